@@ -1,0 +1,44 @@
+"""A solver for complementarity problems.
+
+The names in `__all__` are the public interface; every submodule is private. They are imported on first
+use, so that a command that needs no numerics starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .core.problem import Problem
+    from .core.result import Result
+    from .problems import lcp, load, mcp, parse
+    from .solving import solve
+    from .studies.bench import bench
+    from .studies.multistart import solve_all
+    from .studies.sensitivity import sensitivity
+    from .studies.sweep import sweep
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Problem", "Result", "bench", "lcp", "load", "mcp", "parse", "sensitivity", "solve", "solve_all", "sweep"]
+
+_HOMES = {
+    **dict.fromkeys(("lcp", "load", "mcp", "parse"), "problems"),
+    "Problem": "core.problem",
+    "Result": "core.result",
+    "solve": "solving",
+    "bench": "studies.bench",
+    "solve_all": "studies.multistart",
+    "sensitivity": "studies.sensitivity",
+    "sweep": "studies.sweep",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,125 @@
+"""A scheduled graph as a Map: values and exact Jacobians for a batch of points."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array, suits_dense
+from ..core.maps import Affine, Map, stored
+from ..core.matrices import Dense, Matrices
+from .chain_rule import DenseChain, SparseChain, scatter
+from .graph import Graph, Group
+from .kernels import kernel
+from .shapes import is_polynomial, slot_leaves
+from .stages import schedule
+
+_DENSE_CHAIN_WORK = 300_000
+
+
+class Program(Map):
+    def __init__(self, graph: Graph, outputs: Array) -> None:
+        self.inputs = graph.inputs
+        self.stages = schedule(graph, outputs)
+        self._kernels = [[kernel(group.shape) for group in stage.groups] for stage in self.stages]
+        sources = [slots for stage in self.stages for group in stage.groups for _, slots in group.sources()]
+        self._entries = sum(map(len, sources))
+        shared = self.stages[-1].first - self.inputs
+        chained = sum(int(np.count_nonzero(slots >= self.inputs)) for slots in sources) if shared else 0
+        self._chain_work = (shared + chained) * self.inputs
+        self.dense = False
+
+    @property
+    def footprint(self) -> int:  # type: ignore[override]
+        rows = self.stages[-1].size * self.inputs if self.dense else 0
+        return 3 * self._entries + rows + min(3 * self._chain_work, 3 * _DENSE_CHAIN_WORK)
+
+    @cached_property
+    def _dense_chain(self) -> DenseChain:
+        return DenseChain(self.stages, self.inputs)
+
+    @cached_property
+    def _sparse_chain(self) -> SparseChain:
+        return SparseChain(self.stages, self.inputs)
+
+    def suits_dense(self) -> bool:
+        if suits_dense(self.inputs, 0):
+            return True
+        if len(self.stages) == 1 and self._entries >= self.inputs**2 / 2 > 1e6:  # not worth sorting
+            return True
+        ones = (np.ones(sum(len(g.targets) * len(g.sources()) for g in stage.groups)) for stage in self.stages)
+        return suits_dense(self.inputs, self._sparse_chain(ones).nnz)
+
+    def is_affine(self) -> bool:
+        """By propagating each slot's degree: 0, 1, or 2 for anything higher."""
+        degree = np.zeros(self.stages[-1].first + self.stages[-1].size, np.int8)
+        degree[: self.inputs] = 1
+        for stage, kernels in zip(self.stages, self._kernels, strict=True):
+            for group, derived in zip(stage.groups, kernels, strict=True):
+                of_leaf = {leaf: degree[slots] for leaf, slots in group.sources()}
+                highest = np.maximum.reduce(list(of_leaf.values()))
+                if not is_polynomial(group.shape):
+                    highest *= 2
+                for leaf, others in zip(derived.slots, derived.couples, strict=True):
+                    for other in others:
+                        highest[(of_leaf[leaf] > 0) & (of_leaf[other] > 0)] = 2
+                if highest.max() > 1:
+                    return False
+                degree[stage.first + group.targets[highest > 0]] = 1
+        return True
+
+    def value(self, x: Array) -> Array:
+        last = len(self.stages) - 1
+        return np.ascontiguousarray(self._stage_values(last, self._shared_values(x)).T)
+
+    def jacobian(self, x: Array) -> Matrices:
+        slots = self._shared_values(x)
+        if self.dense and self._chain_work <= _DENSE_CHAIN_WORK:
+            return Dense(self._dense_chain(self._partials(slots), len(x)))
+        each = (self._partials(slots[:, row : row + 1]) for row in range(len(x)))
+        matrices = [self._sparse_chain(slopes[:, 0] for slopes in partials) for partials in each]
+        return Matrices.of([matrix.toarray() for matrix in matrices] if self.dense else matrices)
+
+    def _shared_values(self, x: Array) -> Array:
+        """The inputs and every stage but the last: a row for each slot, a column for each point."""
+        slots = np.empty((self.stages[-1].first, len(x)))
+        slots[: self.inputs] = x.T
+        for number, stage in enumerate(self.stages[:-1]):
+            slots[stage.first : stage.first + stage.size] = self._stage_values(number, slots)
+        return slots
+
+    def _stage_values(self, number: int, slots: Array) -> Array:
+        stage = self.stages[number]
+        values = np.zeros((stage.size, slots.shape[1]))
+        for group, derived in zip(stage.groups, self._kernels[number], strict=True):
+            terms = group.weights[:, None] * derived.value(*_arguments(group, slots))
+            values += scatter(group.targets, terms, stage.size)
+        return values + stage.constants[:, None]
+
+    def _partials(self, slots: Array) -> Iterator[Array]:
+        for stage, kernels in zip(self.stages, self._kernels, strict=True):
+            pieces = [
+                np.broadcast_to(group.weights[:, None] * slope, (len(group.targets), slots.shape[1]))
+                for group, derived in zip(stage.groups, kernels, strict=True)
+                for slope in derived.partials(*_arguments(group, slots))
+            ]
+            yield np.concatenate([np.empty((0, slots.shape[1])), *pieces])
+
+
+def _arguments(group: Group, slots: Array) -> list[Array]:
+    pairs = zip(group.leaves, slot_leaves(group.shape), strict=True)
+    return [slots.take(leaf, axis=0) if is_slot else leaf[:, None] for leaf, is_slot in pairs]
+
+
+def as_maps(programs: Sequence[Program]) -> list[Map]:
+    """F, or F and G, with one kind of Jacobian between them, and as plain matrices where they are linear."""
+    dense = any([program.suits_dense() for program in programs])  # noqa: C419 - each is checked for size
+    maps: list[Map] = []
+    for program in programs:
+        program.dense = dense
+        if program.is_affine():
+            origin = np.zeros((1, program.inputs))
+            maps.append(Affine(stored(program.jacobian(origin).item(0), dense), program.value(origin)[0]))
+        else:
+            maps.append(program)
+    return maps

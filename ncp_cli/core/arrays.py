@@ -1,0 +1,43 @@
+"""Type names, and reductions over a batch: arrays of shape (B, n) with one start a row."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # a 2-D ndarray or a SciPy CSR array; SciPy is imported only on demand
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def dot(left: Array, right: Array) -> Array:
+    return np.einsum("bi,bi->b", left, right)
+
+
+def norm(rows: Array) -> Array:
+    return np.sqrt(dot(rows, rows))
+
+
+def largest(rows: Array) -> Array:
+    """The infinity norm of each row; NaN where the row has one."""
+    if rows.shape[1] <= 8 < len(rows):  # NumPy is slow to reduce along a short last axis
+        return np.abs(rows.T, order="C").max(axis=0)
+    return np.abs(rows).max(axis=1)
+
+
+def finite(rows: Array) -> Array:
+    return np.isfinite(largest(rows))
+
+
+def is_dense(matrix: Matrix) -> bool:
+    return isinstance(matrix, np.ndarray)
+
+
+def to_dense(matrix: Matrix) -> Array:
+    return matrix if is_dense(matrix) else matrix.toarray()
+
+
+def suits_dense(size: int, entries: int) -> bool:
+    """Whether a square matrix with this many nonzero entries is faster to factorise as a dense one."""
+    return size <= 100 or entries > 0.15 * size * size

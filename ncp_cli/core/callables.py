@@ -1,0 +1,108 @@
+"""A user's Python functions of one vector as a Map, with finite differences where needed."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .arrays import EPSILON, Array, Matrix, suits_dense
+from .maps import Map, stored
+from .matrices import Matrices
+
+_LARGEST_DIFFERENCED = 20_000
+
+
+class Callables(Map):
+    """The functions get a copy of each point, and what they return is copied too."""
+
+    def __init__(
+        self, function: Callable[[Array], Any], jacobian: Callable[[Array], Any] | None, lower: Array, upper: Array
+    ) -> None:
+        if jacobian is None and len(lower) > _LARGEST_DIFFERENCED:
+            raise InputError(
+                f"Finite differences take one call of F for each of the {len(lower):,} variables; the limit is "
+                f"{_LARGEST_DIFFERENCED:,}. Pass jacobian=, a function that returns a scipy.sparse matrix."
+            )
+        self._function, self._jacobian, self._lower, self._upper = function, jacobian, lower, upper
+        self._size = len(lower)
+        self._settled = self.dense = suits_dense(self._size, 0)  # else the first Jacobian decides
+        self.footprint = self._size**2
+
+    def value(self, x: Array) -> Array:
+        return np.stack([self._value(point) for point in x])
+
+    def jacobian(self, x: Array) -> Matrices:
+        return Matrices.of([self._matrix(point) for point in x])
+
+    def _value(self, point: Array) -> Array:
+        result = _call(self._function, point)
+        if result is None:
+            return np.full(self._size, np.nan)
+        values = _real(result, "F").ravel()
+        if len(values) != self._size:
+            raise InputError(f"F returned {len(values)} values for {self._size} variables.")
+        return values
+
+    def _matrix(self, point: Array) -> Matrix:
+        matrix = None if self._jacobian is None else _call(self._jacobian, point)
+        if matrix is None:
+            matrix = self._differences(point)
+        elif not hasattr(matrix, "tocsr"):
+            matrix = np.atleast_2d(_real(matrix, "The Jacobian"))
+        if matrix.shape != (self._size, self._size):
+            raise InputError(f"The Jacobian has shape {matrix.shape}; it must be {(self._size, self._size)}.")
+        matrix = stored(matrix, self.dense if self._settled else None)
+        self._settled, self.dense = True, isinstance(matrix, np.ndarray)
+        return matrix
+
+    def _differences(self, point: Array) -> Matrix:
+        """One-sided differences toward the side with room, so that F is called only within the bounds."""
+        base = self._value(point)
+        wanted = np.sqrt(EPSILON) * np.maximum(np.abs(point), 1)
+        above, below = self._upper - point, point - self._lower
+        forward = (above >= wanted) | (above >= below)
+        targets = np.where(
+            forward, np.minimum(point + wanted, self._upper), np.maximum(point - wanted, self._lower)
+        )
+
+        def column(index: int) -> Array:
+            if targets[index] == point[index]:
+                return np.zeros(self._size)
+            moved = point.copy()
+            moved[index] = targets[index]
+            return (self._value(moved) - base) / (targets[index] - point[index])
+
+        if self.dense:
+            return np.column_stack([column(index) for index in range(self._size)])
+        from scipy.sparse import csc_array
+
+        entries = [(np.flatnonzero(c), c[c != 0]) for c in map(column, range(self._size))]
+        starts = np.cumsum([0, *(len(rows) for rows, _ in entries)])
+        rows, values = map(np.concatenate, zip(*entries, strict=True))
+        return csc_array((values, rows, starts), shape=(self._size, self._size))
+
+
+def _call(function: Callable[[Array], Any], point: Array) -> Any:
+    """None where the point is outside the function's domain, as `math.log` and `1 / 0` report it."""
+    try:
+        result = function(point.copy())
+    except ArithmeticError:
+        return None
+    except ValueError as error:
+        if "domain" in str(error) or str(error).startswith("expected a "):  # the math module's two wordings
+            return None
+        raise
+    if result is None:
+        raise InputError("The function returned None; it must return its values.")
+    return result
+
+
+def _real(values: Any, what: str) -> Array:
+    try:
+        array = np.array(values)
+        if np.iscomplexobj(array):
+            return np.where(array.imag == 0, array.real, np.nan)
+        return array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be an array of numbers: {error}") from None

@@ -1,0 +1,117 @@
+"""LU factorisation of one matrix, by the routine that suits its structure.
+
+Singular means an exact zero pivot, and shows as NaN in the solution. There is no cut-off on the
+condition number: the published tables depend on that.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Array, Matrix, is_dense
+
+Solver = Callable[[Array], Array]
+
+
+def factorise(matrix: Matrix) -> Solver:
+    """Return a function that solves `matrix @ x = right` for a vector or for columns.
+
+    Rows that hold only their diagonal entry (variables at a bound, mostly) are eliminated first.
+    """
+    diagonal = matrix.diagonal()
+    counts = np.count_nonzero(matrix, axis=1) if is_dense(matrix) else np.diff(matrix.indptr)
+    known = (counts == 1) & (diagonal != 0)
+    if known.sum() < 0.02 * len(known):
+        return factorise_whole(matrix.copy() if is_dense(matrix) else matrix)
+    rest = np.flatnonzero(~known)
+    solve_rest = factorise_whole(block(matrix, rest))
+
+    def solve(right: Array) -> Array:
+        x = np.zeros(right.shape)
+        x[known] = (right[known].T / diagonal[known]).T
+        x[rest] = solve_rest((right - matrix @ x)[rest])
+        return x
+
+    return solve
+
+
+def block(matrix: Matrix, indices: Array, dtype: type = np.float64) -> Matrix:
+    """A copy of the principal submatrix on `indices`."""
+    if not is_dense(matrix):
+        return matrix[indices][:, indices]
+    if matrix.flags.f_contiguous and not matrix.flags.c_contiguous:
+        return block(matrix.T, indices, dtype).T
+    result: Array = np.empty((len(indices), len(indices)), dtype)
+    for first in range(0, len(indices), 16):  # a few rows stay in the cache between the two gathers
+        rows = slice(first, first + 16)
+        result[rows] = matrix[indices[rows]].take(indices, axis=1)
+    return result
+
+
+def factorise_whole(matrix: Matrix) -> Solver:
+    """As `factorise`, without elimination. A dense matrix is overwritten."""
+    if matrix.shape[0] == 0:
+        return np.copy
+    if is_dense(matrix):
+        return _dense(matrix)
+    if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():
+        return _singular
+    offsets = matrix.indices - np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    below, above = max(0, -int(offsets.min())), max(0, int(offsets.max()))
+    if (2 * below + above + 1) * matrix.shape[0] <= 8 * matrix.nnz:
+        return _banded(matrix, offsets, below, above)
+    return _sparse(matrix)
+
+
+def _singular(right: Array) -> Array:
+    return np.full(right.shape, np.nan)
+
+
+def _dense(matrix: Array) -> Solver:
+    from scipy.linalg import get_lapack_funcs
+
+    factor, substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
+    by_rows = not matrix.flags.f_contiguous  # LAPACK then sees the transpose, and needs no copy
+    factors, pivots, zero_pivot = factor(matrix.T if by_rows else matrix, overwrite_a=True)
+    if zero_pivot:
+        return _singular
+    return lambda right: substitute(factors, pivots, right.astype(factors.dtype), trans=int(by_rows))[0]
+
+
+def _banded(matrix: Matrix, offsets: Array, below: int, above: int) -> Solver:
+    from scipy.linalg.lapack import dgbtrf, dgbtrs
+
+    band = np.zeros((2 * below + above + 1, matrix.shape[0]), order="F")
+    band[below + above - offsets, matrix.indices] = matrix.data
+    factors, pivots, zero_pivot = dgbtrf(band, below, above, overwrite_ab=True)
+    if zero_pivot:
+        return _singular
+    return lambda right: dgbtrs(factors, below, above, right, pivots)[0]
+
+
+def _sparse(matrix: Matrix) -> Solver:
+    from scipy.sparse import csc_array
+    from scipy.sparse.csgraph import structural_rank
+    from scipy.sparse.linalg import splu
+
+    by_columns = matrix.tocsc()
+    indices = by_columns.indices.astype(np.int32), by_columns.indptr.astype(np.int32)
+    by_columns = csc_array((by_columns.data, *indices), shape=matrix.shape)
+    diagonal = np.abs(matrix.diagonal())
+    # SuperLU is not safe on a structurally singular matrix.
+    if not diagonal.all() and structural_rank(by_columns.T) < matrix.shape[0]:
+        return _singular
+    row_sums = np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
+    longest = max(np.diff(matrix.indptr).max(), np.diff(by_columns.indptr).max())
+    settings = {}
+    if longest <= 200 and (row_sums <= 4 * diagonal).all():
+        # Diagonal pivots are safe here, and a symmetric ordering halves the fill.
+        settings = {
+            "permc_spec": "MMD_AT_PLUS_A",
+            "diag_pivot_thresh": 0.001,
+            "options": {"SymmetricMode": True},
+        }
+    try:
+        return splu(by_columns, **settings).solve
+    except RuntimeError:
+        return _singular

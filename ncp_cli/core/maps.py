@@ -1,0 +1,61 @@
+"""Functions of a batch of points, with their derivatives."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .arrays import Array, Matrix, is_dense, suits_dense
+from .matrices import Matrices
+
+
+class Map(ABC):
+    """A function from (B, n) to (B, m). Where it is undefined it gives NaN; it does not raise."""
+
+    dense: bool  # whether the Jacobian is
+    footprint: int  # about how many numbers one point's Jacobian takes to compute
+
+    @abstractmethod
+    def value(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def jacobian(self, x: Array) -> Matrices: ...
+
+
+class Affine(Map):
+    """`matrix @ x + offset`. A problem is linear when its maps are of this class."""
+
+    def __init__(self, matrix: Matrix, offset: Array) -> None:
+        self.matrix = matrix
+        self.offset = offset
+        self.dense = is_dense(matrix)
+        self.footprint = matrix.size + len(offset)
+
+    def value(self, x: Array) -> Array:
+        if len(x) == 1:
+            return (self.matrix @ x[0] + self.offset)[None]
+        if self.dense:  # one product a start, so that rounding does not depend on the batch
+            return self.jacobian(x).times(x) + self.offset
+        return (self.matrix @ x.T).T + self.offset
+
+    def jacobian(self, x: Array) -> Matrices:
+        return Matrices.repeat(self.matrix, len(x))
+
+
+def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:
+    """A square matrix as an ndarray or a canonical CSR array: as asked, or as its structure suits."""
+    if dense is None:
+        size = matrix.shape[0]
+        if is_dense(matrix):
+            stride = max(1, size // 64)  # a sample of rows settles most cases
+            dense = suits_dense(size, stride * int(np.count_nonzero(matrix[::stride])) // 2)
+            dense = dense or suits_dense(size, int(np.count_nonzero(matrix)))
+        else:
+            dense = suits_dense(size, matrix.nnz)
+    if dense:
+        return np.asarray(matrix if is_dense(matrix) else matrix.toarray(), float)
+    from scipy.sparse import csr_array
+
+    result = csr_array(matrix, dtype=float, copy=True)
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    return result

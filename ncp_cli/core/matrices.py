@@ -1,0 +1,201 @@
+"""A batch of Jacobians behind one interface, with a dense and a sparse back end."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from .arrays import Array, Matrix, is_dense
+from .factors import Solver, factorise, factorise_whole
+
+_LARGEST_STACKED = 200  # above this order, keeping each LU pays for a Python loop over the batch
+
+
+class Matrices(ABC):
+    """B matrices of one shape. Vectors are the rows of an array of shape (B, n)."""
+
+    @staticmethod
+    def of(matrices: Sequence[Matrix]) -> Matrices:
+        if not is_dense(matrices[0]):
+            return Sparse(list(matrices))
+        return Dense(matrices[0][None] if len(matrices) == 1 else np.stack(matrices))
+
+    @staticmethod
+    def repeat(matrix: Matrix, count: int) -> Matrices:
+        if is_dense(matrix):
+            return Dense(np.broadcast_to(matrix, (count, *matrix.shape)))
+        return Sparse([matrix] * count)
+
+    @abstractmethod
+    def item(self, row: int) -> Matrix:
+        """One matrix of the batch, not to be changed."""
+
+    @abstractmethod
+    def take(self, rows: Array) -> Matrices:
+        """The matrices at these increasing positions."""
+
+    @abstractmethod
+    def times(self, vectors: Array) -> Array: ...
+
+    @abstractmethod
+    def transposed_times(self, vectors: Array) -> Array: ...
+
+    @abstractmethod
+    def absolute(self) -> Matrices: ...
+
+    @abstractmethod
+    def row_norms(self) -> Array:
+        """Euclidean; not finite where the row has such an entry."""
+
+    @abstractmethod
+    def scale_columns(self, factors: Array) -> Matrices: ...
+
+    @abstractmethod
+    def blend(self, da: Array, db: Array, other: Matrices | None = None) -> Matrices:
+        """`Da other + Db self`, with the identity by default. A zero weight also drops an infinite row."""
+
+    @abstractmethod
+    def solver(self) -> Solver:
+        """A function that solves each system; the solution is NaN where the matrix is singular."""
+
+    @abstractmethod
+    def solve_damped(self, right: Array, damping: Array) -> Array:
+        """Minimise `|A d - right|^2 + damping |d|^2`."""
+
+    def solve(self, right: Array) -> Array:
+        return self.solver()(right)
+
+
+def _each(solvers: list[Solver]) -> Solver:
+    return lambda right: np.stack([solve(row) for solve, row in zip(solvers, right, strict=True)])
+
+
+class Dense(Matrices):
+    def __init__(self, stack: Array) -> None:
+        self.stack = stack
+
+    def item(self, row: int) -> Matrix:
+        return self.stack[row]
+
+    def take(self, rows: Array) -> Matrices:
+        return self if len(rows) == len(self.stack) else Dense(self.stack[rows])
+
+    def times(self, vectors: Array) -> Array:
+        return (self.stack @ vectors[:, :, None])[:, :, 0]
+
+    def transposed_times(self, vectors: Array) -> Array:
+        return (vectors[:, None, :] @ self.stack)[:, 0, :]
+
+    def absolute(self) -> Matrices:
+        return Dense(np.abs(self.stack))
+
+    def row_norms(self) -> Array:
+        return np.sqrt(np.einsum("bij,bij->bi", self.stack, self.stack))
+
+    def scale_columns(self, factors: Array) -> Matrices:
+        return Dense(self.stack * factors[:, None, :])
+
+    def blend(self, da: Array, db: Array, other: Matrices | None = None) -> Matrices:
+        result = self._weighted(db)
+        if other is None:
+            np.einsum("bii->bi", result)[...] += da
+        else:
+            assert isinstance(other, Dense)
+            result += other._weighted(da)
+        return Dense(result)
+
+    def _weighted(self, weights: Array) -> Array:
+        result = self.stack * weights[:, :, None]
+        result[weights == 0] = 0
+        return result
+
+    def solver(self) -> Solver:
+        if self.stack.shape[1] > _LARGEST_STACKED:
+            return _each([factorise(matrix) for matrix in self.stack])
+        return self._solve_stacked
+
+    def _solve_stacked(self, right: Array) -> Array:
+        try:
+            return np.linalg.solve(self.stack, right[:, :, None])[:, :, 0]
+        except np.linalg.LinAlgError:  # one singular matrix fails the whole call
+            sign, logarithm = np.linalg.slogdet(self.stack)
+            regular = (sign != 0) & np.isfinite(logarithm)
+            result = np.full(right.shape, np.nan)
+            result[regular] = np.linalg.solve(self.stack[regular], right[regular, :, None])[:, :, 0]
+            return result
+
+    def solve_damped(self, right: Array, damping: Array) -> Array:
+        normal = self.stack.transpose(0, 2, 1) @ self.stack
+        np.einsum("bii->bi", normal)[...] += damping[:, None]
+        return Dense(normal).solve(self.transposed_times(right))
+
+
+class Sparse(Matrices):
+    def __init__(self, matrices: list[Matrix]) -> None:
+        self.matrices = matrices
+
+    def item(self, row: int) -> Matrix:
+        return self.matrices[row]
+
+    def take(self, rows: Array) -> Matrices:
+        return Sparse([self.matrices[row] for row in rows])
+
+    def times(self, vectors: Array) -> Array:
+        return np.stack([matrix @ row for matrix, row in zip(self.matrices, vectors, strict=True)])
+
+    def transposed_times(self, vectors: Array) -> Array:
+        return np.stack([matrix.T @ row for matrix, row in zip(self.matrices, vectors, strict=True)])
+
+    def absolute(self) -> Matrices:
+        return Sparse([_with_data(matrix, np.abs(matrix.data)) for matrix in self.matrices])
+
+    def row_norms(self) -> Array:
+        ones = np.ones(self.matrices[0].shape[1])
+        return np.sqrt(np.stack([_with_data(matrix, matrix.data**2) @ ones for matrix in self.matrices]))
+
+    def scale_columns(self, factors: Array) -> Matrices:
+        pairs = zip(self.matrices, factors, strict=True)
+        return Sparse([_with_data(matrix, matrix.data * row[matrix.indices]) for matrix, row in pairs])
+
+    def blend(self, da: Array, db: Array, other: Matrices | None = None) -> Matrices:
+        def first(row: int) -> Matrix:
+            return diagonal_matrix(da[row]) if other is None else _weighted(other.item(row), da[row])
+
+        return Sparse([first(row) + _weighted(matrix, db[row]) for row, matrix in enumerate(self.matrices)])
+
+    def solver(self) -> Solver:
+        return _each([factorise(matrix) for matrix in self.matrices])
+
+    def solve_damped(self, right: Array, damping: Array) -> Array:
+        return np.stack([_damped(*system) for system in zip(self.matrices, right, damping, strict=True)])
+
+
+def diagonal_matrix(values: Array) -> Matrix:
+    from scipy.sparse import csr_array
+
+    positions = np.arange(len(values) + 1, dtype=np.int32)
+    return csr_array((values, positions[:-1], positions), shape=(len(values), len(values)))
+
+
+def _with_data(matrix: Matrix, data: Array) -> Matrix:
+    return type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _weighted(matrix: Matrix, weights: Array) -> Matrix:
+    spread = np.repeat(weights, np.diff(matrix.indptr))
+    return _with_data(matrix, np.where(spread == 0, 0, matrix.data * spread))
+
+
+def _damped(matrix: Matrix, right: Array, damping: float) -> Array:
+    from scipy.sparse import block_array
+
+    size = len(right)
+    if (np.diff(matrix.indptr).astype(float) ** 2).sum() <= 50 * matrix.nnz:
+        normal = matrix.T @ matrix + diagonal_matrix(np.full(size, damping))
+        return factorise_whole(normal.tocsr())(matrix.T @ right)
+    # A long row would fill the normal equations; the augmented system stays sparse.
+    root = diagonal_matrix(np.full(size, np.sqrt(damping)))
+    augmented = block_array([[root, matrix], [matrix.T, -root]], format="csr")
+    return factorise_whole(augmented)(np.concatenate([right, np.zeros(size)]))[size:]

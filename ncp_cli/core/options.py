@@ -1,0 +1,76 @@
+"""A method's own parameters: frozen dataclasses whose fields say what they accept."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields
+from typing import Any
+
+from ..errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class NoOptions:
+    pass
+
+
+@dataclass(frozen=True)
+class _Rule:
+    meaning: str
+    interval: str
+    words: tuple[str, ...]
+    whole: bool
+
+    def describe(self) -> str:
+        number = f"{'an integer' if self.whole else 'a number'} in {self.interval}"
+        return " or ".join(([number] if self.interval else []) + list(self.words))
+
+    def read(self, given: object) -> float | str | None:
+        text = str(given).strip().lower()
+        text = {"true": "yes", "false": "no"}.get(text, text)
+        if text in self.words:
+            return text
+        try:
+            number = float(text)
+            low, high = map(float, self.interval[1:-1].split(","))
+        except ValueError:
+            return None
+        closed = (self.interval[0] == "[" and number == low) or (self.interval[-1] == "]" and number == high)
+        if not (low < number < high or closed):
+            return None
+        if self.whole:
+            return int(number) if math.isfinite(number) and number.is_integer() else None
+        return number
+
+
+def option(default: float | str, meaning: str, interval: str = "", words: tuple[str, ...] = ()) -> Any:
+    """A field that takes a number in `interval`, such as "(0, 1]", or one of `words`."""
+    return field(default=default, metadata={"rule": _Rule(meaning, interval, words, type(default) is int)})
+
+
+def _by_name(options: type) -> dict[str, Field[Any]]:
+    return {entry.name.rstrip("_"): entry for entry in fields(options)}
+
+
+def describe_options(options: type) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "default": entry.default,
+            "accepts": entry.metadata["rule"].describe(),
+            "meaning": entry.metadata["rule"].meaning,
+        }
+        for name, entry in _by_name(options).items()
+    ]
+
+
+def read_options(options: type, given: Mapping[str, object], method: str) -> Any:
+    known, values = _by_name(options), {}
+    for name, value in given.items():
+        if name not in known:
+            listing = f"Its options are: {', '.join(known)}." if known else "It has no options."
+            raise InputError(f"Method {method} has no option '{name}'.{suggestion(str(name), known)} {listing}")
+        rule = known[name].metadata["rule"]
+        values[known[name].name] = rule.read(value)
+        if values[known[name].name] is None:
+            raise InputError(f"Option {name} of {method} takes {rule.describe()}, not '{value}'.")
+    return options(**values)

@@ -1,0 +1,145 @@
+"""The one form that every problem takes.
+
+Pair i is `pair_lower[i] <= G_i(x) <= pair_upper[i]  perp  F_i(x)`, and x lies in `[lower, upper]`.
+In the standard form G(x) = x and the two sets of bounds are the same. An unpaired equation is a
+pair with infinite bounds; its variable's own bounds are then a constraint.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .layout import Layout
+from .maps import Affine, Map
+from .matrices import Matrices
+
+
+@dataclass
+class Points:
+    """A batch of points with the values of F and G there. G is x itself in the standard form."""
+
+    x: Array
+    F: Array
+    G: Array
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Array) -> Points:
+        x = self.x[rows]
+        return Points(x, self.F[rows], x if self.G is self.x else self.G[rows])
+
+    def __setitem__(self, rows: Array, other: Points) -> None:
+        self.x[rows], self.F[rows] = other.x, other.F
+        if self.G is not self.x:
+            self.G[rows] = other.G
+
+    def copy(self) -> Points:
+        return self[np.arange(len(self))]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A complementarity problem, made by `load`, `parse`, `lcp` or `mcp`.
+
+    Programs may rely on `name`, `n`, `lower`, `upper`, `variables`, `starts` and `solutions`.
+    """
+
+    F: Map
+    lower: Array
+    upper: Array
+    pair_lower: Array
+    pair_upper: Array
+    layout: Layout
+    G: Map | None = None
+    objective: Map | None = None
+    multipliers: int = 0  # how many of the last variables an optimisation problem added
+    name: str = "problem"
+    about: str = ""
+    source: str = ""
+    starts: tuple[Array, ...] = ()
+    solutions: tuple[Array, ...] = ()
+    unpaired: tuple[tuple[str, Array], ...] = ()  # rows that belong to no variable, with their origin
+    recipe: Any = field(default=None)  # what the compiler needs to build it again with other parameters
+
+    @staticmethod
+    def standard(F: Map, lower: Array, upper: Array, name: str = "problem") -> Problem:
+        return Problem(F, lower, upper, lower, upper, Layout.vector(len(lower)), name=name)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: {self.kind}, n = {self.n}>"
+
+    @property
+    def n(self) -> int:
+        return len(self.lower)
+
+    @property
+    def variables(self) -> list[str]:
+        return self.layout.names()
+
+    @property
+    def linear(self) -> bool:
+        return isinstance(self.F, Affine) and (self.G is None or isinstance(self.G, Affine))
+
+    @cached_property
+    def fixed(self) -> Array:
+        return self.pair_lower == self.pair_upper
+
+    @cached_property
+    def constraints(self) -> Array:
+        """Which variables have bounds that no pair enforces."""
+        own = (self.lower == self.pair_lower) & (self.upper == self.pair_upper)
+        for _, rows in self.unpaired:
+            own[rows] = False
+        return ~own & (np.isfinite(self.lower) | np.isfinite(self.upper))
+
+    @cached_property
+    def constrained(self) -> bool:
+        return bool(self.constraints.any())
+
+    @property
+    def kind(self) -> str:
+        if self.objective is not None:
+            return "optimisation"
+        if self.G is not None:
+            return "general pairs"
+        if np.isinf(self.pair_lower).all() and np.isinf(self.pair_upper).all():
+            return "constrained equations" if self.constrained else "equations"
+        if (self.pair_lower == 0).all() and np.isinf(self.pair_upper).all():
+            return "LCP" if self.linear else "NCP"
+        return "linear MCP" if self.linear else "MCP"
+
+    @property
+    def default_start(self) -> Array:
+        return self.starts[0] if self.starts else self.project(np.zeros(self.n))
+
+    @property
+    def batch_size(self) -> int:
+        """How many starts to advance at once, for a working set of some tens of megabytes."""
+        return int(np.clip(2_000_000 // (self.F.footprint + self.n), 1, 4096))
+
+    def pair_name(self, row: int) -> str:
+        for origin, rows in self.unpaired:
+            if row in rows:
+                return origin if len(rows) == 1 else f"{origin} (#{int(np.argmax(rows == row)) + 1})"
+        return self.layout.name(row)
+
+    def project(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def at(self, x: Array) -> Points:
+        return Points(x, self.F.value(x), x if self.G is None else self.G.value(x))
+
+    def jacobians(self, x: Array) -> tuple[Matrices, Matrices | None]:
+        """F' and G', the latter None for the identity."""
+        return self.F.jacobian(x), None if self.G is None else self.G.jacobian(x)
+
+    def blended_jacobian(self, x: Array, da: Array, db: Array) -> Matrices:
+        """`Da G' + Db F'`, the Jacobian of every reformulation."""
+        of_F, of_G = self.jacobians(x)
+        return of_F.blend(da, db, of_G)

@@ -1,0 +1,18 @@
+"""The limits and observers of a run, whatever its method."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .arrays import Array
+from .trace import Trace
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: float
+    max_iter: int
+    deadline: float = math.inf  # on the clock time.monotonic
+    seed: int = 0
+    trace: Trace | None = None  # for a batch of one
+    observe: Callable[[Array, Array], None] | None = None  # hears the running starts' numbers and points

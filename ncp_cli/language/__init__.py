@@ -1,0 +1,1 @@
+"""From bytes to a syntax tree or a data table, with errors that show their place."""

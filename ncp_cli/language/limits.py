@@ -1,0 +1,24 @@
+"""What input may ask for. docs/language.md states these limits."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+PROBLEM_BYTES = 20_000_000
+TABLE_BYTES = 200_000_000
+NESTING = 200
+VARIABLES = 20_000_000
+ELEMENTS = 70_000_000  # of one array, sum or Jacobian: a dense matrix of order 8192 fits
+TOTAL_ELEMENTS = 600_000_000  # of all index sets and arrays in a file
+INDICES = 16
+
+
+@contextmanager
+def room_to_nest() -> Iterator[None]:
+    """Let recursive code reach the nesting limit, however deep the caller is."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(before + 30 * NESTING)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)

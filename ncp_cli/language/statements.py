@@ -1,0 +1,233 @@
+"""The parser of statements. A keyword is one only at the start of a line, so most stay usable as names."""
+
+import math
+import re
+from collections.abc import Callable
+
+from ..errors import suggestion
+from . import syntax as s
+from .expressions import ExpressionParser
+from .limits import room_to_nest
+from .point_lists import parse_point
+from .source import Fault, Source
+from .tokens import Token, tokenize
+
+_NUMBERED = re.compile(r"[Ff]_?([0-9]{1,9})?")
+_RELATIONS = {">=": ">=", "<=": "<=", "=": "=", "==": "="}
+_SENSES = {"minimize": 1.0, "minimise": 1.0, "maximize": -1.0, "maximise": -1.0}
+_LINE_FORMS = "A line is a pair ('x perp F'), 'F1 = ...', or begins with var, param, let, set, fix or equation."
+
+
+def parse_model(source: Source) -> s.Model:
+    try:
+        with room_to_nest():
+            return _StatementParser(tokenize(source.text)).model()
+    except Fault as fault:
+        raise source.error(fault.at or 0, fault.message) from None
+
+
+def parse_expression(text: str) -> s.Node:
+    parser = ExpressionParser(tokenize(text))
+    value = parser.expression()
+    parser.expect("end", "an operator or the end of the value")
+    if parser.position < len(parser.tokens) - 1:
+        raise parser.unexpected("a single value")
+    return value
+
+
+class _StatementParser(ExpressionParser):
+    def model(self) -> s.Model:
+        self._keywords: dict[str, Callable[[Token], list[s.Node]]] = {
+            **dict.fromkeys(("set", "param", "let"), self._definitions),
+            **dict.fromkeys(("start", "solution"), self._point),
+            **dict.fromkeys(_SENSES, self._objective),
+            "var": self._variables,
+            "fix": self._fix,
+            "equation": self._equation,
+            "subject": self._constraint,
+        }
+        self._in_constraints = False
+        statements: list[s.Node] = []
+        while self.position < len(self.tokens) - 1:
+            if not self.accept("end", ";"):
+                statements += self._statement()
+                if self.token.kind not in ("end", ";"):
+                    raise self.unexpected("an operator or the end of the line")
+        return s.Model(statements, self.names)
+
+    def _statement(self) -> list[s.Node]:
+        first, second = self.token, self.peek()
+        if second.kind == "header":
+            return [s.Header(first.at, self.advance().text.lower(), self.advance().text)]
+        paired = self._line_has("perp")
+        if first.kind == "name" and not paired:
+            if first.text.lower() in self._keywords:
+                return self._keywords[first.text.lower()](self.advance())
+            if self._in_constraints:
+                return self._constraint_body(first)
+            if numbered := _NUMBERED.fullmatch(first.text):
+                return self._numbered(numbered[1])
+        if paired:
+            return self._pair()
+        if self._in_constraints:
+            return self._constraint_body(first)
+        if first.kind == "name" and second.kind == "=":
+            name = first.text[:40]
+            remedy = f"Write 'param {name} = ...' for a constant, or 'let {name} = ...' for an expression."
+            raise Fault(f"{remedy} {_LINE_FORMS}", first.at)
+        mistyped = first.kind == "name" and second.kind in ("name", ":")
+        hint = suggestion(first.text, [*self._keywords, "name", "about", "source"]) if mistyped else ""
+        if mistyped and not hint and suggestion(second.text, ["perp"]):
+            first, hint = second, " Did you mean 'perp'?"
+        raise Fault(f"This line is not understood.{hint} {_LINE_FORMS}", first.at)
+
+    def _line_has(self, kind: str) -> bool:
+        position = self.position
+        while self.tokens[position].kind not in (kind, "end", ";"):
+            position += 1
+        return self.tokens[position].kind == kind
+
+    def _numbered(self, number: str | None) -> list[s.Node]:
+        name = self.advance()
+        if self.accept("("):
+            while self.accept("name", ",", ".."):
+                pass
+            self.expect(")", "the variables' names and ')'")
+        self.expect("=", f"'=', as in '{name.text} = x1 - 1'")
+        return [s.Numbered(name.at, None if number is None else int(number), self.expression())]
+
+    def _pair(self) -> list[s.Node]:
+        first = self._relation()
+        self.expect("perp", "'perp'")
+        return [s.Pair(first.at, first, self._relation(), self.loop())]
+
+    def _relation(self) -> s.Relation:
+        left = self.expression()
+        if isinstance(left, s.Comparison) and len(left.operators) == 1 and left.operators[0] in _RELATIONS:
+            return s.Relation(left.at, left.operands[0], _RELATIONS[left.operators[0]], left.operands[1])
+        self._refuse_strict()
+        operator = self.accept(*_RELATIONS)
+        if not operator:
+            return s.Relation(left.at, left)
+        relation = s.Relation(operator.at, left, _RELATIONS[operator.kind], self.expression())
+        if self.token.kind in _RELATIONS:
+            remedy = "Give bounds in a 'var' line, and write other conditions one to a line."
+            raise Fault(f"Only one comparison fits here. {remedy}", self.token.at)
+        return relation
+
+    def _refuse_strict(self) -> None:
+        if self.token.kind in ("<", ">"):
+            raise Fault(f"An inequality cannot be strict. Write '{self.token.kind}='.", self.token.at)
+
+    def _indices(self) -> s.Loop:
+        """Nothing, or `[plants, j in markets if condition]`."""
+        clauses: s.Loop = []
+        if not self.accept("["):
+            return clauses
+        while True:
+            at, index = self.token.at, None
+            if self.token.kind == "name" and self.peek().is_word("in"):
+                index = self.advance().text
+                self.advance()
+            clauses.append(s.Binding(at, index, self.members()))
+            while self.accept_word("if"):
+                clauses.append(self.condition())
+            if not self.accept(","):
+                self.expect("]", "',' or ']'")
+                return clauses
+
+    def _definitions(self, keyword: Token) -> list[s.Node]:
+        word = keyword.text.lower()
+        definitions: list[s.Node] = []
+        while not definitions or self.accept(","):
+            name = self.expect("name", f"a name after '{word}'")
+            loop = [] if word == "set" else self._indices()
+            self.expect("=", f"'=' and a value, as in '{word} {name.text[:40]} = ...'")
+            value = self.members() if word == "set" else self.expression()
+            if self.token.is_word("for"):
+                raise Fault(f"Put the indices in the brackets: '{word} a[i in 1..n] = ...'.", self.token.at)
+            definitions.append(s.Definition(name.at, word, name.text, loop, value))
+        return definitions
+
+    def _variables(self, keyword: Token) -> list[s.Node]:
+        """`a, b >= 0, start 1, c free`: attributes go to the names since the last attribute."""
+        variables: list[s.Node] = []
+        attributes: dict[str, s.Node] = {}
+        while True:
+            name = self.expect("name", "a variable's name, as in 'var x >= 0, <= 4, start 1'")
+            attributes = {} if attributes else attributes
+            variables.append(s.Variable(name.at, name.text, self._indices(), attributes))
+            while True:
+                comma = self.accept(",")
+                if not self._attribute(attributes):
+                    break
+            if not comma:
+                return variables
+
+    def _attribute(self, attributes: dict[str, s.Node]) -> bool:
+        self._refuse_strict()
+        token = self.token
+        if self.accept_word("free"):
+            found: dict[str, s.Node] = {"lower": s.Number(token.at, -math.inf)}
+        elif self.accept_word("start"):
+            self.accept("=", ":")
+            found = {"start": self.expression()}
+        elif self.accept(*_RELATIONS):
+            keys = {">=": ["lower"], "<=": ["upper"], "=": ["lower", "upper"]}[_RELATIONS[token.kind]]
+            found = dict.fromkeys(keys, self.expression())
+        elif token.is_word("integer", "binary", "int") and self.tokens[self.position - 1].kind != ",":
+            raise Fault("Variables are continuous; integer ones are not supported. Remove this word.", token.at)
+        else:
+            return False
+        for key in found.keys() & attributes.keys():
+            what = "start" if key == "start" else f"{key} bound"
+            raise Fault(f"The {what} is given twice. Remove one.", token.at)
+        attributes.update(found)
+        return True
+
+    def _fix(self, keyword: Token) -> list[s.Node]:
+        target = self.expression()
+        self.expect("=", "'=', as in 'fix x = 1'")
+        return [s.Fix(target.at, target, self.expression(), self.loop())]
+
+    def _equation(self, keyword: Token) -> list[s.Node]:
+        self.accept(":")
+        relation = self._relation()
+        if relation.operator in (">=", "<="):
+            raise Fault("An equation needs '='. Pair an inequality with a variable: 'x perp A >= B'.", relation.at)
+        return [s.Equation(keyword.at, relation, self.loop())]
+
+    def _objective(self, keyword: Token) -> list[s.Node]:
+        if self.token.kind == "name" and self.peek().kind == ":":
+            self.advance()
+        self.accept(":")
+        return [s.Objective(keyword.at, _SENSES[keyword.text.lower()], self.expression())]
+
+    def _constraint(self, keyword: Token) -> list[s.Node]:
+        if not self.accept_word("to"):
+            raise self.unexpected("'to', as in 'subject to budget: x + y <= 2'")
+        self.accept(":")
+        self._in_constraints = True
+        return [] if self.token.kind == "end" else self._constraint_body(self.token)
+
+    def _constraint_body(self, first: Token) -> list[s.Node]:
+        name, loop = None, []
+        if first.kind == "name" and self._line_has(":"):
+            name = self.advance().text
+            loop = self._indices()
+            self.expect(":", "':' after the constraint's name")
+        relation = self._relation()
+        if relation.operator is None:
+            raise self.unexpected("'<=', '>=' or '=' in this constraint")
+        trailing = self.loop()
+        if trailing and all(isinstance(c, s.Binding) and c.index is None for c in loop):
+            loop = []  # `cap[i]: ... for i in plants` only repeats the indices
+        return [s.Constraint(first.at, name, relation, loop + trailing)]
+
+    def _point(self, keyword: Token) -> list[s.Node]:
+        self.accept(":", "=")
+        first = self.position
+        while self.token.kind != "end":
+            self.advance()
+        values = parse_point(self.tokens[first : self.position + 1])
+        return [s.Point(keyword.at, keyword.text.lower(), values)]

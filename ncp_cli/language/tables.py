@@ -1,0 +1,296 @@
+"""A grid of cells as an array: plain, with row and column labels, or long (label, ..., value)."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import counted, quoted, suggestion
+from . import limits
+from .cells import Grid, Row, looks_numeric, read_grids
+from .source import Fault
+
+Labels = Sequence[int | str]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the problem file wants of a data file."""
+
+    parameter: str = "the table"
+    axes: tuple[Labels, ...] | None = None  # the declared sets, if any
+    key: str | None = None  # a column's or a stored array's name
+
+    def element(self, labels: Sequence[object]) -> str:
+        return f"{self.parameter}[{','.join(map(str, labels))}]"
+
+
+@dataclass
+class Data:
+    values: Any  # an ndarray or a sparse matrix
+    axes: tuple[Labels, ...] | None = None
+
+
+def read_table(text: str, name: str, request: Request) -> Data:
+    readings, faults = [], []
+    for grid in read_grids(text, name):
+        try:
+            readings.append(_Table(grid, request).read())
+        except Fault as fault:
+            faults.append(fault)
+    if not readings:
+        raise faults[0]
+    first, last = readings[0].values, readings[-1].values
+    # Two rows of two integers are far likelier a matrix; as a vector they would fail by their shape.
+    if not np.array_equal(first, last) and first.shape != (2, 2):
+        raise Fault(
+            f"{name} is ambiguous: each comma may separate two cells or be a decimal comma. "
+            f"Declare the indices ('param {request.parameter}[1..n] = load(...)'), or use decimal points."
+        )
+    return readings[0]
+
+
+def _key(label: object) -> str:
+    """A label as spreadsheets may respell it: other case, spaces for underscores, 1.0 for 1."""
+    text = re.sub(r"[\s_-]+(?<!^-)", "_", str(label).casefold())
+    return re.sub(r"^(-?[0-9]+)[.,]0*$", r"\1", text)
+
+
+class _Finder:
+    def __init__(self, labels: Labels) -> None:
+        self.labels = labels
+        self._exact = {} if isinstance(labels, range) else {str(label): i for i, label in enumerate(labels)}
+        self._loose = {_key(label): position for label, position in self._exact.items()}
+        if len(self._loose) < len(self._exact):
+            self._loose = {}
+
+    def find(self, cell: str) -> int | None:
+        if isinstance(self.labels, range):
+            key = _key(cell)
+            number = int(key) if re.fullmatch(r"-?[0-9]{1,18}", key) else None
+            return self.labels.index(number) if number is not None and number in self.labels else None
+        return self._exact[cell] if cell in self._exact else self._loose.get(_key(cell))
+
+    def matches(self, cells: Sequence[str]) -> int:
+        return sum(self.find(cell) is not None for cell in cells)
+
+
+def _is_word(cell: str) -> bool:
+    """Whether a cell may be a heading or a label, rather than a mistyped or missing number."""
+    missing = cell.lower() in ("", "nan", "n/a", "na", "null", "none", "-") or cell.startswith("#")
+    return not missing and not looks_numeric(cell) and not re.fullmatch(r"[-+−]?\.?[0-9]\S*", cell)
+
+
+class _Table:
+    def __init__(self, grid: Grid, request: Request) -> None:
+        self.grid, self.request = grid, request
+        self.finders = [_Finder(labels) for labels in request.axes or ()]
+        first = next((i for i, row in enumerate(grid.rows) if not self._is_heading(row)), None)
+        if first is None:
+            raise Fault(f"{grid.name} holds no numbers. Check the file and its delimiter.")
+        self.header = grid.rows[first - 1] if first else None
+        self.body = grid.rows[first:]
+        self.width = max(len(row.cells) for row in self.body)
+        if len(self.body) * self.width > limits.ELEMENTS:
+            raise Fault(f"{grid.name} has more than {limits.ELEMENTS:,} cells. Save it as a sparse matrix.")
+
+    def _is_heading(self, row: Row) -> bool:
+        cells = row.cells
+        if self.finders and self.finders[0].find(cells[0]) is not None:
+            return not any(map(looks_numeric, cells)) and any(f.matches(cells) == len(cells) > 1 for f in self.finders)
+        if not any(map(looks_numeric, cells)):
+            return any(map(_is_word, cells))
+        # Split at spaces, a title such as "Distances in 1000 miles" has a number among its words.
+        last = self.grid.rows[-1].cells
+        unlike_data = not _is_word(last[0]) or (len(cells) != len(last) and sum(map(_is_word, cells)) > 1)
+        return self.grid.delimiter == " " and _is_word(cells[0]) and unlike_data and len(cells) != len(last)
+
+    def _has_labels(self, column: int) -> bool:
+        cells = [row.cells[column] for row in self.body if column < len(row.cells)]
+        words = sum(bool(cell) and not looks_numeric(cell) for cell in cells)
+        return column < self.width - 1 and words * 2 > len(cells)
+
+    def read(self) -> Data:
+        if self.request.key is not None:
+            return self._named_column(self.request.key)
+        return self._declared() if self.finders else self._undeclared()
+
+    def _declared(self) -> Data:
+        shape = tuple(len(finder.labels) for finder in self.finders)
+        found = (len(self.body), self.width)
+        if len(shape) <= 2 and not self._has_labels(0):
+            if found == shape or (len(shape) == 1 and found == (1, *shape)):
+                return self._plain_with_header()
+            if found == (*shape, 1):
+                return Data(self._plain().ravel())
+        if len(shape) == 1 and len(self.body) == 2 and self.width == shape[0] != 2:  # a row of numeric labels
+            self.header, self.body = self.body[0], self.body[1:]
+            return self._plain_with_header()
+        if len(shape) == 2 and (wide := self._wide(shape)):
+            return wide
+        if self.width == len(shape) + 1 and (self._has_labels(0) or self.finders[0].matches(self.body[0].cells[:1])):
+            return self._long(self.width - 1)
+        self._check_widths()
+        remedy = ' Name a column: load("file", "column").' if self.header and self._has_labels(0) else ""
+        raise Fault(
+            f"{self.grid.name} has {counted(found[0], 'row')} and {counted(found[1], 'column')} of data, "
+            f"but {self.request.parameter} has the shape {' x '.join(map(str, shape))}.{remedy}"
+        )
+
+    def _undeclared(self) -> Data:
+        if not self.body[0].cells[0] and len(self.body) > 1 and self.header is None:
+            raise Fault(
+                f"{self.grid.place(self.body[0], 0)}: the cell is empty. Fill it in; or, if this row holds "
+                f"labels, declare the sets: 'param {self.request.parameter}[rows, columns] = load(...)'."
+            )
+        count = next(column for column in range(self.width) if not self._has_labels(column))
+        if count == 0:
+            indexed = self.header is not None and not self.header.cells[0] and self.width > 1
+            values = self._plain(first=int(indexed))
+            return Data(values.ravel() if 1 in values.shape else values)
+        if count > limits.INDICES:
+            raise Fault(f"{self.grid.name} has more than {limits.INDICES} columns of labels. Check its delimiter.")
+        self._own_labels(count)
+        if count == self.width - 1:
+            return self._long(count)
+        heads = self._heads(self.width - 1)
+        self.finders = [self.finders[0], _Finder(list(dict.fromkeys(heads)) if heads else range(1, self.width))]
+        return self._labelled(heads)
+
+    def _own_labels(self, count: int) -> None:
+        self._check_widths()
+        self.finders = [_Finder(list(dict.fromkeys(row.cells[c] for row in self.body))) for c in range(count)]
+
+    def _named_column(self, key: str) -> Data:
+        heads = self._heads(self.width) or self._heads(self.width - 1) or []
+        position = _Finder(heads).find(key)
+        if position is None:
+            listing = f"Its columns are: {', '.join(heads[:12])}." if heads else "It has no header."
+            raise Fault(f"{self.grid.name} has no column {quoted(key)}.{suggestion(key, heads)} {listing}")
+        column = position + self.width - len(heads)
+        if not self.finders and self._has_labels(0):
+            self._own_labels(1)
+        labelled = self.finders and self.finders[0].matches([row.cells[0] for row in self.body]) == len(self.body)
+        if column >= len(self.finders) > 0 and (labelled or self._has_labels(0) or len(self.finders) > 1):
+            return self._long(column)
+        return Data(self._plain(column, column + 1).ravel())
+
+    def _heads(self, count: int) -> list[str] | None:
+        """The header's last `count` cells, if it has these and at most a corner more."""
+        cells = self.header.cells if self.header else []
+        return cells[-count:] if count and len(cells) in (count, count + 1) else None
+
+    def _check_widths(self) -> None:
+        widths = [len(row.cells) for row in self.body]
+        usual = self.width - int(np.bincount(widths)[::-1].argmax())
+        for row in self.body:
+            if len(row.cells) > usual:
+                raise Fault(f"{self.grid.place(row, usual)}: this row has more cells than the others. Remove them.")
+            if len(row.cells) < usual:
+                raise Fault(f"{self.grid.place(row, len(row.cells))}: the cell is empty. Fill it in.")
+
+    def _numbers(self, row: Row, columns: range, labels: Sequence[object], heads: Sequence[object] = ()) -> Any:
+        values = self.grid.numbers(row, columns)
+        if not isinstance(values, int):
+            return values
+        cell = row.cells[values] if values < len(row.cells) else ""
+        element = self.request.element([*labels, *heads[values - columns.start : values - columns.start + 1]])
+        cause = f"holds {quoted(cell)}, which is not a number" if cell else "is empty"
+        raise Fault(f"{self.grid.place(row, values)}: the cell for {element} {cause}. Write a number there.")
+
+    def _plain(self, first: int = 0, last: int | None = None) -> Any:
+        columns = range(first, last or self.width)
+        axes = [finder.labels for finder in self.finders]
+        rows: Labels = axes[0] if axes and len(axes[0]) == len(self.body) else range(1, len(self.body) + 1)
+        heads = axes[-1] if axes and len(axes[-1]) == len(columns) else range(1, len(columns) + 1)
+        one_row = len(self.body) == 1 < len(columns) and len(axes) != 2
+        one_column = len(columns) == 1 and len(axes) != 2
+        return np.array(
+            [
+                self._numbers(row, columns, [] if one_row else [label], [] if one_column else heads)
+                for row, label in zip(self.body, rows, strict=True)
+            ]
+        )
+
+    def _plain_with_header(self) -> Data:
+        values, heads = self._plain(), self._heads(self.width)
+        finder = self.finders[-1]
+        if self.header and heads and (finder.matches(heads) or looks_numeric(heads[0])):
+            values[:, self._columns(self.header, heads, finder)] = values.copy()
+        return Data(values.reshape([len(finder.labels) for finder in self.finders]))
+
+    def _wide(self, shape: tuple[int, ...]) -> Data | None:
+        rows, columns = self.finders
+        top = self.body[0].cells
+        corner = len(top) < self.width or not top[0] or rows.find(top[0]) is None
+        numeric_heads = max(finder.matches(top[1 - self.width :]) for finder in self.finders) >= self.width - 1
+        if corner and numeric_heads and len(self.body) > 1 and (self.width != 3 or len(self.body) - 1 in shape):
+            self.header, self.body = self.body[0], self.body[1:]
+        heads = self._heads(self.width - 1)
+        if heads and rows.matches(heads) > columns.matches(heads):
+            self.finders = [columns, rows]
+            return Data(self._labelled(heads).values.T)
+        if heads and columns.matches(heads):
+            return self._labelled(heads)
+        if self.width == shape[1] + 1 and len(self.body) == shape[0] and not self._has_labels(1):
+            return self._labelled(None if isinstance(columns.labels, range) else heads)
+        return None
+
+    def _position(self, finder: _Finder, row: Row, column: int) -> int:
+        cell = row.cells[column] if column < len(row.cells) else ""
+        position = finder.find(cell)
+        if position is None:
+            hint = suggestion(cell, map(str, finder.labels)) or " Correct it, or add it to the set."
+            cause = f"{quoted(cell)} is not a label of {self.request.parameter}.{hint}"
+            raise Fault(f"{self.grid.place(row, column)}: {cause if cell else 'the label is missing. Fill it in.'}")
+        return position
+
+    def _columns(self, header: Row, heads: list[str], finder: _Finder) -> list[int]:
+        first = len(header.cells) - len(heads)
+        positions = [self._position(finder, header, first + column) for column in range(len(heads))]
+        seen: set[int] = set()
+        for column, position in enumerate(positions):
+            if position in seen:
+                raise Fault(f"{self.grid.place(header, first + column)}: {quoted(heads[column])} heads two columns.")
+            seen.add(position)
+        if len(seen) < len(finder.labels):
+            missing = next(label for position, label in enumerate(finder.labels) if position not in seen)
+            raise Fault(
+                f"{self.grid.name}, line {header.line}: {self.request.parameter} needs a column {quoted(missing)}. Add it."
+            )
+        return positions
+
+    def _labelled(self, heads: list[str] | None) -> Data:
+        rows, columns = self.finders
+        order = self._columns(self.header, heads, columns) if heads and self.header else range(self.width - 1)
+        values = np.empty((len(rows.labels), len(columns.labels)))
+        values[:, order] = self._by_labels([rows], range(1, self.width), [columns.labels[i] for i in order])
+        return Data(values, (rows.labels, columns.labels))
+
+    def _long(self, column: int) -> Data:
+        values = self._by_labels(self.finders, range(column, column + 1), [])
+        return Data(values[..., 0], tuple(finder.labels for finder in self.finders))
+
+    def _by_labels(self, finders: list[_Finder], columns: range, heads: Sequence[object]) -> Any:
+        """The rows' numbers, each placed by the labels that it begins with."""
+        shape = tuple(len(finder.labels) for finder in finders)
+        if math.prod(shape) * len(columns) > limits.ELEMENTS:
+            raise Fault(f"The labels of {self.grid.name} span more than {limits.ELEMENTS:,} elements.")
+        values, lines = np.empty((*shape, len(columns))), np.zeros(shape, int)
+
+        def labels(position: Sequence[int]) -> list[object]:
+            return [finder.labels[i] for finder, i in zip(finders, position, strict=True)]
+
+        for row in self.body:
+            position = tuple(self._position(finder, row, column) for column, finder in enumerate(finders))
+            if lines[position]:
+                element = self.request.element(labels(position))
+                raise Fault(f"{self.grid.place(row, 0)}: line {lines[position]} gave {element} already. Remove one.")
+            values[position], lines[position] = self._numbers(row, columns, labels(position), heads), row.line
+        if not lines.all():
+            missing = labels([int(i) for i in np.unravel_index(np.argmin(lines), shape)])
+            raise Fault(f"{self.grid.name} has no row for {self.request.element(missing)}. Add it.")
+        return values

@@ -1,0 +1,112 @@
+"""The subproblems of Fischer, Izmailov and Jelitte (2023), each giving a direction v for Phi(u) = 0."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, Matrix, finite, is_dense, largest, norm
+from ..core.matrices import Matrices, diagonal_matrix
+from ..core.problem import Problem
+from ..core.stops import Stop
+from .least_squares import bounded_least_squares
+
+
+@dataclass
+class Linearisation:
+    problem: Problem
+    x: Array
+    phi: Array
+    jacobian: Matrices
+    feasible: bool  # whether x + v must lie within the bounds, for the directions that can see to it
+
+    def usable(self) -> Array:
+        return np.flatnonzero(finite(self.phi) & finite(self.jacobian.row_norms()))
+
+    def room(self, row: int) -> tuple[Array, Array]:
+        if not self.feasible:
+            return np.full(self.problem.n, -np.inf), np.full(self.problem.n, np.inf)
+        return self.problem.lower - self.x[row], self.problem.upper - self.x[row]
+
+
+@dataclass
+class Direction:
+    """`vector` is NaN where the subproblem has no solution."""
+
+    vector: Array
+    kind: str
+    failure: Stop = Stop.SINGULAR
+    predicted: Array | None = None  # LP-Newton's bound on the linearised residual, in the infinity norm
+
+    @property
+    def infinity_norm(self) -> bool:
+        return self.predicted is not None
+
+    @property
+    def allowance(self) -> Array:
+        return np.zeros(len(self.vector)) if self.predicted is None else self.predicted
+
+
+def newton(model: Linearisation) -> Direction:
+    """(3.25): Phi + Phi' v = 0."""
+    return Direction(model.jacobian.solve(-model.phi), "newton")
+
+
+def levenberg_marquardt(model: Linearisation) -> Direction:
+    """(3.27), regularised by |Phi|^2."""
+    return Direction(model.jacobian.solve_damped(-model.phi, norm(model.phi) ** 2), "lm")
+
+
+def stabilised_sqp(model: Linearisation) -> Direction:
+    """Newton-Lagrange with -|Phi| I in the multipliers' block; the sign turns, since their rows are -h."""
+    weights = np.zeros_like(model.x)
+    weights[:, model.problem.n - model.problem.multipliers :] = norm(model.phi)[:, None]
+    return Direction(model.jacobian.blend(weights, np.ones_like(weights)).solve(-model.phi), "sqp")
+
+
+def bounded_gauss_newton(model: Linearisation) -> Direction:
+    return Direction(_bounded(model, np.zeros(len(model.x))), "gauss-newton", Stop.SUBPROBLEM)
+
+
+def bounded_levenberg_marquardt(model: Linearisation) -> Direction:
+    return Direction(_bounded(model, norm(model.phi)), "lm", Stop.SUBPROBLEM)
+
+
+def _bounded(model: Linearisation, damping: Array) -> Array:
+    vector = np.full_like(model.x, np.nan)
+    for row in model.usable():
+        vector[row] = bounded_least_squares(model.jacobian.item(row), -model.phi[row], damping[row], *model.room(row))
+    return vector
+
+
+def lp_newton(model: Linearisation) -> Direction:
+    """(3.28): minimise gamma with |Phi + Phi' v| <= gamma |Phi|^2 and |v| <= gamma |Phi|."""
+    vector, predicted = np.full_like(model.x, np.nan), np.zeros(len(model.x))
+    size = largest(model.phi)
+    for row in model.usable():
+        found = _lp_step(model.jacobian.item(row), model.phi[row], size[row], *model.room(row))
+        if found is not None:
+            vector[row], predicted[row] = found
+    return Direction(vector, "lp", Stop.SUBPROBLEM, predicted)
+
+
+def _lp_step(jacobian: Matrix, phi: Array, size: float, low: Array, high: Array) -> tuple[Array, float] | None:
+    """In the unknowns v / unit and gamma |Phi| / unit, with the residual's rows divided by |Phi|.
+
+    Unscaled, the data fall below the tolerances of HiGHS long before |Phi| reaches 1e-11.
+    """
+    from scipy.optimize import linprog
+    from scipy.sparse import block_array, csr_array
+
+    if size == 0:
+        return np.zeros(len(phi)), 0.0
+    unit = size / max(abs(jacobian).max(), size)  # about the length of a Newton step
+    slopes = (csr_array(jacobian) if is_dense(jacobian) else jacobian) * (unit / size)
+    identity, column = diagonal_matrix(np.ones(len(phi))), csr_array(-np.ones((len(phi), 1)))
+    rows = [[slopes, unit * column], [-slopes, unit * column], [identity, column], [-identity, column]]
+    right = np.concatenate([-phi / size, phi / size, np.zeros(2 * len(phi))])
+    bounds = np.column_stack([np.append(low / unit, 0), np.append(high / unit, np.inf)])
+    cost = np.append(np.zeros(len(phi)), 1)
+    if not np.isfinite(slopes.data).all():
+        return None
+    found = linprog(cost, block_array(rows, format="csr"), right, bounds=bounds, method="highs")
+    return (found.x[:-1] * unit, found.x[-1] * unit * size) if found.status == 0 else None

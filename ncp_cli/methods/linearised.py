@@ -1,0 +1,82 @@
+"""Methods that solve a linear complementarity problem for each step, then search on |min(F, G)|^2.
+
+Josephy-Newton linearises F and G and keeps every pair. B-Newton (Pang 1990) keeps only the pairs with
+F_i = G_i, and zeroes the linearisation of the smaller side in the others.
+
+Dussault, Frappier, Gilbert (2023), the systems (JN) and (BN).
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, finite
+from ..core.driver import drive
+from ..core.maps import Affine
+from ..core.problem import Points, Problem
+from ..core.settings import Settings
+from ..core.stepper import Step, Stepper, stops
+from ..core.stops import Stop
+from . import interior, lemke
+from .method import Method, driven, no_constraints
+from .newton_min import SOURCE, NewtonMin, PlainOptions, Sides, merit_search
+
+
+def solve_linear(problem: Problem, start: Array, tolerance: float, deadline: float) -> Array | None:
+    """Newton-min first, which finds the solution next to the start; then pivoting and the interior path."""
+    settings, starts = Settings(tolerance, 10, deadline), start[None]
+    outcome = drive(NewtonMin(problem, PlainOptions(), settings), starts)
+    for method in (*lemke.METHODS, *interior.METHODS):
+        if outcome.stop[0] == Stop.INTERRUPTED:
+            break
+        worthwhile = problem.n <= 300 or method not in lemke.METHODS
+        if not outcome.solved[0] and worthwhile:
+            limit = replace(settings, max_iter=method.iteration_limit(problem))
+            outcome = method.run(problem, starts, method.options(), limit)
+    if outcome.stop[0] == Stop.INTERRUPTED:
+        raise KeyboardInterrupt
+    return outcome.x[0] if outcome.solved[0] else None
+
+
+class Linearised(Stepper):
+    def __init__(self, only_ties: bool, problem: Problem, options: Any, settings: Settings) -> None:
+        super().__init__(problem, options, settings)
+        self._only_ties = only_ties
+
+    def step(self, points: Points) -> Step:
+        direction = np.stack([self._direction(points[np.array([row])]) for row in range(len(points))])
+        moved, length = merit_search(self.problem, points, direction)
+        stop = stops((~finite(direction), Stop.SUBPROBLEM), (length == 0, Stop.STEP_TOO_SHORT))
+        return Step(moved, length, "b-newton" if self._only_ties else "josephy", stop)
+
+    def _direction(self, point: Points) -> Array:
+        """The subproblem is posed in the direction itself, so that its tolerance can be relative."""
+        problem, (of_F, of_G) = self.problem, self.problem.jacobians(point.x)
+        failure = np.full(problem.n, np.nan)
+        if not all(finite(jacobian.row_norms())[0] for jacobian in (of_F, of_G) if jacobian):
+            return failure
+        lower, upper = problem.pair_lower - point.G[0], problem.pair_upper - point.G[0]
+        if self._only_ties:
+            sides = Sides(problem, point)
+            on_bound, free = (sides.a < sides.b)[0], (sides.a > sides.b)[0]
+            bound = np.where(sides.sign[0] > 0, lower, upper)
+            lower, upper = (np.select([on_bound, free], [bound, far], own) for far, own in ((-np.inf, lower), (np.inf, upper)))
+        linear = replace(problem, F=Affine(of_F.item(0), point.F[0]), pair_lower=lower, pair_upper=upper, starts=())
+        if of_G is None:
+            linear = replace(linear, lower=lower, upper=upper, unpaired=())
+        else:
+            free = np.full(problem.n, np.inf)
+            G = Affine(of_G.item(0), np.zeros(problem.n))
+            linear = replace(linear, G=G, lower=-free, upper=free, unpaired=(("", np.arange(problem.n)),))
+        tolerance = max(1e-6 * float(self.measure(point)[0]) * (not problem.linear), 0.1 * self.settings.tolerance)
+        found = solve_linear(linear, np.zeros(problem.n), tolerance, self.settings.deadline)
+        return failure if found is None else found
+
+
+_entry = partial(Method, tolerance=1e-8, max_iter=200, requires=(no_constraints,))
+METHODS = [
+    _entry("josephy", "nonlinear problems; one LCP for each step", f"Josephy 1979; {SOURCE}", driven(partial(Linearised, False))),
+    _entry("b-newton", "like newton-min, with an LCP for the ties", f"Pang 1990; {SOURCE}", driven(partial(Linearised, True)), max_iter_per_variable=10),
+]

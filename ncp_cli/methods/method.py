@@ -1,0 +1,54 @@
+"""A registry entry, and what a method may require of a problem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.driver import Outcome, drive
+from ..core.options import NoOptions
+from ..core.problem import Problem
+from ..core.settings import Settings
+from ..core.stepper import Stepper
+
+Run = Callable[[Problem, Array, Any, Settings], Outcome]
+Requirement = Callable[[Problem], str | None]  # the reason to refuse a problem, if any
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    suits: str
+    source: str
+    run: Run
+    tolerance: float
+    max_iter: int
+    max_iter_per_variable: int = 0
+    options: type = NoOptions
+    requires: tuple[Requirement, ...] = ()
+
+    def refusal(self, problem: Problem) -> str | None:
+        return next(filter(None, (requirement(problem) for requirement in self.requires)), None)
+
+    def iteration_limit(self, problem: Problem) -> int:
+        return max(self.max_iter, self.max_iter_per_variable * problem.n)
+
+
+def driven(stepper: Callable[[Problem, Any, Settings], Stepper]) -> Run:
+    return lambda problem, starts, options, settings: drive(stepper(problem, options, settings), starts)
+
+
+def no_constraints(problem: Problem) -> str | None:
+    if not problem.constrained:
+        return None
+    name = problem.layout.name(int(np.argmax(problem.constraints)))
+    return (
+        f"it cannot keep to bounds that no pair enforces, such as those of {name}. "
+        "Declare that variable 'free', or use lm-constrained or auto"
+    )
+
+
+def linear(problem: Problem) -> str | None:
+    return None if problem.linear else "it is for linear problems, and this F is nonlinear. Use josephy or auto"

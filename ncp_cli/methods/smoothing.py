@@ -1,0 +1,142 @@
+"""Jacobian smoothing for the family sqrt((a - b)^2 + lambda ab + (4 - lambda) mu) - a - b.
+
+Each step solves Phi_mu'(x) d = -Phi(x): the Jacobian is smoothed, the right side is not. mu falls as
+the residual does. The sign of Phi here is opposite to the paper's, which changes no iterate.
+
+Sanchez, Perez, Martinez (2021), Algorithm 1 and Proposition 2.4.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, dot, finite, norm
+from ..core.options import option
+from ..core.problem import Points
+from ..core.reformulation import KanzowKleinmichel, Reformulation
+from ..core.search import backtrack, line
+from ..core.stepper import Step, Stepper, stops
+from ..core.stops import Stop
+from .method import Method, driven, no_constraints
+
+
+@dataclass(frozen=True)
+class Options:
+    lambda_: float | str = option("dynamic", "the member of the family; 2 is Fischer-Burmeister", "(0, 4)", ("dynamic", "random"))
+    rho: float = option(1e-18, "the Newton direction d must descend by rho |d|^p", "(0, 1)")
+    p: float = option(2.1, "the exponent in that test", "(2, inf)")
+    theta: float = option(0.5, "factor that shortens a rejected step", "(0, 0.999]")
+    sigma: float = option(1e-4, "share of the predicted decrease that a step must achieve", "(0, 0.5)")
+    gamma: float = option(30.0, "bound on the Jacobian's error, relative to the residual", "(0, inf)")
+    alpha: float = option(0.95, "bound on the smoothing's error, relative to the residual", "(0, 1)")
+    eta: float = option(0.9, "mu falls once the residual has fallen by this factor", "(0, 1)")
+    memory: int = option(1, "compare with the worst of this many last merits; above 1 is nonmonotone", "[1, 1000]")
+
+
+class JacobianSmoothing(Stepper):
+    def begin(self, starts: Array) -> Points:
+        points, count = super().begin(starts), len(starts)
+        given = self.options.lambda_
+        self._random = np.random.default_rng(self.settings.seed)
+        self.memory = {"lambda": np.full(count, 2.0 if isinstance(given, str) else given)}
+        self._phi = Reformulation(self.problem, self._family())
+        self._choose_lambda(points)
+        beta = self._size(points)
+        self.memory |= {"beta": beta, "mu": self._level(self.options.alpha * beta)}
+        self.memory["merits"] = np.zeros((count, self.options.memory))
+        return points
+
+    def _family(self, mu: Array | None = None, rows: Array | slice = slice(None)) -> KanzowKleinmichel:
+        lambda_ = self.memory["lambda"][rows, None]
+        return KanzowKleinmichel(lambda_, np.zeros_like(lambda_) if mu is None else mu[rows, None])
+
+    def _size(self, points: Points) -> Array:
+        return norm(self._phi.value(points, self._family()))
+
+    def _level(self, error: Array) -> Array:
+        """The mu at which the smoothing changes |Phi| by at most half of `error`."""
+        return error**2 / (4 * (4 - self.memory["lambda"]) * self.problem.n)
+
+    def _choose_lambda(self, points: Points) -> None:
+        """The dynamic rule is that of Kanzow and Kleinmichel (1998)."""
+        if self.options.lambda_ == "random":
+            self.memory["lambda"] = np.full(len(points), self._random.uniform(1e-12, 4))
+        elif self.options.lambda_ == "dynamic":
+            merit = self._size(points) ** 2 / 2
+            chosen = np.where(merit <= 1e-2, merit, np.minimum(10 * merit, self.memory["lambda"]))
+            self.memory["lambda"] = np.where(merit <= 1e-4, np.minimum(chosen, 1e-8), chosen)
+
+    def measure(self, points: Points) -> Array:
+        """The paper stops at Psi <= 1e-12 or |grad Psi| <= 1e-6, so one tolerance serves both."""
+        phi, jacobian = self._phi.linearise(points, self._family())
+        gradient = self.memory["gradient"] = jacobian.transposed_times(phi)
+        return np.fmin(dot(phi, phi) / 2, dot(gradient, gradient))
+
+    def accepted_residual(self) -> float:
+        return max(super().accepted_residual(), 3 * math.sqrt(2 * self.settings.tolerance))
+
+    def step(self, points: Points) -> Step:
+        options, mu, gradient = self.options, self.memory["mu"], self.memory["gradient"]
+        phi = self._phi.value(points, self._family())
+        smoothed, jacobian = self._phi.linearise(points, self._family(mu))
+        newton = jacobian.solve(-phi)
+        usable = dot(phi, jacobian.times(newton)) <= -options.rho * norm(newton) ** options.p
+        direction = np.where(usable[:, None], newton, -gradient)
+        merit, searched_mu = dot(phi, phi) / 2, np.where(usable, mu, 0)
+        merits = self.memory["merits"] = np.roll(self.memory["merits"], 1, axis=1)
+        merits[:, 0] = np.where(usable, dot(smoothed, smoothed) / 2, merit)
+        decrease = options.sigma * np.where(usable, 2 * merit, dot(gradient, gradient))
+
+        def test(rows: Array, length: float, trial: Points) -> Array:
+            after = norm(self._phi.value(trial, self._family(searched_mu, rows))) ** 2 / 2
+            return after - merits[rows].max(axis=1) <= -length * decrease[rows]
+
+        # A small gradient next to a solution is no reason to give up.
+        stationary = dot(gradient, gradient) <= self.settings.tolerance * np.minimum(merit, 1)
+        shortest = np.where(finite(direction) & ~stationary, 1e-16, np.nan)
+        moved, length = backtrack(self.problem, points, line(points, direction), test, shortest, options.theta)
+        notes = {"lambda": self.memory["lambda"], "mu": mu}
+        self._update_mu(moved, norm(phi), ~usable)
+        self._choose_lambda(moved)
+        stop = stops((~finite(direction), Stop.UNDEFINED_SLOPE), (stationary, Stop.STATIONARY), (length == 0, Stop.STEP_TOO_SHORT))
+        return Step(moved, length, np.where(usable, "newton", "gradient"), stop, notes=notes)
+
+    def _update_mu(self, points: Points, before: Array, gradient_step: Array) -> None:
+        """Step S4."""
+        options, mu, beta = self.options, self.memory["mu"], self.memory["beta"]
+        phi = self._phi.value(points, self._family())
+        size, error = norm(phi), norm(phi - self._phi.value(points, self._family(mu)))
+        progress = size <= np.maximum(options.eta * beta, error / options.alpha)
+        reduced = np.minimum(self._level(options.alpha * size), mu / 4)
+        after_progress = np.fmin(reduced, self._consistent_mu(points, options.gamma * size))
+        after_gradient = np.minimum(reduced, self._level(before - size))
+        self.memory["beta"] = np.where(progress, size, beta)
+        self.memory["mu"] = np.select([progress, gradient_step], [after_progress, after_gradient], mu)
+
+    def _consistent_mu(self, points: Points, distance: Array) -> Array:
+        """Proposition 2.4: below this mu, the smoothed Jacobian is within `distance` of a generalised one."""
+        problem, lambda_ = self.problem, self.memory["lambda"][:, None]
+        above, below = points.G - problem.pair_lower, problem.pair_upper - points.G
+        a = np.where(above <= below, above, -below)  # from the nearer bound
+        regular = np.isfinite(a) & ((a != 0) | (points.F != 0)) & ~problem.fixed
+        a, b = np.where(regular, a, 0), np.where(regular, points.F, 0)
+        rows = problem.blended_jacobian(points.x, 2 * (a - b) + lambda_ * b, 2 * (b - a) + lambda_ * a)
+        steepest = rows.row_norms().max(axis=1) / 2
+        nearest = np.where(regular, (a - b) ** 2 + lambda_ * a * b, np.inf).min(axis=1)
+        excess = problem.n * steepest**2 - distance**2 * nearest
+        return np.where(excess > 0, (nearest * distance) ** 2 / ((4 - lambda_[:, 0]) * excess), 1.0)
+
+
+METHODS = [
+    Method(
+        "smoothing",
+        "far starts; a smoothed Jacobian",
+        "Sanchez, Perez, Martinez, Algorithm 1",
+        driven(JacobianSmoothing),
+        tolerance=1e-12,
+        max_iter=300,
+        options=Options,
+        requires=(no_constraints,),
+    )
+]
