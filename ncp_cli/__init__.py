@@ -20,7 +20,20 @@ if TYPE_CHECKING:
     from .studies.sweep import sweep
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Problem", "Result", "bench", "lcp", "load", "mcp", "parse", "sensitivity", "solve", "solve_all", "sweep"]
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "bench",
+    "lcp",
+    "load",
+    "mcp",
+    "parse",
+    "sensitivity",
+    "solve",
+    "solve_all",
+    "sweep",
+]
 
 _HOMES = {
     **dict.fromkeys(("lcp", "load", "mcp", "parse"), "problems"),

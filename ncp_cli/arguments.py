@@ -28,7 +28,9 @@ def vector(values: Any, size: int, what: str) -> Array:
     array = real_array(values, what)
     if array.size not in (1, size) or array.size != max(array.shape, default=1):
         found = counted(array.size, "value") if array.ndim <= 1 else f"the shape {array.shape}"
-        raise InputError(f"{what} has {found} for {counted(size, 'variable')}. Give one for each, or one for all.")
+        raise InputError(
+            f"{what} has {found} for {counted(size, 'variable')}. Give one for each, or one for all."
+        )
     if np.isnan(array).any():
         raise InputError(f"{what} holds NaN at position {int(np.isnan(array).argmax()) + 1}. Give a number.")
     return np.broadcast_to(array.ravel(), size).copy()
@@ -40,7 +42,9 @@ def bounds(lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
     empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     if empty.any():
         i = int(empty.argmax())
-        raise InputError(f"No value of x[{i + 1}] lies between its bounds {lower[i]:g} and {upper[i]:g}. Correct them.")
+        raise InputError(
+            f"No value of x[{i + 1}] lies between its bounds {lower[i]:g} and {upper[i]:g}. Correct them."
+        )
     return lower, upper
 
 
@@ -59,7 +63,9 @@ def positive_number(value: Any, what: str) -> float:
 
 def a_problem(problem: Any) -> Problem:
     if not isinstance(problem, Problem):
-        raise InputError(f"Expected a Problem, not a {type(problem).__name__}. Make one with load, parse, lcp or mcp.")
+        raise InputError(
+            f"Expected a Problem, not a {type(problem).__name__}. Make one with load, parse, lcp or mcp."
+        )
     return problem
 
 
@@ -69,7 +75,11 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
         return problem.default_start.copy()
     if isinstance(given, Result):
         same = given.problem.layout is problem.layout
-        x = given.x.copy() if same else matched(problem, dict(zip(given.variables, given.x, strict=True)), what)
+        x = (
+            given.x.copy()
+            if same
+            else matched(problem, dict(zip(given.variables, given.x, strict=True)), what)
+        )
     elif isinstance(given, Mapping):
         x = _by_name(problem, given, what)
     else:
@@ -78,7 +88,9 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
             values = np.append(values, np.zeros(problem.multipliers))
         x = vector(values, problem.n, what)
     if not np.isfinite(x).all():
-        raise InputError(f"{what} is not finite for {problem.layout.name(int(np.isfinite(x).argmin()))}. Give a number.")
+        raise InputError(
+            f"{what} is not finite for {problem.layout.name(int(np.isfinite(x).argmin()))}. Give a number."
+        )
     return x
 
 
@@ -96,7 +108,10 @@ def matched(problem: Problem, values: Mapping[str, float], what: str) -> Array:
 
 
 def _by_name(problem: Problem, values: Mapping[str, Any], what: str) -> Array:
-    x, families = problem.default_start.copy(), {family.name: (family, span) for family, span in problem.layout}
+    x, families = (
+        problem.default_start.copy(),
+        {family.name: (family, span) for family, span in problem.layout},
+    )
     for name, value in values.items():
         if name in families:
             family, span = families[name]
@@ -107,5 +122,7 @@ def _by_name(problem: Problem, values: Mapping[str, Any], what: str) -> Array:
         elif name in problem.layout.positions:
             x[problem.layout.positions[name]] = vector(value, 1, f"{what} of {name}")[0]
         else:
-            raise InputError(f"{what} names {quoted(name)}, which is no variable.{suggestion(str(name), families)}")
+            raise InputError(
+                f"{what} names {quoted(name)}, which is no variable.{suggestion(str(name), families)}"
+            )
     return x

@@ -10,7 +10,9 @@ from .errors import InputError, quoted, suggestion
 
 _PACKAGE = Path(__file__).resolve().parent
 # Inside the package in a wheel, beside it in a checkout.
-FOLDER = _PACKAGE / "problem_files" if (_PACKAGE / "problem_files").is_dir() else _PACKAGE.parent / "problem_files"
+FOLDER = (
+    _PACKAGE / "problem_files" if (_PACKAGE / "problem_files").is_dir() else _PACKAGE.parent / "problem_files"
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ def entries() -> dict[str, Entry]:
 def in_set(name: str) -> list[Entry]:
     sets = list(dict.fromkeys(entry.set for entry in entries().values()))
     if name not in (*sets, "all"):
-        raise InputError(f"There is no set {quoted(name)}.{suggestion(name, sets)} The sets are: {', '.join(sets)}.")
+        raise InputError(
+            f"There is no set {quoted(name)}.{suggestion(name, sets)} The sets are: {', '.join(sets)}."
+        )
     return [entry for entry in entries().values() if name in (entry.set, "all")]
 
 
@@ -52,7 +56,9 @@ def locate(name: str) -> Path:
             return entries()[name.lower()].path
         if path.is_dir():
             raise InputError(f"{quoted(name)} is a folder. Name a problem file in it.")
-        neighbours = [str(path.with_name(p.name)) for p in path.parent.iterdir()] if path.parent.is_dir() else []
+        neighbours = (
+            [str(path.with_name(p.name)) for p in path.parent.iterdir()] if path.parent.is_dir() else []
+        )
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise

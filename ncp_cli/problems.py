@@ -9,6 +9,7 @@ import numpy as np
 
 from . import arguments, catalogue
 from .compiler.model import Recipe
+from .core.arrays import product
 from .core.callables import Callables
 from .core.maps import Affine, stored
 from .core.problem import Problem
@@ -27,7 +28,9 @@ def load(problem: str | os.PathLike[str], params: Mapping[str, Any] | None = Non
         from .ampl.model import load_nl
 
         if params:
-            raise InputError(f"{path} has no params: a .nl file holds only numbers. Change them in the model.")
+            raise InputError(
+                f"{path} has no params: a .nl file holds only numbers. Change them in the model."
+            )
         return load_nl(path).problem
     name = path.name if path.is_relative_to(catalogue.FOLDER) else str(path)
     return compile_source(Source(read_text(path, limits.PROBLEM_BYTES), name, path.absolute().parent), params)
@@ -38,7 +41,9 @@ def parse(text: str, params: Mapping[str, Any] | None = None) -> Problem:
     if not isinstance(text, str):
         raise InputError(f"Expected a problem's text, not a {type(text).__name__}. For a file, use load.")
     if len(text) > limits.PROBLEM_BYTES:
-        raise InputError(f"The text is longer than {limits.PROBLEM_BYTES:,} characters. Keep the data in files.")
+        raise InputError(
+            f"The text is longer than {limits.PROBLEM_BYTES:,} characters. Keep the data in files."
+        )
     return compile_source(Source(normalise(text), "problem", Path.cwd()), params)
 
 
@@ -58,12 +63,16 @@ def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:
         raise InputError(f"M must be a square matrix; its shape is {matrix.shape}.")
     size, offset = matrix.shape[0], arguments.real_array(q, "q")
     if offset.size != size or offset.size != max(offset.shape, default=1):
-        raise InputError(f"q must have one value for each of the {size} rows of M; its shape is {offset.shape}.")
+        raise InputError(
+            f"q must have one value for each of the {size} rows of M; its shape is {offset.shape}."
+        )
     matrix, offset = stored(matrix), offset.flatten()
     with np.errstate(all="ignore"):
-        for name, values in (("M", matrix @ np.full(size, 1 / size)), ("q", offset)):
+        for name, values in (("M", product(matrix, np.full(size, 1 / size))), ("q", offset)):
             if not np.isfinite(values).all():
-                raise InputError(f"Row {int(np.isfinite(values).argmin()) + 1} of {name} holds NaN or infinity.")
+                raise InputError(
+                    f"Row {int(np.isfinite(values).argmin()) + 1} of {name} holds NaN or infinity."
+                )
     return Problem.standard(Affine(matrix, offset), *arguments.bounds(lower, upper, size), name="lcp")
 
 

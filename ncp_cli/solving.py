@@ -73,16 +73,20 @@ class Solver:
             observe,
         )
         starts = np.where(problem.lower == problem.upper, problem.lower, starts)
-        return method.run(problem, starts, read_options(method.options, self.options or {}, method.name), settings)
+        return method.run(
+            problem, starts, read_options(method.options, self.options or {}, method.name), settings
+        )
 
-    def solve(self, problem: Problem, start: Array, watch: Callable[[dict[str, Any]], None] | None = None) -> Result:
-        trace = Trace(watch)
+    def solve(
+        self, problem: Problem, start: Array, watch: Callable[[dict[str, Any]], None] | None = None
+    ) -> Result:
+        trace = Trace(problem.n, watch)
         outcome = self.run(problem, start[None], trace)
         return self.result(problem, outcome, 0, trace.rows)
 
     def result(self, problem: Problem, outcome: Outcome, row: int, trace: list[dict[str, Any]]) -> Result:
         stop, iterations = Stop(outcome.stop[row]), int(outcome.iterations[row])
-        return Result.at(problem, self.method.name, outcome.x[row], stop, iterations, trace)
+        return Result.at(problem, self.method.name, outcome.x[row], stop, iterations, trace, outcome.conflict)
 
 
 def solve(

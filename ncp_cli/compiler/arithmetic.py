@@ -46,11 +46,15 @@ def flat(scope: Scope, tensor: Tensor) -> Any:
 
 def check_alike(first: Space, second: Space, what: str) -> None:
     if first.shape != second.shape or not np.array_equal(first.members, second.members):  # type: ignore[arg-type]
-        remedy = "For a matrix product write '@'." if len(first.axes) != len(second.axes) else "Make them equal."
+        remedy = (
+            "For a matrix product write '@'." if len(first.axes) != len(second.axes) else "Make them equal."
+        )
         raise Fault(f"{what} differ: {first.describe()} and {second.describe()}. {remedy}")
     for a, b in zip(first.axes, second.axes, strict=True):
         if not (a.is_range or b.is_range or a.labels is b.labels or a.labels == b.labels):
-            raise Fault(f"{what} have different labels: {a.describe()} and {b.describe()}. Index them with 'for'.")
+            raise Fault(
+                f"{what} have different labels: {a.describe()} and {b.describe()}. Index them with 'for'."
+            )
 
 
 def broadcastable(scope: Scope, value: Any, domain: Domain) -> Any:
@@ -72,7 +76,9 @@ def elementwise(
     spaces = []
     for operand in operands:
         if isinstance(operand, Labels):
-            raise Fault(f"The label {quoted(operand.at(0))} is not a number. Use it as an index, or compare it with '=='.")
+            raise Fault(
+                f"The label {quoted(operand.at(0))} is not a number. Use it as an index, or compare it with '=='."
+            )
         if isinstance(operand, Tensor):
             spaces.append(operand.space)
     if not spaces:
@@ -148,7 +154,9 @@ def reduce_rows(scope: Scope, operation: str, value: Any, rows: Any, domain: Dom
         result = forms.spread(value, rows, count)
     else:
         if operation != "mul" and not (sizes := np.bincount(rows, minlength=count)).all():
-            raise Fault(f"This {operation} is over an empty set{domain.describe(int(sizes.argmin()))}. Exclude that case.")
+            raise Fault(
+                f"This {operation} is over an empty set{domain.describe(int(sizes.argmin()))}. Exclude that case."
+            )
         while (np.diff(rows) == 0).any():  # pairwise, so that the graph's depth is logarithmic
             size = len(rows)
             value = take(scope, value, size, np.arange(size))

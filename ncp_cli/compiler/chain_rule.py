@@ -42,7 +42,9 @@ class DenseChain:
     def __call__(self, partials: Iterable[Array], count: int) -> Array:
         n = self._inputs
         earlier = np.empty((self._plans[-1][0].first - n, n, count))
-        for (stage, direct, cells, chained, targets, sources), slopes in zip(self._plans, partials, strict=True):
+        for (stage, direct, cells, chained, targets, sources), slopes in zip(
+            self._plans, partials, strict=True
+        ):
             rows = scatter(cells, slopes[direct], stage.size * n).reshape(stage.size, n, count)
             if len(targets):
                 outer, inner = slopes[chained][:, None, :], earlier[sources]
@@ -65,7 +67,9 @@ class _Pattern:
         self._places[order] = np.cumsum(fresh) - 1
         order = order[fresh]
         self._indices = columns[order].astype(np.int32)
-        self._indptr = np.concatenate([[0], np.cumsum(np.bincount(rows[order], minlength=shape[0]))]).astype(np.int32)
+        self._indptr = np.concatenate([[0], np.cumsum(np.bincount(rows[order], minlength=shape[0]))]).astype(
+            np.int32
+        )
 
     def fill(self, slopes: Array) -> Matrix:
         from scipy.sparse import csr_array

@@ -45,8 +45,13 @@ def _comparison(evaluator: Evaluator, node: s.Comparison, domain: Domain) -> Any
     nodes = node.operands
     values = [None if evaluator.may_be_label(n, domain) else evaluator.value(n, domain) for n in nodes]
     axis = next((Members(value.names) for value in values if isinstance(value, Labels)), None)
-    values = [evaluator.index(n, domain, axis) if v is None else v for n, v in zip(nodes, values, strict=True)]
-    tests = [_compare(evaluator, o, a, b, domain) for o, (a, b) in zip(node.operators, pairwise(values), strict=True)]
+    values = [
+        evaluator.index(n, domain, axis) if v is None else v for n, v in zip(nodes, values, strict=True)
+    ]
+    tests = [
+        _compare(evaluator, o, a, b, domain)
+        for o, (a, b) in zip(node.operators, pairwise(values), strict=True)
+    ]
     result = tests[0]
     for test in tests[1:]:
         result = operate(evaluator.scope, "min", [result, test], domain)
@@ -94,7 +99,9 @@ def _logic(evaluator: Evaluator, node: s.Logic, domain: Domain) -> Any:
     return result
 
 
-def _on_rows(evaluator: Evaluator, node: s.Node, domain: Domain, rows: Any, as_condition: bool = False) -> Any:
+def _on_rows(
+    evaluator: Evaluator, node: s.Node, domain: Domain, rows: Any, as_condition: bool = False
+) -> Any:
     """The node's value in some rows, and 0 in the others, where it is not evaluated."""
     if not len(rows):
         return 0.0
@@ -111,6 +118,8 @@ def conditional(evaluator: Evaluator, node: s.Conditional, domain: Domain) -> An
         return evaluator.value(node.then if test else node.otherwise, domain)
     if isinstance(test, np.ndarray):
         branches = (node.then, test != 0), (node.otherwise, test == 0)
-        return forms.total(_on_rows(evaluator, branch, domain, np.flatnonzero(rows)) for branch, rows in branches)
+        return forms.total(
+            _on_rows(evaluator, branch, domain, np.flatnonzero(rows)) for branch, rows in branches
+        )
     values = [evaluator.value(node.then, domain), evaluator.value(node.otherwise, domain)]
     return operate(evaluator.scope, "if", [test, *values], domain)

@@ -30,7 +30,9 @@ def fitted(evaluator: Evaluator, value: Any, space: Space, name: str, at: int) -
     ones_aside = [[side for side in shape if side != 1] for shape in (space.shape, value.space.shape)]
     if ones_aside[0] != ones_aside[1]:
         remedy = "Make them equal." if space.axes else "Give it indices, or pick an element."
-        raise Fault(f"{name} has {space.describe()}, but this value has {value.space.describe()}. {remedy}", at)
+        raise Fault(
+            f"{name} has {space.describe()}, but this value has {value.space.describe()}. {remedy}", at
+        )
     try:
         if space.shape == value.space.shape:
             check_alike(space, value.space, f"{name} and this value")
@@ -39,7 +41,11 @@ def fitted(evaluator: Evaluator, value: Any, space: Space, name: str, at: int) -
         raise fault.placed(at) from None
     if space.axes:
         return data
-    return Form.of_slots(int(evaluator.scope.graph.define(data, 1)[0])) if isinstance(data, Form) else float(data[0])
+    return (
+        Form.of_slots(int(evaluator.scope.graph.define(data, 1)[0]))
+        if isinstance(data, Form)
+        else float(data[0])
+    )
 
 
 def define_set(evaluator: Evaluator, node: s.Definition) -> None:
@@ -81,7 +87,9 @@ def _evaluate(evaluator: Evaluator, node: s.Definition) -> tuple[Space, Any]:
     if isinstance(value, s.Call) and value.name.lower() == "load":
         space = evaluator.loops.product(node.loop)
         if space is None:
-            raise Fault("A loaded param cannot have a filter or a dependent range. Declare it on whole sets.", node.at)
+            raise Fault(
+                "A loaded param cannot have a filter or a dependent range. Declare it on whole sets.", node.at
+            )
         axes = tuple(axis.labels for axis in space.axes) or None
         try:
             return _shaped(evaluator, node, space, functions.load(evaluator, value, Request(node.name, axes)))
@@ -94,7 +102,12 @@ def _evaluate(evaluator: Evaluator, node: s.Definition) -> tuple[Space, Any]:
 def _shaped(evaluator: Evaluator, node: s.Definition, space: Space, value: Any) -> tuple[Space, Any]:
     if isinstance(value, Tensor) and not node.loop:
         return value.space, value.data
-    if isinstance(value, Tensor) and value.is_sparse and value.space.shape == space.shape and space.members is None:
+    if (
+        isinstance(value, Tensor)
+        and value.is_sparse
+        and value.space.shape == space.shape
+        and space.members is None
+    ):
         return space, value.data
     return space, fitted(evaluator, value, space, quoted(node.name), node.value.at)
 

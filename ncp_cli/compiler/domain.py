@@ -14,7 +14,11 @@ class Domain:
     """`count` is None outside any loop. Row k continues row `rows[k]` of the enclosing domain."""
 
     def __init__(
-        self, outer: Domain | None = None, rows: Array | None = None, name: str | None = None, index: Any = None
+        self,
+        outer: Domain | None = None,
+        rows: Array | None = None,
+        name: str | None = None,
+        index: Any = None,
     ) -> None:
         self.outer, self.rows = outer, rows
         self.count = None if rows is None else len(rows)

@@ -73,7 +73,9 @@ class Evaluator:
             if (axis and node.name in axis.by_text) or (node.name in self.scope.labels and not declared):
                 return Labels((node.name,), 0)
             if not declared:
-                hint = suggestion(node.name, [*(axis.by_text if axis else ()), *domain.names, *self.scope.symbols])
+                hint = suggestion(
+                    node.name, [*(axis.by_text if axis else ()), *domain.names, *self.scope.symbols]
+                )
                 remedy = f"Bind it, as in 'for {node.name[:40]} in ...', or add it to the set."
                 raise Fault(f"{quoted(node.name)} is neither an index nor a label.{hint} {remedy}", node.at)
         value = self.constant(node, domain)
@@ -103,8 +105,14 @@ class Evaluator:
             if np.min(found) < 0:
                 row = int(np.argmin(found))
                 element = f"{node.name}[{','.join(str(index_label(index, row)) for index in indices)}]"
-                cause = "its declaration leaves it out" if axis is None else f"an index is out of the range {axis.describe()}"
-                raise Fault(f"There is no {element}{domain.describe(row)}: {cause}. Narrow the loop, or use 'if'.")
+                cause = (
+                    "its declaration leaves it out"
+                    if axis is None
+                    else f"an index is out of the range {axis.describe()}"
+                )
+                raise Fault(
+                    f"There is no {element}{domain.describe(row)}: {cause}. Narrow the loop, or use 'if'."
+                )
         return symbol, ranks if np.ndim(ranks) else int(ranks)
 
     def _is_number(self, symbol: Symbol) -> bool:
@@ -142,7 +150,9 @@ class Evaluator:
             try:
                 if operator == "@":
                     result = linear_algebra.matrix_product(self.scope, *operands)
-                    result = result if isinstance(result, Tensor) else broadcastable(self.scope, result, SCALAR)
+                    result = (
+                        result if isinstance(result, Tensor) else broadcastable(self.scope, result, SCALAR)
+                    )
                 elif operator == "%":
                     result = functions.remainder(self, operands, domain)
                 else:
@@ -152,7 +162,9 @@ class Evaluator:
         return result
 
     def _power(self, node: s.Power, domain: Domain) -> Any:
-        return operate(self.scope, "pow", [self.value(node.base, domain), self.value(node.exponent, domain)], domain)
+        return operate(
+            self.scope, "pow", [self.value(node.base, domain), self.value(node.exponent, domain)], domain
+        )
 
     def _reduction(self, node: s.Reduction, domain: Domain) -> Any:
         operation = functions.REDUCTIONS.get(node.name.lower())

@@ -46,7 +46,9 @@ class Form:
         def apply(values: Any, by: Any) -> Any:
             return values / by if divide else values * by
 
-        terms = [Term(apply(w, pick(factor, rows)), shape, leaves, rows) for w, shape, leaves, rows in self.terms]
+        terms = [
+            Term(apply(w, pick(factor, rows)), shape, leaves, rows) for w, shape, leaves, rows in self.terms
+        ]
         return Form(0.0 if is_exactly(self.constant, 0) else apply(self.constant, factor), terms)
 
 

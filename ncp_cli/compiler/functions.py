@@ -74,8 +74,12 @@ def _resolve(evaluator: Evaluator, node: s.Call, domain: Domain) -> str:
         raise Fault(f"Unknown function {quoted(node.name)}.{hint}")
     fewest, most = _ARGUMENTS[name]
     if not fewest <= len(node.arguments) <= most:
-        usage = {"uniform": ": uniform(low, high, seed)", "normal": ": normal(mean, deviation, seed)"}.get(name, "")
-        raise Fault(f"{name} takes {counted(fewest, 'argument')}, not {len(node.arguments)}{usage}. Check the commas.")
+        usage = {"uniform": ": uniform(low, high, seed)", "normal": ": normal(mean, deviation, seed)"}.get(
+            name, ""
+        )
+        raise Fault(
+            f"{name} takes {counted(fewest, 'argument')}, not {len(node.arguments)}{usage}. Check the commas."
+        )
     return name
 
 
@@ -91,12 +95,16 @@ def _reduce_array(evaluator: Evaluator, name: str, value: Any) -> Any:
     if name == "sum" and value.is_sparse:
         return float(value.data.sum())
     scope = evaluator.scope
-    result = reduce_rows(scope, REDUCTIONS[name], flat(scope, value), np.zeros(value.space.size, np.intp), SCALAR)
+    result = reduce_rows(
+        scope, REDUCTIONS[name], flat(scope, value), np.zeros(value.space.size, np.intp), SCALAR
+    )
     return broadcastable(scope, result, SCALAR)
 
 
 def _length(evaluator: Evaluator, node: s.Node) -> float:
-    if isinstance(node, s.SetOf | s.Range) or (isinstance(node, s.Name) and node.name in evaluator.scope.sets):
+    if isinstance(node, s.SetOf | s.Range) or (
+        isinstance(node, s.Name) and node.name in evaluator.scope.sets
+    ):
         return float(len(evaluator.loops.members(node)))
     symbol = evaluator.scope.symbols.get(node.name) if isinstance(node, s.Name) else None
     space = getattr(symbol or evaluator.value(node, SCALAR), "space", Space())
@@ -136,7 +144,9 @@ def load(evaluator: Evaluator, node: s.Call, request: Request) -> Any:
         return float(data.values)
     space = Space.of_shape(*data.values.shape)
     if data.axes:
-        space = Space(tuple(Members(labels if isinstance(labels, range) else tuple(labels)) for labels in data.axes))
+        space = Space(
+            tuple(Members(labels if isinstance(labels, range) else tuple(labels)) for labels in data.axes)
+        )
         scope.labels.update(label for axis in space.axes for label in axis.by_text)
     scope.spend(data.values.size, "This file")
     return Tensor(space, data.values.ravel() if isinstance(data.values, np.ndarray) else data.values)

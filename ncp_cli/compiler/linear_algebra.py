@@ -31,7 +31,9 @@ def stack(scope: Scope, items: Sequence[Any]) -> Tensor:
     for number, (item, shape) in enumerate(zip(items, shapes, strict=True), 1):
         if shape != shapes[0] or (shape and item.space.members is not None):
             sizes = [" x ".join(map(str, s)) or "1" for s in (shape, shapes[0])]
-            raise Fault(f"Row {number} of this list has {sizes[0]} values, but row 1 has {sizes[1]}. Make them equal.")
+            raise Fault(
+                f"Row {number} of this list has {sizes[0]} values, but row 1 has {sizes[1]}. Make them equal."
+            )
     space = Space.of_shape(len(items), *(shapes[0] if items else ()))
     scope.spend(space.size, "This list")
     values = [flat(scope, item) if isinstance(item, Tensor) else item for item in items]
@@ -100,7 +102,10 @@ def _symbolic_product(scope: Scope, left: Tensor, right: Tensor, height: int, de
     if isinstance(left.data, Form) and isinstance(right.data, Form):
         scope.spend(count * depth, "This product")
         i, j, k = np.indices((height, width, depth)).reshape(3, -1)
-        a, b = take(scope, left.data, height * depth, i * depth + k), take(scope, right.data, depth * width, k * width + j)
+        a, b = (
+            take(scope, left.data, height * depth, i * depth + k),
+            take(scope, right.data, depth * width, k * width + j),
+        )
         return forms.spread(graph.apply("mul", [a, b], len(i)), i * width + j, count)
     on_left = isinstance(right.data, Form)
     matrix = _matrix(left, height, depth) if on_left else _matrix(right, depth, width).T
@@ -117,4 +122,6 @@ def _symbolic_product(scope: Scope, left: Tensor, right: Tensor, height: int, de
         slots = graph.define(left.data, height * depth).reshape(height, depth).T
         targets = np.arange(count).reshape(height, width).T
     scope.spend(len(k) * slots.shape[1], "This product")
-    return Form(0.0, [Term(np.repeat(weights, slots.shape[1]), SLOT, (slots[k].ravel(),), targets[outer].ravel())])
+    return Form(
+        0.0, [Term(np.repeat(weights, slots.shape[1]), SLOT, (slots[k].ravel(),), targets[outer].ravel())]
+    )

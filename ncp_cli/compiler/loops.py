@@ -44,7 +44,8 @@ class Loops:
             members = Members(range(int(first), max(int(last) + 1, int(first))))
             if len(members) > limits.ELEMENTS:
                 raise Fault(
-                    f"This range has {len(members):.3g} elements; the limit is {limits.ELEMENTS:,}. Shorten it.", node.at
+                    f"This range has {len(members):.3g} elements; the limit is {limits.ELEMENTS:,}. Shorten it.",
+                    node.at,
                 )
             return members
         if isinstance(node, s.SetOf):
@@ -63,7 +64,9 @@ class Loops:
             if wrong.any():
                 row = int(wrong.argmax())
                 shown = f"{np.atleast_1d(value)[row]:g}{domain.describe(row)}"
-                raise Fault(f"A range needs whole numbers below 1e15, not {shown}. Round with floor(...).", end.at)
+                raise Fault(
+                    f"A range needs whole numbers below 1e15, not {shown}. Round with floor(...).", end.at
+                )
             ends.append(np.rint(value))
         return ends
 
@@ -84,7 +87,10 @@ class Loops:
             elif set(mentions(item)) <= {*self._scope.symbols, *self._scope.sets}:
                 values.append(self._evaluator.number(item, SCALAR))
             else:
-                raise Fault('This is neither a number nor a plain label. Put it in quotes, as in "san-diego".', item.at)
+                raise Fault(
+                    'This is neither a number nor a plain label. Put it in quotes, as in "san-diego".',
+                    item.at,
+                )
         labels = tuple(value if isinstance(value, str) else number_label(value) for value in values)
         numeric = not any(isinstance(value, str) for value in values)
         members = Members(labels, np.array(values, float) if numeric else None)
@@ -105,7 +111,11 @@ class Loops:
             return domain.select(np.flatnonzero(self._evaluator.truth(clause, domain))), None, None
         try:
             if clause.index in domain.names or len(domain.names) >= limits.INDICES:
-                cause = "is already in use" if clause.index in domain.names else f"is past the limit of {limits.INDICES}"
+                cause = (
+                    "is already in use"
+                    if clause.index in domain.names
+                    else f"is past the limit of {limits.INDICES}"
+                )
                 raise Fault(f"The index {quoted(clause.index)} {cause}. Rename or remove it.")
             if isinstance(clause.members, s.Range) and set(mentions(clause.members)) & set(domain.names):
                 first, last = (np.broadcast_to(end, domain.size) for end in self.ends(clause.members, domain))
@@ -145,7 +155,9 @@ class Loops:
             domain = inner
         space = self._space([clause for clause in loop if isinstance(clause, s.Binding)], axes)
         if domain.size < space.size:
-            space = replace(space, members=space.ranks([a.find(i) for a, i in zip(axes, indices, strict=True)]))
+            space = replace(
+                space, members=space.ranks([a.find(i) for a, i in zip(axes, indices, strict=True)])
+            )
         return space, domain
 
     def _space(self, bindings: list[s.Binding], axes: list[Members]) -> Space:

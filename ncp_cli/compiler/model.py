@@ -51,11 +51,15 @@ class Recipe:
         return replace(self, params={**self.params, **params})
 
     def check_params(self, names: Any) -> None:
-        known = [n.name for n in self.model.statements if isinstance(n, s.Definition) and n.keyword == "param"]
+        known = [
+            n.name for n in self.model.statements if isinstance(n, s.Definition) and n.keyword == "param"
+        ]
         for name in names:
             if name not in known:
                 listing = f"Its params are: {', '.join(known[:20])}." if known else "It has no 'param' line."
-                raise InputError(f"{self.source.name} has no param {quoted(name)}.{suggestion(str(name), known)} {listing}")
+                raise InputError(
+                    f"{self.source.name} has no param {quoted(name)}.{suggestion(str(name), known)} {listing}"
+                )
 
     def build(self) -> Problem:
         compilation = Compilation(self)
@@ -91,9 +95,13 @@ class Compilation:
             with room_to_nest(), np.errstate(all="ignore"):
                 yield
         except Fault as fault:
-            raise self.recipe.source.error(self._at if fault.at is None else fault.at, fault.message) from None
+            raise self.recipe.source.error(
+                self._at if fault.at is None else fault.at, fault.message
+            ) from None
         except MemoryError:
-            raise self.recipe.source.error(self._at, "This needs more memory than there is. Make it smaller.") from None
+            raise self.recipe.source.error(
+                self._at, "This needs more memory than there is. Make it smaller."
+            ) from None
 
     def _each(self, *kinds: type[Statement]) -> Iterator[Statement]:
         for node in self._statements:
@@ -131,12 +139,16 @@ class Compilation:
         if tracked:
             symbol = self.scope.symbols[tracked]
             if symbol.space.axes:
-                raise Fault(f"{quoted(tracked)} is an array. Multiply it by a scalar param, and use that.", symbol.at)
+                raise Fault(
+                    f"{quoted(tracked)} is an array. Multiply it by a scalar param, and use that.", symbol.at
+                )
             symbol.slots = self.variables.size
             for node in self._definitions("param"):
                 given = self.recipe.params.get(node.name)
                 if node.name != tracked and (given is None or isinstance(given, str)):
-                    definitions.track(self.evaluator, replace(node, value=parse_expression(given)) if given else node)
+                    definitions.track(
+                        self.evaluator, replace(node, value=parse_expression(given)) if given else node
+                    )
         for node in self._definitions("let"):
             with self.evaluator.frozen():
                 definitions.define_let(self.evaluator, node)
@@ -154,7 +166,9 @@ class Compilation:
 
     def _points(self, keyword: str) -> list[Array]:
         multipliers = self.variables.size - self._own_variables
-        return [self.variables.point(node, multipliers) for node in self._each(s.Point) if node.keyword == keyword]
+        return [
+            self.variables.point(node, multipliers) for node in self._each(s.Point) if node.keyword == keyword
+        ]
 
     def problem(self) -> Problem:
         variables, pairing, graph = self.variables, self.pairing, self.scope.graph

@@ -30,12 +30,16 @@ class Optimisation:
         objectives = [node for node in statements if isinstance(node, s.Objective)]
         self._constraints = [node for node in statements if isinstance(node, s.Constraint)]
         if not objectives:
-            raise Fault("A constraint needs an objective. Add a line 'minimize ...'.", self._constraints[0].at)
+            raise Fault(
+                "A constraint needs an objective. Add a line 'minimize ...'.", self._constraints[0].at
+            )
         if len(objectives) > 1:
             raise Fault("This is a second objective. Keep one.", objectives[1].at)
         for node in statements:
             if isinstance(node, s.Pair | s.Equation):
-                raise Fault("An objective cannot stand beside pairs or equations. Write 'subject to ...'.", node.at)
+                raise Fault(
+                    "An objective cannot stand beside pairs or equations. Write 'subject to ...'.", node.at
+                )
         self._objective = objectives[0]
         self._multipliers: list[tuple[s.Constraint, Domain, Space, Any]] = []
 
@@ -50,7 +54,9 @@ class Optimisation:
         for number, (node, (space, domain)) in enumerate(zip(self._constraints, spaces, strict=True), 1):
             name = node.name or f"constraint{number}"
             scope.announce(name, "constraint", node.at)
-            free: dict[str, s.Node] = {"lower": s.Number(node.at, -np.inf)} if node.relation.operator == "=" else {}
+            free: dict[str, s.Node] = (
+                {"lower": s.Number(node.at, -np.inf)} if node.relation.operator == "=" else {}
+            )
             symbol = variables.add(s.Variable(node.at, name, [], free), space)
             del scope.symbols[name]  # no formula may use a multiplier
             self._multipliers.append((node, domain, space, symbol.slots))
@@ -65,17 +71,23 @@ class Optimisation:
         """Fill F, and return the slot of the objective."""
         evaluator, graph = self._evaluator, self._evaluator.scope.graph
         relation = s.Relation(self._objective.value.at, self._objective.value)
-        objective = fitted(evaluator, difference(evaluator, relation, SCALAR), Space(), "The objective", relation.at)
+        objective = fitted(
+            evaluator, difference(evaluator, relation, SCALAR), Space(), "The objective", relation.at
+        )
         value, lagrangian = graph.allocate(1), graph.allocate(1)
         graph.add(value, objective)
         graph.add(lagrangian, forms.scale(objective, self._objective.sign))
         for node, domain, space, slots in self._multipliers:
-            slack = fitted(evaluator, difference(evaluator, node.relation, domain), space, "The constraint", node.at)
+            slack = fitted(
+                evaluator, difference(evaluator, node.relation, domain), space, "The constraint", node.at
+            )
             slack = forms.scale(slack, -1.0 if node.relation.operator == "=" else 1.0)
             count = space.size if space.axes else None
             graph.add(pairing.F[slots], slack)
             if isinstance(slack, Form):
-                product = graph.apply("mul", [Form.of_slots(slots), Form.of_slots(graph.define(slack, count))], count)
+                product = graph.apply(
+                    "mul", [Form.of_slots(slots), Form.of_slots(graph.define(slack, count))], count
+                )
                 graph.add(np.repeat(lagrangian, space.size), product.scaled(-1.0))
         add_gradient(graph, int(lagrangian[0]), pairing.F[: self._size])
         pairing.claim(np.arange(len(pairing.F)), self._objective.at)

@@ -84,8 +84,14 @@ class Pairing:
         if taken.any():
             position = positions[taken.argmax()]
             earlier = self._paired_at[position]
-            where = "by this loop" if earlier < 0 else f"on line {self._evaluator.scope.source.line_of(earlier)} and here"
-            raise Fault(f"{self._variables.layout.name(position)} is paired twice, {where}. Keep one pair.", at)
+            where = (
+                "by this loop"
+                if earlier < 0
+                else f"on line {self._evaluator.scope.source.line_of(earlier)} and here"
+            )
+            raise Fault(
+                f"{self._variables.layout.name(position)} is paired twice, {where}. Keep one pair.", at
+            )
         self._paired_at[positions] = at
 
     def _orientation(self, positions: Any, relation: s.Relation) -> Any:
@@ -126,8 +132,15 @@ class Pairing:
 
     def _add_loose(self, node: s.Node, sides: list[Any], domain: Domain) -> None:
         if domain.count is not None and any(isinstance(side, Tensor) for side in sides):
-            raise Fault("This is a whole array for each turn of the loop. Give the arrays their indices.", node.at)
-        elementwise(self._evaluator.scope, lambda rows, count: self._loose.append(_Loose(node, count, *rows)), sides, domain)
+            raise Fault(
+                "This is a whole array for each turn of the loop. Give the arrays their indices.", node.at
+            )
+        elementwise(
+            self._evaluator.scope,
+            lambda rows, count: self._loose.append(_Loose(node, count, *rows)),
+            sides,
+            domain,
+        )
 
     def finish(self) -> None:
         variables, graph = self._variables, self._graph
@@ -143,7 +156,9 @@ class Pairing:
         if any(loose.G is not None for loose in self._loose):
             self.G = graph.allocate(variables.size)
         source, line, last = self._evaluator.scope.source, 1, 0
-        for loose, rows in sorted(zip(self._loose, np.split(spare, np.cumsum(counts)[:-1]), strict=True), key=lambda p: p[0].node.at):
+        for loose, rows in sorted(
+            zip(self._loose, np.split(spare, np.cumsum(counts)[:-1]), strict=True), key=lambda p: p[0].node.at
+        ):
             line, last = line + source.text.count("\n", last, loose.node.at), loose.node.at
             self.unpaired.append((f"the {'equation' if loose.G is None else 'pair'} of line {line}", rows))
             graph.add(self.F[rows], loose.F)

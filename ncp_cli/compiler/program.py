@@ -47,10 +47,12 @@ class Program(Map):
             return True
         if len(self.stages) == 1 and self._entries >= self.inputs**2 / 2 > 1e6:  # not worth sorting
             return True
-        ones = (np.ones(sum(len(g.targets) * len(g.sources()) for g in stage.groups)) for stage in self.stages)
+        ones = (
+            np.ones(sum(len(g.targets) * len(g.sources()) for g in stage.groups)) for stage in self.stages
+        )
         return suits_dense(self.inputs, self._sparse_chain(ones).nnz)
 
-    def is_affine(self) -> bool:
+    def affine_rows(self) -> Array:
         """By propagating each slot's degree: 0, 1, or 2 for anything higher."""
         degree = np.zeros(self.stages[-1].first + self.stages[-1].size, np.int8)
         degree[: self.inputs] = 1
@@ -59,14 +61,14 @@ class Program(Map):
                 of_leaf = {leaf: degree[slots] for leaf, slots in group.sources()}
                 highest = np.maximum.reduce(list(of_leaf.values()))
                 if not is_polynomial(group.shape):
-                    highest *= 2
+                    highest = np.where(highest > 0, 2, highest)
                 for leaf, others in zip(derived.slots, derived.couples, strict=True):
                     for other in others:
                         highest[(of_leaf[leaf] > 0) & (of_leaf[other] > 0)] = 2
-                if highest.max() > 1:
-                    return False
-                degree[stage.first + group.targets[highest > 0]] = 1
-        return True
+                for value in (1, 2):
+                    slots = stage.first + group.targets[highest == value]
+                    degree[slots] = np.maximum(degree[slots], value)
+        return np.flatnonzero(degree[self.stages[-1].first :] < 2)
 
     def value(self, x: Array) -> Array:
         last = len(self.stages) - 1
@@ -117,7 +119,7 @@ def as_maps(programs: Sequence[Program]) -> list[Map]:
     maps: list[Map] = []
     for program in programs:
         program.dense = dense
-        if program.is_affine():
+        if len(program.affine_rows()) == program.stages[-1].size:
             origin = np.zeros((1, program.inputs))
             maps.append(Affine(stored(program.jacobian(origin).item(0), dense), program.value(origin)[0]))
         else:

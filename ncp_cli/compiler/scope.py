@@ -43,13 +43,18 @@ class Scope:
     def announce(self, name: str, keyword: str, at: int) -> None:
         if name in self.definitions:
             first, second = sorted([self.definitions[name][1], at])
-            raise Fault(f"{quoted(name)} is already declared on line {self.source.line_of(first)}. Rename one.", second)
+            raise Fault(
+                f"{quoted(name)} is already declared on line {self.source.line_of(first)}. Rename one.",
+                second,
+            )
         self.definitions[name] = keyword, at
 
     def spend(self, elements: float, what: str) -> None:
         """Refuse a size before any memory goes to it."""
         if not elements <= limits.ELEMENTS:
-            raise Fault(f"{what} has {elements:.3g} elements; the limit is {limits.ELEMENTS:,}. Make it smaller.")
+            raise Fault(
+                f"{what} has {elements:.3g} elements; the limit is {limits.ELEMENTS:,}. Make it smaller."
+            )
         self._spent += int(elements)
         if self._spent > limits.TOTAL_ELEMENTS:
             raise Fault(
@@ -59,7 +64,9 @@ class Scope:
 
     def unknown(self, name: str, others: Iterable[str] = (), keyword: str = "var, param or let") -> Fault:
         if name in self.sets:
-            return Fault(f"{quoted(name)} is a set, not a value. Loop over it ('for i in {name}'), or take len({name}).")
+            return Fault(
+                f"{quoted(name)} is a set, not a value. Loop over it ('for i in {name}'), or take len({name})."
+            )
         if name in self.definitions:
             kind, at = self.definitions[name]
             place = f"the {kind} of line {self.source.line_of(at)}"

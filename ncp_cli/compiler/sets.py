@@ -23,7 +23,9 @@ class Labels:
     positions: Any
 
     def at(self, row: int) -> int | str:
-        return self.names[int(self.positions[row] if isinstance(self.positions, np.ndarray) else self.positions)]
+        return self.names[
+            int(self.positions[row] if isinstance(self.positions, np.ndarray) else self.positions)
+        ]
 
 
 def number_label(value: float) -> int | str:
@@ -37,7 +39,9 @@ def index_label(index: Any, row: int) -> int | str:
 
 
 def pick_index(index: Any, rows: Array) -> Any:
-    return Labels(index.names, pick(index.positions, rows)) if isinstance(index, Labels) else pick(index, rows)
+    return (
+        Labels(index.names, pick(index.positions, rows)) if isinstance(index, Labels) else pick(index, rows)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +82,9 @@ class Members:
             return np.array([self._find_label(name) for name in index.names], np.intp)[index.positions]
         if isinstance(self.labels, range):
             offset = np.rint(index - self.labels.start)
-            inside = (np.abs(index - self.labels.start - offset) < 1e-9) & (offset >= 0) & (offset < len(self))
+            inside = (
+                (np.abs(index - self.labels.start - offset) < 1e-9) & (offset >= 0) & (offset < len(self))
+            )
             return np.where(inside, offset, -1).astype(np.intp)
         values, inverse = np.unique(index, return_inverse=True)
         found = np.array([self._find_label(number_label(value)) for value in values], np.intp)

@@ -59,11 +59,18 @@ def _numbered(model: s.Model) -> tuple[list[s.Node], dict[str, str]]:
         declared = {aliases[name]: node for name, node in variables.items()}
         ordered = [replace(declared.get(name, s.Variable(rows[0].at, name, [])), name=name) for name in names]
     pairs = [
-        s.Pair(row.at, s.Relation(row.at, s.Name(row.at, ordered[(row.number or 1) - 1].name)), s.Relation(row.at, row.value), [])
+        s.Pair(
+            row.at,
+            s.Relation(row.at, s.Name(row.at, ordered[(row.number or 1) - 1].name)),
+            s.Relation(row.at, row.value),
+            [],
+        )
         for row in rows
     ]
     # A param may serve a bound, and a second declaration of a name must still be reported.
-    twice = [node for node in model.statements if isinstance(node, s.Variable) and variables[node.name] is not node]
+    twice = [
+        node for node in model.statements if isinstance(node, s.Variable) and variables[node.name] is not node
+    ]
     return [*rest, *ordered, *twice, *pairs], aliases
 
 
@@ -71,7 +78,9 @@ def _check_numbers(rows: list[s.Numbered]) -> None:
     seen: set[int] = set()
     for row in rows:
         if row.number is None and len(rows) > 1:
-            raise Fault("A plain 'F' is for a problem of one variable. Number the functions: F1, F2, ...", row.at)
+            raise Fault(
+                "A plain 'F' is for a problem of one variable. Number the functions: F1, F2, ...", row.at
+            )
         if row.number == 0 or row.number in seen:
             cause = "is given twice" if row.number else "does not exist"
             raise Fault(f"F{row.number} {cause}. Number the functions F1, F2, ... once each.", row.at)

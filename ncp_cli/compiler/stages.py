@@ -77,7 +77,9 @@ def schedule(graph: Graph, outputs: Array) -> list[Stage]:
             stage, leaves = stages[depth - 1], list(part.leaves)
             for position, sources in part.sources() if len(stages) > 1 else ():
                 leaves[position] = renumbered[sources]
-            stage.groups.append(Group(part.shape, renumbered[part.targets] - stage.first, part.weights, leaves))
+            stage.groups.append(
+                Group(part.shape, renumbered[part.targets] - stage.first, part.weights, leaves)
+            )
     return stages
 
 

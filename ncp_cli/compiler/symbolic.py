@@ -38,9 +38,7 @@ class Power(sympy.Function):
         return Choose(base, self * sympy.log(base), 0)
 
 
-_FLAT = {
-    name: type(name, (_Flat,), {}) for name in ("Less", "AtMost", "Equal", "Floor", "Ceil")
-}
+_FLAT = {name: type(name, (_Flat,), {}) for name in ("Less", "AtMost", "Equal", "Floor", "Ceil")}
 _AT_MOST = _FLAT["AtMost"]
 _SMOOTH = {name: getattr(sympy, name) for name in shapes.FUNCTIONS if hasattr(sympy, name)}
 _COMMON: dict[str, Callable[..., Any]] = {

@@ -52,7 +52,9 @@ class Variables:
     def _check_size(self, space: Space) -> None:
         if self.size + space.size > limits.VARIABLES:
             count = float(self.size + space.size)
-            raise Fault(f"This makes {count:.3g} variables; the limit is {limits.VARIABLES:,}. Declare fewer.")
+            raise Fault(
+                f"This makes {count:.3g} variables; the limit is {limits.VARIABLES:,}. Declare fewer."
+            )
 
     def settle(self, fixes: list[s.Fix]) -> None:
         self.layout = Layout([symbol.space.family(node.name) for node, symbol in self.declared])
@@ -60,28 +62,45 @@ class Variables:
         for key, positions, value in self.assignments(fixes, self._evaluator.constant):
             arrays[key][positions] = value
         self.lower, self.upper, self.start = arrays["lower"], arrays["upper"], arrays["start"]
-        wrong = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf) | np.isinf(self.start)
+        wrong = (
+            (self.lower > self.upper)
+            | (self.lower == np.inf)
+            | (self.upper == -np.inf)
+            | np.isinf(self.start)
+        )
         if wrong.any():
             position = int(wrong.argmax())
             name, lower, upper = self.layout.name(position), self.lower[position], self.upper[position]
             node = self.declaration(position)
             if np.isinf(self.start[position]):
                 raise Fault(f"The start of {name} is infinite. Give a finite one.", node.at)
-            remedy = "Correct them." if "lower" in node.attributes else "The lower bound is 0 unless you write '>= -inf'."
-            raise Fault(f"No value of {name} lies between its bounds {lower:g} and {upper:g}. {remedy}", node.at)
+            remedy = (
+                "Correct them."
+                if "lower" in node.attributes
+                else "The lower bound is 0 unless you write '>= -inf'."
+            )
+            raise Fault(
+                f"No value of {name} lies between its bounds {lower:g} and {upper:g}. {remedy}", node.at
+            )
 
-    def assignments(self, fixes: list[s.Fix], evaluate: Callable[[s.Node, Domain], Any]) -> list[tuple[str, Any, Any]]:
+    def assignments(
+        self, fixes: list[s.Fix], evaluate: Callable[[s.Node, Domain], Any]
+    ) -> list[tuple[str, Any, Any]]:
         """Each bound and start as (which, positions, value); a later one replaces an earlier one."""
         found = []
         for (node, symbol), domain in zip(self.declared, self._domains, strict=True):
             for key, formula in node.attributes.items():
-                value = fitted(self._evaluator, evaluate(formula, domain), symbol.space, quoted(node.name), formula.at)
+                value = fitted(
+                    self._evaluator, evaluate(formula, domain), symbol.space, quoted(node.name), formula.at
+                )
                 found.append((key, symbol.slots, value))
         for fix in fixes:
             domain = self._evaluator.loops.expand(fix.loop, SCALAR)
             if domain.size:
                 positions, space = self.target(fix.target, domain, "fixed")
-                value = fitted(self._evaluator, evaluate(fix.value, domain), space, "The fixed variable", fix.value.at)
+                value = fitted(
+                    self._evaluator, evaluate(fix.value, domain), space, "The fixed variable", fix.value.at
+                )
                 found += [("lower", positions, value), ("upper", positions, value)]
         return found
 
@@ -96,7 +115,9 @@ class Variables:
             elif isinstance(node, s.Name):
                 symbol, ranks = self._evaluator.symbol(node.name, domain), None
             else:
-                raise Fault(f"Only a variable can be {verb}. To pair two expressions, write '0 <= G perp F >= 0'.")
+                raise Fault(
+                    f"Only a variable can be {verb}. To pair two expressions, write '0 <= G perp F >= 0'."
+                )
             if symbol.keyword != "var":
                 raise Fault(f"{quoted(node.name)} is a {symbol.keyword}; only a variable can be {verb}.")
             if ranks is None and symbol.space.axes and domain.count is not None:

@@ -38,6 +38,23 @@ def to_dense(matrix: Matrix) -> Array:
     return matrix if is_dense(matrix) else matrix.toarray()
 
 
+def product(matrix: Matrix, right: Array) -> Array:
+    """`matrix @ right`, by SciPy's BLAS where it is large and dense.
+
+    NumPy and SciPy each bring a BLAS, whose idle threads spin. A product by one between factorisations
+    by the other would take the cores from them.
+    """
+    if not is_dense(matrix) or matrix.size < 100_000 or not matrix.flags.forc:
+        return matrix @ right
+    from scipy.linalg import get_blas_funcs
+
+    by_rows = not matrix.flags.f_contiguous
+    routine = get_blas_funcs("gemv" if right.ndim == 1 else "gemm", (matrix, right))
+    return routine(
+        1.0, matrix.T if by_rows else matrix, right, **{"trans" if right.ndim == 1 else "trans_a": by_rows}
+    )
+
+
 def suits_dense(size: int, entries: int) -> bool:
     """Whether a square matrix with this many nonzero entries is faster to factorise as a dense one."""
     return size <= 100 or entries > 0.15 * size * size

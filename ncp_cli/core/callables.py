@@ -17,7 +17,11 @@ class Callables(Map):
     """The functions get a copy of each point, and what they return is copied too."""
 
     def __init__(
-        self, function: Callable[[Array], Any], jacobian: Callable[[Array], Any] | None, lower: Array, upper: Array
+        self,
+        function: Callable[[Array], Any],
+        jacobian: Callable[[Array], Any] | None,
+        lower: Array,
+        upper: Array,
     ) -> None:
         if jacobian is None and len(lower) > _LARGEST_DIFFERENCED:
             raise InputError(

@@ -22,6 +22,7 @@ class Outcome:
     residual: Array
     stop: Array
     iterations: Array
+    conflict: Array | None = None  # each pair's weight in a proof of infeasibility
 
     @staticmethod
     def at(starts: Array) -> Outcome:
@@ -85,9 +86,7 @@ def _record(stepper: Stepper, outcome: Outcome, rows: Array, step: Step) -> None
         stepper.settings.trace.step(stepper.problem, step, residual, merit)
 
 
-def _judge(
-    stepper: Stepper, outcome: Outcome, rows: Array, points: Points
-) -> tuple[Array, Array]:
+def _judge(stepper: Stepper, outcome: Outcome, rows: Array, points: Points) -> tuple[Array, Array]:
     """Keep each point that is a solution or the best so far; return the residuals and the merits."""
     residual, merit = natural_residual(stepper.problem, points), stepper.measure(points)
     running = outcome.stop[rows] == Stop.RUNNING

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array, Matrix, is_dense
+from .arrays import Array, Matrix, is_dense, product
 
 Solver = Callable[[Array], Array]
 
@@ -29,7 +29,7 @@ def factorise(matrix: Matrix) -> Solver:
     def solve(right: Array) -> Array:
         x = np.zeros(right.shape)
         x[known] = (right[known].T / diagonal[known]).T
-        x[rest] = solve_rest((right - matrix @ x)[rest])
+        x[rest] = solve_rest((right - product(matrix, x))[rest])
         return x
 
     return solve

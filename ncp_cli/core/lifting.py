@@ -60,7 +60,9 @@ class Lifting:
         pair_lower[rows], pair_upper[rows] = -np.inf, np.inf
         lower, upper = np.append(original.lower, low[rows]), np.append(original.upper, high[rows])
         starts = tuple(self.lift(original.project(start[None]))[0] for start in original.starts)
-        self.problem = Problem(F, lower, upper, pair_lower, pair_upper, Layout.vector(len(lower)), starts=starts)
+        self.problem = Problem(
+            F, lower, upper, pair_lower, pair_upper, Layout.vector(len(lower)), starts=starts
+        )
 
     def lift(self, x: Array) -> Array:
         original = self.original

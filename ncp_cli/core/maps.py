@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .arrays import Array, Matrix, is_dense, suits_dense
+from .arrays import Array, Matrix, is_dense, product, suits_dense
 from .matrices import Matrices
 
 
@@ -20,6 +20,10 @@ class Map(ABC):
     @abstractmethod
     def jacobian(self, x: Array) -> Matrices: ...
 
+    def affine_rows(self) -> Array:
+        """The components that are known to be affine."""
+        return np.empty(0, np.intp)
+
 
 class Affine(Map):
     """`matrix @ x + offset`. A problem is linear when its maps are of this class."""
@@ -32,13 +36,16 @@ class Affine(Map):
 
     def value(self, x: Array) -> Array:
         if len(x) == 1:
-            return (self.matrix @ x[0] + self.offset)[None]
+            return (product(self.matrix, x[0]) + self.offset)[None]
         if self.dense:  # one product a start, so that rounding does not depend on the batch
             return self.jacobian(x).times(x) + self.offset
         return (self.matrix @ x.T).T + self.offset
 
     def jacobian(self, x: Array) -> Matrices:
         return Matrices.repeat(self.matrix, len(x))
+
+    def affine_rows(self) -> Array:
+        return np.arange(len(self.offset))
 
 
 def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:
@@ -58,4 +65,6 @@ def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:
     result = csr_array(matrix, dtype=float, copy=True)
     result.sum_duplicates()
     result.eliminate_zeros()
+    if max(result.nnz, *result.shape) < 2**31:
+        result.indices, result.indptr = result.indices.astype(np.int32), result.indptr.astype(np.int32)
     return result

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Array, Matrix, is_dense
+from .arrays import Array, Matrix, is_dense, product
 from .factors import Solver, factorise, factorise_whole
 
 _LARGEST_STACKED = 200  # above this order, keeping each LU pays for a Python loop over the batch
@@ -83,10 +83,12 @@ class Dense(Matrices):
         return self if len(rows) == len(self.stack) else Dense(self.stack[rows])
 
     def times(self, vectors: Array) -> Array:
+        if self.stack.shape[1] > _LARGEST_STACKED:
+            return np.stack([product(*pair) for pair in zip(self.stack, vectors, strict=True)])
         return (self.stack @ vectors[:, :, None])[:, :, 0]
 
     def transposed_times(self, vectors: Array) -> Array:
-        return (vectors[:, None, :] @ self.stack)[:, 0, :]
+        return Dense(self.stack.transpose(0, 2, 1)).times(vectors)
 
     def absolute(self) -> Matrices:
         return Dense(np.abs(self.stack))
@@ -127,7 +129,10 @@ class Dense(Matrices):
             return result
 
     def solve_damped(self, right: Array, damping: Array) -> Array:
-        normal = self.stack.transpose(0, 2, 1) @ self.stack
+        if self.stack.shape[1] > _LARGEST_STACKED:
+            normal = np.stack([product(matrix.T, matrix) for matrix in self.stack])
+        else:
+            normal = self.stack.transpose(0, 2, 1) @ self.stack
         np.einsum("bii->bi", normal)[...] += damping[:, None]
         return Dense(normal).solve(self.transposed_times(right))
 

@@ -68,7 +68,9 @@ def read_options(options: type, given: Mapping[str, object], method: str) -> Any
     for name, value in given.items():
         if name not in known:
             listing = f"Its options are: {', '.join(known)}." if known else "It has no options."
-            raise InputError(f"Method {method} has no option '{name}'.{suggestion(str(name), known)} {listing}")
+            raise InputError(
+                f"Method {method} has no option '{name}'.{suggestion(str(name), known)} {listing}"
+            )
         rule = known[name].metadata["rule"]
         values[known[name].name] = rule.read(value)
         if values[known[name].name] is None:

@@ -41,6 +41,7 @@ class Result:
         stop: Stop,
         iterations: int,
         trace: list[dict[str, Any]],
+        conflict: Array | None = None,
     ) -> Result:
         """Evaluate the user's problem anew at `x`, and put the reason for stopping in words."""
         with np.errstate(all="ignore"):
@@ -58,10 +59,20 @@ class Result:
             rows = rows[(violation[rows] > 0) & (violation[rows] >= 1e-3 * violation[rows[0]])]
             worst = [(problem.pair_name(int(row)), float(violation[row])) for row in rows]
             message += f" Most violated: {', '.join(name for name, _ in worst)}." if worst else ""
+            if conflict is not None:
+                names = [problem.pair_name(int(row)) for row in np.flatnonzero(conflict)[:12]]
+                more = np.count_nonzero(conflict) - len(names)
+                message = (
+                    f"{stop.message} In conflict: {', '.join(names)}{f' and {more:,} more' if more else ''}."
+                )
         elif objective is not None:
-            message = "This is a first-order point (KKT); it need not be an optimum unless the problem is convex."
+            message = (
+                "This is a first-order point (KKT); it need not be an optimum unless the problem is convex."
+            )
         x, F = points.x[0], points.F[0]
-        return Result(problem, method, stop.status, message, x, F, iterations, residual, trace, objective, tuple(worst))
+        return Result(
+            problem, method, stop.status, message, x, F, iterations, residual, trace, objective, tuple(worst)
+        )
 
     @property
     def success(self) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, norm
 from .problem import Points, Problem
 from .verdict import natural_residual
 
@@ -20,21 +20,24 @@ LARGEST_TRACED_POINT = 10
 class Trace:
     """Rows as they appear in the JSON. `watch` hears of each, for a progress display."""
 
-    def __init__(self, watch: Callable[[dict[str, Any]], None] | None = None) -> None:
+    def __init__(self, size: int, watch: Callable[[dict[str, Any]], None] | None = None) -> None:
         self.rows: list[dict[str, Any]] = []
         self.strategy: str | None = None  # set by a method that makes several attempts
+        self._size = size  # a method may add variables of its own after these
         self._watch = watch
         self._steps = 0
         self._last: Array = np.empty(0)
         self._last_distance = 0.0
 
     def begin(self, points: Points, residual: Array, merit: Array) -> None:
+        """An attempt that goes on from the last row's point adds no row."""
         self._last_distance = 0.0
-        self._add(points, residual, merit, kind="start")
+        if not np.array_equal(points.x[0], self._last):
+            self._add(points, residual, merit, kind="restart" if self.rows else "start")
 
     def step(self, problem: Problem, step: Step, residual: Array, merit: Array) -> None:
         self._steps += 1
-        distance = float(np.linalg.norm(step.points.x[0] - self._last))
+        distance = float(norm(step.points.x - self._last)[0])
         ahead = step.extrapolated
         self._add(
             step.points,
@@ -58,7 +61,7 @@ class Trace:
             "kind": None,
             "ratio": None,
             "extrapolated_residual": None,
-            "x": self._last.tolist() if len(self._last) <= LARGEST_TRACED_POINT else None,
+            "x": self._last[: self._size].tolist() if self._size <= LARGEST_TRACED_POINT else None,
             **columns,
         }
         if self.strategy:

@@ -122,7 +122,9 @@ def _decimal_mark(cell: str) -> str:
 def read_grids(text: str, name: str) -> list[Grid]:
     """The table under each delimiter that fits: two where a comma may be a decimal comma."""
     numbered = enumerate(text.split("\n"), 1)
-    lines = [(n, line) for n, line in numbered if line.strip() and not re.match(r"\s*(#(?![A-Z/]+[!?0A])|%)", line)]
+    lines = [
+        (n, line) for n, line in numbered if line.strip() and not re.match(r"\s*(#(?![A-Z/]+[!?0A])|%)", line)
+    ]
     if lines and (declared := re.fullmatch(r'"?sep=([,;|\t])"?', lines[0][1].strip(" "), re.IGNORECASE)):
         return [Grid(name, lines[1:], declared[1])]
     # A title may hold any character, so the later lines decide.
@@ -136,6 +138,8 @@ def read_grids(text: str, name: str) -> list[Grid]:
     numeric = [word for word in with_commas if _COMMA_NUMBER.fullmatch(word)]
     if not any("," in line for line in sample) and not numeric:
         return [Grid(name, lines, " ")]
-    if numeric and all(_COMMA_NUMBER.fullmatch(word) for line in sample for word in line.split() if "," in word):
+    if numeric and all(
+        _COMMA_NUMBER.fullmatch(word) for line in sample for word in line.split() if "," in word
+    ):
         return [Grid(name, lines, ","), Grid(name, lines, " ")]
     return [Grid(name, lines, ",")]

@@ -32,17 +32,25 @@ def read_data(folder: Path, name: str, request: Request) -> Data:
     except Fault:
         raise
     except Exception as error:  # these readers raise many kinds on a damaged file
-        raise Fault(f"{name} cannot be read as a {path.suffix} file ({error}). Save it again, with numbers only.") from None
+        raise Fault(
+            f"{name} cannot be read as a {path.suffix} file ({error}). Save it again, with numbers only."
+        ) from None
     return Data(_checked(values, name, request))
 
 
 def _check_exists(path: Path, name: str) -> None:
     try:
         if path.suffix.lower() in (".pkl", ".pickle"):
-            raise Fault(f"{name} is a pickle, which can run code, and is never read. Save the data as .npy or CSV.")
+            raise Fault(
+                f"{name} is a pickle, which can run code, and is never read. Save the data as .npy or CSV."
+            )
         if path.is_file():
             return
-        hint = suggestion(path.name, (other.name for other in path.parent.iterdir())) if path.parent.is_dir() else ""
+        hint = (
+            suggestion(path.name, (other.name for other in path.parent.iterdir()))
+            if path.parent.is_dir()
+            else ""
+        )
     except (OSError, ValueError):
         hint = ""
     raise Fault(f"There is no data file {quoted(name)}.{hint} Paths are relative to the problem file.")

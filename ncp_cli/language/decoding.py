@@ -30,13 +30,17 @@ def read_stream(stream: BinaryIO, name: str, limit: int) -> str:
         pieces.append(piece)
         size += len(piece)
         if size > limit:
-            raise InputError(f"{name} is larger than {limit // 10**6} MB. Keep large data in .npy or .npz files.")
+            raise InputError(
+                f"{name} is larger than {limit // 10**6} MB. Keep large data in .npy or .npz files."
+            )
     return decode(b"".join(pieces), name)
 
 
 def decode(data: bytes, name: str) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf", b"%PDF")):
-        raise InputError(f"{name} is a document or a workbook, not plain text. Save it as text or CSV (UTF-8).")
+        raise InputError(
+            f"{name} is a document or a workbook, not plain text. Save it as text or CSV (UTF-8)."
+        )
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)

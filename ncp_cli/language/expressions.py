@@ -10,7 +10,9 @@ from .tokens import Token
 _COMPARISONS = {"<": "<", "<=": "<=", "=": "==", "==": "==", "!=": "!=", ">=": ">=", ">": ">"}
 _KEYWORDS = ("for", "if", "else", "and", "or", "in", "start", "free")
 _SEVERAL_ARGUMENTS = ("min", "max", "mod", "uniform", "normal")
-DECIMAL_COMMA = "This looks like a decimal comma. Write a decimal point, as in 1.5, and no thousands separator."
+DECIMAL_COMMA = (
+    "This looks like a decimal comma. Write a decimal point, as in 1.5, and no thousands separator."
+)
 
 
 class ExpressionParser:
@@ -187,7 +189,10 @@ class ExpressionParser:
         if token.kind == "number":
             value = float(token.text)
             if math.isinf(value):
-                raise Fault("This number is too large; the largest is about 1.8e308. Write inf for no bound.", token.at)
+                raise Fault(
+                    "This number is too large; the largest is about 1.8e308. Write inf for no bound.",
+                    token.at,
+                )
             return s.Number(token.at, value)
         if token.kind == "name":
             return self._named(token)

@@ -15,7 +15,9 @@ from .tokens import Token, tokenize
 _NUMBERED = re.compile(r"[Ff]_?([0-9]{1,9})?")
 _RELATIONS = {">=": ">=", "<=": "<=", "=": "=", "==": "="}
 _SENSES = {"minimize": 1.0, "minimise": 1.0, "maximize": -1.0, "maximise": -1.0}
-_LINE_FORMS = "A line is a pair ('x perp F'), 'F1 = ...', or begins with var, param, let, set, fix or equation."
+_LINE_FORMS = (
+    "A line is a pair ('x perp F'), 'F1 = ...', or begins with var, param, let, set, fix or equation."
+)
 
 
 def parse_model(source: Source) -> s.Model:
@@ -176,7 +178,9 @@ class _StatementParser(ExpressionParser):
             keys = {">=": ["lower"], "<=": ["upper"], "=": ["lower", "upper"]}[_RELATIONS[token.kind]]
             found = dict.fromkeys(keys, self.expression())
         elif token.is_word("integer", "binary", "int") and self.tokens[self.position - 1].kind != ",":
-            raise Fault("Variables are continuous; integer ones are not supported. Remove this word.", token.at)
+            raise Fault(
+                "Variables are continuous; integer ones are not supported. Remove this word.", token.at
+            )
         else:
             return False
         for key in found.keys() & attributes.keys():
@@ -194,7 +198,9 @@ class _StatementParser(ExpressionParser):
         self.accept(":")
         relation = self._relation()
         if relation.operator in (">=", "<="):
-            raise Fault("An equation needs '='. Pair an inequality with a variable: 'x perp A >= B'.", relation.at)
+            raise Fault(
+                "An equation needs '='. Pair an inequality with a variable: 'x perp A >= B'.", relation.at
+            )
         return [s.Equation(keyword.at, relation, self.loop())]
 
     def _objective(self, keyword: Token) -> list[s.Node]:

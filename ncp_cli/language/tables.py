@@ -100,7 +100,9 @@ class _Table:
     def _is_heading(self, row: Row) -> bool:
         cells = row.cells
         if self.finders and self.finders[0].find(cells[0]) is not None:
-            return not any(map(looks_numeric, cells)) and any(f.matches(cells) == len(cells) > 1 for f in self.finders)
+            return not any(map(looks_numeric, cells)) and any(
+                f.matches(cells) == len(cells) > 1 for f in self.finders
+            )
         if not any(map(looks_numeric, cells)):
             return any(map(_is_word, cells))
         # Split at spaces, a title such as "Distances in 1000 miles" has a number among its words.
@@ -131,7 +133,9 @@ class _Table:
             return self._plain_with_header()
         if len(shape) == 2 and (wide := self._wide(shape)):
             return wide
-        if self.width == len(shape) + 1 and (self._has_labels(0) or self.finders[0].matches(self.body[0].cells[:1])):
+        if self.width == len(shape) + 1 and (
+            self._has_labels(0) or self.finders[0].matches(self.body[0].cells[:1])
+        ):
             return self._long(self.width - 1)
         self._check_widths()
         remedy = ' Name a column: load("file", "column").' if self.header and self._has_labels(0) else ""
@@ -152,12 +156,17 @@ class _Table:
             values = self._plain(first=int(indexed))
             return Data(values.ravel() if 1 in values.shape else values)
         if count > limits.INDICES:
-            raise Fault(f"{self.grid.name} has more than {limits.INDICES} columns of labels. Check its delimiter.")
+            raise Fault(
+                f"{self.grid.name} has more than {limits.INDICES} columns of labels. Check its delimiter."
+            )
         self._own_labels(count)
         if count == self.width - 1:
             return self._long(count)
         heads = self._heads(self.width - 1)
-        self.finders = [self.finders[0], _Finder(list(dict.fromkeys(heads)) if heads else range(1, self.width))]
+        self.finders = [
+            self.finders[0],
+            _Finder(list(dict.fromkeys(heads)) if heads else range(1, self.width)),
+        ]
         return self._labelled(heads)
 
     def _own_labels(self, count: int) -> None:
@@ -173,7 +182,9 @@ class _Table:
         column = position + self.width - len(heads)
         if not self.finders and self._has_labels(0):
             self._own_labels(1)
-        labelled = self.finders and self.finders[0].matches([row.cells[0] for row in self.body]) == len(self.body)
+        labelled = self.finders and self.finders[0].matches([row.cells[0] for row in self.body]) == len(
+            self.body
+        )
         if column >= len(self.finders) > 0 and (labelled or self._has_labels(0) or len(self.finders) > 1):
             return self._long(column)
         return Data(self._plain(column, column + 1).ravel())
@@ -188,11 +199,15 @@ class _Table:
         usual = self.width - int(np.bincount(widths)[::-1].argmax())
         for row in self.body:
             if len(row.cells) > usual:
-                raise Fault(f"{self.grid.place(row, usual)}: this row has more cells than the others. Remove them.")
+                raise Fault(
+                    f"{self.grid.place(row, usual)}: this row has more cells than the others. Remove them."
+                )
             if len(row.cells) < usual:
                 raise Fault(f"{self.grid.place(row, len(row.cells))}: the cell is empty. Fill it in.")
 
-    def _numbers(self, row: Row, columns: range, labels: Sequence[object], heads: Sequence[object] = ()) -> Any:
+    def _numbers(
+        self, row: Row, columns: range, labels: Sequence[object], heads: Sequence[object] = ()
+    ) -> Any:
         values = self.grid.numbers(row, columns)
         if not isinstance(values, int):
             return values
@@ -226,8 +241,15 @@ class _Table:
         rows, columns = self.finders
         top = self.body[0].cells
         corner = len(top) < self.width or not top[0] or rows.find(top[0]) is None
-        numeric_heads = max(finder.matches(top[1 - self.width :]) for finder in self.finders) >= self.width - 1
-        if corner and numeric_heads and len(self.body) > 1 and (self.width != 3 or len(self.body) - 1 in shape):
+        numeric_heads = (
+            max(finder.matches(top[1 - self.width :]) for finder in self.finders) >= self.width - 1
+        )
+        if (
+            corner
+            and numeric_heads
+            and len(self.body) > 1
+            and (self.width != 3 or len(self.body) - 1 in shape)
+        ):
             self.header, self.body = self.body[0], self.body[1:]
         heads = self._heads(self.width - 1)
         if heads and rows.matches(heads) > columns.matches(heads):
@@ -245,7 +267,9 @@ class _Table:
         if position is None:
             hint = suggestion(cell, map(str, finder.labels)) or " Correct it, or add it to the set."
             cause = f"{quoted(cell)} is not a label of {self.request.parameter}.{hint}"
-            raise Fault(f"{self.grid.place(row, column)}: {cause if cell else 'the label is missing. Fill it in.'}")
+            raise Fault(
+                f"{self.grid.place(row, column)}: {cause if cell else 'the label is missing. Fill it in.'}"
+            )
         return position
 
     def _columns(self, header: Row, heads: list[str], finder: _Finder) -> list[int]:
@@ -254,7 +278,9 @@ class _Table:
         seen: set[int] = set()
         for column, position in enumerate(positions):
             if position in seen:
-                raise Fault(f"{self.grid.place(header, first + column)}: {quoted(heads[column])} heads two columns.")
+                raise Fault(
+                    f"{self.grid.place(header, first + column)}: {quoted(heads[column])} heads two columns."
+                )
             seen.add(position)
         if len(seen) < len(finder.labels):
             missing = next(label for position, label in enumerate(finder.labels) if position not in seen)
@@ -288,7 +314,9 @@ class _Table:
             position = tuple(self._position(finder, row, column) for column, finder in enumerate(finders))
             if lines[position]:
                 element = self.request.element(labels(position))
-                raise Fault(f"{self.grid.place(row, 0)}: line {lines[position]} gave {element} already. Remove one.")
+                raise Fault(
+                    f"{self.grid.place(row, 0)}: line {lines[position]} gave {element} already. Remove one."
+                )
             values[position], lines[position] = self._numbers(row, columns, labels(position), heads), row.line
         if not lines.all():
             missing = labels([int(i) for i in np.unravel_index(np.argmin(lines), shape)])

@@ -80,7 +80,9 @@ class _Scanner:
                 self.line_end = match.start()
         if self.open:
             bracket = self.open[-1]
-            raise Fault(f"This '{bracket.text}' is never closed. Add '{_BRACKETS[bracket.text]}'.", bracket.at)
+            raise Fault(
+                f"This '{bracket.text}' is never closed. Add '{_BRACKETS[bracket.text]}'.", bracket.at
+            )
         end = len(self.text) if self.line_end is None else self.line_end
         return [*self.tokens, Token("end", "", end, True)]
 
@@ -111,11 +113,15 @@ class _Scanner:
 
     def _symbol(self, token: Token) -> None:
         kind = token.kind
-        after_value = not token.spaced and bool(self.tokens) and self.tokens[-1].kind in ("name", ")", "]", "'")
+        after_value = (
+            not token.spaced and bool(self.tokens) and self.tokens[-1].kind in ("name", ")", "]", "'")
+        )
         if kind == '"' or (kind == "'" and not after_value):
             body = _STRING_BODY[kind].match(self.text, self.position)
             if not body:
-                raise Fault("This quotation is never closed. Add the closing quote on the same line.", token.at)
+                raise Fault(
+                    "This quotation is never closed. Add the closing quote on the same line.", token.at
+                )
             self.position = body.end()
             self._add(token._replace(kind="string", text=body[1]))
             return
@@ -128,7 +134,9 @@ class _Scanner:
         if kind in _BRACKETS:
             self.open.append(token)
             if len(self.open) > limits.NESTING:
-                raise Fault(f"Brackets nest more than {limits.NESTING} deep. Name a part with 'let'.", token.at)
+                raise Fault(
+                    f"Brackets nest more than {limits.NESTING} deep. Name a part with 'let'.", token.at
+                )
         elif kind in _BRACKETS.values():
             if not self.open:
                 raise Fault(f"This '{kind}' closes no bracket. Remove it, or add the opening one.", token.at)

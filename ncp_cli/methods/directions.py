@@ -74,7 +74,9 @@ def bounded_levenberg_marquardt(model: Linearisation) -> Direction:
 def _bounded(model: Linearisation, damping: Array) -> Array:
     vector = np.full_like(model.x, np.nan)
     for row in model.usable():
-        vector[row] = bounded_least_squares(model.jacobian.item(row), -model.phi[row], damping[row], *model.room(row))
+        vector[row] = bounded_least_squares(
+            model.jacobian.item(row), -model.phi[row], damping[row], *model.room(row)
+        )
     return vector
 
 
@@ -89,7 +91,9 @@ def lp_newton(model: Linearisation) -> Direction:
     return Direction(vector, "lp", Stop.SUBPROBLEM, predicted)
 
 
-def _lp_step(jacobian: Matrix, phi: Array, size: float, low: Array, high: Array) -> tuple[Array, float] | None:
+def _lp_step(
+    jacobian: Matrix, phi: Array, size: float, low: Array, high: Array
+) -> tuple[Array, float] | None:
     """In the unknowns v / unit and gamma |Phi| / unit, with the residual's rows divided by |Phi|.
 
     Unscaled, the data fall below the tolerances of HiGHS long before |Phi| reaches 1e-11.

@@ -24,7 +24,9 @@ from .method import Method, driven
 
 @dataclass(frozen=True)
 class Options:
-    criterion: str = option("newton", "which projected direction sets the required decrease", words=("newton", "gradient"))
+    criterion: str = option(
+        "newton", "which projected direction sets the required decrease", words=("newton", "gradient")
+    )
     rho: float = option(0.5, "factor that shortens a rejected step", "(0, 0.999]")
     eta: float = option(0.6, "the gradient is scaled by min(1, eta Psi / |grad Psi|^2)", "(0, 1)")
     sigma: float = option(0.1, "share of the predicted decrease that a step must achieve", "(0, 0.5)")
@@ -69,9 +71,13 @@ class FeasibleNewton(Stepper):
             return self.measure(trial) <= merit[rows] + options.sigma * dot(gradient[rows], reference)
 
         defined = finite(gradient)
-        moved, length = backtrack(self.problem, points, path, test, np.where(defined, 1e-16, np.nan), options.rho)
+        moved, length = backtrack(
+            self.problem, points, path, test, np.where(defined, 1e-16, np.nan), options.rho
+        )
         still = (moved.x == x).all(axis=1)
-        stop = stops((~defined, Stop.UNDEFINED_SLOPE), (length == 0, Stop.STEP_TOO_SHORT), (still, Stop.STATIONARY))
+        stop = stops(
+            (~defined, Stop.UNDEFINED_SLOPE), (length == 0, Stop.STEP_TOO_SHORT), (still, Stop.STATIONARY)
+        )
         return Step(moved, length, np.where(usable, "newton", "gradient"), stop)
 
 

@@ -17,6 +17,7 @@ from ..core.lifting import Lifting
 from ..core.matrices import Matrices
 from ..core.options import option
 from ..core.problem import Points, Problem
+from ..core.scaling import moved_inside, natural_units, positive
 from ..core.search import backtrack, projected_line
 from ..core.stepper import Step, Stepper, stops
 from ..core.stops import Stop
@@ -29,11 +30,11 @@ _PATIENCE = 25
 @dataclass(frozen=True)
 class Options:
     margin: float = option(1.0, "how far inside its bounds the start is moved", "(0, inf)")
-
-
-def moved_inside(problem: Problem, x: Array, margin: float | Array) -> Array:
-    room = np.minimum(margin, (problem.upper - problem.lower) / 4)
-    return np.minimum(np.maximum(x, problem.lower + room), problem.upper - room)
+    scaling: str = option(
+        "none",
+        "relative: measure the margin and the path in each variable's own size",
+        words=("none", "relative"),
+    )
 
 
 def _total(values: Array) -> Array:
@@ -49,20 +50,35 @@ class InteriorPoint(Stepper):
         self._bounds = np.stack([inner.pair_lower, inner.pair_upper])
         self._present = np.isfinite(self._bounds) & ~inner.fixed
         self._pairs = max(int(self._present.sum()), 1)
-        start = moved_inside(self.problem, starts, self.options.margin)
-        points = inner.at(moved_inside(inner, self._lifting.lift(start), self.options.margin))
-        slopes = inner.F.jacobian(points.x).row_norms()
-        slopes = np.where(np.isfinite(slopes) & (slopes > 0), slopes, 1.0)
+        relative, margin = self.options.scaling == "relative", self.options.margin
+        x = self._lifting.lift(moved_inside(self.problem, starts, 0.0 if relative else margin))
+        units = np.ones_like(x)
+        if relative:
+            x = np.where(finite(inner.F.value(x))[:, None], x, moved_inside(inner, x, 1e-3))
+            units = natural_units(inner.F.jacobian(x), x, inner.F.value(x), passes=4)
+        points = inner.at(moved_inside(inner, x, margin * units))
+        sizes = positive(inner.F.jacobian(points.x).scale_columns(units).row_norms())
         gaps = np.where(self._present, _SIGNS * (points.x[:, None] - self._bounds), 1.0)
-        wanted = np.maximum(np.abs(points.F), 1e-2 * slopes * self.options.margin)[:, None]
-        mean = _total(self._present * wanted * gaps) / self._pairs
-        multipliers = self._present * np.maximum(wanted, 1e-2 * mean[:, None, None] / gaps)
-        self.memory = {"x": points.x, "F": points.F, "gaps": gaps, "multipliers": multipliers, "slopes": slopes}
+        wanted = np.maximum(np.abs(points.F), sizes * margin * (0.1 if relative else 1e-2))[:, None]
+        if (
+            self.problem.linear and not relative
+        ):  # moving inside may inflate F far beyond its size at a solution
+            wanted = np.minimum(
+                wanted, margin * positive(largest(inner.F.value(self._lifting.lift(starts))))[:, None, None]
+            )
+        weights = gaps * wanted if relative else np.ones_like(gaps)
+        mean = _total(self._present * wanted * gaps / weights) / self._pairs
+        multipliers = self._present * np.maximum(wanted, 1e-2 * mean[:, None, None] * weights / gaps)
+        self.memory = {"x": points.x, "F": points.F, "gaps": gaps, "multipliers": multipliers}
+        self.memory |= {"units": units, "sizes": sizes, "weights": weights}
         self.memory |= {"best": np.full(len(starts), np.inf), "idle": np.zeros(len(starts), int)}
         return self._outer(points)
 
     def _outer(self, points: Points) -> Points:
         return points if self._inner is self.problem else self.problem.at(self._lifting.restrict(points.x))
+
+    def _mean(self, products: Array) -> Array:
+        return _total(products / self.memory["weights"]) / self._pairs
 
     def _imbalance(self, F: Array, multipliers: Array) -> Array:
         return np.where(self._inner.fixed, 0, F - multipliers[:, 0] + multipliers[:, 1])
@@ -70,28 +86,34 @@ class InteriorPoint(Stepper):
     def step(self, points: Points) -> Step:
         x, F, gaps, multipliers = (self.memory[key] for key in ("x", "F", "gaps", "multipliers"))
         solve = self._factorise(self._inner.F.jacobian(x))
-        mu = _total(gaps * multipliers) / self._pairs
+        mu, weights = self._mean(gaps * multipliers), self._present * self.memory["weights"]
         dx, d_gaps, d_multipliers, reach = self._direction(solve, np.zeros_like(gaps))
         share = np.minimum(reach, 1)[:, None, None]
-        predicted = _total((gaps + share * d_gaps) * (multipliers + share * d_multipliers)) / self._pairs
+        predicted = self._mean((gaps + share * d_gaps) * (multipliers + share * d_multipliers))
         centring = np.where(mu > 0, np.clip(predicted / mu, 1e-3, 0.9) ** 3, 0)
         centring = centring if self.problem.linear else np.maximum(centring, np.minimum(0.1, mu))
-        target = self._present * (centring * mu)[:, None, None]
+        target = weights * (centring * mu)[:, None, None]
         corrected = self._direction(solve, target - share * d_gaps * d_multipliers)
         step = self._advance(Points(x, F, x), target, *corrected, shortest=1e-2)
         if (step.length == 0).any():  # the corrector need not descend; the plain centring direction does
             again = np.where(step.length == 0, 1e-8, np.nan)
-            target = self._present * (np.maximum(centring, 0.5) * mu)[:, None, None]
+            target = weights * (np.maximum(centring, 0.5) * mu)[:, None, None]
             retried = self._advance(step.points, target, *self._direction(solve, target), shortest=again)
             step = Step(retried.points, step.length + retried.length, "interior", step.stop)
-        stop = stops((~finite(dx), Stop.SINGULAR), (step.length == 0, Stop.STEP_TOO_SHORT), (self._idle(), Stop.STALLED))
+        stop = stops(
+            (~finite(dx), Stop.SINGULAR),
+            (step.length == 0, Stop.STEP_TOO_SHORT),
+            (self._idle(), Stop.STALLED),
+        )
         return Step(self._outer(step.points), step.length, "interior", stop)
 
     def _factorise(self, jacobian: Matrices) -> Solver:
         """A trace of regularisation keeps redundant equations and free directions from being singular."""
         gaps, multipliers, fixed = self.memory["gaps"], self.memory["multipliers"], self._inner.fixed
-        diagonal = (multipliers / gaps).sum(axis=1) + 1e-13 * self.memory["slopes"]
-        return jacobian.blend(np.where(fixed, 1, diagonal), np.broadcast_to(1.0 * ~fixed, diagonal.shape)).solver()
+        diagonal = (multipliers / gaps).sum(axis=1) + 1e-13 * self.memory["sizes"] / self.memory["units"]
+        return jacobian.blend(
+            np.where(fixed, 1, diagonal), np.broadcast_to(1.0 * ~fixed, diagonal.shape)
+        ).solver()
 
     def _direction(self, solve: Solver, target: Array) -> tuple[Array, Array, Array, Array]:
         """Newton's direction toward `gaps * multipliers = target`, and the length at which it hits a bound."""
@@ -103,12 +125,23 @@ class InteriorPoint(Stepper):
         return dx, d_gaps, d_multipliers, 1 / np.maximum(shrinking.max(axis=(1, 2)), 1e-300)
 
     def _merit(self, rows: Array, F: Array, gaps: Array, multipliers: Array, target: Array) -> Array:
-        weights = 1 / self.memory["slopes"][rows]
-        centre = (gaps * multipliers - target) / (self.memory["gaps"][rows] + self.memory["multipliers"][rows] * weights[:, None])
-        return np.sqrt(((self._imbalance(F, multipliers) * weights) ** 2).sum(axis=1) + _total((centre * weights[:, None]) ** 2))
+        """Both kinds of equation, in the scale of F's rows and at the weights of the step's origin."""
+        sizes, units = self.memory["sizes"][rows], self.memory["units"][rows]
+        spread = (
+            self.memory["gaps"][rows] * sizes[:, None] + self.memory["multipliers"][rows] * units[:, None]
+        )
+        imbalance = self._imbalance(F, multipliers) / sizes
+        return np.sqrt((imbalance**2).sum(axis=1) + _total(((gaps * multipliers - target) / spread) ** 2))
 
     def _advance(
-        self, origin: Points, target: Array, dx: Array, d_gaps: Array, d_multipliers: Array, reach: Array, shortest: float | Array
+        self,
+        origin: Points,
+        target: Array,
+        dx: Array,
+        d_gaps: Array,
+        d_multipliers: Array,
+        reach: Array,
+        shortest: float | Array,
     ) -> Step:
         gaps, multipliers = self.memory["gaps"], self.memory["multipliers"]
         longest = np.nan_to_num(np.minimum(1, 0.995 * reach))
@@ -120,20 +153,31 @@ class InteriorPoint(Stepper):
             if self.problem.linear:
                 return finite(trial.F)
             moved = gaps[rows] + length * d_gaps[rows], multipliers[rows] + length * d_multipliers[rows]
-            return self._merit(rows, trial.F, *moved, target[rows]) <= (1 - 1e-4 * length * longest[rows]) * before[rows]
+            return (
+                self._merit(rows, trial.F, *moved, target[rows])
+                <= (1 - 1e-4 * length * longest[rows]) * before[rows]
+            )
 
         path = projected_line(self._inner, origin, dx)
         moved, length = backtrack(self._inner, origin, path, test, np.where(finite(dx), shortest, np.nan))
         taken = length[:, None, None]
-        self.memory |= {"x": moved.x, "F": moved.F, "gaps": gaps + taken * d_gaps, "multipliers": multipliers + taken * d_multipliers}
+        self.memory |= {
+            "x": moved.x,
+            "F": moved.F,
+            "gaps": gaps + taken * d_gaps,
+            "multipliers": multipliers + taken * d_multipliers,
+        }
         return Step(moved, length * longest, "interior", np.zeros(len(dx), np.int8))
 
     def _idle(self) -> Array:
         memory = self.memory
-        error = largest(self._imbalance(memory["F"], memory["multipliers"]))
-        error = error + _total(memory["gaps"] * memory["multipliers"]) / self._pairs
+        error = largest(self._imbalance(memory["F"], memory["multipliers"]) / memory["sizes"])
+        error = error + self._mean(memory["gaps"] * memory["multipliers"])
         progress = error < 0.8 * memory["best"]
-        memory["best"], memory["idle"] = np.where(progress, error, memory["best"]), (memory["idle"] + 1) * ~progress
+        memory["best"], memory["idle"] = (
+            np.where(progress, error, memory["best"]),
+            (memory["idle"] + 1) * ~progress,
+        )
         return memory["idle"] >= _PATIENCE
 
 

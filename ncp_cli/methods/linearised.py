@@ -62,21 +62,39 @@ class Linearised(Stepper):
             sides = Sides(problem, point)
             on_bound, free = (sides.a < sides.b)[0], (sides.a > sides.b)[0]
             bound = np.where(sides.sign[0] > 0, lower, upper)
-            lower, upper = (np.select([on_bound, free], [bound, far], own) for far, own in ((-np.inf, lower), (np.inf, upper)))
-        linear = replace(problem, F=Affine(of_F.item(0), point.F[0]), pair_lower=lower, pair_upper=upper, starts=())
+            lower, upper = (
+                np.select([on_bound, free], [bound, far], own)
+                for far, own in ((-np.inf, lower), (np.inf, upper))
+            )
+        linear = replace(
+            problem, F=Affine(of_F.item(0), point.F[0]), pair_lower=lower, pair_upper=upper, starts=()
+        )
         if of_G is None:
             linear = replace(linear, lower=lower, upper=upper, unpaired=())
         else:
             free = np.full(problem.n, np.inf)
             G = Affine(of_G.item(0), np.zeros(problem.n))
             linear = replace(linear, G=G, lower=-free, upper=free, unpaired=(("", np.arange(problem.n)),))
-        tolerance = max(1e-6 * float(self.measure(point)[0]) * (not problem.linear), 0.1 * self.settings.tolerance)
+        tolerance = max(
+            1e-6 * float(self.measure(point)[0]) * (not problem.linear), 0.1 * self.settings.tolerance
+        )
         found = solve_linear(linear, np.zeros(problem.n), tolerance, self.settings.deadline)
         return failure if found is None else found
 
 
 _entry = partial(Method, tolerance=1e-8, max_iter=200, requires=(no_constraints,))
 METHODS = [
-    _entry("josephy", "nonlinear problems; one LCP for each step", f"Josephy 1979; {SOURCE}", driven(partial(Linearised, False))),
-    _entry("b-newton", "like newton-min, with an LCP for the ties", f"Pang 1990; {SOURCE}", driven(partial(Linearised, True)), max_iter_per_variable=10),
+    _entry(
+        "josephy",
+        "nonlinear problems; one LCP for each step",
+        f"Josephy 1979; {SOURCE}",
+        driven(partial(Linearised, False)),
+    ),
+    _entry(
+        "b-newton",
+        "like newton-min, with an LCP for the ties",
+        f"Pang 1990; {SOURCE}",
+        driven(partial(Linearised, True)),
+        max_iter_per_variable=10,
+    ),
 ]

@@ -44,7 +44,9 @@ class Options:
 
 @dataclass(frozen=True)
 class SafeguardOptions(Options):
-    C: float = option(1e4, "a Newton step longer than max(C, |Phi|^-q) gives way to a gradient step", "(0, inf)")
+    C: float = option(
+        1e4, "a Newton step longer than max(C, |Phi|^-q) gives way to a gradient step", "(0, inf)"
+    )
     q: float = option(2.0, "the exponent in that bound", "(0, inf)")
 
 
@@ -61,7 +63,9 @@ class Variant:
 
 
 class LineSearchNewton(Stepper):
-    def __init__(self, variant: Variant, extrapolate: bool, problem: Problem, options: Any, settings: Settings) -> None:
+    def __init__(
+        self, variant: Variant, extrapolate: bool, problem: Problem, options: Any, settings: Settings
+    ) -> None:
         super().__init__(problem, options, settings)
         self._variant, self._extrapolate = variant, extrapolate
         self._phi = Reformulation(problem, variant.pair)
@@ -79,7 +83,9 @@ class LineSearchNewton(Stepper):
 
     def step(self, points: Points) -> Step:
         phi, jacobian = self._phi.linearise(points)
-        direction = self._variant.direction(Linearisation(self.problem, points.x, phi, jacobian, self._variant.feasible))
+        direction = self._variant.direction(
+            Linearisation(self.problem, points.x, phi, jacobian, self._variant.feasible)
+        )
         vector, gradient_step = self._safeguard(direction.vector, phi, jacobian)
         found, size = finite(vector), norm(vector)
         measure = largest if direction.infinity_norm else norm
@@ -93,15 +99,23 @@ class LineSearchNewton(Stepper):
                 passed = np.where(gradient_step[rows], descended, passed)
             return passed
 
-        path = projected_line(self.problem, points, vector) if self._variant.feasible else line(points, vector)
+        path = (
+            projected_line(self.problem, points, vector) if self._variant.feasible else line(points, vector)
+        )
         shortest = np.where(found & (size > 0), _SHORTEST_STEP / size, np.nan)
         moved, length = backtrack(self.problem, points, path, test, shortest, self.options.theta)
-        stop = stops((~found, direction.failure), (size == 0, Stop.STATIONARY), (length == 0, Stop.STEP_TOO_SHORT))
+        stop = stops(
+            (~found, direction.failure), (size == 0, Stop.STATIONARY), (length == 0, Stop.STEP_TOO_SHORT)
+        )
         if not found.all():
             stop[~found & ~finite(jacobian.row_norms())] = Stop.UNDEFINED_SLOPE
             vector[~found] = 0
         ahead = self.problem.at(path(np.arange(len(points)), 2.0)) if self._extrapolate else None
-        kind = np.where(gradient_step, "gradient", direction.kind) if self._variant.safeguarded else direction.kind
+        kind = (
+            np.where(gradient_step, "gradient", direction.kind)
+            if self._variant.safeguarded
+            else direction.kind
+        )
         return Step(moved, length, kind, stop, ahead)
 
     def _safeguard(self, vector: Array, phi: Array, jacobian: Matrices) -> tuple[Array, Array]:
@@ -117,7 +131,11 @@ def _any_problem(problem: Problem) -> None:
 
 
 def _equality_constrained(problem: Problem) -> str | None:
-    if problem.objective is not None and np.isinf(problem.lower[~problem.fixed]).all() and np.isinf(problem.upper[~problem.fixed]).all():
+    if (
+        problem.objective is not None
+        and np.isinf(problem.lower[~problem.fixed]).all()
+        and np.isinf(problem.upper[~problem.fixed]).all()
+    ):
         return None
     return "it is for 'minimize' with free variables and equality constraints only. Use auto"
 
@@ -127,17 +145,42 @@ _SAFE, _REMARK = f"{_FIRST}, Algorithm 3.2", f"{_SECOND}, Remark 3.2"
 _feasible = partial(Variant, source=_REMARK, feasible=True, accepts=_any_problem)
 _VARIANTS = (
     Variant("nm", "Newton on the smooth reformulation", f"{_FIRST}, Algorithm 2.1", directions.newton),
-    Variant("snm", "semismooth Newton on Fischer-Burmeister", f"{_FIRST}, Algorithm 3.1", directions.newton, _FISCHER),
-    Variant("nm-safe", "nm with gradient steps where Newton fails", _SAFE, directions.newton, safeguarded=True),
-    Variant("snm-safe", "snm with gradient steps where Newton fails", _SAFE, directions.newton, _FISCHER, True),
-    Variant("lm", "Levenberg-Marquardt, for non-isolated solutions", f"{_SECOND}, (3.27)", directions.levenberg_marquardt),
+    Variant(
+        "snm",
+        "semismooth Newton on Fischer-Burmeister",
+        f"{_FIRST}, Algorithm 3.1",
+        directions.newton,
+        _FISCHER,
+    ),
+    Variant(
+        "nm-safe", "nm with gradient steps where Newton fails", _SAFE, directions.newton, safeguarded=True
+    ),
+    Variant(
+        "snm-safe", "snm with gradient steps where Newton fails", _SAFE, directions.newton, _FISCHER, True
+    ),
+    Variant(
+        "lm",
+        "Levenberg-Marquardt, for non-isolated solutions",
+        f"{_SECOND}, (3.27)",
+        directions.levenberg_marquardt,
+    ),
     Variant("lpn", "LP-Newton, for non-isolated solutions", f"{_SECOND}, (3.28)", directions.lp_newton),
     _feasible("gn-constrained", "Gauss-Newton within the bounds", direction=directions.bounded_gauss_newton),
-    _feasible("lm-constrained", "Levenberg-Marquardt within the bounds", direction=directions.bounded_levenberg_marquardt),
+    _feasible(
+        "lm-constrained",
+        "Levenberg-Marquardt within the bounds",
+        direction=directions.bounded_levenberg_marquardt,
+    ),
     _feasible("lpn-constrained", "LP-Newton within the bounds", direction=directions.lp_newton),
     _feasible("nm-projected", "nm, projected onto the bounds", direction=directions.newton),
     _feasible("lm-projected", "lm, projected onto the bounds", direction=directions.levenberg_marquardt),
-    Variant("ssqp", "optimisation with degenerate equality constraints", f"{_SECOND}, Remark 3.1", directions.stabilised_sqp, accepts=_equality_constrained),
+    Variant(
+        "ssqp",
+        "optimisation with degenerate equality constraints",
+        f"{_SECOND}, Remark 3.1",
+        directions.stabilised_sqp,
+        accepts=_equality_constrained,
+    ),
 )
 
 METHODS = [

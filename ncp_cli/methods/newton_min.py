@@ -34,7 +34,9 @@ _SHORTEST_LENGTH = 1e-16
 
 @dataclass(frozen=True)
 class PlainOptions:
-    search: str = option("no", "backtrack on the merit function instead of taking full steps", words=("yes", "no"))
+    search: str = option(
+        "no", "backtrack on the merit function instead of taking full steps", words=("yes", "no")
+    )
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,9 @@ class Sides:
         self.least = np.minimum(self.a, self.b)
 
 
-def merit_search(problem: Problem, points: Points, direction: Array, slope: Array | None = None) -> tuple[Points, Array]:
+def merit_search(
+    problem: Problem, points: Points, direction: Array, slope: Array | None = None
+) -> tuple[Points, Array]:
     """Armijo's rule on theta. The slope is by default a Newton direction's, -2 theta."""
 
     def theta(batch: Points) -> Array:
@@ -102,7 +106,9 @@ class NewtonMin(Stepper):
         self._steps += 1
         if self._steps & (self._steps - 1) == 0:
             self.memory["landmark"] = moved.x.copy()
-        stop = stops((~found, Stop.SINGULAR), ((length == 0) | (stride == 0), Stop.STEP_TOO_SHORT), (cycle, Stop.CYCLE))
+        stop = stops(
+            (~found, Stop.SINGULAR), ((length == 0) | (stride == 0), Stop.STEP_TOO_SHORT), (cycle, Stop.CYCLE)
+        )
         return Step(moved, length, "newton-min", stop)
 
 
@@ -123,8 +129,14 @@ class Polyhedral(Stepper):
             direction[row], slope[row], sizes[row] = self._direction(sides, plain, of_F, of_G, row)
         moved, length = merit_search(self.problem, points, direction, slope)
         failed = ~finite(direction)
-        stop = stops((failed & (sizes > 0), Stop.SUBPROBLEM), (failed, Stop.SINGULAR), (length == 0, Stop.STEP_TOO_SHORT))
-        return Step(moved, length, np.where(sizes > 0, "polyhedral", "newton-min"), stop, notes={"qp_size": sizes})
+        stop = stops(
+            (failed & (sizes > 0), Stop.SUBPROBLEM),
+            (failed, Stop.SINGULAR),
+            (length == 0, Stop.STEP_TOO_SHORT),
+        )
+        return Step(
+            moved, length, np.where(sizes > 0, "polyhedral", "newton-min"), stop, notes={"qp_size": sizes}
+        )
 
     def _kinks(self, a: Array, b: Array) -> Array:
         distance = np.abs(a - b)
@@ -160,7 +172,25 @@ class Polyhedral(Stepper):
 
 _entry = partial(Method, tolerance=1e-8, max_iter=200, max_iter_per_variable=10, requires=(no_constraints,))
 METHODS = [
-    _entry("newton-min", "LCPs and good starts; may cycle", f"{SOURCE}, (7)", driven(NewtonMin), options=PlainOptions),
-    _entry("pnm", "polyhedral Newton-min: descends at kinks", f"{SOURCE}, (10) and (12)", driven(partial(Polyhedral, False)), options=SecureOptions),
-    _entry("hpnm", "hybrid of newton-min and pnm, for dense LCPs", f"{SOURCE}, (11)", driven(partial(Polyhedral, True)), options=HybridOptions),
+    _entry(
+        "newton-min",
+        "LCPs and good starts; may cycle",
+        f"{SOURCE}, (7)",
+        driven(NewtonMin),
+        options=PlainOptions,
+    ),
+    _entry(
+        "pnm",
+        "polyhedral Newton-min: descends at kinks",
+        f"{SOURCE}, (10) and (12)",
+        driven(partial(Polyhedral, False)),
+        options=SecureOptions,
+    ),
+    _entry(
+        "hpnm",
+        "hybrid of newton-min and pnm, for dense LCPs",
+        f"{SOURCE}, (11)",
+        driven(partial(Polyhedral, True)),
+        options=HybridOptions,
+    ),
 ]

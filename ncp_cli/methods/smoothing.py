@@ -23,7 +23,9 @@ from .method import Method, driven, no_constraints
 
 @dataclass(frozen=True)
 class Options:
-    lambda_: float | str = option("dynamic", "the member of the family; 2 is Fischer-Burmeister", "(0, 4)", ("dynamic", "random"))
+    lambda_: float | str = option(
+        "dynamic", "the member of the family; 2 is Fischer-Burmeister", "(0, 4)", ("dynamic", "random")
+    )
     rho: float = option(1e-18, "the Newton direction d must descend by rho |d|^p", "(0, 1)")
     p: float = option(2.1, "the exponent in that test", "(2, inf)")
     theta: float = option(0.5, "factor that shortens a rejected step", "(0, 0.999]")
@@ -31,7 +33,9 @@ class Options:
     gamma: float = option(30.0, "bound on the Jacobian's error, relative to the residual", "(0, inf)")
     alpha: float = option(0.95, "bound on the smoothing's error, relative to the residual", "(0, 1)")
     eta: float = option(0.9, "mu falls once the residual has fallen by this factor", "(0, 1)")
-    memory: int = option(1, "compare with the worst of this many last merits; above 1 is nonmonotone", "[1, 1000]")
+    memory: int = option(
+        1, "compare with the worst of this many last merits; above 1 is nonmonotone", "[1, 1000]"
+    )
 
 
 class JacobianSmoothing(Stepper):
@@ -95,11 +99,17 @@ class JacobianSmoothing(Stepper):
         # A small gradient next to a solution is no reason to give up.
         stationary = dot(gradient, gradient) <= self.settings.tolerance * np.minimum(merit, 1)
         shortest = np.where(finite(direction) & ~stationary, 1e-16, np.nan)
-        moved, length = backtrack(self.problem, points, line(points, direction), test, shortest, options.theta)
+        moved, length = backtrack(
+            self.problem, points, line(points, direction), test, shortest, options.theta
+        )
         notes = {"lambda": self.memory["lambda"], "mu": mu}
         self._update_mu(moved, norm(phi), ~usable)
         self._choose_lambda(moved)
-        stop = stops((~finite(direction), Stop.UNDEFINED_SLOPE), (stationary, Stop.STATIONARY), (length == 0, Stop.STEP_TOO_SHORT))
+        stop = stops(
+            (~finite(direction), Stop.UNDEFINED_SLOPE),
+            (stationary, Stop.STATIONARY),
+            (length == 0, Stop.STEP_TOO_SHORT),
+        )
         return Step(moved, length, np.where(usable, "newton", "gradient"), stop, notes=notes)
 
     def _update_mu(self, points: Points, before: Array, gradient_step: Array) -> None:

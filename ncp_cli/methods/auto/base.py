@@ -6,7 +6,8 @@ from ...core.arrays import EPSILON, Array, finite
 from ...core.matrices import Matrices
 from ...core.problem import Points, Problem
 from ...core.stepper import Stepper
-from ..interior import moved_inside
+from ...core.scaling import moved_inside
+from ...core.verdict import natural_residual
 
 
 class Strategy(Stepper):
@@ -20,9 +21,13 @@ class Strategy(Stepper):
         self.memory["idle"] = np.zeros(len(starts), int)
         return defined_points(self.problem, starts)
 
-    def idle(self, merit: Array, factor: float = 0.8) -> Array:
-        """For how many iterations the merit has not fallen below `factor` times its best."""
+    def idle(self, points: Points, merit: Array, factor: float = 0.8) -> Array:
+        """For how many iterations the merit has not fallen below `factor` times its best.
+
+        Progress within the tolerance does not count: it leads toward a pole or an asymptote.
+        """
         progress = merit < factor * self.memory["best"]
+        progress &= natural_residual(self.problem, points) > self.settings.tolerance
         self.memory["best"] = np.where(progress, merit, self.memory["best"])
         self.memory["idle"] = (self.memory["idle"] + 1) * ~progress
         return self.memory["idle"]
@@ -56,6 +61,9 @@ def rounding_level(jacobian: Matrices, x: Array) -> Array:
     return 2 * EPSILON * jacobian.absolute().times(np.abs(x))
 
 
-def positive(values: Array) -> Array:
-    """`values`, with 1 in place of what cannot serve as a scale."""
-    return np.where((values > 1e-150) & (values < 1e150), values, 1.0)
+def damped_direction(
+    problem: Problem, x: Array, matrix: Matrices, phi: Array, unit: Array, damping: Array
+) -> Array:
+    """Levenberg-Marquardt in x / unit, without the variables that descent would push out of their bounds."""
+    unit = unit * np.where(matrix.transposed_times(phi) > 0, x > problem.lower, x < problem.upper)
+    return unit * matrix.scale_columns(unit).solve_damped(-phi, np.maximum(damping, 1e-14))

@@ -17,14 +17,14 @@ from ...core.reformulation import FischerBurmeister, Reformulation
 from ...core.search import backtrack, projected_line
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from .base import Strategy, finite_jacobian, positive
+from .base import Strategy, damped_direction, finite_jacobian
+from ...core.scaling import natural_units, positive
 
 
 @dataclass(frozen=True)
 class Options:
     scaling: str = "rows"  # none; rows of F' to norm 1; relative: also each variable by its size
     memory: int = 5  # a step must improve on the worst of this many last merits
-    newton: bool = True
     proximal: bool = False
     patience: int = 15
 
@@ -45,17 +45,12 @@ class ProjectedNewton(Strategy):
     def _rescale(self, points: Points, jacobian: Matrices, norms: Array) -> None:
         unit = np.ones_like(points.x)
         if self.options.scaling == "relative":
-            size = np.abs(points.x)
-            balanced = 1 / positive(np.sqrt(self._column_squares(jacobian, 1 / positive(jacobian.absolute().times(size)))))
-            unit = np.maximum(size, 0.1 * balanced)
+            unit = natural_units(jacobian, points.x)
             norms = jacobian.scale_columns(unit).row_norms()
         self.memory["unit"] = unit
         self.memory["scale"] = unit / positive(norms) if self.options.scaling != "none" else unit
         merit = self._merit(points, np.arange(len(points)))
         self.memory["merits"] = np.repeat(merit[:, None], self.options.memory, axis=1)
-
-    def _column_squares(self, jacobian: Matrices, weights: Array) -> Array:
-        return jacobian.absolute().transposed_times(weights) ** 2
 
     def _scaled(self, points: Points, rows: Array) -> Points:
         F = points.F * self.memory["scale"][rows]
@@ -76,9 +71,9 @@ class ProjectedNewton(Strategy):
         unit = memory["unit"]
         matrix = jacobian.blend((da + db * memory["weight"][:, None]) / unit, db * memory["scale"] / unit)
         phi = phi / unit
-        moved, length = points.copy(), np.zeros(len(points))
-        if self.options.newton:
-            moved, length = self._search(points, everyone, matrix.solve(-phi), memory["merits"].max(axis=1), norm(phi), 1e-3)
+        moved, length = self._search(
+            points, everyone, matrix.solve(-phi), memory["merits"].max(axis=1), norm(phi), 1e-3
+        )
         rows = np.flatnonzero(length == 0)
         kind = np.where(length == 0, "lm", "newton")
         if len(rows):
@@ -88,11 +83,22 @@ class ProjectedNewton(Strategy):
         stuck = length == 0
         if self.options.proximal:
             stuck, merit = self._move_centre(moved, length, merit)
-        idle = self.idle(merit) >= self.options.patience
-        return Step(moved, length, kind, stops((~finite(norms), Stop.UNDEFINED_SLOPE), (stuck, Stop.STATIONARY), (idle, Stop.STALLED)))
+        idle = self.idle(moved, merit) >= self.options.patience
+        return Step(
+            moved,
+            length,
+            kind,
+            stops((~finite(norms), Stop.UNDEFINED_SLOPE), (stuck, Stop.STATIONARY), (idle, Stop.STALLED)),
+        )
 
     def _search(
-        self, points: Points, rows: Array, direction: Array, reference: Array, decrease: Array, shortest: float
+        self,
+        points: Points,
+        rows: Array,
+        direction: Array,
+        reference: Array,
+        decrease: Array,
+        shortest: float,
     ) -> tuple[Points, Array]:
         def test(inner: Array, length: float, trial: Points) -> Array:
             better = self._merit(trial, rows[inner]) <= reference[inner] - 1e-4 * length * decrease[inner]
@@ -102,12 +108,9 @@ class ProjectedNewton(Strategy):
         return backtrack(self.problem, points, path, test, np.where(finite(direction), shortest, np.nan))
 
     def _damped_step(self, points: Points, rows: Array, matrix: Matrices, phi: Array) -> tuple[Points, Array]:
-        problem, size = self.problem, norm(phi)
-        gradient = matrix.transposed_times(phi)
-        blocked = np.where(gradient > 0, points.x <= problem.lower, points.x >= problem.upper)
-        unit = self.memory["unit"][rows] * ~blocked
+        size, gradient = norm(phi), matrix.transposed_times(phi)
         damping = self.memory["damping"][rows] * np.minimum(size, 1)
-        direction = unit * matrix.scale_columns(unit).solve_damped(-phi, np.maximum(damping, 1e-14))
+        direction = damped_direction(self.problem, points.x, matrix, phi, self.memory["unit"][rows], damping)
         moved, length = self._search(points, rows, direction, size, -dot(gradient, direction) / size, 1e-9)
         change = np.where(length == 1, 0.1, 2 / np.maximum(length, 1e-2))
         self.memory["damping"][rows] = np.clip(self.memory["damping"][rows] * change, 1e-10, 1e6)

@@ -1,0 +1,115 @@
+"""Newton-min on the reduced block, for large linear problems.
+
+Each step guesses which variables are at a bound, and solves for the others. It gives up as soon as
+neither the number of wrong guesses nor their size falls.
+"""
+
+import numpy as np
+
+from ...core.arrays import EPSILON, Array
+from ...core.maps import Affine
+from ...core.problem import Points, Problem
+from ...core.stepper import Step
+from ...core.stops import Stop
+from .base import Strategy
+from ...core.scaling import positive
+from .gradient import STEPS_IN_A_ROUND, Descent
+from .reduced import ReducedSystem
+
+_REFINEMENTS = 8
+
+
+class Guesses:
+    """The active-set iteration of one start."""
+
+    def __init__(self, problem: Problem, tolerance: float, descent: Descent | None = None) -> None:
+        assert isinstance(problem.F, Affine)
+        self._problem, self._tolerance = problem, tolerance
+        self._system = ReducedSystem(problem.F.matrix)
+        self._diagonal = positive(np.abs(problem.F.matrix.diagonal()))
+        self._descent = descent
+        self._rounds, self._idle, self._fewest, self._nearest = 0, 0, np.inf, np.inf
+        self._patience = 2 if problem.F.dense else 4
+
+    def _guess(self, x: Array, F: Array) -> tuple[Array, Array]:
+        """Which variables are free, and x with the others on their bounds."""
+        problem, target = self._problem, x - F / self._diagonal
+        at_lower, at_upper = target <= problem.pair_lower, target >= problem.pair_upper
+        return ~(at_lower | at_upper), np.select(
+            [at_lower, at_upper], [problem.pair_lower, problem.pair_upper], x
+        )
+
+    def _F(self, x: Array) -> Array:
+        return self._problem.F.value(x[None])[0]
+
+    def step(self, x: Array, F: Array) -> tuple[Array, Array, str, Stop]:
+        if self._descent is not None:
+            return *self._descend(self._descent, x, F), "gradient", Stop.RUNNING
+        free, moved = self._guess(x, F)
+        moved, moved_F = self.solve(free, moved, F if (moved == x).all() else self._F(moved))
+        if not np.isfinite(moved_F).all():
+            return x, F, "active set", Stop.SINGULAR
+        wrong = np.count_nonzero(self._guess(moved, moved_F)[0] != free)
+        distance = float(np.linalg.norm(self._violations(moved, moved_F)))
+        self._idle += 1
+        if wrong < 0.75 * self._fewest or distance < 0.4 * self._nearest:
+            self._idle, self._fewest, self._nearest = (
+                0,
+                min(self._fewest, wrong),
+                min(self._nearest, distance),
+            )
+        patience = self._patience * (3 if 0 < wrong <= 20 else 1)  # such steps reuse the factors
+        inside = self._problem.project(moved)
+        if 0 < (np.abs(inside - moved) * self._diagonal).max() <= 0.1 * self._tolerance:
+            moved, moved_F = inside, self._F(inside)
+        return moved, moved_F, "active set", Stop.STALLED if self._idle >= patience else Stop.RUNNING
+
+    def _descend(self, descent: Descent, x: Array, F: Array) -> tuple[Array, Array]:
+        """Rounds go on while each changes the guess more than an active-set step would."""
+        moved = descent.round(x, F)
+        moved_F = self._F(moved)
+        self._rounds += 1
+        changes = np.count_nonzero(self._guess(x, F)[0] != self._guess(moved, moved_F)[0])
+        side = np.sqrt(len(x))
+        diverged = not np.abs(moved_F).max() <= 1e6 * np.abs(F).max()  # the matrix is indefinite
+        if diverged or changes <= side / 20 or self._rounds * STEPS_IN_A_ROUND >= 4 * side:
+            self._descent = None
+        return (x, F) if diverged else (moved, moved_F)
+
+    def solve(self, free: Array, x: Array, F: Array) -> tuple[Array, Array]:
+        """Refine only until the error is too small to explain the wrong signs, or is mere rounding."""
+        for exactly in (False, True):
+            solve = self._system.solver(free, exactly)
+            point, values, error = x, F, self._error(free, F)
+            for _ in range(_REFINEMENTS):
+                point = point - solve(values)
+                values, before = self._F(point), error
+                error, floor = self._error(free, values), 100 * EPSILON * np.abs(point).max()
+                signs = self._violations(point, values)
+                if error <= floor * 0.02 or (signs.max() > 1e3 * error and error < 0.1 * before):
+                    return point, values
+                if not error < 0.1 * before:
+                    break
+            if self._system.is_exact or error <= floor:
+                break
+        return point, values
+
+    def _violations(self, x: Array, F: Array) -> Array:
+        return np.abs(x - self._problem.project(x - F / self._diagonal))
+
+    def _error(self, free: Array, F: Array) -> float:
+        return float(np.abs(F / self._diagonal)[free].max(initial=0))
+
+
+class ActiveSet(Strategy):
+    def step(self, points: Points) -> Step:
+        if "runs" not in self.memory:
+            self.memory["runs"] = np.array(
+                [
+                    Guesses(self.problem, self.settings.tolerance, Descent.if_suited(self.problem))
+                    for _ in points.x
+                ]
+            )
+        steps = [run.step(x, F) for run, x, F in zip(self.memory["runs"], points.x, points.F, strict=True)]
+        x, F, kind, stop = map(np.array, zip(*steps, strict=True))
+        return Step(Points(x, F, x), np.ones(len(x)), kind, stop)

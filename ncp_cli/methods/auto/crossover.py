@@ -1,0 +1,57 @@
+"""The interior-point method, with a jump to the exact solution of a large linear problem.
+
+The iterates show which variables will end at a bound long before they get there: the gap of such a
+variable shrinks faster than its multiplier (El-Bakry, Tapia and Zhang 1994). A few active-set steps from
+that guess are offered to the driver, whenever they are cheap or the guess has settled.
+"""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.problem import Points
+from ...core.stepper import Step
+from ...core.stops import Stop
+from ...core.verdict import natural_residual
+from ..interior import InteriorPoint
+from .active_set import Guesses
+
+_LARGE = 100
+_STEPS = 4
+
+
+class Crossover(InteriorPoint):
+    def step(self, points: Points) -> Step:
+        gaps, multipliers = self.memory["gaps"], self.memory["multipliers"]
+        step, problem = super().step(points), self.problem
+        if not problem.linear or problem.n <= _LARGE:
+            return step
+        closing = self.memory["gaps"] / gaps < self.memory["multipliers"] / multipliers
+        guess = np.select([closing[:, 0] | problem.fixed, closing[:, 1]], [-1, 1], 0)
+        changes = (guess != self.memory.get("guess", 2)).sum(axis=1)
+        cheap = problem.F.dense & ((guess == 0).sum(axis=1) < problem.n / 3)
+        rows = np.flatnonzero(
+            (changes > 0) & (cheap | (changes <= problem.n / 1000))
+            | (changes == 0) & ~self.memory.get("tried", np.True_)
+        )
+        self.memory["guess"], self.memory["tried"] = (
+            guess,
+            np.isin(np.arange(len(guess)), rows) | (changes == 0),
+        )
+        if len(rows):
+            step.extrapolated = step.points.copy()
+            for row in rows:
+                step.extrapolated[np.array([row])] = self._jump(step.points.x[row], guess[row])
+        return step
+
+    def _jump(self, x: Array, guess: Array) -> Points:
+        problem, tolerance = self.problem, self.settings.tolerance
+        guesses = Guesses(problem, tolerance)
+        x = np.select([guess < 0, guess > 0], [problem.lower, problem.upper], x)
+        x, F = guesses.solve(guess == 0, x, problem.F.value(x[None])[0])
+        for _ in range(_STEPS):
+            if not natural_residual(problem, Points(x[None], F[None], x[None]))[0] > tolerance:
+                break
+            x, F, _, stop = guesses.step(x, F)
+            if stop != Stop.RUNNING:
+                break
+        return problem.at(problem.project(x[None]))
