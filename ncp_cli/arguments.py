@@ -74,7 +74,7 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
     if given is None:
         return problem.default_start.copy()
     if isinstance(given, Result):
-        same = given.problem.layout is problem.layout
+        same = given.problem.layout.same_as(problem.layout)
         x = (
             given.x.copy()
             if same

@@ -32,8 +32,18 @@ def load(problem: str | os.PathLike[str], params: Mapping[str, Any] | None = Non
                 f"{path} has no params: a .nl file holds only numbers. Change them in the model."
             )
         return load_nl(path).problem
+    return compile_source(_source(path), params)
+
+
+def _source(path: Path) -> Source:
     name = path.name if path.is_relative_to(catalogue.FOLDER) else str(path)
-    return compile_source(Source(read_text(path, limits.PROBLEM_BYTES), name, path.absolute().parent), params)
+    return Source(read_text(path, limits.PROBLEM_BYTES), name, path.absolute().parent)
+
+
+def param_names(problem: str) -> list[str]:
+    """Without compiling the file."""
+    path = catalogue.locate(problem)
+    return [] if path.suffix.lower() == ".nl" else Recipe(_source(path)).param_names
 
 
 def parse(text: str, params: Mapping[str, Any] | None = None) -> Problem:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -50,10 +50,17 @@ class Recipe:
     def with_params(self, params: Mapping[str, Any]) -> Recipe:
         return replace(self, params={**self.params, **params})
 
-    def check_params(self, names: Any) -> None:
-        known = [
-            n.name for n in self.model.statements if isinstance(n, s.Definition) and n.keyword == "param"
-        ]
+    @property
+    def param_names(self) -> list[str]:
+        return [n.name for n in self.model.statements if isinstance(n, s.Definition) and n.keyword == "param"]
+
+    def files(self) -> list[Path]:
+        """The problem's own file, and the data files that it has loaded."""
+        loaded = (key[0] for key in self.cache if isinstance(key, tuple))
+        return [self.source.folder / name for name in (Path(self.source.name).name, *loaded)]
+
+    def check_params(self, names: Iterable[str]) -> None:
+        known = self.param_names
         for name in names:
             if name not in known:
                 listing = f"Its params are: {', '.join(known[:20])}." if known else "It has no 'param' line."

@@ -33,6 +33,11 @@ class Outcome:
     def solved(self) -> Array:
         return self.stop == Stop.SOLVED
 
+    def pass_on_interrupt(self) -> None:
+        """For a caller whose own work must stop at Ctrl-C, which a run turns into a result."""
+        if (self.stop == Stop.INTERRUPTED).any():
+            raise KeyboardInterrupt
+
     def keep(self, rows: Array, x: Array, residual: Array, where: Array) -> None:
         self.x[rows[where]], self.residual[rows[where]] = x[where], residual[where]
 

@@ -69,6 +69,12 @@ class Layout:
         for number, family in enumerate(self.families):
             yield family, slice(self.offsets[number], self.offsets[number + 1])
 
+    def same_as(self, other: Layout) -> bool:
+        return len(self.families) == len(other.families) and all(
+            (a.name, a.axes) == (b.name, b.axes) and np.array_equal(a.members, b.members)  # type: ignore[arg-type]
+            for a, b in zip(self.families, other.families, strict=True)
+        )
+
     def name(self, position: int) -> str:
         number = bisect_right(self.offsets, position) - 1
         family = self.families[number]

@@ -48,9 +48,8 @@ class Lifting:
         self.original = self.problem = original
         if original.G is None:
             return
-        unpaired = np.concatenate([np.empty(0, int), *(rows for _, rows in original.unpaired)])
         bounded = np.isfinite(original.pair_lower) | np.isfinite(original.pair_upper)
-        self.rows = rows = unpaired[bounded[unpaired]]
+        self.rows = rows = np.flatnonzero(bounded & ~original.has_own_pair)
         F: Map = _Lifted(original.F, original.G, original.n, rows)
         if original.linear:
             origin = np.zeros((1, original.n + len(rows)))

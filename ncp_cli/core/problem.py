@@ -91,11 +91,16 @@ class Problem:
         return self.pair_lower == self.pair_upper
 
     @cached_property
-    def constraints(self) -> Array:
-        """Which variables have bounds that no pair enforces."""
-        own = (self.lower == self.pair_lower) & (self.upper == self.pair_upper)
+    def has_own_pair(self) -> Array:
+        own = np.ones(self.n, bool)
         for _, rows in self.unpaired:
             own[rows] = False
+        return own
+
+    @cached_property
+    def constraints(self) -> Array:
+        """Which variables have bounds that no pair enforces."""
+        own = (self.lower == self.pair_lower) & (self.upper == self.pair_upper) & self.has_own_pair
         return ~own & (np.isfinite(self.lower) | np.isfinite(self.upper))
 
     @cached_property

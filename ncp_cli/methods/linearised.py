@@ -29,14 +29,12 @@ def solve_linear(problem: Problem, start: Array, tolerance: float, deadline: flo
     settings, starts = Settings(tolerance, 10, deadline), start[None]
     outcome = drive(NewtonMin(problem, PlainOptions(), settings), starts)
     for method in (*lemke.METHODS, *interior.METHODS):
-        if outcome.stop[0] == Stop.INTERRUPTED:
-            break
+        outcome.pass_on_interrupt()
         worthwhile = problem.n <= 300 or method not in lemke.METHODS
         if not outcome.solved[0] and worthwhile:
             limit = replace(settings, max_iter=method.iteration_limit(problem))
             outcome = method.run(problem, starts, method.options(), limit)
-    if outcome.stop[0] == Stop.INTERRUPTED:
-        raise KeyboardInterrupt
+    outcome.pass_on_interrupt()
     return outcome.x[0] if outcome.solved[0] else None
 
 

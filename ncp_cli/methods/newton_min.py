@@ -170,7 +170,7 @@ class Polyhedral(Stepper):
         return np.full(len(a), np.nan) if secure is None else secure, ideal, len(kinks)
 
 
-_entry = partial(Method, tolerance=1e-8, max_iter=200, max_iter_per_variable=10, requires=(no_constraints,))
+_entry = partial(Method, tolerance=1e-8, max_iter=200, max_iter_per_variable=20, requires=(no_constraints,))
 METHODS = [
     _entry(
         "newton-min",

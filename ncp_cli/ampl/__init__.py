@@ -1,0 +1,1 @@
+"""The AMPL solver protocol: a .nl file in, a .sol file out."""

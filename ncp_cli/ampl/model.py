@@ -1,0 +1,186 @@
+"""A .nl file as a Problem.
+
+Pyomo writes each pair as a free auxiliary variable, an equality that defines it, and a complementarity
+row whose body is that variable. The auxiliaries are substituted away. The other equalities are matched
+to the variables without a pair, whose bounds are then constraints.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..compiler import forms
+from ..compiler.graph import Graph
+from ..compiler.program import Program, as_maps
+from ..core.arrays import Array
+from ..core.layout import Family, Layout
+from ..core.problem import Problem
+from ..errors import InputError, counted, printable
+from ..language import limits
+from ..language.decoding import read_text
+from ..language.source import Fault, Source
+from .formulas import Formulas
+from .nl import NlFile, read_nl
+
+
+@dataclass
+class NlModel:
+    problem: Problem
+    size: int
+    rows: int
+    kept: Array  # the file's number of each of the problem's variables
+    auxiliaries: dict[int, int]  # the file's number of each removed variable, and the F that it equals
+
+    def values(self, x: Array, F: Array) -> Array:
+        """All the file's variables, in its order."""
+        values = np.zeros(self.size)
+        values[self.kept] = x
+        values[list(self.auxiliaries)] = F[list(self.auxiliaries.values())]
+        return values
+
+
+def load_nl(path: Path) -> NlModel:
+    try:
+        with path.open("rb") as stream:
+            binary = path.is_file() and stream.read(1) == b"b"
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if binary:
+        raise InputError(
+            f"{path} is a binary .nl file. Write it as text: in AMPL, 'option nl_comments 1' or 'write g...'."
+        )
+    source = Source(read_text(path, limits.TABLE_BYTES), str(path), path.parent)
+    return compile_nl(source, _names(path.with_suffix(".col")), _names(path.with_suffix(".row")))
+
+
+def _names(path: Path) -> list[str]:
+    lines = read_text(path, limits.TABLE_BYTES).split("\n") if path.is_file() else []
+    return [printable(line.strip()) for line in lines if line.strip()]
+
+
+def compile_nl(source: Source, columns: list[str], rows: list[str]) -> NlModel:
+    try:
+        file = read_nl(source.text)
+        if len(set(columns)) != file.size or len(columns) != file.size:
+            columns = [f"v{index}" for index in range(file.size)]
+        if len(rows) < len(file.rows):
+            rows = [f"c{index}" for index in range(len(file.rows))]
+        with np.errstate(all="ignore"):
+            return _Translation(file, columns, rows).model(Path(source.name).stem)
+    except Fault as fault:
+        raise source.error(fault.at or 0, fault.message) from None
+
+
+class _Translation:
+    def __init__(self, file: NlFile, columns: list[str], rows: list[str]) -> None:
+        self.file, self.columns, self.row_names = file, columns, rows
+        self.pairs: dict[int, int] = {}  # variable: row
+        self.equalities: list[int] = []
+        for row, (lower, upper, at, partner) in enumerate(file.row_ranges):
+            if partner is not None:
+                if self.pairs.setdefault(partner, row) != row:
+                    raise Fault(f"{columns[partner]} is in two complementarity conditions. Keep one.", at)
+            elif lower == upper and np.isfinite(lower):
+                self.equalities.append(row)
+            elif (lower, upper) != (-np.inf, np.inf):
+                raise Fault(
+                    f"The system is not square: the inequality {rows[row]} has no complementary variable. "
+                    "Pair it, or make it a variable's bound.",
+                    at,
+                )
+        for objective in file.objectives:
+            if objective.variables() or any(objective.linear.values()):
+                raise Fault(
+                    "The model has an objective, and ncp solves only complementarity problems and square systems "
+                    "from a .nl file. Deactivate the objective, or state its first-order conditions.",
+                    objective.at,
+                )
+        for name, (lower, upper, at, _) in zip(columns, file.bounds, strict=True):
+            if lower > upper or lower == np.inf or upper == -np.inf:
+                raise Fault(
+                    f"No value of {name} lies between its bounds {lower:g} and {upper:g}. Correct them.", at
+                )
+
+    def _auxiliaries(self) -> dict[int, tuple[int, int]]:
+        """For each paired variable that has one: its auxiliary, and the equality that defines that."""
+        file, uses = self.file, Counter[int]()
+        for body in (*file.rows, *file.shared.values()):
+            uses.update(2 * body.variables() + [index for index, weight in body.linear.items() if weight])
+        definitions = {
+            i: row for row in self.equalities for i, weight in file.rows[row].linear.items() if weight
+        }
+        found, taken = {}, set()
+        for variable, row in self.pairs.items():
+            body = file.rows[row]
+            if list(body.linear.values()) == [1] and body.items in ([], [("number", 0)]):
+                (index,) = body.linear
+                free = file.bounds[index][:2] == (-np.inf, np.inf) and index not in self.pairs
+                if free and uses[index] == 2 and index in definitions and definitions[index] not in taken:
+                    found[variable] = index, definitions[index]
+                    taken.add(definitions[index])
+        return found
+
+    def _match(self, rows: list[int], spare: list[int]) -> list[int]:
+        """For each row a variable, if possible one that occurs in it, which gives F' a full diagonal."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import maximum_bipartite_matching
+
+        column = {variable: position for position, variable in enumerate(spare)}
+        links = [
+            (i, column[v]) for i, row in enumerate(rows) for v in self.file.rows[row].linear if v in column
+        ]
+        ends = np.array(links, np.int32).reshape(-1, 2).T
+        graph = csr_array((np.ones(len(links)), tuple(ends)), shape=(len(rows), len(spare)))
+        matched = maximum_bipartite_matching(graph, perm_type="column")
+        matched[matched < 0] = np.setdiff1d(np.arange(len(spare)), matched)
+        return [spare[position] for position in matched]
+
+    def model(self, name: str) -> NlModel:
+        file, auxiliaries = self.file, self._auxiliaries()
+        removed, used = ({pair[side] for pair in auxiliaries.values()} for side in (0, 1))
+        kept = [index for index in range(file.size) if index not in removed]
+        equalities = [row for row in self.equalities if row not in used]
+        spare = [i for i in kept if i not in self.pairs and file.bounds[i].lower < file.bounds[i].upper]
+        if len(spare) != len(equalities) or not kept:
+            names = ", ".join(self.columns[index] for index in spare[:5]) + (", ..." if spare[5:] else "")
+            raise Fault(
+                f"The system is not square: it has {counted(len(equalities), 'equation')} for "
+                f"{counted(len(spare), 'variable')} without a complementarity condition{f' ({names})' * bool(spare)}. "
+                "Add or remove equations, or fix variables."
+            )
+        position = {index: slot for slot, index in enumerate(kept)}
+        graph = Graph(len(kept))
+        formulas, outputs = Formulas(graph, dict(position)), graph.allocate(len(kept))
+        for index, body in file.shared.items():
+            formulas.share(index, body)
+        for variable, row in self.pairs.items():
+            auxiliary, row = auxiliaries.get(variable, (None, row))
+            value = formulas.form(file.rows[row], without=auxiliary)
+            if auxiliary is not None:
+                value = forms.total([value, -file.row_ranges[row].lower])
+                value = forms.scale(value, -1 / file.rows[row].linear[auxiliary])
+            graph.add(int(outputs[position[variable]]), value)
+        lower, upper = (np.array([file.bounds[index][side] for index in kept]) for side in (0, 1))
+        pair_lower, pair_upper, unpaired = lower.copy(), upper.copy(), []
+        for row, variable in zip(equalities, self._match(equalities, spare) if spare else [], strict=True):
+            slot = position[variable]
+            graph.add(
+                int(outputs[slot]), forms.total([formulas.form(file.rows[row]), -file.row_ranges[row].lower])
+            )
+            pair_lower[slot], pair_upper[slot] = -np.inf, np.inf
+            unpaired.append((f"the equation {self.row_names[row]}", np.array([slot])))
+        problem = Problem(
+            as_maps([Program(graph, outputs)])[0],
+            lower,
+            upper,
+            pair_lower,
+            pair_upper,
+            Layout([Family(self.columns[index]) for index in kept]),
+            name=printable(name),
+            starts=(np.clip([file.start.get(index, 0.0) for index in kept], lower, upper),),
+            unpaired=tuple(unpaired),
+        )
+        equal_to = {auxiliary: position[variable] for variable, (auxiliary, _) in auxiliaries.items()}
+        return NlModel(problem, file.size, len(file.rows), np.array(kept), equal_to)

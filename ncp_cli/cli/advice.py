@@ -1,0 +1,39 @@
+"""What to try after a failure, given what the user typed."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..core.result import Result
+    from ..solving import Solver
+
+_SIGNS = "Check the signs with 'ncp show': F must be >= 0 at a lower bound, and <= 0 at an upper one."
+
+
+def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
+    status, hints = result.status, []
+    if result.success:
+        return None
+    if status == "interrupted":
+        return "To go on later, save with --output FILE.json and pass that file to --start."
+    if status == "infeasible":
+        hints += [_SIGNS, "Check the data and bounds of the pairs in conflict."]
+    elif status == "undefined":
+        hints.append(
+            f"{'Choose another --start' if gave_start else 'Give a --start'} at which every log, root and quotient is defined, "
+            "or bound the variables away from where they are not."
+        )
+    elif status == "time_limit":
+        hints.append("Raise --time-limit.")
+    elif status == "iteration_limit":
+        hints.append(f"Raise --max-iter, which was {solver.max_iter or result.iterations}.")
+    elif 1e-8 < result.residual < 1e-3 and status == "step_too_short":
+        hints.append(
+            f"If this residual is small enough for you, pass --tol {min(2 * result.residual, 1e-3):.0e}; or divide F by the size of its terms."
+        )
+    elif result.method == "auto":
+        hints += [_SIGNS, "The problem may have no solution. If it has one, give a --start nearer to it."]
+    if result.method != "auto":
+        hints.append("Leave out --method: the default, auto, is more robust.")
+    return "What to try:\n" + "\n".join(f"- {hint}" for hint in hints)

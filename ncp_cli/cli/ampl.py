@@ -1,0 +1,20 @@
+"""`ncp stub.nl -AMPL key=value ...`, as Pyomo and AMPL call a solver."""
+
+import os
+from pathlib import Path
+
+from ..ampl import protocol
+from ..ampl.model import load_nl
+from ..report import files, terminal
+
+
+def answer(stub: str, words: list[str]) -> None:
+    """Whenever this returns, a .sol file tells the outcome, solved or not."""
+    path = Path(stub if stub.endswith(".nl") else f"{stub}.nl")
+    solver, ignored = protocol.read_options(words, os.environ)
+    if ignored:
+        terminal.write(f"ncp: ignoring the options {', '.join(ignored)}.\n")
+    model = load_nl(path)
+    result = solver.solve(model.problem, model.problem.default_start)
+    files.save(path.with_suffix(".sol"), protocol.solution_text(model, result))
+    terminal.write(protocol.summary(result) + "\n")

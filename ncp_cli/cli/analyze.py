@@ -1,0 +1,44 @@
+"""`ncp analyze`."""
+
+from typing import Annotated
+
+import typer
+
+from . import shared
+
+
+def analyze(
+    problem: shared.ProblemName,
+    at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="POINT", help="The solution; by default the file's, or the one that auto finds."
+        ),
+    ] = None,
+    method: shared.MethodName = "nm",
+    start: shared.Start = None,
+    param: shared.Params = None,
+    option: shared.Options = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Tell what kind of solution a point is, and how fast it attracts."""
+    from ..report import findings, formats, terminal
+    from ..solving import Solver
+    from ..starts import read_point
+    from ..studies import analysis
+
+    solver = Solver(method, options=shared.assignments(option, "--option"))
+    model = shared.open_problem(problem, shared.assignments(param, "--param"))
+    origin = read_point(model, start)
+    solution = analysis.solution_at(model, None if at is None else read_point(model, at, "--at"), origin)
+    if not solution.success:
+        what = "The point is not a solution" if at else "No solution was found to analyze"
+        terminal.warn(
+            f"{what}: the residual is {solution.residual:.2g}. Find one with 'ncp solve', and give it with --at."
+        )
+        raise typer.Exit(shared.INTERRUPTED if solution.status == "interrupted" else shared.NOT_SOLVED)
+    report = analysis.analyze(solution, solver, origin)
+    if as_json:
+        terminal.write(formats.as_json(report))
+    else:
+        terminal.show(*findings.on_screen(model, report))

@@ -1,0 +1,80 @@
+"""`ncp basins`."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError, quoted
+from . import shared
+
+
+def basins(
+    problem: shared.ProblemName,
+    output: Annotated[Path, typer.Option(metavar="FILE", help="The picture: .png, .svg or .pdf.")],
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default nm, or auto where nm does not apply.")
+    ] = None,
+    radius: Annotated[
+        float, typer.Option(metavar="R", help="How far the window reaches around the solutions.")
+    ] = 2.0,
+    xlim: Annotated[
+        str | None, typer.Option(metavar="LOW:HIGH", help="The first variable's range instead.")
+    ] = None,
+    ylim: Annotated[
+        str | None, typer.Option(metavar="LOW:HIGH", help="The second variable's range instead.")
+    ] = None,
+    grid: Annotated[int, typer.Option(metavar="N", min=4, max=2000, help="Starts along each side.")] = 250,
+    param: shared.Params = None,
+    option: shared.Options = None,
+    tol: shared.Tolerance = None,
+    max_iter: shared.MaxIter = None,
+    as_json: shared.AsJson = False,
+) -> None:
+    """Draw which start reaches which solution, for two variables."""
+    from ..arguments import positive_number
+    from ..report import formats, plots, solution, terminal
+    from ..solving import Solver
+    from ..studies import basins as study
+
+    plots.check_plot(output, "--output")
+    model = shared.open_problem(problem, shared.assignments(param, "--param"))
+    solver = Solver(
+        method or ("auto" if model.constrained else "nm"),
+        tol,
+        max_iter,
+        None,
+        shared.assignments(option, "--option"),
+    )
+    across, up = study.default_window(model, positive_number(radius, "--radius"))
+    window = _limits(xlim, "--xlim") or across, _limits(ylim, "--ylim") or up
+    with terminal.progress("starts", grid * grid) as bar:
+        found = study.basins(model, solver, window, grid, bar.advance)
+    with shared.saving_first(lambda: plots.basins(found, output)):
+        if as_json:
+            rows = [
+                {"outcome": label, "x": found.attractors[key] if key >= 0 else None, "share": share}
+                for key, label, share in found.shares()
+            ]
+            terminal.write(
+                formats.as_json({"format": 1, "problem": model.name, "method": found.method, "basins": rows})
+            )
+        else:
+            cells = [[label, f"{share:.1%}"] for _, label, share in found.shares()]
+            terminal.show(
+                solution.heading(model, found.method),
+                terminal.table([f"{grid * grid:,} starts", "share"], cells),
+            )
+
+
+def _limits(text: str | None, option: str) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = map(float, text.split(":"))
+        if low < high and math.isfinite(high - low):
+            return low, high
+    except ValueError:
+        pass
+    raise InputError(f"{option} takes LOW:HIGH, as in -1:2, not {quoted(text)}.")

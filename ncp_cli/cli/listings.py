@@ -1,0 +1,73 @@
+"""`ncp list-problems` and `ncp list-methods`."""
+
+from typing import Annotated
+
+import typer
+
+from .. import catalogue
+from . import shared
+
+
+def list_problems(
+    set_name: Annotated[
+        str, typer.Option("--set", metavar="NAME", help="singular, classic, lcp or models.")
+    ] = "all",
+    as_json: shared.AsJson = False,
+) -> None:
+    """List the bundled problems."""
+    from ..report import formats, terminal
+
+    keys = ("name", "set", "size", "kind", "source")
+    rows = [
+        {
+            "name": e.name,
+            "set": e.set,
+            "size": e.size,
+            "kind": e.kind,
+            "source": e.header("source"),
+            "about": e.header("about"),
+        }
+        for e in catalogue.in_set(set_name)
+    ]
+    if as_json:
+        terminal.write(formats.as_json(rows))
+        return
+    listing = terminal.table(keys, [[str(row[key]) for key in keys] for row in rows], left=(0, 1, 3, 4))
+    for column in listing.columns[:4]:
+        column.no_wrap = True
+    terminal.show(listing)
+
+
+def list_methods(as_json: shared.AsJson = False) -> None:
+    """List the methods and their options."""
+    from ..core.options import describe_options
+    from ..methods.registry import METHODS
+    from ..report import formats, terminal
+
+    rows = [
+        {
+            "name": method.name,
+            "suits": method.suits,
+            "options": describe_options(method.options),
+            "source": method.source,
+            "tolerance": method.tolerance,
+            "max_iter": method.max_iter,
+        }
+        for method in METHODS.values()
+    ]
+    if as_json:
+        terminal.write(formats.as_json(rows))
+        return
+    cells = [
+        [
+            method.name,
+            method.suits,
+            ", ".join(entry["name"] for entry in describe_options(method.options)),
+            method.source,
+        ]
+        for method in METHODS.values()
+    ]
+    listing = terminal.table(["name", "suits", "options", "source"], cells, left=range(4))
+    listing.columns[0].no_wrap = True
+    listing.columns[2].max_width = 13
+    terminal.show(listing, "--json adds each option's default and meaning.")

@@ -1,0 +1,32 @@
+"""`ncp show`."""
+
+from typing import Annotated
+
+import typer
+
+from .. import catalogue
+from . import shared
+
+
+def show(
+    problem: shared.ProblemName,
+    param: shared.Params = None,
+    source: Annotated[bool, typer.Option("--source", help="Print the file itself.")] = False,
+    full: shared.Full = False,
+) -> None:
+    """Show a problem as it was understood, with its derivatives."""
+    from ..report import terminal
+
+    if source:
+        from ..language import decoding, limits
+
+        text = (
+            shared.standard_input().text
+            if problem == "-"
+            else decoding.read_text(catalogue.locate(problem), limits.PROBLEM_BYTES)
+        )
+        terminal.write("".join(c if c.isprintable() or c in "\n\t" else " " for c in text))
+        return
+    from ..report.statement import statement
+
+    terminal.show(*statement(shared.open_problem(problem, shared.assignments(param, "--param")), full))

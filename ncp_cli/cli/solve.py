@@ -1,0 +1,158 @@
+"""`ncp solve`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from . import shared
+from .advice import advice
+
+if TYPE_CHECKING:
+    from ..core.arrays import Array
+    from ..core.problem import Problem
+    from ..core.result import Result
+    from ..solving import Solver
+    from ..studies.multistart import Solutions
+
+
+def solve(
+    problem: shared.ProblemName,
+    method: shared.MethodName = "auto",
+    start: shared.Start = None,
+    param: shared.Params = None,
+    option: shared.Options = None,
+    tol: shared.Tolerance = None,
+    max_iter: shared.MaxIter = None,
+    time_limit: shared.TimeLimit = None,
+    seed: shared.Seed = 0,
+    find_all: Annotated[bool, typer.Option("--all", help="Look for distinct solutions.")] = False,
+    starts: Annotated[int | None, typer.Option(metavar="N", help="How many starts --all tries.")] = None,
+    sensitivity: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Give dx/dNAME for a param. Repeatable.")
+    ] = None,
+    as_json: shared.AsJson = False,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the result as .json or .csv.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plot the residuals as .png, .svg or .pdf.")
+    ] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no trace.")] = False,
+    full: shared.Full = False,
+) -> None:
+    """Solve a problem."""
+    from ..report import files, formats, plots, saved_result, solution, terminal
+    from ..solving import Solver
+    from ..starts import read_point
+
+    solver = Solver(method, tol, max_iter, time_limit, shared.assignments(option, "--option"), seed)
+    files.check_output(output, "--output", (".json", ".csv"))
+    plots.check_plot(plot, "--plot")
+    if starts is not None and not find_all:
+        raise InputError("--starts is the number of starts for --all. For one starting point, write --start.")
+    if sensitivity and find_all:
+        raise InputError(
+            "--sensitivity is for one solution. Leave out --all, and choose the solution with --start."
+        )
+    model = shared.open_problem(problem, shared.assignments(param, "--param"))
+    shared.protect_inputs(model, output, plot)
+    _check_sensitivity(model, sensitivity or [])
+    result, found = _run(model, solver, read_point(model, start), find_all, starts)
+    fields, columns, notes = (
+        _sensitivities(result, sensitivity or []) if found is None else _solution_fields(found)
+    )
+
+    def as_text(ending: str) -> str:
+        if ending == ".csv":
+            return saved_result.table_text(result, columns)
+        return formats.as_json(saved_result.document(result) | fields)
+
+    with shared.saving_first(
+        lambda: files.save(output, as_text(output.suffix.lower())) if output else None,
+        lambda: plots.convergence(result, plot) if plot else None,
+    ):
+        if as_json:
+            terminal.write(as_text(".json"))
+        elif found:
+            tables = solution.solutions(model, list(found), found.isolated, full)
+            terminal.show(solution.heading(model, result.method), *notes, *tables)
+        else:
+            terminal.show(
+                solution.heading(model, result.method),
+                *([] if quiet else solution.trace(result, full)),
+                solution.verdict(result),
+                solution.violations(result),
+                *solution.variables(result, columns, full),
+                *notes,
+                advice(result, solver, start is not None),
+            )
+    if result.status == "interrupted" or (found is not None and found.interrupted):
+        raise typer.Exit(shared.INTERRUPTED)
+    raise typer.Exit(0 if result.success else shared.NOT_SOLVED)
+
+
+def _run(
+    problem: Problem, solver: Solver, start: Array, find_all: bool, starts: int | None
+) -> tuple[Result, Solutions | None]:
+    from ..report.terminal import progress
+
+    if not find_all:
+        with progress("solving") as bar:
+            return solver.solve(
+                problem,
+                start,
+                lambda row: bar.advance(1, f"iteration {row['iteration']}, residual {row['residual']:.1e}"),
+            ), None
+    from ..studies.multistart import Search
+
+    search = Search(problem, solver, starts)
+    with progress("starts", search.count) as bar:
+        found = search.run(start, bar.advance)
+    return found.first if found.first.success or not found else found[0], found
+
+
+def _check_sensitivity(problem: Problem, names: list[str]) -> None:
+    if names and problem.recipe is None:
+        raise InputError("--sensitivity needs a problem file with 'param' lines.")
+    if names:
+        problem.recipe.check_params(names)
+
+
+Extras = tuple[dict[str, Any], dict[str, "Array"], list[str]]  # JSON fields, table columns, notes
+
+
+def _sensitivities(result: Result, names: list[str]) -> Extras:
+    if not names:
+        return {}, {}, []
+    from ..studies.sensitivity import sensitivity
+
+    found, columns = [sensitivity(result, name) for name in names], {}
+    for entry in found:
+        sides = (
+            {"": entry.derivative}
+            if entry.derivative is not None
+            else {" left": entry.left, " right": entry.right}
+        )
+        columns |= {
+            f"d/d{entry.parameter}{side}": values for side, values in sides.items() if values is not None
+        }
+    notes = [f"Sensitivity to {entry.parameter}: {entry.message}" for entry in found]
+    return {"sensitivity": {entry.parameter: asdict(entry) for entry in found}}, columns, notes
+
+
+def _solution_fields(found: Solutions) -> Extras:
+    listed = [
+        {"x": result.x, "residual": result.residual, "isolated": isolated}
+        for result, isolated in zip(found, found.isolated, strict=True)
+    ]
+    columns = {f"solution {number}": result.x for number, result in enumerate(found, 1)}
+    return (
+        {"solutions": listed, "continuum": found.continuum, "search": found.message},
+        columns,
+        [found.message],
+    )

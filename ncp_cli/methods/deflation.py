@@ -1,0 +1,36 @@
+"""Semismooth Newton with known solutions divided out (Farrell, Croci and Surowiec 2020).
+
+Multiplying Phi by m(x) = prod(1 + 1 / |x - known|^2) keeps every other root and repels from the known ones.
+The Newton step for m Phi is the one for Phi divided by 1 - grad(log m) . step.
+"""
+
+import numpy as np
+
+from ..core.arrays import Array, finite
+from ..core.problem import Points
+from ..core.reformulation import FischerBurmeister, Reformulation
+from ..core.search import backtrack, projected_line
+from ..core.stepper import Step, Stepper, stops
+from ..core.stops import Stop
+
+
+class DeflatedNewton(Stepper):
+    """Its options are the known solutions, one a row. Steps are full wherever F is defined."""
+
+    def step(self, points: Points) -> Step:
+        phi, jacobian = Reformulation(self.problem, FischerBurmeister()).linearise(points)
+        direction, slope = jacobian.solve(-phi), np.zeros(len(points))
+        for known in self.options:
+            offset = points.x - known
+            square = (offset * offset).sum(axis=1)
+            slope -= 2 * (offset * direction).sum(axis=1) / (square * (1 + square))
+        direction /= (1 - slope)[:, None]
+
+        def defined(rows: Array, length: float, trial: Points) -> Array:
+            return finite(trial.F)
+
+        path = projected_line(self.problem, points, direction)
+        moved, length = backtrack(
+            self.problem, points, path, defined, np.where(finite(direction), 1e-3, np.nan)
+        )
+        return Step(moved, length, "deflated", stops((length == 0, Stop.SINGULAR)))

@@ -1,0 +1,63 @@
+"""Output files: checked before the work, and written whole or not at all."""
+
+import os
+import shutil
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import InputError
+
+
+def check_output(path: Path | None, option: str, endings: Sequence[str]) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in endings:
+        raise InputError(f"{option} {path}: the name must end in {', '.join(endings[:-1])} or {endings[-1]}.")
+    try:
+        target = Path(os.path.realpath(path))
+        if target.is_dir():
+            raise InputError(f"{option} {path} is a folder. Name a file.")
+        if not target.parent.is_dir():
+            raise InputError(f"{option} {path}: there is no folder {path.parent}. Make it first.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{option} {path}: the file is read-only. Choose another name.")
+        if target.is_file() or not target.exists():
+            _draft(target).touch()
+            _draft(target).unlink()
+    except OSError as error:
+        raise InputError(
+            f"{option} {path} cannot be written: {error.strerror}. Choose another place."
+        ) from None
+
+
+def _draft(target: Path) -> Path:
+    return target.with_name(f".ncp-{os.getpid()}.part")
+
+
+def save(path: Path, content: str | Callable[[BinaryIO], object]) -> None:
+    target = Path(os.path.realpath(path))
+    device = target.exists() and not target.is_file()  # a pipe or a device cannot be replaced
+    draft = target if device else _draft(target)
+    try:
+        with draft.open("wb") as stream:
+            if isinstance(content, str):
+                stream.write(content.encode(errors="backslashreplace"))
+            else:
+                content(stream)
+            if not device:
+                stream.flush()
+                os.fsync(stream.fileno())
+        if not device:
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Any earlier file of that name is unchanged."
+        ) from None
+    finally:
+        if not device:
+            with suppress(OSError):
+                draft.unlink()

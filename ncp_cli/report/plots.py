@@ -1,0 +1,200 @@
+"""Plots, by matplotlib, which is optional and imported only here."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from itertools import cycle, groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from .files import check_output, save
+
+if TYPE_CHECKING:
+    from ..core.arrays import Array
+    from ..core.result import Result
+    from ..studies.basins import Basins
+    from ..studies.sweep import SweepPoint
+
+_STYLES = ("-", "--", "-.", ":")
+MOST_CURVES = 8
+
+
+def check_plot(path: Path | None, option: str) -> None:
+    check_output(path, option, (".png", ".svg", ".pdf"))
+    try:
+        missing = path is not None and find_spec("matplotlib") is None
+    except (ImportError, ValueError):
+        missing = True
+    if missing:
+        raise _missing(option)
+
+
+def _missing(what: str) -> InputError:
+    return InputError(
+        f'{what} needs matplotlib. Run: pip install matplotlib (or, in the folder of ncp: pip install ".[plot]")'
+    )
+
+
+@contextmanager
+def _figure(path: Path, size: tuple[float, float] = (7, 4.5)) -> Iterator[Any]:
+    try:
+        from matplotlib import rc_context
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise _missing("A plot") from None
+    with (
+        rc_context({"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", UserWarning)  # glyphs that the font lacks
+        figure = Figure(figsize=size, dpi=130, layout="constrained")
+        yield figure
+        save(path, lambda stream: figure.savefig(stream, format=path.suffix[1:].lower()))
+
+
+def _legend(axes: Any, **placement: Any) -> None:
+    """Passing the handles keeps a label that begins with an underscore."""
+    lines = [line for line in axes.get_lines() if not line.get_label().startswith("_child")]
+    axes.legend(lines, [line.get_label() for line in lines], frameon=False, **placement)
+
+
+def convergence(result: Result, path: Path) -> None:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+    rows = result.trace
+    sizes = [row[key] for row in rows for key in ("residual", "extrapolated_residual")]
+    floor = min((size for size in sizes if size and np.isfinite(size)), default=1e-15) / 10
+    with _figure(path) as figure:
+        axes, colours = figure.subplots(), {}
+        last: list[dict[str, Any]] = []
+        for name, group in groupby(rows, lambda row: row.get("strategy", "iterates")):
+            steps = list(group)
+            steps, last = (steps if steps[0]["kind"] == "restart" else last + steps), steps[-1:]
+            label = {} if name in colours else {"label": name}
+            colour = colours.setdefault(name, f"C{len(colours)}")
+            heights = [max(row["residual"], floor) for row in steps]
+            axes.plot(
+                [row["iteration"] for row in steps],
+                heights,
+                ".-" if len(rows) < 100 else "-",
+                color=colour,
+                **label,
+            )
+        if ahead := [row for row in rows if row["extrapolated_residual"] is not None]:
+            heights = [max(row["extrapolated_residual"], floor) for row in ahead]
+            axes.plot([row["iteration"] for row in ahead], heights, ".--", color="0.35", label="extrapolated")
+        if zeros := [
+            row["iteration"] for row in rows if 0 in (row["residual"], row["extrapolated_residual"])
+        ]:
+            axes.plot(zeros, [floor] * len(zeros), "kv", label="exactly 0")
+        axes.set(yscale="log", xlabel="iteration", ylabel="natural residual")
+        axes.set_title(f"{result.problem.name}, {result.method}: {result.status}")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.grid(alpha=0.3)
+        _legend(axes)
+
+
+def profile(results: dict[str, list[tuple[float, float]]], path: Path) -> None:
+    from matplotlib.ticker import FuncFormatter
+
+    widest = 1.3 * max(
+        [2.0, *(ratio for pairs in results.values() for ratio, _ in pairs if np.isfinite(ratio))]
+    )
+    with _figure(path) as figure:
+        axes = figure.subplots()
+        for (method, pairs), style in zip(results.items(), cycle(_STYLES)):
+            if pairs:
+                factors = sorted({1.0, widest, *(ratio for ratio, _ in pairs if np.isfinite(ratio))})
+                shares = [
+                    sum(share for ratio, share in pairs if ratio <= factor) / len(pairs) for factor in factors
+                ]
+                axes.step(factors, shares, style, where="post", label=method)
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.set(xlim=(1, widest), ylim=(0, 1.02), title="Performance profile")
+        axes.set(xlabel="iterations, as a multiple of the best method's", ylabel="share of runs solved")
+        axes.grid(alpha=0.3)
+        _legend(axes, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(results) // 20)
+
+
+def sweep(title: str, points: Sequence[SweepPoint], names: Sequence[str], values: Array, path: Path) -> None:
+    """A panel for each variable, against the last param, with a curve for each value of the others."""
+    *outer, last = points[0].parameters
+    lines = [
+        list(line)
+        for _, line in groupby(range(len(points)), lambda i: [points[i].parameters[k] for k in outer])
+    ]
+    count = min(len(names), MOST_CURVES)
+    across = min(count, 2) or 1
+    down = max(-(-count // across), 1)
+    with _figure(path, (4.2 * across + 1.5, 2.3 * down + 0.9)) as figure:
+        panels = figure.subplots(down, across, squeeze=False).ravel()
+        for column, axes in enumerate(panels[:count]):
+            for line in lines:
+                along = [points[i].parameters[last] for i in line]
+                label = ", ".join(f"{key} = {points[line[0]].parameters[key]:g}" for key in outer)
+                heights = [values[i, column] if points[i].success else np.nan for i in line]
+                axes.plot(
+                    along, heights, ".-" if len(line) <= 60 else "-", **({"label": label} if outer else {})
+                )
+            if failed := [point.parameters[last] for point in points if not point.success]:
+                axes.plot(
+                    failed,
+                    [0.03] * len(failed),
+                    "rx",
+                    transform=axes.get_xaxis_transform(),
+                    label="not solved",
+                )
+            axes.set(xlabel=last, title=names[column])
+            axes.grid(alpha=0.3)
+        for axes in panels[count:]:
+            axes.remove()
+        if count and 0 < len(panels[0].get_legend_handles_labels()[0]) <= 12:
+            figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+        figure.suptitle(
+            title + (f" (the first {count} of {len(names)} variables)" if count < len(names) else "")
+        )
+
+
+def basins(found: Basins, path: Path) -> None:
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    colours = ["white", "0.86", *colormaps["Set2"].colors[:7], "plum"]  # type: ignore[attr-defined]
+    first, second = found.axes
+    with _figure(path, (8, 5.6)) as figure:
+        axes = figure.subplots()
+        axes.pcolormesh(
+            first, second, found.reached, cmap=ListedColormap(colours), vmin=-2.5, vmax=7.5, rasterized=True
+        )
+        heights = np.ma.masked_invalid(found.residuals)
+        if (
+            heights.count()
+            and len(levels := np.unique(np.quantile(heights.compressed(), np.linspace(0.03, 0.95, 9)))) > 1
+        ):
+            axes.contour(first, second, heights, levels, colors="0.45", linewidths=0.4)
+        for points in found.paths:
+            axes.plot(*points.T, ".-", color="navy", linewidth=0.7, markersize=3)
+            axes.plot(*points[0], "o", color="navy", markersize=4, markerfacecolor="white")
+        axes.plot(*found.elsewhere[:: 1 + len(found.elsewhere) // 2000].T, "k.", markersize=2)
+        for point in found.attractors:
+            axes.plot(*point, "*", color="red", markeredgecolor="black", markersize=14)
+        names = found.problem.variables
+        axes.set(xlim=first[[0, -1]], ylim=second[[0, -1]], xlabel=names[0], ylabel=names[1])
+        axes.set_title(f"{found.problem.name}: where {found.method} goes from each start")
+        patches = [
+            Patch(facecolor=colours[key + 2], edgecolor="0.4", label=f"{label}: {share:.1%}")
+            for key, label, share in found.shares()
+            if share or key >= 0
+        ]
+        patches.append(Patch(visible=False, label="grey lines: natural residual\nblue lines: sample paths"))
+        axes.legend(handles=patches, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

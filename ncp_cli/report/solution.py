@@ -1,0 +1,137 @@
+"""A solve on the screen: the trace, the verdict and the variables."""
+
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from rich.text import Text
+
+from ..core.arrays import Array
+from ..core.problem import Problem
+from ..core.result import Result
+from ..errors import counted
+from .saved_result import states
+from .terminal import number, point, small, table
+
+ROWS = 24
+_TRACE_ROWS = 40
+_FAMILIES = 12
+
+
+def heading(problem: Problem, method: str | None = None) -> Text:
+    text = Text.assemble((problem.name, "bold"), f": {problem.kind}, {counted(problem.n, 'variable')}")
+    return text + (f", method {method}" if method else "")
+
+
+def trace(result: Result, full: bool) -> list[Any]:
+    rows = result.trace
+    attempts = [(name, list(steps)) for name, steps in groupby(rows, lambda row: row.get("strategy"))]
+    is_long = len(rows) > _TRACE_ROWS and not full
+    if is_long and len(attempts) > 2:
+        cells = [
+            [
+                name or "",
+                f"{steps[0]['iteration']} to {steps[-1]['iteration']}",
+                small(min(r["residual"] for r in steps)),
+            ]
+            for name, steps in attempts
+        ]
+        return [table(["strategy", "iterations", "best residual"], cells), "--full shows every iteration."]
+    has_extra = any(row["extrapolated_residual"] is not None or "qp_size" in row for row in rows)
+    shows_x = result.problem.n <= (2 if has_extra or len(attempts) > 1 else 4)
+    digits = 6 if result.problem.n == 1 else 4 if result.problem.n == 2 else 3
+    cells = [
+        [
+            str(row["iteration"]),
+            name if row is steps[0] and name else "",
+            small(row["residual"]),
+            number(row["step_length"], 2),
+            row["kind"],
+            number(row["ratio"], 3) if row["ratio"] is None or row["ratio"] >= 0.01 else small(row["ratio"]),
+            small(row["extrapolated_residual"]),
+            str(row.get("qp_size") or ""),
+            point(row["x"], digits)[1:-1] if shows_x else "",
+        ]
+        for name, steps in attempts
+        for row in steps
+    ]
+    if is_long:
+        cells = [*cells[:15], ["...", *[""] * 8], *cells[-15:]]
+    columns = ["k", "strategy", "residual", "step", "kind", "ratio", "extrapolated", "QP", "x"]
+    note = f"{len(rows) - 30:,} iterations are left out; --full shows them." if is_long else None
+    return [table(columns, cells, left=(1, 4, 8)), note]
+
+
+def verdict(result: Result) -> Text:
+    steps = counted(result.iterations, "iteration")
+    if result.success:
+        text = Text.assemble(("Solved", "bold green"), f" in {steps}; residual {small(result.residual)}.")
+    else:
+        text = Text.assemble(
+            ("Not solved", "bold red"), f" ({result.status}) after {steps}.\n{result.message}"
+        )
+        text += f"\nThe best point found has the residual {small(result.residual)}." * bool(
+            np.isfinite(result.residual)
+        )
+    if sizes := [row["qp_size"] for row in result.trace if row.get("qp_size")]:
+        text += f"\n{counted(len(sizes), 'quadratic programme')}, of mean size {np.mean(sizes):.1f}."
+    if result.objective is not None:
+        text += f"\nObjective: {number(result.objective, 10)}." + f" {result.message}" * result.success
+    return text
+
+
+def violations(result: Result) -> Any:
+    if not result.worst_pairs:
+        return None
+    cells = [
+        [name, small(value) if np.isfinite(value) else "undefined"] for name, value in result.worst_pairs
+    ]
+    return table(["pair", "violation"], cells)
+
+
+def variables(result: Result, extra: Mapping[str, Array], full: bool) -> list[Any]:
+    """One table for the scalars and one for each family. With derivatives, they replace the bounds."""
+    problem, state = result.problem, states(result)
+
+    def cells(position: int) -> list[str]:
+        F = number(result.F[position], 3) if problem.has_own_pair[position] else ""
+        bounds = [number(bound[position], 5) for bound in (problem.lower, problem.upper)]
+        more = [number(column[position], 7) for column in extra.values()]
+        return [number(result.x[position], 9), *(more or bounds), F, state[position]]
+
+    columns = ["value", *(list(extra) or ["lower", "upper"]), "F", "state"]
+    scalars = [(family.name, span.start) for family, span in problem.layout if not family.axes]
+    families = [(family, span) for family, span in problem.layout if family.axes and family.size]
+    parts, shown = [], 0
+    if scalars:
+        rows = [[name, *cells(position)] for name, position in scalars[: None if full else ROWS]]
+        parts.append(table(["variable", *columns], rows, left=(0, len(columns))))
+        shown += len(rows)
+    for family, span in families[: None if full else _FAMILIES]:
+        count = family.size if full or family.size <= ROWS else ROWS // 2
+        rows = [[family.element_name(family.labels(i)), *cells(span.start + i)] for i in range(count)]
+        rows += [["...", *[""] * len(columns)]] * (count < family.size)
+        parts.append(table([family.element_name(family.index_names), *columns], rows, left=(0, len(columns))))
+        shown += count
+    if shown < problem.n:
+        parts.append(
+            f"{problem.n - shown:,} more variables: --full shows all, and --output FILE.csv saves them."
+        )
+    return parts
+
+
+def solutions(problem: Problem, results: list[Result], isolated: tuple[bool, ...], full: bool) -> list[Any]:
+    """The solutions side by side, four to a table."""
+    count, parts = problem.n if full else min(problem.n, ROWS), []
+    for first in range(0, len(results) if full else min(len(results), 12), 4):
+        some = list(enumerate(results, 1))[first : first + 4]
+        rows = [
+            [problem.layout.name(i), *(number(result.x[i], 8) for _, result in some)] for i in range(count)
+        ]
+        rows.append(["residual", *(small(result.residual) for _, result in some)])
+        heads = [f"{'solution' if isolated[n - 1] else 'sample'} {n}" for n, _ in some]
+        parts.append(table(["variable", *heads], rows))
+    if not full and (count < problem.n or len(results) > 12):
+        parts.append("This is a part: --full shows all, and --output FILE saves it.")
+    return parts

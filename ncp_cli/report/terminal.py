@@ -1,0 +1,120 @@
+"""Printing. Every cell is a rich Text, so the user's names are never read as markup."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..errors import InputError, printable
+
+_PROGRESS_DELAY = 0.4  # seconds of work before a bar appears
+
+
+def console(stderr: bool = False) -> Console:
+    plain: dict[str, Any] = {"color_system": None} if os.environ.get("NO_COLOR") else {}
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, **plain)
+
+
+def write(text: str) -> None:
+    """To standard output. A reader that has gone away is no error: the exit code still tells the result."""
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"Cannot write to standard output: {error.strerror}.") from None
+
+
+def show(*parts: Any) -> None:
+    """Print tables and paragraphs, with a blank line between them."""
+    screen, blocks = console(), []
+    for part in filter(None, parts):
+        with screen.capture() as captured:
+            screen.print(Text(part) if isinstance(part, str) else part)
+        blocks.append("\n".join(line.rstrip() for line in captured.get().splitlines()) + "\n")
+    write("\n".join(blocks))
+
+
+def warn(message: str) -> None:
+    """To standard error, unwrapped, so that a caret stays under its column."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+
+
+def table(columns: Sequence[str], rows: Sequence[Sequence[str | Text]], left: Sequence[int] = (0,)) -> Table:
+    """Columns in `left` hold words and may wrap; the others hold numbers. An empty column is left out."""
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    used = [i for i in range(len(columns)) if i == 0 or any(str(row[i]) for row in rows)]
+    for i in used:
+        words = i in left
+        result.add_column(
+            Text(printable(columns[i])),
+            justify="left" if words else "right",
+            no_wrap=not words,
+            overflow="fold",
+        )
+    for row in rows:
+        result.add_row(*(Text(printable(cell)) if isinstance(cell := row[i], str) else cell for i in used))
+    return result
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    return "" if value is None else f"{value + 0.0:.{digits}g}"
+
+
+def small(value: float | None) -> str:
+    return "" if value is None else "0" if value == 0 else f"{value:.1e}"
+
+
+def point(values: Sequence[float], digits: int = 6, most: int = 8) -> str:
+    return (
+        "("
+        + ", ".join([number(value, digits) for value in values[:most]] + ["..."] * (len(values) > most))
+        + ")"
+    )
+
+
+class Progress:
+    """A bar on standard error, on a terminal only. It has no thread of its own, so forking stays safe."""
+
+    def __init__(self, label: str, total: int | None) -> None:
+        self._label, self._total, self._done = label, total, 0
+        self._bar: Any = None
+        self._due = time.monotonic() + _PROGRESS_DELAY if sys.stderr.isatty() else float("inf")
+
+    def advance(self, count: int = 1, note: str = "") -> None:
+        self._done += count
+        if time.monotonic() < self._due:
+            return
+        if self._bar is None:
+            from rich import progress
+
+            columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn(30)
+            more = [progress.MofNCompleteColumn(), progress.TimeRemainingColumn()] if self._total else []
+            self._bar = progress.Progress(
+                *columns, *more, console=console(True), auto_refresh=False, transient=True
+            )
+            self._task = self._bar.add_task(self._label, total=self._total)
+            self._bar.start()
+        self._bar.update(self._task, completed=self._done, description=note or self._label, refresh=True)
+        self._due = time.monotonic() + 0.1
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+
+@contextmanager
+def progress(label: str, total: int | None = None) -> Iterator[Progress]:
+    bar = Progress(label, total)
+    try:
+        yield bar
+    finally:
+        bar.close()

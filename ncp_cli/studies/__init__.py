@@ -1,0 +1,1 @@
+"""Many solves in the service of one question."""

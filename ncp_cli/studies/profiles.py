@@ -1,0 +1,53 @@
+"""Comparing methods over a table of results: performance profiles and indices.
+
+With several runs a problem, a method's result is its mean count over the solved runs, and weighs as much
+as its share of solved runs (Izmailov, Solodov and Uskov 2015). One run a problem gives the profile of
+Dolan and More (2002), and the indices (43) to (45) of Sanchez, Perez and Martinez (2021).
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+Row = dict[str, Any]
+
+
+def case_label(row: Row) -> str:
+    """A row's problem, with the size and the start where a paper's table fixes them."""
+    params = [f"{name}={value:g}" for name, value in row.get("params", {}).items()]
+    return " ".join([row["problem"], *params, *([f"from {row['start']}"] if row.get("start") else [])])
+
+
+def method_label(row: Row) -> str:
+    return " ".join([row["method"], *(f"{name}={value}" for name, value in row.get("options", {}).items())])
+
+
+def ratios(rows: Sequence[Row]) -> dict[str, list[tuple[float, float]]]:
+    """For each method and each problem it applies to: its count over the best one, and its share solved."""
+    best: dict[str, float] = defaultdict(lambda: float("inf"))
+    for row in rows:
+        if row["solved"]:  # a start that is already a solution counts as one iteration
+            best[case_label(row)] = min(best[case_label(row)], max(row["mean_iterations"], 1))
+    result: dict[str, list[tuple[float, float]]] = {method_label(row): [] for row in rows}
+    for row in rows:
+        if row["runs"]:
+            ratio = max(row["mean_iterations"], 1) / best[case_label(row)] if row["solved"] else float("inf")
+            result[method_label(row)].append((ratio, row["solved"] / row["runs"]))
+    return result
+
+
+def summarise(rows: Sequence[Row]) -> list[Row]:
+    summary = []
+    for method, results in ratios(rows).items():
+        solved = sum(share for _, share in results)
+        merit = sum(share / ratio for ratio, share in results)
+        summary.append(
+            {
+                "method": method,
+                "problems": len(results),
+                "robustness": solved / len(results) if results else None,
+                "efficiency": merit / solved if solved else None,
+                "combined": merit / len(results) if results else None,
+            }
+        )
+    return summary

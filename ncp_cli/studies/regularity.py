@@ -1,0 +1,143 @@
+"""Regularity of a solution, from the derivatives there. None means "not decided"."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from ..core.arrays import Array, to_dense
+from ..core.problem import Problem
+from ..core.reformulation import Reformulation, Smooth
+from .activity import Activity
+
+_MOST_DEGENERATE = 8
+_SINGULAR = 1e-9  # relative to the largest singular value, after the rows are brought to norm 1
+_DIFFERENCE = 1e-4
+
+
+def _unit_rows(matrix: Array) -> Array:
+    norms = np.linalg.norm(matrix, axis=1, keepdims=True)
+    return matrix / np.where(norms > _SINGULAR, norms, np.inf)
+
+
+def _interior(normals: Array) -> Array | None:
+    """A direction d with normals d > 0, if there is one."""
+    from scipy.optimize import linprog
+
+    if not len(normals):
+        return np.zeros(normals.shape[1])
+    found = linprog(
+        np.zeros(normals.shape[1]), -_unit_rows(normals), -np.ones(len(normals)), bounds=(-1e6, 1e6)
+    )
+    if found.status != 0:
+        return None
+    shortest = np.linalg.lstsq(_unit_rows(normals), np.ones(len(normals)), rcond=None)[0]
+    return shortest if (_unit_rows(normals) @ shortest > 0.99).all() else found.x
+
+
+class Regularity:
+    def __init__(self, problem: Problem, x: Array, activity: Activity) -> None:
+        self._problem, self._x, self._activity = problem, x, activity
+        of_F, of_G = problem.jacobians(x[None])
+        self._F = np.where(activity.pressed[:, None], 0, to_dense(of_F.item(0)))
+        self._G = np.eye(problem.n) if of_G is None else to_dense(of_G.item(0))
+        self._degenerate = np.flatnonzero(activity.degenerate)
+        self.defined = bool(np.isfinite(self._F).all() and np.isfinite(self._G).all())
+        if self.defined:
+            # (5.5) without its positive factors, which change neither the kernel nor the rank.
+            rows = _unit_rows(
+                np.where(activity.pressed[:, None], self._G, self._F) * ~activity.degenerate[:, None]
+            )
+            values, basis = np.linalg.svd(rows)[1:]
+            self.rank = int(np.count_nonzero(values > _SINGULAR))
+            self._kernel = basis[self.rank :].T
+
+    def _choices(self) -> Iterator[Array]:
+        return (np.array(choice, bool) for choice in product((False, True), repeat=len(self._degenerate)))
+
+    def _determinant_sign(self, released: Array) -> float:
+        free = self._activity.inside.copy()
+        free[self._degenerate] = released
+        matrix = _unit_rows(np.where(free[:, None], self._F, self._G))
+        return (
+            float(np.linalg.slogdet(matrix)[0])
+            if np.linalg.svd(matrix, compute_uv=False)[-1] > _SINGULAR
+            else 0.0
+        )
+
+    def bd_and_r(self) -> tuple[bool | None, bool | None]:
+        """BD-regularity of min(G, F), and Robinson's R-regularity.
+
+        Each degenerate pair takes the row of G' or of F'. R-regular means that all these matrices have
+        determinants of one sign. BD-regular means that none is singular which nearby points really have.
+        """
+        count, rows = len(self._degenerate), self._degenerate
+        if count > _MOST_DEGENERATE or 2**count * self._problem.n**3 > 2e10:
+            free = np.flatnonzero(~self._activity.pressed)
+            block = self._F[np.ix_(free, free)]
+            definite = (
+                self._problem.G is None
+                and np.linalg.eigvalsh(block + block.T)[0] > _SINGULAR * np.abs(block).max()
+            )
+            return (True, True) if definite else (None, None)
+        signs = [(released, self._determinant_sign(released)) for released in self._choices()]
+        singular = [released for released, sign in signs if sign == 0]
+        if not singular:
+            return True, len({sign for _, sign in signs}) == 1
+        excess = self._activity.sign[rows, None] * (self._G[rows] - self._F[rows])
+        attained = (
+            _interior(np.where(released[:, None], excess, -excess)) is not None for released in singular
+        )
+        return False if len(singular) == len(signs) or any(attained) else None, False
+
+    def two_regular_direction(self) -> tuple[bool | None, Array | None]:
+        """A direction in the kernel of Phi' in which Phi is 2-regular, or whether there is none.
+
+        B(v) is linear on each cone in which the degenerate G'v + F'v keep their signs. So its determinant
+        is a polynomial there, and one that vanishes at random points of every cone vanishes everywhere.
+        """
+        kernel, random = self._kernel, np.random.default_rng(0)
+        size = kernel.shape[1]
+        if not size:
+            return False, None
+        self._phi = Reformulation(self._problem, Smooth())
+        self._base = self._smooth_jacobian(self._x)
+        if not np.isfinite(self._base).all():
+            return None, None
+        self._cokernel = np.linalg.svd(self._base)[0][:, self.rank :]
+        axes = [
+            kernel[row] for row in np.argsort(-np.linalg.norm(kernel, axis=1), kind="stable")[: min(size, 4)]
+        ]
+        inward = kernel.T @ (self._activity.sign * self._activity.degenerate)
+        candidates = [sign * axis for axis in [*axes, inward] for sign in (-1, 1)]
+        normals = (self._G + self._F)[self._degenerate] @ kernel
+        normals = normals[np.linalg.norm(normals, axis=1) > _SINGULAR]
+        exhaustive = len(normals) <= _MOST_DEGENERATE and self._problem.n <= 100
+        for signs in product((-1, 1), repeat=len(normals)) if exhaustive else ():
+            if (centre := _interior(np.array(signs)[:, None] * normals)) is not None:
+                candidates += list(centre + random.uniform(-0.9, 0.9, (3, size)) / np.sqrt(size))
+        candidates += [] if exhaustive else list(random.standard_normal((6, size)))
+        doubt = not exhaustive
+        for candidate in candidates:
+            if np.linalg.norm(candidate) > _SINGULAR:
+                direction = kernel @ candidate / np.linalg.norm(candidate)
+                margin = self._margin(direction)
+                if margin > 1e-4:
+                    return True, direction.round(12) + 0.0
+                doubt = doubt or not margin < 1e-7
+        return None if doubt else False, None
+
+    def _smooth_jacobian(self, x: Array) -> Array:
+        return to_dense(self._phi.linearise(self._problem.at(x[None]))[1].item(0))
+
+    def _margin(self, direction: Array) -> float:
+        """The least singular value of B(v), by one-sided differences of the exact Phi', extrapolated twice."""
+        slopes = [
+            (self._smooth_jacobian(self._x + t * direction) - self._base) / t
+            for t in _DIFFERENCE / np.array([1, 2, 4])
+        ]
+        second = (slopes[0] - 6 * slopes[1] + 8 * slopes[2]) / 3
+        if not np.isfinite(second).all():
+            return np.nan
+        least = np.linalg.svd(self._cokernel.T @ second @ self._kernel, compute_uv=False)[-1]
+        return float(least / max(np.abs(second).max(), np.abs(slopes[0]).max() / _DIFFERENCE * 1e-2, 1e-300))

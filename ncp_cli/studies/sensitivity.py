@@ -1,0 +1,135 @@
+"""How a solution moves with a param, by the implicit function theorem.
+
+A pair that is pressed against a bound follows it, and one between its bounds keeps F = 0. A degenerate
+pair may do either, which makes each one-sided derivative the solution of a small linear
+complementarity problem (Robinson 1980; Kyparisis 1986).
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..compiler.parametric import derivatives_by
+from ..core.arrays import Array
+from ..core.factors import factorise
+from ..core.problem import Problem
+from ..core.result import Result
+from ..core.scaling import moved_inside
+from ..errors import InputError
+from .activity import Activity
+
+_MOST_ENUMERATED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """dx/da. `derivative` is None unless both one-sided ones exist and agree; each is None if absent."""
+
+    parameter: str
+    derivative: Array | None
+    left: Array | None
+    right: Array | None
+    degenerate: bool
+    message: str
+
+
+def sensitivity(result: Result, parameter: str) -> Sensitivity:
+    """The derivative of a solution by a scalar param of its problem file."""
+    if not isinstance(result, Result) or result.problem.recipe is None:
+        raise InputError("Sensitivity needs the result of solving a problem file with 'param' lines.")
+    problem = result.problem
+    by_parameter = derivatives_by(problem.recipe, parameter, result.x)
+    if not result.success:
+        return Sensitivity(
+            parameter, None, None, None, False, "There is no derivative, since there is no solution."
+        )
+    activity = Activity.at(problem, result.x)
+    with np.errstate(all="ignore"):
+        left, right = (_stable(problem, result.x, activity, by_parameter, side) for side in (-1.0, 1.0))
+    both = left is not None and right is not None and np.allclose(left, right, rtol=1e-7, atol=1e-10)
+    names = [problem.pair_name(int(row)) for row in np.flatnonzero(activity.degenerate)[:6]]
+    listed = ", ".join(names[:5]) + (", ..." if names[5:] else "")
+    message = f"The solution is degenerate at {listed}" if names else "The solution is not degenerate"
+    if both:
+        message += ", yet the two one-sided derivatives agree." if names else "; the derivative is two-sided."
+    elif left is None and right is None:
+        message += (
+            f", {'and' if names else 'but'} the derivative is absent: the linearised problem has no unique "
+            "solution. The solution may be singular or not isolated."
+        )
+    else:
+        missing = (
+            ""
+            if left is not None and right is not None
+            else f" None was found as {parameter} {'falls' if left is None else 'rises'}."
+        )
+        message += f", so the derivative is one-sided.{missing}"
+    return Sensitivity(parameter, right if both else None, left, right, bool(names), message)
+
+
+def _stable(
+    problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], side: float
+) -> Array | None:
+    """A derivative that changes with the last digits of x comes from a singular matrix."""
+    found = _Linearised(problem, x, activity, by_parameter, side).derivative()
+    if found is None or problem.linear:
+        return found
+    nudged = moved_inside(problem, x + 1e-9 * activity.inside * (1 + np.abs(x)), 0.0)
+    again = _Linearised(problem, nudged, activity, by_parameter, side).derivative()
+    return (
+        found
+        if again is not None and np.abs(again - found).max() <= 0.01 * np.abs(found).max() + 1e-6
+        else None
+    )
+
+
+class _Linearised:
+    """The change of x as the param changes by `side`."""
+
+    def __init__(
+        self, problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], side: float
+    ) -> None:
+        self._of_F, self._of_G = problem.jacobians(x[None])
+        self._problem, self._x, self._activity, self._side = problem, x, activity, side
+        bound = np.where(activity.sign > 0, by_parameter["lower"], by_parameter["upper"])
+        bound[~problem.has_own_pair] = 0
+        self._gap, self._F = side * (by_parameter["G"] - bound), side * by_parameter["F"]
+        self._room = side * by_parameter["lower"], side * by_parameter["upper"]
+
+    def _change(self, released: Array) -> tuple[Array, Array]:
+        """The change of x if these degenerate pairs leave their bounds, and the pairs which then go wrong."""
+        activity = self._activity
+        free = activity.inside | released
+        matrix = self._of_F.blend(1.0 * ~free[None], 1.0 * free[None], self._of_G).item(0)
+        solve, right = factorise(matrix), -np.where(free, self._F, self._gap)
+        change = solve(right)
+        probe = np.cos(np.arange(len(right)))  # a matrix that is singular but for rounding cannot undo itself
+        if not np.abs(solve(matrix @ probe) - probe).max() <= 1e-3:
+            change = np.full(len(right), np.nan)
+        gap = self._gap + (change if self._of_G is None else self._of_G.times(change[None])[0])
+        F = self._F + self._of_F.times(change[None])[0]
+        slack = activity.sign * np.where(free, gap, F)
+        return change, activity.degenerate & ~(slack >= -1e-9 * (1 + np.abs(change).max()))
+
+    def derivative(self) -> Array | None:
+        degenerate = np.flatnonzero(self._activity.degenerate)
+        released, found = np.zeros(len(self._x), bool), []
+        if len(degenerate) <= (_MOST_ENUMERATED if len(self._x) <= 2000 else 1):
+            for choice in product((False, True), repeat=len(degenerate)):
+                released[degenerate] = choice
+                change, wrong = self._change(released)
+                found += [change] if np.isfinite(change).all() and not wrong.any() else []
+        else:
+            for _ in range(50):  # block pivoting
+                change, wrong = self._change(released)
+                if not wrong.any():
+                    found = [change]
+                    break
+                released ^= wrong
+        if not found or not all(np.allclose(found[0], other, rtol=1e-6, atol=1e-9) for other in found):
+            return None
+        problem, change = self._problem, found[0]
+        leaves = (self._x <= problem.lower) & (change < self._room[0] - 1e-9)
+        leaves |= (self._x >= problem.upper) & (change > self._room[1] + 1e-9)
+        return None if (leaves & problem.constraints).any() else self._side * change + 0.0

@@ -1,0 +1,93 @@
+"""Where chunks of work run: in this process, in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from ..errors import InputError, quoted
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+_IN_FLIGHT = 32  # bounds the memory of a long queue
+_LOST = ("KilledWorker", "CommClosedError", "FutureCancelledError", "ClosedClientError")
+
+
+class WorkerLost(RuntimeError):
+    """A worker died. The rows that were finished are still good."""
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def executor_for(jobs: int | None, scheduler: str | None = None) -> Iterator[Executor | None]:
+    """None stands for this process."""
+    if scheduler is not None:
+        with _cluster(scheduler) as executor:
+            yield executor
+        return
+    jobs = cores() if jobs is None else jobs
+    if jobs == 1:
+        yield None
+        return
+    from concurrent.futures import ProcessPoolExecutor
+
+    # A forked worker starts with SymPy loaded and the kernels derived.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    try:
+        yield pool
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask. In the folder of ncp, run: pip install ".[dask]"') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {quoted(address)}: {error}.") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def completed(
+    executor: Executor | None, work: Callable[[Task], Answer], next_task: Callable[[], Task | None]
+) -> Iterator[tuple[Task, Answer]]:
+    """Tasks with their answers, as they finish. An answer may make further tasks available."""
+    if executor is None:
+        while (task := next_task()) is not None:
+            yield task, work(task)
+        return
+    running: dict[Future[Any], Task] = {}
+    try:
+        while True:
+            while len(running) < _IN_FLIGHT and (task := next_task()) is not None:
+                running[executor.submit(work, task)] = task
+            if not running:
+                return
+            done = wait(running, return_when=FIRST_COMPLETED).done
+            for future in sorted(
+                done, key=lambda future: future.cancelled() or future.exception() is not None
+            ):
+                yield running.pop(future), future.result()
+    except Exception as error:
+        if isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _LOST:
+            raise WorkerLost("A worker died, perhaps for lack of memory. Try fewer --jobs.") from None
+        raise
