@@ -95,7 +95,7 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
 
 
 def matched(problem: Problem, values: Mapping[str, float], what: str) -> Array:
-    """Variables that `values` lacks keep their default start; names that the problem lacks are passed over."""
+    """Variables that `values` lacks keep their default start; other names are passed over."""
     x, positions = problem.default_start.copy(), problem.layout.positions
     shared = [name for name in values if name in positions]
     if not shared:

@@ -93,7 +93,8 @@ class _Translation:
         for objective in file.objectives:
             if objective.variables() or any(objective.linear.values()):
                 raise Fault(
-                    "The model has an objective, and ncp solves only complementarity problems and square systems "
+                    "The model has an objective, and ncp solves only complementarity problems and "
+                    "square systems "
                     "from a .nl file. Deactivate the objective, or state its first-order conditions.",
                     objective.at,
                 )
@@ -147,7 +148,8 @@ class _Translation:
             names = ", ".join(self.columns[index] for index in spare[:5]) + (", ..." if spare[5:] else "")
             raise Fault(
                 f"The system is not square: it has {counted(len(equalities), 'equation')} for "
-                f"{counted(len(spare), 'variable')} without a complementarity condition{f' ({names})' * bool(spare)}. "
+                f"{counted(len(spare), 'variable')} without a complementarity "
+                f"condition{f' ({names})' * bool(spare)}. "
                 "Add or remove equations, or fix variables."
             )
         position = {index: slot for slot, index in enumerate(kept)}

@@ -216,7 +216,8 @@ class _Reader:
         if kind == 5:
             if self._index(words[1], 4) == 0:
                 raise Fault(
-                    "This complementarity condition has lost its bound ('5 0'), as happens when Pyomo pairs a "
+                    "This complementarity condition has lost its bound ('5 0'), as happens when Pyomo "
+                    "pairs a "
                     "bounded expression with an unbounded one. Put the bounds on a variable, and pair that.",
                     self._at,
                 )

@@ -21,7 +21,8 @@ def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
         hints += [_SIGNS, "Check the data and bounds of the pairs in conflict."]
     elif status == "undefined":
         hints.append(
-            f"{'Choose another --start' if gave_start else 'Give a --start'} at which every log, root and quotient is defined, "
+            f"{'Choose another --start' if gave_start else 'Give a --start'} at which every log, root "
+            "and quotient is defined, "
             "or bound the variables away from where they are not."
         )
     elif status == "time_limit":
@@ -30,7 +31,8 @@ def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
         hints.append(f"Raise --max-iter, which was {solver.max_iter or result.iterations}.")
     elif 1e-8 < result.residual < 1e-3 and status == "step_too_short":
         hints.append(
-            f"If this residual is small enough for you, pass --tol {min(2 * result.residual, 1e-3):.0e}; or divide F by the size of its terms."
+            "If this residual is small enough for you, pass --tol "
+            f"{min(2 * result.residual, 1e-3):.0e}; or divide F by the size of its terms."
         )
     elif result.method == "auto":
         hints += [_SIGNS, "The problem may have no solution. If it has one, give a --start nearer to it."]

@@ -34,7 +34,8 @@ def analyze(
     if not solution.success:
         what = "The point is not a solution" if at else "No solution was found to analyze"
         terminal.warn(
-            f"{what}: the residual is {solution.residual:.2g}. Find one with 'ncp solve', and give it with --at."
+            f"{what}: the residual is {solution.residual:.2g}. "
+            "Find one with 'ncp solve', and give it with --at."
         )
         raise typer.Exit(shared.INTERRUPTED if solution.status == "interrupted" else shared.NOT_SOLVED)
     report = analysis.analyze(solution, solver, origin)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -53,6 +54,7 @@ def bench(
     scheduler: shared.Scheduler = None,
 ) -> None:
     """Compare methods on problems, as the papers do."""
+    shared.one_thread_for_each_worker()
     from ..report import comparison, files, plots, terminal
     from ..solving import Solver
     from ..studies import papers, profiles
@@ -68,14 +70,16 @@ def bench(
         entry for name in sets or ([] if problems else [DEFAULT_SET]) for entry in catalogue.in_set(name)
     ]
     names = list(dict.fromkeys([*(problems or []), *(str(entry.path) for entry in entries)]))
-    cases = _cases(
-        names,
-        solvers,
-        shared.assignments(param, "--param"),
-        published,
-        random is not None,
-        method is not None,
-    )
+    selection = _Selection(solvers, shared.assignments(param, "--param"), random is not None)
+    cases = [
+        case
+        for name in names
+        for case in (selection.published(name, bool(method)) if published else selection.plain(name))
+    ]
+    for name in selection.unused:
+        raise InputError(f"None of these problems has a param {quoted(name)}.")
+    if published and not (method or problems):  # of a set, only the members that a paper has run
+        cases = [case for case in cases if "published" in case.extra] or cases
     for case in cases:
         shared.protect_inputs(case.problem, output, profile)
     study = Bench(cases, sampling)
@@ -116,49 +120,40 @@ def _solvers(lists: list[str] | None, base: Solver, options: dict[str, str]) -> 
     ]
 
 
-def _load(name: str, given: dict[str, str], used: set[str], fixed: dict[str, float]) -> Problem:
-    """A param goes to the problems that have it."""
-    from ..problems import param_names
+class _Selection:
+    """Turns names into the rows to run. A param goes to the problems that have it."""
 
-    own = {key: value for key, value in given.items() if name == "-" or key in param_names(name)}
-    used.update(own)
-    return shared.open_problem(name, {**own, **fixed})
+    def __init__(self, solvers: list[Solver], params: dict[str, str], random: bool) -> None:
+        self._solvers, self._params, self._random = solvers, params, random
+        self._seen: dict[str, int] = {}
+        self.unused = set(params)
 
+    def _load(self, name: str, fixed: Mapping[str, Any]) -> Problem:
+        from ..problems import param_names
 
-def _cases(
-    names: list[str],
-    solvers: list[Solver],
-    params: dict[str, str],
-    published: bool,
-    random: bool,
-    chose: bool,
-) -> list[Case]:
-    from ..studies import papers
-    from ..studies.bench import Case, distinct_name
+        own = {key: value for key, value in self._params.items() if name == "-" or key in param_names(name)}
+        self.unused -= own.keys()
+        return shared.open_problem(name, {**own, **fixed})
 
-    cases: list[Case] = []
-    used: set[str] = set()
-    seen: dict[str, int] = {}
-    for name in names:
-        load = partial(_load, name, params, used)
+    def plain(self, name: str, solvers: list[Solver] | None = None) -> list[Case]:
+        from ..studies.bench import Case, distinct_name
+
+        problem = distinct_name(self._load(name, {}), self._seen)
+        return [Case(problem, solver) for solver in solvers or self._solvers]
+
+    def published(self, name: str, chose_methods: bool) -> list[Case]:
+        """The papers' own runs of a bundled problem, and its listed starts for any other chosen method."""
+        from ..studies import papers
+
         path = None if name == "-" else catalogue.locate(name)
-        bundled = path is not None and path.is_relative_to(catalogue.FOLDER)
-        runs = []
-        if published and bundled and path and not random:
-            runs = list(papers.tabulated_runs(path.stem, solvers if chose else None, params, load))
-        rest = [s for s in solvers if not runs or (chose and all(s.name != run.solver.name for run in runs))]
-        if rest:
-            problem = distinct_name(load({}), seen)
-            plain = [Case(problem, solver) for solver in rest]
-            runs += (
-                [papers.with_singular_figures(case, random) for case in plain]
-                if published and bundled
-                else plain
-            )
-        cases += runs
-    for name in params.keys() - used:
-        raise InputError(f"None of these problems has a param {quoted(name)}.")
-    return cases
+        if path is None or not path.is_relative_to(catalogue.FOLDER):
+            return self.plain(name)
+        solvers, load = self._solvers if chose_methods else None, partial(self._load, name)
+        runs = [] if self._random else list(papers.tabulated_runs(path.stem, solvers, self._params, load))
+        rest = [solver for solver in self._solvers if all(solver.name != run.solver.name for run in runs)]
+        if rest and (chose_methods or not runs):
+            runs += [papers.with_singular_figures(case, self._random) for case in self.plain(name, rest)]
+        return runs
 
 
 def _published_note(cases: list[Case]) -> str:

@@ -31,9 +31,9 @@ def run(words: list[str]) -> int:
 
             answer(words[0], [word for word in words[1:] if word != "-AMPL"])
         else:
-            from .app import app
+            from .app import application
 
-            app(words, prog_name="ncp")
+            application(words[0] if words else None)(words, prog_name="ncp")
     except SystemExit as end:
         return int(end.code or 0)
     except InputError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -133,6 +134,12 @@ def saving_first(*writers: Callable[[], None]) -> Iterator[None]:
         raise failure
 
 
+def one_thread_for_each_worker() -> None:
+    """Call before NumPy loads. Workers that each ran a BLAS thread on every core would crowd each other."""
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
 def run_study(study: Any, label: str, jobs: int | None, scheduler: str | None) -> int:
     """Run a bench or a sweep, and return the exit code. Whatever ends it, its finished rows remain."""
     from ..report.terminal import progress, warn
@@ -146,7 +153,8 @@ def run_study(study: Any, label: str, jobs: int | None, scheduler: str | None) -
         return INTERRUPTED
     except (WorkerLost, MemoryError) as error:
         warn(
-            f"Error: {error if isinstance(error, WorkerLost) else 'The memory ran out.'} The finished rows are kept."
+            f"Error: {error if isinstance(error, WorkerLost) else 'The memory ran out.'} The finished "
+            "rows are kept."
         )
         return NOT_SOLVED
     return 0

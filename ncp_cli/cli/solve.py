@@ -131,7 +131,8 @@ def _sensitivities(result: Result, names: list[str]) -> Extras:
         return {}, {}, []
     from ..studies.sensitivity import sensitivity
 
-    found, columns = [sensitivity(result, name) for name in names], {}
+    found = [sensitivity(result, name) for name in names]
+    columns: dict[str, Array] = {}
     for entry in found:
         sides = (
             {"": entry.derivative}

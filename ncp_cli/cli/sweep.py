@@ -41,6 +41,8 @@ def sweep(
     full: shared.Full = False,
 ) -> None:
     """Solve along parameters, each point from the last."""
+    if len(vary) > 1:
+        shared.one_thread_for_each_worker()
     from ..report import files, formats, plots, solution, sweeps, terminal
     from ..solving import Solver
     from ..starts import read_point
@@ -99,7 +101,8 @@ def _values(name: str, text: str) -> list[float]:
     parts = [read_numbers(part, f"--vary {name}") for part in text.split(":")]
     if [len(part) for part in parts] != [1, 1, 1] or not np.isfinite(parts).all():
         raise InputError(
-            f"--vary {name} takes first:last:count, as in 0:10:21, or a list such as 1,2,5; not {quoted(text)}."
+            f"--vary {name} takes first:last:count, as in 0:10:21, or a list such as 1,2,5; "
+            f"not {quoted(text)}."
         )
     (first,), (last,), (count,) = parts
     if not (count.is_integer() and 1 <= count <= MOST_POINTS):

@@ -77,7 +77,8 @@ def elementwise(
     for operand in operands:
         if isinstance(operand, Labels):
             raise Fault(
-                f"The label {quoted(operand.at(0))} is not a number. Use it as an index, or compare it with '=='."
+                f"The label {quoted(operand.at(0))} is not a number. "
+                "Use it as an index, or compare it with '=='."
             )
         if isinstance(operand, Tensor):
             spaces.append(operand.space)
@@ -155,7 +156,8 @@ def reduce_rows(scope: Scope, operation: str, value: Any, rows: Any, domain: Dom
     else:
         if operation != "mul" and not (sizes := np.bincount(rows, minlength=count)).all():
             raise Fault(
-                f"This {operation} is over an empty set{domain.describe(int(sizes.argmin()))}. Exclude that case."
+                f"This {operation} is over an empty set{domain.describe(int(sizes.argmin()))}. "
+                "Exclude that case."
             )
         while (np.diff(rows) == 0).any():  # pairwise, so that the graph's depth is logarithmic
             size = len(rows)

@@ -13,6 +13,11 @@ from .stages import Stage
 def scatter(targets: Array, values: Array, size: int) -> Array:
     """Add the rows of `values` into `size` rows, in an order that does not depend on the batch."""
     width = values.shape[1]
+    if len(targets) * 50 < width:  # a few long rows
+        result = np.zeros((size, width))
+        for target, row in zip(targets.tolist(), values, strict=True):
+            result[target] += row
+        return result
     flat = targets if width == 1 else (targets[:, None] * width + np.arange(width)).ravel()
     return np.bincount(flat, values.ravel(), size * width).astype(float, copy=False).reshape(size, width)
 
@@ -123,7 +128,8 @@ def _product(outer: Matrix, inner: Matrix, room: int) -> Matrix:
     work = np.bincount(rows, np.diff(inner.indptr)[outer.indices], outer.shape[0])
     if np.minimum(work, inner.shape[1]).sum() > room:
         raise Fault(
-            f"The Jacobian would have more than {limits.ELEMENTS:,} entries, since many rows share a long sum. "
+            f"The Jacobian would have more than {limits.ELEMENTS:,} entries, since many rows share a "
+            "long sum. "
             "Make that sum a variable: 'var total free' and 'total perp total = sum(...)'."
         )
     nearly_full = work.sum() > 0.1 * outer.shape[0] * outer.shape[1] * inner.shape[1]

@@ -41,7 +41,7 @@ def _negated(evaluator: Evaluator, value: Any, domain: Domain) -> Any:
 
 def _comparison(evaluator: Evaluator, node: s.Comparison, domain: Domain) -> Any:
     if node.operators == ["in"]:
-        return _membership(evaluator, *node.operands, domain=domain)
+        return _membership(evaluator, node.operands[0], node.operands[1], domain)
     nodes = node.operands
     values = [None if evaluator.may_be_label(n, domain) else evaluator.value(n, domain) for n in nodes]
     axis = next((Members(value.names) for value in values if isinstance(value, Labels)), None)

@@ -9,9 +9,9 @@ import numpy as np
 from ..core.maps import stored
 from ..errors import InputError, quoted
 from ..language import syntax as s
+from ..language.requests import Request
 from ..language.source import Fault, Source
 from ..language.statements import parse_expression
-from ..language.tables import Request
 from . import functions
 from .arithmetic import Tensor, check_alike, flat
 from .evaluator import Evaluator

@@ -8,9 +8,8 @@ import numpy as np
 
 from ..errors import counted, quoted, suggestion
 from ..language import syntax as s
-from ..language.data_files import read_data
+from ..language.requests import Request
 from ..language.source import Fault
-from ..language.tables import Request
 from . import linear_algebra
 from .arithmetic import Tensor, add, broadcastable, flat, operate, reduce_rows
 from .domain import SCALAR, Domain
@@ -132,6 +131,8 @@ def _random(evaluator: Evaluator, name: str, values: list[Any], seed: s.Node, do
 
 
 def load(evaluator: Evaluator, node: s.Call, request: Request) -> Any:
+    from ..language.data_files import read_data  # most files load nothing, and start faster without it
+
     texts = [argument.text for argument in node.arguments if isinstance(argument, s.String)]
     if not 1 <= len(texts) == len(node.arguments) <= 2:
         raise Fault('load takes a file name in quotes, and perhaps a name within it: load("data.mat", "M").')

@@ -137,7 +137,8 @@ class Graph:
         return [group for group in groups if len(group.targets)]
 
     def constants(self) -> Array:
-        return np.bincount(*self._constants.columns([np.intp, float]), minlength=self.size).astype(float)
+        targets, values = self._constants.columns([np.intp, float])
+        return np.bincount(targets, values, self.size).astype(float)
 
 
 def _without_weight(value: Any) -> tuple[Any, Any]:

@@ -44,7 +44,8 @@ class Loops:
             members = Members(range(int(first), max(int(last) + 1, int(first))))
             if len(members) > limits.ELEMENTS:
                 raise Fault(
-                    f"This range has {len(members):.3g} elements; the limit is {limits.ELEMENTS:,}. Shorten it.",
+                    f"This range has {len(members):.3g} elements; the limit is {limits.ELEMENTS:,}. "
+                    "Shorten it.",
                     node.at,
                 )
             return members
@@ -145,7 +146,8 @@ class Loops:
             if loop and space.size > limits.ELEMENTS:  # before the first indices take memory
                 self._scope.spend(space.size, "This declaration")
             return space, self.expand(loop, SCALAR)
-        domain, axes, indices = SCALAR, [], []
+        domain, axes = SCALAR, []
+        indices: list[Any] = []
         for clause in loop:
             inner, members, index = self._clause(clause, domain)
             indices = [pick_index(earlier, inner.rows_in(domain)) for earlier in indices]

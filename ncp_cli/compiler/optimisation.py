@@ -44,7 +44,7 @@ class Optimisation:
         self._multipliers: list[tuple[s.Constraint, Domain, Space, Any]] = []
 
     def declare_multipliers(self, variables: Variables, lets: list[s.Definition]) -> None:
-        """A constraint on whole arrays shows its size only when evaluated, so that is done on a spare graph."""
+        """A constraint on whole arrays shows its size only when evaluated, here on a spare graph."""
         scope, self._size = self._evaluator.scope, variables.size
         scope.graph, before = Graph(variables.size), dict(scope.symbols)
         for let in lets:

@@ -1,5 +1,6 @@
 """Which function belongs to which row: pairs, unpaired equations and pairs of two expressions."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from ..errors import counted, quoted
 from ..language import syntax as s
 from ..language.source import Fault
 from . import forms
-from .arithmetic import Tensor, add, broadcastable, elementwise
+from .arithmetic import Tensor, add, broadcastable, elementwise, flat
 from .definitions import fitted
 from .domain import SCALAR, Domain
 from .evaluator import Evaluator
@@ -27,10 +28,9 @@ def difference(evaluator: Evaluator, relation: s.Relation, domain: Domain) -> An
         value = add(evaluator.scope, signs[: len(sides)], sides, domain)
     except Fault as fault:
         raise fault.placed(relation.at) from None
-    data = value.data if isinstance(value, Tensor) else value
+    data = flat(evaluator.scope, value) if isinstance(value, Tensor) else value
     numbers = [data.constant, *(term.weight for term in data.terms)] if isinstance(data, Form) else [data]
-    arrays = [number for number in numbers if isinstance(number, np.ndarray)]
-    if not all(np.isfinite(array).all() for array in [[n for n in numbers if isinstance(n, float)], *arrays]):
+    if not all(math.isfinite(n) if isinstance(n, float) else np.isfinite(n).all() for n in numbers):
         raise Fault("This function has an infinite constant or coefficient. Use finite numbers.", relation.at)
     return value
 
@@ -100,7 +100,8 @@ class Pairing:
         if free.any():
             name = self._variables.layout.name(np.atleast_1d(positions)[free.argmax()])
             raise Fault(
-                f"{name} is free, so its function must be zero at a solution, and an inequality could never be "
+                f"{name} is free, so its function must be zero at a solution, and an inequality could "
+                "never be "
                 "slack. Write '=', or give the variable a bound.",
                 relation.at,
             )
@@ -180,7 +181,9 @@ class Pairing:
                 variables.declaration(spare[0]).at,
             )
         return Fault(
-            f"The file has {counted(rows, 'equation')} or two-expression {'pair' if rows == 1 else 'pairs'}, but "
-            f"{counted(len(spare), 'variable')} without a pair{f' ({names})' if names else ''}. Make the two numbers equal.",
+            f"The file has {counted(rows, 'equation')} or two-expression "
+            f"{'pair' if rows == 1 else 'pairs'}, but "
+            f"{counted(len(spare), 'variable')} without a pair{f' ({names})' if names else ''}. "
+            "Make the two numbers equal.",
             self._loose[-1].node.at,
         )

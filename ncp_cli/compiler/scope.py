@@ -8,8 +8,8 @@ from typing import Any
 
 from ..errors import quoted, suggestion
 from ..language import limits
+from ..language.requests import Data, Request
 from ..language.source import Fault, Source
-from ..language.tables import Data, Request
 from .graph import Graph
 from .sets import Members, Space
 
@@ -65,13 +65,15 @@ class Scope:
     def unknown(self, name: str, others: Iterable[str] = (), keyword: str = "var, param or let") -> Fault:
         if name in self.sets:
             return Fault(
-                f"{quoted(name)} is a set, not a value. Loop over it ('for i in {name}'), or take len({name})."
+                f"{quoted(name)} is a set, not a value. "
+                f"Loop over it ('for i in {name}'), or take len({name})."
             )
         if name in self.definitions:
             kind, at = self.definitions[name]
             place = f"the {kind} of line {self.source.line_of(at)}"
             return Fault(
-                f"{quoted(name)} is {place}, which cannot be used here. A definition may use only earlier ones, "
+                f"{quoted(name)} is {place}, which cannot be used here. "
+                "A definition may use only earlier ones, "
                 "and a param, a set or a bound may use only params."
             )
         hint = suggestion(name, [*others, *self.definitions, *self.aliases])

@@ -4,7 +4,6 @@
 argument, so nothing can cancel: `x/x` keeps its domain. No name from a file reaches a shape.
 """
 
-import operator
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import count
@@ -46,6 +45,16 @@ def _power(base: Any, exponent: Any) -> Any:
     return np.where(np.isnan(base) | np.isnan(exponent), np.nan, np.power(base, exponent))  # NaN^0 is not 1
 
 
+def whole_power(base: Any, exponent: int) -> Any:
+    """By multiplication, which is many times faster than NumPy's general power."""
+    if exponent < 0:
+        return 1 / whole_power(base, -exponent)
+    if exponent <= 1:
+        return base
+    half = whole_power(base * base, exponent // 2)
+    return half * base if exponent % 2 else half
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in "exp log log10 sqrt sin cos tan sinh cosh tanh abs".split()},
     **{f"a{name}": getattr(np, f"arc{name}") for name in "sin cos tan sinh cosh tanh".split()},
@@ -59,7 +68,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "mul": np.multiply,
     "div": np.divide,
     "pow": _power,
-    "whole_power": operator.pow,
+    "whole_power": whole_power,
     "min": np.minimum,
     "max": np.maximum,
     "if": _choose,

@@ -50,7 +50,8 @@ def _numbered(model: s.Model) -> tuple[list[s.Node], dict[str, str]]:
         if len(ordered) != len(rows) or any(variable.loop for variable in ordered):
             raise Fault(
                 f"Fi pairs with the i-th variable, but there are {counted(len(rows), 'function')} and "
-                f"{counted(len(ordered), 'scalar variable')}. Declare one for each, or write pairs with 'perp'.",
+                f"{counted(len(ordered), 'scalar variable')}. "
+                "Declare one for each, or write pairs with 'perp'.",
                 rows[-1].at,
             )
     else:

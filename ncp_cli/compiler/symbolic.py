@@ -28,13 +28,28 @@ class Choose(sympy.Function):
         return slopes[0] if slopes[0] == slopes[1] else Choose(condition, *slopes)
 
 
+class Plus(sympy.Function):
+    """a + b, kept as written. SymPy's own sum would multiply out 2 (x - c), and is slow to import."""
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return sympy.S.One
+
+
+class WholePower(sympy.Function):
+    """a^k for an integer k. SymPy's own derivative goes by way of log(a), which takes it long."""
+
+    def _eval_derivative(self, symbol: Any) -> Any:
+        base, exponent = self.args
+        return exponent * (base if exponent == 2 else WholePower(base, exponent - 1)) * base.diff(symbol)
+
+
 class Power(sympy.Function):
     """a^b. SymPy's own derivative, b a^b / a, is NaN at a = 0."""
 
     def fdiff(self, argindex: int = 1) -> Any:
         base, exponent = self.args
         if argindex == 1:
-            return exponent * Power(base, Choose(exponent, exponent - 1, 0))
+            return exponent * Power(base, Choose(exponent, Plus(exponent, -1), 0))
         return Choose(base, self * sympy.log(base), 0)
 
 
@@ -44,14 +59,14 @@ _SMOOTH = {name: getattr(sympy, name) for name in shapes.FUNCTIONS if hasattr(sy
 _COMMON: dict[str, Callable[..., Any]] = {
     **_SMOOTH,
     "log10": lambda a: sympy.log(a) / sympy.log(10),
-    "add": operator.add,
     "mul": operator.mul,
     "div": operator.truediv,
-    "whole_power": operator.pow,
 }
 # At a kink, the derivative is that of the first argument.
 FOR_DERIVATIVES: dict[str, Callable[..., Any]] = {
     **_COMMON,
+    "add": Plus,
+    "whole_power": WholePower,
     "pow": Power,
     "abs": lambda a: Choose(_AT_MOST(0, a), a, -a),
     "min": lambda a, b: Choose(_AT_MOST(a, b), a, b),
@@ -71,6 +86,8 @@ def _indicator(relation: Any) -> Callable[[Any, Any], Any]:
 
 FOR_READING: dict[str, Callable[..., Any]] = {
     **_COMMON,
+    "add": operator.add,
+    "whole_power": operator.pow,
     "pow": operator.pow,
     "abs": sympy.Abs,
     "min": sympy.Min,
@@ -88,7 +105,9 @@ _NAMESPACE = {
     "Floor": np.floor,
     "Ceil": np.ceil,
     "Choose": shapes.OPERATIONS["if"],
+    "Plus": np.add,
     "Power": np.power,
+    "WholePower": shapes.whole_power,
     "pi": np.pi,
 }
 
@@ -111,6 +130,8 @@ class _Printer(PythonCodePrinter):
     def _print(self, node: Any, **settings: Any) -> str:
         if isinstance(node, sympy.Function):
             return f"{type(node).__name__}({', '.join(map(self._print, node.args))})"
+        if isinstance(node, sympy.Pow) and node.exp.is_Integer:
+            return f"WholePower({self._print(node.base)}, {node.exp})"
         return super()._print(node, **settings)
 
 

@@ -16,6 +16,8 @@ _LARGEST_DIFFERENCED = 20_000
 class Callables(Map):
     """The functions get a copy of each point, and what they return is copied too."""
 
+    vectorised = False
+
     def __init__(
         self,
         function: Callable[[Array], Any],
@@ -25,7 +27,8 @@ class Callables(Map):
     ) -> None:
         if jacobian is None and len(lower) > _LARGEST_DIFFERENCED:
             raise InputError(
-                f"Finite differences take one call of F for each of the {len(lower):,} variables; the limit is "
+                f"Finite differences take one call of F for each of the {len(lower):,} variables; "
+                "the limit is "
                 f"{_LARGEST_DIFFERENCED:,}. Pass jacobian=, a function that returns a scipy.sparse matrix."
             )
         self._function, self._jacobian, self._lower, self._upper = function, jacobian, lower, upper

@@ -15,7 +15,7 @@ from .problem import Problem
 class _Lifted(Map):
     def __init__(self, F: Map, G: Map, size: int, rows: Array) -> None:
         self.F, self.G, self.size, self.rows = F, G, size, rows
-        self.dense = F.dense
+        self.dense, self.vectorised = F.dense, F.vectorised
         self.footprint = 2 * (F.footprint + G.footprint)
 
     def value(self, x: Array) -> Array:

@@ -12,6 +12,7 @@ class Map(ABC):
     """A function from (B, n) to (B, m). Where it is undefined it gives NaN; it does not raise."""
 
     dense: bool  # whether the Jacobian is
+    vectorised = True  # whether a few more points cost next to nothing
     footprint: int  # about how many numbers one point's Jacobian takes to compute
 
     @abstractmethod

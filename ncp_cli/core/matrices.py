@@ -34,7 +34,7 @@ class Matrices(ABC):
 
     @abstractmethod
     def take(self, rows: Array) -> Matrices:
-        """The matrices at these increasing positions."""
+        """The matrices at these positions."""
 
     @abstractmethod
     def times(self, vectors: Array) -> Array: ...
@@ -80,7 +80,7 @@ class Dense(Matrices):
         return self.stack[row]
 
     def take(self, rows: Array) -> Matrices:
-        return self if len(rows) == len(self.stack) else Dense(self.stack[rows])
+        return self if np.array_equal(rows, np.arange(len(self.stack))) else Dense(self.stack[rows])
 
     def times(self, vectors: Array) -> Array:
         if self.stack.shape[1] > _LARGEST_STACKED:

@@ -31,8 +31,9 @@ class Points:
         return len(self.x)
 
     def __getitem__(self, rows: Array) -> Points:
-        x = self.x[rows]
-        return Points(x, self.F[rows], x if self.G is self.x else self.G[rows])
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows  # `take` is faster than indexing
+        x = self.x.take(rows, axis=0)
+        return Points(x, self.F.take(rows, axis=0), x if self.G is self.x else self.G.take(rows, axis=0))
 
     def __setitem__(self, rows: Array, other: Points) -> None:
         self.x[rows], self.F[rows] = other.x, other.F
@@ -40,7 +41,8 @@ class Points:
             self.G[rows] = other.G
 
     def copy(self) -> Points:
-        return self[np.arange(len(self))]
+        x = self.x.copy()
+        return Points(x, self.F.copy(), x if self.G is self.x else self.G.copy())
 
 
 @dataclass(frozen=True, eq=False, repr=False)

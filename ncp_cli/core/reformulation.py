@@ -21,7 +21,7 @@ class PairFunction(Protocol):
 
 
 def _hypot(a: Array, b: Array) -> Array:
-    """The plain formula is several times faster; np.hypot is needed only where the squares leave the range."""
+    """The plain formula is several times faster; np.hypot is for where the squares leave the range."""
     root = np.sqrt(a * a + b * b)
     extreme = (root < 1e-150) | (root > 1e150)
     return np.hypot(a, b, out=root, where=extreme) if extreme.any() else root
@@ -107,7 +107,9 @@ class Reformulation:
             present = np.isfinite(bound) & ~problem.fixed
             if present.any():
                 columns = slice(None) if present.all() else np.flatnonzero(present)
-                self._layers.append((sign, columns, bound[columns]))
+                # NumPy is slow to broadcast a short row over a batch, so equal bounds become one number.
+                same = (bound[columns] == bound[columns][0]).all()
+                self._layers.append((sign, columns, bound[columns][0] if same else bound[columns]))
 
     def value(self, points: Points, pair: PairFunction | None = None) -> Array:
         pair = pair or self.pair

@@ -86,7 +86,8 @@ class Result:
         return self.problem.layout.select(name, self.x)
 
     def _headline(self) -> str:
-        text = f"{self.problem.name}: {self.status} after {counted(self.iterations, 'iteration')} of {self.method}"
+        steps = counted(self.iterations, "iteration")
+        text = f"{self.problem.name}: {self.status} after {steps} of {self.method}"
         text += f", residual {self.residual:.2g}"
         return text if self.objective is None else f"{text}, objective {self.objective:.10g}"
 

@@ -4,19 +4,28 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, finite
 from .problem import Points, Problem
 
-Path = Callable[[Array, float], Array]  # (rows, step length) -> trial points
-Test = Callable[[Array, float, Points], Array]  # (rows, step length, trial points) -> accepted
+# Both get the starts' numbers and a step length for each; a start may occur with several lengths.
+Path = Callable[[Array, Array], Array]  # gives the trial points
+Test = Callable[[Array, Array, Points], Array]  # tells which are accepted
+
+_FREE_WORK = 20_000  # an evaluation of about this many numbers costs no more than its Python overhead
 
 
 def line(origin: Points, direction: Array) -> Path:
-    return lambda rows, length: origin.x[rows] + length * direction[rows]
+    return lambda rows, length: origin.x.take(rows, axis=0) + length[:, None] * direction.take(rows, axis=0)
 
 
 def projected_line(problem: Problem, origin: Points, direction: Array) -> Path:
-    return lambda rows, length: problem.project(origin.x[rows] + length * direction[rows])
+    straight = line(origin, direction)
+    return lambda rows, length: problem.project(straight(rows, length))
+
+
+def is_defined(rows: Array, length: Array, trial: Points) -> Array:
+    """The test of a method that takes full steps wherever it can."""
+    return finite(trial.F) & finite(trial.G)
 
 
 def backtrack(
@@ -28,13 +37,19 @@ def backtrack(
     not search. Tests compare with `<=`, so that a point where F is undefined shortens the step.
     """
     result, lengths = origin.copy(), np.zeros(len(origin))
-    rows, length = np.flatnonzero(~np.isnan(shortest)), 1.0
+    rows, tried = np.flatnonzero(~np.isnan(shortest)), 0
+    shortest = np.maximum(shortest, 1e-300)
     while len(rows):
-        trial = problem.at(path(rows, length))
-        accepted = test(rows, length, trial)
-        if accepted.any():
-            result[rows[accepted]] = trial[accepted]
-            lengths[rows[accepted]] = length
-        length *= factor
-        rows = rows[~accepted & (length > shortest[rows]) & (length > 1e-300)]
+        # Few starts try many lengths at once.
+        spare = _FREE_WORK // (len(rows) * problem.F.footprint) if problem.F.vectorised else 1
+        width = max(1, min(spare, 8 * tried, 48))
+        each, length = np.repeat(rows, width), np.tile(factor ** np.arange(tried, tried + width), len(rows))
+        trial = problem.at(path(each, length))
+        accepted = (test(each, length, trial) & ((length > shortest[each]) | (tried == 0))).reshape(-1, width)
+        found = accepted.any(axis=1)
+        if found.any():
+            first = (np.arange(len(rows)) * width + accepted.argmax(axis=1))[found]
+            result[rows[found]], lengths[rows[found]] = trial[first], length[first]
+        tried += width
+        rows = rows[~found & (factor**tried > shortest[rows])]
     return result, lengths

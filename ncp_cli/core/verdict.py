@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .arrays import Array, finite, largest
+from .arrays import EPSILON, Array, finite, largest
 from .problem import Points, Problem
 
 ACCEPTED_RESIDUAL = 1e-5
+_LARGE_PRODUCT = 1e-3
 _FAR = 10.0  # a decaying F is told from a root only beyond this size of x
 
 
@@ -51,6 +52,9 @@ def illusory_pairs(problem: Problem, points: Points, tolerance: float) -> Array:
     rows = np.flatnonzero((interior & (large_product | (largest(x) >= _FAR)[:, None])).any(axis=1))
     if len(rows):
         result[rows] |= interior[rows] & _asymptotes(problem, points[rows], large_product[rows], tolerance)
+    rows = np.flatnonzero((interior & (np.abs(x * F) > max(tolerance, _LARGE_PRODUCT))).any(axis=1))
+    if len(rows) and tolerance <= ACCEPTED_RESIDUAL:
+        result[rows] |= interior[rows] & _inconsistent(problem, points[rows], ~at_bound[rows], tolerance)
     return result
 
 
@@ -72,3 +76,15 @@ def _asymptotes(problem: Problem, points: Points, large_product: Array, toleranc
     reach = slopes.times(np.maximum(np.abs(points.x), 1))
     far = (reach >= _FAR * total) & (total > 0)
     return (far | large_product) & (np.abs(points.F) > np.clip(tolerance, 1e-3, 0.1) * reach)
+
+
+def _inconsistent(problem: Problem, points: Points, interior: Array, tolerance: float) -> Array:
+    """Rows that can each be cancelled by a small relative change of x, but not all by the same one."""
+    size, (jacobian, of_G) = np.maximum(np.abs(points.x), 1), problem.jacobians(points.x)
+    reach = np.maximum(jacobian.absolute().times(size), 1e-300)
+    relative = np.where(interior, points.F / reach, 0)
+    # The other pairs keep to their bounds.
+    matrix = jacobian.blend(~interior / size, interior / reach, of_G).scale_columns(size)
+    change = matrix.solve_damped(-relative, np.maximum((largest(relative) / 1e-2) ** 2, 1e-14))
+    left = np.abs(relative + matrix.times(change))
+    return (left > 10 * EPSILON) & (left * reach * size > max(tolerance, _LARGE_PRODUCT))

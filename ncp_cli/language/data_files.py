@@ -12,8 +12,9 @@ import numpy as np
 from ..errors import InputError, quoted, suggestion
 from . import limits
 from .decoding import read_text
+from .requests import Data, Request
 from .source import Fault
-from .tables import Data, Request, read_table
+from .tables import read_table
 
 
 def read_data(folder: Path, name: str, request: Request) -> Data:

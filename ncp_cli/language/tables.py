@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,27 +10,8 @@ import numpy as np
 from ..errors import counted, quoted, suggestion
 from . import limits
 from .cells import Grid, Row, looks_numeric, read_grids
+from .requests import Data, Labels, Request
 from .source import Fault
-
-Labels = Sequence[int | str]
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the problem file wants of a data file."""
-
-    parameter: str = "the table"
-    axes: tuple[Labels, ...] | None = None  # the declared sets, if any
-    key: str | None = None  # a column's or a stored array's name
-
-    def element(self, labels: Sequence[object]) -> str:
-        return f"{self.parameter}[{','.join(map(str, labels))}]"
-
-
-@dataclass
-class Data:
-    values: Any  # an ndarray or a sparse matrix
-    axes: tuple[Labels, ...] | None = None
 
 
 def read_table(text: str, name: str, request: Request) -> Data:
@@ -285,7 +265,8 @@ class _Table:
         if len(seen) < len(finder.labels):
             missing = next(label for position, label in enumerate(finder.labels) if position not in seen)
             raise Fault(
-                f"{self.grid.name}, line {header.line}: {self.request.parameter} needs a column {quoted(missing)}. Add it."
+                f"{self.grid.name}, line {header.line}: "
+                f"{self.request.parameter} needs a column {quoted(missing)}. Add it."
             )
         return positions
 

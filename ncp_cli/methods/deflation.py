@@ -6,10 +6,10 @@ The Newton step for m Phi is the one for Phi divided by 1 - grad(log m) . step.
 
 import numpy as np
 
-from ..core.arrays import Array, finite
+from ..core.arrays import finite
 from ..core.problem import Points
 from ..core.reformulation import FischerBurmeister, Reformulation
-from ..core.search import backtrack, projected_line
+from ..core.search import backtrack, is_defined, projected_line
 from ..core.stepper import Step, Stepper, stops
 from ..core.stops import Stop
 
@@ -26,11 +26,8 @@ class DeflatedNewton(Stepper):
             slope -= 2 * (offset * direction).sum(axis=1) / (square * (1 + square))
         direction /= (1 - slope)[:, None]
 
-        def defined(rows: Array, length: float, trial: Points) -> Array:
-            return finite(trial.F)
-
         path = projected_line(self.problem, points, direction)
         moved, length = backtrack(
-            self.problem, points, path, defined, np.where(finite(direction), 1e-3, np.nan)
+            self.problem, points, path, is_defined, np.where(finite(direction), 1e-3, np.nan)
         )
         return Step(moved, length, "deflated", stops((length == 0, Stop.SINGULAR)))

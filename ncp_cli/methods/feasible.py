@@ -5,6 +5,7 @@ the two with the least linearised residual.
 
 Ma, Chen, Pan: A modified feasible semi-smooth asymptotically Newton method for nonlinear
 complementarity problems, Algorithm 1. The criterion "gradient" is that of Sun, Womersley and Qi.
+The paper does not name its pair function; docs/papers.md shows that its tables come from a penalised one.
 """
 
 import math
@@ -32,12 +33,32 @@ class Options:
     sigma: float = option(0.1, "share of the predicted decrease that a step must achieve", "(0, 0.5)")
     p1: float = option(1e-6, "the Newton direction d must descend by p1 |d|^p2", "(0, inf)")
     p2: float = option(2.2, "the exponent in that test", "(2, inf)")
+    penalty: float = option(
+        0.0, "adds penalty max(a, 0) max(b, 0) to phi; 2 gives the paper's tables", "[0, inf)"
+    )
+    project: str = option("yes", "move the start into the bounds", words=("yes", "no"))
+
+
+@dataclass(frozen=True)
+class _Penalised:
+    """The pair function of Chen, Chen and Kanzow (2000), up to a factor."""
+
+    penalty: float
+    plain: FischerBurmeister = FischerBurmeister()
+
+    def value(self, a: Array, b: Array) -> Array:
+        return self.plain.value(a, b) + self.penalty * np.maximum(a, 0) * np.maximum(b, 0)
+
+    def slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
+        by_a, by_b = self.plain.slopes(a, b)
+        weight = self.penalty * ((a > 0) & (b > 0))
+        return by_a + weight * b, by_b + weight * a
 
 
 class FeasibleNewton(Stepper):
     def begin(self, starts: Array) -> Points:
-        self._phi = Reformulation(self.problem, FischerBurmeister())
-        return super().begin(self.problem.project(starts))
+        self._phi = Reformulation(self.problem, _Penalised(self.options.penalty))
+        return super().begin(self.problem.project(starts) if self.options.project == "yes" else starts)
 
     def measure(self, points: Points) -> Array:
         return norm(self._phi.value(points)) ** 2 / 2
@@ -54,10 +75,10 @@ class FeasibleNewton(Stepper):
         usable = -dot(gradient, newton) >= options.p1 * norm(newton) ** options.p2
         newton = np.where(usable[:, None], newton, descent)
 
-        def projected(direction: Array, rows: Array, length: float) -> Array:
-            return self.problem.project(x[rows] + length * direction[rows]) - x[rows]
+        def projected(direction: Array, rows: Array, length: Array) -> Array:
+            return self.problem.project(x[rows] + length[:, None] * direction[rows]) - x[rows]
 
-        def path(rows: Array, length: float) -> Array:
+        def path(rows: Array, length: Array) -> Array:
             """Remark 1: the weight of the gradient step in closed form."""
             by_newton, by_gradient = projected(newton, rows, length), projected(descent, rows, length)
             matrices = jacobian.take(rows)
@@ -66,7 +87,7 @@ class FeasibleNewton(Stepper):
             weight = np.clip(np.nan_to_num(weight), 0, 1)[:, None]
             return self.problem.project(x[rows] + weight * by_gradient + (1 - weight) * by_newton)
 
-        def test(rows: Array, length: float, trial: Points) -> Array:
+        def test(rows: Array, length: Array, trial: Points) -> Array:
             reference = projected(newton if options.criterion == "newton" else descent, rows, length)
             return self.measure(trial) <= merit[rows] + options.sigma * dot(gradient[rows], reference)
 

@@ -16,7 +16,7 @@ from ..core.factors import Solver
 from ..core.lifting import Lifting
 from ..core.matrices import Matrices
 from ..core.options import option
-from ..core.problem import Points, Problem
+from ..core.problem import Points
 from ..core.scaling import moved_inside, natural_units, positive
 from ..core.search import backtrack, projected_line
 from ..core.stepper import Step, Stepper, stops
@@ -103,7 +103,7 @@ class InteriorPoint(Stepper):
         stop = stops(
             (~finite(dx), Stop.SINGULAR),
             (step.length == 0, Stop.STEP_TOO_SHORT),
-            (self._idle(), Stop.STALLED),
+            (self._idle(step.length), Stop.STALLED),
         )
         return Step(self._outer(step.points), step.length, "interior", stop)
 
@@ -116,7 +116,7 @@ class InteriorPoint(Stepper):
         ).solver()
 
     def _direction(self, solve: Solver, target: Array) -> tuple[Array, Array, Array, Array]:
-        """Newton's direction toward `gaps * multipliers = target`, and the length at which it hits a bound."""
+        """Newton's direction toward `gaps * multipliers = target`, and how far it may go."""
         gaps, multipliers = self.memory["gaps"], self.memory["multipliers"]
         dx = solve(-self._imbalance(self.memory["F"], target / gaps))
         d_gaps = self._present * _SIGNS * dx[:, None]
@@ -149,10 +149,11 @@ class InteriorPoint(Stepper):
         d_gaps, d_multipliers = (np.nan_to_num(d * longest[:, None, None]) for d in (d_gaps, d_multipliers))
         before = self._merit(np.arange(len(dx)), origin.F, gaps, multipliers, target)
 
-        def test(rows: Array, length: float, trial: Points) -> Array:
+        def test(rows: Array, length: Array, trial: Points) -> Array:
             if self.problem.linear:
                 return finite(trial.F)
-            moved = gaps[rows] + length * d_gaps[rows], multipliers[rows] + length * d_multipliers[rows]
+            share = length[:, None, None]
+            moved = gaps[rows] + share * d_gaps[rows], multipliers[rows] + share * d_multipliers[rows]
             return (
                 self._merit(rows, trial.F, *moved, target[rows])
                 <= (1 - 1e-4 * length * longest[rows]) * before[rows]
@@ -169,14 +170,14 @@ class InteriorPoint(Stepper):
         }
         return Step(moved, length * longest, "interior", np.zeros(len(dx), np.int8))
 
-    def _idle(self) -> Array:
+    def _idle(self, length: Array) -> Array:
         memory = self.memory
         error = largest(self._imbalance(memory["F"], memory["multipliers"]) / memory["sizes"])
         error = error + self._mean(memory["gaps"] * memory["multipliers"])
         progress = error < 0.8 * memory["best"]
         memory["best"], memory["idle"] = (
             np.where(progress, error, memory["best"]),
-            (memory["idle"] + 1) * ~progress,
+            (memory["idle"] + 1 + 4 * (length < 1e-6)) * ~progress,
         )
         return memory["idle"] >= _PATIENCE
 

@@ -139,7 +139,7 @@ class Lemke(Stepper):
 def _fits_in_memory(problem: Problem) -> str | None:
     if problem.n <= _LARGEST:
         return None
-    return f"it keeps a dense tableau and takes at most {_LARGEST:,} variables, not {problem.n:,}. Use auto or ipm"
+    return f"its dense tableau takes at most {_LARGEST:,} variables, not {problem.n:,}. Use auto or ipm"
 
 
 METHODS = [

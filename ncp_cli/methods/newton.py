@@ -89,11 +89,11 @@ class LineSearchNewton(Stepper):
         vector, gradient_step = self._safeguard(direction.vector, phi, jacobian)
         found, size = finite(vector), norm(vector)
         measure = largest if direction.infinity_norm else norm
-        before, sigma = measure(phi), self.options.sigma
+        before, sigma, allowance = measure(phi), self.options.sigma, direction.allowance
 
-        def test(rows: Array, length: float, trial: Points) -> Array:
+        def test(rows: Array, length: Array, trial: Points) -> Array:
             after = measure(self._phi.value(trial))
-            passed = after <= (1 - sigma * length) * before[rows] + sigma * length * direction.allowance[rows]
+            passed = after <= (1 - sigma * length) * before[rows] + sigma * length * allowance[rows]
             if self._variant.safeguarded:
                 descended = after**2 <= before[rows] ** 2 - sigma * length * size[rows] ** 2
                 passed = np.where(gradient_step[rows], descended, passed)
@@ -110,7 +110,11 @@ class LineSearchNewton(Stepper):
         if not found.all():
             stop[~found & ~finite(jacobian.row_norms())] = Stop.UNDEFINED_SLOPE
             vector[~found] = 0
-        ahead = self.problem.at(path(np.arange(len(points)), 2.0)) if self._extrapolate else None
+        ahead = (
+            self.problem.at(path(np.arange(len(points)), np.full(len(points), 2.0)))
+            if self._extrapolate
+            else None
+        )
         kind = (
             np.where(gradient_step, "gradient", direction.kind)
             if self._variant.safeguarded

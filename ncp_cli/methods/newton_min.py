@@ -19,7 +19,7 @@ from ..core.factors import factorise
 from ..core.matrices import Matrices
 from ..core.options import option
 from ..core.problem import Points, Problem
-from ..core.search import backtrack, line
+from ..core.search import backtrack, is_defined, line
 from ..core.settings import Settings
 from ..core.stepper import Step, Stepper, stops
 from ..core.stops import Stop
@@ -75,7 +75,7 @@ def merit_search(
     before = theta(points)
     expected = -2 * before if slope is None else slope
 
-    def test(rows: Array, length: float, trial: Points) -> Array:
+    def test(rows: Array, length: Array, trial: Points) -> Array:
         return theta(trial) - before[rows] <= _ARMIJO * length * expected[rows]
 
     shortest = np.where(finite(direction), _SHORTEST_LENGTH, np.nan)
@@ -99,7 +99,7 @@ class NewtonMin(Stepper):
             moved, length = merit_search(self.problem, points, direction)
         else:
             shortest = np.where(found, _SHORTEST_LENGTH, np.nan)
-            moved, length = backtrack(self.problem, points, line(points, direction), _is_defined, shortest)
+            moved, length = backtrack(self.problem, points, line(points, direction), is_defined, shortest)
         landmark = self.memory["landmark"]
         distance, stride = (np.abs(moved.x - other).max(axis=1) for other in (landmark, points.x))
         cycle = (distance <= 1e-10 * stride) & (length > 0)
@@ -110,10 +110,6 @@ class NewtonMin(Stepper):
             (~found, Stop.SINGULAR), ((length == 0) | (stride == 0), Stop.STEP_TOO_SHORT), (cycle, Stop.CYCLE)
         )
         return Step(moved, length, "newton-min", stop)
-
-
-def _is_defined(rows: Array, length: float, trial: Points) -> Array:
-    return finite(trial.F) & finite(trial.G)
 
 
 class Polyhedral(Stepper):

@@ -92,7 +92,7 @@ class JacobianSmoothing(Stepper):
         merits[:, 0] = np.where(usable, dot(smoothed, smoothed) / 2, merit)
         decrease = options.sigma * np.where(usable, 2 * merit, dot(gradient, gradient))
 
-        def test(rows: Array, length: float, trial: Points) -> Array:
+        def test(rows: Array, length: Array, trial: Points) -> Array:
             after = norm(self._phi.value(trial, self._family(searched_mu, rows))) ** 2 / 2
             return after - merits[rows].max(axis=1) <= -length * decrease[rows]
 

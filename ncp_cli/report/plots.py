@@ -37,7 +37,8 @@ def check_plot(path: Path | None, option: str) -> None:
 
 def _missing(what: str) -> InputError:
     return InputError(
-        f'{what} needs matplotlib. Run: pip install matplotlib (or, in the folder of ncp: pip install ".[plot]")'
+        f"{what} needs matplotlib. Run: pip install matplotlib (or, in the folder of ncp: "
+        'pip install ".[plot]")'
     )
 
 
@@ -71,7 +72,8 @@ def convergence(result: Result, path: Path) -> None:
     sizes = [row[key] for row in rows for key in ("residual", "extrapolated_residual")]
     floor = min((size for size in sizes if size and np.isfinite(size)), default=1e-15) / 10
     with _figure(path) as figure:
-        axes, colours = figure.subplots(), {}
+        axes = figure.subplots()
+        colours: dict[str, str] = {}
         last: list[dict[str, Any]] = []
         for name, group in groupby(rows, lambda row: row.get("strategy", "iterates")):
             steps = list(group)

@@ -103,7 +103,8 @@ def variables(result: Result, extra: Mapping[str, Array], full: bool) -> list[An
     columns = ["value", *(list(extra) or ["lower", "upper"]), "F", "state"]
     scalars = [(family.name, span.start) for family, span in problem.layout if not family.axes]
     families = [(family, span) for family, span in problem.layout if family.axes and family.size]
-    parts, shown = [], 0
+    parts: list[Any] = []
+    shown = 0
     if scalars:
         rows = [[name, *cells(position)] for name, position in scalars[: None if full else ROWS]]
         parts.append(table(["variable", *columns], rows, left=(0, len(columns))))
@@ -123,7 +124,8 @@ def variables(result: Result, extra: Mapping[str, Array], full: bool) -> list[An
 
 def solutions(problem: Problem, results: list[Result], isolated: tuple[bool, ...], full: bool) -> list[Any]:
     """The solutions side by side, four to a table."""
-    count, parts = problem.n if full else min(problem.n, ROWS), []
+    count = problem.n if full else min(problem.n, ROWS)
+    parts: list[Any] = []
     for first in range(0, len(results) if full else min(len(results), 12), 4):
         some = list(enumerate(results, 1))[first : first + 4]
         rows = [

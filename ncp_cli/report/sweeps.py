@@ -121,7 +121,8 @@ def on_screen(
         notes.append(f"{len(picked)} are shown; --full shows all.")
     if count < len(shown):
         notes.append(
-            f"{counted(len(shown) - count, 'more variable')}: choose with --show NAME, or save all with --output FILE.csv."
+            f"{counted(len(shown) - count, 'more variable')}: "
+            "choose with --show NAME, or save all with --output FILE.csv."
         )
     if failed:
         where = ", ".join(f"{name} = {number(value)}" for name, value in failed[0].parameters.items())

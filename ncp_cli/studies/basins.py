@@ -67,7 +67,8 @@ def basins(
         outcome.pass_on_interrupt()
         ends[rows], solved[rows] = outcome.x, outcome.solved
         advance(len(outcome.x))
-    reached, attractors = np.where(solved, ELSEWHERE, UNSOLVED), []
+    reached = np.where(solved, ELSEWHERE, UNSOLVED)
+    attractors: list[Array] = []
     known = list(problem.solutions)
     while len(attractors) < _MOST_ATTRACTORS:
         point = known.pop(0) if known else _busiest(ends[reached == ELSEWHERE], len(starts))

@@ -12,7 +12,6 @@ import numpy as np
 from .. import arguments, catalogue
 from ..core.arrays import Array, norm
 from ..core.problem import Problem
-from ..core.stops import Stop
 from ..problems import load
 from ..solving import Solver
 from .profiles import summarise

@@ -131,7 +131,7 @@ class Regularity:
         return to_dense(self._phi.linearise(self._problem.at(x[None]))[1].item(0))
 
     def _margin(self, direction: Array) -> float:
-        """The least singular value of B(v), by one-sided differences of the exact Phi', extrapolated twice."""
+        """The least singular value of B(v), by extrapolated one-sided differences of the exact Phi'."""
         slopes = [
             (self._smooth_jacobian(self._x + t * direction) - self._base) / t
             for t in _DIFFERENCE / np.array([1, 2, 4])

@@ -9,10 +9,10 @@ import numpy as np
 from ...core.arrays import EPSILON, Array
 from ...core.maps import Affine
 from ...core.problem import Points, Problem
+from ...core.scaling import positive
 from ...core.stepper import Step
 from ...core.stops import Stop
 from .base import Strategy
-from ...core.scaling import positive
 from .gradient import STEPS_IN_A_ROUND, Descent
 from .reduced import ReducedSystem
 
@@ -49,7 +49,7 @@ class Guesses:
         moved, moved_F = self.solve(free, moved, F if (moved == x).all() else self._F(moved))
         if not np.isfinite(moved_F).all():
             return x, F, "active set", Stop.SINGULAR
-        wrong = np.count_nonzero(self._guess(moved, moved_F)[0] != free)
+        wrong = int(np.count_nonzero(self._guess(moved, moved_F)[0] != free))
         distance = float(np.linalg.norm(self._violations(moved, moved_F)))
         self._idle += 1
         if wrong < 0.75 * self._fewest or distance < 0.4 * self._nearest:

@@ -5,8 +5,8 @@ import numpy as np
 from ...core.arrays import EPSILON, Array, finite
 from ...core.matrices import Matrices
 from ...core.problem import Points, Problem
-from ...core.stepper import Stepper
 from ...core.scaling import moved_inside
+from ...core.stepper import Stepper
 from ...core.verdict import natural_residual
 
 
@@ -24,12 +24,12 @@ class Strategy(Stepper):
     def idle(self, points: Points, merit: Array, factor: float = 0.8) -> Array:
         """For how many iterations the merit has not fallen below `factor` times its best.
 
-        Progress within the tolerance does not count: it leads toward a pole or an asymptote.
+        An unsolved point within the tolerance counts tenfold: it lies toward a pole or an asymptote.
         """
-        progress = merit < factor * self.memory["best"]
-        progress &= natural_residual(self.problem, points) > self.settings.tolerance
+        within = natural_residual(self.problem, points) <= self.settings.tolerance
+        progress = (merit < factor * self.memory["best"]) & ~within
         self.memory["best"] = np.where(progress, merit, self.memory["best"])
-        self.memory["idle"] = (self.memory["idle"] + 1) * ~progress
+        self.memory["idle"] = (self.memory["idle"] + 1 + 10 * within) * ~progress
         return self.memory["idle"]
 
 

@@ -2,34 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, norm
 from ...core.driver import Outcome, drive
 from ...core.lifting import Lifting
-from ...core.options import NoOptions
 from ...core.problem import Problem
 from ...core.settings import Settings
 from ...core.stepper import Stepper
 from ...core.stops import Stop
 from ...core.verdict import is_solution, natural_residual
 from .infeasibility import conflict
+from .origins import Start, origins
 from .polish import Polish
 
 _NEAR = 1e-4  # a residual from which polishing may finish what an attempt could not
 _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE)
-
-
-class Start(Enum):
-    GIVEN = auto()
-    BEST = auto()
-    LISTED = auto()
-    ONES = auto()
-    RANDOM = auto()  # around the given start
-    SHAKEN = auto()  # around the best point, and off the bounds where it may be trapped
 
 
 @dataclass(frozen=True)
@@ -39,9 +29,6 @@ class Attempt:
     options: Any
     limit: int
     start: Start = Start.GIVEN
-
-
-_POLISH = Attempt("polish", Polish, NoOptions(), 80)
 
 
 class Campaign:
@@ -69,7 +56,7 @@ class Campaign:
                     else:
                         self._try(attempt, rows)
                 if len(rows := self._unfinished()):
-                    self._try(replace(_POLISH, start=Start.BEST), rows)
+                    self._polish(rows, outcome.x[rows])
             except KeyboardInterrupt:
                 outcome.stop[~outcome.solved] = Stop.INTERRUPTED
             return self._conclude()
@@ -83,56 +70,56 @@ class Campaign:
         )
 
     def _origins(self, start: Start, rows: Array) -> Array:
-        """A random start is drawn alike for all rows, so that a start's fate does not depend on its batch."""
-        problem, given = self._problem, self._starts[rows]
-        if start == Start.BEST:
-            return problem.project(self._outcome.x[rows])
-        if start in (Start.LISTED, Start.ONES):
-            point = problem.default_start if start == Start.LISTED else np.ones(problem.n)
-            return np.tile(problem.project(point), (len(rows), 1))
-        if start in (Start.RANDOM, Start.SHAKEN):
-            if start == Start.SHAKEN:
-                best = self._outcome.x[rows]
-                inside = (best > problem.lower + 1e-6) & (best < problem.upper - 1e-6) & (np.abs(best) > 1e-6)
-                typical = np.abs(best).mean(axis=1, keepdims=True)
-                given = np.where(inside, best, np.maximum(problem.lower, 0) + typical)
-            factors, shifts = (
-                10 ** self._random.uniform(-0.5, 0.5, problem.n),
-                self._random.normal(0, 2, problem.n),
-            )
-            moved = np.where(given == 0, shifts, given * factors)
-            if problem.n <= 20:  # few variables can afford to lose their signs and sizes
-                moved += shifts * 10 ** self._random.uniform(-1, 1)
-            mirrored = np.where(moved < problem.lower, 2 * problem.lower - moved, moved)
-            return problem.project(np.where(mirrored > problem.upper, 2 * problem.upper - mirrored, mirrored))
-        return given
+        given, outcome = self._starts[rows], self._outcome
+        illusory = outcome.residual[rows] <= self._settings.tolerance  # a pole or an asymptote: keep away
+        best = np.where(illusory[:, None], given, outcome.x[rows])
+        return origins(start, self._problem, given, best, self._random)
 
     def _try(self, attempt: Attempt, rows: Array) -> None:
         found = self._drive(attempt, rows, self._origins(attempt.start, rows))
-        near = (found.residual <= max(_NEAR, self._tolerance)) | (attempt.stepper is Polish)
-        near &= found.stop != Stop.INTERRUPTED
+        near = (found.residual <= max(_NEAR, self._tolerance)) & (found.stop != Stop.INTERRUPTED)
         found.stop[np.isin(found.stop, (Stop.SOLVED, Stop.ROUNDING))] = (
             Stop.STALLED
-        )  # only the polished point is judged
+        )  # polishing decides these
+        self._merge(rows[~near], found.x[~near], found.residual[~near], found.stop[~near])
         if near.any():
-            polished = self._drive(_POLISH, rows[near], found.x[near])
-            found.x[near], found.residual[near] = polished.x, polished.residual
-            solved = polished.solved
-            if not solved.all():  # a limit may have cut the polishing short
-                solved = is_solution(self._problem, self._problem.at(polished.x), self._settings.tolerance)
-            found.stop[near] = np.where(solved, Stop.SOLVED, polished.stop)
-        outcome, final = self._outcome, np.isin(found.stop, _FINAL)
-        better = found.solved | (found.residual < outcome.residual[rows])
-        outcome.keep(rows, found.x, found.residual, better)
-        told = (
-            final
-            | better
-            | (found.stop == Stop.ROUNDING) & (found.residual <= 10 * outcome.residual[rows])
-            | (outcome.stop[rows] == Stop.RUNNING)
-        )
-        outcome.stop[rows[told]] = found.stop[told]
+            self._polish(rows[near], found.x[near])
+            self._restore_scale(rows[near & self._outcome.solved[rows]])
 
-    def _drive(self, attempt: Attempt, rows: Array, origins: Array) -> Outcome:
+    def _polish(self, rows: Array, x: Array) -> None:
+        # A start that came as a solution is left alone unless it is noticeably off.
+        negligible = np.where(self._outcome.iterations[rows] == 0, 2e-10, 1e-12)
+        found = self._drive(Attempt("polish", Polish, negligible, 80), rows, x)
+        if not found.solved.all():  # a limit may have cut the polishing short
+            found.stop[is_solution(self._problem, self._problem.at(found.x), self._settings.tolerance)] = (
+                Stop.SOLVED
+            )
+        self._merge(rows, found.x, found.residual, found.stop)
+
+    def _restore_scale(self, rows: Array) -> None:
+        """Prices that are fixed only up to a factor tend to shrink on the way. Give them the start's size."""
+        x, given = self._outcome.x[rows], np.abs(self._starts[rows])
+        shrunk = (x != 0) & (np.abs(x) < 1e-2 * given)
+        factor = norm(given * shrunk) / norm(x * shrunk)
+        chosen = np.flatnonzero(shrunk.sum(axis=1) > 1)
+        if len(chosen) and not self._problem.linear:
+            scaled = self._problem.at(self._problem.project(np.where(shrunk, x * factor[:, None], x)[chosen]))
+            near = natural_residual(self._problem, scaled) <= np.minimum(
+                1e-2, 10 * self._tolerance * factor[chosen]
+            )
+            if near.any():
+                self._polish(rows[chosen[near]], scaled.x[near])
+
+    def _merge(self, rows: Array, x: Array, residual: Array, stop: Array) -> None:
+        outcome = self._outcome
+        open_rows = ~outcome.solved[rows]
+        better = (stop == Stop.SOLVED) | (open_rows & (residual < outcome.residual[rows]))
+        outcome.keep(rows, x, residual, better)
+        rounding = (stop == Stop.ROUNDING) & (residual <= 10 * outcome.residual[rows])
+        told = open_rows & (np.isin(stop, _FINAL) | better | rounding | (outcome.stop[rows] == Stop.RUNNING))
+        outcome.stop[rows[told]] = stop[told]
+
+    def _drive(self, attempt: Attempt, rows: Array, x: Array) -> Outcome:
         settings = self._settings
         limit = min(attempt.limit, settings.max_iter - int(self._outcome.iterations[rows].max()))
         if settings.trace:
@@ -141,9 +128,7 @@ class Campaign:
             settings = replace(
                 settings, observe=lambda inner, x: observe(rows[inner], self._lifting.restrict(x))
             )
-        found = drive(
-            attempt.stepper(self._problem, attempt.options, replace(settings, max_iter=limit)), origins
-        )
+        found = drive(attempt.stepper(self._problem, attempt.options, replace(settings, max_iter=limit)), x)
         self._outcome.iterations[rows] += found.iterations
         return found
 
@@ -157,7 +142,7 @@ class Campaign:
             self._outcome.stop[rows] = Stop.INFEASIBLE
 
     def _conclude(self) -> Outcome:
-        """Back in the user's own problem. A strategy's private reason for stopping says little of the whole."""
+        """Back in the user's own problem. One strategy's reason for stopping says little of all."""
         outcome, original = self._outcome, self._lifting.original
         unfinished = ~np.isin(outcome.stop, _FINAL)
         outcome.stop[unfinished & ~np.isin(outcome.stop, (Stop.UNDEFINED_SLOPE, Stop.ROUNDING))] = (

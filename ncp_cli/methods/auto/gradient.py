@@ -10,8 +10,8 @@ import numpy as np
 
 from ...core.arrays import Array, Matrix
 from ...core.factors import block
-from ...core.matrices import diagonal_matrix
 from ...core.maps import Affine
+from ...core.matrices import diagonal_matrix
 from ...core.problem import Problem
 
 STEPS_IN_A_ROUND = 100

@@ -12,8 +12,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.matrices import diagonal_matrix
 from ...core.problem import Problem
-from .base import defined_points
 from ...core.scaling import positive
+from .base import defined_points
 
 _MOST_ENTRIES = 2_000_000
 _MOST_SECONDS = 60.0

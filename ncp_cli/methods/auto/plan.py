@@ -10,8 +10,9 @@ from .. import interior, lemke
 from ..method import Method
 from . import projected, relative
 from .active_set import ActiveSet
+from .campaign import Attempt, Campaign
 from .crossover import Crossover
-from .campaign import Attempt, Campaign, Start
+from .origins import Start
 
 _SMALL = 100  # up to here a batch of Newton steps is cheaper than anything that exploits structure
 
@@ -40,7 +41,7 @@ def attempts(problem: Problem) -> Iterator[Attempt | None]:
     if large_linear:
         yield Attempt("active set", ActiveSet, NoOptions(), 200)
     else:
-        yield _newton("newton", patience=6 if problem.n > 1000 and has_path else 12)
+        yield _newton("newton", patience=5 if has_path and (problem.linear or problem.n > 1000) else 12)
     if has_path:
         for scaling in ("none", "relative") if problem.linear else ("relative", "none"):
             yield _interior(Start.GIVEN, 1.0, scaling)

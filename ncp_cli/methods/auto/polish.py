@@ -11,13 +11,12 @@ import numpy as np
 from ...core.arrays import Array, finite, largest
 from ...core.matrices import Matrices
 from ...core.problem import Points, Problem
+from ...core.scaling import positive
 from ...core.stepper import Step
 from ...core.stops import Stop
 from ...core.verdict import natural_residual, violations
 from .base import Strategy, finite_jacobian, rounding_level
-from ...core.scaling import positive
 
-_NEGLIGIBLE_STEP = 1e-11
 _LARGE = 200  # above this size a factorisation is too dear to spend on the last digits
 
 
@@ -92,9 +91,13 @@ class _Model:
 
 
 class Polish(Strategy):
-    """Looks one step ahead, and passes the driver's test only when that step is not worth taking."""
+    """Looks one step ahead, and passes the driver's test only when that step is not worth taking.
+
+    Its options are, for each start, the relative size of a step that is negligible.
+    """
 
     def begin(self, starts: Array) -> Points:
+        self.memory["negligible"] = self.options
         return self._look_ahead(self.problem.at(self.problem.project(starts)))
 
     def measure(self, points: Points) -> Array:
@@ -118,7 +121,7 @@ class Polish(Strategy):
     def _look_ahead(self, points: Points) -> Points:
         problem, tolerance = self.problem, self.settings.tolerance
         points = snapped(problem, points, tolerance)
-        self.memory = {"x": points.x.copy(), "F": points.F.copy()}
+        self.memory |= {"x": points.x.copy(), "F": points.F.copy()}
         self.memory |= {key: np.zeros(len(points), bool) for key in ("pending", "extrapolated")}
         model, residual = _Model(problem, points), natural_residual(problem, points)
         enough = 1e-12 * (1 + largest(points.x)) * (problem.n > _LARGE)
@@ -140,7 +143,7 @@ class Polish(Strategy):
             direction[slow] = first[slow] + second / np.where((ratio > 0.25) & (ratio < 0.97), 1 - ratio, 1)
             self.memory["extrapolated"][rows[model.improve(best, model.moved(direction), slow)]] = True
         after = natural_residual(problem, best)
-        sizeable = largest((best.x - origin.x) / (1 + np.abs(origin.x))) > _NEGLIGIBLE_STEP
+        sizeable = largest((best.x - origin.x) / (1 + np.abs(origin.x))) > self.memory["negligible"][rows]
         nearer = sizeable & (model.error(best) < 0.9 * before)
         taken = np.where(
             residual > tolerance, nearer | (after < 0.9 * residual), nearer & (after <= tolerance)

@@ -14,11 +14,11 @@ from ...core.arrays import Array, dot, finite, largest, norm
 from ...core.matrices import Matrices
 from ...core.problem import Points
 from ...core.reformulation import FischerBurmeister, Reformulation
+from ...core.scaling import natural_units, positive
 from ...core.search import backtrack, projected_line
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
 from .base import Strategy, damped_direction, finite_jacobian
-from ...core.scaling import natural_units, positive
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class ProjectedNewton(Strategy):
         decrease: Array,
         shortest: float,
     ) -> tuple[Points, Array]:
-        def test(inner: Array, length: float, trial: Points) -> Array:
+        def test(inner: Array, length: Array, trial: Points) -> Array:
             better = self._merit(trial, rows[inner]) <= reference[inner] - 1e-4 * length * decrease[inner]
             return better & (largest(trial.x - points.x[inner]) > 0)
 
@@ -117,7 +117,7 @@ class ProjectedNewton(Strategy):
         return moved, length
 
     def _move_centre(self, points: Points, length: Array, merit: Array) -> tuple[Array, Array]:
-        """Once the perturbed problem is nearly solved, centre it anew with less weight; if it resists, more."""
+        """Centre the perturbed problem anew: with less weight if nearly solved, with more if it resists."""
         memory, everyone = self.memory, np.arange(len(points))
         pull = memory["weight"] * norm((points.x - memory["centre"]) / memory["unit"])
         memory["inner"] += 1

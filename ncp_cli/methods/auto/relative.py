@@ -13,10 +13,10 @@ import numpy as np
 from ...core.arrays import Array, finite, largest, norm
 from ...core.problem import Points
 from ...core.reformulation import FischerBurmeister, Reformulation
+from ...core.scaling import moved_inside, natural_units, positive
 from ...core.search import backtrack
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from ...core.scaling import moved_inside, natural_units, positive
 from .base import Strategy, damped_direction, finite_jacobian
 
 _PATIENCE = 20
@@ -51,13 +51,13 @@ class RelativeSteps(Strategy):
         )
         direction /= np.maximum(largest(direction / unit), 1)[:, None]
 
-        def path(rows: Array, length: float) -> Array:
-            origin, change = x[rows], length * direction[rows]
+        def path(rows: Array, length: Array) -> Array:
+            origin, change = x[rows], length[:, None] * direction[rows]
             return problem.project(
                 origin + np.where(np.abs(origin) >= unit[rows], origin * np.expm1(change / origin), change)
             )
 
-        def test(rows: Array, length: float, trial: Points) -> Array:
+        def test(rows: Array, length: Array, trial: Points) -> Array:
             after = self._phi.value(Points(trial.x, trial.F * scale[rows], trial.x)) / (weight * unit[rows])
             return norm(after) <= (1 - 1e-6 * length) * before[rows]
 
