@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -38,4 +39,6 @@ def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
         hints += [_SIGNS, "The problem may have no solution. If it has one, give a --start nearer to it."]
     if result.method != "auto":
         hints.append("Leave out --method: the default, auto, is more robust.")
-    return "What to try:\n" + "\n".join(f"- {hint}" for hint in hints)
+    return "What to try:\n" + "\n".join(
+        fill(hint, 78, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False) for hint in hints
+    )

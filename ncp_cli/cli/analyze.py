@@ -21,7 +21,7 @@ def analyze(
     option: shared.Options = None,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Tell what kind of solution a point is, and how fast it attracts."""
+    """Tell what kind of solution a point is."""
     from ..report import findings, formats, terminal
     from ..solving import Solver
     from ..starts import read_point

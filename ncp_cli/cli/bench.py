@@ -109,7 +109,7 @@ def _solvers(lists: list[str] | None, base: Solver, options: dict[str, str]) -> 
     from ..studies.bench import DEFAULT_METHODS
 
     names = [name.strip() for text in lists or DEFAULT_METHODS for name in text.split(",") if name.strip()]
-    methods = registry.METHODS.values() if "all" in names else map(registry.find, names or [""])
+    methods = registry.methods().values() if "all" in names else map(registry.find, names or [""])
     own = {method.name: {entry["name"] for entry in describe_options(method.options)} for method in methods}
     unknown = options.keys() - set().union(*own.values())
     return [

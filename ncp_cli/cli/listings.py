@@ -41,7 +41,7 @@ def list_problems(
 def list_methods(as_json: shared.AsJson = False) -> None:
     """List the methods and their options."""
     from ..core.options import describe_options
-    from ..methods.registry import METHODS
+    from ..methods.registry import methods
     from ..report import formats, terminal
 
     rows = [
@@ -53,7 +53,7 @@ def list_methods(as_json: shared.AsJson = False) -> None:
             "tolerance": method.tolerance,
             "max_iter": method.max_iter,
         }
-        for method in METHODS.values()
+        for method in methods().values()
     ]
     if as_json:
         terminal.write(formats.as_json(rows))
@@ -65,9 +65,15 @@ def list_methods(as_json: shared.AsJson = False) -> None:
             ", ".join(entry["name"] for entry in describe_options(method.options)),
             method.source,
         ]
-        for method in METHODS.values()
+        for method in methods().values()
+        if not method.name.endswith("-ep")
     ]
+    extrapolated = ", ".join(name for name in methods() if name.endswith("-ep"))
     listing = terminal.table(["name", "suits", "options", "source"], cells, left=range(4))
     listing.columns[0].no_wrap = True
     listing.columns[2].max_width = 13
-    terminal.show(listing, "--json adds each option's default and meaning.")
+    terminal.show(
+        listing,
+        f"The same with extrapolation, for singular solutions: {extrapolated}.",
+        "--json adds each option's default and meaning.",
+    )

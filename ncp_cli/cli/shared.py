@@ -30,9 +30,9 @@ def _complete_problem(incomplete: str) -> list[str]:
 
 
 def _complete_method(incomplete: str) -> list[str]:
-    from ..methods.registry import METHODS
+    from ..methods.registry import methods
 
-    return [name for name in METHODS if name.startswith(incomplete)]
+    return [name for name in methods() if name.startswith(incomplete)]
 
 
 ProblemName = Annotated[

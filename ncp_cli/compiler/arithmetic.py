@@ -87,8 +87,8 @@ def elementwise(
     space = max(spaces, key=lambda space: sum(not axis.is_range for axis in space.axes))
     for other in spaces:
         check_alike(space, other, "The arrays here")
-    scope.spend(space.size, "This array")
     values = [flat(scope, v) if isinstance(v, Tensor) else broadcastable(scope, v, domain) for v in operands]
+    scope.spend(space.size, "This array")
     return Tensor(space, function(values, space.size))
 
 

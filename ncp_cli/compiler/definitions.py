@@ -64,7 +64,10 @@ def define_let(evaluator: Evaluator, node: s.Definition) -> None:
     space, value = _evaluate(evaluator, node)
     symbol = evaluator.scope.symbols[node.name] = Symbol("let", node.at, space)
     if isinstance(value, Form):
-        symbol.slots = evaluator.scope.graph.define(value, space.size if space.axes else None)
+        graph = evaluator.scope.graph
+        if value.as_slots() is None:
+            graph.named.append((graph.size, space.family(node.name)))
+        symbol.slots = graph.define(value, space.size if space.axes else None)
     else:
         symbol.values = _all_elements(value, space)
 

@@ -12,9 +12,10 @@ from ..core.maps import Affine, Map
 from ..core.problem import Problem
 from . import shapes, symbolic
 from .program import Program
+from .stages import Stage
 
 _MOST_TERMS = 40  # of one formula; the rest are counted
-_EXPANDED_TERMS = 60  # beyond this, shared values keep a name of their own
+_EXPANDED_TERMS = 12  # beyond this, shared values keep a name of their own
 
 
 class _Printer(StrPrinter):
@@ -42,13 +43,30 @@ class Formulas:
         self._slots[symbol] = slot
         return symbol
 
+    def _stage(self, slot: int) -> Stage:
+        assert isinstance(self._function, Program)
+        return next(stage for stage in reversed(self._function.stages) if stage.first <= slot)
+
+    def _let_name(self, slot: int) -> str | None:
+        assert isinstance(self._function, Program)
+        stage = self._stage(slot)
+        origin = int(stage.origins[slot - stage.first])
+        for first, family in self._function.named:
+            if first <= origin < first + family.size:
+                return family.element_name(family.labels(origin - first))
+        return None
+
     def shared_name(self, slot: int) -> str:
-        return f"{self._prefix}{slot - self._problem.n + 1}"
+        return self._let_name(slot) or f"{self._prefix}{slot - self._problem.n + 1}"
+
+    def _is_written_out(self, slot: int) -> bool:
+        """A short intermediate value is; one with a name from the file is not."""
+        anonymous = slot >= self._problem.n and self._let_name(slot) is None
+        return anonymous and self._size(slot, _EXPANDED_TERMS) <= _EXPANDED_TERMS
 
     def _terms(self, slot: int) -> tuple[float, list[tuple[float, shapes.Shape, list[Any]]], int]:
         """A slot's constant, its first terms, and how many it has."""
-        assert isinstance(self._function, Program)
-        stage = next(stage for stage in reversed(self._function.stages) if stage.first <= slot)
+        stage = self._stage(slot)
         found = [(group, np.flatnonzero(group.targets == slot - stage.first)) for group in stage.groups]
         terms = [
             (group.weights[entry], group.shape, [leaf[entry] for leaf in group.leaves])
@@ -66,21 +84,17 @@ class Formulas:
         _, terms, size = self._terms(slot)
         for _, shape, leaves in terms:
             for leaf, is_slot in zip(leaves, shapes.slot_leaves(shape), strict=True):
-                if is_slot and leaf >= self._problem.n and size <= room:
+                if is_slot and leaf >= self._problem.n and size <= room and not self._let_name(leaf):
                     size += self._size(leaf, room - size)
         return size
 
-    def _expression(self, slot: int, expand: bool) -> tuple[Any, int]:
+    def _expression(self, slot: int) -> tuple[Any, int]:
         constant, terms, count = self._terms(slot)
 
         def argument(leaf: Any, is_slot: bool) -> Any:
             if not is_slot:
                 return _number(leaf)
-            return (
-                self._expression(leaf, True)[0]
-                if expand and leaf >= self._problem.n
-                else self._symbol(int(leaf))
-            )
+            return self._expression(leaf)[0] if self._is_written_out(leaf) else self._symbol(int(leaf))
 
         parts = [
             _number(weight)
@@ -103,14 +117,14 @@ class Formulas:
             return self._printed(*self._affine(self._function, row))
         assert isinstance(self._function, Program)
         slot = self._function.stages[-1].first + row
-        return self._printed(*self._expression(slot, self._size(slot, _EXPANDED_TERMS) <= _EXPANDED_TERMS))
+        return self._printed(*self._expression(slot))
 
     def definitions(self, most: int) -> Iterator[tuple[str, str, list[tuple[str, str]]]]:
         """The shared values that `row` has named, and those that they name in turn."""
         done = 0
         while done < min(len(self.shared), most):
             slot = list(self.shared)[done]
-            yield self.shared_name(slot), *self._printed(*self._expression(slot, False))
+            yield self.shared_name(slot), *self._printed(*self._expression(slot))
             done += 1
 
     def _printed(self, expression: Any, omitted: int) -> tuple[str, list[tuple[str, str]]]:

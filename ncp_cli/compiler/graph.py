@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.layout import Family
 from . import shapes
 from .forms import Form, Term, is_exactly, scale
 from .shapes import CONSTANT, SLOT, Shape
@@ -66,6 +67,7 @@ class Graph:
         self.inputs = self.size = inputs
         self._terms: dict[Shape, _Pile] = defaultdict(_Pile)
         self._constants = _Pile()
+        self.named: list[tuple[int, Family]] = []  # the first slot of each `let`, for printing formulas
 
     def allocate(self, count: int) -> Array:
         self.size += count

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -21,11 +21,13 @@ from . import definitions, shorthand
 from .domain import SCALAR
 from .evaluator import Evaluator
 from .graph import Graph
-from .optimisation import Optimisation
 from .pairing import Pairing
 from .program import Program, as_maps
 from .scope import Scope
 from .variables import Variables
+
+if TYPE_CHECKING:
+    from .optimisation import Optimisation
 
 Statement = TypeVar("Statement", bound=s.Node)
 
@@ -138,6 +140,8 @@ class Compilation:
             raise Fault("There are no variables. A whole problem can be one line: 'x perp x^2 - 2'.")
         if not any(isinstance(node, s.Objective | s.Constraint) for node in self._statements):
             return None
+        from .optimisation import Optimisation
+
         optimisation = Optimisation(self.evaluator, self._statements)
         optimisation.declare_multipliers(self.variables, list(self._definitions("let")))
         return optimisation

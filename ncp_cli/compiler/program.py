@@ -19,7 +19,7 @@ _DENSE_CHAIN_WORK = 300_000
 
 class Program(Map):
     def __init__(self, graph: Graph, outputs: Array) -> None:
-        self.inputs = graph.inputs
+        self.inputs, self.named = graph.inputs, graph.named
         self.stages = schedule(graph, outputs)
         self._kernels = [[kernel(group.shape) for group in stage.groups] for stage in self.stages]
         sources = [slots for stage in self.stages for group in stage.groups for _, slots in group.sources()]

@@ -14,6 +14,7 @@ class Stage:
 
     first: int
     constants: Array
+    origins: Array  # each slot's number in the graph
     groups: list[Group] = field(default_factory=list)
 
     @property
@@ -71,7 +72,10 @@ def schedule(graph: Graph, outputs: Array) -> list[Stage]:
     renumbered[order] = graph.inputs + np.arange(len(order))
     ends = np.cumsum(np.bincount(level[order]))
     constants = graph.constants()[order]
-    stages = [Stage(graph.inputs + int(a), constants[a:b]) for a, b in zip(ends[:-1], ends[1:], strict=True)]
+    stages = [
+        Stage(graph.inputs + int(a), constants[a:b], order[a:b])
+        for a, b in zip(ends[:-1], ends[1:], strict=True)
+    ]
     for group in groups:
         for depth, part in _by_level(group, level[group.targets]):
             stage, leaves = stages[depth - 1], list(part.leaves)

@@ -13,6 +13,8 @@ from .stepper import Step, Stepper
 from .stops import Stop
 from .verdict import is_solution, natural_residual
 
+_MOST_ILLUSIONS = 3
+
 
 @dataclass
 class Outcome:
@@ -22,12 +24,14 @@ class Outcome:
     residual: Array
     stop: Array
     iterations: Array
+    illusions: Array  # how many of its points passed the test, but not the verdict
     conflict: Array | None = None  # each pair's weight in a proof of infeasibility
 
     @staticmethod
     def at(starts: Array) -> Outcome:
         count = len(starts)
-        return Outcome(starts.copy(), np.full(count, np.inf), np.zeros(count, np.int8), np.zeros(count, int))
+        stop, iterations, illusions = np.zeros(count, np.int8), np.zeros(count, int), np.zeros(count, int)
+        return Outcome(starts.copy(), np.full(count, np.inf), stop, iterations, illusions)
 
     @property
     def solved(self) -> Array:
@@ -86,7 +90,8 @@ def _record(stepper: Stepper, outcome: Outcome, rows: Array, step: Step) -> None
     counted = solved | (step.stop == Stop.RUNNING)
     outcome.iterations[rows] += counted
     stop = np.where(np.isinf(residual) & (step.stop == Stop.RUNNING), Stop.UNDEFINED, step.stop)
-    outcome.stop[rows[~solved]] = stop[~solved]
+    running = outcome.stop[rows] == Stop.RUNNING
+    outcome.stop[rows[running]] = stop[running]
     if stepper.settings.trace and counted[0]:
         stepper.settings.trace.step(stepper.problem, step, residual, merit)
 
@@ -97,7 +102,11 @@ def _judge(stepper: Stepper, outcome: Outcome, rows: Array, points: Points) -> t
     running = outcome.stop[rows] == Stop.RUNNING
     passed = running & (merit <= stepper.settings.tolerance)
     if passed.any():
+        within = passed & (residual <= stepper.accepted_residual())
         passed[passed] = is_solution(stepper.problem, points[passed], stepper.accepted_residual())
+        # Going on toward a pole or an asymptote would end where rounding makes it look like a solution.
+        outcome.illusions[rows[within & ~passed]] += 1
+        outcome.stop[rows[within & ~passed & (outcome.illusions[rows] >= _MOST_ILLUSIONS)]] = Stop.LIMIT_POINT
     outcome.keep(rows, points.x, residual, passed | (running & (residual < outcome.residual[rows])))
     outcome.stop[rows[passed]] = Stop.SOLVED
     return residual, merit

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..errors import counted
 from .arrays import Array
+from .illusions import illusory_pairs
 from .problem import Problem
 from .stops import Stop
-from .verdict import ACCEPTED_RESIDUAL, illusory_pairs, natural_residual, violations
+from .verdict import ACCEPTED_RESIDUAL, natural_residual, violations
 
 _PRINTED_VARIABLES = 20
 

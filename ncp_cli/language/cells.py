@@ -136,6 +136,8 @@ def read_grids(text: str, name: str) -> list[Grid]:
                 return [Grid(name, lines, " " if tabs_align else delimiter)]
     with_commas = [word for _, line in lines if "," in line for word in line.split() if "," in word]
     numeric = [word for word in with_commas if _COMMA_NUMBER.fullmatch(word)]
+    if lines and re.fullmatch(r"[^\W\d]\w*(,\w+)+", lines[0][1].strip()):  # a header such as "year,price"
+        return [Grid(name, lines, ",")]
     if not any("," in line for line in sample) and not numeric:
         return [Grid(name, lines, " ")]
     if numeric and all(

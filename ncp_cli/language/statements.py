@@ -79,7 +79,8 @@ class _StatementParser(ExpressionParser):
             raise Fault(f"{remedy} {_LINE_FORMS}", first.at)
         mistyped = first.kind == "name" and second.kind in ("name", ":")
         hint = suggestion(first.text, [*self._keywords, "name", "about", "source"]) if mistyped else ""
-        if mistyped and not hint and suggestion(second.text, ["perp"]):
+        transposed = sorted(second.text.lower()) == sorted("perp")
+        if mistyped and (transposed or (not hint and suggestion(second.text, ["perp"]))):
             first, hint = second, " Did you mean 'perp'?"
         raise Fault(f"This line is not understood.{hint} {_LINE_FORMS}", first.at)
 

@@ -28,7 +28,7 @@ def read_table(text: str, name: str, request: Request) -> Data:
     if not np.array_equal(first, last) and first.shape != (2, 2):
         raise Fault(
             f"{name} is ambiguous: each comma may separate two cells or be a decimal comma. "
-            f"Declare the indices ('param {request.parameter}[1..n] = load(...)'), or use decimal points."
+            "Write decimal points, or a header with a name for each column, or a space after each comma."
         )
     return readings[0]
 
@@ -69,11 +69,18 @@ class _Table:
         self.grid, self.request = grid, request
         self.finders = [_Finder(labels) for labels in request.axes or ()]
         first = next((i for i, row in enumerate(grid.rows) if not self._is_heading(row)), None)
+        if first is not None and grid.delimiter == " " and self._is_title_above_header(grid.rows[first:][:2]):
+            first = next(
+                (i for i, row in enumerate(grid.rows) if i > first and not self._is_heading(row)), None
+            )
         if first is None:
             raise Fault(f"{grid.name} holds no numbers. Check the file and its delimiter.")
         self.header = grid.rows[first - 1] if first else None
         self.body = grid.rows[first:]
         self.width = max(len(row.cells) for row in self.body)
+        heads = len(self.header.cells) if self.header and grid.delimiter != " " else 0
+        if 1 < heads < self.width and any(len(row.cells) == heads for row in self.body):
+            self._check_widths(heads)
         if len(self.body) * self.width > limits.ELEMENTS:
             raise Fault(f"{grid.name} has more than {limits.ELEMENTS:,} cells. Save it as a sparse matrix.")
 
@@ -89,6 +96,15 @@ class _Table:
         last = self.grid.rows[-1].cells
         unlike_data = not _is_word(last[0]) or (len(cells) != len(last) and sum(map(_is_word, cells)) > 1)
         return self.grid.delimiter == " " and _is_word(cells[0]) and unlike_data and len(cells) != len(last)
+
+    def _is_title_above_header(self, rows: list[Row]) -> bool:
+        words = sum(map(_is_word, rows[0].cells))
+        return (
+            len(rows) == 2
+            and words > 1
+            and self._is_heading(rows[1])
+            and not any(map(looks_numeric, rows[1].cells))
+        )
 
     def _has_labels(self, column: int) -> bool:
         cells = [row.cells[column] for row in self.body if column < len(row.cells)]
@@ -174,9 +190,9 @@ class _Table:
         cells = self.header.cells if self.header else []
         return cells[-count:] if count and len(cells) in (count, count + 1) else None
 
-    def _check_widths(self) -> None:
+    def _check_widths(self, usual: int = 0) -> None:
         widths = [len(row.cells) for row in self.body]
-        usual = self.width - int(np.bincount(widths)[::-1].argmax())
+        usual = usual or self.width - int(np.bincount(widths)[::-1].argmax())
         for row in self.body:
             if len(row.cells) > usual:
                 raise Fault(

@@ -1,21 +1,41 @@
 """Every method, by name. The command line's choices, `list-methods` and the tests come from here."""
 
+from collections.abc import Iterator
+from importlib import import_module
+
 from ..errors import InputError, quoted, suggestion
-from . import feasible, interior, lemke, linearised, newton, newton_min, smoothing
-from .auto import plan
 from .method import Method
 
-_FAMILIES = (plan, newton, newton_min, linearised, lemke, interior, feasible, smoothing)
+# Modules with a list METHODS. They are imported only as far as a search has to go.
+_FAMILIES = (
+    "newton",
+    "newton_min",
+    "lemke",
+    "interior",
+    "auto.plan",
+    "linearised",
+    "feasible",
+    "smoothing",
+)
 
-METHODS: dict[str, Method] = {method.name: method for family in _FAMILIES for method in family.METHODS}
+
+def _each() -> Iterator[Method]:
+    for family in _FAMILIES:
+        yield from import_module(f".{family}", __package__).METHODS
+
+
+def methods() -> dict[str, Method]:
+    """All of them, the default first."""
+    return {method.name: method for method in sorted(_each(), key=lambda method: method.name != "auto")}
 
 
 def find(name: str) -> Method:
-    method = METHODS.get(str(name).strip().lower().replace("_", "-"))
-    if method is None:
-        plain = ", ".join(known for known in METHODS if not known.endswith("-ep"))
-        raise InputError(
-            f"There is no method {quoted(name)}.{suggestion(str(name), METHODS)} "
-            f"The methods are {plain}; see 'ncp list-methods'."
-        )
-    return method
+    wanted = str(name).strip().lower().replace("_", "-")
+    for method in _each():
+        if method.name == wanted:
+            return method
+    plain = ", ".join(known for known in methods() if not known.endswith("-ep"))
+    raise InputError(
+        f"There is no method {quoted(name)}.{suggestion(str(name), methods())} "
+        f"The methods are {plain}; see 'ncp list-methods'."
+    )

@@ -28,7 +28,7 @@ def trace(result: Result, full: bool) -> list[Any]:
     rows = result.trace
     attempts = [(name, list(steps)) for name, steps in groupby(rows, lambda row: row.get("strategy"))]
     is_long = len(rows) > _TRACE_ROWS and not full
-    if is_long and len(attempts) > 2:
+    if is_long and len(attempts) > 1:
         cells = [
             [
                 name or "",

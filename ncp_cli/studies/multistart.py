@@ -156,7 +156,7 @@ class Search:
     def _isolated(self, points: list[Array]) -> Array:
         """On a continuum, a nudge of any size leads to another solution about that far away."""
         drifts = np.ones(len(points), bool)
-        for size in (1e-2, 1e-3) if points else ():
+        for size in (1e-2, 1e-4) if points else ():
             centres = np.repeat(points, 6, axis=0)
             nudges = self._random.standard_normal(centres.shape) * size * (1 + np.abs(centres))
             nudges[1::2] = -nudges[::2]
@@ -168,7 +168,7 @@ class Search:
                 )
                 outcome.pass_on_interrupt()
                 distance = _distance(outcome.x, centres[rows])
-                moved[rows] = outcome.solved & (distance > _SAME) & (distance < 8 * size)
+                moved[rows] = outcome.solved & (distance > 0.02 * size) & (distance < 8 * size)
             drifts &= moved.reshape(-1, 6).any(axis=1)
         return ~drifts
 

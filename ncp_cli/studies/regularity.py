@@ -140,4 +140,7 @@ class Regularity:
         if not np.isfinite(second).all():
             return np.nan
         least = np.linalg.svd(self._cokernel.T @ second @ self._kernel, compute_uv=False)[-1]
-        return float(least / max(np.abs(second).max(), np.abs(slopes[0]).max() / _DIFFERENCE * 1e-2, 1e-300))
+        afar = np.nan_to_num(
+            self._smooth_jacobian(self._x + 0.1 * direction) - self._base, posinf=0, neginf=0
+        )
+        return float(least / max(np.abs(second).max(), 10 * np.abs(afar).max(), 1e-300))

@@ -47,7 +47,11 @@ def sensitivity(result: Result, parameter: str) -> Sensitivity:
     activity = Activity.at(problem, result.x)
     with np.errstate(all="ignore"):
         left, right = (_stable(problem, result.x, activity, by_parameter, side) for side in (-1.0, 1.0))
-    both = left is not None and right is not None and np.allclose(left, right, rtol=1e-7, atol=1e-10)
+    both = (
+        left is not None
+        and right is not None
+        and np.abs(left - right).max() <= 1e-6 * np.abs(right).max() + 1e-10
+    )
     names = [problem.pair_name(int(row)) for row in np.flatnonzero(activity.degenerate)[:6]]
     listed = ", ".join(names[:5]) + (", ..." if names[5:] else "")
     message = f"The solution is degenerate at {listed}" if names else "The solution is not degenerate"

@@ -21,15 +21,11 @@ class Strategy(Stepper):
         self.memory["idle"] = np.zeros(len(starts), int)
         return defined_points(self.problem, starts)
 
-    def idle(self, points: Points, merit: Array, factor: float = 0.8) -> Array:
-        """For how many iterations the merit has not fallen below `factor` times its best.
-
-        An unsolved point within the tolerance counts tenfold: it lies toward a pole or an asymptote.
-        """
-        within = natural_residual(self.problem, points) <= self.settings.tolerance
-        progress = (merit < factor * self.memory["best"]) & ~within
+    def idle(self, merit: Array, factor: float = 0.8) -> Array:
+        """For how many iterations the merit has not fallen below `factor` times its best."""
+        progress = merit < factor * self.memory["best"]
         self.memory["best"] = np.where(progress, merit, self.memory["best"])
-        self.memory["idle"] = (self.memory["idle"] + 1 + 10 * within) * ~progress
+        self.memory["idle"] = (self.memory["idle"] + 1) * ~progress
         return self.memory["idle"]
 
 

@@ -136,15 +136,17 @@ class Polish(Strategy):
         problem, origin, tolerance = self.problem, model.points, self.settings.tolerance
         before, best = model.error(origin), model.newton()
         slow = np.flatnonzero(model.error(best) > 1e-2 * before) if not problem.linear else np.empty(0, int)
+        drifting = np.zeros(len(rows), bool)  # steps that do not shrink lead to infinity
         if len(slow):
             first, direction = best.x - origin.x, np.zeros_like(origin.x)
             second = _Model(problem, best[slow]).newton().x - best.x[slow]
+            drifting[slow] = largest(second) >= 0.99 * largest(first[slow])
             ratio = second / first[slow]
             direction[slow] = first[slow] + second / np.where((ratio > 0.25) & (ratio < 0.97), 1 - ratio, 1)
             self.memory["extrapolated"][rows[model.improve(best, model.moved(direction), slow)]] = True
         after = natural_residual(problem, best)
         sizeable = largest((best.x - origin.x) / (1 + np.abs(origin.x))) > self.memory["negligible"][rows]
-        nearer = sizeable & (model.error(best) < 0.9 * before)
+        nearer = sizeable & ~drifting & (model.error(best) < 0.9 * before)
         taken = np.where(
             residual > tolerance, nearer | (after < 0.9 * residual), nearer & (after <= tolerance)
         )

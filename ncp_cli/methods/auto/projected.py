@@ -83,7 +83,7 @@ class ProjectedNewton(Strategy):
         stuck = length == 0
         if self.options.proximal:
             stuck, merit = self._move_centre(moved, length, merit)
-        idle = self.idle(moved, merit) >= self.options.patience
+        idle = self.idle(merit) >= self.options.patience
         return Step(
             moved,
             length,

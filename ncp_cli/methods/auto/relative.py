@@ -63,7 +63,5 @@ class RelativeSteps(Strategy):
 
         moved, length = backtrack(problem, points, path, test, np.where(finite(direction), 1e-5, np.nan))
         memory["damping"] = np.clip(memory["damping"] * np.where(length == 1, 0.3, 4), 1e-8, 1e4)
-        stop = stops(
-            (length == 0, Stop.STATIONARY), (self.idle(moved, before, 0.9) >= _PATIENCE, Stop.STALLED)
-        )
+        stop = stops((length == 0, Stop.STATIONARY), (self.idle(before, 0.9) >= _PATIENCE, Stop.STALLED))
         return Step(moved, length, "lm", stop)

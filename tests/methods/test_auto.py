@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from helpers import residual, solved
+from scipy import sparse
+
+import ncp_cli as ncp
+from ncp_cli import catalogue
+from ncp_cli.solving import Solver
+
+ON_A_CONTINUUM = {"affknot1", "quadknot", "ai31", "ai32", "ai33-1", "ai33-2", "ai34", "fis42", "doubleknot"}
+
+
+@pytest.mark.parametrize("name", [entry.name for entry in catalogue.in_set("singular")])
+def test_singular_solutions_are_exact(name):
+    problem = ncp.load(name)
+    known = problem.solutions[0]
+    outcome = Solver().run(problem, known + np.random.default_rng(0).uniform(-1, 1, (1000, problem.n)))
+    assert outcome.solved.all()
+    distance = np.linalg.norm(outcome.x - known, axis=1)
+    if name not in ON_A_CONTINUUM:
+        assert distance[distance < 0.05].max() <= 1e-8
+        assert not outcome.x[distance < 0.05][:, known == 0].any()
+
+
+@pytest.mark.parametrize(
+    ("text", "x"),
+    [
+        ("x perp (x - 1)^2 - 1.01", [1 + 1.01**0.5]),
+        ("x perp log(x) + 2", [np.exp(-2)]),
+        ("x perp sqrt(x) - 0.01", [1e-4]),
+        ("x perp sqrt(x) + 1\nstart: 5", [0]),
+        ("x perp x^0.1 - 0.5", [0.5**10]),
+        ("var x free\nx perp x^2 - 2*x + 1", [1]),
+        ("var x free\nx perp (x - 2)^5", [2]),
+        ("var x free\nx perp atan(x - 50)", [50]),
+        ("var x free\nx perp log(x - 3)", [4]),
+        ("var x, y free\nx perp y^3 - 8\ny perp exp(x) - 1", [0, 2]),
+        ("var x, y >= 0.01\nx perp 2 - y\ny perp x*y - 6\nstart: 10", [3, 2]),
+        ("x perp 1e-9*(x - 5)*(x + 1)\ny perp 1e6*(y - x)\nstart: 4", [5, 5]),
+    ],
+)
+def test_kinds_of_difficulty(text, x):
+    assert solved(text).x == pytest.approx(x, abs=1e-8)
+
+
+def test_prices_fixed_only_up_to_scale_keep_their_size():
+    prices = ncp.solve(ncp.load("mathiesen")).x[1:]
+    assert prices / prices[1] == pytest.approx([6, 1, 5])
+    assert 0.01 < prices[1] < 100
+
+
+@pytest.mark.parametrize("name", ["general-equilibrium", "nash10", "josephy", "transport", "wardrop", "hs66"])
+@pytest.mark.parametrize("seed", range(3))
+def test_rescaled_models_from_far_starts(name, seed):
+    model, random = ncp.load(name), np.random.default_rng(seed)
+    rows, units = 10 ** random.uniform(-3, 3, model.n), 10 ** random.uniform(-2, 2, model.n)
+    problem = ncp.mcp(
+        lambda y: rows * model.F.value((units * y)[None])[0],
+        model.n,
+        lambda y: rows[:, None] * model.F.jacobian((units * y)[None]).item(0) * units,
+        model.lower / units,
+        model.upper / units,
+    )
+    result = ncp.solve(problem, start=10 ** random.uniform(-1, 1, model.n) / units)
+    assert result.success and residual(model, units * result.x) < 1e-5
+
+
+def test_infeasible_names_the_pairs_in_conflict():
+    result = ncp.solve(
+        ncp.parse(
+            "a perp a^2 - 1\nsupply perp 1 >= ship\ndemand perp ship >= 2\nship perp 1 + supply - demand"
+        )
+    )
+    assert result.status == "infeasible"
+    assert result.message.endswith("In conflict: supply, demand.")
+
+
+@pytest.mark.parametrize(
+    "text", ["x perp -1 - x^2", "x perp y - 1\ny perp 1", "x perp 1e-12*y^2 - 1\nvar y = 0"]
+)
+def test_infeasible_needs_a_proof(text):
+    result = ncp.solve(ncp.parse(text))
+    assert result.status == "stationary"
+    assert result.worst_pairs and result.iterations < 1500
+
+
+def test_rounding_is_named_as_the_obstacle():
+    result = ncp.solve(ncp.parse("x perp 1e10*(x^2 - 2)"), start=1)
+    assert result.status == "step_too_short" and "Rounding" in result.message
+    assert result.x == pytest.approx([2**0.5], rel=1e-15)
+
+
+def test_runs_are_repeatable():
+    first, second = (ncp.solve(ncp.load("mathiesen-modified"), start=60) for _ in range(2))
+    assert first.trace == second.trace
+
+
+@pytest.mark.parametrize("name", ["murty", "murty-upper", "fathi", "harker-pang"])
+def test_large_dense_problems_in_any_order(name):
+    model, order = ncp.load(name, {"n": 1100}), np.random.default_rng(0).permutation(1100)
+    result = ncp.solve(ncp.lcp(model.F.matrix[np.ix_(order, order)], model.F.offset[order]))
+    assert result.x == pytest.approx(model.solutions[0][order], abs=1e-10)
+    assert result.iterations <= 15
+
+
+def test_gradient_rounds_leave_few_factorisations():
+    result = ncp.solve(ncp.load("obstacle", {"m": 128}))
+    kinds = [row["kind"] for row in result.trace]
+    assert result.success and "gradient" in kinds and kinds.count("active set") <= 5
+    assert ncp.solve(ncp.load("obstacle", {"m": 128, "h": 1.001 / 129}), start=result).iterations <= 5
+
+
+def test_a_long_free_boundary_in_one_dimension():
+    n = 20_000
+    grid, M = np.linspace(0, 1, n), sparse.diags([-1.0, 2, -1], [-1, 0, 1], shape=(n, n))
+    problem = ncp.lcp(M, np.zeros(n), lower=1 - 8 * (grid - 0.5) ** 2)
+    result = ncp.solve(problem)
+    assert result.success and result.iterations < 60
+    assert result.x[n // 8] == pytest.approx((8 - 4 * 2**0.5) / 8, abs=1e-3)

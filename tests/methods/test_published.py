@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+
+import ncp_cli as ncp
+from ncp_cli import catalogue
+from ncp_cli.solving import Solver
+from ncp_cli.studies import papers
+from ncp_cli.studies.bench import Case
+
+SINGULAR = [entry.name for entry in catalogue.in_set("singular")]
+# docs/papers.md explains these.
+DIFFERENT = {("affknot1", "snm"): None, ("affknot1", "snm-ep"): None, ("di9", "lm-ep"): 8}
+
+
+@pytest.mark.parametrize("name", SINGULAR)
+def test_single_runs(name):
+    problem = ncp.load(name)
+    for method in ("nm", "nm-ep", "snm", "snm-ep", "lm", "lm-ep"):
+        paper = papers.with_singular_figures(Case(problem, Solver(method)), random=False).extra["published"]
+        result = ncp.solve(problem, method)
+        assert (result.iterations if result.success else None) == DIFFERENT.get(
+            (name, method), paper["iterations"]
+        )
+
+
+def test_random_starts(cli):
+    rows = cli(
+        "bench", "--random", 1000, "--published", "--method", "nm,nm-ep,snm,snm-ep,lm,lm-ep", "--json"
+    ).json["rows"]
+    assert len(rows) == 192
+    assert [(row["problem"], row["method"]) for row in rows if not row["agrees"]] == [("quadknot", "snm-ep")]
+
+
+@pytest.mark.parametrize("name", ["dis64", "ai31"])
+def test_the_safeguard_passes_a_singular_start(name):
+    problem = ncp.load(name)
+    assert ncp.solve(problem, "snm").status == "singular"
+    assert any(row["kind"] == "gradient" for row in ncp.solve(problem, "snm-safe").trace)
+
+
+def test_lp_newton_solves_the_singular_cases():
+    assert all(ncp.solve(ncp.load(name), "lpn").success for name in SINGULAR)
+
+
+def test_extrapolation_leaves_the_main_sequence_alone():
+    plain, faster = (ncp.solve(ncp.load("dis61"), method).trace for method in ("nm", "nm-ep"))
+    assert [row["x"] for row in faster] == [row["x"] for row in plain[: len(faster)]]
+
+
+@pytest.mark.parametrize("method", ["pnm", "b-newton"])
+def test_example_8_of_the_slides(method):
+    result = ncp.solve(ncp.lcp([[1, 4], [0, 1]], [-4, -2]), method, start=[-2, 1])
+    assert np.subtract(result.trace[1]["x"], [-2, 1]) == pytest.approx([2, 1])
+
+
+def test_newton_min_cycles_where_the_hybrid_does_not():
+    """The P-matrix family of Ben Gharbia and Gilbert (2012)."""
+    problem, start = ncp.lcp(np.eye(9) + 2 * np.roll(np.eye(9), 1, axis=0), np.ones(9)), -np.eye(9)[0]
+    cycling = ncp.solve(problem, "newton-min", start)
+    assert not cycling.success and "cycle" in cycling.message
+    assert ncp.solve(problem, "hpnm", start).x == pytest.approx(np.zeros(9))
+
+
+def test_the_hybrid_on_harker_pang():
+    problem = ncp.load("harker-pang", {"n": 512})
+    result = ncp.solve(problem, "hpnm")
+    assert result.iterations <= 10
+    assert result.x == pytest.approx(problem.solutions[0], abs=1e-10)
+    assert max(row.get("qp_size", 0) for row in result.trace) <= 10
+
+
+@pytest.mark.parametrize("name", ["murty", "fathi"])
+@pytest.mark.parametrize("method", ["pnm", "hpnm"])
+def test_polyhedral_methods_on_murty_and_fathi(name, method):
+    assert ncp.solve(ncp.load(name, {"n": 256}), method).x == pytest.approx(np.eye(256)[0], abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "iterations", "merit"), [("hs76", 6, 9.5727e-13), ("kanzow", 21, 1.0292e-15)]
+)
+def test_feasible_newton_from_the_origin(name, iterations, merit):
+    result = ncp.solve(ncp.load(name), "fsn", start=0)
+    assert result.iterations == iterations
+    assert result.trace[-1]["merit"] == pytest.approx(merit, rel=1e-4, abs=0)
+    assert ncp.solve(ncp.load(name), "fsn", start=0, options={"criterion": "gradient"}).success
+
+
+def test_the_penalised_function_gives_mas_tables(cli):
+    rows = cli("bench", "--published", "--set", "all", "--method", "fsn", "--json").json["rows"]
+    rows = [row for row in rows if "penalty" in row.get("options", {})]
+    assert len(rows) == 57
+    assert [(row["problem"], row["start"]) for row in rows if not row["agrees"]] == [
+        ("mathiesen-modified", "0")
+    ]
+
+
+@pytest.mark.parametrize(("choice", "iterations"), [(2, 5), ("dynamic", 4)])
+def test_smoothing_on_geiger_kanzow(choice, iterations):
+    assert (
+        ncp.solve(ncp.load("geiger-kanzow"), "smoothing", options={"lambda": choice}).iterations == iterations
+    )
+
+
+def test_random_lambda_follows_the_seed():
+    runs = [
+        ncp.solve(ncp.load("josephy"), "smoothing", 1, options={"lambda": "random"}, seed=seed)
+        for seed in (1, 1, 2)
+    ]
+    assert all(run.success for run in runs)
+    assert runs[0].trace == runs[1].trace != runs[2].trace
+
+
+def test_stabilised_sqp_with_redundant_constraints():
+    problem = ncp.parse(
+        "var x, y free, start 2\nminimize x^2 + y^2\nsubject to x*y = 1\nsubject to 2*x*y = 2"
+    )
+    assert ncp.solve(problem, "nm").status == "singular"
+    assert ncp.solve(problem, "ssqp").x[:2] == pytest.approx([1, 1])

@@ -1,0 +1,58 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import ncp_cli as ncp
+from ncp_cli.studies.bench import Sampling
+from ncp_cli.studies.profiles import ratios, summarise
+
+
+def test_results_do_not_depend_on_the_workers(cli):
+    words = ["bench", "dis61", "quadknot", "--random", 5000, "--seed", 3, "--method", "snm,auto", "--json"]
+    alone = cli(*words, "--jobs", 1).json
+    assert alone == cli(*words, "--jobs", 2).json
+    with ThreadPoolExecutor(2) as executor:
+        assert alone == ncp.bench(
+            ["dis61", "quadknot"], ["snm", "auto"], random=5000, seed=3, executor=executor
+        )
+
+
+def test_starts_do_not_depend_on_the_chunks():
+    problem, sampling = ncp.load("dis61"), Sampling(10, radius=0.5)
+    whole = sampling.starts(problem, 0, 10)
+    assert np.array_equal(whole[4:], sampling.starts(problem, 4, 6))
+    assert np.abs(whole - [1, 0]).max() <= 0.5
+
+
+def test_a_method_that_does_not_apply_is_no_failure():
+    table = ncp.bench(["dis61", "di6"], ["lemke"])
+    assert [(row["applicable"], row["runs"], row["solved"]) for row in table["rows"]] == [
+        (False, 0, 0),
+        (True, 1, 1),
+    ]
+    assert table["summary"][0]["robustness"] == 1
+
+
+def test_indices_and_profile_weigh_by_the_share_solved():
+    keys = ("problem", "method", "runs", "solved", "mean_iterations")
+    cells = [("p", "a", 2, 2, 4), ("p", "b", 2, 1, 8), ("q", "a", 2, 0, None), ("q", "b", 2, 2, 5)]
+    rows = [dict(zip(keys, row, strict=True)) for row in cells]
+    assert ratios(rows) == {"a": [(1, 1), (np.inf, 0)], "b": [(2, 0.5), (1, 1)]}
+    indices = [[entry[key] for key in ("robustness", "efficiency", "combined")] for entry in summarise(rows)]
+    assert indices == [[0.5, 1, 0.5], [0.75, pytest.approx(1.25 / 1.5), 0.625]]
+
+
+def test_a_dask_cluster_gives_the_same(cli):
+    distributed = pytest.importorskip("distributed")
+    commands = [
+        ["bench", "dis61", "--random", 50],
+        ["sweep", "wardrop", "--vary", "drivers=2,6", "--vary", "toll=0:9:4"],
+    ]
+    local = [cli(*words, "--json", "--jobs", 1).json for words in commands]
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        assert [
+            cli(*words, "--json", "--scheduler", cluster.scheduler_address).json for words in commands
+        ] == local

@@ -1,0 +1,59 @@
+"""Imports point one way."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+PACKAGE = ROOT / "ncp_cli"
+FRONT = {"", "arguments", "catalogue", "problems", "solving", "starts", "start_files"}
+NUMERICS = {"errors", "core", "numpy", "scipy"}
+ALLOWED = {
+    "core": NUMERICS,
+    "methods": NUMERICS,
+    "language": {"errors", "numpy", "scipy"},
+    "compiler": NUMERICS | {"language", "sympy"},
+    "ampl": NUMERICS | {"language", "compiler", "solving", ""},
+    "studies": NUMERICS | FRONT | {"compiler", "methods", "distributed"},
+    "report": NUMERICS | {"compiler", "studies", "rich", "matplotlib"},
+}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = path.relative_to(PACKAGE).parts[: -node.level] if node.level else ()
+            yield [*base, *(node.module or "").split(".")][0]
+
+
+@pytest.mark.parametrize("layer", ALLOWED)
+def test_layers(layer):
+    used = {name for path in (PACKAGE / layer).rglob("*.py") for name in imported(path)}
+    assert used - sys.stdlib_module_names <= ALLOWED[layer] | {layer}
+
+
+def test_no_text_is_ever_run():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")]
+    names = {getattr(node, "id", getattr(node, "attr", None)) for tree in trees for node in ast.walk(tree)}
+    assert not names & {"eval", "exec", "sympify", "parse_expr"}
+
+
+@pytest.mark.parametrize(
+    ("command", "absent"),
+    [
+        ("list-problems", {"numpy", "scipy", "sympy"}),
+        ("solve dis61 --method snm-ep", {"scipy", "matplotlib"}),
+    ],
+)
+def test_a_command_loads_only_what_it_needs(command, absent):
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "ncp_cli", *command.split()],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert not absent & {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}

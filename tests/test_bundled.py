@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from helpers import residual
+from scipy import optimize
+
+import ncp_cli as ncp
+from ncp_cli import catalogue
+
+
+def answer(name, **params):
+    result = ncp.solve(ncp.load(name, params))
+    assert result.success
+    return result
+
+
+def test_the_index_lists_every_file():
+    assert {entry.path for entry in catalogue.entries().values()} == set(catalogue.FOLDER.glob("*/*.txt"))
+
+
+@pytest.mark.parametrize("entry", catalogue.entries().values(), ids=lambda entry: entry.name)
+def test_entry_solutions_and_starts(entry):
+    problem = ncp.load(entry.name)
+    assert (problem.name, problem.n, problem.kind) == (entry.name, entry.size, entry.kind)
+    assert problem.source == entry.header("source") != ""
+    assert all(residual(problem, known) < 1e-10 for known in problem.solutions)
+    for start in problem.starts or [None]:
+        result = ncp.solve(problem, start=start)
+        assert result.success and residual(problem, result.x) <= 1e-8
+        assert ncp.solve(problem, start=result).iterations == 0
+
+
+def test_transport_costs_what_dantzig_found():
+    result = answer("transport")
+    assert (0.09 * np.array([[2.5, 1.7, 1.8], [2.5, 1.8, 1.4]]) * result["ship"]).sum() == pytest.approx(
+        153.675, abs=1e-9
+    )
+    assert result["price"] == pytest.approx([0.225, 0.153, 0.126])
+
+
+@pytest.mark.parametrize("n", [6, 3000])
+def test_oligopoly_against_best_responses(n):
+    cost = 2 + 12 * np.arange(n) / n
+    price = optimize.brentq(lambda p: 20 - np.clip(p - cost, 0, 4).sum() - p, 0, 20, xtol=1e-14)
+    assert answer("oligopoly", n=n)["q"] == pytest.approx(np.clip(price - cost, 0, 4), abs=1e-9)
+
+
+def test_spatial_prices_differ_by_the_freight():
+    """Region 2 feeds itself at 8, and region 1 ships to region 3."""
+    gap = 2**0.9
+    assert answer("spatial-price")["price"] == pytest.approx([8 - gap / 2, 8, 8 + gap / 2])
+
+
+def test_general_equilibrium_matches_shoven_and_whalley():
+    result = answer("general-equilibrium")
+    assert [result["rental"], *result["price"]] == pytest.approx([1.373, 1.399, 1.093], abs=5e-4)
+    assert result["output"] == pytest.approx([24.942, 54.378], abs=1e-3)
+
+
+def test_braess_paradox():
+    assert answer("wardrop").x == pytest.approx([2, 2, 2, 92])
+    assert answer("wardrop", toll=13).x == pytest.approx([3, 3, 0, 83])
+
+
+def test_obstacle_against_bounded_least_squares():
+    m, h = 8, 1 / 9
+    line = 2 * np.eye(m) - np.eye(m, k=1) - np.eye(m, k=-1)
+    root = np.linalg.cholesky(np.kron(line, np.eye(m)) + np.kron(np.eye(m), line))
+    floor = np.outer(np.sin(3.2 * h * np.arange(1, 9)), np.sin(3.3 * h * np.arange(1, 9))).ravel()
+    least = optimize.lsq_linear(
+        root.T, np.linalg.solve(root, np.full(m * m, h * h)), (floor, np.inf), "bvls", 1e-14
+    )
+    assert answer("obstacle", m=m)["u"][1:-1, 1:-1].ravel() == pytest.approx(least.x)
+
+
+def test_american_put_against_a_binomial_tree():
+    steps = 1000
+    up, growth = np.exp(0.2 / steps**0.5), np.exp(0.06 / steps)
+    chance, value = (growth - 1 / up) / (up - 1 / up), np.zeros(steps + 2)
+    for k in range(steps, -1, -1):
+        value = np.maximum(
+            (chance * value[1:] + (1 - chance) * value[:-1]) / growth,
+            40 - 36 * up ** np.arange(-k, k + 1, 2.0),
+        )
+    assert answer("american-put", steps=100, n=100)["value"][-1, 36] == pytest.approx(value[0], abs=0.02)
+
+
+def test_contact_against_the_winkler_formula():
+    """Without tension, the force is 4/3 stiffness depth^1.5."""
+    assert answer("contact", n=999, tension=0)["depth"] == pytest.approx((3 / 40) ** (2 / 3), rel=1e-5)
+
+
+def test_ahn_against_a_linear_solve():
+    assert answer("ahn", n=50).x == pytest.approx(
+        np.linalg.solve(4 * np.eye(50) + np.eye(50, k=-1) - 2 * np.eye(50, k=1), np.ones(50))
+    )
