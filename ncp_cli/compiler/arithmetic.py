@@ -4,6 +4,7 @@ A value is a constant (a float, or an array with an entry for each row of the do
 Tensor: a whole array, which does not depend on the domain.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -127,6 +128,8 @@ def operate(scope: Scope, operation: str, operands: Sequence[Any], domain: Domai
 
 def _checked(operation: str, result: Any, operands: Sequence[Any], domain: Domain) -> Any:
     """A constant may be infinite only if an operand was, and is never NaN."""
+    if isinstance(result, float) and math.isfinite(result):
+        return float(result)
     if not np.isfinite(result).all():
         wrong = np.isinf(result)
         for operand in operands:

@@ -4,13 +4,10 @@ Singular means an exact zero pivot, and shows as NaN in the solution. There is n
 condition number: the published tables depend on that.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .arrays import Array, Matrix, is_dense, product
-
-Solver = Callable[[Array], Array]
+from .sparse_lu import Solver, singular, sparse_lu
 
 
 def factorise(matrix: Matrix) -> Solver:
@@ -55,16 +52,12 @@ def factorise_whole(matrix: Matrix) -> Solver:
     if is_dense(matrix):
         return _dense(matrix)
     if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():
-        return _singular
+        return singular
     offsets = matrix.indices - np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     below, above = max(0, -int(offsets.min())), max(0, int(offsets.max()))
     if (2 * below + above + 1) * matrix.shape[0] <= 8 * matrix.nnz:
         return _banded(matrix, offsets, below, above)
-    return _sparse(matrix)
-
-
-def _singular(right: Array) -> Array:
-    return np.full(right.shape, np.nan)
+    return sparse_lu(matrix)
 
 
 def _dense(matrix: Array) -> Solver:
@@ -74,7 +67,7 @@ def _dense(matrix: Array) -> Solver:
     by_rows = not matrix.flags.f_contiguous  # LAPACK then sees the transpose, and needs no copy
     factors, pivots, zero_pivot = factor(matrix.T if by_rows else matrix, overwrite_a=True)
     if zero_pivot:
-        return _singular
+        return singular
     return lambda right: substitute(factors, pivots, right.astype(factors.dtype), trans=int(by_rows))[0]
 
 
@@ -85,33 +78,5 @@ def _banded(matrix: Matrix, offsets: Array, below: int, above: int) -> Solver:
     band[below + above - offsets, matrix.indices] = matrix.data
     factors, pivots, zero_pivot = dgbtrf(band, below, above, overwrite_ab=True)
     if zero_pivot:
-        return _singular
+        return singular
     return lambda right: dgbtrs(factors, below, above, right, pivots)[0]
-
-
-def _sparse(matrix: Matrix) -> Solver:
-    from scipy.sparse import csc_array
-    from scipy.sparse.csgraph import structural_rank
-    from scipy.sparse.linalg import splu
-
-    by_columns = matrix.tocsc()
-    indices = by_columns.indices.astype(np.int32), by_columns.indptr.astype(np.int32)
-    by_columns = csc_array((by_columns.data, *indices), shape=matrix.shape)
-    diagonal = np.abs(matrix.diagonal())
-    # SuperLU is not safe on a structurally singular matrix.
-    if not diagonal.all() and structural_rank(by_columns.T) < matrix.shape[0]:
-        return _singular
-    row_sums = np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
-    longest = max(np.diff(matrix.indptr).max(), np.diff(by_columns.indptr).max())
-    settings = {}
-    if longest <= 200 and (row_sums <= 4 * diagonal).all():
-        # Diagonal pivots are safe here, and a symmetric ordering halves the fill.
-        settings = {
-            "permc_spec": "MMD_AT_PLUS_A",
-            "diag_pivot_thresh": 0.001,
-            "options": {"SymmetricMode": True},
-        }
-    try:
-        return splu(by_columns, **settings).solve
-    except RuntimeError:
-        return _singular

@@ -1,5 +1,6 @@
 """What input may ask for. docs/language.md states these limits."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,10 +16,16 @@ INDICES = 16
 
 @contextmanager
 def room_to_nest() -> Iterator[None]:
-    """Let recursive code reach the nesting limit, however deep the caller is."""
-    before = sys.getrecursionlimit()
+    """Let recursive code reach the nesting limit, however deep the caller is.
+
+    The garbage collector pauses too: it would scan the growing tree again and again, and free nothing.
+    """
+    before, collecting = sys.getrecursionlimit(), gc.isenabled()
+    gc.disable()
     sys.setrecursionlimit(before + 30 * NESTING)
     try:
         yield
     finally:
         sys.setrecursionlimit(before)
+        if collecting:
+            gc.enable()

@@ -8,7 +8,6 @@ from ..core.arrays import Array, Matrix, finite, is_dense, largest, norm
 from ..core.matrices import Matrices, diagonal_matrix
 from ..core.problem import Problem
 from ..core.stops import Stop
-from .least_squares import bounded_least_squares
 
 
 @dataclass
@@ -72,6 +71,8 @@ def bounded_levenberg_marquardt(model: Linearisation) -> Direction:
 
 
 def _bounded(model: Linearisation, damping: Array) -> Array:
+    from .least_squares import bounded_least_squares
+
     vector = np.full_like(model.x, np.nan)
     for row in model.usable():
         vector[row] = bounded_least_squares(
@@ -112,5 +113,9 @@ def _lp_step(
     cost = np.append(np.zeros(len(phi)), 1)
     if not np.isfinite(slopes.data).all():
         return None
-    found = linprog(cost, block_array(rows, format="csr"), right, bounds=bounds, method="highs")
-    return (found.x[:-1] * unit, found.x[-1] * unit * size) if found.status == 0 else None
+    matrix = block_array(rows, format="csr")
+    for algorithm in ("highs-ds", "highs-ipm"):  # the simplex method now and then gives up on a large one
+        found = linprog(cost, matrix, right, bounds=bounds, method=algorithm)
+        if found.status == 0:
+            return found.x[:-1] * unit, found.x[-1] * unit * size
+    return None

@@ -1,34 +1,50 @@
-"""Small least-squares subproblems with inequalities."""
+"""Least-squares subproblems with inequalities."""
 
 import numpy as np
 
 from ..core.arrays import Array, Matrix, is_dense
+from ..core.driver import drive
+from ..core.maps import Affine, stored
 from ..core.matrices import diagonal_matrix
+from ..core.problem import Problem
+from ..core.settings import Settings
+from .interior import InteriorPoint, Options
 
 
 def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Array, high: Array) -> Array:
     """Minimise |matrix v - right|^2 + damping^2 |v|^2 with low <= v <= high."""
     from scipy.optimize import lsq_linear
-    from scipy.sparse import vstack
 
     result, moving = np.zeros(len(low)), np.flatnonzero(low < high)
     size, steepest = np.linalg.norm(right), max(abs(matrix).max(), damping)
     if not (len(moving) and size > 0 and steepest > 0):
         return result
-    unit = size / steepest  # SciPy's tolerances are absolute, so bring the data to the order of 1
+    unit = size / steepest  # the solvers' tolerances are absolute, so bring the data to the order of 1
+    matrix, right, damping = matrix[:, moving] / steepest, right / size, damping / steepest
+    bounds = low[moving] / unit, high[moving] / unit
     if is_dense(matrix):
-        stacked = np.vstack([matrix[:, moving], damping * np.eye(len(moving))])
+        stacked = np.vstack([matrix, damping * np.eye(len(moving))])
+        found = lsq_linear(stacked, np.append(right, np.zeros(len(moving))), bounds, "bvls", tol=1e-14).x
     else:
-        stacked = vstack([matrix[:, moving], diagonal_matrix(np.full(len(moving), damping))], format="csr")
-    found = lsq_linear(
-        stacked / steepest,
-        np.append(right / size, np.zeros(len(moving))),
-        (low[moving] / unit, high[moving] / unit),
-        method="bvls" if is_dense(matrix) else "trf",
-        tol=1e-14,
-    )
-    result[moving] = found.x * unit
+        found = _by_interior_point(matrix, right, damping, *bounds)
+    result[moving] = found * unit
     return result
+
+
+def _by_interior_point(matrix: Matrix, right: Array, damping: float, low: Array, high: Array) -> Array:
+    """On the optimality conditions in v and the residual. SciPy's sparse solver needs seconds for each step."""
+    from scipy.sparse import block_array
+
+    free, zeros = np.full(len(right), np.inf), np.zeros(len(low))
+    blocks = [
+        [diagonal_matrix(zeros + damping**2), matrix.T],
+        [-matrix, diagonal_matrix(np.ones(len(right)))],
+    ]
+    conditions = Affine(stored(block_array(blocks), dense=False), np.append(zeros, right))
+    problem = Problem.standard(conditions, np.append(low, -free), np.append(high, free))
+    outcome = drive(InteriorPoint(problem, Options(), Settings(1e-12, 60)), np.zeros((1, problem.n)))
+    outcome.pass_on_interrupt()
+    return outcome.x[0, : len(low)]
 
 
 def least_norm(base: Array, columns: Array, rows: Array, floor: Array) -> Array | None:

@@ -36,6 +36,9 @@ class ProjectedNewton(Strategy):
         points = super().begin(starts)
         self._phi = Reformulation(self.problem, FischerBurmeister())
         self._steps = 0
+        self._regularisation = (
+            0.0 if self.problem.F.dense else 1e-11
+        )  # a full diagonal keeps sparse LU sparse
         self.memory["damping"] = np.full(len(starts), 1e-2)
         self.memory["weight"] = np.full(len(starts), 1.0 * self.options.proximal)
         self.memory["centre"] = points.x.copy()
@@ -69,7 +72,9 @@ class ProjectedNewton(Strategy):
         self._steps += 1
         phi, da, db = self._phi.slopes(self._scaled(points, everyone))
         unit = memory["unit"]
-        matrix = jacobian.blend((da + db * memory["weight"][:, None]) / unit, db * memory["scale"] / unit)
+        matrix = jacobian.blend(
+            (da + db * (memory["weight"][:, None] + self._regularisation)) / unit, db * memory["scale"] / unit
+        )
         phi = phi / unit
         moved, length = self._search(
             points, everyone, matrix.solve(-phi), memory["merits"].max(axis=1), norm(phi), 1e-3

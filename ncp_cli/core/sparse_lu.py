@@ -1,0 +1,99 @@
+"""SuperLU, with the ordering and the pivots that keep a complementarity matrix sparse.
+
+Markets and networks have a few long rows that tie many short ones together. Partial pivoting may pick
+such a row early, which fills the whole matrix. So pivots are taken from the diagonal in a symmetric
+order, and each solution is refined and checked; only if that fails does partial pivoting take over.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, Matrix
+
+Solver = Callable[[Array], Array]
+
+_SYMMETRIC: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+_ACCURATE, _ACCEPTABLE = 1e-14, 1e-9  # backward errors
+
+
+def singular(right: Array) -> Array:
+    return np.full(right.shape, np.nan)
+
+
+def sparse_lu(matrix: Matrix) -> Solver:
+    from scipy.sparse.csgraph import structural_rank
+
+    size, diagonal = matrix.shape[0], np.abs(matrix.diagonal())
+    degree = np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=size))
+    long = degree > max(100, 5 * np.sqrt(size))
+    if not diagonal.all():  # SuperLU is not safe on a structurally singular matrix
+        return _pivoted(matrix, long) if structural_rank(_by_columns(matrix).T) == size else singular
+    row_sums = np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
+    quick, safe = _on_diagonal(matrix, long), cache(lambda: _pivoted(matrix, long))
+    if (row_sums <= (2 + 1e-9) * diagonal).all():  # diagonally dominant: nothing can grow
+        return quick
+
+    def solve(right: Array) -> Array:
+        x, error = _refined(matrix, quick, right)
+        return x if error <= _ACCEPTABLE else safe()(right)
+
+    return solve
+
+
+def _by_columns(matrix: Matrix) -> Matrix:
+    result = matrix.tocsc()
+    result.indices, result.indptr = result.indices.astype(np.int32), result.indptr.astype(np.int32)
+    return result
+
+
+def _superlu(matrix: Matrix, **settings: Any) -> Any:
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu(_by_columns(matrix), **settings)
+    except RuntimeError:
+        return None
+
+
+def _on_diagonal(matrix: Matrix, long: Array) -> Solver:
+    if not long.any() or long.all():
+        factors = _superlu(matrix, permc_spec="MMD_AT_PLUS_A", **_SYMMETRIC)
+        return factors.solve if factors else singular
+    # The minimum-degree ordering takes quadratic time on long rows, so they are put last by hand.
+    short = np.flatnonzero(~long)
+    inner = _superlu(matrix[short][:, short], permc_spec="MMD_AT_PLUS_A", **_SYMMETRIC)
+    if inner is None:
+        return singular
+    order = np.append(short[np.argsort(inner.perm_c)], np.flatnonzero(long))
+    factors, back = _superlu(matrix[order][:, order], permc_spec="NATURAL", **_SYMMETRIC), np.argsort(order)
+    return (lambda right: factors.solve(right[order])[back]) if factors else singular
+
+
+def _pivoted(matrix: Matrix, long: Array) -> Solver:
+    """Long rows are scaled down, so that they become pivots only as a last resort."""
+    weights = np.where(long, 2.0**-27, 1.0)
+    scaled = matrix.copy()
+    scaled.data *= np.repeat(weights, np.diff(matrix.indptr))
+    factors = _superlu(scaled)
+    if factors is None or not long.any():
+        return factors.solve if factors else singular
+    return lambda right: _refined(matrix, lambda side: factors.solve((side.T * weights).T), right)[0]
+
+
+def _refined(matrix: Matrix, solve: Solver, right: Array) -> tuple[Array, float]:
+    """The solution after iterative refinement, and its backward error."""
+    x, sizes = solve(right), abs(matrix) @ np.ones(right.shape)
+    best = x, np.inf
+    for _ in range(6):
+        miss = right - matrix @ x
+        error = float((np.abs(miss) / (sizes * np.abs(x).max(axis=0) + np.abs(right) + 1e-300)).max())
+        if not error < 0.5 * best[1]:
+            break
+        best = x, error
+        if error <= _ACCURATE:
+            break
+        x = x + solve(miss)
+    return best
