@@ -102,8 +102,9 @@ def robustness(files, limit):
             for (problem, _), good in zip(listed + far, sum(outcomes, []), strict=True)
             if not good
         }
+        few = " ".join(sorted(missed)) if len(missed) < 6 else ""
         print(
-            f"{name:18}{sum(outcomes[0]):7}{sum(outcomes[1]):7}  {' '.join(sorted(missed)) if len(missed) < 6 else ''}",
+            f"{name:18}{sum(outcomes[0]):7}{sum(outcomes[1]):7}  {few}",
             flush=True,
         )
 

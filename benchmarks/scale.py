@@ -51,7 +51,8 @@ def main():
     for name, size in (("tridiagonal", 100_000), ("scalar rows", 3000), ("one long sum", 10_000)):
         small, large = report(name, size), report(name, 10 * size)
         print(
-            f"  ten times the size: {sum(large) / sum(small):.1f} times the time; load / solve {large[0] / large[1]:.2f}"
+            f"  ten times the size: {sum(large) / sum(small):.1f} times the time; "
+            f"load / solve {large[0] / large[1]:.2f}"
         )
     _, solve = report("obstacle", 512)
     matrix, began = families.obstacle(512)[0].tocsc(), time.perf_counter()
@@ -62,7 +63,8 @@ def main():
     tracemalloc.start()
     ncp.solve(ncp.lcp(M, q))
     print(
-        f"Harker-Pang 4096: peak memory {1 + tracemalloc.get_traced_memory()[1] / M.nbytes:.2f} times M's, M included"
+        "Harker-Pang 4096: "
+        f"peak memory {1 + tracemalloc.get_traced_memory()[1] / M.nbytes:.2f} times M's, M included"
     )
 
 

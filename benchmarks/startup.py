@@ -1,4 +1,4 @@
-"""Two short commands beside the import of the libraries. Each figure is the least of 15 runs, taken in turn."""
+"""Two short commands beside the import of the libraries. The least of 15 runs each, taken in turn."""
 
 import sys
 

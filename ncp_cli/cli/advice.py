@@ -18,7 +18,11 @@ def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
         return None
     if status == "interrupted":
         return "To go on later, save with --output FILE.json and pass that file to --start."
-    if status == "infeasible":
+    if status == "infeasible" and result.objective is not None:
+        hints.append(
+            "Either the constraints contradict each other, or the objective is unbounded. Check both."
+        )
+    elif status == "infeasible":
         hints += [_SIGNS, "Check the data and bounds of the pairs in conflict."]
     elif status == "undefined":
         hints.append(

@@ -37,6 +37,7 @@ class Grid:
     def __init__(self, name: str, lines: list[tuple[int, str]], delimiter: str) -> None:
         self.name = name
         self.delimiter = delimiter
+        self.origins: list[int] = []  # where each column stood, if they have been rearranged
         self.rows = [row for row in (Row(n, self._split(n, text)) for n, text in lines) if any(row.cells)]
         if not self.rows:
             raise Fault(f"{name} holds no data. Add the numbers.")
@@ -56,6 +57,7 @@ class Grid:
         return [cell.strip() for cell in cells]
 
     def place(self, row: Row, column: int) -> str:
+        column = self.origins[column] if column < len(self.origins) else column
         return f"{self.name}, line {row.line}, column {column + self.margin + 1}"
 
     def numbers(self, row: Row, columns: range) -> NDArray[np.float64] | int:

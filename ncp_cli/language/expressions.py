@@ -8,7 +8,7 @@ from .source import Fault
 from .tokens import Token
 
 _COMPARISONS = {"<": "<", "<=": "<=", "=": "==", "==": "==", "!=": "!=", ">=": ">=", ">": ">"}
-_KEYWORDS = ("for", "if", "else", "and", "or", "in", "start", "free")
+_KEYWORDS = ("for", "if", "else", "and", "or", "in", "start", "free", "integer", "binary")
 _SEVERAL_ARGUMENTS = ("min", "max", "mod", "uniform", "normal")
 DECIMAL_COMMA = (
     "This looks like a decimal comma. Write a decimal point, as in 1.5, and no thousands separator."
@@ -58,7 +58,7 @@ class ExpressionParser:
             return Fault(DECIMAL_COMMA, token.at)
         message = f"Expected {wanted}, but found {token.describe()}."
         juxtaposed = previous.kind in ("name", "number", ")", "]") and token.kind in ("name", "number", "(")
-        if juxtaposed and not token.is_word(*_KEYWORDS):
+        if juxtaposed and ("operator" in wanted or "','" in wanted) and not token.is_word(*_KEYWORDS):
             message += " To multiply, write '*' between the factors."
         return Fault(message, token.at)
 

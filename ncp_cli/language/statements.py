@@ -178,7 +178,7 @@ class _StatementParser(ExpressionParser):
         elif self.accept(*_RELATIONS):
             keys = {">=": ["lower"], "<=": ["upper"], "=": ["lower", "upper"]}[_RELATIONS[token.kind]]
             found = dict.fromkeys(keys, self.expression())
-        elif token.is_word("integer", "binary", "int") and self.tokens[self.position - 1].kind != ",":
+        elif token.is_word("integer", "binary") and self.tokens[self.position - 1].kind != ",":
             raise Fault(
                 "Variables are continuous; integer ones are not supported. Remove this word.", token.at
             )

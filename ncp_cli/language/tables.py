@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import counted, quoted, suggestion
 from . import limits
 from .cells import Grid, Row, looks_numeric, read_grids
+from .labels import Finder
 from .requests import Data, Labels, Request
 from .source import Fault
 
@@ -33,31 +34,6 @@ def read_table(text: str, name: str, request: Request) -> Data:
     return readings[0]
 
 
-def _key(label: object) -> str:
-    """A label as spreadsheets may respell it: other case, spaces for underscores, 1.0 for 1."""
-    text = re.sub(r"[\s_-]+(?<!^-)", "_", str(label).casefold())
-    return re.sub(r"^(-?[0-9]+)[.,]0*$", r"\1", text)
-
-
-class _Finder:
-    def __init__(self, labels: Labels) -> None:
-        self.labels = labels
-        self._exact = {} if isinstance(labels, range) else {str(label): i for i, label in enumerate(labels)}
-        self._loose = {_key(label): position for label, position in self._exact.items()}
-        if len(self._loose) < len(self._exact):
-            self._loose = {}
-
-    def find(self, cell: str) -> int | None:
-        if isinstance(self.labels, range):
-            key = _key(cell)
-            number = int(key) if re.fullmatch(r"-?[0-9]{1,18}", key) else None
-            return self.labels.index(number) if number is not None and number in self.labels else None
-        return self._exact[cell] if cell in self._exact else self._loose.get(_key(cell))
-
-    def matches(self, cells: Sequence[str]) -> int:
-        return sum(self.find(cell) is not None for cell in cells)
-
-
 def _is_word(cell: str) -> bool:
     """Whether a cell may be a heading or a label, rather than a mistyped or missing number."""
     missing = cell.lower() in ("", "nan", "n/a", "na", "null", "none", "-") or cell.startswith("#")
@@ -67,7 +43,7 @@ def _is_word(cell: str) -> bool:
 class _Table:
     def __init__(self, grid: Grid, request: Request) -> None:
         self.grid, self.request = grid, request
-        self.finders = [_Finder(labels) for labels in request.axes or ()]
+        self.finders = [Finder(labels) for labels in request.axes or ()]
         first = next((i for i, row in enumerate(grid.rows) if not self._is_heading(row)), None)
         if first is not None and grid.delimiter == " " and self._is_title_above_header(grid.rows[first:][:2]):
             first = next(
@@ -111,7 +87,29 @@ class _Table:
         words = sum(bool(cell) and not looks_numeric(cell) for cell in cells)
         return column < self.width - 1 and words * 2 > len(cells)
 
+    def _put_labels_first(self) -> None:
+        """Columns of labels may stand anywhere. Under a header, a column of remarks is left out."""
+        if not self.finders or self.header is None or len(self.header.cells) != self.width:
+            return
+        padded = [row.cells + [""] * (self.width - len(row.cells)) for row in (self.header, *self.body)]
+        columns = list(zip(*padded[1:], strict=True))
+        words = [c for c, cells in enumerate(columns) if any(cells) and not any(map(looks_numeric, cells))]
+        labels: list[int] = []
+        for finder in self.finders:
+            fitting = [
+                c for c in words if c not in labels and finder.matches(columns[c]) * 2 > len(self.body)
+            ]
+            labels += fitting[:1]
+        remarks = [c for c in words if not any(f.matches([self.header.cells[c]]) for f in self.finders)]
+        order = labels + [c for c in range(self.width) if c not in labels and c not in remarks]
+        numeric_labels = any(isinstance(label, int) for finder in self.finders for label in finder.labels[:1])
+        if labels and not numeric_labels and order != list(range(self.width)):
+            for row, cells in zip((self.header, *self.body), padded, strict=True):
+                row.cells = [cells[c] for c in order]
+            self.grid.origins, self.width = order, len(order)
+
     def read(self) -> Data:
+        self._put_labels_first()
         if self.request.key is not None:
             return self._named_column(self.request.key)
         return self._declared() if self.finders else self._undeclared()
@@ -161,17 +159,17 @@ class _Table:
         heads = self._heads(self.width - 1)
         self.finders = [
             self.finders[0],
-            _Finder(list(dict.fromkeys(heads)) if heads else range(1, self.width)),
+            Finder(list(dict.fromkeys(heads)) if heads else range(1, self.width)),
         ]
         return self._labelled(heads)
 
     def _own_labels(self, count: int) -> None:
         self._check_widths()
-        self.finders = [_Finder(list(dict.fromkeys(row.cells[c] for row in self.body))) for c in range(count)]
+        self.finders = [Finder(list(dict.fromkeys(row.cells[c] for row in self.body))) for c in range(count)]
 
     def _named_column(self, key: str) -> Data:
         heads = self._heads(self.width) or self._heads(self.width - 1) or []
-        position = _Finder(heads).find(key)
+        position = Finder(heads).find(key)
         if position is None:
             listing = f"Its columns are: {', '.join(heads[:12])}." if heads else "It has no header."
             raise Fault(f"{self.grid.name} has no column {quoted(key)}.{suggestion(key, heads)} {listing}")
@@ -257,7 +255,7 @@ class _Table:
             return self._labelled(None if isinstance(columns.labels, range) else heads)
         return None
 
-    def _position(self, finder: _Finder, row: Row, column: int) -> int:
+    def _position(self, finder: Finder, row: Row, column: int) -> int:
         cell = row.cells[column] if column < len(row.cells) else ""
         position = finder.find(cell)
         if position is None:
@@ -268,7 +266,7 @@ class _Table:
             )
         return position
 
-    def _columns(self, header: Row, heads: list[str], finder: _Finder) -> list[int]:
+    def _columns(self, header: Row, heads: list[str], finder: Finder) -> list[int]:
         first = len(header.cells) - len(heads)
         positions = [self._position(finder, header, first + column) for column in range(len(heads))]
         seen: set[int] = set()
@@ -297,7 +295,7 @@ class _Table:
         values = self._by_labels(self.finders, range(column, column + 1), [])
         return Data(values[..., 0], tuple(finder.labels for finder in self.finders))
 
-    def _by_labels(self, finders: list[_Finder], columns: range, heads: Sequence[object]) -> Any:
+    def _by_labels(self, finders: list[Finder], columns: range, heads: Sequence[object]) -> Any:
         """The rows' numbers, each placed by the labels that it begins with."""
         shape = tuple(len(finder.labels) for finder in finders)
         if math.prod(shape) * len(columns) > limits.ELEMENTS:

@@ -32,7 +32,7 @@ def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Arr
 
 
 def _by_interior_point(matrix: Matrix, right: Array, damping: float, low: Array, high: Array) -> Array:
-    """On the optimality conditions in v and the residual. SciPy's sparse solver needs seconds for each step."""
+    """On the optimality conditions in v and the residual. SciPy's sparse solver is far slower."""
     from scipy.sparse import block_array
 
     free, zeros = np.full(len(right), np.inf), np.zeros(len(low))

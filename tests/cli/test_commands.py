@@ -82,12 +82,28 @@ def test_bad_usage(cli, command, words):
 @pytest.mark.parametrize(
     "command",
     [
-        "solve transport", "solve dis61 --method lm-ep", "solve kanzow --start 5 --full", "solve obstacle", "solve hs66 --method nm",
-        "solve fathi --method hpnm", "solve ne-hard --method snm-ep", "solve kojshin --all", "solve nash5 --sensitivity gamma", "show general-equilibrium", "show american-put",
-        "show harker-pang", "list-problems", "list-methods", "bench --random 20 --published", "bench hs76 --method all", "analyze hs76",
-        "sweep transport --vary freight=0:1:3", "solve --help", "--help",
+        "solve transport",
+        "solve dis61 --method lm-ep",
+        "solve kanzow --start 5 --full",
+        "solve obstacle",
+        "solve hs66 --method nm",
+        "solve fathi --method hpnm",
+        "solve ne-hard --method snm-ep",
+        "solve kojshin --all",
+        "solve nash5 --sensitivity gamma",
+        "show general-equilibrium",
+        "show american-put",
+        "show harker-pang",
+        "list-problems",
+        "list-methods",
+        "bench --random 20 --published",
+        "bench hs76 --method all",
+        "analyze hs76",
+        "sweep transport --vary freight=0:1:3",
+        "solve --help",
+        "--help",
     ],
-)  # fmt: skip
+)
 def test_output_is_plain_whole_and_fits(cli, command):
     run = cli(*command.split())
     assert run.out and not run.err

@@ -9,10 +9,25 @@ from ncp_cli import catalogue
 from ncp_cli.compiler.kernels import kernel
 
 UNARY = (
-    "sin({})", "cos({})", "tanh({})", "atan({})", "erf({})", "exp(sin({}))", "log(2 + sin({}))", "log10(2 + cos({}))",
-    "sqrt(1 + ({})^2)", "({})^3", "(2 + sin({}))^-1.5", "(2 + cos({}))^-2", "tan(sin({}))", "asin(sin({})/2)", "acos(cos({})/2)",
-    "sinh(sin({}))", "cosh(cos({}))", "-({})",
-)  # fmt: skip
+    "sin({})",
+    "cos({})",
+    "tanh({})",
+    "atan({})",
+    "erf({})",
+    "exp(sin({}))",
+    "log(2 + sin({}))",
+    "log10(2 + cos({}))",
+    "sqrt(1 + ({})^2)",
+    "({})^3",
+    "(2 + sin({}))^-1.5",
+    "(2 + cos({}))^-2",
+    "tan(sin({}))",
+    "asin(sin({})/2)",
+    "acos(cos({})/2)",
+    "sinh(sin({}))",
+    "cosh(cos({}))",
+    "-({})",
+)
 BINARY = ("({}) + ({})", "({}) - ({})", "({})*({})", "({})/(2 + sin({}))", "(2 + sin({}))^cos({})")
 
 

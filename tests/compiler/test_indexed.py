@@ -64,7 +64,9 @@ def test_errors_name_the_element(lines, words):
 
 def test_elements_are_ordered_by_rows_and_found_by_name():
     result = solved(
-        "var y[i in 1..3, j in 1..i]\nvar z[{a, b}, {10, 5}]\ny[i, j] perp y[i, j] - 10*i - j for i in 1..3, j in 1..i\nz[s, k] perp z[s, k] - k for s in {a, b}, k in {5, 10}"
+        "var y[i in 1..3, j in 1..i]\nvar z[{a, b}, {10, 5}]\n"
+        "y[i, j] perp y[i, j] - 10*i - j for i in 1..3, j in 1..i\n"
+        "z[s, k] perp z[s, k] - k for s in {a, b}, k in {5, 10}"
     )
     assert result.variables[:3] + result.variables[-3:] == [
         "y[1,1]",

@@ -21,7 +21,8 @@ with atheris.instrument_imports(include=["ncp_cli"]):
 
 WORDS = (
     "var param let set fix equation minimize maximize subject to perp for in if else and or not free start: "
-    "solution: sum( prod( min( max( len( diag( identity( uniform( abs( log( inf .. >= <= == != @ ' ^ % 1e308 F1"
+    "solution: sum( prod( min( max( len( diag( identity( uniform( abs( log( inf .. "
+    ">= <= == != @ ' ^ % 1e308 F1"
 )
 
 

@@ -39,6 +39,8 @@ def loaded(text):
         ",topeka,new_york,chicago\nsan_diego,1.4,2.5,1.8\nseattle,1.8,2.5,1.7",
         ",seattle,san_diego\nnew_york,2.5,2.5\nchicago,1.7,1.8\ntopeka,1.8,1.4",
         "topeka,new_york,chicago\n1.8,2.5,1.7\n1.4,2.5,1.8",
+        "topeka,plant,new_york,chicago,note\n1.8,seattle,2.5,1.7,far\n1.4,san_diego,2.5,1.8,",
+        "".join(",".join(line.split(",")[::-1]) + "\n" for line in LONG.splitlines()),
         "# miles\n2.5 1.7 1.8\n25e-1 1.8 1.4D0",
         "2,5 1,7 1,8\n2,5 1,8 1,4",
     ],
@@ -130,7 +132,8 @@ WRITERS = {
 def test_formats_are_read_beside_the_problem_file(folder, monkeypatch, arguments):
     WRITERS[arguments]()
     io.savemat("q.mat", {"q": -M @ [1, 2, 3]})
-    text = f'param M = load({arguments})\nparam q = load("q.mat")\nvar x[1..len(q)]\nx perp M @ x + q + 0*M[3, 1]'
+    text = f'param M = load({arguments})\nparam q = load("q.mat")\n'
+    text += "var x[1..len(q)]\nx perp M @ x + q + 0*M[3, 1]"
     (folder / "p.txt").write_text(text)
     monkeypatch.chdir(folder.parent)
     assert ncp.solve(ncp.load(folder / "p.txt")).x == pytest.approx([1, 2, 3])

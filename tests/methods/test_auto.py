@@ -34,6 +34,7 @@ def test_singular_solutions_are_exact(name):
         ("var x free\nx perp (x - 2)^5", [2]),
         ("var x free\nx perp atan(x - 50)", [50]),
         ("var x free\nx perp log(x - 3)", [4]),
+        ("var x, y free\nx perp log(x - 100)\ny perp log(-y - 3)", [101, -4]),
         ("var x, y free\nx perp y^3 - 8\ny perp exp(x) - 1", [0, 2]),
         ("var x, y >= 0.01\nx perp 2 - y\ny perp x*y - 6\nstart: 10", [3, 2]),
         ("x perp 1e-9*(x - 5)*(x + 1)\ny perp 1e6*(y - x)\nstart: 4", [5, 5]),

@@ -78,7 +78,8 @@ def test_p_matrix_problems(method, case):
 
 
 FORMS = {
-    "var a >= -1, <= 1\nvar b >= -inf, <= 2\nvar c free\nvar d = 3\nvar e >= 1, <= 4\na perp 2*a + c - 9\nb perp b - 5\nc perp c - a - d\ne perp e - b\nstart: 0.9, 1.9, 3.5, 3, 2.2": [
+    "var a >= -1, <= 1\nvar b >= -inf, <= 2\nvar c free\nvar d = 3\nvar e >= 1, <= 4\n"
+    "a perp 2*a + c - 9\nb perp b - 5\nc perp c - a - d\ne perp e - b\nstart: 0.9, 1.9, 3.5, 3, 2.2": [
         1,
         2,
         4,

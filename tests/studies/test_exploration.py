@@ -71,7 +71,7 @@ def test_analyze_refuses_a_point_that_is_no_solution(cli):
 
 
 def test_basins_of_affknot1(cli, folder):
-    """Of the first quadrant, the starts below u2 = 1 go to the critical solution, and those above stay there."""
+    """In the first quadrant, starts below u2 = 1 go to the critical solution, and those above do not."""
     for window, share in (("0.1:0.9", 1), ("1.1:2", 0)):
         run = cli(
             "basins",

@@ -7,7 +7,6 @@ from ...core.matrices import Matrices
 from ...core.problem import Points, Problem
 from ...core.scaling import moved_inside
 from ...core.stepper import Stepper
-from ...core.verdict import natural_residual
 
 
 class Strategy(Stepper):
@@ -37,6 +36,15 @@ def defined_points(problem: Problem, starts: Array) -> Points:
         if len(rows):
             x = points.x[rows]
             points[rows] = problem.at(moved_inside(problem, np.where(x == 0, margin, x), margin))
+    random = np.random.default_rng(0)
+    for _ in range(60 if problem.n <= 1000 else 0):  # keep each random move that leaves fewer rows undefined
+        rows = np.flatnonzero(~finite(points.F))
+        if not len(rows):
+            break
+        moves = random.normal(size=problem.n) * 10 ** random.uniform(-1, 4) * (random.random(problem.n) < 0.6)
+        trial = problem.at(problem.project(points.x[rows] + moves))
+        better = np.isfinite(trial.F).sum(axis=1) > np.isfinite(points.F[rows]).sum(axis=1)
+        points[rows[better]] = trial[better]
     return points
 
 

@@ -30,7 +30,7 @@ class Options:
 class RelativeSteps(Strategy):
     def begin(self, starts: Array) -> Points:
         self._phi = Reformulation(self.problem, FischerBurmeister())
-        self.memory["damping"] = np.ones(len(starts))
+        self.memory["damping"] = np.full(len(starts), 30.0)
         on_bound = (starts <= self.problem.lower) | (starts >= self.problem.upper)
         return super().begin(np.where(on_bound, moved_inside(self.problem, starts, 1e-2), starts))
 
@@ -51,11 +51,16 @@ class RelativeSteps(Strategy):
         )
         direction /= np.maximum(largest(direction / unit), 1)[:, None]
 
+        multiplied = np.abs(x) >= unit
+
         def path(rows: Array, length: Array) -> Array:
             origin, change = x[rows], length[:, None] * direction[rows]
-            return problem.project(
-                origin + np.where(np.abs(origin) >= unit[rows], origin * np.expm1(change / origin), change)
-            )
+            growth = np.expm1(np.maximum(change / origin, -1))
+            return problem.project(origin + np.where(multiplied[rows], origin * growth, change))
+
+        # A free variable under a root or a logarithm has a bound that nobody declared: its sign.
+        undefined = ~finite(problem.F.value(path(np.arange(len(x)), np.ones(len(x)))))
+        multiplied |= undefined[:, None] & (x * (x + 1.1 * direction) < 0)
 
         def test(rows: Array, length: Array, trial: Points) -> Array:
             after = self._phi.value(Points(trial.x, trial.F * scale[rows], trial.x)) / (weight * unit[rows])
