@@ -13,19 +13,22 @@ ELEMENTS = 70_000_000  # of one array, sum or Jacobian: a dense matrix of order 
 TOTAL_ELEMENTS = 600_000_000  # of all index sets and arrays in a file
 INDICES = 16
 
+_FRAMES = 1000 + 30 * NESTING
+
 
 @contextmanager
 def room_to_nest() -> Iterator[None]:
-    """Let recursive code reach the nesting limit, however deep the caller is.
+    """Let recursive code reach the nesting limit.
 
     The garbage collector pauses too: it would scan the growing tree again and again, and free nothing.
     """
     before, collecting = sys.getrecursionlimit(), gc.isenabled()
     gc.disable()
-    sys.setrecursionlimit(before + 30 * NESTING)
+    sys.setrecursionlimit(max(before, _FRAMES))
     try:
         yield
     finally:
-        sys.setrecursionlimit(before)
+        if before < _FRAMES:
+            sys.setrecursionlimit(before)
         if collecting:
             gc.enable()

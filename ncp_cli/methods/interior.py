@@ -47,7 +47,7 @@ class InteriorPoint(Stepper):
     def begin(self, starts: Array) -> Points:
         self._lifting = Lifting(self.problem)
         self._inner = inner = self._lifting.problem
-        self._bounds = np.stack([inner.pair_lower, inner.pair_upper])
+        self._bounds = np.stack([inner.lower, inner.upper])
         self._present = np.isfinite(self._bounds) & ~inner.fixed
         self._pairs = max(int(self._present.sum()), 1)
         relative, margin = self.options.scaling == "relative", self.options.margin

@@ -28,6 +28,7 @@ from .least_squares import least_norm
 from .method import Method, driven, no_constraints
 
 SOURCE = "Dussault, Frappier, Gilbert"
+_LARGEST_PROGRAMME = 1_000_000  # variables times kinks: each kink takes a dense column
 _ARMIJO = 1e-4
 _SHORTEST_LENGTH = 1e-16
 
@@ -138,7 +139,8 @@ class Polyhedral(Stepper):
         distance = np.abs(a - b)
         near = np.flatnonzero((a < 0) & (b < 0) & ((distance < self.options.tau) | (distance == 0)))
         near = near[np.argsort(distance[near], kind="stable")]
-        return near[: max(self.options.kinks, np.count_nonzero(distance[near] == 0))]
+        wanted = max(self.options.kinks, int(np.count_nonzero(distance[near] == 0)))
+        return near[: min(wanted, max(10, _LARGEST_PROGRAMME // len(a)))]
 
     def _direction(
         self, sides: Sides, plain: Matrices, of_F: Matrices, of_G: Matrices | None, row: int

@@ -19,7 +19,7 @@ def by_name(points: Sequence[SweepPoint]) -> tuple[list[str], Array]:
     positions: dict[str, int] = {}
     places, last = [], None
     for point in points:
-        if last is None or not point._layout.same_as(last._layout):
+        if last is None or not point.layout.same_as(last.layout):
             place = [positions.setdefault(name, len(positions)) for name in point.variables]
         places.append(place)
         last = point

@@ -39,7 +39,7 @@ class SweepPoint:
     residual: float
     x: Array
     objective: float | None
-    _layout: Layout
+    layout: Layout
 
     @property
     def success(self) -> bool:
@@ -47,10 +47,10 @@ class SweepPoint:
 
     @property
     def variables(self) -> list[str]:
-        return self._layout.names()
+        return self.layout.names()
 
     def __getitem__(self, name: str) -> Any:
-        return self._layout.select(name, self.x)
+        return self.layout.select(name, self.x)
 
     def __repr__(self) -> str:
         return f"<SweepPoint {self.parameters}: {self.status}>"
@@ -91,7 +91,7 @@ def _run(chunk: _Chunk) -> tuple[list[SweepPoint], tuple[Layout, Array] | None]:
     found, start, deadline = [], chunk.start, time.monotonic() + _CHUNK_SECONDS
     for values in chunk.points:
         found.append(point := _solve_point(chunk, values, start))
-        start = (point._layout, point.x) if point.success else start
+        start = (point.layout, point.x) if point.success else start
         if time.monotonic() > deadline:
             break
     return found, start

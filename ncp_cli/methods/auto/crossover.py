@@ -23,7 +23,7 @@ class Crossover(InteriorPoint):
     def step(self, points: Points) -> Step:
         gaps, multipliers = self.memory["gaps"], self.memory["multipliers"]
         step, problem = super().step(points), self.problem
-        if not problem.linear or problem.n <= _LARGE:
+        if not problem.linear or problem.constrained or problem.n <= _LARGE:
             return step
         closing = self.memory["gaps"] / gaps < self.memory["multipliers"] / multipliers
         guess = np.select([closing[:, 0] | problem.fixed, closing[:, 1]], [-1, 1], 0)

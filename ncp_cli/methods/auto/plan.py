@@ -36,7 +36,7 @@ def _interior(start: Start, margin: float, scaling: str) -> Attempt:
 def attempts(problem: Problem) -> Iterator[Attempt | None]:
     """None marks the moment to look for a proof that there is no solution."""
     paired = not problem.constrained  # every bound belongs to a pair
-    has_path = paired and np.isfinite([problem.pair_lower, problem.pair_upper]).any()
+    has_path = (np.isfinite([problem.lower, problem.upper]) & ~problem.fixed).any()
     large_linear = problem.linear and problem.n > _SMALL and paired
     if large_linear:
         yield Attempt("active set", ActiveSet, NoOptions(), 200)
