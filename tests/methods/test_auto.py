@@ -118,3 +118,13 @@ def test_a_long_free_boundary_in_one_dimension():
     result = ncp.solve(problem)
     assert result.success and result.iterations < 60
     assert result.x[n // 8] == pytest.approx((8 - 4 * 2**0.5) / 8, abs=1e-3)
+
+
+def test_a_well_conditioned_network_needs_no_factorisation():
+    """Its LU factors would be nearly full."""
+    n, random = 20_000, np.random.default_rng(0)
+    links = sparse.coo_matrix((random.random(3 * n), random.integers(0, n, (2, 3 * n))), shape=(n, n))
+    M = sparse.diags(1 + np.ravel((links + links.T).sum(axis=1))) - links - links.T
+    result = ncp.solve(ncp.lcp(M, random.normal(size=n)))
+    assert result.success
+    assert {row["kind"] for row in result.trace} == {"start", "gradient"}

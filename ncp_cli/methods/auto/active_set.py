@@ -13,7 +13,7 @@ from ...core.scaling import positive
 from ...core.stepper import Step
 from ...core.stops import Stop
 from .base import Strategy
-from .gradient import STEPS_IN_A_ROUND, Descent
+from .gradient import Descent
 from .reduced import ReducedSystem
 
 _REFINEMENTS = 8
@@ -29,6 +29,7 @@ class Guesses:
         self._diagonal = positive(np.abs(problem.F.matrix.diagonal()))
         self._descent = descent
         self._rounds, self._idle, self._fewest, self._nearest = 0, 0, np.inf, np.inf
+        self.is_rough = False  # whether the last step was a descent that stopped short of full accuracy
         self._patience = 2 if problem.F.dense else 4
 
     def _guess(self, x: Array, F: Array) -> tuple[Array, Array]:
@@ -45,6 +46,7 @@ class Guesses:
     def step(self, x: Array, F: Array) -> tuple[Array, Array, str, Stop]:
         if self._descent is not None:
             return *self._descend(self._descent, x, F), "gradient", Stop.RUNNING
+        self.is_rough = False
         free, moved = self._guess(x, F)
         moved, moved_F = self.solve(free, moved, F if (moved == x).all() else self._F(moved))
         if not np.isfinite(moved_F).all():
@@ -72,7 +74,10 @@ class Guesses:
         changes = np.count_nonzero(self._guess(x, F)[0] != self._guess(moved, moved_F)[0])
         side = np.sqrt(len(x))
         diverged = not np.abs(moved_F).max() <= 1e6 * np.abs(F).max()  # the matrix is indefinite
-        if diverged or changes <= side / 20 or self._rounds * STEPS_IN_A_ROUND >= 4 * side:
+        before, after = self._violations(x, F).max(), self._violations(moved, moved_F).max()
+        self.is_rough = after > 1e-13 * np.abs(moved).max()
+        fast = after < 1e-2 * before and self.is_rough  # so well conditioned that no factorisation is needed
+        if diverged or (changes <= side / 50 and not fast) or self._rounds >= side / 10 + 5:
             self._descent = None
         return (x, F) if diverged else (moved, moved_F)
 
@@ -102,6 +107,10 @@ class Guesses:
 
 
 class ActiveSet(Strategy):
+    def measure(self, points: Points) -> Array:
+        """On a fine mesh a descent reaches the tolerance while x is still far off, so it does not count."""
+        return np.where(self.memory.get("rough", False), np.inf, super().measure(points))
+
     def step(self, points: Points) -> Step:
         if "runs" not in self.memory:
             self.memory["runs"] = np.array(
@@ -112,4 +121,5 @@ class ActiveSet(Strategy):
             )
         steps = [run.step(x, F) for run, x, F in zip(self.memory["runs"], points.x, points.F, strict=True)]
         x, F, kind, stop = map(np.array, zip(*steps, strict=True))
+        self.memory["rough"] = np.array([run.is_rough for run in self.memory["runs"]])
         return Step(Points(x, F, x), np.ones(len(x)), kind, stop)

@@ -1,7 +1,9 @@
-"""Accelerated projected gradients (Beck and Teboulle 2009) for a sparse symmetric linear problem.
+"""A two-level descent for a sparse symmetric linear problem, which leaves the active-set method little to do.
 
-An active-set step moves a free boundary by one cell of a mesh. These steps move it as far at a
-thousandth of the cost, and leave the active-set method only its last few.
+An active-set step moves a free boundary by one cell of a mesh. An accelerated projected-gradient step
+(Beck and Teboulle 2009) moves it as far at a thousandth of the cost, but is slow on smooth errors. Those
+are removed by a Newton step on aggregates of the free variables (a truncated coarse correction, as in
+Graeser and Kornhuber 2009).
 """
 
 from __future__ import annotations
@@ -9,27 +11,27 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Array, Matrix
-from ...core.factors import block
-from ...core.maps import Affine
+from ...core.factors import block, factorise_whole
+from ...core.maps import Affine, stored
 from ...core.matrices import diagonal_matrix
 from ...core.problem import Problem
 
-STEPS_IN_A_ROUND = 100
+_STEPS_IN_A_ROUND = 60
+_AGGREGATE = 32  # variables, on average
+_SMOOTHINGS = 15
 
 
 class Descent:
-    """Minimises x'Mx / 2 + q'x within the bounds, over the variables that are not fixed."""
+    """Minimises x'Mx / 2 + q'x within the bounds, over the variables `order`, which are not fixed."""
 
     def __init__(self, problem: Problem, order: Array, matrix: Matrix) -> None:
         self._lower, self._upper, self._order = problem.lower[order], problem.upper[order], order
-        diagonal = matrix.diagonal()
+        self._matrix, diagonal = matrix, matrix.diagonal()
         root = 1 / np.sqrt(diagonal)
         self._steps = 1 / (diagonal * (root * (abs(matrix) @ root)).max())  # by Gershgorin's bound
         iteration = diagonal_matrix(np.ones(len(order))) - diagonal_matrix(self._steps) @ matrix
-        self._iteration = iteration.astype(np.float32)  # single precision halves the memory traffic
-        self._velocity = np.zeros(len(order))
-        self._age = 0.0
-        self._oldest = 0.3 * np.sqrt(len(order))  # with more momentum, the slow modes of a mesh ring
+        self._iteration = stored(iteration, dense=False).astype(np.float32)  # half the memory traffic
+        self._aggregates = _aggregates(matrix)
 
     @staticmethod
     def if_suited(problem: Problem) -> Descent | None:
@@ -37,7 +39,7 @@ class Descent:
 
         assert isinstance(problem.F, Affine)
         moving = np.flatnonzero(~problem.fixed)
-        if problem.F.dense or len(moving) < 1000 or problem.constrained:
+        if problem.F.dense or len(moving) < 1000:
             return None
         matrix = block(problem.F.matrix, moving)
         if (matrix.diagonal() <= 0).any() or abs(matrix - matrix.T).max() > 1e-12 * matrix.diagonal().max():
@@ -49,19 +51,46 @@ class Descent:
         return None if banded else Descent(problem, moving[order], matrix)
 
     def round(self, x: Array, F: Array) -> Array:
-        """Works on the change of x, scaled to the order of 1, so that single precision is enough."""
-        base, push = x[self._order], -self._steps * F[self._order]
-        unit = np.abs(np.clip(base + push, self._lower, self._upper) - base).max()
+        point, gradient = x[self._order], F[self._order]
+        corrected = self._coarse_step(point, gradient)
+        result = x.copy()
+        result[self._order] = self._gradient_steps(corrected, gradient + self._matrix @ (corrected - point))
+        return result
+
+    def _coarse_step(self, point: Array, gradient: Array) -> Array:
+        free = (point > self._lower) & (point < self._upper)
+        if not free.any():
+            return point
+        basis = diagonal_matrix(1.0 * free) @ self._aggregates
+        coarse = basis.T.tocsr() @ (self._matrix @ basis)
+        diagonal = coarse.diagonal()
+        coarse = stored(coarse + diagonal_matrix(np.where(diagonal > 0, 1e-9 * diagonal, 1)), dense=False)
+        direction = basis @ factorise_whole(coarse)(-(basis.T @ gradient))
+        # The aggregates' edges make it rough, and so too short. Smoothed, it can go several times as far.
+        direction = (direction / max(np.abs(direction).max(), 1e-300)).astype(np.float32)
+        for _ in range(_SMOOTHINGS):
+            direction = free * (self._iteration @ direction)
+        length = -(gradient * direction).sum() / (direction * (self._matrix @ direction)).sum()
+        change = np.clip(point + length * direction, self._lower, self._upper) - point
+        slope, curvature = (gradient * change).sum(), (change * (self._matrix @ change)).sum()
+        if not slope < 0 < curvature:
+            return point
+        return np.clip(point + min(-slope / curvature, 1) * change, self._lower, self._upper)
+
+    def _gradient_steps(self, point: Array, gradient: Array) -> Array:
+        """On the change of x, scaled to the order of 1, so that single precision is enough."""
+        push = -self._steps * gradient
+        unit = np.abs(np.clip(point + push, self._lower, self._upper) - point).max()
         if not 0 < unit < np.inf:
-            return x
-        push, low, high, velocity = (
+            return point
+        push, low, high = (
             np.clip(values / unit, -1e30, 1e30).astype(np.float32)
-            for values in (push, self._lower - base, self._upper - base, self._velocity)
+            for values in (push, self._lower - point, self._upper - point)
         )
-        change, capped = np.zeros_like(push), np.isfinite(self._upper).any()
+        change, velocity, capped = np.zeros_like(push), np.zeros_like(push), np.isfinite(self._upper).any()
         push += np.float32(1e-20)  # keeps a spreading front clear of the slow subnormal numbers
-        for _ in range(STEPS_IN_A_ROUND):
-            velocity *= np.float32(self._age / (self._age + 3))
+        for age in range(_STEPS_IN_A_ROUND):
+            velocity *= np.float32(age / (age + 3))
             velocity += change
             moved = self._iteration @ velocity
             moved += push
@@ -70,9 +99,19 @@ class Descent:
                 np.minimum(moved, high, out=moved)
             np.subtract(moved, change, out=velocity)
             change = moved
-            self._age = min(self._age + 1, self._oldest)
-        self._velocity = unit * velocity.astype(float)
-        result = x.copy()
-        inside = np.clip(base + unit * change.astype(float), self._lower, self._upper)
-        result[self._order] = np.select([change <= low, change >= high], [self._lower, self._upper], inside)
-        return result
+        inside = np.clip(point + unit * change.astype(float), self._lower, self._upper)
+        return np.select([change <= low, change >= high], [self._lower, self._upper], inside)
+
+
+def _aggregates(matrix: Matrix) -> Matrix:
+    """A column for each of some scattered variables, with ones for the variables nearest to it."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    size = matrix.shape[0]
+    roots = np.sort(np.random.default_rng(0).choice(size, size // _AGGREGATE, replace=False))
+    graph = stored(abs(matrix), dense=False)
+    nearest = dijkstra(graph, indices=roots, return_predecessors=True, unweighted=True, min_only=True)[2]
+    rows = np.flatnonzero(nearest >= 0).astype(np.int32)
+    columns = np.searchsorted(roots, nearest[rows]).astype(np.int32)
+    return csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, len(roots)))

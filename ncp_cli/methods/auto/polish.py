@@ -18,6 +18,7 @@ from ...core.verdict import natural_residual, violations
 from .base import Strategy, finite_jacobian, rounding_level
 
 _LARGE = 200  # above this size a factorisation is too dear to spend on the last digits
+_HUGE = 20_000
 
 
 def snapped(problem: Problem, points: Points, tolerance: float) -> Points:
@@ -76,6 +77,8 @@ class _Model:
         matrix, right = self.system()
         moved = self.moved(matrix.solve(right))
         rows = np.flatnonzero(~(self.error(moved) <= 0.5 * self.error(self.points)))
+        if self.problem.n > _HUGE:  # damping costs several factorisations: only where Newton has no step
+            rows = rows[(moved.x == self.points.x).all(axis=1)[rows]]
         if len(rows):
             direction = np.zeros_like(right)
             direction[rows] = matrix.take(rows).solve_damped(right[rows], np.full(len(rows), 1e-13))
