@@ -4,8 +4,9 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 
-NCP = [sys.executable, "-m", "ncp_cli"]
+NCP = [str(Path(sys.executable).with_name("ncp"))]
 
 
 def measure(command):

@@ -10,7 +10,6 @@ import numpy as np
 from . import arguments, catalogue
 from .compiler.model import Recipe
 from .core.arrays import product
-from .core.callables import Callables
 from .core.maps import Affine, stored
 from .core.problem import Problem
 from .errors import InputError
@@ -94,6 +93,8 @@ def mcp(
     upper: Any = np.inf,
 ) -> Problem:
     """The problem of a function of one vector. Without `jacobian`, finite differences stand in."""
+    from .core.callables import Callables
+
     if not callable(F) or not (jacobian is None or callable(jacobian)):
         raise InputError("F and jacobian must be functions of one vector. For a matrix, use lcp.")
     lower, upper = arguments.bounds(lower, upper, arguments.whole_number(n, "n", 1))

@@ -3,11 +3,11 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import Finished
 from hypothesis import HealthCheck, settings
 
 from ncp_cli.cli.main import run
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: test workers share the cores
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -29,6 +29,8 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def cli(capsys, folder, monkeypatch):
     """Runs the command line in this process, in an empty folder, at 80 columns."""
+    from helpers import Finished
+
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setattr(os, "environ", dict(os.environ))
 

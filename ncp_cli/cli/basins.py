@@ -34,11 +34,11 @@ def basins(
 ) -> None:
     """Draw which start reaches which solution, for two variables."""
     from ..arguments import positive_number
-    from ..report import formats, plots, solution, terminal
+    from ..report import files, formats, plots, solution, terminal
     from ..solving import Solver
     from ..studies import basins as study
 
-    plots.check_plot(output, "--output")
+    files.check_plot(output, "--output")
     model = shared.open_problem(problem, shared.assignments(param, "--param"))
     solver = Solver(
         method or ("auto" if model.constrained else "nm"),

@@ -61,7 +61,7 @@ def bench(
     from ..studies.bench import DEFAULT_SET, Bench, Sampling
 
     files.check_output(output, "--output", (".json", ".csv", ".md", ".tex"))
-    plots.check_plot(profile, "--profile")
+    files.check_plot(profile, "--profile")
     sampling = Sampling(random, radius, seed)
     solvers = _solvers(
         method, Solver("auto", tol, max_iter, seed=seed), shared.assignments(option, "--option")

@@ -11,7 +11,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # imports and syntax trees make many objects and little garbage
+    gc.set_threshold(500_000)  # imports and syntax trees make many objects and little garbage
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -145,6 +146,8 @@ def run_study(study: Any, label: str, jobs: int | None, scheduler: str | None) -
     from ..report.terminal import progress, warn
     from ..studies.workers import WorkerLost, executor_for
 
+    gc.freeze()
+    gc.set_threshold(1000)  # the start is over, and a long run must not hoard garbage
     try:
         with executor_for(jobs, scheduler) as executor, progress(label, study.total) as bar:
             study.run(executor, bar.advance)

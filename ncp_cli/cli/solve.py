@@ -46,13 +46,13 @@ def solve(
     full: shared.Full = False,
 ) -> None:
     """Solve a problem."""
-    from ..report import files, formats, plots, saved_result, solution, terminal
+    from ..report import files, formats, saved_result, solution, terminal
     from ..solving import Solver
     from ..starts import read_point
 
     solver = Solver(method, tol, max_iter, time_limit, shared.assignments(option, "--option"), seed)
     files.check_output(output, "--output", (".json", ".csv"))
-    plots.check_plot(plot, "--plot")
+    files.check_plot(plot, "--plot")
     if starts is not None and not find_all:
         raise InputError("--starts is the number of starts for --all. For one starting point, write --start.")
     if sensitivity and find_all:
@@ -74,7 +74,7 @@ def solve(
 
     with shared.saving_first(
         lambda: files.save(output, as_text(output.suffix.lower())) if output else None,
-        lambda: plots.convergence(result, plot) if plot else None,
+        lambda: _plot(result, plot) if plot else None,
     ):
         if as_json:
             terminal.write(as_text(".json"))
@@ -114,6 +114,12 @@ def _run(
     with progress("starts", search.count) as bar:
         found = search.run(start, bar.advance)
     return found.first if found.first.success or not found else found[0], found
+
+
+def _plot(result: Result, path: Path) -> None:
+    from ..report.plots import convergence
+
+    convergence(result, path)
 
 
 def _check_sensitivity(problem: Problem, names: list[str]) -> None:

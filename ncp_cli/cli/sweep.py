@@ -50,7 +50,7 @@ def sweep(
 
     solver = Solver(method, tol, max_iter, time_limit, shared.assignments(option, "--option"), seed)
     files.check_output(output, "--output", (".json", ".csv"))
-    plots.check_plot(plot, "--plot")
+    files.check_plot(plot, "--plot")
     axes = {name: _values(name, text) for name, text in shared.assignments(vary, "--vary").items()}
     params = shared.assignments(param, "--param")
     for name in axes.keys() & params.keys():

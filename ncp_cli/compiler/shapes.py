@@ -6,7 +6,6 @@ argument, so nothing can cancel: `x/x` keeps its domain. No name from a file rea
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -106,12 +105,12 @@ def is_polynomial(shape: Shape) -> bool:
 
 def fold(shape: Shape, operations: dict[str, Callable[..., Any]], arguments: Sequence[Any]) -> Any:
     """Evaluate a shape as written, with NumPy's operations or with SymPy's."""
+    return _fold(shape, operations, iter(arguments))
 
-    def walk(node: Shape, leaves: Iterator[int]) -> Any:
-        if len(node) == 1:
-            return arguments[next(leaves)]
-        if node[0] == "literal":
-            return node[1]
-        return operations[node[0]](*[walk(operand, leaves) for operand in node[1:]])
 
-    return walk(shape, count())
+def _fold(node: Shape, operations: dict[str, Callable[..., Any]], leaves: Iterator[Any]) -> Any:
+    if len(node) == 1:
+        return next(leaves)
+    if node[0] == "literal":
+        return node[1]
+    return operations[node[0]](*[_fold(operand, operations, leaves) for operand in node[1:]])

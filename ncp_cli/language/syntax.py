@@ -5,39 +5,39 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Node:
     at: int
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Number(Node):
     value: float
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Name(Node):
     name: str
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class String(Node):
     text: str
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Subscript(Node):
     name: str
     indices: list[Node]
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Call(Node):
     name: str
     arguments: list[Node]
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Reduction(Node):
     """`sum(body for ...)`, and likewise prod, min and max."""
 
@@ -46,59 +46,59 @@ class Reduction(Node):
     loop: Loop
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Sum(Node):
     terms: list[tuple[float, Node]]  # each with its sign
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Product(Node):
     first: Node
     rest: list[tuple[str, Node]]  # each with one of * / @ %
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Power(Node):
     base: Node
     exponent: Node
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Comparison(Node):
     operands: list[Node]
     operators: list[str]  # <, <=, ==, !=, >=, >, in
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Logic(Node):
     operator: str  # and, or, not
     operands: list[Node]
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Conditional(Node):
     condition: Node
     then: Node
     otherwise: Node
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class ListOf(Node):
     items: list[Node]
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class SetOf(Node):
     items: list[Node]
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Range(Node):
     first: Node
     last: Node
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Binding(Node):
     """`index in members`; a declaration may leave the index unnamed."""
 
@@ -109,13 +109,13 @@ class Binding(Node):
 Loop = list[Node]  # bindings, and the conditions that filter them
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Header(Node):
     key: str
     text: str
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Definition(Node):
     keyword: str  # set, param, let
     name: str
@@ -123,21 +123,21 @@ class Definition(Node):
     value: Node
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Variable(Node):
     name: str
     loop: Loop
     attributes: dict[str, Node] = field(default_factory=dict)  # lower, upper, start
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Fix(Node):
     target: Node
     value: Node
     loop: Loop
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Relation(Node):
     """`left`, or `left operator right` with one of >=, <=, =."""
 
@@ -146,14 +146,14 @@ class Relation(Node):
     right: Node | None = None
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Pair(Node):
     first: Relation
     second: Relation
     loop: Loop
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Numbered(Node):
     """`F3 = ...` of the short form; `F = ...` has no number."""
 
@@ -161,32 +161,32 @@ class Numbered(Node):
     value: Node
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Equation(Node):
     relation: Relation
     loop: Loop
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Objective(Node):
     sign: float  # -1 to maximise
     value: Node
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Constraint(Node):
     name: str | None
     relation: Relation
     loop: Loop
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Point(Node):
     keyword: str  # start, solution
     values: list[Node]
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False, repr=False)
 class Model:
     statements: list[Node]
     names: dict[str, int]  # every name that a formula uses, with its first place

@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import BinaryIO
 
@@ -30,6 +31,23 @@ def check_output(path: Path | None, option: str, endings: Sequence[str]) -> None
         raise InputError(
             f"{option} {path} cannot be written: {error.strerror}. Choose another place."
         ) from None
+
+
+def check_plot(path: Path | None, option: str) -> None:
+    check_output(path, option, (".png", ".svg", ".pdf"))
+    try:
+        missing = path is not None and find_spec("matplotlib") is None
+    except (ImportError, ValueError):
+        missing = True
+    if missing:
+        raise missing_matplotlib(option)
+
+
+def missing_matplotlib(what: str) -> InputError:
+    return InputError(
+        f"{what} needs matplotlib. Run: pip install matplotlib (or, in the folder of ncp: "
+        'pip install ".[plot]")'
+    )
 
 
 def _draft(target: Path) -> Path:

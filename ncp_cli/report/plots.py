@@ -5,15 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib.util import find_spec
 from itertools import cycle, groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
-from .files import check_output, save
+from .files import missing_matplotlib, save
 
 if TYPE_CHECKING:
     from ..core.arrays import Array
@@ -25,30 +23,13 @@ _STYLES = ("-", "--", "-.", ":")
 MOST_CURVES = 8
 
 
-def check_plot(path: Path | None, option: str) -> None:
-    check_output(path, option, (".png", ".svg", ".pdf"))
-    try:
-        missing = path is not None and find_spec("matplotlib") is None
-    except (ImportError, ValueError):
-        missing = True
-    if missing:
-        raise _missing(option)
-
-
-def _missing(what: str) -> InputError:
-    return InputError(
-        f"{what} needs matplotlib. Run: pip install matplotlib (or, in the folder of ncp: "
-        'pip install ".[plot]")'
-    )
-
-
 @contextmanager
 def _figure(path: Path, size: tuple[float, float] = (7, 4.5)) -> Iterator[Any]:
     try:
         from matplotlib import rc_context
         from matplotlib.figure import Figure
     except ImportError:
-        raise _missing("A plot") from None
+        raise missing_matplotlib("A plot") from None
     with (
         rc_context({"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}),
         warnings.catch_warnings(),

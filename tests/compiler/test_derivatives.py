@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from helpers import differences, jacobian, values
@@ -122,3 +124,15 @@ def test_symbolic_work_does_not_grow_with_the_rows():
         return kernel.cache_info().currsize
 
     assert shapes_after(2) == shapes_after(300)
+
+
+def test_evaluation_leaves_no_arrays_for_the_garbage_collector():
+    problem = ncp.load("nash5")
+    ncp.solve(problem)
+    gc.collect()
+    gc.disable()
+    try:
+        values(problem, np.ones(5)), jacobian(problem, np.ones(5))
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
