@@ -63,7 +63,7 @@ def _asymptotes(problem: Problem, points: Points, suspects: Array, tolerance: fl
 
 def _saturated(problem: Problem, points: Points, suspects: Array, tolerance: float) -> Array:
     """F is exactly 0 and flat, as exp(-x) is by underflow. Judge it where it begins, nearer the origin."""
-    flat = suspects & (_reach(problem, points.x)[0] <= 1e-13)
+    flat = suspects & (_reach(problem, points.x)[1] <= 1e-13)
     low, high = np.zeros(len(points)), np.ones(len(points))
 
     def scaled(factor: Array) -> Points:
@@ -76,7 +76,7 @@ def _saturated(problem: Problem, points: Points, suspects: Array, tolerance: flo
         still_zero = ~(flat & (scaled(middle).F != 0)).any(axis=1)
         low, high = np.where(still_zero, low, middle), np.where(still_zero, middle, high)
     edge = scaled(low * (1 - 1e-6))
-    return flat & (1e4 * np.abs(edge.F) > _reach(problem, edge.x)[0])
+    return flat & (1e4 * np.maximum(np.abs(edge.F), np.abs(scaled(low).F)) > _reach(problem, edge.x)[0])
 
 
 def _inconsistent(problem: Problem, points: Points, suspects: Array, tolerance: float) -> Array:

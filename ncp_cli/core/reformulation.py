@@ -27,17 +27,6 @@ def _hypot(a: Array, b: Array) -> Array:
     return np.hypot(a, b, out=root, where=extreme) if extreme.any() else root
 
 
-class Minimum:
-    """min(a, b). A tie counts for a, the variable."""
-
-    def value(self, a: Array, b: Array) -> Array:
-        return np.minimum(a, b)
-
-    def slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
-        first = (a <= b).astype(float)
-        return first, 1 - first
-
-
 class Smooth:
     """2ab - min(0, a + b)^2, of Evtushenko and Purtov."""
 

@@ -16,7 +16,7 @@ from ...core.stops import Stop
 from ...core.verdict import is_solution, natural_residual
 from .infeasibility import conflict
 from .origins import Start, origins
-from .polish import Polish
+from .polish import Options, Polish
 
 _NEAR = 1e-4  # a residual from which polishing may finish what an attempt could not
 _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE)
@@ -56,7 +56,7 @@ class Campaign:
                     else:
                         self._try(attempt, rows)
                 if len(rows := self._unfinished()):
-                    self._polish(rows, outcome.x[rows])
+                    self._polish(rows, outcome.x[rows], follow_drift=True)
             except KeyboardInterrupt:
                 outcome.stop[~outcome.solved] = Stop.INTERRUPTED
             return self._conclude()
@@ -86,10 +86,10 @@ class Campaign:
             self._polish(rows[near], found.x[near])
             self._restore_scale(rows[near & self._outcome.solved[rows]])
 
-    def _polish(self, rows: Array, x: Array) -> None:
+    def _polish(self, rows: Array, x: Array, follow_drift: bool = False) -> None:
         # A start that came as a solution is left alone unless it is noticeably off.
         negligible = np.where(self._outcome.iterations[rows] == 0, 2e-10, 1e-12)
-        found = self._drive(Attempt("polish", Polish, negligible, 80), rows, x)
+        found = self._drive(Attempt("polish", Polish, Options(negligible, follow_drift), 80), rows, x)
         if not found.solved.all():  # a limit may have cut the polishing short
             found.stop[is_solution(self._problem, self._problem.at(found.x), self._settings.tolerance)] = (
                 Stop.SOLVED

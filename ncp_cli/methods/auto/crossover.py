@@ -17,6 +17,7 @@ from .active_set import Guesses
 
 _LARGE = 100
 _STEPS = 4
+_NONE = 2  # a guess is -1 for the lower bound, 1 for the upper and 0 for neither
 
 
 class Crossover(InteriorPoint):
@@ -27,16 +28,11 @@ class Crossover(InteriorPoint):
             return step
         closing = self.memory["gaps"] / gaps < self.memory["multipliers"] / multipliers
         guess = np.select([closing[:, 0] | problem.fixed, closing[:, 1]], [-1, 1], 0)
-        changes = (guess != self.memory.get("guess", 2)).sum(axis=1)
+        settled = (guess != self.memory.get("guess", _NONE)).sum(axis=1) <= problem.n / 1000
         cheap = problem.F.dense & ((guess == 0).sum(axis=1) < problem.n / 3)
-        rows = np.flatnonzero(
-            (changes > 0) & (cheap | (changes <= problem.n / 1000))
-            | (changes == 0) & ~self.memory.get("tried", np.True_)
-        )
-        self.memory["guess"], self.memory["tried"] = (
-            guess,
-            np.isin(np.arange(len(guess)), rows) | (changes == 0),
-        )
+        tried = self.memory.setdefault("tried", np.full_like(guess, _NONE))
+        rows = np.flatnonzero((settled | cheap) & (guess != tried).any(axis=1))
+        self.memory["guess"], tried[rows] = guess, guess[rows]
         if len(rows):
             step.extrapolated = step.points.copy()
             for row in rows:

@@ -6,6 +6,8 @@ the rest of that geometric series is added at once. A step depends on nothing bu
 polished point takes no step when it is solved again.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...core.arrays import Array, finite, largest
@@ -47,8 +49,8 @@ def snapped(problem: Problem, points: Points, tolerance: float) -> Points:
 class _Model:
     """The linearisation at a batch of points, with each row of F' brought to norm 1."""
 
-    def __init__(self, problem: Problem, points: Points) -> None:
-        self.problem, self.points = problem, points
+    def __init__(self, problem: Problem, points: Points, farthest: float) -> None:
+        self.problem, self.points, self._farthest = problem, points, farthest
         self.jacobian, norms = finite_jacobian(problem, points.x)
         self.norms = positive(norms)
         self.noise = rounding_level(self.jacobian, points.x) if problem.n <= _LARGE else np.zeros_like(norms)
@@ -70,7 +72,7 @@ class _Model:
     def moved(self, direction: Array) -> Points:
         """Never far: near a continuum of solutions, a nearly singular system may point anywhere."""
         x = self.points.x
-        usable = largest(direction / (1 + np.abs(x))) <= 0.5
+        usable = largest(direction / (1 + np.abs(x))) <= self._farthest
         return self.problem.at(self.problem.project(x + np.where(usable[:, None], direction, 0)))
 
     def newton(self) -> Points:
@@ -93,14 +95,17 @@ class _Model:
         return rows
 
 
-class Polish(Strategy):
-    """Looks one step ahead, and passes the driver's test only when that step is not worth taking.
+@dataclass(frozen=True)
+class Options:
+    negligible: Array  # for each start, the relative size of a step that is not worth taking
+    follow_drift: bool = False  # go on where steps do not shrink: F may only be fading toward a far root
 
-    Its options are, for each start, the relative size of a step that is negligible.
-    """
+
+class Polish(Strategy):
+    """Looks one step ahead, and passes the driver's test only when that step is not worth taking."""
 
     def begin(self, starts: Array) -> Points:
-        self.memory["negligible"] = self.options
+        self.memory["negligible"] = self.options.negligible
         return self._look_ahead(self.problem.at(self.problem.project(starts)))
 
     def measure(self, points: Points) -> Array:
@@ -121,17 +126,20 @@ class Polish(Strategy):
         x = self.memory["x"]
         return Step(self._look_ahead(Points(x, self.memory["F"], x)), np.ones(len(x)), kind, stop)
 
+    def _model(self, points: Points) -> _Model:
+        return _Model(self.problem, points, 1.5 if self.options.follow_drift else 0.5)
+
     def _look_ahead(self, points: Points) -> Points:
         problem, tolerance = self.problem, self.settings.tolerance
         points = snapped(problem, points, tolerance)
         self.memory |= {"x": points.x.copy(), "F": points.F.copy()}
         self.memory |= {key: np.zeros(len(points), bool) for key in ("pending", "extrapolated")}
-        model, residual = _Model(problem, points), natural_residual(problem, points)
+        model, residual = self._model(points), natural_residual(problem, points)
         enough = 1e-12 * (1 + largest(points.x)) * (problem.n > _LARGE)
         rows = np.flatnonzero((residual > tolerance) | ((model.error(points) > enough) & (tolerance <= 1e-8)))
         if len(rows):
             self._propose(
-                model if len(rows) == len(points) else _Model(problem, points[rows]), rows, residual[rows]
+                model if len(rows) == len(points) else self._model(points[rows]), rows, residual[rows]
             )
         return points
 
@@ -139,17 +147,17 @@ class Polish(Strategy):
         problem, origin, tolerance = self.problem, model.points, self.settings.tolerance
         before, best = model.error(origin), model.newton()
         slow = np.flatnonzero(model.error(best) > 1e-2 * before) if not problem.linear else np.empty(0, int)
-        drifting = np.zeros(len(rows), bool)  # steps that do not shrink lead to infinity
+        drifting = np.zeros(len(rows), bool)  # steps that do not shrink mostly lead to infinity
         if len(slow):
             first, direction = best.x - origin.x, np.zeros_like(origin.x)
-            second = _Model(problem, best[slow]).newton().x - best.x[slow]
+            second = self._model(best[slow]).newton().x - best.x[slow]
             drifting[slow] = largest(second) >= 0.99 * largest(first[slow])
             ratio = second / first[slow]
             direction[slow] = first[slow] + second / np.where((ratio > 0.25) & (ratio < 0.97), 1 - ratio, 1)
             self.memory["extrapolated"][rows[model.improve(best, model.moved(direction), slow)]] = True
         after = natural_residual(problem, best)
         sizeable = largest((best.x - origin.x) / (1 + np.abs(origin.x))) > self.memory["negligible"][rows]
-        nearer = sizeable & ~drifting & (model.error(best) < 0.9 * before)
+        nearer = sizeable & (~drifting | self.options.follow_drift) & (model.error(best) < 0.9 * before)
         taken = np.where(
             residual > tolerance, nearer | (after < 0.9 * residual), nearer & (after <= tolerance)
         )
