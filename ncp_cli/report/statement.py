@@ -1,15 +1,15 @@
 """A problem as it was understood: each pair with its bounds, its function and that function's derivatives."""
 
+from textwrap import fill
 from typing import Any
 
-from rich.table import Table
 from rich.text import Text
 
 from ..compiler.formulas import Formulas
 from ..core.problem import Problem
 from ..errors import printable
 from .solution import ROWS, heading
-from .terminal import number, point
+from .terminal import console, number, point
 
 _OF_A_FAMILY = 3
 
@@ -23,18 +23,14 @@ def _bounded(name: str, lower: float, upper: float) -> str:
     return f"{name} <= {high}" if low == "-inf" else f"{low} <= {name} <= {high}"
 
 
-def _block(title: str, functions: list[tuple[str, str, list[tuple[str, str]]]]) -> Table:
-    """A grid, so that a long formula wraps under its own beginning."""
-    lines = Table.grid(padding=(0, 1))
-    lines.add_column(overflow="fold", max_width=40)
-    lines.add_column(overflow="fold")
+def _block(title: str, functions: list[tuple[str, str, list[tuple[str, str]]]]) -> Text:
+    block, width = Text.assemble((printable(title), "bold")), console().width
     for name, formula, slopes in functions:
         for left, right in [(name, formula), *((f"d{name}/d{by}", slope) for by, slope in slopes)]:
-            lines.add_row(Text(f"  {printable(left)} ="), Text(printable(right)))
-    block = Table.grid()
-    block.add_column(overflow="fold")
-    block.add_row(Text(printable(title), "bold"))
-    block.add_row(lines)
+            line = printable(f"{left} = {right}")
+            block += "\n" + fill(
+                line, width, initial_indent="  ", subsequent_indent="      ", break_on_hyphens=False
+            )
     return block
 
 
