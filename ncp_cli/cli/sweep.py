@@ -63,14 +63,14 @@ def sweep(
     code = shared.run_study(study, "points", jobs, scheduler)
     points = study.points
     names, values = sweeps.by_name(points)
-    shown = sweeps.chosen(
-        names, [name for name in show or [] if any(n.partition("[")[0] == name or n == name for n in names)]
-    )
+    shown = sweeps.chosen(names, [name for name in show or [] if sweeps.matching(names, name)])
 
     def as_text(ending: str) -> str:
         if ending == ".csv":
-            return sweeps.table_text(list(axes), points)
-        return formats.as_json(sweeps.document(model.name, solver.method.name, points, complete=not code))
+            return sweeps.table_text(list(axes), points, names, values)
+        return formats.as_json(
+            sweeps.document(model.name, solver.method.name, points, names, values, complete=not code)
+        )
 
     with shared.saving_first(
         lambda: files.save(output, as_text(output.suffix.lower())) if output and points else None,
@@ -85,7 +85,7 @@ def sweep(
         elif points:
             terminal.show(
                 solution.heading(model, solver.method.name),
-                *sweeps.on_screen(list(axes), points, shown, full),
+                *sweeps.on_screen(list(axes), points, names, values, shown, full),
             )
     raise typer.Exit(code or (0 if all(point.success for point in points) else shared.NOT_SOLVED))
 
@@ -109,6 +109,5 @@ def _values(name: str, text: str) -> list[float]:
         raise InputError(
             f"--vary {name}: the third number is the count of points, from 1 to {MOST_POINTS:,}, not a step."
         )
-    return [
-        float(f"{value:.15g}") for value in np.linspace(first, last, int(count))
-    ]  # 0.3, not 0.30000000000000004
+    # Rounded, to give 0.3 and not 0.30000000000000004.
+    return [float(f"{value:.15g}") for value in np.linspace(first, last, int(count))]

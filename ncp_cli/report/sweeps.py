@@ -29,19 +29,25 @@ def by_name(points: Sequence[SweepPoint]) -> tuple[list[str], Array]:
     return list(positions), values
 
 
+def matching(names: Sequence[str], name: str) -> list[int]:
+    """The positions of one variable, or of a family's members."""
+    return [i for i, known in enumerate(names) if known == name or known.startswith(f"{name}[")]
+
+
 def chosen(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     """The positions of these variables or families; of all, without any."""
     positions = []
     for name in wanted:
-        found = [i for i, known in enumerate(names) if known == name or known.startswith(f"{name}[")]
+        found = matching(names, name)
         if not found:
             raise InputError(f"--show: there is no variable {quoted(name)}.{suggestion(name, names)}")
         positions += found
     return positions or list(range(len(names)))
 
 
-def document(name: str, method: str, points: Sequence[SweepPoint], complete: bool) -> dict[str, Any]:
-    names, values = by_name(points)
+def document(
+    name: str, method: str, points: Sequence[SweepPoint], names: list[str], values: Array, complete: bool
+) -> dict[str, Any]:
     rows = [
         {
             "parameters": point.parameters,
@@ -65,8 +71,9 @@ def document(name: str, method: str, points: Sequence[SweepPoint], complete: boo
     }
 
 
-def table_text(parameters: Sequence[str], points: Sequence[SweepPoint]) -> str:
-    names, values = by_name(points)
+def table_text(
+    parameters: Sequence[str], points: Sequence[SweepPoint], names: list[str], values: Array
+) -> str:
     fields = ["status", "iterations", "residual"] + ["objective"] * any(
         p.objective is not None for p in points
     )
@@ -79,9 +86,13 @@ def table_text(parameters: Sequence[str], points: Sequence[SweepPoint]) -> str:
 
 
 def on_screen(
-    parameters: Sequence[str], points: Sequence[SweepPoint], shown: list[int], full: bool
+    parameters: Sequence[str],
+    points: Sequence[SweepPoint],
+    names: list[str],
+    values: Array,
+    shown: list[int],
+    full: bool,
 ) -> list[Any]:
-    names, values = by_name(points)
     picked = (
         range(len(points))
         if full or len(points) <= _ROWS
@@ -110,11 +121,10 @@ def on_screen(
         room -= max(map(len, [names[position], *cells])) + 2
         if room < -2 and count:
             break
-        columns, rows, count = (
-            [*columns, names[position]],
-            [[*row, cell] for row, cell in zip(rows, cells, strict=True)],
-            count + 1,
-        )
+        columns.append(names[position])
+        for row, cell in zip(rows, cells, strict=True):
+            row.append(cell)
+        count += 1
     failed = [point for point in points if not point.success]
     notes = [f"Solved {len(points) - len(failed):,} of {counted(len(points), 'point')}."]
     if len(picked) < len(points):
