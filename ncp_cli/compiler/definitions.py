@@ -1,6 +1,7 @@
 """`set`, `param` and `let`, and values given for params from outside."""
 
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,12 @@ from . import functions
 from .arithmetic import Tensor, check_alike, flat
 from .evaluator import Evaluator
 from .forms import Form
-from .loops import mentions
+from .labelled import by_labels, has_labels
+from .loops import mentions, walk
 from .scope import Symbol
 from .sets import Labels, Space
+
+_OF_ARRAYS = ("len", "diag", "transpose", "'", *functions.REDUCTIONS)
 
 
 def fitted(evaluator: Evaluator, value: Any, space: Space, name: str, at: int) -> Any:
@@ -95,11 +99,34 @@ def _evaluate(evaluator: Evaluator, node: s.Definition) -> tuple[Space, Any]:
             )
         axes = tuple(axis.labels for axis in space.axes) or None
         try:
-            return _shaped(evaluator, node, space, functions.load(evaluator, value, Request(node.name, axes)))
+            loaded = functions.load(evaluator, value, Request(node.name, axes))
+            if not node.loop and _is_one_number(evaluator, node.name, loaded):
+                loaded = float(loaded.data[0])
+            return _shaped(evaluator, node, space, loaded)
         except Fault as fault:
             raise fault.placed(value.at) from None
     space, domain = evaluator.loops.declare(node.loop)
     return _shaped(evaluator, node, space, evaluator.value(value, domain))
+
+
+def _is_one_number(evaluator: Evaluator, name: str, loaded: Any) -> bool:
+    """MATLAB stores a scalar as a 1 x 1 matrix. It stays an array only if the file uses it as one."""
+    if not isinstance(loaded, Tensor) or loaded.space.size != 1 or not loaded.space.axes[0].is_range:
+        return False
+    for node in walk(evaluator.scope.statements):
+        operands: list[s.Node] = []
+        if isinstance(node, s.Subscript) and node.name == name:
+            return False
+        if isinstance(node, s.Call) and node.name.lower() in _OF_ARRAYS and len(node.arguments) == 1:
+            operands = node.arguments
+        elif isinstance(node, s.Product) and any(operator == "@" for operator, _ in node.rest):
+            factors = [("", node.first), *node.rest, ("", node.first)]
+            operands = [
+                factor for (before, factor), (after, _) in pairwise(factors) if "@" in (before, after)
+            ]
+        if any(isinstance(operand, s.Name) and operand.name == name for operand in operands):
+            return False
+    return True
 
 
 def _shaped(evaluator: Evaluator, node: s.Definition, space: Space, value: Any) -> tuple[Space, Any]:
@@ -126,6 +153,10 @@ def _given(evaluator: Evaluator, node: s.Definition, given: Any) -> tuple[Space,
             raise scope.source.error(min(fault.at or 0, len(given)), fault.message) from None
         finally:
             scope.source = own
+    space = evaluator.loops.product(node.loop) or evaluator.loops.declare(node.loop)[0]
+    if is_labelled := has_labels(given):
+        space, given = by_labels(node.name, given, space)
+        scope.labels.update(label for axis in space.axes for label in axis.by_text)
     try:
         sparse = hasattr(given, "tocsr")
         if np.iscomplexobj(given):
@@ -135,6 +166,9 @@ def _given(evaluator: Evaluator, node: s.Definition, given: Any) -> tuple[Space,
         raise InputError(f"Cannot use {place}: it is not a real number or an array of them.") from None
     if np.isnan(values.data if sparse else values).any():
         raise InputError(f"Cannot use {place}: it holds NaN.")
+    if is_labelled:
+        if values.ndim != 1:
+            raise InputError(f"Cannot use {place}: each label needs one number.")
+        return space, values
     value = Tensor(Space.of_shape(*values.shape), values if sparse else values.ravel())
-    space = evaluator.loops.product(node.loop) or evaluator.loops.declare(node.loop)[0]
     return _shaped(evaluator, node, space, value if values.shape else float(values))

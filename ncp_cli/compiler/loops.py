@@ -20,17 +20,21 @@ if TYPE_CHECKING:
     from .evaluator import Evaluator
 
 
-def mentions(tree: Any) -> Iterator[str]:
-    """Every name that a piece of the syntax tree uses."""
+def walk(tree: Any) -> Iterator[s.Node]:
+    """Every node of a piece of the syntax tree."""
     pending = [tree]
     while pending:
         node = pending.pop()
-        if isinstance(node, s.Name | s.Subscript):
-            yield node.name
         if isinstance(node, s.Node):
+            yield node
             pending += [getattr(node, field.name) for field in fields(node)]
         elif isinstance(node, list | tuple):
             pending += node
+
+
+def mentions(tree: Any) -> Iterator[str]:
+    """Every name that a piece of the syntax tree uses."""
+    return (node.name for node in walk(tree) if isinstance(node, s.Name | s.Subscript))
 
 
 class Loops:

@@ -10,6 +10,7 @@ from ..errors import quoted, suggestion
 from ..language import limits
 from ..language.requests import Data, Request
 from ..language.source import Fault, Source
+from ..language.syntax import Node
 from .graph import Graph
 from .sets import Members, Space
 
@@ -32,6 +33,7 @@ class Scope:
     def __init__(self, source: Source, files: dict[tuple[str, Request], Data]) -> None:
         self.source = source
         self.files = files
+        self.statements: list[Node] = []
         self.symbols: dict[str, Symbol] = {}
         self.sets: dict[str, Members] = {}
         self.labels: set[str] = set()

@@ -25,6 +25,7 @@ _RESPELT = str.maketrans("−–dD", "--ee")
 class Row:
     line: int
     cells: list[str]
+    begins_quoted: bool = False
 
 
 def looks_numeric(cell: str) -> bool:
@@ -38,7 +39,8 @@ class Grid:
         self.name = name
         self.delimiter = delimiter
         self.origins: list[int] = []  # where each column stood, if they have been rearranged
-        self.rows = [row for row in (Row(n, self._split(n, text)) for n, text in lines) if any(row.cells)]
+        rows = (Row(n, self._split(n, text), text.lstrip().startswith('"')) for n, text in lines)
+        self.rows = [row for row in rows if any(row.cells)]
         if not self.rows:
             raise Fault(f"{name} holds no data. Add the numbers.")
         self.margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in self.rows)
@@ -138,7 +140,7 @@ def read_grids(text: str, name: str) -> list[Grid]:
                 return [Grid(name, lines, " " if tabs_align else delimiter)]
     with_commas = [word for _, line in lines if "," in line for word in line.split() if "," in word]
     numeric = [word for word in with_commas if _COMMA_NUMBER.fullmatch(word)]
-    if lines and re.fullmatch(r"[^\W\d]\w*(,\w+)+", lines[0][1].strip()):  # a header such as "year,price"
+    if lines and re.fullmatch(r"([^\W\d]\w*)?(,\w+)+", lines[0][1].strip()):  # "year,price" or ",0"
         return [Grid(name, lines, ",")]
     if not any("," in line for line in sample) and not numeric:
         return [Grid(name, lines, " ")]

@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InputError, quoted, suggestion
 from . import limits
 from .decoding import read_text
+from .matrix_market import read_matrix_market
 from .requests import Data, Request
 from .source import Fault
 from .tables import read_table
@@ -20,7 +21,7 @@ from .tables import read_table
 def read_data(folder: Path, name: str, request: Request) -> Data:
     path = folder / name.replace("\\", "/")
     _check_exists(path, name)
-    reader = _READERS.get(path.suffix.lower())
+    reader = _READERS.get("".join(path.suffixes[-2:]).lower()) or _READERS.get(path.suffix.lower())
     if reader is None:
         try:
             return read_table(read_text(path, limits.TABLE_BYTES), name, request)
@@ -87,10 +88,7 @@ def _npz(path: Path, key: str | None) -> Any:
 
 
 def _matrix_market(path: Path, key: str | None) -> Any:
-    from scipy.io import mminfo, mmread
-
-    _check_size(path, mminfo(path)[2])
-    return mmread(path)
+    return read_matrix_market(path)
 
 
 def _matlab(path: Path, key: str | None) -> Any:
@@ -106,7 +104,7 @@ def _matlab(path: Path, key: str | None) -> Any:
 _READERS: dict[str, Callable[[Path, str | None], Any]] = {
     ".npy": _npy,
     ".npz": _npz,
-    ".mtx": _matrix_market,
+    **dict.fromkeys((".mtx", ".mtx.gz", ".mtx.bz2"), _matrix_market),
     ".mat": _matlab,
 }
 

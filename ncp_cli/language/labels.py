@@ -23,6 +23,7 @@ class Finder:
     def find(self, cell: str) -> int | None:
         if isinstance(self.labels, range):
             key = _key(cell)
+            key = re.sub(r"^[a-z]{1,4}_?(?=[0-9]{4}$)", "", key)  # R writes the year 2020 as X2020
             number = int(key) if re.fullmatch(r"-?[0-9]{1,18}", key) else None
             return self.labels.index(number) if number is not None and number in self.labels else None
         return self._exact[cell] if cell in self._exact else self._loose.get(_key(cell))

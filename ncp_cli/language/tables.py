@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import counted, quoted, suggestion
-from . import limits
+from . import limits, row_numbers
 from .cells import Grid, Row, looks_numeric, read_grids
+from .label_columns import heads_are_labels, holds_labels
 from .labels import Finder
 from .requests import Data, Labels, Request
 from .source import Fault
@@ -44,6 +45,7 @@ class _Table:
     def __init__(self, grid: Grid, request: Request) -> None:
         self.grid, self.request = grid, request
         self.finders = [Finder(labels) for labels in request.axes or ()]
+        self._rows_are_labelled = False  # by a column of numbers that the header gives no name to
         first = next((i for i, row in enumerate(grid.rows) if not self._is_heading(row)), None)
         if first is not None and grid.delimiter == " " and self._is_title_above_header(grid.rows[first:][:2]):
             first = next(
@@ -51,6 +53,9 @@ class _Table:
             )
         if first is None:
             raise Fault(f"{grid.name} holds no numbers. Check the file and its delimiter.")
+        shape = tuple(len(finder.labels) for finder in self.finders)
+        self._numbered_columns = first == 0 and row_numbers.is_default_header(grid.rows, grid, shape)
+        first += self._numbered_columns
         self.header = grid.rows[first - 1] if first else None
         self.body = grid.rows[first:]
         self.width = max(len(row.cells) for row in self.body)
@@ -108,7 +113,35 @@ class _Table:
                 row.cells = [cells[c] for c in order]
             self.grid.origins, self.width = order, len(order)
 
+    def _drop_row_numbers(self) -> None:
+        if self.header is None or not row_numbers.has_row_numbers(self.header, self.body, self.width):
+            return
+        wide = len(self.finders[1].labels) if len(self.finders) == 2 and self.request.key is None else None
+        if row_numbers.are_labels(self.body, self.finders, wide):
+            self._rows_are_labelled = True
+            return
+        for row in [self.header] * (len(self.header.cells) == self.width) + self.body:
+            del row.cells[0]
+        self.width -= 1
+        self.grid.margin += 1
+
+    def _drop_default_header(self) -> None:
+        """Its numbers are no labels, unless a column is asked for by one."""
+        if self._numbered_columns and self.request.key is None:
+            self.header = None
+
+    def _label_column(self, data: int | None = None) -> int | None:
+        """The column, other than that of the data, that is meant to hold the first set's labels."""
+        heads = self._heads(self.width) or [""] * self.width
+        for column, head in enumerate(heads):
+            cells = [row.cells[column] if column < len(row.cells) else "" for row in self.body]
+            if column != data and holds_labels(head, cells, self.finders[0], column == 0):
+                return column
+        return None
+
     def read(self) -> Data:
+        self._drop_row_numbers()
+        self._drop_default_header()
         self._put_labels_first()
         if self.request.key is not None:
             return self._named_column(self.request.key)
@@ -117,7 +150,15 @@ class _Table:
     def _declared(self) -> Data:
         shape = tuple(len(finder.labels) for finder in self.finders)
         found = (len(self.body), self.width)
-        if len(shape) <= 2 and not self._has_labels(0):
+        if (
+            self._rows_are_labelled
+            and self.width == len(shape) + 1
+            and (len(shape) == 1 or found[0] > shape[0])
+        ):
+            return self._long(self.width - 1)
+        if len(shape) <= 2 and not (
+            self._has_labels(0) or self._rows_are_labelled or self._has_year_column()
+        ):
             if found == shape or (len(shape) == 1 and found == (1, *shape)):
                 return self._plain_with_header()
             if found == (*shape, 1):
@@ -128,7 +169,9 @@ class _Table:
         if len(shape) == 2 and (wide := self._wide(shape)):
             return wide
         if self.width == len(shape) + 1 and (
-            self._has_labels(0) or self.finders[0].matches(self.body[0].cells[:1])
+            self._has_labels(0)
+            or self.finders[0].matches(self.body[0].cells[:1])
+            or self._label_column() == 0
         ):
             return self._long(self.width - 1)
         self._check_widths()
@@ -137,6 +180,13 @@ class _Table:
             f"{self.grid.name} has {counted(found[0], 'row')} and {counted(found[1], 'column')} of data, "
             f"but {self.request.parameter} has the shape {' x '.join(map(str, shape))}.{remedy}"
         )
+
+    def _has_year_column(self) -> bool:
+        """Whether a table that has the declared shape begins with a column of numeric labels after all."""
+        heads = self._heads(self.width)
+        if len(self.finders) != 2 or heads is None or self.finders[1].matches(heads[:1]):
+            return False
+        return holds_labels(heads[0], [row.cells[0] for row in self.body], self.finders[0], is_first=False)
 
     def _undeclared(self) -> Data:
         if not self.body[0].cells[0] and len(self.body) > 1 and self.header is None:
@@ -176,12 +226,19 @@ class _Table:
         column = position + self.width - len(heads)
         if not self.finders and self._has_labels(0):
             self._own_labels(1)
-        labelled = self.finders and self.finders[0].matches([row.cells[0] for row in self.body]) == len(
-            self.body
-        )
-        if column >= len(self.finders) > 0 and (labelled or self._has_labels(0) or len(self.finders) > 1):
+        labelled = self._rows_are_labelled or self._has_labels(0) or len(self.finders) > 1
+        if len(self.finders) == 1 and not labelled and (labels := self._label_column(column)) is not None:
+            return self._two_columns(labels, column)
+        if column >= len(self.finders) > 0 and labelled:
             return self._long(column)
         return Data(self._plain(column, column + 1).ravel())
+
+    def _two_columns(self, labels: int, data: int) -> Data:
+        for row in self.body:
+            row.cells = [row.cells[column] if column < len(row.cells) else "" for column in (labels, data)]
+        origins = self.grid.origins or range(self.width)
+        self.grid.origins = [origins[labels], origins[data]]
+        return self._long(1)
 
     def _heads(self, count: int) -> list[str] | None:
         """The header's last `count` cells, if it has these and at most a corner more."""
@@ -227,7 +284,7 @@ class _Table:
     def _plain_with_header(self) -> Data:
         values, heads = self._plain(), self._heads(self.width)
         finder = self.finders[-1]
-        if self.header and heads and (finder.matches(heads) or looks_numeric(heads[0])):
+        if self.header and heads and heads_are_labels(heads, finder):
             values[:, self._columns(self.header, heads, finder)] = values.copy()
         return Data(values.reshape([len(finder.labels) for finder in self.finders]))
 
@@ -237,7 +294,7 @@ class _Table:
         corner = len(top) < self.width or not top[0] or rows.find(top[0]) is None
         numeric_heads = (
             max(finder.matches(top[1 - self.width :]) for finder in self.finders) >= self.width - 1
-        )
+        ) or (self.header is None and (len(self.body) - 1, self.width - 1) == shape)
         if (
             corner
             and numeric_heads
@@ -249,9 +306,10 @@ class _Table:
         if heads and rows.matches(heads) > columns.matches(heads):
             self.finders = [columns, rows]
             return Data(self._labelled(heads).values.T)
-        if heads and columns.matches(heads):
+        fits = self.width == shape[1] + 1 and len(self.body) == shape[0] and not self._has_labels(1)
+        if heads and (columns.matches(heads) or (fits and heads_are_labels(heads, columns))):
             return self._labelled(heads)
-        if self.width == shape[1] + 1 and len(self.body) == shape[0] and not self._has_labels(1):
+        if fits:
             return self._labelled(None if isinstance(columns.labels, range) else heads)
         return None
 

@@ -1,3 +1,4 @@
+import gzip
 import pickle
 
 import numpy as np
@@ -153,3 +154,123 @@ def test_unsafe_damaged_and_missing_files(folder):
     }
     for name, words in expected.items():
         assert words in refusal(f'param q = load("{name}")')
+
+
+YEARS = 'param p[2020..2022] = load("d.csv", "price")\nvar x[2020..2022]\nx perp p'
+COUNTED = 'param p[1..3] = load("d.csv", "price")\nvar x[1..3]\nx perp p'
+NAMED = 'param p[{coal, wind, hydro}] = load("d.csv", "price")\nvar x[{coal, wind, hydro}]\nx perp p'
+ANY_VECTOR = 'param p = load("d.csv")\nvar x[1..3]\nx perp p'
+
+
+def without_column(text):
+    return text.replace(', "price"', "")
+
+
+@pytest.mark.parametrize(
+    ("text", "table"),
+    [
+        (YEARS, '"","year","price"\n"1",2022,7\n"2",2021,6\n"3",2020,5'),
+        (YEARS, '"year" "price"\n"1" 2022 7\n"2" 2021 6\n"3" 2020 5'),
+        (YEARS, '"price"\n"2022" 7\n"2021" 6\n"2020" 5'),
+        (YEARS, ",year,price\n4,2022,7\n9,2021,6\n2,2020,5"),
+        (YEARS, "price,when\n7,2022\n5,2020\n6,2021"),
+        (YEARS, ",price\n0,5\n1,6\n2,7"),
+        (without_column(YEARS), ",year,price\n0,2022,7\n1,2021,6\n2,2020,5"),
+        (without_column(YEARS), '"X2022","X2020","X2021"\n7,5,6'),
+        (COUNTED, '"","t","price"\n"1",3,7\n"2",2,6\n"3",1,5'),
+        (COUNTED, ",price\n3,7\n1,5\n2,6"),
+        (COUNTED, "size,price\n2,5\n3,6\n4,7"),
+        (COUNTED, "price,rank\n5,3\n6,2\n7,1"),
+        (without_column(COUNTED), ",0\n0,5\n1,6\n2,7"),
+        (without_column(COUNTED), "0\n5\n6\n7"),
+        (without_column(COUNTED), '"","x"\n"1",5\n"2",6\n"3",7'),
+        (NAMED, ",plant,price\n0,hydro,7\n1,coal,5\n2,wind,6"),
+        (NAMED, "price,remark\n5,cheap\n6,fair\n7,steep"),
+        (without_column(NAMED), '"plant" "price"\n"1" "hydro" 7\n"2" "coal" 5\n"3" "wind" 6'),
+        (ANY_VECTOR, '"x"\n"1" 5\n"2" 6\n"3" 7'),
+        (ANY_VECTOR, '"x"\n"4" 5\n"9" 6\n"2" 7'),
+        (ANY_VECTOR, ",0\n0,5\n1,6\n2,7"),
+    ],
+)
+def test_numeric_labels_and_the_row_numbers_of_r_and_pandas(folder, text, table):
+    (folder / "d.csv").write_text(table)
+    assert loaded(text) == [5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "table", "words"),
+    [
+        (YEARS, "year,price,cost\n2021,5,1\n2022,6,1\n2023,7,1", "line 4, column 1: '2023' is not a label"),
+        (YEARS, "when,price\n2030,5\n2031,6\n2032,7", "'2030' is not a label"),
+        (YEARS, "price,when\n5,2020\n6,2201\n7,2022", "line 3, column 2: '2201' is not a label"),
+        (YEARS, "year,price\n2020,5\n2020,6\n2022,7", "gave p[2020] already"),
+        (YEARS, ",price\n2021,5\n2022,6\n2023,7", "'2023' is not a label"),
+        (YEARS, ",year,price\n0,2021,5\n1,2022,6\n2,2023,7", "line 4, column 2: '2023' is not a label"),
+        (without_column(YEARS), "year,price\n2019,5\n2020,6\n2021,7", "'2019' is not a label"),
+        (without_column(YEARS), "2021,2022,2023\n5.5,6.5,7.5", "'2023' is not a label"),
+        (COUNTED, "t,price\n0,5\n1,6\n2,7", "'0' is not a label"),
+        (NAMED, "price,plant\n7,hydr\n5,coall\n6,wnd", "Did you mean 'hydro'"),
+        (without_column(NAMED), "hydr,coall,wnd\n7,5,6", "Did you mean 'hydro'"),
+        (ANY_VECTOR, "0\n5.0\n6.5", "header that pandas writes"),
+    ],
+)
+def test_wrong_labels_are_never_read_by_position(folder, text, table, words):
+    (folder / "d.csv").write_text(table)
+    assert words in refusal(text)
+
+
+@pytest.mark.parametrize("sets", ["[1..2, 1..3]", "[0..1, 0..2]", "[{a, b}, 2020..2022]", ""])
+@pytest.mark.parametrize(
+    "table",
+    [
+        ",0,1,2\n0,2.0,1,4\n1,1.0,3,5",
+        '"V1" "V2" "V3"\n"1" 2 1 4\n"2" 1 3 5',
+        '"","V1","V2","V3"\n"1",2,1,4\n"2",1,3,5',
+    ],
+)
+def test_matrices_as_r_and_pandas_write_them(folder, sets, table):
+    (folder / "d.csv").write_text(table)
+    assert loaded(f'param M{sets} = load("d.csv")\nvar x{sets or "[1..2, 1..3]"}\nx perp M') == [
+        2,
+        1,
+        4,
+        1,
+        3,
+        5,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("plant,2021,2022\na,1,2\nb,3,4", "'2022' is not a label"),
+        ("plant,2030,2031\na,1,2\nb,3,4", "'2030' is not a label"),
+    ],
+)
+def test_shifted_columns(folder, table, words):
+    (folder / "d.csv").write_text(table)
+    assert words in refusal('param d[{a, b}, 2020..2021] = load("d.csv")')
+
+
+BANNER = "%%MatrixMarket matrix coordinate real general\n% A Dummy comment\n2 2 2\n"
+
+
+@pytest.mark.parametrize(("name", "pack"), [("M.mtx", bytes), ("M.mtx.gz", gzip.compress)])
+def test_fortran_exponents_in_matrix_market(folder, name, pack):
+    (folder / name).write_bytes(pack(f"{BANNER}1 1 0.25D+02\n2 2 0.5d-01\n".encode()))
+    assert loaded(f'param M = load("{name}")\nvar x[1..2]\nx[i] perp M[i, i] for i in 1..2') == [25, 0.05]
+
+
+@pytest.mark.parametrize("entry", ["2 2 1,5", "2 2 0.5-101", "2 2 1.5 3", "2 1.5 1", "2 2 1.2.3"])
+def test_matrix_market_entries_are_read_whole(folder, entry):
+    (folder / "M.mtx").write_text(f"{BANNER}1 1 1\n{entry}\n")
+    assert "M.mtx, line 5" in refusal('param M = load("M.mtx")')
+
+
+@pytest.mark.parametrize(
+    "use",
+    ["var x[1..a]\nx[i] perp a for i in 1..a", "var x[1..2]\nx perp a[1]", "var x[1..len(a) + 1]\nx perp 2"],
+)
+def test_a_matlab_scalar_is_a_number_unless_used_as_an_array(folder, use):
+    io.savemat("a.mat", {"a": 2})
+    assert loaded(f'param a = load("a.mat", "a")\n{use}') == [2, 2]
