@@ -1,10 +1,14 @@
-"""The one exception for bad input."""
+"""The one exception for bad input, and the wording of messages."""
 
 from collections.abc import Iterable
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause, the place and the remedy."""
+
+
+class OutOfMemory(InputError, MemoryError):
+    """A problem that is too large for the machine."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -5,12 +5,14 @@ such a row early, which fills the whole matrix. So pivots are taken from the dia
 order, and each solution is refined and checked; only if that fails does partial pivoting take over.
 """
 
+import re
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from ..errors import OutOfMemory
 from .arrays import Array, Matrix
 
 Solver = Callable[[Array], Array]
@@ -54,8 +56,13 @@ def _superlu(matrix: Matrix, **settings: Any) -> Any:
 
     try:
         return splu(_by_columns(matrix), **settings)
-    except RuntimeError:
-        return None
+    except (RuntimeError, MemoryError, SystemError) as error:  # SystemError: its count of bytes overflowed
+        if isinstance(error, RuntimeError) and not re.search("alloc|memory", str(error), re.IGNORECASE):
+            return None
+        raise OutOfMemory(
+            f"There is not enough memory for the LU factors of a sparse matrix of order {matrix.shape[0]:,} "
+            f"with {matrix.nnz:,} entries. Make the problem smaller, or use a machine with more memory."
+        ) from None
 
 
 def _on_diagonal(matrix: Matrix, long: Array) -> Solver:

@@ -2,8 +2,7 @@
 
 import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
 
 PROBLEM_BYTES = 20_000_000
 TABLE_BYTES = 200_000_000
@@ -16,19 +15,39 @@ INDICES = 16
 _FRAMES = 1000 + 30 * NESTING
 
 
-@contextmanager
-def room_to_nest() -> Iterator[None]:
+class _Room:
+    """The recursion limit and the collector belong to the process: the last thread to leave restores them."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._inside = 0
+        self._limit, self._collecting = 0, False
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit, self._collecting = sys.getrecursionlimit(), gc.isenabled()
+                gc.disable()
+            self._inside += 1
+            sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES))
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if self._inside:
+                return
+            if sys.getrecursionlimit() == _FRAMES:  # else the program has set its own meanwhile
+                sys.setrecursionlimit(self._limit)
+            if self._collecting:
+                gc.enable()
+
+
+_ROOM = _Room()
+
+
+def room_to_nest() -> _Room:
     """Let recursive code reach the nesting limit.
 
     The garbage collector pauses too: it would scan the growing tree again and again, and free nothing.
     """
-    before, collecting = sys.getrecursionlimit(), gc.isenabled()
-    gc.disable()
-    sys.setrecursionlimit(max(before, _FRAMES))
-    try:
-        yield
-    finally:
-        if before < _FRAMES:
-            sys.setrecursionlimit(before)
-        if collecting:
-            gc.enable()
+    return _ROOM

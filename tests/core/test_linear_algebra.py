@@ -63,3 +63,15 @@ def test_bordered_factors_solve_the_changed_block(matrix):
     assert not system.is_exact
     assert (matrix @ solution)[free] == pytest.approx(1)
     assert not solution[~free].any()
+
+
+@pytest.mark.parametrize(
+    "error", [MemoryError(), RuntimeError("SUPERLU_MALLOC fails for buf"), SystemError("gstrf was called")]
+)
+def test_superlu_out_of_memory_is_said_to_be_that(cli, monkeypatch, error):
+    def fail(*arguments, **settings):
+        raise error
+
+    monkeypatch.setattr("scipy.sparse.linalg.splu", fail)
+    run = cli("solve", "obstacle", "--param", "m=20", "--method", "snm")
+    assert run.code == 2 and "not enough memory for the LU factors" in run.err

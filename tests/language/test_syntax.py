@@ -1,4 +1,6 @@
 import math
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -167,3 +169,14 @@ def test_deep_and_long_formulas_within_the_limits():
         sum(range(5000))
     ]
     assert values(ncp.parse("x perp " + "*".join(["x"] * 2000)), [1.001]) == pytest.approx([1.001**2000])
+
+
+def test_threads_can_parse_deep_nesting_and_restore_the_recursion_limit():
+    text, limit = "x perp " + "(" * 195 + "x - 1" + " + 0)" * 195, sys.getrecursionlimit()
+    sys.setrecursionlimit(1000)
+    try:
+        with ThreadPoolExecutor(4) as threads:
+            assert [problem.n for problem in threads.map(ncp.parse, [text] * 40)] == [1] * 40
+        assert sys.getrecursionlimit() == 1000
+    finally:
+        sys.setrecursionlimit(limit)
