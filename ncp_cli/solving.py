@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,13 @@ from .core.result import Result
 from .core.settings import Settings
 from .core.stops import Stop
 from .core.trace import Trace
+from .core.working_form import extended, working_form
 from .errors import InputError
 from .methods import registry
 from .methods.method import Method
+from .notes.review import Review
+
+_STEPS_AFTER_DRIFT = 10  # the point is a solution already, but for its last digits
 
 
 @dataclass(frozen=True)
@@ -71,22 +76,58 @@ class Solver:
             int(self.seed),
             trace,
             observe,
+            binding=self.tol is not None,
         )
-        starts = np.where(problem.lower == problem.upper, problem.lower, starts)
-        return method.run(
-            problem, starts, read_options(method.options, self.options or {}, method.name), settings
-        )
+        working = working_form(problem)
+        starts = extended(working, np.where(problem.lower == problem.upper, problem.lower, starts))
+        if observe is not None and working.n > problem.n:
+            settings = replace(settings, observe=lambda rows, x: observe(rows, x[:, : problem.n]))
+        options = read_options(method.options, self.options or {}, method.name)
+        outcome = method.run(working, starts, options, settings)
+        outcome.x = outcome.x[:, : problem.n]
+        return outcome
 
     def solve(
         self, problem: Problem, start: Array, watch: Callable[[dict[str, Any]], None] | None = None
     ) -> Result:
         trace = Trace(problem.n, watch)
         outcome = self.run(problem, start[None], trace)
-        return self.result(problem, outcome, 0, trace.rows)
+        review = Review(problem, outcome.x[0])
+        if outcome.solved[0] and outcome.iterations[0] and self.method.name == "auto":
+            with suppress(KeyboardInterrupt):  # the solution at hand stands
+                review = self._undo_drift(problem, start, outcome, trace, review)
+        return self.result(problem, outcome, 0, trace.rows, review)
 
-    def result(self, problem: Problem, outcome: Outcome, row: int, trace: list[dict[str, Any]]) -> Result:
-        stop, iterations = Stop(outcome.stop[row]), int(outcome.iterations[row])
-        return Result.at(problem, self.method.name, outcome.x[row], stop, iterations, trace, outcome.conflict)
+    def _undo_drift(
+        self, problem: Problem, start: Array, outcome: Outcome, trace: Trace, review: Review
+    ) -> Review:
+        """Of a continuum of solutions, give one of the start's scale."""
+        nearer = review.solution_nearer_to(problem.project(start))
+        if nearer is None:
+            return review
+        steps = int(outcome.iterations[0])
+        left = (self.method.max_iter if self.max_iter is None else self.max_iter) - steps
+        again = replace(self, max_iter=min(left, _STEPS_AFTER_DRIFT)).run(problem, nearer[None], trace)
+        outcome.iterations += again.iterations
+        if not again.solved[0]:
+            return review
+        outcome.x = again.x
+        return Review(problem, outcome.x[0])
+
+    def result(
+        self,
+        problem: Problem,
+        outcome: Outcome,
+        row: int,
+        trace: list[dict[str, Any]],
+        review: Review | None = None,
+    ) -> Result:
+        stop, iterations, x = Stop(outcome.stop[row]), int(outcome.iterations[row]), outcome.x[row].copy()
+        review = review or Review(problem, x)
+        if stop == Stop.SOLVED and problem.ignores_objective and not review.is_isolated():
+            stop = Stop.NOT_ISOLATED
+        result = Result.at(problem, self.method.name, x, stop, iterations, trace, outcome.conflict)
+        return result.reviewed(review.notes)
 
 
 def solve(

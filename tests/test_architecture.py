@@ -13,10 +13,11 @@ NUMERICS = {"errors", "core", "numpy", "scipy"}
 ALLOWED = {
     "core": NUMERICS,
     "methods": NUMERICS,
+    "notes": NUMERICS,
     "language": {"errors", "numpy", "scipy"},
     "compiler": NUMERICS | {"language", "sympy"},
     "ampl": NUMERICS | {"language", "compiler", "solving", ""},
-    "studies": NUMERICS | FRONT | {"compiler", "methods", "distributed"},
+    "studies": NUMERICS | FRONT | {"compiler", "methods", "notes", "distributed"},
     "report": NUMERICS | {"compiler", "studies", "rich", "matplotlib"},
 }
 

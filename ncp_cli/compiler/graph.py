@@ -108,13 +108,14 @@ class Graph:
             if operands[1] == 1:
                 return operands[0]
             if operands[1] in _WHOLE_POWERS:
-                base, leaves = self._operand(operands[0], count)
+                base, leaves = self._operand(operands[0], count, operands[1] < 0)
                 return Form(0.0, [Term(1.0, ("whole_power", base, shapes.literal(int(operands[1]))), leaves)])
-        parts = [self._operand(operand, count) for operand in operands]
+        parts = [self._operand(operand, count, operation in shapes.STEEP) for operand in operands]
         shape = (operation, *(shape for shape, _ in parts))
         return Form(0.0, [Term(weight, shape, tuple(leaf for _, leaves in parts for leaf in leaves))])
 
-    def _operand(self, value: Any, count: int | None) -> tuple[Shape, tuple[Any, ...]]:
+    def _operand(self, value: Any, count: int | None, is_steep: bool) -> tuple[Shape, tuple[Any, ...]]:
+        """A guard inside a steep operation gets a slot, since only the chain rule lets zero beat infinity."""
         if not isinstance(value, Form):
             return CONSTANT, (value,)
         if len(value.terms) <= _INLINED_TERMS and all(term.rows is None for term in value.terms):
@@ -123,7 +124,7 @@ class Graph:
             shape, leaves = parts[0]
             for other, more in parts[1:]:
                 shape, leaves = ("add", shape, other), leaves + more
-            if shapes.node_count(shape) <= _INLINED_NODES:
+            if shapes.node_count(shape) <= _INLINED_NODES and not (is_steep and shapes.has_guard(shape)):
                 return shape, leaves
         return SLOT, (self.define(value, count),)
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from . import shapes
 from .shapes import SLOT, Shape
 
@@ -34,8 +36,11 @@ class Kernel:
     def value(self, *arguments: Any) -> Any:
         if self.shape[0] != "partial":
             return shapes.fold(self.shape, shapes.OPERATIONS, arguments)
+        *leaves, outer = arguments
+        slope = self._derived(*leaves, 1.0)[0]
+        product = np.where((slope == 0) | (outer == 0), 0, slope * outer)  # zero beats infinity
         # The derivative of log(x) must not exist where log(x) does not.
-        return self._derived(*arguments)[0] + 0 * shapes.fold(self.shape[1], shapes.OPERATIONS, arguments)
+        return product + 0 * shapes.fold(self.shape[1], shapes.OPERATIONS, arguments)
 
 
 @cache

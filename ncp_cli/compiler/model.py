@@ -22,7 +22,7 @@ from .domain import SCALAR
 from .evaluator import Evaluator
 from .graph import Graph
 from .pairing import Pairing
-from .program import Program, as_maps
+from .program import Program, compile_maps
 from .scope import Scope
 from .variables import Variables
 
@@ -88,6 +88,7 @@ class Compilation:
         self._at = 0
         with self.reporting():
             self._statements, self.scope.aliases = shorthand.expand(recipe.model)
+            self.scope.statements = self._statements
             optimisation = self._declare()
             self.scope.graph = Graph(self.variables.size + bool(tracked))
             self.fixes = list(self._each(s.Fix))
@@ -183,7 +184,8 @@ class Compilation:
 
     def problem(self) -> Problem:
         variables, pairing, graph = self.variables, self.pairing, self.scope.graph
-        F, *G = as_maps([Program(graph, slots) for slots in (pairing.F, pairing.G) if slots is not None])
+        F, G, surplus = compile_maps(graph, [pairing.F, pairing.G, pairing.surplus])
+        assert F is not None
         starts, given = self._points("start"), ~np.isnan(variables.start)
         if given.any():
             starts.append(np.where(given, variables.start, np.clip(0, variables.lower, variables.upper)))
@@ -198,7 +200,8 @@ class Compilation:
             pairing.lower,
             pairing.upper,
             variables.layout,
-            G=G[0] if G else None,
+            G=G,
+            surplus=surplus,
             objective=None if self.objective is None else Program(graph, self.objective),
             multipliers=variables.size - self._own_variables,
             starts=tuple(starts),

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.layout import Family
+from ..core.problem import RowName
 from ..errors import counted, quoted
 from ..language import syntax as s
 from ..language.source import Fault
@@ -16,6 +18,7 @@ from .definitions import fitted
 from .domain import SCALAR, Domain
 from .evaluator import Evaluator
 from .forms import Form
+from .sets import index_label
 from .shorthand import nonnegative_side
 from .variables import Variables
 
@@ -41,8 +44,42 @@ class _Loose:
 
     node: s.Node
     count: int | None
+    name: RowName | None
     F: Any
     G: Any = None
+
+    @property
+    def size(self) -> int:
+        return 1 if self.count is None else self.count
+
+
+@dataclass
+class _IndexedName:
+    """`name[i,j]` for each turn of an equation's loop."""
+
+    name: str
+    indices: list[Any]
+
+    def __call__(self, row: int) -> str:
+        return Family(self.name).element_name([index_label(index, row) for index in self.indices])
+
+
+@dataclass
+class _ElementName:
+    """`name[i,j]` for each element of an equation between whole arrays."""
+
+    family: Family
+
+    def __call__(self, row: int) -> str:
+        return self.family.element_name(self.family.labels(row))
+
+
+def _row_name(node: s.Node, sides: list[Any], domain: Domain) -> RowName | None:
+    if not isinstance(node, s.Equation) or node.name is None:
+        return None
+    if isinstance(sides[0], Tensor):
+        return _ElementName(sides[0].space.family(node.name))
+    return _IndexedName(node.name, [domain.index(name) for name in domain.names])
 
 
 class Pairing:
@@ -56,7 +93,8 @@ class Pairing:
         self.F = self._graph.allocate(variables.size)
         self.G: Array | None = None
         self.lower, self.upper = variables.lower, variables.upper
-        self.unpaired: list[tuple[str, Array]] = []
+        self.surplus: Array | None = None  # the slots of the equations beyond the number of variables
+        self.unpaired: list[tuple[RowName, Array]] = []
 
     def pair(self, node: s.Pair) -> None:
         domain = self._evaluator.loops.expand(node.loop, SCALAR)
@@ -138,7 +176,9 @@ class Pairing:
             )
         elementwise(
             self._evaluator.scope,
-            lambda rows, count: self._loose.append(_Loose(node, count, *rows)),
+            lambda rows, count: self._loose.append(
+                _Loose(node, count, _row_name(node, sides, domain), *rows)
+            ),
             sides,
             domain,
         )
@@ -146,9 +186,10 @@ class Pairing:
     def finish(self) -> None:
         variables, graph = self._variables, self._graph
         spare = np.flatnonzero((self._paired_at < 0) & (variables.lower < variables.upper))
-        counts = [1 if loose.count is None else loose.count for loose in self._loose]
-        if sum(counts) != len(spare):
-            raise self._mismatch(spare, sum(counts))
+        counts = [loose.size for loose in self._loose]  # the pairs come before the equations
+        pairs = sum(loose.size for loose in self._loose if loose.G is not None)
+        if not pairs <= len(spare) <= sum(counts):
+            raise self._mismatch(spare, pairs if pairs > len(spare) else sum(counts))
         if not self._loose:
             return
         self.lower, self.upper = variables.lower.copy(), variables.upper.copy()
@@ -157,12 +198,16 @@ class Pairing:
         if any(loose.G is not None for loose in self._loose):
             self.G = graph.allocate(variables.size)
         source, line, last = self._evaluator.scope.source, 1, 0
-        for loose, rows in sorted(
-            zip(self._loose, np.split(spare, np.cumsum(counts)[:-1]), strict=True), key=lambda p: p[0].node.at
-        ):
+        slots, surplus = self.F, sum(counts) - len(spare)
+        if surplus:
+            self.surplus = graph.allocate(surplus)
+            slots = np.append(self.F, self.surplus)
+        places = np.split(np.append(spare, variables.size + np.arange(surplus)), np.cumsum(counts)[:-1])
+        for loose, rows in sorted(zip(self._loose, places, strict=True), key=lambda p: p[0].node.at):
             line, last = line + source.text.count("\n", last, loose.node.at), loose.node.at
-            self.unpaired.append((f"the {'equation' if loose.G is None else 'pair'} of line {line}", rows))
-            graph.add(self.F[rows], loose.F)
+            by_line = f"the {'equation' if loose.G is None else 'pair'} of line {line}"
+            self.unpaired.append((loose.name or by_line, rows))
+            graph.add(slots[rows], loose.F)
             if self.G is not None and loose.G is not None:
                 graph.add(self.G[rows], loose.G)
                 self.lower[rows], own[rows] = 0, False
@@ -180,10 +225,17 @@ class Pairing:
                 f"Add a line {quoted(first + ' perp ...')}, or fix the variable.",
                 variables.declaration(spare[0]).at,
             )
+        if rows > len(spare):
+            return Fault(
+                f"The file has {counted(rows, 'two-expression pair')}, but only "
+                f"{counted(len(spare), 'variable')} without a pair{f' ({names})' if names else ''}. "
+                "Make the two numbers equal.",
+                self._loose[0].node.at,
+            )
         return Fault(
             f"The file has {counted(rows, 'equation')} or two-expression "
             f"{'pair' if rows == 1 else 'pairs'}, but "
-            f"{counted(len(spare), 'variable')} without a pair{f' ({names})' if names else ''}. "
-            "Make the two numbers equal.",
+            f"{counted(len(spare), 'variable')} without a pair ({names}). "
+            "Add equations, or fix variables.",
             self._loose[-1].node.at,
         )

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, suits_dense
-from ..core.maps import Affine, Map, stored
+from ..core.arrays import EPSILON, TINY, Array, suits_dense
+from ..core.maps import Affine, Map, Rounding, stored
 from ..core.matrices import Dense, Matrices
 from .chain_rule import DenseChain, SparseChain, scatter
 from .graph import Graph, Group
 from .kernels import kernel
+from .rounding import Rounded, rounded
 from .shapes import is_polynomial, slot_leaves
 from .stages import schedule
 
@@ -82,6 +83,26 @@ class Program(Map):
         matrices = [self._sparse_chain(slopes[:, 0] for slopes in partials) for partials in each]
         return Matrices.of([matrix.toarray() for matrix in matrices] if self.dense else matrices)
 
+    def rounding(self, x: Array, moving: Array) -> Rounding:
+        last = self.stages[-1]
+        shape = (last.first + last.size, len(x))
+        slots = Rounded(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
+        for table, inputs in zip(slots, (x, EPSILON * np.abs(x), moving), strict=True):
+            table[: self.inputs] = inputs.T
+        for stage, kernels in zip(self.stages, self._kernels, strict=True):
+            value, error, varies = (table[stage.first : stage.first + stage.size] for table in slots)
+            value += stage.constants[:, None]
+            error += EPSILON * np.abs(value)
+            for group, derived in zip(stage.groups, kernels, strict=True):
+                term = rounded(group.shape, derived.value, _rounded_arguments(group, slots))
+                weights = np.repeat(group.weights[:, None], len(x), axis=1)
+                lost = np.abs(weights) * (term.error + EPSILON * np.abs(term.value))
+                lost += TINY * ((term.error > 0) & (weights != 0))
+                value += scatter(group.targets, weights * term.value, stage.size)
+                error += scatter(group.targets, lost, stage.size)
+                varies |= scatter(group.targets, 1.0 * (term.varies & (weights != 0)), stage.size) > 0
+        return Rounding(slots.error[last.first :].T, slots.varies[last.first :].T)
+
     def _shared_values(self, x: Array) -> Array:
         """The inputs and every stage but the last: a row for each slot, a column for each point."""
         slots = np.empty((self.stages[-1].first, len(x)))
@@ -113,15 +134,24 @@ def _arguments(group: Group, slots: Array) -> list[Array]:
     return [slots.take(leaf, axis=0) if is_slot else leaf[:, None] for leaf, is_slot in pairs]
 
 
-def as_maps(programs: Sequence[Program]) -> list[Map]:
-    """F, or F and G, with one kind of Jacobian between them, and as plain matrices where they are linear."""
-    dense = any([program.suits_dense() for program in programs])  # noqa: C419 - each is checked for size
-    maps: list[Map] = []
-    for program in programs:
-        program.dense = dense
-        if len(program.affine_rows()) == program.stages[-1].size:
-            origin = np.zeros((1, program.inputs))
-            maps.append(Affine(stored(program.jacobian(origin).item(0), dense), program.value(origin)[0]))
-        else:
-            maps.append(program)
-    return maps
+def _rounded_arguments(group: Group, slots: Rounded) -> list[Rounded]:
+    return [
+        Rounded(*(table.take(leaf, axis=0) for table in slots)) if is_slot else Rounded.exact(leaf[:, None])
+        for leaf, is_slot in zip(group.leaves, slot_leaves(group.shape), strict=True)
+    ]
+
+
+def compile_maps(graph: Graph, outputs: Sequence[Array | None]) -> list[Map | None]:
+    """A map for each run of slots, with one kind of Jacobian between them."""
+    programs = [None if slots is None else Program(graph, slots) for slots in outputs]
+    dense = any([program.suits_dense() for program in programs if program])  # noqa: C419 - each is checked for size
+    return [program and _as_map(program, dense) for program in programs]
+
+
+def _as_map(program: Program, dense: bool) -> Map:
+    """A plain matrix where the program is linear."""
+    program.dense = dense
+    if len(program.affine_rows()) < program.stages[-1].size:
+        return program
+    origin = np.zeros((1, program.inputs))
+    return Affine(stored(program.jacobian(origin).item(0), dense), program.value(origin)[0])

@@ -68,6 +68,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "div": np.divide,
     "pow": _power,
     "whole_power": whole_power,
+    "atan2": np.arctan2,
     "min": np.minimum,
     "max": np.maximum,
     "if": _choose,
@@ -75,6 +76,13 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "<=": _test(np.less_equal),
     "==": _test(np.equal),
 }
+STEEP = frozenset("sqrt pow log log10 div asin acos acosh atanh".split())  # a slope may be infinite
+_GUARDS = ("min", "max", "if")
+
+
+@cache
+def has_guard(shape: Shape) -> bool:
+    return shape[0] in _GUARDS or (shape[0] != "literal" and any(map(has_guard, shape[1:])))
 
 
 @cache

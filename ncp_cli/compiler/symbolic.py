@@ -59,6 +59,7 @@ _SMOOTH = {name: getattr(sympy, name) for name in shapes.FUNCTIONS if hasattr(sy
 _COMMON: dict[str, Callable[..., Any]] = {
     **_SMOOTH,
     "log10": lambda a: sympy.log(a) / sympy.log(10),
+    "atan2": sympy.atan2,
     "mul": operator.mul,
     "div": operator.truediv,
 }
@@ -102,6 +103,7 @@ FOR_READING: dict[str, Callable[..., Any]] = {
 _NAMESPACE = {
     **shapes.FUNCTIONS,
     **{name: shapes.OPERATIONS[key] for name, key in (("Less", "<"), ("AtMost", "<="), ("Equal", "=="))},
+    "atan2": np.arctan2,
     "Floor": np.floor,
     "Ceil": np.ceil,
     "Choose": shapes.OPERATIONS["if"],

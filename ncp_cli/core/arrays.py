@@ -9,6 +9,8 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a 2-D ndarray or a SciPy CSR array; SciPy is imported only on demand
 
 EPSILON = float(np.finfo(float).eps)
+TINY = float(np.finfo(float).smallest_subnormal)
+UNDERFLOW = float(np.finfo(float).tiny) / EPSILON  # below this, a product may have lost its digits
 
 
 def dot(left: Array, right: Array) -> Array:
@@ -28,6 +30,15 @@ def largest(rows: Array) -> Array:
 
 def finite(rows: Array) -> Array:
     return np.isfinite(largest(rows))
+
+
+def anywhere(masks: Array) -> Array:
+    """For each row, whether any of its entries holds."""
+    return np.logical_or.reduce(masks, axis=1)
+
+
+def everywhere(masks: Array) -> Array:
+    return np.logical_and.reduce(masks, axis=1)
 
 
 def is_dense(matrix: Matrix) -> bool:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .arrays import EPSILON, Array, Matrix, suits_dense
+from .arrays import Array, Matrix, suits_dense
+from .differences import differences
 from .maps import Map, stored
 from .matrices import Matrices
 
@@ -54,7 +55,7 @@ class Callables(Map):
     def _matrix(self, point: Array) -> Matrix:
         matrix = None if self._jacobian is None else _call(self._jacobian, point)
         if matrix is None:
-            matrix = self._differences(point)
+            matrix = differences(self._value, point, self._lower, self._upper, self.dense)
         elif not hasattr(matrix, "tocsr"):
             matrix = np.atleast_2d(_real(matrix, "The Jacobian"))
         if matrix.shape != (self._size, self._size):
@@ -62,32 +63,6 @@ class Callables(Map):
         matrix = stored(matrix, self.dense if self._settled else None)
         self._settled, self.dense = True, isinstance(matrix, np.ndarray)
         return matrix
-
-    def _differences(self, point: Array) -> Matrix:
-        """One-sided differences toward the side with room, so that F is called only within the bounds."""
-        base = self._value(point)
-        wanted = np.sqrt(EPSILON) * np.maximum(np.abs(point), 1)
-        above, below = self._upper - point, point - self._lower
-        forward = (above >= wanted) | (above >= below)
-        targets = np.where(
-            forward, np.minimum(point + wanted, self._upper), np.maximum(point - wanted, self._lower)
-        )
-
-        def column(index: int) -> Array:
-            if targets[index] == point[index]:
-                return np.zeros(self._size)
-            moved = point.copy()
-            moved[index] = targets[index]
-            return (self._value(moved) - base) / (targets[index] - point[index])
-
-        if self.dense:
-            return np.column_stack([column(index) for index in range(self._size)])
-        from scipy.sparse import csc_array
-
-        entries = [(np.flatnonzero(c), c[c != 0]) for c in map(column, range(self._size))]
-        starts = np.cumsum([0, *(len(rows) for rows, _ in entries)])
-        rows, values = map(np.concatenate, zip(*entries, strict=True))
-        return csc_array((values, rows, starts), shape=(self._size, self._size))
 
 
 def _call(function: Callable[[Array], Any], point: Array) -> Any:

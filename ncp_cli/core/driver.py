@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, largest
 from .problem import Points
 from .stepper import Step, Stepper
 from .stops import Stop
-from .verdict import is_solution, natural_residual
+from .verdict import natural_residual
 
-_MOST_ILLUSIONS = 3
+_RUNAWAY = 10.0  # x grows less than this on its way from a small residual to a true solution
 
 
 @dataclass
@@ -24,14 +24,23 @@ class Outcome:
     residual: Array
     stop: Array
     iterations: Array
-    illusions: Array  # how many of its points passed the test, but not the verdict
+    refused_at: Array  # the size of the first x that passed the test, but not the verdict
+    nearest: Array  # the best point by the method's own measure
+    merit: Array  # that measure
     conflict: Array | None = None  # each pair's weight in a proof of infeasibility
 
     @staticmethod
     def at(starts: Array) -> Outcome:
         count = len(starts)
-        stop, iterations, illusions = np.zeros(count, np.int8), np.zeros(count, int), np.zeros(count, int)
-        return Outcome(starts.copy(), np.full(count, np.inf), stop, iterations, illusions)
+        return Outcome(
+            x=starts.copy(),
+            residual=np.full(count, np.inf),
+            stop=np.zeros(count, np.int8),
+            iterations=np.zeros(count, int),
+            refused_at=np.full(count, np.inf),
+            nearest=starts.copy(),
+            merit=np.full(count, np.inf),
+        )
 
     @property
     def solved(self) -> Array:
@@ -71,7 +80,7 @@ def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
         running = outcome.stop[rows] == Stop.RUNNING
         if not running.all():
             rows, points = rows[running], points[running]
-            stepper.memory = {name: values[running] for name, values in stepper.memory.items()}
+            stepper.keep(running)
         if not len(rows):
             return
         if iteration == settings.max_iter or time.monotonic() >= settings.deadline:
@@ -102,11 +111,15 @@ def _judge(stepper: Stepper, outcome: Outcome, rows: Array, points: Points) -> t
     running = outcome.stop[rows] == Stop.RUNNING
     passed = running & (merit <= stepper.settings.tolerance)
     if passed.any():
-        within = passed & (residual <= stepper.accepted_residual())
-        passed[passed] = is_solution(stepper.problem, points[passed], stepper.accepted_residual())
-        # Going on toward a pole or an asymptote would end where rounding makes it look like a solution.
-        outcome.illusions[rows[within & ~passed]] += 1
-        outcome.stop[rows[within & ~passed & (outcome.illusions[rows] >= _MOST_ILLUSIONS)]] = Stop.LIMIT_POINT
+        size, within = largest(points.x), passed & (residual <= stepper.accepted_residual())
+        # Going on along an asymptote would end where rounding makes it look like a solution.
+        runaway = within & (size > _RUNAWAY * outcome.refused_at[rows])
+        outcome.stop[rows[runaway]] = Stop.LIMIT_POINT
+        passed[passed] = stepper.confirms(points[passed]) & ~runaway[passed]
+        refused = within & ~passed & np.isinf(outcome.refused_at[rows])
+        outcome.refused_at[rows[refused]] = np.maximum(size[refused], 1)
+    nearer = running & (merit < outcome.merit[rows])
+    outcome.nearest[rows[nearer]], outcome.merit[rows[nearer]] = points.x[nearer], merit[nearer]
     outcome.keep(rows, points.x, residual, passed | (running & (residual < outcome.residual[rows])))
     outcome.stop[rows[passed]] = Stop.SOLVED
     return residual, merit

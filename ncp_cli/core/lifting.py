@@ -5,9 +5,9 @@
 
 import numpy as np
 
-from .arrays import Array, Matrix, is_dense
+from .arrays import EPSILON, Array, Matrix, is_dense
 from .layout import Layout
-from .maps import Affine, Map
+from .maps import Affine, Map, Rounding
 from .matrices import Matrices, diagonal_matrix
 from .problem import Problem
 
@@ -30,6 +30,15 @@ class _Lifted(Map):
         lifted[:, self.rows] = 1
         upper = of_F.blend(lifted, 1 - lifted, of_G)
         return Matrices.of([self._join(upper.item(b), of_F.item(b)[self.rows]) for b in range(len(x))])
+
+    def rounding(self, x: Array, moving: Array) -> Rounding | None:
+        of_F, of_G = (side.rounding(x[:, : self.size], moving[:, : self.size]) for side in (self.F, self.G))
+        if of_F is None or of_G is None:
+            return None
+        error, varies = (np.hstack([values, values[:, self.rows]]) for values in of_F)
+        error[:, self.rows] = of_G.error[:, self.rows] + EPSILON * np.abs(x[:, self.size :])
+        varies[:, self.rows] = of_G.varies[:, self.rows] | moving[:, self.size :]
+        return Rounding(error, varies)
 
     def _join(self, upper: Matrix, lower: Matrix) -> Matrix:
         if is_dense(upper):

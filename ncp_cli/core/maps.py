@@ -1,11 +1,17 @@
 """Functions of a batch of points, with their derivatives."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Matrix, is_dense, product, suits_dense
+from .arrays import EPSILON, Array, Matrix, is_dense, product, suits_dense
 from .matrices import Matrices
+
+
+class Rounding(NamedTuple):
+    error: Array  # a bound for each value; 0 where it is exact
+    varies: Array  # whether the value depends on a variable that is free to move
 
 
 class Map(ABC):
@@ -24,6 +30,10 @@ class Map(ABC):
     def affine_rows(self) -> Array:
         """The components that are known to be affine."""
         return np.empty(0, np.intp)
+
+    def rounding(self, x: Array, moving: Array) -> Rounding | None:
+        """What rounding may have done to the values, if the formulas are known."""
+        return None
 
 
 class Affine(Map):
@@ -47,6 +57,11 @@ class Affine(Map):
 
     def affine_rows(self) -> Array:
         return np.arange(len(self.offset))
+
+    def rounding(self, x: Array, moving: Array) -> Rounding:
+        slopes = self.jacobian(x)
+        error = EPSILON * (slopes.absolute_times(np.abs(x)) + np.abs(self.offset))
+        return Rounding(error, slopes.absolute_times(1.0 * moving) > 0)
 
 
 def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:

@@ -11,6 +11,7 @@ from .arrays import Array, Matrix, is_dense, product
 from .factors import Solver, factorise, factorise_whole
 
 _LARGEST_STACKED = 200  # above this order, keeping each LU pays for a Python loop over the batch
+_ROWS_IN_CACHE = 16
 
 
 class Matrices(ABC):
@@ -46,6 +47,10 @@ class Matrices(ABC):
     def absolute(self) -> Matrices: ...
 
     @abstractmethod
+    def finite(self, among: Array | None = None) -> Matrices:
+        """With 0 in place of each entry that is not finite, or of those in some rows and columns."""
+
+    @abstractmethod
     def row_norms(self) -> Array:
         """Euclidean; not finite where the row has such an entry."""
 
@@ -66,6 +71,9 @@ class Matrices(ABC):
 
     def solve(self, right: Array) -> Array:
         return self.solver()(right)
+
+    def absolute_times(self, vectors: Array) -> Array:
+        return self.absolute().times(vectors)
 
 
 def _each(solvers: list[Solver]) -> Solver:
@@ -92,6 +100,24 @@ class Dense(Matrices):
 
     def absolute(self) -> Matrices:
         return Dense(np.abs(self.stack))
+
+    def absolute_times(self, vectors: Array) -> Array:
+        """A few rows at a time, so that a large matrix is not copied."""
+        count, size, _ = self.stack.shape
+        if size <= _LARGEST_STACKED:
+            return super().absolute_times(vectors)
+        result = np.empty((count, size))
+        for matrix, vector, sums in zip(self.stack, vectors, result, strict=True):
+            for first in range(0, size, _ROWS_IN_CACHE):
+                rows = slice(first, first + _ROWS_IN_CACHE)
+                sums[rows] = product(np.abs(matrix[rows]), vector)
+        return result
+
+    def finite(self, among: Array | None = None) -> Matrices:
+        kept = np.isfinite(self.stack)
+        if kept.all():
+            return self
+        return Dense(np.where(kept if among is None else kept | ~(among | among[:, None]), self.stack, 0))
 
     def row_norms(self) -> Array:
         return np.sqrt(np.einsum("bij,bij->bi", self.stack, self.stack))
@@ -156,6 +182,11 @@ class Sparse(Matrices):
     def absolute(self) -> Matrices:
         return Sparse([_with_data(matrix, np.abs(matrix.data)) for matrix in self.matrices])
 
+    def finite(self, among: Array | None = None) -> Matrices:
+        if all(np.isfinite(matrix.data).all() for matrix in self.matrices):
+            return self
+        return Sparse([_finite(matrix, among) for matrix in self.matrices])
+
     def row_norms(self) -> Array:
         ones = np.ones(self.matrices[0].shape[1])
         return np.sqrt(np.stack([_with_data(matrix, matrix.data**2) @ ones for matrix in self.matrices]))
@@ -186,6 +217,13 @@ def diagonal_matrix(values: Array) -> Matrix:
 
 def _with_data(matrix: Matrix, data: Array) -> Matrix:
     return type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _finite(matrix: Matrix, among: Array | None) -> Matrix:
+    dropped = ~np.isfinite(matrix.data)
+    if among is not None:
+        dropped &= among[matrix.indices] | np.repeat(among, np.diff(matrix.indptr))
+    return _with_data(matrix, np.where(dropped, 0, matrix.data))
 
 
 def _weighted(matrix: Matrix, weights: Array) -> Matrix:

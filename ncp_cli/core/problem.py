@@ -7,7 +7,8 @@ pair with infinite bounds; its variable's own bounds are then a constraint.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,10 @@ from .arrays import Array
 from .layout import Layout
 from .maps import Affine, Map
 from .matrices import Matrices
+
+RowName = (
+    str | Callable[[int], str]
+)  # one name for a run of rows, or the name of each by its place in the run
 
 
 @dataclass
@@ -60,13 +65,15 @@ class Problem:
     layout: Layout
     G: Map | None = None
     objective: Map | None = None
+    ignores_objective: bool = False  # it came with an objective that plays no part
     multipliers: int = 0  # how many of the last variables an optimisation problem added
     name: str = "problem"
     about: str = ""
     source: str = ""
     starts: tuple[Array, ...] = ()
     solutions: tuple[Array, ...] = ()
-    unpaired: tuple[tuple[str, Array], ...] = ()  # rows that belong to no variable, with their origin
+    unpaired: tuple[tuple[RowName, Array], ...] = ()  # rows that belong to no variable, with their names
+    surplus: Map | None = None  # equations beyond the number of variables; their rows count on from n
     recipe: Any = field(default=None)  # what the compiler needs to build it again with other parameters
 
     @staticmethod
@@ -86,7 +93,7 @@ class Problem:
 
     @property
     def linear(self) -> bool:
-        return isinstance(self.F, Affine) and (self.G is None or isinstance(self.G, Affine))
+        return all(isinstance(part, Affine | None) for part in (self.F, self.G, self.surplus))
 
     @cached_property
     def fixed(self) -> Array:
@@ -96,8 +103,12 @@ class Problem:
     def has_own_pair(self) -> Array:
         own = np.ones(self.n, bool)
         for _, rows in self.unpaired:
-            own[rows] = False
+            own[rows[rows < self.n]] = False
         return own
+
+    @cached_property
+    def surplus_count(self) -> int:
+        return sum(int(np.count_nonzero(rows >= self.n)) for _, rows in self.unpaired)
 
     @cached_property
     def constraints(self) -> Array:
@@ -133,8 +144,20 @@ class Problem:
     def pair_name(self, row: int) -> str:
         for origin, rows in self.unpaired:
             if row in rows:
-                return origin if len(rows) == 1 else f"{origin} (#{int(np.argmax(rows == row)) + 1})"
+                place = int(np.argmax(rows == row))
+                if not isinstance(origin, str):
+                    return origin(place)
+                return origin if len(rows) == 1 else f"{origin} (#{place + 1})"
         return self.layout.name(row)
+
+    def with_bounds_times(self, factors: Array) -> Problem:
+        return replace(
+            self,
+            lower=self.lower * factors,
+            upper=self.upper * factors,
+            pair_lower=self.pair_lower * factors,
+            pair_upper=self.pair_upper * factors,
+        )
 
     def project(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)

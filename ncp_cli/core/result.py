@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import html
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..errors import counted
 from .arrays import Array
-from .illusions import illusory_pairs
+from .explanation import failure_message, success_message, worst_pairs
+from .note import Note
 from .problem import Problem
 from .stops import Stop
-from .verdict import ACCEPTED_RESIDUAL, natural_residual, violations
+from .verdict import natural_residual
+from .working_form import extended, working_form
 
 _PRINTED_VARIABLES = 20
 
@@ -33,6 +37,7 @@ class Result:
     trace: list[dict[str, Any]] = field(default_factory=list)
     objective: float | None = None
     worst_pairs: tuple[tuple[str, float], ...] = ()  # names and violations, when not solved
+    _review: Callable[[], list[Note]] = list
 
     @staticmethod
     def at(
@@ -45,35 +50,33 @@ class Result:
         conflict: Array | None = None,
     ) -> Result:
         """Evaluate the user's problem anew at `x`, and put the reason for stopping in words."""
+        working = working_form(problem)
         with np.errstate(all="ignore"):
-            points = problem.at(x[None] + 0.0)  # adding 0.0 turns -0.0 into 0.0
-            residual = float(natural_residual(problem, points)[0])
-            violation = violations(problem, points)[0]
-            objective = None if problem.objective is None else float(problem.objective.value(points.x)[0, 0])
-            if stop != Stop.SOLVED and residual <= ACCEPTED_RESIDUAL and not problem.linear:
-                illusory = illusory_pairs(problem, points, ACCEPTED_RESIDUAL)[0]
-                if illusory.any() and stop not in (Stop.INTERRUPTED, Stop.TIME_LIMIT):
-                    stop, violation = Stop.LIMIT_POINT, violation * illusory
-        message, worst = stop.message, []
-        if stop != Stop.SOLVED:
-            rows = np.argsort(-violation, kind="stable")[:5]
-            rows = rows[(violation[rows] > 0) & (violation[rows] >= 1e-3 * violation[rows[0]])]
-            worst = [(problem.pair_name(int(row)), float(violation[row])) for row in rows]
-            message += f" Most violated: {', '.join(name for name, _ in worst)}." if worst else ""
-            if conflict is not None:
-                names = [problem.pair_name(int(row)) for row in np.flatnonzero(conflict)[:12]]
-                more = np.count_nonzero(conflict) - len(names)
-                message = (
-                    f"{stop.message} In conflict: {', '.join(names)}{f' and {more:,} more' if more else ''}."
-                )
-        elif objective is not None:
-            message = (
-                "This is a first-order point (KKT); it need not be an optimum unless the problem is convex."
-            )
-        x, F = points.x[0], points.F[0]
+            points = working.at(extended(working, x[None] + 0.0))  # adding 0.0 turns -0.0 into 0.0
+            residual = float(natural_residual(working, points)[0])
+            x = points.x[0, : problem.n]
+            F = points.F[0] if working is problem else problem.F.value(x[None])[0]
+            objective = None if problem.objective is None else float(problem.objective.value(x[None])[0, 0])
+            worst: list[tuple[str, float]] = []
+            if stop == Stop.SOLVED:
+                message = success_message(working, points, method)
+            else:
+                stop, worst = worst_pairs(working, points, stop)
+                message = failure_message(problem, stop, worst, conflict)
         return Result(
             problem, method, stop.status, message, x, F, iterations, residual, trace, objective, tuple(worst)
         )
+
+    def reviewed(self, review: Callable[[], list[Note]]) -> Result:
+        """With a source of notes. A user's own function may change later, so it is asked at once."""
+        if not self.success:
+            return self
+        return replace(self, _review=review if self.problem.F.vectorised else review().copy)
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """What to know about a solution, such as that it is not unique. A sound model has none."""
+        return self._review()
 
     @property
     def success(self) -> bool:
@@ -99,11 +102,14 @@ class Result:
             rows.append((f"... {len(self.x) - len(rows):,} more", "", ""))
         return [("variable", "value", "F"), *rows]
 
+    def _remarks(self) -> list[str]:
+        return [f"Note: {note.message}" for note in self.notes] if self.success else [self.message]
+
     def __repr__(self) -> str:
         rows = self._rows()
         width = max(len(row[0]) for row in rows)
         lines = [f"  {name:<{width}} {value:>17} {F:>11}".rstrip() for name, value, F in rows]
-        return "\n".join([self._headline(), *([] if self.success else [self.message]), *lines])
+        return "\n".join([self._headline(), *self._remarks(), *lines])
 
     def _repr_html_(self) -> str:
         def line(cells: tuple[str, ...], tag: str) -> str:
@@ -111,5 +117,6 @@ class Result:
 
         header, *rows = self._rows()
         table = line(header, "th") + "".join(line(row, "td") for row in rows)
-        heading = f"<b>{html.escape(self._headline())}</b><br>{html.escape(self.message)}"
+        remarks = [self.message, *(self._remarks() if self.success else [])]
+        heading = "<br>".join([f"<b>{html.escape(self._headline())}</b>", *map(html.escape, remarks)])
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p><table>{table}</table></div>'

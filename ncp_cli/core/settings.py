@@ -16,3 +16,4 @@ class Settings:
     seed: int = 0
     trace: Trace | None = None  # for a batch of one
     observe: Callable[[Array, Array], None] | None = None  # hears the running starts' numbers and points
+    binding: bool = False  # whether the user gave the tolerance, so that rounding is no excuse

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, anywhere
 from .problem import Points, Problem
 from .settings import Settings
+from .state import State
 from .stops import Stop
-from .verdict import ACCEPTED_RESIDUAL, natural_residual
+from .verdict import ACCEPTED_RESIDUAL, natural_residual, unmet_as_published
 
 
 @dataclass
@@ -41,6 +42,7 @@ class Stepper(ABC):
         self.options = options
         self.settings = settings
         self.memory: dict[str, Array] = {}  # a row for each running start; the driver drops the others
+        self.state = State()
 
     def begin(self, starts: Array) -> Points:
         return self.problem.at(starts)
@@ -52,6 +54,15 @@ class Stepper(ABC):
     def accepted_residual(self) -> float:
         """The natural residual that the verdict allows at the run's tolerance on `measure`."""
         return max(ACCEPTED_RESIDUAL, self.settings.tolerance)
+
+    def confirms(self, points: Points) -> Array:
+        """The verdict on points that have passed the method's own test."""
+        return ~anywhere(unmet_as_published(self.problem, points, self.accepted_residual()))
+
+    def keep(self, running: Array) -> None:
+        """Forget the starts that have finished."""
+        self.memory = {name: values[running] for name, values in self.memory.items()}
+        self.state = self.state[running]
 
     @abstractmethod
     def step(self, points: Points) -> Step: ...

@@ -18,6 +18,7 @@ class Stop(IntEnum):
     CYCLE = auto()
     RAY = auto()
     LIMIT_POINT = auto()
+    NOT_ISOLATED = auto()
     UNDEFINED = auto()
     UNDEFINED_SLOPE = auto()
     INFEASIBLE = auto()
@@ -50,6 +51,11 @@ _WORDS = {
     Stop.LIMIT_POINT: (
         "stationary",
         "The residual is small only because F has a pole or fades at infinity; no solution is there.",
+    ),
+    Stop.NOT_ISOLATED: (
+        "singular",
+        "The conditions have many solutions, among which the objective would have to choose, and ncp does "
+        "not optimise it. State its first-order conditions, or deactivate it.",
     ),
     Stop.UNDEFINED: ("undefined", "F is undefined or infinite at the point reached."),
     Stop.UNDEFINED_SLOPE: ("undefined", "The derivative of F is undefined or infinite at the point reached."),

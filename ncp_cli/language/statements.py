@@ -197,12 +197,13 @@ class _StatementParser(ExpressionParser):
 
     def _equation(self, keyword: Token) -> list[s.Node]:
         self.accept(":")
+        name, indices = self._title("equation")
         relation = self._relation()
         if relation.operator in (">=", "<="):
             raise Fault(
                 "An equation needs '='. Pair an inequality with a variable: 'x perp A >= B'.", relation.at
             )
-        return [s.Equation(keyword.at, relation, self.loop())]
+        return [s.Equation(keyword.at, name, relation, self._loop_after(indices))]
 
     def _objective(self, keyword: Token) -> list[s.Node]:
         if self.token.kind == "name" and self.peek().kind == ":":
@@ -218,18 +219,25 @@ class _StatementParser(ExpressionParser):
         return [] if self.token.kind == "end" else self._constraint_body(self.token)
 
     def _constraint_body(self, first: Token) -> list[s.Node]:
-        name, loop = None, []
-        if first.kind == "name" and self._line_has(":"):
-            name = self.advance().text
-            loop = self._indices()
-            self.expect(":", "':' after the constraint's name")
+        name, indices = self._title("constraint")
         relation = self._relation()
         if relation.operator is None:
             raise self.unexpected("'<=', '>=' or '=' in this constraint")
+        return [s.Constraint(first.at, name, relation, self._loop_after(indices))]
+
+    def _title(self, kind: str) -> tuple[str | None, s.Loop]:
+        """Nothing, `name:` or `name[indices]:`."""
+        if self.token.kind != "name" or not self._line_has(":"):
+            return None, []
+        name, indices = self.advance().text, self._indices()
+        self.expect(":", f"':' after the {kind}'s name")
+        return name, indices
+
+    def _loop_after(self, indices: s.Loop) -> s.Loop:
         trailing = self.loop()
-        if trailing and all(isinstance(c, s.Binding) and c.index is None for c in loop):
-            loop = []  # `cap[i]: ... for i in plants` only repeats the indices
-        return [s.Constraint(first.at, name, relation, loop + trailing)]
+        if trailing and all(isinstance(c, s.Binding) and c.index is None for c in indices):
+            return trailing  # `cap[i]: ... for i in plants` only repeats the indices
+        return indices + trailing
 
     def _point(self, keyword: Token) -> list[s.Node]:
         self.accept(":", "=")

@@ -163,6 +163,7 @@ class Numbered(Node):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Equation(Node):
+    name: str | None
     relation: Relation
     loop: Loop
 

@@ -55,7 +55,7 @@ class InteriorPoint(Stepper):
         units = np.ones_like(x)
         if relative:
             x = np.where(finite(inner.F.value(x))[:, None], x, moved_inside(inner, x, 1e-3))
-            units = natural_units(inner.F.jacobian(x), x, inner.F.value(x), passes=4)
+            units = natural_units(inner.F.jacobian(x).finite(), x, inner.F.value(x))
         points = inner.at(moved_inside(inner, x, margin * units))
         sizes = positive(inner.F.jacobian(points.x).scale_columns(units).row_norms())
         gaps = np.where(self._present, _SIGNS * (points.x[:, None] - self._bounds), 1.0)

@@ -28,8 +28,13 @@ class Method:
     max_iter_per_variable: int = 0
     options: type = NoOptions
     requires: tuple[Requirement, ...] = ()
+    takes_surplus: bool = False  # more equations than unknowns
 
     def refusal(self, problem: Problem) -> str | None:
+        if problem.surplus is not None and not self.takes_surplus:
+            return (
+                "it needs as many equations as unknowns. Leave out those that the others imply, or use auto"
+            )
         return next(filter(None, (requirement(problem) for requirement in self.requires)), None)
 
     def iteration_limit(self, problem: Problem) -> int:

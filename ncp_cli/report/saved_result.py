@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.explanation import at_fault
 from ..core.result import Result
+from ..core.working_form import extended, working_form
 from .formats import as_csv
 
 _COLUMNS = ("value", "lower", "upper", "F", "state")
+_ON_BOUND = 1e-12  # only auto puts a variable exactly on its bound
 
 
 def document(result: Result) -> dict[str, Any]:
@@ -26,6 +29,7 @@ def document(result: Result) -> dict[str, Any]:
         "x": result.x,
         "F": result.F,
         "trace": result.trace,
+        "notes": [dict(note) for note in result.notes],
     }
     if result.objective is not None:
         fields["objective"] = result.objective
@@ -39,15 +43,15 @@ def document(result: Result) -> dict[str, Any]:
 
 def states(result: Result) -> Array:
     """Where each variable lies, and whether its pair fails."""
-    problem, x, F = result.problem, result.x, result.F
-    with np.errstate(all="ignore"):
-        above, below, near = (
-            x - problem.lower,
-            problem.upper - x,
-            max(result.residual * result.success, 1e-12),
-        )
-        violation = np.abs(np.maximum(-below, np.minimum(above, F)))
-        fails = ~(violation <= 1e-8) & problem.has_own_pair & (not result.success)
+    problem, x = result.problem, result.x
+    above, below = x - problem.lower, problem.upper - x
+    near = 0.0 if result.method == "auto" else max(result.residual * result.success, _ON_BOUND)
+    fails = np.zeros(problem.n, bool)
+    if not result.success:
+        working = working_form(problem)
+        with np.errstate(all="ignore"):
+            fails = at_fault(working, working.at(extended(working, x[None])))[: problem.n]
+        fails &= problem.has_own_pair
     masks = [
         fails,
         problem.lower == problem.upper,

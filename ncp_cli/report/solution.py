@@ -10,6 +10,7 @@ from rich.text import Text
 from ..core.arrays import Array
 from ..core.problem import Problem
 from ..core.result import Result
+from ..core.stops import Stop
 from ..errors import counted
 from .saved_result import states
 from .terminal import number, point, small, table
@@ -77,7 +78,11 @@ def verdict(result: Result) -> Text:
     if sizes := [row["qp_size"] for row in result.trace if row.get("qp_size")]:
         text += f"\n{counted(len(sizes), 'quadratic programme')}, of mean size {np.mean(sizes):.1f}."
     if result.objective is not None:
-        text += f"\nObjective: {number(result.objective, 10)}." + f" {result.message}" * result.success
+        text += f"\nObjective: {number(result.objective, 10)}."
+    if result.success and result.message != Stop.SOLVED.message:
+        text += ("\n" if result.objective is None else " ") + result.message
+    for note in result.notes:
+        text += Text.assemble("\n", ("Note: ", "bold yellow"), note.message)
     return text
 
 

@@ -47,7 +47,7 @@ def _shown_rows(problem: Problem, full: bool) -> list[int]:
 def statement(problem: Problem, full: bool) -> list[Any]:
     about = [f"{key}: {text}" for key, text in (("About", problem.about), ("Source", problem.source)) if text]
     parts: list[Any] = [heading(problem) + "".join(f"\n{line}" for line in about)]
-    maps = {"F": problem.F, "G": problem.G, "f": problem.objective}
+    maps = {"F": problem.F, "G": problem.G, "f": problem.objective, "E": problem.surplus}
     formulas = {name: Formulas(problem, function, f"#{name}") for name, function in maps.items() if function}
     if "f" in formulas:
         title = "objective; each variable's F is its derivative of the Lagrangian"
@@ -65,6 +65,9 @@ def statement(problem: Problem, full: bool) -> list[Any]:
         else:
             title = f"{problem.pair_name(row)}: F = 0  (in the place of {title})"
         parts.append(_block(title, [(name, *formulas[name].row(row)) for name in names]))
+    for row in range(problem.surplus_count if full else min(problem.surplus_count, _OF_A_FAMILY)):
+        title = f"{problem.pair_name(problem.n + row)}: E = 0  (beyond the number of variables)"
+        parts.append(_block(title, [("E", *formulas["E"].row(row))]))
     for each in formulas.values():
         if shared := list(each.definitions(len(each.shared) * 1000 if full else 6)):
             parts.append(_block("shared values, joined by the chain rule", list(shared)))

@@ -17,11 +17,10 @@ _LARGEST = 1500  # the ranks need dense decompositions
 
 def solution_at(problem: Problem, given: Array | None, start: Array) -> Result:
     """The given point, else the file's solution, else one found from `start`; polished to full accuracy."""
-    if (
-        given is not None
-        and not (rough := Solver(tol=ACCEPTED_RESIDUAL, max_iter=0).solve(problem, given)).success
-    ):
-        return rough
+    if given is not None:
+        rough = Solver(max_iter=0).solve(problem, given)
+        if not rough.success and rough.residual > ACCEPTED_RESIDUAL:
+            return rough
     point = given if given is not None else problem.solutions[0] if problem.solutions else start
     return Solver().solve(problem, point)
 

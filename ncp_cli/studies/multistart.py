@@ -16,6 +16,7 @@ from ..core.settings import Settings
 from ..core.stops import Stop
 from ..errors import counted
 from ..methods.deflation import DeflatedNewton
+from ..notes.review import Review
 from ..solving import Solver
 
 _SAME = 1e-5  # relative distance within which two points are one solution
@@ -76,7 +77,10 @@ class Search:
             interrupted = True
         found = sorted(self._found, key=lambda entry: (not entry[2], entry[0].round(8).tolist()))
         name = self._solver.method.name
-        results = tuple(Result.at(self._problem, name, x, Stop.SOLVED, steps, []) for x, steps, _ in found)
+        results = tuple(
+            Result.at(self._problem, name, x, Stop.SOLVED, steps, []).reviewed(Review(self._problem, x).notes)
+            for x, steps, _ in found
+        )
         isolated = tuple(entry[2] for entry in found)
         message = (
             f"Found {counted(len(results), 'distinct solution')} from {counted(self._tried + 1, 'start')}."

@@ -85,8 +85,9 @@ def test_infeasible_needs_a_proof(text):
     assert result.worst_pairs and result.iterations < 1500
 
 
-def test_rounding_is_named_as_the_obstacle():
-    result = ncp.solve(ncp.parse("x perp 1e10*(x^2 - 2)"), start=1)
+def test_a_given_tolerance_binds_even_where_rounding_is_in_the_way():
+    assert solved("x perp 1e10*(x^2 - 2)", start=1).x == pytest.approx([2**0.5], rel=1e-15)
+    result = ncp.solve(ncp.parse("x perp 1e10*(x^2 - 2)"), start=1, tol=1e-8)
     assert result.status == "step_too_short" and "Rounding" in result.message
     assert result.x == pytest.approx([2**0.5], rel=1e-15)
 
@@ -128,3 +129,35 @@ def test_a_well_conditioned_network_needs_no_factorisation():
     result = ncp.solve(ncp.lcp(M, random.normal(size=n)))
     assert result.success
     assert {row["kind"] for row in result.trace} == {"start", "gradient"}
+
+
+@pytest.mark.parametrize("name", ["general-equilibrium", "nash5", "josephy", "transport", "hs66"])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_answer_does_not_depend_on_units(name, seed):
+    model = ncp.load(name)
+    rows, units = 10 ** np.random.default_rng(seed).uniform(-12, 12, (2, model.n))
+    problem = ncp.mcp(
+        lambda y: rows * model.F.value((y / units)[None])[0],
+        model.n,
+        None,
+        model.lower * units,
+        model.upper * units,
+    )
+    result = ncp.solve(problem, start=np.maximum(model.default_start, 0.5) * units)
+    assert result.success and residual(model, result.x / units) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("text", "x"),
+    [
+        ("var H start 1\nequation H^2 = 1e-14", 1e-7),
+        ("x perp x^2 - 1e-60\nstart: 1", 1e-30),
+        ("x perp x^2 - 2e9", 2e9**0.5),
+        ("x perp x^3 - 2e60", 2e60 ** (1 / 3)),
+        ("x perp log(x/1e-12)\nstart: 1", 1e-12),
+        ("var x free\nx perp exp(x) - 1e-40", np.log(1e-40)),
+        ("x perp 1e-30*(x - 5)", 5),
+    ],
+)
+def test_roots_of_any_size(text, x):
+    assert solved(text).x == pytest.approx([x], rel=1e-12, abs=0)

@@ -4,12 +4,15 @@ Each step guesses which variables are at a bound, and solves for the others. It 
 neither the number of wrong guesses nor their size falls.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...core.arrays import EPSILON, Array
 from ...core.maps import Affine
 from ...core.problem import Points, Problem
 from ...core.scaling import positive
+from ...core.state import State
 from ...core.stepper import Step
 from ...core.stops import Stop
 from .base import Strategy
@@ -17,14 +20,15 @@ from .gradient import Descent
 from .reduced import ReducedSystem
 
 _REFINEMENTS = 8
+_STRICTER = 1e4  # a right guess leaves only rounding, so the usual handover would be too early
 
 
 class Guesses:
     """The active-set iteration of one start."""
 
-    def __init__(self, problem: Problem, tolerance: float, descent: Descent | None = None) -> None:
+    def __init__(self, problem: Problem, descent: Descent | None = None) -> None:
         assert isinstance(problem.F, Affine)
-        self._problem, self._tolerance = problem, tolerance
+        self._problem = problem
         self._system = ReducedSystem(problem.F.matrix)
         self._diagonal = positive(np.abs(problem.F.matrix.diagonal()))
         self._descent = descent
@@ -61,9 +65,6 @@ class Guesses:
                 min(self._nearest, distance),
             )
         patience = self._patience * (3 if 0 < wrong <= 20 else 1)  # such steps reuse the factors
-        inside = self._problem.project(moved)
-        if 0 < (np.abs(inside - moved) * self._diagonal).max() <= 0.1 * self._tolerance:
-            moved, moved_F = inside, self._F(inside)
         return moved, moved_F, "active set", Stop.STALLED if self._idle >= patience else Stop.RUNNING
 
     def _descend(self, descent: Descent, x: Array, F: Array) -> tuple[Array, Array]:
@@ -102,24 +103,38 @@ class Guesses:
     def _violations(self, x: Array, F: Array) -> Array:
         return np.abs(x - self._problem.project(x - F / self._diagonal))
 
+    def relative_error(self, x: Array, F: Array) -> float:
+        """In the norm of the matrix's diagonal, which a symmetric change of units leaves as it is."""
+        weights = np.sqrt(self._diagonal)
+        error = (weights * self._violations(x, F)).max()
+        return float(error / (weights * np.abs(x)).max()) if error else 0.0
+
     def _error(self, free: Array, F: Array) -> float:
         return float(np.abs(F / self._diagonal)[free].max(initial=0))
 
 
+@dataclass
+class _State(State):
+    runs: Array  # of Guesses
+
+
 class ActiveSet(Strategy):
+    state: _State
+
+    def begin(self, starts: Array) -> Points:
+        self.state = _State(
+            np.array([Guesses(self.problem, Descent.if_suited(self.problem)) for _ in starts])
+        )
+        return self.problem.at(self.problem.project(starts))
+
     def measure(self, points: Points) -> Array:
         """On a fine mesh a descent reaches the tolerance while x is still far off, so it does not count."""
-        return np.where(self.memory.get("rough", False), np.inf, super().measure(points))
+        each = zip(self.state.runs, points.x, points.F, strict=True)
+        return np.array(
+            [np.inf if run.is_rough else _STRICTER * run.relative_error(x, F) for run, x, F in each]
+        )
 
     def step(self, points: Points) -> Step:
-        if "runs" not in self.memory:
-            self.memory["runs"] = np.array(
-                [
-                    Guesses(self.problem, self.settings.tolerance, Descent.if_suited(self.problem))
-                    for _ in points.x
-                ]
-            )
-        steps = [run.step(x, F) for run, x, F in zip(self.memory["runs"], points.x, points.F, strict=True)]
+        steps = [run.step(x, F) for run, x, F in zip(self.state.runs, points.x, points.F, strict=True)]
         x, F, kind, stop = map(np.array, zip(*steps, strict=True))
-        self.memory["rough"] = np.array([run.is_rough for run in self.memory["runs"]])
         return Step(Points(x, F, x), np.ones(len(x)), kind, stop)

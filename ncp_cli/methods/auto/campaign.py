@@ -6,20 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, norm
+from ...core.arrays import Array
 from ...core.driver import Outcome, drive
 from ...core.lifting import Lifting
 from ...core.problem import Problem
 from ...core.settings import Settings
 from ...core.stepper import Stepper
 from ...core.stops import Stop
-from ...core.verdict import is_solution, natural_residual
+from ...core.verdict import backward_tolerance, is_solution, natural_residual
 from .infeasibility import conflict
-from .origins import Start, origins
+from .local_model import LocalModel
+from .lost import is_lost
+from .origins import Origin, Start, origins
 from .polish import Options, Polish
 
-_NEAR = 1e-4  # a residual from which polishing may finish what an attempt could not
 _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE)
+_HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
+_NEAR = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
+_POLISH_LIMIT = 80
+_RESCALINGS = 4  # each gains the digits of _HANDOVER, for a solution far smaller than the start
+_CAN_AFFORD_LUCK = 300  # where rounding is in the way, a larger problem does not try elsewhere
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class Campaign:
         )
         self._starts = self._lifting.lift(problem.project(starts))
         self._outcome = Outcome.at(self._starts)
+        self._origin = Origin(self._problem, self._starts)
         self._random = np.random.default_rng(settings.seed)
 
     def run(self, attempts: Callable[[Problem], Iterator[Attempt | None]]) -> Outcome:
@@ -55,72 +62,80 @@ class Campaign:
                         self._seek_proof(rows)
                     else:
                         self._try(attempt, rows)
-                if len(rows := self._unfinished()):
-                    self._polish(rows, outcome.x[rows], follow_drift=True)
             except KeyboardInterrupt:
                 outcome.stop[~outcome.solved] = Stop.INTERRUPTED
             return self._conclude()
 
     def _unfinished(self) -> Array:
-        """Where rounding is in the way, only a small problem can afford to try its luck elsewhere."""
         outcome = self._outcome
-        done = np.isin(outcome.stop, _FINAL) | ((outcome.stop == Stop.ROUNDING) & (self._problem.n > 300))
-        return np.flatnonzero(
-            (outcome.stop == Stop.RUNNING) | ~(done | (outcome.iterations >= self._settings.max_iter))
-        )
-
-    def _origins(self, start: Start, rows: Array) -> Array:
-        given, outcome = self._starts[rows], self._outcome
-        illusory = outcome.residual[rows] <= self._settings.tolerance  # a pole or an asymptote: keep away
-        best = np.where(illusory[:, None], given, outcome.x[rows])
-        return origins(start, self._problem, given, best, self._random)
+        hindered = (outcome.stop == Stop.ROUNDING) & (self._problem.n > _CAN_AFFORD_LUCK)
+        done = np.isin(outcome.stop, _FINAL) | hindered | (outcome.iterations >= self._settings.max_iter)
+        return np.flatnonzero((outcome.stop == Stop.RUNNING) | ~done)
 
     def _try(self, attempt: Attempt, rows: Array) -> None:
-        found = self._drive(attempt, rows, self._origins(attempt.start, rows))
-        near = (found.residual <= max(_NEAR, self._tolerance)) & (found.stop != Stop.INTERRUPTED)
-        found.stop[np.isin(found.stop, (Stop.SOLVED, Stop.ROUNDING))] = (
-            Stop.STALLED
-        )  # polishing decides these
-        self._merge(rows[~near], found.x[~near], found.residual[~near], found.stop[~near])
-        if near.any():
-            self._polish(rows[near], found.x[near])
-            self._restore_scale(rows[near & self._outcome.solved[rows]])
-
-    def _polish(self, rows: Array, x: Array, follow_drift: bool = False) -> None:
-        # A start that came as a solution is left alone unless it is noticeably off.
-        negligible = np.where(self._outcome.iterations[rows] == 0, 2e-10, 1e-12)
-        found = self._drive(Attempt("polish", Polish, Options(negligible, follow_drift), 80), rows, x)
-        if not found.solved.all():  # a limit may have cut the polishing short
-            found.stop[is_solution(self._problem, self._problem.at(found.x), self._settings.tolerance)] = (
-                Stop.SOLVED
-            )
-        self._merge(rows, found.x, found.residual, found.stop)
-
-    def _restore_scale(self, rows: Array) -> None:
-        """Prices that are fixed only up to a factor tend to shrink on the way. Give them the start's size."""
-        x, given = self._outcome.x[rows], np.abs(self._starts[rows])
-        shrunk = (x != 0) & (np.abs(x) < 1e-2 * given)
-        factor = norm(given * shrunk) / norm(x * shrunk)
-        chosen = np.flatnonzero(shrunk.sum(axis=1) > 1)
-        if len(chosen) and not self._problem.linear:
-            scaled = self._problem.at(self._problem.project(np.where(shrunk, x * factor[:, None], x)[chosen]))
-            near = natural_residual(self._problem, scaled) <= np.minimum(
-                1e-2, 10 * self._tolerance * factor[chosen]
-            )
+        """A strategy that hands over too early, misled by its scale, goes on from there with a new one."""
+        x = self._starts[rows]
+        if attempt.start != Start.GIVEN:
+            best, unit = self._outcome.nearest[rows], self._origin.scale.unit[rows]
+            x = origins(attempt.start, self._problem, x, best, unit, self._random)
+        handover = replace(self._settings, tolerance=max(_HANDOVER, backward_tolerance(self._tolerance) / 10))
+        for rescaling in range(_RESCALINGS):
+            found = self._drive(attempt, rows, x, handover)
+            handed_over = found.solved & ((found.iterations > 0) | (rescaling == 0))
+            found.stop[np.isin(found.stop, (Stop.SOLVED, Stop.ROUNDING))] = Stop.STALLED
+            self._merge(rows, found)
+            near = self._is_near(rows, found, handover.tolerance)
             if near.any():
-                self._polish(rows[chosen[near]], scaled.x[near])
+                self._polish(rows[near], found.nearest[near], own_scale=rescaling > 0)
+            again = handed_over & np.isin(rows, self._unfinished())
+            self._remember(rows, found.nearest)
+            rows, x = rows[again], found.nearest[again]
+            if not len(rows):
+                return
 
-    def _merge(self, rows: Array, x: Array, residual: Array, stop: Array) -> None:
+    def _is_near(self, rows: Array, found: Outcome, tolerance: float) -> Array:
+        """By the strategy's own scale, or else by that of the point it reached."""
+        near = found.merit <= tolerance
+        others = np.flatnonzero(~near & np.isfinite(found.merit) & (found.stop != Stop.INTERRUPTED))
+        if len(others):
+            points = self._problem.at(self._problem.project(found.nearest[others]))
+            model = LocalModel(self._problem, points, self._origin.scale.unit[rows[others]])
+            near[others] = (model.error(points) <= _NEAR) | is_solution(self._problem, points)
+        return near
+
+    def _remember(self, rows: Array, x: Array) -> None:
+        """Keep the point that is best in the scale of the start, for later attempts to begin at."""
         outcome = self._outcome
-        open_rows = ~outcome.solved[rows]
-        better = (stop == Stop.SOLVED) | (open_rows & (residual < outcome.residual[rows]))
-        outcome.keep(rows, x, residual, better)
-        rounding = (stop == Stop.ROUNDING) & (residual <= 10 * outcome.residual[rows])
-        told = open_rows & (np.isin(stop, _FINAL) | better | rounding | (outcome.stop[rows] == Stop.RUNNING))
+        unsolved = ~outcome.solved[rows]
+        if unsolved.any():
+            rows, x = rows[unsolved], x[unsolved]
+            merit = self._origin.scale[rows].error(self._problem, self._problem.at(x))
+            better = (merit < outcome.merit[rows]) & (merit > _HANDOVER)  # else a pole or an asymptote
+            outcome.nearest[rows[better]], outcome.merit[rows[better]] = x[better], merit[better]
+
+    def _polish(self, rows: Array, x: Array, own_scale: bool) -> None:
+        def least_unit() -> Array:
+            return np.abs(x) if own_scale else self._origin.scale.unit[rows]
+
+        options = Options(least_unit, untouched=self._outcome.iterations[rows] == 0)
+        found = self._drive(Attempt("polish", Polish, options, _POLISH_LIMIT), rows, x, self._settings)
+        solved = np.flatnonzero(found.solved & (self._outcome.iterations[rows] > 0))
+        if len(solved):
+            lost = solved[is_lost(self._origin, rows[solved], found.x[solved], self._tolerance)]
+            found.stop[lost], found.residual[lost] = Stop.STALLED, np.inf
+        self._merge(rows, found)
+
+    def _merge(self, rows: Array, found: Outcome) -> None:
+        outcome, stop = self._outcome, found.stop
+        better = found.solved | (found.residual < outcome.residual[rows])
+        outcome.keep(rows, found.x, found.residual, better)
+        explains = np.isin(stop, (Stop.ROUNDING, Stop.LIMIT_POINT)) & (
+            found.residual <= 10 * outcome.residual[rows]
+        )
+        told = np.isin(stop, _FINAL) | better | explains | (outcome.stop[rows] == Stop.RUNNING)
         outcome.stop[rows[told]] = stop[told]
 
-    def _drive(self, attempt: Attempt, rows: Array, x: Array) -> Outcome:
-        settings = self._settings
+    def _drive(self, attempt: Attempt, rows: Array, x: Array, settings: Settings) -> Outcome:
         limit = min(attempt.limit, settings.max_iter - int(self._outcome.iterations[rows].max()))
         if settings.trace:
             settings.trace.strategy = attempt.name
@@ -133,7 +148,7 @@ class Campaign:
         return found
 
     def _seek_proof(self, rows: Array) -> None:
-        weights = conflict(self._problem, self._settings.tolerance, self._settings.deadline)
+        weights = conflict(self._problem, self._settings.deadline)
         if weights is not None:
             size = self._lifting.original.n
             self._outcome.conflict = np.abs(weights[:size])
@@ -145,14 +160,13 @@ class Campaign:
         """Back in the user's own problem. One strategy's reason for stopping says little of all."""
         outcome, original = self._outcome, self._lifting.original
         unfinished = ~np.isin(outcome.stop, _FINAL)
-        outcome.stop[unfinished & ~np.isin(outcome.stop, (Stop.UNDEFINED_SLOPE, Stop.ROUNDING))] = (
-            Stop.STALLED
-        )
+        outcome.stop[unfinished & ~np.isin(outcome.stop, (Stop.LIMIT_POINT, Stop.ROUNDING))] = Stop.STALLED
         outcome.stop[unfinished & (outcome.iterations >= self._settings.max_iter)] = Stop.ITERATION_LIMIT
         outcome.stop[unfinished & np.isinf(outcome.residual)] = Stop.UNDEFINED
         x = original.project(self._lifting.restrict(outcome.x))
         if not np.array_equal(x, outcome.x):
             points = original.at(x)
             outcome.x, outcome.residual = x, natural_residual(original, points)
-            outcome.stop[outcome.solved & ~is_solution(original, points, self._tolerance)] = Stop.STALLED
+            confirmed = is_solution(original, points, backward_tolerance(self._tolerance))
+            outcome.stop[outcome.solved & ~confirmed] = Stop.STALLED
         return outcome

@@ -9,18 +9,22 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.problem import Points
+from ...core.scaling import Scale
 from ...core.stepper import Step
 from ...core.stops import Stop
-from ...core.verdict import natural_residual
 from ..interior import InteriorPoint
 from .active_set import Guesses
+from .base import Strategy
 
 _LARGE = 100
 _STEPS = 4
 _NONE = 2  # a guess is -1 for the lower bound, 1 for the upper and 0 for neither
 
 
-class Crossover(InteriorPoint):
+class Crossover(Strategy, InteriorPoint):
+    def measure(self, points: Points) -> Array:
+        return Scale(self.memory["units"], self.memory["sizes"]).error(self.problem, points)
+
     def step(self, points: Points) -> Step:
         gaps, multipliers = self.memory["gaps"], self.memory["multipliers"]
         step, problem = super().step(points), self.problem
@@ -40,12 +44,12 @@ class Crossover(InteriorPoint):
         return step
 
     def _jump(self, x: Array, guess: Array) -> Points:
-        problem, tolerance = self.problem, self.settings.tolerance
-        guesses = Guesses(problem, tolerance)
+        problem = self.problem
+        guesses = Guesses(problem)
         x = np.select([guess < 0, guess > 0], [problem.lower, problem.upper], x)
         x, F = guesses.solve(guess == 0, x, problem.F.value(x[None])[0])
         for _ in range(_STEPS):
-            if not natural_residual(problem, Points(x[None], F[None], x[None]))[0] > tolerance:
+            if not guesses.relative_error(x, F) > 1e-13:
                 break
             x, F, _, stop = guesses.step(x, F)
             if stop != Stop.RUNNING:

@@ -12,14 +12,15 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.matrices import diagonal_matrix
 from ...core.problem import Problem
-from ...core.scaling import positive
-from .base import defined_points
+from ...core.scaling import Scale
+from ...core.verdict import BACKWARD_ERROR
+from .base import defined_points, finite_jacobian
 
 _MOST_ENTRIES = 2_000_000
 _MOST_SECONDS = 60.0
 
 
-def conflict(problem: Problem, tolerance: float, deadline: float) -> Array | None:
+def conflict(problem: Problem, deadline: float) -> Array | None:
     """The weight of each pair in the proof, or None without one."""
     from scipy.optimize import linprog
     from scipy.sparse import csr_array, hstack
@@ -34,14 +35,18 @@ def conflict(problem: Problem, tolerance: float, deadline: float) -> Array | Non
         return None
     low, high = problem.lower - origin.x[0], problem.upper - origin.x[0]
     may_exceed, may_fall_short = np.isfinite(problem.pair_lower[rows]), np.isfinite(problem.pair_upper[rows])
-    norms = positive(abs(matrix).max(axis=1).toarray().ravel())
+    scale = Scale.at(problem, origin, finite_jacobian(problem, origin.x))
+    unit, norms = scale.unit[0], scale.size[0, rows]
+    scaled = diagonal_matrix(1 / norms) @ matrix @ diagonal_matrix(unit)
     identity = diagonal_matrix(np.ones(len(rows)))
     # Each row is split into its positive and negative parts, and the forbidden part is minimised.
     found = linprog(
         np.concatenate([np.zeros(problem.n), 1.0 * ~may_exceed, 1.0 * ~may_fall_short]),
-        A_eq=hstack([diagonal_matrix(1 / norms) @ matrix, -identity, identity], format="csr"),
+        A_eq=hstack([scaled, -identity, identity], format="csr"),
         b_eq=-values / norms,
-        bounds=np.vstack([np.column_stack([low, high]), np.tile([0, np.inf], (2 * len(rows), 1))]),
+        bounds=np.vstack(
+            [np.column_stack([low / unit, high / unit]), np.tile([0, np.inf], (2 * len(rows), 1))]
+        ),
         method="highs",
         options={"time_limit": float(np.clip(deadline - time.monotonic(), 1e-3, _MOST_SECONDS))},
     )
@@ -52,7 +57,9 @@ def conflict(problem: Problem, tolerance: float, deadline: float) -> Array | Non
     slopes = matrix.T @ weights
     slopes[np.abs(slopes) <= 1e-14 * (abs(matrix).T @ np.abs(weights))] = 0
     highest = weights @ values + slopes[slopes > 0] @ high[slopes > 0] + slopes[slopes < 0] @ low[slopes < 0]
-    if not highest < -np.abs(weights) @ (tolerance + 1e-12 * np.abs(values)):
+    extreme = np.select([slopes > 0, slopes < 0], [high, low], 0) + origin.x[0]
+    terms = np.abs(values) + abs(matrix) @ (np.abs(extreme) + np.abs(origin.x[0]))
+    if not highest < -BACKWARD_ERROR * np.abs(weights) @ terms:
         return None
     result = np.zeros(problem.n)
     result[rows] = weights

@@ -1,11 +1,17 @@
 """Where an attempt begins."""
 
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.problem import Problem
+from ...core.problem import Points, Problem
+from ...core.scaling import Scale
+from .base import defined_points, finite_jacobian
+
+_TRAPPED = 1e-6  # in units: a variable so near a bound or zero is put back at a typical size
+_FEW = 20  # so few variables can afford to lose their signs and sizes
 
 
 class Start(Enum):
@@ -17,7 +23,24 @@ class Start(Enum):
     SHAKEN = auto()  # around the best point, and off the bounds where it may be trapped
 
 
-def origins(start: Start, problem: Problem, given: Array, best: Array, random: np.random.Generator) -> Array:
+class Origin:
+    """The user's starts, and their scale. A large problem that is solved at once needs no scale."""
+
+    def __init__(self, problem: Problem, starts: Array) -> None:
+        self.problem, self._starts = problem, starts
+
+    @cached_property
+    def points(self) -> Points:
+        return defined_points(self.problem, self._starts)
+
+    @cached_property
+    def scale(self) -> Scale:
+        return Scale.at(self.problem, self.points, finite_jacobian(self.problem, self.points.x))
+
+
+def origins(
+    start: Start, problem: Problem, given: Array, best: Array, unit: Array, random: np.random.Generator
+) -> Array:
     """One draw serves all rows, so that a start's fate does not depend on its batch."""
     if start in (Start.GIVEN, Start.BEST):
         return given if start == Start.GIVEN else problem.project(best)
@@ -26,13 +49,12 @@ def origins(start: Start, problem: Problem, given: Array, best: Array, random: n
         return np.tile(problem.project(point), (len(given), 1))
     centre = given
     if start == Start.SHAKEN:
-        inside = (best > problem.lower + 1e-6) & (best < problem.upper - 1e-6) & (np.abs(best) > 1e-6)
-        centre = np.where(
-            inside, best, np.maximum(problem.lower, 0) + np.abs(best).mean(axis=1, keepdims=True)
-        )
-    factors, shifts = 10 ** random.uniform(-0.5, 0.5, problem.n), random.normal(0, 2, problem.n)
+        room = np.minimum(np.minimum(best - problem.lower, problem.upper - best), np.abs(best))
+        centre = np.where(room > _TRAPPED * unit, best, np.maximum(problem.lower, 0) + unit)
+    factors = 10 ** random.uniform(-0.5, 0.5, problem.n)
+    shifts = unit * random.normal(0, 2, problem.n)
     moved = np.where(centre == 0, shifts, centre * factors)
-    if problem.n <= 20:  # few variables can afford to lose their signs and sizes
+    if problem.n <= _FEW:
         moved += shifts * 10 ** random.uniform(-1, 1)
     mirrored = np.where(moved < problem.lower, 2 * problem.lower - moved, moved)
     return problem.project(np.where(mirrored > problem.upper, 2 * problem.upper - mirrored, mirrored))

@@ -2,164 +2,155 @@
 
 A residual of 1e-8 may leave a singular solution 1e-2 away. Newton-min steps go on while they help.
 Where two successive steps have the ratio r in a component, as (m - 1) / m at a root of multiplicity m,
-the rest of that geometric series is added at once. A step depends on nothing but the point, so a
-polished point takes no step when it is solved again.
+the rest of that geometric series is added at once.
+
+The polish is `auto`'s own test. It passes a point that meets the verdict when no further step is worth
+taking, unless the steps did not shrink: those lead to infinity, not to a solution.
 """
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, finite, largest
-from ...core.matrices import Matrices
-from ...core.problem import Points, Problem
-from ...core.scaling import positive
+from ...core.arrays import Array, largest
+from ...core.problem import Points
+from ...core.state import State
 from ...core.stepper import Step
 from ...core.stops import Stop
-from ...core.verdict import natural_residual, violations
-from .base import Strategy, finite_jacobian, rounding_level
+from ...core.verdict import BACKWARD_ERROR
+from .base import Strategy
+from .local_model import LocalModel
+from .settling import Judged, settled
 
 _LARGE = 200  # above this size a factorisation is too dear to spend on the last digits
-_HUGE = 20_000
-
-
-def snapped(problem: Problem, points: Points, tolerance: float) -> Points:
-    """Variables exactly on the bounds that they are within rounding of, or that F presses them against."""
-    points = points.copy()
-    for degenerate in (False, True):
-        x, F = points.x, points.F
-        near = 1e-9 * degenerate
-        on_lower, on_upper = (
-            x - problem.lower <= np.maximum(F, near),
-            problem.upper - x <= np.maximum(-F, near),
-        )
-        on_lower &= ~on_upper | (F >= 0)
-        target = np.select([on_lower, on_upper], [problem.lower, problem.upper], x)
-        rows = np.flatnonzero((target != x).any(axis=1) & (largest(target - x) <= max(tolerance, near)))
-        if len(rows):
-            trial = problem.at(target[rows])
-            allowed = np.maximum(
-                natural_residual(problem, points[rows]), tolerance * (1e-3 if degenerate else 1)
-            )
-            kept = natural_residual(problem, trial) <= allowed
-            points[rows[kept]] = trial[kept]
-    return points
-
-
-class _Model:
-    """The linearisation at a batch of points, with each row of F' brought to norm 1."""
-
-    def __init__(self, problem: Problem, points: Points, farthest: float) -> None:
-        self.problem, self.points, self._farthest = problem, points, farthest
-        self.jacobian, norms = finite_jacobian(problem, points.x)
-        self.norms = positive(norms)
-        self.noise = rounding_level(self.jacobian, points.x) if problem.n <= _LARGE else np.zeros_like(norms)
-
-    def _natural(self, points: Points, F: Array) -> tuple[Array, Array]:
-        """The scaled natural residual, and where it is F."""
-        above, below = points.x - self.problem.pair_lower, points.x - self.problem.pair_upper
-        return np.maximum(below, np.minimum(above, F)), (below < F) & (F < above)
-
-    def error(self, points: Points) -> Array:
-        """About the distance to a solution, leaving out what rounding explains."""
-        F = np.sign(points.F) * np.maximum(np.abs(points.F) - self.noise, 0)
-        return np.where(finite(points.F), largest(self._natural(points, F / self.norms)[0]), np.inf)
-
-    def system(self) -> tuple[Matrices, Array]:
-        residual, free = self._natural(self.points, self.points.F / self.norms)
-        return self.jacobian.blend(1.0 * ~free, free / self.norms), -residual
-
-    def moved(self, direction: Array) -> Points:
-        """Never far: near a continuum of solutions, a nearly singular system may point anywhere."""
-        x = self.points.x
-        usable = largest(direction / (1 + np.abs(x))) <= self._farthest
-        return self.problem.at(self.problem.project(x + np.where(usable[:, None], direction, 0)))
-
-    def newton(self) -> Points:
-        matrix, right = self.system()
-        moved = self.moved(matrix.solve(right))
-        rows = np.flatnonzero(~(self.error(moved) <= 0.5 * self.error(self.points)))
-        if self.problem.n > _HUGE:  # damping costs several factorisations: only where Newton has no step
-            rows = rows[(moved.x == self.points.x).all(axis=1)[rows]]
-        if len(rows):
-            direction = np.zeros_like(right)
-            direction[rows] = matrix.take(rows).solve_damped(right[rows], np.full(len(rows), 1e-13))
-            self.improve(moved, self.moved(direction), rows)
-        return moved
-
-    def improve(self, best: Points, other: Points, rows: Array) -> Array:
-        rows = rows[
-            (self.error(other) <= self.error(best))[rows] & (other.x != self.points.x).any(axis=1)[rows]
-        ]
-        best[rows] = other[rows]
-        return rows
+_ACCURATE = 1e-12  # a backward error that is enough for a large problem, and for steps that have stalled
+_NEGLIGIBLE = 1e-12  # a relative step that is not worth taking
+_NEGLIGIBLE_AT_START = 2e-10  # a start that came as a solution is left alone unless it is noticeably off
+_PROGRESS = 0.9  # the share of the error that a step may leave
+_QUADRATIC = 1e-2  # a step that leaves more of the error may be at a multiple root
+_GEOMETRIC = (0.25, 0.97)  # the ratios of steps that are summed as a series
+_DRIFT = 1e-4  # in units: shorter steps may be undiminished through rounding alone
+_RESOLVED = 1e-13  # below this error, rounding decides the ratio of two steps
 
 
 @dataclass(frozen=True)
 class Options:
-    negligible: Array  # for each start, the relative size of a step that is not worth taking
-    follow_drift: bool = False  # go on where steps do not shrink: F may only be fading toward a far root
+    least_unit: Callable[[], Array]  # for each start; a large problem seldom needs it
+    untouched: Array  # whether the point is the user's own start
+
+
+@dataclass
+class _State(State):
+    number: Array  # the start's place in the batch
+    ahead: Judged  # where the next step leads; without one, the present point
+    pending: Array  # whether there is a next step
+    extrapolated: Array
+    drifting: Array
 
 
 class Polish(Strategy):
     """Looks one step ahead, and passes the driver's test only when that step is not worth taking."""
 
+    state: _State
+
     def begin(self, starts: Array) -> Points:
-        self.memory["negligible"] = self.options.negligible
-        return self._look_ahead(self.problem.at(self.problem.project(starts)))
+        count = len(starts)
+        judged = Judged.of(self.problem, self.problem.at(self.problem.project(starts)), self.settings)
+        self.state = _State(np.arange(count), judged, *np.zeros((3, count), bool))
+        rows = np.flatnonzero(~self._is_final(judged))
+        if len(rows):
+            model = self._model(judged.points[rows], rows)
+            judged[rows] = settled(model, model.points, self.settings)
+        return self._arrive()
 
     def measure(self, points: Points) -> Array:
-        return np.where(self.memory["pending"], np.inf, super().measure(points))
+        state, settings = self.state, self.settings
+        if settings.max_iter == 0 and not settings.binding:  # with no step to take, the verdict alone decides
+            return np.where(self._here.met, 0, np.inf)
+        acceptable = self._here.good(settings) | (self._here.met & self._is_stalled_by_rounding())
+        return np.where(acceptable & ~state.pending & ~state.drifting, 0, np.inf)
+
+    def _is_stalled_by_rounding(self) -> Array:
+        here = self._here
+        if self.settings.binding:
+            return np.zeros(len(here.x), bool)
+        stalled = here.within(_ACCURATE, self.settings.tolerance)
+        rows = np.flatnonzero(here.met & ~stalled & ~self.state.pending)
+        if len(rows) and (rounding := self.problem.F.rounding(here.x[rows], here.x[rows] != 0)) is not None:
+            allowed = np.maximum(rounding.error + _ACCURATE * here.terms[rows], self.settings.tolerance)
+            stalled[rows] = (here.violations[rows] <= allowed).all(axis=1)
+        return stalled
 
     def step(self, points: Points) -> Step:
-        pending, kind = (
-            self.memory["pending"],
-            np.where(self.memory["extrapolated"], "extrapolated", "newton"),
+        state = self.state
+        kind = np.where(state.extrapolated, "extrapolated", "newton")
+        stop = np.select(
+            [
+                state.pending,
+                state.drifting & state.ahead.met,
+                state.ahead.met & state.ahead.within(_ACCURATE, self.settings.tolerance),
+            ],
+            [Stop.RUNNING, Stop.LIMIT_POINT, Stop.ROUNDING],
+            Stop.STALLED,
         )
-        stop = np.where(pending, Stop.RUNNING, Stop.STALLED)
-        if not pending.all():
-            noise = rounding_level(finite_jacobian(self.problem, points.x)[0], points.x)
-            excess = violations(self.problem, points) - np.maximum(4 * noise, self.settings.tolerance)
-            stop[
-                ~pending & (excess <= 0).all(axis=1) & (super().measure(points) > self.settings.tolerance)
-            ] = Stop.ROUNDING
-        x = self.memory["x"]
-        return Step(self._look_ahead(Points(x, self.memory["F"], x)), np.ones(len(x)), kind, stop)
+        return Step(self._arrive(), np.ones(len(points)), kind, stop)
 
-    def _model(self, points: Points) -> _Model:
-        return _Model(self.problem, points, 1.5 if self.options.follow_drift else 0.5)
+    def _is_final(self, judged: Judged) -> Array:
+        good = judged.good(self.settings)
+        if self.settings.tolerance > BACKWARD_ERROR:
+            return good
+        return good & judged.within(_ACCURATE) & (self.problem.n > _LARGE)
 
-    def _look_ahead(self, points: Points) -> Points:
-        problem, tolerance = self.problem, self.settings.tolerance
-        points = snapped(problem, points, tolerance)
-        self.memory |= {"x": points.x.copy(), "F": points.F.copy()}
-        self.memory |= {key: np.zeros(len(points), bool) for key in ("pending", "extrapolated")}
-        model, residual = self._model(points), natural_residual(problem, points)
-        enough = 1e-12 * (1 + largest(points.x)) * (problem.n > _LARGE)
-        rows = np.flatnonzero((residual > tolerance) | ((model.error(points) > enough) & (tolerance <= 1e-8)))
-        if len(rows):
-            self._propose(
-                model if len(rows) == len(points) else self._model(points[rows]), rows, residual[rows]
-            )
-        return points
+    def _model(self, points: Points, rows: Array) -> LocalModel:
+        return LocalModel(self.problem, points, self.options.least_unit()[self.state.number[rows]])
 
-    def _propose(self, model: _Model, rows: Array, residual: Array) -> None:
-        problem, origin, tolerance = self.problem, model.points, self.settings.tolerance
-        before, best = model.error(origin), model.newton()
-        slow = np.flatnonzero(model.error(best) > 1e-2 * before) if not problem.linear else np.empty(0, int)
-        drifting = np.zeros(len(rows), bool)  # steps that do not shrink mostly lead to infinity
-        if len(slow):
-            first, direction = best.x - origin.x, np.zeros_like(origin.x)
-            second = self._model(best[slow]).newton().x - best.x[slow]
-            drifting[slow] = largest(second) >= 0.99 * largest(first[slow])
-            ratio = second / first[slow]
-            direction[slow] = first[slow] + second / np.where((ratio > 0.25) & (ratio < 0.97), 1 - ratio, 1)
-            self.memory["extrapolated"][rows[model.improve(best, model.moved(direction), slow)]] = True
-        after = natural_residual(problem, best)
-        sizeable = largest((best.x - origin.x) / (1 + np.abs(origin.x))) > self.memory["negligible"][rows]
-        nearer = sizeable & (~drifting | self.options.follow_drift) & (model.error(best) < 0.9 * before)
-        taken = np.where(
-            residual > tolerance, nearer | (after < 0.9 * residual), nearer & (after <= tolerance)
+    def _arrive(self) -> Points:
+        """Go to the points ahead, and look for the step after."""
+        state = self.state
+        self._here = here = state.ahead[np.arange(len(state.number))]
+        state.pending, state.extrapolated = np.zeros((2, len(here.x)), bool)
+        rows = np.flatnonzero(~self._is_final(here) & (here.violations > 0).any(axis=1))
+        if len(rows) and self.settings.max_iter:
+            self._propose(here[rows], rows)
+        return here.points
+
+    def _propose(self, here: Judged, rows: Array) -> None:
+        state, settings = self.state, self.settings
+        model = self._model(here.points, rows)
+        before, best = model.error(here.points), model.newton()
+        state.drifting[rows] &= before <= _RESOLVED
+        if not self.problem.linear:
+            self._accelerate(model, best, rows)
+        was_good, above = here.good(settings), largest(here.violations) > settings.tolerance
+        if (was_good & above).any():
+            best[was_good & above] = model.luckiest()[was_good & above]
+        ahead = settled(model, best, settings)
+        negligible = np.where(self.options.untouched[state.number[rows]], _NEGLIGIBLE_AT_START, _NEGLIGIBLE)
+        sizeable = largest((ahead.x - here.x) / np.where(here.x == 0, model.scale.unit, here.x)) > negligible
+        nearer = model.error(ahead.points) < _PROGRESS * before
+        smaller = largest(ahead.violations) < _PROGRESS * largest(here.violations)
+        is_good = ahead.good(settings)
+        needed = nearer | is_good | (smaller & ahead.met) | (ahead.met & ~here.met)
+        taken = np.flatnonzero(
+            np.where(was_good, is_good & ((nearer & sizeable) | (smaller & above)), needed)
         )
-        self.memory["pending"][rows] = taken
-        self.memory["x"][rows[taken]], self.memory["F"][rows[taken]] = best.x[taken], best.F[taken]
+        state.pending[rows[taken]] = True
+        state.ahead[rows[taken]] = ahead[taken]
+
+    def _accelerate(self, model: LocalModel, best: Points, rows: Array) -> None:
+        """Where the step is slow, look at the one after: sum their series, or mark them as drifting."""
+        origin, before = model.points, model.error(model.points)
+        slow = np.flatnonzero(model.error(best) > _QUADRATIC * before)
+        if not len(slow):
+            return
+        first = best.x[slow] - origin.x[slow]
+        second = self._model(best[slow], rows[slow]).newton().x - best.x[slow]
+        unit, (least, most) = model.scale.unit[slow], _GEOMETRIC
+        undiminished = largest(second / unit) >= np.maximum(most * largest(first / unit), _DRIFT)
+        self.state.drifting[rows[slow]] |= undiminished & (before[slow] > _RESOLVED)
+        ratio, target = second / first, origin.x.copy()
+        target[slow] += first + second / np.where((ratio > least) & (ratio < most), 1 - ratio, 1)
+        self.state.extrapolated[rows[model.improve(best, model.moved(target), slow)]] = True

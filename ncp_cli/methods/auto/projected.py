@@ -6,6 +6,8 @@ problem is more nearly monotone, and moving its centre leads out of false minima
 (Billups and Ferris 1997).
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,87 +16,118 @@ from ...core.arrays import Array, dot, finite, largest, norm
 from ...core.matrices import Matrices
 from ...core.problem import Points
 from ...core.reformulation import FischerBurmeister, Reformulation
-from ...core.scaling import natural_units, positive
+from ...core.scaling import Scale
 from ...core.search import backtrack, projected_line
+from ...core.state import State
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from .base import Strategy, damped_direction, finite_jacobian
+from .base import Progress, Strategy, damped_direction, defined_points, finite_jacobian
+
+_ARMIJO = 1e-4
+_SHORTEST_NEWTON = 1e-3  # a Newton direction that needs a shorter step is useless
+_SHORTEST_DAMPED = 1e-9
+_FIRST_DAMPING = 1e-2
+_DAMPING_RANGE = (1e-10, 1e6)
+_PROGRESS = 0.8  # the merit must fall to this share of its best to count as progress
+_SPARSE_DIAGONAL = 1e-11  # a full diagonal keeps a sparse LU sparse
+_OUTGROWN = 1e3  # a variable this many times its unit calls for a new scale
+
+_NEARLY_SOLVED = 0.3  # of a perturbed problem: its merit against the pull of the centre
+_MOST_INNER_STEPS = 8
+_SHORT_STEP = 0.1  # a perturbed problem that allows no longer step needs more weight
+_LIGHTER, _HEAVIER = 0.4, 4.0
+_HEAVIEST = 1e8  # such a weight leaves no room to move
 
 
 @dataclass(frozen=True)
 class Options:
-    scaling: str = "rows"  # none; rows of F' to norm 1; relative: also each variable by its size
+    own_units: bool = False  # trust the model's units for the variables, and scale only the rows
     memory: int = 5  # a step must improve on the worst of this many last merits
     proximal: bool = False
     patience: int = 15
 
 
+@dataclass
+class _State(State):
+    scale: Scale
+    progress: Progress
+    merits: Array  # the last few, newest first
+    damping: Array
+    weight: Array  # of the proximal term
+    centre: Array
+    inner_steps: Array  # since the centre moved
+
+
 class ProjectedNewton(Strategy):
-    """Works in the variables x / unit, with each F_i multiplied by scale_i / unit_i."""
+    state: _State
 
     def begin(self, starts: Array) -> Points:
-        points = super().begin(starts)
+        points, count = defined_points(self.problem, starts), len(starts)
         self._phi = Reformulation(self.problem, FischerBurmeister())
-        self._steps = 0
-        self._regularisation = (
-            0.0 if self.problem.F.dense else 1e-11
-        )  # a full diagonal keeps sparse LU sparse
-        self.memory["damping"] = np.full(len(starts), 1e-2)
-        self.memory["weight"] = np.full(len(starts), 1.0 * self.options.proximal)
-        self.memory["centre"] = points.x.copy()
-        self.memory["inner"] = np.zeros(len(starts), int)
+        self.state = _State(
+            scale=self._scale(points, finite_jacobian(self.problem, points.x)),
+            progress=Progress.none(count),
+            merits=np.zeros((count, self.options.memory)),
+            damping=np.full(count, _FIRST_DAMPING),
+            weight=np.full(count, 1.0 * self.options.proximal),
+            centre=points.x.copy(),
+            inner_steps=np.zeros(count, int),
+        )
+        self._forget_merits(points, np.arange(count))
         return points
 
-    def _rescale(self, points: Points, jacobian: Matrices, norms: Array) -> None:
-        unit = np.ones_like(points.x)
-        if self.options.scaling == "relative":
-            unit = natural_units(jacobian, points.x)
-            norms = jacobian.scale_columns(unit).row_norms()
-        self.memory["unit"] = unit
-        self.memory["scale"] = unit / positive(norms) if self.options.scaling != "none" else unit
-        merit = self._merit(points, np.arange(len(points)))
-        self.memory["merits"] = np.repeat(merit[:, None], self.options.memory, axis=1)
+    def measure(self, points: Points) -> Array:
+        return self.state.scale.error(self.problem, points)
+
+    def _scale(self, points: Points, jacobian: Matrices) -> Scale:
+        if self.options.own_units:
+            return Scale.of_units(np.ones_like(points.x), jacobian, points.F)
+        return Scale.at(self.problem, points, jacobian)
+
+    def _forget_merits(self, points: Points, rows: Array) -> None:
+        self.state.merits[rows] = self._merit(points, rows)[:, None]
 
     def _scaled(self, points: Points, rows: Array) -> Points:
-        F = points.F * self.memory["scale"][rows]
+        """With F in the units of x, so that the bounds can stay as they are."""
+        state = self.state
+        F = points.F * (state.scale.unit[rows] / state.scale.size[rows])
         if self.options.proximal:
-            F += self.memory["weight"][rows, None] * (points.x - self.memory["centre"][rows])
+            F += state.weight[rows, None] * (points.x - state.centre[rows])
         return Points(points.x, F, points.x)
 
     def _merit(self, points: Points, rows: Array) -> Array:
-        return norm(self._phi.value(self._scaled(points, rows)) / self.memory["unit"][rows])
+        return norm(self._phi.value(self._scaled(points, rows)) / self.state.scale.unit[rows])
 
     def step(self, points: Points) -> Step:
-        memory, everyone = self.memory, np.arange(len(points))
-        jacobian, norms = finite_jacobian(self.problem, points.x)
-        if self._steps == 0:
-            self._rescale(points, jacobian, norms)
-        self._steps += 1
-        phi, da, db = self._phi.slopes(self._scaled(points, everyone))
-        unit = memory["unit"]
-        matrix = jacobian.blend(
-            (da + db * (memory["weight"][:, None] + self._regularisation)) / unit, db * memory["scale"] / unit
-        )
-        phi = phi / unit
-        moved, length = self._search(
-            points, everyone, matrix.solve(-phi), memory["merits"].max(axis=1), norm(phi), 1e-3
-        )
-        rows = np.flatnonzero(length == 0)
+        state, everyone = self.state, np.arange(len(points))
+        phi, matrix = self._linearise(points)
+        direction = matrix.solve(-phi)
+        reference = state.merits.max(axis=1)
+        moved, length = self._search(points, everyone, direction, reference, norm(phi), _SHORTEST_NEWTON)
         kind = np.where(length == 0, "lm", "newton")
+        rows = np.flatnonzero(length == 0)
         if len(rows):
             moved[rows], length[rows] = self._damped_step(points[rows], rows, matrix.take(rows), phi[rows])
         merit = self._merit(moved, everyone)
-        memory["merits"] = np.column_stack([merit, memory["merits"][:, :-1]])
+        state.merits = np.column_stack([merit, state.merits[:, :-1]])
         stuck = length == 0
         if self.options.proximal:
             stuck, merit = self._move_centre(moved, length, merit)
-        idle = self.idle(merit) >= self.options.patience
-        return Step(
-            moved,
-            length,
-            kind,
-            stops((~finite(norms), Stop.UNDEFINED_SLOPE), (stuck, Stop.STATIONARY), (idle, Stop.STALLED)),
-        )
+        idle = state.progress.idle_after(merit, _PROGRESS) >= self.options.patience
+        return Step(moved, length, kind, stops((stuck, Stop.STATIONARY), (idle, Stop.STALLED)))
+
+    def _linearise(self, points: Points) -> tuple[Array, Matrices]:
+        state = self.state
+        jacobian = finite_jacobian(self.problem, points.x)
+        outgrown = np.flatnonzero(largest(points.x / state.scale.unit) > _OUTGROWN)
+        if len(outgrown) and not self.options.own_units:
+            least = state.scale.unit[outgrown]
+            state.scale[outgrown] = Scale.at(self.problem, points[outgrown], jacobian.take(outgrown), least)
+            self._forget_merits(points[outgrown], outgrown)
+        phi, da, db = self._phi.slopes(self._scaled(points, np.arange(len(points))))
+        shift = state.weight[:, None] + (0.0 if self.problem.F.dense else _SPARSE_DIAGONAL)
+        unit = state.scale.unit
+        return phi / unit, jacobian.blend((da + db * shift) / unit, db / state.scale.size)
 
     def _search(
         self,
@@ -106,31 +139,32 @@ class ProjectedNewton(Strategy):
         shortest: float,
     ) -> tuple[Points, Array]:
         def test(inner: Array, length: Array, trial: Points) -> Array:
-            better = self._merit(trial, rows[inner]) <= reference[inner] - 1e-4 * length * decrease[inner]
+            better = self._merit(trial, rows[inner]) <= reference[inner] - _ARMIJO * length * decrease[inner]
             return better & (largest(trial.x - points.x[inner]) > 0)
 
         path = projected_line(self.problem, points, direction)
         return backtrack(self.problem, points, path, test, np.where(finite(direction), shortest, np.nan))
 
     def _damped_step(self, points: Points, rows: Array, matrix: Matrices, phi: Array) -> tuple[Points, Array]:
-        size, gradient = norm(phi), matrix.transposed_times(phi)
-        damping = self.memory["damping"][rows] * np.minimum(size, 1)
-        direction = damped_direction(self.problem, points.x, matrix, phi, self.memory["unit"][rows], damping)
-        moved, length = self._search(points, rows, direction, size, -dot(gradient, direction) / size, 1e-9)
+        state, merit = self.state, norm(phi)
+        damping = state.damping[rows] * np.minimum(merit, 1)
+        direction = damped_direction(self.problem, points.x, matrix, phi, state.scale.unit[rows], damping)
+        decrease = -dot(matrix.transposed_times(phi), direction) / merit
+        moved, length = self._search(points, rows, direction, merit, decrease, _SHORTEST_DAMPED)
         change = np.where(length == 1, 0.1, 2 / np.maximum(length, 1e-2))
-        self.memory["damping"][rows] = np.clip(self.memory["damping"][rows] * change, 1e-10, 1e6)
+        state.damping[rows] = np.clip(state.damping[rows] * change, *_DAMPING_RANGE)
         return moved, length
 
     def _move_centre(self, points: Points, length: Array, merit: Array) -> tuple[Array, Array]:
         """Centre the perturbed problem anew: with less weight if nearly solved, with more if it resists."""
-        memory, everyone = self.memory, np.arange(len(points))
-        pull = memory["weight"] * norm((points.x - memory["centre"]) / memory["unit"])
-        memory["inner"] += 1
-        solved = merit <= 0.3 * pull
-        resists = ~solved & ((length < 0.1) | (memory["inner"] >= 8))
-        memory["weight"] = memory["weight"] * np.select([solved, resists], [0.4, 4.0], 1.0)
-        renewed = solved | resists
-        memory["centre"][renewed], memory["inner"][renewed] = points.x[renewed], 0
-        unperturbed = self._merit(points, everyone)
-        memory["merits"][renewed] = unperturbed[renewed, None]
-        return memory["weight"] > 1e8, np.where(renewed, unperturbed, np.inf)
+        state = self.state
+        pull = state.weight * norm((points.x - state.centre) / state.scale.unit)
+        state.inner_steps += 1
+        solved = merit <= _NEARLY_SOLVED * pull
+        resists = ~solved & ((length < _SHORT_STEP) | (state.inner_steps >= _MOST_INNER_STEPS))
+        state.weight = state.weight * np.select([solved, resists], [_LIGHTER, _HEAVIER], 1.0)
+        renewed = np.flatnonzero(solved | resists)
+        state.centre[renewed] = points.x[renewed]
+        state.inner_steps[renewed] = 0
+        self._forget_merits(points[renewed], renewed)
+        return state.weight > _HEAVIEST, np.where(solved | resists, state.merits[:, 0], np.inf)

@@ -1,0 +1,30 @@
+"""Something that a user should know about a result."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_NAMED = 6  # a message lists no more names than this
+
+
+@dataclass(frozen=True, eq=False)
+class Note(Mapping[str, Any]):
+    """It reads as the JSON does, `note["kind"]`, and as `note.kind`."""
+
+    kind: str
+    message: str
+    names: list[str]
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - _NAMED
+    return ", ".join(names[:_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,130 @@
+"""Whether computed values are zero against the size of their terms.
+
+For a linear function that is one comparison. For a nonlinear one the slopes measure the terms only where
+they describe the function, which one more evaluation shows. Where they do not, as at a multiple root, a
+kink, a pole or an asymptote, the value is a zero if the function rises clear of its rounding on both
+sides. So (x - 1)^2 is zero at 1, while exp(-x) is not zero at 800, nor 1 - tanh(x) at 20.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import UNDERFLOW, Array
+from .maps import Affine, Map, Rounding
+from .matrices import Matrices
+from .problem import Problem
+from .quanta import measured_rounding
+
+_PROBE = 1e-6  # a relative move: far above rounding, and short enough for the slopes to hold
+_SLOPE_ERROR = 1e-2  # the share of the change over that move which the slopes may leave unexplained
+_CLEAR = 16.0  # a value this many times its rounding error is no accident of rounding
+_SHARES = (_PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sign
+_AMOUNTS = tuple(10.0**power for power in range(-30, 31, 3))  # for an x that has no size of its own
+_LOST = 1e-3  # with rounding above this share of the terms, x tells nothing of the function's scale
+
+
+class Linearisation:
+    """A function's values at a batch of points, with its slopes and the sizes of its terms on demand."""
+
+    def __init__(self, function: Map, x: Array, values: Array) -> None:
+        self.function, self.x, self.values = function, x, values
+
+    @cached_property
+    def jacobian(self) -> Matrices:
+        """An infinite slope says nothing about the terms, so it counts as none."""
+        jacobian = self.function.jacobian(self.x)
+        return jacobian if isinstance(self.function, Affine) else jacobian.finite()
+
+    def reach(self, moves: Array) -> Array:
+        """How much each value could change if the variables moved by these amounts."""
+        return self.jacobian.absolute_times(moves)
+
+    @cached_property
+    def terms(self) -> Array:
+        if isinstance(self.function, Affine):
+            return self.reach(np.abs(self.x)) + np.abs(self.function.offset)
+        sizes = self.reach(np.abs(self.x)) + np.abs(self.values - self.jacobian.times(self.x))
+        return np.where(np.isfinite(sizes), sizes, 0)
+
+
+def directions(problem: Problem, x: Array) -> Array:
+    """Weights in (0.5, 1) that no symmetry of a model shares; 0 for a variable that is on a bound."""
+    golden = (np.sqrt(5) - 1) / 2
+    weights = 0.5 + 0.5 * (golden * np.arange(1, problem.n + 1) % 1)
+    return weights * ((x > problem.lower) & (x < problem.upper))
+
+
+def are_zeros(problem: Problem, at: Linearisation, asked: Array, tolerance: float) -> Array:
+    """Which of the `asked` values are zero to `tolerance` of their terms, or to their rounding error."""
+    if not asked.any():
+        return np.zeros(at.values.shape, bool)
+    size = np.abs(at.values)
+    if isinstance(at.function, Affine):
+        return asked & (size <= tolerance * at.terms + UNDERFLOW)
+    small = size <= tolerance * at.terms
+    weights = directions(problem, at.x)
+    move = problem.project(at.x * (1 + _PROBE * weights)) - at.x
+    unexplained = at.function.value(at.x + move) - at.values - at.jacobian.times(move)
+    zero = asked & small & (np.abs(unexplained) < _SLOPE_ERROR * _PROBE * at.terms)
+    doubtful = asked & ~zero
+    rows = np.flatnonzero(doubtful.any(axis=1))
+    if len(rows):
+        neighbourhood = _Neighbourhood(problem, at.function, at.x[rows], weights[rows])
+        zero[rows] |= neighbourhood.zeros(at.values[rows], at.terms[rows], small[rows], doubtful[rows])
+    return zero
+
+
+class _Neighbourhood:
+    """A function along a line through each of some points."""
+
+    def __init__(self, problem: Problem, function: Map, x: Array, weights: Array) -> None:
+        self._problem, self._function, self._x, self._weights = problem, function, x, weights
+
+    def zeros(self, values: Array, terms: Array, small: Array, asked: Array) -> Array:
+        rounding = self._function.rounding(self._x, self._weights > 0)
+        if rounding is None:
+            rounding = self._measured(values, asked)
+        size, error = np.abs(values), rounding.error
+        in_noise = np.isfinite(error) & (size <= error)
+        certain = asked & in_noise & ((error == 0) | ~rounding.varies)
+        rising = asked & ~certain & (small | in_noise)
+        unsized = in_noise & (error >= _LOST * terms) & (error > UNDERFLOW)
+        level = np.where(in_noise, error, size)
+        for side in (1.0, -1.0):
+            rising &= self._rises(side, level, rising, in_noise, unsized)
+        return certain | rising
+
+    def _measured(self, values: Array, asked: Array) -> Rounding:
+        """For a function whose formulas are unknown."""
+        each = [
+            measured_rounding(self._problem, self._function, *point)
+            for point in zip(self._x, self._weights, values, asked, strict=True)
+        ]
+        return Rounding(np.array(each), np.ones_like(asked))
+
+    def _moves(self) -> Iterator[tuple[Array, bool]]:
+        """Ever longer moves, each with whether it is a share of x."""
+        yield from ((share * self._weights * self._x, True) for share in _SHARES)
+        yield from ((amount * self._weights, False) for amount in _AMOUNTS)
+
+    def _rises(self, side: float, level: Array, asked: Array, in_noise: Array, unsized: Array) -> Array:
+        """Whether each value leaves `level` far behind on this side, or becomes exactly zero there."""
+        rises = np.zeros_like(asked)
+        for number, (move, is_share) in enumerate(self._moves()):
+            waiting = asked & ~rises & (is_share | unsized)
+            rows = np.flatnonzero(waiting.any(axis=1))
+            if not len(rows):
+                break
+            x = self._problem.project(self._x[rows] + side * move[rows])
+            size = np.abs(self._function.value(x))
+            rounding = self._function.rounding(x, self._weights[rows] > 0)
+            error = level[rows] * in_noise[rows] if rounding is None else rounding.error
+            risen = np.isfinite(size) & (size > _CLEAR * np.maximum(level[rows], error))
+            flat = (size == 0) & (error == 0)
+            domain_ends = np.isnan(size) & in_noise[rows] & (number == 0)
+            rises[rows] |= waiting[rows] & (risen | flat | domain_ends)
+        return rises

@@ -1,0 +1,86 @@
+"""Newton-min steps on the scaled problem, for points that are near a solution."""
+
+import numpy as np
+
+from ...core.arrays import EPSILON, Array, finite, largest
+from ...core.matrices import Matrices
+from ...core.problem import Points, Problem
+from ...core.scaling import Scale
+from ...core.verdict import natural_residual
+from .base import finite_jacobian
+
+_FARTHEST = 1.5  # in units: near a continuum of solutions, a nearly singular system may point anywhere
+_NOISE = 2 * EPSILON  # the share of its terms that a value has as rounding error
+_FAST = 0.5  # a Newton step that leaves more of the error has met a singular matrix
+_DAMPING = 1e-13  # as little as the normal equations bear
+_DRAWS = 12
+_DEAR_TO_DAMP = 20_000  # with more variables, a damped step is taken only where Newton has none
+
+
+class LocalModel:
+    """The linearisation at a batch of points. No unit is below `least`."""
+
+    def __init__(self, problem: Problem, points: Points, least: Array) -> None:
+        self.problem, self.points = problem, points
+        self._jacobian = finite_jacobian(problem, points.x)
+        self.scale = Scale.at(problem, points, self._jacobian, least)
+        self._noise = _NOISE * self._jacobian.absolute_times(np.abs(points.x))
+        self._residuals = self.scale.residuals(problem, points.x, points.F)
+        self._free = (self._residuals == points.F / self.scale.size) & ~problem.fixed
+
+    def error(self, points: Points) -> Array:
+        """About the distance to a solution in units, leaving out what rounding explains."""
+        F = np.sign(points.F) * np.maximum(np.abs(points.F) - self._noise, 0)
+        return np.where(finite(points.F), largest(self.scale.residuals(self.problem, points.x, F)), np.inf)
+
+    def _matrix(self) -> Matrices:
+        scaled = self._jacobian.scale_columns(self.scale.unit * self._free)
+        return scaled.blend(1.0 * ~self._free, self._free / self.scale.size)
+
+    def _on_bounds(self) -> Array:
+        """x with every variable that F presses against a bound exactly on it."""
+        bound = np.where(self.points.F > 0, self.problem.pair_lower, self.problem.pair_upper)
+        return np.where(self._free, self.points.x, bound)
+
+    def moved(self, x: Array) -> Points:
+        origin = self.points.x
+        usable = largest((x - origin) / self.scale.unit) <= _FARTHEST
+        return self.problem.at(self.problem.project(np.where(usable[:, None], x, origin)))
+
+    def newton(self) -> Points:
+        base, unit, matrix = self._on_bounds(), self.scale.unit * self._free, self._matrix()
+        F = self.points.F + self._jacobian.times(base - self.points.x)
+        right = -F * self._free / self.scale.size
+        moved = self.moved(base + unit * matrix.solve(right))
+        rows = np.flatnonzero(~(self.error(moved) <= _FAST * self.error(self.points)))
+        if self.problem.n > _DEAR_TO_DAMP:
+            rows = rows[(moved.x == self.points.x).all(axis=1)[rows]]
+        if len(rows):
+            direction = np.zeros_like(right)
+            direction[rows] = matrix.take(rows).solve_damped(right[rows], np.full(len(rows), _DAMPING))
+            self.improve(moved, self.moved(base + unit * direction), rows)
+        return moved
+
+    def luckiest(self) -> Points:
+        """Where only rounding is left, each further step is a draw. This is the best of a few."""
+        problem, solve = self.problem, self._matrix().solver()
+        points, best = self.points, self.points.copy()
+        for draw in range(_DRAWS):
+            step = self.scale.unit * self._free * solve(-points.F * self._free / self.scale.size)
+            points = self.moved(points.x + step * (1 + np.cos(draw) / 2))
+            better = np.flatnonzero(natural_residual(problem, points) < natural_residual(problem, best))
+            best[better] = points[better]
+        return best
+
+    def improve(self, best: Points, other: Points, rows: Array) -> Array:
+        """Put `other` in place of `best` in those of the rows where it is no worse, and return them."""
+        better = (self.error(other) <= self.error(best)) & (other.x != self.points.x).any(axis=1)
+        rows = rows[better[rows]]
+        best[rows] = other[rows]
+        return rows
+
+    def uncertainty(self) -> Array:
+        """By how many units the residual and the rounding in F could move the solution."""
+        signs = np.cos(np.arange(self.problem.n) ** 2)  # any pattern that no model shares
+        right = signs * self._free * (np.abs(self.points.F) + self._noise) / self.scale.size
+        return np.nan_to_num(largest(self._matrix().solve(right)), nan=np.inf)

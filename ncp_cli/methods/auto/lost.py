@@ -1,0 +1,55 @@
+"""Points that meet the verdict only because the iterates ran far from the start.
+
+Far enough out, the terms of a row drown its data: x - y = 1 and x - y = 0 both hold to rounding at 1e17.
+`auto` does not stop at such a point, unless the model pins it there.
+"""
+
+import numpy as np
+
+from ...core.arrays import EPSILON, Array, anywhere
+from ...core.problem import Points
+from ...core.verdict import backward_tolerance, is_solution, violations
+from ...core.zeros import Linearisation
+from .local_model import LocalModel
+from .origins import Origin
+
+_NOTICEABLE = 1e-6  # a share of a row's size at the start, or of a variable's unit
+_EXACT = 1e-12  # a backward error that no fading term explains at the size of the start
+_FAR = 1e4  # times its unit at the start
+
+
+def is_lost(origin: Origin, rows: Array, x: Array, tolerance: float) -> Array:
+    """For solutions `x` that were reached from those rows of the origin."""
+    points = origin.problem.at(x)
+    lost = _is_drowned(origin, rows, points, max(_NOTICEABLE, 10 * backward_tolerance(tolerance)))
+    return lost if origin.problem.linear else lost | _is_adrift(origin, rows, points)
+
+
+def _is_drowned(origin: Origin, rows: Array, points: Points, noticeable: float) -> Array:
+    """The residual or its rounding would be noticeable at the start, and leaves x uncertain."""
+    problem = origin.problem
+    inside = (points.x > problem.pair_lower) & (points.x < problem.pair_upper)
+    doubt = (
+        violations(problem, points) + inside * EPSILON * Linearisation(problem.F, points.x, points.F).terms
+    )
+    at_start = np.abs(origin.points.F[rows])
+    drowned = (doubt > noticeable * at_start).any(axis=1)
+    if drowned.any():
+        drowned &= (doubt > noticeable * (at_start + origin.scale.size[rows])).any(axis=1)
+    if drowned.any():
+        model = LocalModel(problem, points[drowned], origin.scale.unit[rows[drowned]])
+        drowned[drowned] = model.uncertainty() > noticeable
+    return drowned
+
+
+def _is_adrift(origin: Origin, rows: Array, points: Points) -> Array:
+    """The variables that went far may as well be half or twice as large, but not of the start's size."""
+    problem = origin.problem
+    growth = np.abs(points.x) / origin.scale.unit[rows]
+    far = (growth > _FAR) & (points.x > problem.lower) & (points.x < problem.upper)
+    adrift = anywhere(far)
+    for factor, holds in ((2.0, True), (0.5, True), (1 / growth.max(axis=1, keepdims=True), False)):
+        if adrift.any():
+            moved = problem.project(np.where(far, factor * points.x, points.x))
+            adrift[adrift] = is_solution(problem, problem.at(moved[adrift]), _EXACT) == holds
+    return adrift

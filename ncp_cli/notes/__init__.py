@@ -1,0 +1,1 @@
+"""What a user should know about a solution: the notes of a result."""

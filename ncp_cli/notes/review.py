@@ -1,0 +1,71 @@
+"""All the notes on one solution."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.lifting import Lifting
+from ..core.note import Note
+from ..core.problem import Problem
+from ..core.working_form import extended, working_form
+from ..errors import counted
+from .numeraire import dropped_rows
+from .tangent import Tangent
+from .uniqueness import has_drifted, nearer_to, neighbour, not_unique
+
+
+class Review:
+    """Each examination may cost a factorisation, so none is made until it is asked for."""
+
+    def __init__(self, problem: Problem, x: Array) -> None:
+        self._problem, self._x = problem, x
+
+    def __reduce__(self) -> tuple[type, tuple[Problem, Array]]:
+        return Review, (self._problem, self._x)
+
+    @cached_property
+    def _lifting(self) -> Lifting:
+        return Lifting(working_form(self._problem))
+
+    def _lifted(self, x: Array) -> Array:
+        return self._lifting.lift(extended(self._lifting.original, x[None]))
+
+    @cached_property
+    def _tangent(self) -> Tangent:
+        """A paper's method, or a pair of expressions, leaves a tiny gap where F presses on a bound."""
+        problem, x = self._lifting.problem, self._lifted(self._x)
+        tangent = Tangent(problem, x[0])
+        if self._problem.G is None and tangent.is_solution():
+            return tangent
+        F, scale = tangent.point.F, tangent.scale
+        bound = np.where(F > 0, problem.pair_lower, problem.pair_upper)
+        return Tangent(
+            problem, np.where(np.abs(x - bound) / scale.unit < np.abs(F) / scale.size, bound, x)[0]
+        )
+
+    def solution_nearer_to(self, start: Array) -> Array | None:
+        """Where the solutions form a continuum, and this one has drifted along it."""
+        with np.errstate(all="ignore"):
+            if not has_drifted(self._problem, self._x, start):
+                return None
+            found = nearer_to(self._lifted(start), self._tangent)
+        return None if found is None else found[0, : self._problem.n]
+
+    def is_isolated(self) -> bool:
+        with np.errstate(all="ignore"):
+            return neighbour(self._tangent) is None
+
+    def notes(self) -> list[Note]:
+        problem = self._problem
+        with np.errstate(all="ignore"):
+            found = [not_unique(problem, self._tangent), _redundant(problem)]
+            return [*filter(None, found), *dropped_rows(problem, self._tangent)]
+
+
+def _redundant(problem: Problem) -> Note | None:
+    count = problem.surplus_count
+    if not count:
+        return None
+    message = f"The model has {counted(count, 'more equation')} than unknowns, and all hold."
+    return Note("redundant", message, [problem.pair_name(problem.n + row) for row in range(count)])

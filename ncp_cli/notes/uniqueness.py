@@ -1,0 +1,111 @@
+"""Solutions that are not isolated: finding a neighbour, and going back along them toward the start."""
+
+import numpy as np
+
+from ..core.arrays import Array, dot, largest
+from ..core.note import Note, listed
+from ..core.problem import Problem
+from .tangent import Tangent
+
+_STEP = 0.1  # in units: long enough for the curvature at an isolated singular solution to show
+_SHORTEST = 1e-3  # over a shorter step it would not
+_STAYS = 0.25  # the share of the step that must be left once the equations hold again
+_MOVED = 1e-4  # of the largest move: less is an effect of rounding or of the correction
+_ALIKE = 1e-3  # the relative spread of moves that count as one factor or one amount
+_SHRUNK = 10.0  # a nonlinear model's variable this many times off its start may have drifted
+_DRIFTED = 1e4  # a linear model drifts by a nearly singular solve, and so by far more
+_HALVINGS = 4
+
+_NO_NUMERAIRE = "They can be multiplied by one factor: if they are prices, fix one as the numeraire."
+_NO_REFERENCE = (
+    "They can be shifted by one amount: if they are prices or angles, fix one as the reference. "
+    "Otherwise an equation may be stated twice."
+)
+_OTHERWISE = "A numeraire or a reference price may be missing, or an equation may be stated twice."
+
+
+def neighbour(tangent: Tangent) -> Array | None:
+    """Another solution, on a curve of solutions through the tangent's point."""
+    if not tangent.free.any() or tangent.is_dominant():
+        return None
+    direction = tangent.null_direction(np.random.default_rng(0).normal(size=tangent.free.shape))
+    if direction is None:
+        return None
+    x, unit = tangent.point.x, tangent.scale.unit
+    for side in (direction, -direction):
+        length = min(_STEP, tangent.room(side) / 2)
+        found = tangent.solution_near(x + length * side * unit) if length >= _SHORTEST else None
+        if found is not None and largest((found - x) / unit)[0] >= _STAYS * length:
+            return found
+    return None
+
+
+def _moving(direction: Array) -> Array:
+    return np.abs(direction) > _MOVED * np.abs(direction).max()
+
+
+def _are_alike(values: Array) -> bool:
+    return len(values) > 1 and bool(np.ptp(values) <= _ALIKE * np.abs(values).max())
+
+
+def not_unique(problem: Problem, tangent: Tangent) -> Note | None:
+    other = neighbour(tangent)
+    if other is None:
+        return None
+    own = slice(problem.n)
+    x, move = tangent.point.x[0, own], (other - tangent.point.x)[0, own]
+    moving = _moving(move / tangent.scale.unit[0, own])
+    names = [problem.layout.name(int(position)) for position in np.flatnonzero(moving)]
+    reason = _OTHERWISE
+    if _are_alike(move[moving] / x[moving]):
+        reason = _NO_NUMERAIRE
+    elif _are_alike(np.abs(move[moving])):
+        reason = _NO_REFERENCE
+    how = "can move" if len(names) == 1 else "can move together"
+    message = f"The solution is not unique: {listed(names)} {how} without leaving the solutions. {reason}"
+    return Note("not_unique", message, names)
+
+
+def has_drifted(problem: Problem, x: Array, start: Array) -> bool:
+    """A cheap sign that a search for a solution nearer to the start may be worth a factorisation."""
+    inside = (x > problem.lower) & (x < problem.upper) & (x != 0)
+    if problem.linear:
+        free = np.isinf(problem.lower) & np.isinf(problem.upper)
+        data = np.abs(problem.F.value(start[None])).max() + np.abs(start).max()
+        return bool(np.abs(x[free]).max(initial=0) > _DRIFTED * data)
+    sized = inside & (start != 0)
+    off = np.abs(np.log(np.abs(x[sized] / start[sized]))) > np.log(_SHRUNK)
+    return bool(off.sum() > 1 or np.abs(x[inside & ~sized]).max(initial=0) > _DRIFTED)
+
+
+def nearer_to(start: Array, tangent: Tangent) -> Array | None:
+    """A solution of the start's scale, on the same continuum as the tangent's point."""
+    if not tangent.free.any() or tangent.is_dominant():
+        return None
+    x, unit = tangent.point.x, tangent.scale.unit
+    direction = tangent.null_direction((start - x) / unit)
+    if direction is None:
+        return None
+    moving, move = _moving(direction), direction * unit
+    sized = moving & (start * x > 0)
+    if sized.any() and _are_alike((move / x)[moving]):
+        factor = np.exp(np.log(start[sized] / x[sized]).mean())
+        if abs(np.log(factor)) < np.log(2):
+            return None
+        return _rescaled(tangent, np.where(moving, factor * x, x))
+    length = float(dot(start - x, move)[0] / dot(move, move)[0])
+    side = np.sign(length) * direction
+    length = min(abs(length), tangent.room(side))
+    for _ in range(_HALVINGS):
+        if length < _STEP:
+            break
+        if (found := tangent.solution_near(x + length * side * unit)) is not None:
+            return found
+        length /= 2
+    return None
+
+
+def _rescaled(tangent: Tangent, x: Array) -> Array | None:
+    """The tangent's own scale does not hold at a point that is many times as large."""
+    there = Tangent(tangent.problem, tangent.problem.project(x)[0])
+    return there.point.x if there.is_solution() else None
