@@ -46,6 +46,11 @@ class Formulas:
             )
         if name in ("neg", "sub"):
             return self._apply("add", [*operands[:-1], forms.scale(operands[-1], -1.0)])
+        if name == "rem":  # with the sign of the dividend, as C's fmod
+            quotient = self._apply("div", operands)
+            rounded = [self._apply(way, [quotient]) for way in ("ceil", "floor")]
+            whole = self._apply("if", [self._apply("<", [quotient, np.float64(0)]), *rounded])
+            return self._apply("sub", [operands[0], self._apply("mul", [operands[1], whole])])
         if name in ("not", "!="):
             tested = operands[0] if name == "not" else self._apply("==", operands)
             return self._apply("==", [tested, np.float64(0)])

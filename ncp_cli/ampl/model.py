@@ -2,7 +2,7 @@
 
 Pyomo writes each pair as a free auxiliary variable, an equality that defines it, and a complementarity
 row whose body is that variable. The auxiliaries are substituted away. The other equalities are matched
-to the variables without a pair, whose bounds are then constraints.
+to the variables without a pair, whose bounds are then constraints; any left over are surplus equations.
 """
 
 from collections import Counter
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..compiler import forms
 from ..compiler.graph import Graph
-from ..compiler.program import Program, as_maps
+from ..compiler.program import compile_maps
 from ..core.arrays import Array
 from ..core.layout import Family, Layout
 from ..core.problem import Problem
@@ -24,12 +24,18 @@ from ..language.source import Fault, Source
 from .formulas import Formulas
 from .nl import NlFile, read_nl
 
+_NO_OPTIMISATION = (
+    " The model also has an objective, which ncp does not optimise from a .nl file: "
+    "state its first-order conditions."
+)
+
 
 @dataclass
 class NlModel:
     problem: Problem
     size: int
     rows: int
+    options: list[str]
     kept: Array  # the file's number of each of the problem's variables
     auxiliaries: dict[int, int]  # the file's number of each removed variable, and the F that it equals
 
@@ -49,7 +55,8 @@ def load_nl(path: Path) -> NlModel:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if binary:
         raise InputError(
-            f"{path} is a binary .nl file. Write it as text: in AMPL, 'option nl_comments 1' or 'write g...'."
+            f"{path} is a binary .nl file. "
+            "Write it as text: in AMPL, give 'option ncp_oopt g;' before 'solve;'."
         )
     source = Source(read_text(path, limits.TABLE_BYTES), str(path), path.parent)
     return compile_nl(source, _names(path.with_suffix(".col")), _names(path.with_suffix(".row")))
@@ -78,7 +85,9 @@ class _Translation:
         self.file, self.columns, self.row_names = file, columns, rows
         self.pairs: dict[int, int] = {}  # variable: row
         self.equalities: list[int] = []
-        for row, (lower, upper, at, partner) in enumerate(file.row_ranges):
+        self.has_objective = any(goal.variables() or any(goal.linear.values()) for goal in file.objectives)
+        self._about_objective = _NO_OPTIMISATION * self.has_objective
+        for row, (lower, upper, at, partner, _) in enumerate(file.row_ranges):
             if partner is not None:
                 if self.pairs.setdefault(partner, row) != row:
                     raise Fault(f"{columns[partner]} is in two complementarity conditions. Keep one.", at)
@@ -87,18 +96,10 @@ class _Translation:
             elif (lower, upper) != (-np.inf, np.inf):
                 raise Fault(
                     f"The system is not square: the inequality {rows[row]} has no complementary variable. "
-                    "Pair it, or make it a variable's bound.",
+                    f"Pair it, or make it a variable's bound.{self._about_objective}",
                     at,
                 )
-        for objective in file.objectives:
-            if objective.variables() or any(objective.linear.values()):
-                raise Fault(
-                    "The model has an objective, and ncp solves only complementarity problems and "
-                    "square systems "
-                    "from a .nl file. Deactivate the objective, or state its first-order conditions.",
-                    objective.at,
-                )
-        for name, (lower, upper, at, _) in zip(columns, file.bounds, strict=True):
+        for name, (lower, upper, at, *_) in zip(columns, file.bounds, strict=True):
             if lower > upper or lower == np.inf or upper == -np.inf:
                 raise Fault(
                     f"No value of {name} lies between its bounds {lower:g} and {upper:g}. Correct them.", at
@@ -121,10 +122,20 @@ class _Translation:
                 if free and uses[index] == 2 and index in definitions and definitions[index] not in taken:
                     found[variable] = index, definitions[index]
                     taken.add(definitions[index])
+                    self._check_bound_is_kept(row)
         return found
 
+    def _check_bound_is_kept(self, row: int) -> None:
+        """Outside Pyomo's pattern, a pair with a free variable is simply an equation."""
+        if self.file.row_ranges[row].is_unbounded:
+            raise Fault(
+                "This complementarity condition has lost its bound ('5 0'), as happens when Pyomo pairs a "
+                "bounded expression with an unbounded one. Put the bounds on a variable, and pair that.",
+                self.file.row_ranges[row].at,
+            )
+
     def _match(self, rows: list[int], spare: list[int]) -> list[int]:
-        """For each row a variable, if possible one that occurs in it, which gives F' a full diagonal."""
+        """For each variable a row, if possible one in which it occurs, which gives F' a full diagonal."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import maximum_bipartite_matching
 
@@ -134,9 +145,10 @@ class _Translation:
         ]
         ends = np.array(links, np.int32).reshape(-1, 2).T
         graph = csr_array((np.ones(len(links)), tuple(ends)), shape=(len(rows), len(spare)))
-        matched = maximum_bipartite_matching(graph, perm_type="column")
-        matched[matched < 0] = np.setdiff1d(np.arange(len(spare)), matched)
-        return [spare[position] for position in matched]
+        matched = maximum_bipartite_matching(graph, perm_type="row")
+        missing = matched < 0
+        matched[missing] = np.setdiff1d(np.arange(len(rows)), matched)[: missing.sum()]
+        return [rows[position] for position in matched]
 
     def model(self, name: str) -> NlModel:
         file, auxiliaries = self.file, self._auxiliaries()
@@ -144,13 +156,13 @@ class _Translation:
         kept = [index for index in range(file.size) if index not in removed]
         equalities = [row for row in self.equalities if row not in used]
         spare = [i for i in kept if i not in self.pairs and file.bounds[i].lower < file.bounds[i].upper]
-        if len(spare) != len(equalities) or not kept:
+        if len(spare) > len(equalities) or not kept:
             names = ", ".join(self.columns[index] for index in spare[:5]) + (", ..." if spare[5:] else "")
             raise Fault(
                 f"The system is not square: it has {counted(len(equalities), 'equation')} for "
                 f"{counted(len(spare), 'variable')} without a complementarity "
                 f"condition{f' ({names})' * bool(spare)}. "
-                "Add or remove equations, or fix variables."
+                f"Add equations, or fix variables.{self._about_objective}"
             )
         position = {index: slot for slot, index in enumerate(kept)}
         graph = Graph(len(kept))
@@ -166,15 +178,21 @@ class _Translation:
             graph.add(int(outputs[position[variable]]), value)
         lower, upper = (np.array([file.bounds[index][side] for index in kept]) for side in (0, 1))
         pair_lower, pair_upper, unpaired = lower.copy(), upper.copy(), []
-        for row, variable in zip(equalities, self._match(equalities, spare) if spare else [], strict=True):
-            slot = position[variable]
+        matched = self._match(equalities, spare) if spare else []
+        left_over = sorted(set(equalities) - set(matched))
+        surplus = graph.allocate(len(left_over))
+        slots = np.append(outputs, surplus)
+        places = [*(position[variable] for variable in spare), *range(len(kept), len(slots))]
+        for row, place in zip([*matched, *left_over], places, strict=True):
             graph.add(
-                int(outputs[slot]), forms.total([formulas.form(file.rows[row]), -file.row_ranges[row].lower])
+                int(slots[place]), forms.total([formulas.form(file.rows[row]), -file.row_ranges[row].lower])
             )
-            pair_lower[slot], pair_upper[slot] = -np.inf, np.inf
-            unpaired.append((f"the equation {self.row_names[row]}", np.array([slot])))
+            unpaired.append((f"the equation {self.row_names[row]}", np.array([place])))
+        pair_lower[places[: len(spare)]], pair_upper[places[: len(spare)]] = -np.inf, np.inf
+        F, extra = compile_maps(graph, [outputs, surplus if left_over else None])
+        assert F is not None
         problem = Problem(
-            as_maps([Program(graph, outputs)])[0],
+            F,
             lower,
             upper,
             pair_lower,
@@ -183,6 +201,8 @@ class _Translation:
             name=printable(name),
             starts=(np.clip([file.start.get(index, 0.0) for index in kept], lower, upper),),
             unpaired=tuple(unpaired),
+            surplus=extra,
+            ignores_objective=self.has_objective,
         )
         equal_to = {auxiliary: position[variable] for variable, (auxiliary, _) in auxiliaries.items()}
-        return NlModel(problem, file.size, len(file.rows), np.array(kept), equal_to)
+        return NlModel(problem, file.size, len(file.rows), file.options, np.array(kept), equal_to)

@@ -14,7 +14,9 @@ OPERATORS: dict[int, tuple[str, int | None]] = {
     **{code: (name, 1) for code, name in {13: "floor", 14: "ceil", 15: "abs", 16: "neg", 34: "not"}.items()},
     **{code: (name, 2) for code, name in {20: "max", 21: "min", 22: "<", 23: "<=", 24: "=="}.items()},
     **{code: (name, 2) for code, name in {28: ">=", 29: ">", 30: "!="}.items()},
+    4: ("rem", 2),
     35: ("if", 3),
+    48: ("atan2", 2),
     **{
         code: (name, 1)
         for code, name in zip(
@@ -24,6 +26,8 @@ OPERATORS: dict[int, tuple[str, int | None]] = {
         )
     },
 }
+
+_MOST_OPTIONS = 9
 
 
 class Item(NamedTuple):
@@ -51,6 +55,7 @@ class Range(NamedTuple):
     upper: float
     at: int
     partner: int | None = None  # the variable that a row is complementary to
+    is_unbounded: bool = False  # whether the row says that this variable is free
 
 
 @dataclass
@@ -58,6 +63,7 @@ class NlFile:
     size: int
     rows: list[Body]
     objectives: list[Body]
+    options: list[str]  # the first line's numbers, which the .sol file must repeat
     shared: dict[int, Body] = field(default_factory=dict)  # named expressions, numbered after the variables
     row_ranges: list[Range] = field(default_factory=list)
     bounds: list[Range] = field(default_factory=list)
@@ -153,10 +159,17 @@ class _Reader:
         return model
 
     def _header(self) -> NlFile:
-        if not self._line()[0].startswith("g"):
+        first, *options = self._line()
+        if not first.startswith("g"):
             raise Fault(
                 "This is not a text .nl file, which begins with 'g'. Write the model in that format.", 0
             )
+        count = self._index(first[1:] or "0", _MOST_OPTIONS + 1)
+        if len(options) < count:
+            raise self._fault(f"Expected {count} options on this line")
+        for option in options:
+            self._finite(option)
+        options = [str(count), *options]
         size, rows, objectives = map(self._index, self._line(3)[:3])
         for _ in range(4):
             self._line()
@@ -166,7 +179,7 @@ class _Reader:
             )
         self._nonzeros = self._index(self._line()[0])
         self._line(), self._line()
-        return NlFile(size, [Body() for _ in range(rows)], [Body() for _ in range(objectives)])
+        return NlFile(size, [Body() for _ in range(rows)], [Body() for _ in range(objectives)], options)
 
     def _entries(self, count: str, limit: int) -> dict[int, float]:
         entries = {}
@@ -214,18 +227,11 @@ class _Reader:
         words = [*self._line(), "", ""]
         kind = self._index(words[0], 6 if is_row else 5)
         if kind == 5:
-            if self._index(words[1], 4) == 0:
-                raise Fault(
-                    "This complementarity condition has lost its bound ('5 0'), as happens when Pyomo "
-                    "pairs a "
-                    "bounded expression with an unbounded one. Put the bounds on a variable, and pair that.",
-                    self._at,
-                )
             if not (partner := self._index(words[2], self._model.size + 1)):
                 raise Fault(
                     "This condition has no variable; was it fixed? Leave the condition out.", self._at
                 )
-            return Range(-math.inf, math.inf, self._at, partner - 1)
+            return Range(-math.inf, math.inf, self._at, partner - 1, self._index(words[1], 4) == 0)
         first = self._number(words[1]) if kind != 3 else 0.0
         second = self._number(words[2]) if kind == 0 else 0.0
         ends = [(first, second), (-math.inf, first), (first, math.inf), (-math.inf, math.inf), (first, first)]

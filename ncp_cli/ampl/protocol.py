@@ -1,7 +1,7 @@
 """The options that a modelling system passes, and the .sol file that it reads back."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,60 +12,96 @@ from ..errors import InputError, counted, printable, quoted
 from ..solving import Solver
 from .model import NlModel
 
+
+def _abbreviated(key: str) -> tuple[str, ...]:
+    """In a name of several words, PATH reads only the first three letters of each."""
+    words = key.lower().split("_")
+    return tuple(word[:3] if len(words) > 1 else word for word in words)
+
+
 _VARIABLES = ("path_options", "pathampl_options", "ncp_options")
 _SETTINGS = {
     "method": "name",
     "seed": "seed",
     **dict.fromkeys(("tol", "tolerance", "convergence_tolerance"), "tol"),
     **dict.fromkeys(
-        ("max_iter", "maxiter", "major_iteration_limit", "cumulative_iteration_limit"), "max_iter"
+        ("max_iter", "maxit", "maxiter", "major_iteration_limit", "cumulative_iteration_limit"), "max_iter"
     ),
     **dict.fromkeys(("time_limit", "timelimit"), "time_limit"),
 }
+_PATH_SETTINGS = {_abbreviated(key): setting for key, setting in _SETTINGS.items() if "_" in key}
 _CODES = {"solved": 0, "infeasible": 200, "iteration_limit": 400, "time_limit": 401, "interrupted": 402}
 _FAILURE = 500
+_FAILURE_FOR_PYOMO = 410  # from 500 on, Pyomo raises an error that leaves out the message
+_USUAL_OPTIONS = ["3", "1", "1", "0"]
+_FIXED_AND_PAIRED = (
+    "Fixing a paired variable with .fix() keeps its condition as an equation; "
+    "to drop the condition, give the variable equal bounds instead."
+)
 
 
-def _abbreviated(key: str) -> tuple[str, ...]:
-    """PATH reads only the first three letters of each word."""
-    return tuple(word[:3] for word in key.lower().split("_"))
+def _setting(key: str) -> str | None:
+    return _SETTINGS.get(key.lower()) or _PATH_SETTINGS.get(_abbreviated(key))
+
+
+def _assignments(words: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """`key=value`, `key = value` and `key value`; a value may be in quotes."""
+    pending = [part for word in words for part in word.partition("=") if part.strip()][::-1]
+    while pending:
+        key, value = pending.pop().strip(), ""
+        has_equals = pending[-1:] == ["="]
+        if has_equals:
+            pending.pop()
+        begins_another = pending[-2:-1] == ["="] or (pending and _setting(pending[-1].strip()))
+        if pending and not begins_another and (has_equals or _setting(key) or not pending[-1][0].isalpha()):
+            value = pending.pop().strip().strip("\"'")
+        yield key, value
 
 
 def read_options(words: Sequence[str], environment: Mapping[str, str]) -> tuple[Solver, list[str]]:
-    """The solver that `key=value` words ask for, and the keys that it ignores. The command line wins."""
+    """The solver that the words ask for, and the keys that it ignores. The command line wins."""
     try:
         words = [*(word for name in _VARIABLES for word in shlex.split(environment.get(name, ""))), *words]
     except ValueError as error:
         raise InputError(f"The solver options in the environment cannot be read: {error}.") from None
-    known = {_abbreviated(key): setting for key, setting in _SETTINGS.items()}
-    given: dict[tuple[str, ...], tuple[str, str]] = {}
-    pending = list(reversed(words))
-    while pending:
-        key, equals, value = pending.pop().partition("=")
-        if not equals and pending and _abbreviated(key) in known:  # AMPL also writes `key value`
-            value = pending.pop()
-        given[_abbreviated(key)] = key, value
+    given = list(_assignments(words))
+    latest = {_abbreviated(key): (key, value, setting) for key, value in given if (setting := _setting(key))}
     settings: dict[str, Any] = {}
-    for key, value in (given[short] for short in given if short in known):
-        setting = known[_abbreviated(key)]
+    for key, value, setting in latest.values():
         try:
             read = value if setting == "name" else float(value)
         except ValueError:
             raise InputError(f"The option {key} takes a number, not {quoted(value)}.") from None
         settings[setting] = min(read, settings.get(setting, read)) if setting == "max_iter" else read
-    return Solver(**settings), [printable(key) for short, (key, _) in given.items() if short not in known]
+    return Solver(**settings), list(dict.fromkeys(printable(key) for key, _ in given if not _setting(key)))
 
 
 def summary(result: Result) -> str:
+    """One line, since a blank one would end the message."""
     steps = counted(result.iterations, "iteration")
-    return (
-        f"ncp {__version__}: {result.status} after {steps}, residual {result.residual:.2g}. {result.message}"
-    )
+    parts = [
+        f"ncp {__version__}: {result.status} after {steps}, residual {result.residual:.2g}.",
+        result.message,
+    ]
+    parts += [f"Note ({note.kind}): {note.message}" for note in result.notes]
+    if result.problem.surplus_count and result.status in ("stationary", "infeasible"):
+        parts.append(_FIXED_AND_PAIRED)
+    return " ".join(parts)
 
 
-def solution_text(model: NlModel, result: Result) -> str:
+def _counts(model: NlModel) -> list[str | int]:
+    """The header's options and the sizes. As in ASL, a second option of 3 brings a tolerance after them."""
+    count, *options = model.options if model.options[0] != "0" else _USUAL_OPTIONS
+    options, tolerance = options[: int(count)], options[int(count) :][:1]
+    sizes = [model.rows, 0, model.size, model.size]
+    if options[1:2] == ["3"]:
+        return [int(count) + 2, *options, *sizes, *(tolerance or ["0"])]
+    return [count, *options, *sizes]
+
+
+def solution_text(model: NlModel, result: Result, for_pyomo: bool) -> str:
     """Pyomo would load a NaN silently, and reads a file without the last line as optimal."""
     values = np.nan_to_num(model.values(result.x, result.F), nan=0.0, posinf=0.0, neginf=0.0)
-    counts = [model.rows, 0, model.size, model.size]
-    lines = [summary(result), "", "Options", 3, 1, 1, 0, *counts, *values.tolist()]
-    return "\n".join(map(str, [*lines, f"objno 0 {_CODES.get(result.status, _FAILURE)}", ""]))
+    code = _CODES.get(result.status, _FAILURE_FOR_PYOMO if for_pyomo else _FAILURE)
+    lines = [summary(result), "", "Options", *_counts(model), *values.tolist(), f"objno 0 {code}", ""]
+    return "\n".join(map(str, lines))

@@ -16,5 +16,6 @@ def answer(stub: str, words: list[str]) -> None:
         terminal.write(f"ncp: ignoring the options {', '.join(ignored)}.\n")
     model = load_nl(path)
     result = solver.solve(model.problem, model.problem.default_start)
-    files.save(path.with_suffix(".sol"), protocol.solution_text(model, result))
+    for_pyomo = path.name.endswith(".pyomo.nl")  # so Pyomo names the files that it passes to a solver
+    files.save(path.with_suffix(".sol"), protocol.solution_text(model, result, for_pyomo))
     terminal.write(protocol.summary(result) + "\n")

@@ -5,6 +5,7 @@ import pytest
 from helpers import differences, jacobian, values
 
 import ncp_cli as ncp
+from ncp_cli.ampl.protocol import read_options
 
 pyo = pytest.importorskip("pyomo.environ")
 mpec = pytest.importorskip("pyomo.mpec")
@@ -48,7 +49,7 @@ def test_one_changed_line(name):
     ("formula", "options", "condition"),
     [
         (lambda x: -x - 1, {}, "infeasible"),
-        (lambda x: -(x**2) - 1, {}, "internalSolverError"),
+        (lambda x: -(x**2) - 1, {}, "maxIterations"),
         (lambda x: x**3 - 1e6, {"major_iteration_limit": 1}, "maxIterations"),
     ],
 )
@@ -123,8 +124,7 @@ def test_a_square_system(folder):
 
 CHANGES = {
     "integer variables": lambda m: m.x[0].set_value(1) or setattr(m.x[0], "domain", pyo.Integers),
-    "objective": lambda m: m.add_component("goal", pyo.Objective(expr=m.x[0])),
-    "not square: it has 1 equation": lambda m: m.add_component("extra", pyo.Constraint(expr=m.x[0] == 1)),
+    "it has 0 equations for 1 variable": lambda m: m.pairs[1].deactivate(),
     "inequality extra": lambda m: m.add_component("extra", pyo.Constraint(expr=m.x[0] + m.x[1] <= 1)),
 }
 
@@ -142,7 +142,7 @@ def test_refusals(cli, folder, words):
     ("damage", "words"),
     [
         (lambda text: text.replace("\n5 1 ", "\n5 0 ", 1), "lost its bound"),
-        (lambda text: "b" + text[1:], "binary"),
+        (lambda text: "b" + text[1:], "option ncp_oopt g;"),
         (lambda text: text.replace("\no5", "\no99", 1), "not supported"),
         (lambda text: text.rpartition("\nJ")[0], "ends before"),
     ],
@@ -152,3 +152,93 @@ def test_damaged_files(cli, folder, damage, words):
     path.write_text(damage(path.read_text()))
     run = cli("solve", path)
     assert run.code == 2 and words in run.err
+
+
+def exchange(share):
+    model, supply = pyo.ConcreteModel(), {"milk": 2, "bread": 5}
+    p = model.p = pyo.Var(supply, initialize=1)
+    income = sum(p[good] * amount for good, amount in supply.items())
+    model.market = mpec.Complementarity(
+        supply, rule=lambda _, good: mpec.complements(p[good] >= 0, supply[good] >= share * income / p[good])
+    )
+    return model
+
+
+def test_a_fixed_numeraire_leaves_one_equation_more():
+    model = exchange(0.5)
+    model.p["milk"].fix(1)
+    results = pyo.SolverFactory("ncp").solve(model)
+    assert pyo.check_optimal_termination(results) and model.p["bread"].value == pytest.approx(0.4)
+    assert "redundant" in results.solver.message
+
+
+def test_the_reason_for_a_failure_reaches_the_default_call(caplog):
+    model = exchange(0.4)
+    model.p["milk"].fix(1)
+    assert not pyo.check_optimal_termination(pyo.SolverFactory("ncp").solve(model))
+    assert "equal bounds" in caplog.text
+
+
+def test_an_objective_is_ignored_only_beside_an_isolated_solution():
+    model = josephy()
+    model.goal = pyo.Objective(expr=model.x[0])
+    results = pyo.SolverFactory("ncp").solve(model)
+    assert pyo.check_optimal_termination(results) and "objective is ignored" in results.solver.message
+    model = exchange(0.5)
+    model.goal = pyo.Objective(expr=model.p["milk"])
+    results = pyo.SolverFactory("ncp").solve(model)
+    assert not pyo.check_optimal_termination(results) and "many solutions" in results.solver.message
+
+
+def one_free_pair(body, header="g3 1 1 0"):
+    """As JuMP writes `body perp v0`, with v0 free and started at 1."""
+    counts = "1 1 0 0 0\n1 0 0 1 0 0\n0 0\n1 0 0\n0 0 0 1\n0 0 0 0 0\n1 0\n0 0\n0 0 0 0 0"
+    segments = ["C0", *body.split(), "x1", "0 1", "r", "5 0 1", "b", "3", "k0", "J0 1", "0 0"]
+    return "\n".join([header, counts, *segments, ""])
+
+
+@pytest.mark.parametrize(
+    ("body", "root"),
+    [
+        ("o0 v0 n2", -2),
+        ("o1 o48 v0 n2 n1", 2 * np.tan(1)),
+        ("o0 o4 o0 v0 n-8 n5 n1.5", 1.5),
+    ],
+)
+def test_free_pairs_and_operators_of_jump(folder, body, root):
+    (folder / "m.nl").write_text(one_free_pair(body))
+    assert ncp.solve(ncp.load("m.nl")).x == pytest.approx([root])
+
+
+@pytest.mark.parametrize(
+    ("header", "echo"),
+    [
+        ("g3 0 1 0", "3 0 1 0 1 0 1 1"),
+        ("g2 7 0", "2 7 0 1 0 1 1"),
+        ("g3 0 3 0 1e-05", "5 0 3 0 1 0 1 1 1e-05"),
+    ],
+)
+def test_the_sol_file_echoes_the_header(cli, folder, header, echo):
+    (folder / "m.nl").write_text(one_free_pair("o0 o2 v0 v0 n1", header))
+    cli("m", "-AMPL")
+    lines = (folder / "m.sol").read_text().splitlines()
+    assert lines[2:-2] == ["Options", *echo.split()] and lines[-1] == "objno 0 500"
+
+
+@pytest.mark.parametrize(
+    ("words", "environment", "expected", "ignored"),
+    [
+        (['method="snm"'], "", {"name": "snm"}, []),
+        ([], "tol = 1e-6 max_iter =7 seed= 2", {"tol": 1e-6, "max_iter": 7, "seed": 2}, []),
+        (
+            [],
+            "maxfwd=5 timing=0 wantsol 1",
+            {"max_iter": None, "time_limit": None},
+            ["maxfwd", "timing", "wantsol"],
+        ),
+        (["con_tol=1e-4"], "convergence_tolerance 1e-9 quiet", {"tol": 1e-4}, ["quiet"]),
+    ],
+)
+def test_options_are_read_as_asl_reads_them(words, environment, expected, ignored):
+    solver, unknown = read_options(words, {"ncp_options": environment})
+    assert {name: getattr(solver, name) for name in expected} == expected and unknown == ignored
