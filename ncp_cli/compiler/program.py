@@ -76,12 +76,32 @@ class Program(Map):
         return np.ascontiguousarray(self._stage_values(last, self._shared_values(x)).T)
 
     def jacobian(self, x: Array) -> Matrices:
-        slots = self._shared_values(x)
+        return self._chained(list(self._partials(self._shared_values(x))), len(x))
+
+    def _chained(self, partials: list[Array], count: int) -> Matrices:
         if self.dense and self._chain_work <= _DENSE_CHAIN_WORK:
-            return Dense(self._dense_chain(self._partials(slots), len(x)))
-        each = (self._partials(slots[:, row : row + 1]) for row in range(len(x)))
-        matrices = [self._sparse_chain(slopes[:, 0] for slopes in partials) for partials in each]
+            return Dense(self._dense_chain(partials, count))
+        matrices = [self._sparse_chain(slopes[:, point] for slopes in partials) for point in range(count)]
         return Matrices.of([matrix.toarray() for matrix in matrices] if self.dense else matrices)
+
+    def sides(self, x: Array) -> tuple[Array, Array]:
+        last = self.stages[-1]
+        constants = np.repeat(last.constants[:, None], len(x), axis=1)
+        positive, negative = np.maximum(constants, 0), np.maximum(-constants, 0)
+        for group, terms in self._terms(len(self.stages) - 1, self._shared_values(x)):
+            positive += scatter(group.targets, np.maximum(terms, 0), last.size)
+            negative += scatter(group.targets, np.maximum(-terms, 0), last.size)
+        return positive.T, negative.T
+
+    def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
+        slots = self._shared_values(x)
+        weights = [
+            np.where(terms >= 0, of_positive.T[group.targets], of_negative.T[group.targets])
+            for group, terms in self._terms(len(self.stages) - 1, slots)
+            for _ in group.sources()
+        ]
+        *earlier, last = self._partials(slots)
+        return self._chained([*earlier, last * np.concatenate([last[:0], *weights])], len(x))
 
     def rounding(self, x: Array, moving: Array) -> Rounding:
         last = self.stages[-1]
@@ -111,11 +131,14 @@ class Program(Map):
             slots[stage.first : stage.first + stage.size] = self._stage_values(number, slots)
         return slots
 
+    def _terms(self, number: int, slots: Array) -> Iterator[tuple[Group, Array]]:
+        for group, derived in zip(self.stages[number].groups, self._kernels[number], strict=True):
+            yield group, group.weights[:, None] * derived.value(*_arguments(group, slots))
+
     def _stage_values(self, number: int, slots: Array) -> Array:
         stage = self.stages[number]
         values = np.zeros((stage.size, slots.shape[1]))
-        for group, derived in zip(stage.groups, self._kernels[number], strict=True):
-            terms = group.weights[:, None] * derived.value(*_arguments(group, slots))
+        for group, terms in self._terms(number, slots):
             values += scatter(group.targets, terms, stage.size)
         return values + stage.constants[:, None]
 

@@ -35,6 +35,14 @@ class Map(ABC):
         """What rounding may have done to the values, if the formulas are known."""
         return None
 
+    def sides(self, x: Array) -> tuple[Array, Array] | None:
+        """The sum of each value's positive terms and that of its negative ones, if the formulas are known."""
+        return None
+
+    def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
+        """The Jacobian with a weight, for each value, on the terms of each of its `sides`."""
+        raise NotImplementedError
+
 
 class Affine(Map):
     """`matrix @ x + offset`. A problem is linear when its maps are of this class."""

@@ -47,6 +47,10 @@ class Matrices(ABC):
     def absolute(self) -> Matrices: ...
 
     @abstractmethod
+    def pattern(self) -> Matrices:
+        """With 1 for each entry that is not zero."""
+
+    @abstractmethod
     def finite(self, among: Array | None = None) -> Matrices:
         """With 0 in place of each entry that is not finite, or of those in some rows and columns."""
 
@@ -100,6 +104,9 @@ class Dense(Matrices):
 
     def absolute(self) -> Matrices:
         return Dense(np.abs(self.stack))
+
+    def pattern(self) -> Matrices:
+        return Dense(1.0 * (self.stack != 0))
 
     def absolute_times(self, vectors: Array) -> Array:
         """A few rows at a time, so that a large matrix is not copied."""
@@ -181,6 +188,9 @@ class Sparse(Matrices):
 
     def absolute(self) -> Matrices:
         return Sparse([_with_data(matrix, np.abs(matrix.data)) for matrix in self.matrices])
+
+    def pattern(self) -> Matrices:
+        return Sparse([_with_data(matrix, 1.0 * (matrix.data != 0)) for matrix in self.matrices])
 
     def finite(self, among: Array | None = None) -> Matrices:
         if all(np.isfinite(matrix.data).all() for matrix in self.matrices):

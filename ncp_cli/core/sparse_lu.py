@@ -17,7 +17,12 @@ from .arrays import Array, Matrix
 
 Solver = Callable[[Array], Array]
 
-_SYMMETRIC: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+DIAGONAL_PIVOTS: dict[str, Any] = {
+    "diag_pivot_thresh": 0.0,
+    "options": {"SymmetricMode": True},
+    "panel_size": 2,  # the defaults are for factors with far larger dense blocks
+    "relax": 1,
+}
 _ACCURATE, _ACCEPTABLE = 1e-14, 1e-9  # backward errors
 
 
@@ -25,14 +30,39 @@ def singular(right: Array) -> Array:
     return np.full(right.shape, np.nan)
 
 
-def sparse_lu(matrix: Matrix) -> Solver:
-    from scipy.sparse.csgraph import structural_rank
-
-    size, diagonal = matrix.shape[0], np.abs(matrix.diagonal())
+def _long(matrix: Matrix) -> Array:
+    size = matrix.shape[0]
     degree = np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=size))
-    long = degree > max(100, 5 * np.sqrt(size))
-    if not diagonal.all():  # SuperLU is not safe on a structurally singular matrix
-        return _pivoted(matrix, long) if structural_rank(_by_columns(matrix).T) == size else singular
+    return degree > max(100, 5 * np.sqrt(size))
+
+
+def _with_diagonal(matrix: Matrix) -> Matrix:
+    """With each diagonal entry stored, even as 0: SuperLU is not safe on a structurally singular matrix."""
+    from scipy.sparse import csr_array
+
+    entries, places = matrix.tocoo(), np.arange(matrix.shape[0])
+    cells = np.append(entries.row, places), np.append(entries.col, places)
+    return csr_array((np.append(entries.data, np.zeros(len(places))), cells), shape=matrix.shape)
+
+
+def fill_order(pattern: Matrix) -> tuple[Array, Array]:
+    """Each variable's place in an order that keeps the factors sparse, and the heights of their columns.
+
+    The pattern must be diagonally dominant. Long rows come last, and count as full.
+    """
+    long = _long(pattern)
+    long &= not long.all()
+    short = np.flatnonzero(~long)
+    inner = pattern[short][:, short] if long.any() else pattern
+    factors = superlu(inner, permc_spec="MMD_AT_PLUS_A", **DIAGONAL_PIVOTS)
+    order = np.append(short[np.argsort(factors.perm_c)], np.flatnonzero(long))
+    return np.argsort(order), np.diff(factors.L.indptr) + np.count_nonzero(long)
+
+
+def sparse_lu(matrix: Matrix) -> Solver:
+    diagonal, long = np.abs(matrix.diagonal()), _long(matrix)
+    if not diagonal.all():
+        return _pivoted(_with_diagonal(matrix), long)
     row_sums = np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
     quick, safe = _on_diagonal(matrix, long), cache(lambda: _pivoted(matrix, long))
     if (row_sums <= (2 + 1e-9) * diagonal).all():  # diagonally dominant: nothing can grow
@@ -47,11 +77,12 @@ def sparse_lu(matrix: Matrix) -> Solver:
 
 def _by_columns(matrix: Matrix) -> Matrix:
     result = matrix.tocsc()
-    result.indices, result.indptr = result.indices.astype(np.int32), result.indptr.astype(np.int32)
+    result.indices = result.indices.astype(np.int32, copy=False)
+    result.indptr = result.indptr.astype(np.int32, copy=False)
     return result
 
 
-def _superlu(matrix: Matrix, **settings: Any) -> Any:
+def superlu(matrix: Matrix, **settings: Any) -> Any:
     from scipy.sparse.linalg import splu
 
     try:
@@ -67,15 +98,18 @@ def _superlu(matrix: Matrix, **settings: Any) -> Any:
 
 def _on_diagonal(matrix: Matrix, long: Array) -> Solver:
     if not long.any() or long.all():
-        factors = _superlu(matrix, permc_spec="MMD_AT_PLUS_A", **_SYMMETRIC)
+        factors = superlu(matrix, permc_spec="MMD_AT_PLUS_A", **DIAGONAL_PIVOTS)
         return factors.solve if factors else singular
     # The minimum-degree ordering takes quadratic time on long rows, so they are put last by hand.
     short = np.flatnonzero(~long)
-    inner = _superlu(matrix[short][:, short], permc_spec="MMD_AT_PLUS_A", **_SYMMETRIC)
+    inner = superlu(matrix[short][:, short], permc_spec="MMD_AT_PLUS_A", **DIAGONAL_PIVOTS)
     if inner is None:
         return singular
     order = np.append(short[np.argsort(inner.perm_c)], np.flatnonzero(long))
-    factors, back = _superlu(matrix[order][:, order], permc_spec="NATURAL", **_SYMMETRIC), np.argsort(order)
+    factors, back = (
+        superlu(matrix[order][:, order], permc_spec="NATURAL", **DIAGONAL_PIVOTS),
+        np.argsort(order),
+    )
     return (lambda right: factors.solve(right[order])[back]) if factors else singular
 
 
@@ -84,7 +118,7 @@ def _pivoted(matrix: Matrix, long: Array) -> Solver:
     weights = np.where(long, 2.0**-27, 1.0)
     scaled = matrix.copy()
     scaled.data *= np.repeat(weights, np.diff(matrix.indptr))
-    factors = _superlu(scaled)
+    factors = superlu(scaled)
     if factors is None or not long.any():
         return factors.solve if factors else singular
     return lambda right: _refined(matrix, lambda side: factors.solve((side.T * weights).T), right)[0]

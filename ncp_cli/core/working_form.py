@@ -71,7 +71,9 @@ class _Excused(Map):
         return self._F.dense
 
     def value(self, x: Array) -> Array:
-        values = self._F.value(x)
+        return self._excused(self._F.value(x))
+
+    def _excused(self, values: Array) -> Array:
         return np.where(self._fixed & ~np.isfinite(values), 0, values)
 
     def jacobian(self, x: Array) -> Matrices:
@@ -82,6 +84,13 @@ class _Excused(Map):
 
     def rounding(self, x: Array, moving: Array) -> Rounding | None:
         return self._F.rounding(x, moving)
+
+    def sides(self, x: Array) -> tuple[Array, Array] | None:
+        sides = self._F.sides(x)
+        return sides and (self._excused(sides[0]), self._excused(sides[1]))
+
+    def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
+        return self._F.weighted_jacobian(x, of_positive, of_negative).finite(self._fixed)
 
 
 def working_form(problem: Problem) -> Problem:

@@ -18,12 +18,14 @@ from .maps import Affine, Map, Rounding
 from .matrices import Matrices
 from .problem import Problem
 from .quanta import measured_rounding
+from .scaling import known_units
 
 _PROBE = 1e-6  # a relative move: far above rounding, and short enough for the slopes to hold
 _SLOPE_ERROR = 1e-2  # the share of the change over that move which the slopes may leave unexplained
 _CLEAR = 16.0  # a value this many times its rounding error is no accident of rounding
 _SHARES = (_PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sign
 _AMOUNTS = tuple(10.0**power for power in range(-30, 31, 3))  # for an x that has no size of its own
+_RESIDUE = 1e-13  # some hundreds of roundings
 _LOST = 1e-3  # with rounding above this share of the terms, x tells nothing of the function's scale
 
 
@@ -64,7 +66,8 @@ def are_zeros(problem: Problem, at: Linearisation, asked: Array, tolerance: floa
         return np.zeros(at.values.shape, bool)
     size = np.abs(at.values)
     if isinstance(at.function, Affine):
-        return asked & (size <= tolerance * at.terms + UNDERFLOW)
+        zero = size <= tolerance * at.terms + UNDERFLOW
+        return asked & (zero | _is_residue(at, asked & ~zero))
     small = size <= tolerance * at.terms
     weights = directions(problem, at.x)
     move = problem.project(at.x * (1 + _PROBE * weights)) - at.x
@@ -76,6 +79,20 @@ def are_zeros(problem: Problem, at: Linearisation, asked: Array, tolerance: floa
         neighbourhood = _Neighbourhood(problem, at.function, at.x[rows], weights[rows])
         zero[rows] |= neighbourhood.zeros(at.values[rows], at.terms[rows], small[rows], doubtful[rows])
     return zero
+
+
+def _is_residue(at: Linearisation, asked: Array) -> Array:
+    """Which rows hold only a constant that is the rounding residue of their variables' sizes elsewhere.
+
+    Data that were computed, as 0.3 - 0.1 - 0.2 is, have such residues where 0 was meant.
+    """
+    assert isinstance(at.function, Affine)
+    has_terms = at.terms > np.abs(at.function.offset)
+    asked = asked & ~has_terms
+    if not asked.any() or not has_terms.any():
+        return asked & False
+    units = known_units(at.jacobian, at.x, at.function.offset * has_terms)
+    return asked & (np.abs(at.values) <= _RESIDUE * at.reach(units))
 
 
 class _Neighbourhood:

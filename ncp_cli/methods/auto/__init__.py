@@ -1,1 +1,1 @@
-"""`auto`: an ordered list of strategies (plan.py), and a file for each strategy of its own."""
+"""`auto`: a list of strategies (plan.py), run in turn on a scaled problem until one solves it."""

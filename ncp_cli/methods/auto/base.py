@@ -18,14 +18,16 @@ from ...core.state import State
 from ...core.stepper import Stepper
 
 _MARGINS = (1e-2, 1.0)  # how far a start is moved off a bound or off zero, where F is undefined there
-_RANDOM_MOVES = 60
-_MOST_SHAKEN = 1000  # with more variables, a random move hardly ever finds the domain
+_DRAWS = 200
+_WIDEST_DRAW = 4.0  # in powers of ten
 _BESIDE = 1e-8  # the share of its unit by which a variable steps aside from an infinite slope
 _LEAST_DAMPING = 1e-14  # keeps the normal equations regular
 
 
-class Strategy(Stepper):
+class ScaledStepper(Stepper):
     """The problem has G(x) = x. `measure` is a scaled residual, and a start that passes is handed over."""
+
+    goes_on_from_handover = True  # whether it is worth running again from a point that the polish refused
 
     def confirms(self, points: Points) -> Array:
         return np.ones(len(points), bool)
@@ -58,21 +60,25 @@ def defined_points(problem: Problem, starts: Array) -> Points:
         x = points.x[rows]
         amounts = margin * natural_units(problem.F.jacobian(x).finite(), x)
         points[rows] = problem.at(moved_inside(problem, np.where(x == 0, amounts, x), amounts))
-    _shake_into_domain(problem, points)
+    _draw_into_domain(problem, points)
     return points
 
 
-def _shake_into_domain(problem: Problem, points: Points) -> None:
-    """Keep each random move that leaves fewer rows undefined."""
-    random = np.random.default_rng(0)
-    for _ in range(_RANDOM_MOVES if problem.n <= _MOST_SHAKEN else 0):
+def _draw_into_domain(problem: Problem, points: Points) -> None:
+    """Draw the variables of each undefined row again, ever more widely (Moser and Tardos 2010)."""
+    random, given = np.random.default_rng(0), points.x.copy()
+    for draw in range(_DRAWS):
         rows = np.flatnonzero(~finite(points.F))
         if not len(rows):
             return
-        moves = random.normal(size=problem.n) * 10 ** random.uniform(-1, 4) * (random.random(problem.n) < 0.6)
-        trial = problem.at(problem.project(points.x[rows] + moves))
-        better = np.isfinite(trial.F).sum(axis=1) > np.isfinite(points.F[rows]).sum(axis=1)
-        points[rows[better]] = trial[better]
+        x, undefined = points.x[rows], ~np.isfinite(points.F[rows])
+        culprits = problem.F.jacobian(x).pattern().transposed_times(1.0 * undefined) > 0
+        spread = _WIDEST_DRAW * (draw + 1) / _DRAWS
+        factors = 10 ** random.uniform(-spread - 0.5, spread + 0.5, problem.n)
+        if draw >= _DRAWS // 2:  # signs are kept for as long as possible
+            factors *= random.choice([-1, 1], problem.n)
+        chosen = (culprits | ~culprits.any(axis=1, keepdims=True)) & (random.random(problem.n) < 0.5)
+        points[rows] = problem.at(problem.project(np.where(chosen, given[rows] * factors, x)))
 
 
 def finite_jacobian(problem: Problem, x: Array) -> Matrices:

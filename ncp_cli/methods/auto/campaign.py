@@ -1,8 +1,7 @@
 """Runs a list of attempts on the starts that are still unsolved, keeping each start's best point."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +10,11 @@ from ...core.driver import Outcome, drive
 from ...core.lifting import Lifting
 from ...core.problem import Problem
 from ...core.settings import Settings
-from ...core.stepper import Stepper
 from ...core.stops import Stop
 from ...core.verdict import backward_tolerance, is_solution, natural_residual
-from .infeasibility import conflict
+from .attempt import Attempt, Proof
+from .cost import Cost
+from .linear.infeasibility import conflict
 from .local_model import LocalModel
 from .lost import is_lost
 from .origins import Origin, Start, origins
@@ -25,16 +25,6 @@ _HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
 _NEAR = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
 _POLISH_LIMIT = 80
 _RESCALINGS = 4  # each gains the digits of _HANDOVER, for a solution far smaller than the start
-_CAN_AFFORD_LUCK = 300  # where rounding is in the way, a larger problem does not try elsewhere
-
-
-@dataclass(frozen=True)
-class Attempt:
-    name: str
-    stepper: Callable[[Problem, Any, Settings], Stepper]
-    options: Any
-    limit: int
-    start: Start = Start.GIVEN
 
 
 class Campaign:
@@ -51,14 +41,14 @@ class Campaign:
         self._origin = Origin(self._problem, self._starts)
         self._random = np.random.default_rng(settings.seed)
 
-    def run(self, attempts: Callable[[Problem], Iterator[Attempt | None]]) -> Outcome:
+    def run(self, attempts: Callable[[Problem], Iterator[Attempt | Proof]]) -> Outcome:
         outcome = self._outcome
         with np.errstate(all="ignore"):
             try:
                 for attempt in attempts(self._problem):
                     if not len(rows := self._unfinished()):
                         break
-                    if attempt is None:
+                    if isinstance(attempt, Proof):
                         self._seek_proof(rows)
                     else:
                         self._try(attempt, rows)
@@ -67,8 +57,9 @@ class Campaign:
             return self._conclude()
 
     def _unfinished(self) -> Array:
+        """Where rounding is in the way, only a small problem can afford to try its luck elsewhere."""
         outcome = self._outcome
-        hindered = (outcome.stop == Stop.ROUNDING) & (self._problem.n > _CAN_AFFORD_LUCK)
+        hindered = (outcome.stop == Stop.ROUNDING) & (not Cost.of(self._problem).is_slight)
         done = np.isin(outcome.stop, _FINAL) | hindered | (outcome.iterations >= self._settings.max_iter)
         return np.flatnonzero((outcome.stop == Stop.RUNNING) | ~done)
 
@@ -76,8 +67,8 @@ class Campaign:
         """A strategy that hands over too early, misled by its scale, goes on from there with a new one."""
         x = self._starts[rows]
         if attempt.start != Start.GIVEN:
-            best, unit = self._outcome.nearest[rows], self._origin.scale.unit[rows]
-            x = origins(attempt.start, self._problem, x, best, unit, self._random)
+            last, unit = self._outcome.nearest[rows], self._origin.scale.unit[rows]
+            x = origins(attempt.start, self._problem, x, last, unit, self._random)
         handover = replace(self._settings, tolerance=max(_HANDOVER, backward_tolerance(self._tolerance) / 10))
         for rescaling in range(_RESCALINGS):
             found = self._drive(attempt, rows, x, handover)
@@ -87,8 +78,8 @@ class Campaign:
             near = self._is_near(rows, found, handover.tolerance)
             if near.any():
                 self._polish(rows[near], found.nearest[near], own_scale=rescaling > 0)
-            again = handed_over & np.isin(rows, self._unfinished())
-            self._remember(rows, found.nearest)
+            again = handed_over & np.isin(rows, self._unfinished()) & attempt.stepper.goes_on_from_handover
+            self._outcome.nearest[rows] = found.nearest
             rows, x = rows[again], found.nearest[again]
             if not len(rows):
                 return
@@ -102,16 +93,6 @@ class Campaign:
             model = LocalModel(self._problem, points, self._origin.scale.unit[rows[others]])
             near[others] = (model.error(points) <= _NEAR) | is_solution(self._problem, points)
         return near
-
-    def _remember(self, rows: Array, x: Array) -> None:
-        """Keep the point that is best in the scale of the start, for later attempts to begin at."""
-        outcome = self._outcome
-        unsolved = ~outcome.solved[rows]
-        if unsolved.any():
-            rows, x = rows[unsolved], x[unsolved]
-            merit = self._origin.scale[rows].error(self._problem, self._problem.at(x))
-            better = (merit < outcome.merit[rows]) & (merit > _HANDOVER)  # else a pole or an asymptote
-            outcome.nearest[rows[better]], outcome.merit[rows[better]] = x[better], merit[better]
 
     def _polish(self, rows: Array, x: Array, own_scale: bool) -> None:
         def least_unit() -> Array:

@@ -19,7 +19,7 @@ from ...core.search import backtrack, projected_line
 from ...core.state import State
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from .base import Strategy, damped_direction, defined_points, finite_jacobian
+from .base import ScaledStepper, damped_direction, defined_points, finite_jacobian
 
 _FIRST_STRIDE = 0.1  # the share of the shock that the first stage takes away
 _SHORTEST_STRIDE = 1e-5  # as a share of what is left; below it, the path has turned back
@@ -45,7 +45,7 @@ class _State(State):
         return np.maximum(self.left - self.stride, 0)
 
 
-class Continuation(Strategy):
+class Continuation(ScaledStepper):
     state: _State
 
     def begin(self, starts: Array) -> Points:

@@ -15,6 +15,7 @@ from .origins import Origin
 
 _NOTICEABLE = 1e-6  # a share of a row's size at the start, or of a variable's unit
 _EXACT = 1e-12  # a backward error that no fading term explains at the size of the start
+_TRACE = 1e-9
 _FAR = 1e4  # times its unit at the start
 
 
@@ -33,9 +34,11 @@ def _is_drowned(origin: Origin, rows: Array, points: Points, noticeable: float) 
         violations(problem, points) + inside * EPSILON * Linearisation(problem.F, points.x, points.F).terms
     )
     at_start = np.abs(origin.points.F[rows])
-    drowned = (doubt > noticeable * at_start).any(axis=1)
+    # A row whose own datum is a mere trace of the model's, such as 1e-16, has nothing to lose.
+    doubt = np.where(doubt > _TRACE * at_start.max(axis=1, keepdims=True), doubt, 0)
+    drowned = anywhere(doubt > noticeable * at_start)
     if drowned.any():
-        drowned &= (doubt > noticeable * (at_start + origin.scale.size[rows])).any(axis=1)
+        drowned &= anywhere(doubt > noticeable * (at_start + origin.scale.size[rows]))
     if drowned.any():
         model = LocalModel(problem, points[drowned], origin.scale.unit[rows[drowned]])
         drowned[drowned] = model.uncertainty() > noticeable

@@ -16,11 +16,11 @@ _FEW = 20  # so few variables can afford to lose their signs and sizes
 
 class Start(Enum):
     GIVEN = auto()
-    BEST = auto()
+    LAST = auto()  # where the last attempt came nearest
     LISTED = auto()  # the problem's own first start
     ONES = auto()
     RANDOM = auto()  # around the given start
-    SHAKEN = auto()  # around the best point, and off the bounds where it may be trapped
+    SHAKEN = auto()  # around that point, and off the bounds where it may be trapped
 
 
 class Origin:
@@ -39,18 +39,18 @@ class Origin:
 
 
 def origins(
-    start: Start, problem: Problem, given: Array, best: Array, unit: Array, random: np.random.Generator
+    start: Start, problem: Problem, given: Array, last: Array, unit: Array, random: np.random.Generator
 ) -> Array:
     """One draw serves all rows, so that a start's fate does not depend on its batch."""
-    if start in (Start.GIVEN, Start.BEST):
-        return given if start == Start.GIVEN else problem.project(best)
+    if start in (Start.GIVEN, Start.LAST):
+        return given if start == Start.GIVEN else problem.project(last)
     if start in (Start.LISTED, Start.ONES):
         point = problem.default_start if start == Start.LISTED else np.ones(problem.n)
         return np.tile(problem.project(point), (len(given), 1))
     centre = given
     if start == Start.SHAKEN:
-        room = np.minimum(np.minimum(best - problem.lower, problem.upper - best), np.abs(best))
-        centre = np.where(room > _TRAPPED * unit, best, np.maximum(problem.lower, 0) + unit)
+        room = np.minimum(np.minimum(last - problem.lower, problem.upper - last), np.abs(last))
+        centre = np.where(room > _TRAPPED * unit, last, np.maximum(problem.lower, 0) + unit)
     factors = 10 ** random.uniform(-0.5, 0.5, problem.n)
     shifts = unit * random.normal(0, 2, problem.n)
     moved = np.where(centre == 0, shifts, centre * factors)

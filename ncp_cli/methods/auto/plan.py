@@ -1,75 +1,157 @@
-"""The strategies of `auto`, in order. Each start goes down the list until one solves it."""
+"""The strategies of `auto`, in order. Each start goes down the list until one solves it.
 
-from collections.abc import Iterator
+A strategy gives the attempts that suit a problem: perhaps none. `benchmarks/strategies.py` shows the models
+that only it wins.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain, cycle
 
 import numpy as np
 
+from ...core.arrays import Array
+from ...core.driver import Outcome
+from ...core.maps import Affine
 from ...core.options import NoOptions
 from ...core.problem import Problem
+from ...core.settings import Settings
 from .. import interior
 from ..method import Method
 from . import projected, relative
-from .active_set import ActiveSet
-from .all_markets import AllMarkets, dropped_markets
-from .campaign import Attempt, Campaign
-from .crossover import Crossover
+from .attempt import Attempt, Proof
+from .campaign import Campaign
+from .continuation import Continuation
+from .cost import Cost
+from .interior import Interior
+from .linear.active_set import ActiveSet
+from .linear.central_path import CentralPath
+from .linear.pivoting import Pivoting
 from .origins import Start
-from .pivoting import Pivoting
 
-_SMALL = 100  # up to here a batch of Newton steps is cheaper than anything that exploits structure
+Strategy = Callable[[Problem, Cost], Iterator[Attempt | Proof]]
+
+_STEPS = 150  # an attempt that needs more is crawling, and another will do better
+_PATH_STEPS = 400  # following a path takes many short steps
+_PIVOTING_BUDGET = 12_000  # in overheads: a thousand variables
+_RESTART_BUDGET = 40_000
+_RESTARTS_FOR_ANY, _RESTARTS_PER_VARIABLE = 14, 4  # few variables have few places to hide a solution
+
+_NEWTON = Attempt("newton", projected.ProjectedNewton, projected.Options(patience=12), _STEPS)
+_NEWTON_IN_OWN_UNITS = replace(_NEWTON, name="newton, own units", options=projected.Options(own_units=True))
+_PROXIMAL = replace(
+    _NEWTON, name="proximal", options=projected.Options(proximal=True, patience=50), limit=_PATH_STEPS
+)
+_INTERIOR = Attempt("interior point", Interior, interior.Options(scaling="relative"), _STEPS)
+_INTERIOR_IN_OWN_UNITS = replace(_INTERIOR, name="interior, own units", options=interior.Options())
+_RELATIVE = Attempt("relative steps", relative.RelativeSteps, relative.Options(), _STEPS)
+_LOGARITHMS = replace(_RELATIVE, name="logarithms", options=relative.Options(damping=1.0, floor=1e-2))
+_LOGARITHMS_AS_PAIRS = replace(_LOGARITHMS, options=relative.Options(weight=1.0, damping=1.0, floor=0.1))
 
 
-def _newton(name: str, start: Start = Start.GIVEN, limit: int = 150, **options: object) -> Attempt:
-    return Attempt(name, projected.ProjectedNewton, projected.Options(**options), limit, start)  # type: ignore[arg-type]
+def _is_large_and_linear(problem: Problem, cost: Cost) -> bool:
+    return problem.linear and not problem.constrained and not cost.is_small and not problem.fixed.all()
 
 
-def _proximal(start: Start, own_units: bool) -> Attempt:
-    return _newton("proximal", start, 300, own_units=own_units, proximal=True, patience=50)
+def _has_interior(problem: Problem) -> bool:
+    return bool((np.isfinite([problem.lower, problem.upper]) & (problem.lower < problem.upper)).any())
 
 
-def _relative(start: Start, weight: float) -> Attempt:
-    return Attempt("relative steps", relative.RelativeSteps, relative.Options(weight), 150, start)
+def active_set(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    """Its guesses divide by the diagonal."""
+    if _is_large_and_linear(problem, cost):
+        assert isinstance(problem.F, Affine)
+        if (problem.fixed | (problem.F.matrix.diagonal() > 0)).all():
+            yield Attempt("active set", ActiveSet, NoOptions(), _STEPS)
 
 
-def _interior(start: Start, margin: float, scaling: str) -> Attempt:
-    return Attempt("interior point", Crossover, interior.Options(margin, scaling), 150, start)
+def central_path(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    if _is_large_and_linear(problem, cost):
+        yield Attempt("central path", CentralPath, NoOptions(), _PATH_STEPS)
 
 
-def attempts(problem: Problem) -> Iterator[Attempt | None]:
-    """None marks the moment to look for a proof that there is no solution."""
-    paired = not problem.constrained  # every bound belongs to a pair
-    has_path = (np.isfinite([problem.lower, problem.upper]) & ~problem.fixed).any()
-    large_linear = problem.linear and problem.n > _SMALL and paired
-    if large_linear:
-        yield Attempt("active set", ActiveSet, NoOptions(), 200)
-    else:
-        yield _newton("newton", patience=5 if has_path and (problem.linear or problem.n > 1000) else 12)
-    if has_path:
-        for scaling in ("none", "relative") if large_linear else ("relative", "none"):
-            yield _interior(Start.GIVEN, 1.0, scaling)
-    yield None
-    if large_linear:
-        yield _newton("newton", Start.BEST)
-    if problem.linear and problem.n <= 1000 and paired:
-        yield Attempt("pivoting", Pivoting, NoOptions(), 50 + 3 * problem.n)
-    yield _relative(Start.GIVEN, 1e-2)
-    if dropped_markets(problem).any():
-        yield Attempt("all markets", AllMarkets, relative.Options(), 300)
-    yield _proximal(Start.GIVEN, False)
-    yield _newton("newton, own units", own_units=True)
-    yield _proximal(Start.GIVEN, True)
-    if problem.starts:
-        yield _newton("newton", Start.LISTED)
-    for turn in range(5 if problem.n <= 500 else 2 if problem.n <= 10_000 else 0):
-        yield _relative(Start.RANDOM if turn else Start.ONES, 1.0 if turn % 2 else 1e-2)
-        yield _relative(Start.SHAKEN, 1e-2)
-        yield _newton("newton", Start.RANDOM if turn else Start.BEST, memory=1 if turn % 2 else 5)
-        if has_path and turn < 3:
-            yield _interior(
-                Start.RANDOM if turn else Start.ONES, *((1.0, "relative"), (1e3, "none"))[turn % 2]
-            )
-        if turn < 2:
-            yield _proximal(Start.RANDOM if turn else Start.ONES, False)
+def newton(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    yield _NEWTON
+
+
+def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    if _has_interior(problem):
+        yield _INTERIOR
+        yield _INTERIOR_IN_OWN_UNITS
+
+
+def proof(problem: Problem, cost: Cost) -> Iterator[Proof]:
+    yield Proof()
+
+
+def pivoting(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    pivots = _STEPS + 3 * problem.n
+    if problem.linear and not problem.constrained and pivots * cost.pivot <= _PIVOTING_BUDGET:
+        yield Attempt("pivoting", Pivoting, NoOptions(), pivots)
+
+
+def relative_steps(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    if not problem.linear:
+        yield _LOGARITHMS
+    yield _RELATIVE
+
+
+def continuation(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    yield Attempt("continuation", Continuation, NoOptions(), _PATH_STEPS)
+
+
+def proximal(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    yield _PROXIMAL
+
+
+def restarts(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    """The same steppers from other points, for as long as the budget lasts."""
+    inner = [_INTERIOR_IN_OWN_UNITS] * _has_interior(problem)
+    first = [
+        _NEWTON_IN_OWN_UNITS,
+        *([replace(_NEWTON, start=Start.LISTED)] if problem.starts else []),
+        _LOGARITHMS_AS_PAIRS,
+        replace(_NEWTON, start=Start.LAST),
+        replace(_LOGARITHMS, start=Start.ONES),
+        *(replace(attempt, start=Start.ONES) for attempt in inner),
+    ]
+    again = [
+        replace(_LOGARITHMS, start=Start.RANDOM),
+        replace(_RELATIVE, start=Start.SHAKEN),
+        replace(_NEWTON, start=Start.LAST),
+        *(replace(attempt, start=Start.LAST) for attempt in inner),
+        replace(_LOGARITHMS_AS_PAIRS, start=Start.SHAKEN),
+        *(replace(attempt, start=Start.RANDOM) for attempt in inner),
+        replace(_NEWTON, start=Start.RANDOM),
+        replace(_PROXIMAL, start=Start.SHAKEN),
+    ]
+    affordable = cost.steps_within(_RESTART_BUDGET) // _STEPS
+    count = min(affordable, _RESTARTS_FOR_ANY + _RESTARTS_PER_VARIABLE * problem.n)
+    for _, attempt in zip(range(count), chain(first, cycle(again)), strict=False):
+        yield attempt
+
+
+STRATEGIES: list[Strategy] = [
+    active_set,
+    central_path,
+    newton,
+    interior_point,
+    proof,
+    pivoting,
+    relative_steps,
+    continuation,
+    proximal,
+    restarts,
+]
+
+
+def _attempts(problem: Problem) -> Iterator[Attempt | Proof]:
+    cost = Cost.of(problem)
+    return chain.from_iterable(strategy(problem, cost) for strategy in STRATEGIES)
+
+
+def _run(problem: Problem, starts: Array, options: NoOptions, settings: Settings) -> Outcome:
+    return Campaign(problem, starts, settings).run(_attempts)
 
 
 METHODS = [
@@ -77,7 +159,7 @@ METHODS = [
         "auto",
         "any problem; tries strategies in turn",
         "this project",
-        lambda problem, starts, options, settings: Campaign(problem, starts, settings).run(attempts),
+        _run,
         tolerance=1e-8,
         max_iter=10_000,
         takes_surplus=True,

@@ -21,11 +21,11 @@ from ...core.state import State
 from ...core.stepper import Step
 from ...core.stops import Stop
 from ...core.verdict import BACKWARD_ERROR
-from .base import Strategy
+from .base import ScaledStepper
+from .cost import Cost
 from .local_model import LocalModel
 from .settling import Judged, settled
 
-_LARGE = 200  # above this size a factorisation is too dear to spend on the last digits
 _ACCURATE = 1e-12  # a backward error that is enough for a large problem, and for steps that have stalled
 _NEGLIGIBLE = 1e-12  # a relative step that is not worth taking
 _NEGLIGIBLE_AT_START = 2e-10  # a start that came as a solution is left alone unless it is noticeably off
@@ -33,6 +33,7 @@ _PROGRESS = 0.9  # the share of the error that a step may leave
 _QUADRATIC = 1e-2  # a step that leaves more of the error may be at a multiple root
 _GEOMETRIC = (0.25, 0.97)  # the ratios of steps that are summed as a series
 _DRIFT = 1e-4  # in units: shorter steps may be undiminished through rounding alone
+_MOST_DRIFTS = 3  # a root that lies farther on is a strategy's work
 _RESOLVED = 1e-13  # below this error, rounding decides the ratio of two steps
 
 
@@ -48,10 +49,10 @@ class _State(State):
     ahead: Judged  # where the next step leads; without one, the present point
     pending: Array  # whether there is a next step
     extrapolated: Array
-    drifting: Array
+    drifts: Array  # how many steps in a row have not shrunk
 
 
-class Polish(Strategy):
+class Polish(ScaledStepper):
     """Looks one step ahead, and passes the driver's test only when that step is not worth taking."""
 
     state: _State
@@ -59,7 +60,8 @@ class Polish(Strategy):
     def begin(self, starts: Array) -> Points:
         count = len(starts)
         judged = Judged.of(self.problem, self.problem.at(self.problem.project(starts)), self.settings)
-        self.state = _State(np.arange(count), judged, *np.zeros((3, count), bool))
+        pending, extrapolated = np.zeros((2, count), bool)
+        self.state = _State(np.arange(count), judged, pending, extrapolated, drifts=np.zeros(count, int))
         rows = np.flatnonzero(~self._is_final(judged))
         if len(rows):
             model = self._model(judged.points[rows], rows)
@@ -71,7 +73,7 @@ class Polish(Strategy):
         if settings.max_iter == 0 and not settings.binding:  # with no step to take, the verdict alone decides
             return np.where(self._here.met, 0, np.inf)
         acceptable = self._here.good(settings) | (self._here.met & self._is_stalled_by_rounding())
-        return np.where(acceptable & ~state.pending & ~state.drifting, 0, np.inf)
+        return np.where(acceptable & ~state.pending & (state.drifts == 0), 0, np.inf)
 
     def _is_stalled_by_rounding(self) -> Array:
         here = self._here
@@ -90,7 +92,7 @@ class Polish(Strategy):
         stop = np.select(
             [
                 state.pending,
-                state.drifting & state.ahead.met,
+                (state.drifts > 0) & state.ahead.met,
                 state.ahead.met & state.ahead.within(_ACCURATE, self.settings.tolerance),
             ],
             [Stop.RUNNING, Stop.LIMIT_POINT, Stop.ROUNDING],
@@ -102,7 +104,7 @@ class Polish(Strategy):
         good = judged.good(self.settings)
         if self.settings.tolerance > BACKWARD_ERROR:
             return good
-        return good & judged.within(_ACCURATE) & (self.problem.n > _LARGE)
+        return good & judged.within(_ACCURATE) & (not Cost.of(self.problem).is_slight)
 
     def _model(self, points: Points, rows: Array) -> LocalModel:
         return LocalModel(self.problem, points, self.options.least_unit()[self.state.number[rows]])
@@ -121,9 +123,9 @@ class Polish(Strategy):
         state, settings = self.state, self.settings
         model = self._model(here.points, rows)
         before, best = model.error(here.points), model.newton()
-        state.drifting[rows] &= before <= _RESOLVED
         if not self.problem.linear:
-            self._accelerate(model, best, rows)
+            undiminished, drifts = self._accelerate(model, best, rows), state.drifts[rows]
+            state.drifts[rows] = np.where(before > _RESOLVED, (drifts + 1) * undiminished, drifts)
         was_good, above = here.good(settings), largest(here.violations) > settings.tolerance
         if (was_good & above).any():
             best[was_good & above] = model.luckiest()[was_good & above]
@@ -137,20 +139,22 @@ class Polish(Strategy):
         taken = np.flatnonzero(
             np.where(was_good, is_good & ((nearer & sizeable) | (smaller & above)), needed)
         )
+        taken = taken[state.drifts[rows[taken]] <= _MOST_DRIFTS]
         state.pending[rows[taken]] = True
         state.ahead[rows[taken]] = ahead[taken]
 
-    def _accelerate(self, model: LocalModel, best: Points, rows: Array) -> None:
-        """Where the step is slow, look at the one after: sum their series, or mark them as drifting."""
+    def _accelerate(self, model: LocalModel, best: Points, rows: Array) -> Array:
+        """Where a step is slow, sum its series into `best`. Returns where the step after is no shorter."""
         origin, before = model.points, model.error(model.points)
         slow = np.flatnonzero(model.error(best) > _QUADRATIC * before)
+        undiminished = np.zeros(len(rows), bool)
         if not len(slow):
-            return
+            return undiminished
         first = best.x[slow] - origin.x[slow]
         second = self._model(best[slow], rows[slow]).newton().x - best.x[slow]
         unit, (least, most) = model.scale.unit[slow], _GEOMETRIC
-        undiminished = largest(second / unit) >= np.maximum(most * largest(first / unit), _DRIFT)
-        self.state.drifting[rows[slow]] |= undiminished & (before[slow] > _RESOLVED)
+        undiminished[slow] = largest(second / unit) >= np.maximum(most * largest(first / unit), _DRIFT)
         ratio, target = second / first, origin.x.copy()
         target[slow] += first + second / np.where((ratio > least) & (ratio < most), 1 - ratio, 1)
         self.state.extrapolated[rows[model.improve(best, model.moved(target), slow)]] = True
+        return undiminished

@@ -21,7 +21,7 @@ from ...core.search import backtrack, projected_line
 from ...core.state import State
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from .base import Progress, Strategy, damped_direction, defined_points, finite_jacobian
+from .base import Progress, ScaledStepper, damped_direction, defined_points, finite_jacobian
 
 _ARMIJO = 1e-4
 _SHORTEST_NEWTON = 1e-3  # a Newton direction that needs a shorter step is useless
@@ -58,7 +58,7 @@ class _State(State):
     inner_steps: Array  # since the centre moved
 
 
-class ProjectedNewton(Strategy):
+class ProjectedNewton(ScaledStepper):
     state: _State
 
     def begin(self, starts: Array) -> Points:

@@ -2,15 +2,20 @@
 
 Each variable is measured against its own size and each row against the size of its terms, anew at every
 step, and a step multiplies a variable rather than adding to it. Products and powers, of which economic
-models are made, are then nearly linear. Nothing depends on the units, and with a small `weight` on F
-little depends on which variable an equation is paired with.
+models are made, are then nearly linear. With a small `weight` on F, little depends on which variable an
+equation is paired with.
+
+Where the formulas are known, a row F = P - N with positive sides can be read as log(P / N) instead. That
+is exactly linear for one product against another, and does not level off where a side vanishes.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Array, finite, largest, norm
+from ...core.matrices import Matrices
 from ...core.problem import Points
 from ...core.reformulation import FischerBurmeister, Reformulation
 from ...core.scaling import Scale, moved_inside, natural_units
@@ -18,21 +23,26 @@ from ...core.search import Path, backtrack
 from ...core.state import State
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from .base import Progress, Strategy, damped_direction, defined_points, finite_jacobian
+from .base import Progress, ScaledStepper, damped_direction, defined_points, finite_jacobian
 
 _PATIENCE = 20
 _PROGRESS = 0.9  # the merit must fall to this share of its best to count as progress
 _MARGIN = 1e-2  # the share of its unit by which a variable starts off its bound
 _LEAST_UNIT = 0.1  # a unit stays above this share of its first value, so that a variable can cross zero
-_FIRST_DAMPING = 30.0  # the first steps are short ones, since the start is far off
 _DAMPING_RANGE = (1e-8, 1e4)
+_LESS_DAMPING, _MORE_DAMPING = 0.3, 4.0  # after a full step, and after a shorter one
 _ARMIJO = 1e-6
 _SHORTEST = 1e-5
+_CROSSING = 1.1  # a step that comes within a tenth of zero counts as crossing it
+
+Reading = Callable[[Array, Points], Array]  # the scaled rows of some starts at trial points
 
 
 @dataclass(frozen=True)
 class Options:
     weight: float = 1e-2  # of F against the distance to a bound; a small one reads pairs as equations
+    damping: float = 30.0  # of the first step; much keeps the steps short while the start is far off
+    floor: float = 0.0  # if positive, rows are read as logarithms, with this share of their size on each side
 
 
 @dataclass
@@ -43,7 +53,7 @@ class _State(State):
     progress: Progress
 
 
-class RelativeSteps(Strategy):
+class RelativeSteps(ScaledStepper):
     state: _State
 
     def begin(self, starts: Array) -> Points:
@@ -51,16 +61,13 @@ class RelativeSteps(Strategy):
         self._phi = Reformulation(problem, FischerBurmeister())
         points = defined_points(problem, starts)
         scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
-        on_bound = (points.x <= problem.lower) | (points.x >= problem.upper)
+        on_bound = ((points.x <= problem.lower) | (points.x >= problem.upper)) & ~problem.fixed
         if on_bound.any():
             inside = moved_inside(problem, points.x, _MARGIN * scale.unit)
             points = defined_points(problem, np.where(on_bound, inside, points.x))
-        least_unit = _LEAST_UNIT * natural_units(
-            finite_jacobian(problem, points.x),
-            points.x,
-            points.F * (points.x == 0).any(axis=1, keepdims=True),
-        )
-        self.state = _State(scale, least_unit, np.full(count, _FIRST_DAMPING), Progress.none(count))
+            scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
+        damping = np.full(count, self.options.damping)
+        self.state = _State(scale, _LEAST_UNIT * scale.unit, damping, Progress.none(count))
         return points
 
     def measure(self, points: Points) -> Array:
@@ -71,25 +78,49 @@ class RelativeSteps(Strategy):
         jacobian = finite_jacobian(problem, x)
         unit = np.maximum(natural_units(jacobian, x), state.least_unit)
         state.scale = Scale.of_units(unit, jacobian, points.F)
+        read, slopes, factors = self._reading(points, jacobian)
         weighted_unit = self.options.weight * unit
-        factor = weighted_unit / state.scale.size
-        phi, da, db = self._phi.slopes(Points(x, points.F * factor, x))
+
+        def pairs(rows: Array, trial: Points) -> Points:
+            return Points(trial.x, read(rows, trial) * weighted_unit[rows], trial.x)
+
+        phi, da, db = self._phi.slopes(pairs(np.arange(len(x)), points))
         phi = phi / weighted_unit
-        matrix = jacobian.blend(da / weighted_unit, db / state.scale.size)
         before = norm(phi)
         damping = state.damping * np.minimum(before**2 / problem.n, 1)
-        direction = damped_direction(problem, x, matrix, phi, unit, damping)
+        direction = damped_direction(
+            problem, x, slopes.blend(da / weighted_unit, db * factors), phi, unit, damping
+        )
         direction /= np.maximum(largest(direction / unit), 1)[:, None]
 
         def test(rows: Array, length: Array, trial: Points) -> Array:
-            after = self._phi.value(Points(trial.x, trial.F * factor[rows], trial.x)) / weighted_unit[rows]
-            return norm(after) <= (1 - _ARMIJO * length) * before[rows]
+            after = norm(self._phi.value(pairs(rows, trial)) / weighted_unit[rows])
+            return after <= (1 - _ARMIJO * length) * before[rows]
 
         path = self._path(x, direction, unit)
         moved, length = backtrack(problem, points, path, test, np.where(finite(direction), _SHORTEST, np.nan))
-        state.damping = np.clip(state.damping * np.where(length == 1, 0.3, 4), *_DAMPING_RANGE)
+        change = np.where(length == 1, _LESS_DAMPING, _MORE_DAMPING)
+        state.damping = np.clip(state.damping * change, *_DAMPING_RANGE)
         idle = state.progress.idle_after(before, _PROGRESS) >= _PATIENCE
         return Step(moved, length, "lm", stops((length == 0, Stop.STATIONARY), (idle, Stop.STALLED)))
+
+    def _reading(self, points: Points, jacobian: Matrices) -> tuple[Reading, Matrices, Array]:
+        """How the rows are read in this step, and their Jacobian as a matrix with a factor for each row."""
+        F, size = self.problem.F, self.state.scale.size
+        sides = F.sides(points.x) if self.options.floor else None
+        if sides is None:
+            return lambda rows, trial: trial.F / size[rows], jacobian, 1 / size
+        positive, negative = sides
+        floor = self.options.floor * np.where(
+            positive * negative > 0, np.minimum(size, positive + negative), size
+        )
+
+        def logarithms(rows: Array, trial: Points) -> Array:
+            above, below = sides if trial is points else F.sides(trial.x) or sides
+            return np.log1p((above - below) / (below + floor[rows]))
+
+        slopes = F.weighted_jacobian(points.x, 1 / (positive + floor), 1 / (negative + floor))
+        return logarithms, slopes.finite(), np.ones_like(size)
 
     def _path(self, x: Array, direction: Array, unit: Array) -> Path:
         """A variable of its own size is multiplied; a smaller one is added to."""
@@ -97,10 +128,10 @@ class RelativeSteps(Strategy):
 
         def path(rows: Array, length: Array) -> Array:
             origin, change = x[rows], length[:, None] * direction[rows]
-            growth = np.expm1(np.maximum(change / origin, -1))
+            growth = np.expm1(np.clip(change / origin, -1, 1))
             return self.problem.project(origin + np.where(multiplied[rows], origin * growth, change))
 
         # A free variable under a root or a logarithm has a bound that nobody declared: its sign.
         undefined = ~finite(self.problem.F.value(path(np.arange(len(x)), np.ones(len(x)))))
-        multiplied |= undefined[:, None] & (x * (x + 1.1 * direction) < 0)
+        multiplied |= undefined[:, None] & (x * (x + _CROSSING * direction) < 0)
         return path

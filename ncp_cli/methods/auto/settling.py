@@ -60,7 +60,7 @@ def _targets(problem: Problem, x: Array) -> Array:
 
 def settled(model: LocalModel, points: Points, settings: Settings) -> Judged:
     """The points with their tiny gaps closed, where that does no harm or makes them solutions."""
-    problem, points = model.problem, points.copy()
+    problem, given, points = model.problem, points, points.copy()
     targets = _targets(problem, points.x)
     gaps = np.abs(points.x - targets) / model.scale.unit
     for reach in _REACHES:
@@ -77,6 +77,10 @@ def settled(model: LocalModel, points: Points, settings: Settings) -> Judged:
             trial_judged = _close_failing(problem, judged[rows], targets[rows], near[rows], settings)
             solved = np.flatnonzero(trial_judged.met)
             judged[rows[solved]] = trial_judged[solved]
+    spoilt = np.flatnonzero(~judged.met & anywhere(judged.x != given.x))
+    if len(spoilt):
+        untouched = Judged.of(problem, given[spoilt], settings)
+        judged[spoilt[untouched.met]] = untouched[untouched.met]
     return judged
 
 

@@ -10,11 +10,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import Array, Matrix
-from ...core.factors import block, factorise_whole
-from ...core.maps import Affine, stored
-from ...core.matrices import diagonal_matrix
-from ...core.problem import Problem
+from ....core.arrays import Array, Matrix
+from ....core.factors import block, factorise_whole
+from ....core.maps import Affine, stored
+from ....core.matrices import diagonal_matrix
+from ....core.problem import Problem
 
 _STEPS_IN_A_ROUND = 60
 _AGGREGATE = 32  # variables, on average

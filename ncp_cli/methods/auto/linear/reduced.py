@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...core.arrays import Array, Matrix, is_dense, product, to_dense
-from ...core.factors import Solver, block, factorise_whole
+from ....core.arrays import Array, Matrix, is_dense, product, to_dense
+from ....core.factors import Solver, block, factorise_whole
 
 _SINGLE_PRECISION_FROM = 500
 

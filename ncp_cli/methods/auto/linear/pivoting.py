@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Array, to_dense
-from ...core.maps import Affine
-from ...core.problem import Points, Problem
-from ...core.scaling import Scale
-from ...core.stepper import Step
-from ..lemke import Lemke
-from .base import Strategy
+from ....core.arrays import Array, to_dense
+from ....core.maps import Affine
+from ....core.problem import Points, Problem
+from ....core.scaling import Scale
+from ....core.stepper import Step
+from ...lemke import Lemke
+from ..base import ScaledStepper
 
 
-class Pivoting(Strategy):
+class Pivoting(ScaledStepper):
     """The scale is taken at the origin, so one tableau serves the whole batch."""
 
     def begin(self, starts: Array) -> Points:

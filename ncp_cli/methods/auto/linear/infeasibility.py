@@ -9,12 +9,12 @@ import time
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.matrices import diagonal_matrix
-from ...core.problem import Problem
-from ...core.scaling import Scale
-from ...core.verdict import BACKWARD_ERROR
-from .base import defined_points, finite_jacobian
+from ....core.arrays import Array
+from ....core.matrices import diagonal_matrix
+from ....core.problem import Problem
+from ....core.scaling import Scale
+from ....core.verdict import BACKWARD_ERROR
+from ..base import defined_points, finite_jacobian
 
 _MOST_ENTRIES = 2_000_000
 _MOST_SECONDS = 60.0

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import EPSILON, Array
-from ...core.maps import Affine
-from ...core.problem import Points, Problem
-from ...core.scaling import positive
-from ...core.state import State
-from ...core.stepper import Step
-from ...core.stops import Stop
-from .base import Strategy
+from ....core.arrays import EPSILON, Array
+from ....core.maps import Affine
+from ....core.problem import Points, Problem
+from ....core.scaling import positive
+from ....core.state import State
+from ....core.stepper import Step
+from ....core.stops import Stop
+from ..base import ScaledStepper
 from .gradient import Descent
 from .reduced import ReducedSystem
 
@@ -118,7 +118,7 @@ class _State(State):
     runs: Array  # of Guesses
 
 
-class ActiveSet(Strategy):
+class ActiveSet(ScaledStepper):
     state: _State
 
     def begin(self, starts: Array) -> Points:

@@ -1,0 +1,1 @@
+"""The strategies of `auto` that need F to be linear."""

@@ -1,0 +1,72 @@
+"""From near the end of an interior path to a solution, whose variables are exactly on their bounds."""
+
+import numpy as np
+
+from ....core.arrays import Array
+from ....core.factors import Solver
+from ....core.problem import Points
+from ....core.settings import Settings
+from ..local_model import LocalModel
+from ..settling import Judged, settled
+from .equilibration import Equilibrated
+
+_GUESSES = 3  # active-set steps; they go on only while each halves the number of wrong guesses
+_REFINEMENTS = 12
+_HELD = 1e40  # a diagonal entry that keeps a variable where it is
+_EXACT = 1e-15  # a relative error that no solve would reduce
+_SOLVED = 1e-11  # a relative error after a solve that is worth the verdict's attention
+_NEAR = 1e-9  # and one without a solve, for equations too ill-conditioned to be solved
+_TYPICAL = 1e-3  # of the largest variable: the unit against which a gap counts as tiny
+
+
+def cross_over(
+    scaled: Equilibrated, x: Array, closing: Array, weight: float, settings: Settings
+) -> Points | None:
+    """`closing` guesses the sides that hold. The proximal `weight` keeps redundant equations regular."""
+    x, held = np.clip(x, scaled.lower, scaled.upper), np.zeros(len(x), bool)
+    held[scaled.sides[closing]] = True
+    x[scaled.sides[closing]] = scaled.bounds[closing]
+    error = scaled.error(x, scaled.F(x))
+    if error <= _EXACT and (found := _confirmed(scaled, x, settings)) is not None:
+        return found
+    found = _by_active_sets(scaled, x, held, weight, settings)
+    return _confirmed(scaled, x, settings) if found is None and _EXACT < error <= _NEAR else found
+
+
+def _by_active_sets(
+    scaled: Equilibrated, x: Array, held: Array, weight: float, settings: Settings
+) -> Points | None:
+    wrong_before = len(x)
+    for _ in range(_GUESSES):
+        x, F = _refined(scaled, scaled.system.solver(np.where(held, _HELD, weight)), x, ~held)
+        if scaled.error(x, F) <= _SOLVED and (found := _confirmed(scaled, x, settings)) is not None:
+            return found
+        noise = np.abs(F[~held]).max(initial=0)
+        wrong = np.where(held, scaled.violations(x, F) > noise, (x < scaled.lower) | (x > scaled.upper))
+        if not 0 < wrong.sum() < wrong_before / 2:
+            break
+        x, held, wrong_before = np.clip(x, scaled.lower, scaled.upper), held ^ wrong, wrong.sum()
+    return None
+
+
+def _refined(scaled: Equilibrated, solve: Solver, x: Array, free: Array) -> tuple[Array, Array]:
+    """Proximal steps on the equations of the free variables."""
+    F, before = scaled.F(x), np.inf
+    for _ in range(_REFINEMENTS):
+        x = x - solve(F * free) * free
+        F = scaled.F(x)
+        error = np.abs(F[free]).max(initial=0)
+        if not error < before / 2:
+            break
+        before = error
+    return x, F
+
+
+def _confirmed(scaled: Equilibrated, x: Array, settings: Settings) -> Points | None:
+    points = scaled.point(x)
+    judged = Judged.of(scaled.problem, points, settings)
+    if not judged.met[0]:
+        least = np.zeros_like(points.x)
+        least[0, scaled.moving] = _TYPICAL * np.abs(x).max() * scaled.unit
+        judged = settled(LocalModel(scaled.problem, points, least), points, settings)
+    return judged.points if judged.good(settings)[0] else None
