@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..errors import quoted
 from ..language import limits
 from ..language import syntax as s
@@ -106,9 +108,44 @@ class Loops:
         return members
 
     def expand(self, loop: s.Loop, domain: Domain) -> Domain:
-        for clause in loop:
-            domain = self._clause(clause, domain)[0]
+        for clause, following in zip_longest(loop, loop[1:]):
+            domain = self._joined(clause, following, domain) or self._clause(clause, domain)[0]
         return domain
+
+    def _joined(self, binding: s.Node, test: s.Node | None, domain: Domain) -> Domain | None:
+        """`l in L if f[l] == i` by sorting, at the cost of its matches. None for any other kind of loop."""
+        if isinstance(test, s.Logic) and test.operator == "and":
+            test = test.operands[0]
+        if not (
+            isinstance(binding, s.Binding) and isinstance(test, s.Comparison) and test.operators == ["=="]
+        ):
+            return None
+        outer = set(domain.names)
+        other, own = sorted(test.operands, key=lambda side: binding.index in mentions(side))
+        is_separable = binding.index not in {*mentions(other), *outer} and not outer & {
+            *mentions([own, binding])
+        }
+        if not (is_separable and domain.count) or len(outer) >= limits.INDICES:
+            return None
+        alone, members, _ = self._clause(binding, SCALAR)
+        keys, wanted = self._numbers(own, alone), self._numbers(other, domain)
+        if keys is None or wanted is None or members is None:
+            return None
+        order = np.argsort(keys, kind="stable")
+        first, last = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
+        counts = last - first
+        self._scope.spend(counts.sum(), "This loop")
+        rows = np.repeat(np.arange(domain.size), counts)
+        positions = order[np.arange(len(rows)) + (last - np.cumsum(counts))[rows]]
+        return Domain(domain, rows, binding.index, members.index(positions))
+
+    def _numbers(self, node: s.Node, domain: Domain) -> Array | None:
+        """A finite number for each row, if that is what the node gives."""
+        if not domain.size or self._evaluator.may_be_label(node, domain):
+            return None
+        with self._evaluator.frozen():
+            value = self._evaluator.value(node, domain)
+        return value if isinstance(value, np.ndarray) and np.isfinite(value).all() else None
 
     def _clause(self, clause: s.Node, domain: Domain) -> tuple[Domain, Members | None, Any]:
         """The inner domain; for a binding, also its set and its index."""

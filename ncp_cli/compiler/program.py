@@ -35,6 +35,10 @@ class Program(Map):
         rows = self.stages[-1].size * self.inputs if self.dense else 0
         return 3 * self._entries + rows + min(3 * self._chain_work, 3 * _DENSE_CHAIN_WORK)
 
+    @property
+    def value_work(self) -> int:
+        return self._entries + self.inputs
+
     @cached_property
     def _dense_chain(self) -> DenseChain:
         return DenseChain(self.stages, self.inputs)

@@ -21,6 +21,11 @@ class Map(ABC):
     vectorised = True  # whether a few more points cost next to nothing
     footprint: int  # about how many numbers one point's Jacobian takes to compute
 
+    @property
+    def value_work(self) -> int:
+        """About how many numbers one point's values take to compute."""
+        return self.footprint
+
     @abstractmethod
     def value(self, x: Array) -> Array: ...
 

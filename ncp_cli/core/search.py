@@ -41,7 +41,7 @@ def backtrack(
     shortest = np.maximum(shortest, 1e-300)
     while len(rows):
         # Few starts try many lengths at once.
-        spare = _FREE_WORK // (len(rows) * problem.F.footprint) if problem.F.vectorised else 1
+        spare = _FREE_WORK // (len(rows) * problem.F.value_work) if problem.F.vectorised else 1
         width = max(1, min(spare, 8 * tried, 48))
         each, length = np.repeat(rows, width), np.tile(factor ** np.arange(tried, tried + width), len(rows))
         trial = problem.at(path(each, length))

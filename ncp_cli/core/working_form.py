@@ -70,6 +70,10 @@ class _Excused(Map):
     def dense(self) -> bool:  # type: ignore[override]
         return self._F.dense
 
+    @property
+    def value_work(self) -> int:
+        return self._F.value_work
+
     def value(self, x: Array) -> Array:
         return self._excused(self._F.value(x))
 

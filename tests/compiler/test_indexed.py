@@ -139,3 +139,11 @@ def test_optimisation(text, x, objective):
 def test_a_quadratic_programme_is_linear():
     assert ncp.parse("var x[1..5]\nminimize (sum(x) - 1)^2 + x[1]*x[2]\nsubject to x[1] >= 0.2").linear
     assert not ncp.parse("var x\nminimize x\nsubject to x^2 <= 1").linear
+
+
+def test_a_filter_by_equality_costs_only_its_matches():
+    """The product of the two sets would be far beyond the limit on a loop."""
+    text = "param head[l in 1..60000] = 1 + (7*l) % 20000\nvar x[1..20000]\n"
+    text += "x[i] perp sum(l for l in 1..60000 if i == head[l] and l > 10) for i in 1..20000"
+    lines = np.arange(11, 60001)
+    assert values(ncp.parse(text), np.zeros(20000)).tolist() == np.bincount(7 * lines % 20000, lines).tolist()

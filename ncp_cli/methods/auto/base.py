@@ -17,9 +17,6 @@ from ...core.scaling import moved_inside, natural_units
 from ...core.state import State
 from ...core.stepper import Stepper
 
-_MARGINS = (1e-2, 1.0)  # how far a start is moved off a bound or off zero, where F is undefined there
-_DRAWS = 200
-_WIDEST_DRAW = 4.0  # in powers of ten
 _BESIDE = 1e-8  # the share of its unit by which a variable steps aside from an infinite slope
 _LEAST_DAMPING = 1e-14  # keeps the normal equations regular
 
@@ -48,37 +45,6 @@ class Progress(State):
         self.best = np.where(falls, merit, self.best)
         self.idle = (self.idle + 1) * ~falls
         return self.idle
-
-
-def defined_points(problem: Problem, starts: Array) -> Points:
-    """The starts within the bounds, and moved off them where F is undefined there."""
-    points = problem.at(problem.project(starts))
-    for margin in _MARGINS:
-        rows = np.flatnonzero(~finite(points.F))
-        if not len(rows):
-            return points
-        x = points.x[rows]
-        amounts = margin * natural_units(problem.F.jacobian(x).finite(), x)
-        points[rows] = problem.at(moved_inside(problem, np.where(x == 0, amounts, x), amounts))
-    _draw_into_domain(problem, points)
-    return points
-
-
-def _draw_into_domain(problem: Problem, points: Points) -> None:
-    """Draw the variables of each undefined row again, ever more widely (Moser and Tardos 2010)."""
-    random, given = np.random.default_rng(0), points.x.copy()
-    for draw in range(_DRAWS):
-        rows = np.flatnonzero(~finite(points.F))
-        if not len(rows):
-            return
-        x, undefined = points.x[rows], ~np.isfinite(points.F[rows])
-        culprits = problem.F.jacobian(x).pattern().transposed_times(1.0 * undefined) > 0
-        spread = _WIDEST_DRAW * (draw + 1) / _DRAWS
-        factors = 10 ** random.uniform(-spread - 0.5, spread + 0.5, problem.n)
-        if draw >= _DRAWS // 2:  # signs are kept for as long as possible
-            factors *= random.choice([-1, 1], problem.n)
-        chosen = (culprits | ~culprits.any(axis=1, keepdims=True)) & (random.random(problem.n) < 0.5)
-        points[rows] = problem.at(problem.project(np.where(chosen, given[rows] * factors, x)))
 
 
 def finite_jacobian(problem: Problem, x: Array) -> Matrices:

@@ -19,7 +19,8 @@ from ...core.search import backtrack, projected_line
 from ...core.state import State
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from .base import ScaledStepper, damped_direction, defined_points, finite_jacobian
+from .base import ScaledStepper, damped_direction, finite_jacobian
+from .domain import defined_points
 
 _FIRST_STRIDE = 0.1  # the share of the shock that the first stage takes away
 _SHORTEST_STRIDE = 1e-5  # as a share of what is left; below it, the path has turned back

@@ -4,7 +4,8 @@ from ...core.arrays import Array
 from ...core.problem import Points
 from ...core.scaling import Scale
 from ..interior import InteriorPoint
-from .base import ScaledStepper, defined_points
+from .base import ScaledStepper
+from .domain import defined_points
 
 
 class Interior(ScaledStepper, InteriorPoint):

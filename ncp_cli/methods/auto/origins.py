@@ -8,7 +8,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.problem import Points, Problem
 from ...core.scaling import Scale
-from .base import defined_points, finite_jacobian
+from .base import finite_jacobian
+from .domain import defined_points
 
 _TRAPPED = 1e-6  # in units: a variable so near a bound or zero is put back at a typical size
 _FEW = 20  # so few variables can afford to lose their signs and sizes

@@ -75,9 +75,9 @@ def newton(problem: Problem, cost: Cost) -> Iterator[Attempt]:
 
 
 def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    """A model's own units win more often, so they come first where a second attempt would be dear."""
     if _has_interior(problem):
-        yield _INTERIOR
-        yield _INTERIOR_IN_OWN_UNITS
+        yield from (_INTERIOR, _INTERIOR_IN_OWN_UNITS)[:: 1 if cost.is_slight else -1]
 
 
 def proof(problem: Problem, cost: Cost) -> Iterator[Proof]:
@@ -139,8 +139,8 @@ STRATEGIES: list[Strategy] = [
     proof,
     pivoting,
     relative_steps,
-    continuation,
     proximal,
+    continuation,
     restarts,
 ]
 

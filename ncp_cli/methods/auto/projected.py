@@ -21,7 +21,8 @@ from ...core.search import backtrack, projected_line
 from ...core.state import State
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from .base import Progress, ScaledStepper, damped_direction, defined_points, finite_jacobian
+from .base import Progress, ScaledStepper, damped_direction, finite_jacobian
+from .domain import defined_points
 
 _ARMIJO = 1e-4
 _SHORTEST_NEWTON = 1e-3  # a Newton direction that needs a shorter step is useless

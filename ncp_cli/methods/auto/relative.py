@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, finite, largest, norm
+from ...core.arrays import Array, anywhere, finite, largest, norm
 from ...core.matrices import Matrices
 from ...core.problem import Points
 from ...core.reformulation import FischerBurmeister, Reformulation
@@ -23,7 +23,8 @@ from ...core.search import Path, backtrack
 from ...core.state import State
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from .base import Progress, ScaledStepper, damped_direction, defined_points, finite_jacobian
+from .base import Progress, ScaledStepper, damped_direction, finite_jacobian
+from .domain import defined_points
 
 _PATIENCE = 20
 _PROGRESS = 0.9  # the merit must fall to this share of its best to count as progress
@@ -33,6 +34,7 @@ _DAMPING_RANGE = (1e-8, 1e4)
 _LESS_DAMPING, _MORE_DAMPING = 0.3, 4.0  # after a full step, and after a shorter one
 _ARMIJO = 1e-6
 _SHORTEST = 1e-5
+_RETREATS, _RETREAT = 6, 0.3  # of the variables whose step leaves the domain of F
 _CROSSING = 1.1  # a step that comes within a tenth of zero counts as crossing it
 
 Reading = Callable[[Array, Points], Array]  # the scaled rows of some starts at trial points
@@ -97,7 +99,7 @@ class RelativeSteps(ScaledStepper):
             after = norm(self._phi.value(pairs(rows, trial)) / weighted_unit[rows])
             return after <= (1 - _ARMIJO * length) * before[rows]
 
-        path = self._path(x, direction, unit)
+        path = self._path(x, direction, unit, jacobian)
         moved, length = backtrack(problem, points, path, test, np.where(finite(direction), _SHORTEST, np.nan))
         change = np.where(length == 1, _LESS_DAMPING, _MORE_DAMPING)
         state.damping = np.clip(state.damping * change, *_DAMPING_RANGE)
@@ -122,16 +124,21 @@ class RelativeSteps(ScaledStepper):
         slopes = F.weighted_jacobian(points.x, 1 / (positive + floor), 1 / (negative + floor))
         return logarithms, slopes.finite(), np.ones_like(size)
 
-    def _path(self, x: Array, direction: Array, unit: Array) -> Path:
+    def _path(self, x: Array, direction: Array, unit: Array, jacobian: Matrices) -> Path:
         """A variable of its own size is multiplied; a smaller one is added to."""
-        multiplied = np.abs(x) >= unit
+        multiplied, direction = np.abs(x) >= unit, direction.copy()
 
         def path(rows: Array, length: Array) -> Array:
             origin, change = x[rows], length[:, None] * direction[rows]
             growth = np.expm1(np.clip(change / origin, -1, 1))
             return self.problem.project(origin + np.where(multiplied[rows], origin * growth, change))
 
-        # A free variable under a root or a logarithm has a bound that nobody declared: its sign.
-        undefined = ~finite(self.problem.F.value(path(np.arange(len(x)), np.ones(len(x)))))
-        multiplied |= undefined[:, None] & (x * (x + _CROSSING * direction) < 0)
+        # A variable under a root or a logarithm has a bound that nobody declared: often its sign.
+        for retreat in range(_RETREATS):
+            undefined = ~np.isfinite(self.problem.F.value(path(np.arange(len(x)), np.ones(len(x)))))
+            if not undefined.any():
+                break
+            culprits = jacobian.pattern().transposed_times(1.0 * undefined) > 0
+            multiplied |= anywhere(undefined)[:, None] & (x * (x + _CROSSING * direction) < 0)
+            direction[culprits] *= _RETREAT if retreat else 1
         return path

@@ -26,7 +26,7 @@ from .equilibration import Equilibrated
 
 # Proximal weights, against entries of size 1. Less would fail a factorisation; more slows the path.
 _FIRST_WEIGHT = 1e-9
-_LEAST_WEIGHT = 1e-12
+_LEAST_WEIGHT = 1e-11
 _PIVOTED_WEIGHT = 1e-16
 _WEIGHT_LAG = 1e3  # the weight begins to fall once mu has fallen this far
 

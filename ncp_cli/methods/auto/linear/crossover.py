@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.arrays import EPSILON, Array
 from ....core.factors import Solver
 from ....core.problem import Points
 from ....core.settings import Settings
@@ -11,7 +11,9 @@ from ..settling import Judged, settled
 from .equilibration import Equilibrated
 
 _GUESSES = 3  # active-set steps; they go on only while each halves the number of wrong guesses
-_REFINEMENTS = 12
+_REFINEMENTS = 20
+_SLOW_STEPS = 3  # the refinement ends when so many steps do not halve the residual
+_ROUNDING = 1e-14  # the share of its terms that a value may keep, where that exceeds the tolerance
 _HELD = 1e40  # a diagonal entry that keeps a variable where it is
 _EXACT = 1e-15  # a relative error that no solve would reduce
 _SOLVED = 1e-11  # a relative error after a solve that is worth the verdict's attention
@@ -50,16 +52,29 @@ def _by_active_sets(
 
 
 def _refined(scaled: Equilibrated, solve: Solver, x: Array, free: Array) -> tuple[Array, Array]:
-    """Proximal steps on the equations of the free variables."""
-    F, before = scaled.F(x), np.inf
+    """Proximal steps on the equations of the free variables, combined as conjugate residuals.
+
+    Plain steps would crawl along the directions in which the proximal weight exceeds the matrix.
+    """
+    F = scaled.F(x)
+    earlier: list[tuple[Array, Array]] = []
+    best, errors = (x, F), [np.linalg.norm(F * free)]
     for _ in range(_REFINEMENTS):
-        x = x - solve(F * free) * free
+        step = solve(F * free) * free
+        change = (scaled.matrix @ step) * free
+        for other_step, other_change in earlier:
+            overlap = change @ other_change
+            step, change = step - overlap * other_step, change - overlap * other_change
+        size = np.linalg.norm(change)
+        earlier.append((step / size, change / size))
+        x = x - step * (change @ F) / size**2
         F = scaled.F(x)
-        error = np.abs(F[free]).max(initial=0)
-        if not error < before / 2:
+        error = np.linalg.norm(F * free)
+        best = (x, F) if error < min(errors) / 2 else best
+        errors.append(error)
+        if not error < errors[-_SLOW_STEPS - 1 :][0] / 2 or error <= EPSILON * np.linalg.norm(x) / 100:
             break
-        before = error
-    return x, F
+    return best
 
 
 def _confirmed(scaled: Equilibrated, x: Array, settings: Settings) -> Points | None:
@@ -69,4 +84,4 @@ def _confirmed(scaled: Equilibrated, x: Array, settings: Settings) -> Points | N
         least = np.zeros_like(points.x)
         least[0, scaled.moving] = _TYPICAL * np.abs(x).max() * scaled.unit
         judged = settled(LocalModel(scaled.problem, points, least), points, settings)
-    return judged.points if judged.good(settings)[0] else None
+    return judged.points if judged.met[0] and judged.within(_ROUNDING, settings.tolerance)[0] else None

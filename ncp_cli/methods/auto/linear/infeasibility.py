@@ -14,7 +14,8 @@ from ....core.matrices import diagonal_matrix
 from ....core.problem import Problem
 from ....core.scaling import Scale
 from ....core.verdict import BACKWARD_ERROR
-from ..base import defined_points, finite_jacobian
+from ..base import finite_jacobian
+from ..domain import defined_points
 
 _MOST_ENTRIES = 2_000_000
 _MOST_SECONDS = 60.0
