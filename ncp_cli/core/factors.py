@@ -7,10 +7,10 @@ condition number: the published tables depend on that.
 import numpy as np
 
 from .arrays import Array, Matrix, is_dense, product
-from .sparse_lu import Solver, singular, sparse_lu
+from .sparse_lu import OrderMemo, Solver, singular, sparse_lu
 
 
-def factorise(matrix: Matrix) -> Solver:
+def factorise(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
     """Return a function that solves `matrix @ x = right` for a vector or for columns.
 
     Rows that hold only their diagonal entry (variables at a bound, mostly) are eliminated first.
@@ -19,9 +19,9 @@ def factorise(matrix: Matrix) -> Solver:
     counts = np.count_nonzero(matrix, axis=1) if is_dense(matrix) else np.diff(matrix.indptr)
     known = (counts == 1) & (diagonal != 0)
     if known.sum() < 0.02 * len(known):
-        return factorise_whole(matrix.copy() if is_dense(matrix) else matrix)
+        return factorise_whole(matrix.copy() if is_dense(matrix) else matrix, memo)
     rest = np.flatnonzero(~known)
-    solve_rest = factorise_whole(block(matrix, rest))
+    solve_rest = factorise_whole(block(matrix, rest), memo)
 
     def solve(right: Array) -> Array:
         x = np.zeros(right.shape)
@@ -45,7 +45,7 @@ def block(matrix: Matrix, indices: Array, dtype: type = np.float64) -> Matrix:
     return result
 
 
-def factorise_whole(matrix: Matrix) -> Solver:
+def factorise_whole(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
     """As `factorise`, without elimination. A dense matrix is overwritten."""
     if matrix.shape[0] == 0:
         return np.copy
@@ -57,7 +57,7 @@ def factorise_whole(matrix: Matrix) -> Solver:
     below, above = max(0, -int(offsets.min())), max(0, int(offsets.max()))
     if (2 * below + above + 1) * matrix.shape[0] <= 8 * matrix.nnz:
         return _banded(matrix, offsets, below, above)
-    return sparse_lu(matrix)
+    return sparse_lu(matrix, memo)
 
 
 def _dense(matrix: Array) -> Solver:

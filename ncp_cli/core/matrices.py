@@ -9,9 +9,11 @@ import numpy as np
 
 from .arrays import Array, Matrix, is_dense, product
 from .factors import Solver, factorise, factorise_whole
+from .sparse_lu import OrderMemo
 
 _LARGEST_STACKED = 200  # above this order, keeping each LU pays for a Python loop over the batch
 _ROWS_IN_CACHE = 16
+_CANCELLATION = 4e-15  # the share of the updates to a pivot that their rounding stays well below
 
 
 class Matrices(ABC):
@@ -66,7 +68,7 @@ class Matrices(ABC):
         """`Da other + Db self`, with the identity by default. A zero weight also drops an infinite row."""
 
     @abstractmethod
-    def solver(self) -> Solver:
+    def solver(self, memo: OrderMemo | None = None) -> Solver:
         """A function that solves each system; the solution is NaN where the matrix is singular."""
 
     @abstractmethod
@@ -78,6 +80,10 @@ class Matrices(ABC):
 
     def absolute_times(self, vectors: Array) -> Array:
         return self.absolute().times(vectors)
+
+    def stabilised(self) -> Matrices:
+        """With a positive diagonal raised so far that pivots taken from it cannot cancel to nothing."""
+        return self
 
 
 def _each(solvers: list[Solver]) -> Solver:
@@ -146,7 +152,7 @@ class Dense(Matrices):
         result[weights == 0] = 0
         return result
 
-    def solver(self) -> Solver:
+    def solver(self, memo: OrderMemo | None = None) -> Solver:
         if self.stack.shape[1] > _LARGEST_STACKED:
             return _each([factorise(matrix) for matrix in self.stack])
         return self._solve_stacked
@@ -189,6 +195,9 @@ class Sparse(Matrices):
     def absolute(self) -> Matrices:
         return Sparse([_with_data(matrix, np.abs(matrix.data)) for matrix in self.matrices])
 
+    def stabilised(self) -> Matrices:
+        return Sparse([_stabilised(matrix) for matrix in self.matrices])
+
     def pattern(self) -> Matrices:
         return Sparse([_with_data(matrix, 1.0 * (matrix.data != 0)) for matrix in self.matrices])
 
@@ -211,8 +220,8 @@ class Sparse(Matrices):
 
         return Sparse([first(row) + _weighted(matrix, db[row]) for row, matrix in enumerate(self.matrices)])
 
-    def solver(self) -> Solver:
-        return _each([factorise(matrix) for matrix in self.matrices])
+    def solver(self, memo: OrderMemo | None = None) -> Solver:
+        return _each([factorise(matrix, memo) for matrix in self.matrices])
 
     def solve_damped(self, right: Array, damping: Array) -> Array:
         return np.stack([_damped(*system) for system in zip(self.matrices, right, damping, strict=True)])
@@ -227,6 +236,15 @@ def diagonal_matrix(values: Array) -> Matrix:
 
 def _with_data(matrix: Matrix, data: Array) -> Matrix:
     return type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _stabilised(matrix: Matrix) -> Matrix:
+    """A pivot is updated by the variables that are eliminated before it: mostly those of fewer entries."""
+    diagonal, degree = matrix.diagonal(), np.diff(matrix.indptr)
+    pairs = abs(matrix.multiply(matrix.T)).tocoo()
+    earlier = (degree[pairs.col] <= degree[pairs.row]) & (diagonal[pairs.col] != 0)
+    updates = np.bincount(pairs.row[earlier], (pairs.data / np.abs(diagonal[pairs.col]))[earlier], len(degree))
+    return matrix + diagonal_matrix(_CANCELLATION * updates * np.sign(diagonal))
 
 
 def _finite(matrix: Matrix, among: Array | None) -> Matrix:

@@ -7,7 +7,8 @@ order, and each solution is refined and checked; only if that fails does partial
 
 import re
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,20 @@ DIAGONAL_PIVOTS: dict[str, Any] = {
     "relax": 1,
 }
 _ACCURATE, _ACCEPTABLE = 1e-14, 1e-9  # backward errors
+_KRYLOV_STEPS = 12
+_ALIKE = 0.005  # the share of the entries that may have come or gone since an order was found
+
+
+@dataclass
+class OrderMemo:
+    """The order of the last matrix that a method factorised. Finding one may cost more than the factors."""
+
+    order: Array | None = None
+    entries: int = 0
+
+    def suits(self, matrix: Matrix) -> bool:
+        is_alike = abs(matrix.nnz - self.entries) <= _ALIKE * self.entries
+        return self.order is not None and len(self.order) == matrix.shape[0] and is_alike
 
 
 def singular(right: Array) -> Array:
@@ -59,17 +74,19 @@ def fill_order(pattern: Matrix) -> tuple[Array, Array]:
     return np.argsort(order), np.diff(factors.L.indptr) + np.count_nonzero(long)
 
 
-def sparse_lu(matrix: Matrix) -> Solver:
+def sparse_lu(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
     diagonal, long = np.abs(matrix.diagonal()), _long(matrix)
     if not diagonal.all():
         return _pivoted(_with_diagonal(matrix), long)
     row_sums = np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
-    quick, safe = _on_diagonal(matrix, long), cache(lambda: _pivoted(matrix, long))
+    quick, safe = _on_diagonal(matrix, long, memo or OrderMemo()), cache(lambda: _pivoted(matrix, long))
     if (row_sums <= (2 + 1e-9) * diagonal).all():  # diagonally dominant: nothing can grow
         return quick
 
     def solve(right: Array) -> Array:
         x, error = _refined(matrix, quick, right)
+        if error > _ACCEPTABLE and right.ndim == 1 and np.isfinite(x).all():
+            x, error = _refined(matrix, partial(_by_gmres, matrix, quick), right)
         return x if error <= _ACCEPTABLE else safe()(right)
 
     return solve
@@ -96,16 +113,21 @@ def superlu(matrix: Matrix, **settings: Any) -> Any:
         ) from None
 
 
-def _on_diagonal(matrix: Matrix, long: Array) -> Solver:
-    if not long.any() or long.all():
-        factors = superlu(matrix, permc_spec="MMD_AT_PLUS_A", **DIAGONAL_PIVOTS)
-        return factors.solve if factors else singular
-    # The minimum-degree ordering takes quadratic time on long rows, so they are put last by hand.
-    short = np.flatnonzero(~long)
-    inner = superlu(matrix[short][:, short], permc_spec="MMD_AT_PLUS_A", **DIAGONAL_PIVOTS)
-    if inner is None:
-        return singular
-    order = np.append(short[np.argsort(inner.perm_c)], np.flatnonzero(long))
+def _on_diagonal(matrix: Matrix, long: Array, memo: OrderMemo) -> Solver:
+    if not memo.suits(matrix):
+        # The minimum-degree ordering takes quadratic time on long rows, so they are put last by hand.
+        long = long & (not long.all())
+        short = np.flatnonzero(~long)
+        inner = matrix[short][:, short] if long.any() else matrix
+        factors = superlu(inner, permc_spec="MMD_AT_PLUS_A", **DIAGONAL_PIVOTS)
+        if factors is None:
+            return singular
+        memo.order = np.append(short[np.argsort(factors.perm_c)], np.flatnonzero(long))
+        memo.entries = matrix.nnz
+        if not long.any():
+            return factors.solve
+    order = memo.order
+    assert order is not None
     factors, back = (
         superlu(matrix[order][:, order], permc_spec="NATURAL", **DIAGONAL_PIVOTS),
         np.argsort(order),
@@ -122,6 +144,14 @@ def _pivoted(matrix: Matrix, long: Array) -> Solver:
     if factors is None or not long.any():
         return factors.solve if factors else singular
     return lambda right: _refined(matrix, lambda side: factors.solve((side.T * weights).T), right)[0]
+
+
+def _by_gmres(matrix: Matrix, solve: Solver, right: Array) -> Array:
+    """Factors that a few tiny pivots have spoilt are wrong in only a few directions."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    operator = LinearOperator(matrix.shape, lambda vector: matrix @ solve(vector), dtype=float)
+    return solve(gmres(operator, right, rtol=_ACCEPTABLE, restart=_KRYLOV_STEPS, maxiter=1)[0])
 
 
 def _refined(matrix: Matrix, solve: Solver, right: Array) -> tuple[Array, float]:

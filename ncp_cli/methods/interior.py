@@ -19,6 +19,7 @@ from ..core.options import option
 from ..core.problem import Points
 from ..core.scaling import moved_inside, natural_units, positive
 from ..core.search import backtrack, projected_line
+from ..core.sparse_lu import OrderMemo
 from ..core.stepper import Step, Stepper, stops
 from ..core.stops import Stop
 from .method import Method, driven, no_constraints
@@ -44,11 +45,14 @@ def _total(values: Array) -> Array:
 class InteriorPoint(Stepper):
     """Gaps and multipliers have the shape (B, 2, n); without a bound they are 1 and 0."""
 
+    regularisation = 1e-13
+
     def begin(self, starts: Array) -> Points:
         self._lifting = Lifting(self.problem)
         self._inner = inner = self._lifting.problem
         self._bounds = np.stack([inner.lower, inner.upper])
         self._present = np.isfinite(self._bounds) & ~inner.fixed
+        self._order = OrderMemo()
         self._pairs = max(int(self._present.sum()), 1)
         relative, margin = self.options.scaling == "relative", self.options.margin
         x = self._lifting.lift(moved_inside(self.problem, starts, 0.0 if relative else margin))
@@ -110,10 +114,10 @@ class InteriorPoint(Stepper):
     def _factorise(self, jacobian: Matrices) -> Solver:
         """A trace of regularisation keeps redundant equations and free directions from being singular."""
         gaps, multipliers, fixed = self.memory["gaps"], self.memory["multipliers"], self._inner.fixed
-        diagonal = (multipliers / gaps).sum(axis=1) + 1e-13 * self.memory["sizes"] / self.memory["units"]
-        return jacobian.blend(
-            np.where(fixed, 1, diagonal), np.broadcast_to(1.0 * ~fixed, diagonal.shape)
-        ).solver()
+        diagonal = (multipliers / gaps).sum(axis=1)
+        diagonal += self.regularisation * self.memory["sizes"] / self.memory["units"]
+        matrix = jacobian.blend(np.where(fixed, 1, diagonal), np.broadcast_to(1.0 * ~fixed, diagonal.shape))
+        return matrix.stabilised().solver(self._order)
 
     def _direction(self, solve: Solver, target: Array) -> tuple[Array, Array, Array, Array]:
         """Newton's direction toward `gaps * multipliers = target`, and how far it may go."""

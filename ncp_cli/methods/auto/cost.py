@@ -33,6 +33,11 @@ class Cost:
         """Whether a factorisation costs so little that it may be spent on the last digits."""
         return self.factorisation <= 0.5
 
+    @property
+    def is_heavy(self) -> bool:
+        """Whether even a few wasted factorisations are felt, and one of the normal equations is too much."""
+        return self.factorisation > 50
+
     def steps_within(self, budget: float) -> int:
         return int(budget / self.step)
 

@@ -3,18 +3,20 @@
 import numpy as np
 
 from ...core.arrays import EPSILON, Array, finite, largest
+from ...core.factors import Solver
 from ...core.matrices import Matrices
 from ...core.problem import Points, Problem
 from ...core.scaling import Scale
 from ...core.verdict import natural_residual
 from .base import finite_jacobian
+from .cost import Cost
 
 _FARTHEST = 1.5  # in units: near a continuum of solutions, a nearly singular system may point anywhere
 _NOISE = 2 * EPSILON  # the share of its terms that a value has as rounding error
 _FAST = 0.5  # a Newton step that leaves more of the error has met a singular matrix
 _DAMPING = 1e-13  # as little as the normal equations bear
+_PROXIMAL, _PROXIMAL_STEPS = 1e-8, 4
 _DRAWS = 12
-_DEAR_TO_DAMP = 20_000  # with more variables, a damped step is taken only where Newton has none
 
 
 class LocalModel:
@@ -33,9 +35,23 @@ class LocalModel:
         F = np.sign(points.F) * np.maximum(np.abs(points.F) - self._noise, 0)
         return np.where(finite(points.F), largest(self.scale.residuals(self.problem, points.x, F)), np.inf)
 
-    def _matrix(self) -> Matrices:
+    def _matrix(self, shift: float = 0.0) -> Matrices:
         scaled = self._jacobian.scale_columns(self.scale.unit * self._free)
-        return scaled.blend(1.0 * ~self._free, self._free / self.scale.size)
+        return scaled.blend(np.where(self._free, shift, 1), self._free / self.scale.size)
+
+    def _solver(self, matrix: Matrices) -> Solver:
+        """A large model takes proximal steps: it is often singular, and pivoting would fill its factors."""
+        if Cost.of(self.problem).is_slight:
+            return matrix.solver()
+        solve = self._matrix(_PROXIMAL).stabilised().solver()
+
+        def refined(right: Array) -> Array:
+            step = solve(right)
+            for _ in range(_PROXIMAL_STEPS):
+                step += solve(right - matrix.times(step))
+            return step
+
+        return refined
 
     def _on_bounds(self) -> Array:
         """x with every variable that F presses against a bound exactly on it."""
@@ -51,9 +67,9 @@ class LocalModel:
         base, unit, matrix = self._on_bounds(), self.scale.unit * self._free, self._matrix()
         F = self.points.F + self._jacobian.times(base - self.points.x)
         right = -F * self._free / self.scale.size
-        moved = self.moved(base + unit * matrix.solve(right))
+        moved = self.moved(base + unit * self._solver(matrix)(right))
         rows = np.flatnonzero(~(self.error(moved) <= _FAST * self.error(self.points)))
-        if self.problem.n > _DEAR_TO_DAMP:
+        if Cost.of(self.problem).is_heavy:  # a damped step only where Newton has none
             rows = rows[(moved.x == self.points.x).all(axis=1)[rows]]
         if len(rows):
             direction = np.zeros_like(right)
@@ -63,7 +79,7 @@ class LocalModel:
 
     def luckiest(self) -> Points:
         """Where only rounding is left, each further step is a draw. This is the best of a few."""
-        problem, solve = self.problem, self._matrix().solver()
+        problem, solve = self.problem, self._solver(self._matrix())
         points, best = self.points, self.points.copy()
         for draw in range(_DRAWS):
             step = self.scale.unit * self._free * solve(-points.F * self._free / self.scale.size)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import EPSILON, Array, anywhere
 from ...core.problem import Points
-from ...core.verdict import backward_tolerance, is_solution, violations
+from ...core.verdict import backward_tolerance, unmet, violations
 from ...core.zeros import Linearisation
 from .local_model import LocalModel
 from .origins import Origin
@@ -46,13 +46,21 @@ def _is_drowned(origin: Origin, rows: Array, points: Points, noticeable: float) 
 
 
 def _is_adrift(origin: Origin, rows: Array, points: Points) -> Array:
-    """The variables that went far may as well be half or twice as large, but not of the start's size."""
+    """The variables that went far may as well be half or twice as large, yet at the start's size they
+    would break an equation: a term in them has faded."""
     problem = origin.problem
     growth = np.abs(points.x) / origin.scale.unit[rows]
+    inside = (points.x > problem.pair_lower) & (points.x < problem.pair_upper)
     far = (growth > _FAR) & (points.x > problem.lower) & (points.x < problem.upper)
     adrift = anywhere(far)
-    for factor, holds in ((2.0, True), (0.5, True), (1 / growth.max(axis=1, keepdims=True), False)):
+
+    def broken(factor: Array | float) -> Array:
+        moved = problem.project(np.where(far, factor * points.x, points.x))[adrift]
+        return unmet(problem, problem.at(moved), _EXACT)
+
+    for factor in (2.0, 0.5):
         if adrift.any():
-            moved = problem.project(np.where(far, factor * points.x, points.x))
-            adrift[adrift] = is_solution(problem, problem.at(moved[adrift]), _EXACT) == holds
+            adrift[adrift] = ~anywhere(broken(factor))
+    if adrift.any():
+        adrift[adrift] = anywhere(broken(1 / growth.max(axis=1, keepdims=True)) & inside[adrift])
     return adrift

@@ -19,12 +19,12 @@ from ...core.settings import Settings
 from .. import interior
 from ..method import Method
 from . import projected, relative
+from .active_set import ActiveSet
 from .attempt import Attempt, Proof
 from .campaign import Campaign
 from .continuation import Continuation
 from .cost import Cost
-from .interior import Interior
-from .linear.active_set import ActiveSet
+from .interior import HastyInterior, Interior
 from .linear.central_path import CentralPath
 from .linear.pivoting import Pivoting
 from .origins import Start
@@ -33,11 +33,13 @@ Strategy = Callable[[Problem, Cost], Iterator[Attempt | Proof]]
 
 _STEPS = 150  # an attempt that needs more is crawling, and another will do better
 _PATH_STEPS = 400  # following a path takes many short steps
+_WIDE_MARGIN = 100.0
 _PIVOTING_BUDGET = 12_000  # in overheads: a thousand variables
 _RESTART_BUDGET = 40_000
 _RESTARTS_FOR_ANY, _RESTARTS_PER_VARIABLE = 14, 4  # few variables have few places to hide a solution
 
 _NEWTON = Attempt("newton", projected.ProjectedNewton, projected.Options(patience=12), _STEPS)
+_MONOTONE_NEWTON = replace(_NEWTON, options=projected.Options(patience=12, memory=1, damped=False))
 _NEWTON_IN_OWN_UNITS = replace(_NEWTON, name="newton, own units", options=projected.Options(own_units=True))
 _PROXIMAL = replace(
     _NEWTON, name="proximal", options=projected.Options(proximal=True, patience=50), limit=_PATH_STEPS
@@ -45,6 +47,7 @@ _PROXIMAL = replace(
 _INTERIOR = Attempt("interior point", Interior, interior.Options(scaling="relative"), _STEPS)
 _INTERIOR_IN_OWN_UNITS = replace(_INTERIOR, name="interior, own units", options=interior.Options())
 _RELATIVE = Attempt("relative steps", relative.RelativeSteps, relative.Options(), _STEPS)
+_RELATIVE_AS_PAIRS = replace(_RELATIVE, options=relative.Options(weight=1.0))
 _LOGARITHMS = replace(_RELATIVE, name="logarithms", options=relative.Options(damping=1.0, floor=1e-2))
 _LOGARITHMS_AS_PAIRS = replace(_LOGARITHMS, options=relative.Options(weight=1.0, damping=1.0, floor=0.1))
 
@@ -58,11 +61,17 @@ def _has_interior(problem: Problem) -> bool:
 
 
 def active_set(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    """Its guesses divide by the diagonal."""
-    if _is_large_and_linear(problem, cost):
-        assert isinstance(problem.F, Affine)
-        if (problem.fixed | (problem.F.matrix.diagonal() > 0)).all():
-            yield Attempt("active set", ActiveSet, NoOptions(), _STEPS)
+    """Its guesses divide by the diagonal, and leave the bounds, which a user's function may not allow."""
+    if problem.constrained or cost.is_small or problem.fixed.all():
+        return
+    if isinstance(problem.F, Affine):
+        is_suited = (problem.fixed | (problem.F.matrix.diagonal() > 0)).all()
+    else:
+        is_suited = (
+            problem.F.vectorised and not (problem.F.dense or cost.is_slight) and _has_interior(problem)
+        )
+    if is_suited:
+        yield Attempt("active set", ActiveSet, NoOptions(), _STEPS)
 
 
 def central_path(problem: Problem, cost: Cost) -> Iterator[Attempt]:
@@ -71,13 +80,18 @@ def central_path(problem: Problem, cost: Cost) -> Iterator[Attempt]:
 
 
 def newton(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    yield _NEWTON
+    """Only where steps are cheap may the merit rise for a while, or a damped step stand in."""
+    yield _NEWTON if cost.is_slight else _MONOTONE_NEWTON
 
 
 def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
     """A model's own units win more often, so they come first where a second attempt would be dear."""
-    if _has_interior(problem):
-        yield from (_INTERIOR, _INTERIOR_IN_OWN_UNITS)[:: 1 if cost.is_slight else -1]
+    if not _has_interior(problem):
+        return
+    if cost.is_heavy:
+        yield replace(_INTERIOR_IN_OWN_UNITS, stepper=HastyInterior)
+        yield replace(_INTERIOR_IN_OWN_UNITS, options=interior.Options(margin=_WIDE_MARGIN))
+    yield from (_INTERIOR, _INTERIOR_IN_OWN_UNITS)[:: -1 if not cost.is_slight and not cost.is_heavy else 1]
 
 
 def proof(problem: Problem, cost: Cost) -> Iterator[Proof]:
@@ -108,14 +122,18 @@ def restarts(problem: Problem, cost: Cost) -> Iterator[Attempt]:
     """The same steppers from other points, for as long as the budget lasts."""
     inner = [_INTERIOR_IN_OWN_UNITS] * _has_interior(problem)
     first = [
-        _NEWTON_IN_OWN_UNITS,
+        *(replace(attempt, start=Start.ONES) for attempt in inner),
         *([replace(_NEWTON, start=Start.LISTED)] if problem.starts else []),
+        _NEWTON_IN_OWN_UNITS,
+        _RELATIVE_AS_PAIRS,
+        replace(_NEWTON, start=Start.LAST),
         _LOGARITHMS_AS_PAIRS,
         replace(_NEWTON, start=Start.LAST),
         replace(_LOGARITHMS, start=Start.ONES),
-        *(replace(attempt, start=Start.ONES) for attempt in inner),
     ]
     again = [
+        replace(_NEWTON, start=Start.LAST),
+        replace(_RELATIVE_AS_PAIRS, start=Start.SHAKEN),
         replace(_LOGARITHMS, start=Start.RANDOM),
         replace(_RELATIVE, start=Start.SHAKEN),
         replace(_NEWTON, start=Start.LAST),

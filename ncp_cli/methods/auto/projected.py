@@ -44,6 +44,7 @@ _HEAVIEST = 1e8  # such a weight leaves no room to move
 class Options:
     own_units: bool = False  # trust the model's units for the variables, and scale only the rows
     memory: int = 5  # a step must improve on the worst of this many last merits
+    damped: bool = True  # whether Levenberg-Marquardt stands in; its factors are far fuller
     proximal: bool = False
     patience: int = 15
 
@@ -107,7 +108,7 @@ class ProjectedNewton(ScaledStepper):
         moved, length = self._search(points, everyone, direction, reference, norm(phi), _SHORTEST_NEWTON)
         kind = np.where(length == 0, "lm", "newton")
         rows = np.flatnonzero(length == 0)
-        if len(rows):
+        if len(rows) and self.options.damped:
             moved[rows], length[rows] = self._damped_step(points[rows], rows, matrix.take(rows), phi[rows])
         merit = self._merit(moved, everyone)
         state.merits = np.column_stack([merit, state.merits[:, :-1]])

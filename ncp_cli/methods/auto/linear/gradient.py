@@ -1,9 +1,10 @@
-"""A two-level descent for a sparse symmetric linear problem, which leaves the active-set method little to do.
+"""A two-level descent for a sparse linear problem, which leaves the active-set method little to do.
 
 An active-set step moves a free boundary by one cell of a mesh. An accelerated projected-gradient step
 (Beck and Teboulle 2009) moves it as far at a thousandth of the cost, but is slow on smooth errors. Those
 are removed by a Newton step on aggregates of the free variables (a truncated coarse correction, as in
-Graeser and Kornhuber 2009).
+Graeser and Kornhuber 2009). An unsymmetric matrix has no energy to descend on, but the same steps converge
+where it is diagonally dominant.
 """
 
 from __future__ import annotations
@@ -12,49 +13,73 @@ import numpy as np
 
 from ....core.arrays import Array, Matrix
 from ....core.factors import block, factorise_whole
-from ....core.maps import Affine, stored
+from ....core.maps import stored
 from ....core.matrices import diagonal_matrix
 from ....core.problem import Problem
 
 _STEPS_IN_A_ROUND = 60
 _AGGREGATE = 32  # variables, on average
 _SMOOTHINGS = 15
+_FEWEST = 1000  # variables; with fewer, or with a band this narrow, a factorisation costs next to nothing
+_NARROW = 4
+_MOMENTUM_LOSS = 3.0
+_MOST_TURNING = 0.02  # with more convection the coarse step overshoots, and the plain steps are fast anyway
+_ROUNDING = 1e-12
+_NEARLY_DOMINANT = 1e-2  # a source term may take this share of the diagonal
+
+
+def _is_symmetric(matrix: Matrix) -> bool:
+    return bool(abs(matrix - matrix.T).max() <= _ROUNDING * matrix.diagonal().max())
+
+
+def is_dominant(matrix: Matrix, among: Array) -> bool:
+    """Whether each row's diagonal entry is positive and about outweighs the rest, as on a mesh."""
+    diagonal = matrix.diagonal()
+    sums = abs(matrix) @ (1.0 * among)
+    return bool(((diagonal > 0) & (sums <= (2 + _NEARLY_DOMINANT) * diagonal))[among].all())
 
 
 class Descent:
     """Minimises x'Mx / 2 + q'x within the bounds, over the variables `order`, which are not fixed."""
 
-    def __init__(self, problem: Problem, order: Array, matrix: Matrix) -> None:
-        self._lower, self._upper, self._order = problem.lower[order], problem.upper[order], order
+    def __init__(self, problem: Problem, order: Array, matrix: Matrix, bandwidth: int) -> None:
+        self.order, self.bandwidth = order, bandwidth
+        self.is_symmetric = _is_symmetric(matrix)
+        self._lower, self._upper = problem.lower[order], problem.upper[order]
         self._matrix, diagonal = matrix, matrix.diagonal()
         root = 1 / np.sqrt(diagonal)
         self._steps = 1 / (diagonal * (root * (abs(matrix) @ root)).max())  # by Gershgorin's bound
         iteration = diagonal_matrix(np.ones(len(order))) - diagonal_matrix(self._steps) @ matrix
         self._iteration = stored(iteration, dense=False).astype(np.float32)  # half the memory traffic
         self._aggregates = _aggregates(matrix)
+        # Momentum amplifies the part of an error that the matrix turns, rather than shrinks.
+        turning = float((abs(matrix - matrix.T) @ np.ones(len(order)) * self._steps).max()) / 2
+        self._momentum = max(1 - _MOMENTUM_LOSS * turning, 0.0)
+        self._has_coarse_step = turning <= _MOST_TURNING
 
     @staticmethod
-    def if_suited(problem: Problem) -> Descent | None:
+    def if_suited(problem: Problem, jacobian: Matrix) -> Descent | None:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-        assert isinstance(problem.F, Affine)
         moving = np.flatnonzero(~problem.fixed)
-        if problem.F.dense or len(moving) < 1000:
+        if problem.F.dense or len(moving) < _FEWEST:
             return None
-        matrix = block(problem.F.matrix, moving)
-        if (matrix.diagonal() <= 0).any() or abs(matrix - matrix.T).max() > 1e-12 * matrix.diagonal().max():
+        matrix = block(jacobian, moving)
+        if (matrix.diagonal() <= 0).any() or not (
+            _is_symmetric(matrix) or is_dominant(jacobian, ~problem.fixed)
+        ):
             return None
         order = reverse_cuthill_mckee(matrix, symmetric_mode=True)  # neighbours then share the cache
         matrix = block(matrix, order)
         entries = matrix.tocoo()
-        banded = np.abs(entries.row - entries.col).max() <= 4  # then a factorisation costs next to nothing
-        return None if banded else Descent(problem, moving[order], matrix)
+        bandwidth = int(np.abs(entries.row - entries.col).max())
+        return None if bandwidth <= _NARROW else Descent(problem, moving[order], matrix, bandwidth)
 
     def round(self, x: Array, F: Array) -> Array:
-        point, gradient = x[self._order], F[self._order]
-        corrected = self._coarse_step(point, gradient)
+        point, gradient = x[self.order], F[self.order]
+        corrected = self._coarse_step(point, gradient) if self._has_coarse_step else point
         result = x.copy()
-        result[self._order] = self._gradient_steps(corrected, gradient + self._matrix @ (corrected - point))
+        result[self.order] = self._gradient_steps(corrected, gradient + self._matrix @ (corrected - point))
         return result
 
     def _coarse_step(self, point: Array, gradient: Array) -> Array:
@@ -90,7 +115,7 @@ class Descent:
         change, velocity, capped = np.zeros_like(push), np.zeros_like(push), np.isfinite(self._upper).any()
         push += np.float32(1e-20)  # keeps a spreading front clear of the slow subnormal numbers
         for age in range(_STEPS_IN_A_ROUND):
-            velocity *= np.float32(age / (age + 3))
+            velocity *= np.float32(min(age / (age + 3), self._momentum))
             velocity += change
             moved = self._iteration @ velocity
             moved += push
