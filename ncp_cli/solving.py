@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,8 +24,7 @@ from .errors import InputError
 from .methods import registry
 from .methods.method import Method
 from .notes.review import Review
-
-_STEPS_AFTER_DRIFT = 10  # the point is a solution already, but for its last digits
+from .second_look import SecondLook
 
 
 @dataclass(frozen=True)
@@ -91,28 +89,19 @@ class Solver:
         self, problem: Problem, start: Array, watch: Callable[[dict[str, Any]], None] | None = None
     ) -> Result:
         trace = Trace(problem.n, watch)
+        deadline = math.inf if self.time_limit is None else time.monotonic() + self.time_limit
         outcome = self.run(problem, start[None], trace)
-        review = Review(problem, outcome.x[0])
-        if outcome.solved[0] and outcome.iterations[0] and self.method.name == "auto":
-            with suppress(KeyboardInterrupt):  # the solution at hand stands
-                review = self._undo_drift(problem, start, outcome, trace, review)
-        return self.result(problem, outcome, 0, trace.rows, review)
 
-    def _undo_drift(
-        self, problem: Problem, start: Array, outcome: Outcome, trace: Trace, review: Review
-    ) -> Review:
-        """Of a continuum of solutions, give one of the start's scale."""
-        nearer = review.solution_nearer_to(problem.project(start))
-        if nearer is None:
-            return review
-        steps = int(outcome.iterations[0])
-        left = (self.method.max_iter if self.max_iter is None else self.max_iter) - steps
-        again = replace(self, max_iter=min(left, _STEPS_AFTER_DRIFT)).run(problem, nearer[None], trace)
-        outcome.iterations += again.iterations
-        if not again.solved[0]:
-            return review
-        outcome.x = again.x
-        return Review(problem, outcome.x[0])
+        def resume(x: Array, steps: int) -> Outcome:
+            limit = self.method.max_iter if self.max_iter is None else self.max_iter
+            steps = min(steps, limit - int(outcome.iterations[0]))
+            seconds = max(deadline - time.monotonic(), 0)
+            return replace(self, max_iter=steps, time_limit=seconds).run(problem, x[None], trace)
+
+        review = None
+        if self.method.name == "auto" and self.max_iter != 0 and time.monotonic() < deadline:
+            review = SecondLook(problem, start, outcome, resume, deadline).take()
+        return self.result(problem, outcome, 0, trace.rows, review)
 
     def result(
         self,

@@ -121,7 +121,7 @@ class Loops:
         ):
             return None
         outer = set(domain.names)
-        other, own = sorted(test.operands, key=lambda side: binding.index in mentions(side))
+        other, own = sorted(test.operands, key=lambda side: binding.index in set(mentions(side)))
         is_separable = binding.index not in {*mentions(other), *outer} and not outer & {
             *mentions([own, binding])
         }

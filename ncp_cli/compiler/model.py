@@ -203,6 +203,7 @@ class Compilation:
             G=G,
             surplus=surplus,
             objective=None if self.objective is None else Program(graph, self.objective),
+            sense=next((node.sign for node in self._each(s.Objective)), 1.0),
             multipliers=variables.size - self._own_variables,
             starts=tuple(starts),
             solutions=tuple(self._points("solution")),

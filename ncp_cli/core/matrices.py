@@ -243,7 +243,9 @@ def _stabilised(matrix: Matrix) -> Matrix:
     diagonal, degree = matrix.diagonal(), np.diff(matrix.indptr)
     pairs = abs(matrix.multiply(matrix.T)).tocoo()
     earlier = (degree[pairs.col] <= degree[pairs.row]) & (diagonal[pairs.col] != 0)
-    updates = np.bincount(pairs.row[earlier], (pairs.data / np.abs(diagonal[pairs.col]))[earlier], len(degree))
+    updates = np.bincount(
+        pairs.row[earlier], (pairs.data / np.abs(diagonal[pairs.col]))[earlier], len(degree)
+    )
     return matrix + diagonal_matrix(_CANCELLATION * updates * np.sign(diagonal))
 
 

@@ -65,6 +65,7 @@ class Problem:
     layout: Layout
     G: Map | None = None
     objective: Map | None = None
+    sense: float = 1.0  # -1 if the objective is maximised
     ignores_objective: bool = False  # it came with an objective that plays no part
     multipliers: int = 0  # how many of the last variables an optimisation problem added
     name: str = "problem"

@@ -10,6 +10,7 @@ from ..core.note import Note
 from ..core.problem import Problem
 from ..core.working_form import extended, working_form
 from ..errors import counted
+from .curvature import Curvature, curvature, not_optimal
 from .numeraire import dropped_rows
 from .tangent import Tangent
 from .uniqueness import has_drifted, nearer_to, neighbour, not_unique
@@ -52,6 +53,12 @@ class Review:
             found = nearer_to(self._lifted(start), self._tangent)
         return None if found is None else found[0, : self._problem.n]
 
+    @cached_property
+    def curvature(self) -> Curvature:
+        """Of a problem with an objective."""
+        with np.errstate(all="ignore"):
+            return curvature(self._lifting.problem, self._tangent)
+
     def is_isolated(self) -> bool:
         with np.errstate(all="ignore"):
             return neighbour(self._tangent) is None
@@ -60,6 +67,8 @@ class Review:
         problem = self._problem
         with np.errstate(all="ignore"):
             found = [not_unique(problem, self._tangent), _redundant(problem)]
+            if problem.objective is not None:
+                found.insert(0, not_optimal(problem, self._tangent, self.curvature))
             return [*filter(None, found), *dropped_rows(problem, self._tangent)]
 
 

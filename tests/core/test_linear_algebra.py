@@ -5,7 +5,8 @@ from scipy import sparse
 from ncp_cli.core.factors import factorise
 from ncp_cli.core.maps import stored
 from ncp_cli.core.matrices import Matrices
-from ncp_cli.methods.auto.reduced import ReducedSystem
+from ncp_cli.core.shifted import ShiftedSystem
+from ncp_cli.methods.auto.linear.reduced import ReducedSystem
 
 
 def example(kind, n=240):
@@ -75,3 +76,23 @@ def test_superlu_out_of_memory_is_said_to_be_that(cli, monkeypatch, error):
     monkeypatch.setattr("scipy.sparse.linalg.splu", fail)
     run = cli("solve", "obstacle", "--param", "m=20", "--method", "snm")
     assert run.code == 2 and "not enough memory for the LU factors" in run.err
+
+
+@pytest.mark.parametrize("kind", ["band", "small", "scattered", "long row", "dense"])
+def test_shifted_systems(kind):
+    n = 60 if kind in ("small", "dense") else 1500
+    A = (
+        sparse.diags([1.0, -2], [0, 1], shape=(n, n))
+        if kind == "band"
+        else sparse.random(n, n, 2 / n, random_state=0)
+    )
+    if kind == "long row":
+        A = sparse.vstack([A.tocsr()[1:], np.ones((1, n))])
+    M = sparse.csr_array(sparse.bmat([[sparse.eye(n), -A.T], [A, None]]))
+    system, random = (
+        ShiftedSystem(M.toarray() if kind == "dense" else M, np.arange(2 * n) < n),
+        np.random.default_rng(0),
+    )
+    for _ in range(2):
+        diagonal, x = 10 ** random.uniform(-3, 3, 2 * n), random.normal(size=2 * n)
+        assert system.solver(diagonal)(M @ x + diagonal * x) == pytest.approx(x, abs=1e-7)

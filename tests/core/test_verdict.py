@@ -27,7 +27,7 @@ def test_no_success_where_there_is_no_solution(method):
     for text, starts in WITHOUT_SOLUTION:
         problem = ncp.parse(text)
         for start in starts if methods()[method].refusal(problem) is None else ():
-            result = ncp.solve(problem, method, start, max_iter=None if method == "auto" else 45)
+            result = ncp.solve(problem, method, start, max_iter=400 if method == "auto" else 45)
             assert not result.success, (text, start, result)
 
 

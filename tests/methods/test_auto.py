@@ -161,3 +161,65 @@ def test_the_answer_does_not_depend_on_units(name, seed):
 )
 def test_roots_of_any_size(text, x):
     assert solved(text).x == pytest.approx([x], rel=1e-12, abs=0)
+
+
+def laplacian(m, dimensions):
+    line = matrix = sparse.diags([-1.0, 2, -1], [-1, 0, 1], shape=(m, m))
+    for _ in range(dimensions - 1):
+        matrix = sparse.kronsum(matrix, line)
+    return sparse.csr_array(matrix)
+
+
+def test_a_mesh_in_three_dimensions_is_never_factorised(monkeypatch):
+    monkeypatch.delattr("ncp_cli.methods.auto.linear.reduced.ReducedSystem.solver")
+    M = laplacian(24, 3)
+    problem = ncp.lcp(M, 1e-2 * np.cos(np.arange(24**3) / 2000))
+    result = ncp.solve(problem)
+    assert result.success and residual(problem, result.x) < 1e-12
+
+
+@pytest.mark.parametrize("wind", [0, 5, 100])
+def test_a_nonlinear_mesh_with_convection_takes_few_factorisations(wind):
+    result = solved(
+        "param m = 64\nparam h = 1/(m + 1)\n"
+        "var u[i in 0..m+1, j in 0..m+1] >= 0.3 - 3*((i*h - 0.5)^2 + (j*h - 0.5)^2)\n"
+        "fix u[i, j] = 0 for i in 0..m+1, j in 0..m+1 if i*j == 0 or i > m or j > m\n"
+        "u[i, j] perp 4*u[i,j] - u[i-1,j] - u[i+1,j] - u[i,j-1] - u[i,j+1] + h^2*exp(u[i,j])"
+        f" + {wind}*h*(u[i,j] - u[i-1,j]) for i in 1..m, j in 1..m"
+    )
+    assert sum(row["kind"] not in ("start", "gradient") for row in result.trace) <= 6
+
+
+def programme(seed, quadratic, size):
+    """The conditions of a degenerate programme with a repeated equation, and its optimal value."""
+    random, n, m = np.random.default_rng(seed), 300, 120
+    A = sparse.random(m, n, 0.03, "csr", random_state=seed) + sparse.eye(m, n)
+    A = sparse.vstack([A, A[:5]])
+    Q = sparse.diags(quadratic * (random.random(n) < 0.5) * 1.0)
+    x, y = size * random.random(n) * (random.random(n) < 0.3), random.normal(size=m + 5)
+    c = A.T @ y - Q @ x + (x == 0) * random.random(n) * (random.random(n) < 0.9)
+    M = sparse.bmat([[Q, -A.T], [A, None]], "csr")
+    problem = ncp.lcp(M, np.append(c, -A @ x), np.append(np.zeros(n), np.full(m + 5, -np.inf)))
+    return problem, lambda z: c @ z[:n] + z[:n] @ Q @ z[:n] / 2, x
+
+
+@pytest.mark.parametrize(("quadratic", "size"), [(0, 1), (0, 1e6), (1, 1), (1e-3, 1e4)])
+@pytest.mark.parametrize("seed", range(3))
+def test_degenerate_programmes_follow_the_central_path(seed, quadratic, size):
+    problem, objective, known = programme(seed, quadratic, size)
+    result = ncp.solve(problem)
+    assert result.success and result.iterations < 60
+    assert objective(result.x) == pytest.approx(objective(known), rel=1e-9)
+    assert {row["strategy"] for row in result.trace} <= {"central path", "polish"}
+
+
+def test_a_start_outside_the_domain_of_many_rows():
+    n = 300
+    text = f"var x[1..{n}] free\nx[i] perp log(1 - x[i]) + log(1 - x[i % {n} + 1]/2) + x[i] for i in 1..{n}"
+    assert solved(text, start=np.random.default_rng(0).uniform(0.1, 5, n)).residual < 1e-12
+
+
+def test_a_residue_of_rounding_in_the_data_is_no_obstacle():
+    text = "var a, b\nvar p free\na perp 1 - p\nb perp a + b - 2\np perp a + (0.1 + 0.2 - 0.3)"
+    assert solved(text).x[:2].tolist() == [0, 2]
+    assert not ncp.solve(ncp.parse(text.replace("0.1 + 0.2 - 0.3", "1e-9"))).success

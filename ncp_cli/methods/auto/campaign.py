@@ -42,16 +42,16 @@ class Campaign:
         self._random = np.random.default_rng(settings.seed)
 
     def run(self, attempts: Callable[[Problem], Iterator[Attempt | Proof]]) -> Outcome:
-        outcome = self._outcome
+        outcome, rows = self._outcome, np.arange(len(self._starts))
         with np.errstate(all="ignore"):
             try:
                 for attempt in attempts(self._problem):
-                    if not len(rows := self._unfinished()):
-                        break
                     if isinstance(attempt, Proof):
                         self._seek_proof(rows)
                     else:
                         self._try(attempt, rows)
+                    if not len(rows := self._unfinished()):
+                        break
             except KeyboardInterrupt:
                 outcome.stop[~outcome.solved] = Stop.INTERRUPTED
             return self._conclude()

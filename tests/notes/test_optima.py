@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from helpers import solved
+
+BOX = "var x, y >= -2, <= 2, start 0.1\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "objective"),
+    [
+        ("var x free start 0.1\nminimize (x^2 - 1)^2", 0),
+        ("var x free\nminimize (x^2 - 1)^2", 0),
+        ("var x free start 0.1\nmaximize -(x^2 - 1)^2 + 3", 3),
+        (BOX + "minimize x*y", -4),
+        (BOX + "maximize x^2 + y^2", 8),
+        ("var x, y free start 0.5\nminimize x + y\nsubject to x^2 + y^2 = 2", -2),
+        ("var x, y, z start 0.1\nmaximize x*y*z\nsubject to x + 2*y + 3*z <= 18", 36),
+        ("var x >= -1, <= 1\nminimize x^3", -1),
+        ("var x[1..1200] free start 0.1\nminimize sum((x[i]^2 - 1)^2 for i in 1..1200)", 0),
+        ("var x[1..1200] >= -1, <= 1, start 0.1\nminimize -sum(x^2)\nsubject to x[1] + x[2] = 0", -1200),
+    ],
+)
+def test_auto_looks_for_the_extremum_that_is_asked_for(text, objective):
+    result = solved(text)
+    assert result.objective == pytest.approx(objective, abs=1e-9)
+    assert "not_optimal" not in [note.kind for note in result.notes]
+
+
+@pytest.mark.parametrize(
+    ("text", "method"),
+    [
+        ("var x, y free start 1\nminimize x^2 - y^2", "auto"),
+        ("var x free start 1\nmaximize x^2", "auto"),
+        ("var x free\nminimize x^3", "auto"),
+        ("var x, y free start 0.9\nminimize x*y\nsubject to x + y = 2", "snm"),
+    ],
+)
+def test_a_saddle_or_the_wrong_extremum_gets_a_note(text, method):
+    assert [note.kind for note in solved(text, method=method).notes] == ["not_optimal"]
+
+
+@pytest.mark.parametrize(
+    ("text", "x"),
+    [
+        ("var x free start 1\nminimize x^4", [0]),
+        ("var x start 1\nminimize x^3", [0]),
+        ("var x, y start 1\nminimize x*y + x^2 + y^2", [0, 0]),
+        ("var x, y free start 1\nminimize 2*x^2 - y^2\nsubject to x = y", [0, 0, 0]),
+    ],
+)
+def test_a_degenerate_or_constrained_minimum_gets_none(text, x):
+    result = solved(text)
+    assert result.x == pytest.approx(np.array(x), abs=1e-8) and result.notes == []
