@@ -34,6 +34,8 @@ def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
         hints.append("Raise --time-limit.")
     elif status == "iteration_limit":
         hints.append(f"Raise --max-iter, which was {solver.max_iter or result.iterations}.")
+    elif status == "step_too_short" and result.method == "auto" and solver.tol is not None:
+        hints.append("Loosen --tol, or leave it out: the default allows for the size of each row's terms.")
     elif 1e-8 < result.residual < 1e-3 and status == "step_too_short":
         hints.append(
             "If this residual is small enough for you, pass --tol "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,7 +82,7 @@ def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
             stepper.keep(running)
         if not len(rows):
             return
-        if iteration == settings.max_iter or time.monotonic() >= settings.deadline:
+        if iteration == settings.max_iter or settings.is_overdue:
             outcome.stop[rows] = Stop.ITERATION_LIMIT if iteration == settings.max_iter else Stop.TIME_LIMIT
             return
         step = stepper.step(points)

@@ -1,6 +1,7 @@
 """The limits and observers of a run, whatever its method."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -17,3 +18,7 @@ class Settings:
     trace: Trace | None = None  # for a batch of one
     observe: Callable[[Array, Array], None] | None = None  # hears the running starts' numbers and points
     binding: bool = False  # whether the user gave the tolerance, so that rounding is no excuse
+
+    @property
+    def is_overdue(self) -> bool:
+        return time.monotonic() >= self.deadline

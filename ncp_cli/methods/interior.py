@@ -26,6 +26,8 @@ from .method import Method, driven, no_constraints
 
 _SIGNS = np.array([1.0, -1.0])[:, None]  # how x changes the gap to the lower and the upper bound
 _PATIENCE = 25
+_REGULARISATION = 1e-13  # a little above rounding
+_REGULARISATION_WITHOUT_PIVOTING = 1e-10  # with less, the end of the path needs pivots that fill the factors
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def _total(values: Array) -> Array:
 class InteriorPoint(Stepper):
     """Gaps and multipliers have the shape (B, 2, n); without a bound they are 1 and 0."""
 
-    regularisation = 1e-13
+    avoids_pivoting = False  # at the price of exact steps, which a problem that is not monotone may need
 
     def begin(self, starts: Array) -> Points:
         self._lifting = Lifting(self.problem)
@@ -115,9 +117,10 @@ class InteriorPoint(Stepper):
         """A trace of regularisation keeps redundant equations and free directions from being singular."""
         gaps, multipliers, fixed = self.memory["gaps"], self.memory["multipliers"], self._inner.fixed
         diagonal = (multipliers / gaps).sum(axis=1)
-        diagonal += self.regularisation * self.memory["sizes"] / self.memory["units"]
+        regularisation = _REGULARISATION_WITHOUT_PIVOTING if self.avoids_pivoting else _REGULARISATION
+        diagonal += regularisation * self.memory["sizes"] / self.memory["units"]
         matrix = jacobian.blend(np.where(fixed, 1, diagonal), np.broadcast_to(1.0 * ~fixed, diagonal.shape))
-        return matrix.stabilised().solver(self._order)
+        return (matrix.stabilised() if self.avoids_pivoting else matrix).solver(self._order)
 
     def _direction(self, solve: Solver, target: Array) -> tuple[Array, Array, Array, Array]:
         """Newton's direction toward `gaps * multipliers = target`, and how far it may go."""

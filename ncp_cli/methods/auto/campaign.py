@@ -87,7 +87,7 @@ class Campaign:
     def _is_near(self, rows: Array, found: Outcome, tolerance: float) -> Array:
         """By the strategy's own scale, or else by that of the point it reached."""
         near = found.merit <= tolerance
-        others = np.flatnonzero(~near & np.isfinite(found.merit) & (found.stop != Stop.INTERRUPTED))
+        others = np.flatnonzero(~near & np.isfinite(found.merit) & ~np.isin(found.stop, _FINAL))
         if len(others):
             points = self._problem.at(self._problem.project(found.nearest[others]))
             model = LocalModel(self._problem, points, self._origin.scale.unit[rows[others]])

@@ -12,16 +12,15 @@ from ...core.stepper import Step
 from ...core.stops import Stop
 from ..interior import InteriorPoint
 from .base import ScaledStepper
+from .cost import Cost
 from .domain import defined_points
 
-_SPARSE_REGULARISATION = 1e-10  # with less, factors without pivoting fail near the end of the path
 _TRIAL_STEPS, _SHORT_STEP = 4, 0.3
 
 
 class Interior(ScaledStepper, InteriorPoint):
     def begin(self, starts: Array) -> Points:
-        if not self.problem.F.dense:
-            self.regularisation = _SPARSE_REGULARISATION
+        self.avoids_pivoting = Cost.of(self.problem).is_heavy
         return super().begin(defined_points(self.problem, starts).x)
 
     def measure(self, points: Points) -> Array:

@@ -1,5 +1,8 @@
 """Newton-min steps on the scaled problem, for points that are near a solution."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 
 from ...core.arrays import EPSILON, Array, finite, largest
@@ -15,8 +18,15 @@ _FARTHEST = 1.5  # in units: near a continuum of solutions, a nearly singular sy
 _NOISE = 2 * EPSILON  # the share of its terms that a value has as rounding error
 _FAST = 0.5  # a Newton step that leaves more of the error has met a singular matrix
 _DAMPING = 1e-13  # as little as the normal equations bear
-_PROXIMAL, _PROXIMAL_STEPS = 1e-8, 4
+_PROXIMAL, _PROXIMAL_STEPS = 1e-8, 4  # the least shift that is safe without pivoting, and its refinements
 _DRAWS = 12
+
+
+def _proximal_steps(matrix: Matrices, solve_shifted: Solver, right: Array) -> Array:
+    step = solve_shifted(right)
+    for _ in range(_PROXIMAL_STEPS):
+        step += solve_shifted(right - matrix.times(step))
+    return step
 
 
 class LocalModel:
@@ -39,19 +49,15 @@ class LocalModel:
         scaled = self._jacobian.scale_columns(self.scale.unit * self._free)
         return scaled.blend(np.where(self._free, shift, 1), self._free / self.scale.size)
 
-    def _solver(self, matrix: Matrices) -> Solver:
-        """A large model takes proximal steps: it is often singular, and pivoting would fill its factors."""
-        if Cost.of(self.problem).is_slight:
-            return matrix.solver()
-        solve = self._matrix(_PROXIMAL).stabilised().solver()
-
-        def refined(right: Array) -> Array:
-            step = solve(right)
-            for _ in range(_PROXIMAL_STEPS):
-                step += solve(right - matrix.times(step))
-            return step
-
-        return refined
+    def _solvers(self) -> Iterator[Solver]:
+        """From exact to robust. Pivoting and normal equations would fill the factors of a heavy problem."""
+        cost, matrix = Cost.of(self.problem), self._matrix()
+        if not cost.is_heavy:
+            yield matrix.solver()
+        if not cost.is_slight:
+            yield partial(_proximal_steps, matrix, self._matrix(_PROXIMAL).stabilised().solver())
+        if not cost.is_heavy:
+            yield lambda right: matrix.solve_damped(right, np.full(len(right), _DAMPING))
 
     def _on_bounds(self) -> Array:
         """x with every variable that F presses against a bound exactly on it."""
@@ -64,26 +70,25 @@ class LocalModel:
         return self.problem.at(self.problem.project(np.where(usable[:, None], x, origin)))
 
     def newton(self) -> Points:
-        base, unit, matrix = self._on_bounds(), self.scale.unit * self._free, self._matrix()
+        """By the first solver whose step is fast, or else by the best."""
+        base, unit = self._on_bounds(), self.scale.unit * self._free
         F = self.points.F + self._jacobian.times(base - self.points.x)
-        right = -F * self._free / self.scale.size
-        moved = self.moved(base + unit * self._solver(matrix)(right))
-        rows = np.flatnonzero(~(self.error(moved) <= _FAST * self.error(self.points)))
-        if Cost.of(self.problem).is_heavy:  # a damped step only where Newton has none
-            rows = rows[(moved.x == self.points.x).all(axis=1)[rows]]
-        if len(rows):
-            direction = np.zeros_like(right)
-            direction[rows] = matrix.take(rows).solve_damped(right[rows], np.full(len(rows), _DAMPING))
-            self.improve(moved, self.moved(base + unit * direction), rows)
+        right, before = -F * self._free / self.scale.size, self.error(self.points)
+        solvers = self._solvers()
+        self._solve = next(solvers)
+        moved = self.moved(base + unit * self._solve(right))
+        while len(rows := np.flatnonzero(~(self.error(moved) <= _FAST * before))):
+            if (solve := next(solvers, None)) is None:
+                break
+            self.improve(moved, self.moved(base + unit * solve(right)), rows)
         return moved
 
-    def luckiest(self) -> Points:
-        """Where only rounding is left, each further step is a draw. This is the best of a few."""
-        problem, solve = self.problem, self._solver(self._matrix())
-        points, best = self.points, self.points.copy()
+    def luckiest(self, start: Points) -> Points:
+        """After `newton`: where only rounding is left, each further step is a draw. This is the best."""
+        problem, points, best = self.problem, start, start.copy()
         for draw in range(_DRAWS):
-            step = self.scale.unit * self._free * solve(-points.F * self._free / self.scale.size)
-            points = self.moved(points.x + step * (1 + np.cos(draw) / 2))
+            step = self.scale.unit * self._free * self._solve(-points.F * self._free / self.scale.size)
+            points = self.moved(points.x + step * (1 + np.sin(draw) / 2))
             better = np.flatnonzero(natural_residual(problem, points) < natural_residual(problem, best))
             best[better] = points[better]
         return best

@@ -94,6 +94,12 @@ def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
     yield from (_INTERIOR, _INTERIOR_IN_OWN_UNITS)[:: -1 if not cost.is_slight and not cost.is_heavy else 1]
 
 
+def bold_newton(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    """The steps that `newton` could not afford at first."""
+    if not cost.is_slight:
+        yield _NEWTON
+
+
 def proof(problem: Problem, cost: Cost) -> Iterator[Proof]:
     yield Proof()
 
@@ -154,6 +160,7 @@ STRATEGIES: list[Strategy] = [
     central_path,
     newton,
     interior_point,
+    bold_newton,
     proof,
     pivoting,
     relative_steps,

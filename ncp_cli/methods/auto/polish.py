@@ -104,7 +104,8 @@ class Polish(ScaledStepper):
         good = judged.good(self.settings)
         if self.settings.tolerance > BACKWARD_ERROR:
             return good
-        return good & judged.within(_ACCURATE) & (not Cost.of(self.problem).is_slight)
+        is_accurate = judged.within(_ACCURATE) & judged.within(0.0, self.settings.tolerance)
+        return good & is_accurate & (not Cost.of(self.problem).is_slight)
 
     def _model(self, points: Points, rows: Array) -> LocalModel:
         return LocalModel(self.problem, points, self.options.least_unit()[self.state.number[rows]])
@@ -115,7 +116,7 @@ class Polish(ScaledStepper):
         self._here = here = state.ahead[np.arange(len(state.number))]
         state.pending, state.extrapolated = np.zeros((2, len(here.x)), bool)
         rows = np.flatnonzero(~self._is_final(here) & (here.violations > 0).any(axis=1))
-        if len(rows) and self.settings.max_iter:
+        if len(rows) and self.settings.max_iter and not self.settings.is_overdue:
             self._propose(here[rows], rows)
         return here.points
 
@@ -128,7 +129,7 @@ class Polish(ScaledStepper):
             state.drifts[rows] = np.where(before > _RESOLVED, (drifts + 1) * undiminished, drifts)
         was_good, above = here.good(settings), largest(here.violations) > settings.tolerance
         if (was_good & above).any():
-            best[was_good & above] = model.luckiest()[was_good & above]
+            best[was_good & above] = model.luckiest(best)[was_good & above]
         ahead = settled(model, best, settings)
         negligible = np.where(self.options.untouched[state.number[rows]], _NEGLIGIBLE_AT_START, _NEGLIGIBLE)
         sizeable = largest((ahead.x - here.x) / np.where(here.x == 0, model.scale.unit, here.x)) > negligible

@@ -103,6 +103,8 @@ class Path:
             self._begin(1.0)
         elif self._short_steps >= _MOST_SHORT_STEPS and self._enlargement < _LARGEST_START:
             self._begin(self._enlargement * _ENLARGEMENT)
+        if self._settings.is_overdue:
+            return scaled.point(self._x), 0.0, "interior", Stop.TIME_LIMIT
         gaps, multipliers = self._gaps, self._multipliers
         length = self._advance()
         if not np.isfinite(self._F).all():

@@ -40,6 +40,8 @@ def _by_active_sets(
 ) -> Points | None:
     wrong_before = len(x)
     for _ in range(_GUESSES):
+        if settings.is_overdue:
+            break
         x, F = _refined(scaled, scaled.system.solver(np.where(held, _HELD, weight)), x, ~held)
         if scaled.error(x, F) <= _SOLVED and (found := _confirmed(scaled, x, settings)) is not None:
             return found
