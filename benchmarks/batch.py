@@ -11,8 +11,8 @@ from processes import NCP, measure
 from scipy.optimize import root
 
 import ncp_cli as ncp
-from ncp_cli import catalogue
-from ncp_cli.compiler.formulas import Formulas
+from ncp_cli.compiler.programs.formulas import Formulas
+from ncp_cli.inputs import catalogue
 from ncp_cli.studies.bench import DEFAULT_METHODS, Sampling
 
 

@@ -15,7 +15,7 @@ import programmes
 from peers import far_starts
 
 import ncp_cli as ncp
-from ncp_cli import catalogue
+from ncp_cli.inputs import catalogue
 from ncp_cli.methods.auto import plan
 
 ALL = tuple(plan.STRATEGIES)

@@ -11,9 +11,9 @@ from .errors import InputError
 
 if TYPE_CHECKING:
     from .core.problem import Problem
-    from .core.result import Result
-    from .problems import lcp, load, mcp, parse
-    from .solving import solve
+    from .inputs.problems import lcp, load, mcp, parse
+    from .solving.result import Result
+    from .solving.solver import solve
     from .studies.bench import bench
     from .studies.multistart import solve_all
     from .studies.sensitivity import sensitivity
@@ -36,10 +36,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(("lcp", "load", "mcp", "parse"), "problems"),
+    **dict.fromkeys(("lcp", "load", "mcp", "parse"), "inputs.problems"),
     "Problem": "core.problem",
-    "Result": "core.result",
-    "solve": "solving",
+    "Result": "solving.result",
+    "solve": "solving.solver",
     "bench": "studies.bench",
     "solve_all": "studies.multistart",
     "sensitivity": "studies.sensitivity",

@@ -4,7 +4,7 @@ from helpers import residual
 from scipy import optimize
 
 import ncp_cli as ncp
-from ncp_cli import catalogue
+from ncp_cli.inputs import catalogue
 
 
 def answer(name, **params):

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler import forms
-from ..compiler.forms import Form, Term
-from ..compiler.graph import Graph
-from ..compiler.shapes import OPERATIONS, SLOT
+from ..compiler.graphs import forms
+from ..compiler.graphs.forms import Form, Term
+from ..compiler.graphs.graph import Graph
+from ..compiler.graphs.shapes import OPERATIONS, SLOT
 from .nl import Body
 
 

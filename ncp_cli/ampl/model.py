@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compiler import forms
-from ..compiler.graph import Graph
-from ..compiler.program import compile_maps
+from ..compiler.graphs import forms
+from ..compiler.graphs.graph import Graph
+from ..compiler.programs.program import compile_maps
 from ..core.arrays import Array
 from ..core.layout import Family, Layout
 from ..core.problem import Problem

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..core.result import Result
 from ..errors import InputError, counted, printable, quoted
-from ..solving import Solver
+from ..solving.result import Result
+from ..solving.solver import Solver
 from .model import NlModel
 
 

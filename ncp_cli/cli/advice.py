@@ -6,8 +6,8 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..core.result import Result
-    from ..solving import Solver
+    from ..solving.result import Result
+    from ..solving.solver import Solver
 
 _SIGNS = "Check the signs with 'ncp show': F must be >= 0 at a lower bound, and <= 0 at an upper one."
 

@@ -22,9 +22,9 @@ def analyze(
     as_json: shared.AsJson = False,
 ) -> None:
     """Tell what kind of solution a point is."""
+    from ..inputs.starts import read_point
     from ..report import findings, formats, terminal
-    from ..solving import Solver
-    from ..starts import read_point
+    from ..solving.solver import Solver
     from ..studies import analysis
 
     solver = Solver(method, options=shared.assignments(option, "--option"))

@@ -33,9 +33,9 @@ def basins(
     as_json: shared.AsJson = False,
 ) -> None:
     """Draw which start reaches which solution, for two variables."""
-    from ..arguments import positive_number
     from ..report import files, formats, plots, solution, terminal
-    from ..solving import Solver
+    from ..solving.arguments import positive_number
+    from ..solving.solver import Solver
     from ..studies import basins as study
 
     files.check_plot(output, "--output")

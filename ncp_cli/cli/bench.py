@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .. import catalogue
 from ..errors import InputError, quoted
+from ..inputs import catalogue
 from . import shared
 
 if TYPE_CHECKING:
     from ..core.problem import Problem
-    from ..solving import Solver
+    from ..solving.solver import Solver
     from ..studies.bench import Case
 
 
@@ -56,7 +56,7 @@ def bench(
     """Compare methods on problems, as the papers do."""
     shared.one_thread_for_each_worker()
     from ..report import comparison, files, plots, terminal
-    from ..solving import Solver
+    from ..solving.solver import Solver
     from ..studies import papers, profiles
     from ..studies.bench import DEFAULT_SET, Bench, Sampling
 
@@ -129,7 +129,7 @@ class _Selection:
         self.unused = set(params)
 
     def _load(self, name: str, fixed: Mapping[str, Any]) -> Problem:
-        from ..problems import param_names
+        from ..inputs.problems import param_names
 
         own = {key: value for key, value in self._params.items() if name == "-" or key in param_names(name)}
         self.unused -= own.keys()

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .. import catalogue
 from ..errors import InputError, quoted
+from ..inputs import catalogue
 
 if TYPE_CHECKING:
     from ..core.problem import Problem
@@ -107,7 +107,7 @@ def standard_input() -> Source:
 
 
 def open_problem(name: str, params: dict[str, Any]) -> Problem:
-    from ..problems import compile_source, load
+    from ..inputs.problems import compile_source, load
 
     return compile_source(standard_input(), params) if name == "-" else load(name, params)
 

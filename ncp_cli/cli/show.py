@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .. import catalogue
+from ..inputs import catalogue
 from . import shared
 
 

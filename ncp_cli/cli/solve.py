@@ -15,8 +15,8 @@ from .advice import advice
 if TYPE_CHECKING:
     from ..core.arrays import Array
     from ..core.problem import Problem
-    from ..core.result import Result
-    from ..solving import Solver
+    from ..solving.result import Result
+    from ..solving.solver import Solver
     from ..studies.multistart import Solutions
 
 
@@ -46,9 +46,9 @@ def solve(
     full: shared.Full = False,
 ) -> None:
     """Solve a problem."""
+    from ..inputs.starts import read_point
     from ..report import files, formats, saved_result, solution, terminal
-    from ..solving import Solver
-    from ..starts import read_point
+    from ..solving.solver import Solver
 
     solver = Solver(method, tol, max_iter, time_limit, shared.assignments(option, "--option"), seed)
     files.check_output(output, "--output", (".json", ".csv"))

@@ -43,9 +43,9 @@ def sweep(
     """Solve along parameters, each point from the last."""
     if len(vary) > 1:
         shared.one_thread_for_each_worker()
+    from ..inputs.starts import read_point
     from ..report import files, formats, plots, solution, sweeps, terminal
-    from ..solving import Solver
-    from ..starts import read_point
+    from ..solving.solver import Solver
     from ..studies.sweep import Sweep
 
     solver = Solver(method, tol, max_iter, time_limit, shared.assignments(option, "--option"), seed)
@@ -93,7 +93,7 @@ def sweep(
 def _values(name: str, text: str) -> list[float]:
     import numpy as np
 
-    from ..starts import read_numbers
+    from ..inputs.starts import read_numbers
     from ..studies.sweep import MOST_POINTS
 
     if ":" not in text:

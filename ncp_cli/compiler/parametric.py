@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..core.arrays import Array, to_dense
-from .forms import Form
-from .model import Compilation, Recipe
-from .program import Program
+from .compilation import Compilation, Recipe
+from .graphs.forms import Form
+from .programs.program import Program
 
 
 def derivatives_by(recipe: Recipe, name: str, x: Array) -> dict[str, Array]:

@@ -15,7 +15,7 @@ from .files import missing_matplotlib, save
 
 if TYPE_CHECKING:
     from ..core.arrays import Array
-    from ..core.result import Result
+    from ..solving.result import Result
     from ..studies.basins import Basins
     from ..studies.sweep import SweepPoint
 

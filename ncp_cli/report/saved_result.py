@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.explanation import at_fault
-from ..core.result import Result
 from ..core.working_form import extended, working_form
+from ..solving.explanation import at_fault
+from ..solving.result import Result
 from .formats import as_csv
 
 _COLUMNS = ("value", "lower", "upper", "F", "state")

@@ -9,9 +9,9 @@ from rich.text import Text
 
 from ..core.arrays import Array
 from ..core.problem import Problem
-from ..core.result import Result
 from ..core.stops import Stop
 from ..errors import counted
+from ..solving.result import Result
 from .saved_result import states
 from .terminal import number, point, small, table
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from rich.text import Text
 
-from ..compiler.formulas import Formulas
+from ..compiler.programs.formulas import Formulas
 from ..core.problem import Problem
 from ..errors import printable
 from .solution import ROWS, heading

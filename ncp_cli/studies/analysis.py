@@ -6,9 +6,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.problem import Problem
-from ..core.result import Result
 from ..core.verdict import ACCEPTED_RESIDUAL
-from ..solving import Solver
+from ..solving.result import Result
+from ..solving.solver import Solver
 from .activity import Activity
 from .regularity import Regularity
 

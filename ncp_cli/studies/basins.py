@@ -10,7 +10,7 @@ from ..core.arrays import Array, norm
 from ..core.problem import Problem
 from ..core.verdict import natural_residual
 from ..errors import InputError, counted
-from ..solving import Solver
+from ..solving.solver import Solver
 
 _NEAR = 1e-3  # as in the papers
 _MOST_ATTRACTORS = 8

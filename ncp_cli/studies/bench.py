@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import arguments, catalogue
 from ..core.arrays import Array, norm
 from ..core.problem import Problem
-from ..problems import load
-from ..solving import Solver
+from ..inputs import catalogue
+from ..inputs.problems import load
+from ..solving import arguments
+from ..solving.solver import Solver
 from .profiles import summarise
 from .workers import completed
 

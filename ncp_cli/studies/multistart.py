@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import arguments
 from ..core.arrays import Array, largest
 from ..core.driver import drive
 from ..core.problem import Problem
-from ..core.result import Result
 from ..core.settings import Settings
 from ..core.stops import Stop
 from ..errors import counted
 from ..methods.deflation import DeflatedNewton
 from ..notes.review import Review
-from ..solving import Solver
+from ..solving import arguments
+from ..solving.result import Result
+from ..solving.solver import Solver
 
 _SAME = 1e-5  # relative distance within which two points are one solution
 _SAMPLES = 8  # of a continuum

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..core.problem import Problem
-from ..solving import Solver
-from ..starts import read_point
+from ..inputs.starts import read_point
+from ..solving.solver import Solver
 from .bench import Case
 
 _FOLDER = Path(__file__).parent / "published"

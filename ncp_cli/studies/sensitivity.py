@@ -14,9 +14,9 @@ from ..compiler.parametric import derivatives_by
 from ..core.arrays import Array
 from ..core.factors import factorise
 from ..core.problem import Problem
-from ..core.result import Result
 from ..core.scaling import moved_inside
 from ..errors import InputError
+from ..solving.result import Result
 from .activity import Activity
 
 _MOST_ENUMERATED = 8

@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import arguments
-from ..compiler.model import Recipe
+from ..compiler.compilation import Recipe
 from ..core.arrays import Array
 from ..core.layout import Layout
 from ..core.problem import Problem
 from ..errors import InputError, quoted
-from ..solving import Solver
+from ..solving import arguments
+from ..solving.solver import Solver
 from .workers import completed
 
 MOST_POINTS = 1_000_000

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ncp_cli as ncp
-from ncp_cli import catalogue
-from ncp_cli.compiler.kernels import kernel
+from ncp_cli.compiler.programs.kernels import kernel
+from ncp_cli.inputs import catalogue
 
 UNARY = (
     "sin({})",

@@ -14,9 +14,9 @@ with atheris.instrument_imports(include=["ncp_cli"]):
     import readers
 
     import ncp_cli.ampl.model
-    import ncp_cli.compiler.optimisation
-    import ncp_cli.language.data_files
-    import ncp_cli.start_files
+    import ncp_cli.compiler.statements.players
+    import ncp_cli.data.files
+    import ncp_cli.inputs.start_files
     from ncp_cli.language import limits
 
 WORDS = (

@@ -4,8 +4,8 @@ from helpers import residual, solved
 from scipy import sparse
 
 import ncp_cli as ncp
-from ncp_cli import catalogue
-from ncp_cli.solving import Solver
+from ncp_cli.inputs import catalogue
+from ncp_cli.solving.solver import Solver
 
 ON_A_CONTINUUM = {"affknot1", "quadknot", "ai31", "ai32", "ai33-1", "ai33-2", "ai34", "fis42", "doubleknot"}
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ncp_cli as ncp
-from ncp_cli import catalogue
+from ncp_cli.inputs import catalogue
 from ncp_cli.methods.registry import methods
-from ncp_cli.solving import Solver
+from ncp_cli.solving.solver import Solver
 
 SMALLER = {
     **{name: {"n": 8} for name in ("murty", "murty-upper", "fathi", "geiger-kanzow", "ahn", "harker-pang")},

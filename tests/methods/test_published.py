@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import ncp_cli as ncp
-from ncp_cli import catalogue
-from ncp_cli.solving import Solver
+from ncp_cli.inputs import catalogue
+from ncp_cli.solving.solver import Solver
 from ncp_cli.studies import papers
 from ncp_cli.studies.bench import Case
 

@@ -6,7 +6,7 @@ from helpers import solved
 from scipy import sparse
 
 import ncp_cli as ncp
-from ncp_cli import catalogue
+from ncp_cli.inputs import catalogue
 
 ECONOMY = """\
 param labour = 200

@@ -1,0 +1,1 @@
+"""Evaluating an expression or a set for all rows of a loop at once."""

@@ -1,0 +1,158 @@
+"""The graph of slots: the inputs, then shared and intermediate values, then the outputs."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.layout import Family
+from . import shapes
+from .forms import Form, Term, is_exactly, scale
+from .shapes import CONSTANT, SLOT, Shape
+
+_INLINED_TERMS = 3
+_INLINED_NODES = 8  # larger operands get a slot, which bounds both SymPy's work and the number of shapes
+_WHOLE_POWERS = (-2, -1, 2, 3, 4)
+
+
+@dataclass
+class Group:
+    """All terms of one shape: `slot[targets] += weights * shape(leaves)`."""
+
+    shape: Shape
+    targets: Array
+    weights: Array
+    leaves: list[Array]
+
+    def __getitem__(self, entries: Array) -> Group:
+        leaves = [leaf[entries] for leaf in self.leaves]
+        return Group(self.shape, self.targets[entries], self.weights[entries], leaves)
+
+    def sources(self) -> list[tuple[int, Array]]:
+        """The leaves that are slots, with their positions."""
+        return [(i, self.leaves[i]) for i, is_slot in enumerate(shapes.slot_leaves(self.shape)) if is_slot]
+
+
+class _Pile:
+    """Rows of a table, given one at a time or as whole columns."""
+
+    def __init__(self) -> None:
+        self.singles: list[tuple[Any, ...]] = []
+        self.blocks: list[Sequence[Array]] = []
+
+    def add(self, *columns: Any) -> None:
+        if isinstance(columns[0], np.ndarray):
+            self.blocks.append(np.broadcast_arrays(*columns))
+        else:
+            self.singles.append(columns)
+
+    def columns(self, types: Sequence[type]) -> list[Array]:
+        if self.singles:
+            self.blocks.append([np.array(column) for column in zip(*self.singles, strict=True)])
+        if not self.blocks:
+            return [np.empty(0, kind) for kind in types]
+        if len(self.blocks) > 1:
+            self.blocks = [[np.concatenate(pieces) for pieces in zip(*self.blocks, strict=True)]]
+        self.singles = []
+        return [column.astype(kind, copy=False) for column, kind in zip(self.blocks[0], types, strict=True)]
+
+
+class Graph:
+    def __init__(self, inputs: int) -> None:
+        self.inputs = self.size = inputs
+        self._terms: dict[Shape, _Pile] = defaultdict(_Pile)
+        self._constants = _Pile()
+        self.named: list[tuple[int, Family]] = []  # the first slot of each `let`, for printing formulas
+
+    def allocate(self, count: int) -> Array:
+        self.size += count
+        return np.arange(self.size - count, self.size)
+
+    def add(self, targets: Any, value: Any) -> None:
+        """Add a form or a constant to one slot, or row by row to an array of slots."""
+        form = value if isinstance(value, Form) else Form(value, [])
+        if not is_exactly(form.constant, 0):
+            self._constants.add(targets, form.constant)
+        for weight, shape, leaves, rows in form.terms:
+            self._terms[shape].add(targets if rows is None else np.atleast_1d(targets)[rows], weight, *leaves)
+
+    def define(self, value: Any, count: int | None) -> Any:
+        """Slots that hold `value` in `count` rows; with None, one slot as an integer."""
+        slots = value.as_slots() if isinstance(value, Form) else None
+        if slots is not None:
+            return slots if count is None else np.broadcast_to(slots, count)
+        slots = int(self.allocate(1)[0]) if count is None else self.allocate(count)
+        self.add(slots, value)
+        return slots
+
+    def apply(self, operation: str, operands: Sequence[Any], count: int | None) -> Form:
+        """A nonlinear operation on forms and constants, at least one of them a form."""
+        weight: Any = 1.0
+        if operation in ("mul", "div"):
+            left, right = operands
+            if not isinstance(right, Form):
+                return left.scaled(right, divide=operation == "div")
+            if not isinstance(left, Form) and operation == "mul":
+                return scale(right, left)
+            weight, left = _without_weight(left)
+            if operation == "mul":
+                factor, right = _without_weight(right)
+                weight = weight * factor
+            operands = [left, right]
+        if operation == "pow" and not isinstance(operands[1], Form | np.ndarray):
+            if operands[1] == 1:
+                return operands[0]
+            if operands[1] in _WHOLE_POWERS:
+                base, leaves = self._operand(operands[0], count, operands[1] < 0)
+                return Form(0.0, [Term(1.0, ("whole_power", base, shapes.literal(int(operands[1]))), leaves)])
+        parts = [self._operand(operand, count, operation in shapes.STEEP) for operand in operands]
+        shape = (operation, *(shape for shape, _ in parts))
+        return Form(0.0, [Term(weight, shape, tuple(leaf for _, leaves in parts for leaf in leaves))])
+
+    def _operand(self, value: Any, count: int | None, is_steep: bool) -> tuple[Shape, tuple[Any, ...]]:
+        """A guard inside a steep operation gets a slot, since only the chain rule lets zero beat infinity."""
+        if not isinstance(value, Form):
+            return CONSTANT, (value,)
+        if len(value.terms) <= _INLINED_TERMS and all(term.rows is None for term in value.terms):
+            parts = [_weighted(term) for term in value.terms]
+            parts += [] if is_exactly(value.constant, 0) else [(CONSTANT, (value.constant,))]
+            shape, leaves = parts[0]
+            for other, more in parts[1:]:
+                shape, leaves = ("add", shape, other), leaves + more
+            if shapes.node_count(shape) <= _INLINED_NODES and not (is_steep and shapes.has_guard(shape)):
+                return shape, leaves
+        return SLOT, (self.define(value, count),)
+
+    def groups(self) -> list[Group]:
+        groups = []
+        for shape, pile in self._terms.items():
+            types = [np.intp if is_slot else float for is_slot in shapes.slot_leaves(shape)]
+            targets, weights, *leaves = pile.columns([np.intp, float, *types])
+            group = Group(shape, targets, weights, leaves)
+            if shape == SLOT and not weights.all():  # a shared value keeps its domain even with weight 0
+                group = group[(weights != 0) | (leaves[0] >= self.inputs)]
+            groups.append(group)
+        return [group for group in groups if len(group.targets)]
+
+    def constants(self) -> Array:
+        targets, values = self._constants.columns([np.intp, float])
+        return np.bincount(targets, values, self.size).astype(float)
+
+
+def _without_weight(value: Any) -> tuple[Any, Any]:
+    if isinstance(value, Form) and len(value.terms) == 1 and is_exactly(value.constant, 0):
+        term = value.terms[0]
+        if term.rows is None:
+            return term.weight, Form(0.0, [term._replace(weight=1.0)])
+    return 1.0, value
+
+
+def _weighted(term: Term) -> tuple[Shape, tuple[Any, ...]]:
+    if is_exactly(term.weight, 1):
+        return term.shape, term.leaves
+    return ("mul", CONSTANT, term.shape), (term.weight, *term.leaves)

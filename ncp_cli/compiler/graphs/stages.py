@@ -1,0 +1,95 @@
+"""Ordering the graph: each stage is a run of slots that depends only on earlier stages."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...core.arrays import Array
+from .graph import Graph, Group
+
+
+@dataclass
+class Stage:
+    """Targets count from the stage's first slot; sources count from the first input."""
+
+    first: int
+    constants: Array
+    origins: Array  # each slot's number in the graph
+    groups: list[Group] = field(default_factory=list)
+
+    @property
+    def size(self) -> int:
+        return len(self.constants)
+
+
+class _Neighbours:
+    def __init__(self, tails: Array, heads: Array, size: int) -> None:
+        self._heads = heads[np.argsort(tails, kind="stable")]
+        self._ends = np.cumsum(np.bincount(tails, minlength=size + 1))
+        self._starts = np.concatenate([[0], self._ends[:-1]])
+
+    def of(self, nodes: Array) -> Array:
+        counts = self._ends[nodes] - self._starts[nodes]
+        return self._heads[np.repeat(self._ends[nodes] - np.cumsum(counts), counts) + np.arange(counts.sum())]
+
+
+def levels(graph: Graph, groups: list[Group], outputs: Array) -> Array:
+    """Each slot's stage, counted from 1; 0 for an input or a slot that the outputs do not need."""
+    edges = [
+        np.stack([group.targets[inner], sources[inner]])
+        for group in groups
+        for _, sources in group.sources()
+        if (inner := sources >= graph.inputs).any()
+    ]
+    level = np.zeros(graph.size, np.int32)
+    if edges:
+        users, used = np.hstack(edges)
+        needs, serves = _Neighbours(users, used, graph.size), _Neighbours(used, users, graph.size)
+        needed, front = np.zeros(graph.size, bool), outputs
+        while len(front):
+            front = needs.of(front)
+            front = np.unique(front[~needed[front]])
+            needed[front] = True
+        waiting = np.bincount(users, minlength=graph.size)
+        front, depth = np.flatnonzero(needed & (waiting == 0)), 0
+        while len(front):
+            depth += 1
+            level[front] = depth
+            front, served = np.unique(serves.of(front), return_counts=True)
+            waiting[front] -= served
+            front = front[needed[front] & (waiting[front] == 0)]
+    level[outputs] = level.max() + 1
+    return level
+
+
+def schedule(graph: Graph, outputs: Array) -> list[Stage]:
+    """The last stage is `outputs`: increasing slots that no other slot uses."""
+    groups = graph.groups()
+    level = levels(graph, groups, outputs)
+    order = np.flatnonzero(level)
+    order = order[np.argsort(level[order], kind="stable")]
+    renumbered = np.arange(graph.size)
+    renumbered[order] = graph.inputs + np.arange(len(order))
+    ends = np.cumsum(np.bincount(level[order]))
+    constants = graph.constants()[order]
+    stages = [
+        Stage(graph.inputs + int(a), constants[a:b], order[a:b])
+        for a, b in zip(ends[:-1], ends[1:], strict=True)
+    ]
+    for group in groups:
+        for depth, part in _by_level(group, level[group.targets]):
+            stage, leaves = stages[depth - 1], list(part.leaves)
+            for position, sources in part.sources() if len(stages) > 1 else ():
+                leaves[position] = renumbered[sources]
+            stage.groups.append(
+                Group(part.shape, renumbered[part.targets] - stage.first, part.weights, leaves)
+            )
+    return stages
+
+
+def _by_level(group: Group, level: Array) -> list[tuple[int, Group]]:
+    if level.min() == level.max():
+        return [(int(level[0]), group)] if level[0] else []
+    order = np.argsort(level, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(level[order])) + 1)
+    return [(int(level[run[0]]), group[run]) for run in runs if level[run[0]]]

@@ -1,0 +1,138 @@
+"""The Jacobian from each stage's own partial derivatives: `J = direct + chained @ J_earlier`."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ...core.arrays import Array, Matrix
+from ...language import limits
+from ...language.source import Fault
+from ..graphs.stages import Stage
+
+
+def scatter(targets: Array, values: Array, size: int) -> Array:
+    """Add the rows of `values` into `size` rows, in an order that does not depend on the batch."""
+    width = values.shape[1]
+    if len(targets) * 50 < width:  # a few long rows
+        result = np.zeros((size, width))
+        for target, row in zip(targets.tolist(), values, strict=True):
+            result[target] += row
+        return result
+    flat = targets if width == 1 else (targets[:, None] * width + np.arange(width)).ravel()
+    return np.bincount(flat, values.ravel(), size * width).astype(float, copy=False).reshape(size, width)
+
+
+def entries(stage: Stage) -> tuple[Array, Array]:
+    """The target and the source of each partial derivative, in the order that a program computes them."""
+    pairs = [(group.targets, sources) for group in stage.groups for _, sources in group.sources()]
+    if len(pairs) == 1:
+        return pairs[0]
+    none = np.empty(0, np.intp)
+    return np.concatenate([none, *(t for t, _ in pairs)]), np.concatenate([none, *(s for _, s in pairs)])
+
+
+class DenseChain:
+    """For a whole batch at once, with every slot's gradient as a full row."""
+
+    def __init__(self, stages: Sequence[Stage], inputs: int) -> None:
+        self._inputs = inputs
+        self._plans = []
+        for stage in stages:
+            targets, sources = entries(stage)
+            chained = sources >= inputs
+            direct = ~chained if chained.any() else slice(None)
+            cells = targets[direct] * inputs + sources[direct]
+            self._plans.append((stage, direct, cells, chained, targets[chained], sources[chained] - inputs))
+
+    def __call__(self, partials: Iterable[Array], count: int) -> Array:
+        n = self._inputs
+        earlier = np.empty((self._plans[-1][0].first - n, n, count))
+        for (stage, direct, cells, chained, targets, sources), slopes in zip(
+            self._plans, partials, strict=True
+        ):
+            rows = scatter(cells, slopes[direct], stage.size * n).reshape(stage.size, n, count)
+            if len(targets):
+                outer, inner = slopes[chained][:, None, :], earlier[sources]
+                products = np.where((outer == 0) | (inner == 0), 0, outer * inner)  # zero beats infinity
+                rows += scatter(targets, products.reshape(len(targets), -1), stage.size).reshape(rows.shape)
+            if stage is not self._plans[-1][0]:
+                earlier[stage.first - n : stage.first - n + stage.size] = rows
+        return np.ascontiguousarray(rows.transpose(2, 0, 1))
+
+
+class _Pattern:
+    """Where each of some entries goes in a CSR matrix."""
+
+    def __init__(self, chosen: Array | slice, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
+        keys = rows * shape[1] + columns
+        order = np.argsort(keys, kind="stable")
+        fresh = np.diff(keys[order], prepend=-1) != 0
+        self._chosen, self._shape = chosen, shape
+        self._places = np.empty(len(keys), np.intp)
+        self._places[order] = np.cumsum(fresh) - 1
+        order = order[fresh]
+        self._indices = columns[order].astype(np.int32)
+        self._indptr = np.concatenate([[0], np.cumsum(np.bincount(rows[order], minlength=shape[0]))]).astype(
+            np.int32
+        )
+
+    def fill(self, slopes: Array) -> Matrix:
+        from scipy.sparse import csr_array
+
+        data = np.bincount(self._places, slopes[self._chosen], len(self._indices)).astype(float, copy=False)
+        return csr_array((data, self._indices, self._indptr), shape=self._shape)
+
+
+class SparseChain:
+    """For one point. The patterns of the stages' own derivatives are built once."""
+
+    def __init__(self, stages: Sequence[Stage], inputs: int) -> None:
+        firsts = np.array([stage.first for stage in stages])
+        sizes = np.array([stage.size for stage in stages])
+        self._plans: list[tuple[_Pattern, _Pattern | None, list[int]]] = []
+        for stage in stages:
+            targets, sources = entries(stage)
+            chained = sources >= inputs
+            direct = ~chained if chained.any() else slice(None)
+            own = _Pattern(direct, targets[direct], sources[direct], (stage.size, inputs))
+            if not chained.any():
+                self._plans.append((own, None, []))
+                continue
+            origin = np.searchsorted(firsts, sources[chained], "right") - 1
+            used, rank = np.unique(origin, return_inverse=True)
+            starts = np.concatenate([[0], np.cumsum(sizes[used])])
+            columns = sources[chained] - firsts[origin] + starts[rank]
+            links = _Pattern(chained, targets[chained], columns, (stage.size, int(starts[-1])))
+            self._plans.append((own, links, used.tolist()))
+
+    def __call__(self, partials: Iterable[Array]) -> Matrix:
+        from scipy.sparse import vstack
+
+        jacobians: list[Matrix] = []
+        room = 2 * limits.ELEMENTS
+        for (own, links, used), slopes in zip(self._plans, partials, strict=True):
+            jacobian = own.fill(slopes)
+            if links is not None:
+                inner = jacobians[used[0]] if len(used) == 1 else vstack([jacobians[i] for i in used], "csr")
+                jacobian = jacobian + _product(links.fill(slopes), inner, min(room, limits.ELEMENTS))
+            room -= jacobian.nnz
+            jacobians.append(jacobian)
+        return jacobians[-1]
+
+
+def _product(outer: Matrix, inner: Matrix, room: int) -> Matrix:
+    outer, inner = outer.copy(), inner.copy()
+    outer.eliminate_zeros()  # zero beats infinity
+    inner.eliminate_zeros()
+    rows = np.repeat(np.arange(outer.shape[0]), np.diff(outer.indptr))
+    work = np.bincount(rows, np.diff(inner.indptr)[outer.indices], outer.shape[0])
+    if np.minimum(work, inner.shape[1]).sum() > room:
+        raise Fault(
+            f"The Jacobian would have more than {limits.ELEMENTS:,} entries, since many rows share a "
+            "long sum. "
+            "Make that sum a variable: 'var total free' and 'total perp total = sum(...)'."
+        )
+    nearly_full = work.sum() > 0.1 * outer.shape[0] * outer.shape[1] * inner.shape[1]
+    if nearly_full and np.isfinite(outer.data).all() and np.isfinite(inner.data).all():
+        return type(outer)(outer.toarray() @ inner.toarray())
+    return outer @ inner

@@ -1,0 +1,93 @@
+"""Running error analysis (Wilkinson 1963): a shape's value, with a bound on what rounding did to it.
+
+An operand's error is passed on by evaluating the operation at both ends of its range, since a slope says
+nothing at a multiple root. A zero has no error only if nothing was lost on the way to it.
+"""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import EPSILON, TINY
+from ..graphs import shapes
+from ..graphs.shapes import Shape
+
+
+class Rounded(NamedTuple):
+    value: Any
+    error: Any
+    varies: Any  # whether it depends on a variable that is free to move
+
+    @staticmethod
+    def exact(value: Any) -> "Rounded":
+        return Rounded(value, 0.0, False)
+
+    @property
+    def is_exact_zero(self) -> Any:
+        return (self.value == 0) & (self.error == 0)
+
+
+def _smooth(operation: Callable[..., Any], *given: Any) -> Rounded:
+    operands = [operand if isinstance(operand, Rounded) else Rounded.exact(operand) for operand in given]
+    values = [operand.value for operand in operands]
+    value = operation(*values)
+    error = EPSILON * np.abs(value)
+    for position, operand in enumerate(operands):
+        if np.any(operand.error):
+            ends = (operand.value - operand.error, operand.value + operand.error)
+            low, high = (operation(*values[:position], end, *values[position + 1 :]) for end in ends)
+            error = error + np.fmax(np.fmax(np.abs(low - value), np.abs(high - value)), 0)
+    exactly_zero = (value == 0) & reduce(np.logical_or, [operand.is_exact_zero for operand in operands])
+    error = np.where(exactly_zero & (error == 0), 0, np.maximum(error, TINY))  # else it may have underflowed
+    return Rounded(value, error, reduce(np.logical_or, [operand.varies for operand in operands]))
+
+
+def _product(operation: Callable[..., Any], left: Rounded, right: Rounded) -> Rounded:
+    """A factor that stays zero stops the other from mattering."""
+    result = _smooth(operation, left, right)
+    held = [(factor.value == 0) & np.logical_not(factor.varies) for factor in (left, right)]
+    return result._replace(varies=result.varies & ~(held[0] | held[1]))
+
+
+def _sum(left: Rounded, right: Rounded) -> Rounded:
+    value = left.value + right.value
+    return Rounded(value, left.error + right.error + EPSILON * np.abs(value), left.varies | right.varies)
+
+
+def _stepwise(operation: Callable[..., Any], *operands: Rounded) -> Rounded:
+    """A comparison, floor or ceil: the author's own decision, taken on the values as they are."""
+    return Rounded.exact(operation(*[operand.value for operand in operands]))
+
+
+def _choose(condition: Rounded, then: Rounded, otherwise: Rounded) -> Rounded:
+    return Rounded(*(np.where(condition.value != 0, a, b) for a, b in zip(then, otherwise, strict=True)))
+
+
+def _extreme(operation: Callable[..., Any], left: Rounded, right: Rounded) -> Rounded:
+    value = operation(left.value, right.value)
+    chosen = _choose(Rounded.exact(value == left.value), left, right)
+    tied = np.abs(left.value - right.value) <= left.error + right.error
+    either = Rounded(value, np.maximum(left.error, right.error), left.varies | right.varies)
+    return _choose(Rounded.exact(tied), either, chosen)
+
+
+_OPERATIONS: dict[str, Callable[..., Rounded]] = {
+    **{name: partial(_smooth, operation) for name, operation in shapes.OPERATIONS.items()},
+    **{name: partial(_stepwise, shapes.OPERATIONS[name]) for name in ("<", "<=", "==", "floor", "ceil")},
+    **{name: partial(_extreme, shapes.OPERATIONS[name]) for name in ("min", "max")},
+    **{name: partial(_product, shapes.OPERATIONS[name]) for name in ("mul", "div")},
+    "add": _sum,
+    "if": _choose,
+}
+
+
+def rounded(shape: Shape, value: Callable[..., Any], arguments: list[Rounded]) -> Rounded:
+    """`value` computes the shape. A derivative has no operations of its own, so it counts as one."""
+    if shape[0] != "partial":
+        return shapes.fold(shape, _OPERATIONS, arguments)
+    result = _smooth(value, *arguments)
+    inner = shapes.fold(shape[1], _OPERATIONS, arguments)
+    is_flat = (result.value == 0) & (inner.error == 0)
+    return result._replace(error=np.where(is_flat, 0, result.error))

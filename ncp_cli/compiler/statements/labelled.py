@@ -1,0 +1,102 @@
+"""A dict, a Series or a DataFrame given for a param. Its values are placed by their labels."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...data.labels import Finder
+from ...errors import InputError, counted, quoted, suggestion
+from ..values.sets import Members, Space, number_label
+
+Key = tuple[Any, ...]
+
+
+def _is_pandas(given: Any) -> bool:
+    return hasattr(given, "axes") and hasattr(given, "to_numpy")
+
+
+def _is_numbered(axis: Any) -> bool:
+    """pandas numbers an axis from 0 when nobody has labelled it."""
+    return type(axis).__name__ == "RangeIndex" and (axis.start, axis.step) == (0, 1)
+
+
+def has_labels(given: Any) -> bool:
+    return isinstance(given, Mapping) or (_is_pandas(given) and not all(map(_is_numbered, given.axes)))
+
+
+def _parts(label: Any) -> Key:
+    return label if isinstance(label, tuple) else (label,)
+
+
+def _entries(given: Any, space: Space, prefix: Key = ()) -> Iterator[tuple[Key, Any]]:
+    if isinstance(given, Mapping):
+        for label, value in given.items():
+            yield from _entries(value, space, prefix + _parts(label))
+    elif _is_pandas(given):
+        axes = list(given.axes)
+        if len(axes) == 2 and len(axes[1]) == 1 and len(prefix) + axes[0].nlevels >= len(space.axes):
+            axes.pop()  # a single column is a Series
+        for number, axis in enumerate(axes, len(prefix)):
+            if _is_numbered(axis) and number < len(space.axes) and len(axis) == space.shape[number]:
+                axes[number - len(prefix)] = space.axes[number].labels
+        for labels, value in zip(product(*axes), given.to_numpy().ravel(), strict=True):
+            yield prefix + tuple(part for label in labels for part in _parts(label)), value
+    else:
+        yield prefix, given
+
+
+def _label(part: Any) -> int | str:
+    return number_label(float(part)) if isinstance(part, int | float | np.number) else str(part)
+
+
+def _own_space(keys: list[Key]) -> Space:
+    """For a param that is declared without sets."""
+    axes = []
+    for parts in zip(*keys, strict=False):
+        labels = list(dict.fromkeys(map(_label, parts)))
+        counts = set(labels) == set(range(1, len(labels) + 1))
+        axes.append(Members(range(1, len(labels) + 1) if counts else tuple(labels)))
+    return Space(tuple(axes))
+
+
+def by_labels(name: str, given: Any, space: Space) -> tuple[Space, list[Any]]:
+    """The values in the order of the elements. Every element needs one, and every label must be known."""
+    entries = list(_entries(given, space))
+    if not entries:
+        raise _error(name, "it is empty")
+    keys = [key for key, _ in entries]
+    space = space if space.axes else _own_space(keys)
+    if wrong := next((key for key in keys if len(key) != len(space.axes)), None):
+        needed = counted(len(space.axes), "label")
+        raise _error(name, f"{quoted(', '.join(map(str, wrong)))} is no element, since each has {needed}")
+    columns = [[str(_label(part)) for part in parts] for parts in zip(*keys, strict=True)]
+    finders = [Finder(axis.labels) for axis in space.axes]
+    if len(finders) == 2 and not finders[0].matches(columns[0]) and finders[0].matches(columns[1]):
+        columns.reverse()  # a table may stand either way round
+    ranks = space.ranks([_positions(name, *pair) for pair in zip(finders, columns, strict=True)])
+    counts = np.bincount(ranks[ranks >= 0], minlength=space.size)
+    if (counts != 1).any():
+        rank = int(np.argmax(counts != 1))
+        raise _error(
+            name, f"it has {'two values' if counts[rank] else 'no value'} for {space.element(name, rank)}"
+        )
+    order = np.argsort(ranks)[
+        np.count_nonzero(ranks < 0) :
+    ]  # a filter of the declaration leaves the rest out
+    return space, [entries[position][1] for position in order]
+
+
+def _positions(name: str, finder: Finder, labels: list[str]) -> Array:
+    positions = [finder.find(label) for label in labels]
+    if None in positions:
+        label = labels[positions.index(None)]
+        hint = suggestion(label, map(str, finder.labels))
+        raise _error(name, f"{quoted(label)} is not a label of {name}", hint)
+    return np.array(positions)
+
+
+def _error(name: str, cause: str, hint: str = "") -> InputError:
+    return InputError(f"Cannot use the value given for param {name}: {cause}.{hint}")

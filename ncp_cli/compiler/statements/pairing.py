@@ -1,0 +1,241 @@
+"""Which function belongs to which row: pairs, unpaired equations and pairs of two expressions."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.layout import Family
+from ...core.problem import RowName
+from ...errors import counted, quoted
+from ...language import syntax as s
+from ...language.source import Fault
+from ..expressions.evaluator import Evaluator
+from ..graphs import forms
+from ..graphs.forms import Form
+from ..values.arithmetic import Tensor, add, broadcastable, elementwise, flat
+from ..values.domain import SCALAR, Domain
+from ..values.sets import index_label
+from .definitions import fitted
+from .shorthand import nonnegative_side
+from .variables import Variables
+
+
+def difference(evaluator: Evaluator, relation: s.Relation, domain: Domain) -> Any:
+    """The side that must be larger minus the other; for an equation, left minus right."""
+    sides = [evaluator.value(side, domain) for side in (relation.left, relation.right) if side is not None]
+    signs = [-1.0, 1.0] if relation.operator == "<=" else [1.0, -1.0]
+    try:
+        value = add(evaluator.scope, signs[: len(sides)], sides, domain)
+    except Fault as fault:
+        raise fault.placed(relation.at) from None
+    data = flat(evaluator.scope, value) if isinstance(value, Tensor) else value
+    numbers = [data.constant, *(term.weight for term in data.terms)] if isinstance(data, Form) else [data]
+    if not all(math.isfinite(n) if isinstance(n, float) else np.isfinite(n).all() for n in numbers):
+        raise Fault("This function has an infinite constant or coefficient. Use finite numbers.", relation.at)
+    return value
+
+
+@dataclass
+class _Loose:
+    """Rows that belong to no variable."""
+
+    node: s.Node
+    count: int | None
+    name: RowName | None
+    F: Any
+    G: Any = None
+
+    @property
+    def size(self) -> int:
+        return 1 if self.count is None else self.count
+
+
+@dataclass
+class _IndexedName:
+    """`name[i,j]` for each turn of an equation's loop."""
+
+    name: str
+    indices: list[Any]
+
+    def __call__(self, row: int) -> str:
+        return Family(self.name).element_name([index_label(index, row) for index in self.indices])
+
+
+@dataclass
+class _ElementName:
+    """`name[i,j]` for each element of an equation between whole arrays."""
+
+    family: Family
+
+    def __call__(self, row: int) -> str:
+        return self.family.element_name(self.family.labels(row))
+
+
+def _row_name(node: s.Node, sides: list[Any], domain: Domain) -> RowName | None:
+    if not isinstance(node, s.Equation) or node.name is None:
+        return None
+    if isinstance(sides[0], Tensor):
+        return _ElementName(sides[0].space.family(node.name))
+    return _IndexedName(node.name, [domain.index(name) for name in domain.names])
+
+
+class Pairing:
+    """Adds each function to the slots `F`. After `finish`, `G` is None in the standard form."""
+
+    def __init__(self, evaluator: Evaluator, variables: Variables) -> None:
+        self._evaluator, self._variables = evaluator, variables
+        self._graph = evaluator.scope.graph
+        self._paired_at = np.full(variables.size, -1)
+        self._loose: list[_Loose] = []
+        self.F = self._graph.allocate(variables.size)
+        self.G: Array | None = None
+        self.lower, self.upper = variables.lower, variables.upper
+        self.surplus: Array | None = None  # the slots of the equations beyond the number of variables
+        self.unpaired: list[tuple[RowName, Array]] = []
+
+    def pair(self, node: s.Pair) -> None:
+        domain = self._evaluator.loops.expand(node.loop, SCALAR)
+        if not domain.size:
+            return
+        target = node.first.left if node.first.operator is None else self._own_pair(node, domain)
+        if target is None:
+            self._two_expressions(node, domain)
+            return
+        positions, space = self._variables.target(target, domain, "paired")
+        value = difference(self._evaluator, node.second, domain)
+        if space.axes and not isinstance(value, Tensor):
+            value = broadcastable(self._evaluator.scope, value, domain)
+        value = fitted(self._evaluator, value, space, "The variable", node.second.at)
+        self.claim(positions, target.at)
+        if node.second.operator in (">=", "<="):
+            value = forms.scale(value, self._orientation(positions, node.second))
+        self._graph.add(self.F[positions], value)
+
+    def claim(self, positions: Any, at: int) -> None:
+        positions = np.atleast_1d(positions)
+        taken = self._paired_at[positions] >= 0
+        if len(positions) > 1 and not taken.any():
+            taken = np.bincount(positions - positions.min())[positions - positions.min()] > 1
+        if taken.any():
+            position = positions[taken.argmax()]
+            earlier = self._paired_at[position]
+            where = (
+                "by this loop"
+                if earlier < 0
+                else f"on line {self._evaluator.scope.source.line_of(earlier)} and here"
+            )
+            raise Fault(
+                f"{self._variables.layout.name(position)} is paired twice, {where}. Keep one pair.", at
+            )
+        self._paired_at[positions] = at
+
+    def _orientation(self, positions: Any, relation: s.Relation) -> Any:
+        no_lower = np.isinf(self._variables.lower[positions])
+        free = np.atleast_1d(no_lower & np.isinf(self._variables.upper[positions]))
+        if free.any():
+            name = self._variables.layout.name(np.atleast_1d(positions)[free.argmax()])
+            raise Fault(
+                f"{name} is free, so its function must be zero at a solution, and an inequality could "
+                "never be "
+                "slack. Write '=', or give the variable a bound.",
+                relation.at,
+            )
+        return -1.0 if no_lower.all() else 1.0 - 2 * no_lower if no_lower.any() else 1.0
+
+    def _own_pair(self, node: s.Pair, domain: Domain) -> s.Node | None:
+        """In `0 <= x perp F >= 0`, a nonnegative variable that has no pair yet takes this one."""
+        side = nonnegative_side(node.first)
+        if not isinstance(side, s.Name | s.Subscript):
+            return None
+        symbol = self._evaluator.scope.symbols.get(side.name)
+        if symbol is None or symbol.keyword != "var":
+            return None
+        positions = self._variables.target(side, domain, "paired")[0]
+        plain = (self._variables.lower[positions] == 0) & np.isinf(self._variables.upper[positions])
+        return side if (plain & (self._paired_at[positions] < 0)).all() else None
+
+    def _two_expressions(self, node: s.Pair, domain: Domain) -> None:
+        for relation in (node.first, node.second):
+            if relation.operator == "=":
+                raise Fault("Two expressions pair as inequalities: write '0 <= G perp F >= 0'.", relation.at)
+        sides = [difference(self._evaluator, relation, domain) for relation in (node.second, node.first)]
+        self._add_loose(node, sides, domain)
+
+    def equation(self, node: s.Equation) -> None:
+        domain = self._evaluator.loops.expand(node.loop, SCALAR)
+        if domain.size:
+            self._add_loose(node, [difference(self._evaluator, node.relation, domain)], domain)
+
+    def _add_loose(self, node: s.Node, sides: list[Any], domain: Domain) -> None:
+        if domain.count is not None and any(isinstance(side, Tensor) for side in sides):
+            raise Fault(
+                "This is a whole array for each turn of the loop. Give the arrays their indices.", node.at
+            )
+        elementwise(
+            self._evaluator.scope,
+            lambda rows, count: self._loose.append(
+                _Loose(node, count, _row_name(node, sides, domain), *rows)
+            ),
+            sides,
+            domain,
+        )
+
+    def finish(self) -> None:
+        variables, graph = self._variables, self._graph
+        spare = np.flatnonzero((self._paired_at < 0) & (variables.lower < variables.upper))
+        counts = [loose.size for loose in self._loose]  # the pairs come before the equations
+        pairs = sum(loose.size for loose in self._loose if loose.G is not None)
+        if not pairs <= len(spare) <= sum(counts):
+            raise self._mismatch(spare, pairs if pairs > len(spare) else sum(counts))
+        if not self._loose:
+            return
+        self.lower, self.upper = variables.lower.copy(), variables.upper.copy()
+        self.lower[spare], self.upper[spare] = -np.inf, np.inf
+        own = np.ones(variables.size, bool)
+        if any(loose.G is not None for loose in self._loose):
+            self.G = graph.allocate(variables.size)
+        source, line, last = self._evaluator.scope.source, 1, 0
+        slots, surplus = self.F, sum(counts) - len(spare)
+        if surplus:
+            self.surplus = graph.allocate(surplus)
+            slots = np.append(self.F, self.surplus)
+        places = np.split(np.append(spare, variables.size + np.arange(surplus)), np.cumsum(counts)[:-1])
+        for loose, rows in sorted(zip(self._loose, places, strict=True), key=lambda p: p[0].node.at):
+            line, last = line + source.text.count("\n", last, loose.node.at), loose.node.at
+            by_line = f"the {'equation' if loose.G is None else 'pair'} of line {line}"
+            self.unpaired.append((loose.name or by_line, rows))
+            graph.add(slots[rows], loose.F)
+            if self.G is not None and loose.G is not None:
+                graph.add(self.G[rows], loose.G)
+                self.lower[rows], own[rows] = 0, False
+        if self.G is not None:
+            graph.add(self.G[own], Form.of_slots(np.flatnonzero(own)))
+
+    def _mismatch(self, spare: Array, rows: int) -> Fault:
+        variables = self._variables
+        names = ", ".join(variables.layout.name(position) for position in spare[:5])
+        names += f" and {len(spare) - 5:,} more" if len(spare) > 5 else ""
+        if not self._loose:
+            first = variables.layout.name(spare[0])
+            return Fault(
+                f"{names} {'has' if len(spare) == 1 else 'have'} no pair. "
+                f"Add a line {quoted(first + ' perp ...')}, or fix the variable.",
+                variables.declaration(spare[0]).at,
+            )
+        if rows > len(spare):
+            return Fault(
+                f"The file has {counted(rows, 'two-expression pair')}, but only "
+                f"{counted(len(spare), 'variable')} without a pair{f' ({names})' if names else ''}. "
+                "Make the two numbers equal.",
+                self._loose[0].node.at,
+            )
+        return Fault(
+            f"The file has {counted(rows, 'equation')} or two-expression "
+            f"{'pair' if rows == 1 else 'pairs'}, but "
+            f"{counted(len(spare), 'variable')} without a pair ({names}). "
+            "Add equations, or fix variables.",
+            self._loose[-1].node.at,
+        )

@@ -1,0 +1,149 @@
+"""`var` and `fix`: the variables' order, bounds and starting values."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.layout import Layout
+from ...errors import counted, quoted
+from ...language import limits
+from ...language import syntax as s
+from ...language.source import Fault
+from ..expressions.evaluator import Evaluator
+from ..values.arithmetic import Tensor, flat
+from ..values.domain import SCALAR, Domain
+from ..values.scope import Symbol
+from ..values.sets import Labels, Space
+from .definitions import fitted
+
+_DEFAULTS = {"lower": 0.0, "upper": np.inf, "start": np.nan}
+
+
+class Variables:
+    """Declare all, then `settle`. A variable's slots are its positions in x."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        self.declared: list[tuple[s.Variable, Symbol]] = []
+        self._domains: list[Domain] = []
+        self.size = 0
+
+    def declare(self, node: s.Variable) -> Symbol:
+        loops = self._evaluator.loops
+        space = loops.product(node.loop)
+        if space is not None:
+            self._check_size(space)
+        domain = SCALAR
+        if space is None or any(not isinstance(value, s.Number) for value in node.attributes.values()):
+            space, domain = loops.declare(node.loop)
+        return self.add(node, space, domain)
+
+    def add(self, node: s.Variable, space: Space, domain: Domain = SCALAR) -> Symbol:
+        self._check_size(space)
+        slots = np.arange(self.size, self.size + space.size) if space.axes else self.size
+        symbol = self._evaluator.scope.symbols[node.name] = Symbol("var", node.at, space, slots=slots)
+        self.declared.append((node, symbol))
+        self._domains.append(domain)
+        self.size += space.size
+        return symbol
+
+    def _check_size(self, space: Space) -> None:
+        if self.size + space.size > limits.VARIABLES:
+            count = float(self.size + space.size)
+            raise Fault(
+                f"This makes {count:.3g} variables; the limit is {limits.VARIABLES:,}. Declare fewer."
+            )
+
+    def settle(self, fixes: list[s.Fix]) -> None:
+        self.layout = Layout([symbol.space.family(node.name) for node, symbol in self.declared])
+        arrays = {key: np.full(self.size, default) for key, default in _DEFAULTS.items()}
+        for key, positions, value in self.assignments(fixes, self._evaluator.constant):
+            arrays[key][positions] = value
+        self.lower, self.upper, self.start = arrays["lower"], arrays["upper"], arrays["start"]
+        wrong = (
+            (self.lower > self.upper)
+            | (self.lower == np.inf)
+            | (self.upper == -np.inf)
+            | np.isinf(self.start)
+        )
+        if wrong.any():
+            position = int(wrong.argmax())
+            name, lower, upper = self.layout.name(position), self.lower[position], self.upper[position]
+            node = self.declaration(position)
+            if np.isinf(self.start[position]):
+                raise Fault(f"The start of {name} is infinite. Give a finite one.", node.at)
+            remedy = (
+                "Correct them."
+                if "lower" in node.attributes
+                else "The lower bound is 0 unless you write '>= -inf'."
+            )
+            raise Fault(
+                f"No value of {name} lies between its bounds {lower:g} and {upper:g}. {remedy}", node.at
+            )
+
+    def assignments(
+        self, fixes: list[s.Fix], evaluate: Callable[[s.Node, Domain], Any]
+    ) -> list[tuple[str, Any, Any]]:
+        """Each bound and start as (which, positions, value); a later one replaces an earlier one."""
+        found = []
+        for (node, symbol), domain in zip(self.declared, self._domains, strict=True):
+            for key, formula in node.attributes.items():
+                value = fitted(
+                    self._evaluator, evaluate(formula, domain), symbol.space, quoted(node.name), formula.at
+                )
+                found.append((key, symbol.slots, value))
+        for fix in fixes:
+            domain = self._evaluator.loops.expand(fix.loop, SCALAR)
+            if domain.size:
+                positions, space = self.target(fix.target, domain, "fixed")
+                value = fitted(
+                    self._evaluator, evaluate(fix.value, domain), space, "The fixed variable", fix.value.at
+                )
+                found += [("lower", positions, value), ("upper", positions, value)]
+        return found
+
+    def declaration(self, position: int) -> s.Variable:
+        return self.declared[int(np.searchsorted(self.layout.offsets, position, "right")) - 1][0]
+
+    def target(self, node: s.Node, domain: Domain, verb: str) -> tuple[Any, Space]:
+        """The positions that a variable or its elements stand for; the space is empty unless it is whole."""
+        try:
+            if isinstance(node, s.Subscript):
+                symbol, ranks = self._evaluator.elements(node, domain)
+            elif isinstance(node, s.Name):
+                symbol, ranks = self._evaluator.symbol(node.name, domain), None
+            else:
+                raise Fault(
+                    f"Only a variable can be {verb}. To pair two expressions, write '0 <= G perp F >= 0'."
+                )
+            if symbol.keyword != "var":
+                raise Fault(f"{quoted(node.name)} is a {symbol.keyword}; only a variable can be {verb}.")
+            if ranks is None and symbol.space.axes and domain.count is not None:
+                raise Fault(f"{quoted(node.name)} needs its indices here, as in {node.name}[i].")
+        except Fault as fault:
+            raise fault.placed(node.at) from None
+        positions = symbol.slots if ranks is None else symbol.slots[ranks]
+        positions = positions if domain.count is None else np.broadcast_to(positions, domain.count)
+        return positions, symbol.space if ranks is None else Space()
+
+    def point(self, node: s.Point, multipliers: int) -> Array:
+        """The values of a `start:` or `solution:` line. A start may leave out the multipliers."""
+        pieces = []
+        for formula in node.values:
+            value = self._evaluator.constant(formula, SCALAR)
+            value = flat(self._evaluator.scope, value) if isinstance(value, Tensor) else value
+            if isinstance(value, Labels) or not np.isfinite(value).all():
+                raise Fault(f"A {node.keyword} must be made of finite numbers.", formula.at)
+            pieces.append(np.atleast_1d(value))
+        values = np.concatenate(pieces)
+        if len(values) == 1:
+            return np.full(self.size, values[0])
+        if len(values) == self.size or (node.keyword == "start" and len(values) == self.size - multipliers):
+            return np.append(values, np.zeros(self.size - len(values)))
+        raise Fault(
+            f"This {node.keyword} has {counted(len(values), 'value')} for {counted(self.size, 'variable')}. "
+            "Give one for each, or one for all, and write a decimal point rather than a decimal comma.",
+            node.at,
+        )

@@ -1,0 +1,54 @@
+"""The rows over which a formula is evaluated: every combination of the indices in scope."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from .sets import index_label, pick_index
+
+
+class Domain:
+    """`count` is None outside any loop. Row k continues row `rows[k]` of the enclosing domain."""
+
+    def __init__(
+        self,
+        outer: Domain | None = None,
+        rows: Array | None = None,
+        name: str | None = None,
+        index: Any = None,
+    ) -> None:
+        self.outer, self.rows = outer, rows
+        self.count = None if rows is None else len(rows)
+        self.names: tuple[str, ...] = (*(outer.names if outer else ()), *([name] if name else ()))
+        self._indices: dict[str, Any] = {name: index} if name else {}
+
+    @property
+    def size(self) -> int:
+        return 1 if self.count is None else self.count
+
+    def index(self, name: str) -> Any:
+        if name not in self._indices:
+            assert self.outer is not None and self.rows is not None
+            self._indices[name] = pick_index(self.outer.index(name), self.rows)
+        return self._indices[name]
+
+    def select(self, rows: Array) -> Domain:
+        return Domain(self, rows)
+
+    def rows_in(self, ancestor: Domain) -> Array:
+        rows, domain = self.rows, self.outer
+        while domain is not ancestor and domain is not None:
+            assert domain.rows is not None
+            rows, domain = domain.rows[rows], domain.outer
+        return np.arange(self.size) if rows is None or self is ancestor else rows
+
+    def describe(self, row: int) -> str:
+        """The indices of one row, in brackets for a message; nothing outside a loop."""
+        values = ", ".join(f"{name} = {index_label(self.index(name), row)}" for name in self.names)
+        return f" (at {values})" if values and self.size else ""
+
+
+SCALAR = Domain()

@@ -1,0 +1,82 @@
+"""What the names of a file stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ...data.requests import Data, Request
+from ...errors import quoted, suggestion
+from ...language import limits
+from ...language.source import Fault, Source
+from ...language.syntax import Node
+from ..graphs.graph import Graph
+from .sets import Members, Space
+
+
+@dataclass
+class Symbol:
+    """A constant has `values` (flat, or a sparse matrix), and a variable has `slots`.
+
+    A constant has both while a derivative by it is being taken.
+    """
+
+    keyword: str  # var, param, let
+    at: int
+    space: Space
+    values: Any = None
+    slots: Any = None
+
+
+class Scope:
+    def __init__(self, source: Source, files: dict[tuple[str, Request], Data]) -> None:
+        self.source = source
+        self.files = files
+        self.statements: list[Node] = []
+        self.symbols: dict[str, Symbol] = {}
+        self.sets: dict[str, Members] = {}
+        self.labels: set[str] = set()
+        self.aliases: dict[str, str] = {}
+        self.definitions: dict[str, tuple[str, int]] = {}  # every declared name, reached yet or not
+        self.graph = Graph(0)
+        self._spent = 0
+
+    def announce(self, name: str, keyword: str, at: int) -> None:
+        if name in self.definitions:
+            first, second = sorted([self.definitions[name][1], at])
+            raise Fault(
+                f"{quoted(name)} is already declared on line {self.source.line_of(first)}. Rename one.",
+                second,
+            )
+        self.definitions[name] = keyword, at
+
+    def spend(self, elements: float, what: str) -> None:
+        """Refuse a size before any memory goes to it."""
+        if not elements <= limits.ELEMENTS:
+            raise Fault(
+                f"{what} has {elements:.3g} elements; the limit is {limits.ELEMENTS:,}. Make it smaller."
+            )
+        self._spent += int(elements)
+        if self._spent > limits.TOTAL_ELEMENTS:
+            raise Fault(
+                f"The index sets and arrays of this file add up to more than {limits.TOTAL_ELEMENTS:,} "
+                "elements. Make them smaller, or load a sparse matrix."
+            )
+
+    def unknown(self, name: str, others: Iterable[str] = (), keyword: str = "var, param or let") -> Fault:
+        if name in self.sets:
+            return Fault(
+                f"{quoted(name)} is a set, not a value. "
+                f"Loop over it ('for i in {name}'), or take len({name})."
+            )
+        if name in self.definitions:
+            kind, at = self.definitions[name]
+            place = f"the {kind} of line {self.source.line_of(at)}"
+            return Fault(
+                f"{quoted(name)} is {place}, which cannot be used here. "
+                "A definition may use only earlier ones, "
+                "and a param, a set or a bound may use only params."
+            )
+        hint = suggestion(name, [*others, *self.definitions, *self.aliases])
+        return Fault(f"Unknown name {quoted(name)}.{hint} Declare it with {keyword}.")

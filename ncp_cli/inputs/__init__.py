@@ -1,0 +1,1 @@
+"""What a user hands in: problem files, bundled problems, matrices, functions and starting points."""

@@ -1,0 +1,67 @@
+"""The bundled problems. Their index is a table, so that listing them loads no numerical library."""
+
+import csv
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from ..errors import InputError, quoted, suggestion
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# Inside the package in a wheel, beside it in a checkout.
+FOLDER = (
+    _PACKAGE / "problem_files" if (_PACKAGE / "problem_files").is_dir() else _PACKAGE.parent / "problem_files"
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    set: str
+    size: int
+    kind: str
+
+    @property
+    def path(self) -> Path:
+        return FOLDER / self.set / f"{self.name}.txt"
+
+    def header(self, key: str) -> str:
+        return " ".join(re.findall(rf"^{key}: *(.*)$", self.path.read_text(encoding="utf-8"), re.MULTILINE))
+
+
+@cache
+def entries() -> dict[str, Entry]:
+    with (FOLDER / "index.csv").open(encoding="utf-8", newline="") as stream:
+        rows = csv.DictReader(stream)
+        return {row["name"]: Entry(row["name"], row["set"], int(row["size"]), row["kind"]) for row in rows}
+
+
+def in_set(name: str) -> list[Entry]:
+    sets = list(dict.fromkeys(entry.set for entry in entries().values()))
+    if name not in (*sets, "all"):
+        raise InputError(
+            f"There is no set {quoted(name)}.{suggestion(name, sets)} The sets are: {', '.join(sets)}."
+        )
+    return [entry for entry in entries().values() if name in (entry.set, "all")]
+
+
+def locate(name: str) -> Path:
+    """The file of this name, or else the bundled problem."""
+    path = Path(name)
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+        if name.lower() in entries():
+            return entries()[name.lower()].path
+        if path.is_dir():
+            raise InputError(f"{quoted(name)} is a folder. Name a problem file in it.")
+        neighbours = (
+            [str(path.with_name(p.name)) for p in path.parent.iterdir()] if path.parent.is_dir() else []
+        )
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        neighbours = []
+    hint = suggestion(name, [*entries(), *neighbours])
+    raise InputError(f"There is no file or bundled problem {quoted(name)}.{hint} See 'ncp list-problems'.")

@@ -1,0 +1,128 @@
+"""Checks on the arguments of the Python API."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.problem import Problem
+from ..errors import InputError, counted, quoted, suggestion
+from .result import Result
+
+
+def real_array(values: Any, what: str) -> Array:
+    """Not a copy where `values` is already an array of floats."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("it is complex")
+        return np.asarray(values, float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must be made of real numbers: {error}.") from None
+
+
+def vector(values: Any, size: int, what: str) -> Array:
+    """A new array of `size` numbers, from as many or from one for all."""
+    array = real_array(values, what)
+    if array.size not in (1, size) or array.size != max(array.shape, default=1):
+        found = counted(array.size, "value") if array.ndim <= 1 else f"the shape {array.shape}"
+        raise InputError(
+            f"{what} has {found} for {counted(size, 'variable')}. Give one for each, or one for all."
+        )
+    if np.isnan(array).any():
+        raise InputError(f"{what} holds NaN at position {int(np.isnan(array).argmax()) + 1}. Give a number.")
+    return np.broadcast_to(array.ravel(), size).copy()
+
+
+def bounds(lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
+    lower = vector(-np.inf if lower is None else lower, size, "lower")
+    upper = vector(np.inf if upper is None else upper, size, "upper")
+    empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    if empty.any():
+        i = int(empty.argmax())
+        raise InputError(
+            f"No value of x[{i + 1}] lies between its bounds {lower[i]:g} and {upper[i]:g}. Correct them."
+        )
+    return lower, upper
+
+
+def whole_number(value: Any, what: str, least: int = 0) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or value < least:
+        raise InputError(f"{what} must be a whole number, {least} or more, not {quoted(value)}.")
+    return int(value)
+
+
+def positive_number(value: Any, what: str) -> float:
+    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise InputError(f"{what} must be a positive number, not {quoted(value)}.")
+    return float(value)
+
+
+def a_problem(problem: Any) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"Expected a Problem, not a {type(problem).__name__}. Make one with load, parse, lcp or mcp."
+        )
+    return problem
+
+
+def point(problem: Problem, given: Any, what: str = "The start") -> Array:
+    """From numbers, from a mapping of names to values, or from a result, whose variables match by name."""
+    if given is None:
+        return problem.default_start.copy()
+    if isinstance(given, Result):
+        same = given.problem.layout.same_as(problem.layout)
+        x = (
+            given.x.copy()
+            if same
+            else matched(problem, dict(zip(given.variables, given.x, strict=True)), what)
+        )
+    elif isinstance(given, Mapping):
+        x = _by_name(problem, given, what)
+    else:
+        values = real_array(given, what)
+        if values.size == problem.n - problem.multipliers > 1:
+            values = np.append(values, np.zeros(problem.multipliers))
+        x = vector(values, problem.n, what)
+    if not np.isfinite(x).all():
+        raise InputError(
+            f"{what} is not finite for {problem.layout.name(int(np.isfinite(x).argmin()))}. Give a number."
+        )
+    return x
+
+
+def matched(problem: Problem, values: Mapping[str, float], what: str) -> Array:
+    """Variables that `values` lacks keep their default start; other names are passed over."""
+    x, positions = problem.default_start.copy(), problem.layout.positions
+    shared = [name for name in values if name in positions]
+    if not shared:
+        raise InputError(
+            f"{what} names none of this problem's variables, such as {problem.layout.name(0)}. "
+            "Use a result of the same model."
+        )
+    x[[positions[name] for name in shared]] = [values[name] for name in shared]
+    return x
+
+
+def _by_name(problem: Problem, values: Mapping[str, Any], what: str) -> Array:
+    x, families = (
+        problem.default_start.copy(),
+        {family.name: (family, span) for family, span in problem.layout},
+    )
+    for name, value in values.items():
+        if name in families:
+            family, span = families[name]
+            array = real_array(value, f"{what} of {name}")
+            if array.shape == family.shape:
+                array = array.ravel() if family.members is None else array.ravel()[family.members]
+            x[span] = vector(array, family.size, f"{what} of {name}")
+        elif name in problem.layout.positions:
+            x[problem.layout.positions[name]] = vector(value, 1, f"{what} of {name}")[0]
+        else:
+            raise InputError(
+                f"{what} names {quoted(name)}, which is no variable.{suggestion(str(name), families)}"
+            )
+    return x
