@@ -11,7 +11,7 @@ from .errors import InputError
 
 if TYPE_CHECKING:
     from .core.problem import Problem
-    from .inputs.problems import lcp, load, mcp, parse
+    from .inputs.problems import equations, lcp, load, mcp, parse
     from .solving.result import Result
     from .solving.solver import solve
     from .studies.bench import bench
@@ -25,6 +25,7 @@ __all__ = [
     "Problem",
     "Result",
     "bench",
+    "equations",
     "lcp",
     "load",
     "mcp",
@@ -36,7 +37,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(("lcp", "load", "mcp", "parse"), "inputs.problems"),
+    **dict.fromkeys(("equations", "lcp", "load", "mcp", "parse"), "inputs.problems"),
     "Problem": "core.problem",
     "Result": "solving.result",
     "solve": "solving.solver",

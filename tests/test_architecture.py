@@ -8,17 +8,19 @@ import pytest
 from helpers import ROOT
 
 PACKAGE = ROOT / "ncp_cli"
-FRONT = {"", "arguments", "catalogue", "problems", "solving", "starts", "start_files"}
 NUMERICS = {"errors", "core", "numpy", "scipy"}
 ALLOWED = {
     "core": NUMERICS,
     "methods": NUMERICS,
     "notes": NUMERICS,
-    "language": {"errors", "numpy", "scipy"},
-    "compiler": NUMERICS | {"language", "sympy"},
+    "language": {"errors"},
+    "data": NUMERICS | {"language", "openpyxl"},
+    "compiler": NUMERICS | {"language", "data", "sympy"},
+    "solving": NUMERICS | {"methods", "notes", "pandas"},
+    "inputs": NUMERICS | {"language", "data", "compiler", "solving", "ampl"},
     "ampl": NUMERICS | {"language", "compiler", "solving", ""},
-    "studies": NUMERICS | FRONT | {"compiler", "methods", "notes", "distributed"},
-    "report": NUMERICS | {"compiler", "studies", "rich", "matplotlib"},
+    "studies": NUMERICS | {"inputs", "solving", "compiler", "methods", "notes", "distributed"},
+    "report": NUMERICS | {"compiler", "solving", "studies", "rich", "matplotlib"},
 }
 
 

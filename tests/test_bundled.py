@@ -93,3 +93,34 @@ def test_ahn_against_a_linear_solve():
     assert answer("ahn", n=50).x == pytest.approx(
         np.linalg.solve(4 * np.eye(50) + np.eye(50, k=-1) - 2 * np.eye(50, k=1), np.ones(50))
     )
+
+
+def test_the_two_sector_model_returns_its_benchmark_and_gains_from_an_even_tax():
+    base = answer("two-sector")
+    assert base.iterations == 0 and base.reports == pytest.approx({"welfare": 100, "revenue": 20})
+    free = ncp.solve(ncp.load("two-sector", {"tax[machines]": 0}))
+    assert free["welfare"] > 100 and not free.notes
+    assert free["wage"] @ free["endowment"] == pytest.approx(free["paid"] @ free["demand"])
+
+
+def test_the_power_market_pays_out_what_it_takes_in():
+    result = answer("power-market")
+    prices = result.to_pandas("price")
+    earned = prices[result["site"]].to_numpy() @ result["output"]
+    assert result["price"] @ result["demand"] == pytest.approx(earned + result["congestion_rent"].sum())
+
+
+def test_no_fleet_gains_by_changing_alone():
+    result = answer("fishery")
+    effort = result["effort"]
+    for own, cost, boats, profit in zip(
+        effort, result["cost"], result["boats"], result["profit"], strict=True
+    ):
+        others, cost = 4 + effort.sum(axis=0) - own, cost + result["licence"]
+        best = optimize.minimize(
+            lambda e, others=others, cost=cost: (cost - result["stock"] / (others + e)) @ e,
+            [1, 1],
+            bounds=[(0, None)] * 2,
+            constraints=optimize.LinearConstraint([1, 1], ub=boats),
+        )
+        assert -best.fun == pytest.approx(profit, rel=1e-5)

@@ -18,7 +18,7 @@ class Formulas:
         self._graph, self._slots = graph, slots
 
     def share(self, index: int, body: Body) -> None:
-        self._slots[index] = self._graph.define(self.form(body), None)
+        self._slots[index] = int(self._graph.define(self.form(body), None))
 
     def form(self, body: Body, without: int | None = None) -> Any:
         stack: list[Any] = []

@@ -54,11 +54,15 @@ Start = Annotated[
 ]
 Params = Annotated[
     list[str] | None,
-    typer.Option("--param", metavar="NAME=VALUE", help="Override a param of the file. Repeatable."),
+    typer.Option("--param", metavar="NAME=VALUE", help="Override a param, one element or a set. Repeatable."),
 ]
 Options = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="NAME=VALUE", help="Set a parameter of the method. Repeatable."),
+]
+Show = Annotated[
+    list[str] | None,
+    typer.Option("--show", metavar="NAME", help="Show only this variable, report, let or param. Repeatable."),
 ]
 Tolerance = Annotated[
     float | None, typer.Option("--tol", metavar="NUMBER", help="Tolerance; each method has its own default.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +15,7 @@ from .advice import advice
 if TYPE_CHECKING:
     from ..core.arrays import Array
     from ..core.problem import Problem
+    from ..solving.lookup import Named
     from ..solving.result import Result
     from ..solving.solver import Solver
     from ..studies.multistart import Solutions
@@ -35,6 +36,11 @@ def solve(
     sensitivity: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Give dx/dNAME for a param. Repeatable.")
     ] = None,
+    show: shared.Show = None,
+    compare: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Add a saved result's values, and the change in percent."),
+    ] = None,
     as_json: shared.AsJson = False,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the result as .json or .csv.")
@@ -48,6 +54,7 @@ def solve(
     """Solve a problem."""
     from ..inputs.starts import read_point
     from ..report import files, formats, saved_result, solution, terminal
+    from ..report.values import value_tables
     from ..solving.solver import Solver
 
     solver = Solver(method, tol, max_iter, time_limit, shared.assignments(option, "--option"), seed)
@@ -59,18 +66,22 @@ def solve(
         raise InputError(
             "--sensitivity is for one solution. Leave out --all, and choose the solution with --start."
         )
+    if find_all and (compare or show):
+        raise InputError("--compare and --show are for one solution. Leave out --all, and use --start.")
     model = shared.open_problem(problem, shared.assignments(param, "--param"))
     shared.protect_inputs(model, output, plot)
     _check_sensitivity(model, sensitivity or [])
+    shown, quantities = _chosen(model, show or [])
+    saved = None if compare is None else _saved_values(model, compare)
     result, found = _run(model, solver, read_point(model, start), find_all, starts)
-    fields, columns, notes = (
-        _sensitivities(result, sensitivity or []) if found is None else _solution_fields(found)
-    )
+    extras = _sensitivities(result, sensitivity or []) if found is None else _solution_fields(found)
+    if saved is not None:
+        _add_comparison(extras, result, quantities, saved)
 
     def as_text(ending: str) -> str:
         if ending == ".csv":
-            return saved_result.table_text(result, columns)
-        return formats.as_json(saved_result.document(result) | fields)
+            return saved_result.table_text(result, quantities, extras.columns)
+        return formats.as_json(saved_result.document(result, quantities) | extras.fields)
 
     with shared.saving_first(
         lambda: files.save(output, as_text(output.suffix.lower())) if output else None,
@@ -80,15 +91,15 @@ def solve(
             terminal.write(as_text(".json"))
         elif found:
             tables = solution.solutions(model, list(found), found.isolated, full)
-            terminal.show(solution.heading(model, result.method), *notes, *tables)
+            terminal.show(solution.heading(model, result.method), *extras.remarks, *tables)
         else:
             terminal.show(
                 solution.heading(model, result.method),
                 *([] if quiet else solution.trace(result, full)),
                 solution.verdict(result),
                 solution.violations(result),
-                *solution.variables(result, columns, full),
-                *notes,
+                *value_tables(result, shown, quantities, extras.columns, full),
+                *extras.remarks,
                 advice(result, solver, start is not None),
             )
     if result.status == "interrupted" or (found is not None and found.interrupted):
@@ -129,12 +140,50 @@ def _check_sensitivity(problem: Problem, names: list[str]) -> None:
         problem.recipe.check_params(names)
 
 
-Extras = tuple[dict[str, Any], dict[str, "Array"], list[str]]  # JSON fields, table columns, notes
+def _chosen(problem: Problem, names: list[str]) -> tuple[list[Named], list[Named]]:
+    """What the screen shows; and what is saved beside the variables: the reports, and what else is shown."""
+    from ..solving import lookup
+
+    reports = lookup.reports(problem.quantities)
+    if not names:
+        return lookup.variables(problem.layout) + reports, reports
+    shown = lookup.shown(problem.layout, problem.quantities, names)
+    whole = {each.family for each in shown if each.element is None}
+    shown = [each for each in shown if each.element is None or each.family not in whole]
+    return shown, reports + [each for each in shown if each.keyword in ("let", "param")]
+
+
+def _saved_values(problem: Problem, path: Path) -> dict[str, float]:
+    from ..inputs.saved_results import read_values
+    from ..solving.arguments import matched
+
+    saved = read_values(path, f"--compare {path}")
+    matched(problem, saved, f"--compare {path}")  # refuses a result of another model
+    return saved
+
+
+@dataclass
+class Extras:
+    """What an option adds to a result."""
+
+    fields: dict[str, Any] = field(default_factory=dict)  # of the JSON
+    columns: dict[str, Array] = field(default_factory=dict)  # of the tables
+    remarks: list[str] = field(default_factory=list)
+
+
+def _add_comparison(extras: Extras, result: Result, quantities: list[Named], saved: dict[str, float]) -> None:
+    from ..report.values import Comparison
+    from ..solving.lookup import by_element
+
+    reported = by_element(quantities, result.x)
+    comparison = Comparison.of([*result.variables, *reported], [*result.x, *reported.values()], saved)
+    extras.fields["compare"] = comparison.document
+    extras.columns |= comparison.columns
 
 
 def _sensitivities(result: Result, names: list[str]) -> Extras:
     if not names:
-        return {}, {}, []
+        return Extras()
     from ..studies.sensitivity import sensitivity
 
     found = [sensitivity(result, name) for name in names]
@@ -149,17 +198,14 @@ def _sensitivities(result: Result, names: list[str]) -> Extras:
             f"d/d{entry.parameter}{side}": values for side, values in sides.items() if values is not None
         }
     notes = [f"Sensitivity to {entry.parameter}: {entry.message}" for entry in found]
-    return {"sensitivity": {entry.parameter: asdict(entry) for entry in found}}, columns, notes
+    return Extras({"sensitivity": {entry.parameter: asdict(entry) for entry in found}}, columns, notes)
 
 
 def _solution_fields(found: Solutions) -> Extras:
     listed = [
-        {"x": result.x, "residual": result.residual, "isolated": isolated}
+        {"x": result.x, "residual": result.residual, "isolated": isolated, "reports": result.reports}
         for result, isolated in zip(found, found.isolated, strict=True)
     ]
     columns = {f"solution {number}": result.x for number, result in enumerate(found, 1)}
-    return (
-        {"solutions": listed, "continuum": found.continuum, "search": found.message},
-        columns,
-        [found.message],
-    )
+    fields = {"solutions": listed, "continuum": found.continuum, "search": found.message}
+    return Extras(fields, columns, [found.message])

@@ -25,10 +25,7 @@ def sweep(
     max_iter: shared.MaxIter = None,
     time_limit: shared.TimeLimit = None,
     seed: shared.Seed = 0,
-    show: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="A variable for the table and the plot. Repeatable."),
-    ] = None,
+    show: shared.Show = None,
     as_json: shared.AsJson = False,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the rows as .json or .csv.")
@@ -45,6 +42,7 @@ def sweep(
         shared.one_thread_for_each_worker()
     from ..inputs.starts import read_point
     from ..report import files, formats, plots, solution, sweeps, terminal
+    from ..solving import lookup
     from ..solving.solver import Solver
     from ..studies.sweep import Sweep
 
@@ -57,19 +55,19 @@ def sweep(
         raise InputError(f"{quoted(name)} has both --vary and --param. Keep one.")
     model = shared.open_problem(problem, params)
     shared.protect_inputs(model, output, plot)
-    if show:
-        sweeps.chosen(model.variables, show)
-    study = Sweep(model, axes, solver, None if start is None else read_point(model, start))
+    lookup.shown(model.layout, model.quantities, show or [])
+    study = Sweep(model, axes, solver, None if start is None else read_point(model, start), show or [])
     code = shared.run_study(study, "points", jobs, scheduler)
     points = study.points
-    names, values = sweeps.by_name(points)
-    shown = sweeps.chosen(names, [name for name in show or [] if sweeps.matching(names, name)])
+    columns = sweeps.Columns.of(points)
+    names, values = columns.names, columns.values
+    shown = columns.chosen(show or [])
 
     def as_text(ending: str) -> str:
         if ending == ".csv":
-            return sweeps.table_text(list(axes), points, names, values)
+            return sweeps.table_text(list(axes), points, columns)
         return formats.as_json(
-            sweeps.document(model.name, solver.method.name, points, names, values, complete=not code)
+            sweeps.document(model.name, solver.method.name, points, columns, complete=not code)
         )
 
     with shared.saving_first(
@@ -93,7 +91,7 @@ def sweep(
 def _values(name: str, text: str) -> list[float]:
     import numpy as np
 
-    from ..inputs.starts import read_numbers
+    from ..inputs.numbers import read_numbers
     from ..studies.sweep import MOST_POINTS
 
     if ":" not in text:

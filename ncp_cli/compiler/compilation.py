@@ -1,199 +1,230 @@
-"""The compiler's passes: sets, params and variables in order; then `let`; then pairs."""
+"""The compiler's passes: sets, params and variables in order; then `let`; players; pairs; reports."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.game import Game
 from ..core.problem import Problem
-from ..errors import InputError, printable, quoted, suggestion
+from ..errors import printable
 from ..language import syntax as s
 from ..language.limits import room_to_nest
-from ..language.source import Fault, Source
-from ..language.statements import parse_expression, parse_model
+from ..language.source import Fault
+from ..language.statements import parse_expression
 from .expressions.evaluator import Evaluator
+from .graphs.forms import Form
 from .graphs.graph import Graph
+from .outputs import quantities
 from .programs.program import Program, compile_maps
-from .statements import definitions, shorthand
+from .recipe import Recipe
+from .statements import assertions, definitions, given, shorthand
 from .statements.pairing import Pairing
+from .statements.players import Players
 from .statements.variables import Variables
 from .values.domain import SCALAR
 from .values.scope import Scope
 
-if TYPE_CHECKING:
-    from .statements.players import Optimisation
-
 Statement = TypeVar("Statement", bound=s.Node)
 
 
-@dataclass
-class Recipe:
-    """A file with values for its params. Other values reuse the syntax tree, the data and the kernels."""
-
-    source: Source
-    params: Mapping[str, Any] = field(default_factory=dict)
-    cache: dict[Any, Any] = field(default_factory=dict)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Recipe, (self.source, self.params)
-
-    @property
-    def model(self) -> s.Model:
-        if "model" not in self.cache:
-            self.cache["model"] = parse_model(self.source)
-        return self.cache["model"]
-
-    def with_params(self, params: Mapping[str, Any]) -> Recipe:
-        return replace(self, params={**self.params, **params})
-
-    @property
-    def param_names(self) -> list[str]:
-        return [n.name for n in self.model.statements if isinstance(n, s.Definition) and n.keyword == "param"]
-
-    def files(self) -> list[Path]:
-        """The problem's own file, and the data files that it has loaded."""
-        loaded = (key[0] for key in self.cache if isinstance(key, tuple))
-        return [self.source.folder / name for name in (Path(self.source.name).name, *loaded)]
-
-    def check_params(self, names: Iterable[str]) -> None:
-        known = self.param_names
-        for name in names:
-            if name not in known:
-                listing = f"Its params are: {', '.join(known[:20])}." if known else "It has no 'param' line."
-                raise InputError(
-                    f"{self.source.name} has no param {quoted(name)}.{suggestion(str(name), known)} {listing}"
-                )
-
-    def build(self) -> Problem:
-        compilation = Compilation(self)
-        with compilation.reporting():
-            return compilation.problem()
+def build(recipe: Recipe) -> Problem:
+    compilation = Compilation(recipe)
+    with compilation.reporting():
+        return compilation.problem()
 
 
 class Compilation:
-    """The graph of a file. With `tracked`, that scalar param becomes one more input, after the variables."""
+    """The graph of a file. The `tracked` params, or elements, become more inputs after the variables."""
 
-    def __init__(self, recipe: Recipe, tracked: str | None = None) -> None:
-        recipe.check_params([*recipe.params, *([tracked] if tracked else [])])
+    def __init__(self, recipe: Recipe, tracked: Sequence[str] = ()) -> None:
+        recipe.check_params(recipe.params, sets_too=True)
+        recipe.check_params(tracked)
         self.recipe = recipe
-        self.scope = Scope(recipe.source, recipe.cache)
+        self.scope = Scope(recipe.source, recipe.data_files)
         self.evaluator = Evaluator(self.scope)
         self.variables = Variables(self.evaluator)
         self._at = 0
+        self._assertions: list[s.Assertion] = []  # those that wait for a later definition
         with self.reporting():
-            self._statements, self.scope.aliases = shorthand.expand(recipe.model)
-            self.scope.statements = self._statements
-            optimisation = self._declare()
-            self.scope.graph = Graph(self.variables.size + bool(tracked))
-            self.fixes = list(self._each(s.Fix))
+            self.scope.statements, self.scope.aliases = shorthand.expand(recipe.model)
+            self._declare()
+            self._own_variables = self.variables.size
+            self.players = self._players()
+            self.inputs = self._number_inputs(tracked)
+            self.scope.graph = Graph(self.variables.size + sum(map(len, self.inputs.values())))
+            self.fixes = list(self.each(s.Fix))
             self.variables.settle(self.fixes)
-            self._share(tracked)
+            self._track_params()
+            self._share()
             self.pairing = Pairing(self.evaluator, self.variables)
-            self.objective = optimisation.add_conditions(self.pairing) if optimisation else None
+            self.objectives = self.players.add_conditions(self.pairing) if self.players else None
+            self.scope.symbols |= self.players.multipliers if self.players else {}
             self._pair()
+            self._report()
+        recipe.data_files.forget_cells()
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
         """Turn a Fault into an error that shows its place, or else the statement at hand."""
+        source = self.recipe.source
         try:
             with room_to_nest(), np.errstate(all="ignore"):
                 yield
         except Fault as fault:
-            raise self.recipe.source.error(
-                self._at if fault.at is None else fault.at, fault.message
-            ) from None
+            raise source.error(self._at if fault.at is None else fault.at, fault.message) from None
         except MemoryError:
-            raise self.recipe.source.error(
-                self._at, "This needs more memory than there is. Make it smaller."
-            ) from None
+            raise source.error(self._at, "This needs more memory than there is. Make it smaller.") from None
 
-    def _each(self, *kinds: type[Statement]) -> Iterator[Statement]:
-        for node in self._statements:
+    def each(self, *kinds: type[Statement]) -> Iterator[Statement]:
+        for node in self.scope.statements:
             if isinstance(node, kinds):
                 self._at = node.at
                 yield node
 
     def _definitions(self, keyword: str) -> Iterator[s.Definition]:
-        return (node for node in self._each(s.Definition) if node.keyword == keyword)
+        return (node for node in self.each(s.Definition) if node.keyword == keyword)
 
-    def _declare(self) -> Optimisation | None:
-        for node in self._each(s.Node):
+    def _declare(self) -> None:
+        for node in self.each(s.Node):
             if isinstance(node, s.Definition | s.Variable):
                 self.scope.announce(node.name, getattr(node, "keyword", "var"), node.at)
-        for node in self._each(s.Node):
+        for node in self.each(s.Node):
             if isinstance(node, s.Variable):
                 self.variables.declare(node)
                 self.scope.graph = Graph(self.variables.size)
-            elif isinstance(node, s.Definition) and node.keyword == "set":
-                definitions.define_set(self.evaluator, node)
-            elif isinstance(node, s.Definition) and node.keyword == "param":
-                definitions.define_param(self.evaluator, node, self.recipe.params.get(node.name))
-        self._own_variables = self.variables.size
+            elif isinstance(node, s.Definition) and node.keyword in ("set", "param"):
+                self._define(node)
+            elif isinstance(node, s.Assertion) and assertions.is_ready(self.evaluator, node):
+                assertions.check(self.evaluator, node)
+            elif isinstance(node, s.Assertion):
+                self._assertions.append(node)
         if not self.variables.size:
-            for pair in self._each(s.Pair):
-                self.evaluator.value(pair.first.left, self.evaluator.loops.expand(pair.loop, SCALAR))
-            raise Fault("There are no variables. A whole problem can be one line: 'x perp x^2 - 2'.")
-        if not any(isinstance(node, s.Objective | s.Constraint) for node in self._statements):
-            return None
-        from .statements.players import Optimisation
-
-        optimisation = Optimisation(self.evaluator, self._statements)
-        optimisation.declare_multipliers(self.variables, list(self._definitions("let")))
-        return optimisation
-
-    def _share(self, tracked: str | None) -> None:
-        if tracked:
-            symbol = self.scope.symbols[tracked]
-            if symbol.space.axes:
+            for pair in self.each(s.Pair):
+                self.evaluator.value(pair.first.left, self.evaluator.expand(pair.loop, SCALAR))
+            for player in self.each(s.Player):
                 raise Fault(
-                    f"{quoted(tracked)} is an array. Multiply it by a scalar param, and use that.", symbol.at
+                    "Declare the variables that a player chooses, as in 'var q'.", player.choices[0].at
                 )
-            symbol.slots = self.variables.size
-            for node in self._definitions("param"):
-                given = self.recipe.params.get(node.name)
-                if node.name != tracked and (given is None or isinstance(given, str)):
-                    definitions.track(
-                        self.evaluator, replace(node, value=parse_expression(given)) if given else node
-                    )
+            raise Fault("There are no variables. A whole problem can be one line: 'x perp x^2 - 2'.")
+
+    def _define(self, node: s.Definition) -> None:
+        value = self.recipe.params.get(node.name)
+        if node.keyword == "set" and value is None:
+            definitions.define_set(self.evaluator, node)
+        elif node.keyword == "set":
+            given.define_set(self.evaluator, node, value)
+        elif value is None:
+            definitions.define_param(self.evaluator, node)
+        else:
+            given.define_param(self.evaluator, node, value)
+        if elements := self.recipe.elements_given(node.name):
+            given.set_elements(self.evaluator, node, elements)
+
+    def _players(self) -> Players | None:
+        statements = self.scope.statements
+        if any(isinstance(node, s.Player | s.Objective | s.Constraint) for node in statements):
+            return Players(self.evaluator, self.variables, statements)
+        return None
+
+    def _number_inputs(self, tracked: Sequence[str]) -> dict[str, Array]:
+        inputs, first = {}, self.variables.size
+        for key in tracked:
+            size = self.scope.symbols[key].space.size if key in self.scope.symbols else 1
+            inputs[key] = np.arange(first, first + size)
+            first += size
+        return inputs
+
+    def formula_of(self, node: s.Definition) -> s.Node | None:
+        """What defines a param: its own formula, or a text given for it. None if numbers were given."""
+        value = self.recipe.params.get(node.name)
+        if isinstance(value, str):
+            return parse_expression(value)
+        return node.value if value is None else None
+
+    def _track_params(self) -> None:
+        """A param gets slots if it is an input, has an element that is one, or depends on one."""
+        for node in self._definitions("param") if self.inputs else ():
+            symbol = self.scope.symbols[node.name]
+            if node.name in self.inputs:
+                slots = self.inputs[node.name]
+                symbol.slots = slots if symbol.space.axes else int(slots[0])
+            elif node.labels is None and (formula := self.formula_of(node)) is not None:
+                definitions.track(self.evaluator, replace(node, value=formula))
+            self._track_elements(node.name)
+
+    def _track_elements(self, name: str) -> None:
+        symbol, graph = self.scope.symbols[name], self.scope.graph
+        keys = [key for key in self.inputs if key != name == given.split_name(key)[0]]
+        is_overridden = (
+            symbol.slots is not None and name not in self.inputs and self.recipe.elements_given(name)
+        )
+        if not (keys or is_overridden):
+            return
+        values = symbol.numbers()
+        slots = graph.copy(values if symbol.slots is None else Form.of_slots(symbol.slots), len(values))
+        for key in is_overridden or ():
+            rank = given.element_rank(key, symbol.space)
+            slots[rank] = graph.define(float(values[rank]), None)
+        for key in keys:
+            slots[given.element_rank(key, symbol.space)] = self.inputs[key][0]
+        symbol.slots = slots
+
+    def _share(self) -> None:
         for node in self._definitions("let"):
             with self.evaluator.frozen():
-                definitions.define_let(self.evaluator, node)
-            if tracked:
+                definitions.define_formula(self.evaluator, node)
+            if self.inputs:
                 definitions.track(self.evaluator, node)
+        for assertion in self._assertions:
+            assertions.check(self.evaluator, assertion)
 
     def _pair(self) -> None:
         for two_sided in (False, True):  # `0 <= x perp F >= 0` must know whether x has another pair
-            for pair in self._each(s.Pair):
+            for pair in self.each(s.Pair):
                 if (pair.first.operator is not None) == two_sided:
                     self.pairing.pair(pair)
-        for equation in self._each(s.Equation):
+        for equation in self.each(s.Equation):
             self.pairing.equation(equation)
         self.pairing.finish()
 
+    def _report(self) -> None:
+        self.scope.is_reporting = True
+        for node in self._definitions("report"):
+            definitions.define_formula(self.evaluator, node)
+        self.scope.is_reporting = False
+
     def _points(self, keyword: str) -> list[Array]:
         multipliers = self.variables.size - self._own_variables
-        return [
-            self.variables.point(node, multipliers) for node in self._each(s.Point) if node.keyword == keyword
-        ]
+        nodes = (node for node in self.each(s.Point) if node.keyword == keyword)
+        return [self.variables.point(node, multipliers) for node in nodes]
+
+    def _starts(self) -> list[Array]:
+        variables, starts = self.variables, self._points("start")
+        is_given = ~np.isnan(variables.start)
+        if is_given.any():
+            starts.append(np.where(is_given, variables.start, np.clip(0, variables.lower, variables.upper)))
+        return starts
+
+    def _headers(self) -> dict[str, str]:
+        headers = {"name": "", "about": "", "source": ""}
+        for header in self.each(s.Header):
+            headers[header.key] = f"{headers[header.key]} {printable(header.text)}".strip()
+        headers["name"] = headers["name"] or printable(Path(self.recipe.source.name).stem)
+        return headers
 
     def problem(self) -> Problem:
         variables, pairing, graph = self.variables, self.pairing, self.scope.graph
         F, G, surplus = compile_maps(graph, [pairing.F, pairing.G, pairing.surplus])
         assert F is not None
-        starts, given = self._points("start"), ~np.isnan(variables.start)
-        if given.any():
-            starts.append(np.where(given, variables.start, np.clip(0, variables.lower, variables.upper)))
-        headers = {"name": "", "about": "", "source": ""}
-        for header in self._each(s.Header):
-            headers[header.key] = f"{headers[header.key]} {printable(header.text)}".strip()
-        headers["name"] = headers["name"] or printable(Path(self.recipe.source.name).stem)
-        return Problem(
+        headers = self._headers()
+        problem = Problem(
             F,
             variables.lower,
             variables.upper,
@@ -202,14 +233,20 @@ class Compilation:
             variables.layout,
             G=G,
             surplus=surplus,
-            objective=None if self.objective is None else Program(graph, self.objective),
-            sense=next((node.sign for node in self._each(s.Objective)), 1.0),
             multipliers=variables.size - self._own_variables,
-            starts=tuple(starts),
+            starts=tuple(self._starts()),
             solutions=tuple(self._points("solution")),
             unpaired=tuple(pairing.unpaired),
+            quantities=quantities(self.scope),
             recipe=self.recipe,
             name=headers["name"],
             about=headers["about"],
             source=headers["source"],
         )
+        players = self.players
+        if players is None or self.objectives is None or not players.count:
+            return problem
+        objectives = Program(graph, self.objectives)
+        if players.is_game:
+            return replace(problem, game=Game(players.layout, players.owners, players.senses, objectives))
+        return replace(problem, objective=objectives, sense=float(players.senses[0]))

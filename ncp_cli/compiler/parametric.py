@@ -3,16 +3,28 @@
 import numpy as np
 
 from ..core.arrays import Array, to_dense
-from .compilation import Compilation, Recipe
+from ..errors import quoted
+from .compilation import Compilation
 from .graphs.forms import Form
 from .programs.program import Program
+from .recipe import Recipe
+from .statements.given import element_rank, split_name
 
 
 def derivatives_by(recipe: Recipe, name: str, x: Array) -> dict[str, Array]:
     """By the param `name` at `x`: of "F" and "G", and of the variables' bounds "lower" and "upper"."""
-    compilation = Compilation(recipe, tracked=name)
+    compilation = Compilation(recipe, [name])
+    symbol = compilation.scope.symbols[split_name(name)[0]]
+    is_whole = name in compilation.scope.symbols
+    if symbol.labels is not None:
+        raise recipe.source.error(symbol.at, f"{quoted(name)} holds a label, which has no derivative.")
+    if symbol.space.axes and is_whole:
+        example = symbol.space.element(name, 0) if symbol.space.size else f"{name}[1]"
+        raise recipe.source.error(
+            symbol.at, f"{quoted(name)} is an array. Name one element, such as {example}."
+        )
     graph, variables, pairing = compilation.scope.graph, compilation.variables, compilation.pairing
-    point = np.append(x, compilation.scope.symbols[name].values)[None]
+    point = np.append(x, symbol.numbers()[0 if is_whole else element_rank(name, symbol.space)])[None]
 
     def slopes(slots: Array) -> Array:
         return to_dense(Program(graph, slots).jacobian(point).item(0)[:, [len(x)]]).ravel()
@@ -22,9 +34,7 @@ def derivatives_by(recipe: Recipe, name: str, x: Array) -> dict[str, Array]:
         for key, positions, value in variables.assignments(compilation.fixes, compilation.evaluator.value):
             result[key][positions] = 0
             if isinstance(value, Form) and np.size(positions):
-                slots = graph.allocate(np.size(positions))
-                graph.add(slots, value)
-                result[key][np.atleast_1d(positions)] = slopes(slots)
+                result[key][np.atleast_1d(positions)] = slopes(graph.copy(value, np.size(positions)))
         result["F"] = slopes(pairing.F)
         if pairing.G is not None:
             result["G"] = slopes(pairing.G)

@@ -1,13 +1,14 @@
 """A user's Python functions of one vector as a Map, with finite differences where needed."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from .arrays import Array, Matrix, suits_dense
-from .differences import differences
+from .differences import Group, column_groups, differences, single_columns
 from .maps import Map, stored
 from .matrices import Matrices
 
@@ -25,17 +26,24 @@ class Callables(Map):
         jacobian: Callable[[Array], Any] | None,
         lower: Array,
         upper: Array,
+        pattern: Matrix | None = None,
     ) -> None:
-        if jacobian is None and len(lower) > _LARGEST_DIFFERENCED:
+        if jacobian is None and pattern is None and len(lower) > _LARGEST_DIFFERENCED:
             raise InputError(
                 f"Finite differences take one call of F for each of the {len(lower):,} variables; "
-                "the limit is "
-                f"{_LARGEST_DIFFERENCED:,}. Pass jacobian=, a function that returns a scipy.sparse matrix."
+                f"the limit is {_LARGEST_DIFFERENCED:,}. Pass sparsity=, the Jacobian's pattern, or "
+                "jacobian=, a function that returns a scipy.sparse matrix."
             )
         self._function, self._jacobian, self._lower, self._upper = function, jacobian, lower, upper
         self._size = len(lower)
         self._settled = self.dense = suits_dense(self._size, 0)  # else the first Jacobian decides
-        self.footprint = self._size**2
+        self.footprint = self._size**2 if pattern is None else pattern.nnz + self._size
+        self.pattern = pattern
+        self.has_jacobian = jacobian is not None
+
+    @cached_property
+    def _groups(self) -> list[Group]:
+        return single_columns(self._size) if self.pattern is None else column_groups(self.pattern)
 
     def value(self, x: Array) -> Array:
         return np.stack([self._value(point) for point in x])
@@ -55,7 +63,7 @@ class Callables(Map):
     def _matrix(self, point: Array) -> Matrix:
         matrix = None if self._jacobian is None else _call(self._jacobian, point)
         if matrix is None:
-            matrix = differences(self._value, point, self._lower, self._upper, self.dense)
+            matrix = differences(self._value, point, self._lower, self._upper, self.dense, self._groups)
         elif not hasattr(matrix, "tocsr"):
             matrix = np.atleast_2d(_real(matrix, "The Jacobian"))
         if matrix.shape != (self._size, self._size):

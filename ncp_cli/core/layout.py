@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,7 +22,8 @@ class Family:
     name: str
     axes: tuple[Sequence[int | str], ...] = ()
     index_names: tuple[str, ...] = ()
-    members: Array | None = None  # increasing flat positions, where not all combinations exist
+    members: Array | None = None  # each element's flat position, where not all combinations exist
+    extents: tuple[int, ...] | None = None  # over tuples: the shape that has one side for each set
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -45,13 +47,39 @@ class Family:
     def element_name(self, labels: Sequence[int | str]) -> str:
         return f"{self.name}[{','.join(map(str, labels))}]" if labels else self.name
 
-    def arrange(self, values: Array) -> Array:
-        """The elements' values in the family's shape, with NaN where there is no element."""
+    def element_at(self, text: str) -> int | None:
+        """The element that `text` names, such as `seattle, chicago`."""
+        labels = [text] if len(self.axes) == 1 else text.split(",")
+        if len(labels) != len(self.axes):
+            return None
+        flat = 0
+        for axis, label in zip(self.axes, labels, strict=True):
+            position = _position(axis, label.strip().strip("\"'"))
+            if position is None:
+                return None
+            flat = flat * len(axis) + position
         if self.members is None:
-            return values.reshape(self.shape).copy()
-        result = np.full(self.shape, np.nan)
-        result.flat[self.members] = values
-        return result
+            return flat
+        return next(iter(np.flatnonzero(self.members == flat).tolist()), None)
+
+    def names(self) -> list[str]:
+        return [self.element_name(labels) for labels in self.all_labels()]
+
+    def arrange(self, values: Array) -> Array:
+        """The last axis in the family's shape, with NaN where a filter leaves an element out."""
+        cases = values.shape[:-1]
+        if self.members is None or self.extents is not None:
+            return values.reshape(cases + (self.extents or self.shape)).copy()
+        result = np.full((*cases, math.prod(self.shape)), np.nan, values.dtype)
+        result[..., self.members] = values
+        return result.reshape(cases + self.shape)
+
+
+def _position(axis: Sequence[int | str], label: str) -> int | None:
+    spellings = [label, int(label)] if re.fullmatch(r"-?[0-9]{1,18}", label) else [label]
+    if isinstance(axis, range):
+        spellings = spellings[1:]
+    return next((axis.index(spelling) for spelling in spellings if spelling in axis), None)
 
 
 class Layout:
@@ -81,19 +109,8 @@ class Layout:
         return family.element_name(family.labels(int(position) - self.offsets[number]))
 
     def names(self) -> list[str]:
-        return [family.element_name(labels) for family in self.families for labels in family.all_labels()]
+        return [name for family in self.families for name in family.names()]
 
     @cached_property
     def positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names())}
-
-    def select(self, name: str, values: Array) -> Array | float:
-        """A family's values in its shape, or one element's value."""
-        for family, span in self:
-            if family.name == name:
-                return family.arrange(values[span]) if family.axes else float(values[span][0])
-        for spelling in (name, name.replace(", ", ",")):
-            if spelling in self.positions:
-                return float(values[self.positions[spelling]])
-        known = ", ".join(family.name for family in self.families[:20])
-        raise KeyError(f"no variable is named '{name}'; the problem has {known}")

@@ -7,7 +7,7 @@ pair with infinite bounds; its variable's own bounds are then a constraint.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,13 +15,14 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
+from .game import Game
 from .layout import Layout
 from .maps import Affine, Map
 from .matrices import Matrices
+from .quantities import Quantity
 
-RowName = (
-    str | Callable[[int], str]
-)  # one name for a run of rows, or the name of each by its place in the run
+# One name for a run of rows, or the name of each by its place in the run.
+RowName = str | Callable[[int], str]
 
 
 @dataclass
@@ -68,6 +69,8 @@ class Problem:
     sense: float = 1.0  # -1 if the objective is maximised
     ignores_objective: bool = False  # it came with an objective that plays no part
     multipliers: int = 0  # how many of the last variables an optimisation problem added
+    game: Game | None = None
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)
     name: str = "problem"
     about: str = ""
     source: str = ""
@@ -125,6 +128,8 @@ class Problem:
     def kind(self) -> str:
         if self.objective is not None:
             return "optimisation"
+        if self.game is not None:
+            return "game"
         if self.G is not None:
             return "general pairs"
         if np.isinf(self.pair_lower).all() and np.isinf(self.pair_upper).all():

@@ -20,7 +20,7 @@ LARGEST_TRACED_POINT = 10
 class Trace:
     """Rows as they appear in the JSON. `watch` hears of each, for a progress display."""
 
-    def __init__(self, size: int, watch: Callable[[dict[str, Any]], None] | None = None) -> None:
+    def __init__(self, size: int, watch: Callable[[dict[str, Any]], object] | None = None) -> None:
         self.rows: list[dict[str, Any]] = []
         self.strategy: str | None = None  # set by a method that makes several attempts
         self._size = size  # a method may add variables of its own after these

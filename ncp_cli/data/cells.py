@@ -1,8 +1,10 @@
 """A text table as rows of cells: its delimiter, and its way of writing numbers."""
 
+import copy
 import csv
 import math
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,19 +29,31 @@ class Row:
     cells: list[str]
     begins_quoted: bool = False
 
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 def looks_numeric(cell: str) -> bool:
     return _NUMBER_LIKE.fullmatch(cell) is not None
 
 
+def _split(text: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [a or b for a, b in _SPACED_CELL.findall(text)] if '"' in text else text.split()
+    if '"' not in text:
+        return [cell.strip() for cell in text.split(delimiter)]
+    return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
+
+
 class Grid:
     """The rows that hold anything, without the empty columns at the sides."""
 
-    def __init__(self, name: str, lines: list[tuple[int, str]], delimiter: str) -> None:
+    advice = ""  # where else a missing column may be
+
+    def __init__(self, name: str, rows: Iterable[Row], delimiter: str) -> None:
         self.name = name
         self.delimiter = delimiter
         self.origins: list[int] = []  # where each column stood, if they have been rearranged
-        rows = (Row(n, self._split(n, text), text.lstrip().startswith('"')) for n, text in lines)
         self.rows = [row for row in rows if any(row.cells)]
         if not self.rows:
             raise Fault(f"{name} holds no data. Add the numbers.")
@@ -49,20 +63,35 @@ class Grid:
             while not row.cells[-1]:
                 row.cells.pop()
 
-    def _split(self, line: int, text: str) -> list[str]:
-        if self.delimiter == " ":
-            return [a or b for a, b in _SPACED_CELL.findall(text)] if '"' in text else text.split()
-        try:
-            cells = next(csv.reader([text], delimiter=self.delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise Fault(f"{self.name}, line {line}: {error}. Check its quotes and delimiters.") from None
-        return [cell.strip() for cell in cells]
+    @staticmethod
+    def of_lines(name: str, lines: list[tuple[int, str]], delimiter: str) -> "Grid":
+        def row(line: int, text: str) -> Row:
+            try:
+                return Row(line, _split(text, delimiter), text.lstrip().startswith('"'))
+            except csv.Error as error:
+                raise Fault(f"{name}, line {line}: {error}. Check its quotes and delimiters.") from None
+
+        return Grid(name, (row(*numbered) for numbered in lines), delimiter)
+
+    def copy(self) -> "Grid":
+        """For a reader that rearranges the cells."""
+        other = copy.copy(self)
+        other.rows = [Row(row.line, row.cells.copy(), row.begins_quoted) for row in self.rows]
+        return other
+
+    @property
+    def shows_gaps(self) -> bool:
+        """Between spaces, an empty cell cannot be seen, and the cells after it move left."""
+        return self.delimiter != " "
+
+    def check(self, rows: Iterable[Row], columns: Sequence[int] | None = None) -> None:
+        """Refuse cells that hold neither a number nor a text. Only a workbook has them."""
 
     def place(self, row: Row, column: int) -> str:
         column = self.origins[column] if column < len(self.origins) else column
         return f"{self.name}, line {row.line}, column {column + self.margin + 1}"
 
-    def numbers(self, row: Row, columns: range) -> NDArray[np.float64] | int:
+    def numbers(self, row: Row, columns: range, default: float | None = None) -> NDArray[np.float64] | int:
         """The cells' values, or the first column that holds no number."""
         cells = row.cells[columns.start : columns.stop]
         if len(cells) == len(columns) and self._marks == ".," and "_" not in "".join(cells):
@@ -72,12 +101,13 @@ class Grid:
                     return values
             except ValueError:
                 pass
-        found = [self._number(cell) for cell in cells]
-        if None in found or len(found) < len(columns):
-            return columns.start + [*found, None].index(None)
+        blank = default if self.shows_gaps else None
+        found = [self.number(cell) if cell else blank for cell in map(row.cell, columns)]
+        if None in found:
+            return columns.start + found.index(None)
         return np.array(found, float)
 
-    def _number(self, cell: str) -> float | None:
+    def number(self, cell: str) -> float | None:
         decimal, thousands = self._marks[0], self._marks[1]
         text = cell.translate(_RESPELT)
         whole, point, fraction = text.partition(decimal)
@@ -130,22 +160,22 @@ def read_grids(text: str, name: str) -> list[Grid]:
         (n, line) for n, line in numbered if line.strip() and not re.match(r"\s*(#(?![A-Z/]+[!?0A])|%)", line)
     ]
     if lines and (declared := re.fullmatch(r'"?sep=([,;|\t])"?', lines[0][1].strip(" "), re.IGNORECASE)):
-        return [Grid(name, lines[1:], declared[1])]
+        return [Grid.of_lines(name, lines[1:], declared[1])]
     # A title may hold any character, so the later lines decide.
     sample = [re.sub('"[^"]*"', "q", line) for _, line in lines[len(lines) // 2 :][-20:]]
     for delimiter in ";\t|":
         if sum(delimiter in line.strip() for line in sample) * 2 >= len(sample) > 0:
             tabs_align = delimiter == "\t" and any(re.search(r"\.[0-9]+ +[-+0-9]", line) for line in sample)
             if delimiter != "\t" or not any(re.search(r",\s*\t|\t\s*,(?![0-9])", line) for line in sample):
-                return [Grid(name, lines, " " if tabs_align else delimiter)]
+                return [Grid.of_lines(name, lines, " " if tabs_align else delimiter)]
     with_commas = [word for _, line in lines if "," in line for word in line.split() if "," in word]
     numeric = [word for word in with_commas if _COMMA_NUMBER.fullmatch(word)]
     if lines and re.fullmatch(r"([^\W\d]\w*)?(,\w+)+", lines[0][1].strip()):  # "year,price" or ",0"
-        return [Grid(name, lines, ",")]
+        return [Grid.of_lines(name, lines, ",")]
     if not any("," in line for line in sample) and not numeric:
-        return [Grid(name, lines, " ")]
+        return [Grid.of_lines(name, lines, " ")]
     if numeric and all(
         _COMMA_NUMBER.fullmatch(word) for line in sample for word in line.split() if "," in word
     ):
-        return [Grid(name, lines, ","), Grid(name, lines, " ")]
-    return [Grid(name, lines, ",")]
+        return [Grid.of_lines(name, lines, ","), Grid.of_lines(name, lines, " ")]
+    return [Grid.of_lines(name, lines, ",")]

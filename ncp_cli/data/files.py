@@ -1,11 +1,7 @@
-"""`load(...)`: text tables, and the binary formats of NumPy, SciPy and MATLAB. Never pickles."""
+"""`load(...)`: the data files of one problem. Each is read once, whatever is asked of it."""
 
-import math
-import warnings
-import zipfile
-from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,31 +9,129 @@ from ..errors import InputError, quoted, suggestion
 from ..language import limits
 from ..language.decoding import read_text
 from ..language.source import Fault
-from .matrix_market import read_matrix_market
-from .requests import Data, Request
+from . import workbooks
+from .binary import is_binary, read_array
+from .cells import Grid, read_grids
+from .placement import DEFAULT_ADVICE, SKIP_ADVICE
+from .records import read_records
+from .requests import Data, Request, SetRequest
+from .set_columns import Column, read_labels
 from .tables import read_table
 
 
-def read_data(folder: Path, name: str, request: Request) -> Data:
-    path = folder / name.replace("\\", "/")
-    _check_exists(path, name)
-    reader = _READERS.get("".join(path.suffixes[-2:]).lower()) or _READERS.get(path.suffix.lower())
-    if reader is None:
-        try:
-            return read_table(read_text(path, limits.TABLE_BYTES), name, request)
-        except InputError as error:
-            raise Fault(str(error)) from None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            values = reader(path, request.key)
-    except Fault:
-        raise
-    except Exception as error:  # these readers raise many kinds on a damaged file
+class DataFiles:
+    def __init__(self) -> None:
+        self.paths: set[Path] = set()
+        self._grids: dict[tuple[Path, str | None], list[Grid]] = {}
+        self._data: dict[tuple[Path, Request], Data] = {}
+        self._labels: dict[tuple[Path, SetRequest], list[Column]] = {}
+
+    def data(self, folder: Path, name: str, request: Request) -> Data:
+        path = self._path(folder, name)
+        if (path, request) not in self._data:
+            self._data[path, request] = self._read(path, name, request)
+        return self._data[path, request]
+
+    def labels(self, folder: Path, name: str, request: SetRequest) -> list[Column]:
+        path = self._path(folder, name)
+        if is_binary(path):
+            raise Fault(f"{name} holds numbers only. Load a set from a text table or a workbook.")
+        if (path, request) not in self._labels:
+            self._labels[path, request] = read_labels(
+                self._tables(path, name, request.sheet)[0].copy(), request
+            )
+        return self._labels[path, request]
+
+    def forget_cells(self) -> None:
+        """Once a problem is compiled, only what was asked for is worth its memory."""
+        self._grids.clear()
+
+    def _path(self, folder: Path, name: str) -> Path:
+        path = folder / name.replace("\\", "/")
+        if path not in self.paths:
+            _check_exists(path, name)
+            self.paths.add(path)
+        return path
+
+    def _tables(self, path: Path, name: str, sheet: str | None) -> list[Grid]:
+        """Two where a comma may be a decimal comma."""
+        if (path, sheet) in self._grids:
+            return self._grids[path, sheet]
+        if path.suffix.lower() in workbooks.ENDINGS:
+            grids: list[Grid] = [workbooks.read_sheet(path, name, sheet)]
+        elif sheet is not None:
+            raise Fault(f"{name} is no workbook, so it has no sheets. Remove sheet=.")
+        else:
+            try:
+                grids = read_grids(read_text(path, limits.TABLE_BYTES), name)
+            except InputError as error:
+                raise Fault(str(error)) from None
+        self._grids[path, sheet] = grids
+        return grids
+
+    def _read(self, path: Path, name: str, request: Request) -> Data:
+        if is_binary(path):
+            if request.choices is not None or request.sheet is not None:
+                raise Fault(
+                    f"{name} holds numbers only, without labels or sheets. Use a table or a workbook."
+                )
+            return read_array(path, name, request)
+        readings, faults = [], []
+        for grid in self._tables(path, name, request.sheet):
+            try:
+                readings.append(_reading(grid, request))
+            except Fault as fault:
+                faults.append(fault)
+        if not readings:
+            raise faults[0]
+        first, last = readings[0].values, readings[-1].values
+        # Two rows of two integers are far likelier a matrix; as a vector they would fail by their shape.
+        if not np.array_equal(first, last) and first.shape != (2, 2):
+            raise Fault(
+                f"{name} is ambiguous: each comma may separate two cells or be a decimal comma. "
+                "Write decimal points, or a header with a name for each column, or a space after each comma."
+            )
+        return readings[0]
+
+
+def _reading(grid: Grid, request: Request) -> Data:
+    """Records are tried first where a table need not fill a shape, by which `read_table` would know it."""
+    is_partial = request.default is not None or request.skips_unknown or request.dropped or request.elements
+    is_headed = any(request.headers) or isinstance(grid, workbooks.Sheet)
+    may_be_records = request.axes and (is_partial or is_headed or request.choices is not None)
+    if may_be_records and (data := read_records(grid, request)) is not None:
+        return data
+    if request.choices is not None:
         raise Fault(
-            f"{name} cannot be read as a {path.suffix} file ({error}). Save it again, with numbers only."
-        ) from None
-    return Data(_checked(values, name, request))
+            f"{grid.name} needs a column of labels for each index of {request.parameter}, and one for its "
+            'values. Name that one: load("file", "column").'
+        )
+    grid.check(grid.rows)
+    return read_table(grid, request) if request.elements is None else _from_whole_table(grid, request)
+
+
+def _from_whole_table(grid: Grid, request: Request) -> Data:
+    """Some combinations of the axes, from a table of them all; or a number for each, in their order."""
+    assert request.axes is not None and request.elements is not None
+    if max(len(row.cells) for row in grid.rows) == 1:
+        return read_table(
+            grid, replace(request, axes=(range(1, len(request.elements[0]) + 1),), elements=None)
+        )
+    table = read_table(grid, replace(request, elements=None, default=np.nan)).values.copy()
+    chosen = tuple(np.array(positions, np.intp) for positions in request.elements)
+    values = table[chosen]
+    table[chosen] = 0
+
+    def element(positions: list[int]) -> str:
+        return request.element([axis[i] for axis, i in zip(request.axes or (), positions, strict=True)])
+
+    others = np.argwhere(np.nan_to_num(table) != 0)
+    if len(others) and not (request.skips_unknown or request.is_filtered):
+        raise Fault(f"{grid.name} gives {element(others[0])}, but its set lacks that tuple. {SKIP_ADVICE}")
+    if np.isnan(values).any() and request.default is None:
+        missing = element([positions[np.isnan(values).argmax()] for positions in chosen])
+        raise Fault(f"{grid.name} has no value for {missing}. Add it, {DEFAULT_ADVICE}.")
+    return Data(np.where(np.isnan(values), request.default or 0.0, values))
 
 
 def _check_exists(path: Path, name: str) -> None:
@@ -56,82 +150,3 @@ def _check_exists(path: Path, name: str) -> None:
     except (OSError, ValueError):
         hint = ""
     raise Fault(f"There is no data file {quoted(name)}.{hint} Paths are relative to the problem file.")
-
-
-def _check_size(path: Path, count: float) -> None:
-    if count > limits.ELEMENTS:
-        raise Fault(f"{path.name} holds more than {limits.ELEMENTS:,} numbers. Save it as a sparse matrix.")
-
-
-def _choose(path: Path, names: Sequence[str], key: str | None) -> str:
-    if key in names or (key is None and len(names) == 1):
-        return key or names[0]
-    cause = "holds several arrays" if key is None else f"holds no array {quoted(key)}"
-    raise Fault(f'{path.name} {cause}. Name one of {", ".join(names[:20])}: load("{path.name}", "name").')
-
-
-def _npy(path: Path, key: str | None) -> Any:
-    mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    _check_size(path, mapped.size)
-    return np.array(mapped)
-
-
-def _npz(path: Path, key: str | None) -> Any:
-    from scipy.sparse import load_npz
-
-    with zipfile.ZipFile(path) as archive:
-        _check_size(path, max((member.file_size for member in archive.infolist()), default=0) / 8)
-    with np.load(path, allow_pickle=False) as arrays:
-        if not {"format", "shape", "data"} <= set(arrays.files):
-            return arrays[_choose(path, arrays.files, key)]
-    return load_npz(path)
-
-
-def _matrix_market(path: Path, key: str | None) -> Any:
-    return read_matrix_market(path)
-
-
-def _matlab(path: Path, key: str | None) -> Any:
-    from scipy.io import loadmat, whosmat
-
-    stored = {name: (shape, kind) for name, shape, kind in whosmat(path)}
-    name = _choose(path, list(stored), key)
-    shape, kind = stored[name]
-    _check_size(path, max(shape) if kind == "sparse" else math.prod(shape))
-    return loadmat(path, variable_names=[name])[name]
-
-
-_READERS: dict[str, Callable[[Path, str | None], Any]] = {
-    ".npy": _npy,
-    ".npz": _npz,
-    **dict.fromkeys((".mtx", ".mtx.gz", ".mtx.bz2"), _matrix_market),
-    ".mat": _matlab,
-}
-
-
-def _checked(values: Any, name: str, request: Request) -> Any:
-    """Real numbers without NaN. A single row or column is a vector, since MATLAB has no other kind."""
-    if values.dtype.kind not in "biuf":
-        raise Fault(f"{name} holds values of type {values.dtype}. Save real numbers.")
-    if max(values.shape, default=1) > limits.ELEMENTS or 0 in values.shape:
-        raise Fault(f"{name} has the shape {values.shape}; each side must be from 1 to {limits.ELEMENTS:,}.")
-    if not isinstance(values, np.ndarray) and 1 not in values.shape and len(values.shape) == 2:
-        from scipy.sparse import csr_array
-
-        try:
-            if hasattr(values, "check_format"):
-                values.check_format(full_check=True)
-        except ValueError as error:
-            raise Fault(f"{name} holds a damaged sparse matrix ({error}). Save it again.") from None
-        values = csr_array(values, dtype=float)
-        values.sum_duplicates()
-        entries = values.tocoo()
-        undefined = np.column_stack([entries.row, entries.col])[np.isnan(entries.data)]
-    else:
-        values = np.asarray(values if isinstance(values, np.ndarray) else values.toarray(), float)
-        if values.ndim == 2 and 1 in values.shape and len(request.axes or ()) != 2:
-            values = values.ravel()
-        undefined = np.argwhere(np.isnan(values))
-    if len(undefined):
-        raise Fault(f"{name} holds NaN for {request.element(undefined[0] + 1)}. Put a number there.")
-    return values

@@ -18,6 +18,10 @@ _TELLING = 100  # labels from this size on, such as years, do not match data by 
 _FEWEST_IN_PLACE = 3  # nor do so many small ones, each in its own row
 
 
+def is_index_name(head: str) -> bool:
+    return head.lower() in _INDEX_NAMES
+
+
 def _numbers(finder: Finder) -> Sequence[int] | None:
     labels = finder.labels
     if isinstance(labels, range):
@@ -38,7 +42,7 @@ def holds_labels(head: str, cells: Sequence[str], finder: Finder, is_first: bool
         return True
     if not numbers or sum(map(is_whole, cells)) * 2 <= len(cells):
         return False
-    if head.lower() in _INDEX_NAMES:
+    if is_index_name(head):
         return is_first or matches > 0
     if min(numbers) >= _TELLING:
         return matches * 2 > len(cells) or (is_first and _is_shifted(cells, numbers))

@@ -13,6 +13,10 @@ def is_whole(cell: str) -> bool:
     return re.fullmatch(r"-?[0-9]{1,18}(\.0*)?", cell) is not None
 
 
+def is_unnamed(head: str) -> bool:
+    return head.lower() in _CORNERS
+
+
 def counts_from(cells: list[str], first: int) -> bool:
     return cells == [str(number) for number in range(first, first + len(cells))]
 
@@ -22,7 +26,7 @@ def is_default_header(rows: list[Row], grid: Grid, shape: tuple[int, ...]) -> bo
     top, below = rows[0].cells, rows[1:]
     if not below or any(len(row.cells) != len(top) for row in below):
         return False
-    if top[0].lower() in _CORNERS:
+    if is_unnamed(top[0]):
         return counts_from(top[1:], 0)
     if not counts_from(top, 0):
         return False
@@ -43,7 +47,7 @@ def has_row_numbers(header: Row | None, body: list[Row], width: int) -> bool:
     if header is None or width < 2 or not all(map(is_whole, cells)):
         return False
     if len(header.cells) == width:
-        return header.cells[0].lower() in _CORNERS
+        return is_unnamed(header.cells[0])
     as_r_writes = all(row.begins_quoted for row in body) or counts_from(cells, 1)
     return len(header.cells) == width - 1 and as_r_writes
 

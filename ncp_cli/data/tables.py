@@ -1,39 +1,24 @@
 """A grid of cells as an array: plain, with row and column labels, or long (label, ..., value)."""
 
-import math
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..errors import counted, quoted, suggestion
 from ..language import limits
 from ..language.source import Fault
 from . import row_numbers
-from .cells import Grid, Row, looks_numeric, read_grids
+from .cells import Grid, Row, looks_numeric
 from .label_columns import heads_are_labels, holds_labels
 from .labels import Finder
+from .placement import DEFAULT_ADVICE, Placement, bad_number, find_label
 from .requests import Data, Labels, Request
 
 
-def read_table(text: str, name: str, request: Request) -> Data:
-    readings, faults = [], []
-    for grid in read_grids(text, name):
-        try:
-            readings.append(_Table(grid, request).read())
-        except Fault as fault:
-            faults.append(fault)
-    if not readings:
-        raise faults[0]
-    first, last = readings[0].values, readings[-1].values
-    # Two rows of two integers are far likelier a matrix; as a vector they would fail by their shape.
-    if not np.array_equal(first, last) and first.shape != (2, 2):
-        raise Fault(
-            f"{name} is ambiguous: each comma may separate two cells or be a decimal comma. "
-            "Write decimal points, or a header with a name for each column, or a space after each comma."
-        )
-    return readings[0]
+def read_table(grid: Grid, request: Request) -> Data:
+    return _Table(grid.copy(), request).read()
 
 
 def _is_word(cell: str) -> bool:
@@ -54,13 +39,18 @@ class _Table:
             )
         if first is None:
             raise Fault(f"{grid.name} holds no numbers. Check the file and its delimiter.")
+        if request.skips_unknown:  # rows of words below the header are data that is passed over
+            heads_of = (i for i in range(first) if any(f.matches(grid.rows[i].cells) for f in self.finders))
+            first = next(heads_of, first - 1) + 1
         shape = tuple(len(finder.labels) for finder in self.finders)
         self._numbered_columns = first == 0 and row_numbers.is_default_header(grid.rows, grid, shape)
         first += self._numbered_columns
         self.header = grid.rows[first - 1] if first else None
         self.body = grid.rows[first:]
         self.width = max(len(row.cells) for row in self.body)
-        heads = len(self.header.cells) if self.header and grid.delimiter != " " else 0
+        heads = len(self.header.cells) if self.header and grid.shows_gaps else 0
+        if request.default is not None:  # the last columns may be empty
+            self.width = max(self.width, heads)
         if 1 < heads < self.width and any(len(row.cells) == heads for row in self.body):
             self._check_widths(heads)
         if len(self.body) * self.width > limits.ELEMENTS:
@@ -135,7 +125,7 @@ class _Table:
         """The column, other than that of the data, that is meant to hold the first set's labels."""
         heads = self._heads(self.width) or [""] * self.width
         for column, head in enumerate(heads):
-            cells = [row.cells[column] if column < len(row.cells) else "" for row in self.body]
+            cells = [row.cell(column) for row in self.body]
             if column != data and holds_labels(head, cells, self.finders[0], column == 0):
                 return column
         return None
@@ -223,7 +213,8 @@ class _Table:
         position = Finder(heads).find(key)
         if position is None:
             listing = f"Its columns are: {', '.join(heads[:12])}." if heads else "It has no header."
-            raise Fault(f"{self.grid.name} has no column {quoted(key)}.{suggestion(key, heads)} {listing}")
+            hint = f"{suggestion(key, heads)} {listing}{self.grid.advice}"
+            raise Fault(f"{self.grid.name} has no column {quoted(key)}.{hint}")
         column = position + self.width - len(heads)
         if not self.finders and self._has_labels(0):
             self._own_labels(1)
@@ -236,7 +227,7 @@ class _Table:
 
     def _two_columns(self, labels: int, data: int) -> Data:
         for row in self.body:
-            row.cells = [row.cells[column] if column < len(row.cells) else "" for column in (labels, data)]
+            row.cells = [row.cell(column) for column in (labels, data)]
         origins = self.grid.origins or range(self.width)
         self.grid.origins = [origins[labels], origins[data]]
         return self._long(1)
@@ -248,27 +239,27 @@ class _Table:
 
     def _check_widths(self, usual: int = 0) -> None:
         widths = [len(row.cells) for row in self.body]
+        if self.request.default is not None:
+            usual = usual or self.width
         usual = usual or self.width - int(np.bincount(widths)[::-1].argmax())
         for row in self.body:
             if len(row.cells) > usual:
                 raise Fault(
                     f"{self.grid.place(row, usual)}: this row has more cells than the others. Remove them."
                 )
-            if len(row.cells) < usual:
+            if len(row.cells) < usual and self.request.default is None:
                 raise Fault(f"{self.grid.place(row, len(row.cells))}: the cell is empty. Fill it in.")
 
     def _numbers(
         self, row: Row, columns: range, labels: Sequence[object], heads: Sequence[object] = ()
-    ) -> Any:
-        values = self.grid.numbers(row, columns)
+    ) -> Array:
+        values = self.grid.numbers(row, columns, self.request.default)
         if not isinstance(values, int):
             return values
-        cell = row.cells[values] if values < len(row.cells) else ""
-        element = self.request.element([*labels, *heads[values - columns.start : values - columns.start + 1]])
-        cause = f"holds {quoted(cell)}, which is not a number" if cell else "is empty"
-        raise Fault(f"{self.grid.place(row, values)}: the cell for {element} {cause}. Write a number there.")
+        offset = values - columns.start
+        raise bad_number(self.grid, row, values, self.request.element([*labels, *heads[offset : offset + 1]]))
 
-    def _plain(self, first: int = 0, last: int | None = None) -> Any:
+    def _plain(self, first: int = 0, last: int | None = None) -> Array:
         columns = range(first, last or self.width)
         axes = [finder.labels for finder in self.finders]
         rows: Labels = axes[0] if axes and len(axes[0]) == len(self.body) else range(1, len(self.body) + 1)
@@ -286,7 +277,7 @@ class _Table:
         values, heads = self._plain(), self._heads(self.width)
         finder = self.finders[-1]
         if self.header and heads and heads_are_labels(heads, finder):
-            values[:, self._columns(self.header, heads, finder)] = values.copy()
+            values = self._by_heads(values, self._columns(self.header, heads, finder), finder)
         return Data(values.reshape([len(finder.labels) for finder in self.finders]))
 
     def _wide(self, shape: tuple[int, ...]) -> Data | None:
@@ -314,65 +305,55 @@ class _Table:
             return self._labelled(None if isinstance(columns.labels, range) else heads)
         return None
 
-    def _position(self, finder: Finder, row: Row, column: int) -> int:
-        cell = row.cells[column] if column < len(row.cells) else ""
-        position = finder.find(cell)
-        if position is None:
-            hint = suggestion(cell, map(str, finder.labels)) or " Correct it, or add it to the set."
-            cause = f"{quoted(cell)} is not a label of {self.request.parameter}.{hint}"
-            raise Fault(
-                f"{self.grid.place(row, column)}: {cause if cell else 'the label is missing. Fill it in.'}"
-            )
-        return position
-
-    def _columns(self, header: Row, heads: list[str], finder: Finder) -> list[int]:
+    def _columns(self, header: Row, heads: list[str], finder: Finder) -> list[int | None]:
+        """Each head's position in the set; None for one that is passed over."""
         first = len(header.cells) - len(heads)
-        positions = [self._position(finder, header, first + column) for column in range(len(heads))]
+        positions = [
+            find_label(self.grid, self.request, finder, header, first + c) for c in range(len(heads))
+        ]
         seen: set[int] = set()
         for column, position in enumerate(positions):
             if position in seen:
                 raise Fault(
                     f"{self.grid.place(header, first + column)}: {quoted(heads[column])} heads two columns."
                 )
-            seen.add(position)
-        if len(seen) < len(finder.labels):
+            if position is not None:
+                seen.add(position)
+        if len(seen) < len(finder.labels) and self.request.default is None:
             missing = next(label for position, label in enumerate(finder.labels) if position not in seen)
             raise Fault(
                 f"{self.grid.name}, line {header.line}: "
-                f"{self.request.parameter} needs a column {quoted(missing)}. Add it."
+                f"{self.request.parameter} needs a column {quoted(missing)}. Add it, {DEFAULT_ADVICE}."
             )
         return positions
 
+    def _by_heads(self, values: Array, order: Sequence[int | None], finder: Finder) -> Array:
+        """The columns in the order of the set."""
+        result = np.full((len(values), len(finder.labels)), self.request.default or 0.0)
+        kept = {position: column for column, position in enumerate(order) if position is not None}
+        result[:, list(kept)] = values[:, list(kept.values())]
+        return result
+
     def _labelled(self, heads: list[str] | None) -> Data:
         rows, columns = self.finders
-        order = self._columns(self.header, heads, columns) if heads and self.header else range(self.width - 1)
-        values = np.empty((len(rows.labels), len(columns.labels)))
-        values[:, order] = self._by_labels([rows], range(1, self.width), [columns.labels[i] for i in order])
-        return Data(values, (rows.labels, columns.labels))
+        order: Sequence[int | None] = range(self.width - 1)
+        if heads and self.header:
+            order = self._columns(self.header, heads, columns)
+        skipped = [column for column, position in enumerate(order, 1) if position is None]
+        for row in self.body if skipped else ():
+            row.cells = ["0" if column in skipped else row.cell(column) for column in range(self.width)]
+        labels = [None if position is None else columns.labels[position] for position in order]
+        values = self._by_labels([rows], range(1, self.width), labels)
+        return Data(self._by_heads(values, order, columns), (rows.labels, columns.labels))
 
     def _long(self, column: int) -> Data:
         values = self._by_labels(self.finders, range(column, column + 1), [])
         return Data(values[..., 0], tuple(finder.labels for finder in self.finders))
 
-    def _by_labels(self, finders: list[Finder], columns: range, heads: Sequence[object]) -> Any:
+    def _by_labels(self, finders: list[Finder], columns: range, heads: Sequence[object]) -> Array:
         """The rows' numbers, each placed by the labels that it begins with."""
-        shape = tuple(len(finder.labels) for finder in finders)
-        if math.prod(shape) * len(columns) > limits.ELEMENTS:
-            raise Fault(f"The labels of {self.grid.name} span more than {limits.ELEMENTS:,} elements.")
-        values, lines = np.empty((*shape, len(columns))), np.zeros(shape, int)
-
-        def labels(position: Sequence[int]) -> list[object]:
-            return [finder.labels[i] for finder, i in zip(finders, position, strict=True)]
-
+        placement = Placement(self.grid, self.request, finders, len(columns))
         for row in self.body:
-            position = tuple(self._position(finder, row, column) for column, finder in enumerate(finders))
-            if lines[position]:
-                element = self.request.element(labels(position))
-                raise Fault(
-                    f"{self.grid.place(row, 0)}: line {lines[position]} gave {element} already. Remove one."
-                )
-            values[position], lines[position] = self._numbers(row, columns, labels(position), heads), row.line
-        if not lines.all():
-            missing = labels([int(i) for i in np.unravel_index(np.argmin(lines), shape)])
-            raise Fault(f"{self.grid.name} has no row for {self.request.element(missing)}. Add it.")
-        return values
+            if (rank := placement.claim(row, range(len(finders)))) is not None:
+                placement.values[rank] = self._numbers(row, columns, placement.labels(rank), heads)
+        return placement.finished().reshape(*placement.shape, len(columns))

@@ -1,14 +1,17 @@
-"""The four ways to make a Problem."""
+"""The ways to make a Problem."""
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..compiler.compilation import Recipe
-from ..core.arrays import product
+from ..compiler.compilation import build
+from ..compiler.recipe import Recipe
+from ..core.arrays import Matrix, product
+from ..core.layout import Family, Layout
 from ..core.maps import Affine, stored
 from ..core.problem import Problem
 from ..errors import InputError
@@ -43,7 +46,7 @@ def _source(path: Path) -> Source:
 def param_names(problem: str) -> list[str]:
     """Without compiling the file."""
     path = catalogue.locate(problem)
-    return [] if path.suffix.lower() == ".nl" else Recipe(_source(path)).param_names
+    return [] if path.suffix.lower() == ".nl" else Recipe.of(_source(path)).param_names
 
 
 def parse(text: str, params: Mapping[str, Any] | None = None) -> Problem:
@@ -60,7 +63,7 @@ def parse(text: str, params: Mapping[str, Any] | None = None) -> Problem:
 def compile_source(source: Source, params: Mapping[str, Any] | None) -> Problem:
     if not isinstance(params, Mapping | None):
         raise InputError("params must be a mapping of names to values, such as {'n': 100}.")
-    return Recipe(source, dict(params or {})).build()
+    return build(Recipe.of(source, params))
 
 
 def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:
@@ -87,16 +90,50 @@ def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:
 
 
 def mcp(
-    F: Callable[[Any], Any],
+    F: Callable[..., Any],
     n: int,
-    jacobian: Callable[[Any], Any] | None = None,
+    jacobian: Callable[..., Any] | None = None,
     lower: Any = 0,
     upper: Any = np.inf,
+    *,
+    sparsity: Any = None,
 ) -> Problem:
-    """The problem of a function of one vector. Without `jacobian`, finite differences stand in."""
+    """The problem of a function of one vector. Without `jacobian`, finite differences stand in.
+
+    `sparsity` is a matrix that is not zero wherever the Jacobian may not be, which makes those far fewer.
+    """
     from ..core.callables import Callables
 
     if not callable(F) or not (jacobian is None or callable(jacobian)):
         raise InputError("F and jacobian must be functions of one vector. For a matrix, use lcp.")
-    lower, upper = arguments.bounds(lower, upper, arguments.whole_number(n, "n", 1))
-    return Problem.standard(Callables(F, jacobian, lower, upper), lower, upper, name="mcp")
+    size = arguments.whole_number(n, "n", 1)
+    lower, upper = arguments.bounds(lower, upper, size)
+    pattern = None if sparsity is None else _pattern(sparsity, size)
+    return Problem.standard(Callables(F, jacobian, lower, upper, pattern), lower, upper, name="mcp")
+
+
+def equations(
+    F: Callable[..., Any],
+    n: int,
+    jacobian: Callable[..., Any] | None = None,
+    lower: Any = -np.inf,
+    upper: Any = np.inf,
+    *,
+    sparsity: Any = None,
+) -> Problem:
+    """F(x) = 0 with x within its bounds. A bound excuses no equation, as it would in `mcp`."""
+    problem = mcp(F, n, jacobian, lower, upper, sparsity=sparsity)
+    unbounded = np.full(problem.n, np.inf)
+    rows = ((Layout([Family("F", (range(1, problem.n + 1),))]).name, np.arange(problem.n)),)
+    return replace(problem, pair_lower=-unbounded, pair_upper=unbounded, unpaired=rows, name="equations")
+
+
+def _pattern(sparsity: Any, size: int) -> Matrix:
+    """Every entry that a sparse matrix stores counts, even one that is 0."""
+    from scipy.sparse import coo_array, csr_array
+
+    given = sparsity if hasattr(sparsity, "tocsr") else arguments.real_array(sparsity, "sparsity")
+    if given.shape != (size, size):
+        raise InputError(f"sparsity has the shape {given.shape}; it must be {(size, size)}.")
+    cells = coo_array(given)
+    return csr_array((np.ones(cells.nnz), (cells.row, cells.col)), shape=given.shape)

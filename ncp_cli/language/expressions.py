@@ -21,6 +21,7 @@ class ExpressionParser:
         self.position = 0
         self.names: dict[str, int] = {}
         self._depth = 0
+        self._open_sets = 0
 
     @property
     def token(self) -> Token:
@@ -77,16 +78,45 @@ class ExpressionParser:
         """Nothing, or `for i in A, j in B if condition`."""
         clauses: s.Loop = []
         while self.accept_word("for") or (clauses and self._binds_after_comma() and self.accept(",")):
-            index = self.expect("name", "the name of an index, as in 'for i in 1..n'")
+            at = self.token.at
+            index = self.index() or self.expect("name", "the name of an index, as in 'for i in 1..n'").text
             if not self.accept_word("in"):
                 raise self.unexpected("'in', as in 'for i in 1..n'")
-            clauses.append(s.Binding(index.at, index.text, self.members()))
-            while self.accept_word("if"):
-                clauses.append(self.condition())
+            clauses += [s.Binding(at, index, self.members()), *self.filters()]
         return clauses
 
+    def filters(self) -> list[s.Node]:
+        conditions = []
+        while self.accept_word("if"):
+            conditions.append(self.condition())
+        return conditions
+
+    def index(self) -> str | s.TupleOf | None:
+        """The `i` or `(i, j)` before an `in`, if that is what comes next."""
+        if not self._binds(0):
+            return None
+        first = self.advance()
+        if first.kind == "name":
+            return first.text
+        items = self._items(")")
+        if len(items) == 1 and isinstance(items[0], s.Name):
+            return items[0].name
+        return s.TupleOf(first.at, items)
+
+    def _binds(self, ahead: int) -> bool:
+        if self.peek(ahead).kind not in ("name", "("):
+            return False
+        depth = int(self.peek(ahead).kind == "(")
+        while depth:
+            ahead += 1
+            kind = self.peek(ahead).kind
+            if kind == "end":
+                return False
+            depth += (kind == "(") - (kind == ")")
+        return self.peek(ahead + 1).is_word("in")
+
     def _binds_after_comma(self) -> bool:
-        return self.token.kind == "," and self.peek().kind == "name" and self.peek(2).is_word("in")
+        return self.token.kind == "," and self._binds(1)
 
     def _nest(self, change: int) -> None:
         self._depth += change
@@ -201,10 +231,59 @@ class ExpressionParser:
         if token.kind == "[":
             return s.ListOf(token.at, self._items("]"))
         if token.kind == "{":
-            return s.SetOf(token.at, self._items("}"))
+            self._open_sets += 1
+            members = self._set(token)
+            self._open_sets -= 1
+            return members
         inner = self._conditional(self.condition())
+        if self.token.kind == ",":
+            return self._tuple(token, inner)
         self.expect(")", "an operator or ')'")
         return inner
+
+    def _tuple(self, bracket: Token, first: s.Node) -> s.Node:
+        """A tuple stands in a set, or before `in`. Anywhere else its comma is a mistake."""
+        misplaced = self.unexpected("an operator or ')'")
+        self.advance()
+        items = [first, *self._items(")")]
+        if not (self._open_sets or self.token.is_word("in", "not")):
+            raise misplaced
+        return s.TupleOf(bracket.at, items)
+
+    def _set(self, brace: Token) -> s.Node:
+        at = self.token.at
+        if (index := self.index()) is not None:
+            self.advance()
+            loop = [s.Binding(at, index, self.members()), *self.filters()]
+            self.expect("}", "'if' or '}'")
+            return s.Image(brace.at, s.Name(at, index) if isinstance(index, str) else index, loop)
+        if self.token.kind == "}":
+            return s.SetOf(brace.at, self._items("}"))
+        first = self._item()
+        if loop := self.loop():
+            self.expect("}", "'}'")
+            return s.Image(brace.at, first, loop)
+        self._end_item("}")
+        return s.SetOf(brace.at, [first, *self._items("}")])
+
+    def _load(self, name: Token) -> s.Node:
+        node = s.Load(name.at, name.text, [])
+        while not self.accept(")"):
+            if self.token.kind == "name" and self.peek().kind == "=":
+                option = self.advance()
+                self.advance()
+                value = self.expect("string", f'a text in quotes, as in {option.text[:40]}="..."')
+                if option.text.lower() in node.options:
+                    raise Fault(f"{option.text[:40]} is given twice. Remove one.", option.at)
+                node.options[option.text.lower()] = s.String(option.at, value.text)
+            else:
+                node.arguments.append(self.expression())
+            self._end_item(")")
+        if self.accept_word("default"):
+            self._nest(1)
+            node.default = self.expression()
+            self._nest(-1)
+        return node
 
     def _named(self, name: Token) -> s.Node:
         if self.accept("["):
@@ -212,9 +291,11 @@ class ExpressionParser:
         if not self.accept("("):
             self.names.setdefault(name.text, name.at)
             return s.Name(name.at, name.text)
+        if name.is_word("load"):
+            return self._load(name)
         if self.accept(")"):
             return s.Call(name.at, name.text, [])
-        first = self.expression()
+        first = self._item() if name.is_word("len") else self.expression()
         if loop := self.loop():
             self.expect(")", "')'")
             return s.Reduction(name.at, name.text, first, loop)
@@ -227,9 +308,15 @@ class ExpressionParser:
     def _items(self, closing: str) -> list[s.Node]:
         items = []
         while not self.accept(closing):
-            item = self.expression()
-            items.append(s.Range(item.at, item, self._sum()) if self.accept("..") else item)
-            if self.token.kind != closing:
-                hint = " (put a label with spaces in quotes)" if closing == "}" else ""
-                self.expect(",", f"',' or '{closing}'{hint}")
+            items.append(self._item())
+            self._end_item(closing)
         return items
+
+    def _item(self) -> s.Node:
+        item = self.expression()
+        return s.Range(item.at, item, self._sum()) if self.accept("..") else item
+
+    def _end_item(self, closing: str) -> None:
+        if self.token.kind != closing:
+            hint = " (put a label with spaces in quotes)" if closing == "}" else ""
+            self.expect(",", f"',' or '{closing}'{hint}")

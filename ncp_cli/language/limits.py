@@ -6,6 +6,7 @@ import threading
 
 PROBLEM_BYTES = 20_000_000
 TABLE_BYTES = 200_000_000
+SHEET_CELLS = 5_000_000
 NESTING = 200
 VARIABLES = 20_000_000
 ELEMENTS = 70_000_000  # of one array, sum or Jacobian: a dense matrix of order 8192 fits

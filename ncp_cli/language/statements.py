@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from ..errors import suggestion
 from . import syntax as s
@@ -16,8 +16,10 @@ _NUMBERED = re.compile(r"[Ff]_?([0-9]{1,9})?")
 _RELATIONS = {">=": ">=", "<=": "<=", "=": "=", "==": "="}
 _SENSES = {"minimize": 1.0, "minimise": 1.0, "maximize": -1.0, "maximise": -1.0}
 _LINE_FORMS = (
-    "A line is a pair ('x perp F'), 'F1 = ...', or begins with var, param, let, set, fix or equation."
+    "A line is a pair ('x perp F'), 'F1 = ...', or begins with var, param, let, set, fix, equation, "
+    "assert, report, player, minimize or maximize."
 )
+_MAY_NAME_A_VARIABLE = ("report", "assert", "player")  # even at the start of a constraint
 
 
 def parse_model(source: Source) -> s.Model:
@@ -28,25 +30,48 @@ def parse_model(source: Source) -> s.Model:
         raise source.error(fault.at or 0, fault.message) from None
 
 
+def parse_set(text: str, names: Container[str]) -> s.Node:
+    """Labels may stand without their braces, as in `a,b`."""
+    kinds = {token.kind for token in tokenize(text)}
+    if kinds <= {"name", "number", "string", ",", "end"} and text.strip() not in names:
+        return parse_expression(f"{{{text}}}")
+    return _whole(text, ExpressionParser.members)
+
+
 def parse_expression(text: str) -> s.Node:
+    return _whole(text, ExpressionParser.expression)
+
+
+def _whole(text: str, read: Callable[[ExpressionParser], s.Node]) -> s.Node:
     parser = ExpressionParser(tokenize(text))
-    value = parser.expression()
+    value = read(parser)
     parser.expect("end", "an operator or the end of the value")
     if parser.position < len(parser.tokens) - 1:
         raise parser.unexpected("a single value")
     return value
 
 
+def _share_loop(choices: list[s.Choice], indices: s.Loop) -> None:
+    """In `chooses a[j], b[j] for j in J`, the loop is for each choice that uses its indices."""
+    loop = choices[-1].loop
+    names = s.bound_names(loop) - s.bound_names(indices)
+    for choice in choices:
+        if not choice.loop and names & s.mentions(choice.target):
+            choice.loop = loop
+
+
 class _StatementParser(ExpressionParser):
     def model(self) -> s.Model:
         self._keywords: dict[str, Callable[[Token], list[s.Node]]] = {
-            **dict.fromkeys(("set", "param", "let"), self._definitions),
+            **dict.fromkeys(("set", "param", "let", "report"), self._definitions),
             **dict.fromkeys(("start", "solution"), self._point),
             **dict.fromkeys(_SENSES, self._objective),
             "var": self._variables,
             "fix": self._fix,
             "equation": self._equation,
             "subject": self._constraint,
+            "assert": self._assertion,
+            "player": self._player,
         }
         self._in_constraints = False
         statements: list[s.Node] = []
@@ -63,7 +88,7 @@ class _StatementParser(ExpressionParser):
             return [s.Header(first.at, self.advance().text.lower(), self.advance().text)]
         paired = self._line_has("perp")
         if first.kind == "name" and not paired:
-            if first.text.lower() in self._keywords:
+            if self._is_keyword(first, second):
                 return self._keywords[first.text.lower()](self.advance())
             if self._in_constraints:
                 return self._constraint_body(first)
@@ -83,6 +108,12 @@ class _StatementParser(ExpressionParser):
         if mistyped and (transposed or (not hint and suggestion(second.text, ["perp"]))):
             first, hint = second, " Did you mean 'perp'?"
         raise Fault(f"This line is not understood.{hint} {_LINE_FORMS}", first.at)
+
+    def _is_keyword(self, first: Token, second: Token) -> bool:
+        """Below `subject to`, `report + x <= 1` is a constraint. A keyword has a value right after it."""
+        if self._in_constraints and first.is_word(*_MAY_NAME_A_VARIABLE):
+            return second.kind in ("name", "number", "string", "(") and not second.is_word("if")
+        return first.text.lower() in self._keywords
 
     def _line_has(self, kind: str) -> bool:
         position = self.position
@@ -128,13 +159,10 @@ class _StatementParser(ExpressionParser):
         if not self.accept("["):
             return clauses
         while True:
-            at, index = self.token.at, None
-            if self.token.kind == "name" and self.peek().is_word("in"):
-                index = self.advance().text
+            at = self.token.at
+            if (index := self.index()) is not None:
                 self.advance()
-            clauses.append(s.Binding(at, index, self.members()))
-            while self.accept_word("if"):
-                clauses.append(self.condition())
+            clauses += [s.Binding(at, index, self.members()), *self.filters()]
             if not self.accept(","):
                 self.expect("]", "',' or ']'")
                 return clauses
@@ -145,11 +173,14 @@ class _StatementParser(ExpressionParser):
         while not definitions or self.accept(","):
             name = self.expect("name", f"a name after '{word}'")
             loop = [] if word == "set" else self._indices()
+            labels = self.members() if word == "param" and self.accept_word("in") else None
             self.expect("=", f"'=' and a value, as in '{word} {name.text[:40]} = ...'")
             value = self.members() if word == "set" else self.expression()
+            if word == "report" and self.token.kind in (*_RELATIONS, "<", ">"):
+                raise Fault("Put a comparison in brackets, to report it as 1 or 0.", self.token.at)
             if self.token.is_word("for"):
                 raise Fault(f"Put the indices in the brackets: '{word} a[i in 1..n] = ...'.", self.token.at)
-            definitions.append(s.Definition(name.at, word, name.text, loop, value))
+            definitions.append(s.Definition(name.at, word, name.text, loop, value, labels))
         return definitions
 
     def _variables(self, keyword: Token) -> list[s.Node]:
@@ -204,6 +235,26 @@ class _StatementParser(ExpressionParser):
                 "An equation needs '='. Pair an inequality with a variable: 'x perp A >= B'.", relation.at
             )
         return [s.Equation(keyword.at, name, relation, self._loop_after(indices))]
+
+    def _assertion(self, keyword: Token) -> list[s.Node]:
+        """The message may stand before or after the loop."""
+        condition = self.condition()
+        loop = self.loop()
+        message = self.expect("string", "a message in quotes").text if self.accept(",") else None
+        return [s.Assertion(condition.at, condition, message, loop or self.loop())]
+
+    def _player(self, keyword: Token) -> list[s.Node]:
+        name = self.expect("name", "a player's name, as in 'player firm chooses q'")
+        indices = self._indices()
+        if not self.accept_word("chooses"):
+            raise self.unexpected("'chooses' and the player's variables")
+        choices: list[s.Choice] = []
+        while not choices or self.accept(","):
+            target = self.expression()
+            choices.append(s.Choice(target.at, target, self.loop()))
+            _share_loop(choices, indices)
+        self._in_constraints = False
+        return [s.Player(name.at, name.text, indices, choices)]
 
     def _objective(self, keyword: Token) -> list[s.Node]:
         if self.token.kind == "name" and self.peek().kind == ":":

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -35,6 +36,14 @@ class Subscript(Node):
 class Call(Node):
     name: str
     arguments: list[Node]
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Load(Call):
+    """`load("file", "column", sheet="name") default 0`."""
+
+    options: dict[str, String] = field(default_factory=dict)
+    default: Node | None = None
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -93,6 +102,19 @@ class SetOf(Node):
 
 
 @dataclass(slots=True, eq=False, repr=False)
+class TupleOf(Node):
+    items: list[Node]
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Image(Node):
+    """`{item for ...}`, or `{i in S if ...}`, whose item is the index itself."""
+
+    item: Node
+    loop: Loop
+
+
+@dataclass(slots=True, eq=False, repr=False)
 class Range(Node):
     first: Node
     last: Node
@@ -100,9 +122,9 @@ class Range(Node):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Binding(Node):
-    """`index in members`; a declaration may leave the index unnamed."""
+    """`i in members` or `(i, j) in members`. A declaration may leave the indices unnamed."""
 
-    index: str | None
+    index: str | TupleOf | None
     members: Node
 
 
@@ -117,10 +139,18 @@ class Header(Node):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Definition(Node):
-    keyword: str  # set, param, let
+    keyword: str  # set, param, let, report
     name: str
     loop: Loop
     value: Node
+    labels: Node | None = None  # the set that a param takes its values from
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Assertion(Node):
+    condition: Node
+    message: str | None
+    loop: Loop
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -169,6 +199,21 @@ class Equation(Node):
 
 
 @dataclass(slots=True, eq=False, repr=False)
+class Choice(Node):
+    """A variable, or some of its elements, that a player chooses."""
+
+    target: Node
+    loop: Loop
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Player(Node):
+    name: str
+    loop: Loop
+    choices: list[Choice]
+
+
+@dataclass(slots=True, eq=False, repr=False)
 class Objective(Node):
     sign: float  # -1 to maximise
     value: Node
@@ -191,3 +236,30 @@ class Point(Node):
 class Model:
     statements: list[Node]
     names: dict[str, int]  # every name that a formula uses, with its first place
+
+
+def walk(tree: object) -> Iterator[Node]:
+    """Every node of a piece of the tree."""
+    pending = [tree]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Node):
+            yield node
+            pending += [getattr(node, part.name) for part in fields(node)]
+        elif isinstance(node, list | tuple):
+            pending += node
+        elif isinstance(node, dict):
+            pending += node.values()
+
+
+def mentions(tree: object) -> set[str]:
+    """Every name that a piece of the tree uses."""
+    return {node.name for node in walk(tree) if isinstance(node, Name | Subscript)}
+
+
+def bound_names(loop: Loop) -> set[str]:
+    """The names that stand before an `in` of the loop."""
+    indices = [clause.index for clause in loop if isinstance(clause, Binding)]
+    parts = [part for index in indices if isinstance(index, TupleOf) for part in index.items]
+    names = {part.name for part in parts if isinstance(part, Name)}
+    return names | {index for index in indices if isinstance(index, str)}

@@ -7,12 +7,12 @@ maximum (Nocedal and Wright 2006, theorem 12.5). Where H is flat, the objective 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import EPSILON, Array, Matrix, to_dense
+from ..core.arrays import EPSILON, Array, Matrix, is_dense, to_dense
 from ..core.note import Note, listed
 from ..core.problem import Problem
 from .tangent import Tangent
@@ -24,6 +24,7 @@ _PENALTY = 1e6  # on leaving the constraints, in the search for that
 _LANCZOS_RESTARTS = 300
 _MOST_DIRECTIONS = 12
 _PROBES = (1e-1, 1e-2)  # in units: the objective must fall at both distances
+_NOISE = 64 * EPSILON  # the share of its terms by which a value may be off
 _MOVED = 1e-4  # of the largest move: less is not named
 
 
@@ -33,24 +34,58 @@ class Curvature:
     descent: Array | None = None  # a move of x, of one unit, along which the objective improves
 
 
+@dataclass(frozen=True)
+class Optimiser:
+    """Whoever has an objective: the one of an optimisation problem, or a player."""
+
+    variables: Array
+    multipliers: Array
+    objectives: Callable[[Array], Array]
+    number: int  # which of the objectives is its own
+    sense: float
+
+    @staticmethod
+    def of(problem: Problem) -> Optimiser:
+        assert problem.objective is not None
+        own = problem.n - problem.multipliers
+        return Optimiser(np.arange(own), np.arange(own, problem.n), problem.objective.value, 0, problem.sense)
+
+
+def _gaps(tangent: Tangent) -> Array:
+    x = tangent.point.x[0]
+    return np.minimum(x - tangent.problem.lower, tangent.problem.upper - x)
+
+
+def _is_level(tangent: Tangent) -> Array:
+    return np.abs(tangent.point.F[0]) <= _PRESSING * tangent.scale.size[0]
+
+
+def may_move(tangent: Tangent) -> Array:
+    """The variables that F does not press against a bound."""
+    return ~tangent.problem.fixed & ((_gaps(tangent) > 0) | _is_level(tangent))
+
+
+def _block(matrix: Matrix, rows: Array, columns: Array, of_rows: Array, of_columns: Array) -> Matrix:
+    block = ((matrix[rows][:, columns] * of_columns).T * of_rows).T
+    return block if is_dense(block) else block.tocsr()
+
+
 class _Cone:
     """The directions, in units, that the bounds and the active constraints allow at a first-order point."""
 
-    def __init__(self, problem: Problem, tangent: Tangent) -> None:
-        own, x = problem.n - problem.multipliers, tangent.point.x[0]
+    def __init__(self, tangent: Tangent, optimiser: Optimiser) -> None:
+        problem, rows = tangent.problem, optimiser.multipliers
         unit, size = tangent.scale.unit[0], tangent.scale.size[0]
-        is_level = np.abs(tangent.point.F[0]) <= _PRESSING * size
-        gap = np.minimum(x - problem.lower, problem.upper - x)
-        self.moving = np.flatnonzero((~problem.fixed & ((gap > 0) | is_level))[:own])
+        self.moving = optimiser.variables[may_move(tangent)[optimiser.variables]]
         self.unit = unit[self.moving]
+        x = tangent.point.x[0]
         self.signs = ((x <= problem.lower) * 1.0 - (x >= problem.upper))[self.moving]
-        jacobian = tangent.at.jacobian.scale_columns(unit[None]).item(0)
-        self.hessian = (jacobian[self.moving][:, self.moving].T * self.unit).T
-        is_held = gap[own:] > _PRESSING * unit[own:]
-        gradients = (jacobian[own:][:, self.moving].T / size[own:]).T
-        gradients = gradients if isinstance(gradients, np.ndarray) else gradients.tocsr()
+        jacobian = tangent.at.jacobian.item(0)
+        self.hessian = _block(jacobian, self.moving, self.moving, self.unit, self.unit)
+        gradients = _block(jacobian, rows, self.moving, 1 / size[rows], self.unit)
+        is_held = _gaps(tangent)[rows] > _PRESSING * unit[rows]
         self.held = gradients[np.flatnonzero(is_held)]
-        self.touched = gradients[np.flatnonzero(~is_held & is_level[own:])]
+        self.touched = gradients[np.flatnonzero(~is_held & _is_level(tangent)[rows])]
 
     def allowed(self, direction: Array) -> Iterator[Array]:
         """The direction and its opposite, cut back to the bounds, where the constraints allow them."""
@@ -99,23 +134,23 @@ def _least_by_iteration(hessian: Matrix, held: Matrix, size: float) -> tuple[Arr
     return 1 / values + 1.1 * bound, vectors
 
 
-def _falls(problem: Problem, x: Array, move: Array) -> bool:
-    """Whether the objective improves at feasible points along the move."""
-    assert problem.objective is not None
+def _falls(tangent: Tangent, optimiser: Optimiser, move: Array) -> bool:
+    """Whether the objective improves at feasible points along the move, beyond rounding."""
+    problem, x, rows = tangent.problem, tangent.point.x[0], optimiser.multipliers
     points = problem.project(x + np.array([0, *_PROBES])[:, None] * move)
-    values = problem.sense * problem.objective.value(points)[:, 0]
-    own = problem.n - problem.multipliers
-    slack = problem.F.value(points)[:, own:]
-    excess = np.where(np.isinf(problem.lower[own:]), np.abs(slack), np.maximum(-slack, 0))
-    noise = (
-        64 * EPSILON * problem.F.jacobian(points[:1]).finite().absolute_times(np.abs(points[1:2]))[0, own:]
-    )
-    is_feasible = (excess[1:] <= excess[0] + noise).all()
-    return bool(is_feasible and (values[1:] < values[0] - 64 * EPSILON * abs(values[0])).all())
+    values = optimiser.sense * optimiser.objectives(points)
+    before, *after = values[:, optimiser.number]
+    slack = problem.F.value(points)[:, rows]
+    excess = np.where(np.isinf(problem.lower[rows]), np.abs(slack), np.maximum(-slack, 0))
+    noise = _NOISE * tangent.at.jacobian.absolute_times(np.abs(points[1:2]))[0, rows]
+    doubt = _NOISE * tangent.at.terms[0] + np.abs(tangent.point.F[0])
+    least_gain = _NOISE * abs(before) + doubt[move != 0] @ (np.abs(x) + np.abs(move))[move != 0]
+    return bool((excess[1:] <= excess[0] + noise).all() and max(after) < before - least_gain)
 
 
-def curvature(problem: Problem, tangent: Tangent) -> Curvature:
-    cone = _Cone(problem, tangent)
+def curvature(tangent: Tangent, optimiser: Optimiser, tries_flat: bool = True) -> Curvature:
+    """Without `tries_flat`, only a negative curvature counts, and the objective is never evaluated."""
+    problem, cone = tangent.problem, _Cone(tangent, optimiser)
     if not len(cone.moving):
         return Curvature(is_strict=True)
     size = float(abs(cone.hessian).max())
@@ -131,20 +166,21 @@ def curvature(problem: Problem, tangent: Tangent) -> Curvature:
             move = np.zeros(problem.n)
             move[cone.moving] = side * cone.unit
             bend = cone.curvature(side)
-            is_flat = bend <= _FLAT * size and not problem.linear
-            if bend < -_FLAT * size or (is_flat and _falls(problem, tangent.point.x[0], move)):
+            is_flat = bend <= _FLAT * size and not problem.linear and tries_flat
+            if bend < -_FLAT * size or (is_flat and _falls(tangent, optimiser, move)):
                 return Curvature(False, move)
     return Curvature(is_strict=False)
 
 
-def not_optimal(problem: Problem, tangent: Tangent, found: Curvature) -> Note | None:
+def not_optimal(tangent: Tangent, sense: float, found: Curvature, player: str | None = None) -> Note | None:
     if found.descent is None:
         return None
     moved = np.flatnonzero(np.abs(found.descent) > _MOVED * tangent.scale.unit[0])
-    names = [problem.layout.name(position) for position in moved.tolist()]
-    wanted, other = ("minimum", "maximum") if problem.sense > 0 else ("maximum", "minimum")
+    names = [tangent.problem.layout.name(position) for position in moved.tolist()]
+    wanted, other = ("minimum", "maximum") if sense > 0 else ("maximum", "minimum")
     message = (
-        f"This is a saddle or a {other}, not a {wanted}: the objective improves as {listed(names)} "
-        f"move{'s' * (len(names) == 1)} away. Try another start, or check that the objective is bounded."
+        f"{f'For the player {player}, this' if player else 'This'} is a saddle or a {other}, not a {wanted}: "
+        f"the objective improves as {listed(names)} move{'s' * (len(names) == 1)} away. "
+        "Try another start, or check that the objective is bounded."
     )
-    return Note("not_optimal", message, names)
+    return Note("not_optimal", message, [player, *names] if player else names)

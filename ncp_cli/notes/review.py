@@ -10,8 +10,9 @@ from ..core.note import Note
 from ..core.problem import Problem
 from ..core.working_form import extended, working_form
 from ..errors import counted
-from .curvature import Curvature, curvature, not_optimal
+from .curvature import Curvature, Optimiser, curvature, not_optimal
 from .numeraire import dropped_rows
+from .players import wrong_extrema
 from .tangent import Tangent
 from .uniqueness import has_drifted, nearer_to, neighbour, not_unique
 
@@ -57,7 +58,7 @@ class Review:
     def curvature(self) -> Curvature:
         """Of a problem with an objective."""
         with np.errstate(all="ignore"):
-            return curvature(self._lifting.problem, self._tangent)
+            return curvature(self._tangent, Optimiser.of(self._problem))
 
     def is_isolated(self) -> bool:
         with np.errstate(all="ignore"):
@@ -68,7 +69,9 @@ class Review:
         with np.errstate(all="ignore"):
             found = [not_unique(problem, self._tangent), _redundant(problem)]
             if problem.objective is not None:
-                found.insert(0, not_optimal(problem, self._tangent, self.curvature))
+                found.insert(0, not_optimal(self._tangent, problem.sense, self.curvature))
+            if problem.game is not None:
+                found[:0] = wrong_extrema(problem, problem.game, self._tangent)
             return [*filter(None, found), *dropped_rows(problem, self._tangent)]
 
 

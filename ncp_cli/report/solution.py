@@ -1,23 +1,19 @@
 """A solve on the screen: the trace, the verdict and the variables."""
 
-from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 from rich.text import Text
 
-from ..core.arrays import Array
 from ..core.problem import Problem
 from ..core.stops import Stop
 from ..errors import counted
 from ..solving.result import Result
-from .saved_result import states
 from .terminal import number, point, small, table
+from .values import ROWS
 
-ROWS = 24
 _TRACE_ROWS = 40
-_FAMILIES = 12
 
 
 def heading(problem: Problem, method: str | None = None) -> Text:
@@ -95,38 +91,6 @@ def violations(result: Result) -> Any:
     return table(["pair", "violation"], cells)
 
 
-def variables(result: Result, extra: Mapping[str, Array], full: bool) -> list[Any]:
-    """One table for the scalars and one for each family. With derivatives, they replace the bounds."""
-    problem, state = result.problem, states(result)
-
-    def cells(position: int) -> list[str]:
-        F = number(result.F[position], 3) if problem.has_own_pair[position] else ""
-        bounds = [number(bound[position], 5) for bound in (problem.lower, problem.upper)]
-        more = [number(column[position], 7) for column in extra.values()]
-        return [number(result.x[position], 9), *(more or bounds), F, state[position]]
-
-    columns = ["value", *(list(extra) or ["lower", "upper"]), "F", "state"]
-    scalars = [(family.name, span.start) for family, span in problem.layout if not family.axes]
-    families = [(family, span) for family, span in problem.layout if family.axes and family.size]
-    parts: list[Any] = []
-    shown = 0
-    if scalars:
-        rows = [[name, *cells(position)] for name, position in scalars[: None if full else ROWS]]
-        parts.append(table(["variable", *columns], rows, left=(0, len(columns))))
-        shown += len(rows)
-    for family, span in families[: None if full else _FAMILIES]:
-        count = family.size if full or family.size <= ROWS else ROWS // 2
-        rows = [[family.element_name(family.labels(i)), *cells(span.start + i)] for i in range(count)]
-        rows += [["...", *[""] * len(columns)]] * (count < family.size)
-        parts.append(table([family.element_name(family.index_names), *columns], rows, left=(0, len(columns))))
-        shown += count
-    if shown < problem.n:
-        parts.append(
-            f"{problem.n - shown:,} more variables: --full shows all, and --output FILE.csv saves them."
-        )
-    return parts
-
-
 def solutions(problem: Problem, results: list[Result], isolated: tuple[bool, ...], full: bool) -> list[Any]:
     """The solutions side by side, four to a table."""
     count = problem.n if full else min(problem.n, ROWS)
@@ -136,6 +100,8 @@ def solutions(problem: Problem, results: list[Result], isolated: tuple[bool, ...
         rows = [
             [problem.layout.name(i), *(number(result.x[i], 8) for _, result in some)] for i in range(count)
         ]
+        for name in list(results[0].reports)[: None if full else ROWS]:
+            rows.append([name, *(number(result.reports[name], 8) for _, result in some)])
         rows.append(["residual", *(small(result.residual) for _, result in some)])
         heads = [f"{'solution' if isolated[n - 1] else 'sample'} {n}" for n, _ in some]
         parts.append(table(["variable", *heads], rows))

@@ -6,10 +6,13 @@ from typing import Any
 from rich.text import Text
 
 from ..compiler.programs.formulas import Formulas
+from ..core.game import Game
+from ..core.note import listed
 from ..core.problem import Problem
 from ..errors import printable
-from .solution import ROWS, heading
+from .solution import heading
 from .terminal import console, number, point
+from .values import ROWS
 
 _OF_A_FAMILY = 3
 
@@ -44,19 +47,42 @@ def _shown_rows(problem: Problem, full: bool) -> list[int]:
     return rows[:ROWS]
 
 
+def _players(problem: Problem, game: Game, formulas: Formulas, full: bool) -> list[Text]:
+    blocks = []
+    for _, span in game.players:
+        for player in range(span.start, span.stop)[: None if full else _OF_A_FAMILY]:
+            chosen = (game.owners[: problem.n - problem.multipliers] == player).nonzero()[0]
+            names = [problem.layout.name(position) for position in chosen.tolist()]
+            verb = "minimize" if game.senses[player] > 0 else "maximize"
+            title = f"player {game.players.name(player)} chooses {listed(names)} to {verb} f"
+            blocks.append(_block(title, [("f", formulas.row(player)[0], [])]))
+    return blocks
+
+
+def _derivation(problem: Problem, row: int) -> str:
+    if problem.game is None or problem.game.owners[row] < 0:
+        return ""
+    player = problem.game.players.name(problem.game.owners[row])
+    is_multiplier = row >= problem.n - problem.multipliers
+    return f"  (the slack of {player}'s constraint)" if is_multiplier else f"  (derived for {player})"
+
+
 def statement(problem: Problem, full: bool) -> list[Any]:
     about = [f"{key}: {text}" for key, text in (("About", problem.about), ("Source", problem.source)) if text]
     parts: list[Any] = [heading(problem) + "".join(f"\n{line}" for line in about)]
-    maps = {"F": problem.F, "G": problem.G, "f": problem.objective, "E": problem.surplus}
+    maps = {"F": problem.F, "G": problem.G, "E": problem.surplus}
+    maps["f"] = problem.game.objectives if problem.game else problem.objective
     formulas = {name: Formulas(problem, function, f"#{name}") for name, function in maps.items() if function}
-    if "f" in formulas:
+    if problem.game is not None:
+        parts += _players(problem, problem.game, formulas["f"], full)
+    elif "f" in formulas:
         title = "objective; each variable's F is its derivative of the Lagrangian"
         parts.append(_block(title, [("f", formulas["f"].row(0)[0], [])]))
     rows = _shown_rows(problem, full)
     for row in rows:
         title, names = _bounded(problem.layout.name(row), problem.lower[row], problem.upper[row]), ["F"]
         if problem.has_own_pair[row]:
-            title += "  perp  F"
+            title += "  perp  F" + _derivation(problem, row)
         elif problem.pair_lower[row] == 0:
             title, names = (
                 f"{problem.pair_name(row)}: 0 <= G  perp  F >= 0  (in the place of {title})",

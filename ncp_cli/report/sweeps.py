@@ -1,12 +1,15 @@
 """A sweep's points as a table, JSON and CSV."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..errors import InputError, counted, quoted, suggestion
+from ..errors import counted
 from ..studies.sweep import SweepPoint
 from .formats import as_csv
 from .terminal import console, number, table
@@ -14,39 +17,47 @@ from .terminal import console, number, table
 _ROWS = 50
 
 
-def by_name(points: Sequence[SweepPoint]) -> tuple[list[str], Array]:
-    """Every variable of any point, and a row of values for each point; NaN where it has no such variable."""
-    positions: dict[str, int] = {}
-    places, last = [], None
-    for point in points:
-        if last is None or not point.layout.same_as(last.layout):
-            place = [positions.setdefault(name, len(positions)) for name in point.variables]
-        places.append(place)
-        last = point
-    values = np.full((len(points), len(positions)), np.nan)
-    for row, (point, place) in enumerate(zip(points, places, strict=True)):
-        values[row, place] = point.x
-    return list(positions), values
+@dataclass(frozen=True)
+class Columns:
+    """Every variable of any point, then every report. NaN where a point has no such name."""
+
+    names: list[str]
+    values: Array  # a row for each point
+    variables: int  # how many of the names are variables
+
+    @staticmethod
+    def of(points: Sequence[SweepPoint]) -> Columns:
+        positions: dict[str, int] = {}
+        places, last = [], None
+        for point in points:
+            if last is None or not (point.layout is last.layout or point.layout.same_as(last.layout)):
+                place = [positions.setdefault(name, len(positions)) for name in point.variables]
+            places.append(place)
+            last = point
+        variables = len(positions)
+        for point in points:
+            for name in point.reports:
+                positions.setdefault(name, len(positions))
+        values = np.full((len(points), len(positions)), np.nan)
+        for row, point, place in zip(values, points, places, strict=True):
+            row[place] = point.x
+            for name, value in point.reports.items():
+                row[positions[name]] = np.nan if isinstance(value, str) else value
+        return Columns(list(positions), values, variables)
+
+    def chosen(self, wanted: Sequence[str]) -> list[int]:
+        """The positions of these names or families. Without any, the reports and then the variables."""
+        everything = [*range(self.variables, len(self.names)), *range(self.variables)]
+        return [position for name in wanted for position in _matching(self.names, name)] or everything
 
 
-def matching(names: Sequence[str], name: str) -> list[int]:
-    """The positions of one variable, or of a family's members."""
-    return [i for i, known in enumerate(names) if known == name or known.startswith(f"{name}[")]
-
-
-def chosen(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
-    """The positions of these variables or families; of all, without any."""
-    positions = []
-    for name in wanted:
-        found = matching(names, name)
-        if not found:
-            raise InputError(f"--show: there is no variable {quoted(name)}.{suggestion(name, names)}")
-        positions += found
-    return positions or list(range(len(names)))
+def _matching(names: Sequence[str], name: str) -> list[int]:
+    spellings = (name, name.replace(", ", ","))
+    return [i for i, known in enumerate(names) if known in spellings or known.startswith(f"{name}[")]
 
 
 def document(
-    name: str, method: str, points: Sequence[SweepPoint], names: list[str], values: Array, complete: bool
+    name: str, method: str, points: Sequence[SweepPoint], columns: Columns, complete: bool
 ) -> dict[str, Any]:
     rows = [
         {
@@ -56,24 +67,24 @@ def document(
             "message": point.message,
             "iterations": point.iterations,
             "residual": point.residual,
-            "x": x,
+            "x": x[: columns.variables],
+            "reports": point.reports,
             **({} if point.objective is None else {"objective": point.objective}),
         }
-        for point, x in zip(points, values, strict=True)
+        for point, x in zip(points, columns.values, strict=True)
     ]
     return {
         "format": 1,
         "problem": name,
         "method": method,
         "complete": complete,
-        "variables": names,
+        "variables": columns.names[: columns.variables],
         "rows": rows,
     }
 
 
-def table_text(
-    parameters: Sequence[str], points: Sequence[SweepPoint], names: list[str], values: Array
-) -> str:
+def table_text(parameters: Sequence[str], points: Sequence[SweepPoint], columns: Columns) -> str:
+    names, values = columns.names, columns.values
     fields = ["status", "iterations", "residual"] + ["objective"] * any(
         p.objective is not None for p in points
     )
@@ -131,7 +142,7 @@ def on_screen(
         notes.append(f"{len(picked)} are shown; --full shows all.")
     if count < len(shown):
         notes.append(
-            f"{counted(len(shown) - count, 'more variable')}: "
+            f"{counted(len(shown) - count, 'more column')}: "
             "choose with --show NAME, or save all with --output FILE.csv."
         )
     if failed:

@@ -116,7 +116,9 @@ def _by_name(problem: Problem, values: Mapping[str, Any], what: str) -> Array:
         if name in families:
             family, span = families[name]
             array = real_array(value, f"{what} of {name}")
-            if array.shape == family.shape:
+            if array.shape == family.extents:
+                array = array.ravel()
+            elif array.shape == family.shape:
                 array = array.ravel() if family.members is None else array.ravel()[family.members]
             x[span] = vector(array, family.size, f"{what} of {name}")
         elif name in problem.layout.positions:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -17,14 +17,16 @@ from ..core.stops import Stop
 from ..core.verdict import natural_residual
 from ..core.working_form import extended, working_form
 from ..errors import counted
+from . import lookup, tabulation
 from .explanation import failure_message, success_message, worst_pairs
 
 _PRINTED_VARIABLES = 20
+_ON_BOUND = 1e-12  # only auto puts a variable exactly on its bound
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A solution, or else the best point found. `result["price"]` gives a variable by name."""
+    """A solution, or else the best point found. `result["price"]` gives a value by name."""
 
     problem: Problem
     method: str
@@ -69,13 +71,11 @@ class Result:
 
     def reviewed(self, review: Callable[[], list[Note]]) -> Result:
         """With a source of notes. A user's own function may change later, so it is asked at once."""
-        if not self.success:
-            return self
         return replace(self, _review=review if self.problem.F.vectorised else review().copy)
 
     @cached_property
     def notes(self) -> list[Note]:
-        """What to know about a solution, such as that it is not unique. A sound model has none."""
+        """What to know about the result, such as that it is not unique. A sound model has none."""
         return self._review()
 
     @property
@@ -87,7 +87,21 @@ class Result:
         return self.problem.variables
 
     def __getitem__(self, name: str) -> Any:
-        return self.problem.layout.select(name, self.x)
+        return self._find(name).arranged(self.x)
+
+    def _find(self, name: str) -> lookup.Named:
+        return lookup.find(self.problem.layout, self.problem.quantities, name)
+
+    @cached_property
+    def reports(self) -> dict[str, float]:
+        """Each element of each `report` line. One that is undefined at `x` is NaN."""
+        return lookup.by_element(lookup.reports(self.problem.quantities), self.x)
+
+    def to_pandas(self, name: str | None = None) -> Any:
+        """One variable, report, `let` or param as a Series by its labels; or else the whole table."""
+        if name is None:
+            return tabulation.data_frame(table_of(self, lookup.reports(self.problem.quantities), {}))
+        return tabulation.series(self._find(name), self.x)
 
     def _headline(self) -> str:
         steps = counted(self.iterations, "iteration")
@@ -100,10 +114,11 @@ class Result:
         rows = [(self.problem.layout.name(i), f"{self.x[i]:.10g}", f"{self.F[i]:.4g}") for i in shown]
         if len(self.x) > len(rows):
             rows.append((f"... {len(self.x) - len(rows):,} more", "", ""))
-        return [("variable", "value", "F"), *rows]
+        reports = list(self.reports.items())[:_PRINTED_VARIABLES]
+        return [("variable", "value", "F"), *rows, *((name, f"{value:.10g}", "") for name, value in reports)]
 
     def _remarks(self) -> list[str]:
-        return [f"Note: {note.message}" for note in self.notes] if self.success else [self.message]
+        return [self.message] * (not self.success) + [f"Note: {note.message}" for note in self.notes]
 
     def __repr__(self) -> str:
         rows = self._rows()
@@ -117,6 +132,17 @@ class Result:
 
         header, *rows = self._rows()
         table = line(header, "th") + "".join(line(row, "td") for row in rows)
-        remarks = [self.message, *(self._remarks() if self.success else [])]
+        remarks = [self.message] * self.success + self._remarks()
         heading = "<br>".join([f"<b>{html.escape(self._headline())}</b>", *map(html.escape, remarks)])
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p><table>{table}</table></div>'
+
+
+def states_of(result: Result) -> Array:
+    near = 0.0 if result.method == "auto" else max(result.residual * result.success, _ON_BOUND)
+    return tabulation.states(result.problem, result.x, result.success, near)
+
+
+def table_of(
+    result: Result, quantities: Sequence[lookup.Named], extra: Mapping[str, Array]
+) -> tabulation.Table:
+    return tabulation.Table(result.problem, result.x, result.F, states_of(result), quantities, extra)

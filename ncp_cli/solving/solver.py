@@ -21,10 +21,13 @@ from ..core.working_form import extended, working_form
 from ..errors import InputError
 from ..methods import registry
 from ..methods.method import Method
+from ..notes.jacobian import SLOW_RUN, wrong_entry
 from ..notes.review import Review
 from . import arguments
 from .result import Result
 from .second_look import SecondLook
+
+_CUT_SHORT = (Stop.INTERRUPTED, Stop.INFEASIBLE)
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ class Solver:
         return outcome
 
     def solve(
-        self, problem: Problem, start: Array, watch: Callable[[dict[str, Any]], None] | None = None
+        self, problem: Problem, start: Array, watch: Callable[[dict[str, Any]], object] | None = None
     ) -> Result:
         trace = Trace(problem.n, watch)
         deadline = math.inf if self.time_limit is None else time.monotonic() + self.time_limit
@@ -116,7 +119,11 @@ class Solver:
         if stop == Stop.SOLVED and problem.ignores_objective and not review.is_isolated():
             stop = Stop.NOT_ISOLATED
         result = Result.at(problem, self.method.name, x, stop, iterations, trace, outcome.conflict)
-        return result.reviewed(review.notes)
+        notes = review.notes if result.success else list
+        is_troubled = not result.success or iterations > SLOW_RUN
+        if is_troubled and stop not in _CUT_SHORT and (note := wrong_entry(problem, x)):
+            return result.reviewed([note, *notes()].copy)
+        return result.reviewed(notes)
 
 
 def solve(
@@ -129,11 +136,15 @@ def solve(
     *,
     options: Mapping[str, Any] | None = None,
     seed: int = 0,
+    callback: Callable[[dict[str, Any]], object] | None = None,
 ) -> Result:
     """Solve a problem. Not converging is a result, not an exception; so is Ctrl-C.
 
     `start` is n numbers, one for all, a mapping of names to values, or an earlier result.
     `options` holds the method's own parameters, and `time_limit` is in seconds.
+    `callback` gets each row of the trace as it is made.
     """
+    if not (callback is None or callable(callback)):
+        raise InputError("callback must be a function that takes one row of the trace.")
     solver = Solver(method, tol, max_iter, time_limit, options, seed)
-    return solver.solve(arguments.a_problem(problem), arguments.point(problem, start))
+    return solver.solve(arguments.a_problem(problem), arguments.point(problem, start), callback)

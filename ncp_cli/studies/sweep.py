@@ -9,18 +9,20 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ..compiler.compilation import Recipe
+from ..compiler.compilation import build
+from ..compiler.recipe import Recipe
 from ..core.arrays import Array
 from ..core.layout import Layout
 from ..core.problem import Problem
+from ..core.quantities import Quantity
 from ..errors import InputError, quoted
-from ..solving import arguments
+from ..solving import arguments, lookup
 from ..solving.solver import Solver
 from .workers import completed
 
@@ -40,6 +42,8 @@ class SweepPoint:
     x: Array
     objective: float | None
     layout: Layout
+    reports: dict[str, float] = field(default_factory=dict)
+    _quantities: Mapping[str, Quantity] = field(default_factory=dict)
 
     @property
     def success(self) -> bool:
@@ -50,7 +54,7 @@ class SweepPoint:
         return self.layout.names()
 
     def __getitem__(self, name: str) -> Any:
-        return self.layout.select(name, self.x)
+        return lookup.find(self.layout, self._quantities, name).arranged(self.x)
 
     def __repr__(self) -> str:
         return f"<SweepPoint {self.parameters}: {self.status}>"
@@ -63,6 +67,7 @@ class _Chunk:
     first: int  # the number of its first point in the grid
     points: list[dict[str, float]]
     start: tuple[Layout, Array] | None
+    shown: tuple[str, ...]  # the `let`s and params that are kept beside the reports
 
 
 def _warm_start(problem: Problem, layout: Layout, x: Array) -> Array:
@@ -76,14 +81,25 @@ def _warm_start(problem: Problem, layout: Layout, x: Array) -> Array:
 
 def _solve_point(chunk: _Chunk, values: dict[str, float], start: tuple[Layout, Array] | None) -> SweepPoint:
     try:
-        problem = chunk.recipe.with_params(values).build()
+        problem = build(chunk.recipe.with_params(values))
         result = chunk.solver.solve(problem, _warm_start(problem, *start) if start else problem.default_start)
     except InputError as error:
         return SweepPoint(values, "invalid", str(error), 0, math.inf, np.empty(0), None, Layout([]))
     if result.status == "interrupted":
         raise KeyboardInterrupt
-    fields = result.status, result.message, result.iterations, result.residual, result.x, result.objective
-    return SweepPoint(values, *fields, problem.layout)
+    wanted = lookup.reported(problem.layout, problem.quantities, chunk.shown)
+    return SweepPoint(
+        values,
+        result.status,
+        result.message,
+        result.iterations,
+        result.residual,
+        result.x,
+        result.objective,
+        problem.layout,
+        lookup.by_element(wanted, result.x),
+        lookup.evaluated(wanted, result.x),
+    )
 
 
 def _run(chunk: _Chunk) -> tuple[list[SweepPoint], tuple[Layout, Array] | None]:
@@ -101,7 +117,12 @@ class Sweep:
     """`points` holds the finished ones at any moment."""
 
     def __init__(
-        self, problem: Problem, vary: Mapping[str, Iterable[float]], solver: Solver, start: Any
+        self,
+        problem: Problem,
+        vary: Mapping[str, Iterable[float]],
+        solver: Solver,
+        start: Any,
+        shown: Iterable[str] = (),
     ) -> None:
         if problem.recipe is None:
             raise InputError("A sweep needs a problem file with 'param' lines; this problem has none.")
@@ -117,7 +138,7 @@ class Sweep:
             )
         self._length = len(list(self._axes.values())[-1])
         origin = None if start is None else (problem.layout, arguments.point(problem, start))
-        self._chunk = _Chunk(problem.recipe, solver, 0, [], origin)
+        self._chunk = _Chunk(problem.recipe, solver, 0, [], origin, tuple(shown))
         self._found: dict[int, SweepPoint] = {}
 
     @property

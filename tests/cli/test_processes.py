@@ -29,6 +29,7 @@ def started_on_a_terminal(*words):
         stdout=subprocess.DEVNULL,
         stderr=inner,
         start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
         env={**os.environ, "TERM": "xterm"},
     )
     os.close(inner)

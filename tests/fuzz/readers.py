@@ -19,6 +19,11 @@ USES_OF_A_TABLE = (
     'param d[1..2, 1..2] = load("table.csv")',
     'param d[{a, b}] = load("table.csv", "x")',
     'param d = load("table.csv", "x")',
+    'param d[{a, b}, {x, y, z}] = load("table.csv", unknown="skip") default 0',
+    'set S = load("table.csv")\nparam d[S] = load("table.csv", "x") default 0',
+    'set S = load("table.csv", "k", "j")\nparam d[S] = load("table.csv", "x")',
+    'param d[{(a, x), (b, z)}] = load("table.csv")',
+    'param d[{a, b}] in 1..9 = load("table.csv", "x")',
 )
 
 
@@ -58,6 +63,7 @@ def seeds(reader):
         b",x,y,z\na,1,2,3\nb,4,5,6.5",
         b"Title\n\nk;x\na;1,5\nb;1.000,25",
         b"a x 1\na y 2\nb z 3",
+        b"k,j,x\na,u,1\nb,v,2",
         b"1\t2\n3\t4e1",
         b'name,value\n"x[1]",1\nx[2],2',
         b'{"format": 1, "variables": ["x[1]"], "x": [1]}',

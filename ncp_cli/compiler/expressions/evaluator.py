@@ -1,43 +1,29 @@
 """Evaluates an expression for all rows of a domain at once."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...errors import counted, quoted, suggestion
+from ...errors import quoted
 from ...language import syntax as s
 from ...language.source import Fault
 from ..graphs.forms import Form
 from ..values import linear_algebra
-from ..values.arithmetic import Tensor, add, broadcastable, operate, reduce_rows
+from ..values.arithmetic import add, broadcastable, flat, operate
 from ..values.domain import SCALAR, Domain
-from ..values.scope import Scope, Symbol
-from ..values.sets import Labels, Members, index_label
-from . import conditions, functions
-from .loops import Loops, mentions
+from ..values.scope import Symbol
+from ..values.sets import Labels
+from ..values.value import Tensor, Value
+from . import conditions, functions, loops, reductions
+from .context import Context
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf, "infinity": math.inf}
 
 
-class Evaluator:
-    def __init__(self, scope: Scope) -> None:
-        self.scope = scope
-        self.loops = Loops(self)
-        self._frozen = 0
-
-    @contextmanager
-    def frozen(self) -> Iterator[None]:
-        """Read every parameter as its number, even one that a derivative is being taken by."""
-        self._frozen += 1
-        try:
-            yield
-        finally:
-            self._frozen -= 1
-
-    def value(self, node: s.Node, domain: Domain) -> Any:
+class Evaluator(Context):
+    def value(self, node: s.Node, domain: Domain) -> Value:
         if domain.count == 0:
             return 0.0
         try:
@@ -45,44 +31,11 @@ class Evaluator:
         except Fault as fault:
             raise fault.placed(node.at) from None
 
-    def constant(self, node: s.Node, domain: Domain) -> Any:
-        with self.frozen():
-            value = self.value(node, domain)
-        if isinstance(value.data if isinstance(value, Tensor) else value, Form):
-            raise Fault("This must be a constant, but it depends on a variable. Use params here.", node.at)
-        return value
+    def condition(self, node: s.Node, domain: Domain) -> Value:
+        return conditions.condition(self, node, domain)
 
-    def number(self, node: s.Node, domain: Domain) -> Any:
-        value = self.constant(node, domain)
-        if isinstance(value, Tensor | Labels):
-            raise Fault("A single number is needed here, not an array or a label.", node.at)
-        return value
-
-    def truth(self, node: s.Node, domain: Domain) -> Any:
-        value = conditions.condition(self, node, domain) if domain.size else 0.0
-        if isinstance(value, Tensor | Form):
-            raise Fault("A filter may test only indices and single elements of params.", node.at)
-        return np.broadcast_to(value != 0, domain.size)
-
-    def may_be_label(self, node: s.Node, domain: Domain) -> bool:
-        return isinstance(node, s.Name) and node.name not in domain.names and node.name in self.scope.labels
-
-    def index(self, node: s.Node, domain: Domain, axis: Members | None) -> Any:
-        """The value of an index. A bare name is one of the axis's labels before it is anything else."""
-        if isinstance(node, s.Name) and node.name not in domain.names:
-            declared = node.name in self.scope.definitions
-            if (axis and node.name in axis.by_text) or (node.name in self.scope.labels and not declared):
-                return Labels((node.name,), 0)
-            if not declared:
-                hint = suggestion(
-                    node.name, [*(axis.by_text if axis else ()), *domain.names, *self.scope.symbols]
-                )
-                remedy = f"Bind it, as in 'for {node.name[:40]} in ...', or add it to the set."
-                raise Fault(f"{quoted(node.name)} is neither an index nor a label.{hint} {remedy}", node.at)
-        value = self.constant(node, domain)
-        if isinstance(value, Tensor):
-            raise Fault("An index must be a number or a label, not an array.", node.at)
-        return value
+    def expand(self, loop: s.Loop, domain: Domain) -> Domain:
+        return loops.expand(self, loop, domain)
 
     def symbol(self, name: str, domain: Domain) -> Symbol:
         symbol = self.scope.symbols.get(self.scope.aliases.get(name, name))
@@ -92,101 +45,80 @@ class Evaluator:
             raise self.scope.unknown(name, domain.names)
         return symbol
 
-    def elements(self, node: s.Subscript, domain: Domain) -> tuple[Symbol, Any]:
-        """The symbol, and the number of the element that each row refers to."""
-        symbol = self.symbol(node.name, domain)
-        axes = symbol.space.axes
-        if len(node.indices) != len(axes) or not axes:
-            wanted = counted(len(axes), "index").replace("indexs", "indices")
-            raise Fault(f"{quoted(node.name)} has {wanted}, not {len(node.indices)}. Match its declaration.")
-        indices = [self.index(index, domain, axis) for index, axis in zip(node.indices, axes, strict=True)]
-        positions = [axis.find(index) for axis, index in zip(axes, indices, strict=True)]
-        ranks = symbol.space.ranks(positions)
-        for found, axis in (*zip(positions, axes, strict=True), (ranks, None)):
-            if np.min(found) < 0:
-                row = int(np.argmin(found))
-                element = f"{node.name}[{','.join(str(index_label(index, row)) for index in indices)}]"
-                cause = (
-                    "its declaration leaves it out"
-                    if axis is None
-                    else f"an index is out of the range {axis.describe()}"
-                )
-                raise Fault(
-                    f"There is no {element}{domain.describe(row)}: {cause}. Narrow the loop, or use 'if'."
-                )
-        return symbol, ranks if np.ndim(ranks) else int(ranks)
-
     def _is_number(self, symbol: Symbol) -> bool:
-        return symbol.slots is None or (symbol.values is not None and self._frozen > 0)
+        return symbol.slots is None or (symbol.values is not None and self.is_frozen)
 
-    def _name(self, node: s.Name, domain: Domain) -> Any:
+    def _name(self, node: s.Name, domain: Domain) -> Value:
         name = node.name
         if name in domain.names:
             return domain.index(name)
         if name not in self.scope.definitions and name.lower() in _CONSTANTS:
             return _CONSTANTS[name.lower()]
         symbol = self.symbol(name, domain)
-        data = symbol.values if self._is_number(symbol) else Form.of_slots(symbol.slots)
+        if symbol.labels is not None:
+            if symbol.space.axes:
+                raise Fault(f"{quoted(name)} holds labels. Give it its indices, as in {name}[i].")
+            return symbol.labels
+        data = (
+            symbol.values if symbol.slots is None or self._is_number(symbol) else Form.of_slots(symbol.slots)
+        )
+        assert data is not None
         return Tensor(symbol.space, data) if symbol.space.axes else data
 
-    def _subscript(self, node: s.Subscript, domain: Domain) -> Any:
+    def _subscript(self, node: s.Subscript, domain: Domain) -> Value:
         symbol, ranks = self.elements(node, domain)
+        if symbol.labels is not None:
+            return Labels(symbol.labels.names, np.asarray(symbol.labels.positions)[ranks])
         if not self._is_number(symbol):
-            slots = symbol.slots[ranks]
-            return Form.of_slots(slots if np.ndim(slots) else int(slots))
+            return Form.of_slots(symbol.slots_at(ranks))
         if isinstance(symbol.values, np.ndarray):
             values = symbol.values[ranks]
         else:
-            values = np.asarray(symbol.values[np.divmod(np.atleast_1d(ranks), symbol.space.shape[1])])
+            cells = np.divmod(np.atleast_1d(ranks), symbol.space.shape[1])
+            values = np.asarray(Tensor(symbol.space, symbol.values).matrix[cells])
         return values.ravel() if np.ndim(ranks) else float(values.item())
 
-    def _sum(self, node: s.Sum, domain: Domain) -> Any:
+    def _sum(self, node: s.Sum, domain: Domain) -> Value:
         values = [self.value(term, domain) for _, term in node.terms]
         return add(self.scope, [sign for sign, _ in node.terms], values, domain)
 
-    def _product(self, node: s.Product, domain: Domain) -> Any:
+    def _product(self, node: s.Product, domain: Domain) -> Value:
         result = self.value(node.first, domain)
         for operator, factor in node.rest:
-            operands = [result, self.value(factor, domain)]
+            right = self.value(factor, domain)
             try:
-                if operator == "@":
-                    result = linear_algebra.matrix_product(self.scope, *operands)
-                    result = (
-                        result if isinstance(result, Tensor) else broadcastable(self.scope, result, SCALAR)
-                    )
-                elif operator == "%":
-                    result = functions.remainder(self, operands, domain)
-                else:
-                    result = operate(self.scope, "mul" if operator == "*" else "div", operands, domain)
+                result = self._multiplied(operator, result, right, domain)
             except Fault as fault:
                 raise fault.placed(factor.at) from None
         return result
 
-    def _power(self, node: s.Power, domain: Domain) -> Any:
-        return operate(
-            self.scope, "pow", [self.value(node.base, domain), self.value(node.exponent, domain)], domain
+    def _multiplied(self, operator: str, left: Value, right: Value, domain: Domain) -> Value:
+        if operator == "%":
+            return functions.remainder(self.scope, [left, right], domain)
+        if operator != "@":
+            return operate(self.scope, "mul" if operator == "*" else "div", [left, right], domain)
+        result = linear_algebra.matrix_product(self.scope, left, right)
+        return (
+            result
+            if isinstance(result, Tensor)
+            else broadcastable(self.scope, flat(self.scope, result), SCALAR)
         )
 
-    def _reduction(self, node: s.Reduction, domain: Domain) -> Any:
-        operation = functions.REDUCTIONS.get(node.name.lower())
-        if operation is None or node.name in self.scope.definitions:
-            raise Fault(f"{quoted(node.name)} cannot take a loop. Use sum, prod, min or max.")
-        if domain.count is not None and not set(mentions(node)) & set(domain.names):
-            return broadcastable(self.scope, self._reduction(node, SCALAR), SCALAR)  # the same in every row
-        inner = self.loops.expand(node.loop, domain)
-        body = self.value(node.body, inner)
-        if isinstance(body, Tensor | Labels):
-            raise Fault("Each term must be a single number. Give the array its indices.", node.body.at)
-        return reduce_rows(self.scope, operation, body, inner.rows_in(domain), domain)
+    def _power(self, node: s.Power, domain: Domain) -> Value:
+        operands = [self.value(node.base, domain), self.value(node.exponent, domain)]
+        return operate(self.scope, "pow", operands, domain)
 
-    def _list(self, node: s.ListOf, domain: Domain) -> Any:
+    def _list(self, node: s.ListOf, domain: Domain) -> Value:
         return linear_algebra.stack(self.scope, [self.value(item, SCALAR) for item in node.items])
 
-    def _misplaced_set(self, node: s.Node, domain: Domain) -> Any:
+    def _misplaced_set(self, node: s.Node, domain: Domain) -> Value:
         raise Fault("A set is not a value. List numbers in square brackets, or loop over the set with 'for'.")
 
+    def _misplaced_tuple(self, node: s.Node, domain: Domain) -> Value:
+        raise Fault("A tuple is not a value. Use its parts one by one.")
 
-_RULES: dict[type, Callable[[Evaluator, Any, Domain], Any]] = {
+
+_RULES: dict[type, Callable[[Evaluator, Any, Domain], Value]] = {
     s.Number: lambda _, node, domain: node.value,
     s.String: lambda _, node, domain: Labels((node.text,), 0),
     s.Name: Evaluator._name,
@@ -195,11 +127,14 @@ _RULES: dict[type, Callable[[Evaluator, Any, Domain], Any]] = {
     s.Product: Evaluator._product,
     s.Power: Evaluator._power,
     s.Call: functions.call,
-    s.Reduction: Evaluator._reduction,
+    s.Load: functions.call,
+    s.Reduction: reductions.over_loop,
     s.Comparison: conditions.condition_as_number,
     s.Logic: conditions.condition_as_number,
     s.Conditional: conditions.conditional,
     s.ListOf: Evaluator._list,
     s.SetOf: Evaluator._misplaced_set,
+    s.Image: Evaluator._misplaced_set,
     s.Range: Evaluator._misplaced_set,
+    s.TupleOf: Evaluator._misplaced_tuple,
 }

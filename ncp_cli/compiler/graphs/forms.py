@@ -6,69 +6,81 @@ A number that is the same in every row stays a Python scalar, which keeps scalar
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from ...core.arrays import Array
 from .shapes import SLOT, Shape
 
+Constant: TypeAlias = float | Array  # one number for all rows, or one for each
+Integers: TypeAlias = int | Array  # likewise: slots, or positions in a set
+_Picked = TypeVar("_Picked", bound=Constant)
+
 
 class Term(NamedTuple):
     """`weight * shape(leaves)`. With `rows`, entry k is added to row `rows[k]`; else to row k."""
 
-    weight: Any
+    weight: Constant
     shape: Shape
-    leaves: tuple[Any, ...]
+    leaves: tuple[Constant, ...]
     rows: Array | None = None
 
 
 class Form:
     __slots__ = ("constant", "terms")
 
-    def __init__(self, constant: Any, terms: list[Term]) -> None:
+    def __init__(self, constant: Constant, terms: list[Term]) -> None:
         self.constant = constant
         self.terms = terms
 
     @staticmethod
-    def of_slots(slots: Any) -> Form:
+    def of_slots(slots: Integers) -> Form:
         return Form(0.0, [Term(1.0, SLOT, (slots,))])
 
-    def as_slots(self) -> Any:
-        """The slots, if the form is nothing else; otherwise None."""
+    def as_slots(self) -> Integers | None:
+        """The slots, if the form is nothing else."""
         if len(self.terms) == 1 and is_exactly(self.constant, 0):
             term = self.terms[0]
             if term.shape == SLOT and term.rows is None and is_exactly(term.weight, 1):
-                return term.leaves[0]
+                slots = term.leaves[0]
+                return slots if isinstance(slots, np.ndarray) else int(slots)
         return None
 
-    def scaled(self, factor: Any, divide: bool = False) -> Form:
-        def apply(values: Any, by: Any) -> Any:
+    def scaled(self, factor: Constant, divide: bool = False) -> Form:
+        def apply(values: Constant, by: Constant) -> Constant:
+            if divide and is_exactly(by, 0):  # as NumPy would have it; Python raises
+                return values * np.inf
             return values / by if divide else values * by
 
         terms = [
-            Term(apply(w, pick(factor, rows)), shape, leaves, rows) for w, shape, leaves, rows in self.terms
+            Term(apply(weight, pick(factor, rows)), shape, leaves, rows)
+            for weight, shape, leaves, rows in self.terms
         ]
         return Form(0.0 if is_exactly(self.constant, 0) else apply(self.constant, factor), terms)
 
 
-def is_exactly(value: Any, number: float) -> bool:
+Rows: TypeAlias = Constant | Form  # a number or a formula for each row
+
+
+def is_exactly(value: Constant, number: float) -> bool:
     return not isinstance(value, np.ndarray) and value == number
 
 
-def pick(values: Any, rows: Array | None) -> Any:
+def pick(values: _Picked, rows: Array | None) -> _Picked | Array:
     return values[rows] if rows is not None and isinstance(values, np.ndarray) else values
 
 
-def scale(value: Any, factor: Any) -> Any:
+def scale(value: Rows, factor: Constant) -> Rows:
     if is_exactly(factor, 1):
         return value
     return value.scaled(factor) if isinstance(value, Form) else value * factor
 
 
-def total(values: Iterable[Any]) -> Any:
+def total(values: Iterable[Rows]) -> Rows:
     """The sum of forms and constants; a constant if there is no form."""
-    constant, terms = 0.0, []
+    constant: Constant = 0.0
+    terms: list[Term] = []
     for value in values:
         if isinstance(value, Form):
             terms += value.terms
@@ -77,9 +89,13 @@ def total(values: Iterable[Any]) -> Any:
     return Form(constant, terms) if terms else constant
 
 
-def spread(value: Any, rows: Array, count: int) -> Any:
+def spread_constant(value: Constant, rows: Array, count: int) -> Constant:
+    return 0.0 if is_exactly(value, 0) else np.bincount(rows, np.broadcast_to(value, rows.shape), count)
+
+
+def spread(value: Rows, rows: Array, count: int) -> Rows:
     """Add row k of `value` to row `rows[k]` of `count` rows."""
     if not isinstance(value, Form):
-        return 0.0 if is_exactly(value, 0) else np.bincount(rows, np.broadcast_to(value, rows.shape), count)
+        return spread_constant(value, rows, count)
     terms = [term._replace(rows=pick(rows, term.rows)) for term in value.terms]
-    return Form(spread(value.constant, rows, count), terms)
+    return Form(spread_constant(value.constant, rows, count), terms)

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.layout import Family
 from . import shapes
-from .forms import Form, Term, is_exactly, scale
+from .forms import Constant, Form, Integers, Rows, Term, is_exactly
 from .shapes import CONSTANT, SLOT, Shape
 
 _INLINED_TERMS = 3
@@ -42,10 +41,10 @@ class _Pile:
     """Rows of a table, given one at a time or as whole columns."""
 
     def __init__(self) -> None:
-        self.singles: list[tuple[Any, ...]] = []
+        self.singles: list[tuple[Constant, ...]] = []
         self.blocks: list[Sequence[Array]] = []
 
-    def add(self, *columns: Any) -> None:
+    def add(self, *columns: Constant) -> None:
         if isinstance(columns[0], np.ndarray):
             self.blocks.append(np.broadcast_arrays(*columns))
         else:
@@ -73,7 +72,7 @@ class Graph:
         self.size += count
         return np.arange(self.size - count, self.size)
 
-    def add(self, targets: Any, value: Any) -> None:
+    def add(self, targets: Integers, value: Rows) -> None:
         """Add a form or a constant to one slot, or row by row to an array of slots."""
         form = value if isinstance(value, Form) else Form(value, [])
         if not is_exactly(form.constant, 0):
@@ -81,40 +80,51 @@ class Graph:
         for weight, shape, leaves, rows in form.terms:
             self._terms[shape].add(targets if rows is None else np.atleast_1d(targets)[rows], weight, *leaves)
 
-    def define(self, value: Any, count: int | None) -> Any:
+    def define(self, value: Rows, count: int | None) -> Integers:
         """Slots that hold `value` in `count` rows; with None, one slot as an integer."""
+        if count is not None:
+            return self.define_rows(value, count)
+        slot = value.as_slots() if isinstance(value, Form) else None
+        if slot is None:
+            slot = int(self.allocate(1)[0])
+            self.add(slot, value)
+        return slot
+
+    def define_rows(self, value: Rows, count: int) -> Array:
         slots = value.as_slots() if isinstance(value, Form) else None
-        if slots is not None:
-            return slots if count is None else np.broadcast_to(slots, count)
-        slots = int(self.allocate(1)[0]) if count is None else self.allocate(count)
+        return self.copy(value, count) if slots is None else np.broadcast_to(slots, count)
+
+    def copy(self, value: Rows, count: int) -> Array:
+        """New slots, which no other slot uses yet."""
+        slots = self.allocate(count)
         self.add(slots, value)
         return slots
 
-    def apply(self, operation: str, operands: Sequence[Any], count: int | None) -> Form:
+    def apply(self, operation: str, operands: Sequence[Rows], count: int | None) -> Form:
         """A nonlinear operation on forms and constants, at least one of them a form."""
-        weight: Any = 1.0
+        weight: Constant = 1.0
+        left, right = operands[0], operands[-1]
         if operation in ("mul", "div"):
-            left, right = operands
-            if not isinstance(right, Form):
+            if isinstance(left, Form) and not isinstance(right, Form):
                 return left.scaled(right, divide=operation == "div")
-            if not isinstance(left, Form) and operation == "mul":
-                return scale(right, left)
+            if isinstance(right, Form) and not isinstance(left, Form) and operation == "mul":
+                return right.scaled(left)
             weight, left = _without_weight(left)
             if operation == "mul":
                 factor, right = _without_weight(right)
                 weight = weight * factor
             operands = [left, right]
-        if operation == "pow" and not isinstance(operands[1], Form | np.ndarray):
-            if operands[1] == 1:
-                return operands[0]
-            if operands[1] in _WHOLE_POWERS:
-                base, leaves = self._operand(operands[0], count, operands[1] < 0)
-                return Form(0.0, [Term(1.0, ("whole_power", base, shapes.literal(int(operands[1]))), leaves)])
+        if operation == "pow" and isinstance(left, Form) and not isinstance(right, Form | np.ndarray):
+            if right == 1:
+                return left
+            if right in _WHOLE_POWERS:
+                base, leaves = self._operand(left, count, is_steep=right < 0)
+                return Form(0.0, [Term(1.0, ("whole_power", base, shapes.literal(int(right))), leaves)])
         parts = [self._operand(operand, count, operation in shapes.STEEP) for operand in operands]
         shape = (operation, *(shape for shape, _ in parts))
         return Form(0.0, [Term(weight, shape, tuple(leaf for _, leaves in parts for leaf in leaves))])
 
-    def _operand(self, value: Any, count: int | None, is_steep: bool) -> tuple[Shape, tuple[Any, ...]]:
+    def _operand(self, value: Rows, count: int | None, is_steep: bool) -> tuple[Shape, tuple[Constant, ...]]:
         """A guard inside a steep operation gets a slot, since only the chain rule lets zero beat infinity."""
         if not isinstance(value, Form):
             return CONSTANT, (value,)
@@ -123,7 +133,8 @@ class Graph:
             parts += [] if is_exactly(value.constant, 0) else [(CONSTANT, (value.constant,))]
             shape, leaves = parts[0]
             for other, more in parts[1:]:
-                shape, leaves = ("add", shape, other), leaves + more
+                shape = ("add", shape, other)
+                leaves += more
             if shapes.node_count(shape) <= _INLINED_NODES and not (is_steep and shapes.has_guard(shape)):
                 return shape, leaves
         return SLOT, (self.define(value, count),)
@@ -144,7 +155,7 @@ class Graph:
         return np.bincount(targets, values, self.size).astype(float)
 
 
-def _without_weight(value: Any) -> tuple[Any, Any]:
+def _without_weight(value: Rows) -> tuple[Constant, Rows]:
     if isinstance(value, Form) and len(value.terms) == 1 and is_exactly(value.constant, 0):
         term = value.terms[0]
         if term.rows is None:
@@ -152,7 +163,7 @@ def _without_weight(value: Any) -> tuple[Any, Any]:
     return 1.0, value
 
 
-def _weighted(term: Term) -> tuple[Shape, tuple[Any, ...]]:
+def _weighted(term: Term) -> tuple[Shape, tuple[Constant, ...]]:
     if is_exactly(term.weight, 1):
         return term.shape, term.leaves
     return ("mul", CONSTANT, term.shape), (term.weight, *term.leaves)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from .graph import Graph, Group
+from .runs import runs
 
 
 @dataclass
@@ -29,8 +30,8 @@ class _Neighbours:
         self._starts = np.concatenate([[0], self._ends[:-1]])
 
     def of(self, nodes: Array) -> Array:
-        counts = self._ends[nodes] - self._starts[nodes]
-        return self._heads[np.repeat(self._ends[nodes] - np.cumsum(counts), counts) + np.arange(counts.sum())]
+        firsts = self._starts[nodes]
+        return self._heads[runs(firsts, self._ends[nodes] - firsts)[1]]
 
 
 def levels(graph: Graph, groups: list[Group], outputs: Array) -> Array:
@@ -91,5 +92,5 @@ def _by_level(group: Group, level: Array) -> list[tuple[int, Group]]:
     if level.min() == level.max():
         return [(int(level[0]), group)] if level[0] else []
     order = np.argsort(level, kind="stable")
-    runs = np.split(order, np.flatnonzero(np.diff(level[order])) + 1)
-    return [(int(level[run[0]]), group[run]) for run in runs if level[run[0]]]
+    parts = np.split(order, np.flatnonzero(np.diff(level[order])) + 1)
+    return [(int(level[part[0]]), group[part]) for part in parts if level[part[0]]]

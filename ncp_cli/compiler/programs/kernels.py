@@ -1,46 +1,70 @@
 """A shape's value and partial derivatives as NumPy functions, derived once in a process."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from ..graphs import shapes
+from ..graphs.forms import Constant
 from ..graphs.shapes import SLOT, Shape
+
+Slopes = Callable[..., list[Constant]]
 
 
 class Kernel:
-    """`partials` gives one derivative for each slot among the arguments; `couples` their arguments."""
+    """SymPy is loaded only when a derivative is needed, so a linear problem and a report do without it."""
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self.slots = [leaf for leaf, is_slot in enumerate(shapes.slot_leaves(shape)) if is_slot]
-        self.partials: Callable[..., list[Any]] = lambda argument: [1.0]
-        self.couples: list[list[int]] = [[]]
-        if shape == SLOT:  # so that a linear problem never loads SymPy
-            return
-        from . import symbolic
 
-        symbols = symbolic.placeholders(shape)
-        formula = symbolic.expression(shape, symbols, symbolic.FOR_DERIVATIVES)
-        slopes = [formula.diff(symbols[leaf]) for leaf in self.slots]
-        self.partials = symbolic.to_numpy(symbols, slopes)
-        self.couples = [[leaf for leaf in self.slots if slope.has(symbols[leaf])] for slope in slopes]
-        if shape[0] == "partial":
-            self._derived = symbolic.to_numpy(symbols, [formula])
-
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[Shape], "Kernel"], tuple[Shape]]:
         return kernel, (self.shape,)
 
-    def value(self, *arguments: Any) -> Any:
+    @cached_property
+    def _symbolic(self) -> tuple[list[Any], Any, list[Any]]:
+        """SymPy's symbols for the leaves, its formula, and the formula's slopes."""
+        from . import symbolic
+
+        symbols = symbolic.placeholders(self.shape)
+        formula = symbolic.expression(self.shape, symbols, symbolic.FOR_DERIVATIVES)
+        return symbols, formula, [formula.diff(symbols[leaf]) for leaf in self.slots]
+
+    @cached_property
+    def partials(self) -> Slopes:
+        """One derivative for each slot among the arguments."""
+        if self.shape == SLOT:
+            return lambda argument: [1.0]
+        from . import symbolic
+
+        symbols, _, slopes = self._symbolic
+        return symbolic.to_numpy(symbols, slopes)
+
+    @cached_property
+    def couples(self) -> list[list[int]]:
+        """For each derivative, the slots that it depends on."""
+        if self.shape == SLOT:
+            return [[]]
+        symbols, _, slopes = self._symbolic
+        return [[leaf for leaf in self.slots if slope.has(symbols[leaf])] for slope in slopes]
+
+    @cached_property
+    def _derived(self) -> Slopes:
+        from . import symbolic
+
+        symbols, formula, _ = self._symbolic
+        return symbolic.to_numpy(symbols, [formula])
+
+    def value(self, *arguments: Constant) -> Constant:
         if self.shape[0] != "partial":
             return shapes.fold(self.shape, shapes.OPERATIONS, arguments)
         *leaves, outer = arguments
         slope = self._derived(*leaves, 1.0)[0]
         product = np.where((slope == 0) | (outer == 0), 0, slope * outer)  # zero beats infinity
         # The derivative of log(x) must not exist where log(x) does not.
-        return product + 0 * shapes.fold(self.shape[1], shapes.OPERATIONS, arguments)
+        return product + 0 * kernel(self.shape[1]).value(*leaves)
 
 
 @cache

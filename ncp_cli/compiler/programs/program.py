@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import EPSILON, TINY, Array, suits_dense
+from ...core.arrays import EPSILON, TINY, Array, Matrix, suits_dense
 from ...core.maps import Affine, Map, Rounding, stored
 from ...core.matrices import Dense, Matrices
+from ...language import limits
 from ..graphs.graph import Graph, Group
 from ..graphs.shapes import is_polynomial, slot_leaves
 from ..graphs.stages import schedule
-from .chain_rule import DenseChain, SparseChain, scatter
+from .chain_rule import DenseChain, SparseChain, entries, scatter
 from .kernels import kernel
 from .rounding import Rounded, rounded
 
@@ -52,10 +53,31 @@ class Program(Map):
             return True
         if len(self.stages) == 1 and self._entries >= self.inputs**2 / 2 > 1e6:  # not worth sorting
             return True
+        if len(self.stages) > 1 and self._is_surely_dense():
+            return True
         ones = (
             np.ones(sum(len(g.targets) * len(g.sources()) for g in stage.groups)) for stage in self.stages
         )
         return suits_dense(self.inputs, self._sparse_chain(ones).nnz)
+
+    def _is_surely_dense(self) -> bool:
+        """From bounds on each slot's number of entries, without the matrix, whose size is quadratic."""
+        last = self.stages[-1]
+        most = np.ones(last.first + last.size)
+        for stage in self.stages:
+            targets, sources = entries(stage)
+            counts = np.bincount(targets, most[sources], stage.size)
+            most[stage.first : stage.first + stage.size] = np.minimum(counts, self.inputs)
+        if not suits_dense(self.inputs, most[last.first :].sum()) or most.sum() > limits.ELEMENTS:
+            return False
+        least = np.ones_like(most)
+        for stage in self.stages:
+            targets, sources = entries(stage)
+            cells = np.unique((targets * self.inputs + sources)[sources < self.inputs])
+            counts = np.bincount(cells // self.inputs, minlength=stage.size).astype(float)
+            np.maximum.at(counts, targets, least[sources])
+            least[stage.first : stage.first + stage.size] = counts
+        return suits_dense(self.inputs, least[last.first :].sum())
 
     def affine_rows(self) -> Array:
         """By propagating each slot's degree: 0, 1, or 2 for anything higher."""
@@ -113,12 +135,12 @@ class Program(Map):
         slots = Rounded(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
         for table, inputs in zip(slots, (x, EPSILON * np.abs(x), moving), strict=True):
             table[: self.inputs] = inputs.T
-        for stage, kernels in zip(self.stages, self._kernels, strict=True):
+        for stage in self.stages:
             value, error, varies = (table[stage.first : stage.first + stage.size] for table in slots)
             value += stage.constants[:, None]
             error += EPSILON * np.abs(value)
-            for group, derived in zip(stage.groups, kernels, strict=True):
-                term = rounded(group.shape, derived.value, _rounded_arguments(group, slots))
+            for group in stage.groups:
+                term = rounded(group.shape, _rounded_arguments(group, slots))
                 weights = np.repeat(group.weights[:, None], len(x), axis=1)
                 lost = np.abs(weights) * (term.error + EPSILON * np.abs(term.value))
                 lost += TINY * ((term.error > 0) & (weights != 0))
@@ -181,4 +203,21 @@ def _as_map(program: Program, dense: bool) -> Map:
     if len(program.affine_rows()) < program.stages[-1].size:
         return program
     origin = np.zeros((1, program.inputs))
+    if dense and len(program.stages) > 1:
+        return _FactoredAffine(program)
     return Affine(stored(program.jacobian(origin).item(0), dense), program.value(origin)[0])
+
+
+class _FactoredAffine(Affine):
+    """Many rows that share a sum are far smaller than their matrix, which is multiplied out on first use."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._origin = np.zeros((1, program.inputs))
+        self.offset = program.value(self._origin)[0]
+        self.dense = True
+        self.footprint = len(self.offset) * (program.inputs + 1)
+
+    @cached_property
+    def matrix(self) -> Matrix:  # type: ignore[override]
+        return stored(self._program.jacobian(self._origin).item(0), dense=True)

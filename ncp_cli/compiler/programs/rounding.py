@@ -13,6 +13,7 @@ import numpy as np
 from ...core.arrays import EPSILON, TINY
 from ..graphs import shapes
 from ..graphs.shapes import Shape
+from .kernels import kernel
 
 
 class Rounded(NamedTuple):
@@ -83,11 +84,11 @@ _OPERATIONS: dict[str, Callable[..., Rounded]] = {
 }
 
 
-def rounded(shape: Shape, value: Callable[..., Any], arguments: list[Rounded]) -> Rounded:
-    """`value` computes the shape. A derivative has no operations of its own, so it counts as one."""
+def rounded(shape: Shape, arguments: list[Rounded]) -> Rounded:
+    """A derivative has no operations of its own, so it counts as one."""
     if shape[0] != "partial":
         return shapes.fold(shape, _OPERATIONS, arguments)
-    result = _smooth(value, *arguments)
-    inner = shapes.fold(shape[1], _OPERATIONS, arguments)
+    result = _smooth(kernel(shape).value, *arguments)
+    inner = rounded(shape[1], arguments[:-1])
     is_flat = (result.value == 0) & (inner.error == 0)
     return result._replace(error=np.where(is_flat, 0, result.error))

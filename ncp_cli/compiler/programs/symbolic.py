@@ -122,7 +122,7 @@ def expression(shape: Shape, arguments: Sequence[Any], operations: dict[str, Cal
     if shape[0] != "partial":
         return shapes.fold(shape, operations, arguments)
     symbols = [sympy.Dummy(real=True) for _ in arguments[:-1]]
-    slope = shapes.fold(shape[1], operations, symbols).diff(symbols[shape[2]])
+    slope = expression(shape[1], symbols, operations).diff(symbols[shape[2]])
     return slope.xreplace(dict(zip(symbols, arguments, strict=False))) * arguments[-1]
 
 

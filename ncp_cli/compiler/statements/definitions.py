@@ -1,74 +1,66 @@
-"""`set`, `param` and `let`, and values given for params from outside."""
+"""`set`, `param`, `let` and `report`."""
 
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ...core.maps import stored
-from ...data.requests import Request
-from ...errors import InputError, quoted
+from ...core.arrays import Array, Matrix
+from ...errors import quoted, suggestion
 from ...language import syntax as s
-from ...language.source import Fault, Source
-from ...language.statements import parse_expression
-from ..expressions import functions
-from ..expressions.evaluator import Evaluator
-from ..expressions.loops import mentions, walk
-from ..graphs.forms import Form
-from ..values.arithmetic import Tensor, check_alike, flat
-from ..values.scope import Symbol
-from ..values.sets import Labels, Space
-from .labelled import by_labels, has_labels
+from ...language.source import Fault
+from ..expressions import loops, reductions
+from ..expressions.context import Context
+from ..expressions.loading import load, load_set
+from ..expressions.set_expressions import members
+from ..graphs.forms import Form, Rows
+from ..values.arithmetic import fitted
+from ..values.domain import SCALAR, Domain
+from ..values.scope import Scope, Symbol
+from ..values.sets import Labels, Members, index_label
+from ..values.spaces import Space
+from ..values.value import Tensor, Value
 
-_OF_ARRAYS = ("len", "diag", "transpose", "'", *functions.REDUCTIONS)
+_OF_ARRAYS = ("len", "diag", "transpose", "'", *reductions.OPERATIONS)
 
-
-def fitted(evaluator: Evaluator, value: Any, space: Space, name: str, at: int) -> Any:
-    """A value as one row for each element of `space`, or as a single one for all."""
-    if isinstance(value, Labels):
-        raise Fault(f"{name} needs a number here, not the label {quoted(value.at(0))}.", at)
-    if not isinstance(value, Tensor):
-        return value
-    ones_aside = [[side for side in shape if side != 1] for shape in (space.shape, value.space.shape)]
-    if ones_aside[0] != ones_aside[1]:
-        remedy = "Make them equal." if space.axes else "Give it indices, or pick an element."
-        raise Fault(
-            f"{name} has {space.describe()}, but this value has {value.space.describe()}. {remedy}", at
-        )
-    try:
-        if space.shape == value.space.shape:
-            check_alike(space, value.space, f"{name} and this value")
-        data = flat(evaluator.scope, value)
-    except Fault as fault:
-        raise fault.placed(at) from None
-    if space.axes:
-        return data
-    return (
-        Form.of_slots(int(evaluator.scope.graph.define(data, 1)[0]))
-        if isinstance(data, Form)
-        else float(data[0])
-    )
+Elements = tuple[Space, Rows | Matrix]  # a row for each element, one for all, or a sparse matrix
 
 
-def define_set(evaluator: Evaluator, node: s.Definition) -> None:
-    evaluator.scope.sets[node.name] = replace(evaluator.loops.members(node.value), name=node.name)
+def define_set(context: Context, node: s.Definition) -> None:
+    scope = context.scope
+    if isinstance(node.value, s.Load) and node.value.name not in scope.definitions:
+        found = load_set(scope, node.value, node.name)
+    else:
+        found = members(context, node.value)
+    scope.sets[node.name] = replace(found, name=node.name)
 
 
-def define_param(evaluator: Evaluator, node: s.Definition, given: Any = None) -> None:
-    with evaluator.frozen():
-        space, value = _evaluate(evaluator, node) if given is None else _given(evaluator, node, given)
+def define_param(context: Context, node: s.Definition) -> None:
+    with context.frozen():
+        store_param(context, node, *evaluate(context, node))
+
+
+def store_param(context: Context, node: s.Definition, space: Space, value: Rows | Matrix) -> None:
+    """Labels come as their positions in the param's set."""
     if isinstance(value, Form):
         raise Fault(f"The param {quoted(node.name)} depends on a variable. Write 'let' instead.", node.at)
-    evaluator.scope.symbols[node.name] = Symbol("param", node.at, space, _all_elements(value, space))
+    values = _all_elements(value, space)
+    symbol = context.scope.symbols[node.name] = Symbol("param", node.at, space, values)
+    if (choices := choices_of(context, node)) is None:
+        return
+    index = choices.index(np.asarray(values, np.intp) if space.axes else int(values))
+    if isinstance(index, Labels):
+        symbol.values, symbol.labels = None, index
+    else:
+        symbol.values = index
 
 
-def define_let(evaluator: Evaluator, node: s.Definition) -> None:
-    space, value = _evaluate(evaluator, node)
-    symbol = evaluator.scope.symbols[node.name] = Symbol("let", node.at, space)
+def define_formula(context: Context, node: s.Definition) -> None:
+    """A `let` or a `report`."""
+    space, value = evaluate(context, node)
+    symbol = context.scope.symbols[node.name] = Symbol(node.keyword, node.at, space)
     if isinstance(value, Form):
-        graph = evaluator.scope.graph
+        graph = context.scope.graph
         if value.as_slots() is None:
             graph.named.append((graph.size, space.family(node.name)))
         symbol.slots = graph.define(value, space.size if space.axes else None)
@@ -76,44 +68,84 @@ def define_let(evaluator: Evaluator, node: s.Definition) -> None:
         symbol.values = _all_elements(value, space)
 
 
-def track(evaluator: Evaluator, node: s.Definition) -> None:
-    """Give slots to a constant that depends on the parameter being differentiated by."""
-    symbols = evaluator.scope.symbols
-    if any(name in symbols and symbols[name].slots is not None for name in mentions(node.value)):
-        space, value = _evaluate(evaluator, node)
+def track(context: Context, node: s.Definition) -> None:
+    """Give slots to a constant that depends on a param that is an input of the graph."""
+    symbols = context.scope.symbols
+    if any(name in symbols and symbols[name].slots is not None for name in s.mentions(node.value)):
+        space, value = evaluate(context, node)
         if isinstance(value, Form):
-            symbols[node.name].slots = evaluator.scope.graph.define(value, space.size if space.axes else None)
+            symbols[node.name].slots = context.scope.graph.define(value, space.size if space.axes else None)
 
 
-def _all_elements(value: Any, space: Space) -> Any:
+def _all_elements(value: Matrix, space: Space) -> Matrix:
     return np.broadcast_to(value, space.size) if space.axes and isinstance(value, float) else value
 
 
-def _evaluate(evaluator: Evaluator, node: s.Definition) -> tuple[Space, Any]:
-    value = node.value
-    if isinstance(value, s.Call) and value.name.lower() == "load":
-        space = evaluator.loops.product(node.loop)
-        if space is None:
-            raise Fault(
-                "A loaded param cannot have a filter or a dependent range. Declare it on whole sets.", node.at
-            )
-        axes = tuple(axis.labels for axis in space.axes) or None
+def choices_of(context: Context, node: s.Definition) -> Members | None:
+    """The set that a param of labels takes its values from."""
+    if node.labels is None:
+        return None
+    found = members(context, node.labels)
+    if not isinstance(found, Members):
+        raise Fault("A value is one label, not a tuple. Use a param for each part.", node.labels.at)
+    return found
+
+
+def evaluate(context: Context, node: s.Definition) -> Elements:
+    scope, choices = context.scope, choices_of(context, node)
+    if isinstance(node.value, s.Load):
+        space = loops.space_of(context, node.loop)
+        if choices is not None and not space.axes:
+            raise Fault(f"Labels are loaded for a set: 'param {node.name}[S] in ... = load(...)'.", node.at)
         try:
-            loaded = functions.load(evaluator, value, Request(node.name, axes))
-            if not node.loop and _is_one_number(evaluator, node.name, loaded):
-                loaded = float(loaded.data[0])
-            return _shaped(evaluator, node, space, loaded)
+            loaded = load(context, node.value, node.name, space, choices)
         except Fault as fault:
-            raise fault.placed(value.at) from None
-    space, domain = evaluator.loops.declare(node.loop)
-    return _shaped(evaluator, node, space, evaluator.value(value, domain))
+            raise fault.placed(node.value.at) from None
+        if not node.loop and isinstance(loaded, Tensor) and _is_one_number(scope, node.name, loaded):
+            loaded = float(loaded.matrix.item())
+        return shaped(scope, node, space, loaded)
+    space, domain = loops.declare(context, node.loop)
+    if choices is None:
+        return shaped(scope, node, space, context.value(node.value, domain))
+    if isinstance(node.value, s.ListOf):
+        return shaped(scope, node, space, _listed_choices(context, node.value, choices))
+    positions = _choices(context, node.value, domain, choices)
+    return space, positions if space.axes else float(positions[0])
 
 
-def _is_one_number(evaluator: Evaluator, name: str, loaded: Any) -> bool:
+def _choices(context: Context, node: s.Node, domain: Domain, choices: Members) -> Array:
+    """For each row, the position of its label."""
+    if not domain.size:
+        return np.zeros(0)
+    if isinstance(node, s.Conditional):
+        holds, positions = context.truth(node.condition, domain), np.zeros(domain.size)
+        for branch, chosen in ((node.then, holds), (node.otherwise, ~holds)):
+            positions[chosen] = _choices(context, branch, domain.select(np.flatnonzero(chosen)), choices)
+        return positions
+    index = context.index(node, domain, choices)
+    found = np.broadcast_to(choices.find(index), domain.size)
+    if found.min() < 0:
+        row = int(found.argmin())
+        label = str(index_label(index, row))
+        remedy = suggestion(label, choices.by_text) or " Correct it, or add it to the set."
+        raise Fault(f"{quoted(label)}{domain.describe(row)} is not in {choices.describe()}.{remedy}", node.at)
+    return found.astype(float)
+
+
+def _listed_choices(context: Context, node: s.ListOf, choices: Members) -> Value:
+    def numbered(item: s.Node) -> s.Node:
+        if isinstance(item, s.ListOf):
+            return s.ListOf(item.at, [numbered(part) for part in item.items])
+        return s.Number(item.at, float(_choices(context, item, SCALAR, choices)[0]))
+
+    return context.value(numbered(node), SCALAR)
+
+
+def _is_one_number(scope: Scope, name: str, loaded: Tensor) -> bool:
     """MATLAB stores a scalar as a 1 x 1 matrix. It stays an array only if the file uses it as one."""
-    if not isinstance(loaded, Tensor) or loaded.space.size != 1 or not loaded.space.axes[0].is_range:
+    if loaded.space.size != 1 or not loaded.space.axes[0].is_range:
         return False
-    for node in walk(evaluator.scope.statements):
+    for node in s.walk(scope.statements):
         operands: list[s.Node] = []
         if isinstance(node, s.Subscript) and node.name == name:
             return False
@@ -129,46 +161,15 @@ def _is_one_number(evaluator: Evaluator, name: str, loaded: Any) -> bool:
     return True
 
 
-def _shaped(evaluator: Evaluator, node: s.Definition, space: Space, value: Any) -> tuple[Space, Any]:
-    if isinstance(value, Tensor) and not node.loop:
-        return value.space, value.data
-    if (
-        isinstance(value, Tensor)
-        and value.is_sparse
-        and value.space.shape == space.shape
-        and space.members is None
-    ):
-        return space, value.data
-    return space, fitted(evaluator, value, space, quoted(node.name), node.value.at)
-
-
-def _given(evaluator: Evaluator, node: s.Definition, given: Any) -> tuple[Space, Any]:
-    """A number or an array; or text, which is read as the right side of the definition."""
-    scope, place = evaluator.scope, f"the value given for param {node.name}"
-    if isinstance(given, str):
-        own, scope.source = scope.source, Source(given, place.capitalize(), Path())
-        try:
-            return _evaluate(evaluator, replace(node, at=0, value=parse_expression(given)))
-        except Fault as fault:
-            raise scope.source.error(min(fault.at or 0, len(given)), fault.message) from None
-        finally:
-            scope.source = own
-    space = evaluator.loops.product(node.loop) or evaluator.loops.declare(node.loop)[0]
-    if is_labelled := has_labels(given):
-        space, given = by_labels(node.name, given, space)
-        scope.labels.update(label for axis in space.axes for label in axis.by_text)
-    try:
-        sparse = hasattr(given, "tocsr")
-        if np.iscomplexobj(given):
-            raise TypeError
-        values = stored(given, dense=False) if sparse else np.array(given, float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"Cannot use {place}: it is not a real number or an array of them.") from None
-    if np.isnan(values.data if sparse else values).any():
-        raise InputError(f"Cannot use {place}: it holds NaN.")
-    if is_labelled:
-        if values.ndim != 1:
-            raise InputError(f"Cannot use {place}: each label needs one number.")
-        return space, values
-    value = Tensor(Space.of_shape(*values.shape), values if sparse else values.ravel())
-    return _shaped(evaluator, node, space, value if values.shape else float(values))
+def shaped(scope: Scope, node: s.Definition, space: Space, value: Value) -> Elements:
+    if isinstance(value, Tensor):
+        if not node.loop:
+            return value.space, value.data
+        if value.is_sparse and value.space.shape == space.shape and space.members is None:
+            return space, value.data
+    if isinstance(value, Labels) and node.keyword == "param":
+        remedy = f"For labels as values, name their set: 'param {node.name}[...] in SET = ...'."
+        raise Fault(
+            f"{quoted(node.name)} needs a number here, not the label {quoted(value.at(0))}. {remedy}", node.at
+        )
+    return space, fitted(scope, value, space, quoted(node.name), node.value.at)

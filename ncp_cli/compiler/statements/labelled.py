@@ -9,12 +9,13 @@ import numpy as np
 from ...core.arrays import Array
 from ...data.labels import Finder
 from ...errors import InputError, counted, quoted, suggestion
-from ..values.sets import Members, Space, number_label
+from ..values.sets import Members, number_label
+from ..values.spaces import Space
 
 Key = tuple[Any, ...]
 
 
-def _is_pandas(given: Any) -> bool:
+def is_pandas(given: Any) -> bool:
     return hasattr(given, "axes") and hasattr(given, "to_numpy")
 
 
@@ -24,7 +25,7 @@ def _is_numbered(axis: Any) -> bool:
 
 
 def has_labels(given: Any) -> bool:
-    return isinstance(given, Mapping) or (_is_pandas(given) and not all(map(_is_numbered, given.axes)))
+    return isinstance(given, Mapping) or (is_pandas(given) and not all(map(_is_numbered, given.axes)))
 
 
 def _parts(label: Any) -> Key:
@@ -35,7 +36,7 @@ def _entries(given: Any, space: Space, prefix: Key = ()) -> Iterator[tuple[Key, 
     if isinstance(given, Mapping):
         for label, value in given.items():
             yield from _entries(value, space, prefix + _parts(label))
-    elif _is_pandas(given):
+    elif is_pandas(given):
         axes = list(given.axes)
         if len(axes) == 2 and len(axes[1]) == 1 and len(prefix) + axes[0].nlevels >= len(space.axes):
             axes.pop()  # a single column is a Series
@@ -62,41 +63,58 @@ def _own_space(keys: list[Key]) -> Space:
     return Space(tuple(axes))
 
 
-def by_labels(name: str, given: Any, space: Space) -> tuple[Space, list[Any]]:
-    """The values in the order of the elements. Every element needs one, and every label must be known."""
+def label_text(part: Any) -> str:
+    return str(_label(part))
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and np.isnan(value)) or type(value).__name__ == "NAType"
+
+
+def by_labels(
+    name: str, given: Any, space: Space, has_default: bool, skips_unknown: bool
+) -> tuple[Space, Array, list[Any]]:
+    """The elements that have a value, and those values. Without a default, every element needs one."""
     entries = list(_entries(given, space))
+    if has_default or space.extents:  # a table over tuples has gaps where there is none
+        entries = [entry for entry in entries if not _is_blank(entry[1])]
+    if not entries and has_default:
+        return space, np.empty(0, np.intp), []
     if not entries:
-        raise _error(name, "it is empty")
+        raise refusal(name, "it is empty")
     keys = [key for key, _ in entries]
     space = space if space.axes else _own_space(keys)
     if wrong := next((key for key in keys if len(key) != len(space.axes)), None):
         needed = counted(len(space.axes), "label")
-        raise _error(name, f"{quoted(', '.join(map(str, wrong)))} is no element, since each has {needed}")
-    columns = [[str(_label(part)) for part in parts] for parts in zip(*keys, strict=True)]
+        raise refusal(name, f"{quoted(', '.join(map(str, wrong)))} is no element, since each has {needed}")
+    columns = [list(map(label_text, parts)) for parts in zip(*keys, strict=True)]
     finders = [Finder(axis.labels) for axis in space.axes]
     if len(finders) == 2 and not finders[0].matches(columns[0]) and finders[0].matches(columns[1]):
         columns.reverse()  # a table may stand either way round
-    ranks = space.ranks([_positions(name, *pair) for pair in zip(finders, columns, strict=True)])
-    counts = np.bincount(ranks[ranks >= 0], minlength=space.size)
-    if (counts != 1).any():
-        rank = int(np.argmax(counts != 1))
-        raise _error(
+    ranks = space.ranks(
+        [_positions(name, *pair, skips_unknown) for pair in zip(finders, columns, strict=True)]
+    )
+    if space.extents and not skips_unknown and ranks.min() < 0:
+        raise refusal(name, f"its set lacks the tuple ({', '.join(map(str, keys[int(ranks.argmin())]))})")
+    kept = np.flatnonzero(ranks >= 0)  # a filter of the declaration leaves the rest out
+    counts = np.bincount(ranks[kept], minlength=space.size)
+    is_wrong = (counts > 1) | ((counts == 0) & (not has_default))
+    if is_wrong.any():
+        rank = int(is_wrong.argmax())
+        raise refusal(
             name, f"it has {'two values' if counts[rank] else 'no value'} for {space.element(name, rank)}"
         )
-    order = np.argsort(ranks)[
-        np.count_nonzero(ranks < 0) :
-    ]  # a filter of the declaration leaves the rest out
-    return space, [entries[position][1] for position in order]
+    return space, ranks[kept], [entries[position][1] for position in kept]
 
 
-def _positions(name: str, finder: Finder, labels: list[str]) -> Array:
+def _positions(name: str, finder: Finder, labels: list[str], skips_unknown: bool) -> Array:
     positions = [finder.find(label) for label in labels]
-    if None in positions:
+    if None in positions and not skips_unknown:
         label = labels[positions.index(None)]
         hint = suggestion(label, map(str, finder.labels))
-        raise _error(name, f"{quoted(label)} is not a label of {name}", hint)
-    return np.array(positions)
+        raise refusal(name, f"{quoted(label)} is not a label of {name}", hint)
+    return np.array([-1 if position is None else position for position in positions])
 
 
-def _error(name: str, cause: str, hint: str = "") -> InputError:
-    return InputError(f"Cannot use the value given for param {name}: {cause}.{hint}")
+def refusal(name: str, cause: str, hint: str = "", keyword: str = "param") -> InputError:
+    return InputError(f"Cannot use the value given for {keyword} {name}: {cause}.{hint}")

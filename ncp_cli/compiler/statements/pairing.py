@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,26 +11,26 @@ from ...core.problem import RowName
 from ...errors import counted, quoted
 from ...language import syntax as s
 from ...language.source import Fault
-from ..expressions.evaluator import Evaluator
+from ..expressions.context import Context
 from ..graphs import forms
-from ..graphs.forms import Form
-from ..values.arithmetic import Tensor, add, broadcastable, elementwise, flat
+from ..graphs.forms import Constant, Form, Integers, Rows
+from ..values.arithmetic import add, aligned, broadcastable, fitted, flat
 from ..values.domain import SCALAR, Domain
-from ..values.sets import index_label
-from .definitions import fitted
+from ..values.sets import Index, index_label
+from ..values.value import Tensor, Value
 from .shorthand import nonnegative_side
 from .variables import Variables
 
 
-def difference(evaluator: Evaluator, relation: s.Relation, domain: Domain) -> Any:
+def difference(context: Context, relation: s.Relation, domain: Domain) -> Value:
     """The side that must be larger minus the other; for an equation, left minus right."""
-    sides = [evaluator.value(side, domain) for side in (relation.left, relation.right) if side is not None]
+    sides = [context.value(side, domain) for side in (relation.left, relation.right) if side is not None]
     signs = [-1.0, 1.0] if relation.operator == "<=" else [1.0, -1.0]
     try:
-        value = add(evaluator.scope, signs[: len(sides)], sides, domain)
+        value = add(context.scope, signs[: len(sides)], sides, domain)
     except Fault as fault:
         raise fault.placed(relation.at) from None
-    data = flat(evaluator.scope, value) if isinstance(value, Tensor) else value
+    data = flat(context.scope, value)
     numbers = [data.constant, *(term.weight for term in data.terms)] if isinstance(data, Form) else [data]
     if not all(math.isfinite(n) if isinstance(n, float) else np.isfinite(n).all() for n in numbers):
         raise Fault("This function has an infinite constant or coefficient. Use finite numbers.", relation.at)
@@ -45,8 +44,8 @@ class _Loose:
     node: s.Node
     count: int | None
     name: RowName | None
-    F: Any
-    G: Any = None
+    F: Rows
+    G: Rows | None = None
 
     @property
     def size(self) -> int:
@@ -58,7 +57,7 @@ class _IndexedName:
     """`name[i,j]` for each turn of an equation's loop."""
 
     name: str
-    indices: list[Any]
+    indices: list[Index]
 
     def __call__(self, row: int) -> str:
         return Family(self.name).element_name([index_label(index, row) for index in self.indices])
@@ -74,7 +73,7 @@ class _ElementName:
         return self.family.element_name(self.family.labels(row))
 
 
-def _row_name(node: s.Node, sides: list[Any], domain: Domain) -> RowName | None:
+def _row_name(node: s.Node, sides: list[Value], domain: Domain) -> RowName | None:
     if not isinstance(node, s.Equation) or node.name is None:
         return None
     if isinstance(sides[0], Tensor):
@@ -85,10 +84,11 @@ def _row_name(node: s.Node, sides: list[Any], domain: Domain) -> RowName | None:
 class Pairing:
     """Adds each function to the slots `F`. After `finish`, `G` is None in the standard form."""
 
-    def __init__(self, evaluator: Evaluator, variables: Variables) -> None:
-        self._evaluator, self._variables = evaluator, variables
-        self._graph = evaluator.scope.graph
+    def __init__(self, context: Context, variables: Variables) -> None:
+        self._context, self._variables = context, variables
+        self._graph = context.scope.graph
         self._paired_at = np.full(variables.size, -1)
+        self._is_chosen = np.zeros(variables.size, bool)  # by a player
         self._loose: list[_Loose] = []
         self.F = self._graph.allocate(variables.size)
         self.G: Array | None = None
@@ -97,7 +97,7 @@ class Pairing:
         self.unpaired: list[tuple[RowName, Array]] = []
 
     def pair(self, node: s.Pair) -> None:
-        domain = self._evaluator.loops.expand(node.loop, SCALAR)
+        domain = self._context.expand(node.loop, SCALAR)
         if not domain.size:
             return
         target = node.first.left if node.first.operator is None else self._own_pair(node, domain)
@@ -105,52 +105,57 @@ class Pairing:
             self._two_expressions(node, domain)
             return
         positions, space = self._variables.target(target, domain, "paired")
-        value = difference(self._evaluator, node.second, domain)
+        value = difference(self._context, node.second, domain)
         if space.axes and not isinstance(value, Tensor):
-            value = broadcastable(self._evaluator.scope, value, domain)
-        value = fitted(self._evaluator, value, space, "The variable", node.second.at)
+            value = broadcastable(self._context.scope, flat(self._context.scope, value), domain)
+        rows = fitted(self._context.scope, value, space, "The variable", node.second.at)
         self.claim(positions, target.at)
         if node.second.operator in (">=", "<="):
-            value = forms.scale(value, self._orientation(positions, node.second))
-        self._graph.add(self.F[positions], value)
+            rows = forms.scale(rows, self._orientation(positions, node.second))
+        self._graph.add(self.F[positions], rows)
 
-    def claim(self, positions: Any, at: int) -> None:
-        positions = np.atleast_1d(positions)
+    def claim(self, claimed: Integers, at: int, is_chosen: bool = False) -> None:
+        positions = np.atleast_1d(claimed)
         taken = self._paired_at[positions] >= 0
         if len(positions) > 1 and not taken.any():
-            taken = np.bincount(positions - positions.min())[positions - positions.min()] > 1
+            offsets = positions - positions.min()
+            taken = np.bincount(offsets)[offsets] > 1
         if taken.any():
-            position = positions[taken.argmax()]
-            earlier = self._paired_at[position]
-            where = (
-                "by this loop"
-                if earlier < 0
-                else f"on line {self._evaluator.scope.source.line_of(earlier)} and here"
-            )
-            raise Fault(
-                f"{self._variables.layout.name(position)} is paired twice, {where}. Keep one pair.", at
-            )
+            raise Fault(self._second_claim(positions[taken.argmax()]), at)
         self._paired_at[positions] = at
+        self._is_chosen[positions] = is_chosen
 
-    def _orientation(self, positions: Any, relation: s.Relation) -> Any:
+    def _second_claim(self, position: int) -> str:
+        name, earlier = self._variables.layout.name(position), self._paired_at[position]
+        if earlier < 0:
+            return f"{name} is paired twice, by this loop. Keep one pair."
+        line = self._context.scope.source.line_of(earlier)
+        if self._is_chosen[position]:
+            return (
+                f"{name} has two owners: the player of line {line} chooses it, and this pairs it. Keep one."
+            )
+        return f"{name} is paired twice, on line {line} and here. Keep one pair."
+
+    def _orientation(self, positions: Integers, relation: s.Relation) -> Constant:
         no_lower = np.isinf(self._variables.lower[positions])
         free = np.atleast_1d(no_lower & np.isinf(self._variables.upper[positions]))
         if free.any():
             name = self._variables.layout.name(np.atleast_1d(positions)[free.argmax()])
             raise Fault(
                 f"{name} is free, so its function must be zero at a solution, and an inequality could "
-                "never be "
-                "slack. Write '=', or give the variable a bound.",
+                "never be slack. Write '=', or give the variable a bound.",
                 relation.at,
             )
-        return -1.0 if no_lower.all() else 1.0 - 2 * no_lower if no_lower.any() else 1.0
+        if no_lower.all() or not no_lower.any():
+            return -1.0 if no_lower.all() else 1.0
+        return np.where(no_lower, -1.0, 1.0)
 
     def _own_pair(self, node: s.Pair, domain: Domain) -> s.Node | None:
         """In `0 <= x perp F >= 0`, a nonnegative variable that has no pair yet takes this one."""
         side = nonnegative_side(node.first)
         if not isinstance(side, s.Name | s.Subscript):
             return None
-        symbol = self._evaluator.scope.symbols.get(side.name)
+        symbol = self._context.scope.symbols.get(side.name)
         if symbol is None or symbol.keyword != "var":
             return None
         positions = self._variables.target(side, domain, "paired")[0]
@@ -161,27 +166,22 @@ class Pairing:
         for relation in (node.first, node.second):
             if relation.operator == "=":
                 raise Fault("Two expressions pair as inequalities: write '0 <= G perp F >= 0'.", relation.at)
-        sides = [difference(self._evaluator, relation, domain) for relation in (node.second, node.first)]
+        sides = [difference(self._context, relation, domain) for relation in (node.second, node.first)]
         self._add_loose(node, sides, domain)
 
     def equation(self, node: s.Equation) -> None:
-        domain = self._evaluator.loops.expand(node.loop, SCALAR)
+        domain = self._context.expand(node.loop, SCALAR)
         if domain.size:
-            self._add_loose(node, [difference(self._evaluator, node.relation, domain)], domain)
+            self._add_loose(node, [difference(self._context, node.relation, domain)], domain)
 
-    def _add_loose(self, node: s.Node, sides: list[Any], domain: Domain) -> None:
+    def _add_loose(self, node: s.Node, sides: list[Value], domain: Domain) -> None:
         if domain.count is not None and any(isinstance(side, Tensor) for side in sides):
             raise Fault(
                 "This is a whole array for each turn of the loop. Give the arrays their indices.", node.at
             )
-        elementwise(
-            self._evaluator.scope,
-            lambda rows, count: self._loose.append(
-                _Loose(node, count, _row_name(node, sides, domain), *rows)
-            ),
-            sides,
-            domain,
-        )
+        rows, space = aligned(self._context.scope, sides, domain)
+        count = domain.count if space is None else space.size
+        self._loose.append(_Loose(node, count, _row_name(node, sides, domain), *rows))
 
     def finish(self) -> None:
         variables, graph = self._variables, self._graph
@@ -197,7 +197,7 @@ class Pairing:
         own = np.ones(variables.size, bool)
         if any(loose.G is not None for loose in self._loose):
             self.G = graph.allocate(variables.size)
-        source, line, last = self._evaluator.scope.source, 1, 0
+        source, line, last = self._context.scope.source, 1, 0
         slots, surplus = self.F, sum(counts) - len(spare)
         if surplus:
             self.surplus = graph.allocate(surplus)
@@ -220,9 +220,10 @@ class Pairing:
         names += f" and {len(spare) - 5:,} more" if len(spare) > 5 else ""
         if not self._loose:
             first = variables.layout.name(spare[0])
+            or_player = "let a player choose it, " * bool(self._is_chosen.any())
             return Fault(
                 f"{names} {'has' if len(spare) == 1 else 'have'} no pair. "
-                f"Add a line {quoted(first + ' perp ...')}, or fix the variable.",
+                f"Add a line {quoted(first + ' perp ...')}, {or_player}or fix the variable.",
                 variables.declaration(spare[0]).at,
             )
         if rows > len(spare):

@@ -1,7 +1,7 @@
 """`var` and `fix`: the variables' order, bounds and starting values."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,39 +11,47 @@ from ...errors import counted, quoted
 from ...language import limits
 from ...language import syntax as s
 from ...language.source import Fault
-from ..expressions.evaluator import Evaluator
-from ..values.arithmetic import Tensor, flat
+from ..expressions import loops
+from ..expressions.context import Context
+from ..graphs.forms import Integers, Rows
+from ..values.arithmetic import fitted, flat
 from ..values.domain import SCALAR, Domain
 from ..values.scope import Symbol
-from ..values.sets import Labels, Space
-from .definitions import fitted
+from ..values.sets import Labels
+from ..values.spaces import Space
+from ..values.value import Value
 
 _DEFAULTS = {"lower": 0.0, "upper": np.inf, "start": np.nan}
+
+
+class Assignment(NamedTuple):
+    which: str  # lower, upper, start
+    positions: Integers
+    value: Rows
 
 
 class Variables:
     """Declare all, then `settle`. A variable's slots are its positions in x."""
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
+    def __init__(self, context: Context) -> None:
+        self._context = context
         self.declared: list[tuple[s.Variable, Symbol]] = []
         self._domains: list[Domain] = []
         self.size = 0
 
     def declare(self, node: s.Variable) -> Symbol:
-        loops = self._evaluator.loops
-        space = loops.product(node.loop)
+        space = loops.product(self._context, node.loop)
         if space is not None:
             self._check_size(space)
         domain = SCALAR
         if space is None or any(not isinstance(value, s.Number) for value in node.attributes.values()):
-            space, domain = loops.declare(node.loop)
+            space, domain = loops.declare(self._context, node.loop)
         return self.add(node, space, domain)
 
     def add(self, node: s.Variable, space: Space, domain: Domain = SCALAR) -> Symbol:
         self._check_size(space)
         slots = np.arange(self.size, self.size + space.size) if space.axes else self.size
-        symbol = self._evaluator.scope.symbols[node.name] = Symbol("var", node.at, space, slots=slots)
+        symbol = self._context.scope.symbols[node.name] = Symbol("var", node.at, space, slots=slots)
         self.declared.append((node, symbol))
         self._domains.append(domain)
         self.size += space.size
@@ -59,7 +67,7 @@ class Variables:
     def settle(self, fixes: list[s.Fix]) -> None:
         self.layout = Layout([symbol.space.family(node.name) for node, symbol in self.declared])
         arrays = {key: np.full(self.size, default) for key, default in _DEFAULTS.items()}
-        for key, positions, value in self.assignments(fixes, self._evaluator.constant):
+        for key, positions, value in self.assignments(fixes, self._context.constant):
             arrays[key][positions] = value
         self.lower, self.upper, self.start = arrays["lower"], arrays["upper"], arrays["start"]
         wrong = (
@@ -84,47 +92,45 @@ class Variables:
             )
 
     def assignments(
-        self, fixes: list[s.Fix], evaluate: Callable[[s.Node, Domain], Any]
-    ) -> list[tuple[str, Any, Any]]:
-        """Each bound and start as (which, positions, value); a later one replaces an earlier one."""
-        found = []
+        self, fixes: list[s.Fix], evaluate: Callable[[s.Node, Domain], Value]
+    ) -> list[Assignment]:
+        """Each bound and start. A later one replaces an earlier one."""
+        scope, found = self._context.scope, []
         for (node, symbol), domain in zip(self.declared, self._domains, strict=True):
+            assert symbol.slots is not None
             for key, formula in node.attributes.items():
-                value = fitted(
-                    self._evaluator, evaluate(formula, domain), symbol.space, quoted(node.name), formula.at
-                )
-                found.append((key, symbol.slots, value))
+                value = fitted(scope, evaluate(formula, domain), symbol.space, quoted(node.name), formula.at)
+                found.append(Assignment(key, symbol.slots, value))
         for fix in fixes:
-            domain = self._evaluator.loops.expand(fix.loop, SCALAR)
+            domain = self._context.expand(fix.loop, SCALAR)
             if domain.size:
                 positions, space = self.target(fix.target, domain, "fixed")
-                value = fitted(
-                    self._evaluator, evaluate(fix.value, domain), space, "The fixed variable", fix.value.at
-                )
-                found += [("lower", positions, value), ("upper", positions, value)]
+                value = fitted(scope, evaluate(fix.value, domain), space, "The fixed variable", fix.value.at)
+                found += [Assignment("lower", positions, value), Assignment("upper", positions, value)]
         return found
 
     def declaration(self, position: int) -> s.Variable:
         return self.declared[int(np.searchsorted(self.layout.offsets, position, "right")) - 1][0]
 
-    def target(self, node: s.Node, domain: Domain, verb: str) -> tuple[Any, Space]:
+    def target(self, node: s.Node, domain: Domain, verb: str) -> tuple[Integers, Space]:
         """The positions that a variable or its elements stand for; the space is empty unless it is whole."""
+        ranks: Integers | None = None
         try:
             if isinstance(node, s.Subscript):
-                symbol, ranks = self._evaluator.elements(node, domain)
+                symbol, ranks = self._context.elements(node, domain)
             elif isinstance(node, s.Name):
-                symbol, ranks = self._evaluator.symbol(node.name, domain), None
+                symbol = self._context.symbol(node.name, domain)
             else:
-                raise Fault(
-                    f"Only a variable can be {verb}. To pair two expressions, write '0 <= G perp F >= 0'."
-                )
+                hint = " To pair two expressions, write '0 <= G perp F >= 0'." * (verb == "paired")
+                raise Fault(f"Only a variable can be {verb}.{hint}")
             if symbol.keyword != "var":
                 raise Fault(f"{quoted(node.name)} is a {symbol.keyword}; only a variable can be {verb}.")
             if ranks is None and symbol.space.axes and domain.count is not None:
                 raise Fault(f"{quoted(node.name)} needs its indices here, as in {node.name}[i].")
         except Fault as fault:
             raise fault.placed(node.at) from None
-        positions = symbol.slots if ranks is None else symbol.slots[ranks]
+        positions = symbol.slots if ranks is None else symbol.slots_at(ranks)
+        assert positions is not None
         positions = positions if domain.count is None else np.broadcast_to(positions, domain.count)
         return positions, symbol.space if ranks is None else Space()
 
@@ -132,11 +138,13 @@ class Variables:
         """The values of a `start:` or `solution:` line. A start may leave out the multipliers."""
         pieces = []
         for formula in node.values:
-            value = self._evaluator.constant(formula, SCALAR)
-            value = flat(self._evaluator.scope, value) if isinstance(value, Tensor) else value
-            if isinstance(value, Labels) or not np.isfinite(value).all():
+            value = self._context.constant(formula, SCALAR)
+            numbers = np.atleast_1d(
+                np.nan if isinstance(value, Labels) else np.asarray(flat(self._context.scope, value))
+            )
+            if not np.isfinite(numbers).all():
                 raise Fault(f"A {node.keyword} must be made of finite numbers.", formula.at)
-            pieces.append(np.atleast_1d(value))
+            pieces.append(numbers)
         values = np.concatenate(pieces)
         if len(values) == 1:
             return np.full(self.size, values[0])

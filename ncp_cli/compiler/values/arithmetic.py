@@ -1,24 +1,21 @@
-"""Elementwise arithmetic on the values of formulas.
-
-A value is a constant (a float, or an array with an entry for each row of the domain), a Form, or a
-Tensor: a whole array, which does not depend on the domain.
-"""
+"""Elementwise arithmetic on the values of formulas."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...errors import quoted
 from ...language.source import Fault
 from ..graphs import forms
-from ..graphs.forms import Form
+from ..graphs.forms import Constant, Form, Integers, Rows
 from ..graphs.shapes import OPERATIONS
 from .domain import SCALAR, Domain
 from .scope import Scope
-from .sets import Labels, Space
+from .sets import Labels
+from .spaces import Space
+from .value import Tensor, Value
 
 _TROUBLE = {
     "div": "This divides by zero or overflows",
@@ -28,28 +25,24 @@ _TROUBLE = {
 }
 
 
-@dataclass
-class Tensor:
-    space: Space
-    data: Any  # a flat array, a Form with a row for each element, or a sparse matrix
-
-    @property
-    def is_sparse(self) -> bool:
-        return not isinstance(self.data, np.ndarray | Form)
-
-
-def flat(scope: Scope, tensor: Tensor) -> Any:
-    if not tensor.is_sparse:
-        return tensor.data
-    scope.spend(tensor.space.size, "This sparse matrix would become dense, and then it")
-    return tensor.data.toarray().ravel()
+def flat(scope: Scope, value: Value) -> Rows:
+    """A whole array as a row for each of its elements. Numbers and formulas stay as they are."""
+    if isinstance(value, Labels):
+        raise Fault(
+            f"The label {quoted(value.at(0))} is not a number. Use it as an index, or compare it with '=='."
+        )
+    if not isinstance(value, Tensor):
+        return value
+    if value.is_sparse:
+        scope.spend(value.space.size, "This sparse matrix would become dense, and then it")
+        return value.matrix.toarray().ravel()
+    return value.data
 
 
 def check_alike(first: Space, second: Space, what: str) -> None:
     if first.shape != second.shape or not np.array_equal(first.members, second.members):  # type: ignore[arg-type]
-        remedy = (
-            "For a matrix product write '@'." if len(first.axes) != len(second.axes) else "Make them equal."
-        )
+        same_rank = len(first.axes) == len(second.axes)
+        remedy = "Make them equal." if same_rank else "For a matrix product write '@'."
         raise Fault(f"{what} differ: {first.describe()} and {second.describe()}. {remedy}")
     for a, b in zip(first.axes, second.axes, strict=True):
         if not (a.is_range or b.is_range or a.labels is b.labels or a.labels == b.labels):
@@ -58,11 +51,33 @@ def check_alike(first: Space, second: Space, what: str) -> None:
             )
 
 
-def broadcastable(scope: Scope, value: Any, domain: Domain) -> Any:
+def fitted(scope: Scope, value: Value, space: Space, name: str, at: int) -> Rows:
+    """A value as one row for each element of `space`, or as a single one for all."""
+    if isinstance(value, Labels):
+        raise Fault(f"{name} needs a number here, not the label {quoted(value.at(0))}.", at)
+    if not isinstance(value, Tensor):
+        return value
+    wanted, found = (each.extents or each.shape for each in (space, value.space))
+    if [side for side in wanted if side != 1] != [side for side in found if side != 1]:
+        remedy = "Make them equal." if space.axes else "Give it indices, or pick an element."
+        raise Fault(
+            f"{name} has {space.describe()}, but this value has {value.space.describe()}. {remedy}", at
+        )
+    try:
+        is_labelled = not all(axis.is_range for axis in value.space.axes)
+        if space.shape == value.space.shape or (space.extents and is_labelled):
+            check_alike(space, value.space, f"{name} and this value")
+        data = flat(scope, value)
+    except Fault as fault:
+        raise fault.placed(at) from None
+    return data if space.axes else take(scope, data, 1, 0)
+
+
+def broadcastable(scope: Scope, value: Rows, domain: Domain) -> Rows:
     """A value that is the same in all rows, in a form that fits any number of rows."""
     if isinstance(value, Form) and domain.count is None:
         return Form.of_slots(scope.graph.define(value, None))
-    parts = [value]
+    parts: list[object] = [value]
     if isinstance(value, Form):
         parts = [value.constant, *(part for t in value.terms for part in (t.weight, t.rows, *t.leaves))]
     if any(isinstance(part, np.ndarray) for part in parts):
@@ -70,69 +85,78 @@ def broadcastable(scope: Scope, value: Any, domain: Domain) -> Any:
     return value
 
 
-def elementwise(
-    scope: Scope, function: Callable[[list[Any], int | None], Any], operands: Sequence[Any], domain: Domain
-) -> Any:
-    """Apply `function(operands, count)` to the rows of the domain, or to the elements of whole arrays."""
-    spaces = []
-    for operand in operands:
-        if isinstance(operand, Labels):
-            raise Fault(
-                f"The label {quoted(operand.at(0))} is not a number. "
-                "Use it as an index, or compare it with '=='."
-            )
-        if isinstance(operand, Tensor):
-            spaces.append(operand.space)
+def aligned(scope: Scope, operands: Sequence[Value], domain: Domain) -> tuple[list[Rows], Space | None]:
+    """The operands over the same rows: the domain's, or else the elements of the space that is returned."""
+    values = [flat(scope, operand) for operand in operands]
+    spaces = [operand.space for operand in operands if isinstance(operand, Tensor)]
     if not spaces:
-        return function(list(operands), domain.count)
+        return values, None
     space = max(spaces, key=lambda space: sum(not axis.is_range for axis in space.axes))
     for other in spaces:
         check_alike(space, other, "The arrays here")
-    values = [flat(scope, v) if isinstance(v, Tensor) else broadcastable(scope, v, domain) for v in operands]
     scope.spend(space.size, "This array")
-    return Tensor(space, function(values, space.size))
+    pairs = zip(operands, values, strict=True)
+    return [rows if isinstance(v, Tensor) else broadcastable(scope, rows, domain) for v, rows in pairs], space
 
 
-def add(scope: Scope, signs: Sequence[float], operands: Sequence[Any], domain: Domain) -> Any:
-    if all(isinstance(operand, Tensor) and operand.is_sparse for operand in operands):
-        result = operands[0].data * signs[0]
-        for sign, operand in zip(signs[1:], operands[1:], strict=True):
-            check_alike(operands[0].space, operand.space, "The arrays here")
-            result = result + sign * operand.data
-        return Tensor(operands[0].space, result)
+def _elementwise(
+    scope: Scope,
+    function: Callable[[list[Rows], int | None], Rows],
+    operands: Sequence[Value],
+    domain: Domain,
+) -> Value:
+    values, space = aligned(scope, operands, domain)
+    return function(values, domain.count) if space is None else Tensor(space, function(values, space.size))
 
-    def function(values: list[Any], count: int | None) -> Any:
+
+def add(scope: Scope, signs: Sequence[float], operands: Sequence[Value], domain: Domain) -> Value:
+    sparse = [operand for operand in operands if isinstance(operand, Tensor) and operand.is_sparse]
+    if len(sparse) == len(operands):
+        matrix = sparse[0].matrix * signs[0]
+        for sign, operand in zip(signs[1:], sparse[1:], strict=True):
+            check_alike(sparse[0].space, operand.space, "The arrays here")
+            matrix = matrix + sign * operand.matrix
+        return Tensor(sparse[0].space, matrix)
+
+    def function(values: list[Rows], count: int | None) -> Rows:
         result = forms.total(map(forms.scale, values, signs))
-        return result if isinstance(result, Form) else _checked("add", result, values, domain)
+        return result if isinstance(result, Form) else _checked(scope, "add", result, values, domain)
 
-    return elementwise(scope, function, operands, domain)
+    return _elementwise(scope, function, operands, domain)
 
 
-def operate(scope: Scope, operation: str, operands: Sequence[Any], domain: Domain) -> Any:
+def operate(scope: Scope, operation: str, operands: Sequence[Value], domain: Domain) -> Value:
     if operation in ("mul", "div"):
-        left, right = operands[:: -1 if operation == "mul" and isinstance(operands[0], float) else 1]
+        left, right = operands
+        if operation == "mul" and isinstance(left, float):
+            left, right = right, left
         if isinstance(right, float) and isinstance(left, Tensor) and left.is_sparse:
-            scaled = left.data.copy()
-            scaled.data = _checked(operation, OPERATIONS[operation](scaled.data, right), [right], domain)
+            scaled = left.matrix.copy()
+            scaled.data = _checked(
+                scope, operation, OPERATIONS[operation](scaled.data, right), [right], domain
+            )
             return Tensor(left.space, scaled)
 
-    def function(values: list[Any], count: int | None) -> Any:
+    def function(values: list[Rows], count: int | None) -> Rows:
         if not any(isinstance(value, Form) for value in values):
-            return _checked(operation, OPERATIONS[operation](*values), values, domain)
+            return _checked(scope, operation, OPERATIONS[operation](*values), values, domain)
         if operation == "div" and not isinstance(values[1], Form):
-            _checked(operation, np.divide(1.0, values[1]), values[1:], domain)
+            _checked(scope, operation, np.divide(1.0, values[1]), values[1:], domain)
         return scope.graph.apply(operation, values, count)
 
-    return elementwise(scope, function, operands, domain)
+    return _elementwise(scope, function, operands, domain)
 
 
-def _checked(operation: str, result: Any, operands: Sequence[Any], domain: Domain) -> Any:
+def _checked(
+    scope: Scope, operation: str, result: Constant, operands: Sequence[Rows], domain: Domain
+) -> Constant:
     """A constant may be infinite only if an operand was, and is never NaN."""
     if isinstance(result, float) and math.isfinite(result):
         return float(result)
-    if not np.isfinite(result).all():
+    if not (np.isfinite(result).all() or scope.is_reporting):
         wrong = np.isinf(result)
         for operand in operands:
+            assert not isinstance(operand, Form)
             wrong = wrong & np.isfinite(operand)
         wrong = np.atleast_1d(wrong | np.isnan(result))
         if wrong.any():
@@ -142,46 +166,52 @@ def _checked(operation: str, result: Any, operands: Sequence[Any], domain: Domai
     return np.asarray(result, float) if np.ndim(result) else float(result)
 
 
-def take(scope: Scope, value: Any, count: int, rows: Any) -> Any:
+def take(scope: Scope, value: Rows, count: int, rows: Integers) -> Rows:
     """Some of the `count` rows of a constant or a form."""
     if isinstance(value, Form):
-        slots = scope.graph.define(value, count)[rows]
+        slots = scope.graph.define_rows(value, count)[rows]
         return Form.of_slots(slots if np.ndim(slots) else int(slots))
     values = np.broadcast_to(value, count)[rows]
     return values if np.ndim(values) else float(values)
 
 
-def reduce_rows(scope: Scope, operation: str, value: Any, rows: Any, domain: Domain) -> Any:
+def reduce_rows(scope: Scope, operation: str, value: Rows, rows: Array, domain: Domain) -> Rows:
     """Combine the entries of `value` that belong to each row of `domain`; `rows` does not decrease."""
-    count = domain.size
     if operation == "add":
-        result = forms.spread(value, rows, count)
+        result = forms.spread(value, rows, domain.size)
     else:
-        if operation != "mul" and not (sizes := np.bincount(rows, minlength=count)).all():
-            raise Fault(
-                f"This {operation} is over an empty set{domain.describe(int(sizes.argmin()))}. "
-                "Exclude that case."
-            )
-        while (np.diff(rows) == 0).any():  # pairwise, so that the graph's depth is logarithmic
-            size = len(rows)
-            value = take(scope, value, size, np.arange(size))
-            even = (np.arange(size) - np.searchsorted(rows, rows)) % 2 == 0
-            paired = np.append(rows[1:] == rows[:-1], False)[even]
-            kept = np.flatnonzero(even)
-            halves = [take(scope, value, size, kept[paired] + shift) for shift in (0, 1)]
-            joined = operate(scope, operation, halves, Domain(SCALAR, np.zeros(paired.sum(), int)))
-            single = take(scope, value, size, kept[~paired])
-            pieces = (joined, np.flatnonzero(paired)), (single, np.flatnonzero(~paired))
-            value, rows = forms.total(forms.spread(*piece, len(kept)) for piece in pieces), rows[kept]
-        empty = (np.bincount(rows, minlength=count) == 0).astype(float)
-        result = forms.total([forms.spread(value, rows, count), empty])
-    if not isinstance(result, Form):
-        result = _checked("add", result, [np.abs(value).max(initial=0)], domain)
+        is_empty = np.bincount(rows, minlength=domain.size) == 0
+        if operation != "mul" and is_empty.any():
+            where = domain.describe(int(is_empty.argmax()))
+            raise Fault(f"This {operation} is over an empty set{where}. Exclude that case.")
+        combined = value
+        while (np.diff(rows) == 0).any():
+            combined, rows = _halved(scope, operation, combined, rows)
+        result = forms.total([forms.spread(combined, rows, domain.size), is_empty.astype(float)])
+    if not isinstance(result, Form) and not isinstance(value, Form):
+        result = _checked(scope, "add", result, [np.abs(value).max(initial=0)], domain)
     return as_scalar(result) if domain.count is None else result
 
 
-def as_scalar(value: Any) -> Any:
+def _halved(scope: Scope, operation: str, value: Rows, rows: Array) -> tuple[Rows, Array]:
+    """Neighbours in a row are combined in pairs, so that the graph's depth is logarithmic."""
+    size = len(rows)
+    value = take(scope, value, size, np.arange(size))
+    is_even = (np.arange(size) - np.searchsorted(rows, rows)) % 2 == 0
+    kept = np.flatnonzero(is_even)
+    is_paired = np.append(rows[1:] == rows[:-1], False)[kept]
+    halves = [take(scope, value, size, kept[is_paired] + shift) for shift in (0, 1)]
+    joined = operate(scope, operation, halves, Domain(SCALAR, np.zeros(is_paired.sum(), int)))
+    single = take(scope, value, size, kept[~is_paired])
+    pieces = [
+        forms.spread(flat(scope, joined), np.flatnonzero(is_paired), len(kept)),
+        forms.spread(single, np.flatnonzero(~is_paired), len(kept)),
+    ]
+    return forms.total(pieces), rows[kept]
+
+
+def as_scalar(value: Rows) -> Rows:
     """A value of one row, with its constant as a Python float."""
     if isinstance(value, Form):
-        return Form(as_scalar(value.constant), value.terms)
+        return Form(float(np.ravel(value.constant)[0]), value.terms)
     return float(np.ravel(value)[0])

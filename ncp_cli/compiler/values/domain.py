@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...core.arrays import Array
-from .sets import index_label, pick_index
+from .sets import Index, index_label, pick_index
 
 
 class Domain:
@@ -17,19 +17,18 @@ class Domain:
         self,
         outer: Domain | None = None,
         rows: Array | None = None,
-        name: str | None = None,
-        index: Any = None,
+        indices: Mapping[str, Index] | None = None,
     ) -> None:
         self.outer, self.rows = outer, rows
         self.count = None if rows is None else len(rows)
-        self.names: tuple[str, ...] = (*(outer.names if outer else ()), *([name] if name else ()))
-        self._indices: dict[str, Any] = {name: index} if name else {}
+        self._indices = dict(indices or {})
+        self.names: tuple[str, ...] = (*(outer.names if outer else ()), *self._indices)
 
     @property
     def size(self) -> int:
         return 1 if self.count is None else self.count
 
-    def index(self, name: str) -> Any:
+    def index(self, name: str) -> Index:
         if name not in self._indices:
             assert self.outer is not None and self.rows is not None
             self._indices[name] = pick_index(self.outer.index(name), self.rows)

@@ -4,43 +4,62 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
-from ...data.requests import Data, Request
+import numpy as np
+
+from ...core.arrays import Array, Matrix, to_dense
+from ...data.files import DataFiles
 from ...errors import quoted, suggestion
 from ...language import limits
 from ...language.source import Fault, Source
 from ...language.syntax import Node
+from ..graphs.forms import Constant, Integers
 from ..graphs.graph import Graph
-from .sets import Members, Space
+from .sets import Labels, Members, Set
+from .spaces import Space
 
 
 @dataclass
 class Symbol:
-    """A constant has `values` (flat, or a sparse matrix), and a variable has `slots`.
+    """A constant has `values` (flat, or a sparse matrix) or `labels`, and a variable has `slots`.
 
-    A constant has both while a derivative by it is being taken.
+    A constant has slots too while it is an input of the graph, or depends on one.
     """
 
-    keyword: str  # var, param, let
+    keyword: str  # var, param, let, report
     at: int
     space: Space
-    values: Any = None
-    slots: Any = None
+    values: Constant | Matrix | None = None
+    slots: Integers | None = None
+    labels: Labels | None = None
+
+    def numbers(self) -> Array:
+        """Of a constant: one for each element."""
+        values = self.values if isinstance(self.values, float) else to_dense(self.values)
+        return np.ravel(values)
+
+    def slots_at(self, ranks: Integers) -> Integers:
+        assert isinstance(self.slots, np.ndarray)
+        return self.slots[ranks] if np.ndim(ranks) else int(self.slots[ranks])
 
 
 class Scope:
-    def __init__(self, source: Source, files: dict[tuple[str, Request], Data]) -> None:
+    def __init__(self, source: Source, files: DataFiles) -> None:
         self.source = source
         self.files = files
         self.statements: list[Node] = []
         self.symbols: dict[str, Symbol] = {}
-        self.sets: dict[str, Members] = {}
+        self.sets: dict[str, Set] = {}
         self.labels: set[str] = set()
         self.aliases: dict[str, str] = {}
         self.definitions: dict[str, tuple[str, int]] = {}  # every declared name, reached yet or not
         self.graph = Graph(0)
+        self.is_reporting = False  # a report may be undefined, and may jump, since nothing is solved for it
         self._spent = 0
+
+    def learn(self, axes: Iterable[Members]) -> None:
+        """Their labels may now stand in formulas without quotes."""
+        self.labels.update(label for axis in axes for label in axis.by_text)
 
     def announce(self, name: str, keyword: str, at: int) -> None:
         if name in self.definitions:
@@ -73,6 +92,10 @@ class Scope:
         if name in self.definitions:
             kind, at = self.definitions[name]
             place = f"the {kind} of line {self.source.line_of(at)}"
+            if kind == "report":
+                return Fault(
+                    f"{quoted(name)} is {place}, which only a later report may use. Write 'let' instead."
+                )
             return Fault(
                 f"{quoted(name)} is {place}, which cannot be used here. "
                 "A definition may use only earlier ones, "

@@ -1,56 +1,95 @@
-"""Sets, and the index spaces that parameters and variables live on."""
+"""Sets of labels and of tuples, and the values that an index takes in the rows of a loop."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.layout import Family
-from ..graphs.forms import pick
+from ..graphs.forms import Constant, Integers, pick
+
+Label: TypeAlias = int | str
+
+LARGEST_WHOLE = 1e15  # a float beyond this may not be the whole number that was written
+WHOLE_ENOUGH = 1e-9  # so that an index computed as 0.1 * 30 is 3
+_LARGEST_FLAT = 2**62  # beyond, a flat position needs Python's integers
+_DESCRIBED = 4
 
 
 @dataclass(frozen=True)
 class Labels:
     """An index that is no number: for each row, a position in `names`."""
 
-    names: Sequence[int | str]
-    positions: Any
+    names: Sequence[Label]
+    positions: Integers
 
-    def at(self, row: int) -> int | str:
-        return self.names[
-            int(self.positions[row] if isinstance(self.positions, np.ndarray) else self.positions)
-        ]
-
-
-def number_label(value: float) -> int | str:
-    return int(value) if float(value).is_integer() and abs(value) < 1e15 else repr(float(value))
+    def at(self, row: int) -> Label:
+        position = self.positions[row] if isinstance(self.positions, np.ndarray) else self.positions
+        return self.names[int(position)]
 
 
-def index_label(index: Any, row: int) -> int | str:
+Index: TypeAlias = Constant | Labels
+
+
+def number_label(value: float) -> Label:
+    return int(value) if float(value).is_integer() and abs(value) < LARGEST_WHOLE else repr(float(value))
+
+
+def index_label(index: Index, row: int) -> Label:
     if isinstance(index, Labels):
         return index.at(row)
     return number_label(index[row] if isinstance(index, np.ndarray) else index)
 
 
-def pick_index(index: Any, rows: Array) -> Any:
-    return (
-        Labels(index.names, pick(index.positions, rows)) if isinstance(index, Labels) else pick(index, rows)
-    )
+def pick_index(index: Index, rows: Array) -> Index:
+    if isinstance(index, Labels):
+        return Labels(index.names, pick(index.positions, rows))
+    return pick(index, rows)
+
+
+def flat_positions(shape: Sequence[int], positions: Sequence[Integers]) -> Array:
+    """Each combination's place, row by row, in the product of the axes; -1 where a position is."""
+    kind = object if math.prod(shape) > _LARGEST_FLAT else np.intp
+    flat = np.zeros(1, kind)
+    missing = np.zeros(1, bool)
+    for side, position in zip(shape, positions, strict=True):
+        flat = flat * side + np.asarray(position).astype(kind, copy=False)
+        missing = missing | (position < 0)
+    return np.where(missing, -1, flat)
+
+
+def first_of_each(keys: Array) -> Array:
+    """The rows where a key appears for the first time."""
+    return np.sort(np.unique(keys, return_index=True)[1])
 
 
 @dataclass(frozen=True, eq=False)
 class Members:
     """An ordered set. `numbers` holds the values of a listed set that has nothing but numbers."""
 
-    labels: Sequence[int | str]
+    labels: Sequence[Label]
     numbers: Array | None = None
     name: str = ""
+    column: str | None = None  # the header that it was loaded from, by which other tables are matched
+    replaced: frozenset[str] = frozenset()  # if it was given from outside: the file's own labels
+
+    @staticmethod
+    def of(values: Sequence[float | str]) -> Members:
+        labels = tuple(value if isinstance(value, str) else number_label(value) for value in values)
+        is_numeric = not any(isinstance(value, str) for value in values)
+        return Members(labels, np.array(values, float) if is_numeric else None)
+
+    @staticmethod
+    def distinct(index: Index, count: int) -> Members:
+        """The values of an index, in the order of their first rows."""
+        keys = np.broadcast_to(index.positions if isinstance(index, Labels) else index, count)
+        found = keys[first_of_each(keys)].tolist()
+        return Members.of([index.names[key] for key in found] if isinstance(index, Labels) else found)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -59,81 +98,130 @@ class Members:
     def is_range(self) -> bool:
         return isinstance(self.labels, range)
 
+    @property
+    def values(self) -> list[float | str]:
+        return list(self.labels) if self.numbers is None else self.numbers.tolist()
+
     def describe(self) -> str:
         if isinstance(self.labels, range):
             return f"{self.labels.start}..{self.labels.stop - 1}"
-        listed = ", ".join(map(str, self.labels[:4])) + (", ..." if len(self) > 4 else "")
+        listed = ", ".join(map(str, self.labels[:_DESCRIBED])) + (", ..." if len(self) > _DESCRIBED else "")
         return self.name or f"{{{listed}}}"
 
     @cached_property
     def by_text(self) -> dict[str, int]:
         return {} if self.is_range else {str(label): position for position, label in enumerate(self.labels)}
 
-    def index(self, positions: Array) -> Any:
+    def index(self, positions: Integers) -> Index:
         if isinstance(self.labels, range):
             return positions + float(self.labels.start)
         return Labels(self.labels, positions) if self.numbers is None else self.numbers[positions]
 
-    def find(self, index: Any) -> Any:
+    def find(self, index: Index) -> Array:
         """The position of each value of an index, or -1."""
         if isinstance(index, Labels):
             if index.names is self.labels:
-                return index.positions
+                return np.asarray(index.positions)
             return np.array([self._find_label(name) for name in index.names], np.intp)[index.positions]
         if isinstance(self.labels, range):
             offset = np.rint(index - self.labels.start)
-            inside = (
-                (np.abs(index - self.labels.start - offset) < 1e-9) & (offset >= 0) & (offset < len(self))
-            )
-            return np.where(inside, offset, -1).astype(np.intp)
+            is_whole = np.abs(index - self.labels.start - offset) < WHOLE_ENOUGH
+            return np.where(is_whole & (offset >= 0) & (offset < len(self)), offset, -1).astype(np.intp)
         values, inverse = np.unique(index, return_inverse=True)
         found = np.array([self._find_label(number_label(value)) for value in values], np.intp)
         return found[inverse].reshape(np.shape(index))
 
-    def _find_label(self, label: int | str) -> int:
+    def _find_label(self, label: Label) -> int:
         if isinstance(self.labels, range) and isinstance(label, int) and label in self.labels:
             return self.labels.index(label)
         return self.by_text.get(str(label), -1)
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
-    """A product of sets, or the part of it at the flat positions `members`."""
+class Tuples:
+    """An ordered set of tuples. Part k of each is a position on axis k. A plain set has one part."""
 
-    axes: tuple[Members, ...] = ()
-    members: Array | None = None
-    index_names: tuple[str, ...] = ()
+    axes: tuple[Members, ...]
+    parts: tuple[Array, ...]
+    name: str = ""
 
     @staticmethod
-    def of_shape(*shape: int) -> Space:
-        return Space(tuple(Members(range(1, side + 1)) for side in shape))
+    def of(members: Set) -> Tuples:
+        if isinstance(members, Tuples):
+            return members
+        return Tuples((members,), (np.arange(len(members)),), members.name)
+
+    @staticmethod
+    def of_columns(columns: Sequence[Sequence[float | str]]) -> Tuples:
+        """A tuple for each row, repeated ones too."""
+        axes, parts = [], []
+        for column in columns:
+            texts = [value if isinstance(value, str) else str(number_label(value)) for value in column]
+            axis = Members.of(list(dict(zip(texts, column, strict=True)).values()))
+            axes.append(axis)
+            parts.append(np.array([axis.by_text[text] for text in texts], np.intp))
+        return Tuples(tuple(axes), tuple(parts))
+
+    @staticmethod
+    def distinct(indices: Sequence[Index], count: int) -> Tuples:
+        """The combinations of the indices, in the order of their first rows."""
+        axes = tuple(Members.distinct(index, count) for index in indices)
+        parts = [np.broadcast_to(axis.find(index), count) for axis, index in zip(axes, indices, strict=True)]
+        return Tuples(axes, tuple(parts)).without_repeats()
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
 
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape) if self.members is None else len(self.members)
+    @cached_property
+    def flat(self) -> Array:
+        return flat_positions(self.shape, self.parts)
 
-    def describe(self) -> str:
-        if len(self.axes) == 1:
-            return f"length {self.size}"
-        return "shape " + " x ".join(map(str, self.shape)) if self.axes else "no index"
+    @cached_property
+    def indices(self) -> list[Index]:
+        return [axis.index(part) for axis, part in zip(self.axes, self.parts, strict=True)]
 
-    def family(self, name: str) -> Family:
-        return Family(name, tuple(axis.labels for axis in self.axes), self.index_names, self.members)
+    def select(self, rows: Array) -> Tuples:
+        return Tuples(self.axes, tuple(part[rows] for part in self.parts))
 
-    def element(self, name: str, position: int) -> str:
-        family = self.family(name)
-        return family.element_name(family.labels(int(position)))
+    def without_repeats(self) -> Tuples:
+        return self.select(first_of_each(self.flat))
 
-    def ranks(self, positions: Sequence[Any]) -> Any:
-        """The elements' numbers, from their positions on the axes; -1 where a filter left one out."""
-        flat = 0
-        for axis, position in zip(self.axes, positions, strict=True):
-            flat = flat * len(axis) + position
-        if self.members is None:
-            return flat
-        ranks = np.searchsorted(self.members, flat)
-        return np.where(np.append(self.members, -1)[ranks] == flat, ranks, -1)
+    def keys(self, indices: Sequence[Index]) -> Array:
+        """Comparable with `flat`."""
+        found = [axis.find(index) for axis, index in zip(self.axes, indices, strict=True)]
+        return flat_positions(self.shape, found)
+
+    def holds(self, indices: Sequence[Index]) -> Array:
+        return np.isin(self.keys(indices), self.flat)
+
+    def simplified(self) -> Set:
+        if len(self.axes) > 1:
+            return self
+        axis = self.axes[0]
+        return replace(
+            Members.distinct(self.indices[0], len(self)), column=axis.column, replaced=axis.replaced
+        )
+
+    def union(self, other: Tuples) -> Tuples:
+        axes, parts = [], []
+        for own, part, theirs, index in zip(self.axes, self.parts, other.axes, other.indices, strict=True):
+            unknown = own.find(theirs.index(np.arange(len(theirs)))) < 0
+            new = [value for value, is_new in zip(theirs.values, unknown, strict=True) if is_new]
+            axis = Members.of(own.values + new)
+            axes.append(replace(axis, column=own.column if own.column == theirs.column else None))
+            parts.append(np.append(part, axis.find(index)))
+        return Tuples(tuple(axes), tuple(parts)).without_repeats()
+
+    def difference(self, other: Tuples) -> Tuples:
+        return self.select(~other.holds(self.indices))
+
+
+Set: TypeAlias = Members | Tuples
+
+
+def axes_of(members: Set) -> tuple[Members, ...]:
+    return members.axes if isinstance(members, Tuples) else (members,)

@@ -1,0 +1,113 @@
+"""What the rule for one kind of expression may ask about its parts.
+
+Expressions, conditions, sets and loops hold one another. Their rules call back through this class, so
+that each has a module of its own. `evaluator.py` ties them together.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...errors import counted, quoted, suggestion
+from ...language import syntax as s
+from ...language.source import Fault
+from ..graphs.forms import Constant, Form, Integers
+from ..values.domain import Domain
+from ..values.scope import Scope, Symbol
+from ..values.sets import Index, Labels, Members, index_label
+from ..values.value import Tensor, Value, varies
+
+
+class Context(ABC):
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        self.is_frozen = False
+
+    @abstractmethod
+    def value(self, node: s.Node, domain: Domain) -> Value: ...
+
+    @abstractmethod
+    def condition(self, node: s.Node, domain: Domain) -> Value:
+        """1 where it holds, and 0 elsewhere."""
+
+    @abstractmethod
+    def expand(self, loop: s.Loop, domain: Domain) -> Domain: ...
+
+    @abstractmethod
+    def symbol(self, name: str, domain: Domain) -> Symbol: ...
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """Read every param as its number, even one that is an input of the graph."""
+        before, self.is_frozen = self.is_frozen, True
+        try:
+            yield
+        finally:
+            self.is_frozen = before
+
+    def constant(self, node: s.Node, domain: Domain) -> Index | Tensor:
+        with self.frozen():
+            value = self.value(node, domain)
+        if isinstance(value, Form) or varies(value):
+            raise Fault("This must be a constant, but it depends on a variable. Use params here.", node.at)
+        return value
+
+    def number(self, node: s.Node, domain: Domain) -> Constant:
+        value = self.constant(node, domain)
+        if isinstance(value, Tensor | Labels):
+            raise Fault("A single number is needed here, not an array or a label.", node.at)
+        return value
+
+    def truth(self, node: s.Node, domain: Domain) -> Array:
+        value = self.condition(node, domain) if domain.size else 0.0
+        if isinstance(value, Tensor | Form | Labels):
+            raise Fault("A filter may test only indices and single elements of params.", node.at)
+        return np.broadcast_to(value != 0, domain.size)
+
+    def may_be_label(self, node: s.Node, domain: Domain) -> bool:
+        return isinstance(node, s.Name) and node.name not in domain.names and node.name in self.scope.labels
+
+    def index(self, node: s.Node, domain: Domain, axis: Members | None) -> Index:
+        """The value of an index. A bare name is one of the axis's labels before it is anything else."""
+        if isinstance(node, s.Name) and node.name not in domain.names:
+            declared = node.name in self.scope.definitions
+            if (axis and node.name in axis.by_text) or (node.name in self.scope.labels and not declared):
+                return Labels((node.name,), 0)
+            if not declared:
+                known = [*(axis.by_text if axis else ()), *domain.names, *self.scope.symbols]
+                hint = suggestion(node.name, known)
+                remedy = f"Bind it, as in 'for {node.name[:40]} in ...', or add it to the set."
+                raise Fault(f"{quoted(node.name)} is neither an index nor a label.{hint} {remedy}", node.at)
+        value = self.constant(node, domain)
+        if isinstance(value, Tensor):
+            raise Fault("An index must be a number or a label, not an array.", node.at)
+        return value
+
+    def elements(self, node: s.Subscript, domain: Domain) -> tuple[Symbol, Integers]:
+        """The symbol, and the number of the element that each row refers to."""
+        symbol = self.symbol(node.name, domain)
+        axes = symbol.space.axes
+        if len(node.indices) != len(axes) or not axes:
+            wanted = counted(len(axes), "index").replace("indexs", "indices")
+            remedy = "A tuple takes one for each part." if symbol.space.extents else "Match its declaration."
+            raise Fault(f"{quoted(node.name)} has {wanted}, not {len(node.indices)}. {remedy}")
+        indices = [self.index(index, domain, axis) for index, axis in zip(node.indices, axes, strict=True)]
+        positions = [axis.find(index) for axis, index in zip(axes, indices, strict=True)]
+        ranks = symbol.space.ranks(positions)
+        if np.min(ranks) >= 0:
+            return symbol, ranks if np.ndim(ranks) else int(ranks)
+        row = int(np.argmin(ranks))
+        outside = [
+            axis for axis, found in zip(axes, positions, strict=True) if found.flat[row % found.size] < 0
+        ]
+        if symbol.space.extents:
+            cause = "its set lacks that tuple"
+        elif outside:
+            cause = f"an index is out of the range {outside[0].describe()}"
+        else:
+            cause = "its declaration leaves it out"
+        element = f"{node.name}[{','.join(str(index_label(index, row)) for index in indices)}]"
+        raise Fault(f"There is no {element}{domain.describe(row)}: {cause}. Narrow the loop, or use 'if'.")

@@ -1,0 +1,89 @@
+"""A problem file with values for its params: what it takes to compile the file again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..data.files import DataFiles
+from ..errors import InputError, quoted, suggestion
+from ..language import syntax as s
+from ..language.source import Source
+from ..language.statements import parse_model
+from .statements.given import split_name
+
+
+@dataclass
+class _Reading:
+    """What all the recipes of one file share."""
+
+    source: Source
+    files: DataFiles = field(default_factory=DataFiles)
+
+    @cached_property
+    def model(self) -> s.Model:
+        return parse_model(self.source)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Other values reuse the syntax tree and the data."""
+
+    _reading: _Reading
+    params: Mapping[str, Any]
+
+    @staticmethod
+    def of(source: Source, params: Mapping[str, Any] | None = None) -> Recipe:
+        return Recipe(_Reading(source), dict(params or {}))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recipe.of, (self.source, self.params)
+
+    @property
+    def source(self) -> Source:
+        return self._reading.source
+
+    @property
+    def model(self) -> s.Model:
+        return self._reading.model
+
+    @property
+    def data_files(self) -> DataFiles:
+        return self._reading.files
+
+    def with_params(self, params: Mapping[str, Any]) -> Recipe:
+        """A whole param replaces what was given for its elements before."""
+        kept = {key: value for key, value in self.params.items() if split_name(key)[0] not in params}
+        return replace(self, params={**kept, **params})
+
+    def elements_given(self, name: str) -> dict[str, Any]:
+        return {key: value for key, value in self.params.items() if key != name == split_name(key)[0]}
+
+    def _names(self, keyword: str) -> list[str]:
+        definitions = (node for node in self.model.statements if isinstance(node, s.Definition))
+        return [node.name for node in definitions if node.keyword == keyword]
+
+    @property
+    def param_names(self) -> list[str]:
+        return self._names("param")
+
+    @property
+    def set_names(self) -> list[str]:
+        return self._names("set")
+
+    def files(self) -> list[Path]:
+        """The problem's own file, and the data files that it has loaded."""
+        return [self.source.folder / Path(self.source.name).name, *self.data_files.paths]
+
+    def check_params(self, keys: Iterable[str], sets_too: bool = False) -> None:
+        """A key is a name, or an element such as `tax[milk]`."""
+        known = self.param_names
+        for key in keys:
+            name = split_name(key)[0] if isinstance(key, str) else key
+            if name not in known and not (sets_too and key in self.set_names):
+                listing = f"Its params are: {', '.join(known[:20])}." if known else "It has no 'param' line."
+                hint = suggestion(str(name), known + self.set_names * sets_too)
+                raise InputError(f"{self.source.name} has no param {quoted(name)}.{hint} {listing}")

@@ -1,0 +1,76 @@
+"""The index spaces that params and variables live on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.layout import Family
+from ..graphs.forms import Integers
+from .sets import Members, flat_positions
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """A product of sets, or the part of it at the flat positions `members`."""
+
+    axes: tuple[Members, ...] = ()
+    members: Array | None = None
+    index_names: tuple[str, ...] = ()
+    extents: tuple[int, ...] | None = None  # over tuples: the shape that has one side for each set
+
+    @staticmethod
+    def of_shape(*shape: int) -> Space:
+        return Space(tuple(Members(range(1, side + 1)) for side in shape))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape) if self.members is None else len(self.members)
+
+    def describe(self) -> str:
+        shape = self.extents or self.shape
+        if len(shape) == 1:
+            return f"length {self.size}"
+        return "shape " + " x ".join(map(str, shape)) if shape else "no index"
+
+    def family(self, name: str) -> Family:
+        axes = tuple(axis.labels for axis in self.axes)
+        return Family(name, axes, self.index_names, self.members, self.extents)
+
+    def element(self, name: str, position: int) -> str:
+        family = self.family(name)
+        return family.element_name(family.labels(int(position)))
+
+    def positions(self) -> list[Array]:
+        """Each element's position on each axis."""
+        flat = np.arange(self.size) if self.members is None else self.members
+        found = []
+        for side in reversed(self.shape):
+            found.append((flat % max(side, 1)).astype(np.intp))
+            flat = flat // max(side, 1)
+        return found[::-1]
+
+    @cached_property
+    def _order(self) -> tuple[Array, Array]:
+        """The members in increasing order and their ranks, each with one more entry that matches nothing."""
+        assert self.members is not None
+        ranks = np.argsort(self.members, kind="stable")
+        return np.append(self.members[ranks], -2), np.append(ranks, -1)
+
+    def ranks(self, positions: Sequence[Integers]) -> Array:
+        """The elements' numbers, from their positions on the axes; -1 where there is no such element."""
+        flat = flat_positions(self.shape, positions)
+        if self.members is not None:
+            members, ranks = self._order
+            places = np.searchsorted(members[:-1], flat)
+            flat = np.where(members[places] == flat, ranks[places], -1)
+        return flat if any(map(np.ndim, positions)) else flat[0]

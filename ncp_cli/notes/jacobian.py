@@ -1,0 +1,76 @@
+"""Whether the Jacobian, or the pattern, that a user gave agrees with differences of F.
+
+One direction tests all entries at once. If a row disagrees, halving the direction finds the column.
+"""
+
+import numpy as np
+
+from ..core.arrays import EPSILON, Array
+from ..core.callables import Callables
+from ..core.note import Note
+from ..core.problem import Problem
+
+SLOW_RUN = 15  # iterations; Newton's method with the right Jacobian seldom takes more
+_ASIDE = 1e-3  # of each variable's size: far enough from a solution to be off its kinks
+_STEP = 1e-6  # likewise; central differences are then good to about nine digits
+_DISAGREEMENT = 1e-4  # of the sizes of a row's terms
+_NOISE = 1e3 * EPSILON
+
+
+class _Probe:
+    """At a point near `x` that is inside the bounds."""
+
+    def __init__(self, problem: Problem, x: Array) -> None:
+        shares = np.random.default_rng(0).uniform(0.5, 1, (2, problem.n))
+        size = np.minimum(np.where(x == 0, 1, np.abs(x)), problem.upper - problem.lower)
+        inward = np.where(problem.upper - x >= x - problem.lower, 1, -1)
+        self._F, self._x = problem.F, x + _ASIDE * size * shares[0] * inward
+        self.steps = _STEP * size * shares[1]
+        self._jacobian = problem.F.jacobian(self._x[None])
+
+    def changes(self, step: Array) -> tuple[Array, Array, Array]:
+        """Of each row: by the Jacobian, by differences, and how far the two may be apart."""
+        above, below, far_above, far_below = self._F.value(self._x + np.outer([1, -1, 2, -2], step))
+        measured, farther = (above - below) / 2, (far_above - far_below) / 4
+        claimed = self._jacobian.times(step[None])[0]
+        terms = self._jacobian.absolute_times(np.abs(step)[None])[0] + np.abs(measured)
+        rounding = _NOISE * (np.abs(above) + self._jacobian.absolute_times(np.abs(self._x)[None])[0])
+        return claimed, measured, _DISAGREEMENT * terms + rounding + 10 * np.abs(measured - farther)
+
+    def excess(self, columns: Array) -> Array:
+        """For each row, the disagreement as a multiple of what may be."""
+        claimed, measured, allowed = self.changes(self.along(columns))
+        return np.nan_to_num(np.abs(claimed - measured) / allowed, nan=0.0)
+
+    def along(self, columns: Array) -> Array:
+        step = np.zeros_like(self.steps)
+        step[columns] = self.steps[columns]
+        return step
+
+
+def wrong_entry(problem: Problem, x: Array) -> Note | None:
+    function = problem.F
+    if not isinstance(function, Callables) or not (function.has_jacobian or function.pattern is not None):
+        return None
+    with np.errstate(all="ignore"):
+        probe, columns = _Probe(problem, x), np.arange(problem.n)
+        row = int(probe.excess(columns).argmax())
+        while len(columns) and probe.excess(columns)[row] > 1:
+            if len(columns) == 1:
+                return _note(problem, probe, row, int(columns[0]), function.has_jacobian)
+            columns = max(np.array_split(columns, 2), key=lambda half: probe.excess(half)[row])
+    return None
+
+
+def _note(problem: Problem, probe: _Probe, row: int, column: int, has_jacobian: bool) -> Note:
+    claimed, measured, _ = probe.changes(probe.along(np.array([column])))
+    claimed_slope, measured_slope = claimed[row] / probe.steps[column], measured[row] / probe.steps[column]
+    names = [f"F[{row + 1}]", problem.layout.name(column)]
+    entry = f"the derivative of {names[0]} by {names[1]} (entry [{row}, {column}], counted from 0)"
+    if has_jacobian:
+        given = f"The Jacobian disagrees with differences of F: it gives {claimed_slope:.4g} for {entry}"
+        return Note(
+            "jacobian", f"{given}, and they give {measured_slope:.4g}. Correct it, or leave it out.", names
+        )
+    message = f"The pattern in sparsity= lacks an entry in the row of {names[0]}, which spoils {entry}."
+    return Note("jacobian", message, names)

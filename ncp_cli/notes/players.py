@@ -1,0 +1,49 @@
+"""Players who are at the wrong kind of extremum, each given what the others do."""
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.game import Game
+from ..core.note import Note, listed
+from ..core.problem import Problem
+from .curvature import Optimiser, curvature, may_move, not_optimal
+from .tangent import Tangent
+
+_MOST_NOTES = 3
+_MOST_FLAT_TRIALS = 20  # each evaluates the whole model many times
+
+
+def _doubtful(game: Game, tangent: Tangent, own: int) -> Array:
+    """The players whose Hessian is not plainly positive, by diagonal dominance; the least so come first."""
+    moving = np.flatnonzero((game.owners[:own] >= 0) & may_move(tangent)[:own])
+    block = tangent.at.jacobian.item(0)[moving][:, moving]
+    owners, unit = game.owners[moving], tangent.scale.unit[0, moving]
+    rows, columns = block.nonzero()
+    rows, columns = (part[owners[rows] == owners[columns]] for part in (rows, columns))
+    sizes = np.abs(np.ravel(block[rows, columns])) * unit[columns] if len(rows) else np.zeros(0)
+    sums = np.bincount(rows, sizes, len(moving))
+    is_doubtful = ~(2 * block.diagonal() * unit > sums)
+    curved = np.unique(owners[is_doubtful & (sums > 0)])
+    flat = np.setdiff1d(owners[is_doubtful], curved)
+    return curved if tangent.problem.linear else np.append(curved, flat[:_MOST_FLAT_TRIALS])
+
+
+def wrong_extrema(problem: Problem, game: Game, tangent: Tangent) -> list[Note]:
+    own = problem.n - problem.multipliers
+    notes: list[Note] = []
+    for count, player in enumerate(_doubtful(game, tangent, own).tolist()):
+        owned = np.flatnonzero(game.owners == player)
+        optimiser = Optimiser(
+            owned[owned < own],
+            owned[owned >= own],
+            lambda x: game.objectives.value(x[:, : problem.n]),
+            player,
+            game.senses[player],
+        )
+        found = curvature(tangent, optimiser, tries_flat=count < _MOST_FLAT_TRIALS)
+        notes += filter(None, [not_optimal(tangent, optimiser.sense, found, game.players.name(player))])
+    if len(notes) <= _MOST_NOTES:
+        return notes
+    others = [note.names[0] for note in notes[_MOST_NOTES - 1 :]]
+    rest = Note("not_optimal", f"These players are not at an optimum either: {listed(others)}.", others)
+    return [*notes[: _MOST_NOTES - 1], rest]

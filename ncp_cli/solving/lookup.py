@@ -1,0 +1,131 @@
+"""Finding a variable, a report, a `let` or a param by its name, or one of its elements."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.layout import Family, Layout
+from ..core.quantities import Quantity, evaluate
+from ..errors import InputError, quoted, suggestion
+
+_LISTED = 20
+
+
+class UnknownName(KeyError):
+    """Its message prints as a sentence, not in quotes."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Named:
+    """A variable has its `span` in x. Anything else is a `quantity`."""
+
+    family: Family
+    span: slice | None = None
+    quantity: Quantity | None = None
+    element: int | None = None  # if only one is meant
+
+    @property
+    def keyword(self) -> str:
+        return "variable" if self.quantity is None else self.quantity.keyword
+
+    @property
+    def elements(self) -> range:
+        return range(self.family.size) if self.element is None else range(self.element, self.element + 1)
+
+    def names(self) -> list[str]:
+        if self.element is None:
+            return self.family.names()
+        return [self.family.element_name(self.family.labels(self.element))]
+
+    def values(self, x: Array) -> Array:
+        """A row of the elements for each point."""
+        return values_of([self], x)[0]
+
+    def arranged(self, x: Array) -> Any:
+        """In the family's shape, or a single value. A batch of points adds a first axis."""
+        values = self.values(np.atleast_2d(x))
+        is_single = self.element is not None or not self.family.axes
+        shaped = values[:, 0].copy() if is_single else self.family.arrange(values)
+        if x.ndim == 2:
+            return shaped
+        return shaped.tolist()[0] if is_single else shaped[0]
+
+
+def values_of(wanted: list[Named], x: Array) -> list[Array]:
+    computed = iter(evaluate((each.quantity for each in wanted if each.quantity is not None), x))
+    whole = [x[:, each.span] if each.quantity is None else next(computed) for each in wanted]
+    return [
+        values[:, each.elements.start : each.elements.stop]
+        for each, values in zip(wanted, whole, strict=True)
+    ]
+
+
+def by_element(wanted: list[Named], x: Array) -> dict[str, Any]:
+    """At one point."""
+    found: dict[str, Any] = {}
+    for each, values in zip(wanted, values_of(wanted, x[None]), strict=True):
+        found.update(zip(each.names(), values[0].tolist(), strict=True))
+    return found
+
+
+def reports(quantities: Mapping[str, Quantity]) -> list[Named]:
+    return [Named(each.family, quantity=each) for each in quantities.values() if each.keyword == "report"]
+
+
+def find(layout: Layout, quantities: Mapping[str, Quantity], name: str) -> Named:
+    known = {each.family.name: each for each in variables(layout)}
+    known |= {key: Named(each.family, quantity=each) for key, each in quantities.items()}
+    if name in known:
+        return known[name]
+    family, _, rest = str(name).partition("[")
+    whole = known.get(family.strip())
+    if whole is None or not rest.endswith("]"):
+        listed = ", ".join(list(known)[:_LISTED])
+        hint = suggestion(family, known)
+        raise UnknownName(
+            f"No variable, report, let or param is named {quoted(name)}.{hint} There are: {listed}."
+        )
+    element = whole.family.element_at(rest[:-1])
+    if element is None and whole.span is not None and name in layout.positions:  # a label with a comma
+        element = layout.positions[name] - whole.span.start
+    if element is None:
+        first = [whole.family.element_name(whole.family.labels(0))] if whole.family.size else []
+        raise UnknownName(f"There is no {quoted(name)}. {family} has elements such as {', '.join(first)}.")
+    return replace(whole, element=element)
+
+
+def variables(layout: Layout) -> list[Named]:
+    return [Named(family, span) for family, span in layout]
+
+
+def shown(layout: Layout, quantities: Mapping[str, Quantity], names: Iterable[str]) -> list[Named]:
+    """What `--show` asks for."""
+    try:
+        return [find(layout, quantities, name) for name in dict.fromkeys(names)]
+    except UnknownName as error:
+        raise InputError(f"--show: {error}") from None
+
+
+def reported(layout: Layout, quantities: Mapping[str, Quantity], names: Iterable[str]) -> list[Named]:
+    """The reports, and those of the names that are a `let` or a param of this model."""
+    wanted = reports(quantities)
+    for name in names:
+        with suppress(UnknownName):
+            wanted += [each for each in [find(layout, quantities, name)] if each.keyword in ("let", "param")]
+    return wanted
+
+
+def evaluated(wanted: list[Named], x: Array) -> dict[str, Quantity]:
+    """As constants, which are small enough to keep without their model."""
+    whole = [each.quantity for each in wanted if each.quantity is not None]
+    pairs = zip(whole, evaluate(whole, x[None]), strict=True)
+    return {each.family.name: Quantity(each.keyword, each.family, values[0]) for each, values in pairs}
