@@ -37,6 +37,12 @@ def looks_numeric(cell: str) -> bool:
     return _NUMBER_LIKE.fullmatch(cell) is not None
 
 
+def is_word(cell: str) -> bool:
+    """Whether a cell may be a heading or a label, rather than a mistyped or missing number."""
+    missing = cell.lower() in ("", "nan", "n/a", "na", "null", "none", "-") or cell.startswith("#")
+    return not missing and not looks_numeric(cell) and not re.fullmatch(r"[-+−]?\.?[0-9]\S*", cell)
+
+
 def _split(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [a or b for a, b in _SPACED_CELL.findall(text)] if '"' in text else text.split()

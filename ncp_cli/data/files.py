@@ -42,6 +42,9 @@ class DataFiles:
             )
         return self._labels[path, request]
 
+    def grid(self, folder: Path, name: str) -> Grid:
+        return self._tables(self._path(folder, name), name, None)[0]
+
     def forget_cells(self) -> None:
         """Once a problem is compiled, only what was asked for is worth its memory."""
         self._grids.clear()

@@ -9,7 +9,7 @@ from itertools import islice, product
 
 from ..errors import counted, quoted, suggestion
 from ..language.source import Fault
-from .cells import Grid, Row, looks_numeric
+from .cells import Grid, Row, is_word, looks_numeric
 from .label_columns import holds_labels
 from .labels import Finder
 from .placement import DEFAULT_ADVICE, Placement, bad_number
@@ -36,6 +36,8 @@ class Records:
             body = [Row(row.line, [" ".join(row.cells)]) for row in body]  # one column, of labels with spaces
         elif heads and widths == {len(heads) + 1} and _has_row_names(grid, body):
             heads = ["", *heads]
+        elif heads and all(len(row.cells) == len(heads) + 1 and is_word(row.cells[-1]) for row in body):
+            heads = [*heads, ""]  # the labels stand last, under an empty corner
         width = len(heads) or max(widths)
         for row in body:
             if len(row.cells) > width:

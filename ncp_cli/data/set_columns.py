@@ -1,15 +1,19 @@
 """The labels that a set takes from a table: those of named columns, or those of the rows."""
 
 import re
+import unicodedata
 from pathlib import PurePath
 
+from ..errors import quoted
 from ..language.source import Fault
 from .cells import Grid, Row, looks_numeric
 from .label_columns import is_index_name
+from .labels import loose
 from .records import Records
 from .requests import SetRequest
 from .row_numbers import is_unnamed, is_whole
 
+_SYMBOL = 2  # characters; in labels as short as p and P, case is meant
 _YEARS = range(1800, 2201)
 
 Column = tuple[str, list[float | str]]  # a header, and a label for each row
@@ -30,7 +34,24 @@ def read_labels(grid: Grid, request: SetRequest) -> list[Column]:
                 raise Fault(
                     f"{grid.place(row, column)}: the label is missing. Fill it in, or remove the row."
                 )
+    _refuse_respellings(records, columns)
     return [(records.heads[column], list(map(_label, records.cells(column)))) for column in columns]
+
+
+def _refuse_respellings(records: Records, columns: list[int]) -> None:
+    """As two members, `Hub` and `hub` would cut a network in two without a word."""
+    spellings: dict[str, str] = {}
+    seen: set[str] = set()
+    for row in records.body:
+        for column in columns:
+            cell = row.cell(column)
+            if cell in seen or len(cell) <= _SYMBOL or looks_numeric(cell):
+                continue
+            seen.add(cell)
+            first = spellings.setdefault(loose(unicodedata.normalize("NFKC", cell).rstrip(".")), cell)
+            if first != cell:
+                cause = f"{quoted(cell)} is also spelt {quoted(first)}"
+                raise Fault(f"{records.grid.place(row, column)}: {cause}. Spell them alike, or rename one.")
 
 
 def _label(cell: str) -> float | str:
@@ -79,6 +100,10 @@ def _heads_a_list(grid: Grid, request: SetRequest) -> bool:
 
 
 def _row_labels(records: Records) -> int:
-    """The first column, unless it only numbers the rows before a column of words."""
+    """The words under an empty corner; or else the first column, unless it only numbers the rows."""
+    for column, head in enumerate(records.heads if records.heads[0] else ()):
+        cells = records.cells(column)
+        if not head and all(cells) and not any(map(looks_numeric, cells)):
+            return column
     is_numbering = len(records.heads) > 1 and is_unnamed(records.heads[0]) and any(records.heads)
     return int(is_numbering and records.counts_rows(0) and not any(map(looks_numeric, records.cells(1))))

@@ -1,6 +1,5 @@
 """A grid of cells as an array: plain, with row and column labels, or long (label, ..., value)."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..errors import counted, quoted, suggestion
 from ..language import limits
 from ..language.source import Fault
 from . import row_numbers
-from .cells import Grid, Row, looks_numeric
+from .cells import Grid, Row, is_word, looks_numeric
 from .label_columns import heads_are_labels, holds_labels
 from .labels import Finder
 from .placement import DEFAULT_ADVICE, Placement, bad_number, find_label
@@ -19,12 +18,6 @@ from .requests import Data, Labels, Request
 
 def read_table(grid: Grid, request: Request) -> Data:
     return _Table(grid.copy(), request).read()
-
-
-def _is_word(cell: str) -> bool:
-    """Whether a cell may be a heading or a label, rather than a mistyped or missing number."""
-    missing = cell.lower() in ("", "nan", "n/a", "na", "null", "none", "-") or cell.startswith("#")
-    return not missing and not looks_numeric(cell) and not re.fullmatch(r"[-+−]?\.?[0-9]\S*", cell)
 
 
 class _Table:
@@ -63,14 +56,14 @@ class _Table:
                 f.matches(cells) == len(cells) > 1 for f in self.finders
             )
         if not any(map(looks_numeric, cells)):
-            return any(map(_is_word, cells))
+            return any(map(is_word, cells))
         # Split at spaces, a title such as "Distances in 1000 miles" has a number among its words.
         last = self.grid.rows[-1].cells
-        unlike_data = not _is_word(last[0]) or (len(cells) != len(last) and sum(map(_is_word, cells)) > 1)
-        return self.grid.delimiter == " " and _is_word(cells[0]) and unlike_data and len(cells) != len(last)
+        unlike_data = not is_word(last[0]) or (len(cells) != len(last) and sum(map(is_word, cells)) > 1)
+        return self.grid.delimiter == " " and is_word(cells[0]) and unlike_data and len(cells) != len(last)
 
     def _is_title_above_header(self, rows: list[Row]) -> bool:
-        words = sum(map(_is_word, rows[0].cells))
+        words = sum(map(is_word, rows[0].cells))
         return (
             len(rows) == 2
             and words > 1
@@ -85,7 +78,13 @@ class _Table:
 
     def _put_labels_first(self) -> None:
         """Columns of labels may stand anywhere. Under a header, a column of remarks is left out."""
-        if not self.finders or self.header is None or len(self.header.cells) != self.width:
+        if not self.finders or self.header is None:
+            return
+        if len(self.header.cells) == self.width - 1 and all(
+            is_word(r.cell(self.width - 1)) for r in self.body
+        ):
+            self.header.cells.append("")  # the labels stand last, under an empty corner
+        if len(self.header.cells) != self.width:
             return
         padded = [row.cells + [""] * (self.width - len(row.cells)) for row in (self.header, *self.body)]
         columns = list(zip(*padded[1:], strict=True))

@@ -79,6 +79,7 @@ def test_row_labels(folder, table, expected):
         ("from,to,limit\na,,1", LINES, "t.csv, line 2, column 2: the label is missing"),
         ("from,to,limit\na,b,\nb,a,1", LINES, "line 2, column 3: the cell for v[a,b] is empty"),
         ("from,to,limit\na,b,1,5\nb,a,2", LINES, "line 2, column 4: this row has more cells"),
+        ("from,to,limit\nhub,city,1\nCity,hub,1", LINES, "line 3, column 1: 'City' is also spelt 'city'"),
         ("from,too,limit\na,b,1", LINES, "t.csv has no column 'to'. Did you mean 'too'?"),
         ("from,to,to,limit\na,b,c,1", LINES, "'to' heads two columns"),
         ("i,j,c\n1,2,1\n1,3,1", LISTED + 'load("t.csv")', "line 3, column 1: there is no v[1,3]"),
