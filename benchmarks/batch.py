@@ -3,6 +3,7 @@
 SciPy gets Fischer-Burmeister with its exact Jacobian, from plain lambdified formulas, and the same starts.
 """
 
+import re
 import time
 
 import numpy as np
@@ -17,10 +18,23 @@ from ncp_cli.studies.bench import DEFAULT_METHODS, Sampling
 
 
 def fischer_burmeister(problem):
-    symbols = sympy.symbols(problem.variables)
-    formulas = sympy.Matrix(
-        [sympy.sympify(Formulas(problem, problem.F, "t").row(i)[0]) for i in range(problem.n)]
-    )
+    """The formulas are read back from what `ncp show` prints, with its shared values written out."""
+    printer = Formulas(problem, problem.F, "shared")
+    rows = [printer.row(row)[0] for row in range(problem.n)]
+    shared = {name: text for name, text, _ in printer.definitions(10**6)}
+    symbols = sympy.symbols(f"v:{problem.n}")
+    names = dict(zip(problem.variables, symbols, strict=True))
+
+    def written_out(match):
+        name = match[0]
+        return (
+            str(names[name]) if name in names else f"({expanded(shared[name])})" if name in shared else name
+        )
+
+    def expanded(text):
+        return re.sub(r"\b[A-Za-z_]\w*(\[[^]]*\])?", written_out, text)
+
+    formulas = sympy.Matrix([sympy.sympify(expanded(row)) for row in rows])
     F, jacobian = (
         sympy.lambdify([symbols], list(formulas)),
         sympy.lambdify([symbols], formulas.jacobian(symbols)),

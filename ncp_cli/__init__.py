@@ -11,7 +11,10 @@ from .errors import InputError
 
 if TYPE_CHECKING:
     from .core.problem import Problem
-    from .inputs.problems import equations, lcp, load, mcp, parse
+    from .inputs.functions import equations, mcp
+    from .inputs.matrices import lcp
+    from .inputs.problems import load, parse
+    from .solving.many import solve_many
     from .solving.result import Result
     from .solving.solver import solve
     from .studies.bench import bench
@@ -33,11 +36,17 @@ __all__ = [
     "sensitivity",
     "solve",
     "solve_all",
+    "solve_many",
     "sweep",
 ]
 
 _HOMES = {
-    **dict.fromkeys(("equations", "lcp", "load", "mcp", "parse"), "inputs.problems"),
+    "load": "inputs.problems",
+    "parse": "inputs.problems",
+    "lcp": "inputs.matrices",
+    "mcp": "inputs.functions",
+    "equations": "inputs.functions",
+    "solve_many": "solving.many",
     "Problem": "core.problem",
     "Result": "solving.result",
     "solve": "solving.solver",
@@ -51,7 +60,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    found = globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return found
 
 
 def __dir__() -> list[str]:

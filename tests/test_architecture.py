@@ -43,6 +43,12 @@ def test_no_text_is_ever_run():
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")]
     names = {getattr(node, "id", getattr(node, "attr", None)) for tree in trees for node in ast.walk(tree)}
     assert not names & {"eval", "exec", "sympify", "parse_expr"}
+    compilers = [
+        path.name
+        for path, tree in zip(PACKAGE.rglob("*.py"), trees, strict=True)
+        if any(isinstance(node, ast.Name) and node.id == "compile" for node in ast.walk(tree))
+    ]
+    assert compilers == ["straight_line.py"]  # its code holds nothing from a file, as its own test shows
 
 
 @pytest.mark.parametrize(

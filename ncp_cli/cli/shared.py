@@ -116,12 +116,11 @@ def open_problem(name: str, params: dict[str, Any]) -> Problem:
     return compile_source(standard_input(), params) if name == "-" else load(name, params)
 
 
-def protect_inputs(problem: Problem, *outputs: Path | None) -> None:
+def protect_inputs(problem: Problem, *outputs: Path | None, others: Sequence[Path] = ()) -> None:
     """Refuse to write over the problem's own file or data."""
-    if problem.recipe is None:
-        return
+    inputs = [*others, *(problem.recipe.files() if problem.recipe else ())]
     for path in filter(None, outputs):
-        if path.exists() and any(other.exists() and path.samefile(other) for other in problem.recipe.files()):
+        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
             raise InputError(f"{path} is an input of this problem, and would be lost. Choose another name.")
 
 

@@ -1,5 +1,6 @@
 """`ncp sweep`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -12,11 +13,15 @@ from . import shared
 def sweep(
     problem: shared.ProblemName,
     vary: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             metavar="NAME=VALUES", help="a=0:10:21 (first, last, count) or a=1,2,5. Several make a grid."
         ),
-    ],
+    ] = None,
+    cases: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table with a case in each row; its header names the params."),
+    ] = None,
     method: shared.MethodName = "auto",
     start: shared.Start = None,
     param: shared.Params = None,
@@ -37,13 +42,18 @@ def sweep(
     scheduler: shared.Scheduler = None,
     full: shared.Full = False,
 ) -> None:
-    """Solve along parameters, each point from the last."""
-    if len(vary) > 1:
+    """Solve along params, each point from the last; or solve a table of cases."""
+    if bool(vary) == bool(cases):
+        raise InputError("Give either --vary, as in --vary a=0:10:21, or --cases with a table.")
+    if cases or len(vary or ()) > 1:
         shared.one_thread_for_each_worker()
+    from ..inputs.case_tables import read_cases
     from ..inputs.starts import read_point
-    from ..report import files, formats, plots, solution, sweeps, terminal
+    from ..report import files, plots, solution, terminal
+    from ..report.sweeps import SweepTable
     from ..solving import lookup
     from ..solving.solver import Solver
+    from ..studies.cases import CaseStudy
     from ..studies.sweep import Sweep
 
     solver = Solver(method, tol, max_iter, time_limit, shared.assignments(option, "--option"), seed)
@@ -51,41 +61,37 @@ def sweep(
     files.check_plot(plot, "--plot")
     axes = {name: _values(name, text) for name, text in shared.assignments(vary, "--vary").items()}
     params = shared.assignments(param, "--param")
-    for name in axes.keys() & params.keys():
-        raise InputError(f"{quoted(name)} has both --vary and --param. Keep one.")
     model = shared.open_problem(problem, params)
-    shared.protect_inputs(model, output, plot)
+    shared.protect_inputs(model, output, plot, others=[cases] if cases else [])
     lookup.shown(model.layout, model.quantities, show or [])
-    study = Sweep(model, axes, solver, None if start is None else read_point(model, start), show or [])
-    code = shared.run_study(study, "points", jobs, scheduler)
-    points = study.points
-    columns = sweeps.Columns.of(points)
-    names, values = columns.names, columns.values
-    shown = columns.chosen(show or [])
+    first = None if start is None else read_point(model, start)
+    study: Sweep | CaseStudy
+    if cases is None:
+        names, study = list(axes), Sweep(model, axes, solver, first, show or [])
+    else:
+        columns = read_cases(model, cases)
+        names, study = list(columns.columns), CaseStudy(model, columns, solver, first, show or [])
+    for name in params.keys() & names:
+        raise InputError(f"{quoted(name)} has both {'--cases' if cases else '--vary'} and --param. Keep one.")
 
-    def as_text(ending: str) -> str:
-        if ending == ".csv":
-            return sweeps.table_text(list(axes), points, columns)
-        return formats.as_json(
-            sweeps.document(model.name, solver.method.name, points, columns, complete=not code)
-        )
+    code = shared.run_study(study, "cases" if cases else "points", jobs, scheduler)
+    table = SweepTable(names, study.points)
+    shown, has_rows = table.chosen(show or []), len(table.points) > 0
+
+    def as_text(ending: str) -> Iterator[str]:
+        return table.as_csv() if ending == ".csv" else table.as_json(model.name, solver.method.name, not code)
 
     with shared.saving_first(
-        lambda: files.save(output, as_text(output.suffix.lower())) if output and points else None,
+        lambda: files.save(output, as_text(output.suffix.lower())) if output and has_rows else None,
         lambda: (
-            plots.sweep(model.name, points, [names[i] for i in shown], values[:, shown], plot)
-            if plot and points
-            else None
+            plots.sweep(model.name, table, shown, plot, are_lines=not cases) if plot and has_rows else None
         ),
     ):
         if as_json:
-            terminal.write(as_text(".json"))
-        elif points:
-            terminal.show(
-                solution.heading(model, solver.method.name),
-                *sweeps.on_screen(list(axes), points, names, values, shown, full),
-            )
-    raise typer.Exit(code or (0 if all(point.success for point in points) else shared.NOT_SOLVED))
+            terminal.write_pieces(as_text(".json"))
+        elif has_rows:
+            terminal.show(solution.heading(model, solver.method.name), *table.on_screen(shown, full))
+    raise typer.Exit(code or (shared.NOT_SOLVED if table.failures else 0))
 
 
 def _values(name: str, text: str) -> list[float]:

@@ -34,16 +34,10 @@ from .values.scope import Scope
 Statement = TypeVar("Statement", bound=s.Node)
 
 
-def build(recipe: Recipe) -> Problem:
-    compilation = Compilation(recipe)
-    with compilation.reporting():
-        return compilation.problem()
-
-
 class Compilation:
     """The graph of a file. The `tracked` params, or elements, become more inputs after the variables."""
 
-    def __init__(self, recipe: Recipe, tracked: Sequence[str] = ()) -> None:
+    def __init__(self, recipe: Recipe, tracked: Sequence[str] = (), keeps_sparse: bool = False) -> None:
         recipe.check_params(recipe.params, sets_too=True)
         recipe.check_params(tracked)
         self.recipe = recipe
@@ -61,6 +55,7 @@ class Compilation:
             self.scope.graph = Graph(self.variables.size + sum(map(len, self.inputs.values())))
             self.fixes = list(self.each(s.Fix))
             self.variables.settle(self.fixes)
+            self.scope.keeps_sparse = keeps_sparse
             self._track_params()
             self._share()
             self.pairing = Pairing(self.evaluator, self.variables)

@@ -62,17 +62,17 @@ class Recipe:
     def elements_given(self, name: str) -> dict[str, Any]:
         return {key: value for key, value in self.params.items() if key != name == split_name(key)[0]}
 
-    def _names(self, keyword: str) -> list[str]:
-        definitions = (node for node in self.model.statements if isinstance(node, s.Definition))
-        return [node.name for node in definitions if node.keyword == keyword]
+    def definitions(self, keyword: str) -> dict[str, s.Definition]:
+        nodes = (node for node in self.model.statements if isinstance(node, s.Definition))
+        return {node.name: node for node in nodes if node.keyword == keyword}
 
     @property
     def param_names(self) -> list[str]:
-        return self._names("param")
+        return list(self.definitions("param"))
 
     @property
     def set_names(self) -> list[str]:
-        return self._names("set")
+        return list(self.definitions("set"))
 
     def files(self) -> list[Path]:
         """The problem's own file, and the data files that it has loaded."""

@@ -9,12 +9,18 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a 2-D ndarray or a SciPy CSR array; SciPy is imported only on demand
 
 EPSILON = float(np.finfo(float).eps)
+ZERO = np.array(0.0)  # for the steps of small problems: NumPy takes an array faster than a float
 TINY = float(np.finfo(float).smallest_subnormal)
 UNDERFLOW = float(np.finfo(float).tiny) / EPSILON  # below this, a product may have lost its digits
 
 
 def dot(left: Array, right: Array) -> Array:
     return np.einsum("bi,bi->b", left, right)
+
+
+def squares(rows: Array) -> Array:
+    """`dot(rows, rows)`, with less overhead for a single row."""
+    return rows.dot(rows[0]) if len(rows) == 1 else dot(rows, rows)
 
 
 def norm(rows: Array) -> Array:
@@ -25,7 +31,7 @@ def largest(rows: Array) -> Array:
     """The infinity norm of each row; NaN where the row has one."""
     if rows.shape[1] <= 8 < len(rows):  # NumPy is slow to reduce along a short last axis
         return np.abs(rows.T, order="C").max(axis=0)
-    return np.abs(rows).max(axis=1)
+    return np.maximum.reduce(np.abs(rows), axis=1)
 
 
 def finite(rows: Array) -> Array:

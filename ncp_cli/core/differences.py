@@ -9,11 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import EPSILON, Array, Matrix
-from .matrices import Matrices
+from .matrices import Dense, Matrices
 from .scaling import known_units
 
 _STEP = np.sqrt(EPSILON)
@@ -58,45 +59,54 @@ def column_groups(pattern: Matrix) -> list[Group]:
     return groups
 
 
+class _Entries(NamedTuple):
+    rows: Array
+    columns: Array
+    slopes: Array  # for each point
+
+
 def differences(
     function: Callable[[Array], Array], x: Array, lower: Array, upper: Array, dense: bool, groups: list[Group]
-) -> Matrix:
-    """Each step goes toward the side with room, so that the function is called only within the bounds."""
-    base, steps = function(x), _STEP * np.maximum(np.abs(x), 1)
+) -> Matrices:
+    """For a batch. Each step goes toward the side with room, so that F is called only within the bounds."""
+    base, size = function(x), x.shape[1]
+    steps = _STEP * np.maximum(np.abs(x), 1)
 
-    def entries(group: Group) -> tuple[Array, Array, Array]:
+    def entries(group: Group) -> _Entries:
         own, moved = group.columns, x.copy()
-        goes_up = upper[own] - x[own] >= np.minimum(steps[own], x[own] - lower[own])
-        moved[own] = np.clip(x[own] + np.where(goes_up, steps[own], -steps[own]), lower[own], upper[own])
-        change = function(moved) - base if (moved[own] != x[own]).any() else np.zeros(len(x))
-        rows, columns = group.cells or (np.arange(len(x)), np.repeat(own, len(x)))
-        kept = np.flatnonzero((change[rows] != 0) & (moved[columns] != x[columns]))
-        rows, columns = rows[kept], columns[kept]
-        return rows, columns, change[rows] / (moved[columns] - x[columns])
+        here, step = x[:, own], steps[:, own]
+        goes_up = upper[own] - here >= np.minimum(step, here - lower[own])
+        moved[:, own] = np.minimum(np.maximum(here + np.where(goes_up, step, -step), lower[own]), upper[own])
+        change = function(moved) - base if (lower[own] < upper[own]).any() else np.zeros(x.shape)
+        rows, columns = group.cells or (np.arange(size), own.repeat(size))
+        distance = moved[:, columns] - x[:, columns]
+        slopes = np.where(distance == 0, 0, change[:, rows] / distance)
+        kept = np.flatnonzero(slopes.any(axis=0))
+        return _Entries(rows[kept], columns[kept], slopes[:, kept])
 
     found = [entries(group) for group in groups]
     for _ in range(_PASSES - 1):
-        matrix = _assembled(found, len(x), dense)
-        units = known_units(Matrices.of([matrix]).finite(), x[None], np.nan_to_num(base)[None])[0]
-        is_empty = np.bincount(np.concatenate([columns for _, columns, _ in found]), minlength=len(x)) == 0
-        unseen = is_empty & (steps < 1) & (x == 0) & base.any()
+        matrices = _assembled(found, size, dense)
+        units = known_units(matrices.finite(), x, np.where(np.isfinite(base), base, 0))
+        is_empty = matrices.pattern().transposed_times(np.ones(x.shape)) == 0
+        unseen = is_empty & (steps < 1) & (x == 0) & base.any(axis=1, keepdims=True)
         wanted = np.minimum(np.where(unseen, np.inf, _STEP * units), _MOST_GROWTH * steps)
         misfits = (wanted > 0) & ((wanted > _MISFIT * steps) | (steps > _MISFIT * wanted)) & (lower < upper)
         if not misfits.any():
-            return matrix
+            return matrices
         steps[misfits] = wanted[misfits]
         for number, group in enumerate(groups):
-            if misfits[group.columns].any():
+            if misfits[:, group.columns].any():
                 found[number] = entries(group)
-    return _assembled(found, len(x), dense)
+    return _assembled(found, size, dense)
 
 
-def _assembled(found: list[tuple[Array, Array, Array]], size: int, dense: bool) -> Matrix:
-    rows, columns, values = map(np.concatenate, zip(*found, strict=True))
+def _assembled(found: list[_Entries], size: int, dense: bool) -> Matrices:
+    rows, columns, slopes = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
     if dense:
-        matrix = np.zeros((size, size))
-        matrix[rows, columns] = values
-        return matrix
+        stack = np.zeros((len(slopes), size, size))
+        stack[:, rows, columns] = slopes
+        return Dense(stack)
     from scipy.sparse import csr_array
 
-    return csr_array((values, (rows, columns)), shape=(size, size))
+    return Matrices.of([csr_array((values, (rows, columns)), shape=(size, size)) for values in slopes])

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, largest
-from .problem import Points
+from .problem import Points, Problem
 from .stepper import Step, Stepper
 from .stops import Stop
 from .verdict import natural_residual
 
+_SOLVED = np.int8(Stop.SOLVED)
 _RUNAWAY = 10.0  # x grows less than this on its way from a small residual to a true solution
 
 
@@ -26,20 +27,31 @@ class Outcome:
     refused_at: Array  # the size of the first x that passed the test, but not the verdict
     nearest: Array  # the best point by the method's own measure
     merit: Array  # that measure
+    regular: Array  # whether the solution is known to be isolated, by the condition of its equations
     conflict: Array | None = None  # each pair's weight in a proof of infeasibility
+    F: Array | None = None  # at x, where the method has it at hand
 
     @staticmethod
     def at(starts: Array) -> Outcome:
         count = len(starts)
+        unknown = np.full(count, np.inf)
         return Outcome(
             x=starts.copy(),
-            residual=np.full(count, np.inf),
+            residual=unknown,
             stop=np.zeros(count, np.int8),
             iterations=np.zeros(count, int),
-            refused_at=np.full(count, np.inf),
+            refused_at=unknown.copy(),
             nearest=starts.copy(),
-            merit=np.full(count, np.inf),
+            merit=unknown.copy(),
+            regular=np.zeros(count, bool),
         )
+
+    @staticmethod
+    def certain(problem: Problem, x: Array, F: Array, iterations: Array) -> Outcome:
+        """Every start has reached a regular solution, where G is x and all is finite."""
+        residual = largest(np.maximum(x - problem.pair_upper, np.minimum(x - problem.pair_lower, F)))
+        regular = np.ones(len(x), bool)
+        return Outcome(x, residual, _SOLVED * regular, iterations, residual, x, residual, regular, F=F)
 
     @property
     def solved(self) -> Array:
@@ -72,7 +84,7 @@ def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
     residual, merit = _judge(stepper, outcome, rows, points)
     outcome.stop[np.isinf(residual)] = Stop.UNDEFINED
     if settings.trace:
-        settings.trace.begin(points, residual, merit)
+        settings.trace.begin(points.x[0], residual[0], merit[0])
     for iteration in range(settings.max_iter + 1):
         if settings.observe:
             settings.observe(rows, points.x)
@@ -101,7 +113,13 @@ def _record(stepper: Stepper, outcome: Outcome, rows: Array, step: Step) -> None
     running = outcome.stop[rows] == Stop.RUNNING
     outcome.stop[rows[running]] = stop[running]
     if stepper.settings.trace and counted[0]:
-        stepper.settings.trace.step(stepper.problem, step, residual, merit)
+        columns = {name: values[0].item() for name, values in step.notes.items()}
+        if step.extrapolated is not None:
+            columns["extrapolated_residual"] = float(natural_residual(stepper.problem, step.extrapolated)[0])
+        kind = step.kind if isinstance(step.kind, str) else str(step.kind[0])
+        stepper.settings.trace.step(
+            step.points.x[0], residual[0], merit[0], float(step.length[0]), kind, **columns
+        )
 
 
 def _judge(stepper: Stepper, outcome: Outcome, rows: Array, points: Points) -> tuple[Array, Array]:

@@ -7,12 +7,14 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, product
 
 import numpy as np
 
 from .arrays import Array
+
+_LARGEST_SHARED = 1000  # variables; a larger layout would keep its names in memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,7 @@ class Layout:
 
     @staticmethod
     def vector(size: int) -> Layout:
-        return Layout([Family("x", (range(1, size + 1),), ("i",))])
+        return _vector(size) if size <= _LARGEST_SHARED else _vector.__wrapped__(size)
 
     def __iter__(self) -> Iterator[tuple[Family, slice]]:
         for number, family in enumerate(self.families):
@@ -114,3 +116,8 @@ class Layout:
     @cached_property
     def positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names())}
+
+
+@lru_cache(maxsize=16)
+def _vector(size: int) -> Layout:
+    return Layout([Family("x", (range(1, size + 1),), ("i",))])

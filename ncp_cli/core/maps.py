@@ -1,12 +1,14 @@
 """Functions of a batch of points, with their derivatives."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import EPSILON, Array, Matrix, is_dense, product, suits_dense
-from .matrices import Matrices
+from .matrices import Dense, Matrices
 
 
 class Rounding(NamedTuple):
@@ -20,6 +22,7 @@ class Map(ABC):
     dense: bool  # whether the Jacobian is
     vectorised = True  # whether a few more points cost next to nothing
     footprint: int  # about how many numbers one point's Jacobian takes to compute
+    is_affine = False
 
     @property
     def value_work(self) -> int:
@@ -31,6 +34,18 @@ class Map(ABC):
 
     @abstractmethod
     def jacobian(self, x: Array) -> Matrices: ...
+
+    def linearised(self, x: Array) -> tuple[Array, Matrices]:
+        """The values and the Jacobian, which some maps compute faster together."""
+        return self.value(x), self.jacobian(x)
+
+    def streamlined(self) -> Map:
+        """The same function but for rounding, with the least overhead in each call."""
+        return self
+
+    def take(self, rows: Array) -> Map:
+        """A map may hold other data for each point of a batch. This is the map of some of those cases."""
+        return self
 
     def affine_rows(self) -> Array:
         """The components that are known to be affine."""
@@ -51,6 +66,8 @@ class Map(ABC):
 
 class Affine(Map):
     """`matrix @ x + offset`. A problem is linear when its maps are of this class."""
+
+    is_affine = True
 
     def __init__(self, matrix: Matrix, offset: Array) -> None:
         self.matrix = matrix
@@ -77,11 +94,35 @@ class Affine(Map):
         return Rounding(error, slopes.absolute_times(1.0 * moving) > 0)
 
 
+class AffineCases(Map):
+    """A dense matrix and an offset for each point of a batch."""
+
+    dense = is_affine = True
+
+    def __init__(self, matrices: Array, offsets: Array) -> None:
+        self._matrices, self._offsets = matrices, offsets
+        self.footprint = offsets.shape[1] ** 2
+
+    def value(self, x: Array) -> Array:
+        return Dense(self._matrices).times(x) + self._offsets
+
+    def jacobian(self, x: Array) -> Matrices:
+        return Dense(self._matrices)
+
+    def take(self, rows: Array) -> Map:
+        is_shared = self._matrices.strides[0] == 0
+        return AffineCases(
+            self._matrices[: len(rows)] if is_shared else self._matrices[rows], self._offsets[rows]
+        )
+
+
 def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:
     """A square matrix as an ndarray or a canonical CSR array: as asked, or as its structure suits."""
     if dense is None:
         size = matrix.shape[0]
-        if is_dense(matrix):
+        if suits_dense(size, 0):
+            dense = True
+        elif is_dense(matrix):
             stride = max(1, size // 64)  # a sample of rows settles most cases
             dense = suits_dense(size, stride * int(np.count_nonzero(matrix[::stride])) // 2)
             dense = dense or suits_dense(size, int(np.count_nonzero(matrix)))

@@ -28,8 +28,11 @@ class Matrices(ABC):
     @staticmethod
     def repeat(matrix: Matrix, count: int) -> Matrices:
         if is_dense(matrix):
-            return Dense(np.broadcast_to(matrix, (count, *matrix.shape)))
+            return Dense(matrix[None] if count == 1 else np.broadcast_to(matrix, (count, *matrix.shape)))
         return Sparse([matrix] * count)
+
+    @abstractmethod
+    def __len__(self) -> int: ...
 
     @abstractmethod
     def item(self, row: int) -> Matrix:
@@ -90,9 +93,24 @@ def _each(solvers: list[Solver]) -> Solver:
     return lambda right: np.stack([solve(row) for solve, row in zip(solvers, right, strict=True)])
 
 
+def solve_stacked(stack: Array, columns: Array) -> Array:
+    """NaN for a singular matrix."""
+    try:
+        return np.linalg.solve(stack, columns)
+    except np.linalg.LinAlgError:  # one singular matrix fails the whole call
+        sign, logarithm = np.linalg.slogdet(stack)
+        regular = (sign != 0) & np.isfinite(logarithm)
+        result = np.full(columns.shape, np.nan)
+        result[regular] = np.linalg.solve(stack[regular], columns[regular])
+        return result
+
+
 class Dense(Matrices):
     def __init__(self, stack: Array) -> None:
         self.stack = stack
+
+    def __len__(self) -> int:
+        return len(self.stack)
 
     def item(self, row: int) -> Matrix:
         return self.stack[row]
@@ -118,7 +136,7 @@ class Dense(Matrices):
         """A few rows at a time, so that a large matrix is not copied."""
         count, size, _ = self.stack.shape
         if size <= _LARGEST_STACKED:
-            return super().absolute_times(vectors)
+            return (np.abs(self.stack) @ vectors[:, :, None])[:, :, 0]
         result = np.empty((count, size))
         for matrix, vector, sums in zip(self.stack, vectors, result, strict=True):
             for first in range(0, size, _ROWS_IN_CACHE):
@@ -155,17 +173,7 @@ class Dense(Matrices):
     def solver(self, memo: OrderMemo | None = None) -> Solver:
         if self.stack.shape[1] > _LARGEST_STACKED:
             return _each([factorise(matrix) for matrix in self.stack])
-        return self._solve_stacked
-
-    def _solve_stacked(self, right: Array) -> Array:
-        try:
-            return np.linalg.solve(self.stack, right[:, :, None])[:, :, 0]
-        except np.linalg.LinAlgError:  # one singular matrix fails the whole call
-            sign, logarithm = np.linalg.slogdet(self.stack)
-            regular = (sign != 0) & np.isfinite(logarithm)
-            result = np.full(right.shape, np.nan)
-            result[regular] = np.linalg.solve(self.stack[regular], right[regular, :, None])[:, :, 0]
-            return result
+        return lambda right: solve_stacked(self.stack, right[:, :, None])[:, :, 0]
 
     def solve_damped(self, right: Array, damping: Array) -> Array:
         if self.stack.shape[1] > _LARGEST_STACKED:
@@ -179,6 +187,9 @@ class Dense(Matrices):
 class Sparse(Matrices):
     def __init__(self, matrices: list[Matrix]) -> None:
         self.matrices = matrices
+
+    def __len__(self) -> int:
+        return len(self.matrices)
 
     def item(self, row: int) -> Matrix:
         return self.matrices[row]

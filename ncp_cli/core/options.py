@@ -64,6 +64,8 @@ def describe_options(options: type) -> list[dict[str, Any]]:
 
 
 def read_options(options: type, given: Mapping[str, object], method: str) -> Any:
+    if not given:
+        return options()
     known, values = _by_name(options), {}
     for name, value in given.items():
         if name not in known:

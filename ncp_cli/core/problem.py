@@ -7,14 +7,15 @@ pair with infinite bounds; its variable's own bounds are then a constraint.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Array
+from .caching import cached
 from .game import Game
 from .layout import Layout
 from .maps import Affine, Map
@@ -23,6 +24,8 @@ from .quantities import Quantity
 
 # One name for a run of rows, or the name of each by its place in the run.
 RowName = str | Callable[[int], str]
+
+_BOUNDS = ("lower", "upper", "pair_lower", "pair_upper")
 
 
 @dataclass
@@ -49,6 +52,38 @@ class Points:
     def copy(self) -> Points:
         x = self.x.copy()
         return Points(x, self.F.copy(), x if self.G is self.x else self.G.copy())
+
+
+class Cases(NamedTuple):
+    """Many cases as one problem, whose F, and perhaps whose bounds, have a row for each."""
+
+    problem: Problem
+    starts: Array
+    included: Array  # whether the case is of this problem's form; if not, it must be made on its own
+    inputs: Array  # what the problem's quantities take after x
+
+
+class Parameters(ABC):
+    """How a problem changes with its params."""
+
+    @abstractmethod
+    def check(self, problem: Problem, names: Iterable[str]) -> None:
+        """Refuse an unknown name."""
+
+    @abstractmethod
+    def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem: ...
+
+    @abstractmethod
+    def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
+        """The first axis of each column is the case. None if they cannot be advanced together."""
+
+    def takes_objects(self, problem: Problem, name: str) -> bool:
+        """Whether a value may be other than numbers, such as a label."""
+        return False
+
+    def shape(self, problem: Problem, name: str) -> tuple[int, ...] | None:
+        """What one case's value must be, unless it is one number for all; None if it may be anything."""
+        return None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,51 +113,69 @@ class Problem:
     solutions: tuple[Array, ...] = ()
     unpaired: tuple[tuple[RowName, Array], ...] = ()  # rows that belong to no variable, with their names
     surplus: Map | None = None  # equations beyond the number of variables; their rows count on from n
-    recipe: Any = field(default=None)  # what the compiler needs to build it again with other parameters
+    recipe: Any = None  # what the compiler needs to build it again with other parameters
+    parameters: Parameters | None = None
 
     @staticmethod
-    def standard(F: Map, lower: Array, upper: Array, name: str = "problem") -> Problem:
-        return Problem(F, lower, upper, lower, upper, Layout.vector(len(lower)), name=name)
+    def standard(
+        F: Map, lower: Array, upper: Array, name: str = "problem", parameters: Parameters | None = None
+    ) -> Problem:
+        return Problem(
+            F, lower, upper, lower, upper, Layout.vector(len(lower)), name=name, parameters=parameters
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached."""
+        own = vars(self)
+        return {name: own[name] for name in self.__dataclass_fields__}
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {self.kind}, n = {self.n}>"
 
-    @property
+    @cached
     def n(self) -> int:
-        return len(self.lower)
+        return self.lower.shape[-1]
 
     @property
     def variables(self) -> list[str]:
         return self.layout.names()
 
-    @property
+    @cached
     def linear(self) -> bool:
-        return all(isinstance(part, Affine | None) for part in (self.F, self.G, self.surplus))
+        return all(part is None or isinstance(part, Affine) for part in (self.F, self.G, self.surplus))
 
-    @cached_property
+    @cached
     def fixed(self) -> Array:
         return self.pair_lower == self.pair_upper
 
-    @cached_property
+    @cached
+    def has_fixed(self) -> bool:
+        return bool(np.count_nonzero(self.fixed))
+
+    @cached
+    def has_upper(self) -> bool:
+        return bool(np.count_nonzero(self.upper < np.inf))
+
+    @cached
     def has_own_pair(self) -> Array:
         own = np.ones(self.n, bool)
         for _, rows in self.unpaired:
             own[rows[rows < self.n]] = False
         return own
 
-    @cached_property
+    @cached
     def surplus_count(self) -> int:
         return sum(int(np.count_nonzero(rows >= self.n)) for _, rows in self.unpaired)
 
-    @cached_property
+    @cached
     def constraints(self) -> Array:
         """Which variables have bounds that no pair enforces."""
         own = (self.lower == self.pair_lower) & (self.upper == self.pair_upper) & self.has_own_pair
         return ~own & (np.isfinite(self.lower) | np.isfinite(self.upper))
 
-    @cached_property
+    @cached
     def constrained(self) -> bool:
-        return bool(self.constraints.any())
+        return self.pair_lower is not self.lower and bool(self.constraints.any())
 
     @property
     def kind(self) -> str:
@@ -140,7 +193,7 @@ class Problem:
 
     @property
     def default_start(self) -> Array:
-        return self.starts[0] if self.starts else self.project(np.zeros(self.n))
+        return self.starts[0] if self.starts else self.project(np.zeros(self.lower.shape))
 
     @property
     def batch_size(self) -> int:
@@ -156,6 +209,23 @@ class Problem:
                 return origin if len(rows) == 1 else f"{origin} (#{place + 1})"
         return self.layout.name(row)
 
+    def changed(self, **fields: Any) -> Problem:
+        """As `dataclasses.replace`, which would take much of a small solve's time."""
+        other = object.__new__(Problem)
+        vars(other).update(self.__getstate__(), **fields)
+        return other
+
+    @cached
+    def streamlined(self) -> Problem:
+        F = self.F.streamlined()
+        return self if F is self.F else self.changed(F=F)
+
+    def take(self, rows: Array) -> Problem:
+        """Of some of its cases, where it has a row for each."""
+        bounds = {name: vars(self)[name][rows] for name in _BOUNDS if vars(self)[name].ndim == 2}
+        F = self.F.take(rows)
+        return self.changed(F=F, **bounds) if bounds or F is not self.F else self
+
     def with_bounds_times(self, factors: Array) -> Problem:
         return replace(
             self,
@@ -166,7 +236,8 @@ class Problem:
         )
 
     def project(self, x: Array) -> Array:
-        return np.minimum(np.maximum(x, self.lower), self.upper)
+        x = np.maximum(x, self.lower)
+        return np.minimum(x, self.upper) if self.has_upper else x
 
     def at(self, x: Array) -> Points:
         return Points(x, self.F.value(x), x if self.G is None else self.G.value(x))

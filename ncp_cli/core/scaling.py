@@ -15,7 +15,7 @@ from .matrices import Matrices
 from .problem import Points, Problem
 from .state import State
 
-_SMALLEST, _LARGEST = 1e-150, 1e150  # a scale's square must be a number
+_SMALLEST, _LARGEST = np.array(1e-150), np.array(1e150)  # a scale's square must be a number
 _MOST_PASSES = 12  # sizes travel one row a pass; variables farther than this from any get a typical one
 _PROBED_AMOUNTS = 10.0 ** np.arange(-30, 31, 2)
 _MOST_PROBES = 20  # variables, each of which takes an evaluation at every one of those amounts
@@ -27,20 +27,22 @@ def is_scale(values: Array) -> Array:
 
 def positive(values: Array) -> Array:
     """`values`, with 1 in place of what cannot serve as a scale."""
-    return np.where(is_scale(values), values, 1.0)
+    usable = is_scale(values)
+    return values if np.count_nonzero(usable) == usable.size else np.where(usable, values, 1.0)
 
 
 def _inverse(values: Array) -> Array:
-    return np.where(is_scale(values), 1 / positive(values), 0)
+    return np.reciprocal(values, out=np.zeros(values.shape), where=is_scale(values))
 
 
 def known_units(jacobian: Matrices, x: Array, F: Array | float) -> Array:
     """0 for a variable that nothing gives a size to."""
-    slopes, units = jacobian.absolute(), np.where(is_scale(np.abs(x)), np.abs(x), 0)
+    slopes, sizes = jacobian.absolute(), np.abs(x)
+    units = np.where(is_scale(sizes), sizes, 0)
     terms = slopes.times(units) + np.abs(F)
     units = np.maximum(units, _inverse(slopes.transposed_times(_inverse(terms))))
     for _ in range(_MOST_PASSES):
-        if units.all():
+        if np.count_nonzero(units) == units.size:
             break
         terms = slopes.times(units) + np.abs(F)
         found = (units == 0) * _inverse(slopes.transposed_times(_inverse(terms)))
@@ -53,7 +55,7 @@ def known_units(jacobian: Matrices, x: Array, F: Array | float) -> Array:
 def _completed(values: Array) -> Array:
     """With the geometric mean of each start's known sizes in place of the unknown ones."""
     known = is_scale(values)
-    if known.all():
+    if np.count_nonzero(known) == known.size:
         return values
     logarithms = np.log(positive(values)).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     return np.where(known, values, np.exp(logarithms)[:, None])

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from .arrays import Array
 from .trace import Trace
 
+Observer = Callable[[Array, Array], None]  # hears the running starts' numbers and points
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -16,7 +18,7 @@ class Settings:
     deadline: float = math.inf  # on the clock time.monotonic
     seed: int = 0
     trace: Trace | None = None  # for a batch of one
-    observe: Callable[[Array, Array], None] | None = None  # hears the running starts' numbers and points
+    observe: Observer | None = None
     binding: bool = False  # whether the user gave the tolerance, so that rounding is no excuse
 
     @property

@@ -22,6 +22,7 @@ class Stop(IntEnum):
     UNDEFINED = auto()
     UNDEFINED_SLOPE = auto()
     INFEASIBLE = auto()
+    INVALID = auto()
 
     @property
     def status(self) -> str:
@@ -33,6 +34,7 @@ class Stop(IntEnum):
 
 
 _WORDS = {
+    Stop.INVALID: ("invalid", "The model cannot be built with these params."),
     Stop.SOLVED: ("solved", "The point solves the problem."),
     Stop.ITERATION_LIMIT: ("iteration_limit", "The iteration limit was reached."),
     Stop.TIME_LIMIT: ("time_limit", "The time limit was reached."),

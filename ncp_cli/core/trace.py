@@ -3,69 +3,85 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .arrays import Array, norm
-from .problem import Points, Problem
-from .verdict import natural_residual
-
-if TYPE_CHECKING:
-    from .stepper import Step
 
 LARGEST_TRACED_POINT = 10
 
+Row = dict[str, Any]
+
 
 class Trace:
-    """Rows as they appear in the JSON. `watch` hears of each, for a progress display."""
+    """Rows as they appear in the JSON. `watch` hears of each as it is made."""
 
-    def __init__(self, size: int, watch: Callable[[dict[str, Any]], object] | None = None) -> None:
-        self.rows: list[dict[str, Any]] = []
+    def __init__(self, size: int, watch: Callable[[Row], object] | None = None) -> None:
         self.strategy: str | None = None  # set by a method that makes several attempts
+        self._rows: list[Row] = []
         self._size = size  # a method may add variables of its own after these
         self._watch = watch
         self._steps = 0
-        self._last: Array = np.empty(0)
+        self._last: Array | None = None
         self._last_distance = 0.0
+        self._deferred: list[Callable[[], None]] = []
 
-    def begin(self, points: Points, residual: Array, merit: Array) -> None:
+    def __reduce__(self) -> tuple[type, tuple[int], dict[str, Any]]:
+        return Trace, (self._size,), {"_rows": self.rows}
+
+    @property
+    def rows(self) -> list[Row]:
+        self._catch_up()
+        return self._rows
+
+    @property
+    def is_watched(self) -> bool:
+        return self._watch is not None
+
+    def defer(self, write: Callable[[], None]) -> None:
+        """For a run so short that its rows would cost as much as its steps: they are made when read."""
+        self._deferred.append(write)
+        if self._watch:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        deferred, self._deferred = self._deferred, []
+        strategy = self.strategy
+        for write in deferred:
+            with np.errstate(all="ignore"):
+                write()
+        self.strategy = strategy
+
+    def begin(self, x: Array, residual: float, merit: float) -> None:
         """An attempt that goes on from the last row's point adds no row."""
+        self._catch_up()
         self._last_distance = 0.0
-        if not np.array_equal(points.x[0], self._last):
-            self._add(points, residual, merit, kind="restart" if self.rows else "start")
+        if self._last is None or not np.array_equal(x, self._last):
+            self._add(x, residual, merit, kind="restart" if self._rows else "start")
 
-    def step(self, problem: Problem, step: Step, residual: Array, merit: Array) -> None:
+    def step(self, x: Array, residual: float, merit: float, length: float, kind: str, **columns: Any) -> None:
         self._steps += 1
-        distance = float(norm(step.points.x - self._last)[0])
-        ahead = step.extrapolated
-        self._add(
-            step.points,
-            residual,
-            merit,
-            step_length=float(step.length[0]),
-            kind=step.kind if isinstance(step.kind, str) else str(step.kind[0]),
-            ratio=distance / self._last_distance if self._last_distance else None,
-            extrapolated_residual=None if ahead is None else float(natural_residual(problem, ahead)[0]),
-            **{name: values[0].item() for name, values in step.notes.items()},
-        )
+        distance = float(norm((x - self._last)[None])[0])
+        ratio = distance / self._last_distance if self._last_distance else None
+        self._add(x, residual, merit, step_length=length, kind=kind, ratio=ratio, **columns)
         self._last_distance = distance
 
-    def _add(self, points: Points, residual: Array, merit: Array, **columns: Any) -> None:
-        self._last = points.x[0].copy()
+    def _add(self, x: Array, residual: float, merit: float, **columns: Any) -> None:
+        self._last = x.copy()
         row = {
             "iteration": self._steps,
-            "residual": float(residual[0]),
-            "merit": float(merit[0]),
+            "residual": float(residual),
+            "merit": float(merit),
             "step_length": None,
             "kind": None,
             "ratio": None,
             "extrapolated_residual": None,
-            "x": self._last[: self._size].tolist() if self._size <= LARGEST_TRACED_POINT else None,
+            "x": x[: self._size].tolist() if self._size <= LARGEST_TRACED_POINT else None,
             **columns,
         }
         if self.strategy:
             row["strategy"] = self.strategy
-        self.rows.append(row)
+        self._rows.append(row)
         if self._watch:
             self._watch(row)

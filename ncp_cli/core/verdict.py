@@ -11,10 +11,10 @@ The papers' methods stop at absolute tolerances, inside the bounds, so they cann
 
 import numpy as np
 
-from .arrays import EPSILON, Array, anywhere, finite, largest
+from .arrays import EPSILON, ZERO, Array, anywhere, finite, largest
 from .maps import Affine, Map
 from .problem import Points, Problem
-from .zeros import Linearisation, are_zeros
+from .zeros import Linearisation, are_plain_zeros, are_zeros
 
 BACKWARD_ERROR = 1e-8
 LOOSEST_BACKWARD_ERROR = 1e-3  # the most that a loose --tol can make of it
@@ -55,9 +55,23 @@ def unmet(
         vanishing = are_zeros(problem, Linearisation(problem.G, x, G), expressions & (G != 0), tolerance)
         broken |= expressions & (G < 0) & ~vanishing
         on_lower |= vanishing
-    must_vanish = ~((on_lower & (F >= 0)) | (on_upper & (F <= 0)))
+    must_vanish = ~_is_pressed(on_lower, on_upper, F)
     vanishing = are_zeros(problem, of_F or Linearisation(problem.F, x, F), must_vanish & ~broken, tolerance)
     return broken | (must_vanish & ~vanishing)
+
+
+def _is_pressed(on_lower: Array, on_upper: Array, F: Array) -> Array:
+    return (on_lower & (F >= ZERO)) | (on_upper & (F <= ZERO))
+
+
+def plainly_met(problem: Problem, at: Linearisation, tolerance: float, most: float | Array) -> Array:
+    """The pairs that meet the rule with no closer look at any zero, and whose zeros are within `most`.
+
+    G must be x, and x must be within its bounds.
+    """
+    is_pressed = _is_pressed(at.x <= problem.pair_lower, at.x >= problem.pair_upper, at.values)
+    vanishes = are_plain_zeros(problem, at, tolerance) & (at.sizes <= most)
+    return np.isfinite(at.values) & (vanishes | is_pressed)
 
 
 def is_solution(problem: Problem, points: Points, tolerance: float = BACKWARD_ERROR) -> Array:

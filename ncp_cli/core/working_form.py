@@ -64,7 +64,17 @@ class _Excused(Map):
 
     def __init__(self, F: Map, fixed: Array) -> None:
         self._F, self._fixed = F, fixed
-        self.vectorised, self.footprint = F.vectorised, F.footprint
+        self.vectorised, self.footprint, self.is_affine = F.vectorised, F.footprint, F.is_affine
+
+    def streamlined(self) -> Map:
+        return _Excused(self._F.streamlined(), self._fixed)
+
+    def take(self, rows: Array) -> Map:
+        return _Excused(self._F.take(rows), self._fixed)
+
+    def linearised(self, x: Array) -> tuple[Array, Matrices]:
+        values, jacobian = self._F.linearised(x)
+        return self._excused(values), jacobian.finite(self._fixed)
 
     @property
     def dense(self) -> bool:  # type: ignore[override]
@@ -99,8 +109,8 @@ class _Excused(Map):
 
 def working_form(problem: Problem) -> Problem:
     """The user's variables come first. A problem that needs no change is returned as it is."""
-    if not isinstance(problem.F, Affine) and problem.fixed.any():
-        problem = replace(problem, F=_Excused(problem.F, problem.fixed))
+    if not isinstance(problem.F, Affine) and problem.has_fixed:
+        problem = replace(problem, F=_Excused(problem.F, np.atleast_2d(problem.fixed)[0]))
     if problem.surplus is None:
         return problem
     size, count = problem.n, problem.surplus_count

@@ -9,11 +9,12 @@ sides. So (x - 1)^2 is zero at 1, while exp(-x) is not zero at 800, nor 1 - tanh
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
 from .arrays import UNDERFLOW, Array
+from .caching import cached
 from .maps import Affine, Map, Rounding
 from .matrices import Matrices
 from .problem import Problem
@@ -32,10 +33,13 @@ _LOST = 1e-3  # with rounding above this share of the terms, x tells nothing of 
 class Linearisation:
     """A function's values at a batch of points, with its slopes and the sizes of its terms on demand."""
 
-    def __init__(self, function: Map, x: Array, values: Array) -> None:
+    def __init__(self, function: Map, x: Array, values: Array, slopes: Matrices | None = None) -> None:
         self.function, self.x, self.values = function, x, values
+        self.sizes = np.abs(values)
+        if slopes is not None:  # the caller will see to it if they are not finite
+            vars(self)["jacobian"] = slopes
 
-    @cached_property
+    @cached
     def jacobian(self) -> Matrices:
         """An infinite slope says nothing about the terms, so it counts as none."""
         jacobian = self.function.jacobian(self.x)
@@ -45,7 +49,7 @@ class Linearisation:
         """How much each value could change if the variables moved by these amounts."""
         return self.jacobian.absolute_times(moves)
 
-    @cached_property
+    @cached
     def terms(self) -> Array:
         if isinstance(self.function, Affine):
             return self.reach(np.abs(self.x)) + np.abs(self.function.offset)
@@ -53,31 +57,41 @@ class Linearisation:
         return np.where(np.isfinite(sizes), sizes, 0)
 
 
+@lru_cache(maxsize=8)
+def _weights(size: int) -> Array:
+    golden = (np.sqrt(5) - 1) / 2
+    return 0.5 + 0.5 * (golden * np.arange(1, size + 1) % 1)
+
+
 def directions(problem: Problem, x: Array) -> Array:
     """Weights in (0.5, 1) that no symmetry of a model shares; 0 for a variable that is on a bound."""
-    golden = (np.sqrt(5) - 1) / 2
-    weights = 0.5 + 0.5 * (golden * np.arange(1, problem.n + 1) % 1)
-    return weights * ((x > problem.lower) & (x < problem.upper))
+    return _weights(problem.n) * ((x > problem.lower) & (x < problem.upper))
+
+
+def are_plain_zeros(problem: Problem, at: Linearisation, tolerance: float) -> Array:
+    """Which values are zero to `tolerance` of their terms, where the slopes are a true measure of those."""
+    if at.function.is_affine:
+        return at.sizes <= tolerance * at.terms + UNDERFLOW
+    moved = problem.project(at.x * (1 + _PROBE * directions(problem, at.x)))
+    unexplained = at.function.value(moved) - at.values - at.jacobian.times(moved - at.x)
+    is_described = np.abs(unexplained) < _SLOPE_ERROR * _PROBE * at.terms
+    return is_described & (at.sizes <= tolerance * at.terms)
 
 
 def are_zeros(problem: Problem, at: Linearisation, asked: Array, tolerance: float) -> Array:
     """Which of the `asked` values are zero to `tolerance` of their terms, or to their rounding error."""
     if not asked.any():
         return np.zeros(at.values.shape, bool)
-    size = np.abs(at.values)
-    if isinstance(at.function, Affine):
-        zero = size <= tolerance * at.terms + UNDERFLOW
-        return asked & (zero | _is_residue(at, asked & ~zero))
-    small = size <= tolerance * at.terms
-    weights = directions(problem, at.x)
-    move = problem.project(at.x * (1 + _PROBE * weights)) - at.x
-    unexplained = at.function.value(at.x + move) - at.values - at.jacobian.times(move)
-    zero = asked & small & (np.abs(unexplained) < _SLOPE_ERROR * _PROBE * at.terms)
+    zero = asked & are_plain_zeros(problem, at, tolerance)
     doubtful = asked & ~zero
     rows = np.flatnonzero(doubtful.any(axis=1))
-    if len(rows):
-        neighbourhood = _Neighbourhood(problem, at.function, at.x[rows], weights[rows])
-        zero[rows] |= neighbourhood.zeros(at.values[rows], at.terms[rows], small[rows], doubtful[rows])
+    if not len(rows):
+        return zero
+    if isinstance(at.function, Affine):
+        return zero | _is_residue(at, doubtful)
+    x, values, terms = at.x[rows], at.values[rows], at.terms[rows]
+    neighbourhood = _Neighbourhood(problem, at.function, x, directions(problem, x))
+    zero[rows] |= neighbourhood.zeros(values, terms, np.abs(values) <= tolerance * terms, doubtful[rows])
     return zero
 
 

@@ -29,6 +29,7 @@ class Method:
     options: type = NoOptions
     requires: tuple[Requirement, ...] = ()
     takes_surplus: bool = False  # more equations than unknowns
+    opening: Callable[[Problem, Array, Settings], Outcome | None] | None = None  # takes many cases at once
 
     def refusal(self, problem: Problem) -> str | None:
         if problem.surplus is not None and not self.takes_surplus:

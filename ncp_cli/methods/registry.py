@@ -1,6 +1,7 @@
 """Every method, by name. The command line's choices, `list-methods` and the tests come from here."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from importlib import import_module
 
 from ..errors import InputError, quoted, suggestion
@@ -29,13 +30,18 @@ def methods() -> dict[str, Method]:
     return {method.name: method for method in sorted(_each(), key=lambda method: method.name != "auto")}
 
 
-def find(name: str) -> Method:
-    wanted = str(name).strip().lower().replace("_", "-")
+def find(name: object) -> Method:
+    return _find(str(name))
+
+
+@lru_cache(maxsize=128)
+def _find(name: str) -> Method:
+    wanted = name.strip().lower().replace("_", "-")
     for method in _each():
         if method.name == wanted:
             return method
     plain = ", ".join(known for known in methods() if not known.endswith("-ep"))
     raise InputError(
-        f"There is no method {quoted(name)}.{suggestion(str(name), methods())} "
+        f"There is no method {quoted(name)}.{suggestion(name, methods())} "
         f"The methods are {plain}; see 'ncp list-methods'."
     )

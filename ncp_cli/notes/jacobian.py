@@ -49,15 +49,17 @@ class _Probe:
 
 
 def wrong_entry(problem: Problem, x: Array) -> Note | None:
-    function = problem.F
-    if not isinstance(function, Callables) or not (function.has_jacobian or function.pattern is not None):
+    if not isinstance(problem.F, Callables):
+        return None
+    has_jacobian = problem.F.functions.jacobian is not None
+    if not has_jacobian and problem.F.functions.pattern is None:
         return None
     with np.errstate(all="ignore"):
         probe, columns = _Probe(problem, x), np.arange(problem.n)
         row = int(probe.excess(columns).argmax())
         while len(columns) and probe.excess(columns)[row] > 1:
             if len(columns) == 1:
-                return _note(problem, probe, row, int(columns[0]), function.has_jacobian)
+                return _note(problem, probe, row, int(columns[0]), has_jacobian)
             columns = max(np.array_split(columns, 2), key=lambda half: probe.excess(half)[row])
     return None
 

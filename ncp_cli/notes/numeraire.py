@@ -18,8 +18,6 @@ _DEGREE_ERROR = 1e-4
 
 
 def dropped_rows(problem: Problem, tangent: Tangent) -> list[Note]:
-    if problem.linear:  # any homogeneous linear model doubles with its boundary values
-        return []
     x, F = tangent.point.x[0], tangent.point.F[0]
     candidates = np.flatnonzero(tangent.problem.fixed & (x != 0) & (F != 0))
     if len(candidates):

@@ -20,11 +20,12 @@ from .uniqueness import has_drifted, nearer_to, neighbour, not_unique
 class Review:
     """Each examination may cost a factorisation, so none is made until it is asked for."""
 
-    def __init__(self, problem: Problem, x: Array) -> None:
-        self._problem, self._x = problem, x
+    def __init__(self, problem: Problem, x: Array, is_regular: bool = False) -> None:
+        """`is_regular` if the method has found the equations at `x` well conditioned already."""
+        self._problem, self._x, self._is_regular = problem, x, is_regular
 
-    def __reduce__(self) -> tuple[type, tuple[Problem, Array]]:
-        return Review, (self._problem, self._x)
+    def __reduce__(self) -> tuple[type, tuple[Problem, Array, bool]]:
+        return Review, (self._problem, self._x, self._is_regular)
 
     @cached_property
     def _lifting(self) -> Lifting:
@@ -62,17 +63,23 @@ class Review:
 
     def is_isolated(self) -> bool:
         with np.errstate(all="ignore"):
-            return neighbour(self._tangent) is None
+            return self._is_regular or neighbour(self._tangent) is None
 
     def notes(self) -> list[Note]:
         problem = self._problem
+        if self._is_regular and not (
+            problem.objective or problem.game or problem.surplus or problem.has_fixed
+        ):
+            return []
         with np.errstate(all="ignore"):
-            found = [not_unique(problem, self._tangent), _redundant(problem)]
+            found = [None if self._is_regular else not_unique(problem, self._tangent), _redundant(problem)]
             if problem.objective is not None:
                 found.insert(0, not_optimal(self._tangent, problem.sense, self.curvature))
             if problem.game is not None:
                 found[:0] = wrong_extrema(problem, problem.game, self._tangent)
-            return [*filter(None, found), *dropped_rows(problem, self._tangent)]
+            if problem.has_fixed and not problem.linear:  # any linear model doubles with its boundary values
+                found += dropped_rows(problem, self._tangent)
+        return list(filter(None, found))
 
 
 def _redundant(problem: Problem) -> Note | None:

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -54,16 +54,18 @@ def _draft(target: Path) -> Path:
     return target.with_name(f".ncp-{os.getpid()}.part")
 
 
-def save(path: Path, content: str | Callable[[BinaryIO], object]) -> None:
+def save(path: Path, content: str | Iterator[str] | Callable[[BinaryIO], object]) -> None:
+    """From a text, from its pieces, or by a function that writes."""
     target = Path(os.path.realpath(path))
     device = target.exists() and not target.is_file()  # a pipe or a device cannot be replaced
     draft = target if device else _draft(target)
     try:
         with draft.open("wb") as stream:
-            if isinstance(content, str):
-                stream.write(content.encode(errors="backslashreplace"))
-            else:
+            if callable(content):
                 content(stream)
+            else:
+                pieces = [content] if isinstance(content, str) else content
+                stream.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
             if not device:
                 stream.flush()
                 os.fsync(stream.fileno())

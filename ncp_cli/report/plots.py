@@ -14,13 +14,16 @@ import numpy as np
 from .files import missing_matplotlib, save
 
 if TYPE_CHECKING:
-    from ..core.arrays import Array
     from ..solving.result import Result
     from ..studies.basins import Basins
     from ..studies.sweep import SweepPoint
+    from .sweeps import SweepTable
 
 _STYLES = ("-", "--", "-.", ":")
 MOST_CURVES = 8
+_MOST_MARKERS = 60  # on one line
+_MOST_DOTS = 20_000
+_MOST_LEGEND_ENTRIES = 12
 
 
 @contextmanager
@@ -108,43 +111,53 @@ def profile(results: dict[str, list[tuple[float, float]]], path: Path) -> None:
         _legend(axes, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(results) // 20)
 
 
-def sweep(title: str, points: Sequence[SweepPoint], names: Sequence[str], values: Array, path: Path) -> None:
-    """A panel for each variable, against the last param, with a curve for each value of the others."""
-    *outer, last = points[0].parameters
-    lines = [
-        list(line)
-        for _, line in groupby(range(len(points)), lambda i: [points[i].parameters[k] for k in outer])
-    ]
-    count = min(len(names), MOST_CURVES)
-    across = min(count, 2) or 1
-    down = max(-(-count // across), 1)
+def sweep(title: str, table: SweepTable, shown: Sequence[int], path: Path, are_lines: bool) -> None:
+    """A panel for each column, against the last param.
+
+    A grid has a line for each value of the other params. A table of cases has a dot for each case.
+    """
+    *outer, last = table.parameters
+    columns = shown[:MOST_CURVES]
+    step = 1 if are_lines else 1 + len(table.points) // _MOST_DOTS
+    points = [table.points[number] for number in range(0, len(table.points), step)]
+    curves = groupby(
+        points, lambda point: [f"{key} = {point.parameters[key]:g}" for key in outer if are_lines]
+    )
+    across = min(len(columns), 2)
+    down = -(-len(columns) // across)
     with _figure(path, (4.2 * across + 1.5, 2.3 * down + 0.9)) as figure:
         panels = figure.subplots(down, across, squeeze=False).ravel()
-        for column, axes in enumerate(panels[:count]):
-            for line in lines:
-                along = [points[i].parameters[last] for i in line]
-                label = ", ".join(f"{key} = {points[line[0]].parameters[key]:g}" for key in outer)
-                heights = [values[i, column] if points[i].success else np.nan for i in line]
-                axes.plot(
-                    along, heights, ".-" if len(line) <= 60 else "-", **({"label": label} if outer else {})
-                )
-            if failed := [point.parameters[last] for point in points if not point.success]:
-                axes.plot(
-                    failed,
-                    [0.03] * len(failed),
-                    "rx",
-                    transform=axes.get_xaxis_transform(),
-                    label="not solved",
-                )
-            axes.set(xlabel=last, title=names[column])
+        for labels, members in curves:
+            _draw_curve(panels, table, columns, list(members), ", ".join(labels), are_lines)
+        failed = [point.parameters[last] for point in points if not point.success]
+        for axes, column in zip(panels, columns, strict=False):
+            if failed:
+                on_axis = axes.get_xaxis_transform()
+                axes.plot(failed, [0.03] * len(failed), "rx", transform=on_axis, label="not solved")
+            axes.set(xlabel=last, title=table.names[column])
             axes.grid(alpha=0.3)
-        for axes in panels[count:]:
+        for axes in panels[len(columns) :]:
             axes.remove()
-        if count and 0 < len(panels[0].get_legend_handles_labels()[0]) <= 12:
-            figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
-        figure.suptitle(
-            title + (f" (the first {count} of {len(names)} variables)" if count < len(names) else "")
-        )
+        handles, labels = panels[0].get_legend_handles_labels()
+        if 0 < len(handles) <= _MOST_LEGEND_ENTRIES:
+            figure.legend(handles, labels, loc="outside right center", frameon=False)
+        is_cut = len(columns) < len(shown)
+        figure.suptitle(f"{title} (the first {len(columns)} of {len(shown)} columns)" if is_cut else title)
+
+
+def _draw_curve(
+    panels: Any,
+    table: SweepTable,
+    columns: Sequence[int],
+    points: list[SweepPoint],
+    label: str,
+    is_line: bool,
+) -> None:
+    along = [point.parameters[table.parameters[-1]] for point in points]
+    rows = [table.values(point) if point.success else [np.nan] * len(table.names) for point in points]
+    style = ("." if len(points) <= _MOST_MARKERS or not is_line else "") + ("-" if is_line else "")
+    for axes, column in zip(panels, columns, strict=False):
+        axes.plot(along, [row[column] for row in rows], style, **({"label": label} if label else {}))
 
 
 def basins(found: Basins, path: Path) -> None:

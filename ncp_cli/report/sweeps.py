@@ -1,151 +1,147 @@
-"""A sweep's points as a table, JSON and CSV."""
+"""A sweep's points as a table, JSON and CSV. Files go a row at a time, since there may be millions."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.layout import Layout
 from ..errors import counted
 from ..studies.sweep import SweepPoint
-from .formats import as_csv
+from .formats import as_json, csv_lines
 from .terminal import console, number, table
 
 _ROWS = 50
+_GAP = 2  # characters between two columns
 
 
-@dataclass(frozen=True)
-class Columns:
-    """Every variable of any point, then every report. NaN where a point has no such name."""
+class SweepPoints(Protocol):
+    def __len__(self) -> int: ...
 
-    names: list[str]
-    values: Array  # a row for each point
-    variables: int  # how many of the names are variables
+    def __iter__(self) -> Iterator[SweepPoint]: ...
 
-    @staticmethod
-    def of(points: Sequence[SweepPoint]) -> Columns:
-        positions: dict[str, int] = {}
-        places, last = [], None
+    def __getitem__(self, number: int, /) -> SweepPoint: ...
+
+
+class SweepTable:
+    """Its columns are every variable of any point, and then every report."""
+
+    def __init__(self, parameters: Sequence[str], points: SweepPoints) -> None:
+        self.parameters, self.points = list(parameters), points
+        variables: dict[str, int] = {}
+        reports: dict[str, Any] = {}
+        self._places: dict[Layout, list[int]] = {}
+        self.failures, self.first_failure, self._has_objective = 0, None, False
+        last = None
         for point in points:
-            if last is None or not (point.layout is last.layout or point.layout.same_as(last.layout)):
-                place = [positions.setdefault(name, len(positions)) for name in point.variables]
-            places.append(place)
-            last = point
-        variables = len(positions)
-        for point in points:
-            for name in point.reports:
-                positions.setdefault(name, len(positions))
-        values = np.full((len(points), len(positions)), np.nan)
-        for row, point, place in zip(values, points, places, strict=True):
-            row[place] = point.x
-            for name, value in point.reports.items():
-                row[positions[name]] = np.nan if isinstance(value, str) else value
-        return Columns(list(positions), values, variables)
+            if point.layout not in self._places:
+                if last is None or not point.layout.same_as(last):
+                    places = [variables.setdefault(name, len(variables)) for name in point.variables]
+                self._places[point.layout], last = places, point.layout
+            reports |= point.reports
+            self._has_objective |= point.objective is not None
+            if not point.success:
+                self.failures += 1
+                self.first_failure = self.first_failure or point
+        self.variables, self.reports = list(variables), list(reports)
+        self.names = self.variables + self.reports
+
+    def _x(self, point: SweepPoint) -> Array:
+        """NaN where the point has no such variable."""
+        x = np.full(len(self.variables), np.nan)
+        x[self._places[point.layout]] = point.x
+        return x
+
+    def values(self, point: SweepPoint) -> list[Any]:
+        return [*self._x(point).tolist(), *(point.reports.get(name, np.nan) for name in self.reports)]
 
     def chosen(self, wanted: Sequence[str]) -> list[int]:
-        """The positions of these names or families. Without any, the reports and then the variables."""
-        everything = [*range(self.variables, len(self.names)), *range(self.variables)]
-        return [position for name in wanted for position in _matching(self.names, name)] or everything
+        """The columns of these names or families. Without any, the reports and then the variables."""
+        everything = [*range(len(self.variables), len(self.names)), *range(len(self.variables))]
+        return [
+            column
+            for name in wanted
+            for column, known in enumerate(self.names)
+            if known in (name, name.replace(", ", ",")) or known.startswith(f"{name}[")
+        ] or everything
 
+    def as_json(self, problem: str, method: str, complete: bool) -> Iterator[str]:
+        head = {"format": 1, "problem": problem, "method": method, "complete": complete}
+        yield as_json({**head, "variables": self.variables, "rows": []}).removesuffix("]}\n")
+        for count, point in enumerate(self.points):
+            row = {
+                "parameters": point.parameters,
+                "status": point.status,
+                "success": point.success,
+                "message": point.message,
+                "iterations": point.iterations,
+                "residual": point.residual,
+                "x": self._x(point),
+                "reports": point.reports,
+                **({} if point.objective is None else {"objective": point.objective}),
+            }
+            yield ", " * (count > 0) + as_json(row).rstrip()
+        yield "]}\n"
 
-def _matching(names: Sequence[str], name: str) -> list[int]:
-    spellings = (name, name.replace(", ", ","))
-    return [i for i, known in enumerate(names) if known in spellings or known.startswith(f"{name}[")]
-
-
-def document(
-    name: str, method: str, points: Sequence[SweepPoint], columns: Columns, complete: bool
-) -> dict[str, Any]:
-    rows = [
-        {
-            "parameters": point.parameters,
-            "status": point.status,
-            "success": point.success,
-            "message": point.message,
-            "iterations": point.iterations,
-            "residual": point.residual,
-            "x": x[: columns.variables],
-            "reports": point.reports,
-            **({} if point.objective is None else {"objective": point.objective}),
-        }
-        for point, x in zip(points, columns.values, strict=True)
-    ]
-    return {
-        "format": 1,
-        "problem": name,
-        "method": method,
-        "complete": complete,
-        "variables": columns.names[: columns.variables],
-        "rows": rows,
-    }
-
-
-def table_text(parameters: Sequence[str], points: Sequence[SweepPoint], columns: Columns) -> str:
-    names, values = columns.names, columns.values
-    fields = ["status", "iterations", "residual"] + ["objective"] * any(
-        p.objective is not None for p in points
-    )
-    rows = (
-        [*point.parameters.values(), *(getattr(point, field) for field in fields), *x.tolist()]
-        for point, x in zip(points, values, strict=True)
-    )
-    heads = [f"_{field}" if field in (*parameters, *names) else field for field in fields]
-    return as_csv([*parameters, *heads, *names], rows)
-
-
-def on_screen(
-    parameters: Sequence[str],
-    points: Sequence[SweepPoint],
-    names: list[str],
-    values: Array,
-    shown: list[int],
-    full: bool,
-) -> list[Any]:
-    picked = (
-        range(len(points))
-        if full or len(points) <= _ROWS
-        else np.linspace(0, len(points) - 1, _ROWS // 2).astype(int)
-    )
-    columns = [*parameters, "status", "iter", "objective"]
-    rows = [
-        [
-            *map(number, points[i].parameters.values()),
-            points[i].status,
-            str(points[i].iterations),
-            number(points[i].objective) * points[i].success,
-        ]
-        for i in picked
-    ]
-    room = console().width - sum(
-        max(len(line[c]) for line in [columns, *rows]) + 2 for c in range(len(columns) - 1)
-    )
-    room -= 13 * any(row[-1] for row in rows)
-    count = 0
-    for position in shown:
-        cells = [
-            number(values[i, position]) if points[i].success and not np.isnan(values[i, position]) else ""
-            for i in picked
-        ]
-        room -= max(map(len, [names[position], *cells])) + 2
-        if room < -2 and count:
-            break
-        columns.append(names[position])
-        for row, cell in zip(rows, cells, strict=True):
-            row.append(cell)
-        count += 1
-    failed = [point for point in points if not point.success]
-    notes = [f"Solved {len(points) - len(failed):,} of {counted(len(points), 'point')}."]
-    if len(picked) < len(points):
-        notes.append(f"{len(picked)} are shown; --full shows all.")
-    if count < len(shown):
-        notes.append(
-            f"{counted(len(shown) - count, 'more column')}: "
-            "choose with --show NAME, or save all with --output FILE.csv."
+    def as_csv(self) -> Iterator[str]:
+        fields = ["status", "iterations", "residual"] + ["objective"] * self._has_objective
+        heads = [f"_{field}" if field in (*self.parameters, *self.names) else field for field in fields]
+        rows = (
+            [*point.parameters.values(), *(getattr(point, field) for field in fields), *self.values(point)]
+            for point in self.points
         )
-    if failed:
-        where = ", ".join(f"{name} = {number(value)}" for name, value in failed[0].parameters.items())
-        notes.append(f"The first failure, at {where}: {failed[0].message}")
-    return [table(columns, rows, left=(len(parameters),)), "\n".join(notes)]
+        return csv_lines([*self.parameters, *heads, *self.names], rows)
+
+    def on_screen(self, shown: list[int], full: bool) -> list[Any]:
+        """As many of the `shown` columns as fit."""
+        total = len(self.points)
+        numbers = (
+            np.arange(total) if full or total <= _ROWS else np.linspace(0, total - 1, _ROWS // 2).astype(int)
+        )
+        picked = [self.points[number] for number in numbers.tolist()]
+        columns = [[name, *(_cell(point.parameters[name]) for point in picked)] for name in self.parameters]
+        columns.append(["status", *(point.status for point in picked)])
+        columns.append(["iter", *(str(point.iterations) for point in picked)])
+        if self._has_objective:
+            columns.append(["objective", *(_cell(point.objective) * point.success for point in picked)])
+        room = console().width + _GAP - sum(map(_width, columns))
+        values, count = [self.values(point) for point in picked], 0
+        for position in shown:
+            cells = (_cell(row[position]) * point.success for row, point in zip(values, picked, strict=True))
+            column = [self.names[position], *cells]
+            room -= _width(column)
+            if room < 0 and count:
+                break
+            columns.append(column)
+            count += 1
+        heads, *rows = zip(*columns, strict=True)
+        return [
+            table(heads, rows, left=(len(self.parameters),)),
+            self._summary(len(picked), len(shown) - count),
+        ]
+
+    def _summary(self, rows: int, hidden_columns: int) -> str:
+        total = len(self.points)
+        lines = [f"Solved {total - self.failures:,} of {counted(total, 'point')}."]
+        if rows < total:
+            lines.append(f"{rows} are shown; --full shows all.")
+        if hidden_columns:
+            advice = "choose with --show NAME, or save all with --output FILE.csv."
+            lines.append(f"{counted(hidden_columns, 'more column')}: {advice}")
+        if failure := self.first_failure:
+            where = ", ".join(f"{name} = {_cell(value)}" for name, value in failure.parameters.items())
+            lines.append(f"The first failure, at {where}: {failure.message}")
+        return "\n".join(lines)
+
+
+def _cell(value: float | str | None) -> str:
+    if isinstance(value, str):
+        return value
+    return "" if value is None or np.isnan(value) else number(value)
+
+
+def _width(column: list[str]) -> int:
+    return max(map(len, column)) + _GAP

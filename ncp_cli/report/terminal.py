@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,9 +23,13 @@ def console(stderr: bool = False) -> Console:
 
 
 def write(text: str) -> None:
+    write_pieces([text])
+
+
+def write_pieces(pieces: Iterable[str]) -> None:
     """To standard output. A reader that has gone away is no error: the exit code still tells the result."""
     try:
-        sys.stdout.write(text)
+        sys.stdout.writelines(pieces)
         sys.stdout.flush()
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit

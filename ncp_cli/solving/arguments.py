@@ -1,20 +1,24 @@
 """Checks on the arguments of the Python API."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.problem import Problem
+from ..core.problem import Parameters, Problem
 from ..errors import InputError, counted, quoted, suggestion
 from .result import Result
+
+_HUGE = 1e308  # a larger integer is no float
 
 
 def real_array(values: Any, what: str) -> Array:
     """Not a copy where `values` is already an array of floats."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     try:
         if np.iscomplexobj(values):
             raise TypeError("it is complex")
@@ -37,6 +41,8 @@ def vector(values: Any, size: int, what: str) -> Array:
 
 
 def bounds(lower: Any, upper: Any, size: int) -> tuple[Array, Array]:
+    if type(lower) in (int, float) and type(upper) is float and abs(lower) < min(_HUGE, upper):  # as most are
+        return np.full(size, lower, float), np.full(size, upper)
     lower = vector(-np.inf if lower is None else lower, size, "lower")
     upper = vector(np.inf if upper is None else upper, size, "upper")
     empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
@@ -67,6 +73,27 @@ def a_problem(problem: Any) -> Problem:
             f"Expected a Problem, not a {type(problem).__name__}. Make one with load, parse, lcp or mcp."
         )
     return problem
+
+
+def check_names(names: Iterable[str], known: Iterable[str], owner: str) -> None:
+    for name in names:
+        if name not in known:
+            hint = suggestion(str(name), known)
+            raise InputError(
+                f"{owner} has no param {quoted(name)}.{hint} Its params are: {', '.join(known)}."
+            )
+
+
+def parameters(problem: Problem, params: Any) -> Parameters | None:
+    """None if no param is given."""
+    if not isinstance(params, Mapping):
+        raise InputError("params must be a mapping of names to values, such as {'a': 2}.")
+    if not params:
+        return None
+    if problem.parameters is None:
+        raise InputError(f"{problem.name} has no params, so none can be called {quoted(next(iter(params)))}.")
+    problem.parameters.check(problem, params)
+    return problem.parameters
 
 
 def point(problem: Problem, given: Any, what: str = "The start") -> Array:

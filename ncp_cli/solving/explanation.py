@@ -21,16 +21,21 @@ _COLLAPSED = (
 )
 
 
-def success_message(problem: Problem, points: Points, method: str) -> str:
+def solved_message(problem: Problem) -> str:
     if problem.ignores_objective:
         return _OBJECTIVE_IGNORED
+    return Stop.SOLVED.message if problem.objective is None else _FIRST_ORDER
+
+
+def success_message(problem: Problem, points: Points, method: str) -> str:
+    """With a warning that only a paper's test can call for."""
     if method != "auto" and problem.G is None and not problem.linear:
         bounds = np.select(
             [points.F > _PRESSING, points.F < -_PRESSING], [problem.lower, problem.upper], points.x
         )
         if np.isfinite(bounds).all() and np.isnan(problem.F.value(bounds)).any():
             return _COLLAPSED
-    return Stop.SOLVED.message if problem.objective is None else _FIRST_ORDER
+    return solved_message(problem)
 
 
 def at_fault(problem: Problem, points: Points) -> Array:

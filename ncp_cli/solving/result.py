@@ -4,24 +4,34 @@ from __future__ import annotations
 
 import html
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.caching import cached
 from ..core.note import Note
 from ..core.problem import Problem
 from ..core.stops import Stop
+from ..core.trace import Row, Trace
 from ..core.verdict import natural_residual
 from ..core.working_form import extended, working_form
 from ..errors import counted
 from . import lookup, tabulation
-from .explanation import failure_message, success_message, worst_pairs
+from .explanation import failure_message, solved_message, success_message, worst_pairs
 
 _PRINTED_VARIABLES = 20
 _ON_BOUND = 1e-12  # only auto puts a variable exactly on its bound
+
+
+class Ending(NamedTuple):
+    """How a run ended."""
+
+    method: str
+    stop: Stop
+    iterations: int
+    conflict: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,44 +46,72 @@ class Result:
     F: Array
     iterations: int
     residual: float
-    trace: list[dict[str, Any]] = field(default_factory=list)
     objective: float | None = None
     worst_pairs: tuple[tuple[str, float], ...] = ()  # names and violations, when not solved
+    _trace: Trace | None = None
     _review: Callable[[], list[Note]] = list
 
     @staticmethod
     def at(
-        problem: Problem,
-        method: str,
-        x: Array,
-        stop: Stop,
-        iterations: int,
-        trace: list[dict[str, Any]],
-        conflict: Array | None = None,
+        problem: Problem, ending: Ending, x: Array, trace: Trace | None, notes: Callable[[], list[Note]]
     ) -> Result:
         """Evaluate the user's problem anew at `x`, and put the reason for stopping in words."""
-        working = working_form(problem)
+        working, stop = working_form(problem), ending.stop
         with np.errstate(all="ignore"):
             points = working.at(extended(working, x[None] + 0.0))  # adding 0.0 turns -0.0 into 0.0
-            residual = float(natural_residual(working, points)[0])
             x = points.x[0, : problem.n]
-            F = points.F[0] if working is problem else problem.F.value(x[None])[0]
-            objective = None if problem.objective is None else float(problem.objective.value(x[None])[0, 0])
             worst: list[tuple[str, float]] = []
             if stop == Stop.SOLVED:
-                message = success_message(working, points, method)
+                message = success_message(working, points, ending.method)
             else:
                 stop, worst = worst_pairs(working, points, stop)
-                message = failure_message(problem, stop, worst, conflict)
+                message = failure_message(problem, stop, worst, ending.conflict)
+            return Result(
+                problem,
+                ending.method,
+                stop.status,
+                message,
+                x,
+                points.F[0] if working is problem else problem.F.value(x[None])[0],
+                ending.iterations,
+                float(natural_residual(working, points)[0]),
+                _objective(problem, x),
+                tuple(worst),
+                trace,
+                notes if problem.F.vectorised else notes().copy,  # a user's own function may change later
+            )
+
+    @staticmethod
+    def solved(
+        problem: Problem,
+        ending: Ending,
+        x: Array,
+        evaluation: tuple[Array, float],
+        trace: Trace | None,
+        notes: Callable[[], list[Note]],
+    ) -> Result:
+        """`evaluation` is F and the residual, which the method's verdict has just computed at `x`."""
+        F, residual = evaluation
         return Result(
-            problem, method, stop.status, message, x, F, iterations, residual, trace, objective, tuple(worst)
+            problem,
+            ending.method,
+            ending.stop.status,
+            solved_message(problem),
+            x + 0.0,
+            F,
+            ending.iterations,
+            residual,
+            _objective(problem, x),
+            (),
+            trace,
+            notes if problem.F.vectorised else notes().copy,
         )
 
-    def reviewed(self, review: Callable[[], list[Note]]) -> Result:
-        """With a source of notes. A user's own function may change later, so it is asked at once."""
-        return replace(self, _review=review if self.problem.F.vectorised else review().copy)
+    @property
+    def trace(self) -> list[Row]:
+        return [] if self._trace is None else self._trace.rows
 
-    @cached_property
+    @cached
     def notes(self) -> list[Note]:
         """What to know about the result, such as that it is not unique. A sound model has none."""
         return self._review()
@@ -92,7 +130,7 @@ class Result:
     def _find(self, name: str) -> lookup.Named:
         return lookup.find(self.problem.layout, self.problem.quantities, name)
 
-    @cached_property
+    @cached
     def reports(self) -> dict[str, float]:
         """Each element of each `report` line. One that is undefined at `x` is NaN."""
         return lookup.by_element(lookup.reports(self.problem.quantities), self.x)
@@ -135,6 +173,13 @@ class Result:
         remarks = [self.message] * self.success + self._remarks()
         heading = "<br>".join([f"<b>{html.escape(self._headline())}</b>", *map(html.escape, remarks)])
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p><table>{table}</table></div>'
+
+
+def _objective(problem: Problem, x: Array) -> float | None:
+    if problem.objective is None:
+        return None
+    with np.errstate(all="ignore"):
+        return float(problem.objective.value(x[None])[0, 0])
 
 
 def states_of(result: Result) -> Array:

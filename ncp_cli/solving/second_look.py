@@ -27,11 +27,17 @@ class SecondLook:
     """Changes the outcome of one start in place. `review` is of the point that it ends with."""
 
     def __init__(
-        self, problem: Problem, start: Array, outcome: Outcome, resume: Resume, deadline: float
+        self,
+        problem: Problem,
+        start: Array,
+        outcome: Outcome,
+        review: Review,
+        resume: Resume,
+        deadline: float,
     ) -> None:
         self._problem, self._start = problem, problem.project(start)
         self._outcome, self._resume, self._deadline = outcome, resume, deadline
-        self.review = Review(problem, outcome.x[0])
+        self.review = review
 
     def take(self) -> Review:
         outcome = self._outcome
@@ -66,8 +72,9 @@ class SecondLook:
         again.pass_on_interrupt()
         if not again.solved[0] or (outcome.solved[0] and not self._is_better(again.x)):
             return False
-        outcome.x, outcome.stop = again.x, again.stop
-        self.review = Review(self._problem, again.x[0])
+        outcome.x, outcome.F, outcome.residual = again.x, again.F, again.residual
+        outcome.stop, outcome.regular = again.stop, again.regular
+        self.review = Review(self._problem, again.x[0].copy(), bool(again.regular[0]))
         return True
 
     def _is_better(self, x: Array) -> bool:

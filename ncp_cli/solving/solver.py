@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.caching import cached
 from ..core.driver import Outcome
 from ..core.options import read_options
 from ..core.problem import Problem
-from ..core.settings import Settings
+from ..core.settings import Observer, Settings
 from ..core.stops import Stop
-from ..core.trace import Trace
+from ..core.trace import Row, Trace
 from ..core.working_form import extended, working_form
 from ..errors import InputError
 from ..methods import registry
@@ -24,7 +26,7 @@ from ..methods.method import Method
 from ..notes.jacobian import SLOW_RUN, wrong_entry
 from ..notes.review import Review
 from . import arguments
-from .result import Result
+from .result import Ending, Result
 from .second_look import SecondLook
 
 _CUT_SHORT = (Stop.INTERRUPTED, Stop.INFEASIBLE)
@@ -42,9 +44,9 @@ class Solver:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.options, Mapping | None):
+        if self.options is not None and not isinstance(self.options, Mapping):
             raise InputError("options must be a mapping of names to values, such as {'sigma': 0.5}.")
-        read_options(self.method.options, self.options or {}, self.method.name)
+        self._read_options  # noqa: B018 - refuses a bad one now
         arguments.whole_number(self.seed, "The seed")
         if self.tol is not None:
             arguments.positive_number(self.tol, "The tolerance")
@@ -53,46 +55,56 @@ class Solver:
         if self.time_limit not in (None, 0, math.inf):
             arguments.positive_number(self.time_limit, "The time limit")
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached
     def method(self) -> Method:
         return registry.find(self.name)
+
+    @cached
+    def _read_options(self) -> Any:
+        return read_options(self.method.options, self.options or {}, self.method.name)
 
     def check(self, problem: Problem) -> None:
         if reason := self.method.refusal(problem):
             raise InputError(f"Method {self.method.name} does not apply to {problem.name}: {reason}.")
 
-    def run(
-        self,
-        problem: Problem,
-        starts: Array,
-        trace: Trace | None = None,
-        observe: Callable[[Array, Array], None] | None = None,
-    ) -> Outcome:
-        self.check(problem)
+    def settings(
+        self, problem: Problem, trace: Trace | None = None, observe: Observer | None = None
+    ) -> Settings:
         method = self.method
-        settings = Settings(
+        return Settings(
             method.tolerance if self.tol is None else float(self.tol),
             method.iteration_limit(problem) if self.max_iter is None else int(self.max_iter),
-            math.inf if self.time_limit is None else time.monotonic() + self.time_limit,
+            self._deadline(),
             int(self.seed),
             trace,
             observe,
             binding=self.tol is not None,
         )
+
+    def _deadline(self) -> float:
+        return math.inf if self.time_limit is None else time.monotonic() + self.time_limit
+
+    def run(
+        self, problem: Problem, starts: Array, trace: Trace | None = None, observe: Observer | None = None
+    ) -> Outcome:
+        self.check(problem)
+        method, settings = self.method, self.settings(problem, trace, observe)
         working = working_form(problem)
-        starts = extended(working, np.where(problem.lower == problem.upper, problem.lower, starts))
+        if problem.has_fixed or problem.constrained:
+            starts = np.where(problem.lower == problem.upper, problem.lower, starts)
+        starts = extended(working, starts)
         if observe is not None and working.n > problem.n:
             settings = replace(settings, observe=lambda rows, x: observe(rows, x[:, : problem.n]))
-        options = read_options(method.options, self.options or {}, method.name)
-        outcome = method.run(working, starts, options, settings)
-        outcome.x = outcome.x[:, : problem.n]
+        outcome = method.run(working, starts, self._read_options, settings)
+        if working is not problem:
+            outcome.x, outcome.F = outcome.x[:, : problem.n], None
         return outcome
 
-    def solve(
-        self, problem: Problem, start: Array, watch: Callable[[dict[str, Any]], object] | None = None
-    ) -> Result:
-        trace = Trace(problem.n, watch)
-        deadline = math.inf if self.time_limit is None else time.monotonic() + self.time_limit
+    def solve(self, problem: Problem, start: Array, watch: Callable[[Row], object] | None = None) -> Result:
+        trace, deadline = Trace(problem.n, watch), self._deadline()
         outcome = self.run(problem, start[None], trace)
 
         def resume(x: Array, steps: int) -> Outcome:
@@ -101,29 +113,40 @@ class Solver:
             seconds = max(deadline - time.monotonic(), 0)
             return replace(self, max_iter=steps, time_limit=seconds).run(problem, x[None], trace)
 
-        review = None
-        if self.method.name == "auto" and self.max_iter != 0 and time.monotonic() < deadline:
-            review = SecondLook(problem, start, outcome, resume, deadline).take()
-        return self.result(problem, outcome, 0, trace.rows, review)
+        review = Review(problem, outcome.x[0].copy(), bool(outcome.regular[0]))
+        is_in_doubt = not outcome.regular[0] or problem.objective is not None
+        if is_in_doubt and self.method.name == "auto" and self.max_iter != 0 and time.monotonic() < deadline:
+            review = SecondLook(problem, start, outcome, review, resume, deadline).take()
+        return self.result(problem, outcome, 0, trace, review)
 
     def result(
         self,
         problem: Problem,
         outcome: Outcome,
         row: int,
-        trace: list[dict[str, Any]],
+        trace: Trace | None = None,
         review: Review | None = None,
     ) -> Result:
-        stop, iterations, x = Stop(outcome.stop[row]), int(outcome.iterations[row]), outcome.x[row].copy()
-        review = review or Review(problem, x)
+        stop, iterations = Stop(outcome.stop[row]), int(outcome.iterations[row])
+        x = outcome.x[row].copy()
+        review = review or Review(problem, x, bool(outcome.regular[row]))
         if stop == Stop.SOLVED and problem.ignores_objective and not review.is_isolated():
             stop = Stop.NOT_ISOLATED
-        result = Result.at(problem, self.method.name, x, stop, iterations, trace, outcome.conflict)
-        notes = review.notes if result.success else list
-        is_troubled = not result.success or iterations > SLOW_RUN
+        notes = review.notes if stop == Stop.SOLVED else list
+        is_troubled = stop != Stop.SOLVED or iterations > SLOW_RUN
         if is_troubled and stop not in _CUT_SHORT and (note := wrong_entry(problem, x)):
-            return result.reviewed([note, *notes()].copy)
-        return result.reviewed(notes)
+            notes = [note, *notes()].copy
+        if stop == Stop.SOLVED and outcome.F is not None:
+            known = outcome.F[row], float(outcome.residual[row])
+            return Result.solved(problem, Ending(self.method.name, stop, iterations), x, known, trace, notes)
+        return Result.at(
+            problem, Ending(self.method.name, stop, iterations, outcome.conflict), x, trace, notes
+        )
+
+
+@lru_cache(maxsize=8)
+def _plain_solver(method: str, seed: int) -> Solver:
+    return Solver(method, seed=seed)
 
 
 def solve(
@@ -136,15 +159,22 @@ def solve(
     *,
     options: Mapping[str, Any] | None = None,
     seed: int = 0,
-    callback: Callable[[dict[str, Any]], object] | None = None,
+    params: Mapping[str, Any] | None = None,
+    callback: Callable[[Row], object] | None = None,
 ) -> Result:
     """Solve a problem. Not converging is a result, not an exception; so is Ctrl-C.
 
     `start` is n numbers, one for all, a mapping of names to values, or an earlier result.
     `options` holds the method's own parameters, and `time_limit` is in seconds.
-    `callback` gets each row of the trace as it is made.
+    `params` gives other values to the problem's params. `callback` gets each row of the trace as it is made.
     """
     if not (callback is None or callable(callback)):
         raise InputError("callback must be a function that takes one row of the trace.")
-    solver = Solver(method, tol, max_iter, time_limit, options, seed)
-    return solver.solve(arguments.a_problem(problem), arguments.point(problem, start), callback)
+    is_plain = tol is max_iter is time_limit is options is None and type(method) is str and type(seed) is int
+    solver = (
+        _plain_solver(method, seed) if is_plain else Solver(method, tol, max_iter, time_limit, options, seed)
+    )
+    problem = arguments.a_problem(problem)
+    if params is not None and (parameters := arguments.parameters(problem, params)):
+        problem = parameters.one(problem, params)
+    return solver.solve(problem, arguments.point(problem, start), callback)

@@ -103,7 +103,7 @@ class Bench:
 
     def _chunks(self) -> Iterator[_Chunk]:
         for number, (case, runs) in enumerate(zip(self._cases, self._runs, strict=True)):
-            problem = replace(case.problem, recipe=None)
+            problem = replace(case.problem, recipe=None, parameters=None, quantities={})
             for first in range(0, runs, problem.batch_size):
                 yield _Chunk(
                     number, problem, case.solver, self._sampling, first, min(problem.batch_size, runs - first)

@@ -16,7 +16,7 @@ from ..errors import counted
 from ..methods.deflation import DeflatedNewton
 from ..notes.review import Review
 from ..solving import arguments
-from ..solving.result import Result
+from ..solving.result import Ending, Result
 from ..solving.solver import Solver
 
 _SAME = 1e-5  # relative distance within which two points are one solution
@@ -78,7 +78,9 @@ class Search:
         found = sorted(self._found, key=lambda entry: (not entry[2], entry[0].round(8).tolist()))
         name = self._solver.method.name
         results = tuple(
-            Result.at(self._problem, name, x, Stop.SOLVED, steps, []).reviewed(Review(self._problem, x).notes)
+            Result.at(
+                self._problem, Ending(name, Stop.SOLVED, steps), x, None, Review(self._problem, x).notes
+            )
             for x, steps, _ in found
         )
         isolated = tuple(entry[2] for entry in found)

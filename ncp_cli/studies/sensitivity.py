@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from ..compiler.parametric import derivatives_by
+from ..compiler.sensitivity import derivatives_by
 from ..core.arrays import Array
 from ..core.factors import factorise
 from ..core.problem import Problem

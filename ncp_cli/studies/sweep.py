@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.compilation import build
+from ..compiler.file_parameters import build
 from ..compiler.recipe import Recipe
 from ..core.arrays import Array
 from ..core.layout import Layout
@@ -27,14 +27,14 @@ from ..solving.solver import Solver
 from .workers import completed
 
 MOST_POINTS = 1_000_000
-_CHUNK_SECONDS = 0.25
+CHUNK_SECONDS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class SweepPoint:
     """One point of a sweep. Its status is "invalid", and `x` empty, where the model cannot be built."""
 
-    parameters: dict[str, float]
+    parameters: dict[str, Any]
     status: str
     message: str
     iterations: int
@@ -104,7 +104,7 @@ def _solve_point(chunk: _Chunk, values: dict[str, float], start: tuple[Layout, A
 
 def _run(chunk: _Chunk) -> tuple[list[SweepPoint], tuple[Layout, Array] | None]:
     """Returns soon, with the points done so far, so that an interruption loses little."""
-    found, start, deadline = [], chunk.start, time.monotonic() + _CHUNK_SECONDS
+    found, start, deadline = [], chunk.start, time.monotonic() + CHUNK_SECONDS
     for values in chunk.points:
         found.append(point := _solve_point(chunk, values, start))
         start = (point.layout, point.x) if point.success else start

@@ -49,9 +49,15 @@ def rest_of(terminal):
 
 @pytest.mark.parametrize(("blow", "code"), [("interrupt", 130), ("kill a worker", 1)])
 @pytest.mark.parametrize(
-    "command", ["bench --set singular --random 4000 --method all", "sweep nash10 --vary gamma=1:2:100000"]
+    "command",
+    [
+        "bench --set singular --random 4000 --method all",
+        "sweep nash10 --vary gamma=1:2:100000",
+        "sweep nash10 --cases cases.csv --method snm-safe",
+    ],
 )
 def test_finished_rows_survive(folder, command, blow, code):
+    (folder / "cases.csv").write_text("gamma\n" + "1.2\n" * 20_000)
     process, terminal = started_on_a_terminal(*command.split(), "--jobs", "2", "--output", "rows.json")
     if blow == "interrupt":
         os.killpg(process.pid, signal.SIGINT)

@@ -128,7 +128,7 @@ def test_symbolic_work_does_not_grow_with_the_rows():
 
 def test_evaluation_leaves_no_arrays_for_the_garbage_collector():
     problem = ncp.load("nash5")
-    ncp.solve(problem)
+    jacobian(problem, np.ones(5))  # SymPy leaves garbage, once
     gc.collect()
     gc.disable()
     try:

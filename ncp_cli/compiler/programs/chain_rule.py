@@ -31,22 +31,27 @@ def entries(stage: Stage) -> tuple[Array, Array]:
     return np.concatenate([none, *(t for t, _ in pairs)]), np.concatenate([none, *(s for _, s in pairs)])
 
 
+def _kinds(sources: Array, variables: int, inputs: int) -> tuple[Array | slice, Array]:
+    """The entries by a variable, and those by an earlier slot. Inputs after the variables are constants."""
+    direct = sources < variables
+    return slice(None) if direct.all() else direct, sources >= inputs
+
+
 class DenseChain:
     """For a whole batch at once, with every slot's gradient as a full row."""
 
-    def __init__(self, stages: Sequence[Stage], inputs: int) -> None:
-        self._inputs = inputs
+    def __init__(self, stages: Sequence[Stage], variables: int, inputs: int) -> None:
+        self._variables, self._inputs = variables, inputs
         self._plans = []
         for stage in stages:
             targets, sources = entries(stage)
-            chained = sources >= inputs
-            direct = ~chained if chained.any() else slice(None)
-            cells = targets[direct] * inputs + sources[direct]
+            direct, chained = _kinds(sources, variables, inputs)
+            cells = targets[direct] * variables + sources[direct]
             self._plans.append((stage, direct, cells, chained, targets[chained], sources[chained] - inputs))
 
     def __call__(self, partials: Iterable[Array], count: int) -> Array:
-        n = self._inputs
-        earlier = np.empty((self._plans[-1][0].first - n, n, count))
+        n, inputs = self._variables, self._inputs
+        earlier = np.empty((self._plans[-1][0].first - inputs, n, count))
         for (stage, direct, cells, chained, targets, sources), slopes in zip(
             self._plans, partials, strict=True
         ):
@@ -56,7 +61,7 @@ class DenseChain:
                 products = np.where((outer == 0) | (inner == 0), 0, outer * inner)  # zero beats infinity
                 rows += scatter(targets, products.reshape(len(targets), -1), stage.size).reshape(rows.shape)
             if stage is not self._plans[-1][0]:
-                earlier[stage.first - n : stage.first - n + stage.size] = rows
+                earlier[stage.first - inputs : stage.first - inputs + stage.size] = rows
         return np.ascontiguousarray(rows.transpose(2, 0, 1))
 
 
@@ -86,15 +91,14 @@ class _Pattern:
 class SparseChain:
     """For one point. The patterns of the stages' own derivatives are built once."""
 
-    def __init__(self, stages: Sequence[Stage], inputs: int) -> None:
+    def __init__(self, stages: Sequence[Stage], variables: int, inputs: int) -> None:
         firsts = np.array([stage.first for stage in stages])
         sizes = np.array([stage.size for stage in stages])
         self._plans: list[tuple[_Pattern, _Pattern | None, list[int]]] = []
         for stage in stages:
             targets, sources = entries(stage)
-            chained = sources >= inputs
-            direct = ~chained if chained.any() else slice(None)
-            own = _Pattern(direct, targets[direct], sources[direct], (stage.size, inputs))
+            direct, chained = _kinds(sources, variables, inputs)
+            own = _Pattern(direct, targets[direct], sources[direct], (stage.size, variables))
             if not chained.any():
                 self._plans.append((own, None, []))
                 continue

@@ -12,6 +12,21 @@ from ..graphs.shapes import SLOT, Shape
 
 Slopes = Callable[..., list[Constant]]
 
+_NUMBERED = {f"operation{number}": function for number, function in enumerate(shapes.OPERATIONS.values())}
+NAMED_OPERATIONS = {**_NUMBERED, "power": shapes.whole_power}
+_AS_CODE: dict[str, Callable[..., str]] = {
+    **{
+        key: lambda *operands, name=name: f"{name}({', '.join(map(str, operands))})"
+        for key, name in zip(shapes.OPERATIONS, _NUMBERED, strict=True)
+    },
+    "whole_power": lambda base, exponent: (
+        f"({base} * {base})" if exponent == 2 else f"power({base}, {exponent})"
+    ),
+    "add": "({} + {})".format,
+    "mul": "({} * {})".format,
+    "div": "({} / {})".format,
+}
+
 
 class Kernel:
     """SymPy is loaded only when a derivative is needed, so a linear problem and a report do without it."""
@@ -49,6 +64,20 @@ class Kernel:
             return [[]]
         symbols, _, slopes = self._symbolic
         return [[leaf for leaf in self.slots if slope.has(symbols[leaf])] for slope in slopes]
+
+    @cached_property
+    def templates(self) -> tuple[str, list[str]]:
+        """Python code for the value and for each derivative, with `{k}` for argument k."""
+        if self.shape == SLOT:
+            return "{0}", ["1.0"]
+        from . import symbolic
+
+        symbols, formula, slopes = self._symbolic
+        if self.shape[0] == "partial":
+            value = f"({symbolic.to_template(formula)} + 0 * {kernel(self.shape[1]).templates[0]})"
+        else:
+            value = shapes.fold(self.shape, _AS_CODE, [f"{{{leaf}}}" for leaf in range(len(symbols))])
+        return value, [f"({symbolic.to_template(slope)})" for slope in slopes]
 
     @cached_property
     def _derived(self) -> Slopes:

@@ -1,5 +1,7 @@
 """A scheduled graph as a Map: values and exact Jacobians for a batch of points."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -11,78 +13,110 @@ from ...core.matrices import Dense, Matrices
 from ...language import limits
 from ..graphs.graph import Graph, Group
 from ..graphs.shapes import is_polynomial, slot_leaves
-from ..graphs.stages import schedule
+from ..graphs.stages import Stage, schedule
 from .chain_rule import DenseChain, SparseChain, entries, scatter
 from .kernels import kernel
 from .rounding import Rounded, rounded
+from .straight_line import StraightLine
 
 _DENSE_CHAIN_WORK = 300_000
 
 
+class _Plans:
+    """What is worked out once for a program, whatever its params are."""
+
+    def __init__(self, stages: list[Stage], variables: int, inputs: int) -> None:
+        self._arguments = stages, variables, inputs
+
+    def __reduce__(self) -> tuple[type, tuple[list[Stage], int, int]]:
+        return _Plans, self._arguments
+
+    @cached_property
+    def dense_chain(self) -> DenseChain:
+        return DenseChain(*self._arguments)
+
+    @cached_property
+    def sparse_chain(self) -> SparseChain:
+        return SparseChain(*self._arguments)
+
+    @cached_property
+    def straight_line(self) -> StraightLine | None:
+        return StraightLine.if_short(*self._arguments)
+
+
 class Program(Map):
-    def __init__(self, graph: Graph, outputs: Array) -> None:
+    """The graph's first `variables` inputs are x. Any others are `params`: one row, or one a point."""
+
+    def __init__(self, graph: Graph, outputs: Array, variables: int | None = None) -> None:
         self.inputs, self.named = graph.inputs, graph.named
+        self.variables = graph.inputs if variables is None else variables
+        self.params = np.zeros((1, self.inputs - self.variables))
         self.stages = schedule(graph, outputs)
+        self._plans = _Plans(self.stages, self.variables, self.inputs)
         self._kernels = [[kernel(group.shape) for group in stage.groups] for stage in self.stages]
         sources = [slots for stage in self.stages for group in stage.groups for _, slots in group.sources()]
         self._entries = sum(map(len, sources))
         shared = self.stages[-1].first - self.inputs
         chained = sum(int(np.count_nonzero(slots >= self.inputs)) for slots in sources) if shared else 0
-        self._chain_work = (shared + chained) * self.inputs
+        self._chain_work = (shared + chained) * self.variables
         self.dense = False
+
+    def with_params(self, params: Array) -> Program:
+        other = object.__new__(Program)
+        vars(other).update(vars(self), params=params)
+        return other
+
+    def take(self, rows: Array) -> Program:
+        return self if len(self.params) == 1 else self.with_params(self.params[rows])
+
+    def streamlined(self) -> Map:
+        code = self._plans.straight_line if self.dense and self.stages[-1].size == self.variables else None
+        return self if code is None else _Streamlined(self, code)
 
     @property
     def footprint(self) -> int:  # type: ignore[override]
-        rows = self.stages[-1].size * self.inputs if self.dense else 0
+        rows = self.stages[-1].size * self.variables if self.dense else 0
         return 3 * self._entries + rows + min(3 * self._chain_work, 3 * _DENSE_CHAIN_WORK)
 
     @property
     def value_work(self) -> int:
         return self._entries + self.inputs
 
-    @cached_property
-    def _dense_chain(self) -> DenseChain:
-        return DenseChain(self.stages, self.inputs)
-
-    @cached_property
-    def _sparse_chain(self) -> SparseChain:
-        return SparseChain(self.stages, self.inputs)
-
     def suits_dense(self) -> bool:
-        if suits_dense(self.inputs, 0):
+        if suits_dense(self.variables, 0):
             return True
-        if len(self.stages) == 1 and self._entries >= self.inputs**2 / 2 > 1e6:  # not worth sorting
+        if len(self.stages) == 1 and self._entries >= self.variables**2 / 2 > 1e6:  # not worth sorting
             return True
         if len(self.stages) > 1 and self._is_surely_dense():
             return True
         ones = (
             np.ones(sum(len(g.targets) * len(g.sources()) for g in stage.groups)) for stage in self.stages
         )
-        return suits_dense(self.inputs, self._sparse_chain(ones).nnz)
+        return suits_dense(self.variables, self._plans.sparse_chain(ones).nnz)
 
     def _is_surely_dense(self) -> bool:
         """From bounds on each slot's number of entries, without the matrix, whose size is quadratic."""
         last = self.stages[-1]
-        most = np.ones(last.first + last.size)
+        most = 1.0 * (np.arange(last.first + last.size) < self.variables)
+        least = most.copy()
         for stage in self.stages:
             targets, sources = entries(stage)
             counts = np.bincount(targets, most[sources], stage.size)
-            most[stage.first : stage.first + stage.size] = np.minimum(counts, self.inputs)
-        if not suits_dense(self.inputs, most[last.first :].sum()) or most.sum() > limits.ELEMENTS:
+            most[stage.first : stage.first + stage.size] = np.minimum(counts, self.variables)
+        if not suits_dense(self.variables, most[last.first :].sum()) or most.sum() > limits.ELEMENTS:
             return False
-        least = np.ones_like(most)
         for stage in self.stages:
             targets, sources = entries(stage)
-            cells = np.unique((targets * self.inputs + sources)[sources < self.inputs])
-            counts = np.bincount(cells // self.inputs, minlength=stage.size).astype(float)
+            cells = np.unique((targets * self.variables + sources)[sources < self.variables])
+            counts = np.bincount(cells // self.variables, minlength=stage.size).astype(float)
             np.maximum.at(counts, targets, least[sources])
             least[stage.first : stage.first + stage.size] = counts
-        return suits_dense(self.inputs, least[last.first :].sum())
+        return suits_dense(self.variables, least[last.first :].sum())
 
     def affine_rows(self) -> Array:
         """By propagating each slot's degree: 0, 1, or 2 for anything higher."""
         degree = np.zeros(self.stages[-1].first + self.stages[-1].size, np.int8)
-        degree[: self.inputs] = 1
+        degree[: self.variables] = 1
         for stage, kernels in zip(self.stages, self._kernels, strict=True):
             for group, derived in zip(stage.groups, kernels, strict=True):
                 of_leaf = {leaf: degree[slots] for leaf, slots in group.sources()}
@@ -106,8 +140,10 @@ class Program(Map):
 
     def _chained(self, partials: list[Array], count: int) -> Matrices:
         if self.dense and self._chain_work <= _DENSE_CHAIN_WORK:
-            return Dense(self._dense_chain(partials, count))
-        matrices = [self._sparse_chain(slopes[:, point] for slopes in partials) for point in range(count)]
+            return Dense(self._plans.dense_chain(partials, count))
+        matrices = [
+            self._plans.sparse_chain(slopes[:, point] for slopes in partials) for point in range(count)
+        ]
         return Matrices.of([matrix.toarray() for matrix in matrices] if self.dense else matrices)
 
     def sides(self, x: Array) -> tuple[Array, Array]:
@@ -134,7 +170,8 @@ class Program(Map):
         shape = (last.first + last.size, len(x))
         slots = Rounded(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
         for table, inputs in zip(slots, (x, EPSILON * np.abs(x), moving), strict=True):
-            table[: self.inputs] = inputs.T
+            table[: self.variables] = inputs.T
+        slots.value[self.variables : self.inputs] = self.params.T
         for stage in self.stages:
             value, error, varies = (table[stage.first : stage.first + stage.size] for table in slots)
             value += stage.constants[:, None]
@@ -152,7 +189,8 @@ class Program(Map):
     def _shared_values(self, x: Array) -> Array:
         """The inputs and every stage but the last: a row for each slot, a column for each point."""
         slots = np.empty((self.stages[-1].first, len(x)))
-        slots[: self.inputs] = x.T
+        slots[: self.variables] = x.T
+        slots[self.variables : self.inputs] = self.params.T
         for number, stage in enumerate(self.stages[:-1]):
             slots[stage.first : stage.first + stage.size] = self._stage_values(number, slots)
         return slots
@@ -178,6 +216,38 @@ class Program(Map):
             yield np.concatenate([np.empty((0, slots.shape[1])), *pieces])
 
 
+class _Streamlined(Map):
+    """A program by its straight-line code. Where that meets an infinity, the program itself decides."""
+
+    dense = True
+
+    def __init__(self, program: Program, code: StraightLine) -> None:
+        self._program, self._code = program, code
+        self.is_affine = program.is_affine
+
+    @property
+    def footprint(self) -> int:  # type: ignore[override]
+        return self._program.footprint
+
+    def take(self, rows: Array) -> Map:
+        return _Streamlined(self._program.take(rows), self._code)
+
+    def value(self, x: Array) -> Array:
+        return self.linearised(x)[0]
+
+    def jacobian(self, x: Array) -> Matrices:
+        return self.linearised(x)[1]
+
+    def linearised(self, x: Array) -> tuple[Array, Matrices]:
+        table, is_finite = self._code(x, self._program.params)
+        size = x.shape[1]
+        values, slopes = table[:, :size], table[:, size:].reshape(-1, size, size)
+        if not is_finite and len(rows := np.flatnonzero(~np.isfinite(table).all(axis=1))):
+            values[rows], jacobian = self._program.take(rows).linearised(x[rows])
+            slopes[rows] = [jacobian.item(row) for row in range(len(rows))]
+        return values, Dense(slopes)
+
+
 def _arguments(group: Group, slots: Array) -> list[Array]:
     pairs = zip(group.leaves, slot_leaves(group.shape), strict=True)
     return [slots.take(leaf, axis=0) if is_slot else leaf[:, None] for leaf, is_slot in pairs]
@@ -190,22 +260,31 @@ def _rounded_arguments(group: Group, slots: Rounded) -> list[Rounded]:
     ]
 
 
+def compile_programs(
+    graph: Graph, outputs: Sequence[Array | None], variables: int | None = None
+) -> list[Program | None]:
+    """A program for each run of slots, with one kind of Jacobian between them."""
+    programs = [None if slots is None else Program(graph, slots, variables) for slots in outputs]
+    suits = [program.suits_dense() for program in programs if program]  # this also checks each one's size
+    for program in filter(None, programs):
+        program.dense = any(suits)
+        program.is_affine = len(program.affine_rows()) == program.stages[-1].size
+    return programs
+
+
 def compile_maps(graph: Graph, outputs: Sequence[Array | None]) -> list[Map | None]:
-    """A map for each run of slots, with one kind of Jacobian between them."""
-    programs = [None if slots is None else Program(graph, slots) for slots in outputs]
-    dense = any([program.suits_dense() for program in programs if program])  # noqa: C419 - each is checked for size
-    return [program and _as_map(program, dense) for program in programs]
+    return [program and as_map(program) for program in compile_programs(graph, outputs)]
 
 
-def _as_map(program: Program, dense: bool) -> Map:
+def as_map(program: Program) -> Map:
     """A plain matrix where the program is linear."""
-    program.dense = dense
-    if len(program.affine_rows()) < program.stages[-1].size:
+    if not program.is_affine:
         return program
-    origin = np.zeros((1, program.inputs))
-    if dense and len(program.stages) > 1:
+    if program.dense and len(program.stages) > 1 and not suits_dense(program.variables, 0):
         return _FactoredAffine(program)
-    return Affine(stored(program.jacobian(origin).item(0), dense), program.value(origin)[0])
+    origin = np.zeros((1, program.variables))
+    offset, slopes = (program.streamlined() if program.params.size else program).linearised(origin)
+    return Affine(stored(slopes.item(0), program.dense), offset[0])
 
 
 class _FactoredAffine(Affine):
@@ -213,10 +292,10 @@ class _FactoredAffine(Affine):
 
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._origin = np.zeros((1, program.inputs))
+        self._origin = np.zeros((1, program.variables))
         self.offset = program.value(self._origin)[0]
         self.dense = True
-        self.footprint = len(self.offset) * (program.inputs + 1)
+        self.footprint = len(self.offset) * (program.variables + 1)
 
     @cached_property
     def matrix(self) -> Matrix:  # type: ignore[override]

@@ -1,6 +1,7 @@
 """Shapes as SymPy expressions, and SymPy expressions as NumPy functions."""
 
 import operator
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -100,14 +101,13 @@ FOR_READING: dict[str, Callable[..., Any]] = {
     "floor": sympy.floor,
     "ceil": sympy.ceiling,
 }
-_NAMESPACE = {
+NAMESPACE = {
     **shapes.FUNCTIONS,
     **{name: shapes.OPERATIONS[key] for name, key in (("Less", "<"), ("AtMost", "<="), ("Equal", "=="))},
     "atan2": np.arctan2,
     "Floor": np.floor,
     "Ceil": np.ceil,
     "Choose": shapes.OPERATIONS["if"],
-    "Plus": np.add,
     "Power": np.power,
     "WholePower": shapes.whole_power,
     "pi": np.pi,
@@ -127,9 +127,11 @@ def expression(shape: Shape, arguments: Sequence[Any], operations: dict[str, Cal
 
 
 class _Printer(PythonCodePrinter):
-    """Bare names for `_NAMESPACE`. SymPy's NumPy mode imports all of NumPy, which slows the start."""
+    """Bare names for `NAMESPACE`. SymPy's NumPy mode imports all of NumPy, which slows the start."""
 
     def _print(self, node: Any, **settings: Any) -> str:
+        if isinstance(node, Plus):
+            return f"({self._print(node.args[0])} + {self._print(node.args[1])})"
         if isinstance(node, sympy.Function):
             return f"{type(node).__name__}({', '.join(map(self._print, node.args))})"
         if isinstance(node, sympy.Pow) and node.exp.is_Integer:
@@ -137,6 +139,14 @@ class _Printer(PythonCodePrinter):
         return super()._print(node, **settings)
 
 
+def _printer() -> _Printer:
+    return _Printer({"fully_qualified_modules": False, "inline": True, "order": "none"})
+
+
 def to_numpy(symbols: Sequence[Any], expressions: Sequence[Any]) -> Callable[..., list[Any]]:
-    printer = _Printer({"fully_qualified_modules": False, "inline": True, "order": "none"})
-    return sympy.lambdify(symbols, list(expressions), [_NAMESPACE], printer, docstring_limit=0)
+    return sympy.lambdify(symbols, list(expressions), [NAMESPACE], _printer(), docstring_limit=0)
+
+
+def to_template(expression: Any) -> str:
+    """Python code in the names of `NAMESPACE`, with `{k}` for leaf k."""
+    return re.sub(r"\ba([0-9]+)\b", r"{\1}", _printer().doprint(expression))

@@ -17,6 +17,14 @@ from ..values.domain import SCALAR, Domain
 from ..values.sets import Labels, index_label
 from ..values.value import Tensor, Value, varies
 
+_COMPARISONS = {
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}
 _ROUNDING = 1e-12  # the share by which two sums of the same decimal data may differ
 
 
@@ -53,7 +61,7 @@ def _failures(context: Context, node: s.Node, domain: Domain) -> Iterator[str]:
             shown: list[Constant | Labels] = [side for side in sides if isinstance(side, Labels)]
             if not shown:
                 left, right = (np.asarray(side) for side in aligned(scope, sides, domain)[0])
-                wrong &= ~is_excused(operator, left, right)
+                wrong &= ~holds(operator, left, right)
                 shown = [left, right]
             if wrong.any():
                 row = int(wrong.argmax())
@@ -65,9 +73,10 @@ def _failures(context: Context, node: s.Node, domain: Domain) -> Iterator[str]:
             yield _place(test, domain, int(wrong.argmax()))
 
 
-def is_excused(operator: str, left: Array, right: Array) -> Array:
+def holds(operator: str, left: Array, right: Array) -> Array:
     """Sides that are equal but for rounding count as equal."""
-    return np.isclose(left, right, rtol=_ROUNDING, atol=0) & (operator in ("==", "<=", ">="))
+    is_close = np.isclose(left, right, rtol=_ROUNDING, atol=0) & (operator in ("==", "<=", ">="))
+    return is_close | _COMPARISONS[operator](left, right)
 
 
 def _is_false(context: Context, test: Value, node: s.Node) -> Array:

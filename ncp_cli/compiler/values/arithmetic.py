@@ -34,6 +34,8 @@ def flat(scope: Scope, value: Value) -> Rows:
     if not isinstance(value, Tensor):
         return value
     if value.is_sparse:
+        if scope.keeps_sparse:
+            raise Fault("This sparse matrix would become dense.")
         scope.spend(value.space.size, "This sparse matrix would become dense, and then it")
         return value.matrix.toarray().ravel()
     return value.data

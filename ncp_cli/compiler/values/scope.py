@@ -55,6 +55,7 @@ class Scope:
         self.definitions: dict[str, tuple[str, int]] = {}  # every declared name, reached yet or not
         self.graph = Graph(0)
         self.is_reporting = False  # a report may be undefined, and may jump, since nothing is solved for it
+        self.keeps_sparse = False  # a sparse matrix must not become dense by being scaled with an input
         self._spent = 0
 
     def learn(self, axes: Iterable[Members]) -> None:

@@ -41,20 +41,34 @@ class Campaign:
         self._origin = Origin(self._problem, self._starts)
         self._random = np.random.default_rng(settings.seed)
 
-    def run(self, attempts: Callable[[Problem], Iterator[Attempt | Proof]]) -> Outcome:
-        outcome, rows = self._outcome, np.arange(len(self._starts))
+    def run(
+        self, attempts: Callable[[Problem], Iterator[Attempt | Proof]], opened: Outcome | None
+    ) -> Outcome:
+        outcome = self._outcome
         with np.errstate(all="ignore"):
             try:
+                if opened is not None:
+                    self._go_on_from(opened)
                 for attempt in attempts(self._problem):
+                    if not len(rows := self._unfinished()):
+                        break
                     if isinstance(attempt, Proof):
                         self._seek_proof(rows)
                     else:
                         self._try(attempt, rows)
-                    if not len(rows := self._unfinished()):
-                        break
             except KeyboardInterrupt:
                 outcome.stop[~outcome.solved] = Stop.INTERRUPTED
             return self._conclude()
+
+    def _go_on_from(self, opened: Outcome) -> None:
+        """What the opening has solved stays so, and what it has nearly solved is polished."""
+        outcome, rows = self._outcome, np.arange(len(self._starts))
+        outcome.iterations += opened.iterations
+        outcome.regular = opened.regular
+        self._merge(rows, opened)
+        near = ~opened.solved & np.isfinite(opened.merit)
+        if near.any():
+            self._polish(rows[near], opened.nearest[near], own_scale=False)
 
     def _unfinished(self) -> Array:
         """Where rounding is in the way, only a small problem can afford to try its luck elsewhere."""

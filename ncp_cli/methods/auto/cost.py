@@ -11,7 +11,7 @@ from ...core.problem import Problem
 _DENSE_OPERATIONS = 2e7  # that LAPACK does in one overhead
 _ENTRIES = 4e5  # of a Jacobian or a tableau that are computed in one overhead
 _SPARSE_ROWS = 400  # that SuperLU factorises in one overhead, where the fill is that of a plane mesh
-_SMALL = 100  # variables; up to here, a batch of Newton steps beats anything that exploits structure
+SMALL = 100  # variables; up to here, a batch of Newton steps beats anything that exploits structure
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Cost:
         size = problem.n
         factorisation = size**3 / _DENSE_OPERATIONS if problem.F.dense else size / _SPARSE_ROWS
         evaluation = problem.F.footprint / _ENTRIES
-        return Cost(factorisation, 1 + factorisation + evaluation, 1 + size**2 / _ENTRIES, size <= _SMALL)
+        return Cost(factorisation, 1 + factorisation + evaluation, 1 + size**2 / _ENTRIES, size <= SMALL)
 
     @property
     def is_slight(self) -> bool:

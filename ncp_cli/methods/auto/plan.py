@@ -27,6 +27,7 @@ from .cost import Cost
 from .interior import HastyInterior, Interior
 from .linear.central_path import CentralPath
 from .linear.pivoting import Pivoting
+from .opening.play import play, rules
 from .origins import Start
 
 Strategy = Callable[[Problem, Cost], Iterator[Attempt | Proof]]
@@ -170,13 +171,22 @@ STRATEGIES: list[Strategy] = [
 ]
 
 
+def opening(problem: Problem, starts: Array, settings: Settings) -> Outcome | None:
+    """Not for a caller who follows the paths, since the opening reports none."""
+    suited = rules(problem)
+    return play(problem, starts, settings, suited) if suited and not settings.observe else None
+
+
 def _attempts(problem: Problem) -> Iterator[Attempt | Proof]:
     cost = Cost.of(problem)
     return chain.from_iterable(strategy(problem, cost) for strategy in STRATEGIES)
 
 
 def _run(problem: Problem, starts: Array, options: NoOptions, settings: Settings) -> Outcome:
-    return Campaign(problem, starts, settings).run(_attempts)
+    opened = opening(problem, starts, settings)
+    if opened is not None and np.count_nonzero(opened.stop) == len(starts):
+        return opened
+    return Campaign(problem, starts, settings).run(_attempts, opened)
 
 
 METHODS = [
@@ -188,5 +198,6 @@ METHODS = [
         tolerance=1e-8,
         max_iter=10_000,
         takes_surplus=True,
+        opening=opening,
     )
 ]

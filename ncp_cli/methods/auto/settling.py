@@ -14,7 +14,7 @@ from ...core.verdict import backward_tolerance, unmet, violations
 from ...core.zeros import Linearisation
 from .local_model import LocalModel
 
-_ROUNDING = 16 * EPSILON  # the share of its terms below which no step can be expected to bring a value
+ROUNDING = 16 * EPSILON  # the share of its terms below which no step can be expected to bring a value
 _REACHES = (1e-6, 1e-11)  # in units: a double root is found to about the first, a simple one to the second
 _MOST_ROUNDS = 30  # a zero may expose a further row whose terms all vanish
 
@@ -49,7 +49,7 @@ class Judged(State):
 
     def good(self, settings: Settings) -> Array:
         """The verdict, and the absolute tolerance too: where rounding allows, unless the user gave it."""
-        return self.met & self.within(0.0 if settings.binding else _ROUNDING, settings.tolerance)
+        return self.met & self.within(0.0 if settings.binding else ROUNDING, settings.tolerance)
 
 
 def _targets(problem: Problem, x: Array) -> Array:

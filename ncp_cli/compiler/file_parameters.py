@@ -1,0 +1,121 @@
+"""A problem from a file, with the means to give its params other values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from copy import copy
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.problem import Cases, Parameters, Problem
+from ..errors import InputError
+from ..language.syntax import mentions
+from .compilation import Compilation
+from .parametric import Parametric
+from .recipe import Recipe
+from .statements.given import element_rank, split_name
+from .statements.labelled import has_labels
+from .values.sets import Members
+from .values.spaces import Space
+
+_MOST_INPUTS = 100_000  # with more, compiling again costs less than carrying them through every formula
+_MOST_KEPT = 8  # sets of names, each with its own compilation
+
+
+def build(recipe: Recipe) -> Problem:
+    compilation = Compilation(recipe)
+    with compilation.reporting():
+        return compilation.problem().changed(parameters=FileParameters(recipe))
+
+
+class FileParameters(Parameters):
+    """Params become inputs where they are only numbers. Where they shape the model, it is compiled again."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+        self._compiled: dict[tuple[str, ...], Parametric | None] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Recipe]]:
+        return FileParameters, (self._recipe,)
+
+    def check(self, problem: Problem, names: Iterable[str]) -> None:
+        if tuple(names) in self._compiled:
+            return
+        self._recipe.check_params(names, sets_too=True)
+        for key in names:
+            name, labels = split_name(key)
+            if labels is not None and not self._is_resized(name, names):
+                family = problem.quantities[name].family
+                element_rank(key, Space(tuple(map(Members, family.axes)), family.members))
+
+    def _is_resized(self, name: str, names: Iterable[str]) -> bool:
+        """Whether other values may give the param elements that it does not have now."""
+        node = self._recipe.definitions("param")[name]
+        return (
+            name in names
+            or bool(mentions(node.loop) & set(names))
+            or bool(set(names) & {*self._recipe.set_names})
+        )
+
+    def _parametric(self, problem: Problem, keys: tuple[str, ...]) -> Parametric | None:
+        compiled = self._compiled
+        if keys not in compiled:
+            kept = dict(list(compiled.items())[-_MOST_KEPT:])
+            compiled = self._compiled = {**kept, keys: self._compile(problem, keys)}
+        return compiled[keys]
+
+    def _compile(self, problem: Problem, keys: tuple[str, ...]) -> Parametric | None:
+        whole = [problem.quantities[key].family.size for key in keys if key in problem.quantities]
+        try:
+            return Parametric(self._recipe, problem, keys) if sum(whole) <= _MOST_INPUTS else None
+        except InputError:
+            return None
+
+    def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem:
+        recipe = self._recipe.with_params({key: copy(value) for key, value in values.items()})
+        parametric = self._parametric(problem, tuple(values))
+        inputs = None if parametric is None else _inputs(parametric, values)
+        found = None if parametric is None or inputs is None else parametric.problem(inputs)
+        return (
+            build(recipe)
+            if found is None
+            else found.changed(recipe=recipe, parameters=FileParameters(recipe))
+        )
+
+    def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
+        if any(column.dtype == object for column in columns.values()):
+            return None
+        parametric = self._parametric(problem, tuple(columns))
+        inputs = None if parametric is None else parametric.inputs(columns)
+        return None if parametric is None or inputs is None else parametric.cases(inputs)
+
+    def takes_objects(self, problem: Problem, name: str) -> bool:
+        node = self._recipe.definitions("param").get(split_name(name)[0])
+        return node is None or node.labels is not None
+
+    def shape(self, problem: Problem, name: str) -> tuple[int, ...] | None:
+        nodes = self._recipe.definitions("param")
+        if name not in problem.quantities:
+            return None if name in self._recipe.set_names else ()
+        family = problem.quantities[name].family
+        return family.extents or family.shape if nodes[name].loop and family.members is None else None
+
+
+def _inputs(parametric: Parametric, values: Mapping[str, Any]) -> Array | None:
+    columns = {}
+    for key, value in values.items():
+        if has_labels(value):
+            value = parametric.numbers(key, value)
+        if not isinstance(value, Real | list | tuple | np.ndarray):
+            return None
+        try:
+            column = np.array([value])
+        except ValueError:
+            return None
+        if column.dtype.kind not in "biuf":
+            return None
+        columns[key] = column.astype(float)
+    return parametric.inputs(columns)

@@ -1,0 +1,257 @@
+"""A file compiled once with some params as inputs, so that other values cost no compilation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, everywhere
+from ..core.problem import Cases, Problem
+from ..core.quantities import Formulas, Quantity
+from ..language import syntax as s
+from ..language.source import Fault
+from . import structure
+from .compilation import Compilation
+from .graphs.forms import Form, Rows
+from .outputs import quantities
+from .programs.program import Program, as_map, compile_programs
+from .recipe import Recipe
+from .statements import assertions, given
+from .values.arithmetic import aligned, flat
+from .values.domain import SCALAR
+from .values.value import Tensor
+
+
+class _Data:
+    """The bounds, the starts, the derived params and the sides of assertions, as functions of the inputs."""
+
+    def __init__(self, compilation: Compilation, base: Problem, names: set[str]) -> None:
+        self._compilation, self._graph = compilation, compilation.scope.graph
+        self._slots: list[Array] = []
+        self._size = 0
+        self.assignments = self._assignments()
+        self.points = [self._point(node) for node in compilation.each(s.Point) if node.keyword == "start"]
+        self.tests = list(self._tests(names))
+        symbols = compilation.scope.symbols
+        derived = [symbols[name] for name in names if symbols[name].values is not None]
+        self._derived = [
+            (self._kept(Form.of_slots(symbol.slots), symbol.space.size), np.isfinite(symbol.numbers()))
+            for symbol in derived
+            if symbol.slots is not None
+        ]
+        program = Program(self._graph, np.concatenate(self._slots), variables=base.n)
+        program.dense = True
+        self._program, self._variables = program, base.n
+
+    def _kept(self, value: Rows, count: int) -> slice:
+        self._slots.append(self._graph.copy(value, count))
+        self._size += count
+        return slice(self._size - count, self._size)
+
+    def _assignments(self) -> list[tuple[str, Array, slice]]:
+        """All those of a kind, if any depends on an input, since a later one replaces an earlier one."""
+        compilation = self._compilation
+        found = compilation.variables.assignments(compilation.fixes, compilation.evaluator.value)
+        varying = {each.which for each in found if isinstance(each.value, Form)}
+        return [
+            (which, np.atleast_1d(positions), self._kept(value, np.size(positions)))
+            for which, positions, value in found
+            if which in varying
+        ]
+
+    def _point(self, node: s.Point) -> slice | None:
+        scope, first = self._compilation.scope, self._size
+        values = [self._compilation.evaluator.value(formula, SCALAR) for formula in node.values]
+        if not any(isinstance(flat(scope, value), Form) for value in values):
+            return None
+        for value in values:
+            self._kept(flat(scope, value), value.space.size if isinstance(value, Tensor) else 1)
+        return slice(first, self._size)
+
+    def _tests(self, names: set[str]) -> Iterator[tuple[str, slice, slice]]:
+        evaluator = self._compilation.evaluator
+        for node in self._compilation.each(s.Assertion):
+            domain = evaluator.expand(node.loop, SCALAR)
+            for test in structure.comparisons(node.condition) or ():
+                if not s.mentions(test) & names:
+                    continue
+                values = [evaluator.value(operand, domain) for operand in test.operands]
+                sides, space = aligned(evaluator.scope, values, domain)
+                spans = [self._kept(side, domain.size if space is None else space.size) for side in sides]
+                for operator, (left, right) in zip(test.operators, pairwise(spans), strict=True):
+                    yield operator, left, right
+
+    def values(self, inputs: Array) -> tuple[Array, Array]:
+        """A row for each case, and whether it is sound: its assertions hold, and its params are numbers."""
+        table = self._program.with_params(inputs).value(np.zeros((len(inputs), self._variables)))
+        is_sound = everywhere(table == table)
+        for span, was_finite in self._derived:
+            is_sound &= everywhere(np.isfinite(table[:, span]) == was_finite)
+        for operator, left, right in self.tests:
+            is_sound &= everywhere(assertions.holds(operator, table[:, left], table[:, right]))
+        return table, is_sound
+
+
+@dataclass(frozen=True, eq=False)
+class _WithInputs:
+    formulas: Formulas
+    inputs: Array
+
+    def __call__(self, x: Array) -> Array:
+        return self.formulas(np.hstack([x, np.broadcast_to(self.inputs, (len(x), self.inputs.shape[1]))]))
+
+
+class _BoundQuantities(Mapping[str, Quantity]):
+    """Each is given its inputs when it is asked for."""
+
+    def __init__(self, free: Mapping[str, Quantity], inputs: Array) -> None:
+        self._free, self._inputs = free, inputs
+        self._formulas: dict[Formulas, Formulas] = {}
+
+    def __getitem__(self, name: str) -> Quantity:
+        quantity = self._free[name]
+        if quantity.formulas is None:
+            return quantity
+        bound = self._formulas.setdefault(quantity.formulas, _WithInputs(quantity.formulas, self._inputs))
+        return replace(quantity, formulas=bound)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._free)
+
+    def __len__(self) -> int:
+        return len(self._free)
+
+
+class Parametric:
+    """Raises Fault or InputError if the params cannot be inputs."""
+
+    def __init__(self, recipe: Recipe, base: Problem, keys: tuple[str, ...]) -> None:
+        self._base = base
+        compilation = self._compilation = Compilation(recipe, keys, keeps_sparse=True)
+        scope, pairing = compilation.scope, compilation.pairing
+        with compilation.reporting():
+            names = structure.dependents(compilation, (given.split_name(key)[0] for key in keys))
+            if structure.shape_the_model(compilation, names):
+                raise Fault("These params shape the model.")
+            self._data = _Data(compilation, base, names)
+            self._quantities = quantities(scope)
+            self._maps = compile_programs(scope.graph, [pairing.F, pairing.G, pairing.surplus], base.n)
+            objectives = compilation.objectives
+            self._objectives = None if objectives is None else Program(scope.graph, objectives, base.n)
+        self._nodes = {node.name: node for node in compilation.each(s.Definition)}
+        self._has_var_starts = not np.isnan(compilation.variables.start).all()
+
+    def shape(self, key: str) -> tuple[int, ...]:
+        symbol = self._compilation.scope.symbols.get(key)
+        return () if symbol is None else symbol.space.family(key).arrange(np.zeros(symbol.space.size)).shape
+
+    def inputs(self, columns: Mapping[str, Array]) -> Array | None:
+        """From arrays whose first axis is the case. None if one has a shape that the param does not."""
+        pieces = []
+        for key, slots in self._compilation.inputs.items():
+            column, symbol = columns[key], self._compilation.scope.symbols.get(key)
+            is_indexed = symbol is None or bool(self._nodes[key].loop)
+            if column.ndim == 1 and (is_indexed or not self.shape(key)):
+                pieces.append(column[:, None].repeat(len(slots), axis=1))
+            elif symbol is not None and column.shape[1:] == (symbol.space.extents or symbol.space.shape):
+                if column[0].size != len(slots):
+                    return None
+                pieces.append(column.reshape(len(column), -1))
+            else:
+                return None
+        return np.concatenate(pieces, axis=1)
+
+    def numbers(self, key: str, value: Any) -> Array | None:
+        """A table with labels, in the order of the param's elements."""
+        compilation, node = self._compilation, self._nodes.get(key)
+        if node is None or not node.loop:
+            return None
+        space = compilation.scope.symbols[key].space
+        with compilation.reporting():
+            values = np.asarray(given.elements_of(compilation.evaluator, node, space, value)[1])
+        return (
+            np.reshape(values, space.extents or space.shape)
+            if space.members is None or space.extents
+            else None
+        )
+
+    def cases(self, inputs: Array) -> Cases:
+        base, variables = self._base, self._compilation.variables
+        with np.errstate(all="ignore"):
+            table, included = self._data.values(inputs)
+        arrays = {"lower": base.lower, "upper": base.upper, "start": variables.start}
+        for which in {which for which, _, _ in self._data.assignments}:
+            arrays[which] = np.tile(arrays[which], (len(inputs), 1))
+        for which, positions, span in self._data.assignments:
+            arrays[which][:, positions] = table[:, span]
+        lower, upper = arrays["lower"], arrays["upper"]
+        changes: dict[str, Any] = {}
+        if lower is not base.lower or upper is not base.upper:
+            included &= self._is_of_one_kind(lower, upper)
+            changes = self._bounds(lower, upper)
+        starts = self._starts(table, arrays["start"], lower, upper)
+        F, G, surplus = (program and program.with_params(inputs) for program in self._maps)
+        problem = base.changed(
+            F=F, G=G, surplus=surplus, starts=starts, quantities=self._quantities, **changes
+        )
+        first = starts[0] if starts else problem.project(np.zeros(base.n))
+        included &= everywhere(np.isfinite(np.atleast_2d(first)))
+        return Cases(problem, np.broadcast_to(first, (len(inputs), base.n)), included, inputs)
+
+    def _is_of_one_kind(self, lower: Array, upper: Array) -> Array:
+        """Which bounds are finite, and which variables are fixed, decides how the pairs are read."""
+        base = self._base
+        same = (np.isfinite(lower) == np.isfinite(base.lower)) & (
+            np.isfinite(upper) == np.isfinite(base.upper)
+        )
+        same &= np.where(base.lower == base.upper, lower == upper, lower < upper)
+        return everywhere(same)
+
+    def _bounds(self, lower: Array, upper: Array) -> dict[str, Array]:
+        base = self._base
+        own = base.has_own_pair
+        pair_lower = np.where(own, lower, base.pair_lower) if base.unpaired else lower
+        pair_upper = np.where(own, upper, base.pair_upper) if base.unpaired else upper
+        return {"lower": lower, "upper": upper, "pair_lower": pair_lower, "pair_upper": pair_upper}
+
+    def _starts(self, table: Array, declared: Array, lower: Array, upper: Array) -> tuple[Array, ...]:
+        base, starts = self._base, []
+        for span, constant in zip(self._data.points, base.starts, strict=False):
+            if span is None:
+                starts.append(constant)
+            elif span.stop - span.start == 1:
+                starts.append(table[:, span].repeat(base.n, axis=1))
+            else:
+                starts.append(np.pad(table[:, span], ((0, 0), (0, base.n - (span.stop - span.start)))))
+        if self._has_var_starts:
+            starts.append(np.where(np.isnan(declared), np.clip(0, lower, upper), declared))
+        return tuple(starts)
+
+    def problem(self, inputs: Array) -> Problem | None:
+        """Of one case. None if it is not of this form, or if a compilation may have something to say."""
+        cases = self.cases(inputs)
+        if not cases.included[0]:
+            return None
+        batch, base = cases.problem, self._base
+        changes: dict[str, Any] = {}
+        with np.errstate(all="ignore"):
+            for name in ("F", "G", "surplus"):
+                changes[name] = getattr(batch, name) and as_map(getattr(batch, name))
+            if not np.isfinite(changes["F"].streamlined().value(np.array(cases.starts))).all():
+                return None
+        if batch.lower is not base.lower or batch.upper is not base.upper:
+            changes |= self._bounds(batch.lower.ravel(), batch.upper.ravel())
+        objectives = self._objectives and self._objectives.with_params(inputs)
+        if base.game is not None and objectives is not None:
+            changes["game"] = replace(base.game, objectives=objectives)
+        return batch.changed(
+            starts=tuple(start.ravel() for start in batch.starts),
+            solutions=(),
+            objective=base.objective and objectives,
+            quantities=_BoundQuantities(self._quantities, inputs),
+            **changes,
+        )

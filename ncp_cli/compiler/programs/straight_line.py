@@ -1,0 +1,135 @@
+"""A small program written out as one Python function, for its values and its Jacobian together.
+
+On a few variables NumPy's overhead is far above the arithmetic. The same code runs on floats for one point,
+and on columns for a batch. It is made of the kernels' templates and of numbered names alone: no word of a
+problem file, and not even its numbers, gets into it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from functools import lru_cache
+from types import CodeType, FunctionType
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..graphs.graph import Group
+from ..graphs.shapes import SLOT, slot_leaves
+from ..graphs.stages import Stage
+from .kernels import NAMED_OPERATIONS, kernel
+
+_MOST_TERMS = 500  # beyond, NumPy's loops win, and compiling would take longer than a solve
+_MOST_PRODUCTS = 4000  # of the chain rule, likewise
+
+
+@lru_cache(maxsize=64)
+def _function(source: str, is_linear: bool) -> Callable[..., list[Any]]:
+    """Problems that differ only in their numbers share one."""
+    names: dict[str, object] = {"__builtins__": {}, **NAMED_OPERATIONS}
+    if not is_linear:
+        from .symbolic import NAMESPACE
+
+        names |= NAMESPACE
+    module = compile(source, "<straight line>", "exec")
+    return FunctionType(next(part for part in module.co_consts if isinstance(part, CodeType)), names)
+
+
+class _Writer:
+    """Slot k is `v{k}`, and its derivative by variable j is `d{k}_{j}`."""
+
+    def __init__(self, variables: int) -> None:
+        self.lines: list[str] = []
+        self.constants: list[float] = []
+        self.products = 0
+        self._variables = variables
+        self.depends: dict[int, list[int]] = {}
+
+    def _constant(self, value: float) -> str:
+        self.constants.append(float(value))
+        return f"c{len(self.constants) - 1}"
+
+    def stage(self, stage: Stage) -> None:
+        terms = [[self._constant(value)] for value in stage.constants.tolist()]
+        slopes: list[dict[int, list[str]]] = [defaultdict(list) for _ in terms]
+        for group in stage.groups:
+            for entry, target in enumerate(group.targets.tolist()):
+                terms[target].insert(-1, self._term(group, entry, slopes[target]))
+        for slot, (own, by_variable) in enumerate(zip(terms, slopes, strict=True), stage.first):
+            self.lines.append(f"v{slot} = {' + '.join(own)}")
+            self.lines += [f"d{slot}_{by} = {' + '.join(parts)}" for by, parts in by_variable.items()]
+            self.depends[slot] = list(by_variable)
+
+    def _term(self, group: Group, entry: int, slopes: dict[int, list[str]]) -> str:
+        leaves = [leaf[entry] for leaf in group.leaves]
+        kinds = zip(leaves, slot_leaves(group.shape), strict=True)
+        arguments = [f"v{leaf}" if is_slot else self._constant(leaf) for leaf, is_slot in kinds]
+        derived, weight = kernel(group.shape), self._constant(group.weights[entry])
+        value, partials = derived.templates
+        for position, partial in zip(derived.slots, partials, strict=True):
+            source = int(leaves[position])
+            slope = weight if group.shape == SLOT else f"{weight} * {partial.format(*arguments)}"
+            if source < self._variables:
+                slopes[source].append(slope)
+            elif self.depends.get(source):
+                name = f"s{len(self.lines)}"
+                self.lines.append(f"{name} = {slope}")
+                self.products += len(self.depends[source])
+                for by in self.depends[source]:
+                    slopes[by].append(f"{name} * d{source}_{by}")
+        return f"{weight} * {value.format(*arguments)}"
+
+
+class StraightLine:
+    def __init__(
+        self, source: str, constants: list[float], cells: list[int], width: int, is_linear: bool
+    ) -> None:
+        self._function = _function(source, is_linear)
+        self._constants, self._cells, self._width = constants, np.array(cells), width
+
+    @staticmethod
+    def if_short(stages: list[Stage], variables: int, inputs: int) -> StraightLine | None:
+        groups = [group for stage in stages for group in stage.groups]
+        if sum(len(group.targets) for group in groups) + inputs > _MOST_TERMS:
+            return None
+        writer, last = _Writer(variables), stages[-1]
+        for stage in stages:
+            writer.stage(stage)
+            if writer.products > _MOST_PRODUCTS:
+                return None
+        outputs = {row: f"v{last.first + row}" for row in range(last.size)}
+        for row in range(last.size):
+            for by in writer.depends[last.first + row]:
+                outputs[last.size + row * variables + by] = f"d{last.first + row}_{by}"
+        body = [
+            f"[{', '.join(f'v{slot}' for slot in range(inputs))}] = inputs",
+            f"[{', '.join(f'c{number}' for number in range(len(writer.constants)))}] = constants",
+            *writer.lines,
+            f"return [{', '.join(outputs.values())}]",
+        ]
+        source = "\n    ".join(["def straight_line(inputs, constants):", *body])
+        is_linear = all(group.shape == SLOT for group in groups)
+        return StraightLine(source, writer.constants, list(outputs), last.size * (1 + variables), is_linear)
+
+    def __call__(self, x: Array, params: Array) -> tuple[Array, bool]:
+        """For each point, the values and then the Jacobian row by row; and whether all are finite."""
+        try:
+            if len(x) > 1:
+                table = self._of_batch(x, params)
+                return table, math.isfinite(table.sum())
+            outputs = self._function(x.tolist()[0] + params.tolist()[0], self._constants)
+            table = np.zeros((1, self._width))
+            table.put(self._cells, outputs)
+            return table, math.isfinite(sum(outputs))
+        except (ArithmeticError, TypeError):  # Python's floats raise, or give a complex power
+            return np.full((len(x), self._width), np.nan), False
+
+    def _of_batch(self, x: Array, params: Array) -> Array:
+        table = np.zeros((self._width, len(x)))
+        outputs = self._function([*x.T.copy(), *params.T.copy()], self._constants)
+        for cell, values in zip(self._cells.tolist(), outputs, strict=True):
+            table[cell] = values
+        return table.T.copy()

@@ -1,0 +1,85 @@
+"""A linear problem from its matrix."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array, Matrix, everywhere, is_dense, product
+from ..core.maps import Affine, AffineCases, stored
+from ..core.problem import Cases, Parameters, Problem
+from ..errors import InputError
+from ..solving import arguments
+
+_LARGEST_SCANNED = 300
+
+
+def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:
+    """The linear problem with F(x) = Mx + q. A dense M is used in place, not copied."""
+    sparse = hasattr(M, "tocsr")
+    if sparse and np.iscomplexobj(M):
+        raise InputError("M must be made of real numbers.")
+    matrix = M if sparse else np.atleast_2d(arguments.real_array(M, "M"))
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise InputError(f"M must be a square matrix; its shape is {matrix.shape}.")
+    size, offset = matrix.shape[0], arguments.real_array(q, "q")
+    if offset.size != size or offset.size != max(offset.shape, default=1):
+        raise InputError(
+            f"q must have one value for each of the {size} rows of M; its shape is {offset.shape}."
+        )
+    matrix, offset = stored(matrix), offset.flatten()
+    _check_finite("M", _finite_rows(matrix))
+    _check_finite("q", np.isfinite(offset))
+    return Problem.standard(Affine(matrix, offset), *arguments.bounds(lower, upper, size), "lcp", _Data())
+
+
+def _finite_rows(matrix: Matrix) -> Array:
+    """A large matrix by its rows' means, which take no array of its size."""
+    size = matrix.shape[0]
+    if is_dense(matrix) and size <= _LARGEST_SCANNED:
+        return np.isfinite(matrix)
+    with np.errstate(all="ignore"):
+        return np.isfinite(product(matrix, np.full(size, 1 / size)))
+
+
+def _check_finite(name: str, is_finite: Array) -> None:
+    if np.count_nonzero(is_finite) < is_finite.size:
+        raise InputError(f"Row {np.argwhere(~is_finite)[0, 0] + 1} of {name} holds NaN or infinity.")
+
+
+class _Data(Parameters):
+    """The arguments of `lcp` are its params."""
+
+    def _given(self, problem: Problem) -> dict[str, Any]:
+        assert isinstance(problem.F, Affine)
+        return {"M": problem.F.matrix, "q": problem.F.offset, "lower": problem.lower, "upper": problem.upper}
+
+    def check(self, problem: Problem, names: Iterable[str]) -> None:
+        arguments.check_names(names, self._given(problem), "An LCP")
+
+    def shape(self, problem: Problem, name: str) -> tuple[int, ...]:
+        return self._given(problem)[name].shape
+
+    def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem:
+        given = {**self._given(problem), **values}
+        if np.ndim(given["q"]) == 0:
+            given["q"] = np.full(problem.n, given["q"])
+        return lcp(**given)
+
+    def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
+        given, count = self._given(problem), len(next(iter(columns.values())))
+        if not is_dense(given["M"]) or any(column.dtype == object for column in columns.values()):
+            return None
+        for name, column in columns.items():
+            if name == "M" and column.ndim == 1:
+                return None
+            given[name] = column if column.ndim > 1 else column[:, None].repeat(problem.n, axis=1)
+        M = np.broadcast_to(given["M"], (count, problem.n, problem.n))
+        q, lower, upper = np.broadcast_to(given["q"], (count, problem.n)), given["lower"], given["upper"]
+        included = everywhere(np.isfinite(q) & (lower <= upper) & (lower < np.inf) & (upper > -np.inf))
+        if "M" in columns:
+            included &= np.isfinite(M).all(axis=(1, 2))
+        batch = problem.changed(
+            F=AffineCases(M, q), lower=lower, upper=upper, pair_lower=lower, pair_upper=upper
+        )
+        return Cases(batch, batch.project(np.zeros(q.shape)), included, np.empty((count, 0)))

@@ -1,0 +1,90 @@
+"""The values that params take in many cases, checked and cut into chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.problem import Problem
+from ..errors import InputError, counted, quoted
+from . import arguments
+
+
+@dataclass(frozen=True)
+class CaseColumns:
+    """For each param an array whose first axis is the case: of floats, or else of the user's own objects."""
+
+    columns: dict[str, Array]
+
+    @staticmethod
+    def of(problem: Problem, given: Any) -> CaseColumns:
+        if hasattr(given, "columns") and hasattr(given, "to_numpy"):  # a DataFrame with a case in each row
+            given = {name: given[name] for name in given.columns}
+        parameters = arguments.parameters(problem, given)
+        if parameters is None:
+            raise InputError("Name a param with a value for each case, such as {'a': [1, 2, 3]}.")
+        columns = {name: _column(name, values) for name, values in given.items()}
+        first = next(iter(columns))
+        for name, column in columns.items():
+            if len(column) != len(columns[first]):
+                raise InputError(
+                    f"{quoted(name)} has {counted(len(column), 'case')}, but {quoted(first)} has "
+                    f"{len(columns[first]):,}. The first axis is the case: give each a value for each."
+                )
+            shape = parameters.shape(problem, name)
+            if not parameters.takes_objects(problem, name):
+                _check_numbers(name, column)
+            if column.ndim > 1 and shape is not None and column.shape[1:] != shape:
+                raise InputError(
+                    f"{quoted(name)} has the shape {column.shape}; for {counted(len(column), 'case')} "
+                    f"it must be {(len(column), *shape)}."
+                )
+        return CaseColumns(columns)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def part(self, rows: slice | Array) -> CaseColumns:
+        return CaseColumns({name: column[rows] for name, column in self.columns.items()})
+
+    def case(self, row: int) -> dict[str, Any]:
+        return {name: column[row] for name, column in self.columns.items()}
+
+
+def _column(name: str, values: Any) -> Array:
+    if hasattr(values, "to_numpy"):  # a DataFrame's rows are matched by its labels
+        values = [row for _, row in values.iterrows()] if values.ndim == 2 else values.to_numpy()
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Sequence | np.ndarray):
+        raise InputError(f"{quoted(name)} needs a list or an array, with one value for each case.")
+    if isinstance(values, np.ndarray) and not values.ndim:
+        raise InputError(f"{quoted(name)} needs a list or an array, with one value for each case.")
+    if len(values) and _are_tables(values):
+        return np.fromiter(values, object, len(values))
+    try:
+        array = np.asarray(values)
+    except ValueError:  # of unequal shapes
+        return np.fromiter(values, object, len(values))
+    if array.dtype.kind in "OU":
+        return np.fromiter(values, object, len(values))
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{quoted(name)} must be made of real numbers.")
+    return array.astype(float, copy=array.ndim == 1)
+
+
+def _check_numbers(name: str, column: Array) -> None:
+    if column.dtype == object:
+        is_bad = np.array([value is None or isinstance(value, str | complex) for value in column], bool)
+    else:
+        is_bad = np.isnan(column.reshape(len(column), -1).min(axis=1)) if column.size else np.zeros(0, bool)
+    if is_bad.any():
+        case = int(is_bad.argmax())
+        raise InputError(f"Case {case} of {quoted(name)} holds {quoted(column[case])}. Give real numbers.")
+
+
+def _are_tables(values: Sequence[Any] | Array) -> bool:
+    """Labelled or sparse ones, which NumPy would strip or choke on."""
+    return isinstance(values[0], Mapping) or hasattr(values[0], "to_numpy") or hasattr(values[0], "tocsr")

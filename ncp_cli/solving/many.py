@@ -1,0 +1,154 @@
+"""Many cases of one problem.
+
+A chunk of cases goes through the method's opening together. Each that is left gets the very run that `solve`
+would give it, so no case depends on another.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.problem import Problem
+from ..core.stops import Stop
+from ..core.trace import Row
+from ..core.working_form import working_form
+from ..errors import InputError, quoted
+from . import arguments
+from .case_columns import CaseColumns
+from .results import Results, case_problem
+from .solver import Solver
+
+_WORKING_SET = 100_000  # numbers in the Jacobians of a chunk, which then stay in the cache
+_LARGEST_CHUNK = 4096
+
+
+def chunks(problem: Problem, count: int) -> Iterator[slice]:
+    size = int(np.clip(_WORKING_SET // problem.n**2, 1, _LARGEST_CHUNK))
+    return (slice(first, min(first + size, count)) for first in range(0, count, size))
+
+
+class CaseSolver:
+    """Fills in the rows of `results`. `start` is for all cases, or has a row for each."""
+
+    def __init__(
+        self, results: Results, solver: Solver, start: Any, callback: Callable[[Row], object] | None = None
+    ) -> None:
+        self._results, self._solver, self._callback = results, solver, callback
+        self._problem = problem = results.problem
+        solver.check(problem)
+        self._starts = _starts(problem, start, len(results))
+
+    def run(self, rows: slice) -> None:
+        for row in self.open(np.arange(rows.start, rows.stop)).tolist():
+            self.finish(row)
+
+    def open(self, rows: Array) -> Array:
+        """Returns the cases that are left. Where a user's function raises, the chunk is halved."""
+        problem = self._problem
+        needs_own_run = problem.objective or problem.surplus or problem.G or self._callback
+        if self._solver.method.opening is None or needs_own_run:
+            return rows
+        try:
+            return self._open(rows)
+        except InputError:
+            raise
+        except Exception:
+            if problem.F.vectorised:
+                raise
+        return (
+            np.concatenate([self.open(half) for half in np.array_split(rows, 2)]) if len(rows) > 1 else rows
+        )
+
+    def _open(self, rows: Array) -> Array:
+        results, opening = self._results, self._solver.method.opening
+        assert self._problem.parameters is not None and opening is not None
+        cases = self._problem.parameters.many(self._problem, results.columns.part(rows).columns)
+        if cases is None or not cases.included.any():
+            return rows
+        included = np.flatnonzero(cases.included)
+        problem = cases.problem if len(included) == len(rows) else cases.problem.take(included)
+        starts = cases.starts[included] if self._starts is None else self._starts[rows[included]]
+        outcome = opening(working_form(problem), starts, self._solver.settings(problem))
+        if outcome is None:
+            return rows
+        solved = outcome.solved
+        results.record_opened(rows[included[solved]], outcome, solved)
+        outcome.pass_on_interrupt()
+        return rows[results.stops[rows] != Stop.SOLVED]
+
+    def finish(self, row: int) -> None:
+        results = self._results
+        try:
+            problem = case_problem(self._problem, results.columns, row)
+        except InputError as error:
+            results.record_failure(row, Stop.INVALID, str(error))
+            return
+        if problem.layout is not self._problem.layout and not problem.layout.same_as(self._problem.layout):
+            case = ", ".join(f"{name} = {quoted(value)}" for name, value in results.columns.case(row).items())
+            raise InputError(
+                f"The case {case} has other variables than the problem: it changes a size or a set. "
+                "Solve such cases one at a time, with solve(problem, params=...) or sweep's --vary."
+            )
+        start = problem.default_start if self._starts is None else self._starts[row]
+        try:
+            result = self._solver.solve(problem, start.copy(), self._callback)
+        except InputError:
+            raise
+        except Exception as error:
+            if problem.F.vectorised:
+                raise
+            results.record_failure(row, Stop.UNDEFINED, f"F raised {type(error).__name__}: {error}")
+            return
+        results.record(row, result)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+
+
+def _starts(problem: Problem, given: Any, count: int) -> Array | None:
+    if given is None:
+        return None
+    if isinstance(given, Results):
+        given = np.where(np.isfinite(given.x), given.x, problem.default_start)
+    if not (isinstance(given, list | np.ndarray) and arguments.real_array(given, "The start").ndim == 2):
+        return np.broadcast_to(arguments.point(problem, given), (count, problem.n))
+    starts = arguments.real_array(given, "The start")
+    if starts.shape != (count, problem.n):
+        raise InputError(
+            f"The start has the shape {starts.shape}; one for each case is {(count, problem.n)}."
+        )
+    if not np.isfinite(starts).all():
+        raise InputError(f"The start of case {int(np.isfinite(starts).all(axis=1).argmin())} is not finite.")
+    return starts
+
+
+def solve_many(
+    problem: Problem,
+    params: Mapping[str, Any],
+    method: str = "auto",
+    start: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    callback: Callable[[Row], object] | None = None,
+) -> Results:
+    """Solve a case for each value of the params, whose first axis is the case.
+
+    The other arguments are those of `solve`, and apply to each case; `start` may also have a row for each.
+    After Ctrl-C, the cases that were not reached have the status "interrupted".
+    """
+    solver = Solver(method, tol, max_iter, time_limit, options, seed)
+    results = Results(arguments.a_problem(problem), CaseColumns.of(problem, params), solver.method.name)
+    cases = CaseSolver(results, solver, start, callback)
+    try:
+        for rows in chunks(problem, len(results)):
+            cases.run(rows)
+    except KeyboardInterrupt:
+        pass
+    return results
