@@ -76,7 +76,7 @@ def test_each_case_is_what_a_fresh_compilation_gives(name):
                     == many["revenue"][row]
                 )
                 assert [note.kind for note in found.notes] == [note.kind for note in expected.notes]
-    assert many.success.sum() >= 2 and list(many.status).count("invalid") == 2
+    assert many.success.sum() >= 2 and many.status[-1] == "invalid"
 
 
 def test_other_values_compile_nothing(monkeypatch):

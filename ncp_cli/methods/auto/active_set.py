@@ -155,6 +155,18 @@ class Guesses:
         return float(np.abs(F / self._diagonal)[free].max(initial=0))
 
 
+def solved_from(problem: Problem, x: Array, steps: int) -> Array | None:
+    """The solution, if a few steps from `x` reach it."""
+    guesses, F = Guesses(problem, x), problem.F.value(x[None])[0]
+    for _ in range(steps):
+        x, F, _, stop = guesses.step(x, F)
+        if guesses.relative_error(x, F) <= _ACCURATE:
+            return x
+        if stop != Stop.RUNNING:
+            break
+    return None
+
+
 @dataclass
 class _State(State):
     runs: Array  # of Guesses

@@ -1,6 +1,6 @@
 """The interior-point method as a strategy: it hands over to the polish at a scaled residual."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,11 +11,14 @@ from ...core.state import State
 from ...core.stepper import Step
 from ...core.stops import Stop
 from ..interior import InteriorPoint
+from .active_set import solved_from
 from .base import ScaledStepper
 from .cost import Cost
 from .domain import defined_points
 
 _TRIAL_STEPS, _SHORT_STEP = 4, 0.3
+_MOSTLY_HELD = 2 / 3  # with this share on their bounds, a guess costs 4% of a factorisation
+_GUESSES = 4
 
 
 class Interior(ScaledStepper, InteriorPoint):
@@ -47,3 +50,25 @@ class HastyInterior(Interior):
         self.state.longest = np.maximum(self.state.longest, step.length)
         step.stop[(self._steps >= _TRIAL_STEPS) & (self.state.longest < _SHORT_STEP)] = Stop.STALLED
         return step
+
+
+class InteriorGuess(Interior):
+    """For a dense linear problem. After a step or two the gaps that shrink show the bounds that hold.
+
+    Where few variables are left free, active-set steps from that guess cost next to nothing (El-Bakry, Tapia
+    and Zhang 1994).
+    """
+
+    goes_on_from_handover = False
+
+    def step(self, points: Points) -> Step:
+        gaps, multipliers = self.memory["gaps"], self.memory["multipliers"]
+        step = super().step(points)
+        closing = self.memory["gaps"] * multipliers < self.memory["multipliers"] * gaps
+        problem, moved = self.problem, step.points.copy()
+        for row, (to_lower, to_upper) in enumerate(closing):
+            if np.mean(to_lower | to_upper | problem.fixed) >= _MOSTLY_HELD:
+                x = np.select([to_lower, to_upper], [problem.lower, problem.upper], moved.x[row])
+                if (found := solved_from(problem, x, _GUESSES)) is not None:
+                    moved[np.array([row])] = problem.at(problem.project(found[None]))
+        return replace(step, points=moved)

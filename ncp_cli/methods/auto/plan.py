@@ -24,7 +24,7 @@ from .attempt import Attempt, Proof
 from .campaign import Campaign
 from .continuation import Continuation
 from .cost import Cost
-from .interior import HastyInterior, Interior
+from .interior import HastyInterior, Interior, InteriorGuess
 from .linear.central_path import CentralPath
 from .linear.pivoting import Pivoting
 from .opening.play import play, rules
@@ -34,6 +34,7 @@ Strategy = Callable[[Problem, Cost], Iterator[Attempt | Proof]]
 
 _STEPS = 150  # an attempt that needs more is crawling, and another will do better
 _PATH_STEPS = 400  # following a path takes many short steps
+_GUESSING_STEPS = 2
 _WIDE_MARGIN = 100.0
 _PIVOTING_BUDGET = 12_000  # in overheads: a thousand variables
 _RESTART_BUDGET = 40_000
@@ -73,6 +74,12 @@ def active_set(problem: Problem, cost: Cost) -> Iterator[Attempt]:
         )
     if is_suited:
         yield Attempt("active set", ActiveSet, NoOptions(), _STEPS)
+
+
+def interior_guess(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    """Saves the central path's start, which is dear where the matrix is dense."""
+    if _is_large_and_linear(problem, cost) and problem.F.dense and not cost.is_slight and _has_interior(problem):
+        yield Attempt("interior guess", InteriorGuess, interior.Options(), _GUESSING_STEPS)
 
 
 def central_path(problem: Problem, cost: Cost) -> Iterator[Attempt]:
@@ -158,6 +165,7 @@ def restarts(problem: Problem, cost: Cost) -> Iterator[Attempt]:
 
 STRATEGIES: list[Strategy] = [
     active_set,
+    interior_guess,
     central_path,
     newton,
     interior_point,
