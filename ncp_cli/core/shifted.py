@@ -8,13 +8,12 @@ whichever of LAPACK's band solver, its dense solver and SuperLU is cheapest, in 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from .arrays import Array, Matrix, is_dense
 from .factors import factorise_whole
-from .sparse_lu import DIAGONAL_PIVOTS, Solver, fill_order, singular, superlu
+from .sparse_lu import Solver, fill_order, settings_in_order, singular, superlu
 
 _MOST_PRODUCTS = 30  # for each entry of M: a longer column would fill the rest, and so stays in it
 _CANCELLATION = 1e-15  # the share of a Schur complement's diagonal that rounding may have taken from it
@@ -22,7 +21,6 @@ _ROUNDS = 4  # of the search for variables that do not touch; later ones find fe
 _NARROW = 12  # a band with at most this many cells for each entry is faster than a sparse factorisation
 _SPARSE_OVERHEAD = 1500  # LAPACK's operations in the time that SuperLU spends on an entry of its factors
 _SPARSE_SLOWNESS = 12  # and on one of its own operations
-_TALL, _WIDE_PANEL = 200, 20  # columns of this mean height are faster to factorise many at a time
 
 Factoriser = Callable[[Array], Solver]  # from the values of a fixed pattern
 
@@ -184,9 +182,7 @@ def _sparse(rows: Array, columns: Array, size: int, heights: Array) -> Factorise
     order = np.argsort(columns.astype(np.int64) * size + rows)
     starts = np.append(0, np.cumsum(np.bincount(columns, minlength=size))).astype(np.int32)
     matrix = csc_array((np.ones(len(rows)), rows[order].astype(np.int32), starts), shape=(size, size))
-    settings: dict[str, Any] = {"permc_spec": "NATURAL", **DIAGONAL_PIVOTS}
-    if (heights**2.0).sum() > _TALL * heights.sum():
-        settings["panel_size"] = _WIDE_PANEL
+    settings = settings_in_order(heights)
 
     def factorise(values: Array) -> Solver:
         matrix.data = values[order]

@@ -7,7 +7,7 @@ order, and each solution is refined and checked; only if that fails does partial
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
@@ -24,6 +24,8 @@ DIAGONAL_PIVOTS: dict[str, Any] = {
     "panel_size": 2,  # the defaults are for factors with far larger dense blocks
     "relax": 1,
 }
+_IN_ORDER: dict[str, Any] = {"permc_spec": "NATURAL", **DIAGONAL_PIVOTS}
+_TALL, _WIDE_PANEL = 200, 20  # columns of this mean height are faster to factorise many at a time
 _ACCURATE, _ACCEPTABLE = 1e-14, 1e-9  # backward errors
 _KRYLOV_STEPS = 12
 _ALIKE = 0.005  # the share of the entries that may have come or gone since an order was found
@@ -35,6 +37,7 @@ class OrderMemo:
 
     order: Array | None = None
     entries: int = 0
+    settings: dict[str, Any] = field(default_factory=dict)
 
     def suits(self, matrix: Matrix) -> bool:
         is_alike = abs(matrix.nnz - self.entries) <= _ALIKE * self.entries
@@ -74,12 +77,18 @@ def fill_order(pattern: Matrix) -> tuple[Array, Array]:
     return np.argsort(order), np.diff(factors.L.indptr) + np.count_nonzero(long)
 
 
+def settings_in_order(heights: Array) -> dict[str, Any]:
+    """For a matrix that is in its order already, whose factors have columns of these heights."""
+    is_tall = (heights**2.0).sum() > _TALL * heights.sum()
+    return {**_IN_ORDER, "panel_size": _WIDE_PANEL} if is_tall else _IN_ORDER
+
+
 def sparse_lu(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
     diagonal, long = np.abs(matrix.diagonal()), _long(matrix)
     if not diagonal.all():
         return _pivoted(_with_diagonal(matrix), long)
     row_sums = np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
-    quick, safe = _on_diagonal(matrix, long, memo or OrderMemo()), cache(lambda: _pivoted(matrix, long))
+    quick, safe = _on_diagonal(matrix, long, memo), cache(lambda: _pivoted(matrix, long))
     if (row_sums <= (2 + 1e-9) * diagonal).all():  # diagonally dominant: nothing can grow
         return quick
 
@@ -113,7 +122,8 @@ def superlu(matrix: Matrix, **settings: Any) -> Any:
         ) from None
 
 
-def _on_diagonal(matrix: Matrix, long: Array, memo: OrderMemo) -> Solver:
+def _on_diagonal(matrix: Matrix, long: Array, given: OrderMemo | None) -> Solver:
+    memo, is_reused = given or OrderMemo(), given is not None
     if not memo.suits(matrix):
         # The minimum-degree ordering takes quadratic time on long rows, so they are put last by hand.
         long = long & (not long.all())
@@ -124,14 +134,13 @@ def _on_diagonal(matrix: Matrix, long: Array, memo: OrderMemo) -> Solver:
             return singular
         memo.order = np.append(short[np.argsort(factors.perm_c)], np.flatnonzero(long))
         memo.entries = matrix.nnz
+        memo.settings = settings_in_order(np.diff(factors.L.indptr)) if is_reused else {}
         if not long.any():
             return factors.solve
     order = memo.order
     assert order is not None
-    factors, back = (
-        superlu(matrix[order][:, order], permc_spec="NATURAL", **DIAGONAL_PIVOTS),
-        np.argsort(order),
-    )
+    factors = superlu(matrix[order][:, order], **(memo.settings or _IN_ORDER))
+    back = np.argsort(order)
     return (lambda right: factors.solve(right[order])[back]) if factors else singular
 
 

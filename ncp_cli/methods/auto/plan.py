@@ -62,6 +62,11 @@ def _has_interior(problem: Problem) -> bool:
     return bool((np.isfinite([problem.lower, problem.upper]) & (problem.lower < problem.upper)).any())
 
 
+def _is_mostly_equations(problem: Problem, cost: Cost) -> bool:
+    is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
+    return not (cost.is_slight or problem.linear) and np.mean(is_free) > 1 / 2
+
+
 def active_set(problem: Problem, cost: Cost) -> Iterator[Attempt]:
     """Its guesses divide by the diagonal, and leave the bounds, which a user's function may not allow."""
     if problem.constrained or cost.is_small or problem.fixed.all():
@@ -78,7 +83,12 @@ def active_set(problem: Problem, cost: Cost) -> Iterator[Attempt]:
 
 def interior_guess(problem: Problem, cost: Cost) -> Iterator[Attempt]:
     """Saves the central path's start, which is dear where the matrix is dense."""
-    if _is_large_and_linear(problem, cost) and problem.F.dense and not cost.is_slight and _has_interior(problem):
+    if (
+        _is_large_and_linear(problem, cost)
+        and problem.F.dense
+        and not cost.is_slight
+        and _has_interior(problem)
+    ):
         yield Attempt("interior guess", InteriorGuess, interior.Options(), _GUESSING_STEPS)
 
 
@@ -90,6 +100,12 @@ def central_path(problem: Problem, cost: Cost) -> Iterator[Attempt]:
 def newton(problem: Problem, cost: Cost) -> Iterator[Attempt]:
     """Only where steps are cheap may the merit rise for a while, or a damped step stand in."""
     yield _NEWTON if cost.is_slight else _MONOTONE_NEWTON
+
+
+def equations_first(problem: Problem, cost: Cost) -> Iterator[Attempt]:
+    """A path inside the bounds does little for a large model that has few, such as a power flow."""
+    if _is_mostly_equations(problem, cost):
+        yield from (_NEWTON, _PROXIMAL)
 
 
 def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
@@ -104,7 +120,7 @@ def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
 
 def bold_newton(problem: Problem, cost: Cost) -> Iterator[Attempt]:
     """The steps that `newton` could not afford at first."""
-    if not cost.is_slight:
+    if not cost.is_slight and not _is_mostly_equations(problem, cost):
         yield _NEWTON
 
 
@@ -129,7 +145,8 @@ def continuation(problem: Problem, cost: Cost) -> Iterator[Attempt]:
 
 
 def proximal(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    yield _PROXIMAL
+    if not _is_mostly_equations(problem, cost):
+        yield _PROXIMAL
 
 
 def restarts(problem: Problem, cost: Cost) -> Iterator[Attempt]:
@@ -168,6 +185,7 @@ STRATEGIES: list[Strategy] = [
     interior_guess,
     central_path,
     newton,
+    equations_first,
     interior_point,
     bold_newton,
     proof,
