@@ -11,6 +11,7 @@ from .method import Method
 _FAMILIES = (
     "newton",
     "newton_min",
+    "polyhedral",
     "lemke",
     "interior",
     "auto.plan",

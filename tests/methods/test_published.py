@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -73,6 +76,15 @@ def test_the_hybrid_on_harker_pang():
 @pytest.mark.parametrize("method", ["pnm", "hpnm"])
 def test_polyhedral_methods_on_murty_and_fathi(name, method):
     assert ncp.solve(ncp.load(name, {"n": 256}), method).x == pytest.approx(np.eye(256)[0], abs=1e-8)
+
+
+def test_scaled_rows_give_the_counts_of_the_slides(cli):
+    """Near ties go by rounding, so the counts differ by some percent between processors."""
+    done = cli("bench", "--published", "murty", "fathi", "--method", "pnm,hpnm", "--output", "r.json")
+    rows = json.loads(Path("r.json").read_text())["rows"]
+    assert [row["published"]["iterations"] for row in rows] == [396, 480, 255, 248]
+    assert [row["mean_iterations"] for row in rows] == pytest.approx([396, 480, 255, 248], rel=0.25)
+    assert "scaling=rows" in done.out
 
 
 @pytest.mark.parametrize(
