@@ -1,6 +1,7 @@
 """Imports point one way."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ from helpers import ROOT
 PACKAGE = ROOT / "ncp_cli"
 NUMERICS = {"errors", "core", "numpy", "scipy"}
 ALLOWED = {
+    "errors": set(),
     "core": NUMERICS,
     "methods": NUMERICS,
     "notes": NUMERICS,
@@ -37,6 +39,31 @@ def imported(path):
 def test_layers(layer):
     used = {name for path in (PACKAGE / layer).rglob("*.py") for name in imported(path)}
     assert used - sys.stdlib_module_names <= ALLOWED[layer] | {layer}
+
+
+def modules_used(path):
+    """Those of the package, wherever in the file they are imported."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for name in (base / alias.name for alias in node.names):
+                candidates = name.with_suffix(".py"), base.with_suffix(".py"), base / "__init__.py"
+                yield next(candidate for candidate in candidates if candidate.is_file())
+
+
+def test_no_import_circle():
+    """The package's own file only names what is loaded on first use."""
+    files = [path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py"]
+    graph = {path: set(modules_used(path)) for path in files}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(files)
+
+
+def test_every_module_has_a_folder_that_the_manual_describes():
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
+    folders = [path.parent for path in PACKAGE.glob("*/**/__init__.py")]
+    assert {folder.name for folder in folders if folder.parent == PACKAGE} == {*ALLOWED, "cli"}
+    manual = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    assert [folder.name for folder in folders if f"{folder.name}/`" not in manual] == []
 
 
 def test_no_text_is_ever_run():

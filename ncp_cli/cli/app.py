@@ -1,9 +1,10 @@
 """The commands."""
 
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from .. import __version__
 
@@ -12,6 +13,30 @@ _MODULES = {
     "list-problems": "listings",
     "list-methods": "listings",
 }
+
+
+class _Command(TyperCommand):
+    """Shows its argument in plain words. Typer's own form differs by version, and prints Python's types."""
+
+    def _arguments(self) -> list[Any]:
+        return [param for param in self.params if param.param_type_name == "argument"]
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        names = [each.metavar if each.required else f"[{each.metavar}...]" for each in self._arguments()]
+        return ["[OPTIONS]", *names]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        options = (
+            param.get_help_record(ctx) for param in self.get_params(ctx) if param not in self._arguments()
+        )
+        sections = {
+            "Arguments": [(each.metavar, each.help) for each in self._arguments()],
+            "Options": list(filter(None, options)),
+        }
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
 
 
 def _version(wanted: bool) -> None:
@@ -43,5 +68,5 @@ def application(first_word: str | None) -> typer.Typer:
     )
     for name in [first_word] if first_word in _MODULES else _MODULES:
         module = import_module(f".{_MODULES[name]}", __package__)
-        app.command(name)(getattr(module, name.replace("-", "_")))
+        app.command(name, cls=_Command)(getattr(module, name.replace("-", "_")))
     return app

@@ -48,6 +48,15 @@ MethodName = Annotated[
     str,
     typer.Option("--method", metavar="NAME", help="See 'ncp list-methods'.", autocompletion=_complete_method),
 ]
+MethodNames = Annotated[
+    str,
+    typer.Option(
+        "--method",
+        metavar="NAME",
+        help="See 'ncp list-methods'. Several, as in nm,snm, are compared.",
+        autocompletion=_complete_method,
+    ),
+]
 Start = Annotated[
     str | None,
     typer.Option("--start", metavar="POINT", help="Numbers such as 1,2,3; one for all; or a saved result."),
@@ -98,6 +107,11 @@ def assignments(items: Sequence[str] | None, option: str) -> dict[str, str]:
             raise InputError(f"{option} sets {quoted(name)} twice. Keep one.")
         result[name] = value
     return result
+
+
+def listed(texts: Sequence[str]) -> list[str]:
+    """The words of lists such as `a,b`. A list without any gives one empty word, to be refused."""
+    return [word.strip() for text in texts for word in text.split(",") if word.strip()] or [""]
 
 
 def standard_input() -> Source:

@@ -11,6 +11,7 @@ import typer
 from ..errors import InputError
 from . import shared
 from .advice import advice
+from .several import run_several
 
 if TYPE_CHECKING:
     from ..core.arrays import Array
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 def solve(
     problem: shared.ProblemName,
-    method: shared.MethodName = "auto",
+    method: shared.MethodNames = "auto",
     start: shared.Start = None,
     param: shared.Params = None,
     option: shared.Options = None,
@@ -53,13 +54,20 @@ def solve(
 ) -> None:
     """Solve a problem."""
     from ..inputs.starts import read_point
-    from ..report import files, formats, saved_result, solution, terminal
+    from ..report import files, formats, history, saved_result, solution, terminal
     from ..report.values import value_tables
     from ..solving.solver import Solver
 
-    solver = Solver(method, tol, max_iter, time_limit, shared.assignments(option, "--option"), seed)
     files.check_output(output, "--output", (".json", ".csv"))
     files.check_plot(plot, "--plot")
+    options = shared.assignments(option, "--option")
+    if "," in method:
+        if find_all or starts or sensitivity or show or compare or output:
+            raise InputError("Several methods give only a summary, --json and --plot. Name one for the rest.")
+        model = shared.open_problem(problem, shared.assignments(param, "--param"))
+        limits = Solver("auto", tol, max_iter, time_limit, seed=seed)
+        raise typer.Exit(run_several(model, method, limits, options, read_point(model, start), as_json, plot))
+    solver = Solver(method, tol, max_iter, time_limit, options, seed)
     if starts is not None and not find_all:
         raise InputError("--starts is the number of starts for --all. For one starting point, write --start.")
     if sensitivity and find_all:
@@ -95,7 +103,7 @@ def solve(
         else:
             terminal.show(
                 solution.heading(model, result.method),
-                *([] if quiet else solution.trace(result, full)),
+                *([] if quiet else history.trace(result, full)),
                 solution.verdict(result),
                 solution.violations(result),
                 *value_tables(result, shown, quantities, extras.columns, full),
@@ -130,7 +138,7 @@ def _run(
 def _plot(result: Result, path: Path) -> None:
     from ..report.plots import convergence
 
-    convergence(result, path)
+    convergence([result], path)
 
 
 def _check_sensitivity(problem: Problem, names: list[str]) -> None:

@@ -11,6 +11,7 @@ from .problem import Points, Problem
 Path = Callable[[Array, Array], Array]  # gives the trial points
 Test = Callable[[Array, Array, Points], Array]  # tells which are accepted
 
+ARMIJO = 1e-4  # the customary share of the predicted decrease that a step must achieve
 SHORTEST_LENGTH = 1e-16  # of a step, where a paper gives no other: below it, x does not change
 _FREE_WORK = 20_000  # an evaluation of about this many numbers costs no more than its Python overhead
 

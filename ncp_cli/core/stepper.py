@@ -41,7 +41,6 @@ class Stepper(ABC):
         self.problem = problem
         self.options = options
         self.settings = settings
-        self.memory: dict[str, Array] = {}  # a row for each running start; the driver drops the others
         self.state = State()
 
     def begin(self, starts: Array) -> Points:
@@ -61,7 +60,6 @@ class Stepper(ABC):
 
     def keep(self, running: Array) -> None:
         """Forget the starts that have finished."""
-        self.memory = {name: values[running] for name, values in self.memory.items()}
         self.state = self.state[running]
 
     @abstractmethod

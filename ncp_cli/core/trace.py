@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,14 @@ Row = dict[str, Any]
 class Trace:
     """Rows as they appear in the JSON. `watch` hears of each as it is made."""
 
-    def __init__(self, size: int, watch: Callable[[Row], object] | None = None) -> None:
+    def __init__(
+        self, size: int, watch: Callable[[Row], object] | None = None, known: Sequence[Array] = ()
+    ) -> None:
         self.strategy: str | None = None  # set by a method that makes several attempts
         self._rows: list[Row] = []
         self._size = size  # a method may add variables of its own after these
         self._watch = watch
+        self._known = known  # the problem's listed solutions
         self._steps = 0
         self._last: Array | None = None
         self._last_distance = 0.0
@@ -80,6 +83,8 @@ class Trace:
             "x": x[: self._size].tolist() if self._size <= LARGEST_TRACED_POINT else None,
             **columns,
         }
+        if self._known:
+            row["distance"] = float(min(np.linalg.norm(x[: self._size] - known) for known in self._known))
         if self.strategy:
             row["strategy"] = self.strategy
         self._rows.append(row)

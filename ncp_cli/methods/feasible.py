@@ -17,7 +17,7 @@ from ..core.arrays import Array, dot, finite, norm
 from ..core.options import option
 from ..core.problem import Points
 from ..core.reformulation import FischerBurmeister, Reformulation
-from ..core.search import backtrack
+from ..core.search import SHORTEST_LENGTH, backtrack
 from ..core.stepper import Step, Stepper, stops
 from ..core.stops import Stop
 from .method import Method, driven
@@ -93,7 +93,7 @@ class FeasibleNewton(Stepper):
 
         defined = finite(gradient)
         moved, length = backtrack(
-            self.problem, points, path, test, np.where(defined, 1e-16, np.nan), options.rho
+            self.problem, points, path, test, np.where(defined, SHORTEST_LENGTH, np.nan), options.rho
         )
         still = (moved.x == x).all(axis=1)
         stop = stops(

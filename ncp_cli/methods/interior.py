@@ -7,25 +7,42 @@ line search on the residual of these equations. F is evaluated strictly inside t
 Mehrotra (1992), SIAM J. Optim. 2; Wright (1997), Primal-Dual Interior-Point Methods, chapters 8 and 10.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, finite, largest
+from ..core.arrays import TINY, Array, finite, largest
 from ..core.factors import Solver
 from ..core.lifting import Lifting
 from ..core.matrices import Matrices
 from ..core.options import option
 from ..core.problem import Points
 from ..core.scaling import moved_inside, natural_units, positive
-from ..core.search import backtrack, projected_line
+from ..core.search import ARMIJO, backtrack, projected_line
 from ..core.sparse_lu import OrderMemo
+from ..core.state import Progress, State
 from ..core.stepper import Step, Stepper, stops
 from ..core.stops import Stop
 from .method import Method, driven, no_constraints
 
 _SIGNS = np.array([1.0, -1.0])[:, None]  # how x changes the gap to the lower and the upper bound
-_PATIENCE = 25
+TO_BOUNDARY = 0.995  # the share of the way to a bound that a step may go
+
+_BESIDE_BOUND = 1e-3  # where a start is moved if F is undefined on its bound
+_LEAST_MULTIPLIER = {"relative": 0.1, "none": 1e-2}  # at the start, of its row's size
+_LEAST_PRODUCT = 1e-2  # at the start, of the mean
+
+_CENTRING_RANGE = (1e-3, 0.9)  # of the ratio that Mehrotra cubes
+_NONLINEAR_CENTRING = 0.1  # a curved path is followed at least this closely, until mu is smaller
+_PLAIN_CENTRING = 0.5
+_SHORTEST_CORRECTED, _SHORTEST_PLAIN = 1e-2, 1e-8
+
+_PROGRESS, _PATIENCE = 0.8, 25  # the share of the error that so many steps may leave
+_FUTILE, _FUTILE_WEIGHT = 1e-6, 5  # a step this short counts as so many without progress
+
 _REGULARISATION = 1e-13  # a little above rounding
 _REGULARISATION_WITHOUT_PIVOTING = 1e-10  # with less, the end of the path needs pivots that fill the factors
 
@@ -44,149 +61,167 @@ def _total(values: Array) -> Array:
     return values.sum(axis=(1, 2))
 
 
-class InteriorPoint(Stepper):
-    """Gaps and multipliers have the shape (B, 2, n); without a bound they are 1 and 0."""
+@dataclass
+class PathState(State):
+    """Gaps, multipliers and weights have the shape (B, 2, n). Without a bound, the first two are 1 and 0."""
 
+    x: Array
+    F: Array
+    gaps: Array
+    multipliers: Array
+    weights: Array  # of the products, along the path
+    units: Array
+    sizes: Array
+    progress: Progress
+
+
+class _Direction(NamedTuple):
+    x: Array
+    gaps: Array
+    multipliers: Array
+    reach: Array  # the length at which a gap or a multiplier would be 0
+
+
+class InteriorPoint(Stepper):
+    state: PathState
     avoids_pivoting = False  # at the price of exact steps, which a problem that is not monotone may need
 
     def begin(self, starts: Array) -> Points:
         self._lifting = Lifting(self.problem)
         self._inner = inner = self._lifting.problem
-        self._bounds = np.stack([inner.lower, inner.upper])
-        self._present = np.isfinite(self._bounds) & ~inner.fixed
-        self._order = OrderMemo()
+        bounds = np.stack([inner.lower, inner.upper])
+        self._present = np.isfinite(bounds) & ~inner.fixed
         self._pairs = max(int(self._present.sum()), 1)
-        relative, margin = self.options.scaling == "relative", self.options.margin
-        x = self._lifting.lift(moved_inside(self.problem, starts, 0.0 if relative else margin))
-        units = np.ones_like(x)
-        if relative:
-            x = np.where(finite(inner.F.value(x))[:, None], x, moved_inside(inner, x, 1e-3))
-            units = natural_units(inner.F.jacobian(x).finite(), x, inner.F.value(x))
-        points = inner.at(moved_inside(inner, x, margin * units))
+        self._order = OrderMemo()
+
+        points, units = self._inside(starts)
         sizes = positive(inner.F.jacobian(points.x).scale_columns(units).row_norms())
-        gaps = np.where(self._present, _SIGNS * (points.x[:, None] - self._bounds), 1.0)
-        wanted = np.maximum(np.abs(points.F), sizes * margin * (0.1 if relative else 1e-2))[:, None]
-        if (
-            self.problem.linear and not relative
-        ):  # moving inside may inflate F far beyond its size at a solution
-            wanted = np.minimum(
-                wanted, margin * positive(largest(inner.F.value(self._lifting.lift(starts))))[:, None, None]
-            )
-        weights = gaps * wanted if relative else np.ones_like(gaps)
+        gaps = np.where(self._present, _SIGNS * (points.x[:, None] - bounds), 1.0)
+        wanted = self._wanted_multipliers(starts, points, sizes)
+        weights = gaps * wanted if self.options.scaling == "relative" else np.ones_like(gaps)
         mean = _total(self._present * wanted * gaps / weights) / self._pairs
-        multipliers = self._present * np.maximum(wanted, 1e-2 * mean[:, None, None] * weights / gaps)
-        self.memory = {"x": points.x, "F": points.F, "gaps": gaps, "multipliers": multipliers}
-        self.memory |= {"units": units, "sizes": sizes, "weights": weights}
-        self.memory |= {"best": np.full(len(starts), np.inf), "idle": np.zeros(len(starts), int)}
+        multipliers = self._present * np.maximum(
+            wanted, _LEAST_PRODUCT * mean[:, None, None] * weights / gaps
+        )
+        self.state = PathState(
+            points.x, points.F, gaps, multipliers, weights, units, sizes, Progress.none(len(starts))
+        )
         return self._outer(points)
+
+    def _inside(self, starts: Array) -> tuple[Points, Array]:
+        """The starts a margin inside their bounds, and the units of that margin."""
+        inner, margin = self._inner, self.options.margin
+        is_relative = self.options.scaling == "relative"
+        x = self._lifting.lift(moved_inside(self.problem, starts, 0.0 if is_relative else margin))
+        units = np.ones_like(x)
+        if is_relative:
+            x = np.where(finite(inner.F.value(x))[:, None], x, moved_inside(inner, x, _BESIDE_BOUND))
+            units = natural_units(inner.F.jacobian(x).finite(), x, inner.F.value(x))
+        return inner.at(moved_inside(inner, x, margin * units)), units
+
+    def _wanted_multipliers(self, starts: Array, points: Points, sizes: Array) -> Array:
+        margin, scaling = self.options.margin, self.options.scaling
+        wanted = np.maximum(np.abs(points.F), sizes * margin * _LEAST_MULTIPLIER[scaling])[:, None]
+        if not self.problem.linear or scaling == "relative":
+            return wanted
+        # Moving inside may inflate F far beyond its size at a solution.
+        at_start = positive(largest(self._inner.F.value(self._lifting.lift(starts))))
+        return np.minimum(wanted, margin * at_start[:, None, None])
 
     def _outer(self, points: Points) -> Points:
         return points if self._inner is self.problem else self.problem.at(self._lifting.restrict(points.x))
 
     def _mean(self, products: Array) -> Array:
-        return _total(products / self.memory["weights"]) / self._pairs
+        return _total(products / self.state.weights) / self._pairs
 
     def _imbalance(self, F: Array, multipliers: Array) -> Array:
         return np.where(self._inner.fixed, 0, F - multipliers[:, 0] + multipliers[:, 1])
 
     def step(self, points: Points) -> Step:
-        x, F, gaps, multipliers = (self.memory[key] for key in ("x", "F", "gaps", "multipliers"))
-        solve = self._factorise(self._inner.F.jacobian(x))
-        mu, weights = self._mean(gaps * multipliers), self._present * self.memory["weights"]
-        dx, d_gaps, d_multipliers, reach = self._direction(solve, np.zeros_like(gaps))
-        share = np.minimum(reach, 1)[:, None, None]
-        predicted = self._mean((gaps + share * d_gaps) * (multipliers + share * d_multipliers))
-        centring = np.where(mu > 0, np.clip(predicted / mu, 1e-3, 0.9) ** 3, 0)
-        centring = centring if self.problem.linear else np.maximum(centring, np.minimum(0.1, mu))
+        state = self.state
+        solve = self._factorise(self._inner.F.jacobian(state.x))
+        mu = self._mean(state.gaps * state.multipliers)
+        weights = self._present * state.weights
+
+        predictor = self._direction(solve, np.zeros_like(state.gaps))
+        share = np.minimum(predictor.reach, 1)[:, None, None]
+        gaps = state.gaps + share * predictor.gaps
+        predicted = self._mean(gaps * (state.multipliers + share * predictor.multipliers))
+        centring = np.where(mu > 0, np.clip(predicted / mu, *_CENTRING_RANGE) ** 3, 0)
+        if not self.problem.linear:
+            centring = np.maximum(centring, np.minimum(_NONLINEAR_CENTRING, mu))
+
         target = weights * (centring * mu)[:, None, None]
-        corrected = self._direction(solve, target - share * d_gaps * d_multipliers)
-        step = self._advance(Points(x, F, x), target, *corrected, shortest=1e-2)
-        if (step.length == 0).any():  # the corrector need not descend; the plain centring direction does
-            again = np.where(step.length == 0, 1e-8, np.nan)
-            target = weights * (np.maximum(centring, 0.5) * mu)[:, None, None]
-            retried = self._advance(step.points, target, *self._direction(solve, target), shortest=again)
-            step = Step(retried.points, step.length + retried.length, "interior", step.stop)
+        corrector = self._direction(solve, target - share * predictor.gaps * predictor.multipliers)
+        length = self._advance(target, corrector, _SHORTEST_CORRECTED)
+        if (length == 0).any():  # the corrector need not descend; the plain centring direction does
+            target = weights * (np.maximum(centring, _PLAIN_CENTRING) * mu)[:, None, None]
+            shortest = np.where(length == 0, _SHORTEST_PLAIN, np.nan)
+            length = length + self._advance(target, self._direction(solve, target), shortest)
         stop = stops(
-            (~finite(dx), Stop.SINGULAR),
-            (step.length == 0, Stop.STEP_TOO_SHORT),
-            (self._idle(step.length), Stop.STALLED),
+            (~finite(predictor.x), Stop.SINGULAR),
+            (length == 0, Stop.STEP_TOO_SHORT),
+            (self._is_idle(length), Stop.STALLED),
         )
-        return Step(self._outer(step.points), step.length, "interior", stop)
+        return Step(self._outer(Points(state.x, state.F, state.x)), length, "interior", stop)
 
     def _factorise(self, jacobian: Matrices) -> Solver:
         """A trace of regularisation keeps redundant equations and free directions from being singular."""
-        gaps, multipliers, fixed = self.memory["gaps"], self.memory["multipliers"], self._inner.fixed
-        diagonal = (multipliers / gaps).sum(axis=1)
+        state, fixed = self.state, self._inner.fixed
         regularisation = _REGULARISATION_WITHOUT_PIVOTING if self.avoids_pivoting else _REGULARISATION
-        diagonal += regularisation * self.memory["sizes"] / self.memory["units"]
+        diagonal = (state.multipliers / state.gaps).sum(axis=1) + regularisation * state.sizes / state.units
         matrix = jacobian.blend(np.where(fixed, 1, diagonal), np.broadcast_to(1.0 * ~fixed, diagonal.shape))
         return (matrix.stabilised() if self.avoids_pivoting else matrix).solver(self._order)
 
-    def _direction(self, solve: Solver, target: Array) -> tuple[Array, Array, Array, Array]:
-        """Newton's direction toward `gaps * multipliers = target`, and how far it may go."""
-        gaps, multipliers = self.memory["gaps"], self.memory["multipliers"]
-        dx = solve(-self._imbalance(self.memory["F"], target / gaps))
+    def _direction(self, solve: Solver, target: Array) -> _Direction:
+        """Newton's direction toward `gaps * multipliers = target`."""
+        gaps, multipliers = self.state.gaps, self.state.multipliers
+        dx = solve(-self._imbalance(self.state.F, target / gaps))
         d_gaps = self._present * _SIGNS * dx[:, None]
         d_multipliers = (target - multipliers * d_gaps) / gaps - multipliers
         shrinking = np.maximum(-d_gaps / gaps, np.where(self._present, -d_multipliers / multipliers, 0))
-        return dx, d_gaps, d_multipliers, 1 / np.maximum(shrinking.max(axis=(1, 2)), 1e-300)
+        return _Direction(dx, d_gaps, d_multipliers, 1 / np.maximum(shrinking.max(axis=(1, 2)), TINY))
 
     def _merit(self, rows: Array, F: Array, gaps: Array, multipliers: Array, target: Array) -> Array:
         """Both kinds of equation, in the scale of F's rows and at the weights of the step's origin."""
-        sizes, units = self.memory["sizes"][rows], self.memory["units"][rows]
-        spread = (
-            self.memory["gaps"][rows] * sizes[:, None] + self.memory["multipliers"][rows] * units[:, None]
-        )
+        state = self.state
+        sizes, units = state.sizes[rows], state.units[rows]
+        spread = state.gaps[rows] * sizes[:, None] + state.multipliers[rows] * units[:, None]
         imbalance = self._imbalance(F, multipliers) / sizes
         return np.sqrt((imbalance**2).sum(axis=1) + _total(((gaps * multipliers - target) / spread) ** 2))
 
-    def _advance(
-        self,
-        origin: Points,
-        target: Array,
-        dx: Array,
-        d_gaps: Array,
-        d_multipliers: Array,
-        reach: Array,
-        shortest: float | Array,
-    ) -> Step:
-        gaps, multipliers = self.memory["gaps"], self.memory["multipliers"]
-        longest = np.nan_to_num(np.minimum(1, 0.995 * reach))
-        dx = dx * longest[:, None]
-        d_gaps, d_multipliers = (np.nan_to_num(d * longest[:, None, None]) for d in (d_gaps, d_multipliers))
-        before = self._merit(np.arange(len(dx)), origin.F, gaps, multipliers, target)
+    def _advance(self, target: Array, direction: _Direction, shortest: float | Array) -> Array:
+        """Move the state along the direction, and return the lengths."""
+        state = self.state
+        longest = np.nan_to_num(np.minimum(1, TO_BOUNDARY * direction.reach))
+        dx = direction.x * longest[:, None]
+        d_gaps = np.nan_to_num(direction.gaps * longest[:, None, None])
+        d_multipliers = np.nan_to_num(direction.multipliers * longest[:, None, None])
+        before = self._merit(np.arange(len(dx)), state.F, state.gaps, state.multipliers, target)
 
         def test(rows: Array, length: Array, trial: Points) -> Array:
             if self.problem.linear:
                 return finite(trial.F)
             share = length[:, None, None]
-            moved = gaps[rows] + share * d_gaps[rows], multipliers[rows] + share * d_multipliers[rows]
-            return (
-                self._merit(rows, trial.F, *moved, target[rows])
-                <= (1 - 1e-4 * length * longest[rows]) * before[rows]
-            )
+            gaps = state.gaps[rows] + share * d_gaps[rows]
+            multipliers = state.multipliers[rows] + share * d_multipliers[rows]
+            after = self._merit(rows, trial.F, gaps, multipliers, target[rows])
+            return after <= (1 - ARMIJO * length * longest[rows]) * before[rows]
 
+        origin = Points(state.x, state.F, state.x)
         path = projected_line(self._inner, origin, dx)
         moved, length = backtrack(self._inner, origin, path, test, np.where(finite(dx), shortest, np.nan))
-        taken = length[:, None, None]
-        self.memory |= {
-            "x": moved.x,
-            "F": moved.F,
-            "gaps": gaps + taken * d_gaps,
-            "multipliers": multipliers + taken * d_multipliers,
-        }
-        return Step(moved, length * longest, "interior", np.zeros(len(dx), np.int8))
+        state.x, state.F = moved.x, moved.F
+        state.gaps = state.gaps + length[:, None, None] * d_gaps
+        state.multipliers = state.multipliers + length[:, None, None] * d_multipliers
+        return length * longest
 
-    def _idle(self, length: Array) -> Array:
-        memory = self.memory
-        error = largest(self._imbalance(memory["F"], memory["multipliers"]) / memory["sizes"])
-        error = error + self._mean(memory["gaps"] * memory["multipliers"])
-        progress = error < 0.8 * memory["best"]
-        memory["best"], memory["idle"] = (
-            np.where(progress, error, memory["best"]),
-            (memory["idle"] + 1 + 4 * (length < 1e-6)) * ~progress,
-        )
-        return memory["idle"] >= _PATIENCE
+    def _is_idle(self, length: Array) -> Array:
+        state = self.state
+        imbalance = largest(self._imbalance(state.F, state.multipliers) / state.sizes)
+        error = imbalance + self._mean(state.gaps * state.multipliers)
+        weight = np.where(length < _FUTILE, _FUTILE_WEIGHT, 1)
+        return state.progress.idle_after(error, _PROGRESS, weight) >= _PATIENCE
 
 
 METHODS = [

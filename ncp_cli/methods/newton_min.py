@@ -13,7 +13,7 @@ import numpy as np
 from ..core.arrays import Array, dot, finite, largest
 from ..core.options import option
 from ..core.problem import Points, Problem
-from ..core.search import SHORTEST_LENGTH, backtrack, is_defined, line
+from ..core.search import ARMIJO, SHORTEST_LENGTH, backtrack, is_defined, line
 from ..core.state import State
 from ..core.stepper import Step, Stepper, stops
 from ..core.stops import Stop
@@ -21,7 +21,6 @@ from ..core.verdict import violations
 from .method import Method, driven, no_constraints
 
 SOURCE = "Dussault, Frappier, Gilbert"
-ARMIJO = 1e-4  # the paper's share of the predicted decrease
 _RETURNED = 1e-10  # of a step's length: a point this near an earlier one closes a cycle
 
 

@@ -23,13 +23,14 @@ from ..core.matrices import Matrices
 from ..core.options import option
 from ..core.problem import Points, Problem
 from ..core.scaling import positive
+from ..core.search import ARMIJO
 from ..core.settings import Settings
 from ..core.state import State
 from ..core.stepper import Step, Stepper, stops
 from ..core.stops import Stop
 from .least_squares import least_norm
 from .method import driven
-from .newton_min import ARMIJO, SOURCE, Sides, entry, merit_search, theta
+from .newton_min import SOURCE, Sides, entry, merit_search, theta
 
 _LARGEST_PROGRAMME = 1_000_000  # variables times kinks: each kink takes a dense column
 _USUAL_KINKS = 10  # the size of the programmes in the slides

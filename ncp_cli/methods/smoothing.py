@@ -15,10 +15,17 @@ from ..core.arrays import Array, dot, finite, norm
 from ..core.options import option
 from ..core.problem import Points
 from ..core.reformulation import KanzowKleinmichel, Reformulation
-from ..core.search import backtrack, line
+from ..core.search import SHORTEST_LENGTH, backtrack, line
+from ..core.state import State
 from ..core.stepper import Step, Stepper, stops
 from ..core.stops import Stop
 from .method import Method, driven, no_constraints
+
+_FISCHER_BURMEISTER = 2.0  # the member of the family that the rules begin with
+_LEAST_RANDOM = 1e-12  # the family is open at 0
+# The dynamic rule: lambda is Psi when near, ten times that before, and tiny when very near.
+_NEAR, _VERY_NEAR = 1e-2, 1e-4
+_FAR_FACTOR, _LAST_LAMBDA = 10, 1e-8
 
 
 @dataclass(frozen=True)
@@ -38,21 +45,37 @@ class Options:
     )
 
 
+@dataclass
+class _State(State):
+    lambda_: Array
+    mu: Array
+    beta: Array  # the residual when mu last fell
+    gradient: Array  # of Psi, at the point that was last measured
+    merits: Array  # the last few, newest first
+
+
 class JacobianSmoothing(Stepper):
+    state: _State
+
     def begin(self, starts: Array) -> Points:
         points, count = super().begin(starts), len(starts)
         given = self.options.lambda_
         self._random = np.random.default_rng(self.settings.seed)
-        self.memory = {"lambda": np.full(count, 2.0 if isinstance(given, str) else given)}
+        self.state = state = _State(
+            lambda_=np.full(count, _FISCHER_BURMEISTER if isinstance(given, str) else given),
+            mu=np.zeros(count),
+            beta=np.zeros(count),
+            gradient=np.zeros(starts.shape),
+            merits=np.zeros((count, self.options.memory)),
+        )
         self._phi = Reformulation(self.problem, self._family())
         self._choose_lambda(points)
-        beta = self._size(points)
-        self.memory |= {"beta": beta, "mu": self._level(self.options.alpha * beta)}
-        self.memory["merits"] = np.zeros((count, self.options.memory))
+        state.beta = self._size(points)
+        state.mu = self._level(self.options.alpha * state.beta)
         return points
 
     def _family(self, mu: Array | None = None, rows: Array | slice = slice(None)) -> KanzowKleinmichel:
-        lambda_ = self.memory["lambda"][rows, None]
+        lambda_ = self.state.lambda_[rows, None]
         return KanzowKleinmichel(lambda_, np.zeros_like(lambda_) if mu is None else mu[rows, None])
 
     def _size(self, points: Points) -> Array:
@@ -60,35 +83,35 @@ class JacobianSmoothing(Stepper):
 
     def _level(self, error: Array) -> Array:
         """The mu at which the smoothing changes |Phi| by at most half of `error`."""
-        return error**2 / (4 * (4 - self.memory["lambda"]) * self.problem.n)
+        return error**2 / (4 * (4 - self.state.lambda_) * self.problem.n)
 
     def _choose_lambda(self, points: Points) -> None:
         """The dynamic rule is that of Kanzow and Kleinmichel (1998)."""
         if self.options.lambda_ == "random":
-            self.memory["lambda"] = np.full(len(points), self._random.uniform(1e-12, 4))
+            self.state.lambda_ = np.full(len(points), self._random.uniform(_LEAST_RANDOM, 4))
         elif self.options.lambda_ == "dynamic":
             merit = self._size(points) ** 2 / 2
-            chosen = np.where(merit <= 1e-2, merit, np.minimum(10 * merit, self.memory["lambda"]))
-            self.memory["lambda"] = np.where(merit <= 1e-4, np.minimum(chosen, 1e-8), chosen)
+            chosen = np.where(merit <= _NEAR, merit, np.minimum(_FAR_FACTOR * merit, self.state.lambda_))
+            self.state.lambda_ = np.where(merit <= _VERY_NEAR, np.minimum(chosen, _LAST_LAMBDA), chosen)
 
     def measure(self, points: Points) -> Array:
         """The paper stops at Psi <= 1e-12 or |grad Psi| <= 1e-6, so one tolerance serves both."""
         phi, jacobian = self._phi.linearise(points, self._family())
-        gradient = self.memory["gradient"] = jacobian.transposed_times(phi)
+        gradient = self.state.gradient = jacobian.transposed_times(phi)
         return np.fmin(dot(phi, phi) / 2, dot(gradient, gradient))
 
     def accepted_residual(self) -> float:
         return max(super().accepted_residual(), 3 * math.sqrt(2 * self.settings.tolerance))
 
     def step(self, points: Points) -> Step:
-        options, mu, gradient = self.options, self.memory["mu"], self.memory["gradient"]
+        options, mu, gradient = self.options, self.state.mu, self.state.gradient
         phi = self._phi.value(points, self._family())
         smoothed, jacobian = self._phi.linearise(points, self._family(mu))
         newton = jacobian.solve(-phi)
         usable = dot(phi, jacobian.times(newton)) <= -options.rho * norm(newton) ** options.p
         direction = np.where(usable[:, None], newton, -gradient)
         merit, searched_mu = dot(phi, phi) / 2, np.where(usable, mu, 0)
-        merits = self.memory["merits"] = np.roll(self.memory["merits"], 1, axis=1)
+        merits = self.state.merits = np.roll(self.state.merits, 1, axis=1)
         merits[:, 0] = np.where(usable, dot(smoothed, smoothed) / 2, merit)
         decrease = options.sigma * np.where(usable, 2 * merit, dot(gradient, gradient))
 
@@ -98,11 +121,11 @@ class JacobianSmoothing(Stepper):
 
         # A small gradient next to a solution is no reason to give up.
         stationary = dot(gradient, gradient) <= self.settings.tolerance * np.minimum(merit, 1)
-        shortest = np.where(finite(direction) & ~stationary, 1e-16, np.nan)
+        shortest = np.where(finite(direction) & ~stationary, SHORTEST_LENGTH, np.nan)
         moved, length = backtrack(
             self.problem, points, line(points, direction), test, shortest, options.theta
         )
-        notes = {"lambda": self.memory["lambda"], "mu": mu}
+        notes = {"lambda": self.state.lambda_, "mu": mu}
         self._update_mu(moved, norm(phi), ~usable)
         self._choose_lambda(moved)
         stop = stops(
@@ -114,19 +137,19 @@ class JacobianSmoothing(Stepper):
 
     def _update_mu(self, points: Points, before: Array, gradient_step: Array) -> None:
         """Step S4."""
-        options, mu, beta = self.options, self.memory["mu"], self.memory["beta"]
+        options, mu, beta = self.options, self.state.mu, self.state.beta
         phi = self._phi.value(points, self._family())
         size, error = norm(phi), norm(phi - self._phi.value(points, self._family(mu)))
         progress = size <= np.maximum(options.eta * beta, error / options.alpha)
         reduced = np.minimum(self._level(options.alpha * size), mu / 4)
         after_progress = np.fmin(reduced, self._consistent_mu(points, options.gamma * size))
         after_gradient = np.minimum(reduced, self._level(before - size))
-        self.memory["beta"] = np.where(progress, size, beta)
-        self.memory["mu"] = np.select([progress, gradient_step], [after_progress, after_gradient], mu)
+        self.state.beta = np.where(progress, size, beta)
+        self.state.mu = np.select([progress, gradient_step], [after_progress, after_gradient], mu)
 
     def _consistent_mu(self, points: Points, distance: Array) -> Array:
         """Proposition 2.4: below this mu, the smoothed Jacobian is within `distance` of a generalised one."""
-        problem, lambda_ = self.problem, self.memory["lambda"][:, None]
+        problem, lambda_ = self.problem, self.state.lambda_[:, None]
         above, below = points.G - problem.pair_lower, problem.pair_upper - points.G
         a = np.where(above <= below, above, -below)  # from the nearer bound
         regular = np.isfinite(a) & ((a != 0) | (points.F != 0)) & ~problem.fixed

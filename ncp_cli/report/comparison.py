@@ -1,122 +1,162 @@
 """A bench's rows as tables: a line for each problem and a column for each method, as in the papers."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from ..studies.profiles import case_label, method_label
+from ..studies.profiles import EVALUATIONS, TIME, Row, case_label, method_label
 from .formats import as_csv, as_json, as_latex, as_markdown
-from .terminal import console, table
+from .terminal import GAP, console, table
 
-Row = dict[str, Any]
-Grid = tuple[list[str], list[list[str]]]
 _FIELDS = ("problem", "method", "runs", "solved", "mean_iterations", "mean_distance", "applicable")
+_COSTS = {EVALUATIONS.field: "evaluations", TIME.field: "seconds"}
+_PAPER = "paper"
+_WIDEST_LABEL = 44  # a longer one wraps
+
+Cell = list[str]  # its figures; or one word in place of all, or none
 
 
-def _entry(percent: float, iterations: float | None, distance: float | None, decimals: int) -> str:
+@dataclass
+class _Grid:
+    title: str
+    heads: list[str]
+    figures: list[list[str]]  # for each head, the names of its cells' figures
+    labels: list[str]
+    cells: list[list[Cell]]
+
+    def packed(self) -> tuple[list[str], list[list[str]]]:
+        """With slashes between a cell's figures, as a screen has room for."""
+        rows = [[label, *map("/".join, cells)] for label, cells in zip(self.labels, self.cells, strict=True)]
+        return [self.title, *self.heads], rows
+
+    def as_latex(self) -> str:
+        """With a column for each figure."""
+        if all(len(names) == 1 for names in self.figures):
+            return as_latex(*self.packed())
+        rows = [[label] for label in self.labels]
+        for row, cells in zip(rows, self.cells, strict=True):
+            for cell, names in zip(cells, self.figures, strict=True):
+                row += cell + [""] * (len(names) - len(cell))
+        groups = [("", 1), *zip(self.heads, map(len, self.figures), strict=True)]
+        return as_latex([self.title, *(name for names in self.figures for name in names)], rows, groups)
+
+
+def _statistics(percent: float, iterations: float | None, distance: float | None, decimals: int) -> Cell:
     if iterations is None:
-        return "-"
+        return ["-"]
     shown = min(max(round(percent), 1), 99 if percent < 100 else 100)  # rounding must not hide a failure
-    return f"{shown}/{iterations:.{decimals}f}/{'-' if distance is None else f'{distance:.0e}'}"
+    return [str(shown), f"{iterations:.{decimals}f}", "-" if distance is None else f"{distance:.0e}"]
 
 
-def _ours(row: Row, several: bool) -> str:
+def _ours(row: Row, several: bool) -> Cell:
     if not row["applicable"]:
-        return "n/a"
-    if several:
-        return _entry(100 * row["solved"] / row["runs"], row["mean_iterations"], row["mean_distance"], 1)
-    return f"{row['mean_iterations']:.0f}" if row["solved"] else "-"
+        return ["n/a"]
+    if not row["solved"]:
+        return ["-"]
+    costs = [
+        f"{row[field]:.3g}" if field == TIME.field else f"{row[field]:.0f}"
+        for field in _COSTS
+        if field in row
+    ]
+    if not several:
+        return [f"{row['mean_iterations']:.0f}", *costs]
+    percent = 100 * row["solved"] / row["runs"]
+    return _statistics(percent, row["mean_iterations"], row["mean_distance"], 1) + costs
 
 
-def _theirs(row: Row) -> str:
+def _theirs(row: Row, several: bool) -> Cell:
     paper = row.get("published")
     if paper is None:
-        return ""
+        return []
     if "iterations" in paper:
-        text = "-" if paper["iterations"] is None else f"{paper['iterations']:g}"
+        count = "-" if paper["iterations"] is None else f"{paper['iterations']:g}"
+        cell = [count]
     else:
-        text = _entry(paper["percent_solved"], paper["mean_iterations"], paper["mean_distance"], 0)
-    return text + ("" if row["agrees"] else " *")
+        cell = _statistics(paper["percent_solved"], paper["mean_iterations"], paper["mean_distance"], 0)
+    cell[-1] += "" if row["agrees"] else " *"
+    return cell
 
 
-def _grids(rows: Sequence[Row]) -> list[Grid]:
+def _grid(title: str, rows: list[Row]) -> _Grid:
+    several = any(row["runs"] > 1 for row in rows)
+    figures = ["solved %", "iterations", "distance"] if several else ["iterations"]
+    lines: dict[str, dict[str, Row]] = {}
+    for row in rows:
+        lines.setdefault(case_label(row), {})[method_label(row)] = row
+    grid = _Grid(title, [], [], list(lines), [[] for _ in lines])
+    for method in dict.fromkeys(map(method_label, rows)):
+        own = [line.get(method) for line in lines.values()]
+        papers = [row["published"] for row in own if row and "published" in row]
+        columns = [(method, figures + [name for field, name in _COSTS.items() if field in rows[0]], _ours)]
+        if papers:
+            columns.append((_PAPER, ["iterations"] if "iterations" in papers[0] else figures, _theirs))
+        for head, names, cell_of in columns:
+            grid.heads.append(head)
+            grid.figures.append(names)
+            for cells, found in zip(grid.cells, own, strict=True):
+                cells.append(cell_of(found, several) if found else [])
+    return grid
+
+
+def _grids(rows: Sequence[Row]) -> list[_Grid]:
     """One for each published table, and one for the rest."""
     sources: dict[str, list[Row]] = {}
     for row in rows:
         sources.setdefault(row.get("published", {}).get("table", "problem"), []).append(row)
-    grids = []
-    for source, members in sources.items():
-        several = any(row["runs"] > 1 for row in members)
-        methods = list(dict.fromkeys(map(method_label, members)))
-        compared = {method_label(row) for row in members if "published" in row}
-        lines: dict[str, dict[str, Row]] = {}
-        for row in members:
-            lines.setdefault(case_label(row), {})[method_label(row)] = row
-        columns = [source, *(head for m in methods for head in [m, "paper"][: 1 + (m in compared)])]
-        cells = []
-        for label, line in lines.items():
-            pairs = [[_ours(line[m], several), _theirs(line[m])] if m in line else ["", ""] for m in methods]
-            cells.append(
-                [
-                    label,
-                    *(c for m, pair in zip(methods, pairs, strict=True) for c in pair[: 1 + (m in compared)]),
-                ]
-            )
-        grids.append((columns, cells))
-    return grids
+    return [_grid(title, members) for title, members in sources.items()]
 
 
-def _summary(document: dict[str, Any]) -> Grid:
+def _summary(document: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
     keys = ["robustness", "efficiency", "combined"]
-    rows = [
-        [
-            entry["method"],
-            str(entry["problems"]),
-            *("-" if entry[key] is None else f"{entry[key]:.3f}" for key in keys),
-        ]
-        for entry in document["summary"]
-    ]
+    rows = []
+    for entry in document["summary"]:
+        indices = ["-" if entry[key] is None else f"{entry[key]:.3f}" for key in keys]
+        rows.append([entry["method"], str(entry["problems"]), *indices])
     return ["method", "problems", *keys], rows
 
 
 def _legend(rows: Sequence[Row]) -> str:
     several = any(row["runs"] > 1 for row in rows)
-    text = (
-        "Cells: percent solved / mean iterations / mean distance to the known solution."
+    figures = (
+        ["percent solved", "mean iterations", "mean distance to the known solution"]
         if several
-        else "Cells: iterations."
+        else ["iterations"]
     )
-    text += " A dash alone: not solved."
-    text += " n/a: the method does not apply." * (not all(row["applicable"] for row in rows))
+    figures += [name for field, name in _COSTS.items() if field in rows[0]]
+    sentences = [f"Cells: {' / '.join(figures)}.", "A dash alone: not solved."]
+    if not all(row["applicable"] for row in rows):
+        sentences.append("n/a: the method does not apply.")
     if marks := [row["agrees"] for row in rows if "agrees" in row]:
-        within = " within 5 points and 1.5 iterations" * several
-        text += (
-            f" {sum(marks)} of {len(marks)} entries agree with the papers{within}"
-            + "; * marks the others" * (not all(marks))
-            + "."
-        )
-    return text
+        within = " within 5 points and 1.5 iterations" if several else ""
+        others = "" if all(marks) else "; * marks the others"
+        sentences.append(f"{sum(marks)} of {len(marks)} entries agree with the papers{within}{others}.")
+    return " ".join(sentences)
 
 
-def _fitted(grid: Grid, width: int) -> list[Grid]:
+def _fitted(columns: list[str], rows: list[list[str]], width: int) -> list[Any]:
     """Split by columns to fit the screen, keeping each paper's column beside ours."""
-    columns, rows = grid
-    widths = [max(len(line[i]) for line in [columns, *rows]) + 2 for i in range(len(columns))]
+    widths = [max(len(line[i]) for line in [columns, *rows]) + GAP for i in range(len(columns))]
+    room = width + GAP - min(widths[0], _WIDEST_LABEL)
     groups: list[list[int]] = [[]]
-    for i in (i for i in range(1, len(columns)) if columns[i] != "paper"):
-        unit = [i, i + 1] if columns[i + 1 : i + 2] == ["paper"] else [i]
-        if groups[-1] and min(widths[0], 44) + sum(widths[j] for j in groups[-1] + unit) > width + 2:
+    for i in (i for i in range(1, len(columns)) if columns[i] != _PAPER):
+        unit = [i, i + 1] if columns[i + 1 : i + 2] == [_PAPER] else [i]
+        if groups[-1] and sum(widths[j] for j in groups[-1] + unit) > room:
             groups.append([])
         groups[-1] += unit
     return [
-        ([columns[i] for i in [0, *group]], [[row[i] for i in [0, *group]] for row in rows])
+        table([columns[i] for i in [0, *group]], [[row[i] for i in [0, *group]] for row in rows])
         for group in groups
     ]
 
 
 def on_screen(document: dict[str, Any]) -> list[Any]:
-    rows, width = document["rows"], console().width
-    grids = [part for grid in _grids(rows) for part in _fitted(grid, width)]
-    return [*(table(*grid) for grid in grids), _legend(rows), table(*_summary(document))] if rows else []
+    rows = document["rows"]
+    if not rows:
+        return []
+    tables = [part for grid in _grids(rows) for part in _fitted(*grid.packed(), console().width)]
+    return [*tables, _legend(rows), table(*_summary(document))]
 
 
 def as_file(document: dict[str, Any], ending: str) -> str:
@@ -127,14 +167,11 @@ def as_file(document: dict[str, Any], ending: str) -> str:
         flat = [_flat(row) for row in rows]
         columns = list(dict.fromkeys([*_FIELDS, *(key for row in flat for key in row)]))
         return as_csv(columns, ([row.get(key) for key in columns] for row in flat))
-    render, comment = (as_markdown, "") if ending == ".md" else (as_latex, "% ")
-    return "\n".join(
-        [
-            *(render(*grid) for grid in _grids(rows)),
-            f"{comment}{_legend(rows)}\n",
-            render(*_summary(document)),
-        ]
-    )
+    if ending == ".md":
+        tables = [as_markdown(*grid.packed()) for grid in _grids(rows)]
+        return "\n".join([*tables, f"{_legend(rows)}\n", as_markdown(*_summary(document))])
+    tables = [grid.as_latex() for grid in _grids(rows)]
+    return "\n".join([*tables, f"% {_legend(rows).replace(' / ', ', ')}\n", as_latex(*_summary(document))])
 
 
 def _flat(row: Row) -> Row:

@@ -69,9 +69,23 @@ def as_markdown(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return line(columns) + "|---|" + "--:|" * (len(columns) - 1) + "\n" + "".join(map(line, rows))
 
 
-def as_latex(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in cells) + " \\\\\n"
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
 
-    body = f"\\hline\n{line(columns)}\\hline\n{''.join(map(line, rows))}\\hline\n"
-    return f"\\begin{{tabular}}{{l{'r' * (len(columns) - 1)}}}\n{body}\\end{{tabular}}\n"
+
+def as_latex(
+    columns: Sequence[str], rows: Iterable[Sequence[str]], groups: Sequence[tuple[str, int]] = ()
+) -> str:
+    """`groups` are heads above the columns, each with the number that it spans."""
+    spans = [f"\\multicolumn{{{count}}}{{c}}{{{_latex(head)}}}" for head, count in groups]
+    heads = [spans, map(_latex, columns)] if groups else [map(_latex, columns)]
+    lines = [
+        f"\\begin{{tabular}}{{l{'r' * (len(columns) - 1)}}}",
+        "\\hline",
+        *(" & ".join(cells) + " \\\\" for cells in heads),
+        "\\hline",
+        *(" & ".join(map(_latex, cells)) + " \\\\" for cells in rows),
+        "\\hline",
+        "\\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -14,6 +14,7 @@ import numpy as np
 from .files import missing_matplotlib, save
 
 if TYPE_CHECKING:
+    from ..core.trace import Row
     from ..solving.result import Result
     from ..studies.basins import Basins
     from ..studies.sweep import SweepPoint
@@ -22,7 +23,9 @@ if TYPE_CHECKING:
 _STYLES = ("-", "--", "-.", ":")
 MOST_CURVES = 8
 _MOST_MARKERS = 60  # on one line
-_MOST_DOTS = 20_000
+_ROUNDING = 1e-15
+_CONTOUR_QUANTILES = np.linspace(0.03, 0.95, 9)
+_MOST_DOTS = 5000
 _MOST_LEGEND_ENTRIES = 12
 
 
@@ -49,38 +52,75 @@ def _legend(axes: Any, **placement: Any) -> None:
     axes.legend(lines, [line.get_label() for line in lines], frameon=False, **placement)
 
 
-def convergence(result: Result, path: Path) -> None:
+def _floor(results: Sequence[Result]) -> float:
+    """Where a residual of exactly 0 is drawn."""
+    rows = [row for result in results for row in result.trace]
+    sizes = [row[key] for row in rows for key in ("residual", "extrapolated_residual")]
+    return min((size for size in sizes if size and np.isfinite(size)), default=_ROUNDING) / 10
+
+
+def _draw(axes: Any, rows: list[Row], key: str, floor: float, dashes: str, **style: Any) -> None:
+    rows = [row for row in rows if row[key] is not None]
+    if rows:
+        marker = "." if len(rows) <= _MOST_MARKERS else ""
+        axes.plot(
+            [row["iteration"] for row in rows],
+            [max(row[key], floor) for row in rows],
+            marker + dashes,
+            **style,
+        )
+
+
+def _draw_strategies(axes: Any, rows: list[Row], floor: float) -> None:
+    colours: dict[str, str] = {}
+    last: list[Row] = []
+    for name, group in groupby(rows, lambda row: row.get("strategy", "iterates")):
+        steps = list(group)
+        joined = steps if steps[0]["kind"] == "restart" else last + steps
+        label = {} if name in colours else {"label": name}
+        _draw(
+            axes, joined, "residual", floor, "-", color=colours.setdefault(name, f"C{len(colours)}"), **label
+        )
+        last = steps[-1:]
+    _draw(axes, rows, "extrapolated_residual", floor, "--", color="0.35", label="extrapolated")
+
+
+def _draw_methods(axes: Any, results: Sequence[Result], floor: float) -> None:
+    """Each line is thinner than the last, since a method with extrapolation repeats the one without."""
+    for number, result in enumerate(results):
+        label = result.method if result.success else f"{result.method} ({result.status})"
+        style = {"color": f"C{number}", "linewidth": 1 + 2 * (1 - number / len(results))}
+        _draw(axes, result.trace, "residual", floor, "-", label=label, **style)
+        _draw(
+            axes,
+            result.trace,
+            "extrapolated_residual",
+            floor,
+            "--",
+            label=f"{result.method}, extrapolated",
+            **style,
+        )
+
+
+def convergence(results: Sequence[Result], path: Path) -> None:
+    """One run with a colour for each strategy, or several with a colour for each method."""
     from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-    rows = result.trace
-    sizes = [row[key] for row in rows for key in ("residual", "extrapolated_residual")]
-    floor = min((size for size in sizes if size and np.isfinite(size)), default=1e-15) / 10
+    first, floor = results[0], _floor(results)
+    rows = [row for result in results for row in result.trace]
     with _figure(path) as figure:
         axes = figure.subplots()
-        colours: dict[str, str] = {}
-        last: list[dict[str, Any]] = []
-        for name, group in groupby(rows, lambda row: row.get("strategy", "iterates")):
-            steps = list(group)
-            steps, last = (steps if steps[0]["kind"] == "restart" else last + steps), steps[-1:]
-            label = {} if name in colours else {"label": name}
-            colour = colours.setdefault(name, f"C{len(colours)}")
-            heights = [max(row["residual"], floor) for row in steps]
-            axes.plot(
-                [row["iteration"] for row in steps],
-                heights,
-                ".-" if len(rows) < 100 else "-",
-                color=colour,
-                **label,
-            )
-        if ahead := [row for row in rows if row["extrapolated_residual"] is not None]:
-            heights = [max(row["extrapolated_residual"], floor) for row in ahead]
-            axes.plot([row["iteration"] for row in ahead], heights, ".--", color="0.35", label="extrapolated")
+        if len(results) == 1:
+            _draw_strategies(axes, rows, floor)
+            axes.set_title(f"{first.problem.name}, {first.method}: {first.status}")
+        else:
+            _draw_methods(axes, results, floor)
+            axes.set_title(first.problem.name)
         if zeros := [
             row["iteration"] for row in rows if 0 in (row["residual"], row["extrapolated_residual"])
         ]:
             axes.plot(zeros, [floor] * len(zeros), "kv", label="exactly 0")
         axes.set(yscale="log", xlabel="iteration", ylabel="natural residual")
-        axes.set_title(f"{result.problem.name}, {result.method}: {result.status}")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
@@ -88,7 +128,7 @@ def convergence(result: Result, path: Path) -> None:
         _legend(axes)
 
 
-def profile(results: dict[str, list[tuple[float, float]]], path: Path) -> None:
+def profile(results: dict[str, list[tuple[float, float]]], cost: str, path: Path) -> None:
     from matplotlib.ticker import FuncFormatter
 
     widest = 1.3 * max(
@@ -106,7 +146,7 @@ def profile(results: dict[str, list[tuple[float, float]]], path: Path) -> None:
         axes.set_xscale("log", base=2)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.set(xlim=(1, widest), ylim=(0, 1.02), title="Performance profile")
-        axes.set(xlabel="iterations, as a multiple of the best method's", ylabel="share of runs solved")
+        axes.set(xlabel=f"{cost}, as a multiple of the best method's", ylabel="share of runs solved")
         axes.grid(alpha=0.3)
         _legend(axes, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(results) // 20)
 
@@ -160,35 +200,40 @@ def _draw_curve(
         axes.plot(along, [row[column] for row in rows], style, **({"label": label} if label else {}))
 
 
+def _draw_contours(axes: Any, found: Basins) -> None:
+    heights = np.ma.masked_invalid(found.residuals)
+    if not heights.count():
+        return
+    levels = np.unique(np.quantile(heights.compressed(), _CONTOUR_QUANTILES))
+    if len(levels) > 1:
+        axes.contour(*found.axes, heights, levels, colors="0.45", linewidths=0.4)
+
+
 def basins(found: Basins, path: Path) -> None:
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    colours = ["white", "0.86", *colormaps["Set2"].colors[:7], "plum"]  # type: ignore[attr-defined]
+    # For a continuum, no solution, other solutions, and then each attractor.
+    colours = ["lightblue", "white", "0.86", *colormaps["Set2"].colors[:7], "plum"]  # type: ignore[attr-defined]
+    lowest = -3
     first, second = found.axes
     with _figure(path, (8, 5.6)) as figure:
         axes = figure.subplots()
-        axes.pcolormesh(
-            first, second, found.reached, cmap=ListedColormap(colours), vmin=-2.5, vmax=7.5, rasterized=True
-        )
-        heights = np.ma.masked_invalid(found.residuals)
-        if (
-            heights.count()
-            and len(levels := np.unique(np.quantile(heights.compressed(), np.linspace(0.03, 0.95, 9)))) > 1
-        ):
-            axes.contour(first, second, heights, levels, colors="0.45", linewidths=0.4)
+        scale = {"cmap": ListedColormap(colours), "vmin": lowest - 0.5, "vmax": lowest + len(colours) - 0.5}
+        axes.pcolormesh(first, second, found.reached, rasterized=True, **scale)
+        _draw_contours(axes, found)
         for points in found.paths:
             axes.plot(*points.T, ".-", color="navy", linewidth=0.7, markersize=3)
             axes.plot(*points[0], "o", color="navy", markersize=4, markerfacecolor="white")
-        axes.plot(*found.elsewhere[:: 1 + len(found.elsewhere) // 2000].T, "k.", markersize=2)
+        axes.plot(*found.elsewhere[:: 1 + len(found.elsewhere) // _MOST_DOTS].T, "k.", markersize=2)
         for point in found.attractors:
             axes.plot(*point, "*", color="red", markeredgecolor="black", markersize=14)
         names = found.problem.variables
         axes.set(xlim=first[[0, -1]], ylim=second[[0, -1]], xlabel=names[0], ylabel=names[1])
         axes.set_title(f"{found.problem.name}: where {found.method} goes from each start")
         patches = [
-            Patch(facecolor=colours[key + 2], edgecolor="0.4", label=f"{label}: {share:.1%}")
+            Patch(facecolor=colours[key - lowest], edgecolor="0.4", label=f"{label}: {share:.1%}")
             for key, label, share in found.shares()
             if share or key >= 0
         ]

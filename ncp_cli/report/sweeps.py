@@ -12,10 +12,9 @@ from ..core.layout import Layout
 from ..errors import counted
 from ..studies.sweep import SweepPoint
 from .formats import as_json, csv_lines
-from .terminal import console, number, table
+from .terminal import GAP, console, number, table
 
 _ROWS = 50
-_GAP = 2  # characters between two columns
 
 
 class SweepPoints(Protocol):
@@ -107,7 +106,7 @@ class SweepTable:
         columns.append(["iter", *(str(point.iterations) for point in picked)])
         if self._has_objective:
             columns.append(["objective", *(_cell(point.objective) * point.success for point in picked)])
-        room = console().width + _GAP - sum(map(_width, columns))
+        room = console().width + GAP - sum(map(_width, columns))
         values, count = [self.values(point) for point in picked], 0
         for position in shown:
             cells = (_cell(row[position]) * point.success for row, point in zip(values, picked, strict=True))
@@ -144,4 +143,4 @@ def _cell(value: float | str | None) -> str:
 
 
 def _width(column: list[str]) -> int:
-    return max(map(len, column)) + _GAP
+    return max(map(len, column)) + GAP

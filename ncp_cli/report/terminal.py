@@ -14,6 +14,7 @@ from rich.text import Text
 
 from ..errors import InputError, printable
 
+GAP = 2  # characters between two columns
 _PROGRESS_DELAY = 0.4  # seconds of work before a bar appears
 
 

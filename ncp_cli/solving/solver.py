@@ -104,7 +104,7 @@ class Solver:
         return outcome
 
     def solve(self, problem: Problem, start: Array, watch: Callable[[Row], object] | None = None) -> Result:
-        trace, deadline = Trace(problem.n, watch), self._deadline()
+        trace, deadline = Trace(problem.n, watch, problem.solutions), self._deadline()
         outcome = self.run(problem, start[None], trace)
 
         def resume(x: Array, steps: int) -> Outcome:

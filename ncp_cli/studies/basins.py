@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, norm
+from ..core.arrays import Array
 from ..core.problem import Problem
 from ..core.verdict import natural_residual
 from ..errors import InputError, counted
 from ..solving.solver import Solver
+from .attractors import CONTINUUM, ELSEWHERE, UNSOLVED, sort_ends
 
-_NEAR = 1e-3  # as in the papers
-_MOST_ATTRACTORS = 8
-ELSEWHERE, UNSOLVED = -1, -2
+_OFF_CENTRE = (0.49, 0.52)  # of a cell: clear of the lines on which Jacobians are exactly singular
+_PATH_STARTS = np.array([0.1, 0.37, 0.63, 0.9])  # of each side of the window
 
 Window = tuple[tuple[float, float], tuple[float, float]]
 
@@ -25,18 +25,18 @@ class Basins:
     method: str
     axes: tuple[Array, Array]
     attractors: list[Array]
-    reached: (
-        Array  # for each start, by rows of the second variable: an attractor's number, ELSEWHERE or UNSOLVED
-    )
+    reached: Array  # what `sort_ends` gives, by rows of the second variable
     residuals: Array
-    elsewhere: Array  # the other solutions reached
+    elsewhere: Array  # the ends that are at no attractor
     paths: list[Array]
 
     def shares(self) -> list[tuple[int, str, float]]:
         labels = {
-            i: f"to ({', '.join(f'{v:.4g}' for v in x.round(4) + 0.0)})"
-            for i, x in enumerate(self.attractors)
+            number: f"to ({', '.join(f'{value:.4g}' for value in x.round(4) + 0.0)})"
+            for number, x in enumerate(self.attractors)
         }
+        if (self.reached == CONTINUUM).any():
+            labels[CONTINUUM] = "to a continuum of solutions"
         labels |= {ELSEWHERE: "to other solutions", UNSOLVED: "not solved"}
         return [(key, label, float(np.mean(self.reached == key))) for key, label in labels.items()]
 
@@ -54,10 +54,9 @@ def default_window(problem: Problem, radius: float) -> Window:
 def basins(
     problem: Problem, solver: Solver, window: Window, side: int, advance: Callable[[int], None]
 ) -> Basins:
-    # Starts lie a little off the cells' centres, clear of the lines on which Jacobians are exactly singular.
     first, second = (
         low + (high - low) * (np.arange(side) + shift) / side
-        for (low, high), shift in zip(window, (0.49, 0.52), strict=True)
+        for (low, high), shift in zip(window, _OFF_CENTRE, strict=True)
     )
     starts = np.column_stack([grid.ravel() for grid in np.meshgrid(first, second)])
     ends, solved = np.empty_like(starts), np.empty(len(starts), bool)
@@ -67,44 +66,23 @@ def basins(
         outcome.pass_on_interrupt()
         ends[rows], solved[rows] = outcome.x, outcome.solved
         advance(len(outcome.x))
-    reached = np.where(solved, ELSEWHERE, UNSOLVED)
-    attractors: list[Array] = []
-    known = list(problem.solutions)
-    while len(attractors) < _MOST_ATTRACTORS:
-        point = known.pop(0) if known else _busiest(ends[reached == ELSEWHERE], len(starts))
-        if point is None:
-            break
-        reached[
-            (reached == ELSEWHERE) & (norm(ends - point) <= _NEAR * max(1, 1e-3 * np.abs(point).max()))
-        ] = len(attractors)
-        attractors.append(point)
+    attractors, reached = sort_ends(problem, ends, solved)
     with np.errstate(all="ignore"):
         residuals = natural_residual(problem, problem.at(starts))
-    shape, paths = (side, side), _paths(problem, solver, starts.reshape(side, side, 2))
-    others = ends[reached == ELSEWHERE]
     return Basins(
         problem,
         solver.method.name,
         (first, second),
         attractors,
-        reached.reshape(shape),
-        residuals.reshape(shape),
-        others,
-        paths,
+        reached.reshape(side, side),
+        residuals.reshape(side, side),
+        ends[np.isin(reached, (ELSEWHERE, CONTINUUM))],
+        _paths(problem, solver, starts.reshape(side, side, 2)),
     )
 
 
-def _busiest(ends: Array, total: int) -> Array | None:
-    """The place where most runs end, if at least one in a hundred does."""
-    if not len(ends):
-        return None
-    cells, counts = np.unique(np.round(ends / _NEAR), axis=0, return_counts=True)
-    near = ends[norm(ends / _NEAR - cells[counts.argmax()]) <= 1.5]
-    return np.median(near, axis=0) if counts.max() >= max(0.01 * total, 2) else None
-
-
 def _paths(problem: Problem, solver: Solver, grid: Array) -> list[Array]:
-    picks = (np.array([0.1, 0.37, 0.63, 0.9]) * len(grid)).astype(int)
+    picks = (_PATH_STARTS * len(grid)).astype(int)
     visited: dict[int, list[Array]] = defaultdict(list)
 
     def observe(rows: Array, x: Array) -> None:

@@ -56,3 +56,32 @@ def test_a_dask_cluster_gives_the_same(cli):
         assert [
             cli(*words, "--json", "--scheduler", cluster.scheduler_address).json for words in commands
         ] == local
+
+
+def test_one_method_under_several_options(cli):
+    for words in (["--option", "theta=0.5,0.8"], ["--option", "theta=0.5", "--option", "theta=0.8"]):
+        rows = cli("bench", "josephy", "--method", "snm,lemke", *words, "--json").json["rows"]
+        assert [row.get("options") for row in rows] == [{"theta": "0.5"}, {"theta": "0.8"}, None]
+    rows = ncp.bench("josephy", "snm", options={"theta": [0.5, 0.8]})["rows"]
+    assert rows[0]["mean_iterations"] != rows[1]["mean_iterations"]
+
+
+def test_the_time_limit_is_for_each_run(cli):
+    for limit, solved in ((0, 0), (60, 20)):
+        done = cli("bench", "dis61", "--method", "snm", "--random", 20, "--time-limit", limit, "--json")
+        assert [(row["runs"], row["solved"]) for row in done.json["rows"]] == [(20, solved)]
+
+
+def test_profiles_by_evaluations_and_time(cli, folder):
+    words = "bench", "dis61", "--method", "snm", "--json", "--profile", "p.svg", "--profile-by"
+    (row,) = cli(*words, "evaluations").json["rows"]
+    assert row["mean_iterations"] + 1 <= row["mean_evaluations"] <= row["mean_iterations"] + 4
+    assert cli(*words, "time").json["rows"][0]["mean_seconds"] > 0
+    assert "time, as a multiple" in (folder / "p.svg").read_text()
+
+
+def test_latex_has_a_column_for_each_figure(cli, folder):
+    cli("bench", "dis61", "--method", "nm", "--random", 10, "--output", "t.tex")
+    lines = (folder / "t.tex").read_text().splitlines()
+    assert r"\multicolumn{3}{c}{nm}" in lines[2] and lines[5].startswith("dis61 & 100 & ")
+    assert lines[5].count("&") == 3 and "/" not in lines[5]

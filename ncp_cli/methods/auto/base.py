@@ -6,15 +6,12 @@ It never decides that a point is a solution: it hands one that is near enough to
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...core.arrays import Array, finite
 from ...core.matrices import Matrices
 from ...core.problem import Points, Problem
 from ...core.scaling import moved_inside, natural_units
-from ...core.state import State
 from ...core.stepper import Stepper
 
 _BESIDE = 1e-8  # the share of its unit by which a variable steps aside from an infinite slope
@@ -28,23 +25,6 @@ class ScaledStepper(Stepper):
 
     def confirms(self, points: Points) -> Array:
         return np.ones(len(points), bool)
-
-
-@dataclass
-class Progress(State):
-    best: Array
-    idle: Array
-
-    @staticmethod
-    def none(count: int) -> Progress:
-        return Progress(np.full(count, np.inf), np.zeros(count, int))
-
-    def idle_after(self, merit: Array, factor: float) -> Array:
-        """For how many iterations the merit has not fallen below `factor` times its best."""
-        falls = merit < factor * self.best
-        self.best = np.where(falls, merit, self.best)
-        self.idle = (self.idle + 1) * ~falls
-        return self.idle
 
 
 def finite_jacobian(problem: Problem, x: Array) -> Matrices:

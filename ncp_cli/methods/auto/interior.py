@@ -7,10 +7,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.problem import Points
 from ...core.scaling import Scale
-from ...core.state import State
 from ...core.stepper import Step
 from ...core.stops import Stop
-from ..interior import InteriorPoint
+from ..interior import InteriorPoint, PathState
 from .active_set import solved_from
 from .base import ScaledStepper
 from .cost import Cost
@@ -27,11 +26,11 @@ class Interior(ScaledStepper, InteriorPoint):
         return super().begin(defined_points(self.problem, starts).x)
 
     def measure(self, points: Points) -> Array:
-        return Scale(self.memory["units"], self.memory["sizes"]).error(self.problem, points)
+        return Scale(self.state.units, self.state.sizes).error(self.problem, points)
 
 
 @dataclass
-class _State(State):
+class _State(PathState):
     longest: Array  # of the steps so far
 
 
@@ -41,8 +40,10 @@ class HastyInterior(Interior):
     state: _State
 
     def begin(self, starts: Array) -> Points:
-        self.state, self._steps = _State(np.zeros(len(starts))), 0
-        return super().begin(starts)
+        points = super().begin(starts)
+        self.state = _State(**vars(self.state), longest=np.zeros(len(starts)))
+        self._steps = 0
+        return points
 
     def step(self, points: Points) -> Step:
         step = super().step(points)
@@ -62,9 +63,9 @@ class InteriorGuess(Interior):
     goes_on_from_handover = False
 
     def step(self, points: Points) -> Step:
-        gaps, multipliers = self.memory["gaps"], self.memory["multipliers"]
+        gaps, multipliers = self.state.gaps, self.state.multipliers
         step = super().step(points)
-        closing = self.memory["gaps"] * multipliers < self.memory["multipliers"] * gaps
+        closing = self.state.gaps * multipliers < self.state.multipliers * gaps
         problem, moved = self.problem, step.points.copy()
         for row, (to_lower, to_upper) in enumerate(closing):
             if np.mean(to_lower | to_upper | problem.fixed) >= _MOSTLY_HELD:

@@ -64,7 +64,7 @@ def _has_interior(problem: Problem) -> bool:
 
 def _is_mostly_equations(problem: Problem, cost: Cost) -> bool:
     is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
-    return not (cost.is_slight or problem.linear) and np.mean(is_free) > 1 / 2
+    return not (cost.is_slight or problem.linear) and bool(np.mean(is_free) > 1 / 2)
 
 
 def active_set(problem: Problem, cost: Cost) -> Iterator[Attempt]:

@@ -17,14 +17,13 @@ from ...core.matrices import Matrices
 from ...core.problem import Points
 from ...core.reformulation import FischerBurmeister, Reformulation
 from ...core.scaling import Scale
-from ...core.search import backtrack, projected_line
-from ...core.state import State
+from ...core.search import ARMIJO, backtrack, projected_line
+from ...core.state import Progress, State
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from .base import Progress, ScaledStepper, damped_direction, finite_jacobian
+from .base import ScaledStepper, damped_direction, finite_jacobian
 from .domain import defined_points
 
-_ARMIJO = 1e-4
 _SHORTEST_NEWTON = 1e-3  # a Newton direction that needs a shorter step is useless
 _SHORTEST_DAMPED = 1e-9
 _FIRST_DAMPING = 1e-2
@@ -141,7 +140,7 @@ class ProjectedNewton(ScaledStepper):
         shortest: float,
     ) -> tuple[Points, Array]:
         def test(inner: Array, length: Array, trial: Points) -> Array:
-            better = self._merit(trial, rows[inner]) <= reference[inner] - _ARMIJO * length * decrease[inner]
+            better = self._merit(trial, rows[inner]) <= reference[inner] - ARMIJO * length * decrease[inner]
             return better & (largest(trial.x - points.x[inner]) > 0)
 
         path = projected_line(self.problem, points, direction)

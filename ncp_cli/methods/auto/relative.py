@@ -20,10 +20,10 @@ from ...core.problem import Points
 from ...core.reformulation import FischerBurmeister, Reformulation
 from ...core.scaling import Scale, moved_inside, natural_units
 from ...core.search import Path, backtrack
-from ...core.state import State
+from ...core.state import Progress, State
 from ...core.stepper import Step, stops
 from ...core.stops import Stop
-from .base import Progress, ScaledStepper, damped_direction, finite_jacobian
+from .base import ScaledStepper, damped_direction, finite_jacobian
 from .domain import defined_points
 
 _PATIENCE = 20

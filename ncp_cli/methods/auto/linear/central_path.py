@@ -17,10 +17,11 @@ from ....core.arrays import TINY, Array
 from ....core.factors import Solver
 from ....core.problem import Points
 from ....core.settings import Settings
-from ....core.state import State
+from ....core.state import Progress, State
 from ....core.stepper import Step
 from ....core.stops import Stop
-from ..base import Progress, ScaledStepper
+from ...interior import TO_BOUNDARY
+from ..base import ScaledStepper
 from .crossover import cross_over
 from .equilibration import Equilibrated
 
@@ -30,7 +31,6 @@ _LEAST_WEIGHT = 1e-11
 _PIVOTED_WEIGHT = 1e-16
 _WEIGHT_LAG = 1e3  # the weight begins to fall once mu has fallen this far
 
-_TO_BOUNDARY = 0.995  # the share of the way to a bound that a step may go
 _LEAST_CENTRING = 1e-6
 _POOR_PREDICTOR = 0.1  # after a shorter one, the corrector is scaled down with it
 _LEAST_START = 1e-8  # of the size of x, for a gap or a multiplier
@@ -137,7 +137,7 @@ class Path:
         centring = min(max((predicted / (mean or 1)) ** 3, _LEAST_CENTRING), 1.0)
         correction = predictor.gaps * predictor.multipliers * (1.0 if share > _POOR_PREDICTOR else share)
         direction = self._direction(solve, centring * mean - correction)
-        length = min(1.0, _TO_BOUNDARY * direction.reach)
+        length = min(1.0, TO_BOUNDARY * direction.reach)
         self._x = self._x + length * direction.x
         self._F = scaled.F(self._x)
         self._gaps = gaps + length * direction.gaps

@@ -22,6 +22,8 @@ from .certainty import RESIDUE, WORST_CONDITION, holding, signs, snapped
 from .reached import Interrupted, Reached, Visit, log
 from .systems import solve_blend, solve_free
 
+_NAMES = {False: "opening", True: "opening, penalised"}
+
 # Merits are sums of squares.
 _NEAR = np.array(1e-10)  # the polish can finish from here
 _LAST_STEP_FROM = 1e-16  # one more quadratic step leaves only rounding
@@ -103,6 +105,7 @@ def newton(problem: Problem, x: Array, settings: Settings, is_penalised: bool) -
     unit, size = _scale(x, F, slopes)
     inside = None if is_penalised or not settings.max_iter else _pushed(problem, x, F / size, unit)
     if inside is not None:
+        log(settings, problem, _NAMES[is_penalised], [(x, F, None, None)])
         x = inside
         F, slopes = problem.F.linearised(x)
         unit, size = _scale(x, F, slopes)
@@ -132,7 +135,7 @@ def _iterate(
     is_penalised: bool,
 ) -> tuple[Array, Array, Array]:
     """Each start's last point, its merit, and its steps. An evaluation is a step, or shortens one."""
-    name = "opening, penalised" if is_penalised else "opening"
+    name = _NAMES[is_penalised]
     is_watched = settings.trace is not None and settings.trace.is_watched
     last = min(_MOST_EVALUATIONS, settings.max_iter)
     whole, done = problem, []

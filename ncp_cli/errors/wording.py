@@ -1,14 +1,11 @@
-"""The one exception for bad input, and the wording of messages."""
+"""Pieces of messages."""
 
 from collections.abc import Iterable
 
-
-class InputError(ValueError):
-    """Input that cannot be used. The message names the cause, the place and the remedy."""
-
-
-class OutOfMemory(InputError, MemoryError):
-    """A problem that is too large for the machine."""
+_MOST_CANDIDATES = 20_000  # so that a suggestion among a million labels is still quick
+_LONGEST_WORD = 100
+_SIMILAR = 0.5
+_LONGEST_QUOTE = 60
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -16,8 +13,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     from difflib import get_close_matches
     from itertools import islice
 
-    by_lower_case = {name.lower(): name for name in islice(known, 20_000)}
-    nearest = get_close_matches(word.lower()[:100], by_lower_case, n=1, cutoff=0.5)
+    by_lower_case = {name.lower(): name for name in islice(known, _MOST_CANDIDATES)}
+    nearest = get_close_matches(word.lower()[:_LONGEST_WORD], by_lower_case, n=1, cutoff=_SIMILAR)
     return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
 
 
@@ -34,4 +31,8 @@ def printable(text: str) -> str:
 def quoted(text: object) -> str:
     """The user's text in quotes, cut to fit a message."""
     shown = str(text)
-    return f"'{printable(shown[:57])}...'" if len(shown) > 60 else f"'{printable(shown)}'"
+    return (
+        f"'{printable(shown[: _LONGEST_QUOTE - 3])}...'"
+        if len(shown) > _LONGEST_QUOTE
+        else f"'{printable(shown)}'"
+    )

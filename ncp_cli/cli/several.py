@@ -1,0 +1,47 @@
+"""`ncp solve --method a,b,c`: several methods from one start, with their residuals in one plot."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import shared
+
+if TYPE_CHECKING:
+    from ..core.arrays import Array
+    from ..core.problem import Problem
+    from ..solving.solver import Solver
+
+
+def run_several(
+    problem: Problem,
+    methods: str,
+    limits: Solver,
+    options: dict[str, str],
+    start: Array,
+    as_json: bool,
+    plot: Path | None,
+) -> int:
+    """Returns the exit code, which is 0 if all solve the problem."""
+    from ..report import formats, plots, saved_result, solution, terminal
+    from ..solving import lookup
+    from ..studies.bench import entrants
+
+    shared.protect_inputs(problem, plot)
+    chosen = entrants(limits, shared.listed([methods]), {name: [value] for name, value in options.items()})
+    for entrant in chosen:
+        entrant.solver.check(problem)
+    results = []
+    for entrant in chosen:
+        results.append(entrant.solver.solve(problem, start.copy()))
+        if results[-1].status == "interrupted":
+            break
+    with shared.saving_first(lambda: plots.convergence(results, plot) if plot else None):
+        if as_json:
+            documents = [saved_result.document(each, lookup.reports(problem.quantities)) for each in results]
+            terminal.write(formats.as_json({"format": 1, "problem": problem.name, "results": documents}))
+        else:
+            terminal.show(solution.heading(problem), solution.methods(results))
+    if results[-1].status == "interrupted":
+        return shared.INTERRUPTED
+    return 0 if all(result.success for result in results) else shared.NOT_SOLVED

@@ -1,0 +1,13 @@
+"""The one exception for bad input, and the wording of messages."""
+
+from .wording import counted, printable, quoted, suggestion
+
+__all__ = ["InputError", "OutOfMemory", "counted", "printable", "quoted", "suggestion"]
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause, the place and the remedy."""
+
+
+class OutOfMemory(InputError, MemoryError):
+    """A problem that is too large for the machine."""
