@@ -137,7 +137,7 @@ def pivoting(problem: Problem, cost: Cost) -> Iterator[Attempt]:
 def relative_steps(problem: Problem, cost: Cost) -> Iterator[Attempt]:
     if not problem.linear:
         yield _LOGARITHMS
-    yield _RELATIVE
+    yield _RELATIVE_AS_PAIRS
 
 
 def continuation(problem: Problem, cost: Cost) -> Iterator[Attempt]:
@@ -156,7 +156,7 @@ def restarts(problem: Problem, cost: Cost) -> Iterator[Attempt]:
         *(replace(attempt, start=Start.ONES) for attempt in inner),
         *([replace(_NEWTON, start=Start.LISTED)] if problem.starts else []),
         _NEWTON_IN_OWN_UNITS,
-        _RELATIVE_AS_PAIRS,
+        _RELATIVE,
         replace(_NEWTON, start=Start.LAST),
         _LOGARITHMS_AS_PAIRS,
         replace(_NEWTON, start=Start.LAST),
@@ -187,10 +187,10 @@ STRATEGIES: list[Strategy] = [
     newton,
     equations_first,
     interior_point,
-    bold_newton,
     proof,
     pivoting,
     relative_steps,
+    bold_newton,
     proximal,
     continuation,
     restarts,
