@@ -8,6 +8,7 @@ whichever of LAPACK's band solver, its dense solver and SuperLU is cheapest, in 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -22,7 +23,19 @@ _NARROW = 12  # a band with at most this many cells for each entry is faster tha
 _SPARSE_OVERHEAD = 1500  # LAPACK's operations in the time that SuperLU spends on an entry of its factors
 _SPARSE_SLOWNESS = 12  # and on one of its own operations
 
+_WORKSPACE = 30_000_000  # bytes; just under the largest block that moves glibc's threshold (mallopt(3))
+
 Factoriser = Callable[[Array], Solver]  # from the values of a fixed pattern
+
+
+@cache
+def _keep_workspace() -> None:
+    """Freeing one large block makes glibc reuse smaller ones, where it would return them to the system.
+
+    Otherwise each factorisation takes page faults for the same workspace again, a fifth of its time. The
+    block is never touched, so it costs no memory, and other allocators pay no heed.
+    """
+    np.empty(_WORKSPACE, np.uint8)
 
 
 def _independent(matrix: Matrix, eligible: Array) -> Array:
@@ -53,6 +66,7 @@ class ShiftedSystem:
     """`safe_pivots` marks the variables whose entry of M + D is never a mere trace of regularisation."""
 
     def __init__(self, matrix: Matrix, safe_pivots: Array) -> None:
+        _keep_workspace()
         self._matrix = matrix
         self.is_pivoted = True  # whether no pivot is taken on trust, so that a trace of D is enough
         if is_dense(matrix):
