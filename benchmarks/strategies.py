@@ -1,11 +1,11 @@
-"""Switches off each strategy of `auto` in turn, and shows the runs that only it wins.
+"""Switches off each strategy of `auto` in turn, and shows the runs that are lost or much slower without it.
 
 A run is a problem from its own start, or from one of four starts up to ten times off in each coordinate.
 Files are problem files, or archives as `programmes.py` reads them. Without files, the bundled models run.
 """
 
 import argparse
-from collections import defaultdict
+import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -18,12 +18,14 @@ import ncp_cli as ncp
 from ncp_cli.inputs import catalogue
 from ncp_cli.methods.auto import plan
 
-ALL = tuple(plan.STRATEGIES)
+ALL, OPENING_RULES = tuple(plan.STRATEGIES), plan.rules
+NAMES = ["opening", *(strategy.__name__ for strategy in ALL)]
+MUCH_SLOWER = 2  # well above the noise of a timing
 
 
 def decided_by(problem, start, limit, without=None):
-    """The name of the strategy that solved the problem or proved it infeasible, or None."""
-    asked = []
+    """The name of the strategy that solved the problem or proved it infeasible, or None; and the time."""
+    asked = ["opening"]
 
     def watched(strategy, *arguments):
         for attempt in strategy(*arguments):
@@ -31,12 +33,14 @@ def decided_by(problem, start, limit, without=None):
             yield attempt
 
     plan.STRATEGIES[:] = [partial(watched, strategy) for strategy in ALL if strategy.__name__ != without]
+    plan.rules = (lambda problem: []) if without == "opening" else OPENING_RULES
+    began = time.perf_counter()
     status = ncp.solve(problem, start=start, time_limit=limit).status
-    return asked[-1] if status in ("solved", "infeasible") else None
+    return asked[-1] if status in ("solved", "infeasible") else None, time.perf_counter() - began
 
 
 def examine(name, limit):
-    """For each run: its name, its winner, and whether the others would have lost it."""
+    """For each run: its name, its winner, and whether the others are "lost" or "slower" without that."""
     if name.endswith(".npz"):
         problem = ncp.lcp(*programmes.read(name)[0])
         starts = [problem.default_start]
@@ -44,25 +48,27 @@ def examine(name, limit):
         problem = ncp.load(name)
         starts = [problem.default_start, *far_starts(problem)]
     problem = replace(problem, starts=())
+    ncp.solve(problem, max_iter=1)  # what is done once for a problem is not timed
     runs = []
     for start in starts:
-        winner = decided_by(problem, start, limit)
-        runs.append((Path(name).stem, winner, winner and not decided_by(problem, start, limit, winner)))
+        winner, seconds = decided_by(problem, start, limit)
+        other, other_seconds = decided_by(problem, start, limit, winner) if winner else (None, 0)
+        loss = "lost" if not other else "slower" if other_seconds > MUCH_SLOWER * seconds else None
+        runs.append((Path(name).stem, winner, loss))
     return runs
 
 
 def main(files, limit, jobs):
     names = files or [entry.name for name in ("classic", "lcp", "models") for entry in catalogue.in_set(name)]
-    wins, only = defaultdict(int), defaultdict(list)
     with ProcessPoolExecutor(jobs) as pool:
-        for runs in pool.map(partial(examine, limit=limit), names):
-            for name, winner, is_needed in runs:
-                wins[winner] += 1
-                only[winner] += [name] * bool(is_needed)
-    print(f"{'strategy':16}{'wins':>6}{'alone':>7}  lost without it")
-    for name in (strategy.__name__ for strategy in ALL):
-        print(f"{name:16}{wins[name]:6}{len(only[name]):7}  {' '.join(dict.fromkeys(only[name]))}")
-    print(f"{'none':16}{wins[None]:6}")
+        runs = [run for runs in pool.map(partial(examine, limit=limit), names) for run in runs]
+    print(f"{'strategy':16}{'wins':>6}{'slower':>8}{'lost':>6}  lost without it")
+    for strategy in NAMES:
+        losses = [loss for _, winner, loss in runs if winner == strategy]
+        lost = dict.fromkeys(name for name, *outcome in runs if outcome == [strategy, "lost"])
+        counts = f"{len(losses):6}{losses.count('slower'):8}{losses.count('lost'):6}"
+        print(f"{strategy:16}{counts}  {' '.join(lost)}")
+    print(f"{'none':16}{sum(winner is None for _, winner, _ in runs):6}")
 
 
 if __name__ == "__main__":
