@@ -15,7 +15,8 @@ class Formulas:
     """`slots` gives the slot of each variable and named expression of the file."""
 
     def __init__(self, graph: Graph, slots: dict[int, int]) -> None:
-        self._graph, self._slots = graph, slots
+        self._graph = graph
+        self._slots = slots
 
     def share(self, index: int, body: Body) -> None:
         self._slots[index] = int(self._graph.define(self.form(body), None))

@@ -82,7 +82,9 @@ def compile_nl(source: Source, columns: list[str], rows: list[str]) -> NlModel:
 
 class _Translation:
     def __init__(self, file: NlFile, columns: list[str], rows: list[str]) -> None:
-        self.file, self.columns, self.row_names = file, columns, rows
+        self.file = file
+        self.columns = columns
+        self.row_names = rows
         self.pairs: dict[int, int] = {}  # variable: row
         self.equalities: list[int] = []
         self.has_objective = any(goal.variables() or any(goal.linear.values()) for goal in file.objectives)
@@ -107,13 +109,15 @@ class _Translation:
 
     def _auxiliaries(self) -> dict[int, tuple[int, int]]:
         """For each paired variable that has one: its auxiliary, and the equality that defines that."""
-        file, uses = self.file, Counter[int]()
+        file = self.file
+        uses = Counter[int]()
         for body in (*file.rows, *file.shared.values()):
             uses.update(2 * body.variables() + [index for index, weight in body.linear.items() if weight])
         definitions = {
             i: row for row in self.equalities for i, weight in file.rows[row].linear.items() if weight
         }
-        found, taken = {}, set()
+        found = {}
+        taken = set()
         for variable, row in self.pairs.items():
             body = file.rows[row]
             if list(body.linear.values()) == [1] and body.items in ([], [("number", 0)]):
@@ -151,7 +155,8 @@ class _Translation:
         return [rows[position] for position in matched]
 
     def model(self, name: str) -> NlModel:
-        file, auxiliaries = self.file, self._auxiliaries()
+        file = self.file
+        auxiliaries = self._auxiliaries()
         removed, used = ({pair[side] for pair in auxiliaries.values()} for side in (0, 1))
         kept = [index for index in range(file.size) if index not in removed]
         equalities = [row for row in self.equalities if row not in used]
@@ -166,7 +171,8 @@ class _Translation:
             )
         position = {index: slot for slot, index in enumerate(kept)}
         graph = Graph(len(kept))
-        formulas, outputs = Formulas(graph, dict(position)), graph.allocate(len(kept))
+        formulas = Formulas(graph, dict(position))
+        outputs = graph.allocate(len(kept))
         for index, body in file.shared.items():
             formulas.share(index, body)
         for variable, row in self.pairs.items():
@@ -177,7 +183,9 @@ class _Translation:
                 value = forms.scale(value, -1 / file.rows[row].linear[auxiliary])
             graph.add(int(outputs[position[variable]]), value)
         lower, upper = (np.array([file.bounds[index][side] for index in kept]) for side in (0, 1))
-        pair_lower, pair_upper, unpaired = lower.copy(), upper.copy(), []
+        pair_lower = lower.copy()
+        pair_upper = upper.copy()
+        unpaired = []
         matched = self._match(equalities, spare) if spare else []
         left_over = sorted(set(equalities) - set(matched))
         surplus = graph.allocate(len(left_over))
@@ -188,7 +196,8 @@ class _Translation:
                 int(slots[place]), forms.total([formulas.form(file.rows[row]), -file.row_ranges[row].lower])
             )
             unpaired.append((f"the equation {self.row_names[row]}", np.array([place])))
-        pair_lower[places[: len(spare)]], pair_upper[places[: len(spare)]] = -np.inf, np.inf
+        pair_lower[places[: len(spare)]] = -np.inf
+        pair_upper[places[: len(spare)]] = np.inf
         F, extra = compile_maps(graph, [outputs, surplus if left_over else None])
         assert F is not None
         problem = Problem(

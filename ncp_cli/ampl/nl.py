@@ -124,12 +124,14 @@ class _Reader:
     def read(self) -> NlFile:
         model = self._model = self._header()
         while words := self._words():
-            letter, fields = words[0][0], [words[0][1:], *words[1:], "", ""]
+            letter = words[0][0]
+            fields = [words[0][1:], *words[1:], "", ""]
             if letter in "CJOG":
                 bodies = model.rows if letter in "CJ" else model.objectives
                 body = bodies[self._index(fields[0], len(bodies))]
                 if letter in "CO":
-                    body.at, body.items = self._at, self._expression()
+                    body.at = self._at
+                    body.items = self._expression()
                 else:
                     body.linear = self._entries(fields[1], model.size)
             elif letter == "V":
@@ -194,7 +196,8 @@ class _Reader:
         return index
 
     def _shared(self, fields: list[str]) -> None:
-        at, index = self._at, self._index(fields[0], 2 * len(self._lines))
+        at = self._at
+        index = self._index(fields[0], 2 * len(self._lines))
         if index < self._model.size or index in self._model.shared:
             raise self._fault(f"The number {index} is already taken")
         linear = self._entries(fields[1], 2 * len(self._lines))
@@ -203,9 +206,11 @@ class _Reader:
         )
 
     def _expression(self) -> list[Item]:
-        items, wanted = [], 1
+        items = []
+        wanted = 1
         while wanted:
-            word, wanted = self._line()[0], wanted - 1
+            word = self._line()[0]
+            wanted = wanted - 1
             if word[0] in "nsl":
                 items.append(Item("number", self._number(word[1:])))
             elif word[0] == "v":

@@ -48,7 +48,8 @@ def _assignments(words: Sequence[str]) -> Iterator[tuple[str, str]]:
     """`key=value`, `key = value` and `key value`; a value may be in quotes."""
     pending = [part for word in words for part in word.partition("=") if part.strip()][::-1]
     while pending:
-        key, value = pending.pop().strip(), ""
+        key = pending.pop().strip()
+        value = ""
         has_equals = pending[-1:] == ["="]
         if has_equals:
             pending.pop()

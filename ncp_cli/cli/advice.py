@@ -13,7 +13,8 @@ _SIGNS = "Check the signs with 'ncp show': F must be >= 0 at a lower bound, and 
 
 
 def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
-    status, hints = result.status, []
+    status = result.status
+    hints = []
     if result.success:
         return None
     if status == "interrupted":

@@ -69,7 +69,8 @@ def bench(
 
     files.check_output(output, "--output", (".json", ".csv", ".md", ".tex"))
     files.check_plot(profile, "--profile")
-    sampling, measure = Sampling(random, radius, seed), _measure(profile_by)
+    sampling = Sampling(random, radius, seed)
+    measure = _measure(profile_by)
     limits = Solver("auto", tol, max_iter, time_limit, seed=seed)
     columns = entrants(limits, _method_names(method), _option_values(option or []))
     selection = Selection(

@@ -7,7 +7,8 @@ import sys
 from .. import __version__
 from ..errors import InputError, printable
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def main() -> None:

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from ..core.problem import Problem
     from ..language.source import Source
 
-NOT_SOLVED, INTERRUPTED = 1, 130
+NOT_SOLVED = 1
+INTERRUPTED = 130
 
 
 def _complete_problem(incomplete: str) -> list[str]:

@@ -67,16 +67,19 @@ def sweep(
     first = None if start is None else read_point(model, start)
     study: Sweep | CaseStudy
     if cases is None:
-        names, study = list(axes), Sweep(model, axes, solver, first, show or [])
+        names = list(axes)
+        study = Sweep(model, axes, solver, first, show or [])
     else:
         columns = read_cases(model, cases)
-        names, study = list(columns.columns), CaseStudy(model, columns, solver, first, show or [])
+        names = list(columns.columns)
+        study = CaseStudy(model, columns, solver, first, show or [])
     for name in params.keys() & names:
         raise InputError(f"{quoted(name)} has both {'--cases' if cases else '--vary'} and --param. Keep one.")
 
     code = shared.run_study(study, "cases" if cases else "points", jobs, scheduler)
     table = SweepTable(names, study.points)
-    shown, has_rows = table.chosen(show or []), len(table.points) > 0
+    shown = table.chosen(show or [])
+    has_rows = len(table.points) > 0
 
     def as_text(ending: str) -> Iterator[str]:
         return table.as_csv() if ending == ".csv" else table.as_json(model.name, solver.method.name, not code)

@@ -129,7 +129,8 @@ class Compilation:
         return None
 
     def _number_inputs(self, tracked: Sequence[str]) -> dict[str, Array]:
-        inputs, first = {}, self.variables.size
+        inputs = {}
+        first = self.variables.size
         for key in tracked:
             size = self.scope.symbols[key].space.size if key in self.scope.symbols else 1
             inputs[key] = np.arange(first, first + size)
@@ -155,7 +156,8 @@ class Compilation:
             self._track_elements(node.name)
 
     def _track_elements(self, name: str) -> None:
-        symbol, graph = self.scope.symbols[name], self.scope.graph
+        symbol = self.scope.symbols[name]
+        graph = self.scope.graph
         keys = [key for key in self.inputs if key != name == given.split_name(key)[0]]
         is_overridden = (
             symbol.slots is not None and name not in self.inputs and self.recipe.elements_given(name)
@@ -201,7 +203,8 @@ class Compilation:
         return [self.variables.point(node, multipliers) for node in nodes]
 
     def _starts(self) -> list[Array]:
-        variables, starts = self.variables, self._points("start")
+        variables = self.variables
+        starts = self._points("start")
         is_given = ~np.isnan(variables.start)
         if is_given.any():
             starts.append(np.where(is_given, variables.start, np.clip(0, variables.lower, variables.upper)))
@@ -215,7 +218,9 @@ class Compilation:
         return headers
 
     def problem(self) -> Problem:
-        variables, pairing, graph = self.variables, self.pairing, self.scope.graph
+        variables = self.variables
+        pairing = self.pairing
+        graph = self.scope.graph
         F, G, surplus = compile_maps(graph, [pairing.F, pairing.G, pairing.surplus])
         assert F is not None
         headers = self._headers()

@@ -30,7 +30,8 @@ class _Data:
     """The bounds, the starts, the derived params and the sides of assertions, as functions of the inputs."""
 
     def __init__(self, compilation: Compilation, base: Problem, names: set[str]) -> None:
-        self._compilation, self._graph = compilation, compilation.scope.graph
+        self._compilation = compilation
+        self._graph = compilation.scope.graph
         self._slots: list[Array] = []
         self._size = 0
         self.assignments = self._assignments()
@@ -45,7 +46,8 @@ class _Data:
         ]
         program = Program(self._graph, np.concatenate(self._slots), variables=base.n)
         program.dense = True
-        self._program, self._variables = program, base.n
+        self._program = program
+        self._variables = base.n
 
     def _kept(self, value: Rows, count: int) -> slice:
         self._slots.append(self._graph.copy(value, count))
@@ -64,7 +66,8 @@ class _Data:
         ]
 
     def _point(self, node: s.Point) -> slice | None:
-        scope, first = self._compilation.scope, self._size
+        scope = self._compilation.scope
+        first = self._size
         values = [self._compilation.evaluator.value(formula, SCALAR) for formula in node.values]
         if not any(isinstance(flat(scope, value), Form) for value in values):
             return None
@@ -109,7 +112,8 @@ class _BoundQuantities(Mapping[str, Quantity]):
     """Each is given its inputs when it is asked for."""
 
     def __init__(self, free: Mapping[str, Quantity], inputs: Array) -> None:
-        self._free, self._inputs = free, inputs
+        self._free = free
+        self._inputs = inputs
         self._formulas: dict[Formulas, Formulas] = {}
 
     def __getitem__(self, name: str) -> Quantity:
@@ -132,7 +136,8 @@ class Parametric:
     def __init__(self, recipe: Recipe, base: Problem, keys: tuple[str, ...]) -> None:
         self._base = base
         compilation = self._compilation = Compilation(recipe, keys, keeps_sparse=True)
-        scope, pairing = compilation.scope, compilation.pairing
+        scope = compilation.scope
+        pairing = compilation.pairing
         with compilation.reporting():
             names = structure.dependents(compilation, (given.split_name(key)[0] for key in keys))
             if structure.shape_the_model(compilation, names):
@@ -153,7 +158,8 @@ class Parametric:
         """From arrays whose first axis is the case. None if one has a shape that the param does not."""
         pieces = []
         for key, slots in self._compilation.inputs.items():
-            column, symbol = columns[key], self._compilation.scope.symbols.get(key)
+            column = columns[key]
+            symbol = self._compilation.scope.symbols.get(key)
             is_indexed = symbol is None or bool(self._nodes[key].loop)
             if column.ndim == 1 and (is_indexed or not self.shape(key)):
                 pieces.append(column[:, None].repeat(len(slots), axis=1))
@@ -167,7 +173,8 @@ class Parametric:
 
     def numbers(self, key: str, value: Any) -> Array | None:
         """A table with labels, in the order of the param's elements."""
-        compilation, node = self._compilation, self._nodes.get(key)
+        compilation = self._compilation
+        node = self._nodes.get(key)
         if node is None or not node.loop:
             return None
         space = compilation.scope.symbols[key].space
@@ -180,7 +187,8 @@ class Parametric:
         )
 
     def cases(self, inputs: Array) -> Cases:
-        base, variables = self._base, self._compilation.variables
+        base = self._base
+        variables = self._compilation.variables
         with np.errstate(all="ignore"):
             table, included = self._data.values(inputs)
         arrays = {"lower": base.lower, "upper": base.upper, "start": variables.start}
@@ -188,7 +196,8 @@ class Parametric:
             arrays[which] = np.tile(arrays[which], (len(inputs), 1))
         for which, positions, span in self._data.assignments:
             arrays[which][:, positions] = table[:, span]
-        lower, upper = arrays["lower"], arrays["upper"]
+        lower = arrays["lower"]
+        upper = arrays["upper"]
         changes: dict[str, Any] = {}
         if lower is not base.lower or upper is not base.upper:
             included &= self._is_of_one_kind(lower, upper)
@@ -219,7 +228,8 @@ class Parametric:
         return {"lower": lower, "upper": upper, "pair_lower": pair_lower, "pair_upper": pair_upper}
 
     def _starts(self, table: Array, declared: Array, lower: Array, upper: Array) -> tuple[Array, ...]:
-        base, starts = self._base, []
+        base = self._base
+        starts = []
         for span, constant in zip(self._data.points, base.starts, strict=False):
             if span is None:
                 starts.append(constant)
@@ -236,7 +246,8 @@ class Parametric:
         cases = self.cases(inputs)
         if not cases.included[0]:
             return None
-        batch, base = cases.problem, self._base
+        batch = cases.problem
+        base = self._base
         changes: dict[str, Any] = {}
         with np.errstate(all="ignore"):
             for name in ("F", "G", "surplus"):

@@ -23,7 +23,9 @@ def derivatives_by(recipe: Recipe, name: str, x: Array) -> dict[str, Array]:
         raise recipe.source.error(
             symbol.at, f"{quoted(name)} is an array. Name one element, such as {example}."
         )
-    graph, variables, pairing = compilation.scope.graph, compilation.variables, compilation.pairing
+    graph = compilation.scope.graph
+    variables = compilation.variables
+    pairing = compilation.pairing
     point = np.append(x, symbol.numbers()[0 if is_whole else element_rank(name, symbol.space)])[None]
 
     def slopes(slots: Array) -> Array:

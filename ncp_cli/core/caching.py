@@ -10,7 +10,8 @@ class cached(Generic[Value]):
     """Two threads may both compute the value, which does no harm."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
-        self._compute, self._name = compute, compute.__name__
+        self._compute = compute
+        self._name = compute.__name__
         self.__doc__ = compute.__doc__
 
     def __get__(self, owner: Any, kind: type | None = None) -> Value:

@@ -36,9 +36,12 @@ class Functions:
                 f"the limit is {_LARGEST_DIFFERENCED:,}. Pass sparsity=, the Jacobian's pattern, or "
                 "jacobian=, a function that returns a scipy.sparse matrix."
             )
-        self.F, self.jacobian = F, jacobian
-        self.lower, self.upper = lower, upper
-        self.pattern, self.take_batches = pattern, take_batches
+        self.F = F
+        self.jacobian = jacobian
+        self.lower = lower
+        self.upper = upper
+        self.pattern = pattern
+        self.take_batches = take_batches
         self.dense: bool | None = suits_dense(self.size, 0) or None  # else the first Jacobian decides
 
     @cached_property
@@ -57,7 +60,9 @@ class Callables(Map):
     def __init__(
         self, functions: Functions, params: Mapping[str, Any], columns: Mapping[str, Array] | None = None
     ) -> None:
-        self.functions, self.params, self._columns = functions, params, columns or {}
+        self.functions = functions
+        self.params = params
+        self._columns = columns or {}
         self._size = size = functions.size
         self.footprint = size**2 if functions.pattern is None else functions.pattern.nnz + size
 
@@ -76,7 +81,8 @@ class Callables(Map):
         return self._dense_results(self.functions.F, x, (self._size,), "F")
 
     def jacobian(self, x: Array) -> Matrices:
-        functions, shape = self.functions, (self._size, self._size)
+        functions = self.functions
+        shape = (self._size, self._size)
         if functions.jacobian is None:
             return self._settled(self._differences(x))
         if not (functions.take_batches and self.dense):
@@ -122,7 +128,8 @@ class Callables(Map):
         waiting = [slice(first, first + step) for first in reversed(range(0, len(x), max(step, 1)))]
         while waiting:
             rows = waiting.pop()
-            result, count = self._call(function, x, rows), rows.stop - rows.start
+            result = self._call(function, x, rows)
+            count = rows.stop - rows.start
             if result is not None:
                 results[rows] = self._shaped(_real(result, what), (count, *shape), what)
             elif count > 1:

@@ -69,12 +69,15 @@ def differences(
     function: Callable[[Array], Array], x: Array, lower: Array, upper: Array, dense: bool, groups: list[Group]
 ) -> Matrices:
     """For a batch. Each step goes toward the side with room, so that F is called only within the bounds."""
-    base, size = function(x), x.shape[1]
+    base = function(x)
+    size = x.shape[1]
     steps = _STEP * np.maximum(np.abs(x), 1)
 
     def entries(group: Group) -> _Entries:
-        own, moved = group.columns, x.copy()
-        here, step = x[:, own], steps[:, own]
+        own = group.columns
+        moved = x.copy()
+        here = x[:, own]
+        step = steps[:, own]
         goes_up = upper[own] - here >= np.minimum(step, here - lower[own])
         moved[:, own] = np.minimum(np.maximum(here + np.where(goes_up, step, -step), lower[own]), upper[own])
         change = function(moved) - base if (lower[own] < upper[own]).any() else np.zeros(x.shape)

@@ -63,7 +63,8 @@ class Outcome:
             raise KeyboardInterrupt
 
     def keep(self, rows: Array, x: Array, residual: Array, where: Array) -> None:
-        self.x[rows[where]], self.residual[rows[where]] = x[where], residual[where]
+        self.x[rows[where]] = x[where]
+        self.residual[rows[where]] = residual[where]
 
 
 def drive(stepper: Stepper, starts: Array) -> Outcome:
@@ -79,7 +80,8 @@ def drive(stepper: Stepper, starts: Array) -> Outcome:
 
 def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
     settings = stepper.settings
-    rows, points = np.arange(len(starts)), stepper.begin(starts.copy())
+    rows = np.arange(len(starts))
+    points = stepper.begin(starts.copy())
     outcome.x[:] = points.x
     residual, merit = _judge(stepper, outcome, rows, points)
     outcome.stop[np.isinf(residual)] = Stop.UNDEFINED
@@ -90,7 +92,8 @@ def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
             settings.observe(rows, points.x)
         running = outcome.stop[rows] == Stop.RUNNING
         if not running.all():
-            rows, points = rows[running], points[running]
+            rows = rows[running]
+            points = points[running]
             stepper.keep(running)
         if not len(rows):
             return
@@ -124,11 +127,13 @@ def _record(stepper: Stepper, outcome: Outcome, rows: Array, step: Step) -> None
 
 def _judge(stepper: Stepper, outcome: Outcome, rows: Array, points: Points) -> tuple[Array, Array]:
     """Keep each point that is a solution or the best so far; return the residuals and the merits."""
-    residual, merit = natural_residual(stepper.problem, points), stepper.measure(points)
+    residual = natural_residual(stepper.problem, points)
+    merit = stepper.measure(points)
     running = outcome.stop[rows] == Stop.RUNNING
     passed = running & (merit <= stepper.settings.tolerance)
     if passed.any():
-        size, within = largest(points.x), passed & (residual <= stepper.accepted_residual())
+        size = largest(points.x)
+        within = passed & (residual <= stepper.accepted_residual())
         # Going on along an asymptote would end where rounding makes it look like a solution.
         runaway = within & (size > _RUNAWAY * outcome.refused_at[rows])
         outcome.stop[rows[runaway]] = Stop.LIMIT_POINT
@@ -136,7 +141,8 @@ def _judge(stepper: Stepper, outcome: Outcome, rows: Array, points: Points) -> t
         refused = within & ~passed & np.isinf(outcome.refused_at[rows])
         outcome.refused_at[rows[refused]] = np.maximum(size[refused], 1)
     nearer = running & (merit < outcome.merit[rows])
-    outcome.nearest[rows[nearer]], outcome.merit[rows[nearer]] = points.x[nearer], merit[nearer]
+    outcome.nearest[rows[nearer]] = points.x[nearer]
+    outcome.merit[rows[nearer]] = merit[nearer]
     outcome.keep(rows, points.x, residual, passed | (running & (residual < outcome.residual[rows])))
     outcome.stop[rows[passed]] = Stop.SOLVED
     return residual, merit

@@ -54,7 +54,8 @@ def factorise_whole(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
     if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():
         return singular
     offsets = matrix.indices - np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    below, above = max(0, -int(offsets.min())), max(0, int(offsets.max()))
+    below = max(0, -int(offsets.min()))
+    above = max(0, int(offsets.max()))
     if (2 * below + above + 1) * matrix.shape[0] <= 8 * matrix.nnz:
         return _banded(matrix, offsets, below, above)
     return sparse_lu(matrix, memo)

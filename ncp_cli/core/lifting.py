@@ -14,18 +14,24 @@ from .problem import Problem
 
 class _Lifted(Map):
     def __init__(self, F: Map, G: Map, size: int, rows: Array) -> None:
-        self.F, self.G, self.size, self.rows = F, G, size, rows
-        self.dense, self.vectorised = F.dense, F.vectorised
+        self.F = F
+        self.G = G
+        self.size = size
+        self.rows = rows
+        self.dense = F.dense
+        self.vectorised = F.vectorised
         self.footprint = 2 * (F.footprint + G.footprint)
 
     def value(self, x: Array) -> Array:
-        F, G = self.F.value(x[:, : self.size]), self.G.value(x[:, : self.size])
+        F = self.F.value(x[:, : self.size])
+        G = self.G.value(x[:, : self.size])
         result = np.hstack([F, F[:, self.rows]])
         result[:, self.rows] = G[:, self.rows] - x[:, self.size :]
         return result
 
     def jacobian(self, x: Array) -> Matrices:
-        of_F, of_G = self.F.jacobian(x[:, : self.size]), self.G.jacobian(x[:, : self.size])
+        of_F = self.F.jacobian(x[:, : self.size])
+        of_G = self.G.jacobian(x[:, : self.size])
         lifted = np.zeros((len(x), self.size))
         lifted[:, self.rows] = 1
         upper = of_F.blend(lifted, 1 - lifted, of_G)
@@ -63,10 +69,14 @@ class Lifting:
         if original.linear:
             origin = np.zeros((1, original.n + len(rows)))
             F = Affine(F.jacobian(origin).item(0), F.value(origin)[0])
-        low, high = original.pair_lower, original.pair_upper
-        pair_lower, pair_upper = np.append(low, low[rows]), np.append(high, high[rows])
-        pair_lower[rows], pair_upper[rows] = -np.inf, np.inf
-        lower, upper = np.append(original.lower, low[rows]), np.append(original.upper, high[rows])
+        low = original.pair_lower
+        high = original.pair_upper
+        pair_lower = np.append(low, low[rows])
+        pair_upper = np.append(high, high[rows])
+        pair_lower[rows] = -np.inf
+        pair_upper[rows] = np.inf
+        lower = np.append(original.lower, low[rows])
+        upper = np.append(original.upper, high[rows])
         starts = tuple(self.lift(original.project(start[None]))[0] for start in original.starts)
         self.problem = Problem(
             F, lower, upper, pair_lower, pair_upper, Layout.vector(len(lower)), starts=starts

@@ -100,7 +100,8 @@ class AffineCases(Map):
     dense = is_affine = True
 
     def __init__(self, matrices: Array, offsets: Array) -> None:
-        self._matrices, self._offsets = matrices, offsets
+        self._matrices = matrices
+        self._offsets = offsets
         self.footprint = offsets.shape[1] ** 2
 
     def value(self, x: Array) -> Array:

@@ -251,7 +251,8 @@ def _with_data(matrix: Matrix, data: Array) -> Matrix:
 
 def _stabilised(matrix: Matrix) -> Matrix:
     """A pivot is updated by the variables that are eliminated before it: mostly those of fewer entries."""
-    diagonal, degree = matrix.diagonal(), np.diff(matrix.indptr)
+    diagonal = matrix.diagonal()
+    degree = np.diff(matrix.indptr)
     pairs = abs(matrix.multiply(matrix.T)).tocoo()
     earlier = (degree[pairs.col] <= degree[pairs.row]) & (diagonal[pairs.col] != 0)
     updates = np.bincount(

@@ -66,7 +66,8 @@ def describe_options(options: type) -> list[dict[str, Any]]:
 def read_options(options: type, given: Mapping[str, object], method: str) -> Any:
     if not given:
         return options()
-    known, values = _by_name(options), {}
+    known = _by_name(options)
+    values = {}
     for name, value in given.items():
         if name not in known:
             listing = f"Its options are: {', '.join(known)}." if known else "It has no options."

@@ -45,7 +45,8 @@ class Points:
         return Points(x, self.F.take(rows, axis=0), x if self.G is self.x else self.G.take(rows, axis=0))
 
     def __setitem__(self, rows: Array, other: Points) -> None:
-        self.x[rows], self.F[rows] = other.x, other.F
+        self.x[rows] = other.x
+        self.F[rows] = other.F
         if self.G is not self.x:
             self.G[rows] = other.G
 

@@ -48,12 +48,14 @@ class FischerBurmeister:
     as_written_below: float = 0.0
 
     def value(self, a: Array, b: Array) -> Array:
-        total, root = a + b, _hypot(a, b)
+        total = a + b
+        root = _hypot(a, b)
         return np.where(total > self.as_written_below, 2 * a * (b / (total + root)), total - root)
 
     def slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
         origin = (a == 0) & (b == 0)  # there, take the limit along a = b
-        a, b = a + origin, b + origin
+        a = a + origin
+        b = b + origin
         root = _hypot(a, b)
         return 1 - a / root, 1 - b / root
 
@@ -72,14 +74,17 @@ class KanzowKleinmichel:
         return np.hypot(unsmoothed, np.sqrt((4 - self.lambda_) * self.mu))
 
     def value(self, a: Array, b: Array) -> Array:
-        total, root = a + b, self._root(a, b)
+        total = a + b
+        root = self._root(a, b)
         quotient = (4 - self.lambda_) * (a * (b / (total + root)) - self.mu / (total + root))
         return np.where(total > 0, quotient, total - root)
 
     def slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
         origin = (a == 0) & (b == 0) & (self.mu == 0)
-        a, b = a + origin, b + origin
-        root, mixed = self._root(a, b), self.lambda_ / 2 - 1
+        a = a + origin
+        b = b + origin
+        root = self._root(a, b)
+        mixed = self.lambda_ / 2 - 1
         return 1 - (a + mixed * b) / root, 1 - (b + mixed * a) / root
 
 
@@ -110,14 +115,18 @@ class Reformulation:
     def slopes(self, points: Points, pair: PairFunction | None = None) -> tuple[Array, Array, Array]:
         """Phi with the diagonals Da and Db."""
         pair = pair or self.pair
-        phi, da, db = points.F.copy(), np.zeros_like(points.F), np.ones_like(points.F)
+        phi = points.F.copy()
+        da = np.zeros_like(points.F)
+        db = np.ones_like(points.F)
         for sign, columns, bound in self._layers:
-            a, b = sign * (points.G[:, columns] - bound), sign * phi[:, columns]
+            a = sign * (points.G[:, columns] - bound)
+            b = sign * phi[:, columns]
             by_a, by_b = pair.slopes(a, b)
             phi[:, columns] = sign * pair.value(a, b)
             da[:, columns] = by_a + by_b * da[:, columns]
             db[:, columns] *= by_b
-        da[:, self._fixed], db[:, self._fixed] = 1, 0
+        da[:, self._fixed] = 1
+        db[:, self._fixed] = 0
         return self._fix(phi, points), da, db
 
     def linearise(self, points: Points, pair: PairFunction | None = None) -> tuple[Array, Matrices]:

@@ -37,7 +37,8 @@ def _inverse(values: Array) -> Array:
 
 def known_units(jacobian: Matrices, x: Array, F: Array | float) -> Array:
     """0 for a variable that nothing gives a size to."""
-    slopes, sizes = jacobian.absolute(), np.abs(x)
+    slopes = jacobian.absolute()
+    sizes = np.abs(x)
     units = np.where(is_scale(sizes), sizes, 0)
     terms = slopes.times(units) + np.abs(F)
     units = np.maximum(units, _inverse(slopes.transposed_times(_inverse(terms))))
@@ -109,7 +110,8 @@ class Scale(State):
 
     def residuals(self, problem: Problem, x: Array, F: Array) -> Array:
         """The natural residual of each scaled pair."""
-        above, below = (x - problem.pair_lower) / self.unit, (x - problem.pair_upper) / self.unit
+        above = (x - problem.pair_lower) / self.unit
+        below = (x - problem.pair_upper) / self.unit
         return np.maximum(below, np.minimum(above, F / self.size))
 
     def error(self, problem: Problem, points: Points) -> Array:

@@ -38,20 +38,24 @@ def backtrack(
     A start gives up, with length 0, once the length falls to its `shortest`; with NaN there, it does
     not search. Tests compare with `<=`, so that a point where F is undefined shortens the step.
     """
-    result, lengths = origin.copy(), np.zeros(len(origin))
-    rows, tried = np.flatnonzero(~np.isnan(shortest)), 0
+    result = origin.copy()
+    lengths = np.zeros(len(origin))
+    rows = np.flatnonzero(~np.isnan(shortest))
+    tried = 0
     shortest = np.maximum(shortest, 1e-300)
     while len(rows):
         # Few starts try many lengths at once.
         spare = _FREE_WORK // (len(rows) * problem.F.value_work) if problem.F.vectorised else 1
         width = max(1, min(spare, 8 * tried, 48))
-        each, length = np.repeat(rows, width), np.tile(factor ** np.arange(tried, tried + width), len(rows))
+        each = np.repeat(rows, width)
+        length = np.tile(factor ** np.arange(tried, tried + width), len(rows))
         trial = problem.at(path(each, length))
         accepted = (test(each, length, trial) & ((length > shortest[each]) | (tried == 0))).reshape(-1, width)
         found = accepted.any(axis=1)
         if found.any():
             first = (np.arange(len(rows)) * width + accepted.argmax(axis=1))[found]
-            result[rows[found]], lengths[rows[found]] = trial[first], length[first]
+            result[rows[found]] = trial[first]
+            lengths[rows[found]] = length[first]
         tried += width
         rows = rows[~found & (factor**tried > shortest[rows])]
     return result, lengths

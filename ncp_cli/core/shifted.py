@@ -40,9 +40,11 @@ def _keep_workspace() -> None:
 
 def _independent(matrix: Matrix, eligible: Array) -> Array:
     """Variables of which no two share an entry, those of low degree first (Luby 1986)."""
-    entries, size = matrix.tocoo(), matrix.shape[0]
+    entries = matrix.tocoo()
+    size = matrix.shape[0]
     off = entries.row != entries.col
-    rows, columns = entries.row[off], entries.col[off]
+    rows = entries.row[off]
+    columns = entries.col[off]
     products = np.bincount(rows, minlength=size) * np.bincount(columns, minlength=size)
     rank = np.empty(size, np.intp)
     rank[np.argsort(products + np.random.default_rng(0).random(size))] = np.arange(size)
@@ -71,21 +73,26 @@ class ShiftedSystem:
         self.is_pivoted = True  # whether no pivot is taken on trust, so that a trace of D is enough
         if is_dense(matrix):
             return
-        entries, places = matrix.tocoo(), np.arange(matrix.shape[0])
+        entries = matrix.tocoo()
+        places = np.arange(matrix.shape[0])
         band = _band_order(np.append(entries.row, places), np.append(entries.col, places), len(places))
         self.is_pivoted = band is not None
         chosen = _independent(matrix, safe_pivots & (not self.is_pivoted))
-        self._first, self._rest = np.flatnonzero(chosen), np.flatnonzero(~chosen)
+        self._first = np.flatnonzero(chosen)
+        self._rest = np.flatnonzero(~chosen)
         self._pivots = matrix.diagonal()[self._first]
         lower_rows = matrix[self._rest]
-        self._above, self._below = matrix[self._first][:, self._rest], lower_rows[:, self._first]
+        self._above = matrix[self._first][:, self._rest]
+        self._below = lower_rows[:, self._first]
         self._analyse(lower_rows[:, self._rest].tocoo())
 
     def _analyse(self, corner: Matrix) -> None:
         """The Schur complement's pattern, and its values as a linear map of the inverse pivots."""
         from scipy.sparse import csc_array
 
-        size, above, below = len(self._rest), self._above, self._below.tocsc()
+        size = len(self._rest)
+        above = self._above
+        below = self._below.tocsc()
         owner = np.repeat(np.arange(len(self._first)), np.diff(below.indptr))
         counts = np.diff(above.indptr)[owner]
         left = np.repeat(np.arange(below.nnz), counts)
@@ -106,7 +113,8 @@ class ShiftedSystem:
             shifted = self._matrix.copy()
             np.einsum("ii->i", shifted)[...] += diagonal
             return factorise_whole(shifted)
-        first, rest = self._first, self._rest
+        first = self._first
+        rest = self._rest
         inverse = 1 / (self._pivots + diagonal[first])
         values = self._constant - self._products @ inverse
         if len(first):
@@ -115,7 +123,8 @@ class ShiftedSystem:
         solve_rest = self._factorise(values) if np.isfinite(values).all() else singular
 
         def solve(right: Array) -> Array:
-            x, partial = np.empty(len(right)), inverse * right[first]
+            x = np.empty(len(right))
+            partial = inverse * right[first]
             x[rest] = others = solve_rest(right[rest] - self._below @ partial)
             x[first] = partial - inverse * (self._above @ others)
             return x

@@ -58,7 +58,8 @@ def _with_diagonal(matrix: Matrix) -> Matrix:
     """With each diagonal entry stored, even as 0: SuperLU is not safe on a structurally singular matrix."""
     from scipy.sparse import csr_array
 
-    entries, places = matrix.tocoo(), np.arange(matrix.shape[0])
+    entries = matrix.tocoo()
+    places = np.arange(matrix.shape[0])
     cells = np.append(entries.row, places), np.append(entries.col, places)
     return csr_array((np.append(entries.data, np.zeros(len(places))), cells), shape=matrix.shape)
 
@@ -84,11 +85,13 @@ def settings_in_order(heights: Array) -> dict[str, Any]:
 
 
 def sparse_lu(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
-    diagonal, long = np.abs(matrix.diagonal()), _long(matrix)
+    diagonal = np.abs(matrix.diagonal())
+    long = _long(matrix)
     if not diagonal.all():
         return _pivoted(_with_diagonal(matrix), long)
     row_sums = np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
-    quick, safe = _on_diagonal(matrix, long, memo), cache(lambda: _pivoted(matrix, long))
+    quick = _on_diagonal(matrix, long, memo)
+    safe = cache(lambda: _pivoted(matrix, long))
     if (row_sums <= (2 + 1e-9) * diagonal).all():  # diagonally dominant: nothing can grow
         return quick
 
@@ -123,7 +126,8 @@ def superlu(matrix: Matrix, **settings: Any) -> Any:
 
 
 def _on_diagonal(matrix: Matrix, long: Array, given: OrderMemo | None) -> Solver:
-    memo, is_reused = given or OrderMemo(), given is not None
+    memo = given or OrderMemo()
+    is_reused = given is not None
     if not memo.suits(matrix):
         # The minimum-degree ordering takes quadratic time on long rows, so they are put last by hand.
         long = long & (not long.all())
@@ -165,7 +169,8 @@ def _by_gmres(matrix: Matrix, solve: Solver, right: Array) -> Array:
 
 def _refined(matrix: Matrix, solve: Solver, right: Array) -> tuple[Array, float]:
     """The solution after iterative refinement, and its backward error."""
-    x, sizes = solve(right), abs(matrix) @ np.ones(right.shape)
+    x = solve(right)
+    sizes = abs(matrix) @ np.ones(right.shape)
     best = x, np.inf
     for _ in range(6):
         miss = right - matrix @ x

@@ -49,7 +49,8 @@ class Trace:
             self._catch_up()
 
     def _catch_up(self) -> None:
-        deferred, self._deferred = self._deferred, []
+        deferred = self._deferred
+        self._deferred = []
         strategy = self.strategy
         for write in deferred:
             with np.errstate(all="ignore"):

@@ -25,7 +25,8 @@ _RELATIVE_LEEWAY = 64 * EPSILON  # for an x so large that rounding exceeds that
 
 def violations(problem: Problem, points: Points) -> Array:
     """|mid(G - l, G - u, F)| for each pair, or the variable's distance from its bounds if that is more."""
-    G, F = points.G, points.F
+    G = points.G
+    F = points.F
     result = np.abs(np.maximum(G - problem.pair_upper, np.minimum(G - problem.pair_lower, F)))
     if problem.constrained:
         result = np.maximum(result, np.abs(points.x - problem.project(points.x)))
@@ -47,9 +48,12 @@ def unmet(
     problem: Problem, points: Points, tolerance: float = BACKWARD_ERROR, of_F: Linearisation | None = None
 ) -> Array:
     """The pairs that break the rule. `of_F` is F's linearisation at the points, if it is at hand."""
-    x, F, G = points.x, points.F, points.G
+    x = points.x
+    F = points.F
+    G = points.G
     broken = ~(np.isfinite(x) & np.isfinite(F) & np.isfinite(G)) | (x != problem.project(x))
-    on_lower, on_upper = G <= problem.pair_lower, G >= problem.pair_upper
+    on_lower = G <= problem.pair_lower
+    on_upper = G >= problem.pair_upper
     if problem.G is not None:  # an expression has the bounds 0 and infinity, and is 0 as F is: by its terms
         expressions = ~problem.has_own_pair & np.isfinite(problem.pair_lower)
         vanishing = are_zeros(problem, Linearisation(problem.G, x, G), expressions & (G != 0), tolerance)
@@ -87,7 +91,8 @@ def unmet_as_published(problem: Problem, points: Points, residual: float) -> Arr
     beyond = ~(violations(problem, points) <= residual)
     if problem.linear:
         return beyond
-    x, F = points.x, points.F
+    x = points.x
+    F = points.F
     gap = np.where(F > 0, points.G - problem.pair_lower, problem.pair_upper - points.G)
     on_bound = (points.G <= problem.pair_lower) | (points.G >= problem.pair_upper)
     settled = (gap <= 0) | (on_bound & (F == 0))

@@ -19,12 +19,16 @@ class _Padded(Map):
     """(F(x), E(x) + t) of (x, t)."""
 
     def __init__(self, F: Map, E: Map, size: int) -> None:
-        self._F, self._E, self._size = F, E, size
-        self.dense, self.vectorised = F.dense, F.vectorised
+        self._F = F
+        self._E = E
+        self._size = size
+        self.dense = F.dense
+        self.vectorised = F.vectorised
         self.footprint = F.footprint + E.footprint
 
     def value(self, x: Array) -> Array:
-        own, added = x[:, : self._size], x[:, self._size :]
+        own = x[:, : self._size]
+        added = x[:, self._size :]
         return np.hstack([self._F.value(own), self._E.value(own) + added])
 
     def jacobian(self, x: Array) -> Matrices:
@@ -63,8 +67,11 @@ class _Excused(Map):
     """F with 0 wherever the function of a fixed variable, or a derivative by one, is undefined."""
 
     def __init__(self, F: Map, fixed: Array) -> None:
-        self._F, self._fixed = F, fixed
-        self.vectorised, self.footprint, self.is_affine = F.vectorised, F.footprint, F.is_affine
+        self._F = F
+        self._fixed = fixed
+        self.vectorised = F.vectorised
+        self.footprint = F.footprint
+        self.is_affine = F.is_affine
 
     def streamlined(self) -> Map:
         return _Excused(self._F.streamlined(), self._fixed)
@@ -113,8 +120,10 @@ def working_form(problem: Problem) -> Problem:
         problem = replace(problem, F=_Excused(problem.F, np.atleast_2d(problem.fixed)[0]))
     if problem.surplus is None:
         return problem
-    size, count = problem.n, problem.surplus_count
-    zeros, unbounded = np.zeros(count), np.full(count, np.inf)
+    size = problem.n
+    count = problem.surplus_count
+    zeros = np.zeros(count)
+    unbounded = np.full(count, np.inf)
     G = problem.G
     if G is not None:
         G = _padded(G, Affine(0 * G.jacobian(np.zeros((1, size))).finite().item(0)[[0] * count], zeros), size)

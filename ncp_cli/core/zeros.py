@@ -34,7 +34,9 @@ class Linearisation:
     """A function's values at a batch of points, with its slopes and the sizes of its terms on demand."""
 
     def __init__(self, function: Map, x: Array, values: Array, slopes: Matrices | None = None) -> None:
-        self.function, self.x, self.values = function, x, values
+        self.function = function
+        self.x = x
+        self.values = values
         self.sizes = np.abs(values)
         if slopes is not None:  # the caller will see to it if they are not finite
             vars(self)["jacobian"] = slopes
@@ -89,7 +91,9 @@ def are_zeros(problem: Problem, at: Linearisation, asked: Array, tolerance: floa
         return zero
     if isinstance(at.function, Affine):
         return zero | _is_residue(at, doubtful)
-    x, values, terms = at.x[rows], at.values[rows], at.terms[rows]
+    x = at.x[rows]
+    values = at.values[rows]
+    terms = at.terms[rows]
     neighbourhood = _Neighbourhood(problem, at.function, x, directions(problem, x))
     zero[rows] |= neighbourhood.zeros(values, terms, np.abs(values) <= tolerance * terms, doubtful[rows])
     return zero
@@ -113,13 +117,17 @@ class _Neighbourhood:
     """A function along a line through each of some points."""
 
     def __init__(self, problem: Problem, function: Map, x: Array, weights: Array) -> None:
-        self._problem, self._function, self._x, self._weights = problem, function, x, weights
+        self._problem = problem
+        self._function = function
+        self._x = x
+        self._weights = weights
 
     def zeros(self, values: Array, terms: Array, small: Array, asked: Array) -> Array:
         rounding = self._function.rounding(self._x, self._weights > 0)
         if rounding is None:
             rounding = self._measured(values, asked)
-        size, error = np.abs(values), rounding.error
+        size = np.abs(values)
+        error = rounding.error
         in_noise = np.isfinite(error) & (size <= error)
         certain = asked & in_noise & ((error == 0) | ~rounding.varies)
         rising = asked & ~certain & (small | in_noise)

@@ -114,7 +114,8 @@ class Grid:
         return np.array(found, float)
 
     def number(self, cell: str) -> float | None:
-        decimal, thousands = self._marks[0], self._marks[1]
+        decimal = self._marks[0]
+        thousands = self._marks[1]
         text = cell.translate(_RESPELT)
         whole, point, fraction = text.partition(decimal)
         if re.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{thousands}\s'][0-9]{{3}})+", whole):

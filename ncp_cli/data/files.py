@@ -79,7 +79,8 @@ class DataFiles:
                     f"{name} holds numbers only, without labels or sheets. Use a table or a workbook."
                 )
             return read_array(path, name, request)
-        readings, faults = [], []
+        readings = []
+        faults = []
         for grid in self._tables(path, name, request.sheet):
             try:
                 readings.append(_reading(grid, request))
@@ -87,7 +88,8 @@ class DataFiles:
                 faults.append(fault)
         if not readings:
             raise faults[0]
-        first, last = readings[0].values, readings[-1].values
+        first = readings[0].values
+        last = readings[-1].values
         # Two rows of two integers are far likelier a matrix; as a vector they would fail by their shape.
         if not np.array_equal(first, last) and first.shape != (2, 2):
             raise Fault(

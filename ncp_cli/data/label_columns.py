@@ -35,7 +35,8 @@ def _numbers(finder: Finder) -> Sequence[int] | None:
 
 def holds_labels(head: str, cells: Sequence[str], finder: Finder, is_first: bool) -> bool:
     """Whether a column is meant to hold the finder's labels, rightly or not."""
-    matches, numbers = finder.matches(cells), _numbers(finder)
+    matches = finder.matches(cells)
+    numbers = _numbers(finder)
     if not any(map(looks_numeric, cells)):
         return matches > 0 or _resemble(cells, finder)
     if is_first and matches == len(cells):
@@ -60,7 +61,8 @@ def _is_shifted(cells: Sequence[str], numbers: Sequence[int]) -> bool:
 
 def _resemble(cells: Sequence[str], finder: Finder) -> bool:
     """Whether most of the first few cells are misspellings of labels."""
-    words, sample = [label for label in finder.labels[:1000] if isinstance(label, str)], cells[:10]
+    words = [label for label in finder.labels[:1000] if isinstance(label, str)]
+    sample = cells[:10]
     return sum(bool(suggestion(cell, words)) for cell in sample) * 2 > len(sample)
 
 

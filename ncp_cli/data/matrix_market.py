@@ -48,7 +48,8 @@ def _check_entries(name: str, body: bytes, lines_before: int, indices: int, fiel
 
     if fits(body):
         return
-    lines, first = body.split(b"\n"), lines_before + 1
+    lines = body.split(b"\n")
+    first = lines_before + 1
     while len(lines) > 1:  # bisect for the first bad line
         half = len(lines) // 2
         lines, first = (

@@ -43,7 +43,9 @@ def bad_number(grid: Grid, row: Row, column: int, element: str) -> Fault:
 
 class Placement:
     def __init__(self, grid: Grid, request: Request, finders: Sequence[Finder], width: int = 1) -> None:
-        self._grid, self._request, self._finders = grid, request, finders
+        self._grid = grid
+        self._request = request
+        self._finders = finders
         self.shape = tuple(len(finder.labels) for finder in finders)
         self._elements = None if request.elements is None else list(zip(*request.elements, strict=True))
         self._ranks = {element: rank for rank, element in enumerate(self._elements or ())}
@@ -69,7 +71,8 @@ class Placement:
 
     def claim(self, row: Row, columns: Sequence[int]) -> int | None:
         """The element that these columns of the row name; None if the row is passed over."""
-        grid, request = self._grid, self._request
+        grid = self._grid
+        request = self._request
         pairs = zip(self._finders, columns, strict=True)
         rank = self.rank_of([find_label(grid, request, finder, row, column) for finder, column in pairs])
         if rank is None:

@@ -23,7 +23,8 @@ def counts_from(cells: list[str], first: int) -> bool:
 
 def is_default_header(rows: list[Row], grid: Grid, shape: tuple[int, ...]) -> bool:
     """Whether the first row is pandas' 0, 1, 2, ... above the columns of an unnamed table."""
-    top, below = rows[0].cells, rows[1:]
+    top = rows[0].cells
+    below = rows[1:]
     if not below or any(len(row.cells) != len(top) for row in below):
         return False
     if is_unnamed(top[0]):

@@ -22,7 +22,8 @@ def read_table(grid: Grid, request: Request) -> Data:
 
 class _Table:
     def __init__(self, grid: Grid, request: Request) -> None:
-        self.grid, self.request = grid, request
+        self.grid = grid
+        self.request = request
         self.finders = [Finder(labels) for labels in request.axes or ()]
         self._rows_are_labelled = False  # by a column of numbers that the header gives no name to
         first = next((i for i, row in enumerate(grid.rows) if not self._is_heading(row)), None)
@@ -101,7 +102,8 @@ class _Table:
         if labels and not numeric_labels and order != list(range(self.width)):
             for row, cells in zip((self.header, *self.body), padded, strict=True):
                 row.cells = [cells[c] for c in order]
-            self.grid.origins, self.width = order, len(order)
+            self.grid.origins = order
+            self.width = len(order)
 
     def _drop_row_numbers(self) -> None:
         if self.header is None or not row_numbers.has_row_numbers(self.header, self.body, self.width):
@@ -154,7 +156,8 @@ class _Table:
             if found == (*shape, 1):
                 return Data(self._plain().ravel())
         if len(shape) == 1 and len(self.body) == 2 and self.width == shape[0] != 2:  # a row of numeric labels
-            self.header, self.body = self.body[0], self.body[1:]
+            self.header = self.body[0]
+            self.body = self.body[1:]
             return self._plain_with_header()
         if len(shape) == 2 and (wide := self._wide(shape)):
             return wide
@@ -273,7 +276,8 @@ class _Table:
         )
 
     def _plain_with_header(self) -> Data:
-        values, heads = self._plain(), self._heads(self.width)
+        values = self._plain()
+        heads = self._heads(self.width)
         finder = self.finders[-1]
         if self.header and heads and heads_are_labels(heads, finder):
             values = self._by_heads(values, self._columns(self.header, heads, finder), finder)
@@ -292,7 +296,8 @@ class _Table:
             and len(self.body) > 1
             and (self.width != 3 or len(self.body) - 1 in shape)
         ):
-            self.header, self.body = self.body[0], self.body[1:]
+            self.header = self.body[0]
+            self.body = self.body[1:]
         heads = self._heads(self.width - 1)
         if heads and rows.matches(heads) > columns.matches(heads):
             self.finders = [columns, rows]

@@ -39,7 +39,8 @@ def _columns(problem: Problem, records: Records, header: Row) -> dict[str, np.nd
     if not records.body:
         raise Fault(f"{grid.name} has no rows under its header. Add a row for each case.")
     grid.check(records.body)
-    columns, seen = {}, set()
+    columns = {}
+    seen = set()
     for column, head in enumerate(records.heads):
         if column == 0 and is_unnamed(head) and records.counts_rows(0):
             continue

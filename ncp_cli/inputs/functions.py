@@ -84,7 +84,8 @@ class _Keywords(Parameters):
         return problem.changed(F=Callables(function.functions, {**function.params, **values}))
 
     def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases:
-        function, count = _function(problem), len(next(iter(columns.values())))
+        function = _function(problem)
+        count = len(next(iter(columns.values())))
         batch = problem.changed(F=Callables(function.functions, function.params, columns))
         starts = np.broadcast_to(problem.default_start, (count, problem.n))
         return Cases(batch, starts, np.ones(count, bool), np.empty((count, 0)))

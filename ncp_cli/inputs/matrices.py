@@ -22,12 +22,14 @@ def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:
     matrix = M if sparse else np.atleast_2d(arguments.real_array(M, "M"))
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise InputError(f"M must be a square matrix; its shape is {matrix.shape}.")
-    size, offset = matrix.shape[0], arguments.real_array(q, "q")
+    size = matrix.shape[0]
+    offset = arguments.real_array(q, "q")
     if offset.size != size or offset.size != max(offset.shape, default=1):
         raise InputError(
             f"q must have one value for each of the {size} rows of M; its shape is {offset.shape}."
         )
-    matrix, offset = stored(matrix), offset.flatten()
+    matrix = stored(matrix)
+    offset = offset.flatten()
     _check_finite("M", _finite_rows(matrix))
     _check_finite("q", np.isfinite(offset))
     return Problem.standard(Affine(matrix, offset), *arguments.bounds(lower, upper, size), "lcp", _Data())
@@ -67,7 +69,8 @@ class _Data(Parameters):
         return lcp(**given)
 
     def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
-        given, count = self._given(problem), len(next(iter(columns.values())))
+        given = self._given(problem)
+        count = len(next(iter(columns.values())))
         if not is_dense(given["M"]) or any(column.dtype == object for column in columns.values()):
             return None
         for name, column in columns.items():
@@ -75,7 +78,9 @@ class _Data(Parameters):
                 return None
             given[name] = column if column.ndim > 1 else column[:, None].repeat(problem.n, axis=1)
         M = np.broadcast_to(given["M"], (count, problem.n, problem.n))
-        q, lower, upper = np.broadcast_to(given["q"], (count, problem.n)), given["lower"], given["upper"]
+        q = np.broadcast_to(given["q"], (count, problem.n))
+        lower = given["lower"]
+        upper = given["upper"]
         included = everywhere(np.isfinite(q) & (lower <= upper) & (lower < np.inf) & (upper > -np.inf))
         if "M" in columns:
             included &= np.isfinite(M).all(axis=(1, 2))

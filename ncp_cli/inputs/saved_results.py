@@ -37,7 +37,8 @@ def variables(document: dict[str, Any], what: str) -> dict[str, float]:
         raise InputError(
             f"{what} has the format {quoted(document['format'])}; this version reads 1. Upgrade ncp."
         )
-    names, x = document.get("variables"), document.get("x")
+    names = document.get("variables")
+    x = document.get("x")
     lacking = InputError(f"{what} lacks matching lists 'variables' and 'x'. {_REMEDY}")
     if not (isinstance(names, list) and isinstance(x, list) and len(names) == len(x)):
         raise lacking
@@ -60,10 +61,12 @@ def from_table(path: Path, text: str) -> dict[str, float] | None:
 
 
 def _rows(grid: Grid, first: int, heads: list[str]) -> dict[str, float]:
-    names, numbers = heads.index("name"), heads.index("value")
+    names = heads.index("name")
+    numbers = heads.index("value")
     values: dict[str, float] = {}
     for row in grid.rows[first:]:
-        name, value = row.cell(names).removeprefix("'"), grid.number(row.cell(numbers))
+        name = row.cell(names).removeprefix("'")
+        value = grid.number(row.cell(numbers))
         if value is None and "state" in heads and row.cell(heads.index("state")) in _QUANTITIES:
             continue
         if value is None or names >= len(row.cells):

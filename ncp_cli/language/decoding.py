@@ -25,7 +25,8 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def read_stream(stream: BinaryIO, name: str, limit: int) -> str:
-    pieces, size = [], 0
+    pieces = []
+    size = 0
     while piece := stream.read(1 << 20):
         pieces.append(piece)
         size += len(piece)

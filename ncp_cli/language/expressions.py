@@ -54,7 +54,8 @@ class ExpressionParser:
         return tight and before.text.isdigit() and after.kind == "number" and "." not in after.text
 
     def unexpected(self, wanted: str) -> Fault:
-        token, previous = self.token, self.tokens[max(self.position - 1, 0)]
+        token = self.token
+        previous = self.tokens[max(self.position - 1, 0)]
         if self.at_decimal_comma(self.position) or self.at_decimal_comma(self.position - 1):
             return Fault(DECIMAL_COMMA, token.at)
         message = f"Expected {wanted}, but found {token.describe()}."
@@ -148,7 +149,8 @@ class ExpressionParser:
         return self._comparison()
 
     def _comparison(self) -> s.Node:
-        operands, operators = [self._sum()], []
+        operands = [self._sum()]
+        operators = []
         negated = self.token.is_word("not") and self.peek().is_word("in") and self.advance()
         if self.accept_word("in"):
             test = s.Comparison(operands[0].at, [operands[0], self.members()], ["in"])
@@ -194,7 +196,8 @@ class ExpressionParser:
         return True
 
     def _signed(self) -> s.Node:
-        at, sign = self.token.at, 1.0
+        at = self.token.at
+        sign = 1.0
         while operator := self.accept("+", "-"):
             sign *= -1.0 if operator.kind == "-" else 1.0
         self._nest(1)

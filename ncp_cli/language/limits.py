@@ -22,12 +22,14 @@ class _Room:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._inside = 0
-        self._limit, self._collecting = 0, False
+        self._limit = 0
+        self._collecting = False
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._inside:
-                self._limit, self._collecting = sys.getrecursionlimit(), gc.isenabled()
+                self._limit = sys.getrecursionlimit()
+                self._collecting = gc.isenabled()
                 gc.disable()
             self._inside += 1
             sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES))

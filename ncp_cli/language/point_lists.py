@@ -17,7 +17,8 @@ def parse_point(tokens: list[Token]) -> list[s.Node]:
         body.pop()
     depths = _depths(body)
     while len(body) > 1 and body[0].kind in ("(", "[", "{") and all(depths[1:-1]):
-        body, depths = body[1:-1], [depth - 1 for depth in depths[1:-1]]
+        body = body[1:-1]
+        depths = [depth - 1 for depth in depths[1:-1]]
     top = [position for position, depth in enumerate(depths) if depth == 0]
     commas = [position for position in top if body[position].kind == ","]
     gaps = [position for position in top if position and _starts_value(body, position)]
@@ -42,7 +43,8 @@ def parse_point(tokens: list[Token]) -> list[s.Node]:
 
 def _depths(tokens: list[Token]) -> list[int]:
     """How many brackets enclose each token. A bracket is outside itself."""
-    depths, depth = [], 0
+    depths = []
+    depth = 0
     for token in tokens:
         depth -= token.kind in (")", "]", "}")
         depths.append(depth)

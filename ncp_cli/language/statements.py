@@ -83,7 +83,8 @@ class _StatementParser(ExpressionParser):
         return s.Model(statements, self.names)
 
     def _statement(self) -> list[s.Node]:
-        first, second = self.token, self.peek()
+        first = self.token
+        second = self.peek()
         if second.kind == "header":
             return [s.Header(first.at, self.advance().text.lower(), self.advance().text)]
         paired = self._line_has("perp")
@@ -106,7 +107,8 @@ class _StatementParser(ExpressionParser):
         hint = suggestion(first.text, [*self._keywords, "name", "about", "source"]) if mistyped else ""
         transposed = sorted(second.text.lower()) == sorted("perp")
         if mistyped and (transposed or (not hint and suggestion(second.text, ["perp"]))):
-            first, hint = second, " Did you mean 'perp'?"
+            first = second
+            hint = " Did you mean 'perp'?"
         raise Fault(f"This line is not understood.{hint} {_LINE_FORMS}", first.at)
 
     def _is_keyword(self, first: Token, second: Token) -> bool:
@@ -280,7 +282,8 @@ class _StatementParser(ExpressionParser):
         """Nothing, `name:` or `name[indices]:`."""
         if self.token.kind != "name" or not self._line_has(":"):
             return None, []
-        name, indices = self.advance().text, self._indices()
+        name = self.advance().text
+        indices = self._indices()
         self.expect(":", f"':' after the {kind}'s name")
         return name, indices
 

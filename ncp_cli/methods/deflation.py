@@ -19,7 +19,8 @@ class DeflatedNewton(Stepper):
 
     def step(self, points: Points) -> Step:
         phi, jacobian = Reformulation(self.problem, FischerBurmeister()).linearise(points)
-        direction, slope = jacobian.solve(-phi), np.zeros(len(points))
+        direction = jacobian.solve(-phi)
+        slope = np.zeros(len(points))
         for known in self.options:
             offset = points.x - known
             square = (offset * offset).sum(axis=1)

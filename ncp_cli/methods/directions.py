@@ -83,7 +83,8 @@ def _bounded(model: Linearisation, damping: Array) -> Array:
 
 def lp_newton(model: Linearisation) -> Direction:
     """(3.28): minimise gamma with |Phi + Phi' v| <= gamma |Phi|^2 and |v| <= gamma |Phi|."""
-    vector, predicted = np.full_like(model.x, np.nan), np.zeros(len(model.x))
+    vector = np.full_like(model.x, np.nan)
+    predicted = np.zeros(len(model.x))
     size = largest(model.phi)
     for row in model.usable():
         found = _lp_step(model.jacobian.item(row), model.phi[row], size[row], *model.room(row))
@@ -106,7 +107,8 @@ def _lp_step(
         return np.zeros(len(phi)), 0.0
     unit = size / max(abs(jacobian).max(), size)  # about the length of a Newton step
     slopes = (csr_array(jacobian) if is_dense(jacobian) else jacobian) * (unit / size)
-    identity, column = diagonal_matrix(np.ones(len(phi))), csr_array(-np.ones((len(phi), 1)))
+    identity = diagonal_matrix(np.ones(len(phi)))
+    column = csr_array(-np.ones((len(phi), 1)))
     rows = [[slopes, unit * column], [-slopes, unit * column], [identity, column], [-identity, column]]
     right = np.concatenate([-phi / size, phi / size, np.zeros(2 * len(phi))])
     bounds = np.column_stack([np.append(low / unit, 0), np.append(high / unit, np.inf)])

@@ -67,9 +67,11 @@ class FeasibleNewton(Stepper):
         return max(super().accepted_residual(), 3 * math.sqrt(2 * self.settings.tolerance))
 
     def step(self, points: Points) -> Step:
-        options, x = self.options, points.x
+        options = self.options
+        x = points.x
         phi, jacobian = self._phi.linearise(points)
-        merit, gradient = dot(phi, phi) / 2, jacobian.transposed_times(phi)
+        merit = dot(phi, phi) / 2
+        gradient = jacobian.transposed_times(phi)
         descent = -np.minimum(1, options.eta * merit / dot(gradient, gradient))[:, None] * gradient
         newton = jacobian.solve(-phi)
         usable = -dot(gradient, newton) >= options.p1 * norm(newton) ** options.p2
@@ -80,7 +82,8 @@ class FeasibleNewton(Stepper):
 
         def path(rows: Array, length: Array) -> Array:
             """Remark 1: the weight of the gradient step in closed form."""
-            by_newton, by_gradient = projected(newton, rows, length), projected(descent, rows, length)
+            by_newton = projected(newton, rows, length)
+            by_gradient = projected(descent, rows, length)
             matrices = jacobian.take(rows)
             change = matrices.times(by_gradient - by_newton)
             weight = -dot(phi[rows] + matrices.times(by_newton), change) / dot(change, change)

@@ -38,7 +38,8 @@ _LEAST_PRODUCT = 1e-2  # at the start, of the mean
 _CENTRING_RANGE = (1e-3, 0.9)  # of the ratio that Mehrotra cubes
 _NONLINEAR_CENTRING = 0.1  # a curved path is followed at least this closely, until mu is smaller
 _PLAIN_CENTRING = 0.5
-_SHORTEST_CORRECTED, _SHORTEST_PLAIN = 1e-2, 1e-8
+_SHORTEST_CORRECTED = 1e-2
+_SHORTEST_PLAIN = 1e-8
 
 _PROGRESS, _PATIENCE = 0.8, 25  # the share of the error that so many steps may leave
 _FUTILE, _FUTILE_WEIGHT = 1e-6, 5  # a step this short counts as so many without progress
@@ -110,7 +111,8 @@ class InteriorPoint(Stepper):
 
     def _inside(self, starts: Array) -> tuple[Points, Array]:
         """The starts a margin inside their bounds, and the units of that margin."""
-        inner, margin = self._inner, self.options.margin
+        inner = self._inner
+        margin = self.options.margin
         is_relative = self.options.scaling == "relative"
         x = self._lifting.lift(moved_inside(self.problem, starts, 0.0 if is_relative else margin))
         units = np.ones_like(x)
@@ -120,7 +122,8 @@ class InteriorPoint(Stepper):
         return inner.at(moved_inside(inner, x, margin * units)), units
 
     def _wanted_multipliers(self, starts: Array, points: Points, sizes: Array) -> Array:
-        margin, scaling = self.options.margin, self.options.scaling
+        margin = self.options.margin
+        scaling = self.options.scaling
         wanted = np.maximum(np.abs(points.F), sizes * margin * _LEAST_MULTIPLIER[scaling])[:, None]
         if not self.problem.linear or scaling == "relative":
             return wanted
@@ -167,7 +170,8 @@ class InteriorPoint(Stepper):
 
     def _factorise(self, jacobian: Matrices) -> Solver:
         """A trace of regularisation keeps redundant equations and free directions from being singular."""
-        state, fixed = self.state, self._inner.fixed
+        state = self.state
+        fixed = self._inner.fixed
         regularisation = _REGULARISATION_WITHOUT_PIVOTING if self.avoids_pivoting else _REGULARISATION
         diagonal = (state.multipliers / state.gaps).sum(axis=1) + regularisation * state.sizes / state.units
         matrix = jacobian.blend(np.where(fixed, 1, diagonal), np.broadcast_to(1.0 * ~fixed, diagonal.shape))
@@ -175,7 +179,8 @@ class InteriorPoint(Stepper):
 
     def _direction(self, solve: Solver, target: Array) -> _Direction:
         """Newton's direction toward `gaps * multipliers = target`."""
-        gaps, multipliers = self.state.gaps, self.state.multipliers
+        gaps = self.state.gaps
+        multipliers = self.state.multipliers
         dx = solve(-self._imbalance(self.state.F, target / gaps))
         d_gaps = self._present * _SIGNS * dx[:, None]
         d_multipliers = (target - multipliers * d_gaps) / gaps - multipliers
@@ -185,7 +190,8 @@ class InteriorPoint(Stepper):
     def _merit(self, rows: Array, F: Array, gaps: Array, multipliers: Array, target: Array) -> Array:
         """Both kinds of equation, in the scale of F's rows and at the weights of the step's origin."""
         state = self.state
-        sizes, units = state.sizes[rows], state.units[rows]
+        sizes = state.sizes[rows]
+        units = state.units[rows]
         spread = state.gaps[rows] * sizes[:, None] + state.multipliers[rows] * units[:, None]
         imbalance = self._imbalance(F, multipliers) / sizes
         return np.sqrt((imbalance**2).sum(axis=1) + _total(((gaps * multipliers - target) / spread) ** 2))
@@ -211,7 +217,8 @@ class InteriorPoint(Stepper):
         origin = Points(state.x, state.F, state.x)
         path = projected_line(self._inner, origin, dx)
         moved, length = backtrack(self._inner, origin, path, test, np.where(finite(dx), shortest, np.nan))
-        state.x, state.F = moved.x, moved.F
+        state.x = moved.x
+        state.F = moved.F
         state.gaps = state.gaps + length[:, None, None] * d_gaps
         state.multipliers = state.multipliers + length[:, None, None] * d_multipliers
         return length * longest

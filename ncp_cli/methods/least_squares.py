@@ -15,12 +15,16 @@ def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Arr
     """Minimise |matrix v - right|^2 + damping^2 |v|^2 with low <= v <= high."""
     from scipy.optimize import lsq_linear
 
-    result, moving = np.zeros(len(low)), np.flatnonzero(low < high)
-    size, steepest = np.linalg.norm(right), max(abs(matrix).max(), damping)
+    result = np.zeros(len(low))
+    moving = np.flatnonzero(low < high)
+    size = np.linalg.norm(right)
+    steepest = max(abs(matrix).max(), damping)
     if not (len(moving) and size > 0 and steepest > 0):
         return result
     unit = size / steepest  # the solvers' tolerances are absolute, so bring the data to the order of 1
-    matrix, right, damping = matrix[:, moving] / steepest, right / size, damping / steepest
+    matrix = matrix[:, moving] / steepest
+    right = right / size
+    damping = damping / steepest
     bounds = low[moving] / unit, high[moving] / unit
     if is_dense(matrix):
         stacked = np.vstack([matrix, damping * np.eye(len(moving))])
@@ -35,7 +39,8 @@ def _by_interior_point(matrix: Matrix, right: Array, damping: float, low: Array,
     """On the optimality conditions in v and the residual. SciPy's sparse solver is far slower."""
     from scipy.sparse import block_array
 
-    free, zeros = np.full(len(right), np.inf), np.zeros(len(low))
+    free = np.full(len(right), np.inf)
+    zeros = np.zeros(len(low))
     blocks = [
         [diagonal_matrix(zeros + damping**2), matrix.T],
         [-matrix, diagonal_matrix(np.ones(len(right)))],

@@ -24,10 +24,14 @@ class _StandardForm:
 
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.F, Affine)
-        lower, upper, moving = problem.pair_lower, problem.pair_upper, ~problem.fixed
-        has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+        lower = problem.pair_lower
+        upper = problem.pair_upper
+        moving = ~problem.fixed
+        has_lower = np.isfinite(lower)
+        has_upper = np.isfinite(upper)
         self._origin = np.select([has_lower, has_upper], [lower, upper], 0.0)
-        up, down = np.flatnonzero(moving & (has_lower | ~has_upper)), np.flatnonzero(~has_lower)
+        up = np.flatnonzero(moving & (has_lower | ~has_upper))
+        down = np.flatnonzero(~has_lower)
         self._variables = np.append(up, down)
         self._signs = np.append(np.ones(len(up)), -np.ones(len(down)))
         boxed = np.flatnonzero(has_upper[up])
@@ -50,7 +54,9 @@ class _Tableau:
     """Variables 0..n-1 are w, n..2n-1 are z, and 2n is z0. Keeps the inverse of the basis."""
 
     def __init__(self, matrix: Array, offset: Array) -> None:
-        self._matrix, self._offset, self._size = matrix, offset, len(offset)
+        self._matrix = matrix
+        self._offset = offset
+        self._size = len(offset)
         self._inverse = np.eye(self._size, order="F")
         self._values = offset.copy()
         self._basis = np.arange(self._size)
@@ -67,7 +73,8 @@ class _Tableau:
         """False at a ray."""
         from scipy.linalg.blas import dger
 
-        column, artificial = self._column(self._entering), 2 * self._size
+        column = self._column(self._entering)
+        artificial = 2 * self._size
         if self._entering == artificial:
             row = int(np.flatnonzero(self._values == self._values.min())[-1])
         else:
@@ -75,11 +82,14 @@ class _Tableau:
             if not len(rows):
                 return False
             row = self._blocking(rows, column)
-        pivot_row, level = self._inverse[row] / column[row], self._values[row] / column[row]
+        pivot_row = self._inverse[row] / column[row]
+        level = self._values[row] / column[row]
         self._inverse = dger(-1.0, column, pivot_row, a=self._inverse, overwrite_a=True)
         self._values -= level * column
-        self._inverse[row], self._values[row] = pivot_row, level
-        leaving, self._basis[row] = int(self._basis[row]), self._entering
+        self._inverse[row] = pivot_row
+        self._values[row] = level
+        leaving = int(self._basis[row])
+        self._basis[row] = self._entering
         self._entering = (leaving + self._size) % artificial
         self.finished = leaving == artificial
         return True
@@ -126,11 +136,13 @@ class Lemke(Stepper):
         return self.problem.at(np.repeat(self.problem.project(x), count, axis=0))
 
     def step(self, points: Points) -> Step:
-        stop, kind = Stop.RUNNING, "pivot"
+        stop = Stop.RUNNING
+        kind = "pivot"
         if self._tableau.finished:
             self._tableau.refine()
             self._refinements += 1
-            stop, kind = Stop.ROUNDING if self._refinements > 3 else stop, "refinement"
+            stop = Stop.ROUNDING if self._refinements > 3 else stop
+            kind = "refinement"
         elif not self._tableau.pivot():
             stop = Stop.RAY
         return Step(self._points(len(points)), np.ones(len(points)), kind, np.full(len(points), stop))

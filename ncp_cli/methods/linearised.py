@@ -26,7 +26,8 @@ from .newton_min import SOURCE, NewtonMin, PlainOptions, Sides, merit_search
 
 def solve_linear(problem: Problem, start: Array, tolerance: float, deadline: float) -> Array | None:
     """Newton-min first, which finds the solution next to the start; then pivoting and the interior path."""
-    settings, starts = Settings(tolerance, 10, deadline), start[None]
+    settings = Settings(tolerance, 10, deadline)
+    starts = start[None]
     outcome = drive(NewtonMin(problem, PlainOptions(), settings), starts)
     for method in (*lemke.METHODS, *interior.METHODS):
         outcome.pass_on_interrupt()
@@ -55,10 +56,12 @@ class Linearised(Stepper):
         failure = np.full(problem.n, np.nan)
         if not all(finite(jacobian.row_norms())[0] for jacobian in (of_F, of_G) if jacobian):
             return failure
-        lower, upper = problem.pair_lower - point.G[0], problem.pair_upper - point.G[0]
+        lower = problem.pair_lower - point.G[0]
+        upper = problem.pair_upper - point.G[0]
         if self._only_ties:
             sides = Sides(problem, point)
-            on_bound, free = (sides.a < sides.b)[0], (sides.a > sides.b)[0]
+            on_bound = (sides.a < sides.b)[0]
+            free = (sides.a > sides.b)[0]
             bound = np.where(sides.sign[0] > 0, lower, upper)
             lower, upper = (
                 np.select([on_bound, free], [bound, far], own)

@@ -67,7 +67,8 @@ class LineSearchNewton(Stepper):
         self, variant: Variant, extrapolate: bool, problem: Problem, options: Any, settings: Settings
     ) -> None:
         super().__init__(problem, options, settings)
-        self._variant, self._extrapolate = variant, extrapolate
+        self._variant = variant
+        self._extrapolate = extrapolate
         self._phi = Reformulation(problem, variant.pair)
 
     def begin(self, starts: Array) -> Points:
@@ -87,9 +88,12 @@ class LineSearchNewton(Stepper):
             Linearisation(self.problem, points.x, phi, jacobian, self._variant.feasible)
         )
         vector, gradient_step = self._safeguard(direction.vector, phi, jacobian)
-        found, size = finite(vector), norm(vector)
+        found = finite(vector)
+        size = norm(vector)
         measure = largest if direction.infinity_norm else norm
-        before, sigma, allowance = measure(phi), self.options.sigma, direction.allowance
+        before = measure(phi)
+        sigma = self.options.sigma
+        allowance = direction.allowance
 
         def test(rows: Array, length: Array, trial: Points) -> Array:
             after = measure(self._phi.value(trial))
@@ -144,8 +148,10 @@ def _equality_constrained(problem: Problem) -> str | None:
     return "it is for 'minimize' with free variables and equality constraints only. Use auto"
 
 
-_FIRST, _SECOND = "Izmailov, Uskov, Yan", "Fischer, Izmailov, Jelitte"
-_SAFE, _REMARK = f"{_FIRST}, Algorithm 3.2", f"{_SECOND}, Remark 3.2"
+_FIRST = "Izmailov, Uskov, Yan"
+_SECOND = "Fischer, Izmailov, Jelitte"
+_SAFE = f"{_FIRST}, Algorithm 3.2"
+_REMARK = f"{_SECOND}, Remark 3.2"
 _feasible = partial(Variant, source=_REMARK, feasible=True, accepts=_any_problem)
 _VARIANTS = (
     Variant("nm", "Newton on the smooth reformulation", f"{_FIRST}, Algorithm 2.1", directions.newton),

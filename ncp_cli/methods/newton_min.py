@@ -35,7 +35,8 @@ class Sides:
     """Each pair as `0 <= a perp b >= 0`, at the bound that matters now: |H| = |min(a, b)|."""
 
     def __init__(self, problem: Problem, points: Points, tie: float = 0.0) -> None:
-        above, below = points.G - problem.pair_lower, problem.pair_upper - points.G
+        above = points.G - problem.pair_lower
+        below = problem.pair_upper - points.G
         upper = np.isfinite(below) & (2 * points.F < above - below)
         self.sign = np.where(upper, -1.0, 1.0)
         self.a = np.where(upper, below, above)

@@ -109,8 +109,12 @@ class Polyhedral(Stepper):
     def _direction(
         self, points: Points, sides: Sides, solve: Solver, of_F: Matrices, of_G: Matrices | None, row: int
     ) -> _Direction:
-        a, b, sign, least = sides.a[row], sides.b[row], sides.sign[row], sides.least[row]
-        plain, ideal = solve(-sign * least), -float(least @ least)
+        a = sides.a[row]
+        b = sides.b[row]
+        sign = sides.sign[row]
+        least = sides.least[row]
+        plain = solve(-sign * least)
+        ideal = -float(least @ least)
         least_slope = (1 - self.options.eta) * ideal if self._hybrid else ideal
         kinks = self._kinks(a, b)
         if not len(kinks):

@@ -24,8 +24,10 @@ from .method import Method, driven, no_constraints
 _FISCHER_BURMEISTER = 2.0  # the member of the family that the rules begin with
 _LEAST_RANDOM = 1e-12  # the family is open at 0
 # The dynamic rule: lambda is Psi when near, ten times that before, and tiny when very near.
-_NEAR, _VERY_NEAR = 1e-2, 1e-4
-_FAR_FACTOR, _LAST_LAMBDA = 10, 1e-8
+_NEAR = 1e-2
+_VERY_NEAR = 1e-4
+_FAR_FACTOR = 10
+_LAST_LAMBDA = 1e-8
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class JacobianSmoothing(Stepper):
     state: _State
 
     def begin(self, starts: Array) -> Points:
-        points, count = super().begin(starts), len(starts)
+        points = super().begin(starts)
+        count = len(starts)
         given = self.options.lambda_
         self._random = np.random.default_rng(self.settings.seed)
         self.state = state = _State(
@@ -104,13 +107,16 @@ class JacobianSmoothing(Stepper):
         return max(super().accepted_residual(), 3 * math.sqrt(2 * self.settings.tolerance))
 
     def step(self, points: Points) -> Step:
-        options, mu, gradient = self.options, self.state.mu, self.state.gradient
+        options = self.options
+        mu = self.state.mu
+        gradient = self.state.gradient
         phi = self._phi.value(points, self._family())
         smoothed, jacobian = self._phi.linearise(points, self._family(mu))
         newton = jacobian.solve(-phi)
         usable = dot(phi, jacobian.times(newton)) <= -options.rho * norm(newton) ** options.p
         direction = np.where(usable[:, None], newton, -gradient)
-        merit, searched_mu = dot(phi, phi) / 2, np.where(usable, mu, 0)
+        merit = dot(phi, phi) / 2
+        searched_mu = np.where(usable, mu, 0)
         merits = self.state.merits = np.roll(self.state.merits, 1, axis=1)
         merits[:, 0] = np.where(usable, dot(smoothed, smoothed) / 2, merit)
         decrease = options.sigma * np.where(usable, 2 * merit, dot(gradient, gradient))
@@ -137,9 +143,12 @@ class JacobianSmoothing(Stepper):
 
     def _update_mu(self, points: Points, before: Array, gradient_step: Array) -> None:
         """Step S4."""
-        options, mu, beta = self.options, self.state.mu, self.state.beta
+        options = self.options
+        mu = self.state.mu
+        beta = self.state.beta
         phi = self._phi.value(points, self._family())
-        size, error = norm(phi), norm(phi - self._phi.value(points, self._family(mu)))
+        size = norm(phi)
+        error = norm(phi - self._phi.value(points, self._family(mu)))
         progress = size <= np.maximum(options.eta * beta, error / options.alpha)
         reduced = np.minimum(self._level(options.alpha * size), mu / 4)
         after_progress = np.fmin(reduced, self._consistent_mu(points, options.gamma * size))
@@ -149,11 +158,14 @@ class JacobianSmoothing(Stepper):
 
     def _consistent_mu(self, points: Points, distance: Array) -> Array:
         """Proposition 2.4: below this mu, the smoothed Jacobian is within `distance` of a generalised one."""
-        problem, lambda_ = self.problem, self.state.lambda_[:, None]
-        above, below = points.G - problem.pair_lower, problem.pair_upper - points.G
+        problem = self.problem
+        lambda_ = self.state.lambda_[:, None]
+        above = points.G - problem.pair_lower
+        below = problem.pair_upper - points.G
         a = np.where(above <= below, above, -below)  # from the nearer bound
         regular = np.isfinite(a) & ((a != 0) | (points.F != 0)) & ~problem.fixed
-        a, b = np.where(regular, a, 0), np.where(regular, points.F, 0)
+        a = np.where(regular, a, 0)
+        b = np.where(regular, points.F, 0)
         rows = problem.blended_jacobian(points.x, 2 * (a - b) + lambda_ * b, 2 * (b - a) + lambda_ * a)
         steepest = rows.row_norms().max(axis=1) / 2
         nearest = np.where(regular, (a - b) ** 2 + lambda_ * a * b, np.inf).min(axis=1)

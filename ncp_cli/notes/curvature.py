@@ -74,8 +74,10 @@ class _Cone:
     """The directions, in units, that the bounds and the active constraints allow at a first-order point."""
 
     def __init__(self, tangent: Tangent, optimiser: Optimiser) -> None:
-        problem, rows = tangent.problem, optimiser.multipliers
-        unit, size = tangent.scale.unit[0], tangent.scale.size[0]
+        problem = tangent.problem
+        rows = optimiser.multipliers
+        unit = tangent.scale.unit[0]
+        size = tangent.scale.size[0]
         self.moving = optimiser.variables[may_move(tangent)[optimiser.variables]]
         self.unit = unit[self.moving]
         x = tangent.point.x[0]
@@ -116,7 +118,8 @@ def _least_by_iteration(hessian: Matrix, held: Matrix, size: float) -> tuple[Arr
     from scipy.sparse import block_array, csc_array, eye_array
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
-    count, rows = hessian.shape[0], held.shape[0]
+    count = hessian.shape[0]
+    rows = held.shape[0]
     diagonal = hessian.diagonal()
     bound = float((diagonal + np.abs(diagonal) - abs(hessian).sum(axis=1)).min())
     if bound >= -_FLAT * size:
@@ -136,7 +139,9 @@ def _least_by_iteration(hessian: Matrix, held: Matrix, size: float) -> tuple[Arr
 
 def _falls(tangent: Tangent, optimiser: Optimiser, move: Array) -> bool:
     """Whether the objective improves at feasible points along the move, beyond rounding."""
-    problem, x, rows = tangent.problem, tangent.point.x[0], optimiser.multipliers
+    problem = tangent.problem
+    x = tangent.point.x[0]
+    rows = optimiser.multipliers
     points = problem.project(x + np.array([0, *_PROBES])[:, None] * move)
     values = optimiser.sense * optimiser.objectives(points)
     before, *after = values[:, optimiser.number]
@@ -150,7 +155,8 @@ def _falls(tangent: Tangent, optimiser: Optimiser, move: Array) -> bool:
 
 def curvature(tangent: Tangent, optimiser: Optimiser, tries_flat: bool = True) -> Curvature:
     """Without `tries_flat`, only a negative curvature counts, and the objective is never evaluated."""
-    problem, cone = tangent.problem, _Cone(tangent, optimiser)
+    problem = tangent.problem
+    cone = _Cone(tangent, optimiser)
     if not len(cone.moving):
         return Curvature(is_strict=True)
     size = float(abs(cone.hessian).max())

@@ -24,14 +24,16 @@ class _Probe:
         shares = np.random.default_rng(0).uniform(0.5, 1, (2, problem.n))
         size = np.minimum(np.where(x == 0, 1, np.abs(x)), problem.upper - problem.lower)
         inward = np.where(problem.upper - x >= x - problem.lower, 1, -1)
-        self._F, self._x = problem.F, x + _ASIDE * size * shares[0] * inward
+        self._F = problem.F
+        self._x = x + _ASIDE * size * shares[0] * inward
         self.steps = _STEP * size * shares[1]
         self._jacobian = problem.F.jacobian(self._x[None])
 
     def changes(self, step: Array) -> tuple[Array, Array, Array]:
         """Of each row: by the Jacobian, by differences, and how far the two may be apart."""
         above, below, far_above, far_below = self._F.value(self._x + np.outer([1, -1, 2, -2], step))
-        measured, farther = (above - below) / 2, (far_above - far_below) / 4
+        measured = (above - below) / 2
+        farther = (far_above - far_below) / 4
         claimed = self._jacobian.times(step[None])[0]
         terms = self._jacobian.absolute_times(np.abs(step)[None])[0] + np.abs(measured)
         rounding = _NOISE * (np.abs(above) + self._jacobian.absolute_times(np.abs(self._x)[None])[0])
@@ -55,7 +57,8 @@ def wrong_entry(problem: Problem, x: Array) -> Note | None:
     if not has_jacobian and problem.F.functions.pattern is None:
         return None
     with np.errstate(all="ignore"):
-        probe, columns = _Probe(problem, x), np.arange(problem.n)
+        probe = _Probe(problem, x)
+        columns = np.arange(problem.n)
         row = int(probe.excess(columns).argmax())
         while len(columns) and probe.excess(columns)[row] > 1:
             if len(columns) == 1:
@@ -66,7 +69,8 @@ def wrong_entry(problem: Problem, x: Array) -> Note | None:
 
 def _note(problem: Problem, probe: _Probe, row: int, column: int, has_jacobian: bool) -> Note:
     claimed, measured, _ = probe.changes(probe.along(np.array([column])))
-    claimed_slope, measured_slope = claimed[row] / probe.steps[column], measured[row] / probe.steps[column]
+    claimed_slope = claimed[row] / probe.steps[column]
+    measured_slope = measured[row] / probe.steps[column]
     names = [f"F[{row + 1}]", problem.layout.name(column)]
     entry = f"the derivative of {names[0]} by {names[1]} (entry [{row}, {column}], counted from 0)"
     if has_jacobian:

@@ -18,7 +18,8 @@ _DEGREE_ERROR = 1e-4
 
 
 def dropped_rows(problem: Problem, tangent: Tangent) -> list[Note]:
-    x, F = tangent.point.x[0], tangent.point.F[0]
+    x = tangent.point.x[0]
+    F = tangent.point.F[0]
     candidates = np.flatnonzero(tangent.problem.fixed & (x != 0) & (F != 0))
     if len(candidates):
         candidates = candidates[np.abs(F[candidates]) > _UNCLEARED * tangent.at.terms[0, candidates]]
@@ -37,7 +38,8 @@ def _note(name: str, value: float) -> Note:
 
 
 def _is_numeraire(tangent: Tangent, row: int) -> bool:
-    x, unit = tangent.point.x, tangent.scale.unit
+    x = tangent.point.x
+    unit = tangent.scale.unit
     push = np.zeros_like(x)
     push[0, row] = x[0, row] / unit[0, row]
     move = tangent.response(push) * unit

@@ -17,7 +17,8 @@ def _doubtful(game: Game, tangent: Tangent, own: int) -> Array:
     """The players whose Hessian is not plainly positive, by diagonal dominance; the least so come first."""
     moving = np.flatnonzero((game.owners[:own] >= 0) & may_move(tangent)[:own])
     block = tangent.at.jacobian.item(0)[moving][:, moving]
-    owners, unit = game.owners[moving], tangent.scale.unit[0, moving]
+    owners = game.owners[moving]
+    unit = tangent.scale.unit[0, moving]
     rows, columns = block.nonzero()
     rows, columns = (part[owners[rows] == owners[columns]] for part in (rows, columns))
     sizes = np.abs(np.ravel(block[rows, columns])) * unit[columns] if len(rows) else np.zeros(0)

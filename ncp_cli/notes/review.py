@@ -22,7 +22,9 @@ class Review:
 
     def __init__(self, problem: Problem, x: Array, is_regular: bool = False) -> None:
         """`is_regular` if the method has found the equations at `x` well conditioned already."""
-        self._problem, self._x, self._is_regular = problem, x, is_regular
+        self._problem = problem
+        self._x = x
+        self._is_regular = is_regular
 
     def __reduce__(self) -> tuple[type, tuple[Problem, Array, bool]]:
         return Review, (self._problem, self._x, self._is_regular)
@@ -37,11 +39,13 @@ class Review:
     @cached_property
     def _tangent(self) -> Tangent:
         """A paper's method, or a pair of expressions, leaves a tiny gap where F presses on a bound."""
-        problem, x = self._lifting.problem, self._lifted(self._x)
+        problem = self._lifting.problem
+        x = self._lifted(self._x)
         tangent = Tangent(problem, x[0])
         if self._problem.G is None and tangent.is_solution():
             return tangent
-        F, scale = tangent.point.F, tangent.scale
+        F = tangent.point.F
+        scale = tangent.scale
         bound = np.where(F > 0, problem.pair_lower, problem.pair_upper)
         return Tangent(
             problem, np.where(np.abs(x - bound) / scale.unit < np.abs(F) / scale.size, bound, x)[0]

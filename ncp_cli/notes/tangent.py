@@ -26,7 +26,8 @@ class Tangent:
     """At one solution of a problem with G(x) = x. Directions are in units, and 0 where a pair holds x."""
 
     def __init__(self, problem: Problem, x: Array) -> None:
-        self.problem, self.point = problem, problem.at(x[None])
+        self.problem = problem
+        self.point = problem.at(x[None])
         self.at = Linearisation(problem.F, self.point.x, self.point.F)
         self.free = (self.point.x > problem.pair_lower) & (self.point.x < problem.pair_upper)
 
@@ -82,7 +83,9 @@ class Tangent:
 
     def room(self, direction: Array) -> float:
         """How far a step along the direction can go, to first order, before a bound or a sign stops it."""
-        problem, x, F = self.problem, self.point.x, self.point.F
+        problem = self.problem
+        x = self.point.x
+        F = self.point.F
         move = direction * self.scale.unit * (np.abs(direction) > _FLAT)
         change = self.at.jacobian.times(move) * ~self.free * ~problem.fixed
         to_bounds = np.where(move > 0, problem.upper - x, problem.lower - x) / move
@@ -98,9 +101,12 @@ class Tangent:
 
     def solution_near(self, x: Array) -> Array | None:
         """Gauss-Newton from `x` on the equations and on any sign gone wrong, while it converges fast."""
-        problem, enough = self.problem, max(_EXACT, 2 * largest(self._residuals(self.point))[0])
-        points, before = problem.at(problem.project(x)), np.inf
-        movable, equations = self.free & (problem.lower < problem.upper), self.free
+        problem = self.problem
+        enough = max(_EXACT, 2 * largest(self._residuals(self.point))[0])
+        points = problem.at(problem.project(x))
+        before = np.inf
+        movable = self.free & (problem.lower < problem.upper)
+        equations = self.free
         for _ in range(_CORRECTIONS):
             residuals = self._residuals(points)
             error = largest(residuals)[0]
@@ -112,7 +118,8 @@ class Tangent:
             jacobian = problem.F.jacobian(points.x).finite().scale_columns(self.scale.unit * movable)
             matrix = jacobian.blend(np.zeros_like(x), equations / self.scale.size)
             step = matrix.solve_damped(-points.F * equations / self.scale.size, np.array([_DAMPING]))
-            points, before = problem.at(problem.project(points.x + step * movable * self.scale.unit)), error
+            points = problem.at(problem.project(points.x + step * movable * self.scale.unit))
+            before = error
         return None
 
     def _is_root(self, points: Points) -> bool:

@@ -31,7 +31,8 @@ def neighbour(tangent: Tangent) -> Array | None:
     direction = tangent.null_direction(np.random.default_rng(0).normal(size=tangent.free.shape))
     if direction is None:
         return None
-    x, unit = tangent.point.x, tangent.scale.unit
+    x = tangent.point.x
+    unit = tangent.scale.unit
     for side in (direction, -direction):
         length = min(_STEP, tangent.room(side) / 2)
         found = tangent.solution_near(x + length * side * unit) if length >= _SHORTEST else None
@@ -53,7 +54,8 @@ def not_unique(problem: Problem, tangent: Tangent) -> Note | None:
     if other is None:
         return None
     own = slice(problem.n)
-    x, move = tangent.point.x[0, own], (other - tangent.point.x)[0, own]
+    x = tangent.point.x[0, own]
+    move = (other - tangent.point.x)[0, own]
     moving = _moving(move / tangent.scale.unit[0, own])
     names = [problem.layout.name(int(position)) for position in np.flatnonzero(moving)]
     reason = _OTHERWISE
@@ -82,11 +84,13 @@ def nearer_to(start: Array, tangent: Tangent) -> Array | None:
     """A solution of the start's scale, on the same continuum as the tangent's point."""
     if not tangent.free.any() or tangent.is_dominant():
         return None
-    x, unit = tangent.point.x, tangent.scale.unit
+    x = tangent.point.x
+    unit = tangent.scale.unit
     direction = tangent.null_direction((start - x) / unit)
     if direction is None:
         return None
-    moving, move = _moving(direction), direction * unit
+    moving = _moving(direction)
+    move = direction * unit
     sized = moving & (start * x > 0)
     if sized.any() and _are_alike((move / x)[moving]):
         factor = np.exp(np.log(start[sized] / x[sized]).mean())

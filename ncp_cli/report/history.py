@@ -40,7 +40,8 @@ def _attempt(steps: list[Row]) -> list[str]:
 
 
 def _cells(row: Row, is_first: bool) -> list[str]:
-    ratio, x = row["ratio"], row["x"] or []
+    ratio = row["ratio"]
+    x = row["x"] or []
     digits = _DIGITS.get(len(x), _FEWEST_DIGITS)
     return [
         str(row["iteration"]),

@@ -106,7 +106,8 @@ def convergence(results: Sequence[Result], path: Path) -> None:
     """One run with a colour for each strategy, or several with a colour for each method."""
     from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-    first, floor = results[0], _floor(results)
+    first = results[0]
+    floor = _floor(results)
     rows = [row for result in results for row in result.trace]
     with _figure(path) as figure:
         axes = figure.subplots()

@@ -18,7 +18,8 @@ _OF_A_FAMILY = 3
 
 
 def _bounded(name: str, lower: float, upper: float) -> str:
-    low, high = number(lower, 10), number(upper, 10)
+    low = number(lower, 10)
+    high = number(upper, 10)
     if lower == upper:
         return f"{name} = {low} (fixed)"
     if high == "inf":
@@ -27,7 +28,8 @@ def _bounded(name: str, lower: float, upper: float) -> str:
 
 
 def _block(title: str, functions: list[tuple[str, str, list[tuple[str, str]]]]) -> Text:
-    block, width = Text.assemble((printable(title), "bold")), console().width
+    block = Text.assemble((printable(title), "bold"))
+    width = console().width
     for name, formula, slopes in functions:
         for left, right in [(name, formula), *((f"d{name}/d{by}", slope) for by, slope in slopes)]:
             line = printable(f"{left} = {right}")
@@ -80,14 +82,13 @@ def statement(problem: Problem, full: bool) -> list[Any]:
         parts.append(_block(title, [("f", formulas["f"].row(0)[0], [])]))
     rows = _shown_rows(problem, full)
     for row in rows:
-        title, names = _bounded(problem.layout.name(row), problem.lower[row], problem.upper[row]), ["F"]
+        title = _bounded(problem.layout.name(row), problem.lower[row], problem.upper[row])
+        names = ["F"]
         if problem.has_own_pair[row]:
             title += "  perp  F" + _derivation(problem, row)
         elif problem.pair_lower[row] == 0:
-            title, names = (
-                f"{problem.pair_name(row)}: 0 <= G  perp  F >= 0  (in the place of {title})",
-                ["G", "F"],
-            )
+            title = f"{problem.pair_name(row)}: 0 <= G  perp  F >= 0  (in the place of {title})"
+            names = ["G", "F"]
         else:
             title = f"{problem.pair_name(row)}: F = 0  (in the place of {title})"
         parts.append(_block(title, [(name, *formulas[name].row(row)) for name in names]))

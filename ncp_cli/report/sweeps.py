@@ -29,23 +29,28 @@ class SweepTable:
     """Its columns are every variable of any point, and then every report."""
 
     def __init__(self, parameters: Sequence[str], points: SweepPoints) -> None:
-        self.parameters, self.points = list(parameters), points
+        self.parameters = list(parameters)
+        self.points = points
         variables: dict[str, int] = {}
         reports: dict[str, Any] = {}
         self._places: dict[Layout, list[int]] = {}
-        self.failures, self.first_failure, self._has_objective = 0, None, False
+        self.failures = 0
+        self.first_failure = None
+        self._has_objective = False
         last = None
         for point in points:
             if point.layout not in self._places:
                 if last is None or not point.layout.same_as(last):
                     places = [variables.setdefault(name, len(variables)) for name in point.variables]
-                self._places[point.layout], last = places, point.layout
+                self._places[point.layout] = places
+                last = point.layout
             reports |= point.reports
             self._has_objective |= point.objective is not None
             if not point.success:
                 self.failures += 1
                 self.first_failure = self.first_failure or point
-        self.variables, self.reports = list(variables), list(reports)
+        self.variables = list(variables)
+        self.reports = list(reports)
         self.names = self.variables + self.reports
 
     def _x(self, point: SweepPoint) -> Array:
@@ -107,7 +112,8 @@ class SweepTable:
         if self._has_objective:
             columns.append(["objective", *(_cell(point.objective) * point.success for point in picked)])
         room = console().width + GAP - sum(map(_width, columns))
-        values, count = [self.values(point) for point in picked], 0
+        values = [self.values(point) for point in picked]
+        count = 0
         for position in shown:
             cells = (_cell(row[position]) * point.success for row, point in zip(values, picked, strict=True))
             column = [self.names[position], *cells]

@@ -40,7 +40,8 @@ def write_pieces(pieces: Iterable[str]) -> None:
 
 def show(*parts: Any) -> None:
     """Print tables and paragraphs, with a blank line between them."""
-    screen, blocks = console(), []
+    screen = console()
+    blocks = []
     for part in filter(None, parts):
         with screen.capture() as captured:
             screen.print(Text(part) if isinstance(part, str) else part)
@@ -90,7 +91,9 @@ class Progress:
     """A bar on standard error, on a terminal only. It has no thread of its own, so forking stays safe."""
 
     def __init__(self, label: str, total: int | None) -> None:
-        self._label, self._total, self._done = label, total, 0
+        self._label = label
+        self._total = total
+        self._done = 0
         self._bar: Any = None
         self._due = time.monotonic() + _PROGRESS_DELAY if sys.stderr.isatty() else float("inf")
 

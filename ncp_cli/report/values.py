@@ -16,7 +16,8 @@ from .terminal import number, table
 
 ROWS = 24
 _FAMILIES = 12
-BASE, CHANGE = "base", "change %"
+BASE = "base"
+CHANGE = "change %"
 _SHOWN_CHANGE = 1e-7  # in percent: the two results are no more accurate
 
 
@@ -66,7 +67,9 @@ class _Tables:
     def __init__(
         self, result: Result, quantities: list[Named], extra: Mapping[str, Array], full: bool
     ) -> None:
-        self._result, self._extra, self._full = result, extra, full
+        self._result = result
+        self._extra = extra
+        self._full = full
         self._states = states_of(result)
         sizes = [len(each.elements) for each in quantities]
         starts = accumulate(sizes, initial=result.problem.n)
@@ -89,7 +92,8 @@ class _Tables:
         return self._first_rows[each.family, element]
 
     def _row(self, each: Named, values: Array, place: int) -> list[str]:
-        problem, element = self._result.problem, each.elements[place]
+        problem = self._result.problem
+        element = each.elements[place]
         row = self._row_number(each, element)
         cells = [each.family.element_name(each.family.labels(element)), _value_cell(values[place])]
         cells += [_extra_cell(head, column, row) for head, column in self._extra.items()]
@@ -109,7 +113,8 @@ class _Tables:
         return table(columns, padded, left=(0, len(columns) - 1) if is_variable else (0,))
 
     def of_kind(self, keyword: str, wanted: list[Named]) -> list[Any]:
-        is_variable, full = keyword == "variable", self._full
+        is_variable = keyword == "variable"
+        full = self._full
         found = [
             (each, row[0]) for each, row in zip(wanted, values_of(wanted, self._result.x[None]), strict=True)
         ]

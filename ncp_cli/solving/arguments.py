@@ -123,7 +123,8 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
 
 def matched(problem: Problem, values: Mapping[str, float], what: str) -> Array:
     """Variables that `values` lacks keep their default start; other names are passed over."""
-    x, positions = problem.default_start.copy(), problem.layout.positions
+    x = problem.default_start.copy()
+    positions = problem.layout.positions
     shared = [name for name in values if name in positions]
     if not shared:
         raise InputError(
@@ -135,10 +136,8 @@ def matched(problem: Problem, values: Mapping[str, float], what: str) -> Array:
 
 
 def _by_name(problem: Problem, values: Mapping[str, Any], what: str) -> Array:
-    x, families = (
-        problem.default_start.copy(),
-        {family.name: (family, span) for family, span in problem.layout},
-    )
+    x = problem.default_start.copy()
+    families = {family.name: (family, span) for family, span in problem.layout}
     for name, value in values.items():
         if name in families:
             family, span = families[name]

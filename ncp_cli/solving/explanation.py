@@ -54,7 +54,8 @@ def worst_pairs(problem: Problem, points: Points, stop: Stop) -> tuple[Stop, lis
     if is_small and stop not in (Stop.INTERRUPTED, Stop.TIME_LIMIT, Stop.INFEASIBLE):
         illusory = unmet_as_published(problem, points, ACCEPTED_RESIDUAL)[0]
         if illusory.any():
-            stop, violation = Stop.LIMIT_POINT, violation * illusory
+            stop = Stop.LIMIT_POINT
+            violation = violation * illusory
     rows = np.argsort(-violation, kind="stable")[:_WORST]
     rows = rows[(violation[rows] > 0) & (violation[rows] >= _COMPARABLE * violation[rows[0]])]
     return stop, [(problem.pair_name(int(row)), float(violation[row])) for row in rows]

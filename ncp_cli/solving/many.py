@@ -37,7 +37,9 @@ class CaseSolver:
     def __init__(
         self, results: Results, solver: Solver, start: Any, callback: Callable[[Row], object] | None = None
     ) -> None:
-        self._results, self._solver, self._callback = results, solver, callback
+        self._results = results
+        self._solver = solver
+        self._callback = callback
         self._problem = problem = results.problem
         solver.check(problem)
         self._starts = _starts(problem, start, len(results))
@@ -64,7 +66,8 @@ class CaseSolver:
         )
 
     def _open(self, rows: Array) -> Array:
-        results, opening = self._results, self._solver.method.opening
+        results = self._results
+        opening = self._solver.method.opening
         assert self._problem.parameters is not None and opening is not None
         cases = self._problem.parameters.many(self._problem, results.columns.part(rows).columns)
         if cases is None or not cases.included.any():

@@ -56,7 +56,8 @@ class Result:
         problem: Problem, ending: Ending, x: Array, trace: Trace | None, notes: Callable[[], list[Note]]
     ) -> Result:
         """Evaluate the user's problem anew at `x`, and put the reason for stopping in words."""
-        working, stop = working_form(problem), ending.stop
+        working = working_form(problem)
+        stop = ending.stop
         with np.errstate(all="ignore"):
             points = working.at(extended(working, x[None] + 0.0))  # adding 0.0 turns -0.0 into 0.0
             x = points.x[0, : problem.n]

@@ -34,7 +34,9 @@ class Results:
 
     def __init__(self, problem: Problem, columns: CaseColumns, method: str) -> None:
         count = len(columns)
-        self.problem, self.columns, self.method = problem, columns, method
+        self.problem = problem
+        self.columns = columns
+        self.method = method
         self.x = np.full((count, problem.n), np.nan)
         self.iterations = np.zeros(count, int)
         self.residual = np.full(count, np.inf)
@@ -51,8 +53,10 @@ class Results:
         self.stops[rows] = outcome.stop[chosen]
 
     def record(self, row: int, result: Result) -> None:
-        self.x[row], self.residual[row] = result.x, result.residual
-        self.iterations[row], self.stops[row] = result.iterations, _STOPS[result.status]
+        self.x[row] = result.x
+        self.residual[row] = result.residual
+        self.iterations[row] = result.iterations
+        self.stops[row] = _STOPS[result.status]
         if result.objective is not None:
             self.objective[row] = result.objective
         if not result.success:
@@ -60,7 +64,8 @@ class Results:
 
     def record_failure(self, row: int, stop: Stop, message: str) -> None:
         """Of a case that has no point at all."""
-        self.stops[row], self._messages[row] = stop, message
+        self.stops[row] = stop
+        self._messages[row] = message
 
     @property
     def success(self) -> Array:
@@ -101,7 +106,8 @@ class Results:
 
     def _case(self, row: int) -> Result:
         """Its trace is not kept."""
-        stop, x = Stop(self.stops[row] or Stop.INTERRUPTED), self.x[row].copy()
+        stop = Stop(self.stops[row] or Stop.INTERRUPTED)
+        x = self.x[row].copy()
         if np.isnan(x).all():
             return Result(self.problem, self.method, stop.status, self.message(row), x, x.copy(), 0, np.inf)
         problem = case_problem(self.problem, self.columns, row)

@@ -35,8 +35,11 @@ class SecondLook:
         resume: Resume,
         deadline: float,
     ) -> None:
-        self._problem, self._start = problem, problem.project(start)
-        self._outcome, self._resume, self._deadline = outcome, resume, deadline
+        self._problem = problem
+        self._start = problem.project(start)
+        self._outcome = outcome
+        self._resume = resume
+        self._deadline = deadline
         self.review = review
 
     def take(self) -> Review:
@@ -50,7 +53,8 @@ class SecondLook:
 
     def _seek_minimum(self) -> None:
         """Downhill from the start, unless the point is surely a minimum; then from beside any saddle."""
-        problem, outcome = working_form(self._problem), self._outcome
+        problem = working_form(self._problem)
+        outcome = self._outcome
         if outcome.solved[0]:
             found = self.review.curvature
             if found.is_strict or (found.descent is None and (problem.linear or not outcome.iterations[0])):
@@ -67,13 +71,17 @@ class SecondLook:
         """Whether a solution from `x` takes the place of the answer at hand."""
         if x is None:
             return False
-        outcome, again = self._outcome, self._resume(x, steps)
+        outcome = self._outcome
+        again = self._resume(x, steps)
         outcome.iterations += again.iterations
         again.pass_on_interrupt()
         if not again.solved[0] or (outcome.solved[0] and not self._is_better(again.x)):
             return False
-        outcome.x, outcome.F, outcome.residual = again.x, again.F, again.residual
-        outcome.stop, outcome.regular = again.stop, again.regular
+        outcome.x = again.x
+        outcome.F = again.F
+        outcome.residual = again.residual
+        outcome.stop = again.stop
+        outcome.regular = again.regular
         self.review = Review(self._problem, again.x[0].copy(), bool(again.regular[0]))
         return True
 

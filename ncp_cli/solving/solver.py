@@ -91,7 +91,8 @@ class Solver:
         self, problem: Problem, starts: Array, trace: Trace | None = None, observe: Observer | None = None
     ) -> Outcome:
         self.check(problem)
-        method, settings = self.method, self.settings(problem, trace, observe)
+        method = self.method
+        settings = self.settings(problem, trace, observe)
         working = working_form(problem)
         if problem.has_fixed or problem.constrained:
             starts = np.where(problem.lower == problem.upper, problem.lower, starts)
@@ -100,11 +101,13 @@ class Solver:
             settings = replace(settings, observe=lambda rows, x: observe(rows, x[:, : problem.n]))
         outcome = method.run(working, starts, self._read_options, settings)
         if working is not problem:
-            outcome.x, outcome.F = outcome.x[:, : problem.n], None
+            outcome.x = outcome.x[:, : problem.n]
+            outcome.F = None
         return outcome
 
     def solve(self, problem: Problem, start: Array, watch: Callable[[Row], object] | None = None) -> Result:
-        trace, deadline = Trace(problem.n, watch, problem.solutions), self._deadline()
+        trace = Trace(problem.n, watch, problem.solutions)
+        deadline = self._deadline()
         outcome = self.run(problem, start[None], trace)
 
         def resume(x: Array, steps: int) -> Outcome:
@@ -127,7 +130,8 @@ class Solver:
         trace: Trace | None = None,
         review: Review | None = None,
     ) -> Result:
-        stop, iterations = Stop(outcome.stop[row]), int(outcome.iterations[row])
+        stop = Stop(outcome.stop[row])
+        iterations = int(outcome.iterations[row])
         x = outcome.x[row].copy()
         review = review or Review(problem, x, bool(outcome.regular[row]))
         if stop == Stop.SOLVED and problem.ignores_objective and not review.is_isolated():

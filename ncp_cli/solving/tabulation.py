@@ -21,7 +21,8 @@ _STATES = np.array(["violated", "fixed", "at lower", "at upper", "free", "betwee
 
 def states(problem: Problem, x: Array, is_solved: bool, near: float) -> Array:
     """Where each variable lies, to within `near`, and whether its pair fails."""
-    above, below = x - problem.lower, problem.upper - x
+    above = x - problem.lower
+    below = problem.upper - x
     fails = np.zeros(problem.n, bool)
     if not is_solved:
         working = working_form(problem)
@@ -56,7 +57,8 @@ class Table:
         return ["name", "variable", *heads, *_COLUMNS, *self.extra]
 
     def rows(self) -> Iterator[list[Any]]:
-        problem, indices = self.problem, self._indices
+        problem = self.problem
+        indices = self._indices
         wanted = [*variables(problem.layout), *self.quantities]
         own = [problem.lower, problem.upper, np.where(problem.has_own_pair, self.F, np.nan), self.states]
         of_variables = zip(*(column.tolist() for column in own), strict=True)
@@ -93,7 +95,8 @@ def data_frame(table: Table) -> Any:
 
 
 def series(wanted: Named, x: Array) -> Any:
-    pandas, family = _pandas(), wanted.family
+    pandas = _pandas()
+    family = wanted.family
     labels = [family.labels(element) for element in wanted.elements]
     names = family.index_names or [None] * len(family.axes)
     if len(family.axes) > 1:

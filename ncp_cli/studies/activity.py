@@ -25,8 +25,10 @@ class Activity:
         with np.errstate(all="ignore"):
             point = problem.at(x[None])
             slopes = np.minimum(positive(problem.F.jacobian(point.x).row_norms()[0]), 1)
-        above, below = point.G[0] - problem.pair_lower, problem.pair_upper - point.G[0]
-        gap, size = np.minimum(above, below), np.abs(point.F[0])
+        above = point.G[0] - problem.pair_lower
+        below = problem.pair_upper - point.G[0]
+        gap = np.minimum(above, below)
+        size = np.abs(point.F[0])
         inside = (gap > np.maximum(_ZERO, size)) & ~problem.fixed
         degenerate = ~inside & (size <= _ZERO * slopes) & ~problem.fixed
         return Activity(degenerate, inside, ~inside & ~degenerate, np.where(below < above, -1.0, 1.0))

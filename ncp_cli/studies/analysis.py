@@ -27,7 +27,8 @@ def solution_at(problem: Problem, given: Array | None, start: Array) -> Result:
 
 def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
     """`solver` runs from `start`, and from both sides of the solution, to observe the rate."""
-    problem, x = solution.problem, solution.x
+    problem = solution.problem
+    x = solution.x
     activity = Activity.at(problem, x)
     names = np.array(problem.variables, object)
     for row in np.flatnonzero(~problem.has_own_pair)[:1000]:
@@ -51,7 +52,8 @@ def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         regularity = Regularity(problem, x, activity)
         if regularity.defined:
-            report["rank"], report["singular"] = regularity.rank, regularity.rank < problem.n
+            report["rank"] = regularity.rank
+            report["singular"] = regularity.rank < problem.n
             report["bd_regular"], report["r_regular"] = regularity.bd_and_r()
             if report["singular"]:
                 report["two_regular"], report["direction"] = regularity.two_regular_direction()
@@ -81,7 +83,8 @@ def _rate(problem: Problem, solver: Solver, start: Array, solution: Array) -> di
     distances = [d for d, following in zip(distances, [*distances[1:], None], strict=True) if d != following]
     ratio = distances[-1] / distances[-2] if converged and len(distances) > 1 and distances[-2] else None
     if ratio is not None and ratio > 0.99:  # it settled on a neighbouring solution
-        converged, ratio = False, None
+        converged = False
+        ratio = None
     return {
         "start": start,
         "iterations": int(outcome.iterations[0]),

@@ -12,7 +12,9 @@ from ..notes.review import Review
 from ..solving.solver import Solver
 from .bench import NEAR
 
-ELSEWHERE, UNSOLVED, CONTINUUM = -1, -2, -3
+ELSEWHERE = -1
+UNSOLVED = -2
+CONTINUUM = -3
 
 MOST_ATTRACTORS = 8
 _LEAST_SHARE = 0.01  # of the starts, for a solution that the problem does not list

@@ -47,7 +47,8 @@ def default_window(problem: Problem, radius: float) -> Window:
             f"Basins are drawn for 2 variables, and {problem.name} has {counted(problem.n, 'variable')}."
         )
     points = np.array(problem.solutions or [Solver().solve(problem, problem.default_start).x])
-    low, high = points.min(axis=0) - radius, points.max(axis=0) + radius
+    low = points.min(axis=0) - radius
+    high = points.max(axis=0) + radius
     return (low[0], high[0]), (low[1], high[1])
 
 
@@ -59,12 +60,14 @@ def basins(
         for (low, high), shift in zip(window, _OFF_CENTRE, strict=True)
     )
     starts = np.column_stack([grid.ravel() for grid in np.meshgrid(first, second)])
-    ends, solved = np.empty_like(starts), np.empty(len(starts), bool)
+    ends = np.empty_like(starts)
+    solved = np.empty(len(starts), bool)
     for begin in range(0, len(starts), problem.batch_size):
         rows = slice(begin, begin + problem.batch_size)
         outcome = solver.run(problem, starts[rows])
         outcome.pass_on_interrupt()
-        ends[rows], solved[rows] = outcome.x, outcome.solved
+        ends[rows] = outcome.x
+        solved[rows] = outcome.solved
         advance(len(outcome.x))
     attractors, reached = sort_ends(problem, ends, solved)
     with np.errstate(all="ignore"):

@@ -136,7 +136,9 @@ class Bench:
     """`table` holds the finished rows at any moment, so that an interruption loses only the others."""
 
     def __init__(self, cases: Sequence[Case], sampling: Sampling, measure: Measure = ITERATIONS) -> None:
-        self._cases, self._sampling, self._measure = cases, sampling, measure
+        self._cases = cases
+        self._sampling = sampling
+        self._measure = measure
         self._tallies = [_Tally() for _ in cases]
         self._runs = [
             0 if case.solver.method.refusal(case.problem) else sampling.runs(case.problem) for case in cases

@@ -56,7 +56,8 @@ def _problem(recipe: bytes) -> Problem:
 
 def _run(task: _Task) -> _Answer:
     """Returns soon, with the cases done so far, so that an interruption loses little."""
-    problem, deadline = _problem(task.recipe), time.monotonic() + CHUNK_SECONDS
+    problem = _problem(task.recipe)
+    deadline = time.monotonic() + CHUNK_SECONDS
     results = Results(problem, task.columns, task.solver.method.name)
     solver = CaseSolver(results, task.solver, task.start)
     for row in solver.open(np.arange(len(results))).tolist():
@@ -85,7 +86,8 @@ class CaseStudy:
         self, problem: Problem, columns: CaseColumns, solver: Solver, start: Array | None, shown: list[str]
     ) -> None:
         solver.check(problem)
-        self._problem, self._columns = problem, columns
+        self._problem = problem
+        self._columns = columns
         self._shared = dumps(problem.recipe), solver, start, tuple(shown)
         self.total = len(columns)
         wanted = lookup.reported(problem.layout, problem.quantities, shown)
@@ -118,7 +120,9 @@ class CasePoints:
     def __init__(
         self, problem: Problem, columns: CaseColumns, names: list[str], answers: list[tuple[Array, _Answer]]
     ) -> None:
-        self._problem, self._columns, self._names = problem, columns, names
+        self._problem = problem
+        self._columns = columns
+        self._names = names
         self._answers = [answer for _, answer in answers]
         counts = [len(rows) for rows, _ in answers]
         rows = np.concatenate([np.empty(0, int), *(rows for rows, _ in answers)])
@@ -134,7 +138,8 @@ class CasePoints:
         return map(self.__getitem__, range(len(self)))
 
     def __getitem__(self, number: int) -> SweepPoint:
-        row, place = int(self._rows[number]), self._places[number]
+        row = int(self._rows[number])
+        place = self._places[number]
         answer = self._answers[self._owners[number]]
         stop = Stop(answer.stops[place])
         return SweepPoint(

@@ -33,8 +33,10 @@ class _CountedAffine(Affine):
 
 class _Counted(Map):
     def __init__(self, F: Map, counter: Counter) -> None:
-        self._F, self._counter = F, counter
-        self.vectorised, self.footprint = F.vectorised, F.footprint
+        self._F = F
+        self._counter = counter
+        self.vectorised = F.vectorised
+        self.footprint = F.footprint
 
     @property
     def dense(self) -> bool:  # type: ignore[override]

@@ -57,7 +57,8 @@ def _distance(points: Array, other: Array) -> Array:
 
 class Search:
     def __init__(self, problem: Problem, solver: Solver, count: int | None = None) -> None:
-        self._problem, self._solver = problem, solver
+        self._problem = problem
+        self._solver = solver
         default = 400 if problem.n <= 30 else max(8, min(100, 20_000 // problem.n))
         self.count = default if count is None else arguments.whole_number(count, "The number of starts", 1)
         self._random = np.random.default_rng(int(solver.seed))
@@ -112,11 +113,13 @@ class Search:
 
     def _starts(self, centre: Array, count: int) -> Array:
         """Over five orders of magnitude, with a random share of the variables on a bound."""
-        problem, random = self._problem, self._random
+        problem = self._problem
+        random = self._random
         shape = count, problem.n
         sizes = np.where(random.random((count, 1)) < 0.5, 1 + np.abs(centre), np.abs(centre).max() or 1.0)
         offsets = sizes * 10 ** random.uniform(-3, 2, (count, 1)) * random.standard_normal(shape)
-        has_lower, has_upper = np.isfinite(problem.lower), np.isfinite(problem.upper)
+        has_lower = np.isfinite(problem.lower)
+        has_upper = np.isfinite(problem.upper)
         origin = np.select(
             [has_lower, has_upper], [problem.lower, problem.upper], centre * random.integers(0, 2, (count, 1))
         )
@@ -144,16 +147,20 @@ class Search:
             return
         polished = Solver(max_iter=100).run(self._problem, x)
         polished.pass_on_interrupt()
-        x, iterations = polished.x[polished.solved], iterations[polished.solved]
+        x = polished.x[polished.solved]
+        iterations = iterations[polished.solved]
         for known, _, _ in self._found:
             new = _distance(x, known) > _SAME
-            x, iterations = x[new], iterations[new]
-        points, steps = [], []
+            x = x[new]
+            iterations = iterations[new]
+        points = []
+        steps = []
         while len(x):
             same = _distance(x, x[0]) <= _SAME
             points.append(x[0])
             steps.append(int(iterations[0]))
-            x, iterations = x[~same], iterations[~same]
+            x = x[~same]
+            iterations = iterations[~same]
         for point, count, isolated in zip(points, steps, self._isolated(points), strict=True):
             samples = sum(not entry[2] for entry in self._found)
             if len(self._found) < _MOST_SOLUTIONS and (isolated or samples < _SAMPLES):

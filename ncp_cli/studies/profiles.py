@@ -22,7 +22,8 @@ class Measure(Enum):
     TIME = "mean_seconds", 1e-9
 
     def __init__(self, field: str, least: float) -> None:
-        self.field, self.least = field, least
+        self.field = field
+        self.least = least
 
 
 ITERATIONS, EVALUATIONS, TIME = Measure

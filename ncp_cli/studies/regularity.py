@@ -37,7 +37,9 @@ def _interior(normals: Array) -> Array | None:
 
 class Regularity:
     def __init__(self, problem: Problem, x: Array, activity: Activity) -> None:
-        self._problem, self._x, self._activity = problem, x, activity
+        self._problem = problem
+        self._x = x
+        self._activity = activity
         of_F, of_G = problem.jacobians(x[None])
         self._F = np.where(activity.pressed[:, None], 0, to_dense(of_F.item(0)))
         self._G = np.eye(problem.n) if of_G is None else to_dense(of_G.item(0))
@@ -71,7 +73,8 @@ class Regularity:
         Each degenerate pair takes the row of G' or of F'. R-regular means that all these matrices have
         determinants of one sign. BD-regular means that none is singular which nearby points really have.
         """
-        count, rows = len(self._degenerate), self._degenerate
+        count = len(self._degenerate)
+        rows = self._degenerate
         if count > _MOST_DEGENERATE or 2**count * self._problem.n**3 > 2e10:
             free = np.flatnonzero(~self._activity.pressed)
             block = self._F[np.ix_(free, free)]
@@ -96,7 +99,8 @@ class Regularity:
         B(v) is linear on each cone in which the degenerate G'v + F'v keep their signs. So its determinant
         is a polynomial there, and one that vanishes at random points of every cone vanishes everywhere.
         """
-        kernel, random = self._kernel, np.random.default_rng(0)
+        kernel = self._kernel
+        random = np.random.default_rng(0)
         size = kernel.shape[1]
         if not size:
             return False, None

@@ -21,8 +21,10 @@ class Selection:
         is_random: bool,
         open_problem: Callable[[str, dict[str, Any]], Problem],
     ) -> None:
-        self._entrants, self._params = entrants, params
-        self._is_random, self._open = is_random, open_problem
+        self._entrants = entrants
+        self._params = params
+        self._is_random = is_random
+        self._open = open_problem
         self._seen: dict[str, int] = {}
         self.unused = set(params)
 

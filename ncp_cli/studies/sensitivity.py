@@ -95,10 +95,14 @@ class _Linearised:
         self, problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], side: float
     ) -> None:
         self._of_F, self._of_G = problem.jacobians(x[None])
-        self._problem, self._x, self._activity, self._side = problem, x, activity, side
+        self._problem = problem
+        self._x = x
+        self._activity = activity
+        self._side = side
         bound = np.where(activity.sign > 0, by_parameter["lower"], by_parameter["upper"])
         bound[~problem.has_own_pair] = 0
-        self._gap, self._F = side * (by_parameter["G"] - bound), side * by_parameter["F"]
+        self._gap = side * (by_parameter["G"] - bound)
+        self._F = side * by_parameter["F"]
         self._room = side * by_parameter["lower"], side * by_parameter["upper"]
 
     def _change(self, released: Array) -> tuple[Array, Array]:
@@ -106,7 +110,8 @@ class _Linearised:
         activity = self._activity
         free = activity.inside | released
         matrix = self._of_F.blend(1.0 * ~free[None], 1.0 * free[None], self._of_G).item(0)
-        solve, right = factorise(matrix), -np.where(free, self._F, self._gap)
+        solve = factorise(matrix)
+        right = -np.where(free, self._F, self._gap)
         change = solve(right)
         probe = np.cos(np.arange(len(right)))  # a matrix that is singular but for rounding cannot undo itself
         if not np.abs(solve(matrix @ probe) - probe).max() <= 1e-3:
@@ -118,7 +123,8 @@ class _Linearised:
 
     def derivative(self) -> Array | None:
         degenerate = np.flatnonzero(self._activity.degenerate)
-        released, found = np.zeros(len(self._x), bool), []
+        released = np.zeros(len(self._x), bool)
+        found = []
         if len(degenerate) <= (_MOST_ENUMERATED if len(self._x) <= 2000 else 1):
             for choice in product((False, True), repeat=len(degenerate)):
                 released[degenerate] = choice
@@ -133,7 +139,8 @@ class _Linearised:
                 released ^= wrong
         if not found or not all(np.allclose(found[0], other, rtol=1e-6, atol=1e-9) for other in found):
             return None
-        problem, change = self._problem, found[0]
+        problem = self._problem
+        change = found[0]
         leaves = (self._x <= problem.lower) & (change < self._room[0] - 1e-9)
         leaves |= (self._x >= problem.upper) & (change > self._room[1] + 1e-9)
         return None if (leaves & problem.constraints).any() else self._side * change + 0.0

@@ -104,7 +104,9 @@ def _solve_point(chunk: _Chunk, values: dict[str, float], start: tuple[Layout, A
 
 def _run(chunk: _Chunk) -> tuple[list[SweepPoint], tuple[Layout, Array] | None]:
     """Returns soon, with the points done so far, so that an interruption loses little."""
-    found, start, deadline = [], chunk.start, time.monotonic() + CHUNK_SECONDS
+    found = []
+    start = chunk.start
+    deadline = time.monotonic() + CHUNK_SECONDS
     for values in chunk.points:
         found.append(point := _solve_point(chunk, values, start))
         start = (point.layout, point.x) if point.success else start

@@ -42,7 +42,8 @@ class Context(ABC):
     @contextmanager
     def frozen(self) -> Iterator[None]:
         """Read every param as its number, even one that is an input of the graph."""
-        before, self.is_frozen = self.is_frozen, True
+        before = self.is_frozen
+        self.is_frozen = True
         try:
             yield
         finally:

@@ -96,7 +96,8 @@ def _by_equality(context: Context, join: Join, test: s.Comparison, alone: Domain
         return
     own, other = test.operands if is_own[0] else test.operands[::-1]
     if s.mentions(other) & set(domain.names):
-        key, wanted = context.index(own, alone, None), context.index(other, domain, None)
+        key = context.index(own, alone, None)
+        wanted = context.index(other, domain, None)
         if all(isinstance(side, Labels) or np.isfinite(side).all() for side in (key, wanted)):
             join.require(key, wanted)
 
@@ -111,7 +112,8 @@ def _by_membership(context: Context, join: Join, test: s.Comparison, alone: Doma
         or depends_on_rows(collection, names)
     ):
         return
-    is_own, tuples = _sides(item.items, alone, domain), Tuples.of(members(context, collection))
+    is_own = _sides(item.items, alone, domain)
+    tuples = Tuples.of(members(context, collection))
     if is_own is None or len(tuples.axes) != len(is_own):
         return
     values = [

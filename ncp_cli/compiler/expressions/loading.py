@@ -73,7 +73,8 @@ def load(
     choices: Members | None = None,
 ) -> float | Tensor:
     """With a space, the table is matched to its sets. With choices, the values are positions among them."""
-    scope, space = context.scope, space or Space()
+    scope = context.scope
+    space = space or Space()
     file, *keys = _texts(node, 1)
     dropped = frozenset[str]().union(*(axis.replaced for axis in space.axes))
     request = Request(

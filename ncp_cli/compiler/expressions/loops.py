@@ -101,7 +101,8 @@ def _over_set(context: Context, binding: s.Binding, later: s.Loop, domain: Domai
     """A new name is bound to its part of each member. Anything else in the pattern selects."""
     found, join = _set_of(context, binding, domain)
     named: dict[str, Index] = {}
-    axes, repeated = [], []
+    axes = []
+    repeated = []
     for part, axis, index in zip(_pattern(binding, len(found.axes)), found.axes, found.indices, strict=True):
         name = part.name if isinstance(part, s.Name) else None
         if name in named and name not in domain.names:
@@ -117,7 +118,8 @@ def _over_set(context: Context, binding: s.Binding, later: s.Loop, domain: Domai
     rows, chosen = join.matches(context.scope, domain.size)
     for name, axis, index in repeated:
         agrees = (axis.find(named[name]) == axis.find(index))[chosen]
-        rows, chosen = rows[agrees], chosen[agrees]
+        rows = rows[agrees]
+        chosen = chosen[agrees]
     axes = [replace(axis, index=pick_index(axis.index, chosen)) for axis in axes]
     inner = Domain(domain, rows, {axis.name: axis.index for axis in axes if axis.name})
     is_irregular = len(found.axes) > 1 or depends_on_rows(binding.members, domain.names)

@@ -36,7 +36,8 @@ def over_loop(context: Context, node: s.Reduction, domain: Domain) -> Value:
 
 def _with_choices(scope: Scope, node: s.Reduction, neutral: float) -> s.Reduction:
     """A filter on the variables cannot shorten a loop, so it chooses between the term and nothing."""
-    body, loop = node.body, []
+    body = node.body
+    loop = []
     for clause in node.loop:
         symbols = [scope.symbols[name] for name in s.mentions(clause) if name in scope.symbols]
         if isinstance(clause, s.Binding) or all(symbol.slots is None for symbol in symbols):

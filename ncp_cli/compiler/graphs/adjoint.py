@@ -91,13 +91,16 @@ class _Pairs:
 def _candidates(links: _Links, level: Array, root_keys: Array, wanted: Array) -> _Pairs:
     """Every pair on a path, and some more."""
     pairs = _Pairs(len(level), len(root_keys))
-    low, high = 0, int(level.max())
-    into, out_of = _by_level(level[links.users], high), _by_level(level[links.used], high)
+    low = 0
+    high = int(level.max())
+    into = _by_level(level[links.users], high)
+    out_of = _by_level(level[links.used], high)
     seeds = _by_level(level[wanted // pairs.roots], high)
     pairs.settle(wanted[seeds[0]])
     pairs.settle(root_keys)
     while low + 1 < high:
-        up, down = into[low + 1], out_of[high - 1]
+        up = into[low + 1]
+        down = out_of[high - 1]
         if pairs.counts[links.used[up]].sum() < pairs.counts[links.users[down]].sum():
             low += 1
             pairs.settle(np.append(pairs.passed(links.used[up], links.users[up]), wanted[seeds[low]]))
@@ -147,7 +150,8 @@ def add_derivatives(graph: Graph, roots: Array, of: Array, by: Array, targets: A
     keys = pairs.keys()
     link, outer, inner = _joined(links, pairs, keys)
 
-    tops, bottoms = _find(keys, root_keys), _find(keys, wanted)
+    tops = _find(keys, root_keys)
+    bottoms = _find(keys, wanted)
     layers = _by_level(level[links.users[link]], int(level.max()))
     on_path = _reached(len(keys), bottoms[bottoms >= 0], inner, outer, layers)
     on_path &= _reached(len(keys), tops, outer, inner, layers[::-1])

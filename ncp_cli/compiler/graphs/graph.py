@@ -103,7 +103,8 @@ class Graph:
     def apply(self, operation: str, operands: Sequence[Rows], count: int | None) -> Form:
         """A nonlinear operation on forms and constants, at least one of them a form."""
         weight: Constant = 1.0
-        left, right = operands[0], operands[-1]
+        left = operands[0]
+        right = operands[-1]
         if operation in ("mul", "div"):
             if isinstance(left, Form) and not isinstance(right, Form):
                 return left.scaled(right, divide=operation == "div")

@@ -45,14 +45,17 @@ def levels(graph: Graph, groups: list[Group], outputs: Array) -> Array:
     level = np.zeros(graph.size, np.int32)
     if edges:
         users, used = np.hstack(edges)
-        needs, serves = _Neighbours(users, used, graph.size), _Neighbours(used, users, graph.size)
-        needed, front = np.zeros(graph.size, bool), outputs
+        needs = _Neighbours(users, used, graph.size)
+        serves = _Neighbours(used, users, graph.size)
+        needed = np.zeros(graph.size, bool)
+        front = outputs
         while len(front):
             front = needs.of(front)
             front = np.unique(front[~needed[front]])
             needed[front] = True
         waiting = np.bincount(users, minlength=graph.size)
-        front, depth = np.flatnonzero(needed & (waiting == 0)), 0
+        front = np.flatnonzero(needed & (waiting == 0))
+        depth = 0
         while len(front):
             depth += 1
             level[front] = depth
@@ -79,7 +82,8 @@ def schedule(graph: Graph, outputs: Array) -> list[Stage]:
     ]
     for group in groups:
         for depth, part in _by_level(group, level[group.targets]):
-            stage, leaves = stages[depth - 1], list(part.leaves)
+            stage = stages[depth - 1]
+            leaves = list(part.leaves)
             for position, sources in part.sources() if len(stages) > 1 else ():
                 leaves[position] = renumbered[sources]
             stage.groups.append(

@@ -41,7 +41,8 @@ class DenseChain:
     """For a whole batch at once, with every slot's gradient as a full row."""
 
     def __init__(self, stages: Sequence[Stage], variables: int, inputs: int) -> None:
-        self._variables, self._inputs = variables, inputs
+        self._variables = variables
+        self._inputs = inputs
         self._plans = []
         for stage in stages:
             targets, sources = entries(stage)
@@ -50,14 +51,16 @@ class DenseChain:
             self._plans.append((stage, direct, cells, chained, targets[chained], sources[chained] - inputs))
 
     def __call__(self, partials: Iterable[Array], count: int) -> Array:
-        n, inputs = self._variables, self._inputs
+        n = self._variables
+        inputs = self._inputs
         earlier = np.empty((self._plans[-1][0].first - inputs, n, count))
         for (stage, direct, cells, chained, targets, sources), slopes in zip(
             self._plans, partials, strict=True
         ):
             rows = scatter(cells, slopes[direct], stage.size * n).reshape(stage.size, n, count)
             if len(targets):
-                outer, inner = slopes[chained][:, None, :], earlier[sources]
+                outer = slopes[chained][:, None, :]
+                inner = earlier[sources]
                 products = np.where((outer == 0) | (inner == 0), 0, outer * inner)  # zero beats infinity
                 rows += scatter(targets, products.reshape(len(targets), -1), stage.size).reshape(rows.shape)
             if stage is not self._plans[-1][0]:
@@ -72,7 +75,8 @@ class _Pattern:
         keys = rows * shape[1] + columns
         order = np.argsort(keys, kind="stable")
         fresh = np.diff(keys[order], prepend=-1) != 0
-        self._chosen, self._shape = chosen, shape
+        self._chosen = chosen
+        self._shape = shape
         self._places = np.empty(len(keys), np.intp)
         self._places[order] = np.cumsum(fresh) - 1
         order = order[fresh]
@@ -125,7 +129,8 @@ class SparseChain:
 
 
 def _product(outer: Matrix, inner: Matrix, room: int) -> Matrix:
-    outer, inner = outer.copy(), inner.copy()
+    outer = outer.copy()
+    inner = inner.copy()
     outer.eliminate_zeros()  # zero beats infinity
     inner.eliminate_zeros()
     rows = np.repeat(np.arange(outer.shape[0]), np.diff(outer.indptr))

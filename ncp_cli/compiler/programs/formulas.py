@@ -34,7 +34,9 @@ class Formulas:
     """A variable is a symbol with its name, and is only ever printed: nothing here becomes code."""
 
     def __init__(self, problem: Problem, function: Map, prefix: str) -> None:
-        self._problem, self._function, self._prefix = problem, function, prefix
+        self._problem = problem
+        self._function = function
+        self._prefix = prefix
         self._slots: dict[Any, int] = {}
         self.shared: dict[int, None] = {}  # the slots that the formulas so far refer to by name
 

@@ -48,7 +48,8 @@ class Program(Map):
     """The graph's first `variables` inputs are x. Any others are `params`: one row, or one a point."""
 
     def __init__(self, graph: Graph, outputs: Array, variables: int | None = None) -> None:
-        self.inputs, self.named = graph.inputs, graph.named
+        self.inputs = graph.inputs
+        self.named = graph.named
         self.variables = graph.inputs if variables is None else variables
         self.params = np.zeros((1, self.inputs - self.variables))
         self.stages = schedule(graph, outputs)
@@ -149,7 +150,8 @@ class Program(Map):
     def sides(self, x: Array) -> tuple[Array, Array]:
         last = self.stages[-1]
         constants = np.repeat(last.constants[:, None], len(x), axis=1)
-        positive, negative = np.maximum(constants, 0), np.maximum(-constants, 0)
+        positive = np.maximum(constants, 0)
+        negative = np.maximum(-constants, 0)
         for group, terms in self._terms(len(self.stages) - 1, self._shared_values(x)):
             positive += scatter(group.targets, np.maximum(terms, 0), last.size)
             negative += scatter(group.targets, np.maximum(-terms, 0), last.size)
@@ -222,7 +224,8 @@ class _Streamlined(Map):
     dense = True
 
     def __init__(self, program: Program, code: StraightLine) -> None:
-        self._program, self._code = program, code
+        self._program = program
+        self._code = code
         self.is_affine = program.is_affine
 
     @property
@@ -241,7 +244,8 @@ class _Streamlined(Map):
     def linearised(self, x: Array) -> tuple[Array, Matrices]:
         table, is_finite = self._code(x, self._program.params)
         size = x.shape[1]
-        values, slopes = table[:, :size], table[:, size:].reshape(-1, size, size)
+        values = table[:, :size]
+        slopes = table[:, size:].reshape(-1, size, size)
         if not is_finite and len(rows := np.flatnonzero(~np.isfinite(table).all(axis=1))):
             values[rows], jacobian = self._program.take(rows).linearised(x[rows])
             slopes[rows] = [jacobian.item(row) for row in range(len(rows))]

@@ -67,7 +67,8 @@ class _Writer:
         leaves = [leaf[entry] for leaf in group.leaves]
         kinds = zip(leaves, slot_leaves(group.shape), strict=True)
         arguments = [f"v{leaf}" if is_slot else self._constant(leaf) for leaf, is_slot in kinds]
-        derived, weight = kernel(group.shape), self._constant(group.weights[entry])
+        derived = kernel(group.shape)
+        weight = self._constant(group.weights[entry])
         value, partials = derived.templates
         for position, partial in zip(derived.slots, partials, strict=True):
             source = int(leaves[position])
@@ -88,14 +89,17 @@ class StraightLine:
         self, source: str, constants: list[float], cells: list[int], width: int, is_linear: bool
     ) -> None:
         self._function = _function(source, is_linear)
-        self._constants, self._cells, self._width = constants, np.array(cells), width
+        self._constants = constants
+        self._cells = np.array(cells)
+        self._width = width
 
     @staticmethod
     def if_short(stages: list[Stage], variables: int, inputs: int) -> StraightLine | None:
         groups = [group for stage in stages for group in stage.groups]
         if sum(len(group.targets) for group in groups) + inputs > _MOST_TERMS:
             return None
-        writer, last = _Writer(variables), stages[-1]
+        writer = _Writer(variables)
+        last = stages[-1]
         for stage in stages:
             writer.stage(stage)
             if writer.products > _MOST_PRODUCTS:

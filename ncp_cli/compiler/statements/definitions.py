@@ -50,7 +50,8 @@ def store_param(context: Context, node: s.Definition, space: Space, value: Rows 
         return
     index = choices.index(np.asarray(values, np.intp) if space.axes else int(values))
     if isinstance(index, Labels):
-        symbol.values, symbol.labels = None, index
+        symbol.values = None
+        symbol.labels = index
     else:
         symbol.values = index
 
@@ -92,7 +93,8 @@ def choices_of(context: Context, node: s.Definition) -> Members | None:
 
 
 def evaluate(context: Context, node: s.Definition) -> Elements:
-    scope, choices = context.scope, choices_of(context, node)
+    scope = context.scope
+    choices = choices_of(context, node)
     if isinstance(node.value, s.Load):
         space = loops.space_of(context, node.loop)
         if choices is not None and not space.axes:
@@ -118,7 +120,8 @@ def _choices(context: Context, node: s.Node, domain: Domain, choices: Members) -
     if not domain.size:
         return np.zeros(0)
     if isinstance(node, s.Conditional):
-        holds, positions = context.truth(node.condition, domain), np.zeros(domain.size)
+        holds = context.truth(node.condition, domain)
+        positions = np.zeros(domain.size)
         for branch, chosen in ((node.then, holds), (node.otherwise, ~holds)):
             positions[chosen] = _choices(context, branch, domain.select(np.flatnonzero(chosen)), choices)
         return positions

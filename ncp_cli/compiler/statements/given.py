@@ -130,7 +130,8 @@ def elements_of(context: Context, node: s.Definition, space: Space, given: Any) 
 def _numbers(name: str, given: Any, choices: Members | None) -> Array:
     """A copy. Labels become their positions among the choices."""
     if choices is not None:
-        finder, labels = Finder(choices.labels), np.array(given, object)
+        finder = Finder(choices.labels)
+        labels = np.array(given, object)
         positions = [_position(name, finder, label_text(label), choices.describe()) for label in labels.flat]
         return np.reshape(positions, labels.shape).astype(float)
     is_sparse = hasattr(given, "tocsr")
@@ -176,7 +177,8 @@ def element_rank(key: str, space: Space) -> int:
 
 def set_elements(context: Context, node: s.Definition, given: Mapping[str, Any]) -> None:
     """Change single elements of a param that is defined."""
-    symbol, choices = context.scope.symbols[node.name], definitions.choices_of(context, node)
+    symbol = context.scope.symbols[node.name]
+    choices = definitions.choices_of(context, node)
     space = symbol.space
     current: Matrix = symbol.values
     if choices is not None:

@@ -85,14 +85,16 @@ class Pairing:
     """Adds each function to the slots `F`. After `finish`, `G` is None in the standard form."""
 
     def __init__(self, context: Context, variables: Variables) -> None:
-        self._context, self._variables = context, variables
+        self._context = context
+        self._variables = variables
         self._graph = context.scope.graph
         self._paired_at = np.full(variables.size, -1)
         self._is_chosen = np.zeros(variables.size, bool)  # by a player
         self._loose: list[_Loose] = []
         self.F = self._graph.allocate(variables.size)
         self.G: Array | None = None
-        self.lower, self.upper = variables.lower, variables.upper
+        self.lower = variables.lower
+        self.upper = variables.upper
         self.surplus: Array | None = None  # the slots of the equations beyond the number of variables
         self.unpaired: list[tuple[RowName, Array]] = []
 
@@ -126,7 +128,8 @@ class Pairing:
         self._is_chosen[positions] = is_chosen
 
     def _second_claim(self, position: int) -> str:
-        name, earlier = self._variables.layout.name(position), self._paired_at[position]
+        name = self._variables.layout.name(position)
+        earlier = self._paired_at[position]
         if earlier < 0:
             return f"{name} is paired twice, by this loop. Keep one pair."
         line = self._context.scope.source.line_of(earlier)
@@ -184,7 +187,8 @@ class Pairing:
         self._loose.append(_Loose(node, count, _row_name(node, sides, domain), *rows))
 
     def finish(self) -> None:
-        variables, graph = self._variables, self._graph
+        variables = self._variables
+        graph = self._graph
         spare = np.flatnonzero((self._paired_at < 0) & (variables.lower < variables.upper))
         counts = [loose.size for loose in self._loose]  # the pairs come before the equations
         pairs = sum(loose.size for loose in self._loose if loose.G is not None)
@@ -192,25 +196,32 @@ class Pairing:
             raise self._mismatch(spare, pairs if pairs > len(spare) else sum(counts))
         if not self._loose:
             return
-        self.lower, self.upper = variables.lower.copy(), variables.upper.copy()
-        self.lower[spare], self.upper[spare] = -np.inf, np.inf
+        self.lower = variables.lower.copy()
+        self.upper = variables.upper.copy()
+        self.lower[spare] = -np.inf
+        self.upper[spare] = np.inf
         own = np.ones(variables.size, bool)
         if any(loose.G is not None for loose in self._loose):
             self.G = graph.allocate(variables.size)
-        source, line, last = self._context.scope.source, 1, 0
-        slots, surplus = self.F, sum(counts) - len(spare)
+        source = self._context.scope.source
+        line = 1
+        last = 0
+        slots = self.F
+        surplus = sum(counts) - len(spare)
         if surplus:
             self.surplus = graph.allocate(surplus)
             slots = np.append(self.F, self.surplus)
         places = np.split(np.append(spare, variables.size + np.arange(surplus)), np.cumsum(counts)[:-1])
         for loose, rows in sorted(zip(self._loose, places, strict=True), key=lambda p: p[0].node.at):
-            line, last = line + source.text.count("\n", last, loose.node.at), loose.node.at
+            line = line + source.text.count("\n", last, loose.node.at)
+            last = loose.node.at
             by_line = f"the {'equation' if loose.G is None else 'pair'} of line {line}"
             self.unpaired.append((loose.name or by_line, rows))
             graph.add(slots[rows], loose.F)
             if self.G is not None and loose.G is not None:
                 graph.add(self.G[rows], loose.G)
-                self.lower[rows], own[rows] = 0, False
+                self.lower[rows] = 0
+                own[rows] = False
         if self.G is not None:
             graph.add(self.G[own], Form.of_slots(np.flatnonzero(own)))
 

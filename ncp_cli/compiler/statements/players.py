@@ -98,7 +98,8 @@ class Players:
     """Made once the variables are declared, since it adds the multipliers after them."""
 
     def __init__(self, context: Context, variables: Variables, statements: list[s.Node]) -> None:
-        self._context, self._variables = context, variables
+        self._context = context
+        self._variables = variables
         self._own_variables = variables.size
         self._families: list[_Family] = []
         self.count = 0
@@ -158,7 +159,8 @@ class Players:
         scope.announce(name, "constraint", node.at)
         space, domain, owners = self._elements(family, _own_loop(node, family))
         if whole is not None:
-            space, owners = whole, np.repeat(owners, whole.size)
+            space = whole
+            owners = np.repeat(owners, whole.size)
         multiplier = s.Variable(node.at, name, [])
         if node.relation.operator == "=":
             multiplier.attributes["lower"] = s.Number(node.at, -np.inf)
@@ -178,7 +180,8 @@ class Players:
     def add_conditions(self, pairing: Pairing) -> Array:
         """Fill F, and return the slots of the objectives."""
         graph = self._context.scope.graph
-        objectives, lagrangians = graph.allocate(self.count), graph.allocate(self.count)
+        objectives = graph.allocate(self.count)
+        lagrangians = graph.allocate(self.count)
         for family in self._families:
             self._own(family, pairing)
             node = family.objective
@@ -216,13 +219,15 @@ class Players:
             return
         row = int(np.argmax(earlier >= 0))
         name = self._variables.layout.name(positions[row])
-        first, second = self.layout.name(earlier[row]), self.layout.name(owners[row])
+        first = self.layout.name(earlier[row])
+        second = self.layout.name(owners[row])
         if first == second:
             raise Fault(f"{first} chooses {name} twice. Remove one.", at)
         raise Fault(f"{name} has two owners, {first} and {second}. Let one player choose it.", at)
 
     def _add_constraint(self, constraint: _Constraint, pairing: Pairing, lagrangians: Array) -> None:
-        scope, node = self._context.scope, constraint.node
+        scope = self._context.scope
+        node = constraint.node
         space = constraint.multiplier.space
         if not space.size:
             return

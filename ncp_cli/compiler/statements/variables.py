@@ -69,7 +69,9 @@ class Variables:
         arrays = {key: np.full(self.size, default) for key, default in _DEFAULTS.items()}
         for key, positions, value in self.assignments(fixes, self._context.constant):
             arrays[key][positions] = value
-        self.lower, self.upper, self.start = arrays["lower"], arrays["upper"], arrays["start"]
+        self.lower = arrays["lower"]
+        self.upper = arrays["upper"]
+        self.start = arrays["start"]
         wrong = (
             (self.lower > self.upper)
             | (self.lower == np.inf)
@@ -78,7 +80,9 @@ class Variables:
         )
         if wrong.any():
             position = int(wrong.argmax())
-            name, lower, upper = self.layout.name(position), self.lower[position], self.upper[position]
+            name = self.layout.name(position)
+            lower = self.lower[position]
+            upper = self.upper[position]
             node = self.declaration(position)
             if np.isinf(self.start[position]):
                 raise Fault(f"The start of {name} is infinite. Give a finite one.", node.at)
@@ -95,7 +99,8 @@ class Variables:
         self, fixes: list[s.Fix], evaluate: Callable[[s.Node, Domain], Value]
     ) -> list[Assignment]:
         """Each bound and start. A later one replaces an earlier one."""
-        scope, found = self._context.scope, []
+        scope = self._context.scope
+        found = []
         for (node, symbol), domain in zip(self.declared, self._domains, strict=True):
             assert symbol.slots is not None
             for key, formula in node.attributes.items():

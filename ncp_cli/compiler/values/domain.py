@@ -19,7 +19,8 @@ class Domain:
         rows: Array | None = None,
         indices: Mapping[str, Index] | None = None,
     ) -> None:
-        self.outer, self.rows = outer, rows
+        self.outer = outer
+        self.rows = rows
         self.count = None if rows is None else len(rows)
         self._indices = dict(indices or {})
         self.names: tuple[str, ...] = (*(outer.names if outer else ()), *self._indices)
@@ -38,10 +39,12 @@ class Domain:
         return Domain(self, rows)
 
     def rows_in(self, ancestor: Domain) -> Array:
-        rows, domain = self.rows, self.outer
+        rows = self.rows
+        domain = self.outer
         while domain is not ancestor and domain is not None:
             assert domain.rows is not None
-            rows, domain = domain.rows[rows], domain.outer
+            rows = domain.rows[rows]
+            domain = domain.outer
         return np.arange(self.size) if rows is None or self is ancestor else rows
 
     def describe(self, row: int) -> str:

@@ -69,7 +69,8 @@ def diagonal(scope: Scope, value: Value) -> Tensor:
 
 
 def matrix_product(scope: Scope, first: Value, second: Value) -> Value:
-    left, right = whole(first, "'@'"), whole(second, "'@'")
+    left = whole(first, "'@'")
+    right = whole(second, "'@'")
     inner = Space(left.space.axes[-1:]), Space(right.space.axes[:1])
     if inner[0].shape != inner[1].shape:
         raise Fault(
@@ -127,7 +128,8 @@ def _linear_terms(scope: Scope, matrix: Matrix, slots: Array, targets: Array) ->
         weights = matrix[rows, columns]
     else:
         entries = matrix.tocoo()
-        rows, columns = entries.row.astype(np.intp), entries.col
+        rows = entries.row.astype(np.intp)
+        columns = entries.col
         weights = entries.data
     scope.spend(len(columns) * slots.shape[1], "This product")
     term = Term(np.repeat(weights, slots.shape[1]), SLOT, (slots[columns].ravel(),), targets[rows].ravel())

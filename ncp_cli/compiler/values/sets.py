@@ -154,7 +154,8 @@ class Tuples:
     @staticmethod
     def of_columns(columns: Sequence[Sequence[float | str]]) -> Tuples:
         """A tuple for each row, repeated ones too."""
-        axes, parts = [], []
+        axes = []
+        parts = []
         for column in columns:
             texts = [value if isinstance(value, str) else str(number_label(value)) for value in column]
             axis = Members.of(list(dict(zip(texts, column, strict=True)).values()))
@@ -207,7 +208,8 @@ class Tuples:
         )
 
     def union(self, other: Tuples) -> Tuples:
-        axes, parts = [], []
+        axes = []
+        parts = []
         for own, part, theirs, index in zip(self.axes, self.parts, other.axes, other.indices, strict=True):
             unknown = own.find(theirs.index(np.arange(len(theirs)))) < 0
             new = [value for value, is_new in zip(theirs.values, unknown, strict=True) if is_new]

@@ -27,14 +27,16 @@ _EXACT, _ACCURATE = 2 * EPSILON, 100 * EPSILON  # relative errors: none left, an
 _EXPLAINS = 1e3  # wrong signs this many times the error are not due to it
 
 _FEWER, _NEARER = 0.75, 0.4  # progress: the share of the wrong guesses, or of their size, that is left
-_DENSE_PATIENCE, _SPARSE_PATIENCE = 2, 4
+_DENSE_PATIENCE = 2
+_SPARSE_PATIENCE = 4
 _FEW_WRONG, _PATIENCE_FOR_FEW = 20, 3  # such steps reuse the factors, and earn so many times the patience
 
 _DIVERGED = 1e6  # such a growth of F in a descent shows an indefinite matrix
 _ROUGH = 1e-13  # a descent that leaves a larger relative error is not the end
 _WELL_CONDITIONED = 1e-2  # a descent that leaves this share of the error needs no factorisation
 _CELLS_OF_A_STEP = 50  # an active-set step changes about one guess in this many along a mesh's side
-_CELLS_OF_A_ROUND, _SPARE_ROUNDS = 10, 5
+_CELLS_OF_A_ROUND = 10
+_SPARE_ROUNDS = 5
 _STRICTER = 1e4  # a right guess leaves only rounding, so the usual handover would be too early
 
 
@@ -48,8 +50,10 @@ class Guesses:
         self._is_suited = problem.linear or is_dominant(matrix, ~problem.fixed)
         self._descent = Descent.if_suited(problem, matrix) if self._is_suited else None
         self._system = self._new_system(matrix)
-        self._rounds, self._idle = 0, 0
-        self._fewest, self._nearest = np.inf, np.inf
+        self._rounds = 0
+        self._idle = 0
+        self._fewest = np.inf
+        self._nearest = np.inf
         self.is_rough = False  # whether the last step was a descent that stopped short of full accuracy
 
     def _jacobian(self, x: Array) -> Matrix:
@@ -64,8 +68,10 @@ class Guesses:
 
     def _guess(self, x: Array, F: Array) -> tuple[Array, Array]:
         """Which variables are free, and x with the others on their bounds."""
-        problem, target = self._problem, x - F / self._diagonal
-        at_lower, at_upper = target <= problem.pair_lower, target >= problem.pair_upper
+        problem = self._problem
+        target = x - F / self._diagonal
+        at_lower = target <= problem.pair_lower
+        at_upper = target >= problem.pair_upper
         on_bounds = np.select([at_lower, at_upper], [problem.pair_lower, problem.pair_upper], x)
         return ~(at_lower | at_upper), on_bounds
 
@@ -95,7 +101,8 @@ class Guesses:
         self._idle += 1
         if wrong < _FEWER * self._fewest or distance < _NEARER * self._nearest:
             self._idle = 0
-            self._fewest, self._nearest = min(self._fewest, wrong), min(self._nearest, distance)
+            self._fewest = min(self._fewest, wrong)
+            self._nearest = min(self._nearest, distance)
         patience = _DENSE_PATIENCE if self._problem.F.dense else _SPARSE_PATIENCE
         return self._idle >= patience * (_PATIENCE_FOR_FEW if 0 < wrong <= _FEW_WRONG else 1)
 
@@ -107,7 +114,8 @@ class Guesses:
         changes = np.count_nonzero(self._guess(x, F)[0] != self._guess(moved, moved_F)[0])
         side = np.sqrt(len(x))
         diverged = not np.abs(moved_F).max() <= _DIVERGED * np.abs(F).max()
-        before, after = self._violations(x, F).max(), self._violations(moved, moved_F).max()
+        before = self._violations(x, F).max()
+        after = self._violations(moved, moved_F).max()
         self.is_rough = after > _ROUGH * np.abs(moved).max()
         is_fast = after < _WELL_CONDITIONED * before and self.is_rough
         is_spent = changes <= side / _CELLS_OF_A_STEP and not is_fast
@@ -121,11 +129,15 @@ class Guesses:
         """Refine only until the error is too small to explain the wrong signs, or is mere rounding."""
         for exactly in (False, True):
             solve = self._system.solver(free, exactly)
-            point, values, error = x, F, self._error(free, F)
+            point = x
+            values = F
+            error = self._error(free, F)
             for _ in range(_REFINEMENTS):
                 point = point - solve(values)
-                values, before = self._F(point), error
-                error, size = self._error(free, values), np.abs(point).max()
+                values = self._F(point)
+                before = error
+                error = self._error(free, values)
+                size = np.abs(point).max()
                 is_fast = error < _FAST * before
                 if error <= _EXACT * size or (
                     is_fast and self._violations(point, values).max() > _EXPLAINS * error
@@ -157,7 +169,8 @@ class Guesses:
 
 def solved_from(problem: Problem, x: Array, steps: int) -> Array | None:
     """The solution, if a few steps from `x` reach it."""
-    guesses, F = Guesses(problem, x), problem.F.value(x[None])[0]
+    guesses = Guesses(problem, x)
+    F = problem.F.value(x[None])[0]
     for _ in range(steps):
         x, F, _, stop = guesses.step(x, F)
         if guesses.relative_error(x, F) <= _ACCURATE:

@@ -62,7 +62,8 @@ class Campaign:
 
     def _go_on_from(self, opened: Outcome) -> None:
         """What the opening has solved stays so, and what it has nearly solved is polished."""
-        outcome, rows = self._outcome, np.arange(len(self._starts))
+        outcome = self._outcome
+        rows = np.arange(len(self._starts))
         outcome.iterations += opened.iterations
         outcome.regular = opened.regular
         self._merge(rows, opened)
@@ -81,7 +82,8 @@ class Campaign:
         """A strategy that hands over too early, misled by its scale, goes on from there with a new one."""
         x = self._starts[rows]
         if attempt.start != Start.GIVEN:
-            last, unit = self._outcome.nearest[rows], self._origin.scale.unit[rows]
+            last = self._outcome.nearest[rows]
+            unit = self._origin.scale.unit[rows]
             x = origins(attempt.start, self._problem, x, last, unit, self._random)
         handover = replace(self._settings, tolerance=max(_HANDOVER, backward_tolerance(self._tolerance) / 10))
         for rescaling in range(_RESCALINGS):
@@ -94,7 +96,8 @@ class Campaign:
                 self._polish(rows[near], found.nearest[near], own_scale=rescaling > 0)
             again = handed_over & np.isin(rows, self._unfinished()) & attempt.stepper.goes_on_from_handover
             self._outcome.nearest[rows] = found.nearest
-            rows, x = rows[again], found.nearest[again]
+            rows = rows[again]
+            x = found.nearest[again]
             if not len(rows):
                 return
 
@@ -117,11 +120,13 @@ class Campaign:
         solved = np.flatnonzero(found.solved & (self._outcome.iterations[rows] > 0))
         if len(solved):
             lost = solved[is_lost(self._origin, rows[solved], found.x[solved], self._tolerance)]
-            found.stop[lost], found.residual[lost] = Stop.STALLED, np.inf
+            found.stop[lost] = Stop.STALLED
+            found.residual[lost] = np.inf
         self._merge(rows, found)
 
     def _merge(self, rows: Array, found: Outcome) -> None:
-        outcome, stop = self._outcome, found.stop
+        outcome = self._outcome
+        stop = found.stop
         better = found.solved | (found.residual < outcome.residual[rows])
         outcome.keep(rows, found.x, found.residual, better)
         explains = np.isin(stop, (Stop.ROUNDING, Stop.LIMIT_POINT)) & (
@@ -153,7 +158,8 @@ class Campaign:
 
     def _conclude(self) -> Outcome:
         """Back in the user's own problem. One strategy's reason for stopping says little of all."""
-        outcome, original = self._outcome, self._lifting.original
+        outcome = self._outcome
+        original = self._lifting.original
         unfinished = ~np.isin(outcome.stop, _FINAL)
         outcome.stop[unfinished & ~np.isin(outcome.stop, (Stop.LIMIT_POINT, Stop.ROUNDING))] = Stop.STALLED
         outcome.stop[unfinished & (outcome.iterations >= self._settings.max_iter)] = Stop.ITERATION_LIMIT
@@ -161,7 +167,8 @@ class Campaign:
         x = original.project(self._lifting.restrict(outcome.x))
         if not np.array_equal(x, outcome.x):
             points = original.at(x)
-            outcome.x, outcome.residual = x, natural_residual(original, points)
+            outcome.x = x
+            outcome.residual = natural_residual(original, points)
             confirmed = is_solution(original, points, backward_tolerance(self._tolerance))
             outcome.stop[outcome.solved & ~confirmed] = Stop.STALLED
         return outcome

@@ -26,7 +26,8 @@ _FIRST_STRIDE = 0.1  # the share of the shock that the first stage takes away
 _SHORTEST_STRIDE = 1e-5  # as a share of what is left; below it, the path has turned back
 _ON_PATH = 1e-3  # the scaled residual that ends a stage
 _EASY, _MOST_STEPS = 2, 6  # Newton steps in a stage: after so few the stride grows, after so many it fails
-_LONGER, _SHORTER = 2.0, 0.25
+_LONGER = 2.0
+_SHORTER = 0.25
 _SHORTEST_STEP = 0.2
 _SHIFT = 1e-10  # of the scaled diagonal, for a model whose solutions are not isolated
 _DAMPING = 1e-8
@@ -50,10 +51,12 @@ class Continuation(ScaledStepper):
     state: _State
 
     def begin(self, starts: Array) -> Points:
-        problem, count = self.problem, len(starts)
+        problem = self.problem
+        count = len(starts)
         self._phi = Reformulation(problem, FischerBurmeister())
         points = defined_points(problem, starts)
-        x, F = points.x, points.F
+        x = points.x
+        F = points.F
         held = ((x <= problem.pair_lower) & (F >= 0)) | ((x >= problem.pair_upper) & (F <= 0))
         self.state = _State(
             scale=Scale.at(problem, points, finite_jacobian(problem, x)),
@@ -78,7 +81,8 @@ class Continuation(ScaledStepper):
         return self._phi.value(self._staged(points, rows)) / self.state.scale.unit[rows]
 
     def step(self, points: Points) -> Step:
-        state, everyone = self.state, np.arange(len(points))
+        state = self.state
+        everyone = np.arange(len(points))
         moved, length = self._newton(points)
         state.steps += 1
         arrived = (largest(self._residuals(moved, everyone)) <= _ON_PATH) & (length > 0)
@@ -90,7 +94,9 @@ class Continuation(ScaledStepper):
         return Step(moved, length, np.where(failed, "back", "newton"), stop)
 
     def _newton(self, points: Points) -> tuple[Points, Array]:
-        problem, scale, everyone = self.problem, self.state.scale, np.arange(len(points))
+        problem = self.problem
+        scale = self.state.scale
+        everyone = np.arange(len(points))
         phi, da, db = self._phi.slopes(self._staged(points, everyone))
         phi = phi / scale.unit
         matrix = finite_jacobian(problem, points.x).blend((da + _SHIFT * db) / scale.unit, db / scale.size)
@@ -108,14 +114,16 @@ class Continuation(ScaledStepper):
             damped, other = search(
                 damped_direction(problem, points.x, matrix, phi, scale.unit, damping), again
             )
-            moved[again], length[again] = damped[again], other[again]
+            moved[again] = damped[again]
+            length[again] = other[again]
         return moved, length
 
     def _advance(self, rows: Array, points: Points) -> None:
         state = self.state
         if not len(rows):
             return
-        state.anchor[rows], state.left[rows] = points.x[rows], state.target[rows]
+        state.anchor[rows] = points.x[rows]
+        state.left[rows] = state.target[rows]
         state.stride[rows] *= np.where(state.steps[rows] <= _EASY, _LONGER, 1)
         state.steps[rows] = 0
         jacobian = finite_jacobian(self.problem, points.x[rows])

@@ -31,14 +31,16 @@ class _Programme:
     """In units, without the fixed variables. F gives the gradient and the constraints at multipliers of 0."""
 
     def __init__(self, problem: Problem, start: Array, deadline: float) -> None:
-        self._problem, self._deadline = problem, deadline
+        self._problem = problem
+        self._deadline = deadline
         own = problem.n - problem.multipliers
         self._rows = np.arange(own, problem.n)
         self._moving = np.flatnonzero(~problem.fixed[:own])
         points = defined_points(problem, np.where(np.arange(problem.n) < own, start, 0)[None])
         self._base = np.where(np.arange(problem.n) < own, points.x[0], 0)
         scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
-        self._unit, self._sizes = scale.unit[0, self._moving], scale.size[0, own:]
+        self._unit = scale.unit[0, self._moving]
+        self._sizes = scale.size[0, own:]
         slope = np.abs(points.F[0, self._moving] * self._unit).max(initial=0)
         self._size = float(positive(np.array(slope)))
         self.start = self._base[self._moving] / self._unit
@@ -125,7 +127,8 @@ def _by_augmented_lagrangian(programme: _Programme) -> Array:
     """The method of multipliers (Rockafellar 1973), with L-BFGS-B within the bounds."""
     from scipy.optimize import Bounds, minimize
 
-    y, multipliers = programme.start, np.zeros(len(programme.is_equation))
+    y = programme.start
+    multipliers = np.zeros(len(programme.is_equation))
 
     def updated(y: Array, penalty: float) -> Array:
         values = multipliers - penalty * programme.slacks(y)

@@ -62,9 +62,11 @@ def _rescale(problem: Problem, points: Points) -> Points:
 
 def _draw(problem: Problem, points: Points) -> Points:
     """Multiply the variables of undefined rows by random factors, and keep those that mend a row."""
-    random, pattern = np.random.default_rng(0), problem.F.jacobian(points.x).pattern()
+    random = np.random.default_rng(0)
+    pattern = problem.F.jacobian(points.x).pattern()
     for draw in range(_DRAWS):
-        x, undefined = points.x, _undefined(points)
+        x = points.x
+        undefined = _undefined(points)
         if not undefined.any():
             break
         spread = _NARROWEST_DRAW + (_WIDEST_DRAW - _NARROWEST_DRAW) * (draw / _DRAWS) ** 2

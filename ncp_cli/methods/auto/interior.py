@@ -15,7 +15,8 @@ from .base import ScaledStepper
 from .cost import Cost
 from .domain import defined_points
 
-_TRIAL_STEPS, _SHORT_STEP = 4, 0.3
+_TRIAL_STEPS = 4
+_SHORT_STEP = 0.3
 _MOSTLY_HELD = 2 / 3  # with this share on their bounds, a guess costs 4% of a factorisation
 _GUESSES = 4
 
@@ -63,10 +64,12 @@ class InteriorGuess(Interior):
     goes_on_from_handover = False
 
     def step(self, points: Points) -> Step:
-        gaps, multipliers = self.state.gaps, self.state.multipliers
+        gaps = self.state.gaps
+        multipliers = self.state.multipliers
         step = super().step(points)
         closing = self.state.gaps * multipliers < self.state.multipliers * gaps
-        problem, moved = self.problem, step.points.copy()
+        problem = self.problem
+        moved = step.points.copy()
         for row, (to_lower, to_upper) in enumerate(closing):
             if np.mean(to_lower | to_upper | problem.fixed) >= _MOSTLY_HELD:
                 x = np.select([to_lower, to_upper], [problem.lower, problem.upper], moved.x[row])

@@ -33,7 +33,8 @@ class LocalModel:
     """The linearisation at a batch of points. No unit is below `least`."""
 
     def __init__(self, problem: Problem, points: Points, least: Array) -> None:
-        self.problem, self.points = problem, points
+        self.problem = problem
+        self.points = points
         self._jacobian = finite_jacobian(problem, points.x)
         self.scale = Scale.at(problem, points, self._jacobian, least)
         self._noise = _NOISE * self._jacobian.absolute_times(np.abs(points.x))
@@ -51,7 +52,8 @@ class LocalModel:
 
     def _solvers(self) -> Iterator[Solver]:
         """From exact to robust. Pivoting and normal equations would fill the factors of a heavy problem."""
-        cost, matrix = Cost.of(self.problem), self._matrix()
+        cost = Cost.of(self.problem)
+        matrix = self._matrix()
         if not cost.is_heavy:
             yield matrix.solver()
         if not cost.is_slight:
@@ -71,9 +73,11 @@ class LocalModel:
 
     def newton(self) -> Points:
         """By the first solver whose step is fast, or else by the best."""
-        base, unit = self._on_bounds(), self.scale.unit * self._free
+        base = self._on_bounds()
+        unit = self.scale.unit * self._free
         F = self.points.F + self._jacobian.times(base - self.points.x)
-        right, before = -F * self._free / self.scale.size, self.error(self.points)
+        right = -F * self._free / self.scale.size
+        before = self.error(self.points)
         solvers = self._solvers()
         self._solve = next(solvers)
         moved = self.moved(base + unit * self._solve(right))
@@ -85,7 +89,9 @@ class LocalModel:
 
     def luckiest(self, start: Points) -> Points:
         """After `newton`: where only rounding is left, each further step is a draw. This is the best."""
-        problem, points, best = self.problem, start, start.copy()
+        problem = self.problem
+        points = start
+        best = start.copy()
         for draw in range(_DRAWS):
             step = self.scale.unit * self._free * self._solve(-points.F * self._free / self.scale.size)
             points = self.moved(points.x + step * (1 + np.sin(draw) / 2))

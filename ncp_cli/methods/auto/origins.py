@@ -28,7 +28,8 @@ class Origin:
     """The user's starts, and their scale. A large problem that is solved at once needs no scale."""
 
     def __init__(self, problem: Problem, starts: Array) -> None:
-        self.problem, self._starts = problem, starts
+        self.problem = problem
+        self._starts = starts
 
     @cached_property
     def points(self) -> Points:

@@ -69,7 +69,8 @@ class Polish(ScaledStepper):
         return self._arrive()
 
     def measure(self, points: Points) -> Array:
-        state, settings = self.state, self.settings
+        state = self.state
+        settings = self.settings
         if settings.max_iter == 0 and not settings.binding:  # with no step to take, the verdict alone decides
             return np.where(self._here.met, 0, np.inf)
         acceptable = self._here.good(settings) | (self._here.met & self._is_stalled_by_rounding())
@@ -121,13 +122,17 @@ class Polish(ScaledStepper):
         return here.points
 
     def _propose(self, here: Judged, rows: Array) -> None:
-        state, settings = self.state, self.settings
+        state = self.state
+        settings = self.settings
         model = self._model(here.points, rows)
-        before, best = model.error(here.points), model.newton()
+        before = model.error(here.points)
+        best = model.newton()
         if not self.problem.linear:
-            undiminished, drifts = self._accelerate(model, best, rows), state.drifts[rows]
+            undiminished = self._accelerate(model, best, rows)
+            drifts = state.drifts[rows]
             state.drifts[rows] = np.where(before > _RESOLVED, (drifts + 1) * undiminished, drifts)
-        was_good, above = here.good(settings), largest(here.violations) > settings.tolerance
+        was_good = here.good(settings)
+        above = largest(here.violations) > settings.tolerance
         if (was_good & above).any():
             best[was_good & above] = model.luckiest(best)[was_good & above]
         ahead = settled(model, best, settings)
@@ -146,7 +151,8 @@ class Polish(ScaledStepper):
 
     def _accelerate(self, model: LocalModel, best: Points, rows: Array) -> Array:
         """Where a step is slow, sum its series into `best`. Returns where the step after is no shorter."""
-        origin, before = model.points, model.error(model.points)
+        origin = model.points
+        before = model.error(model.points)
         slow = np.flatnonzero(model.error(best) > _QUADRATIC * before)
         undiminished = np.zeros(len(rows), bool)
         if not len(slow):
@@ -155,7 +161,8 @@ class Polish(ScaledStepper):
         second = self._model(best[slow], rows[slow]).newton().x - best.x[slow]
         unit, (least, most) = model.scale.unit[slow], _GEOMETRIC
         undiminished[slow] = largest(second / unit) >= np.maximum(most * largest(first / unit), _DRIFT)
-        ratio, target = second / first, origin.x.copy()
+        ratio = second / first
+        target = origin.x.copy()
         target[slow] += first + second / np.where((ratio > least) & (ratio < most), 1 - ratio, 1)
         self.state.extrapolated[rows[model.improve(best, model.moved(target), slow)]] = True
         return undiminished

@@ -35,7 +35,8 @@ _OUTGROWN = 1e3  # a variable this many times its unit calls for a new scale
 _NEARLY_SOLVED = 0.3  # of a perturbed problem: its merit against the pull of the centre
 _MOST_INNER_STEPS = 8
 _SHORT_STEP = 0.1  # a perturbed problem that allows no longer step needs more weight
-_LIGHTER, _HEAVIER = 0.4, 4.0
+_LIGHTER = 0.4
+_HEAVIER = 4.0
 _HEAVIEST = 1e8  # such a weight leaves no room to move
 
 
@@ -63,7 +64,8 @@ class ProjectedNewton(ScaledStepper):
     state: _State
 
     def begin(self, starts: Array) -> Points:
-        points, count = defined_points(self.problem, starts), len(starts)
+        points = defined_points(self.problem, starts)
+        count = len(starts)
         self._phi = Reformulation(self.problem, FischerBurmeister())
         self.state = _State(
             scale=self._scale(points, finite_jacobian(self.problem, points.x)),
@@ -100,7 +102,8 @@ class ProjectedNewton(ScaledStepper):
         return norm(self._phi.value(self._scaled(points, rows)) / self.state.scale.unit[rows])
 
     def step(self, points: Points) -> Step:
-        state, everyone = self.state, np.arange(len(points))
+        state = self.state
+        everyone = np.arange(len(points))
         phi, matrix = self._linearise(points)
         direction = matrix.solve(-phi)
         reference = state.merits.max(axis=1)
@@ -147,7 +150,8 @@ class ProjectedNewton(ScaledStepper):
         return backtrack(self.problem, points, path, test, np.where(finite(direction), shortest, np.nan))
 
     def _damped_step(self, points: Points, rows: Array, matrix: Matrices, phi: Array) -> tuple[Points, Array]:
-        state, merit = self.state, norm(phi)
+        state = self.state
+        merit = norm(phi)
         damping = state.damping[rows] * np.minimum(merit, 1)
         direction = damped_direction(self.problem, points.x, matrix, phi, state.scale.unit[rows], damping)
         decrease = -dot(matrix.transposed_times(phi), direction) / merit

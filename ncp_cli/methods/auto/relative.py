@@ -59,7 +59,8 @@ class RelativeSteps(ScaledStepper):
     state: _State
 
     def begin(self, starts: Array) -> Points:
-        problem, count = self.problem, len(starts)
+        problem = self.problem
+        count = len(starts)
         self._phi = Reformulation(problem, FischerBurmeister())
         points = defined_points(problem, starts)
         scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
@@ -76,7 +77,9 @@ class RelativeSteps(ScaledStepper):
         return self.state.scale.error(self.problem, points)
 
     def step(self, points: Points) -> Step:
-        problem, state, x = self.problem, self.state, points.x
+        problem = self.problem
+        state = self.state
+        x = points.x
         jacobian = finite_jacobian(problem, x)
         unit = np.maximum(natural_units(jacobian, x), state.least_unit)
         state.scale = Scale.of_units(unit, jacobian, points.F)
@@ -108,7 +111,8 @@ class RelativeSteps(ScaledStepper):
 
     def _reading(self, points: Points, jacobian: Matrices) -> tuple[Reading, Matrices, Array]:
         """How the rows are read in this step, and their Jacobian as a matrix with a factor for each row."""
-        F, size = self.problem.F, self.state.scale.size
+        F = self.problem.F
+        size = self.state.scale.size
         sides = F.sides(points.x) if self.options.floor else None
         if sides is None:
             return lambda rows, trial: trial.F / size[rows], jacobian, 1 / size
@@ -126,10 +130,12 @@ class RelativeSteps(ScaledStepper):
 
     def _path(self, x: Array, direction: Array, unit: Array, jacobian: Matrices) -> Path:
         """A variable of its own size is multiplied; a smaller one is added to."""
-        multiplied, direction = np.abs(x) >= unit, direction.copy()
+        multiplied = np.abs(x) >= unit
+        direction = direction.copy()
 
         def path(rows: Array, length: Array) -> Array:
-            origin, change = x[rows], length[:, None] * direction[rows]
+            origin = x[rows]
+            change = length[:, None] * direction[rows]
             growth = np.expm1(np.clip(change / origin, -1, 1))
             return self.problem.project(origin + np.where(multiplied[rows], origin * growth, change))
 

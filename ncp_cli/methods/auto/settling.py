@@ -60,7 +60,9 @@ def _targets(problem: Problem, x: Array) -> Array:
 
 def settled(model: LocalModel, points: Points, settings: Settings) -> Judged:
     """The points with their tiny gaps closed, where that does no harm or makes them solutions."""
-    problem, given, points = model.problem, points, points.copy()
+    problem = model.problem
+    given = points
+    points = points.copy()
     targets = _targets(problem, points.x)
     gaps = np.abs(points.x - targets) / model.scale.unit
     for reach in _REACHES:

@@ -36,13 +36,15 @@ _POOR_PREDICTOR = 0.1  # after a shorter one, the corrector is scaled down with 
 _LEAST_START = 1e-8  # of the size of x, for a gap or a multiplier
 
 _SHORT_STEP, _MOST_SHORT_STEPS = 0.25, 8  # so many in a row mean that the start was far too small
-_ENLARGEMENT, _LARGEST_START = 1e4, 1e8
+_ENLARGEMENT = 1e4
+_LARGEST_START = 1e8
 _FEASIBLE = 1e-9  # with less than this share of the first imbalance left, the start no longer matters
 
 _CROSSOVER_FROM = 1e-6  # the relative error from which the bounds that hold can be guessed
 _SETTLED = 0.01  # the share of the guesses that may still change from step to step
 _FALL = 1e-2  # degenerate pairs never settle, so such a fall of the error earns a crossover too
-_PROGRESS, _PATIENCE = 0.8, 30
+_PROGRESS = 0.8
+_PATIENCE = 30
 _EXHAUSTED = 1e-30  # the fall of mu beyond which only rounding changes
 
 
@@ -61,7 +63,8 @@ class Path:
     """The iteration of one start."""
 
     def __init__(self, scaled: Equilibrated, start: Array, settings: Settings) -> None:
-        self._scaled, self._settings = scaled, settings
+        self._scaled = scaled
+        self._settings = settings
         self._origin = np.clip(start[scaled.moving] / scaled.unit, scaled.lower, scaled.upper)
         self._enlargement = 0.0  # of the start; 0 until it is made
         self.error = np.inf
@@ -69,10 +72,12 @@ class Path:
 
     def _begin(self, enlargement: float) -> None:
         """The solution with a spring in place of each bound, and its gaps shifted to be positive."""
-        scaled, origin = self._scaled, self._origin
+        scaled = self._scaled
+        origin = self._origin
         self._x = origin - scaled.system.solver(scaled.is_bounded + _FIRST_WEIGHT)(scaled.F(origin))
         self._F = scaled.F(self._x)
-        gaps, multipliers = scaled.gaps(self._x), scaled.signs * (origin - self._x)[scaled.sides]
+        gaps = scaled.gaps(self._x)
+        multipliers = scaled.signs * (origin - self._x)[scaled.sides]
         if len(gaps):
             least = _LEAST_START * (np.abs(self._x).max() or 1.0)
             gaps = gaps + max(-1.5 * gaps.min(), least)
@@ -80,7 +85,8 @@ class Path:
             half = gaps @ multipliers / 2
             gaps, multipliers = gaps + half / multipliers.sum(), multipliers + half / gaps.sum()
         self._enlargement = enlargement
-        self._gaps, self._multipliers = enlargement * gaps, enlargement * multipliers
+        self._gaps = enlargement * gaps
+        self._multipliers = enlargement * multipliers
         self._first_mean = _mean(self._gaps, self._multipliers) or 1.0
         self._imbalance = 1.0  # the share of the first one that is left
         self._short_steps = 0
@@ -105,7 +111,8 @@ class Path:
             self._begin(self._enlargement * _ENLARGEMENT)
         if self._settings.is_overdue:
             return scaled.point(self._x), 0.0, "interior", Stop.TIME_LIMIT
-        gaps, multipliers = self._gaps, self._multipliers
+        gaps = self._gaps
+        multipliers = self._multipliers
         length = self._advance()
         if not np.isfinite(self._F).all():
             return scaled.point(self._origin), 0.0, "interior", Stop.SINGULAR
@@ -129,9 +136,12 @@ class Path:
         return cross_over(self._scaled, self._x, closing, self._weight(0.0), self._settings)
 
     def _advance(self) -> float:
-        scaled, gaps, multipliers = self._scaled, self._gaps, self._multipliers
+        scaled = self._scaled
+        gaps = self._gaps
+        multipliers = self._multipliers
         solve = scaled.system.solver(scaled.gathered(multipliers / gaps) + self._weight(self._fall))
-        mean, predictor = _mean(gaps, multipliers), self._direction(solve, 0.0)
+        mean = _mean(gaps, multipliers)
+        predictor = self._direction(solve, 0.0)
         share = min(predictor.reach, 1.0)
         predicted = _mean(gaps + share * predictor.gaps, multipliers + share * predictor.multipliers)
         centring = min(max((predicted / (mean or 1)) ** 3, _LEAST_CENTRING), 1.0)
@@ -147,7 +157,9 @@ class Path:
 
     def _direction(self, solve: Solver, target: Array | float) -> _Direction:
         """Newton's direction toward `gaps * multipliers = target`."""
-        scaled, gaps, multipliers = self._scaled, self._gaps, self._multipliers
+        scaled = self._scaled
+        gaps = self._gaps
+        multipliers = self._multipliers
         misfit = scaled.gaps(self._x) - gaps
         dx = solve(scaled.gathered(scaled.signs * (target - multipliers * misfit) / gaps) - self._F)
         d_gaps = scaled.signs * dx[scaled.sides] + misfit
@@ -177,5 +189,6 @@ class CentralPath(ScaledStepper):
 
     def step(self, points: Points) -> Step:
         found, length, kind, stop = zip(*(path.step() for path in self.state.paths), strict=True)
-        x, F = np.vstack([each.x for each in found]), np.vstack([each.F for each in found])
+        x = np.vstack([each.x for each in found])
+        F = np.vstack([each.F for each in found])
         return Step(Points(x, F, x), np.array(length), np.array(kind), np.array(stop))

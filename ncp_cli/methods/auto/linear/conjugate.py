@@ -16,7 +16,8 @@ class IteratedSystem:
     is_exact = True  # a second try would do no better
 
     def __init__(self, matrix: Matrix, order: Array) -> None:
-        self._order, self._root = order, 1 / np.sqrt(matrix.diagonal()[order])
+        self._order = order
+        self._root = 1 / np.sqrt(matrix.diagonal()[order])
         root = diagonal_matrix(self._root)
         self._matrix = root @ block(matrix, order) @ root
 
@@ -24,7 +25,9 @@ class IteratedSystem:
         from scipy.sparse.linalg import cg
 
         chosen = np.flatnonzero(free[self._order])
-        matrix, root, variables = block(self._matrix, chosen), self._root[chosen], self._order[chosen]
+        matrix = block(self._matrix, chosen)
+        root = self._root[chosen]
+        variables = self._order[chosen]
 
         def solve(right: Array) -> Array:
             result = np.zeros(len(right))

@@ -49,7 +49,9 @@ def _by_active_sets(
         wrong = np.where(held, scaled.violations(x, F) > noise, (x < scaled.lower) | (x > scaled.upper))
         if not 0 < wrong.sum() < wrong_before / 2:
             break
-        x, held, wrong_before = np.clip(x, scaled.lower, scaled.upper), held ^ wrong, wrong.sum()
+        x = np.clip(x, scaled.lower, scaled.upper)
+        held = held ^ wrong
+        wrong_before = wrong.sum()
     return None
 
 
@@ -60,13 +62,15 @@ def _refined(scaled: Equilibrated, solve: Solver, x: Array, free: Array) -> tupl
     """
     F = scaled.F(x)
     earlier: list[tuple[Array, Array]] = []
-    best, errors = (x, F), [np.linalg.norm(F * free)]
+    best = (x, F)
+    errors = [np.linalg.norm(F * free)]
     for _ in range(_REFINEMENTS):
         step = solve(F * free) * free
         change = (scaled.matrix @ step) * free
         for other_step, other_change in earlier:
             overlap = change @ other_change
-            step, change = step - overlap * other_step, change - overlap * other_change
+            step = step - overlap * other_step
+            change = change - overlap * other_change
         size = np.linalg.norm(change)
         earlier.append((step / size, change / size))
         x = x - step * (change @ F) / size**2

@@ -21,16 +21,18 @@ def _largest(matrix: Matrix, entries: Array, places: Array, axis: int) -> Array:
 
 def _equilibrated(matrix: Matrix) -> tuple[Matrix, Array, Array]:
     """The matrix with rows and columns of largest entry about 1, and the factors on each."""
-    size, result = matrix.shape[0], matrix.copy()
+    size = matrix.shape[0]
+    result = matrix.copy()
     if is_dense(matrix):
-        values, rows, columns = result, np.arange(size)[:, None], np.arange(size)
+        values = result
+        rows = np.arange(size)[:, None]
+        columns = np.arange(size)
     else:
-        values, rows, columns = (
-            result.data,
-            np.repeat(np.arange(size), np.diff(matrix.indptr)),
-            matrix.indices,
-        )
-    of_rows, of_columns = np.ones(size), np.ones(size)
+        values = result.data
+        rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+        columns = matrix.indices
+    of_rows = np.ones(size)
+    of_columns = np.ones(size)
     for _ in range(_PASSES):
         entries = np.abs(values) * of_rows[rows] * of_columns[columns]
         for factors, places, axis in ((of_rows, rows, 1), (of_columns, columns, 0)):
@@ -45,14 +47,16 @@ class Equilibrated:
 
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.F, Affine)
-        self.problem, self.moving = problem, np.flatnonzero(~problem.fixed)
+        self.problem = problem
+        self.moving = np.flatnonzero(~problem.fixed)
         matrix = block(problem.F.matrix, self.moving) if problem.fixed.any() else problem.F.matrix
         self.matrix, of_rows, self.unit = _equilibrated(matrix)
         self._fixed_values = np.where(problem.fixed, problem.lower, 0)
         self.offset = of_rows * problem.F.value(self._fixed_values[None])[0, self.moving]
         self.lower = problem.lower[self.moving] / self.unit
         self.upper = problem.upper[self.moving] / self.unit
-        below, above = np.flatnonzero(np.isfinite(self.lower)), np.flatnonzero(np.isfinite(self.upper))
+        below = np.flatnonzero(np.isfinite(self.lower))
+        above = np.flatnonzero(np.isfinite(self.upper))
         self.sides = np.append(below, above)
         self.signs = np.append(np.ones(len(below)), -np.ones(len(above)))
         self.bounds = np.append(self.lower[below], self.upper[above])

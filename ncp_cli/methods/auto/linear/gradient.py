@@ -43,10 +43,13 @@ class Descent:
     """Minimises x'Mx / 2 + q'x within the bounds, over the variables `order`, which are not fixed."""
 
     def __init__(self, problem: Problem, order: Array, matrix: Matrix, bandwidth: int) -> None:
-        self.order, self.bandwidth = order, bandwidth
+        self.order = order
+        self.bandwidth = bandwidth
         self.is_symmetric = _is_symmetric(matrix)
-        self._lower, self._upper = problem.lower[order], problem.upper[order]
-        self._matrix, diagonal = matrix, matrix.diagonal()
+        self._lower = problem.lower[order]
+        self._upper = problem.upper[order]
+        self._matrix = matrix
+        diagonal = matrix.diagonal()
         root = 1 / np.sqrt(diagonal)
         self._steps = 1 / (diagonal * (root * (abs(matrix) @ root)).max())  # by Gershgorin's bound
         iteration = diagonal_matrix(np.ones(len(order))) - diagonal_matrix(self._steps) @ matrix
@@ -76,7 +79,8 @@ class Descent:
         return None if bandwidth <= _NARROW else Descent(problem, moving[order], matrix, bandwidth)
 
     def round(self, x: Array, F: Array) -> Array:
-        point, gradient = x[self.order], F[self.order]
+        point = x[self.order]
+        gradient = F[self.order]
         corrected = self._coarse_step(point, gradient) if self._has_coarse_step else point
         result = x.copy()
         result[self.order] = self._gradient_steps(corrected, gradient + self._matrix @ (corrected - point))
@@ -97,7 +101,8 @@ class Descent:
             direction = free * (self._iteration @ direction)
         length = -(gradient * direction).sum() / (direction * (self._matrix @ direction)).sum()
         change = np.clip(point + length * direction, self._lower, self._upper) - point
-        slope, curvature = (gradient * change).sum(), (change * (self._matrix @ change)).sum()
+        slope = (gradient * change).sum()
+        curvature = (change * (self._matrix @ change)).sum()
         if not slope < 0 < curvature:
             return point
         return np.clip(point + min(-slope / curvature, 1) * change, self._lower, self._upper)
@@ -112,7 +117,9 @@ class Descent:
             np.clip(values / unit, -1e30, 1e30).astype(np.float32)
             for values in (push, self._lower - point, self._upper - point)
         )
-        change, velocity, capped = np.zeros_like(push), np.zeros_like(push), np.isfinite(self._upper).any()
+        change = np.zeros_like(push)
+        velocity = np.zeros_like(push)
+        capped = np.isfinite(self._upper).any()
         push += np.float32(1e-20)  # keeps a spreading front clear of the slow subnormal numbers
         for age in range(_STEPS_IN_A_ROUND):
             velocity *= np.float32(min(age / (age + 3), self._momentum))

@@ -31,13 +31,17 @@ def conflict(problem: Problem, deadline: float) -> Array | None:
     if not len(rows) or problem.F.footprint > _MOST_ENTRIES:
         return None
     origin = defined_points(problem, np.zeros((1, problem.n)))
-    matrix, values = csr_array(problem.F.jacobian(origin.x).item(0)[rows]), origin.F[0, rows]
+    matrix = csr_array(problem.F.jacobian(origin.x).item(0)[rows])
+    values = origin.F[0, rows]
     if not (np.isfinite(matrix.data).all() and np.isfinite(values).all()):
         return None
-    low, high = problem.lower - origin.x[0], problem.upper - origin.x[0]
-    may_exceed, may_fall_short = np.isfinite(problem.pair_lower[rows]), np.isfinite(problem.pair_upper[rows])
+    low = problem.lower - origin.x[0]
+    high = problem.upper - origin.x[0]
+    may_exceed = np.isfinite(problem.pair_lower[rows])
+    may_fall_short = np.isfinite(problem.pair_upper[rows])
     scale = Scale.at(problem, origin, finite_jacobian(problem, origin.x))
-    unit, norms = scale.unit[0], scale.size[0, rows]
+    unit = scale.unit[0]
+    norms = scale.size[0, rows]
     scaled = diagonal_matrix(1 / norms) @ matrix @ diagonal_matrix(unit)
     identity = diagonal_matrix(np.ones(len(rows)))
     # Each row is split into its positive and negative parts, and the forbidden part is minimised.

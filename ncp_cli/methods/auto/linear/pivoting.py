@@ -21,7 +21,8 @@ class Pivoting(ScaledStepper):
         assert isinstance(problem.F, Affine)
         origin = problem.at(problem.project(np.zeros((1, problem.n))))
         self._scale = Scale.at(problem, origin, problem.F.jacobian(origin.x))
-        unit, size = self._scale.unit[0], self._scale.size[0]
+        unit = self._scale.unit[0]
+        size = self._scale.size[0]
         F = Affine(to_dense(problem.F.matrix) * unit / size[:, None], problem.F.offset / size)
         scaled = Problem.standard(F, problem.lower / unit, problem.upper / unit)
         self._lemke = Lemke(scaled, self.options, self.settings)

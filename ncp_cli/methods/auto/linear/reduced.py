@@ -37,21 +37,24 @@ class ReducedSystem:
             self._solve_base = factorise_whole(
                 block(self._matrix, np.flatnonzero(free), np.float32 if single else np.float64)
             )
-            self._base, self.is_exact = free.copy(), not single
+            self._base = free.copy()
+            self.is_exact = not single
             return self._plain
         self.is_exact = False
         return self._bordered(changed, np.array(fresh, np.intp)) if len(changed) else self._plain
 
     def _plain(self, right: Array) -> Array:
         assert self._solve_base is not None
-        result, unit = np.zeros(len(right)), np.abs(right[self._base]).max(initial=1e-300)
+        result = np.zeros(len(right))
+        unit = np.abs(right[self._base]).max(initial=1e-300)
         result[self._base] = unit * self._solve_base(right[self._base] / unit).astype(float)
         return result
 
     def _bordered(self, changed: Array, fresh: Array) -> Solver:
         """An added index brings its row and column; a dropped one a slack, and the equation d_i = 0."""
         assert self._solve_base is not None
-        base, dropped = np.flatnonzero(self._base), self._base[changed]
+        base = np.flatnonzero(self._base)
+        dropped = self._base[changed]
         if len(fresh):
             solved = self._solve_base(self._lines(self._matrix.T, fresh, base).T)
             self._borders.update(zip(fresh.tolist(), solved.T, strict=True))

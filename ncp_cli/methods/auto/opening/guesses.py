@@ -57,8 +57,10 @@ def guesses(problem: Problem, start: Array, settings: Settings) -> Reached:
     if not is_warm:  # a damped Jacobi sweep saves about one guess
         swept = problem.project(_DAMPING * target)
         target = swept - (slopes.times(swept) + offset) / diagonal
-    x, solved = start, None
-    sides, steps = bounds.of(target), np.zeros(len(start), int)
+    x = start
+    solved = None
+    sides = bounds.of(target)
+    steps = np.zeros(len(start), int)
     changes = scale < np.inf  # where the diagonal is positive
     visits: list[Visit] = [(x, F, None, None)]
     for _ in range(min(_MOST_GUESSES, settings.max_iter)):
@@ -75,14 +77,16 @@ def guesses(problem: Problem, start: Array, settings: Settings) -> Reached:
         F = slopes.times(x) + offset
         steps += changes
         visits.append((x, F, None, 1.0))
-        before, sides = sides, bounds.of(x - F / diagonal)
+        before = sides
+        sides = bounds.of(x - F / diagonal)
         changes = changes & anywhere(sides != before)
     if solved is None:
         return Reached(start, F, steps, steps > 0, steps > 0)
 
     if is_warm or np.count_nonzero(steps == 1):
         is_unmoved = everywhere(np.abs(x - start) <= _UNMOVED * np.abs(x))
-        x, steps = np.where(is_unmoved[:, None], start, x), steps * ~is_unmoved
+        x = np.where(is_unmoved[:, None], start, x)
+        steps = steps * ~is_unmoved
         F = slopes.times(x) + offset
     log(settings, problem, "opening", visits[: steps[0] + 1])
     holds = holding(problem, Linearisation(problem.F, x, F, slopes), settings)

@@ -63,7 +63,8 @@ def _pair(a: Array, b: Array, is_penalised: bool) -> tuple[Array, Array, Array]:
     root = (np.hypot(a, b) if a.size <= _FEW else np.sqrt(a * a + b * b)) + _OFF_ORIGIN
     less = np.minimum(a, b)
     phi = less - less * less / (root + np.maximum(a, b))
-    by_a, by_b = _ONE - a / root, _ONE - b / root
+    by_a = _ONE - a / root
+    by_b = _ONE - b / root
     if not is_penalised:
         return phi, by_a, by_b
     weight = _PENALTY * ((b > 0) & (a < _NO_BOUND / 2))
@@ -74,7 +75,8 @@ def _equations(
     problem: Problem, now: _Running, x: Array, F: Array, is_penalised: bool
 ) -> tuple[Array, Array, Array]:
     """Phi, with its slopes by x / unit and by F / size."""
-    above, values = (x - now.lower) / now.unit, F / now.size
+    above = (x - now.lower) / now.unit
+    values = F / now.size
     if not problem.has_upper:
         return _pair(above, values, is_penalised)
     below = np.minimum((problem.pair_upper - x) / now.unit, _NO_BOUND)
@@ -138,13 +140,15 @@ def _iterate(
     name = _NAMES[is_penalised]
     is_watched = settings.trace is not None and settings.trace.is_watched
     last = min(_MOST_EVALUATIONS, settings.max_iter)
-    whole, done = problem, []
+    whole = problem
+    done = []
     visits: list[Visit] = []
     trial, (F, slopes) = now.x, first
     is_in_full = True  # whether every step on trial has length 1
     for evaluation in range(last + 1):
         phi, by_x, by_F = _equations(problem, now, trial, F, is_penalised)
-        merit, before = squares(phi), now.merit
+        merit = squares(phi)
+        before = now.merit
         taken = merit < before
         all_taken = np.count_nonzero(taken) == len(taken)
         if settings.trace is not None and all_taken:
@@ -154,9 +158,11 @@ def _iterate(
         if is_watched:
             log(settings, whole, name, visits)
         if all_taken:
-            now.x, now.merit = trial, merit
+            now.x = trial
+            now.merit = merit
         else:
-            now.x, now.merit = np.where(taken[:, None], trial, now.x), np.where(taken, merit, before)
+            now.x = np.where(taken[:, None], trial, now.x)
+            now.merit = np.where(taken, merit, before)
             now.rejected = now.rejected + ~taken
         ended = _ended(now, before, evaluation, evaluation == last or settings.is_overdue, all_taken)
         if ended is not None:
@@ -174,7 +180,8 @@ def _iterate(
         is_in_full = all_taken
         if ended is not None:
             rows = np.flatnonzero(~ended)
-            now, problem = now[rows], problem.take(rows)
+            now = now[rows]
+            problem = problem.take(rows)
         trial = problem.project(
             now.x - (now.direction if is_in_full else now.length[:, None] * now.direction)
         )
@@ -210,7 +217,8 @@ def _certain(problem: Problem, x: Array, least_unit: Array, settings: Settings) 
     """F at the points, and which of them are solutions beyond doubt."""
     F, slopes = problem.F.linearised(x)
     assert isinstance(slopes, Dense)
-    at, size = Linearisation(problem.F, x, F, slopes), np.abs(x)
+    at = Linearisation(problem.F, x, F, slopes)
+    size = np.abs(x)
     unit = np.maximum(size, least_unit)
     free = (x > problem.pair_lower) & (x < problem.pair_upper)
     right = np.empty((*x.shape, 2))

@@ -36,7 +36,8 @@ def play(problem: Problem, starts: Array, settings: Settings, rules: list[Rule])
     """A start that is left `RUNNING` with a finite `merit` is worth a polish from its `nearest` point."""
     problem = problem if isinstance(problem.F, Affine) else problem.streamlined
     starts = problem.project(starts)
-    outcome, rows = None, np.arange(len(starts))
+    outcome = None
+    rows = np.arange(len(starts))
     try:
         with np.errstate(all="ignore"):
             for rule in rules:
@@ -48,7 +49,9 @@ def play(problem: Problem, starts: Array, settings: Settings, rules: list[Rule])
                 left = np.flatnonzero(~(reached.is_certain | reached.is_near))
                 if not len(left) or settings.is_overdue:
                     break
-                problem, starts, rows = problem.take(left), starts[left], rows[left]
+                problem = problem.take(left)
+                starts = starts[left]
+                rows = rows[left]
                 settings = replace(settings, max_iter=settings.max_iter - int(reached.steps[left].max()))
     except KeyboardInterrupt as interrupt:
         outcome = outcome or Outcome.at(starts)
