@@ -10,6 +10,8 @@ from ..compiler.graphs.graph import Graph
 from ..compiler.graphs.shapes import OPERATIONS, SLOT
 from .nl import Body
 
+_LONG_SUM = 200  # terms
+
 
 class Formulas:
     """`slots` gives the slot of each variable and named expression of the file."""
@@ -37,14 +39,9 @@ class Formulas:
         if name == "add":
             # A long sum gets a slot, so that a chain of additions does not copy it again and again.
             total = forms.total(operands)
-            is_long = isinstance(total, Form) and len(total.terms) > 200 > len(operands)
-            return (
-                Form.of_slots(self._graph.define(total, None))
-                if is_long
-                else np.float64(total)
-                if isinstance(total, float)
-                else total
-            )
+            if isinstance(total, Form) and len(total.terms) > _LONG_SUM > len(operands):
+                return Form.of_slots(self._graph.define(total, None))
+            return np.float64(total) if isinstance(total, float) else total
         if name in ("neg", "sub"):
             return self._apply("add", [*operands[:-1], forms.scale(operands[-1], -1.0)])
         if name == "rem":  # with the sign of the dividend, as C's fmod

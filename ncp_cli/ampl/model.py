@@ -17,7 +17,7 @@ from ..compiler.programs.program import compile_maps
 from ..core.arrays import Array
 from ..core.layout import Family, Layout
 from ..core.problem import Problem
-from ..errors import InputError, counted, printable
+from ..errors import InputError, counted, listed, printable
 from ..language import limits
 from ..language.decoding import read_text
 from ..language.source import Fault, Source
@@ -154,35 +154,45 @@ class _Translation:
         matched[missing] = np.setdiff1d(np.arange(len(rows)), matched)[: missing.sum()]
         return [rows[position] for position in matched]
 
+    def _not_square(self, equations: int, spare: list[int]) -> Fault:
+        listing = f" ({listed([self.columns[index] for index in spare])})" if spare else ""
+        return Fault(
+            f"The system is not square: it has {counted(equations, 'equation')} for "
+            f"{counted(len(spare), 'variable')} without a complementarity condition{listing}. "
+            f"Add equations, or fix variables.{self._about_objective}"
+        )
+
+    def _function(
+        self, formulas: Formulas, variable: int, auxiliaries: dict[int, tuple[int, int]]
+    ) -> forms.Form | Array | float:
+        """The F of a paired variable: its row, or its auxiliary's equality solved for the auxiliary."""
+        file = self.file
+        if variable not in auxiliaries:
+            return formulas.form(file.rows[self.pairs[variable]])
+        auxiliary, row = auxiliaries[variable]
+        rest = forms.total([formulas.form(file.rows[row], without=auxiliary), -file.row_ranges[row].lower])
+        return forms.scale(rest, -1 / file.rows[row].linear[auxiliary])
+
     def model(self, name: str) -> NlModel:
         file = self.file
         auxiliaries = self._auxiliaries()
-        removed, used = ({pair[side] for pair in auxiliaries.values()} for side in (0, 1))
+        removed = {auxiliary for auxiliary, _ in auxiliaries.values()}
+        used = {row for _, row in auxiliaries.values()}
         kept = [index for index in range(file.size) if index not in removed]
         equalities = [row for row in self.equalities if row not in used]
         spare = [i for i in kept if i not in self.pairs and file.bounds[i].lower < file.bounds[i].upper]
         if len(spare) > len(equalities) or not kept:
-            names = ", ".join(self.columns[index] for index in spare[:5]) + (", ..." if spare[5:] else "")
-            raise Fault(
-                f"The system is not square: it has {counted(len(equalities), 'equation')} for "
-                f"{counted(len(spare), 'variable')} without a complementarity "
-                f"condition{f' ({names})' * bool(spare)}. "
-                f"Add equations, or fix variables.{self._about_objective}"
-            )
+            raise self._not_square(len(equalities), spare)
         position = {index: slot for slot, index in enumerate(kept)}
         graph = Graph(len(kept))
         formulas = Formulas(graph, dict(position))
         outputs = graph.allocate(len(kept))
         for index, body in file.shared.items():
             formulas.share(index, body)
-        for variable, row in self.pairs.items():
-            auxiliary, row = auxiliaries.get(variable, (None, row))
-            value = formulas.form(file.rows[row], without=auxiliary)
-            if auxiliary is not None:
-                value = forms.total([value, -file.row_ranges[row].lower])
-                value = forms.scale(value, -1 / file.rows[row].linear[auxiliary])
-            graph.add(int(outputs[position[variable]]), value)
-        lower, upper = (np.array([file.bounds[index][side] for index in kept]) for side in (0, 1))
+        for variable in self.pairs:
+            graph.add(int(outputs[position[variable]]), self._function(formulas, variable, auxiliaries))
+        lower = np.array([file.bounds[index].lower for index in kept])
+        upper = np.array([file.bounds[index].upper for index in kept])
         pair_lower = lower.copy()
         pair_upper = upper.copy()
         unpaired = []

@@ -27,7 +27,12 @@ OPERATORS: dict[int, tuple[str, int | None]] = {
     },
 }
 
-_MOST_OPTIONS = 9
+_MOST_OPTIONS = 9  # on the first line, as the format has it
+_MOST_DIGITS = 18  # of a count; Python is slow to read, or refuses, thousands
+_OPERATOR_CODES = 1000  # far above any in use
+_INTEGER_COUNTS = 5  # the header's line of discrete variables has so many
+_UNBOUNDED = 3  # the code of a range without ends
+_COMPLEMENTARY = 5  # and the last code, which only a row may have
 
 
 class Item(NamedTuple):
@@ -117,7 +122,7 @@ class _Reader:
     def _index(self, word: str, limit: int | None = None) -> int:
         """No count can exceed the number of lines, which keeps a false header from taking memory."""
         limit = len(self._lines) + 1 if limit is None else limit
-        if not (word.isascii() and word.isdigit() and len(word) < 19 and int(word) < limit):
+        if not (word.isascii() and word.isdigit() and len(word) <= _MOST_DIGITS and int(word) < limit):
             raise self._fault(f"Expected a whole number below {limit}, but found {quoted(word)}")
         return int(word)
 
@@ -175,12 +180,13 @@ class _Reader:
         size, rows, objectives = map(self._index, self._line(3)[:3])
         for _ in range(4):
             self._line()
-        if any(map(self._index, self._line(2)[:5])):
+        if any(map(self._index, self._line(2)[:_INTEGER_COUNTS])):
             raise Fault(
                 "The model has integer variables, which are not supported. Make them continuous.", self._at
             )
         self._nonzeros = self._index(self._line()[0])
-        self._line(), self._line()
+        for _ in range(2):  # the lengths of names, and the counts of named expressions
+            self._line()
         return NlFile(size, [Body() for _ in range(rows)], [Body() for _ in range(objectives)], options)
 
     def _entries(self, count: str, limit: int) -> dict[int, float]:
@@ -210,12 +216,12 @@ class _Reader:
         wanted = 1
         while wanted:
             word = self._line()[0]
-            wanted = wanted - 1
+            wanted -= 1
             if word[0] in "nsl":
                 items.append(Item("number", self._number(word[1:])))
             elif word[0] == "v":
                 items.append(Item("variable", self._known(self._index(word[1:], 2 * len(self._lines)))))
-            elif word[0] == "o" and (code := self._index(word[1:], 1000)) in OPERATORS:
+            elif word[0] == "o" and (code := self._index(word[1:], _OPERATOR_CODES)) in OPERATORS:
                 name, count = OPERATORS[code]
                 count = count or self._index(self._line()[0])
                 if not count:
@@ -230,14 +236,14 @@ class _Reader:
 
     def _range(self, is_row: bool) -> Range:
         words = [*self._line(), "", ""]
-        kind = self._index(words[0], 6 if is_row else 5)
-        if kind == 5:
+        kind = self._index(words[0], _COMPLEMENTARY + is_row)
+        if kind == _COMPLEMENTARY:
             if not (partner := self._index(words[2], self._model.size + 1)):
                 raise Fault(
                     "This condition has no variable; was it fixed? Leave the condition out.", self._at
                 )
             return Range(-math.inf, math.inf, self._at, partner - 1, self._index(words[1], 4) == 0)
-        first = self._number(words[1]) if kind != 3 else 0.0
+        first = self._number(words[1]) if kind != _UNBOUNDED else 0.0
         second = self._number(words[2]) if kind == 0 else 0.0
         ends = [(first, second), (-math.inf, first), (first, math.inf), (-math.inf, math.inf), (first, first)]
         return Range(*ends[kind], self._at)

@@ -31,7 +31,7 @@ _SETTINGS = {
 }
 _PATH_SETTINGS = {_abbreviated(key): setting for key, setting in _SETTINGS.items() if "_" in key}
 _CODES = {"solved": 0, "infeasible": 200, "iteration_limit": 400, "time_limit": 401, "interrupted": 402}
-_FAILURE = 500
+_FAILURE = 500  # the first code of AMPL's range for failures
 _FAILURE_FOR_PYOMO = 410  # from 500 on, Pyomo raises an error that leaves out the message
 _USUAL_OPTIONS = ["3", "1", "1", "0"]
 _FIXED_AND_PAIRED = (

@@ -10,11 +10,14 @@ if TYPE_CHECKING:
     from ..solving.solver import Solver
 
 _SIGNS = "Check the signs with 'ncp show': F must be >= 0 at a lower bound, and <= 0 at an upper one."
+_WIDTH = 78
+_SMALL_RESIDUAL = (1e-8, 1e-3)  # from the usual tolerance to the loosest that is worth advising
 
 
 def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
     status = result.status
     hints = []
+    least, most = _SMALL_RESIDUAL
     if result.success:
         return None
     if status == "interrupted":
@@ -37,15 +40,16 @@ def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
         hints.append(f"Raise --max-iter, which was {solver.max_iter or result.iterations}.")
     elif status == "step_too_short" and result.method == "auto" and solver.tol is not None:
         hints.append("Loosen --tol, or leave it out: the default allows for the size of each row's terms.")
-    elif 1e-8 < result.residual < 1e-3 and status == "step_too_short":
+    elif least < result.residual < most and status == "step_too_short":
         hints.append(
             "If this residual is small enough for you, pass --tol "
-            f"{min(2 * result.residual, 1e-3):.0e}; or divide F by the size of its terms."
+            f"{min(2 * result.residual, most):.0e}; or divide F by the size of its terms."
         )
     elif result.method == "auto":
         hints += [_SIGNS, "The problem may have no solution. If it has one, give a --start nearer to it."]
     if result.method != "auto":
         hints.append("Leave out --method: the default, auto, is more robust.")
     return "What to try:\n" + "\n".join(
-        fill(hint, 78, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False) for hint in hints
+        fill(hint, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+        for hint in hints
     )

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from . import shared
+from .exit_codes import INTERRUPTED, NOT_SOLVED
 
 
 def analyze(
@@ -37,7 +38,7 @@ def analyze(
             f"{what}: the residual is {solution.residual:.2g}. "
             "Find one with 'ncp solve', and give it with --at."
         )
-        raise typer.Exit(shared.INTERRUPTED if solution.status == "interrupted" else shared.NOT_SOLVED)
+        raise typer.Exit(INTERRUPTED if solution.status == "interrupted" else NOT_SOLVED)
     report = analysis.analyze(solution, solver, origin)
     if as_json:
         terminal.write(formats.as_json(report))

@@ -6,9 +6,7 @@ import sys
 
 from .. import __version__
 from ..errors import InputError, printable
-
-BAD_INPUT = 2
-INTERRUPTED = 130
+from .exit_codes import BAD_INPUT, INTERRUPTED
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import shared
+from .exit_codes import INTERRUPTED, NOT_SOLVED
 
 if TYPE_CHECKING:
     from ..core.arrays import Array
@@ -43,5 +44,5 @@ def run_several(
         else:
             terminal.show(solution.heading(problem), solution.methods(results))
     if results[-1].status == "interrupted":
-        return shared.INTERRUPTED
-    return 0 if all(result.success for result in results) else shared.NOT_SOLVED
+        return INTERRUPTED
+    return 0 if all(result.success for result in results) else NOT_SOLVED

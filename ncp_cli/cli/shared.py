@@ -14,13 +14,11 @@ import typer
 
 from ..errors import InputError, quoted
 from ..inputs import catalogue
+from .exit_codes import INTERRUPTED, NOT_SOLVED
 
 if TYPE_CHECKING:
     from ..core.problem import Problem
     from ..language.source import Source
-
-NOT_SOLVED = 1
-INTERRUPTED = 130
 
 
 def _complete_problem(incomplete: str) -> list[str]:

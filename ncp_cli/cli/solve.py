@@ -11,6 +11,7 @@ import typer
 from ..errors import InputError
 from . import shared
 from .advice import advice
+from .exit_codes import INTERRUPTED, NOT_SOLVED
 from .several import run_several
 
 if TYPE_CHECKING:
@@ -111,8 +112,8 @@ def solve(
                 advice(result, solver, start is not None),
             )
     if result.status == "interrupted" or (found is not None and found.interrupted):
-        raise typer.Exit(shared.INTERRUPTED)
-    raise typer.Exit(0 if result.success else shared.NOT_SOLVED)
+        raise typer.Exit(INTERRUPTED)
+    raise typer.Exit(0 if result.success else NOT_SOLVED)
 
 
 def _run(

@@ -8,6 +8,7 @@ import typer
 
 from ..errors import InputError, quoted
 from . import shared
+from .exit_codes import NOT_SOLVED
 
 
 def sweep(
@@ -94,7 +95,7 @@ def sweep(
             terminal.write_pieces(as_text(".json"))
         elif has_rows:
             terminal.show(solution.heading(model, solver.method.name), *table.on_screen(shown, full))
-    raise typer.Exit(code or (shared.NOT_SOLVED if table.failures else 0))
+    raise typer.Exit(code or (NOT_SOLVED if table.failures else 0))
 
 
 def _values(name: str, text: str) -> list[float]:

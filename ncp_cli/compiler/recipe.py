@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data.files import DataFiles
-from ..errors import InputError, quoted, suggestion
+from ..errors import InputError, offered, quoted, suggestion
 from ..language import syntax as s
 from ..language.source import Source
 from ..language.statements import parse_model
@@ -84,6 +84,6 @@ class Recipe:
         for key in keys:
             name = split_name(key)[0] if isinstance(key, str) else key
             if name not in known and not (sets_too and key in self.set_names):
-                listing = f"Its params are: {', '.join(known[:20])}." if known else "It has no 'param' line."
+                listing = f"Its params are: {offered(known)}." if known else "It has no 'param' line."
                 hint = suggestion(str(name), known + self.set_names * sets_too)
                 raise InputError(f"{self.source.name} has no param {quoted(name)}.{hint} {listing}")

@@ -12,6 +12,13 @@ EPSILON = float(np.finfo(float).eps)
 ZERO = np.array(0.0)  # for the steps of small problems: NumPy takes an array faster than a float
 TINY = float(np.finfo(float).smallest_subnormal)
 UNDERFLOW = float(np.finfo(float).tiny) / EPSILON  # below this, a product may have lost its digits
+FLOOR = 1e-300  # keeps a divisor above 0, and its quotients finite
+SQUARABLE = 1e150  # between this and its inverse, a number's square is in range
+
+_SHORT_AXIS = 8  # NumPy is slow to reduce along a last axis this short
+_LARGE_PRODUCT = 100_000  # entries; a BLAS keeps smaller products to one thread
+_ALWAYS_DENSE = 100  # up to this order, LAPACK is done before SuperLU has chosen an ordering
+_DENSE_SHARE = 0.15  # with more entries, sparse factors fill in completely
 
 
 def dot(left: Array, right: Array) -> Array:
@@ -29,7 +36,7 @@ def norm(rows: Array) -> Array:
 
 def largest(rows: Array) -> Array:
     """The infinity norm of each row; NaN where the row has one."""
-    if rows.shape[1] <= 8 < len(rows):  # NumPy is slow to reduce along a short last axis
+    if rows.shape[1] <= _SHORT_AXIS < len(rows):
         return np.abs(rows.T, order="C").max(axis=0)
     return np.maximum.reduce(np.abs(rows), axis=1)
 
@@ -61,7 +68,7 @@ def product(matrix: Matrix, right: Array) -> Array:
     NumPy and SciPy each bring a BLAS, whose idle threads spin. A product by one between factorisations
     by the other would take the cores from them.
     """
-    if not is_dense(matrix) or matrix.size < 100_000 or not matrix.flags.forc:
+    if not is_dense(matrix) or matrix.size < _LARGE_PRODUCT or not matrix.flags.forc:
         return matrix @ right
     from scipy.linalg import get_blas_funcs
 
@@ -74,4 +81,4 @@ def product(matrix: Matrix, right: Array) -> Array:
 
 def suits_dense(size: int, entries: int) -> bool:
     """Whether a square matrix with this many nonzero entries is faster to factorise as a dense one."""
-    return size <= 100 or entries > 0.15 * size * size
+    return size <= _ALWAYS_DENSE or entries > _DENSE_SHARE * size * size

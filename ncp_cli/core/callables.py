@@ -14,7 +14,7 @@ from .differences import Group, column_groups, differences, single_columns
 from .maps import Map, stored
 from .matrices import Dense, Matrices
 
-_LARGEST_DIFFERENCED = 20_000
+_LARGEST_DIFFERENCED = 20_000  # variables without a pattern; the dense Jacobian then takes 3 GB
 
 
 class Functions:

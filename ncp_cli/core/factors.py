@@ -9,6 +9,10 @@ import numpy as np
 from .arrays import Array, Matrix, is_dense, product
 from .sparse_lu import OrderMemo, Solver, singular, sparse_lu
 
+_WORTH_ELIMINATING = 0.02  # with a smaller share of the rows known, copying the rest costs more than it saves
+_NARROW_BAND = 8  # cells of LAPACK's band storage for each entry; up to here it beats SuperLU
+ROWS_IN_CACHE = 16  # of a large dense matrix, between two passes over them
+
 
 def factorise(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
     """Return a function that solves `matrix @ x = right` for a vector or for columns.
@@ -18,7 +22,7 @@ def factorise(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
     diagonal = matrix.diagonal()
     counts = np.count_nonzero(matrix, axis=1) if is_dense(matrix) else np.diff(matrix.indptr)
     known = (counts == 1) & (diagonal != 0)
-    if known.sum() < 0.02 * len(known):
+    if known.sum() < _WORTH_ELIMINATING * len(known):
         return factorise_whole(matrix.copy() if is_dense(matrix) else matrix, memo)
     rest = np.flatnonzero(~known)
     solve_rest = factorise_whole(block(matrix, rest), memo)
@@ -39,8 +43,8 @@ def block(matrix: Matrix, indices: Array, dtype: type = np.float64) -> Matrix:
     if matrix.flags.f_contiguous and not matrix.flags.c_contiguous:
         return block(matrix.T, indices, dtype).T
     result: Array = np.empty((len(indices), len(indices)), dtype)
-    for first in range(0, len(indices), 16):  # a few rows stay in the cache between the two gathers
-        rows = slice(first, first + 16)
+    for first in range(0, len(indices), ROWS_IN_CACHE):
+        rows = slice(first, first + ROWS_IN_CACHE)
         result[rows] = matrix[indices[rows]].take(indices, axis=1)
     return result
 
@@ -56,7 +60,7 @@ def factorise_whole(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
     offsets = matrix.indices - np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     below = max(0, -int(offsets.min()))
     above = max(0, int(offsets.max()))
-    if (2 * below + above + 1) * matrix.shape[0] <= 8 * matrix.nnz:
+    if (2 * below + above + 1) * matrix.shape[0] <= _NARROW_BAND * matrix.nnz:
         return _banded(matrix, offsets, below, above)
     return sparse_lu(matrix, memo)
 

@@ -10,6 +10,8 @@ import numpy as np
 from .arrays import EPSILON, Array, Matrix, is_dense, product, suits_dense
 from .matrices import Dense, Matrices
 
+_SAMPLED_ROWS = 64  # so many settle whether most matrices are dense
+
 
 class Rounding(NamedTuple):
     error: Array  # a bound for each value; 0 where it is exact
@@ -124,7 +126,7 @@ def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:
         if suits_dense(size, 0):
             dense = True
         elif is_dense(matrix):
-            stride = max(1, size // 64)  # a sample of rows settles most cases
+            stride = max(1, size // _SAMPLED_ROWS)
             dense = suits_dense(size, stride * int(np.count_nonzero(matrix[::stride])) // 2)
             dense = dense or suits_dense(size, int(np.count_nonzero(matrix)))
         else:
@@ -136,6 +138,6 @@ def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:
     result = csr_array(matrix, dtype=float, copy=True)
     result.sum_duplicates()
     result.eliminate_zeros()
-    if max(result.nnz, *result.shape) < 2**31:
+    if max(result.nnz, *result.shape) <= np.iinfo(np.int32).max:
         result.indices, result.indptr = result.indices.astype(np.int32), result.indptr.astype(np.int32)
     return result

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .arrays import Array, Matrix, is_dense, product
-from .factors import Solver, factorise, factorise_whole
+from .factors import ROWS_IN_CACHE, Solver, factorise, factorise_whole
 from .sparse_lu import OrderMemo
 
 _LARGEST_STACKED = 200  # above this order, keeping each LU pays for a Python loop over the batch
-_ROWS_IN_CACHE = 16
 _CANCELLATION = 4e-15  # the share of the updates to a pivot that their rounding stays well below
+_MOST_NORMAL_FILL = 50  # entries of A'A for each of A; beyond, the augmented system is cheaper
 
 
 class Matrices(ABC):
@@ -139,8 +139,8 @@ class Dense(Matrices):
             return (np.abs(self.stack) @ vectors[:, :, None])[:, :, 0]
         result = np.empty((count, size))
         for matrix, vector, sums in zip(self.stack, vectors, result, strict=True):
-            for first in range(0, size, _ROWS_IN_CACHE):
-                rows = slice(first, first + _ROWS_IN_CACHE)
+            for first in range(0, size, ROWS_IN_CACHE):
+                rows = slice(first, first + ROWS_IN_CACHE)
                 sums[rows] = product(np.abs(matrix[rows]), vector)
         return result
 
@@ -277,7 +277,7 @@ def _damped(matrix: Matrix, right: Array, damping: float) -> Array:
     from scipy.sparse import block_array
 
     size = len(right)
-    if (np.diff(matrix.indptr).astype(float) ** 2).sum() <= 50 * matrix.nnz:
+    if (np.diff(matrix.indptr).astype(float) ** 2).sum() <= _MOST_NORMAL_FILL * matrix.nnz:
         normal = matrix.T @ matrix + diagonal_matrix(np.full(size, damping))
         return factorise_whole(normal.tocsr())(matrix.T @ right)
     # A long row would fill the normal equations; the augmented system stays sparse.

@@ -1,10 +1,8 @@
 """Something that a user should know about a result."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
-
-_NAMED = 6  # a message lists no more names than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +21,3 @@ class Note(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(vars(self))
-
-
-def listed(names: Sequence[str]) -> str:
-    more = len(names) - _NAMED
-    return ", ".join(names[:_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -26,6 +26,8 @@ from .quantities import Quantity
 RowName = str | Callable[[int], str]
 
 _BOUNDS = ("lower", "upper", "pair_lower", "pair_upper")
+_WORKING_SET = 2_000_000  # numbers in a batch's Jacobians: some tens of megabytes with their copies
+_LARGEST_BATCH = 4096  # starts; more spread Python's overhead no further
 
 
 @dataclass
@@ -198,8 +200,8 @@ class Problem:
 
     @property
     def batch_size(self) -> int:
-        """How many starts to advance at once, for a working set of some tens of megabytes."""
-        return int(np.clip(2_000_000 // (self.F.footprint + self.n), 1, 4096))
+        """How many starts to advance at once."""
+        return int(np.clip(_WORKING_SET // (self.F.footprint + self.n), 1, _LARGEST_BATCH))
 
     def pair_name(self, row: int) -> str:
         for origin, rows in self.unpaired:

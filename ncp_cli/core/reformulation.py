@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import SQUARABLE, Array
 from .matrices import Matrices
 from .problem import Points, Problem
 
@@ -23,7 +23,7 @@ class PairFunction(Protocol):
 def _hypot(a: Array, b: Array) -> Array:
     """The plain formula is several times faster; np.hypot is for where the squares leave the range."""
     root = np.sqrt(a * a + b * b)
-    extreme = (root < 1e-150) | (root > 1e150)
+    extreme = (root < 1 / SQUARABLE) | (root > SQUARABLE)
     return np.hypot(a, b, out=root, where=extreme) if extreme.any() else root
 
 

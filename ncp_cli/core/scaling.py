@@ -10,12 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, largest
+from .arrays import SQUARABLE, Array, largest
 from .matrices import Matrices
 from .problem import Points, Problem
 from .state import State
 
-_SMALLEST, _LARGEST = np.array(1e-150), np.array(1e150)  # a scale's square must be a number
+_LARGEST = np.array(SQUARABLE)  # a scale's square must be a number
+_SMALLEST = np.array(1 / SQUARABLE)
 _MOST_PASSES = 12  # sizes travel one row a pass; variables farther than this from any get a typical one
 _PROBED_AMOUNTS = 10.0 ** np.arange(-30, 31, 2)
 _MOST_PROBES = 20  # variables, each of which takes an evaluation at every one of those amounts

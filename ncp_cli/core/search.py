@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Array, finite
+from .arrays import FLOOR, Array, finite
 from .problem import Points, Problem
 
 # Both get the starts' numbers and a step length for each; a start may occur with several lengths.
@@ -14,6 +14,8 @@ Test = Callable[[Array, Array, Points], Array]  # tells which are accepted
 ARMIJO = 1e-4  # the customary share of the predicted decrease that a step must achieve
 SHORTEST_LENGTH = 1e-16  # of a step, where a paper gives no other: below it, x does not change
 _FREE_WORK = 20_000  # an evaluation of about this many numbers costs no more than its Python overhead
+_WIDENING = 8  # a search that has failed so far will probably go on failing
+_WIDEST = 48  # lengths at once; so many halvings reach rounding
 
 
 def line(origin: Points, direction: Array) -> Path:
@@ -42,11 +44,11 @@ def backtrack(
     lengths = np.zeros(len(origin))
     rows = np.flatnonzero(~np.isnan(shortest))
     tried = 0
-    shortest = np.maximum(shortest, 1e-300)
+    shortest = np.maximum(shortest, FLOOR)
     while len(rows):
         # Few starts try many lengths at once.
         spare = _FREE_WORK // (len(rows) * problem.F.value_work) if problem.F.vectorised else 1
-        width = max(1, min(spare, 8 * tried, 48))
+        width = max(1, min(spare, _WIDENING * tried, _WIDEST))
         each = np.repeat(rows, width)
         length = np.tile(factor ** np.arange(tried, tried + width), len(rows))
         trial = problem.at(path(each, length))

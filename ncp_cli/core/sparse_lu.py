@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import OutOfMemory
-from .arrays import Array, Matrix
+from .arrays import FLOOR, Array, Matrix
 
 Solver = Callable[[Array], Array]
 
@@ -25,10 +25,17 @@ DIAGONAL_PIVOTS: dict[str, Any] = {
     "relax": 1,
 }
 _IN_ORDER: dict[str, Any] = {"permc_spec": "NATURAL", **DIAGONAL_PIVOTS}
-_TALL, _WIDE_PANEL = 200, 20  # columns of this mean height are faster to factorise many at a time
-_ACCURATE, _ACCEPTABLE = 1e-14, 1e-9  # backward errors
-_KRYLOV_STEPS = 12
+_TALL = 200  # columns of this mean height are faster to factorise many at a time
+_WIDE_PANEL = 20  # so many
+_ACCURATE = 1e-14  # a backward error that refinement cannot improve
+_ACCEPTABLE = 1e-9  # with a larger one, the pivots have spoilt the factors
+_KRYLOV_STEPS = 12  # a few more than the tiny pivots that are worth mending
 _ALIKE = 0.005  # the share of the entries that may have come or gone since an order was found
+_REFINEMENTS = 6  # each must halve the error, and a useful one gains digits
+_LONG_FROM = 100  # entries; a shorter row fills little
+_LONG_BY_ROOT = 5  # times the root of the order; AMD calls a row dense from twice that
+_DOMINANCE = 2 + 1e-9  # a row's sum over its diagonal entry, with room for rounding
+_LONG_WEIGHT = 2.0**-27  # exact, and half the digits
 
 
 @dataclass
@@ -51,7 +58,7 @@ def singular(right: Array) -> Array:
 def _long(matrix: Matrix) -> Array:
     size = matrix.shape[0]
     degree = np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=size))
-    return degree > max(100, 5 * np.sqrt(size))
+    return degree > max(_LONG_FROM, _LONG_BY_ROOT * np.sqrt(size))
 
 
 def _with_diagonal(matrix: Matrix) -> Matrix:
@@ -92,7 +99,7 @@ def sparse_lu(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
     row_sums = np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
     quick = _on_diagonal(matrix, long, memo)
     safe = cache(lambda: _pivoted(matrix, long))
-    if (row_sums <= (2 + 1e-9) * diagonal).all():  # diagonally dominant: nothing can grow
+    if (row_sums <= _DOMINANCE * diagonal).all():  # diagonally dominant: nothing can grow
         return quick
 
     def solve(right: Array) -> Array:
@@ -150,7 +157,7 @@ def _on_diagonal(matrix: Matrix, long: Array, given: OrderMemo | None) -> Solver
 
 def _pivoted(matrix: Matrix, long: Array) -> Solver:
     """Long rows are scaled down, so that they become pivots only as a last resort."""
-    weights = np.where(long, 2.0**-27, 1.0)
+    weights = np.where(long, _LONG_WEIGHT, 1.0)
     scaled = matrix.copy()
     scaled.data *= np.repeat(weights, np.diff(matrix.indptr))
     factors = superlu(scaled)
@@ -172,9 +179,9 @@ def _refined(matrix: Matrix, solve: Solver, right: Array) -> tuple[Array, float]
     x = solve(right)
     sizes = abs(matrix) @ np.ones(right.shape)
     best = x, np.inf
-    for _ in range(6):
+    for _ in range(_REFINEMENTS):
         miss = right - matrix @ x
-        error = float((np.abs(miss) / (sizes * np.abs(x).max(axis=0) + np.abs(right) + 1e-300)).max())
+        error = float((np.abs(miss) / (sizes * np.abs(x).max(axis=0) + np.abs(right) + FLOOR)).max())
         if not error < 0.5 * best[1]:
             break
         best = x, error

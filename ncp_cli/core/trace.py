@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Array, norm
 
-LARGEST_TRACED_POINT = 10
+LARGEST_TRACED_POINT = 10  # variables; more would make the trace the bulk of a result
 
 Row = dict[str, Any]
 

@@ -16,11 +16,12 @@ from .maps import Affine, Map
 from .problem import Points, Problem
 from .zeros import Linearisation, are_plain_zeros, are_zeros
 
-BACKWARD_ERROR = 1e-8
+BACKWARD_ERROR = 1e-8  # half the digits of a double
 LOOSEST_BACKWARD_ERROR = 1e-3  # the most that a loose --tol can make of it
 ACCEPTED_RESIDUAL = 1e-5  # of a paper's method
 _LEEWAY = 0.03  # the papers' tolerances leave x up to about this far from a singular solution
 _RELATIVE_LEEWAY = 64 * EPSILON  # for an x so large that rounding exceeds that
+_NO_POLE = 0.1  # the share of itself by which F may change as a small gap closes
 
 
 def violations(problem: Problem, points: Points) -> Array:
@@ -117,7 +118,7 @@ def _keeps_sign(problem: Problem, points: Points, pressed: Array, gap: Array) ->
         return np.isfinite(there) & (there * np.sign(points.F) >= 0)
     # No point on the bound is at hand, so the slopes must tell. At a pole, F changes by all of itself.
     change = _steepness(problem.F, points.x) * gap / _steepness(problem.G, points.x)
-    return change <= 0.1 * np.abs(points.F)
+    return change <= _NO_POLE * np.abs(points.F)
 
 
 def _steepness(function: Map, x: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import quoted
+from ..errors import offered, quoted
 from ..language import limits
 from ..language.source import Fault
 from .matrix_market import read_matrix_market
@@ -49,7 +49,7 @@ def _choose(path: Path, names: Sequence[str], key: str | None) -> str:
     if key in names or (key is None and len(names) == 1):
         return key or names[0]
     cause = "holds several arrays" if key is None else f"holds no array {quoted(key)}"
-    raise Fault(f'{path.name} {cause}. Name one of {", ".join(names[:20])}: load("{path.name}", "name").')
+    raise Fault(f'{path.name} {cause}. Name one of {offered(names)}: load("{path.name}", "name").')
 
 
 def _npy(path: Path, key: str | None) -> Any:

@@ -21,6 +21,7 @@ _NUMBER_LIKE = re.compile(
 _COMMA_NUMBER = re.compile(r"[-+−]?[0-9]+(?:,[0-9]+)?(?:[eE][-+]?[0-9]+)?")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _RESPELT = str.maketrans("−–dD", "--ee")
+_SAMPLED_LINES = 20  # from which the delimiter is told
 
 
 @dataclass
@@ -169,7 +170,7 @@ def read_grids(text: str, name: str) -> list[Grid]:
     if lines and (declared := re.fullmatch(r'"?sep=([,;|\t])"?', lines[0][1].strip(" "), re.IGNORECASE)):
         return [Grid.of_lines(name, lines[1:], declared[1])]
     # A title may hold any character, so the later lines decide.
-    sample = [re.sub('"[^"]*"', "q", line) for _, line in lines[len(lines) // 2 :][-20:]]
+    sample = [re.sub('"[^"]*"', "q", line) for _, line in lines[len(lines) // 2 :][-_SAMPLED_LINES:]]
     for delimiter in ";\t|":
         if sum(delimiter in line.strip() for line in sample) * 2 >= len(sample) > 0:
             tabs_align = delimiter == "\t" and any(re.search(r"\.[0-9]+ +[-+0-9]", line) for line in sample)

@@ -16,6 +16,9 @@ _INDEX_NAMES = frozenset(
 )
 _TELLING = 100  # labels from this size on, such as years, do not match data by chance
 _FEWEST_IN_PLACE = 3  # nor do so many small ones, each in its own row
+# Matching misspellings is slow, and a sample tells as much.
+_SAMPLED_LABELS = 1000
+_SAMPLED_CELLS = 10
 
 
 def is_index_name(head: str) -> bool:
@@ -61,8 +64,8 @@ def _is_shifted(cells: Sequence[str], numbers: Sequence[int]) -> bool:
 
 def _resemble(cells: Sequence[str], finder: Finder) -> bool:
     """Whether most of the first few cells are misspellings of labels."""
-    words = [label for label in finder.labels[:1000] if isinstance(label, str)]
-    sample = cells[:10]
+    words = [label for label in finder.labels[:_SAMPLED_LABELS] if isinstance(label, str)]
+    sample = cells[:_SAMPLED_CELLS]
     return sum(bool(suggestion(cell, words)) for cell in sample) * 2 > len(sample)
 
 

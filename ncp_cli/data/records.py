@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, product
 
-from ..errors import counted, quoted, suggestion
+from ..errors import counted, offered, quoted, suggestion
 from ..language.source import Fault
 from .cells import Grid, Row, is_word, looks_numeric
 from .label_columns import holds_labels
@@ -16,7 +16,7 @@ from .placement import DEFAULT_ADVICE, Placement, bad_number
 from .requests import Data, Request
 from .row_numbers import counts_from, is_unnamed
 
-_HEADER_DEPTH = 20  # rows of titles that may stand above a header
+HEADER_DEPTH = 20  # rows of titles that may stand above a header
 _SAMPLE = 200  # rows that show which columns hold the labels
 _MOST_ARRANGEMENTS = 200
 
@@ -51,7 +51,7 @@ class Records:
     @staticmethod
     def named(grid: Grid, names: Sequence[str]) -> tuple[Records, list[int]]:
         """The table under the header that has these names, and their columns."""
-        tops = grid.rows[:_HEADER_DEPTH]
+        tops = grid.rows[:HEADER_DEPTH]
         found = [Finder(row.cells).matches(names) for row in tops]
         header = found.index(max(found)) if max(found) else _first_wide_row(tops)
         heads = tops[header].cells
@@ -60,7 +60,7 @@ class Records:
             if position is None:
                 raise Fault(
                     f"{grid.name} has no column {quoted(name)}.{suggestion(name, heads)} "
-                    f"Its columns are: {', '.join(heads[:12])}.{grid.advice}"
+                    f"Its columns are: {offered(heads)}.{grid.advice}"
                 )
             if (first := heads.index(heads[position])) != position:
                 raise Fault(
@@ -117,7 +117,9 @@ def read_records(grid: Grid, request: Request) -> Data | None:
             continue
         grid.check([row], [value])
         cell = row.cell(value)
-        number = request.default if not cell else choices.find(cell) if choices else grid.number(cell)
+        number = request.default
+        if cell:
+            number = choices.find(cell) if choices else grid.number(cell)
         if number is None:
             element = request.element(placement.labels(rank))
             raise (
@@ -145,7 +147,7 @@ def _bad_label(grid: Grid, row: Row, column: int, element: str, choices: Finder)
 
 def _long_table(grid: Grid, finders: list[Finder], request: Request) -> Records | None:
     """One column for each index, and one for the values. The header of a wide table would hold labels."""
-    top = _first_wide_row(grid.rows[:_HEADER_DEPTH])
+    top = _first_wide_row(grid.rows[:HEADER_DEPTH])
     cells = grid.rows[top].cells
     has_labels = any(finder.matches(cells) for finder in finders)
     is_header = not has_labels and not any(map(looks_numeric, cells))
@@ -179,7 +181,7 @@ def _label_columns(
         if len(finders) > 1 and value is not None:
             raise Fault(
                 f"{records.grid.name} needs {counted(len(finders), 'column')} with the labels of "
-                f"{request.parameter}. Its columns are: {', '.join(records.heads[:12])}."
+                f"{request.parameter}. Its columns are: {offered(records.heads)}."
             )
         return None
 

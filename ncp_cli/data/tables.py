@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.arrays import Array
-from ..errors import counted, quoted, suggestion
+from ..errors import counted, offered, quoted, suggestion
 from ..language import limits
 from ..language.source import Fault
 from . import row_numbers
@@ -26,16 +26,7 @@ class _Table:
         self.request = request
         self.finders = [Finder(labels) for labels in request.axes or ()]
         self._rows_are_labelled = False  # by a column of numbers that the header gives no name to
-        first = next((i for i, row in enumerate(grid.rows) if not self._is_heading(row)), None)
-        if first is not None and grid.delimiter == " " and self._is_title_above_header(grid.rows[first:][:2]):
-            first = next(
-                (i for i, row in enumerate(grid.rows) if i > first and not self._is_heading(row)), None
-            )
-        if first is None:
-            raise Fault(f"{grid.name} holds no numbers. Check the file and its delimiter.")
-        if request.skips_unknown:  # rows of words below the header are data that is passed over
-            heads_of = (i for i in range(first) if any(f.matches(grid.rows[i].cells) for f in self.finders))
-            first = next(heads_of, first - 1) + 1
+        first = self._first_data_row()
         shape = tuple(len(finder.labels) for finder in self.finders)
         self._numbered_columns = first == 0 and row_numbers.is_default_header(grid.rows, grid, shape)
         first += self._numbered_columns
@@ -49,6 +40,21 @@ class _Table:
             self._check_widths(heads)
         if len(self.body) * self.width > limits.ELEMENTS:
             raise Fault(f"{grid.name} has more than {limits.ELEMENTS:,} cells. Save it as a sparse matrix.")
+
+    def _first_data_row(self) -> int:
+        rows = self.grid.rows
+        candidates = (i for i, row in enumerate(rows) if not self._is_heading(row))
+        first = next(candidates, None)
+        is_spaced = self.grid.delimiter == " "
+        if first is not None and is_spaced and self._is_title_above_header(rows[first : first + 2]):
+            first = next(candidates, None)
+        if first is None:
+            raise Fault(f"{self.grid.name} holds no numbers. Check the file and its delimiter.")
+        if not self.request.skips_unknown:
+            return first
+        # Rows of words below the header are data that is passed over.
+        headers = (i for i in range(first) if any(finder.matches(rows[i].cells) for finder in self.finders))
+        return next(headers, first - 1) + 1
 
     def _is_heading(self, row: Row) -> bool:
         cells = row.cells
@@ -142,15 +148,10 @@ class _Table:
     def _declared(self) -> Data:
         shape = tuple(len(finder.labels) for finder in self.finders)
         found = (len(self.body), self.width)
-        if (
-            self._rows_are_labelled
-            and self.width == len(shape) + 1
-            and (len(shape) == 1 or found[0] > shape[0])
-        ):
+        may_be_long = self.width == len(shape) + 1
+        if may_be_long and self._rows_are_labelled and (len(shape) == 1 or found[0] > shape[0]):
             return self._long(self.width - 1)
-        if len(shape) <= 2 and not (
-            self._has_labels(0) or self._rows_are_labelled or self._has_year_column()
-        ):
+        if len(shape) <= 2 and not self._has_row_labels():
             if found == shape or (len(shape) == 1 and found == (1, *shape)):
                 return self._plain_with_header()
             if found == (*shape, 1):
@@ -161,11 +162,7 @@ class _Table:
             return self._plain_with_header()
         if len(shape) == 2 and (wide := self._wide(shape)):
             return wide
-        if self.width == len(shape) + 1 and (
-            self._has_labels(0)
-            or self.finders[0].matches(self.body[0].cells[:1])
-            or self._label_column() == 0
-        ):
+        if may_be_long and self._begins_with_labels():
             return self._long(self.width - 1)
         self._check_widths()
         remedy = ' Name a column: load("file", "column").' if self.header and self._has_labels(0) else ""
@@ -173,6 +170,15 @@ class _Table:
             f"{self.grid.name} has {counted(found[0], 'row')} and {counted(found[1], 'column')} of data, "
             f"but {self.request.parameter} has the shape {' x '.join(map(str, shape))}.{remedy}"
         )
+
+    def _has_row_labels(self) -> bool:
+        return self._has_labels(0) or self._rows_are_labelled or self._has_year_column()
+
+    def _begins_with_labels(self) -> bool:
+        """Of the first set, be they words or numbers."""
+        if self._has_labels(0) or self.finders[0].matches(self.body[0].cells[:1]):
+            return True
+        return self._label_column() == 0
 
     def _has_year_column(self) -> bool:
         """Whether a table that has the declared shape begins with a column of numeric labels after all."""
@@ -214,7 +220,7 @@ class _Table:
         heads = self._heads(self.width) or self._heads(self.width - 1) or []
         position = Finder(heads).find(key)
         if position is None:
-            listing = f"Its columns are: {', '.join(heads[:12])}." if heads else "It has no header."
+            listing = f"Its columns are: {offered(heads)}." if heads else "It has no header."
             hint = f"{suggestion(key, heads)} {listing}{self.grid.advice}"
             raise Fault(f"{self.grid.name} has no column {quoted(key)}.{hint}")
         column = position + self.width - len(heads)
@@ -283,19 +289,20 @@ class _Table:
             values = self._by_heads(values, self._columns(self.header, heads, finder), finder)
         return Data(values.reshape([len(finder.labels) for finder in self.finders]))
 
+    def _first_row_is_header(self, shape: tuple[int, ...]) -> bool:
+        """As it is where the columns' labels are numbers."""
+        top = self.body[0].cells
+        rows = len(self.body) - 1
+        columns = self.width - 1
+        has_corner = len(top) < self.width or not top[0] or self.finders[0].find(top[0]) is None
+        names_columns = any(finder.matches(top[-columns:]) >= columns for finder in self.finders)
+        leaves_the_shape = self.header is None and (rows, columns) == shape
+        may_be_long = columns == 2 and rows not in shape
+        return has_corner and (names_columns or leaves_the_shape) and rows > 0 and not may_be_long
+
     def _wide(self, shape: tuple[int, ...]) -> Data | None:
         rows, columns = self.finders
-        top = self.body[0].cells
-        corner = len(top) < self.width or not top[0] or rows.find(top[0]) is None
-        numeric_heads = (
-            max(finder.matches(top[1 - self.width :]) for finder in self.finders) >= self.width - 1
-        ) or (self.header is None and (len(self.body) - 1, self.width - 1) == shape)
-        if (
-            corner
-            and numeric_heads
-            and len(self.body) > 1
-            and (self.width != 3 or len(self.body) - 1 in shape)
-        ):
+        if self._first_row_is_header(shape):
             self.header = self.body[0]
             self.body = self.body[1:]
         heads = self._heads(self.width - 1)

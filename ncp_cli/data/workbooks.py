@@ -9,7 +9,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from ..errors import quoted, suggestion
+from ..errors import offered, quoted, suggestion
 from ..language import limits
 from ..language.decoding import normalise
 from ..language.source import Fault
@@ -25,7 +25,7 @@ class Sheet(Grid):
         self._broken = broken  # the texts of its error cells
         self._marks = ".,"
         if others:
-            self.advice = f' The other sheets are {", ".join(others[:12])}: name one with sheet="...".'
+            self.advice = f' The other sheets are {offered(others)}: name one with sheet="...".'
 
     def place(self, row: Row, column: int) -> str:
         from openpyxl.utils import get_column_letter
@@ -95,7 +95,7 @@ def _chosen(titles: list[str], name: str, sheet: str | None) -> str:
         if sheet is None or title.strip().casefold() == sheet.strip().casefold():
             return title
     hint = suggestion(str(sheet), titles)
-    raise Fault(f"{name} has no sheet {quoted(sheet)}.{hint} Its sheets are: {', '.join(titles[:12])}.")
+    raise Fault(f"{name} has no sheet {quoted(sheet)}.{hint} Its sheets are: {offered(titles)}.")
 
 
 def _rows(values: Any, formulas: Any, name: str, broken: set[str]) -> Iterator[Row]:

@@ -1,8 +1,18 @@
 """The one exception for bad input, and the wording of messages."""
 
-from .wording import counted, printable, quoted, suggestion
+from .wording import counted, listed, offered, printable, quoted, shortened, suggestion
 
-__all__ = ["InputError", "OutOfMemory", "counted", "printable", "quoted", "suggestion"]
+__all__ = [
+    "InputError",
+    "OutOfMemory",
+    "counted",
+    "listed",
+    "offered",
+    "printable",
+    "quoted",
+    "shortened",
+    "suggestion",
+]
 
 
 class InputError(ValueError):

@@ -1,11 +1,14 @@
 """Pieces of messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _MOST_CANDIDATES = 20_000  # so that a suggestion among a million labels is still quick
-_LONGEST_WORD = 100
-_SIMILAR = 0.5
-_LONGEST_QUOTE = 60
+_LONGEST_WORD = 100  # characters; matching takes quadratic time
+_SIMILAR = 0.5  # difflib's ratio; below it, a suggestion misleads
+_LONGEST_QUOTE = 60  # characters, so that the message stays on a line or two
+_LONGEST_NAME = 40  # characters, where a message repeats a name inside an example
+_NAMED = 6  # of the things that a message is about
+_OFFERED = 20  # of the things that the user may choose from
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -23,9 +26,26 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def listed(names: Sequence[str], most: int = _NAMED) -> str:
+    """Return "a, b, c and 4 more"."""
+    more = len(names) - most
+    return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def offered(names: Sequence[str]) -> str:
+    """As `listed`, for the choices that the user has."""
+    return listed(names, _OFFERED)
+
+
+def shortened(name: str) -> str:
+    return name[:_LONGEST_NAME]
+
+
 def printable(text: str) -> str:
     """The user's text with a space for each character that would steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def quoted(text: object) -> str:

@@ -8,7 +8,7 @@ from ..core.problem import Problem
 from ..data.cells import Grid, Row
 from ..data.files import DataFiles
 from ..data.labels import Finder
-from ..data.records import Records
+from ..data.records import HEADER_DEPTH, Records
 from ..data.row_numbers import is_unnamed
 from ..errors import InputError, quoted
 from ..language.source import Fault
@@ -30,7 +30,7 @@ def read_cases(problem: Problem, path: Path) -> CaseColumns:
 def _header(problem: Problem, grid: Grid) -> int:
     """The first row that names a param, below any title."""
     names = Finder(problem.recipe.param_names)
-    heads = ([cell.partition("[")[0] for cell in row.cells] for row in grid.rows[:20])
+    heads = ([cell.partition("[")[0] for cell in row.cells] for row in grid.rows[:HEADER_DEPTH])
     return next((number for number, cells in enumerate(heads) if names.matches(cells)), 0)
 
 

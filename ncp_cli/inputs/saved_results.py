@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data.cells import Grid, read_grids
+from ..data.records import HEADER_DEPTH
 from ..errors import InputError, quoted
 from ..language import limits
 from ..language.decoding import read_text
@@ -13,12 +14,12 @@ from ..language.source import Fault
 from ..solving import arguments
 
 _REMEDY = "Use a file saved by 'ncp solve --output'."
-_HEADER_DEPTH = 5
+_LARGEST = 10 * limits.TABLE_BYTES  # the result of the largest problem must fit
 _QUANTITIES = ("report", "let", "param")  # the states of rows whose value may be undefined, or a label
 
 
 def text_of(path: Path) -> str:
-    return read_text(path, 10 * limits.TABLE_BYTES)
+    return read_text(path, _LARGEST)
 
 
 def is_json(path: Path, text: str) -> bool:
@@ -53,7 +54,7 @@ def variables(document: dict[str, Any], what: str) -> dict[str, float]:
 def from_table(path: Path, text: str) -> dict[str, float] | None:
     """The columns "name" and "value", if the table has them."""
     for grid in read_grids(text, str(path)):
-        for number, header in enumerate(grid.rows[:_HEADER_DEPTH]):
+        for number, header in enumerate(grid.rows[:HEADER_DEPTH]):
             heads = [cell.lower() for cell in header.cells]
             if "name" in heads and "value" in heads:
                 return _rows(grid, number + 1, heads)

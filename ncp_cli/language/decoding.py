@@ -14,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PIECE = 1 << 20  # bytes read at a time, so that a limit holds before memory goes
+_HEAD = 4096  # bytes from which the encoding is told
 
 
 def read_text(path: Path, limit: int) -> str:
@@ -27,7 +29,7 @@ def read_text(path: Path, limit: int) -> str:
 def read_stream(stream: BinaryIO, name: str, limit: int) -> str:
     pieces = []
     size = 0
-    while piece := stream.read(1 << 20):
+    while piece := stream.read(_PIECE):
         pieces.append(piece)
         size += len(piece)
         if size > limit:
@@ -56,7 +58,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return (encoding,)
-    head = data[:4096]
+    head = data[:_HEAD]
     if head.count(0) > len(head) // 4:  # UTF-16 without a mark: every other byte of ASCII is zero
         return ("utf-16-le",) if head[1::2].count(0) > head[::2].count(0) else ("utf-16-be",)
     return ("utf-8", "cp1252")

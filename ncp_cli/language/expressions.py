@@ -2,6 +2,7 @@
 
 import math
 
+from ..errors import shortened
 from . import limits
 from . import syntax as s
 from .source import Fault
@@ -275,9 +276,9 @@ class ExpressionParser:
             if self.token.kind == "name" and self.peek().kind == "=":
                 option = self.advance()
                 self.advance()
-                value = self.expect("string", f'a text in quotes, as in {option.text[:40]}="..."')
+                value = self.expect("string", f'a text in quotes, as in {shortened(option.text)}="..."')
                 if option.text.lower() in node.options:
-                    raise Fault(f"{option.text[:40]} is given twice. Remove one.", option.at)
+                    raise Fault(f"{shortened(option.text)} is given twice. Remove one.", option.at)
                 node.options[option.text.lower()] = s.String(option.at, value.text)
             else:
                 node.arguments.append(self.expression())

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Container
 
-from ..errors import suggestion
+from ..errors import shortened, suggestion
 from . import syntax as s
 from .expressions import ExpressionParser
 from .limits import room_to_nest
@@ -100,7 +100,7 @@ class _StatementParser(ExpressionParser):
         if self._in_constraints:
             return self._constraint_body(first)
         if first.kind == "name" and second.kind == "=":
-            name = first.text[:40]
+            name = shortened(first.text)
             remedy = f"Write 'param {name} = ...' for a constant, or 'let {name} = ...' for an expression."
             raise Fault(f"{remedy} {_LINE_FORMS}", first.at)
         mistyped = first.kind == "name" and second.kind in ("name", ":")
@@ -176,7 +176,7 @@ class _StatementParser(ExpressionParser):
             name = self.expect("name", f"a name after '{word}'")
             loop = [] if word == "set" else self._indices()
             labels = self.members() if word == "param" and self.accept_word("in") else None
-            self.expect("=", f"'=' and a value, as in '{word} {name.text[:40]} = ...'")
+            self.expect("=", f"'=' and a value, as in '{word} {shortened(name.text)} = ...'")
             value = self.members() if word == "set" else self.expression()
             if word == "report" and self.token.kind in (*_RELATIONS, "<", ">"):
                 raise Fault("Put a comparison in brackets, to report it as 1 or 0.", self.token.at)

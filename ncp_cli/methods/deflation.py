@@ -13,6 +13,8 @@ from ..core.search import backtrack, is_defined, projected_line
 from ..core.stepper import Step, Stepper, stops
 from ..core.stops import Stop
 
+_SHORTEST_LENGTH = 1e-3  # a step that F's domain cuts further is not worth taking
+
 
 class DeflatedNewton(Stepper):
     """Its options are the known solutions, one a row. Steps are full wherever F is defined."""
@@ -29,6 +31,6 @@ class DeflatedNewton(Stepper):
 
         path = projected_line(self.problem, points, direction)
         moved, length = backtrack(
-            self.problem, points, path, is_defined, np.where(finite(direction), 1e-3, np.nan)
+            self.problem, points, path, is_defined, np.where(finite(direction), _SHORTEST_LENGTH, np.nan)
         )
         return Step(moved, length, "deflated", stops((length == 0, Stop.SINGULAR)))

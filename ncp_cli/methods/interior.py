@@ -38,11 +38,13 @@ _LEAST_PRODUCT = 1e-2  # at the start, of the mean
 _CENTRING_RANGE = (1e-3, 0.9)  # of the ratio that Mehrotra cubes
 _NONLINEAR_CENTRING = 0.1  # a curved path is followed at least this closely, until mu is smaller
 _PLAIN_CENTRING = 0.5
-_SHORTEST_CORRECTED = 1e-2
-_SHORTEST_PLAIN = 1e-8
+_SHORTEST_CORRECTED = 1e-2  # a corrector that needs a shorter step gives way to plain centring
+_SHORTEST_PLAIN = 1e-8  # that one descends, so only rounding can stop it
 
-_PROGRESS, _PATIENCE = 0.8, 25  # the share of the error that so many steps may leave
-_FUTILE, _FUTILE_WEIGHT = 1e-6, 5  # a step this short counts as so many without progress
+_PROGRESS = 0.8  # the share of its best to which the error must fall
+_PATIENCE = 25  # within so many steps
+_FUTILE = 1e-6  # a step this short counts as several without progress
+_FUTILE_WEIGHT = 5  # so many
 
 _REGULARISATION = 1e-13  # a little above rounding
 _REGULARISATION_WITHOUT_PIVOTING = 1e-10  # with less, the end of the path needs pivots that fill the factors

@@ -10,6 +10,12 @@ from ..core.problem import Problem
 from ..core.settings import Settings
 from .interior import InteriorPoint, Options
 
+# The subproblems stand for exact ones, so they are solved about as far as rounding allows.
+_DENSE_TOLERANCE = 1e-14
+_SPARSE_SETTINGS = Settings(tolerance=1e-12, max_iter=60)
+_STEPS_PER_ROW = 50  # SciPy's default of 3 runs out on degenerate constraints
+_CONSISTENT = 1e-13  # a smaller last residual means that the inequalities have no solution
+
 
 def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Array, high: Array) -> Array:
     """Minimise |matrix v - right|^2 + damping^2 |v|^2 with low <= v <= high."""
@@ -28,7 +34,8 @@ def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Arr
     bounds = low[moving] / unit, high[moving] / unit
     if is_dense(matrix):
         stacked = np.vstack([matrix, damping * np.eye(len(moving))])
-        found = lsq_linear(stacked, np.append(right, np.zeros(len(moving))), bounds, "bvls", tol=1e-14).x
+        padded = np.append(right, np.zeros(len(moving)))
+        found = lsq_linear(stacked, padded, bounds, "bvls", tol=_DENSE_TOLERANCE).x
     else:
         found = _by_interior_point(matrix, right, damping, *bounds)
     result[moving] = found * unit
@@ -47,7 +54,7 @@ def _by_interior_point(matrix: Matrix, right: Array, damping: float, low: Array,
     ]
     conditions = Affine(stored(block_array(blocks), dense=False), np.append(zeros, right))
     problem = Problem.standard(conditions, np.append(low, -free), np.append(high, free))
-    outcome = drive(InteriorPoint(problem, Options(), Settings(1e-12, 60)), np.zeros((1, problem.n)))
+    outcome = drive(InteriorPoint(problem, Options(), _SPARSE_SETTINGS), np.zeros((1, problem.n)))
     outcome.pass_on_interrupt()
     return outcome.x[0, : len(low)]
 
@@ -77,9 +84,9 @@ def least_norm(base: Array, columns: Array, rows: Array, floor: Array) -> Array 
         return None
     target = np.append(np.zeros(len(inside)), 1)
     try:
-        miss = system @ nnls(system, target, maxiter=50 * len(floor))[0] - target
+        miss = system @ nnls(system, target, maxiter=_STEPS_PER_ROW * len(floor))[0] - target
     except (RuntimeError, np.linalg.LinAlgError):
         return None
-    if miss[-1] > -1e-13:
+    if miss[-1] > -_CONSISTENT:
         return None
     return base + basis @ (-unit * miss[:-1] / miss[-1] - inside)

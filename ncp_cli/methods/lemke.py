@@ -15,8 +15,10 @@ from ..core.stepper import Step, Stepper
 from ..core.stops import Stop
 from .method import Method, driven, linear, no_constraints
 
-_LARGEST = 4096
-_PIVOT_TOLERANCE = 1e-11
+_LARGEST = 4096  # variables; the inverse of the basis then takes 130 MB
+_PIVOT_TOLERANCE = 1e-11  # of its column's largest entry; a smaller one may be mere rounding
+_TIE = 1e-13  # ratios that differ by this share of the data are equal but for rounding
+_MOST_REFINEMENTS = 3  # if so many do not meet the tolerance, none will
 
 
 class _StandardForm:
@@ -98,13 +100,13 @@ class _Tableau:
         def least(values: Array, rows: Array, noise: float) -> Array:
             return rows[values[rows] / column[rows] <= ((values[rows] + noise) / column[rows]).min()]
 
-        rows = least(np.maximum(self._values, 0), rows, 1e-13 * np.abs(self._values).max())
+        rows = least(np.maximum(self._values, 0), rows, _TIE * np.abs(self._values).max())
         for row in rows[self._basis[rows] == 2 * self._size]:
             return int(row)
         for index in range(self._size):
             if len(rows) <= 1:
                 break
-            rows = least(self._inverse[:, index], rows, 1e-13)
+            rows = least(self._inverse[:, index], rows, _TIE)
         return int(rows[0]) if len(rows) else int(column.argmax())
 
     def z(self) -> Array:
@@ -141,7 +143,8 @@ class Lemke(Stepper):
         if self._tableau.finished:
             self._tableau.refine()
             self._refinements += 1
-            stop = Stop.ROUNDING if self._refinements > 3 else stop
+            if self._refinements > _MOST_REFINEMENTS:
+                stop = Stop.ROUNDING
             kind = "refinement"
         elif not self._tableau.pivot():
             stop = Stop.RAY

@@ -23,15 +23,20 @@ from . import interior, lemke
 from .method import Method, driven, no_constraints
 from .newton_min import SOURCE, NewtonMin, PlainOptions, Sides, merit_search
 
+_GUESSES = 10  # Newton-min steps; near a solution one or two are enough
+_LARGEST_PIVOTED = 300  # variables; beyond, the interior path is faster than Lemke's method
+_FORCING = 1e-6  # the share of the residual that a nonlinear problem's subproblem may leave
+_STRICTER = 0.1  # a subproblem's error must not decide the outer test
+
 
 def solve_linear(problem: Problem, start: Array, tolerance: float, deadline: float) -> Array | None:
     """Newton-min first, which finds the solution next to the start; then pivoting and the interior path."""
-    settings = Settings(tolerance, 10, deadline)
+    settings = Settings(tolerance, _GUESSES, deadline)
     starts = start[None]
     outcome = drive(NewtonMin(problem, PlainOptions(), settings), starts)
     for method in (*lemke.METHODS, *interior.METHODS):
         outcome.pass_on_interrupt()
-        worthwhile = problem.n <= 300 or method not in lemke.METHODS
+        worthwhile = problem.n <= _LARGEST_PIVOTED or method not in lemke.METHODS
         if not outcome.solved[0] and worthwhile:
             limit = replace(settings, max_iter=method.iteration_limit(problem))
             outcome = method.run(problem, starts, method.options(), limit)
@@ -63,10 +68,8 @@ class Linearised(Stepper):
             on_bound = (sides.a < sides.b)[0]
             free = (sides.a > sides.b)[0]
             bound = np.where(sides.sign[0] > 0, lower, upper)
-            lower, upper = (
-                np.select([on_bound, free], [bound, far], own)
-                for far, own in ((-np.inf, lower), (np.inf, upper))
-            )
+            lower = np.select([on_bound, free], [bound, -np.inf], lower)
+            upper = np.select([on_bound, free], [bound, np.inf], upper)
         linear = replace(
             problem, F=Affine(of_F.item(0), point.F[0]), pair_lower=lower, pair_upper=upper, starts=()
         )
@@ -76,9 +79,9 @@ class Linearised(Stepper):
             free = np.full(problem.n, np.inf)
             G = Affine(of_G.item(0), np.zeros(problem.n))
             linear = replace(linear, G=G, lower=-free, upper=free, unpaired=(("", np.arange(problem.n)),))
-        tolerance = max(
-            1e-6 * float(self.measure(point)[0]) * (not problem.linear), 0.1 * self.settings.tolerance
-        )
+        tolerance = _STRICTER * self.settings.tolerance
+        if not problem.linear:
+            tolerance = max(tolerance, _FORCING * float(self.measure(point)[0]))
         found = solve_linear(linear, np.zeros(problem.n), tolerance, self.settings.deadline)
         return failure if found is None else found
 

@@ -31,7 +31,7 @@ from . import directions
 from .directions import Direction, Linearisation
 from .method import Method, driven, no_constraints
 
-_SHORTEST_STEP = 1e-10
+_SHORTEST_STEP = 1e-10  # the papers' rule for a failed search
 # The paper's own arithmetic, on which some of its counts turn, as long as it errs by less than 1e-13.
 _FISCHER = FischerBurmeister(as_written_below=100.0)
 
@@ -103,9 +103,9 @@ class LineSearchNewton(Stepper):
                 passed = np.where(gradient_step[rows], descended, passed)
             return passed
 
-        path = (
-            projected_line(self.problem, points, vector) if self._variant.feasible else line(points, vector)
-        )
+        path = line(points, vector)
+        if self._variant.feasible:
+            path = projected_line(self.problem, points, vector)
         shortest = np.where(found & (size > 0), _SHORTEST_STEP / size, np.nan)
         moved, length = backtrack(self.problem, points, path, test, shortest, self.options.theta)
         stop = stops(
@@ -114,16 +114,12 @@ class LineSearchNewton(Stepper):
         if not found.all():
             stop[~found & ~finite(jacobian.row_norms())] = Stop.UNDEFINED_SLOPE
             vector[~found] = 0
-        ahead = (
-            self.problem.at(path(np.arange(len(points)), np.full(len(points), 2.0)))
-            if self._extrapolate
-            else None
-        )
-        kind = (
-            np.where(gradient_step, "gradient", direction.kind)
-            if self._variant.safeguarded
-            else direction.kind
-        )
+        ahead = None
+        if self._extrapolate:
+            ahead = self.problem.at(path(np.arange(len(points)), np.full(len(points), 2.0)))
+        kind: str | Array = direction.kind
+        if self._variant.safeguarded:
+            kind = np.where(gradient_step, "gradient", kind)
         return Step(moved, length, kind, stop, ahead)
 
     def _safeguard(self, vector: Array, phi: Array, jacobian: Matrices) -> tuple[Array, Array]:
@@ -139,11 +135,8 @@ def _any_problem(problem: Problem) -> None:
 
 
 def _equality_constrained(problem: Problem) -> str | None:
-    if (
-        problem.objective is not None
-        and np.isinf(problem.lower[~problem.fixed]).all()
-        and np.isinf(problem.upper[~problem.fixed]).all()
-    ):
+    is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
+    if problem.objective is not None and (is_free | problem.fixed).all():
         return None
     return "it is for 'minimize' with free variables and equality constraints only. Use auto"
 

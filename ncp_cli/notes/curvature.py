@@ -13,8 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import EPSILON, Array, Matrix, is_dense, to_dense
-from ..core.note import Note, listed
+from ..core.note import Note
 from ..core.problem import Problem
+from ..core.sparse_lu import superlu
+from ..errors import listed
 from .tangent import Tangent
 
 _FLAT = 1e-7  # a curvature, against the largest entry of H, that rounding and the tolerance may explain
@@ -22,10 +24,12 @@ _PRESSING = 1e-7  # a scaled multiplier below this does not hold its constraint
 _LARGEST_DENSE = 1000  # variables, for a full decomposition; beyond, only the least curvature is sought
 _PENALTY = 1e6  # on leaving the constraints, in the search for that
 _LANCZOS_RESTARTS = 300
-_MOST_DIRECTIONS = 12
+_MOST_DIRECTIONS = 12  # of least curvature that are probed; each costs evaluations of the objective
 _PROBES = (1e-1, 1e-2)  # in units: the objective must fall at both distances
 _NOISE = 64 * EPSILON  # the share of its terms by which a value may be off
 _MOVED = 1e-4  # of the largest move: less is not named
+_BELOW_BOUND = 1.1  # Gershgorin's bound may be attained, and the shifted matrix must be regular
+_LANCZOS_TOLERANCE = 1e-4  # only the sign and a rough direction are needed
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,7 @@ def _least_curvatures(hessian: Matrix, held: Matrix, size: float) -> tuple[Array
 def _least_by_iteration(hessian: Matrix, held: Matrix, size: float) -> tuple[Array, Array]:
     """Lanczos on the inverse of H + penalty A'A, shifted to below all of H's spectrum (Gershgorin)."""
     from scipy.sparse import block_array, csc_array, eye_array
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
     count = hessian.shape[0]
     rows = held.shape[0]
@@ -124,17 +128,20 @@ def _least_by_iteration(hessian: Matrix, held: Matrix, size: float) -> tuple[Arr
     bound = float((diagonal + np.abs(diagonal) - abs(hessian).sum(axis=1)).min())
     if bound >= -_FLAT * size:
         return np.array([np.inf]), np.zeros((count, 1))
-    shifted = csc_array(hessian) - 1.1 * bound * eye_array(count)
+    shifted = csc_array(hessian) - _BELOW_BOUND * bound * eye_array(count)
     blocks = [[shifted, csc_array(held).T], [csc_array(held), -eye_array(rows) / (_PENALTY * size)]]
-    solve = splu((block_array(blocks) if rows else shifted).tocsc()).solve
+    factors = superlu(block_array(blocks) if rows else shifted)
+    if factors is None:
+        return np.array([np.inf]), np.zeros((count, 1))
     inverse = LinearOperator(
-        (count, count), lambda v: solve(np.append(v, np.zeros(rows)))[:count], dtype=float
+        (count, count), lambda v: factors.solve(np.append(v, np.zeros(rows)))[:count], dtype=float
     )
     try:
-        values, vectors = eigsh(inverse, 1, v0=np.cos(np.arange(count)), maxiter=_LANCZOS_RESTARTS, tol=1e-4)
+        first = np.cos(np.arange(count))
+        values, vectors = eigsh(inverse, 1, v0=first, maxiter=_LANCZOS_RESTARTS, tol=_LANCZOS_TOLERANCE)
     except ArpackError:
         return np.array([np.inf]), np.zeros((count, 1))
-    return 1 / values + 1.1 * bound, vectors
+    return 1 / values + _BELOW_BOUND * bound, vectors
 
 
 def _falls(tangent: Tangent, optimiser: Optimiser, move: Array) -> bool:

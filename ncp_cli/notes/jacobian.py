@@ -14,7 +14,8 @@ SLOW_RUN = 15  # iterations; Newton's method with the right Jacobian seldom take
 _ASIDE = 1e-3  # of each variable's size: far enough from a solution to be off its kinks
 _STEP = 1e-6  # likewise; central differences are then good to about nine digits
 _DISAGREEMENT = 1e-4  # of the sizes of a row's terms
-_NOISE = 1e3 * EPSILON
+_NOISE = 1e3 * EPSILON  # the share of its terms that rounding in a user's F may take
+_CAUTION = 10  # two step lengths give only an estimate of the differences' error
 
 
 class _Probe:
@@ -37,7 +38,8 @@ class _Probe:
         claimed = self._jacobian.times(step[None])[0]
         terms = self._jacobian.absolute_times(np.abs(step)[None])[0] + np.abs(measured)
         rounding = _NOISE * (np.abs(above) + self._jacobian.absolute_times(np.abs(self._x)[None])[0])
-        return claimed, measured, _DISAGREEMENT * terms + rounding + 10 * np.abs(measured - farther)
+        truncation = _CAUTION * np.abs(measured - farther)
+        return claimed, measured, _DISAGREEMENT * terms + rounding + truncation
 
     def excess(self, columns: Array) -> Array:
         """For each row, the disagreement as a multiple of what may be."""

@@ -4,12 +4,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.game import Game
-from ..core.note import Note, listed
+from ..core.note import Note
 from ..core.problem import Problem
+from ..errors import listed
 from .curvature import Optimiser, curvature, may_move, not_optimal
 from .tangent import Tangent
 
-_MOST_NOTES = 3
+_MOST_NOTES = 3  # players of one family mostly share their fault
 _MOST_FLAT_TRIALS = 20  # each evaluates the whole model many times
 
 

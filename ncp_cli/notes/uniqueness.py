@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..core.arrays import Array, dot, largest
-from ..core.note import Note, listed
+from ..core.note import Note
 from ..core.problem import Problem
+from ..errors import listed
 from .tangent import Tangent
 
 _STEP = 0.1  # in units: long enough for the curvature at an isolated singular solution to show

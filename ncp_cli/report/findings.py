@@ -3,14 +3,17 @@
 from typing import Any
 
 from ..core.problem import Problem
+from ..errors import listed
 from .solution import heading
 from .terminal import point, small, table
 
 _ANSWERS = {True: "yes", False: "no", None: "not decided"}
+_NAMED = 8  # of an index set: about a line
+_SUPERLINEAR = 0.05  # the linear rates at singular solutions are 1/2 or more
 
 
 def _names(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if names[8:] else "") if names else "none"
+    return listed(names, _NAMED) or "none"
 
 
 def _rate(run: dict[str, Any]) -> str:
@@ -18,16 +21,23 @@ def _rate(run: dict[str, Any]) -> str:
         return "does not reach this solution"
     if run["ratio"] is None:
         return "starts at the solution"
-    return f"ratio {run['ratio']:.3f}, {'superlinear' if run['ratio'] < 0.05 else 'linear'}"
+    return f"ratio {run['ratio']:.3f}, {'superlinear' if run['ratio'] < _SUPERLINEAR else 'linear'}"
+
+
+def _direction(report: dict[str, Any]) -> str:
+    if report["singular"] is False:
+        return "not needed"
+    if report["two_regular"] is None:
+        return "not decided"
+    if not report["two_regular"]:
+        return "none exists"
+    return f"v = {point(report['direction'].tolist(), 4)}"
 
 
 def on_screen(problem: Problem, report: dict[str, Any]) -> list[Any]:
     rank = "not decided"
     if report["rank"] is not None:
         rank = f"{report['rank']} of {problem.n}: {'singular' if report['singular'] else 'nonsingular'}"
-    direction = {False: "none exists", None: "not decided"}.get(
-        report["two_regular"]
-    ) or f"v = {point(report['direction'].tolist(), 4)}"
     rows = [
         ["x", point(report["x"].tolist())],
         ["residual", small(report["residual"])],
@@ -36,7 +46,7 @@ def on_screen(problem: Problem, report: dict[str, Any]) -> list[Any]:
         ["I2: at a bound, F != 0", _names(report["I2"])],
         ["strict complementarity", _ANSWERS[report["strict_complementarity"]]],
         ["rank of the smooth Jacobian", rank],
-        ["2-regular direction in its kernel", "not needed" if report["singular"] is False else direction],
+        ["2-regular direction in its kernel", _direction(report)],
         ["BD-regular, for min(x, F)", _ANSWERS[report["bd_regular"]]],
         ["R-regular", _ANSWERS[report["r_regular"]]],
         *([f"{report['method']} from {run['from']}", _rate(run)] for run in report["rates"]),

@@ -7,13 +7,13 @@ from ..core.trace import Row
 from ..solving.result import Result
 from .terminal import GAP, console, number, small, table
 
-_MOST_ROWS = 40
+_MOST_ROWS = 40  # a longer trace loses its middle
 _ROWS_AT_EACH_END = 15
 _DIGITS = {1: 6, 2: 4}  # of each coordinate, by the number of variables
 _FEWEST_DIGITS = 3
-_MOST_COORDINATES = 4
-_SMALLEST_PLAIN_RATIO = 0.01
-_ROUNDING = 4e-16
+_MOST_COORDINATES = 4  # more do not fit 80 columns
+_SMALLEST_PLAIN_RATIO = 0.01  # below it, decimals would show no digits
+_ROUNDING = 4e-16  # a share of x that only its last digit holds
 
 
 def trace(result: Result, full: bool) -> list[Any]:

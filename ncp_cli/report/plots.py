@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from .sweeps import SweepTable
 
 _STYLES = ("-", "--", "-.", ":")
-MOST_CURVES = 8
+MOST_CURVES = 8  # as many as colours that can be told apart
 _MOST_MARKERS = 60  # on one line
 _ROUNDING = 1e-15
 _CONTOUR_QUANTILES = np.linspace(0.03, 0.95, 9)
-_MOST_DOTS = 5000
-_MOST_LEGEND_ENTRIES = 12
+_MOST_DOTS = 5000  # more would only make the file large
+_MOST_LEGEND_ENTRIES = 12  # more would cover the plot
 
 
 @contextmanager

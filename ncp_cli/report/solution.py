@@ -12,7 +12,8 @@ from ..solving.result import Result
 from .terminal import number, small, table
 from .values import ROWS
 
-_ACROSS, _MOST_SOLUTIONS = 4, 12  # in one table, and in all
+_ACROSS = 4  # solutions in one table, to fit 80 columns
+_MOST_SOLUTIONS = 12  # in all the tables
 
 
 def heading(problem: Problem, method: str | None = None) -> Text:

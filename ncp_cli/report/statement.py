@@ -7,14 +7,15 @@ from rich.text import Text
 
 from ..compiler.programs.formulas import Formulas
 from ..core.game import Game
-from ..core.note import listed
 from ..core.problem import Problem
-from ..errors import printable
+from ..errors import listed, printable
 from .solution import heading
-from .terminal import console, number, point
+from .terminal import COORDINATES, console, number, point
 from .values import ROWS
 
-_OF_A_FAMILY = 3
+_OF_A_FAMILY = 3  # its members mostly share one formula
+_SHARED = 6  # values that are spelt out; each may name further ones
+_SHARED_IN_FULL = 1000  # for each that the rows name
 
 
 def _bounded(name: str, lower: float, upper: float) -> str:
@@ -96,14 +97,15 @@ def statement(problem: Problem, full: bool) -> list[Any]:
         title = f"{problem.pair_name(problem.n + row)}: E = 0  (beyond the number of variables)"
         parts.append(_block(title, [("E", *formulas["E"].row(row))]))
     for each in formulas.values():
-        if shared := list(each.definitions(len(each.shared) * 1000 if full else 6)):
+        if shared := list(each.definitions(len(each.shared) * _SHARED_IN_FULL if full else _SHARED)):
             parts.append(_block("shared values, joined by the chain rule", list(shared)))
     if len(rows) < problem.n:
         parts.append(f"{problem.n - len(rows):,} more pairs: --full shows all.")
-    points = [("Start", x) for x in problem.starts or [problem.default_start]] + [
-        ("Solution", x) for x in problem.solutions
-    ]
-    return [
-        *parts,
-        "\n".join(f"{label}: {point(x.tolist(), most=problem.n if full else 8)}" for label, x in points),
-    ]
+    return [*parts, _points(problem, full)]
+
+
+def _points(problem: Problem, full: bool) -> str:
+    points = [("Start", x) for x in problem.starts or [problem.default_start]]
+    points += [("Solution", x) for x in problem.solutions]
+    most = problem.n if full else COORDINATES
+    return "\n".join(f"{label}: {point(x.tolist(), most=most)}" for label, x in points)

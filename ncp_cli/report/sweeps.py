@@ -14,7 +14,7 @@ from ..studies.sweep import SweepPoint
 from .formats import as_json, csv_lines
 from .terminal import GAP, console, number, table
 
-_ROWS = 50
+_ROWS = 50  # a longer table is cut
 
 
 class SweepPoints(Protocol):

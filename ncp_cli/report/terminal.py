@@ -16,6 +16,9 @@ from ..errors import InputError, printable
 
 GAP = 2  # characters between two columns
 _PROGRESS_DELAY = 0.4  # seconds of work before a bar appears
+_REFRESH = 0.1  # seconds between two drawings of it
+_BAR_WIDTH = 30  # with its label and times, it fits 80 columns
+COORDINATES = 8  # of a point on one line
 
 
 def console(stderr: bool = False) -> Console:
@@ -76,15 +79,16 @@ def number(value: float | None, digits: int = 6) -> str:
 
 
 def small(value: float | None) -> str:
-    return "" if value is None else "0" if value == 0 else f"{value:.1e}"
+    if value is None:
+        return ""
+    return "0" if value == 0 else f"{value:.1e}"
 
 
-def point(values: Sequence[float], digits: int = 6, most: int = 8) -> str:
-    return (
-        "("
-        + ", ".join([number(value, digits) for value in values[:most]] + ["..."] * (len(values) > most))
-        + ")"
-    )
+def point(values: Sequence[float], digits: int = 6, most: int = COORDINATES) -> str:
+    cells = [number(value, digits) for value in values[:most]]
+    if len(values) > most:
+        cells.append("...")
+    return f"({', '.join(cells)})"
 
 
 class Progress:
@@ -104,7 +108,7 @@ class Progress:
         if self._bar is None:
             from rich import progress
 
-            columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn(30)
+            columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn(_BAR_WIDTH)
             more = [progress.MofNCompleteColumn(), progress.TimeRemainingColumn()] if self._total else []
             self._bar = progress.Progress(
                 *columns, *more, console=console(True), auto_refresh=False, transient=True
@@ -112,7 +116,7 @@ class Progress:
             self._task = self._bar.add_task(self._label, total=self._total)
             self._bar.start()
         self._bar.update(self._task, completed=self._done, description=note or self._label, refresh=True)
-        self._due = time.monotonic() + 0.1
+        self._due = time.monotonic() + _REFRESH
 
     def close(self) -> None:
         if self._bar is not None:

@@ -14,8 +14,8 @@ from ..solving.lookup import Named, values_of
 from ..solving.result import Result, states_of
 from .terminal import number, table
 
-ROWS = 24
-_FAMILIES = 12
+ROWS = 24  # of a table that is not cut: a screen
+_FAMILIES = 12  # tables, before the rest is cut
 BASE = "base"
 CHANGE = "change %"
 _SHOWN_CHANGE = 1e-7  # in percent: the two results are no more accurate
@@ -127,9 +127,9 @@ class _Tables:
         self.hidden += sum(len(values) for _, values in found) - len(rows)
         for each, values in families[: None if full else _FAMILIES]:
             count = len(values) if full or len(values) <= ROWS else ROWS // 2
-            rows = [self._row(each, values, place) for place in range(count)] + [["..."]] * (
-                count < len(values)
-            )
+            rows = [self._row(each, values, place) for place in range(count)]
+            if count < len(values):
+                rows.append(["..."])
             head = each.family.element_name(each.family.index_names)
             tables.append(self._table(head if is_variable else f"{keyword} {head}", rows, is_variable))
             self.hidden -= count

@@ -8,7 +8,7 @@ from ..core.stops import Stop
 from ..core.verdict import ACCEPTED_RESIDUAL, natural_residual, unmet, unmet_as_published, violations
 from ..errors import counted
 
-_WORST = 5
+_WORST = 5  # pairs that a failure names
 _COMPARABLE = 1e-3  # a pair is named only if its violation is this share of the worst, or more
 _IN_CONFLICT = 12
 _PRESSING = 1e-4  # an F this large puts its variable on the bound, at any residual that counts as solved

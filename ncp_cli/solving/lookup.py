@@ -12,9 +12,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.layout import Family, Layout
 from ..core.quantities import Quantity, evaluate
-from ..errors import InputError, quoted, suggestion
-
-_LISTED = 20
+from ..errors import InputError, offered, quoted, suggestion
 
 
 class UnknownName(KeyError):
@@ -89,10 +87,10 @@ def find(layout: Layout, quantities: Mapping[str, Quantity], name: str) -> Named
     family, _, rest = str(name).partition("[")
     whole = known.get(family.strip())
     if whole is None or not rest.endswith("]"):
-        listed = ", ".join(list(known)[:_LISTED])
         hint = suggestion(family, known)
         raise UnknownName(
-            f"No variable, report, let or param is named {quoted(name)}.{hint} There are: {listed}."
+            f"No variable, report, let or param is named {quoted(name)}.{hint} "
+            f"There are: {offered(list(known))}."
         )
     element = whole.family.element_at(rest[:-1])
     if element is None and whole.span is not None and name in layout.positions:  # a label with a comma

@@ -21,7 +21,7 @@ from ..errors import counted
 from . import lookup, tabulation
 from .explanation import failure_message, solved_message, success_message, worst_pairs
 
-_PRINTED_VARIABLES = 20
+_PRINTED_VARIABLES = 20  # in a result's repr
 _ON_BOUND = 1e-12  # only auto puts a variable exactly on its bound
 
 

@@ -8,7 +8,7 @@ from ..core.arrays import Array
 from ..core.problem import Problem
 from ..core.scaling import positive
 
-_ZERO = 1e-8
+_ZERO = 1e-8  # a gap or a value within the solver's tolerance
 
 
 @dataclass

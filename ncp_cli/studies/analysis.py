@@ -13,6 +13,11 @@ from .activity import Activity
 from .regularity import Regularity
 
 _LARGEST = 1500  # the ranks need dense decompositions
+_MOST_NAMED = 1000  # pairs without a variable of their own; each name is a search
+_DISTANCE = 0.1  # of the starts beside the solution
+_ASIDE = 0.002  # off the line, on which a Jacobian may be exactly singular
+_ARRIVED = 1e-2  # the papers' methods stop up to this far from a singular solution
+_STANDSTILL = 0.99  # a run that ends with a larger ratio has settled on a neighbouring solution
 
 
 def solution_at(problem: Problem, given: Array | None, start: Array) -> Result:
@@ -21,8 +26,8 @@ def solution_at(problem: Problem, given: Array | None, start: Array) -> Result:
         rough = Solver(max_iter=0).solve(problem, given)
         if not rough.success and rough.residual > ACCEPTED_RESIDUAL:
             return rough
-    point = given if given is not None else problem.solutions[0] if problem.solutions else start
-    return Solver().solve(problem, point)
+        return Solver().solve(problem, given)
+    return Solver().solve(problem, problem.solutions[0] if problem.solutions else start)
 
 
 def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
@@ -31,7 +36,7 @@ def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
     x = solution.x
     activity = Activity.at(problem, x)
     names = np.array(problem.variables, object)
-    for row in np.flatnonzero(~problem.has_own_pair)[:1000]:
+    for row in np.flatnonzero(~problem.has_own_pair)[:_MOST_NAMED]:
         names[row] = problem.pair_name(int(row))
     report: dict[str, Any] = {
         "format": 1,
@@ -59,10 +64,9 @@ def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
                 report["two_regular"], report["direction"] = regularity.two_regular_direction()
     starts = {"the start": start}
     if report["direction"] is not None:
-        # A little off the line, on which a Jacobian may be exactly singular.
-        aside = 0.002 * np.cos(np.arange(1, problem.n + 1))
+        aside = _ASIDE * np.cos(np.arange(1, problem.n + 1))
         starts |= {
-            f"x {word} 0.1 v": x + sign * (0.1 * report["direction"] + aside)
+            f"x {word} {_DISTANCE} v": x + sign * (_DISTANCE * report["direction"] + aside)
             for word, sign in (("+", 1), ("-", -1))
         }
     if solver.method.refusal(problem) is None:
@@ -79,10 +83,10 @@ def _rate(problem: Problem, solver: Solver, start: Array, solution: Array) -> di
         problem, start[None], observe=lambda _, x: distances.append(float(np.linalg.norm(x - solution)))
     )
     outcome.pass_on_interrupt()
-    converged = bool(outcome.solved[0]) and np.linalg.norm(outcome.x[0] - solution) <= 1e-2
+    converged = bool(outcome.solved[0]) and np.linalg.norm(outcome.x[0] - solution) <= _ARRIVED
     distances = [d for d, following in zip(distances, [*distances[1:], None], strict=True) if d != following]
     ratio = distances[-1] / distances[-2] if converged and len(distances) > 1 and distances[-2] else None
-    if ratio is not None and ratio > 0.99:  # it settled on a neighbouring solution
+    if ratio is not None and ratio > _STANDSTILL:
         converged = False
         ratio = None
     return {

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..core.driver import drive
 from ..core.problem import Problem
 from ..core.settings import Settings
 from ..core.stops import Stop
+from ..core.verdict import BACKWARD_ERROR
 from ..errors import counted
 from ..methods.deflation import DeflatedNewton
 from ..notes.review import Review
@@ -21,7 +22,28 @@ from ..solving.solver import Solver
 
 _SAME = 1e-5  # relative distance within which two points are one solution
 _SAMPLES = 8  # of a continuum
-_MOST_SOLUTIONS = 200
+_MOST_SOLUTIONS = 200  # more are of use to no reader, and each slows the deflation
+_SORTED_DIGITS = 8  # so that rounding does not decide the order
+
+# By default there are fewer starts as they grow dearer.
+_FEW_VARIABLES = 30
+_STARTS_FOR_FEW = 400
+_STARTS_FOR_MANY = (8, 100)  # the least and the most
+_DRAWN_NUMBERS = 20_000
+
+_DECADES = (-3, 2)  # of a start's distance from its bound or centre
+_ACROSS_BOX = 0.7  # the share of the starts that spread evenly between two bounds
+_BEYOND_BOX = 0.1  # of its width, so that some land on the bounds
+_ON_BOUND = (-0.5, 0.8)  # the share of a start's variables; below 0 for over a third of the starts
+
+# With so many starts, none deserves a long struggle.
+_SEARCH_STEPS = 120
+_POLISH_STEPS = 100
+_DEFLATED_STEPS = 40
+
+_NUDGE_SIZES = (1e-2, 1e-4)  # a near neighbour explains a move of one size, but not of both
+_NUDGES = 6  # of each size, in opposite pairs
+_DRIFT = (0.02, 8)  # of the nudge: a solution this far away came of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +77,28 @@ def _distance(points: Array, other: Array) -> Array:
     return largest((points - other) / (1 + np.abs(other)))
 
 
+def _default_count(size: int) -> int:
+    if size <= _FEW_VARIABLES:
+        return _STARTS_FOR_FEW
+    return int(np.clip(_DRAWN_NUMBERS // size, *_STARTS_FOR_MANY))
+
+
+class _Found(NamedTuple):
+    x: Array
+    iterations: int
+    is_isolated: bool
+
+
 class Search:
     def __init__(self, problem: Problem, solver: Solver, count: int | None = None) -> None:
         self._problem = problem
         self._solver = solver
-        default = 400 if problem.n <= 30 else max(8, min(100, 20_000 // problem.n))
-        self.count = default if count is None else arguments.whole_number(count, "The number of starts", 1)
+        if count is None:
+            count = _default_count(problem.n)
+        self.count = arguments.whole_number(count, "The number of starts", 1)
         self._random = np.random.default_rng(int(solver.seed))
         self._deadline = time.monotonic() + (np.inf if solver.time_limit is None else solver.time_limit)
-        self._found: list[tuple[Array, int, bool]] = []  # the point, its iterations, whether it is isolated
+        self._found: list[_Found] = []
         self._tried = 0
 
     def run(self, start: Array, advance: Callable[[int], None] = lambda count: None) -> Solutions:
@@ -76,7 +111,9 @@ class Search:
                 self._explore(first.x if first.success else start, advance)
         except KeyboardInterrupt:
             interrupted = True
-        found = sorted(self._found, key=lambda entry: (not entry[2], entry[0].round(8).tolist()))
+        found = sorted(
+            self._found, key=lambda each: (not each.is_isolated, each.x.round(_SORTED_DIGITS).tolist())
+        )
         name = self._solver.method.name
         results = tuple(
             Result.at(
@@ -84,7 +121,7 @@ class Search:
             )
             for x, steps, _ in found
         )
-        isolated = tuple(entry[2] for entry in found)
+        isolated = tuple(each.is_isolated for each in found)
         message = (
             f"Found {counted(len(results), 'distinct solution')} from {counted(self._tried + 1, 'start')}."
         )
@@ -102,9 +139,11 @@ class Search:
             self._collect(*self._solve(self._solver, starts))
             self._tried += len(starts)
             advance(len(starts))
-        while 0 < len(self._found) < _MOST_SOLUTIONS and all(isolated for _, _, isolated in self._found):
-            known = np.array([x for x, _, _ in self._found])
-            stepper = DeflatedNewton(problem, known, Settings(1e-8, 40, self._deadline))
+        while 0 < len(self._found) < _MOST_SOLUTIONS and all(each.is_isolated for each in self._found):
+            known = np.array([each.x for each in self._found])
+            stepper = DeflatedNewton(
+                problem, known, Settings(BACKWARD_ERROR, _DEFLATED_STEPS, self._deadline)
+            )
             outcome = drive(stepper, self._starts(centre, min(problem.batch_size, self.count // 2 + 1)))
             outcome.pass_on_interrupt()
             self._collect(outcome.x[outcome.solved], outcome.iterations[outcome.solved])
@@ -117,7 +156,7 @@ class Search:
         random = self._random
         shape = count, problem.n
         sizes = np.where(random.random((count, 1)) < 0.5, 1 + np.abs(centre), np.abs(centre).max() or 1.0)
-        offsets = sizes * 10 ** random.uniform(-3, 2, (count, 1)) * random.standard_normal(shape)
+        offsets = sizes * 10 ** random.uniform(*_DECADES, (count, 1)) * random.standard_normal(shape)
         has_lower = np.isfinite(problem.lower)
         has_upper = np.isfinite(problem.upper)
         origin = np.select(
@@ -125,18 +164,15 @@ class Search:
         )
         x = origin + np.select([has_lower, has_upper], [np.abs(offsets), -np.abs(offsets)], offsets)
         width = np.where(has_lower & has_upper, problem.upper - origin, 0)
-        x = np.where(
-            has_lower & has_upper & (random.random((count, 1)) < 0.7),
-            origin + width * random.uniform(-0.1, 1.1, shape),
-            x,
-        )
-        on_bound = (has_lower | has_upper) & (random.random(shape) < random.uniform(-0.5, 0.8, (count, 1)))
+        is_spread = has_lower & has_upper & (random.random((count, 1)) < _ACROSS_BOX)
+        x = np.where(is_spread, origin + width * random.uniform(-_BEYOND_BOX, 1 + _BEYOND_BOX, shape), x)
+        on_bound = (has_lower | has_upper) & (random.random(shape) < random.uniform(*_ON_BOUND, (count, 1)))
         return problem.project(np.where(on_bound, origin, x))
 
     def _solve(self, solver: Solver, starts: Array) -> tuple[Array, Array]:
-        """The solutions reached, and their iterations. With so many starts, none deserves a long struggle."""
+        """The solutions reached, and their iterations."""
         remaining = max(self._deadline - time.monotonic(), 0)
-        limit = min(120, solver.method.max_iter) if solver.max_iter is None else solver.max_iter
+        limit = min(_SEARCH_STEPS, solver.method.max_iter) if solver.max_iter is None else solver.max_iter
         outcome = replace(solver, max_iter=limit, time_limit=remaining).run(self._problem, starts)
         outcome.pass_on_interrupt()
         return outcome.x[outcome.solved], outcome.iterations[outcome.solved]
@@ -145,12 +181,12 @@ class Search:
         """Points are polished first, or one singular solution would count many times."""
         if not len(x):
             return
-        polished = Solver(max_iter=100).run(self._problem, x)
+        polished = Solver(max_iter=_POLISH_STEPS).run(self._problem, x)
         polished.pass_on_interrupt()
         x = polished.x[polished.solved]
         iterations = iterations[polished.solved]
-        for known, _, _ in self._found:
-            new = _distance(x, known) > _SAME
+        for known in self._found:
+            new = _distance(x, known.x) > _SAME
             x = x[new]
             iterations = iterations[new]
         points = []
@@ -162,27 +198,27 @@ class Search:
             x = x[~same]
             iterations = iterations[~same]
         for point, count, isolated in zip(points, steps, self._isolated(points), strict=True):
-            samples = sum(not entry[2] for entry in self._found)
+            samples = sum(not each.is_isolated for each in self._found)
             if len(self._found) < _MOST_SOLUTIONS and (isolated or samples < _SAMPLES):
-                self._found.append((point, count, isolated))
+                self._found.append(_Found(point, count, isolated))
 
     def _isolated(self, points: list[Array]) -> Array:
         """On a continuum, a nudge of any size leads to another solution about that far away."""
+        least, most = _DRIFT
         drifts = np.ones(len(points), bool)
-        for size in (1e-2, 1e-4) if points else ():
-            centres = np.repeat(points, 6, axis=0)
+        for size in _NUDGE_SIZES if points else ():
+            centres = np.repeat(points, _NUDGES, axis=0)
             nudges = self._random.standard_normal(centres.shape) * size * (1 + np.abs(centres))
             nudges[1::2] = -nudges[::2]
             moved = np.zeros(len(centres), bool)
             for begin in range(0, len(centres), self._problem.batch_size):
                 rows = slice(begin, begin + self._problem.batch_size)
-                outcome = Solver(max_iter=100).run(
-                    self._problem, self._problem.project(centres[rows] + nudges[rows])
-                )
+                nudged = self._problem.project(centres[rows] + nudges[rows])
+                outcome = Solver(max_iter=_POLISH_STEPS).run(self._problem, nudged)
                 outcome.pass_on_interrupt()
                 distance = _distance(outcome.x, centres[rows])
-                moved[rows] = outcome.solved & (distance > 0.02 * size) & (distance < 8 * size)
-            drifts &= moved.reshape(-1, 6).any(axis=1)
+                moved[rows] = outcome.solved & (distance > least * size) & (distance < most * size)
+            drifts &= moved.reshape(-1, _NUDGES).any(axis=1)
         return ~drifts
 
 

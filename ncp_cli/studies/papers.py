@@ -24,7 +24,9 @@ def _records(name: str) -> list[dict[str, str]]:
 
 
 def _number(text: str) -> float | None:
-    return (int(text) if text.isdigit() else float(text)) if text else None
+    if not text:
+        return None
+    return int(text) if text.isdigit() else float(text)
 
 
 def _settings(text: str) -> dict[str, Any]:

@@ -5,14 +5,29 @@ from itertools import product
 
 import numpy as np
 
-from ..core.arrays import Array, to_dense
+from ..core.arrays import FLOOR, Array, to_dense
 from ..core.problem import Problem
 from ..core.reformulation import Reformulation, Smooth
 from .activity import Activity
 
-_MOST_DEGENERATE = 8
+_MOST_DEGENERATE = 8  # pairs; each doubles the matrices to examine
 _SINGULAR = 1e-9  # relative to the largest singular value, after the rows are brought to norm 1
-_DIFFERENCE = 1e-4
+_DIFFERENCE = 1e-4  # with extrapolation, this step gives about eight digits
+_MOST_OPERATIONS = 2e10  # for all those matrices: a few seconds
+_LARGEST_EXHAUSTED = 100  # variables, for a search of every cone
+_LONGEST = 1e6  # a direction that must be longer lies in a cone that is flat but for rounding
+_NEARLY_ONE = 0.99
+
+# The directions that are tried.
+_AXES = 4
+_IN_EACH_CONE = 3
+_AROUND_CENTRE = 0.9  # the centre is 1 from each wall, so these stay inside
+_AT_RANDOM = 6
+
+_REGULAR = 1e-4  # a margin well above the differences' error
+_IRREGULAR = 1e-7  # and one within it
+_AFAR = 0.1  # the distance at which Phi' shows its scale, if its slope at the solution is 0
+_DIGITS = 12  # of a direction that is reported
 
 
 def _unit_rows(matrix: Array) -> Array:
@@ -27,12 +42,12 @@ def _interior(normals: Array) -> Array | None:
     if not len(normals):
         return np.zeros(normals.shape[1])
     found = linprog(
-        np.zeros(normals.shape[1]), -_unit_rows(normals), -np.ones(len(normals)), bounds=(-1e6, 1e6)
+        np.zeros(normals.shape[1]), -_unit_rows(normals), -np.ones(len(normals)), bounds=(-_LONGEST, _LONGEST)
     )
     if found.status != 0:
         return None
     shortest = np.linalg.lstsq(_unit_rows(normals), np.ones(len(normals)), rcond=None)[0]
-    return shortest if (_unit_rows(normals) @ shortest > 0.99).all() else found.x
+    return shortest if (_unit_rows(normals) @ shortest > _NEARLY_ONE).all() else found.x
 
 
 class Regularity:
@@ -75,7 +90,7 @@ class Regularity:
         """
         count = len(self._degenerate)
         rows = self._degenerate
-        if count > _MOST_DEGENERATE or 2**count * self._problem.n**3 > 2e10:
+        if count > _MOST_DEGENERATE or 2**count * self._problem.n**3 > _MOST_OPERATIONS:
             free = np.flatnonzero(~self._activity.pressed)
             block = self._F[np.ix_(free, free)]
             definite = (
@@ -109,26 +124,27 @@ class Regularity:
         if not np.isfinite(self._base).all():
             return None, None
         self._cokernel = np.linalg.svd(self._base)[0][:, self.rank :]
-        axes = [
-            kernel[row] for row in np.argsort(-np.linalg.norm(kernel, axis=1), kind="stable")[: min(size, 4)]
-        ]
+        longest_first = np.argsort(-np.linalg.norm(kernel, axis=1), kind="stable")
+        axes = kernel[longest_first[: min(size, _AXES)]]
         inward = kernel.T @ (self._activity.sign * self._activity.degenerate)
         candidates = [sign * axis for axis in [*axes, inward] for sign in (-1, 1)]
         normals = (self._G + self._F)[self._degenerate] @ kernel
         normals = normals[np.linalg.norm(normals, axis=1) > _SINGULAR]
-        exhaustive = len(normals) <= _MOST_DEGENERATE and self._problem.n <= 100
+        exhaustive = len(normals) <= _MOST_DEGENERATE and self._problem.n <= _LARGEST_EXHAUSTED
         for signs in product((-1, 1), repeat=len(normals)) if exhaustive else ():
             if (centre := _interior(np.array(signs)[:, None] * normals)) is not None:
-                candidates += list(centre + random.uniform(-0.9, 0.9, (3, size)) / np.sqrt(size))
-        candidates += [] if exhaustive else list(random.standard_normal((6, size)))
+                offsets = random.uniform(-_AROUND_CENTRE, _AROUND_CENTRE, (_IN_EACH_CONE, size))
+                candidates += list(centre + offsets / np.sqrt(size))
+        if not exhaustive:
+            candidates += list(random.standard_normal((_AT_RANDOM, size)))
         doubt = not exhaustive
         for candidate in candidates:
             if np.linalg.norm(candidate) > _SINGULAR:
                 direction = kernel @ candidate / np.linalg.norm(candidate)
                 margin = self._margin(direction)
-                if margin > 1e-4:
-                    return True, direction.round(12) + 0.0
-                doubt = doubt or not margin < 1e-7
+                if margin > _REGULAR:
+                    return True, direction.round(_DIGITS) + 0.0
+                doubt = doubt or not margin < _IRREGULAR
         return None if doubt else False, None
 
     def _smooth_jacobian(self, x: Array) -> Array:
@@ -145,6 +161,6 @@ class Regularity:
             return np.nan
         least = np.linalg.svd(self._cokernel.T @ second @ self._kernel, compute_uv=False)[-1]
         afar = np.nan_to_num(
-            self._smooth_jacobian(self._x + 0.1 * direction) - self._base, posinf=0, neginf=0
+            self._smooth_jacobian(self._x + _AFAR * direction) - self._base, posinf=0, neginf=0
         )
-        return float(least / max(np.abs(second).max(), 10 * np.abs(afar).max(), 1e-300))
+        return float(least / max(np.abs(second).max(), np.abs(afar).max() / _AFAR, FLOOR))

@@ -19,7 +19,16 @@ from ..errors import InputError
 from ..solving.result import Result
 from .activity import Activity
 
-_MOST_ENUMERATED = 8
+_MOST_ENUMERATED = 8  # degenerate pairs; each doubles the factorisations
+_LARGEST_ENUMERATED = 2000  # variables; beyond, only one such pair is tried both ways
+_MOST_PIVOTS = 50  # block pivoting that needs more is cycling
+_NAMED = 5  # degenerate pairs in the message
+
+_AGREE = 1e-6  # the share by which two derivatives may differ and be one
+_NEGLIGIBLE = 1e-9  # a derivative or a slack this small is rounding
+_NUDGE = 1e-9  # of x: its last digits
+_STEADY = 0.01  # the share of a derivative that such a nudge may change
+_UNDONE = 1e-3  # the error with which a regular matrix undoes a vector of size 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,29 +56,34 @@ def sensitivity(result: Result, parameter: str) -> Sensitivity:
     activity = Activity.at(problem, result.x)
     with np.errstate(all="ignore"):
         left, right = (_stable(problem, result.x, activity, by_parameter, side) for side in (-1.0, 1.0))
-    both = (
-        left is not None
-        and right is not None
-        and np.abs(left - right).max() <= 1e-6 * np.abs(right).max() + 1e-10
-    )
-    names = [problem.pair_name(int(row)) for row in np.flatnonzero(activity.degenerate)[:6]]
-    listed = ", ".join(names[:5]) + (", ..." if names[5:] else "")
-    message = f"The solution is degenerate at {listed}" if names else "The solution is not degenerate"
-    if both:
-        message += ", yet the two one-sided derivatives agree." if names else "; the derivative is two-sided."
-    elif left is None and right is None:
-        message += (
-            f", {'and' if names else 'but'} the derivative is absent: the linearised problem has no unique "
-            "solution. The solution may be singular or not isolated."
-        )
-    else:
-        missing = (
-            ""
-            if left is not None and right is not None
-            else f" None was found as {parameter} {'falls' if left is None else 'rises'}."
-        )
-        message += f", so the derivative is one-sided.{missing}"
+    both = left is not None and right is not None and _are_close(left, right, _AGREE, _NEGLIGIBLE)
+    names = [problem.pair_name(int(row)) for row in np.flatnonzero(activity.degenerate)[: _NAMED + 1]]
+    missing = [way for way, found in (("falls", left), ("rises", right)) if found is None]
+    message = _message(parameter, names, both, missing)
     return Sensitivity(parameter, right if both else None, left, right, bool(names), message)
+
+
+def _are_close(one: Array, other: Array, share: float, amount: float) -> bool:
+    return bool(np.abs(one - other).max() <= share * np.abs(other).max() + amount)
+
+
+def _message(parameter: str, degenerate: list[str], is_two_sided: bool, missing: list[str]) -> str:
+    """`missing` holds the ways of the param in which there is no derivative."""
+    state = "The solution is not degenerate"
+    if degenerate:
+        more = ", ..." if len(degenerate) > _NAMED else ""
+        state = f"The solution is degenerate at {', '.join(degenerate[:_NAMED])}{more}"
+    if is_two_sided and degenerate:
+        return f"{state}, yet the two one-sided derivatives agree."
+    if is_two_sided:
+        return f"{state}; the derivative is two-sided."
+    if len(missing) == 2:
+        return (
+            f"{state}, {'and' if degenerate else 'but'} the derivative is absent: the linearised problem has "
+            "no unique solution. The solution may be singular or not isolated."
+        )
+    none_found = "".join(f" None was found as {parameter} {way}." for way in missing)
+    return f"{state}, so the derivative is one-sided.{none_found}"
 
 
 def _stable(
@@ -79,13 +93,9 @@ def _stable(
     found = _Linearised(problem, x, activity, by_parameter, side).derivative()
     if found is None or problem.linear:
         return found
-    nudged = moved_inside(problem, x + 1e-9 * activity.inside * (1 + np.abs(x)), 0.0)
+    nudged = moved_inside(problem, x + _NUDGE * activity.inside * (1 + np.abs(x)), 0.0)
     again = _Linearised(problem, nudged, activity, by_parameter, side).derivative()
-    return (
-        found
-        if again is not None and np.abs(again - found).max() <= 0.01 * np.abs(found).max() + 1e-6
-        else None
-    )
+    return found if again is not None and _are_close(again, found, _STEADY, _AGREE) else None
 
 
 class _Linearised:
@@ -114,33 +124,34 @@ class _Linearised:
         right = -np.where(free, self._F, self._gap)
         change = solve(right)
         probe = np.cos(np.arange(len(right)))  # a matrix that is singular but for rounding cannot undo itself
-        if not np.abs(solve(matrix @ probe) - probe).max() <= 1e-3:
+        if not np.abs(solve(matrix @ probe) - probe).max() <= _UNDONE:
             change = np.full(len(right), np.nan)
         gap = self._gap + (change if self._of_G is None else self._of_G.times(change[None])[0])
         F = self._F + self._of_F.times(change[None])[0]
         slack = activity.sign * np.where(free, gap, F)
-        return change, activity.degenerate & ~(slack >= -1e-9 * (1 + np.abs(change).max()))
+        return change, activity.degenerate & ~(slack >= -_NEGLIGIBLE * (1 + np.abs(change).max()))
 
     def derivative(self) -> Array | None:
         degenerate = np.flatnonzero(self._activity.degenerate)
         released = np.zeros(len(self._x), bool)
         found = []
-        if len(degenerate) <= (_MOST_ENUMERATED if len(self._x) <= 2000 else 1):
+        if len(degenerate) <= (_MOST_ENUMERATED if len(self._x) <= _LARGEST_ENUMERATED else 1):
             for choice in product((False, True), repeat=len(degenerate)):
                 released[degenerate] = choice
                 change, wrong = self._change(released)
-                found += [change] if np.isfinite(change).all() and not wrong.any() else []
+                if np.isfinite(change).all() and not wrong.any():
+                    found.append(change)
         else:
-            for _ in range(50):  # block pivoting
+            for _ in range(_MOST_PIVOTS):
                 change, wrong = self._change(released)
                 if not wrong.any():
                     found = [change]
                     break
                 released ^= wrong
-        if not found or not all(np.allclose(found[0], other, rtol=1e-6, atol=1e-9) for other in found):
+        if not found or not all(np.allclose(found[0], other, _AGREE, _NEGLIGIBLE) for other in found):
             return None
         problem = self._problem
         change = found[0]
-        leaves = (self._x <= problem.lower) & (change < self._room[0] - 1e-9)
-        leaves |= (self._x >= problem.upper) & (change > self._room[1] + 1e-9)
+        leaves = (self._x <= problem.lower) & (change < self._room[0] - _NEGLIGIBLE)
+        leaves |= (self._x >= problem.upper) & (change > self._room[1] + _NEGLIGIBLE)
         return None if (leaves & problem.constraints).any() else self._side * change + 0.0

@@ -26,8 +26,9 @@ from ..solving import arguments, lookup
 from ..solving.solver import Solver
 from .workers import completed
 
-MOST_POINTS = 1_000_000
-CHUNK_SECONDS = 0.25
+MOST_POINTS = 1_000_000  # each keeps its whole result
+CHUNK_SECONDS = 0.25  # of work for a task: short enough for a progress bar and for Ctrl-C
+_LONGEST_CHUNK = 200  # points that are sent to a worker at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +152,7 @@ class Sweep:
         grid = [dict(zip(self._axes, values, strict=True)) for values in product(*self._axes.values())]
 
         def chunk(first: int, start: tuple[Layout, Array] | None) -> _Chunk:
-            end = min(first + 200, (first // self._length + 1) * self._length)
+            end = min(first + _LONGEST_CHUNK, (first // self._length + 1) * self._length)
             return replace(self._chunk, first=first, points=grid[first:end], start=start)
 
         queue = deque(chunk(first, self._chunk.start) for first in range(0, self.total, self._length))

@@ -16,6 +16,7 @@ Answer = TypeVar("Answer")
 
 _IN_FLIGHT = 32  # bounds the memory of a long queue
 _LOST = ("KilledWorker", "CommClosedError", "FutureCancelledError", "ClosedClientError")
+_CONNECT_SECONDS = 10  # a wrong address should fail sooner than by Dask's default
 
 
 class WorkerLost(RuntimeError):
@@ -60,7 +61,7 @@ def _cluster(address: str) -> Iterator[Executor]:
     except ImportError:
         raise InputError('--scheduler needs Dask. In the folder of ncp, run: pip install ".[dask]"') from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {quoted(address)}: {error}.") from None
     with client:

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ...core.arrays import Array
-from ...errors import counted, quoted, suggestion
+from ...errors import counted, quoted, shortened, suggestion
 from ...language import syntax as s
 from ...language.source import Fault
 from ..graphs.forms import Constant, Form, Integers
@@ -80,7 +80,7 @@ class Context(ABC):
             if not declared:
                 known = [*(axis.by_text if axis else ()), *domain.names, *self.scope.symbols]
                 hint = suggestion(node.name, known)
-                remedy = f"Bind it, as in 'for {node.name[:40]} in ...', or add it to the set."
+                remedy = f"Bind it, as in 'for {shortened(node.name)} in ...', or add it to the set."
                 raise Fault(f"{quoted(node.name)} is neither an index nor a label.{hint} {remedy}", node.at)
         value = self.constant(node, domain)
         if isinstance(value, Tensor):

@@ -14,7 +14,7 @@ from . import shapes
 from .forms import Constant, Form, Integers, Rows, Term, is_exactly
 from .shapes import CONSTANT, SLOT, Shape
 
-_INLINED_TERMS = 3
+_INLINED_TERMS = 3  # a longer sum gets a slot, so that it is computed once
 _INLINED_NODES = 8  # larger operands get a slot, which bounds both SymPy's work and the number of shapes
 _WHOLE_POWERS = (-2, -1, 2, 3, 4)
 

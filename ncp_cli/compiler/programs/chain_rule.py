@@ -9,11 +9,14 @@ from ...language import limits
 from ...language.source import Fault
 from ..graphs.stages import Stage
 
+_LONG_ROWS = 50  # from this width for each row, a Python loop over them beats bincount
+_NEARLY_FULL = 0.1  # with this share of the dense product's work, BLAS is faster
+
 
 def scatter(targets: Array, values: Array, size: int) -> Array:
     """Add the rows of `values` into `size` rows, in an order that does not depend on the batch."""
     width = values.shape[1]
-    if len(targets) * 50 < width:  # a few long rows
+    if len(targets) * _LONG_ROWS < width:
         result = np.zeros((size, width))
         for target, row in zip(targets.tolist(), values, strict=True):
             result[target] += row
@@ -141,7 +144,7 @@ def _product(outer: Matrix, inner: Matrix, room: int) -> Matrix:
             "long sum. "
             "Make that sum a variable: 'var total free' and 'total perp total = sum(...)'."
         )
-    nearly_full = work.sum() > 0.1 * outer.shape[0] * outer.shape[1] * inner.shape[1]
+    nearly_full = work.sum() > _NEARLY_FULL * outer.shape[0] * outer.shape[1] * inner.shape[1]
     if nearly_full and np.isfinite(outer.data).all() and np.isfinite(inner.data).all():
         return type(outer)(outer.toarray() @ inner.toarray())
     return outer @ inner

@@ -17,6 +17,7 @@ from .program import Program
 
 _MOST_TERMS = 40  # of one formula; the rest are counted
 _EXPANDED_TERMS = 12  # beyond this, shared values keep a name of their own
+_LARGEST_WHOLE = 1e15  # beyond, printing every digit would claim too many
 
 
 class _Printer(StrPrinter):
@@ -25,9 +26,8 @@ class _Printer(StrPrinter):
 
 
 def _number(value: float) -> Any:
-    return (
-        sympy.Integer(int(value)) if float(value).is_integer() and abs(value) < 1e15 else sympy.Float(value)
-    )
+    is_whole = float(value).is_integer() and abs(value) < _LARGEST_WHOLE
+    return sympy.Integer(int(value)) if is_whole else sympy.Float(value)
 
 
 class Formulas:

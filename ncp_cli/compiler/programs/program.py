@@ -19,7 +19,8 @@ from .kernels import kernel
 from .rounding import Rounded, rounded
 from .straight_line import StraightLine
 
-_DENSE_CHAIN_WORK = 300_000
+_DENSE_CHAIN_WORK = 300_000  # operations; beyond, the chain rule is faster with sparse matrices
+_UNSORTED_FROM = 1e6  # entries; so many in a half-full matrix are not worth sorting into a pattern
 
 
 class _Plans:
@@ -86,7 +87,7 @@ class Program(Map):
     def suits_dense(self) -> bool:
         if suits_dense(self.variables, 0):
             return True
-        if len(self.stages) == 1 and self._entries >= self.variables**2 / 2 > 1e6:  # not worth sorting
+        if len(self.stages) == 1 and self._entries >= self.variables**2 / 2 > _UNSORTED_FROM:
             return True
         if len(self.stages) > 1 and self._is_surely_dense():
             return True

@@ -21,6 +21,8 @@ from ..values.value import Tensor, Value
 from .shorthand import nonnegative_side
 from .variables import Variables
 
+_NAMED = 5  # of the unpaired variables, which may be millions
+
 
 def difference(context: Context, relation: s.Relation, domain: Domain) -> Value:
     """The side that must be larger minus the other; for an equation, left minus right."""
@@ -227,8 +229,8 @@ class Pairing:
 
     def _mismatch(self, spare: Array, rows: int) -> Fault:
         variables = self._variables
-        names = ", ".join(variables.layout.name(position) for position in spare[:5])
-        names += f" and {len(spare) - 5:,} more" if len(spare) > 5 else ""
+        names = ", ".join(variables.layout.name(position) for position in spare[:_NAMED])
+        names += f" and {len(spare) - _NAMED:,} more" if len(spare) > _NAMED else ""
         if not self._loose:
             first = variables.layout.name(spare[0])
             or_player = "let a player choose it, " * bool(self._is_chosen.any())

@@ -21,15 +21,18 @@ from .linear.conjugate import IteratedSystem
 from .linear.gradient import Descent, is_dominant
 from .linear.reduced import ReducedSystem
 
-_REFINEMENTS = 8
+_REFINEMENTS = 8  # each gains a digit or more, and single-precision factors leave about eight
 _FAST = 0.1  # the share of its error that a refinement may leave
-_EXACT, _ACCURATE = 2 * EPSILON, 100 * EPSILON  # relative errors: none left, and enough if no more is gained
+_EXACT = 2 * EPSILON  # a relative error that no refinement could reduce
+_ACCURATE = 100 * EPSILON  # and one that is enough, if no more is gained
 _EXPLAINS = 1e3  # wrong signs this many times the error are not due to it
 
-_FEWER, _NEARER = 0.75, 0.4  # progress: the share of the wrong guesses, or of their size, that is left
+_FEWER = 0.75  # progress is to leave this share of the wrong guesses
+_NEARER = 0.4  # or this share of their size
 _DENSE_PATIENCE = 2
 _SPARSE_PATIENCE = 4
-_FEW_WRONG, _PATIENCE_FOR_FEW = 20, 3  # such steps reuse the factors, and earn so many times the patience
+_FEW_WRONG = 20  # with so few wrong guesses, steps reuse the factors
+_PATIENCE_FOR_FEW = 3  # and so earn this many times the patience
 
 _DIVERGED = 1e6  # such a growth of F in a descent shows an indefinite matrix
 _ROUGH = 1e-13  # a descent that leaves a larger relative error is not the end

@@ -25,6 +25,8 @@ _HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
 _NEAR = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
 _POLISH_LIMIT = 80
 _RESCALINGS = 4  # each gains the digits of _HANDOVER, for a solution far smaller than the start
+_SPARE_DIGIT = 10  # under a loose tolerance, a strategy hands over this much nearer than it asks
+_AS_NEAR = 10  # a point within this factor of the best residual may give the reason for a failure
 
 
 class Campaign:
@@ -85,7 +87,8 @@ class Campaign:
             last = self._outcome.nearest[rows]
             unit = self._origin.scale.unit[rows]
             x = origins(attempt.start, self._problem, x, last, unit, self._random)
-        handover = replace(self._settings, tolerance=max(_HANDOVER, backward_tolerance(self._tolerance) / 10))
+        tolerance = max(_HANDOVER, backward_tolerance(self._tolerance) / _SPARE_DIGIT)
+        handover = replace(self._settings, tolerance=tolerance)
         for rescaling in range(_RESCALINGS):
             found = self._drive(attempt, rows, x, handover)
             handed_over = found.solved & ((found.iterations > 0) | (rescaling == 0))
@@ -129,9 +132,8 @@ class Campaign:
         stop = found.stop
         better = found.solved | (found.residual < outcome.residual[rows])
         outcome.keep(rows, found.x, found.residual, better)
-        explains = np.isin(stop, (Stop.ROUNDING, Stop.LIMIT_POINT)) & (
-            found.residual <= 10 * outcome.residual[rows]
-        )
+        is_as_near = found.residual <= _AS_NEAR * outcome.residual[rows]
+        explains = is_as_near & np.isin(stop, (Stop.ROUNDING, Stop.LIMIT_POINT))
         told = np.isin(stop, _FINAL) | better | explains | (outcome.stop[rows] == Stop.RUNNING)
         outcome.stop[rows[told]] = stop[told]
 

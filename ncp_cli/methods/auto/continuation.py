@@ -25,12 +25,15 @@ from .domain import defined_points
 _FIRST_STRIDE = 0.1  # the share of the shock that the first stage takes away
 _SHORTEST_STRIDE = 1e-5  # as a share of what is left; below it, the path has turned back
 _ON_PATH = 1e-3  # the scaled residual that ends a stage
-_EASY, _MOST_STEPS = 2, 6  # Newton steps in a stage: after so few the stride grows, after so many it fails
+_EASY = 2  # after a stage of so few Newton steps, the stride grows
+_MOST_STEPS = 6  # after so many, the stage fails
 _LONGER = 2.0
 _SHORTER = 0.25
-_SHORTEST_STEP = 0.2
+_SHORTEST_STEP = 0.2  # if Newton needs a shorter step, a shorter stage serves better
 _SHIFT = 1e-10  # of the scaled diagonal, for a model whose solutions are not isolated
-_DAMPING = 1e-8
+_DAMPING = 1e-8  # the least, for a matrix that is singular
+_DAMPING_BY_MERIT = 1e-2  # falls with the squared residual, which keeps the steps quadratic
+_LEAST_UNIT = 0.1  # of the last stage's, so that a variable can pass through zero
 
 
 @dataclass
@@ -110,7 +113,7 @@ class Continuation(ScaledStepper):
 
         moved, length = search(matrix.solve(-phi), np.ones(len(points), bool))
         if (again := length == 0).any():
-            damping = np.maximum(_DAMPING, norm(phi) ** 2 * 1e-2)
+            damping = np.maximum(_DAMPING, norm(phi) ** 2 * _DAMPING_BY_MERIT)
             damped, other = search(
                 damped_direction(problem, points.x, matrix, phi, scale.unit, damping), again
             )
@@ -127,7 +130,8 @@ class Continuation(ScaledStepper):
         state.stride[rows] *= np.where(state.steps[rows] <= _EASY, _LONGER, 1)
         state.steps[rows] = 0
         jacobian = finite_jacobian(self.problem, points.x[rows])
-        state.scale[rows] = Scale.at(self.problem, points[rows], jacobian, 0.1 * state.scale.unit[rows])
+        least_unit = _LEAST_UNIT * state.scale.unit[rows]
+        state.scale[rows] = Scale.at(self.problem, points[rows], jacobian, least_unit)
 
     def _retreat(self, rows: Array, points: Points) -> None:
         state = self.state

@@ -12,6 +12,9 @@ _DENSE_OPERATIONS = 2e7  # that LAPACK does in one overhead
 _ENTRIES = 4e5  # of a Jacobian or a tableau that are computed in one overhead
 _SPARSE_ROWS = 400  # that SuperLU factorises in one overhead, where the fill is that of a plane mesh
 SMALL = 100  # variables; up to here, a batch of Newton steps beats anything that exploits structure
+_SLIGHT = 0.5  # overheads; such a factorisation is lost in the rest of a step
+_HEAVY = 50  # overheads: a dense matrix of order 1,000, or a sparse one of 20,000
+_SWEEPS = 20  # dense operations in the time that all the iterations spend on an entry for each layer
 
 
 @dataclass(frozen=True)
@@ -31,12 +34,12 @@ class Cost:
     @property
     def is_slight(self) -> bool:
         """Whether a factorisation costs so little that it may be spent on the last digits."""
-        return self.factorisation <= 0.5
+        return self.factorisation <= _SLIGHT
 
     @property
     def is_heavy(self) -> bool:
         """Whether even a few wasted factorisations are felt, and one of the normal equations is too much."""
-        return self.factorisation > 50
+        return self.factorisation > _HEAVY
 
     def steps_within(self, budget: float) -> int:
         return int(budget / self.step)
@@ -47,4 +50,4 @@ def iterating_is_cheaper(size: int, entries: int, bandwidth: int) -> bool:
 
     A factorisation ends with a dense block as wide as the band, and an iteration crosses one layer of it.
     """
-    return bandwidth**3 > 20 * entries * (size / bandwidth)
+    return bandwidth**3 > _SWEEPS * entries * (size / bandwidth)

@@ -16,7 +16,7 @@ from .base import finite_jacobian
 from .cost import Cost
 from .domain import defined_points
 
-_STEPS = 300
+_STEPS = 300  # of SciPy's optimiser; it need only reach the right valley
 _ACCURACY = 1e-10  # of the scaled objective; the conditions are solved afterwards
 _PENALTIES = (1e1, 1e1, 1e2, 1e2, 1e3, 1e4)  # of the scaled constraints, in turn
 _UNBOUNDED = 1e12  # in units

@@ -8,9 +8,11 @@ from ...core.problem import Points, Problem
 from ...core.scaling import moved_inside, natural_units
 
 _MARGINS = (1e-2, 1.0)  # in units: how far a start is moved off a bound or off zero
-_FACTORS, _FACTOR_STEPS = (0.7, 1.4), 20  # enough to cover three powers of ten
+_FACTORS = (0.7, 1.4)  # by which a start shrinks or grows
+_FACTOR_STEPS = 20  # enough to cover three powers of ten
 _DRAWS = 80
-_NARROWEST_DRAW, _WIDEST_DRAW = 0.5, 5.0  # in powers of ten
+_NARROWEST_DRAW = 0.5  # in powers of ten, for the first draw
+_WIDEST_DRAW = 5.0  # and for the last
 _SIGNS_KEPT = 30  # for so many draws, since a start's signs are mostly right
 _DRAWN = 0.6  # the share of an undefined row's variables that one draw moves
 

@@ -15,8 +15,8 @@ from .base import ScaledStepper
 from .cost import Cost
 from .domain import defined_points
 
-_TRIAL_STEPS = 4
-_SHORT_STEP = 0.3
+_TRIAL_STEPS = 4  # a path that will get under way has done so by then
+_SHORT_STEP = 0.3  # a length below which it has not
 _MOSTLY_HELD = 2 / 3  # with this share on their bounds, a guess costs 4% of a factorisation
 _GUESSES = 4
 

@@ -18,7 +18,8 @@ _FARTHEST = 1.5  # in units: near a continuum of solutions, a nearly singular sy
 _NOISE = 2 * EPSILON  # the share of its terms that a value has as rounding error
 _FAST = 0.5  # a Newton step that leaves more of the error has met a singular matrix
 _DAMPING = 1e-13  # as little as the normal equations bear
-_PROXIMAL, _PROXIMAL_STEPS = 1e-8, 4  # the least shift that is safe without pivoting, and its refinements
+_PROXIMAL = 1e-8  # the least shift that is safe without pivoting
+_PROXIMAL_STEPS = 4  # refinements that take it out again
 _DRAWS = 12
 
 

@@ -17,12 +17,14 @@ _NOTICEABLE = 1e-6  # a share of a row's size at the start, or of a variable's u
 _EXACT = 1e-12  # a backward error that no fading term explains at the size of the start
 _TRACE = 1e-9
 _FAR = 1e4  # times its unit at the start
+_ABOVE_TOLERANCE = 10  # what a loose tolerance allows is not noticeable
 
 
 def is_lost(origin: Origin, rows: Array, x: Array, tolerance: float) -> Array:
     """For solutions `x` that were reached from those rows of the origin."""
     points = origin.problem.at(x)
-    lost = _is_drowned(origin, rows, points, max(_NOTICEABLE, 10 * backward_tolerance(tolerance)))
+    noticeable = max(_NOTICEABLE, _ABOVE_TOLERANCE * backward_tolerance(tolerance))
+    lost = _is_drowned(origin, rows, points, noticeable)
     return lost if origin.problem.linear else lost | _is_adrift(origin, rows, points)
 
 

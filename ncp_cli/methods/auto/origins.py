@@ -13,6 +13,8 @@ from .domain import defined_points
 
 _TRAPPED = 1e-6  # in units: a variable so near a bound or zero is put back at a typical size
 _FEW = 20  # so few variables can afford to lose their signs and sizes
+_DECADES = 0.5  # a draw changes a variable by up to about a factor of three
+_SHIFT = 2  # in units: the deviation of a draw around 0
 
 
 class Start(Enum):
@@ -53,8 +55,8 @@ def origins(
     if start == Start.SHAKEN:
         room = np.minimum(np.minimum(last - problem.lower, problem.upper - last), np.abs(last))
         centre = np.where(room > _TRAPPED * unit, last, np.maximum(problem.lower, 0) + unit)
-    factors = 10 ** random.uniform(-0.5, 0.5, problem.n)
-    shifts = unit * random.normal(0, 2, problem.n)
+    factors = 10 ** random.uniform(-_DECADES, _DECADES, problem.n)
+    shifts = unit * random.normal(0, _SHIFT, problem.n)
     moved = np.where(centre == 0, shifts, centre * factors)
     if problem.n <= _FEW:
         moved += shifts * 10 ** random.uniform(-1, 1)

@@ -35,10 +35,11 @@ Strategy = Callable[[Problem, Cost], Iterator[Attempt | Proof]]
 _STEPS = 150  # an attempt that needs more is crawling, and another will do better
 _PATH_STEPS = 400  # following a path takes many short steps
 _GUESSING_STEPS = 2
-_WIDE_MARGIN = 100.0
+_WIDE_MARGIN = 100.0  # for a second interior start, after one that stuck to the bounds
 _PIVOTING_BUDGET = 12_000  # in overheads: a thousand variables
 _RESTART_BUDGET = 40_000
-_RESTARTS_FOR_ANY, _RESTARTS_PER_VARIABLE = 14, 4  # few variables have few places to hide a solution
+_RESTARTS_FOR_ANY = 14
+_RESTARTS_PER_VARIABLE = 4  # few variables have few places to hide a solution
 
 _NEWTON = Attempt("newton", projected.ProjectedNewton, projected.Options(patience=12), _STEPS)
 _MONOTONE_NEWTON = replace(_NEWTON, options=projected.Options(patience=12, memory=1, damped=False))
@@ -115,7 +116,10 @@ def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
     if cost.is_heavy:
         yield replace(_INTERIOR_IN_OWN_UNITS, stepper=HastyInterior)
         yield replace(_INTERIOR_IN_OWN_UNITS, options=interior.Options(margin=_WIDE_MARGIN))
-    yield from (_INTERIOR, _INTERIOR_IN_OWN_UNITS)[:: -1 if not cost.is_slight and not cost.is_heavy else 1]
+    if cost.is_slight or cost.is_heavy:
+        yield from (_INTERIOR, _INTERIOR_IN_OWN_UNITS)
+    else:
+        yield from (_INTERIOR_IN_OWN_UNITS, _INTERIOR)
 
 
 def bold_newton(problem: Problem, cost: Cost) -> Iterator[Attempt]:

@@ -26,8 +26,8 @@ from .domain import defined_points
 
 _SHORTEST_NEWTON = 1e-3  # a Newton direction that needs a shorter step is useless
 _SHORTEST_DAMPED = 1e-9
-_FIRST_DAMPING = 1e-2
-_DAMPING_RANGE = (1e-10, 1e6)
+_FIRST_DAMPING = 1e-2  # against scaled rows of size 1
+_DAMPING_RANGE = (1e-10, 1e6)  # from a Newton step to a gradient step
 _PROGRESS = 0.8  # the merit must fall to this share of its best to count as progress
 _SPARSE_DIAGONAL = 1e-11  # a full diagonal keeps a sparse LU sparse
 _OUTGROWN = 1e3  # a variable this many times its unit calls for a new scale
@@ -38,6 +38,10 @@ _SHORT_STEP = 0.1  # a perturbed problem that allows no longer step needs more w
 _LIGHTER = 0.4
 _HEAVIER = 4.0
 _HEAVIEST = 1e8  # such a weight leaves no room to move
+
+_LESS_DAMPING = 0.1  # after a full damped step
+_MORE_DAMPING = 2.0  # over the length of a shorter one
+_LEAST_COUNTED_LENGTH = 1e-2  # so that one failure cannot freeze the steps
 
 
 @dataclass(frozen=True)
@@ -156,7 +160,9 @@ class ProjectedNewton(ScaledStepper):
         direction = damped_direction(self.problem, points.x, matrix, phi, state.scale.unit[rows], damping)
         decrease = -dot(matrix.transposed_times(phi), direction) / merit
         moved, length = self._search(points, rows, direction, merit, decrease, _SHORTEST_DAMPED)
-        change = np.where(length == 1, 0.1, 2 / np.maximum(length, 1e-2))
+        change = np.where(
+            length == 1, _LESS_DAMPING, _MORE_DAMPING / np.maximum(length, _LEAST_COUNTED_LENGTH)
+        )
         state.damping[rows] = np.clip(state.damping[rows] * change, *_DAMPING_RANGE)
         return moved, length
 

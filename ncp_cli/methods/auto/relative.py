@@ -26,15 +26,17 @@ from ...core.stops import Stop
 from .base import ScaledStepper, damped_direction, finite_jacobian
 from .domain import defined_points
 
-_PATIENCE = 20
+_PATIENCE = 20  # steps without progress
 _PROGRESS = 0.9  # the merit must fall to this share of its best to count as progress
 _MARGIN = 1e-2  # the share of its unit by which a variable starts off its bound
 _LEAST_UNIT = 0.1  # a unit stays above this share of its first value, so that a variable can cross zero
 _DAMPING_RANGE = (1e-8, 1e4)
-_LESS_DAMPING, _MORE_DAMPING = 0.3, 4.0  # after a full step, and after a shorter one
+_LESS_DAMPING = 0.3  # after a full step
+_MORE_DAMPING = 4.0  # after a shorter one
 _ARMIJO = 1e-6
-_SHORTEST = 1e-5
-_RETREATS, _RETREAT = 6, 0.3  # of the variables whose step leaves the domain of F
+_SHORTEST = 1e-5  # a direction that needs a shorter step is useless
+_RETREATS = 6  # for the variables whose step leaves the domain of F
+_RETREAT = 0.3  # the share of the step that each leaves
 _CROSSING = 1.1  # a step that comes within a tenth of zero counts as crossing it
 
 Reading = Callable[[Array, Points], Array]  # the scaled rows of some starts at trial points

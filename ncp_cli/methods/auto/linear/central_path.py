@@ -27,15 +27,16 @@ from .equilibration import Equilibrated
 
 # Proximal weights, against entries of size 1. Less would fail a factorisation; more slows the path.
 _FIRST_WEIGHT = 1e-9
-_LEAST_WEIGHT = 1e-11
-_PIVOTED_WEIGHT = 1e-16
+_LEAST_WEIGHT = 1e-11  # at the end of the path
+_PIVOTED_WEIGHT = 1e-16  # where the factorisation may choose its pivots
 _WEIGHT_LAG = 1e3  # the weight begins to fall once mu has fallen this far
 
-_LEAST_CENTRING = 1e-6
+_LEAST_CENTRING = 1e-6  # with none, a gap could reach 0
 _POOR_PREDICTOR = 0.1  # after a shorter one, the corrector is scaled down with it
 _LEAST_START = 1e-8  # of the size of x, for a gap or a multiplier
 
-_SHORT_STEP, _MOST_SHORT_STEPS = 0.25, 8  # so many in a row mean that the start was far too small
+_SHORT_STEP = 0.25  # a run of shorter steps means that the start was far too small
+_MOST_SHORT_STEPS = 8  # so many
 _ENLARGEMENT = 1e4
 _LARGEST_START = 1e8
 _FEASIBLE = 1e-9  # with less than this share of the first imbalance left, the start no longer matters
@@ -46,6 +47,7 @@ _FALL = 1e-2  # degenerate pairs never settle, so such a fall of the error earns
 _PROGRESS = 0.8
 _PATIENCE = 30
 _EXHAUSTED = 1e-30  # the fall of mu beyond which only rounding changes
+_SHIFT = 1.5  # times the most negative gap or multiplier at the start, as Mehrotra has it
 
 
 class _Direction(NamedTuple):
@@ -80,8 +82,8 @@ class Path:
         multipliers = scaled.signs * (origin - self._x)[scaled.sides]
         if len(gaps):
             least = _LEAST_START * (np.abs(self._x).max() or 1.0)
-            gaps = gaps + max(-1.5 * gaps.min(), least)
-            multipliers = np.maximum(multipliers, 0) + max(-1.5 * multipliers.min(), least)
+            gaps = gaps + max(-_SHIFT * gaps.min(), least)
+            multipliers = np.maximum(multipliers, 0) + max(-_SHIFT * multipliers.min(), least)
             half = gaps @ multipliers / 2
             gaps, multipliers = gaps + half / multipliers.sum(), multipliers + half / gaps.sum()
         self._enlargement = enlargement

@@ -19,6 +19,7 @@ _EXACT = 1e-15  # a relative error that no solve would reduce
 _SOLVED = 1e-11  # a relative error after a solve that is worth the verdict's attention
 _NEAR = 1e-9  # and one without a solve, for equations too ill-conditioned to be solved
 _TYPICAL = 1e-3  # of the largest variable: the unit against which a gap counts as tiny
+_VANISHED = EPSILON / 100  # of the size of x: a residual that no step could change
 
 
 def cross_over(
@@ -78,7 +79,8 @@ def _refined(scaled: Equilibrated, solve: Solver, x: Array, free: Array) -> tupl
         error = np.linalg.norm(F * free)
         best = (x, F) if error < min(errors) / 2 else best
         errors.append(error)
-        if not error < errors[-_SLOW_STEPS - 1 :][0] / 2 or error <= EPSILON * np.linalg.norm(x) / 100:
+        is_slow = not error < errors[-_SLOW_STEPS - 1 :][0] / 2
+        if is_slow or error <= _VANISHED * np.linalg.norm(x):
             break
     return best
 

@@ -11,21 +11,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....core.arrays import Array, Matrix
+from ....core.arrays import FLOOR, Array, Matrix
 from ....core.factors import block, factorise_whole
 from ....core.maps import stored
 from ....core.matrices import diagonal_matrix
 from ....core.problem import Problem
 
-_STEPS_IN_A_ROUND = 60
+_STEPS_IN_A_ROUND = 60  # about the cost of one coarse step
 _AGGREGATE = 32  # variables, on average
 _SMOOTHINGS = 15
 _FEWEST = 1000  # variables; with fewer, or with a band this narrow, a factorisation costs next to nothing
 _NARROW = 4
-_MOMENTUM_LOSS = 3.0
+_MOMENTUM_LOSS = 3.0  # for each unit of turning
 _MOST_TURNING = 0.02  # with more convection the coarse step overshoots, and the plain steps are fast anyway
 _ROUNDING = 1e-12
 _NEARLY_DOMINANT = 1e-2  # a source term may take this share of the diagonal
+_COARSE_SHIFT = 1e-9  # of the diagonal: aggregates of a singular matrix may be singular too
+_SINGLE_RANGE = 1e30  # well within single precision
+_ABOVE_SUBNORMAL = np.float32(1e-20)  # keeps a spreading front clear of those slow numbers
 
 
 def _is_symmetric(matrix: Matrix) -> bool:
@@ -93,10 +96,11 @@ class Descent:
         basis = diagonal_matrix(1.0 * free) @ self._aggregates
         coarse = basis.T.tocsr() @ (self._matrix @ basis)
         diagonal = coarse.diagonal()
-        coarse = stored(coarse + diagonal_matrix(np.where(diagonal > 0, 1e-9 * diagonal, 1)), dense=False)
+        shift = np.where(diagonal > 0, _COARSE_SHIFT * diagonal, 1)
+        coarse = stored(coarse + diagonal_matrix(shift), dense=False)
         direction = basis @ factorise_whole(coarse)(-(basis.T @ gradient))
         # The aggregates' edges make it rough, and so too short. Smoothed, it can go several times as far.
-        direction = (direction / max(np.abs(direction).max(), 1e-300)).astype(np.float32)
+        direction = (direction / max(np.abs(direction).max(), FLOOR)).astype(np.float32)
         for _ in range(_SMOOTHINGS):
             direction = free * (self._iteration @ direction)
         length = -(gradient * direction).sum() / (direction * (self._matrix @ direction)).sum()
@@ -114,13 +118,13 @@ class Descent:
         if not 0 < unit < np.inf:
             return point
         push, low, high = (
-            np.clip(values / unit, -1e30, 1e30).astype(np.float32)
+            np.clip(values / unit, -_SINGLE_RANGE, _SINGLE_RANGE).astype(np.float32)
             for values in (push, self._lower - point, self._upper - point)
         )
         change = np.zeros_like(push)
         velocity = np.zeros_like(push)
         capped = np.isfinite(self._upper).any()
-        push += np.float32(1e-20)  # keeps a spreading front clear of the slow subnormal numbers
+        push += _ABOVE_SUBNORMAL
         for age in range(_STEPS_IN_A_ROUND):
             velocity *= np.float32(min(age / (age + 3), self._momentum))
             velocity += change

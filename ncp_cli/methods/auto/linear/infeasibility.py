@@ -6,10 +6,11 @@ The weights are checked here, so that the proof does not rest on the tolerances 
 """
 
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
-from ....core.arrays import Array
+from ....core.arrays import Array, Matrix
 from ....core.matrices import diagonal_matrix
 from ....core.problem import Problem
 from ....core.scaling import Scale
@@ -17,55 +18,83 @@ from ....core.verdict import BACKWARD_ERROR
 from ..base import finite_jacobian
 from ..domain import defined_points
 
-_MOST_ENTRIES = 2_000_000
-_MOST_SECONDS = 60.0
+_MOST_ENTRIES = 2_000_000  # of the Jacobian; a larger programme would outlast all the other strategies
+_MOST_SECONDS = 60.0  # where no time limit is given
+_LEAST_SECONDS = 1e-3  # HiGHS needs a positive limit
+_NO_WEIGHT = 1e-11  # a scaled multiplier this small is the LP solver's rounding
+_CANCELLED = 1e-14  # the share of its terms that rounding leaves of a slope of 0
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Affine rows as `values + matrix @ d`, for moves d from `origin` within `low` and `high`."""
+
+    matrix: Matrix
+    values: Array
+    origin: Array
+    low: Array
+    high: Array
+    may_exceed: Array  # whether the row may be positive at a solution
+    may_fall_short: Array
 
 
 def conflict(problem: Problem, deadline: float) -> Array | None:
     """The weight of each pair in the proof, or None without one."""
-    from scipy.optimize import linprog
-    from scipy.sparse import csr_array, hstack
+    from scipy.sparse import csr_array
 
-    rows = problem.F.affine_rows()
-    rows = rows[np.isinf(problem.pair_lower[rows]) | np.isinf(problem.pair_upper[rows])]
-    if not len(rows) or problem.F.footprint > _MOST_ENTRIES:
+    chosen = problem.F.affine_rows()
+    chosen = chosen[np.isinf(problem.pair_lower[chosen]) | np.isinf(problem.pair_upper[chosen])]
+    if not len(chosen) or problem.F.footprint > _MOST_ENTRIES:
         return None
     origin = defined_points(problem, np.zeros((1, problem.n)))
-    matrix = csr_array(problem.F.jacobian(origin.x).item(0)[rows])
-    values = origin.F[0, rows]
-    if not (np.isfinite(matrix.data).all() and np.isfinite(values).all()):
+    rows = _Rows(
+        matrix=csr_array(problem.F.jacobian(origin.x).item(0)[chosen]),
+        values=origin.F[0, chosen],
+        origin=origin.x[0],
+        low=problem.lower - origin.x[0],
+        high=problem.upper - origin.x[0],
+        may_exceed=np.isfinite(problem.pair_lower[chosen]),
+        may_fall_short=np.isfinite(problem.pair_upper[chosen]),
+    )
+    if not (np.isfinite(rows.matrix.data).all() and np.isfinite(rows.values).all()):
         return None
-    low = problem.lower - origin.x[0]
-    high = problem.upper - origin.x[0]
-    may_exceed = np.isfinite(problem.pair_lower[rows])
-    may_fall_short = np.isfinite(problem.pair_upper[rows])
     scale = Scale.at(problem, origin, finite_jacobian(problem, origin.x))
-    unit = scale.unit[0]
-    norms = scale.size[0, rows]
-    scaled = diagonal_matrix(1 / norms) @ matrix @ diagonal_matrix(unit)
-    identity = diagonal_matrix(np.ones(len(rows)))
-    # Each row is split into its positive and negative parts, and the forbidden part is minimised.
+    weights = _weights(rows, scale.unit[0], scale.size[0, chosen], deadline)
+    if weights is None or not _is_proof(rows, weights):
+        return None
+    result = np.zeros(problem.n)
+    result[chosen] = weights
+    return result
+
+
+def _weights(rows: _Rows, unit: Array, size: Array, deadline: float) -> Array | None:
+    """Each row is split into its positive and negative parts, and the forbidden part is minimised."""
+    from scipy.optimize import linprog
+    from scipy.sparse import hstack
+
+    scaled = diagonal_matrix(1 / size) @ rows.matrix @ diagonal_matrix(unit)
+    identity = diagonal_matrix(np.ones(len(size)))
+    of_moves = np.column_stack([rows.low / unit, rows.high / unit])
+    of_parts = np.tile([0, np.inf], (2 * len(size), 1))
     found = linprog(
-        np.concatenate([np.zeros(problem.n), 1.0 * ~may_exceed, 1.0 * ~may_fall_short]),
+        np.concatenate([np.zeros(len(unit)), 1.0 * ~rows.may_exceed, 1.0 * ~rows.may_fall_short]),
         A_eq=hstack([scaled, -identity, identity], format="csr"),
-        b_eq=-values / norms,
-        bounds=np.vstack(
-            [np.column_stack([low / unit, high / unit]), np.tile([0, np.inf], (2 * len(rows), 1))]
-        ),
+        b_eq=-rows.values / size,
+        bounds=np.vstack([of_moves, of_parts]),
         method="highs",
-        options={"time_limit": float(np.clip(deadline - time.monotonic(), 1e-3, _MOST_SECONDS))},
+        options={"time_limit": float(np.clip(deadline - time.monotonic(), _LEAST_SECONDS, _MOST_SECONDS))},
     )
     if found.status != 0:
         return None
-    weights = np.where(np.abs(found.eqlin.marginals) > 1e-11, found.eqlin.marginals, 0) / norms
-    weights = np.clip(weights, np.where(may_exceed, 0, -np.inf), np.where(may_fall_short, 0, np.inf))
-    slopes = matrix.T @ weights
-    slopes[np.abs(slopes) <= 1e-14 * (abs(matrix).T @ np.abs(weights))] = 0
-    highest = weights @ values + slopes[slopes > 0] @ high[slopes > 0] + slopes[slopes < 0] @ low[slopes < 0]
-    extreme = np.select([slopes > 0, slopes < 0], [high, low], 0) + origin.x[0]
-    terms = np.abs(values) + abs(matrix) @ (np.abs(extreme) + np.abs(origin.x[0]))
-    if not highest < -BACKWARD_ERROR * np.abs(weights) @ terms:
-        return None
-    result = np.zeros(problem.n)
-    result[rows] = weights
-    return result
+    weights = np.where(np.abs(found.eqlin.marginals) > _NO_WEIGHT, found.eqlin.marginals, 0) / size
+    return np.clip(weights, np.where(rows.may_exceed, 0, -np.inf), np.where(rows.may_fall_short, 0, np.inf))
+
+
+def _is_proof(rows: _Rows, weights: Array) -> bool:
+    """Whether y'F is negative where it is highest, by more than the verdict would forgive."""
+    slopes = rows.matrix.T @ weights
+    slopes[np.abs(slopes) <= _CANCELLED * (abs(rows.matrix).T @ np.abs(weights))] = 0
+    move = np.select([slopes > 0, slopes < 0], [rows.high, rows.low], 0)
+    highest = weights @ rows.values + slopes @ move
+    terms = np.abs(rows.values) + abs(rows.matrix) @ (np.abs(move + rows.origin) + np.abs(rows.origin))
+    return bool(highest < -BACKWARD_ERROR * np.abs(weights) @ terms)

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from ....core.arrays import Array, Matrix, is_dense, product, to_dense
+from ....core.arrays import FLOOR, Array, Matrix, is_dense, product, to_dense
 from ....core.factors import Solver, block, factorise_whole
 
-_SINGLE_PRECISION_FROM = 500
+_SINGLE_PRECISION_FROM = 500  # variables; from here, half the time repays the refinements
+# A border costs a solve for each index. These keep that below the cost of new factors.
+_DENSE_ROWS_PER_BORDER = 8
+_SPARSE_ROWS_PER_BORDER = 2000
+_MOST_SPARSE_BORDERS = 24
 
 
 class ReducedSystem:
@@ -24,16 +28,15 @@ class ReducedSystem:
         self._single = self._single and not exactly
         changed = np.flatnonzero(free != self._base)
         size = int(free.sum())
-        fresh = (
-            [index for index in changed.tolist() if index not in self._borders]
-            if len(changed) < size
-            else changed
-        )
-        affordable = size // 8 if is_dense(self._matrix) else min(24, size // 2000)
+        fresh = changed
+        if len(changed) < size:
+            fresh = np.array([index for index in changed.tolist() if index not in self._borders], np.intp)
+        affordable = self._affordable_borders(size)
         bordered = len(fresh) <= affordable and len(changed) <= 2 * affordable
         if self._solve_base is None or exactly or not bordered:
             single = self._single and size >= _SINGLE_PRECISION_FROM
-            self._solve_base, self._borders = None, {}  # frees the old factors first
+            self._solve_base = None  # frees the old factors first
+            self._borders = {}
             self._solve_base = factorise_whole(
                 block(self._matrix, np.flatnonzero(free), np.float32 if single else np.float64)
             )
@@ -41,12 +44,17 @@ class ReducedSystem:
             self.is_exact = not single
             return self._plain
         self.is_exact = False
-        return self._bordered(changed, np.array(fresh, np.intp)) if len(changed) else self._plain
+        return self._bordered(changed, fresh) if len(changed) else self._plain
+
+    def _affordable_borders(self, size: int) -> int:
+        if is_dense(self._matrix):
+            return size // _DENSE_ROWS_PER_BORDER
+        return min(_MOST_SPARSE_BORDERS, size // _SPARSE_ROWS_PER_BORDER)
 
     def _plain(self, right: Array) -> Array:
         assert self._solve_base is not None
         result = np.zeros(len(right))
-        unit = np.abs(right[self._base]).max(initial=1e-300)
+        unit = np.abs(right[self._base]).max(initial=FLOOR)
         result[self._base] = unit * self._solve_base(right[self._base] / unit).astype(float)
         return result
 

@@ -30,10 +30,11 @@ _LAST_STEP_FROM = 1e-16  # one more quadratic step leaves only rounding
 _EXACT = 1e-30
 _EXACT_START = 1e-22  # a start that came as a solution is left alone
 _QUADRATIC = 1e-4  # near a solution, a step that leaves more is at a singular one
-_PROGRESS, _PATIENCE = 0.5, 6  # the share of the merit that so many evaluations may leave
+_PROGRESS = 0.5  # the merit must fall to this share
+_PATIENCE = 6  # within so many evaluations
 _MOST_EVALUATIONS = 30
 
-_SHORTER = 0.4
+_SHORTER = 0.4  # of a rejected step; a little under half saves evaluations
 _PROXIMAL = np.array(1e-3)  # times the merit, the square of a shift that passes singular matrices
 _PENALTY = 0.25  # the paper's weight of 0.8 on Fischer-Burmeister
 _FIRM_PUSH = 0.1  # a scaled F from which a variable leaves its bound by a whole unit
@@ -143,7 +144,8 @@ def _iterate(
     whole = problem
     done = []
     visits: list[Visit] = []
-    trial, (F, slopes) = now.x, first
+    trial = now.x
+    F, slopes = first
     is_in_full = True  # whether every step on trial has length 1
     for evaluation in range(last + 1):
         phi, by_x, by_F = _equations(problem, now, trial, F, is_penalised)
@@ -152,9 +154,8 @@ def _iterate(
         taken = merit < before
         all_taken = np.count_nonzero(taken) == len(taken)
         if settings.trace is not None and all_taken:
-            visits.append(
-                (trial, F, merit, (1.0 if is_in_full else float(now.length[0])) if evaluation else None)
-            )
+            length = 1.0 if is_in_full else float(now.length[0])
+            visits.append((trial, F, merit, length if evaluation else None))
         if is_watched:
             log(settings, whole, name, visits)
         if all_taken:
