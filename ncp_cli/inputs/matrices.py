@@ -11,7 +11,7 @@ from ..core.problem import Cases, Parameters, Problem
 from ..errors import InputError
 from ..solving import arguments
 
-_LARGEST_SCANNED = 300  # variables; a dense matrix this small stays dense, whatever its zeros
+_LARGEST_SCANNED = 300  # variables; up to here, a look at each entry is faster than a product
 
 
 def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:

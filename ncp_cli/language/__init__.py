@@ -1,1 +1,1 @@
-"""From bytes to a syntax tree or a data table, with errors that show their place."""
+"""From bytes to a syntax tree, with errors that show their place."""
