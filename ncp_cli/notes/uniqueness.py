@@ -15,7 +15,8 @@ _MOVED = 1e-4  # of the largest move: less is an effect of rounding or of the co
 _ALIKE = 1e-3  # the relative spread of moves that count as one factor or one amount
 _SHRUNK = 10.0  # a nonlinear model's variable this many times off its start may have drifted
 _DRIFTED = 1e4  # a linear model drifts by a nearly singular solve, and so by far more
-_HALVINGS = 4
+_NEAR_START = 2  # a solution within this factor of the start is left where it is
+_HALVINGS = 4  # of a move along a curve, which may bend away from its tangent
 
 _NO_NUMERAIRE = "They can be multiplied by one factor: if they are prices, fix one as the numeraire."
 _NO_REFERENCE = (
@@ -62,7 +63,7 @@ def not_unique(problem: Problem, tangent: Tangent) -> Note | None:
     reason = _OTHERWISE
     if _are_alike(move[moving] / x[moving]):
         reason = _NO_NUMERAIRE
-    elif _are_alike(np.abs(move[moving])):
+    elif _are_alike(move[moving]):
         reason = _NO_REFERENCE
     how = "can move" if len(names) == 1 else "can move together"
     message = f"The solution is not unique: {listed(names)} {how} without leaving the solutions. {reason}"
@@ -95,7 +96,7 @@ def nearer_to(start: Array, tangent: Tangent) -> Array | None:
     sized = moving & (start * x > 0)
     if sized.any() and _are_alike((move / x)[moving]):
         factor = np.exp(np.log(start[sized] / x[sized]).mean())
-        if abs(np.log(factor)) < np.log(2):
+        if abs(np.log(factor)) < np.log(_NEAR_START):
             return None
         return _rescaled(tangent, np.where(moving, factor * x, x))
     length = float(dot(start - x, move)[0] / dot(move, move)[0])

@@ -89,3 +89,10 @@ def test_notes_reach_the_screen_the_json_and_a_pickle(cli, folder):
     assert "Note: The solution is not unique" in cli("solve", "p.txt").out
     assert list(cli("solve", "p.txt", "--json").json["notes"][0]) == ["kind", "message", "names"]
     assert kinds(pickle.loads(pickle.dumps(solved(ECONOMY)))) == ["not_unique"]
+
+
+@pytest.mark.parametrize(("sign", "is_shift"), [("-", True), ("+", False)])
+def test_only_a_common_move_is_called_a_shift(sign, is_shift):
+    text = f"var x, y free, start 1\nequation x {sign} y = 3\nequation 2*x {sign} 2*y = 6"
+    (note,) = ncp.solve(ncp.parse(text)).notes
+    assert ("shifted by one amount" in note.message) == is_shift
