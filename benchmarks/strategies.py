@@ -29,8 +29,8 @@ def decided_by(problem, start, limit, without=None):
 
     def watched(strategy, *arguments):
         for attempt in strategy(*arguments):
-            asked.append(strategy.__name__)
             yield attempt
+            asked.append(strategy.__name__)  # only an attempt that was run is followed by a call for more
 
     plan.STRATEGIES[:] = [partial(watched, strategy) for strategy in ALL if strategy.__name__ != without]
     plan.rules = (lambda problem: []) if without == "opening" else OPENING_RULES
