@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .studies.sensitivity import sensitivity
     from .studies.sweep import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Problem",

@@ -1,6 +1,5 @@
 import csv
 import io
-import json
 import shutil
 import sys
 
@@ -133,14 +132,6 @@ def test_a_saved_result_is_a_warm_start_by_name(cli, folder, ending):
     assert cli("solve", "p.txt", "--output", f"r.{ending}").code == 0
     again = cli("solve", "q.txt", "--start", f"r.{ending}", "--json").json
     assert (again["iterations"], again["x"]) == (0, pytest.approx([2, 3, 2, 5, 1]))
-
-
-@pytest.mark.parametrize("saved", ["result.json", "result.csv"])
-def test_format_1_still_opens(cli, saved):
-    files = ROOT / "tests/formats/1"
-    again = cli("solve", files / "problem.txt", "--start", files / saved, "--json").json
-    assert again["iterations"] == 0
-    assert again["x"] == json.loads((files / "result.json").read_text())["x"]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,124 @@
+"""What a program may rely on, a fact a line. At a release: python tests/releases/surface.py > VERSION.txt"""
+
+import inspect
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import ncp_cli as ncp
+
+FILES = {
+    "pairs.txt": "var x free\n0 <= x - 1 perp x + 1 >= 0",
+    "optimum.txt": "var x free\nminimize (x - 1)^2",
+    "twice.txt": "var x, y free\nequation x + y = 1\nequation 2*x + 2*y = 2",
+    "none.txt": "x perp -1 - x",
+    "wrong.txt": "x perp y",
+}
+COMMANDS = ["solve", "bench", "sweep", "analyze", "basins", "show", "list-problems", "list-methods"]
+CALLS = [
+    "solve spatial-price --json --output out.csv",
+    "solve dis61 --method snm-ep --json",
+    "solve josephy --method smoothing --json",
+    "solve murty --param n=8 --method pnm --json",
+    "solve kojshin --all --starts 20 --json --output out.csv",
+    "solve wardrop --sensitivity toll --json --output out.csv",
+    "solve kojshin --max-iter 1 --json",
+    "solve pairs.txt --json",
+    "solve optimum.txt --json",
+    "solve none.txt --json",
+    "solve twice.txt --json",
+    "solve wrong.txt --json",
+    "solve kojshin --no-such-flag",
+    "sweep wardrop --vary toll=0:13:3 --jobs 1 --json --output out.csv",
+    "sweep wardrop --vary toll=0,1 --max-iter 0 --jobs 1 --json",
+    "bench dis61 --published --jobs 1 --json --output out.csv",
+    "bench dis61 --random 5 --published --jobs 1 --json",
+    "bench kojshin --method fsn --published --jobs 1 --json",
+    "analyze affknot1 --json",
+    "basins dis61 --grid 8 --output out.png --json",
+    "list-problems --json",
+    "list-methods --json",
+]
+ATTRIBUTES = {
+    "problem": "name n variables lower upper starts solutions",
+    "result": "x F success status iterations residual message trace variables objective worst_pairs "
+    "notes reports to_pandas",
+    "point": "parameters status success message iterations residual objective variables x reports",
+    "sensitivity": "derivative left right degenerate message",
+    "solutions": "isolated continuum message",
+    "many": "x success status iterations residual",
+}
+
+
+def functions():
+    for name in ncp.__all__:
+        yield f"name {name}"
+        if inspect.isfunction(function := getattr(ncp, name)):
+            for place, argument in enumerate(inspect.signature(function).parameters.values()):
+                if argument.kind != argument.KEYWORD_ONLY:
+                    yield f"{name}: argument {place} is {argument.name}"
+                if argument.default is not argument.empty:
+                    yield f"{name}: {argument.name}={argument.default!r}"
+
+
+def attributes():
+    problem = ncp.load("wardrop")
+    result = ncp.solve(problem)
+    objects = {
+        "problem": problem,
+        "result": result,
+        "point": ncp.sweep(problem, {"toll": [1]})[0],
+        "sensitivity": ncp.sensitivity(result, "toll"),
+        "solutions": ncp.solve_all(problem, starts=2),
+        "many": ncp.solve_many(problem, {"toll": [1]}) if "solve_many" in ncp.__all__ else None,
+    }
+    for kind, names in ATTRIBUTES.items():
+        yield from (f"{kind}.{name}" for name in names.split() if hasattr(objects[kind], name))
+
+
+def fields(value, path=""):
+    """The path of each value in a JSON document, with its kind."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from fields(inner, f"{path}.{key}")
+    elif isinstance(value, list):
+        for inner in value:
+            yield from fields(inner, f"{path}[]")
+    elif value is not None:
+        yield f"{path} is {'number' if type(value) in (int, float) else type(value).__name__}"
+
+
+def command(call):
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in FILES.items():
+            Path(folder, name).write_text(text)
+        words = [sys.executable, "-m", "ncp_cli", *call.split()]
+        run = subprocess.run(words, cwd=folder, capture_output=True, encoding="utf-8")
+        facts = [f"exits with {run.returncode}"]
+        if (table := Path(folder, "out.csv")).exists():
+            header = table.read_text(encoding="utf-8-sig").splitlines()[0]
+            facts += [f"column {place} is {head}" for place, head in enumerate(header.split(","))]
+    if call.endswith("--help"):
+        facts += re.findall(r"(?<![\w-])--?[a-z][a-z-]*", " ".join(re.findall(r"(?m)^  -.*?  ", run.stdout)))
+    elif run.stdout:
+        document = json.loads(run.stdout)
+        facts += fields(document)
+        if call.startswith("list-"):
+            facts += [f"lists {entry['name']}" for entry in document]
+    return [f"{call}: {fact}" for fact in facts]
+
+
+def surface():
+    calls = [*CALLS, *(f"{name} --help" for name in COMMANDS)]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        of_commands = [fact for facts in pool.map(command, calls) for fact in facts]
+    return list(dict.fromkeys([*functions(), *attributes(), *of_commands]))
+
+
+if __name__ == "__main__":
+    print("\n".join(surface()))
