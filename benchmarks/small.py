@@ -4,6 +4,7 @@
 """
 
 import time
+import tracemalloc
 from functools import partial
 
 import families
@@ -81,9 +82,27 @@ def linear():
         )
 
 
-def many():
+def josephy_with_param():
     text = catalogue.locate("josephy").read_text().replace("x4 - 6", "x4 - a")
-    problem, values = ncp.parse("param a = 6\n" + text), np.linspace(4, 8, CASES)
+    return ncp.parse("param a = 6\n" + text)
+
+
+def memory():
+    """The peak, less what the results keep."""
+    problem = josephy_with_param()
+    for count in (100_000, 1_000_000):
+        values = np.linspace(4, 8, count)
+        tracemalloc.start()
+        results = ncp.solve_many(problem, {"a": values}, start=1)
+        kept, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        print(
+            f"{len(results):,} cases: {(peak - kept) / 2**20:.1f} MiB beyond {kept / 2**20:.0f} MiB of results"
+        )
+
+
+def many():
+    problem, values = josephy_with_param(), np.linspace(4, 8, CASES)
     phi, slopes = fischer_burmeister(ncp.load("josephy"))
     for start in problem.starts[:2]:
         together = partial(ncp.solve_many, problem, {"a": values}, start=start)
@@ -97,5 +116,5 @@ def many():
 
 if __name__ == "__main__":
     with np.errstate(all="ignore"):
-        for part in (single, linear, bundled, many):
+        for part in (single, linear, bundled, many, memory):
             part()
