@@ -52,12 +52,13 @@ class SecondLook:
         return self.review
 
     def _seek_minimum(self) -> None:
-        """Downhill from the start, unless the point is surely a minimum; then from beside any saddle."""
+        """Downhill from the start, unless the point is a minimum below it; then from beside any saddle."""
         problem = working_form(self._problem)
         outcome = self._outcome
         if outcome.solved[0]:
             found = self.review.curvature
-            if found.is_strict or (found.descent is None and (problem.linear or not outcome.iterations[0])):
+            is_unchallenged = found.descent is None and (problem.linear or not outcome.iterations[0])
+            if (found.is_strict or is_unchallenged) and not self._start_was_better():
                 return
         self._go_on_from(descend(problem, self._start, self._deadline), _STEPS_AFTER_DESCENT)
         for _ in range(_ESCAPES):
@@ -66,6 +67,15 @@ class SecondLook:
             lower = descend(problem, problem.project(outcome.x[0] + _ASIDE * move), self._deadline)
             if not self._go_on_from(lower, _STEPS_AFTER_DESCENT):
                 return
+
+    def _start_was_better(self) -> bool:
+        """Newton's steps may leap to a minimum that lies above a start which meets the constraints."""
+        problem = self._problem
+        if not self._is_better(self._start[None]):
+            return False
+        rows = slice(problem.n - problem.multipliers, problem.n)
+        slack = problem.F.value(self._start[None])[0, rows]
+        return bool(np.where(np.isinf(problem.lower[rows]), slack == 0, slack >= 0).all())
 
     def _go_on_from(self, x: Array | None, steps: int) -> bool:
         """Whether a solution from `x` takes the place of the answer at hand."""

@@ -51,3 +51,10 @@ def test_a_saddle_or_the_wrong_extremum_gets_a_note(text, method):
 def test_a_degenerate_or_constrained_minimum_gets_none(text, x):
     result = solved(text)
     assert result.x == pytest.approx(np.array(x), abs=1e-8) and result.notes == []
+
+
+@pytest.mark.parametrize("constraint", ["", "subject to x <= 100"])
+def test_a_local_optimum_is_no_worse_than_a_feasible_start(constraint):
+    """At 0 the curvature nearly vanishes, so Newton's step leaps over several hills."""
+    result = solved(f"var x free\nmaximize sin(x) - x^2/100\n{constraint}")
+    assert result.objective > 0
