@@ -18,13 +18,14 @@ def murty(n):
     return np.eye(n) + 2 * np.tri(n, k=-1), -np.ones(n)
 
 
-def murty_upper(n):
-    return murty(n)[0].T.copy(), -np.ones(n)
-
-
 def fathi(n):
     L, q = murty(n)
     return L @ L.T, q
+
+
+def game(n, seed=0):
+    """The equilibria of a symmetric game of two players with random costs; M is far from monotone."""
+    return np.random.default_rng(seed).uniform(1, 2, (n, n)), -np.ones(n)
 
 
 def obstacle(m):

@@ -1,7 +1,8 @@
 """Switches off each strategy of `auto` in turn, and shows the runs that are lost or much slower without it.
 
-A run is a problem from its own start, or from one of four starts up to ten times off in each coordinate.
-Files are problem files, or archives as `programmes.py` reads them. Without files, the bundled models run.
+A run is a problem from its own start. A problem file of up to 2,500 variables also runs from four starts up to
+ten times off in each coordinate. Files are problem files, or archives as `programmes.py` reads them. They run
+beside the bundled models and a few large linear problems.
 """
 
 import argparse
@@ -11,6 +12,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import families
 import programmes
 from peers import far_starts
 
@@ -21,6 +23,14 @@ from ncp_cli.methods.auto import plan
 ALL, OPENING_RULES = tuple(plan.STRATEGIES), plan.rules
 NAMES = ["opening", *(strategy.__name__ for strategy in ALL)]
 MUCH_SLOWER = 2  # well above the noise of a timing
+LARGEST_FROM_AFAR = 2500  # variables; a larger model would spend every far start's whole time limit
+GENERATED = {
+    "murty-2048": partial(families.murty, 2048),
+    "fathi-2048": partial(families.fathi, 2048),
+    "harker-pang-2048": partial(families.harker_pang, 2048),
+    "obstacle-512": partial(families.obstacle, 512),
+    **{f"game-400-{seed}": partial(families.game, 400, seed) for seed in range(3)},
+}
 
 
 def decided_by(problem, start, limit, without=None):
@@ -39,14 +49,18 @@ def decided_by(problem, start, limit, without=None):
     return asked[-1] if status in ("solved", "infeasible") else None, time.perf_counter() - began
 
 
+def opened(name):
+    """The problem, and its starts."""
+    if name in GENERATED or name.endswith(".npz"):
+        problem = ncp.lcp(*(GENERATED[name]() if name in GENERATED else programmes.read(name)[0]))
+        return problem, [problem.default_start]
+    problem = ncp.load(name)
+    return problem, [problem.default_start, *(far_starts(problem) if problem.n <= LARGEST_FROM_AFAR else [])]
+
+
 def examine(name, limit):
     """For each run: its name, its winner, and whether the others are "lost" or "slower" without that."""
-    if name.endswith(".npz"):
-        problem = ncp.lcp(*programmes.read(name)[0])
-        starts = [problem.default_start]
-    else:
-        problem = ncp.load(name)
-        starts = [problem.default_start, *far_starts(problem)]
+    problem, starts = opened(name)
     problem = replace(problem, starts=())
     ncp.solve(problem, max_iter=1)  # what is done once for a problem is not timed
     runs = []
@@ -59,15 +73,17 @@ def examine(name, limit):
 
 
 def main(files, limit, jobs):
-    names = files or [entry.name for name in ("classic", "lcp", "models") for entry in catalogue.in_set(name)]
+    bundled = [entry.name for name in ("classic", "lcp", "models") for entry in catalogue.in_set(name)]
+    names = [*files, *GENERATED, *bundled]
     with ProcessPoolExecutor(jobs) as pool:
         runs = [run for runs in pool.map(partial(examine, limit=limit), names) for run in runs]
-    print(f"{'strategy':16}{'wins':>6}{'slower':>8}{'lost':>6}  lost without it")
+    print(f"{'strategy':16}{'wins':>6}{'slower':>8}{'lost':>6}  lost without it, or else slower")
     for strategy in NAMES:
         losses = [loss for _, winner, loss in runs if winner == strategy]
         lost = dict.fromkeys(name for name, *outcome in runs if outcome == [strategy, "lost"])
+        slower = dict.fromkeys(name for name, *outcome in runs if outcome == [strategy, "slower"])
         counts = f"{len(losses):6}{losses.count('slower'):8}{losses.count('lost'):6}"
-        print(f"{strategy:16}{counts}  {' '.join(lost)}")
+        print(f"{strategy:16}{counts}  {' '.join(lost or slower)}")
     print(f"{'none':16}{sum(winner is None for _, winner, _ in runs):6}")
 
 
