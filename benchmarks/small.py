@@ -96,9 +96,7 @@ def memory():
         results = ncp.solve_many(problem, {"a": values}, start=1)
         kept, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
-        print(
-            f"{len(results):,} cases: {(peak - kept) / 2**20:.1f} MiB beyond {kept / 2**20:.0f} MiB of results"
-        )
+        print(f"{len(results):,} cases: {(peak - kept) / 2**20:.1f} MiB beyond {kept / 2**20:.0f} MiB kept")
 
 
 def many():

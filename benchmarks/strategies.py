@@ -1,8 +1,8 @@
 """Switches off each strategy of `auto` in turn, and shows the runs that are lost or much slower without it.
 
-A run is a problem from its own start. A problem file of up to 2,500 variables also runs from four starts up to
-ten times off in each coordinate. Files are problem files, or archives as `programmes.py` reads them. They run
-beside the bundled models and a few large linear problems.
+A run is a problem from its own start. A problem file of up to 2,500 variables also runs from four starts
+up to ten times off in each coordinate. Files are problem files, or archives as `programmes.py` reads them.
+They run beside the bundled models and a few large linear problems.
 """
 
 import argparse

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +11,7 @@ from ..errors import InputError
 from . import shared
 from .advice import advice
 from .exit_codes import INTERRUPTED, NOT_SOLVED
+from .extras import add_comparison, of_sensitivities, of_solutions
 from .several import run_several
 
 if TYPE_CHECKING:
@@ -83,9 +83,9 @@ def solve(
     shown, quantities = _chosen(model, show or [])
     saved = None if compare is None else _saved_values(model, compare)
     result, found = _run(model, solver, read_point(model, start), find_all, starts)
-    extras = _sensitivities(result, sensitivity or []) if found is None else _solution_fields(found)
+    extras = of_sensitivities(result, sensitivity or []) if found is None else of_solutions(found)
     if saved is not None:
-        _add_comparison(extras, result, quantities, saved)
+        add_comparison(extras, result, quantities, saved)
 
     def as_text(ending: str) -> str:
         if ending == ".csv":
@@ -169,52 +169,3 @@ def _saved_values(problem: Problem, path: Path) -> dict[str, float]:
     saved = read_values(path, f"--compare {path}")
     matched(problem, saved, f"--compare {path}")  # refuses a result of another model
     return saved
-
-
-@dataclass
-class Extras:
-    """What an option adds to a result."""
-
-    fields: dict[str, Any] = field(default_factory=dict)  # of the JSON
-    columns: dict[str, Array] = field(default_factory=dict)  # of the tables
-    remarks: list[str] = field(default_factory=list)
-
-
-def _add_comparison(extras: Extras, result: Result, quantities: list[Named], saved: dict[str, float]) -> None:
-    from ..report.values import Comparison
-    from ..solving.lookup import by_element
-
-    reported = by_element(quantities, result.x)
-    comparison = Comparison.of([*result.variables, *reported], [*result.x, *reported.values()], saved)
-    extras.fields["compare"] = comparison.document
-    extras.columns |= comparison.columns
-
-
-def _sensitivities(result: Result, names: list[str]) -> Extras:
-    if not names:
-        return Extras()
-    from ..studies.sensitivity import sensitivity
-
-    found = [sensitivity(result, name) for name in names]
-    columns: dict[str, Array] = {}
-    for entry in found:
-        sides = (
-            {"": entry.derivative}
-            if entry.derivative is not None
-            else {" left": entry.left, " right": entry.right}
-        )
-        columns |= {
-            f"d/d{entry.parameter}{side}": values for side, values in sides.items() if values is not None
-        }
-    notes = [f"Sensitivity to {entry.parameter}: {entry.message}" for entry in found]
-    return Extras({"sensitivity": {entry.parameter: asdict(entry) for entry in found}}, columns, notes)
-
-
-def _solution_fields(found: Solutions) -> Extras:
-    listed = [
-        {"x": result.x, "residual": result.residual, "isolated": isolated, "reports": result.reports}
-        for result, isolated in zip(found, found.isolated, strict=True)
-    ]
-    columns = {f"solution {number}": result.x for number, result in enumerate(found, 1)}
-    fields = {"solutions": listed, "continuum": found.continuum, "search": found.message}
-    return Extras(fields, columns, [found.message])
