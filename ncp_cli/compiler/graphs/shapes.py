@@ -45,13 +45,17 @@ def _power(base: Any, exponent: Any) -> Any:
 
 
 def whole_power(base: Any, exponent: int) -> Any:
-    """By multiplication, which is many times faster than NumPy's general power."""
+    """Squares and cubes by multiplication, which is many times faster than NumPy's general power.
+
+    Squaring a square would double its rounding error, which shows in a difference such as T^4 - S^4.
+    """
     if exponent < 0:
         return 1 / whole_power(base, -exponent)
     if exponent <= 1:
         return base
-    half = whole_power(base * base, exponent // 2)
-    return half * base if exponent % 2 else half
+    if exponent % 2:
+        return whole_power(base, exponent - 1) * base
+    return base * base if exponent == 2 else abs(base) ** exponent  # NumPy is slow on a negative base
 
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
