@@ -122,12 +122,6 @@ def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
         yield from (_INTERIOR_IN_OWN_UNITS, _INTERIOR)
 
 
-def bold_newton(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    """The steps that `newton` could not afford at first."""
-    if not cost.is_slight and not _is_mostly_equations(problem, cost):
-        yield _NEWTON
-
-
 def proof(problem: Problem, cost: Cost) -> Iterator[Proof]:
     yield Proof()
 
@@ -194,7 +188,6 @@ STRATEGIES: list[Strategy] = [
     proof,
     pivoting,
     relative_steps,
-    bold_newton,
     proximal,
     continuation,
     restarts,
