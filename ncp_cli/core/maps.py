@@ -10,7 +10,7 @@ import numpy as np
 from .arrays import EPSILON, Array, Matrix, is_dense, product, suits_dense
 from .matrices import Dense, Matrices
 
-_SAMPLED_ROWS = 64  # so many settle whether most matrices are dense
+_SAMPLED_ROWS = 16  # so many settle whether most matrices are dense
 
 
 class Rounding(NamedTuple):
