@@ -86,7 +86,7 @@ class Linearised(Stepper):
         return failure if found is None else found
 
 
-_entry = partial(Method, tolerance=1e-8, max_iter=200, requires=(no_constraints,))
+_entry = partial(Method, tolerance=1e-8, max_iter=200, requires=(no_constraints,), has_subproblems=True)
 METHODS = [
     _entry(
         "josephy",

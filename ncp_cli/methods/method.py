@@ -16,6 +16,8 @@ from ..core.stepper import Stepper
 Run = Callable[[Problem, Array, Any, Settings], Outcome]
 Requirement = Callable[[Problem], str | None]  # the reason to refuse a problem, if any
 
+_SUBPROBLEM_BATCH = 16  # starts; more gain nothing where each takes its own turn, and hold back the progress
+
 
 @dataclass(frozen=True)
 class Method:
@@ -30,6 +32,7 @@ class Method:
     requires: tuple[Requirement, ...] = ()
     takes_surplus: bool = False  # more equations than unknowns
     opening: Callable[[Problem, Array, Settings], Outcome | None] | None = None  # takes many cases at once
+    has_subproblems: bool = False  # a step solves an LP or an LCP for each start in turn
 
     def refusal(self, problem: Problem) -> str | None:
         if problem.surplus is not None and not self.takes_surplus:
@@ -37,6 +40,10 @@ class Method:
                 "it needs as many equations as unknowns. Leave out those that the others imply, or use auto"
             )
         return next(filter(None, (requirement(problem) for requirement in self.requires)), None)
+
+    def batch_size(self, problem: Problem) -> int:
+        """How many starts a study hands over at once."""
+        return min(problem.batch_size, _SUBPROBLEM_BATCH) if self.has_subproblems else problem.batch_size
 
     def iteration_limit(self, problem: Problem) -> int:
         return max(self.max_iter, self.max_iter_per_variable * problem.n)

@@ -196,6 +196,7 @@ METHODS = [
         max_iter=50,
         options=SafeguardOptions if variant.safeguarded else Options,
         requires=(variant.accepts,),
+        has_subproblems=variant.direction is directions.lp_newton,
     )
     for variant in _VARIANTS
     for extrapolate in (False, True)

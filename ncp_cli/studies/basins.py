@@ -62,8 +62,9 @@ def basins(
     starts = np.column_stack([grid.ravel() for grid in np.meshgrid(first, second)])
     ends = np.empty_like(starts)
     solved = np.empty(len(starts), bool)
-    for begin in range(0, len(starts), problem.batch_size):
-        rows = slice(begin, begin + problem.batch_size)
+    size = solver.method.batch_size(problem)
+    for begin in range(0, len(starts), size):
+        rows = slice(begin, begin + size)
         outcome = solver.run(problem, starts[rows])
         outcome.pass_on_interrupt()
         ends[rows] = outcome.x

@@ -148,7 +148,7 @@ class Bench:
     def _chunks(self) -> Iterator[_Chunk]:
         for number, (case, runs) in enumerate(zip(self._cases, self._runs, strict=True)):
             problem = case.problem.changed(recipe=None, parameters=None, quantities={})
-            size = problem.batch_size
+            size = case.solver.method.batch_size(problem)
             for first in range(0, runs, size):
                 count = min(size, runs - first)
                 yield _Chunk(number, problem, case.solver, self._sampling, self._measure, first, count)

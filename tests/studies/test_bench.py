@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import ncp_cli as ncp
-from ncp_cli.studies.bench import Sampling
+from ncp_cli.solving.solver import Solver
+from ncp_cli.studies.bench import Bench, Case, Sampling
 from ncp_cli.studies.profiles import ratios, summarise
 
 
@@ -85,3 +86,10 @@ def test_latex_has_a_column_for_each_figure(cli, folder):
     lines = (folder / "t.tex").read_text().splitlines()
     assert r"\multicolumn{3}{c}{nm}" in lines[2] and lines[5].startswith("dis61 & 100 & ")
     assert lines[5].count("&") == 3 and "/" not in lines[5]
+
+
+@pytest.mark.parametrize(("method", "reports"), [("snm", [40]), ("josephy", [16, 16, 8])])
+def test_a_slow_method_reports_its_progress_in_small_steps(method, reports):
+    advances = []
+    Bench([Case(ncp.load("dis61"), Solver(method))], Sampling(40)).run(None, advances.append)
+    assert advances == reports
