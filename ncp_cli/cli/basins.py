@@ -34,6 +34,7 @@ def basins(
 ) -> None:
     """Draw which start reaches which solution, for two variables."""
     from ..report import files, formats, plots, solution, terminal
+    from ..report.progress import progress
     from ..solving.arguments import positive_number
     from ..solving.solver import Solver
     from ..studies import basins as study
@@ -49,7 +50,7 @@ def basins(
     )
     across, up = study.default_window(model, positive_number(radius, "--radius"))
     window = _limits(xlim, "--xlim") or across, _limits(ylim, "--ylim") or up
-    with terminal.progress("starts", grid * grid) as bar:
+    with progress("starts", grid * grid) as bar:
         found = study.basins(model, solver, window, grid, bar.advance)
     with shared.saving_first(lambda: plots.basins(found, output)):
         if as_json:

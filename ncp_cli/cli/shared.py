@@ -159,7 +159,8 @@ def one_thread_for_each_worker() -> None:
 
 def run_study(study: Any, label: str, jobs: int | None, scheduler: str | None) -> int:
     """Run a bench or a sweep, and return the exit code. Whatever ends it, its finished rows remain."""
-    from ..report.terminal import progress, warn
+    from ..report.progress import progress
+    from ..report.terminal import warn
     from ..studies.workers import WorkerLost, executor_for
 
     gc.freeze()

@@ -119,7 +119,7 @@ def solve(
 def _run(
     problem: Problem, solver: Solver, start: Array, find_all: bool, starts: int | None
 ) -> tuple[Result, Solutions | None]:
-    from ..report.terminal import progress
+    from ..report.progress import progress
 
     if not find_all:
         with progress("solving") as bar:

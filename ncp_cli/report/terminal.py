@@ -2,9 +2,7 @@
 
 import os
 import sys
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich import box
@@ -15,9 +13,6 @@ from rich.text import Text
 from ..errors import InputError, printable
 
 GAP = 2  # characters between two columns
-_PROGRESS_DELAY = 0.4  # seconds of work before a bar appears
-_REFRESH = 0.1  # seconds between two drawings of it
-_BAR_WIDTH = 30  # with its label and times, it fits 80 columns
 COORDINATES = 8  # of a point on one line
 
 
@@ -89,44 +84,3 @@ def point(values: Sequence[float], digits: int = 6, most: int = COORDINATES) -> 
     if len(values) > most:
         cells.append("...")
     return f"({', '.join(cells)})"
-
-
-class Progress:
-    """A bar on standard error, on a terminal only. It has no thread of its own, so forking stays safe."""
-
-    def __init__(self, label: str, total: int | None) -> None:
-        self._label = label
-        self._total = total
-        self._done = 0
-        self._bar: Any = None
-        self._due = time.monotonic() + _PROGRESS_DELAY if sys.stderr.isatty() else float("inf")
-
-    def advance(self, count: int = 1, note: str = "") -> None:
-        self._done += count
-        if time.monotonic() < self._due:
-            return
-        if self._bar is None:
-            from rich import progress
-
-            columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn(_BAR_WIDTH)
-            more = [progress.MofNCompleteColumn(), progress.TimeRemainingColumn()] if self._total else []
-            self._bar = progress.Progress(
-                *columns, *more, console=console(True), auto_refresh=False, transient=True
-            )
-            self._task = self._bar.add_task(self._label, total=self._total)
-            self._bar.start()
-        self._bar.update(self._task, completed=self._done, description=note or self._label, refresh=True)
-        self._due = time.monotonic() + _REFRESH
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()
-
-
-@contextmanager
-def progress(label: str, total: int | None = None) -> Iterator[Progress]:
-    bar = Progress(label, total)
-    try:
-        yield bar
-    finally:
-        bar.close()
