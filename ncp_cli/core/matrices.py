@@ -84,6 +84,9 @@ class Matrices(ABC):
     def absolute_times(self, vectors: Array) -> Array:
         return self.absolute().times(vectors)
 
+    def scaled_row_norms(self, factors: Array) -> Array:
+        return self.scale_columns(factors).row_norms()
+
     def stabilised(self) -> Matrices:
         """With a positive diagonal raised so far that pivots taken from it cannot cancel to nothing."""
         return self
@@ -155,6 +158,14 @@ class Dense(Matrices):
 
     def scale_columns(self, factors: Array) -> Matrices:
         return Dense(self.stack * factors[:, None, :])
+
+    def scaled_row_norms(self, factors: Array) -> Array:
+        """A few rows at a time, so that a large matrix is not copied."""
+        size = self.stack.shape[1]
+        if size <= _LARGEST_STACKED:
+            return super().scaled_row_norms(factors)
+        strips = (self.stack[:, first : first + ROWS_IN_CACHE] for first in range(0, size, ROWS_IN_CACHE))
+        return np.hstack([Dense(strip).scale_columns(factors).row_norms() for strip in strips])
 
     def blend(self, da: Array, db: Array, other: Matrices | None = None) -> Matrices:
         result = self._weighted(db)

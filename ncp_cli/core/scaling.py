@@ -106,7 +106,7 @@ class Scale(State):
 
     @staticmethod
     def of_units(unit: Array, jacobian: Matrices, F: Array) -> Scale:
-        size = jacobian.scale_columns(unit).row_norms()
+        size = jacobian.scaled_row_norms(unit)
         return Scale(unit, _completed(np.where(is_scale(size), size, np.abs(F))))
 
     def residuals(self, problem: Problem, x: Array, F: Array) -> Array:

@@ -98,7 +98,7 @@ class InteriorPoint(Stepper):
         self._order = OrderMemo()
 
         points, units = self._inside(starts)
-        sizes = positive(inner.F.jacobian(points.x).scale_columns(units).row_norms())
+        sizes = positive(inner.F.jacobian(points.x).scaled_row_norms(units))
         gaps = np.where(self._present, _SIGNS * (points.x[:, None] - bounds), 1.0)
         wanted = self._wanted_multipliers(starts, points, sizes)
         weights = gaps * wanted if self.options.scaling == "relative" else np.ones_like(gaps)

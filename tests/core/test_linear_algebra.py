@@ -35,6 +35,15 @@ def test_back_ends_agree_with_numpy(kind, dense):
     )
 
 
+@pytest.mark.parametrize("size", [30, 250])
+@pytest.mark.parametrize("dense", [True, False])
+def test_scaled_row_norms(size, dense):
+    matrix = example("scattered", size)
+    factors = np.random.default_rng(1).uniform(1, 2, (2, size))
+    norms = Matrices.repeat(stored(matrix, dense), 2).scaled_row_norms(factors)
+    assert norms == pytest.approx(np.linalg.norm(matrix * factors[:, None], axis=2))
+
+
 @pytest.mark.parametrize("dense", [True, False])
 def test_singular_means_nan(dense):
     matrix = example("scattered")

@@ -211,12 +211,16 @@ class Program(Map):
 
     def _partials(self, slots: Array) -> Iterator[Array]:
         for stage, kernels in zip(self.stages, self._kernels, strict=True):
-            pieces = [
-                np.broadcast_to(group.weights[:, None] * slope, (len(group.targets), slots.shape[1]))
-                for group, derived in zip(stage.groups, kernels, strict=True)
-                for slope in derived.partials(*_arguments(group, slots))
-            ]
-            yield np.concatenate([np.empty((0, slots.shape[1])), *pieces])
+            pairs = list(zip(stage.groups, kernels, strict=True))
+            count = sum(len(group.targets) * len(derived.slots) for group, derived in pairs)
+            slopes = np.empty((count, slots.shape[1]))
+            first = 0
+            for group, derived in pairs:
+                weights = group.weights[:, None]
+                for slope in derived.partials(*_arguments(group, slots)):
+                    np.multiply(weights, slope, out=slopes[first : first + len(group.targets)])
+                    first += len(group.targets)
+            yield slopes
 
 
 class _Streamlined(Map):
