@@ -11,7 +11,7 @@ from .sparse_lu import OrderMemo, Solver, singular, sparse_lu
 
 _WORTH_ELIMINATING = 0.02  # with a smaller share of the rows known, copying the rest costs more than it saves
 _NARROW_BAND = 8  # cells of LAPACK's band storage for each entry; up to here it beats SuperLU
-ROWS_IN_CACHE = 16  # of a large dense matrix, between two passes over them
+_ROWS_IN_CACHE = 16  # of a large dense matrix, between two passes over them
 
 
 def factorise(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
@@ -36,6 +36,11 @@ def factorise(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
     return solve
 
 
+def strips(size: int) -> list[slice]:
+    """The rows of a large dense matrix, as many at a time as stay in the cache."""
+    return [slice(first, first + _ROWS_IN_CACHE) for first in range(0, size, _ROWS_IN_CACHE)]
+
+
 def block(matrix: Matrix, indices: Array, dtype: type = np.float64) -> Matrix:
     """A copy of the principal submatrix on `indices`."""
     if not is_dense(matrix):
@@ -43,8 +48,7 @@ def block(matrix: Matrix, indices: Array, dtype: type = np.float64) -> Matrix:
     if matrix.flags.f_contiguous and not matrix.flags.c_contiguous:
         return block(matrix.T, indices, dtype).T
     result: Array = np.empty((len(indices), len(indices)), dtype)
-    for first in range(0, len(indices), ROWS_IN_CACHE):
-        rows = slice(first, first + ROWS_IN_CACHE)
+    for rows in strips(len(indices)):
         result[rows] = matrix[indices[rows]].take(indices, axis=1)
     return result
 

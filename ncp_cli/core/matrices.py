@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .arrays import Array, Matrix, is_dense, product
-from .factors import ROWS_IN_CACHE, Solver, factorise, factorise_whole
+from .factors import Solver, factorise, factorise_whole, strips
 from .sparse_lu import OrderMemo
 
 _LARGEST_STACKED = 200  # above this order, keeping each LU pays for a Python loop over the batch
@@ -142,8 +142,7 @@ class Dense(Matrices):
             return (np.abs(self.stack) @ vectors[:, :, None])[:, :, 0]
         result = np.empty((count, size))
         for matrix, vector, sums in zip(self.stack, vectors, result, strict=True):
-            for first in range(0, size, ROWS_IN_CACHE):
-                rows = slice(first, first + ROWS_IN_CACHE)
+            for rows in strips(size):
                 sums[rows] = product(np.abs(matrix[rows]), vector)
         return result
 
@@ -164,8 +163,8 @@ class Dense(Matrices):
         size = self.stack.shape[1]
         if size <= _LARGEST_STACKED:
             return super().scaled_row_norms(factors)
-        strips = (self.stack[:, first : first + ROWS_IN_CACHE] for first in range(0, size, ROWS_IN_CACHE))
-        return np.hstack([Dense(strip).scale_columns(factors).row_norms() for strip in strips])
+        parts = (Dense(self.stack[:, rows]) for rows in strips(size))
+        return np.hstack([part.scale_columns(factors).row_norms() for part in parts])
 
     def blend(self, da: Array, db: Array, other: Matrices | None = None) -> Matrices:
         result = self._weighted(db)
