@@ -34,14 +34,14 @@ class PlainOptions:
 class Sides:
     """Each pair as `0 <= a perp b >= 0`, at the bound that matters now: |H| = |min(a, b)|."""
 
-    def __init__(self, problem: Problem, points: Points, tie: float = 0.0) -> None:
+    def __init__(self, problem: Problem, points: Points) -> None:
         above = points.G - problem.pair_lower
         below = problem.pair_upper - points.G
         upper = np.isfinite(below) & (2 * points.F < above - below)
         self.sign = np.where(upper, -1.0, 1.0)
         self.a = np.where(upper, below, above)
         self.b = np.where(problem.fixed, np.inf, self.sign * points.F)
-        self.first = self.a <= self.b + tie  # the plain direction zeroes a; a tie counts for it
+        self.first = self.a <= self.b  # the plain direction zeroes a; a tie counts for it
         self.least = np.where(self.first, self.a, self.b)
 
 

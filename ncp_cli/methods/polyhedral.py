@@ -6,7 +6,7 @@ that both linearisations be nonnegative there, and takes the least norm (12). Th
 plain direction whenever it passes (11).
 
 The slides' tables are for rows divided by their Euclidean norms. `scaling=rows` does that, and follows the
-authors' program Hnm4lcp in three details that the slides leave out.
+authors' program Hnm4lcp in two details that the slides leave out.
 
 Dussault, Frappier, Gilbert (2023): Polyhedral Newton-min algorithms for complementarity problems.
 """
@@ -34,7 +34,6 @@ from .newton_min import SOURCE, Sides, entry, merit_search, theta
 
 _LARGEST_PROGRAMME = 1_000_000  # variables times kinks: each kink takes a dense column
 _USUAL_KINKS = 10  # the size of the programmes in the slides
-_TIE = 1e-10  # Hnm4lcp counts G <= F + this as active
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ class Polyhedral(Stepper):
 
     def step(self, points: Points) -> Step:
         weights = self.state.weights
-        sides = Sides(self.problem, Points(points.x, weights * points.F, points.G), _TIE * self._as_tabulated)
+        sides = Sides(self.problem, Points(points.x, weights * points.F, points.G))
         of_F, of_G = self.problem.jacobians(points.x)
         plain = of_F.blend(1.0 * sides.first, weights * ~sides.first, of_G)
         found = [

@@ -82,11 +82,11 @@ def test_polyhedral_methods_on_murty_and_fathi(name, method):
 
 
 def test_scaled_rows_give_the_counts_of_the_slides(cli):
-    """Near ties go by rounding, so the counts differ by some percent between processors."""
+    """Rounding moves Fathi's count by one or two between processors."""
     done = cli("bench", "--published", "murty", "fathi", "--method", "pnm,hpnm", "--output", "r.json")
     rows = json.loads(Path("r.json").read_text())["rows"]
     assert [row["published"]["iterations"] for row in rows] == [396, 480, 255, 248]
-    assert [row["mean_iterations"] for row in rows] == pytest.approx([396, 480, 255, 248], rel=0.25)
+    assert [row["mean_iterations"] for row in rows] == pytest.approx([395, 549, 256, 259], rel=0.05)
     assert "scaling=rows" in done.out
 
 
