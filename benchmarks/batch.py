@@ -14,7 +14,7 @@ from scipy.optimize import root
 import ncp_cli as ncp
 from ncp_cli.compiler.programs.formulas import Formulas
 from ncp_cli.inputs import catalogue
-from ncp_cli.studies.bench import DEFAULT_METHODS, Sampling
+from ncp_cli.research.bench import DEFAULT_METHODS, Sampling
 
 
 def fischer_burmeister(problem):

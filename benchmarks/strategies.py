@@ -17,8 +17,8 @@ import programmes
 from peers import far_starts
 
 import ncp_cli as ncp
+from ncp_cli.auto import plan
 from ncp_cli.inputs import catalogue
-from ncp_cli.methods.auto import plan
 
 ALL, OPENING_RULES = tuple(plan.STRATEGIES), plan.rules
 NAMES = ["opening", *(strategy.__name__ for strategy in ALL)]

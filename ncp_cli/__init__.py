@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 
 if TYPE_CHECKING:
-    from .core.problem import Problem
     from .inputs.functions import equations, mcp
     from .inputs.matrices import lcp
     from .inputs.problems import load, parse
+    from .problem.problem import Problem
+    from .research.bench import bench
     from .solving.many import solve_many
     from .solving.result import Result
     from .solving.solver import solve
-    from .studies.bench import bench
     from .studies.multistart import solve_all
     from .studies.sensitivity import sensitivity
     from .studies.sweep import sweep
@@ -47,10 +47,10 @@ _HOMES = {
     "mcp": "inputs.functions",
     "equations": "inputs.functions",
     "solve_many": "solving.many",
-    "Problem": "core.problem",
+    "Problem": "problem.problem",
     "Result": "solving.result",
     "solve": "solving.solver",
-    "bench": "studies.bench",
+    "bench": "research.bench",
     "solve_all": "studies.multistart",
     "sensitivity": "studies.sensitivity",
     "sweep": "studies.sweep",

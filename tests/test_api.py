@@ -7,7 +7,7 @@ from helpers import DUOPOLY
 from scipy import sparse
 
 import ncp_cli as ncp
-from ncp_cli.methods.registry import methods
+from ncp_cli.solving.registry import methods
 
 
 def test_the_public_names():

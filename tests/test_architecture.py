@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 
@@ -9,36 +10,51 @@ import pytest
 from helpers import ROOT
 
 PACKAGE = ROOT / "ncp_cli"
-NUMERICS = {"errors", "core", "numpy", "scipy"}
-ALLOWED = {
-    "errors": set(),
-    "core": NUMERICS,
-    "methods": NUMERICS,
-    "notes": NUMERICS,
-    "language": {"errors"},
-    "data": NUMERICS | {"language", "openpyxl"},
-    "compiler": NUMERICS | {"language", "data", "sympy"},
-    "solving": NUMERICS | {"methods", "notes", "pandas"},
-    "inputs": NUMERICS | {"language", "data", "compiler", "solving", "ampl"},
-    "ampl": NUMERICS | {"language", "compiler", "solving", ""},
-    "studies": NUMERICS | {"inputs", "solving", "compiler", "methods", "notes", "distributed"},
-    "report": NUMERICS | {"compiler", "solving", "studies", "rich", "matplotlib"},
+MANUAL = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+FOLDERS = re.findall(r"^\| `([a-z_/]+)/` \|", MANUAL, re.MULTILINE)  # the manual's table, in its order
+LIBRARIES = {
+    "sympy": {"compiler/programs"},
+    "openpyxl": {"data"},
+    "pandas": {"solving"},
+    "distributed": {"solving"},
+    "rich": {"report"},
+    "matplotlib": {"report"},
+    "typer": {"cli"},
 }
+# What a folder must do without, although it stands above it in the table.
+SOLVER = ("verdict", "driver", "methods", "optimiser", "notes", "auto")
+KEPT_APART = {"language": ("linalg", "problem", *SOLVER), "data": SOLVER, "compiler": SOLVER}
 
 
-def imported(path):
+def folder_of(path):
+    return path.parent.relative_to(PACKAGE).as_posix()
+
+
+def files_of(folder):
+    return sorted((PACKAGE / folder).glob("*.py"))
+
+
+def libraries_used(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = path.relative_to(PACKAGE).parts[: -node.level] if node.level else ()
-            yield [*base, *(node.module or "").split(".")][0]
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.split(".")[0]
 
 
-@pytest.mark.parametrize("layer", ALLOWED)
-def test_layers(layer):
-    used = {name for path in (PACKAGE / layer).rglob("*.py") for name in imported(path)}
-    assert used - sys.stdlib_module_names <= ALLOWED[layer] | {layer}
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_folder_imports_only_those_above_it(folder):
+    used = {folder_of(module) for path in files_of(folder) for module in modules_used(path)}
+    apart = KEPT_APART.get(folder.split("/")[0], ())
+    allowed = {other for other in FOLDERS[: FOLDERS.index(folder) + 1] if not other.startswith(apart)}
+    assert used - {"."} <= allowed
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_library_stays_in_its_folder(folder):
+    used = {name for path in files_of(folder) for name in libraries_used(path)} - sys.stdlib_module_names
+    numerics = set() if folder in ("errors", "language") else {"numpy", "scipy"}
+    assert used <= numerics | {name for name, homes in LIBRARIES.items() if folder in homes}
 
 
 def modules_used(path):
@@ -60,10 +76,12 @@ def test_no_import_circle():
 
 def test_every_module_has_a_folder_that_the_manual_describes():
     assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
-    folders = [path.parent for path in PACKAGE.glob("*/**/__init__.py")]
-    assert {folder.name for folder in folders if folder.parent == PACKAGE} == {*ALLOWED, "cli"}
-    manual = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    assert [folder.name for folder in folders if f"{folder.name}/`" not in manual] == []
+    assert sorted(FOLDERS) == sorted(folder_of(path) for path in PACKAGE.glob("*/**/__init__.py"))
+
+
+def test_a_subfolder_stands_above_its_parent():
+    for place, folder in enumerate(FOLDERS):
+        assert not [other for other in FOLDERS[place:] if other.startswith(f"{folder}/")]
 
 
 def test_no_text_is_ever_run():

@@ -14,13 +14,13 @@ import numpy as np
 from ..compiler.graphs import forms
 from ..compiler.graphs.graph import Graph
 from ..compiler.programs.program import compile_maps
-from ..core.arrays import Array
-from ..core.layout import Family, Layout
-from ..core.problem import Problem
 from ..errors import InputError, counted, listed, printable
 from ..language import limits
 from ..language.decoding import read_text
 from ..language.source import Fault, Source
+from ..linalg.arrays import Array
+from ..problem.layout import Family, Layout
+from ..problem.problem import Problem
 from .formulas import Formulas
 from .nl import NlFile, read_nl
 

@@ -25,8 +25,8 @@ def analyze(
     """Tell what kind of solution a point is."""
     from ..inputs.starts import read_point
     from ..report import findings, formats, terminal
+    from ..research import analysis
     from ..solving.solver import Solver
-    from ..studies import analysis
 
     solver = Solver(method, options=shared.assignments(option, "--option"))
     model = shared.open_problem(problem, shared.assignments(param, "--param"))

@@ -35,9 +35,9 @@ def basins(
     """Draw which start reaches which solution, for two variables."""
     from ..report import files, formats, plots, solution, terminal
     from ..report.progress import progress
+    from ..research import basins as study
     from ..solving.arguments import positive_number
     from ..solving.solver import Solver
-    from ..studies import basins as study
 
     files.check_plot(output, "--output")
     model = shared.open_problem(problem, shared.assignments(param, "--param"))

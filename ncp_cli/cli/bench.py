@@ -12,8 +12,8 @@ from ..inputs import catalogue
 from . import shared
 
 if TYPE_CHECKING:
-    from ..studies.bench import Case
-    from ..studies.profiles import Measure
+    from ..research.bench import Case
+    from ..research.profiles import Measure
 
 
 def bench(
@@ -62,10 +62,10 @@ def bench(
     """Compare methods on problems, as the papers do."""
     shared.one_thread_for_each_worker()
     from ..report import comparison, files, plots, terminal
+    from ..research import papers, profiles
+    from ..research.bench import Bench, Sampling, entrants
+    from ..research.selection import Selection
     from ..solving.solver import Solver
-    from ..studies import papers, profiles
-    from ..studies.bench import Bench, Sampling, entrants
-    from ..studies.selection import Selection
 
     files.check_output(output, "--output", (".json", ".csv", ".md", ".tex"))
     files.check_plot(profile, "--profile")
@@ -109,7 +109,7 @@ def bench(
 
 
 def _measure(name: str) -> Measure:
-    from ..studies.profiles import Measure
+    from ..research.profiles import Measure
 
     if name.upper() not in Measure.__members__:
         raise InputError(f"--profile-by takes iterations, evaluations or time, not {quoted(name)}.")
@@ -117,8 +117,8 @@ def _measure(name: str) -> Measure:
 
 
 def _method_names(lists: list[str] | None) -> list[str]:
-    from ..methods import registry
-    from ..studies.bench import DEFAULT_METHODS
+    from ..research.bench import DEFAULT_METHODS
+    from ..solving import registry
 
     names = shared.listed(lists or DEFAULT_METHODS)
     return list(registry.methods()) if "all" in names else names
@@ -134,7 +134,7 @@ def _option_values(items: list[str]) -> dict[str, list[str]]:
 
 
 def _problem_names(problems: list[str], sets: list[str]) -> list[str]:
-    from ..studies.bench import DEFAULT_SET
+    from ..research.bench import DEFAULT_SET
 
     chosen = sets if sets or problems else [DEFAULT_SET]
     bundled = [str(entry.path) for name in chosen for entry in catalogue.in_set(name)]

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..core.arrays import Array
+    from ..linalg.arrays import Array
     from ..solving.lookup import Named
     from ..solving.result import Result
     from ..studies.multistart import Solutions

@@ -40,9 +40,9 @@ def list_problems(
 
 def list_methods(as_json: shared.AsJson = False) -> None:
     """List the methods and their options."""
-    from ..core.options import describe_options
-    from ..methods.registry import methods
+    from ..driver.options import describe_options
     from ..report import formats, terminal
+    from ..solving.registry import methods
 
     rows = [
         {

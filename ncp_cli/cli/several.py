@@ -9,8 +9,8 @@ from . import shared
 from .exit_codes import INTERRUPTED, NOT_SOLVED
 
 if TYPE_CHECKING:
-    from ..core.arrays import Array
-    from ..core.problem import Problem
+    from ..linalg.arrays import Array
+    from ..problem.problem import Problem
     from ..solving.solver import Solver
 
 
@@ -25,8 +25,8 @@ def run_several(
 ) -> int:
     """Returns the exit code, which is 0 if all solve the problem."""
     from ..report import formats, plots, saved_result, solution, terminal
+    from ..research.bench import entrants
     from ..solving import lookup
-    from ..studies.bench import entrants
 
     shared.protect_inputs(problem, plot)
     chosen = entrants(limits, shared.listed([methods]), {name: [value] for name, value in options.items()})

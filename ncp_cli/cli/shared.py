@@ -17,8 +17,8 @@ from ..inputs import catalogue
 from .exit_codes import INTERRUPTED, NOT_SOLVED
 
 if TYPE_CHECKING:
-    from ..core.problem import Problem
     from ..language.source import Source
+    from ..problem.problem import Problem
 
 
 def _complete_problem(incomplete: str) -> list[str]:
@@ -30,7 +30,7 @@ def _complete_problem(incomplete: str) -> list[str]:
 
 
 def _complete_method(incomplete: str) -> list[str]:
-    from ..methods.registry import methods
+    from ..solving.registry import methods
 
     return [name for name in methods() if name.startswith(incomplete)]
 
@@ -161,7 +161,7 @@ def run_study(study: Any, label: str, jobs: int | None, scheduler: str | None) -
     """Run a bench or a sweep, and return the exit code. Whatever ends it, its finished rows remain."""
     from ..report.progress import progress
     from ..report.terminal import warn
-    from ..studies.workers import WorkerLost, executor_for
+    from ..solving.workers import WorkerLost, executor_for
 
     gc.freeze()
     gc.set_threshold(1000)  # the start is over, and a long run must not hoard garbage

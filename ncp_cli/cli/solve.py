@@ -15,8 +15,8 @@ from .extras import add_comparison, of_sensitivities, of_solutions
 from .several import run_several
 
 if TYPE_CHECKING:
-    from ..core.arrays import Array
-    from ..core.problem import Problem
+    from ..linalg.arrays import Array
+    from ..problem.problem import Problem
     from ..solving.lookup import Named
     from ..solving.result import Result
     from ..solving.solver import Solver

@@ -10,14 +10,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.game import Game
-from ..core.problem import Problem
 from ..errors import printable
 from ..language import syntax as s
 from ..language.limits import room_to_nest
 from ..language.source import Fault
 from ..language.statements import parse_expression
+from ..linalg.arrays import Array
+from ..problem.game import Game
+from ..problem.problem import Problem
 from .expressions.evaluator import Evaluator
 from .graphs.forms import Form
 from .graphs.graph import Graph

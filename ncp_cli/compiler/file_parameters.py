@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.problem import Cases, Parameters, Problem
 from ..errors import InputError
 from ..language.syntax import mentions
+from ..linalg.arrays import Array
+from ..problem.problem import Cases, Parameters, Problem
 from .compilation import Compilation
 from .parametric import Parametric
 from .recipe import Recipe

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.quantities import Quantity
+from ..linalg.arrays import Array
+from ..problem.quantities import Quantity
 from .graphs.forms import Form
 from .graphs.graph import Graph
 from .programs.program import Program

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, everywhere
-from ..core.problem import Cases, Problem
-from ..core.quantities import Formulas, Quantity
 from ..language import syntax as s
 from ..language.source import Fault
+from ..linalg.arrays import Array, everywhere
+from ..problem.problem import Cases, Problem
+from ..problem.quantities import Formulas, Quantity
 from . import structure
 from .compilation import Compilation
 from .graphs.forms import Form, Rows

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.arrays import Array, to_dense
 from ..errors import quoted
+from ..linalg.arrays import Array, to_dense
 from .compilation import Compilation
 from .graphs.forms import Form
 from .programs.program import Program

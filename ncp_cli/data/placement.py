@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Array
 from ..errors import quoted, suggestion
 from ..language import limits
 from ..language.source import Fault
+from ..linalg.arrays import Array
 from .cells import Grid, Row
 from .labels import Finder
 from .requests import Request

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..core.arrays import Array, Matrix
+from ..linalg.arrays import Array, Matrix
 
 Labels = Sequence[int | str]
 

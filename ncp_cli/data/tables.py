@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Array
 from ..errors import counted, offered, quoted, suggestion
 from ..language import limits
 from ..language.source import Fault
+from ..linalg.arrays import Array
 from . import row_numbers
 from .cells import Grid, Row, is_word, looks_numeric
 from .label_columns import heads_are_labels, holds_labels

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.problem import Problem
 from ..data.cells import Grid, Row
 from ..data.files import DataFiles
 from ..data.labels import Finder
@@ -12,6 +11,7 @@ from ..data.records import HEADER_DEPTH, Records
 from ..data.row_numbers import is_unnamed
 from ..errors import InputError, quoted
 from ..language.source import Fault
+from ..problem.problem import Problem
 from ..solving import lookup
 from ..solving.case_columns import CaseColumns
 

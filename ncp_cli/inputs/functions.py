@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Matrix
-from ..core.callables import Callables, Functions
-from ..core.layout import Family, Layout
-from ..core.problem import Cases, Parameters, Problem
 from ..errors import InputError
+from ..linalg.arrays import Array, Matrix
+from ..problem.callables import Callables, Functions
+from ..problem.layout import Family, Layout
+from ..problem.problem import Cases, Parameters, Problem
 from ..solving import arguments
 
 

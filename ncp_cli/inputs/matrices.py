@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Matrix, everywhere, is_dense, product
-from ..core.maps import Affine, AffineCases, stored
-from ..core.problem import Cases, Parameters, Problem
 from ..errors import InputError
+from ..linalg.arrays import Array, Matrix, everywhere, is_dense, product
+from ..problem.maps import Affine, AffineCases, stored
+from ..problem.problem import Cases, Parameters, Problem
 from ..solving import arguments
 
 _LARGEST_SCANNED = 300  # variables; up to here, a look at each entry is faster than a product

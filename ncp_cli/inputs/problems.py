@@ -7,11 +7,11 @@ from typing import Any
 
 from ..compiler.file_parameters import build
 from ..compiler.recipe import Recipe
-from ..core.problem import Problem
 from ..errors import InputError
 from ..language import limits
 from ..language.decoding import normalise, read_text
 from ..language.source import Source
+from ..problem.problem import Problem
 from . import catalogue
 
 

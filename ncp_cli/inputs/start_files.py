@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from ..core.arrays import Array
-from ..core.problem import Problem
 from ..data.files import DataFiles
 from ..data.requests import Request
 from ..errors import InputError
 from ..language.source import Fault
+from ..linalg.arrays import Array
+from ..problem.problem import Problem
 from ..solving import arguments
 from . import saved_results
 from .numbers import read_numbers

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from ..core.arrays import Array
-from ..core.problem import Problem
 from ..errors import InputError, quoted
+from ..linalg.arrays import Array
+from ..problem.problem import Problem
 from ..solving import arguments
 from .numbers import read_numbers
 

@@ -6,12 +6,12 @@ The Newton step for m Phi is the one for Phi divided by 1 - grad(log m) . step.
 
 import numpy as np
 
-from ..core.arrays import finite
-from ..core.problem import Points
-from ..core.reformulation import FischerBurmeister, Reformulation
-from ..core.search import backtrack, is_defined, projected_line
-from ..core.stepper import Step, Stepper, stops
-from ..core.stops import Stop
+from ..driver.reformulation import FischerBurmeister, Reformulation
+from ..driver.search import backtrack, is_defined, projected_line
+from ..driver.stepper import Step, Stepper, stops
+from ..driver.stops import Stop
+from ..linalg.arrays import finite
+from ..problem.problem import Points
 
 _SHORTEST_LENGTH = 1e-3  # a step that F's domain cuts further is not worth taking
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, Matrix, finite, is_dense, largest, norm
-from ..core.matrices import Matrices, diagonal_matrix
-from ..core.problem import Problem
-from ..core.stops import Stop
+from ..driver.stops import Stop
+from ..linalg.arrays import Array, Matrix, finite, is_dense, largest, norm
+from ..linalg.matrices import Matrices, diagonal_matrix
+from ..problem.problem import Problem
 
 
 @dataclass

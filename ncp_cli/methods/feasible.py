@@ -13,13 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, dot, finite, norm
-from ..core.options import option
-from ..core.problem import Points
-from ..core.reformulation import FischerBurmeister, Reformulation
-from ..core.search import SHORTEST_LENGTH, backtrack
-from ..core.stepper import Step, Stepper, stops
-from ..core.stops import Stop
+from ..driver.options import option
+from ..driver.reformulation import FischerBurmeister, Reformulation
+from ..driver.search import SHORTEST_LENGTH, backtrack
+from ..driver.stepper import Step, Stepper, stops
+from ..driver.stops import Stop
+from ..linalg.arrays import Array, dot, finite, norm
+from ..problem.problem import Points
 from .method import Method, driven
 
 

@@ -14,18 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import TINY, Array, finite, largest
-from ..core.factors import Solver
-from ..core.lifting import Lifting
-from ..core.matrices import Matrices
-from ..core.options import option
-from ..core.problem import Points
-from ..core.scaling import moved_inside, natural_units, positive
-from ..core.search import ARMIJO, backtrack, projected_line
-from ..core.sparse_lu import OrderMemo
-from ..core.state import Progress, State
-from ..core.stepper import Step, Stepper, stops
-from ..core.stops import Stop
+from ..driver.options import option
+from ..driver.search import ARMIJO, backtrack, projected_line
+from ..driver.stepper import Step, Stepper, stops
+from ..driver.stops import Stop
+from ..linalg.arrays import TINY, Array, finite, largest
+from ..linalg.factors import Solver
+from ..linalg.matrices import Matrices
+from ..linalg.sparse_lu import OrderMemo
+from ..problem.lifting import Lifting
+from ..problem.problem import Points
+from ..problem.scaling import moved_inside, natural_units, positive
+from ..problem.state import Progress, State
 from .method import Method, driven, no_constraints
 
 _SIGNS = np.array([1.0, -1.0])[:, None]  # how x changes the gap to the lower and the upper bound

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..core.arrays import Array, Matrix, is_dense
-from ..core.driver import drive
-from ..core.maps import Affine, stored
-from ..core.matrices import diagonal_matrix
-from ..core.problem import Problem
-from ..core.settings import Settings
+from ..driver.driver import drive
+from ..driver.settings import Settings
+from ..linalg.arrays import Array, Matrix, is_dense
+from ..linalg.matrices import diagonal_matrix
+from ..problem.maps import Affine, stored
+from ..problem.problem import Problem
 from .interior import InteriorPoint, Options
 
 # The subproblems stand for exact ones, so they are solved about as far as rounding allows.

@@ -7,12 +7,12 @@ iteration is one pivot. The start plays no part.
 
 import numpy as np
 
-from ..core.arrays import Array, to_dense
-from ..core.lifting import Lifting
-from ..core.maps import Affine
-from ..core.problem import Points, Problem
-from ..core.stepper import Step, Stepper
-from ..core.stops import Stop
+from ..driver.stepper import Step, Stepper
+from ..driver.stops import Stop
+from ..linalg.arrays import Array, to_dense
+from ..problem.lifting import Lifting
+from ..problem.maps import Affine
+from ..problem.problem import Points, Problem
 from .method import Method, driven, linear, no_constraints
 
 _LARGEST = 4096  # variables; the inverse of the basis then takes 130 MB

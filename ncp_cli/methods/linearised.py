@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, finite
-from ..core.driver import drive
-from ..core.maps import Affine
-from ..core.problem import Points, Problem
-from ..core.settings import Settings
-from ..core.stepper import Step, Stepper, stops
-from ..core.stops import Stop
+from ..driver.driver import drive
+from ..driver.settings import Settings
+from ..driver.stepper import Step, Stepper, stops
+from ..driver.stops import Stop
+from ..linalg.arrays import Array, finite
+from ..problem.maps import Affine
+from ..problem.problem import Points, Problem
 from . import interior, lemke
 from .method import Method, driven, no_constraints
 from .newton_min import SOURCE, NewtonMin, PlainOptions, Sides, merit_search

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.driver import Outcome, drive
-from ..core.options import NoOptions
-from ..core.problem import Problem
-from ..core.settings import Settings
-from ..core.stepper import Stepper
+from ..driver.driver import Outcome, drive
+from ..driver.options import NoOptions
+from ..driver.settings import Settings
+from ..driver.stepper import Stepper
+from ..linalg.arrays import Array
+from ..problem.problem import Problem
 
 Run = Callable[[Problem, Array, Any, Settings], Outcome]
 Requirement = Callable[[Problem], str | None]  # the reason to refuse a problem, if any

@@ -18,15 +18,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, finite, largest, norm
-from ..core.matrices import Matrices
-from ..core.options import option
-from ..core.problem import Points, Problem
-from ..core.reformulation import FischerBurmeister, PairFunction, Reformulation, Smooth
-from ..core.search import backtrack, line, projected_line
-from ..core.settings import Settings
-from ..core.stepper import Step, Stepper, stops
-from ..core.stops import Stop
+from ..driver.options import option
+from ..driver.reformulation import FischerBurmeister, PairFunction, Reformulation, Smooth
+from ..driver.search import backtrack, line, projected_line
+from ..driver.settings import Settings
+from ..driver.stepper import Step, Stepper, stops
+from ..driver.stops import Stop
+from ..linalg.arrays import Array, finite, largest, norm
+from ..linalg.matrices import Matrices
+from ..problem.problem import Points, Problem
 from . import directions
 from .directions import Direction, Linearisation
 from .method import Method, driven, no_constraints

@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Array, dot, finite, largest
-from ..core.options import option
-from ..core.problem import Points, Problem
-from ..core.search import ARMIJO, SHORTEST_LENGTH, backtrack, is_defined, line
-from ..core.state import State
-from ..core.stepper import Step, Stepper, stops
-from ..core.stops import Stop
-from ..core.verdict import violations
+from ..driver.options import option
+from ..driver.search import ARMIJO, SHORTEST_LENGTH, backtrack, is_defined, line
+from ..driver.stepper import Step, Stepper, stops
+from ..driver.stops import Stop
+from ..linalg.arrays import Array, dot, finite, largest
+from ..problem.problem import Points, Problem
+from ..problem.state import State
+from ..verdict.verdict import violations
 from .method import Method, driven, no_constraints
 
 SOURCE = "Dussault, Frappier, Gilbert"

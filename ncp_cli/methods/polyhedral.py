@@ -17,17 +17,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, finite, to_dense
-from ..core.factors import Solver, factorise
-from ..core.matrices import Matrices
-from ..core.options import option
-from ..core.problem import Points, Problem
-from ..core.scaling import positive
-from ..core.search import ARMIJO
-from ..core.settings import Settings
-from ..core.state import State
-from ..core.stepper import Step, Stepper, stops
-from ..core.stops import Stop
+from ..driver.options import option
+from ..driver.search import ARMIJO
+from ..driver.settings import Settings
+from ..driver.stepper import Step, Stepper, stops
+from ..driver.stops import Stop
+from ..linalg.arrays import Array, finite, to_dense
+from ..linalg.factors import Solver, factorise
+from ..linalg.matrices import Matrices
+from ..problem.problem import Points, Problem
+from ..problem.scaling import positive
+from ..problem.state import State
 from .least_squares import least_norm
 from .method import driven
 from .newton_min import SOURCE, Sides, entry, merit_search, theta

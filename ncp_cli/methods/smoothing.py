@@ -11,14 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array, dot, finite, norm
-from ..core.options import option
-from ..core.problem import Points
-from ..core.reformulation import KanzowKleinmichel, Reformulation
-from ..core.search import SHORTEST_LENGTH, backtrack, line
-from ..core.state import State
-from ..core.stepper import Step, Stepper, stops
-from ..core.stops import Stop
+from ..driver.options import option
+from ..driver.reformulation import KanzowKleinmichel, Reformulation
+from ..driver.search import SHORTEST_LENGTH, backtrack, line
+from ..driver.stepper import Step, Stepper, stops
+from ..driver.stops import Stop
+from ..linalg.arrays import Array, dot, finite, norm
+from ..problem.problem import Points
+from ..problem.state import State
 from .method import Method, driven, no_constraints
 
 _FISCHER_BURMEISTER = 2.0  # the member of the family that the rules begin with

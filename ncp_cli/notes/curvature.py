@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import EPSILON, Array, Matrix, is_dense, to_dense
-from ..core.note import Note
-from ..core.problem import Problem
-from ..core.sparse_lu import superlu
 from ..errors import listed
-from .tangent import Tangent
+from ..errors.note import Note
+from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, to_dense
+from ..linalg.sparse_lu import superlu
+from ..problem.problem import Problem
+from ..verdict.tangent import Tangent
 
 _FLAT = 1e-7  # a curvature, against the largest entry of H, that rounding and the tolerance may explain
 _PRESSING = 1e-7  # a scaled multiplier below this does not hold its constraint

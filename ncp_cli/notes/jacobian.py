@@ -5,10 +5,10 @@ One direction tests all entries at once. If a row disagrees, halving the directi
 
 import numpy as np
 
-from ..core.arrays import EPSILON, Array
-from ..core.callables import Callables
-from ..core.note import Note
-from ..core.problem import Problem
+from ..errors.note import Note
+from ..linalg.arrays import EPSILON, Array
+from ..problem.callables import Callables
+from ..problem.problem import Problem
 
 SLOW_RUN = 15  # iterations; Newton's method with the right Jacobian seldom takes more
 _ASIDE = 1e-3  # of each variable's size: far enough from a solution to be off its kinks

@@ -6,11 +6,11 @@ the rest as they are. A slack bus or a boundary value has no such effect.
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.note import Note
-from ..core.problem import Problem
-from ..core.verdict import is_solution
-from .tangent import Tangent
+from ..errors.note import Note
+from ..linalg.arrays import Array
+from ..problem.problem import Problem
+from ..verdict.tangent import Tangent
+from ..verdict.verdict import is_solution
 
 _UNCLEARED = 1e-6  # of its terms: a solution to 1e-8 clears an implied market far better than this
 _MOST_CANDIDATES = 20  # a model with more uncleared fixed rows fixes boundary values, not a numeraire

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.game import Game
-from ..core.note import Note
-from ..core.problem import Problem
 from ..errors import listed
+from ..errors.note import Note
+from ..linalg.arrays import Array
+from ..problem.game import Game
+from ..problem.problem import Problem
+from ..verdict.tangent import Tangent
 from .curvature import Optimiser, curvature, may_move, not_optimal
-from .tangent import Tangent
 
 _MOST_NOTES = 3  # players of one family mostly share their fault
 _MOST_FLAT_TRIALS = 20  # each evaluates the whole model many times

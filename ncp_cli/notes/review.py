@@ -4,16 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.lifting import Lifting
-from ..core.note import Note
-from ..core.problem import Problem
-from ..core.working_form import extended, working_form
 from ..errors import counted
+from ..errors.note import Note
+from ..linalg.arrays import Array
+from ..problem.lifting import Lifting
+from ..problem.problem import Problem
+from ..problem.working_form import extended, working_form
+from ..verdict.tangent import Tangent
 from .curvature import Curvature, Optimiser, curvature, not_optimal
 from .numeraire import dropped_rows
 from .players import wrong_extrema
-from .tangent import Tangent
 from .uniqueness import has_drifted, nearer_to, neighbour, not_unique
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..core.arrays import Array, dot, largest
-from ..core.note import Note
-from ..core.problem import Problem
 from ..errors import listed
-from .tangent import Tangent
+from ..errors.note import Note
+from ..linalg.arrays import Array, dot, largest
+from ..problem.problem import Problem
+from ..verdict.tangent import Tangent
 
 _STEP = 0.1  # in units: long enough for the curvature at an isolated singular solution to show
 _SHORTEST = 1e-3  # over a shorter step it would not

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..studies.profiles import EVALUATIONS, TIME, Row, case_label, method_label
+from ..research.profiles import EVALUATIONS, TIME, Row, case_label, method_label
 from .formats import as_csv, as_json, as_latex, as_markdown
 from .terminal import GAP, console, table
 

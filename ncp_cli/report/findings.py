@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..core.problem import Problem
 from ..errors import listed
+from ..problem.problem import Problem
 from .solution import heading
 from .terminal import point, small, table
 

@@ -3,7 +3,7 @@
 from itertools import groupby
 from typing import Any
 
-from ..core.trace import Row
+from ..driver.trace import Row
 from ..solving.result import Result
 from .terminal import GAP, console, number, small, table
 

@@ -14,9 +14,9 @@ import numpy as np
 from .files import missing_matplotlib, save
 
 if TYPE_CHECKING:
-    from ..core.trace import Row
+    from ..driver.trace import Row
+    from ..research.basins import Basins
     from ..solving.result import Result
-    from ..studies.basins import Basins
     from ..studies.sweep import SweepPoint
     from .sweeps import SweepTable
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..linalg.arrays import Array
 from ..solving.lookup import Named, by_element
 from ..solving.result import Result, table_of
 from .formats import as_csv

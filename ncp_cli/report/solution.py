@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from rich.text import Text
 
-from ..core.problem import Problem
-from ..core.stops import Stop
+from ..driver.stops import Stop
 from ..errors import counted
+from ..problem.problem import Problem
 from ..solving.result import Result
 from .terminal import number, small, table
 from .values import ROWS

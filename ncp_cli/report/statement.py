@@ -6,9 +6,9 @@ from typing import Any
 from rich.text import Text
 
 from ..compiler.programs.formulas import Formulas
-from ..core.game import Game
-from ..core.problem import Problem
 from ..errors import listed, printable
+from ..problem.game import Game
+from ..problem.problem import Problem
 from .solution import heading
 from .terminal import COORDINATES, console, number, point
 from .values import ROWS

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.layout import Layout
 from ..errors import counted
+from ..linalg.arrays import Array
+from ..problem.layout import Layout
 from ..studies.sweep import SweepPoint
 from .formats import as_json, csv_lines
 from .terminal import GAP, console, number, table

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..linalg.arrays import Array
 from ..solving.lookup import Named, values_of
 from ..solving.result import Result, states_of
 from .terminal import number, table

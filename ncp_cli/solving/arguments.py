@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.problem import Parameters, Problem
 from ..errors import InputError, counted, quoted, suggestion
+from ..linalg.arrays import Array
+from ..problem.problem import Parameters, Problem
 from .result import Result
 
 _HUGE = 1e308  # a larger integer is no float

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.problem import Problem
 from ..errors import InputError, counted, quoted
+from ..linalg.arrays import Array
+from ..problem.problem import Problem
 from . import arguments
 
 

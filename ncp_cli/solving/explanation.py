@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.problem import Points, Problem
-from ..core.stops import Stop
-from ..core.verdict import ACCEPTED_RESIDUAL, natural_residual, unmet, unmet_as_published, violations
+from ..driver.stops import Stop
 from ..errors import counted
+from ..linalg.arrays import Array
+from ..problem.problem import Points, Problem
+from ..verdict.verdict import ACCEPTED_RESIDUAL, natural_residual, unmet, unmet_as_published, violations
 
 _WORST = 5  # pairs that a failure names
 _COMPARABLE = 1e-3  # a pair is named only if its violation is this share of the worst, or more

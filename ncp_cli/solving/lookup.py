@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.layout import Family, Layout
-from ..core.quantities import Quantity, evaluate
 from ..errors import InputError, offered, quoted, suggestion
+from ..linalg.arrays import Array
+from ..problem.layout import Family, Layout
+from ..problem.quantities import Quantity, evaluate
 
 
 class UnknownName(KeyError):

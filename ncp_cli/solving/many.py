@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.problem import Problem
-from ..core.stops import Stop
-from ..core.trace import Row
-from ..core.working_form import working_form
+from ..driver.stops import Stop
+from ..driver.trace import Row
 from ..errors import InputError, quoted
+from ..linalg.arrays import Array
+from ..problem.problem import Problem
+from ..problem.working_form import working_form
 from . import arguments
 from .case_columns import CaseColumns
 from .results import Results, case_problem

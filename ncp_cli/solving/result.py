@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.caching import cached
-from ..core.note import Note
-from ..core.problem import Problem
-from ..core.stops import Stop
-from ..core.trace import Row, Trace
-from ..core.verdict import natural_residual
-from ..core.working_form import extended, working_form
+from ..driver.stops import Stop
+from ..driver.trace import Row, Trace
 from ..errors import counted
+from ..errors.note import Note
+from ..linalg.arrays import Array
+from ..linalg.caching import cached
+from ..problem.problem import Problem
+from ..problem.working_form import extended, working_form
+from ..verdict.verdict import natural_residual
 from . import lookup, tabulation
 from .explanation import failure_message, solved_message, success_message, worst_pairs
 

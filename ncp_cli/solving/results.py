@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.driver import Outcome
-from ..core.problem import Problem
-from ..core.stops import Stop
+from ..driver.driver import Outcome
+from ..driver.stops import Stop
 from ..errors import InputError, counted
+from ..linalg.arrays import Array
 from ..notes.review import Review
+from ..problem.problem import Problem
 from . import lookup
 from .case_columns import CaseColumns
 from .result import Ending, Result

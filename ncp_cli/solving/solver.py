@@ -11,23 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.caching import cached
-from ..core.driver import Outcome
-from ..core.options import read_options
-from ..core.problem import Problem
-from ..core.settings import Observer, Settings
-from ..core.stops import Stop
-from ..core.trace import Row, Trace
-from ..core.working_form import extended, working_form
+from ..auto.second_look import SecondLook
+from ..driver.driver import Outcome
+from ..driver.options import read_options
+from ..driver.settings import Observer, Settings
+from ..driver.stops import Stop
+from ..driver.trace import Row, Trace
 from ..errors import InputError
-from ..methods import registry
+from ..linalg.arrays import Array
+from ..linalg.caching import cached
 from ..methods.method import Method
 from ..notes.jacobian import SLOW_RUN, wrong_entry
 from ..notes.review import Review
-from . import arguments
+from ..problem.problem import Problem
+from ..problem.working_form import extended, working_form
+from . import arguments, registry
 from .result import Ending, Result
-from .second_look import SecondLook
 
 _CUT_SHORT = (Stop.INTERRUPTED, Stop.INFEASIBLE)
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.problem import Problem
-from ..core.working_form import extended, working_form
 from ..errors import InputError
+from ..linalg.arrays import Array
+from ..problem.problem import Problem
+from ..problem.working_form import extended, working_form
 from .explanation import at_fault
 from .lookup import Named, values_of, variables
 

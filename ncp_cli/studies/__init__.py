@@ -1,1 +1,1 @@
-"""Many solves in the service of one question."""
+"""Questions about a model: sweeps, all solutions and derivatives."""

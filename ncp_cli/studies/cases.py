@@ -13,16 +13,16 @@ from pickle import dumps, loads
 import numpy as np
 
 from ..compiler.file_parameters import build
-from ..core.arrays import Array
-from ..core.problem import Problem
-from ..core.stops import Stop
+from ..driver.stops import Stop
+from ..linalg.arrays import Array
+from ..problem.problem import Problem
 from ..solving import lookup
 from ..solving.case_columns import CaseColumns
 from ..solving.many import CaseSolver, chunks
 from ..solving.results import Results
 from ..solving.solver import Solver
+from ..solving.workers import completed
 from .sweep import CHUNK_SECONDS, SweepPoint
-from .workers import completed
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, largest
-from ..core.driver import drive
-from ..core.problem import Problem
-from ..core.settings import Settings
-from ..core.stops import Stop
-from ..core.verdict import BACKWARD_ERROR
+from ..driver.driver import drive
+from ..driver.settings import Settings
+from ..driver.stops import Stop
 from ..errors import counted
+from ..linalg.arrays import Array, largest
 from ..methods.deflation import DeflatedNewton
 from ..notes.review import Review
+from ..problem.problem import Problem
 from ..solving import arguments
 from ..solving.result import Ending, Result
 from ..solving.solver import Solver
+from ..verdict.verdict import BACKWARD_ERROR
 
 _SAME = 1e-5  # relative distance within which two points are one solution
 _SAMPLES = 8  # of a continuum

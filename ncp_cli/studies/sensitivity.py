@@ -11,13 +11,13 @@ from itertools import product
 import numpy as np
 
 from ..compiler.sensitivity import derivatives_by
-from ..core.arrays import Array
-from ..core.factors import factorise
-from ..core.problem import Problem
-from ..core.scaling import moved_inside
 from ..errors import InputError
+from ..linalg.arrays import Array
+from ..linalg.factors import factorise
+from ..problem.problem import Problem
+from ..problem.scaling import moved_inside
 from ..solving.result import Result
-from .activity import Activity
+from ..verdict.activity import Activity
 
 _MOST_ENUMERATED = 8  # degenerate pairs; each doubles the factorisations
 _LARGEST_ENUMERATED = 2000  # variables; beyond, only one such pair is tried both ways

@@ -17,14 +17,14 @@ import numpy as np
 
 from ..compiler.file_parameters import build
 from ..compiler.recipe import Recipe
-from ..core.arrays import Array
-from ..core.layout import Layout
-from ..core.problem import Problem
-from ..core.quantities import Quantity
 from ..errors import InputError, quoted
+from ..linalg.arrays import Array
+from ..problem.layout import Layout
+from ..problem.problem import Problem
+from ..problem.quantities import Quantity
 from ..solving import arguments, lookup
 from ..solving.solver import Solver
-from .workers import completed
+from ..solving.workers import completed
 
 MOST_POINTS = 1_000_000  # each keeps its whole result
 CHUNK_SECONDS = 0.25  # of work for a task: short enough for a progress bar and for Ctrl-C

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import ncp_cli as ncp
 from ncp_cli.inputs import catalogue
-from ncp_cli.methods.registry import methods
+from ncp_cli.solving.registry import methods
 from ncp_cli.solving.solver import Solver
 
 SMALLER = {

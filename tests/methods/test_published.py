@@ -6,9 +6,9 @@ import pytest
 
 import ncp_cli as ncp
 from ncp_cli.inputs import catalogue
+from ncp_cli.research import papers
+from ncp_cli.research.bench import Case
 from ncp_cli.solving.solver import Solver
-from ncp_cli.studies import papers
-from ncp_cli.studies.bench import Case
 
 SINGULAR = [entry.name for entry in catalogue.in_set("singular")]
 # docs/papers.md explains these.

@@ -14,8 +14,8 @@ from scipy import sparse
 import ncp_cli as ncp
 from ncp_cli.compiler import compilation
 from ncp_cli.compiler.programs import straight_line
-from ncp_cli.core.arrays import to_dense
 from ncp_cli.inputs import catalogue
+from ncp_cli.linalg.arrays import to_dense
 
 MARKET = """
 set F = {east, west}

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...language import syntax as s
 from ...language.source import Fault
+from ...linalg.arrays import Array
 from ..graphs import forms
 from ..graphs.forms import Constant, Form, Rows
 from ..values.arithmetic import add, operate

@@ -10,10 +10,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...errors import counted, quoted, shortened, suggestion
 from ...language import syntax as s
 from ...language.source import Fault
+from ...linalg.arrays import Array
 from ..graphs.forms import Constant, Form, Integers
 from ..values.domain import Domain
 from ..values.scope import Scope, Symbol

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...language import syntax as s
 from ...language.source import Fault
+from ...linalg.arrays import Array
 from ..graphs.runs import runs
 from ..values.domain import Domain
 from ..values.scope import Scope

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...errors import counted, quoted
 from ...language import limits
 from ...language import syntax as s
 from ...language.source import Fault
+from ...linalg.arrays import Array
 from ..graphs.forms import Constant
 from ..graphs.runs import runs
 from ..values.domain import SCALAR, Domain

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...language import limits
 from ...language.source import Fault
+from ...linalg.arrays import Array
 from . import shapes
 from .forms import Form, Term
 from .graph import Graph, Group

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...linalg.arrays import Array
 from .shapes import SLOT, Shape
 
 Constant: TypeAlias = float | Array  # one number for all rows, or one for each

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.layout import Family
+from ...linalg.arrays import Array
+from ...problem.layout import Family
 from . import shapes
 from .forms import Constant, Form, Integers, Rows, Term, is_exactly
 from .shapes import CONSTANT, SLOT, Shape

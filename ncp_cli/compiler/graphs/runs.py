@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...linalg.arrays import Array
 
 
 def runs(firsts: Array, counts: Array) -> tuple[Array, Array]:

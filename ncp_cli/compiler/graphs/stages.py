@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...linalg.arrays import Array
 from .graph import Graph, Group
 from .runs import runs
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...core.arrays import Array, Matrix
 from ...language import limits
 from ...language.source import Fault
+from ...linalg.arrays import Array, Matrix
 from ..graphs.stages import Stage
 
 _LONG_ROWS = 50  # from this width for each row, a Python loop over them beats bincount

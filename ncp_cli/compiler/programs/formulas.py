@@ -7,9 +7,9 @@ import numpy as np
 import sympy
 from sympy.printing.str import StrPrinter
 
-from ...core.arrays import to_dense
-from ...core.maps import Affine, Map
-from ...core.problem import Problem
+from ...linalg.arrays import to_dense
+from ...problem.maps import Affine, Map
+from ...problem.problem import Problem
 from ..graphs import shapes
 from ..graphs.stages import Stage
 from . import symbolic

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import EPSILON, TINY, Array, Matrix, suits_dense
-from ...core.maps import Affine, Map, Rounding, stored
-from ...core.matrices import Dense, Matrices
 from ...language import limits
+from ...linalg.arrays import EPSILON, TINY, Array, Matrix, suits_dense
+from ...linalg.matrices import Dense, Matrices
+from ...problem.maps import Affine, Map, Rounding, stored
 from ..graphs.graph import Graph, Group
 from ..graphs.shapes import is_polynomial, slot_leaves
 from ..graphs.stages import Stage, schedule

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import EPSILON, TINY
+from ...linalg.arrays import EPSILON, TINY
 from ..graphs import shapes
 from ..graphs.shapes import Shape
 from .kernels import kernel

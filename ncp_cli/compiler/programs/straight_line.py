@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...linalg.arrays import Array
 from ..graphs.graph import Group
 from ..graphs.shapes import SLOT, slot_leaves
 from ..graphs.stages import Stage

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...errors import printable
 from ...language import syntax as s
 from ...language.source import Fault
+from ...linalg.arrays import Array
 from ..expressions.conditions import compare, operands_of
 from ..expressions.context import Context
 from ..graphs.forms import Constant, Form

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...core.arrays import Array, Matrix
 from ...errors import quoted, suggestion
 from ...language import syntax as s
 from ...language.source import Fault
+from ...linalg.arrays import Array, Matrix
 from ..expressions import loops, reductions
 from ..expressions.context import Context
 from ..expressions.loading import load, load_set

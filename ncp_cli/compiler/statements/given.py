@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, Matrix
-from ...core.maps import stored
 from ...data.labels import Finder
 from ...errors import InputError, counted, quoted, suggestion
 from ...language import syntax as s
 from ...language.source import Fault, Source
 from ...language.statements import parse_expression, parse_set
+from ...linalg.arrays import Array, Matrix
+from ...problem.maps import stored
 from ..expressions import loops
 from ..expressions.context import Context
 from ..expressions.loading import default_of

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...data.labels import Finder
 from ...errors import InputError, counted, quoted, suggestion
+from ...linalg.arrays import Array
 from ..values.sets import Members, number_label
 from ..values.spaces import Space
 

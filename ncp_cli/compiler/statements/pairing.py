@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.layout import Family
-from ...core.problem import RowName
 from ...errors import counted, quoted
 from ...language import syntax as s
 from ...language.source import Fault
+from ...linalg.arrays import Array
+from ...problem.layout import Family
+from ...problem.problem import RowName
 from ..expressions.context import Context
 from ..graphs import forms
 from ..graphs.forms import Constant, Form, Integers, Rows

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.layout import Layout
 from ...errors import quoted
 from ...language import syntax as s
 from ...language.source import Fault
+from ...linalg.arrays import Array
+from ...problem.layout import Layout
 from ..expressions import loops
 from ..expressions.context import Context
 from ..graphs import forms

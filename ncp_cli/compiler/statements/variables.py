@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.layout import Layout
 from ...errors import counted, quoted
 from ...language import limits
 from ...language import syntax as s
 from ...language.source import Fault
+from ...linalg.arrays import Array
+from ...problem.layout import Layout
 from ..expressions import loops
 from ..expressions.context import Context
 from ..graphs.forms import Integers, Rows

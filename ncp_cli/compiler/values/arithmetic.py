@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...errors import quoted
 from ...language.source import Fault
+from ...linalg.arrays import Array
 from ..graphs import forms
 from ..graphs.forms import Constant, Form, Integers, Rows
 from ..graphs.shapes import OPERATIONS

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...linalg.arrays import Array
 from .sets import Index, index_label, pick_index
 
 

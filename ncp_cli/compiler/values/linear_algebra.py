@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Array, Matrix, is_dense, suits_dense
-from ...core.matrices import diagonal_matrix
 from ...language.source import Fault
+from ...linalg.arrays import Array, Matrix, is_dense, suits_dense
+from ...linalg.matrices import diagonal_matrix
 from ..graphs import forms
 from ..graphs.forms import Form, Rows, Term
 from ..graphs.shapes import SLOT

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, Matrix, to_dense
 from ...data.files import DataFiles
 from ...errors import quoted, suggestion
 from ...language import limits
 from ...language.source import Fault, Source
 from ...language.syntax import Node
+from ...linalg.arrays import Array, Matrix, to_dense
 from ..graphs.forms import Constant, Integers
 from ..graphs.graph import Graph
 from .sets import Labels, Members, Set

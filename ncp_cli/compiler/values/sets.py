@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...linalg.arrays import Array
 from ..graphs.forms import Constant, Integers, pick
 
 Label: TypeAlias = int | str

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.layout import Family
+from ...linalg.arrays import Array
+from ...problem.layout import Family
 from ..graphs.forms import Integers
 from .sets import Members, flat_positions
 

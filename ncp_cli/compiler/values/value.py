@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...core.arrays import Matrix
+from ...linalg.arrays import Matrix
 from ..graphs.forms import Form, Rows
 from .sets import Labels
 from .spaces import Space

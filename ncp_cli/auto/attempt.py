@@ -1,0 +1,23 @@
+"""What a strategy asks of the campaign."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..driver.base import ScaledStepper
+from .origins import Start
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One run of a stepper. `name` is shown in the trace."""
+
+    name: str
+    stepper: type[ScaledStepper]
+    options: Any
+    limit: int
+    start: Start = Start.GIVEN
+
+
+@dataclass(frozen=True)
+class Proof:
+    """A search for a proof that there is no solution."""

@@ -1,0 +1,176 @@
+"""Runs a list of attempts on the starts that are still unsolved, keeping each start's best point."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..driver.cost import Cost
+from ..driver.driver import Outcome, drive
+from ..driver.settings import Settings
+from ..driver.stops import Stop
+from ..linalg.arrays import Array
+from ..problem.lifting import Lifting
+from ..problem.problem import Problem
+from ..verdict.verdict import backward_tolerance, is_solution, natural_residual
+from .attempt import Attempt, Proof
+from .lost import is_lost
+from .origins import Origin, Start, origins
+from .polish.local_model import LocalModel
+from .polish.polish import Options, Polish
+from .strategies.infeasibility import conflict
+
+_FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE)
+_HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
+_NEAR = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
+_POLISH_LIMIT = 80
+_RESCALINGS = 4  # each gains the digits of _HANDOVER, for a solution far smaller than the start
+_SPARE_DIGIT = 10  # under a loose tolerance, a strategy hands over this much nearer than it asks
+_AS_NEAR = 10  # a point within this factor of the best residual may give the reason for a failure
+
+
+class Campaign:
+    def __init__(self, problem: Problem, starts: Array, settings: Settings) -> None:
+        self._lifting = Lifting(problem)
+        self._problem = self._lifting.problem
+        self._tolerance = settings.tolerance
+        # A lifted pair's residual is the sum of two.
+        self._settings = (
+            settings if problem.G is None else replace(settings, tolerance=settings.tolerance / 2)
+        )
+        self._starts = self._lifting.lift(problem.project(starts))
+        self._outcome = Outcome.at(self._starts)
+        self._origin = Origin(self._problem, self._starts)
+        self._random = np.random.default_rng(settings.seed)
+
+    def run(
+        self, attempts: Callable[[Problem], Iterator[Attempt | Proof]], opened: Outcome | None
+    ) -> Outcome:
+        outcome = self._outcome
+        with np.errstate(all="ignore"):
+            try:
+                if opened is not None:
+                    self._go_on_from(opened)
+                for attempt in attempts(self._problem):
+                    if not len(rows := self._unfinished()):
+                        break
+                    if isinstance(attempt, Proof):
+                        self._seek_proof(rows)
+                    else:
+                        self._try(attempt, rows)
+            except KeyboardInterrupt:
+                outcome.stop[~outcome.solved] = Stop.INTERRUPTED
+            return self._conclude()
+
+    def _go_on_from(self, opened: Outcome) -> None:
+        """What the opening has solved stays so, and what it has nearly solved is polished."""
+        outcome = self._outcome
+        rows = np.arange(len(self._starts))
+        outcome.iterations += opened.iterations
+        outcome.regular = opened.regular
+        self._merge(rows, opened)
+        near = ~opened.solved & np.isfinite(opened.merit)
+        if near.any():
+            self._polish(rows[near], opened.nearest[near], own_scale=False)
+
+    def _unfinished(self) -> Array:
+        """Where rounding is in the way, only a small problem can afford to try its luck elsewhere."""
+        outcome = self._outcome
+        hindered = (outcome.stop == Stop.ROUNDING) & (not Cost.of(self._problem).is_slight)
+        done = np.isin(outcome.stop, _FINAL) | hindered | (outcome.iterations >= self._settings.max_iter)
+        return np.flatnonzero((outcome.stop == Stop.RUNNING) | ~done)
+
+    def _try(self, attempt: Attempt, rows: Array) -> None:
+        """A strategy that hands over too early, misled by its scale, goes on from there with a new one."""
+        x = self._starts[rows]
+        if attempt.start != Start.GIVEN:
+            last = self._outcome.nearest[rows]
+            unit = self._origin.scale.unit[rows]
+            x = origins(attempt.start, self._problem, x, last, unit, self._random)
+        tolerance = max(_HANDOVER, backward_tolerance(self._tolerance) / _SPARE_DIGIT)
+        handover = replace(self._settings, tolerance=tolerance)
+        for rescaling in range(_RESCALINGS):
+            found = self._drive(attempt, rows, x, handover)
+            handed_over = found.solved & ((found.iterations > 0) | (rescaling == 0))
+            found.stop[np.isin(found.stop, (Stop.SOLVED, Stop.ROUNDING))] = Stop.STALLED
+            self._merge(rows, found)
+            near = self._is_near(rows, found, handover.tolerance)
+            if near.any():
+                self._polish(rows[near], found.nearest[near], own_scale=rescaling > 0)
+            again = handed_over & np.isin(rows, self._unfinished()) & attempt.stepper.goes_on_from_handover
+            self._outcome.nearest[rows] = found.nearest
+            rows = rows[again]
+            x = found.nearest[again]
+            if not len(rows):
+                return
+
+    def _is_near(self, rows: Array, found: Outcome, tolerance: float) -> Array:
+        """By the strategy's own scale, or else by that of the point it reached."""
+        near = found.merit <= tolerance
+        others = np.flatnonzero(~near & np.isfinite(found.merit) & ~np.isin(found.stop, _FINAL))
+        if len(others):
+            points = self._problem.at(self._problem.project(found.nearest[others]))
+            model = LocalModel(self._problem, points, self._origin.scale.unit[rows[others]])
+            near[others] = (model.error(points) <= _NEAR) | is_solution(self._problem, points)
+        return near
+
+    def _polish(self, rows: Array, x: Array, own_scale: bool) -> None:
+        def least_unit() -> Array:
+            return np.abs(x) if own_scale else self._origin.scale.unit[rows]
+
+        options = Options(least_unit, untouched=self._outcome.iterations[rows] == 0)
+        found = self._drive(Attempt("polish", Polish, options, _POLISH_LIMIT), rows, x, self._settings)
+        solved = np.flatnonzero(found.solved & (self._outcome.iterations[rows] > 0))
+        if len(solved):
+            lost = solved[is_lost(self._origin, rows[solved], found.x[solved], self._tolerance)]
+            found.stop[lost] = Stop.STALLED
+            found.residual[lost] = np.inf
+        self._merge(rows, found)
+
+    def _merge(self, rows: Array, found: Outcome) -> None:
+        outcome = self._outcome
+        stop = found.stop
+        better = found.solved | (found.residual < outcome.residual[rows])
+        outcome.keep(rows, found.x, found.residual, better)
+        is_as_near = found.residual <= _AS_NEAR * outcome.residual[rows]
+        explains = is_as_near & np.isin(stop, (Stop.ROUNDING, Stop.LIMIT_POINT))
+        told = np.isin(stop, _FINAL) | better | explains | (outcome.stop[rows] == Stop.RUNNING)
+        outcome.stop[rows[told]] = stop[told]
+
+    def _drive(self, attempt: Attempt, rows: Array, x: Array, settings: Settings) -> Outcome:
+        limit = min(attempt.limit, settings.max_iter - int(self._outcome.iterations[rows].max()))
+        if settings.trace:
+            settings.trace.strategy = attempt.name
+        if observe := settings.observe:
+            settings = replace(
+                settings, observe=lambda inner, x: observe(rows[inner], self._lifting.restrict(x))
+            )
+        found = drive(attempt.stepper(self._problem, attempt.options, replace(settings, max_iter=limit)), x)
+        self._outcome.iterations[rows] += found.iterations
+        return found
+
+    def _seek_proof(self, rows: Array) -> None:
+        weights = conflict(self._problem, self._settings.deadline)
+        if weights is not None:
+            size = self._lifting.original.n
+            self._outcome.conflict = np.abs(weights[:size])
+            if len(weights) > size:
+                self._outcome.conflict[self._lifting.rows] += np.abs(weights[size:])
+            self._outcome.stop[rows] = Stop.INFEASIBLE
+
+    def _conclude(self) -> Outcome:
+        """Back in the user's own problem. One strategy's reason for stopping says little of all."""
+        outcome = self._outcome
+        original = self._lifting.original
+        unfinished = ~np.isin(outcome.stop, _FINAL)
+        outcome.stop[unfinished & ~np.isin(outcome.stop, (Stop.LIMIT_POINT, Stop.ROUNDING))] = Stop.STALLED
+        outcome.stop[unfinished & (outcome.iterations >= self._settings.max_iter)] = Stop.ITERATION_LIMIT
+        outcome.stop[unfinished & np.isinf(outcome.residual)] = Stop.UNDEFINED
+        x = original.project(self._lifting.restrict(outcome.x))
+        if not np.array_equal(x, outcome.x):
+            points = original.at(x)
+            outcome.x = x
+            outcome.residual = natural_residual(original, points)
+            confirmed = is_solution(original, points, backward_tolerance(self._tolerance))
+            outcome.stop[outcome.solved & ~confirmed] = Stop.STALLED
+        return outcome

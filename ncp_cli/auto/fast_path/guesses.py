@@ -1,0 +1,94 @@
+"""Newton-min on a linear problem: guess the variables on a bound, solve for the others, and guess again.
+
+It ends exactly, in a few steps where the diagonal is strong. The iterates may leave the bounds.
+"""
+
+import numpy as np
+
+from ...driver.settings import Settings
+from ...linalg.arrays import Array, anywhere, everywhere, squares
+from ...linalg.matrices import Dense
+from ...problem.problem import Problem
+from ...verdict.zeros import Linearisation
+from .certainty import WORST_CONDITION, holding, signs
+from .reached import Reached, Visit, log
+from .systems import solve_free
+
+_MOST_GUESSES = 12  # Harker-Pang matrices of any size take up to 9; a problem that needs more is cycling
+_DAMPING = np.array(0.6)
+_TIE = 1e-13  # of the data, in units: a variable that is this near a bound stays on it
+_UNMOVED = 1e-11  # of its own size: a start that is this near the solution is left alone
+
+
+class _Sides:
+    """Where a projected step would leave each variable: 0 on its lower bound, 1 between, 2 on its upper."""
+
+    def __init__(self, problem: Problem, margin: Array) -> None:
+        self._problem = problem
+        self._lower = problem.lower + margin
+        self._upper = np.maximum(problem.upper - margin, self._lower) if problem.has_upper else None
+        self.are_zero = self._upper is None and not np.count_nonzero(problem.lower)
+
+    def of(self, target: Array) -> Array:
+        """Without upper bounds, as False and True."""
+        above = target > self._lower
+        return above if self._upper is None else 1 * above + (target > self._upper)
+
+    def held(self, sides: Array) -> Array:
+        """x with the free variables at 0."""
+        return np.where(sides == 1, 0.0, np.where(sides, self._problem.upper, self._problem.lower))
+
+
+def guesses(problem: Problem, start: Array, settings: Settings) -> Reached:
+    """The units are those that make the diagonal 1. A guess that stands gives the same point again."""
+    is_warm = np.count_nonzero(start)
+    F, slopes = problem.F.linearised(start)
+    assert isinstance(slopes, Dense)
+    offset = problem.F.value(np.zeros(start.shape)) if is_warm else F
+    diagonal = slopes.stack.diagonal(0, 1, 2).copy()
+    unit = np.sqrt(np.reciprocal(diagonal))
+    scale = np.sqrt(squares(offset * unit))
+    bounds = _Sides(problem, unit * (_TIE * scale)[:, None])
+    right = np.empty((*start.shape, 2))
+    right[:, :, 0] = offset
+    right[:, :, 1] = signs(problem.n) * slopes.absolute_times(unit)
+
+    target = start - F / diagonal
+    if not is_warm:  # a damped Jacobi sweep saves about one guess
+        swept = problem.project(_DAMPING * target)
+        target = swept - (slopes.times(swept) + offset) / diagonal
+    x = start
+    solved = None
+    sides = bounds.of(target)
+    steps = np.zeros(len(start), int)
+    changes = scale < np.inf  # where the diagonal is positive
+    visits: list[Visit] = [(x, F, None, None)]
+    for _ in range(min(_MOST_GUESSES, settings.max_iter)):
+        if not np.count_nonzero(changes) or settings.is_overdue:
+            break
+        if bounds.are_zero:
+            solved = solve_free(slopes.stack, sides, right)
+            x = -solved[:, :, 0]
+        else:
+            held = bounds.held(sides)
+            right[:, :, 0] = slopes.times(held) + offset
+            solved = solve_free(slopes.stack, sides == 1, right)
+            x = held - solved[:, :, 0]
+        F = slopes.times(x) + offset
+        steps += changes
+        visits.append((x, F, None, 1.0))
+        before = sides
+        sides = bounds.of(x - F / diagonal)
+        changes = changes & anywhere(sides != before)
+    if solved is None:
+        return Reached(start, F, steps, steps > 0, steps > 0)
+
+    if is_warm or np.count_nonzero(steps == 1):
+        is_unmoved = everywhere(np.abs(x - start) <= _UNMOVED * np.abs(x))
+        x = np.where(is_unmoved[:, None], start, x)
+        steps = steps * ~is_unmoved
+        F = slopes.times(x) + offset
+    log(settings, problem, "opening", visits[: steps[0] + 1])
+    holds = holding(problem, Linearisation(problem.F, x, F, slopes), settings)
+    holds &= (np.abs(solved[:, :, 1]) <= WORST_CONDITION * unit) & (x == problem.project(x))
+    return Reached(x, F, steps, everywhere(holds), steps < 0)

@@ -1,0 +1,231 @@
+"""Projected Newton on scaled Fischer-Burmeister, with plain backtracking.
+
+With the gap a >= 0 and the scaled value b, phi = a + b - sqrt(a^2 + b^2). Two bounds take it twice, as in
+`core/reformulation.py`. The penalised form adds a multiple of ab where both are positive, which removes many
+false minima of the merit (Chen, Chen and Kanzow 2000).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...driver.settings import Settings
+from ...linalg.arrays import Array, anywhere, everywhere, squares
+from ...linalg.matrices import Dense, Matrices
+from ...problem.problem import Problem
+from ...problem.scaling import natural_units, positive
+from ...problem.state import State
+from ...verdict.zeros import Linearisation
+from .certainty import RESIDUE, WORST_CONDITION, holding, signs, snapped
+from .reached import Interrupted, Reached, Visit, log
+from .systems import solve_blend, solve_free
+
+_NAMES = {False: "opening", True: "opening, penalised"}
+
+# Merits are sums of squares.
+_NEAR = np.array(1e-10)  # the polish can finish from here
+_LAST_STEP_FROM = 1e-16  # one more quadratic step leaves only rounding
+_EXACT = 1e-30
+_EXACT_START = 1e-22  # a start that came as a solution is left alone
+_QUADRATIC = 1e-4  # near a solution, a step that leaves more is at a singular one
+_PROGRESS = 0.5  # the merit must fall to this share
+_PATIENCE = 6  # within so many evaluations
+_MOST_EVALUATIONS = 30
+
+_SHORTER = 0.4  # of a rejected step; a little under half saves evaluations
+_PROXIMAL = np.array(1e-3)  # times the merit, the square of a shift that passes singular matrices
+_PENALTY = 0.25  # the paper's weight of 0.8 on Fischer-Burmeister
+_FIRM_PUSH = 0.1  # a scaled F from which a variable leaves its bound by a whole unit
+_NEGLIGIBLE = 1e-12  # a last step, against the variable's own size
+_NO_BOUND = 1e100  # in units: a gap that leaves phi = b to the last digit
+_FEW = 200  # numbers; for more, the plain formula is faster than np.hypot
+_OFF_ORIGIN = np.array(1e-150)  # NumPy takes arrays faster than floats
+_ONE = np.array(1.0)
+
+
+@dataclass
+class _Running(State):
+    number: Array
+    unit: Array
+    size: Array
+    lower: Array  # finite, and with a row for each start
+    x: Array
+    merit: Array
+    direction: Array
+    length: Array
+    rejected: Array  # how many evaluations have only shortened a step
+    earlier: Array  # the merit when progress was last checked
+
+
+def _pair(a: Array, b: Array, is_penalised: bool) -> tuple[Array, Array, Array]:
+    """Phi, in a form that cannot cancel, and its two slopes."""
+    root = (np.hypot(a, b) if a.size <= _FEW else np.sqrt(a * a + b * b)) + _OFF_ORIGIN
+    less = np.minimum(a, b)
+    phi = less - less * less / (root + np.maximum(a, b))
+    by_a = _ONE - a / root
+    by_b = _ONE - b / root
+    if not is_penalised:
+        return phi, by_a, by_b
+    weight = _PENALTY * ((b > 0) & (a < _NO_BOUND / 2))
+    return phi + weight * a * b, by_a + weight * b, by_b + weight * a
+
+
+def _equations(
+    problem: Problem, now: _Running, x: Array, F: Array, is_penalised: bool
+) -> tuple[Array, Array, Array]:
+    """Phi, with its slopes by x / unit and by F / size."""
+    above = (x - now.lower) / now.unit
+    values = F / now.size
+    if not problem.has_upper:
+        return _pair(above, values, is_penalised)
+    below = np.minimum((problem.pair_upper - x) / now.unit, _NO_BOUND)
+    inner, by_gap, by_F = _pair(below, -values, is_penalised)
+    phi, by_x, by_inner = _pair(above, -inner, is_penalised)
+    return phi, by_x + by_inner * by_gap, by_inner * by_F
+
+
+def _scale(x: Array, F: Array, slopes: Matrices) -> tuple[Array, Array]:
+    """The units of the variables, and the sizes of the rows."""
+    unit = natural_units(slopes, x, F * anywhere(x == 0)[:, None])
+    return unit, positive(slopes.absolute_times(unit))
+
+
+def _pushed(problem: Problem, x: Array, push: Array, unit: Array) -> Array | None:
+    """Off the bounds that F pushes away from. On a bound, as at 0, the slopes often say little."""
+    leaves = (x == np.where(push < 0, problem.pair_lower, problem.pair_upper)) & (push * push > _NEAR)
+    if not np.count_nonzero(leaves):
+        return None
+    share = np.minimum(np.abs(push) / _FIRM_PUSH, _ONE) * leaves
+    room = np.minimum(unit, (problem.upper - problem.lower) / 2) if problem.has_upper else unit
+    return x - np.copysign(share * room, push)
+
+
+def newton(problem: Problem, x: Array, settings: Settings, is_penalised: bool) -> Reached:
+    """The plain form first leaves the bounds; the penalised one takes the start as it is."""
+    F, slopes = problem.F.linearised(x)
+    unit, size = _scale(x, F, slopes)
+    inside = None if is_penalised or not settings.max_iter else _pushed(problem, x, F / size, unit)
+    if inside is not None:
+        log(settings, problem, _NAMES[is_penalised], [(x, F, None, None)])
+        x = inside
+        F, slopes = problem.F.linearised(x)
+        unit, size = _scale(x, F, slopes)
+    count = len(x)
+    unknown = np.full(count, np.inf)
+    lower = np.maximum(problem.pair_lower, -_NO_BOUND * unit)
+    now = _Running(
+        np.arange(count), unit, size, lower, x, unknown, x, np.ones(count), np.zeros(count, int), unknown
+    )
+    try:
+        x, merit, steps = _iterate(problem, now, (F, slopes), settings, is_penalised)
+    except KeyboardInterrupt:
+        raise Interrupted(now.x) from None
+    is_near = merit <= _NEAR
+    if not np.count_nonzero(is_near):
+        return Reached(x, F, steps, is_near, is_near)
+    x = snapped(problem, x, unit)
+    F, is_certain = _certain(problem, x, unit, settings)
+    return Reached(x, F, steps, is_certain & is_near, is_near)
+
+
+def _iterate(
+    problem: Problem,
+    now: _Running,
+    first: tuple[Array, Matrices],
+    settings: Settings,
+    is_penalised: bool,
+) -> tuple[Array, Array, Array]:
+    """Each start's last point, its merit, and its steps. An evaluation is a step, or shortens one."""
+    name = _NAMES[is_penalised]
+    is_watched = settings.trace is not None and settings.trace.is_watched
+    last = min(_MOST_EVALUATIONS, settings.max_iter)
+    whole = problem
+    done = []
+    visits: list[Visit] = []
+    trial = now.x
+    F, slopes = first
+    is_in_full = True  # whether every step on trial has length 1
+    for evaluation in range(last + 1):
+        phi, by_x, by_F = _equations(problem, now, trial, F, is_penalised)
+        merit = squares(phi)
+        before = now.merit
+        taken = merit < before
+        all_taken = np.count_nonzero(taken) == len(taken)
+        if settings.trace is not None and all_taken:
+            length = 1.0 if is_in_full else float(now.length[0])
+            visits.append((trial, F, merit, length if evaluation else None))
+        if is_watched:
+            log(settings, whole, name, visits)
+        if all_taken:
+            now.x = trial
+            now.merit = merit
+        else:
+            now.x = np.where(taken[:, None], trial, now.x)
+            now.merit = np.where(taken, merit, before)
+            now.rejected = now.rejected + ~taken
+        ended = _ended(now, before, evaluation, evaluation == last or settings.is_overdue, all_taken)
+        if ended is not None:
+            steps = np.maximum(evaluation - now.rejected, 0)
+            if np.count_nonzero(ended) == len(ended):
+                done.append((now.number, now.x, now.merit, steps))
+                break
+            done.append((now.number[ended], now.x[ended], now.merit[ended], steps[ended]))
+        assert isinstance(slopes, Dense)
+        by_x += by_F * np.sqrt(_PROXIMAL * np.minimum(merit, _ONE))[:, None]
+        direction = solve_blend(slopes.stack, by_x / now.unit, by_F / now.size, phi)
+        if not all_taken:
+            now.length = np.where(taken, 1.0, _SHORTER * (1.0 if is_in_full else now.length))
+        now.direction = direction if all_taken else np.where(taken[:, None], direction, now.direction)
+        is_in_full = all_taken
+        if ended is not None:
+            rows = np.flatnonzero(~ended)
+            now = now[rows]
+            problem = problem.take(rows)
+        trial = problem.project(
+            now.x - (now.direction if is_in_full else now.length[:, None] * now.direction)
+        )
+        if not problem.F.vectorised:  # a user's function never gets a point that is not finite
+            trial = np.where(np.isfinite(trial), trial, now.x)
+        F, slopes = problem.F.linearised(trial)
+    log(settings, whole, name, visits)
+    if len(done) == 1:
+        return done[0][1:]
+    numbers, x, merit, steps = map(np.concatenate, zip(*done, strict=True))
+    order = np.argsort(numbers)
+    return x[order], merit[order], steps[order]
+
+
+def _ended(now: _Running, before: Array, evaluation: int, is_last: bool, all_taken: bool) -> Array | None:
+    """The starts that stop here; None for none."""
+    if is_last:
+        return np.ones(len(before), bool)
+    is_checkpoint = evaluation % _PATIENCE == 0
+    if all_taken and not is_checkpoint and not np.count_nonzero(now.merit <= _NEAR):
+        return None
+    is_slow = (before <= _NEAR) & (now.merit > _QUADRATIC * before)
+    ended = (now.merit <= (_EXACT if evaluation else _EXACT_START)) | (before <= _LAST_STEP_FROM) | is_slow
+    if is_checkpoint:
+        ended |= ~(now.merit < _PROGRESS * now.earlier)
+        now.earlier = now.merit
+    if not all_taken:
+        ended |= ~np.isfinite(squares(now.direction))
+    return ended if np.count_nonzero(ended) else None
+
+
+def _certain(problem: Problem, x: Array, least_unit: Array, settings: Settings) -> tuple[Array, Array]:
+    """F at the points, and which of them are solutions beyond doubt."""
+    F, slopes = problem.F.linearised(x)
+    assert isinstance(slopes, Dense)
+    at = Linearisation(problem.F, x, F, slopes)
+    size = np.abs(x)
+    unit = np.maximum(size, least_unit)
+    free = (x > problem.pair_lower) & (x < problem.pair_upper)
+    right = np.empty((*x.shape, 2))
+    right[:, :, 0] = F
+    right[:, :, 1] = signs(problem.n) * at.reach(unit * free)
+    solved = np.abs(solve_free(slopes.stack, free, right))
+    holds = holding(problem, at, settings) & (solved[:, :, 1] <= WORST_CONDITION * unit)
+    holds &= solved[:, :, 0] <= np.where(size > 0, _NEGLIGIBLE * size, RESIDUE * unit)
+    return F, everywhere(holds)

@@ -1,0 +1,64 @@
+"""Where an attempt begins."""
+
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from ..driver.base import finite_jacobian
+from ..driver.domain import defined_points
+from ..linalg.arrays import Array
+from ..problem.problem import Points, Problem
+from ..problem.scaling import Scale
+
+_TRAPPED = 1e-6  # in units: a variable so near a bound or zero is put back at a typical size
+_FEW = 20  # so few variables can afford to lose their signs and sizes
+_DECADES = 0.5  # a draw changes a variable by up to about a factor of three
+_SHIFT = 2  # in units: the deviation of a draw around 0
+
+
+class Start(Enum):
+    GIVEN = auto()
+    LAST = auto()  # where the last attempt came nearest
+    LISTED = auto()  # the problem's own first start
+    ONES = auto()
+    RANDOM = auto()  # around the given start
+    SHAKEN = auto()  # around that point, and off the bounds where it may be trapped
+
+
+class Origin:
+    """The user's starts, and their scale. A large problem that is solved at once needs no scale."""
+
+    def __init__(self, problem: Problem, starts: Array) -> None:
+        self.problem = problem
+        self._starts = starts
+
+    @cached_property
+    def points(self) -> Points:
+        return defined_points(self.problem, self._starts)
+
+    @cached_property
+    def scale(self) -> Scale:
+        return Scale.at(self.problem, self.points, finite_jacobian(self.problem, self.points.x))
+
+
+def origins(
+    start: Start, problem: Problem, given: Array, last: Array, unit: Array, random: np.random.Generator
+) -> Array:
+    """One draw serves all rows, so that a start's fate does not depend on its batch."""
+    if start in (Start.GIVEN, Start.LAST):
+        return given if start == Start.GIVEN else problem.project(last)
+    if start in (Start.LISTED, Start.ONES):
+        point = problem.default_start if start == Start.LISTED else np.ones(problem.n)
+        return np.tile(problem.project(point), (len(given), 1))
+    centre = given
+    if start == Start.SHAKEN:
+        room = np.minimum(np.minimum(last - problem.lower, problem.upper - last), np.abs(last))
+        centre = np.where(room > _TRAPPED * unit, last, np.maximum(problem.lower, 0) + unit)
+    factors = 10 ** random.uniform(-_DECADES, _DECADES, problem.n)
+    shifts = unit * random.normal(0, _SHIFT, problem.n)
+    moved = np.where(centre == 0, shifts, centre * factors)
+    if problem.n <= _FEW:
+        moved += shifts * 10 ** random.uniform(-1, 1)
+    mirrored = np.where(moved < problem.lower, 2 * problem.lower - moved, moved)
+    return problem.project(np.where(mirrored > problem.upper, 2 * problem.upper - mirrored, mirrored))

@@ -1,0 +1,1 @@
+"""From a point near a solution to one that passes the verdict."""

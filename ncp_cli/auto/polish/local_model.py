@@ -1,0 +1,114 @@
+"""Newton-min steps on the scaled problem, for points that are near a solution."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ...driver.base import finite_jacobian
+from ...driver.cost import Cost
+from ...linalg.arrays import EPSILON, Array, finite, largest
+from ...linalg.factors import Solver
+from ...linalg.matrices import Matrices
+from ...problem.problem import Points, Problem
+from ...problem.scaling import Scale
+from ...verdict.verdict import natural_residual
+
+_FARTHEST = 1.5  # in units: near a continuum of solutions, a nearly singular system may point anywhere
+_NOISE = 2 * EPSILON  # the share of its terms that a value has as rounding error
+_FAST = 0.5  # a Newton step that leaves more of the error has met a singular matrix
+_DAMPING = 1e-13  # as little as the normal equations bear
+_PROXIMAL = 1e-8  # the least shift that is safe without pivoting
+_PROXIMAL_STEPS = 4  # refinements that take it out again
+_DRAWS = 12
+
+
+def _proximal_steps(matrix: Matrices, solve_shifted: Solver, right: Array) -> Array:
+    step = solve_shifted(right)
+    for _ in range(_PROXIMAL_STEPS):
+        step += solve_shifted(right - matrix.times(step))
+    return step
+
+
+class LocalModel:
+    """The linearisation at a batch of points. No unit is below `least`."""
+
+    def __init__(self, problem: Problem, points: Points, least: Array) -> None:
+        self.problem = problem
+        self.points = points
+        self._jacobian = finite_jacobian(problem, points.x)
+        self.scale = Scale.at(problem, points, self._jacobian, least)
+        self._noise = _NOISE * self._jacobian.absolute_times(np.abs(points.x))
+        self._residuals = self.scale.residuals(problem, points.x, points.F)
+        self._free = (self._residuals == points.F / self.scale.size) & ~problem.fixed
+
+    def error(self, points: Points) -> Array:
+        """About the distance to a solution in units, leaving out what rounding explains."""
+        F = np.sign(points.F) * np.maximum(np.abs(points.F) - self._noise, 0)
+        return np.where(finite(points.F), largest(self.scale.residuals(self.problem, points.x, F)), np.inf)
+
+    def _matrix(self, shift: float = 0.0) -> Matrices:
+        scaled = self._jacobian.scale_columns(self.scale.unit * self._free)
+        return scaled.blend(np.where(self._free, shift, 1), self._free / self.scale.size)
+
+    def _solvers(self) -> Iterator[Solver]:
+        """From exact to robust. Pivoting and normal equations would fill the factors of a heavy problem."""
+        cost = Cost.of(self.problem)
+        matrix = self._matrix()
+        if not cost.is_heavy:
+            yield matrix.solver()
+        if not cost.is_slight:
+            yield partial(_proximal_steps, matrix, self._matrix(_PROXIMAL).stabilised().solver())
+        if not cost.is_heavy:
+            yield lambda right: matrix.solve_damped(right, np.full(len(right), _DAMPING))
+
+    def _on_bounds(self) -> Array:
+        """x with every variable that F presses against a bound exactly on it."""
+        bound = np.where(self.points.F > 0, self.problem.pair_lower, self.problem.pair_upper)
+        return np.where(self._free, self.points.x, bound)
+
+    def moved(self, x: Array) -> Points:
+        origin = self.points.x
+        usable = largest((x - origin) / self.scale.unit) <= _FARTHEST
+        return self.problem.at(self.problem.project(np.where(usable[:, None], x, origin)))
+
+    def newton(self) -> Points:
+        """By the first solver whose step is fast, or else by the best."""
+        base = self._on_bounds()
+        unit = self.scale.unit * self._free
+        F = self.points.F + self._jacobian.times(base - self.points.x)
+        right = -F * self._free / self.scale.size
+        before = self.error(self.points)
+        solvers = self._solvers()
+        self._solve = next(solvers)
+        moved = self.moved(base + unit * self._solve(right))
+        while len(rows := np.flatnonzero(~(self.error(moved) <= _FAST * before))):
+            if (solve := next(solvers, None)) is None:
+                break
+            self.improve(moved, self.moved(base + unit * solve(right)), rows)
+        return moved
+
+    def luckiest(self, start: Points) -> Points:
+        """After `newton`: where only rounding is left, each further step is a draw. This is the best."""
+        problem = self.problem
+        points = start
+        best = start.copy()
+        for draw in range(_DRAWS):
+            step = self.scale.unit * self._free * self._solve(-points.F * self._free / self.scale.size)
+            points = self.moved(points.x + step * (1 + np.sin(draw) / 2))
+            better = np.flatnonzero(natural_residual(problem, points) < natural_residual(problem, best))
+            best[better] = points[better]
+        return best
+
+    def improve(self, best: Points, other: Points, rows: Array) -> Array:
+        """Put `other` in place of `best` in those of the rows where it is no worse, and return them."""
+        better = (self.error(other) <= self.error(best)) & (other.x != self.points.x).any(axis=1)
+        rows = rows[better[rows]]
+        best[rows] = other[rows]
+        return rows
+
+    def uncertainty(self) -> Array:
+        """By how many units the residual and the rounding in F could move the solution."""
+        signs = np.cos(np.arange(self.problem.n) ** 2)  # any pattern that no model shares
+        right = signs * self._free * (np.abs(self.points.F) + self._noise) / self.scale.size
+        return np.nan_to_num(largest(self._matrix().solve(right)), nan=np.inf)

@@ -1,0 +1,168 @@
+"""From a point that nearly solves the problem to the solution itself.
+
+A residual of 1e-8 may leave a singular solution 1e-2 away. Newton-min steps go on while they help.
+Where two successive steps have the ratio r in a component, as (m - 1) / m at a root of multiplicity m,
+the rest of that geometric series is added at once.
+
+The polish is `auto`'s own test. It passes a point that meets the verdict when no further step is worth
+taking, unless the steps did not shrink: those lead to infinity, not to a solution.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...driver.base import ScaledStepper
+from ...driver.cost import Cost
+from ...driver.stepper import Step
+from ...driver.stops import Stop
+from ...linalg.arrays import Array, largest
+from ...problem.problem import Points
+from ...problem.state import State
+from ...verdict.verdict import BACKWARD_ERROR
+from .local_model import LocalModel
+from .settling import Judged, settled
+
+_ACCURATE = 1e-12  # a backward error that is enough for a large problem, and for steps that have stalled
+_NEGLIGIBLE = 1e-12  # a relative step that is not worth taking
+_NEGLIGIBLE_AT_START = 2e-10  # a start that came as a solution is left alone unless it is noticeably off
+_PROGRESS = 0.9  # the share of the error that a step may leave
+_QUADRATIC = 1e-2  # a step that leaves more of the error may be at a multiple root
+_GEOMETRIC = (0.25, 0.97)  # the ratios of steps that are summed as a series
+_DRIFT = 1e-4  # in units: shorter steps may be undiminished through rounding alone
+_MOST_DRIFTS = 3  # a root that lies farther on is a strategy's work
+_RESOLVED = 1e-13  # below this error, rounding decides the ratio of two steps
+
+
+@dataclass(frozen=True)
+class Options:
+    least_unit: Callable[[], Array]  # for each start; a large problem seldom needs it
+    untouched: Array  # whether the point is the user's own start
+
+
+@dataclass
+class _State(State):
+    number: Array  # the start's place in the batch
+    ahead: Judged  # where the next step leads; without one, the present point
+    pending: Array  # whether there is a next step
+    extrapolated: Array
+    drifts: Array  # how many steps in a row have not shrunk
+
+
+class Polish(ScaledStepper):
+    """Looks one step ahead, and passes the driver's test only when that step is not worth taking."""
+
+    state: _State
+
+    def begin(self, starts: Array) -> Points:
+        count = len(starts)
+        judged = Judged.of(self.problem, self.problem.at(self.problem.project(starts)), self.settings)
+        pending, extrapolated = np.zeros((2, count), bool)
+        self.state = _State(np.arange(count), judged, pending, extrapolated, drifts=np.zeros(count, int))
+        rows = np.flatnonzero(~self._is_final(judged))
+        if len(rows):
+            model = self._model(judged.points[rows], rows)
+            judged[rows] = settled(model, model.points, self.settings)
+        return self._arrive()
+
+    def measure(self, points: Points) -> Array:
+        state = self.state
+        settings = self.settings
+        if settings.max_iter == 0 and not settings.binding:  # with no step to take, the verdict alone decides
+            return np.where(self._here.met, 0, np.inf)
+        acceptable = self._here.good(settings) | (self._here.met & self._is_stalled_by_rounding())
+        return np.where(acceptable & ~state.pending & (state.drifts == 0), 0, np.inf)
+
+    def _is_stalled_by_rounding(self) -> Array:
+        here = self._here
+        if self.settings.binding:
+            return np.zeros(len(here.x), bool)
+        stalled = here.within(_ACCURATE, self.settings.tolerance)
+        rows = np.flatnonzero(here.met & ~stalled & ~self.state.pending)
+        if len(rows) and (rounding := self.problem.F.rounding(here.x[rows], here.x[rows] != 0)) is not None:
+            allowed = np.maximum(rounding.error + _ACCURATE * here.terms[rows], self.settings.tolerance)
+            stalled[rows] = (here.violations[rows] <= allowed).all(axis=1)
+        return stalled
+
+    def step(self, points: Points) -> Step:
+        state = self.state
+        kind = np.where(state.extrapolated, "extrapolated", "newton")
+        stop = np.select(
+            [
+                state.pending,
+                (state.drifts > 0) & state.ahead.met,
+                state.ahead.met & state.ahead.within(_ACCURATE, self.settings.tolerance),
+            ],
+            [Stop.RUNNING, Stop.LIMIT_POINT, Stop.ROUNDING],
+            Stop.STALLED,
+        )
+        return Step(self._arrive(), np.ones(len(points)), kind, stop)
+
+    def _is_final(self, judged: Judged) -> Array:
+        good = judged.good(self.settings)
+        if self.settings.tolerance > BACKWARD_ERROR:
+            return good
+        is_accurate = judged.within(_ACCURATE) & judged.within(0.0, self.settings.tolerance)
+        return good & is_accurate & (not Cost.of(self.problem).is_slight)
+
+    def _model(self, points: Points, rows: Array) -> LocalModel:
+        return LocalModel(self.problem, points, self.options.least_unit()[self.state.number[rows]])
+
+    def _arrive(self) -> Points:
+        """Go to the points ahead, and look for the step after."""
+        state = self.state
+        self._here = here = state.ahead[np.arange(len(state.number))]
+        state.pending, state.extrapolated = np.zeros((2, len(here.x)), bool)
+        rows = np.flatnonzero(~self._is_final(here) & (here.violations > 0).any(axis=1))
+        if len(rows) and self.settings.max_iter and not self.settings.is_overdue:
+            self._propose(here[rows], rows)
+        return here.points
+
+    def _propose(self, here: Judged, rows: Array) -> None:
+        state = self.state
+        settings = self.settings
+        model = self._model(here.points, rows)
+        before = model.error(here.points)
+        best = model.newton()
+        if not self.problem.linear:
+            undiminished = self._accelerate(model, best, rows)
+            drifts = state.drifts[rows]
+            state.drifts[rows] = np.where(before > _RESOLVED, (drifts + 1) * undiminished, drifts)
+        was_good = here.good(settings)
+        above = largest(here.violations) > settings.tolerance
+        if (was_good & above).any():
+            best[was_good & above] = model.luckiest(best)[was_good & above]
+        ahead = settled(model, best, settings)
+        negligible = np.where(self.options.untouched[state.number[rows]], _NEGLIGIBLE_AT_START, _NEGLIGIBLE)
+        sizeable = largest((ahead.x - here.x) / np.where(here.x == 0, model.scale.unit, here.x)) > negligible
+        nearer = model.error(ahead.points) < _PROGRESS * before
+        smaller = largest(ahead.violations) < _PROGRESS * largest(here.violations)
+        is_good = ahead.good(settings)
+        needed = nearer | is_good | (smaller & ahead.met) | (ahead.met & ~here.met)
+        taken = np.flatnonzero(
+            np.where(was_good, is_good & ((nearer & sizeable) | (smaller & above)), needed)
+        )
+        taken = taken[state.drifts[rows[taken]] <= _MOST_DRIFTS]
+        state.pending[rows[taken]] = True
+        state.ahead[rows[taken]] = ahead[taken]
+
+    def _accelerate(self, model: LocalModel, best: Points, rows: Array) -> Array:
+        """Where a step is slow, sum its series into `best`. Returns where the step after is no shorter."""
+        origin = model.points
+        before = model.error(model.points)
+        slow = np.flatnonzero(model.error(best) > _QUADRATIC * before)
+        undiminished = np.zeros(len(rows), bool)
+        if not len(slow):
+            return undiminished
+        first = best.x[slow] - origin.x[slow]
+        second = self._model(best[slow], rows[slow]).newton().x - best.x[slow]
+        unit, (least, most) = model.scale.unit[slow], _GEOMETRIC
+        undiminished[slow] = largest(second / unit) >= np.maximum(most * largest(first / unit), _DRIFT)
+        ratio = second / first
+        target = origin.x.copy()
+        target[slow] += first + second / np.where((ratio > least) & (ratio < most), 1 - ratio, 1)
+        self.state.extrapolated[rows[model.improve(best, model.moved(target), slow)]] = True
+        return undiminished

@@ -1,0 +1,1 @@
+"""The steppers that `auto` tries in turn, and the certificate of infeasibility."""

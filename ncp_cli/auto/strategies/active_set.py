@@ -1,0 +1,210 @@
+"""Newton-min on the reduced block, for large problems with a strong diagonal.
+
+Each step guesses which variables are at a bound, and solves for the others. It gives up as soon as
+neither the number of wrong guesses nor their size falls. A nonlinear F keeps one Jacobian, and so its
+factors, for as long as refinement with them converges fast.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...driver.base import ScaledStepper, finite_jacobian
+from ...driver.cost import iterating_is_cheaper
+from ...driver.stepper import Step
+from ...driver.stops import Stop
+from ...linalg.arrays import EPSILON, Array, Matrix
+from ...linalg.conjugate import IteratedSystem
+from ...linalg.reduced import ReducedSystem
+from ...problem.problem import Points, Problem
+from ...problem.scaling import positive
+from ...problem.state import State
+from .gradient import Descent, is_dominant
+
+_REFINEMENTS = 8  # each gains a digit or more, and single-precision factors leave about eight
+_FAST = 0.1  # the share of its error that a refinement may leave
+_EXACT = 2 * EPSILON  # a relative error that no refinement could reduce
+_ACCURATE = 100 * EPSILON  # and one that is enough, if no more is gained
+_EXPLAINS = 1e3  # wrong signs this many times the error are not due to it
+
+_FEWER = 0.75  # progress is to leave this share of the wrong guesses
+_NEARER = 0.4  # or this share of their size
+_DENSE_PATIENCE = 2
+_SPARSE_PATIENCE = 4
+_FEW_WRONG = 20  # with so few wrong guesses, steps reuse the factors
+_PATIENCE_FOR_FEW = 3  # and so earn this many times the patience
+
+_DIVERGED = 1e6  # such a growth of F in a descent shows an indefinite matrix
+_ROUGH = 1e-13  # a descent that leaves a larger relative error is not the end
+_WELL_CONDITIONED = 1e-2  # a descent that leaves this share of the error needs no factorisation
+_CELLS_OF_A_STEP = 50  # an active-set step changes about one guess in this many along a mesh's side
+_CELLS_OF_A_ROUND = 10
+_SPARE_ROUNDS = 5
+_STRICTER = 1e4  # a right guess leaves only rounding, so the usual handover would be too early
+
+
+class Guesses:
+    """The active-set iteration of one start."""
+
+    def __init__(self, problem: Problem, x: Array) -> None:
+        self._problem = problem
+        matrix = self._jacobian(x)
+        self._diagonal = positive(np.abs(matrix.diagonal()))
+        self._is_suited = problem.linear or is_dominant(matrix, ~problem.fixed)
+        self._descent = Descent.if_suited(problem, matrix) if self._is_suited else None
+        self._system = self._new_system(matrix)
+        self._rounds = 0
+        self._idle = 0
+        self._fewest = np.inf
+        self._nearest = np.inf
+        self.is_rough = False  # whether the last step was a descent that stopped short of full accuracy
+
+    def _jacobian(self, x: Array) -> Matrix:
+        return finite_jacobian(self._problem, x[None]).item(0)
+
+    def _new_system(self, matrix: Matrix) -> ReducedSystem | IteratedSystem:
+        descent = self._descent
+        if descent is None or not (self._problem.linear and descent.is_symmetric):
+            return ReducedSystem(matrix)
+        iterates = iterating_is_cheaper(len(descent.order), matrix.nnz, descent.bandwidth)
+        return IteratedSystem(matrix, descent.order) if iterates else ReducedSystem(matrix)
+
+    def _guess(self, x: Array, F: Array) -> tuple[Array, Array]:
+        """Which variables are free, and x with the others on their bounds."""
+        problem = self._problem
+        target = x - F / self._diagonal
+        at_lower = target <= problem.pair_lower
+        at_upper = target >= problem.pair_upper
+        on_bounds = np.select([at_lower, at_upper], [problem.pair_lower, problem.pair_upper], x)
+        return ~(at_lower | at_upper), on_bounds
+
+    def _F(self, x: Array) -> Array:
+        return self._problem.F.value(x[None])[0]
+
+    def step(self, x: Array, F: Array) -> tuple[Array, Array, str, Stop]:
+        if not self._is_suited:
+            return x, F, "active set", Stop.STALLED
+        if self._descent is not None:
+            return *self._descend(self._descent, x, F), "gradient", Stop.RUNNING
+        self.is_rough = False
+        free, moved = self._guess(x, F)
+        moved, moved_F = self._solve(free, moved, F if (moved == x).all() else self._F(moved))
+        if not np.isfinite(moved_F).all():
+            return x, F, "active set", Stop.SINGULAR
+        return (
+            moved,
+            moved_F,
+            "active set",
+            Stop.STALLED if self._is_idle(free, moved, moved_F) else Stop.RUNNING,
+        )
+
+    def _is_idle(self, free: Array, x: Array, F: Array) -> bool:
+        wrong = int(np.count_nonzero(self._guess(x, F)[0] != free))
+        distance = float(np.linalg.norm(self._violations(x, F)))
+        self._idle += 1
+        if wrong < _FEWER * self._fewest or distance < _NEARER * self._nearest:
+            self._idle = 0
+            self._fewest = min(self._fewest, wrong)
+            self._nearest = min(self._nearest, distance)
+        patience = _DENSE_PATIENCE if self._problem.F.dense else _SPARSE_PATIENCE
+        return self._idle >= patience * (_PATIENCE_FOR_FEW if 0 < wrong <= _FEW_WRONG else 1)
+
+    def _descend(self, descent: Descent, x: Array, F: Array) -> tuple[Array, Array]:
+        """Rounds go on while each changes the guess more than an active-set step would."""
+        moved = descent.round(x, F)
+        moved_F = self._F(moved)
+        self._rounds += 1
+        changes = np.count_nonzero(self._guess(x, F)[0] != self._guess(moved, moved_F)[0])
+        side = np.sqrt(len(x))
+        diverged = not np.abs(moved_F).max() <= _DIVERGED * np.abs(F).max()
+        before = self._violations(x, F).max()
+        after = self._violations(moved, moved_F).max()
+        self.is_rough = after > _ROUGH * np.abs(moved).max()
+        is_fast = after < _WELL_CONDITIONED * before and self.is_rough
+        is_spent = changes <= side / _CELLS_OF_A_STEP and not is_fast
+        if diverged or is_spent or self._rounds >= side / _CELLS_OF_A_ROUND + _SPARE_ROUNDS:
+            self._descent = None
+            if not self._problem.linear and not diverged:
+                self._system = ReducedSystem(self._jacobian(moved))
+        return (x, F) if diverged else (moved, moved_F)
+
+    def _solve(self, free: Array, x: Array, F: Array) -> tuple[Array, Array]:
+        """Refine only until the error is too small to explain the wrong signs, or is mere rounding."""
+        for exactly in (False, True):
+            solve = self._system.solver(free, exactly)
+            point = x
+            values = F
+            error = self._error(free, F)
+            for _ in range(_REFINEMENTS):
+                point = point - solve(values)
+                values = self._F(point)
+                before = error
+                error = self._error(free, values)
+                size = np.abs(point).max()
+                is_fast = error < _FAST * before
+                if error <= _EXACT * size or (
+                    is_fast and self._violations(point, values).max() > _EXPLAINS * error
+                ):
+                    return point, values
+                if not is_fast:
+                    break
+            if error <= _ACCURATE * size:
+                break
+            if not self._problem.linear:
+                self._system = ReducedSystem(self._jacobian(point))
+                break
+            if self._system.is_exact:
+                break
+        return point, values
+
+    def _violations(self, x: Array, F: Array) -> Array:
+        return np.abs(x - self._problem.project(x - F / self._diagonal))
+
+    def relative_error(self, x: Array, F: Array) -> float:
+        """In the norm of the matrix's diagonal, which a symmetric change of units leaves as it is."""
+        weights = np.sqrt(self._diagonal)
+        error = (weights * self._violations(x, F)).max()
+        return float(error / (weights * np.abs(x)).max()) if error else 0.0
+
+    def _error(self, free: Array, F: Array) -> float:
+        return float(np.abs(F / self._diagonal)[free].max(initial=0))
+
+
+def solved_from(problem: Problem, x: Array, steps: int) -> Array | None:
+    """The solution, if a few steps from `x` reach it."""
+    guesses = Guesses(problem, x)
+    F = problem.F.value(x[None])[0]
+    for _ in range(steps):
+        x, F, _, stop = guesses.step(x, F)
+        if guesses.relative_error(x, F) <= _ACCURATE:
+            return x
+        if stop != Stop.RUNNING:
+            break
+    return None
+
+
+@dataclass
+class _State(State):
+    runs: Array  # of Guesses
+
+
+class ActiveSet(ScaledStepper):
+    state: _State
+    goes_on_from_handover = False
+
+    def begin(self, starts: Array) -> Points:
+        points = self.problem.at(self.problem.project(starts))
+        self.state = _State(np.array([Guesses(self.problem, x) for x in points.x]))
+        return points
+
+    def measure(self, points: Points) -> Array:
+        """On a fine mesh a descent reaches the tolerance while x is still far off, so it does not count."""
+        each = zip(self.state.runs, points.x, points.F, strict=True)
+        return np.array(
+            [np.inf if run.is_rough else _STRICTER * run.relative_error(x, F) for run, x, F in each]
+        )
+
+    def step(self, points: Points) -> Step:
+        steps = [run.step(x, F) for run, x, F in zip(self.state.runs, points.x, points.F, strict=True)]
+        x, F, kind, stop = map(np.array, zip(*steps, strict=True))
+        return Step(Points(x, F, x), np.ones(len(x)), kind, stop)

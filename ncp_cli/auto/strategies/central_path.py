@@ -1,0 +1,196 @@
+"""The central path of a large linear problem, such as the conditions of a quadratic programme.
+
+With gaps s and multipliers z for the bounds, it follows F(x) = z and s z = mu toward mu = 0, by the
+predictor, corrector and start of Mehrotra (1992). The gaps are unknowns of their own, so x may lie outside
+the bounds on the way. A falling proximal term keeps every system regular without pivoting (Friedlander
+and Orban 2012). The path never reaches a bound, so it ends in a crossover.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...driver.base import ScaledStepper
+from ...driver.settings import Settings
+from ...driver.stepper import Step
+from ...driver.stops import Stop
+from ...linalg.arrays import TINY, Array
+from ...linalg.factors import Solver
+from ...methods.interior import TO_BOUNDARY
+from ...problem.problem import Points
+from ...problem.state import Progress, State
+from .crossover import cross_over
+from .equilibration import Equilibrated
+
+# Proximal weights, against entries of size 1. Less would fail a factorisation; more slows the path.
+_FIRST_WEIGHT = 1e-9
+_LEAST_WEIGHT = 1e-11  # at the end of the path
+_PIVOTED_WEIGHT = 1e-16  # where the factorisation may choose its pivots
+_WEIGHT_LAG = 1e3  # the weight begins to fall once mu has fallen this far
+
+_LEAST_CENTRING = 1e-6  # with none, a gap could reach 0
+_POOR_PREDICTOR = 0.1  # after a shorter one, the corrector is scaled down with it
+_LEAST_START = 1e-8  # of the size of x, for a gap or a multiplier
+
+_SHORT_STEP = 0.25  # a run of shorter steps means that the start was far too small
+_MOST_SHORT_STEPS = 8  # so many
+_ENLARGEMENT = 1e4
+_LARGEST_START = 1e8
+_FEASIBLE = 1e-9  # with less than this share of the first imbalance left, the start no longer matters
+
+_CROSSOVER_FROM = 1e-6  # the relative error from which the bounds that hold can be guessed
+_SETTLED = 0.01  # the share of the guesses that may still change from step to step
+_FALL = 1e-2  # degenerate pairs never settle, so such a fall of the error earns a crossover too
+_PROGRESS = 0.8
+_PATIENCE = 30
+_EXHAUSTED = 1e-30  # the fall of mu beyond which only rounding changes
+_SHIFT = 1.5  # times the most negative gap or multiplier at the start, as Mehrotra has it
+
+
+class _Direction(NamedTuple):
+    x: Array
+    gaps: Array
+    multipliers: Array
+    reach: float  # the length at which a gap or a multiplier would be 0
+
+
+def _mean(gaps: Array, multipliers: Array) -> float:
+    return float(gaps @ multipliers) / max(len(gaps), 1)
+
+
+class Path:
+    """The iteration of one start."""
+
+    def __init__(self, scaled: Equilibrated, start: Array, settings: Settings) -> None:
+        self._scaled = scaled
+        self._settings = settings
+        self._origin = np.clip(start[scaled.moving] / scaled.unit, scaled.lower, scaled.upper)
+        self._enlargement = 0.0  # of the start; 0 until it is made
+        self.error = np.inf
+        self.has_arrived = False
+
+    def _begin(self, enlargement: float) -> None:
+        """The solution with a spring in place of each bound, and its gaps shifted to be positive."""
+        scaled = self._scaled
+        origin = self._origin
+        self._x = origin - scaled.system.solver(scaled.is_bounded + _FIRST_WEIGHT)(scaled.F(origin))
+        self._F = scaled.F(self._x)
+        gaps = scaled.gaps(self._x)
+        multipliers = scaled.signs * (origin - self._x)[scaled.sides]
+        if len(gaps):
+            least = _LEAST_START * (np.abs(self._x).max() or 1.0)
+            gaps = gaps + max(-_SHIFT * gaps.min(), least)
+            multipliers = np.maximum(multipliers, 0) + max(-_SHIFT * multipliers.min(), least)
+            half = gaps @ multipliers / 2
+            gaps, multipliers = gaps + half / multipliers.sum(), multipliers + half / gaps.sum()
+        self._enlargement = enlargement
+        self._gaps = enlargement * gaps
+        self._multipliers = enlargement * multipliers
+        self._first_mean = _mean(self._gaps, self._multipliers) or 1.0
+        self._imbalance = 1.0  # the share of the first one that is left
+        self._short_steps = 0
+        self._progress = Progress.none(1)
+        self._closing = np.zeros(len(gaps), bool)
+        self._last_crossover = _CROSSOVER_FROM
+
+    @property
+    def _fall(self) -> float:
+        return _mean(self._gaps, self._multipliers) / self._first_mean
+
+    def _weight(self, fall: float) -> float:
+        if self._scaled.system.is_pivoted:
+            return _PIVOTED_WEIGHT
+        return min(max(_FIRST_WEIGHT * _WEIGHT_LAG * fall, _LEAST_WEIGHT), _FIRST_WEIGHT)
+
+    def step(self) -> tuple[Points, float, str, Stop]:
+        scaled = self._scaled
+        if not self._enlargement:
+            self._begin(1.0)
+        elif self._short_steps >= _MOST_SHORT_STEPS and self._enlargement < _LARGEST_START:
+            self._begin(self._enlargement * _ENLARGEMENT)
+        if self._settings.is_overdue:
+            return scaled.point(self._x), 0.0, "interior", Stop.TIME_LIMIT
+        gaps = self._gaps
+        multipliers = self._multipliers
+        length = self._advance()
+        if not np.isfinite(self._F).all():
+            return scaled.point(self._origin), 0.0, "interior", Stop.SINGULAR
+        self.error = scaled.error(self._x, self._F)
+        self._short_steps = (self._short_steps + 1) * (length < _SHORT_STEP and self._imbalance > _FEASIBLE)
+        closing = self._gaps * multipliers < self._multipliers * gaps  # Tapia's indicator
+        if (found := self._try_crossover(closing)) is not None:
+            self.has_arrived = True
+            return found, length, "crossover", Stop.RUNNING
+        merit = self._imbalance + self._fall
+        idle = self._progress.idle_after(np.array([merit]), _PROGRESS)[0] >= _PATIENCE
+        is_over = idle or (merit < _EXHAUSTED and (len(gaps) or self._progress.idle[0]))
+        return scaled.point(self._x), length, "interior", Stop.STALLED if is_over else Stop.RUNNING
+
+    def _try_crossover(self, closing: Array) -> Points | None:
+        is_settled = np.count_nonzero(closing != self._closing) <= _SETTLED * len(closing)
+        self._closing = closing
+        if self.error > _CROSSOVER_FROM or not (is_settled or self.error <= _FALL * self._last_crossover):
+            return None
+        self._last_crossover = self.error
+        return cross_over(self._scaled, self._x, closing, self._weight(0.0), self._settings)
+
+    def _advance(self) -> float:
+        scaled = self._scaled
+        gaps = self._gaps
+        multipliers = self._multipliers
+        solve = scaled.system.solver(scaled.gathered(multipliers / gaps) + self._weight(self._fall))
+        mean = _mean(gaps, multipliers)
+        predictor = self._direction(solve, 0.0)
+        share = min(predictor.reach, 1.0)
+        predicted = _mean(gaps + share * predictor.gaps, multipliers + share * predictor.multipliers)
+        centring = min(max((predicted / (mean or 1)) ** 3, _LEAST_CENTRING), 1.0)
+        correction = predictor.gaps * predictor.multipliers * (1.0 if share > _POOR_PREDICTOR else share)
+        direction = self._direction(solve, centring * mean - correction)
+        length = min(1.0, TO_BOUNDARY * direction.reach)
+        self._x = self._x + length * direction.x
+        self._F = scaled.F(self._x)
+        self._gaps = gaps + length * direction.gaps
+        self._multipliers = multipliers + length * direction.multipliers
+        self._imbalance *= 1 - length
+        return length
+
+    def _direction(self, solve: Solver, target: Array | float) -> _Direction:
+        """Newton's direction toward `gaps * multipliers = target`."""
+        scaled = self._scaled
+        gaps = self._gaps
+        multipliers = self._multipliers
+        misfit = scaled.gaps(self._x) - gaps
+        dx = solve(scaled.gathered(scaled.signs * (target - multipliers * misfit) / gaps) - self._F)
+        d_gaps = scaled.signs * dx[scaled.sides] + misfit
+        d_multipliers = (target - multipliers * d_gaps) / gaps - multipliers
+        shrinking = -min((d_gaps / gaps).min(initial=0), (d_multipliers / multipliers).min(initial=0))
+        return _Direction(dx, d_gaps, d_multipliers, 1 / np.maximum(shrinking, TINY))
+
+
+@dataclass
+class _State(State):
+    paths: Array
+
+
+class CentralPath(ScaledStepper):
+    state: _State
+    goes_on_from_handover = False
+
+    def begin(self, starts: Array) -> Points:
+        scaled = Equilibrated(self.problem)
+        self.state = _State(np.array([Path(scaled, start, self.settings) for start in starts]))
+        return self.problem.at(self.problem.project(starts))
+
+    def measure(self, points: Points) -> Array:
+        """Only a crossover is handed over, since the path itself never meets the verdict."""
+        errors = np.minimum([path.error for path in self.state.paths], 1) + 2 * self.settings.tolerance
+        return np.where([path.has_arrived for path in self.state.paths], 0, errors)
+
+    def step(self, points: Points) -> Step:
+        found, length, kind, stop = zip(*(path.step() for path in self.state.paths), strict=True)
+        x = np.vstack([each.x for each in found])
+        F = np.vstack([each.F for each in found])
+        return Step(Points(x, F, x), np.array(length), np.array(kind), np.array(stop))

@@ -1,0 +1,95 @@
+"""From near the end of an interior path to a solution, whose variables are exactly on their bounds."""
+
+import numpy as np
+
+from ...driver.settings import Settings
+from ...linalg.arrays import EPSILON, Array
+from ...linalg.factors import Solver
+from ...problem.problem import Points
+from ..polish.local_model import LocalModel
+from ..polish.settling import Judged, settled
+from .equilibration import Equilibrated
+
+_GUESSES = 3  # active-set steps; they go on only while each halves the number of wrong guesses
+_REFINEMENTS = 20
+_SLOW_STEPS = 3  # the refinement ends when so many steps do not halve the residual
+_ROUNDING = 1e-14  # the share of its terms that a value may keep, where that exceeds the tolerance
+_HELD = 1e40  # a diagonal entry that keeps a variable where it is
+_EXACT = 1e-15  # a relative error that no solve would reduce
+_SOLVED = 1e-11  # a relative error after a solve that is worth the verdict's attention
+_NEAR = 1e-9  # and one without a solve, for equations too ill-conditioned to be solved
+_TYPICAL = 1e-3  # of the largest variable: the unit against which a gap counts as tiny
+_VANISHED = EPSILON / 100  # of the size of x: a residual that no step could change
+
+
+def cross_over(
+    scaled: Equilibrated, x: Array, closing: Array, weight: float, settings: Settings
+) -> Points | None:
+    """`closing` guesses the sides that hold. The proximal `weight` keeps redundant equations regular."""
+    x, held = np.clip(x, scaled.lower, scaled.upper), np.zeros(len(x), bool)
+    held[scaled.sides[closing]] = True
+    x[scaled.sides[closing]] = scaled.bounds[closing]
+    error = scaled.error(x, scaled.F(x))
+    if error <= _EXACT and (found := _confirmed(scaled, x, settings)) is not None:
+        return found
+    found = _by_active_sets(scaled, x, held, weight, settings)
+    return _confirmed(scaled, x, settings) if found is None and _EXACT < error <= _NEAR else found
+
+
+def _by_active_sets(
+    scaled: Equilibrated, x: Array, held: Array, weight: float, settings: Settings
+) -> Points | None:
+    wrong_before = len(x)
+    for _ in range(_GUESSES):
+        if settings.is_overdue:
+            break
+        x, F = _refined(scaled, scaled.system.solver(np.where(held, _HELD, weight)), x, ~held)
+        if scaled.error(x, F) <= _SOLVED and (found := _confirmed(scaled, x, settings)) is not None:
+            return found
+        noise = np.abs(F[~held]).max(initial=0)
+        wrong = np.where(held, scaled.violations(x, F) > noise, (x < scaled.lower) | (x > scaled.upper))
+        if not 0 < wrong.sum() < wrong_before / 2:
+            break
+        x = np.clip(x, scaled.lower, scaled.upper)
+        held = held ^ wrong
+        wrong_before = wrong.sum()
+    return None
+
+
+def _refined(scaled: Equilibrated, solve: Solver, x: Array, free: Array) -> tuple[Array, Array]:
+    """Proximal steps on the equations of the free variables, combined as conjugate residuals.
+
+    Plain steps would crawl along the directions in which the proximal weight exceeds the matrix.
+    """
+    F = scaled.F(x)
+    earlier: list[tuple[Array, Array]] = []
+    best = (x, F)
+    errors = [np.linalg.norm(F * free)]
+    for _ in range(_REFINEMENTS):
+        step = solve(F * free) * free
+        change = (scaled.matrix @ step) * free
+        for other_step, other_change in earlier:
+            overlap = change @ other_change
+            step = step - overlap * other_step
+            change = change - overlap * other_change
+        size = np.linalg.norm(change)
+        earlier.append((step / size, change / size))
+        x = x - step * (change @ F) / size**2
+        F = scaled.F(x)
+        error = np.linalg.norm(F * free)
+        best = (x, F) if error < min(errors) / 2 else best
+        errors.append(error)
+        is_slow = not error < errors[-_SLOW_STEPS - 1 :][0] / 2
+        if is_slow or error <= _VANISHED * np.linalg.norm(x):
+            break
+    return best
+
+
+def _confirmed(scaled: Equilibrated, x: Array, settings: Settings) -> Points | None:
+    points = scaled.point(x)
+    judged = Judged.of(scaled.problem, points, settings)
+    if not judged.met[0]:
+        least = np.zeros_like(points.x)
+        least[0, scaled.moving] = _TYPICAL * np.abs(x).max() * scaled.unit
+        judged = settled(LocalModel(scaled.problem, points, least), points, settings)
+    return judged.points if judged.met[0] and judged.within(_ROUNDING, settings.tolerance)[0] else None

@@ -1,0 +1,89 @@
+"""A linear problem without its fixed variables, and with its matrix equilibrated (Ruiz 2001)."""
+
+import numpy as np
+
+from ...linalg.arrays import TINY, Array, Matrix, is_dense
+from ...linalg.factors import block
+from ...linalg.shifted import ShiftedSystem
+from ...problem.maps import Affine
+from ...problem.problem import Points, Problem
+
+_PASSES = 6  # each halves the spread of the entries' logarithms
+
+
+def _largest(matrix: Matrix, entries: Array, places: Array, axis: int) -> Array:
+    if is_dense(matrix):
+        return entries.max(axis=axis)
+    largest = np.zeros(matrix.shape[0])
+    np.maximum.at(largest, places, entries)
+    return largest
+
+
+def _equilibrated(matrix: Matrix) -> tuple[Matrix, Array, Array]:
+    """The matrix with rows and columns of largest entry about 1, and the factors on each."""
+    size = matrix.shape[0]
+    result = matrix.copy()
+    if is_dense(matrix):
+        values = result
+        rows = np.arange(size)[:, None]
+        columns = np.arange(size)
+    else:
+        values = result.data
+        rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+        columns = matrix.indices
+    of_rows = np.ones(size)
+    of_columns = np.ones(size)
+    for _ in range(_PASSES):
+        entries = np.abs(values) * of_rows[rows] * of_columns[columns]
+        for factors, places, axis in ((of_rows, rows, 1), (of_columns, columns, 0)):
+            largest = _largest(matrix, entries, places, axis)
+            factors /= np.sqrt(np.where(largest > 0, largest, 1))
+    values *= of_rows[rows] * of_columns[columns]
+    return result, of_rows, of_columns
+
+
+class Equilibrated:
+    """Each finite bound is a side, with its variable, its value, and the sign of x in the gap to it."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert isinstance(problem.F, Affine)
+        self.problem = problem
+        self.moving = np.flatnonzero(~problem.fixed)
+        matrix = block(problem.F.matrix, self.moving) if problem.fixed.any() else problem.F.matrix
+        self.matrix, of_rows, self.unit = _equilibrated(matrix)
+        self._fixed_values = np.where(problem.fixed, problem.lower, 0)
+        self.offset = of_rows * problem.F.value(self._fixed_values[None])[0, self.moving]
+        self.lower = problem.lower[self.moving] / self.unit
+        self.upper = problem.upper[self.moving] / self.unit
+        below = np.flatnonzero(np.isfinite(self.lower))
+        above = np.flatnonzero(np.isfinite(self.upper))
+        self.sides = np.append(below, above)
+        self.signs = np.append(np.ones(len(below)), -np.ones(len(above)))
+        self.bounds = np.append(self.lower[below], self.upper[above])
+        self.is_bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
+        self.system = ShiftedSystem(self.matrix, self.is_bounded | (self.matrix.diagonal() > 0))
+
+    def F(self, x: Array) -> Array:
+        return self.matrix @ x + self.offset
+
+    def gaps(self, x: Array) -> Array:
+        return self.signs * (x[self.sides] - self.bounds)
+
+    def gathered(self, values: Array) -> Array:
+        """The sum over each variable's sides."""
+        return np.bincount(self.sides, values, len(self.moving)).astype(float, copy=False)
+
+    def violations(self, x: Array, F: Array) -> Array:
+        return np.abs(np.maximum(x - self.upper, np.minimum(x - self.lower, F)))
+
+    def error(self, x: Array, F: Array) -> float:
+        """The natural residual against the size of x and of the data."""
+        return float(self.violations(x, F).max() / (np.abs(x).max() + np.abs(self.offset).max() + TINY))
+
+    def point(self, x: Array) -> Points:
+        """Of the problem itself. A variable on a scaled bound is exactly on its own."""
+        result = self._fixed_values.copy()
+        result[self.moving] = np.where(
+            x <= self.lower, -np.inf, np.where(x >= self.upper, np.inf, x * self.unit)
+        )
+        return self.problem.at(self.problem.project(result[None]))

@@ -1,0 +1,100 @@
+"""A proof that there is no solution, from the affine rows of F.
+
+At any solution, F_i >= 0 where x_i has no upper bound, and F_i <= 0 where it has no lower one. A linear
+programme finds weights y of those signs for which y'F(x) < 0 throughout the bounds (Farkas' lemma).
+The weights are checked here, so that the proof does not rest on the tolerances of the LP solver.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...driver.base import finite_jacobian
+from ...driver.domain import defined_points
+from ...linalg.arrays import Array, Matrix
+from ...linalg.matrices import diagonal_matrix
+from ...problem.problem import Problem
+from ...problem.scaling import Scale
+from ...verdict.verdict import BACKWARD_ERROR
+
+_MOST_ENTRIES = 2_000_000  # of the Jacobian; a larger programme would outlast all the other strategies
+_MOST_SECONDS = 60.0  # where no time limit is given
+_LEAST_SECONDS = 1e-3  # HiGHS needs a positive limit
+_NO_WEIGHT = 1e-11  # a scaled multiplier this small is the LP solver's rounding
+_CANCELLED = 1e-14  # the share of its terms that rounding leaves of a slope of 0
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Affine rows as `values + matrix @ d`, for moves d from `origin` within `low` and `high`."""
+
+    matrix: Matrix
+    values: Array
+    origin: Array
+    low: Array
+    high: Array
+    may_exceed: Array  # whether the row may be positive at a solution
+    may_fall_short: Array
+
+
+def conflict(problem: Problem, deadline: float) -> Array | None:
+    """The weight of each pair in the proof, or None without one."""
+    from scipy.sparse import csr_array
+
+    chosen = problem.F.affine_rows()
+    chosen = chosen[np.isinf(problem.pair_lower[chosen]) | np.isinf(problem.pair_upper[chosen])]
+    if not len(chosen) or problem.F.footprint > _MOST_ENTRIES:
+        return None
+    origin = defined_points(problem, np.zeros((1, problem.n)))
+    rows = _Rows(
+        matrix=csr_array(problem.F.jacobian(origin.x).item(0)[chosen]),
+        values=origin.F[0, chosen],
+        origin=origin.x[0],
+        low=problem.lower - origin.x[0],
+        high=problem.upper - origin.x[0],
+        may_exceed=np.isfinite(problem.pair_lower[chosen]),
+        may_fall_short=np.isfinite(problem.pair_upper[chosen]),
+    )
+    if not (np.isfinite(rows.matrix.data).all() and np.isfinite(rows.values).all()):
+        return None
+    scale = Scale.at(problem, origin, finite_jacobian(problem, origin.x))
+    weights = _weights(rows, scale.unit[0], scale.size[0, chosen], deadline)
+    if weights is None or not _is_proof(rows, weights):
+        return None
+    result = np.zeros(problem.n)
+    result[chosen] = weights
+    return result
+
+
+def _weights(rows: _Rows, unit: Array, size: Array, deadline: float) -> Array | None:
+    """Each row is split into its positive and negative parts, and the forbidden part is minimised."""
+    from scipy.optimize import linprog
+    from scipy.sparse import hstack
+
+    scaled = diagonal_matrix(1 / size) @ rows.matrix @ diagonal_matrix(unit)
+    identity = diagonal_matrix(np.ones(len(size)))
+    of_moves = np.column_stack([rows.low / unit, rows.high / unit])
+    of_parts = np.tile([0, np.inf], (2 * len(size), 1))
+    found = linprog(
+        np.concatenate([np.zeros(len(unit)), 1.0 * ~rows.may_exceed, 1.0 * ~rows.may_fall_short]),
+        A_eq=hstack([scaled, -identity, identity], format="csr"),
+        b_eq=-rows.values / size,
+        bounds=np.vstack([of_moves, of_parts]),
+        method="highs",
+        options={"time_limit": float(np.clip(deadline - time.monotonic(), _LEAST_SECONDS, _MOST_SECONDS))},
+    )
+    if found.status != 0:
+        return None
+    weights = np.where(np.abs(found.eqlin.marginals) > _NO_WEIGHT, found.eqlin.marginals, 0) / size
+    return np.clip(weights, np.where(rows.may_exceed, 0, -np.inf), np.where(rows.may_fall_short, 0, np.inf))
+
+
+def _is_proof(rows: _Rows, weights: Array) -> bool:
+    """Whether y'F is negative where it is highest, by more than the verdict would forgive."""
+    slopes = rows.matrix.T @ weights
+    slopes[np.abs(slopes) <= _CANCELLED * (abs(rows.matrix).T @ np.abs(weights))] = 0
+    move = np.select([slopes > 0, slopes < 0], [rows.high, rows.low], 0)
+    highest = weights @ rows.values + slopes @ move
+    terms = np.abs(rows.values) + abs(rows.matrix) @ (np.abs(move + rows.origin) + np.abs(rows.origin))
+    return bool(highest < -BACKWARD_ERROR * np.abs(weights) @ terms)

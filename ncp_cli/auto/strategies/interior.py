@@ -1,0 +1,78 @@
+"""The interior-point method as a strategy: it hands over to the polish at a scaled residual."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...driver.base import ScaledStepper
+from ...driver.cost import Cost
+from ...driver.domain import defined_points
+from ...driver.stepper import Step
+from ...driver.stops import Stop
+from ...linalg.arrays import Array
+from ...methods.interior import InteriorPoint, PathState
+from ...problem.problem import Points
+from ...problem.scaling import Scale
+from .active_set import solved_from
+
+_TRIAL_STEPS = 4  # a path that will get under way has done so by then
+_SHORT_STEP = 0.3  # a length below which it has not
+_MOSTLY_HELD = 2 / 3  # with this share on their bounds, a guess costs 4% of a factorisation
+_GUESSES = 4
+
+
+class Interior(ScaledStepper, InteriorPoint):
+    def begin(self, starts: Array) -> Points:
+        self.avoids_pivoting = Cost.of(self.problem).is_heavy
+        return super().begin(defined_points(self.problem, starts).x)
+
+    def measure(self, points: Points) -> Array:
+        return Scale(self.state.units, self.state.sizes).error(self.problem, points)
+
+
+@dataclass
+class _State(PathState):
+    longest: Array  # of the steps so far
+
+
+class HastyInterior(Interior):
+    """Gives up if the first steps are all short, which shows a start too near the bounds."""
+
+    state: _State
+
+    def begin(self, starts: Array) -> Points:
+        points = super().begin(starts)
+        self.state = _State(**vars(self.state), longest=np.zeros(len(starts)))
+        self._steps = 0
+        return points
+
+    def step(self, points: Points) -> Step:
+        step = super().step(points)
+        self._steps += 1
+        self.state.longest = np.maximum(self.state.longest, step.length)
+        step.stop[(self._steps >= _TRIAL_STEPS) & (self.state.longest < _SHORT_STEP)] = Stop.STALLED
+        return step
+
+
+class InteriorGuess(Interior):
+    """For a dense linear problem. After a step or two the gaps that shrink show the bounds that hold.
+
+    Where few variables are left free, active-set steps from that guess cost next to nothing (El-Bakry, Tapia
+    and Zhang 1994).
+    """
+
+    goes_on_from_handover = False
+
+    def step(self, points: Points) -> Step:
+        gaps = self.state.gaps
+        multipliers = self.state.multipliers
+        step = super().step(points)
+        closing = self.state.gaps * multipliers < self.state.multipliers * gaps
+        problem = self.problem
+        moved = step.points.copy()
+        for row, (to_lower, to_upper) in enumerate(closing):
+            if np.mean(to_lower | to_upper | problem.fixed) >= _MOSTLY_HELD:
+                x = np.select([to_lower, to_upper], [problem.lower, problem.upper], moved.x[row])
+                if (found := solved_from(problem, x, _GUESSES)) is not None:
+                    moved[np.array([row])] = problem.at(problem.project(found[None]))
+        return replace(step, points=moved)

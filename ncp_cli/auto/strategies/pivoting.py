@@ -1,0 +1,39 @@
+"""Lemke's pivoting, on a problem scaled by its own data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...driver.base import ScaledStepper
+from ...driver.stepper import Step
+from ...linalg.arrays import Array, to_dense
+from ...methods.lemke import Lemke
+from ...problem.maps import Affine
+from ...problem.problem import Points, Problem
+from ...problem.scaling import Scale
+
+
+class Pivoting(ScaledStepper):
+    """The scale is taken at the origin, so one tableau serves the whole batch."""
+
+    def begin(self, starts: Array) -> Points:
+        problem = self.problem
+        assert isinstance(problem.F, Affine)
+        origin = problem.at(problem.project(np.zeros((1, problem.n))))
+        self._scale = Scale.at(problem, origin, problem.F.jacobian(origin.x))
+        unit = self._scale.unit[0]
+        size = self._scale.size[0]
+        F = Affine(to_dense(problem.F.matrix) * unit / size[:, None], problem.F.offset / size)
+        scaled = Problem.standard(F, problem.lower / unit, problem.upper / unit)
+        self._lemke = Lemke(scaled, self.options, self.settings)
+        return self._unscaled(self._lemke.begin(starts))
+
+    def _unscaled(self, points: Points) -> Points:
+        return self.problem.at(self.problem.project(points.x * self._scale.unit))
+
+    def measure(self, points: Points) -> Array:
+        return self._scale.error(self.problem, points)
+
+    def step(self, points: Points) -> Step:
+        step = self._lemke.step(points)
+        return replace(step, points=self._unscaled(step.points))

@@ -1,1 +1,0 @@
-"""Problems, the driver and the numerics that all methods share. Knows only NumPy and SciPy."""

@@ -1,0 +1,1 @@
+"""The one loop that runs a method, and the parts that a stepper is made of."""

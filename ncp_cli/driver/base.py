@@ -1,0 +1,46 @@
+"""What the strategies share.
+
+A strategy works on a scaled problem, stays within the bounds, and gives up when it stops making progress.
+It never decides that a point is a solution: it hands one that is near enough to the polish.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..linalg.arrays import Array, finite
+from ..linalg.matrices import Matrices
+from ..problem.problem import Points, Problem
+from ..problem.scaling import moved_inside, natural_units
+from .stepper import Stepper
+
+_BESIDE = 1e-8  # the share of its unit by which a variable steps aside from an infinite slope
+_LEAST_DAMPING = 1e-14  # keeps the normal equations regular
+
+
+class ScaledStepper(Stepper):
+    """The problem has G(x) = x. `measure` is a scaled residual, and a start that passes is handed over."""
+
+    goes_on_from_handover = True  # whether it is worth running again from a point that the polish refused
+
+    def confirms(self, points: Points) -> Array:
+        return np.ones(len(points), bool)
+
+
+def finite_jacobian(problem: Problem, x: Array) -> Matrices:
+    """F'. Where F is infinitely steep, as sqrt is at 0, it is taken just beside x."""
+    jacobian = problem.F.jacobian(x)
+    if problem.linear or (usable := jacobian.finite()) is jacobian:
+        return jacobian
+    margin = _BESIDE * natural_units(usable, x)
+    beside = moved_inside(problem, x + margin, margin)
+    steep = ~finite(jacobian.row_norms())
+    return problem.F.jacobian(np.where(steep[:, None], beside, x)).finite()
+
+
+def damped_direction(
+    problem: Problem, x: Array, matrix: Matrices, phi: Array, unit: Array, damping: Array
+) -> Array:
+    """Levenberg-Marquardt in x / unit, without the variables that descent would push out of their bounds."""
+    unit = unit * np.where(matrix.transposed_times(phi) > 0, x > problem.lower, x < problem.upper)
+    return unit * matrix.scale_columns(unit).solve_damped(-phi, np.maximum(damping, _LEAST_DAMPING))

@@ -1,0 +1,53 @@
+"""The one estimate of what a step costs, from which `auto` decides what it can afford.
+
+Costs are in overheads: the time that Python spends on one step of the smallest problem. They are counted
+from sizes and never timed, so that a run is the same on every machine.
+"""
+
+from dataclasses import dataclass
+
+from ..problem.problem import Problem
+
+_DENSE_OPERATIONS = 2e7  # that LAPACK does in one overhead
+_ENTRIES = 4e5  # of a Jacobian or a tableau that are computed in one overhead
+_SPARSE_ROWS = 400  # that SuperLU factorises in one overhead, where the fill is that of a plane mesh
+SMALL = 100  # variables; up to here, a batch of Newton steps beats anything that exploits structure
+_SLIGHT = 0.5  # overheads; such a factorisation is lost in the rest of a step
+_HEAVY = 50  # overheads: a dense matrix of order 1,000, or a sparse one of 20,000
+_SWEEPS = 20  # dense operations in the time that all the iterations spend on an entry for each layer
+
+
+@dataclass(frozen=True)
+class Cost:
+    factorisation: float
+    step: float
+    pivot: float
+    is_small: bool
+
+    @staticmethod
+    def of(problem: Problem) -> "Cost":
+        size = problem.n
+        factorisation = size**3 / _DENSE_OPERATIONS if problem.F.dense else size / _SPARSE_ROWS
+        evaluation = problem.F.footprint / _ENTRIES
+        return Cost(factorisation, 1 + factorisation + evaluation, 1 + size**2 / _ENTRIES, size <= SMALL)
+
+    @property
+    def is_slight(self) -> bool:
+        """Whether a factorisation costs so little that it may be spent on the last digits."""
+        return self.factorisation <= _SLIGHT
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether even a few wasted factorisations are felt, and one of the normal equations is too much."""
+        return self.factorisation > _HEAVY
+
+    def steps_within(self, budget: float) -> int:
+        return int(budget / self.step)
+
+
+def iterating_is_cheaper(size: int, entries: int, bandwidth: int) -> bool:
+    """Whether conjugate gradients beat a factorisation of a mesh's matrix, as they do in three dimensions.
+
+    A factorisation ends with a dense block as wide as the band, and an iteration crosses one layer of it.
+    """
+    return bandwidth**3 > _SWEEPS * entries * (size / bandwidth)

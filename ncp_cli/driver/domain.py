@@ -1,0 +1,87 @@
+"""From a start where F is undefined to a point near it where F is defined."""
+
+import numpy as np
+
+from ..linalg.arrays import Array, anywhere, finite
+from ..linalg.matrices import Matrices
+from ..problem.problem import Points, Problem
+from ..problem.scaling import moved_inside, natural_units
+
+_MARGINS = (1e-2, 1.0)  # in units: how far a start is moved off a bound or off zero
+_FACTORS = (0.7, 1.4)  # by which a start shrinks or grows
+_FACTOR_STEPS = 20  # enough to cover three powers of ten
+_DRAWS = 80
+_NARROWEST_DRAW = 0.5  # in powers of ten, for the first draw
+_WIDEST_DRAW = 5.0  # and for the last
+_SIGNS_KEPT = 30  # for so many draws, since a start's signs are mostly right
+_DRAWN = 0.6  # the share of an undefined row's variables that one draw moves
+
+
+def defined_points(problem: Problem, starts: Array) -> Points:
+    """The starts within the bounds, and moved to where F is defined if it is not."""
+    points = problem.at(problem.project(starts))
+    for repair in (_leave_bounds, _rescale, _draw):
+        rows = np.flatnonzero(~finite(points.F))
+        if not len(rows):
+            break
+        points[rows] = repair(problem, points[rows])
+    return points
+
+
+def _undefined(points: Points) -> Array:
+    return ~np.isfinite(points.F)
+
+
+def _variables_of(pattern: Matrices, rows: Array) -> Array:
+    return pattern.transposed_times(1.0 * rows) > 0
+
+
+def _leave_bounds(problem: Problem, points: Points) -> Points:
+    """For a logarithm or a quotient at 0."""
+    for margin in _MARGINS:
+        x = points.x
+        amounts = margin * natural_units(problem.F.jacobian(x).finite(), x)
+        trial = problem.at(moved_inside(problem, np.where(x == 0, amounts, x), amounts))
+        fewer = _undefined(trial).sum(axis=1) < _undefined(points).sum(axis=1)
+        taken = anywhere(_undefined(points)) & (fewer | anywhere(x == 0))
+        points[taken] = trial[taken]
+    return points
+
+
+def _rescale(problem: Problem, points: Points) -> Points:
+    """Shrink, or else enlarge, the variables of the undefined rows: for log(1 - x) and log(x - 1)."""
+    pattern = problem.F.jacobian(points.x).pattern()
+    for factor in _FACTORS:
+        trial = points
+        for _ in range(_FACTOR_STEPS):
+            if not (culprits := _variables_of(pattern, _undefined(trial))).any():
+                break
+            trial = problem.at(problem.project(np.where(culprits, factor * trial.x, trial.x)))
+        mended = finite(trial.F)
+        points[mended] = trial[mended]
+    return points
+
+
+def _draw(problem: Problem, points: Points) -> Points:
+    """Multiply the variables of undefined rows by random factors, and keep those that mend a row."""
+    random = np.random.default_rng(0)
+    pattern = problem.F.jacobian(points.x).pattern()
+    for draw in range(_DRAWS):
+        x = points.x
+        undefined = _undefined(points)
+        if not undefined.any():
+            break
+        spread = _NARROWEST_DRAW + (_WIDEST_DRAW - _NARROWEST_DRAW) * (draw / _DRAWS) ** 2
+        factors = 10 ** random.uniform(-spread, spread, problem.n)
+        if draw >= _SIGNS_KEPT and draw % 2:
+            factors *= random.choice([-1, 1], problem.n)
+        culprits = _variables_of(pattern, undefined)
+        culprits |= (anywhere(undefined) & ~anywhere(culprits))[:, None]  # no slope shows the cause
+        drawn = culprits & (random.random(problem.n) < _DRAWN)
+        trial = problem.at(problem.project(np.where(drawn, x * factors, x)))
+        mending = _variables_of(pattern, undefined & ~_undefined(trial))
+        breaking = _variables_of(pattern, ~undefined & _undefined(trial))
+        kept = (mending & ~breaking) | finite(trial.F)[:, None]
+        if kept.any():
+            points = problem.at(np.where(kept, trial.x, x))
+    return points

@@ -1,0 +1,148 @@
+"""The one loop. It owns the limits, the stopping test, the best point and the trace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..linalg.arrays import Array, largest
+from ..problem.problem import Points, Problem
+from ..verdict.verdict import natural_residual
+from .stepper import Step, Stepper
+from .stops import Stop
+
+_SOLVED = np.int8(Stop.SOLVED)
+_RUNAWAY = 10.0  # x grows less than this on its way from a small residual to a true solution
+
+
+@dataclass
+class Outcome:
+    """For each start: its solution or else its best point, and why and when it stopped."""
+
+    x: Array
+    residual: Array
+    stop: Array
+    iterations: Array
+    refused_at: Array  # the size of the first x that passed the test, but not the verdict
+    nearest: Array  # the best point by the method's own measure
+    merit: Array  # that measure
+    regular: Array  # whether the solution is known to be isolated, by the condition of its equations
+    conflict: Array | None = None  # each pair's weight in a proof of infeasibility
+    F: Array | None = None  # at x, where the method has it at hand
+
+    @staticmethod
+    def at(starts: Array) -> Outcome:
+        count = len(starts)
+        unknown = np.full(count, np.inf)
+        return Outcome(
+            x=starts.copy(),
+            residual=unknown,
+            stop=np.zeros(count, np.int8),
+            iterations=np.zeros(count, int),
+            refused_at=unknown.copy(),
+            nearest=starts.copy(),
+            merit=unknown.copy(),
+            regular=np.zeros(count, bool),
+        )
+
+    @staticmethod
+    def certain(problem: Problem, x: Array, F: Array, iterations: Array) -> Outcome:
+        """Every start has reached a regular solution, where G is x and all is finite."""
+        residual = largest(np.maximum(x - problem.pair_upper, np.minimum(x - problem.pair_lower, F)))
+        regular = np.ones(len(x), bool)
+        return Outcome(x, residual, _SOLVED * regular, iterations, residual, x, residual, regular, F=F)
+
+    @property
+    def solved(self) -> Array:
+        return self.stop == Stop.SOLVED
+
+    def pass_on_interrupt(self) -> None:
+        """For a caller whose own work must stop at Ctrl-C, which a run turns into a result."""
+        if (self.stop == Stop.INTERRUPTED).any():
+            raise KeyboardInterrupt
+
+    def keep(self, rows: Array, x: Array, residual: Array, where: Array) -> None:
+        self.x[rows[where]] = x[where]
+        self.residual[rows[where]] = residual[where]
+
+
+def drive(stepper: Stepper, starts: Array) -> Outcome:
+    """Advance all starts together, dropping each as it finishes."""
+    outcome = Outcome.at(starts)
+    try:
+        with np.errstate(all="ignore"):
+            _iterate(stepper, starts, outcome)
+    except KeyboardInterrupt:
+        outcome.stop[outcome.stop == Stop.RUNNING] = Stop.INTERRUPTED
+    return outcome
+
+
+def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
+    settings = stepper.settings
+    rows = np.arange(len(starts))
+    points = stepper.begin(starts.copy())
+    outcome.x[:] = points.x
+    residual, merit = _judge(stepper, outcome, rows, points)
+    outcome.stop[np.isinf(residual)] = Stop.UNDEFINED
+    if settings.trace:
+        settings.trace.begin(points.x[0], residual[0], merit[0])
+    for iteration in range(settings.max_iter + 1):
+        if settings.observe:
+            settings.observe(rows, points.x)
+        running = outcome.stop[rows] == Stop.RUNNING
+        if not running.all():
+            rows = rows[running]
+            points = points[running]
+            stepper.keep(running)
+        if not len(rows):
+            return
+        if iteration == settings.max_iter or settings.is_overdue:
+            outcome.stop[rows] = Stop.ITERATION_LIMIT if iteration == settings.max_iter else Stop.TIME_LIMIT
+            return
+        step = stepper.step(points)
+        _record(stepper, outcome, rows, step)
+        points = step.points
+
+
+def _record(stepper: Stepper, outcome: Outcome, rows: Array, step: Step) -> None:
+    if step.extrapolated is not None:
+        _judge(stepper, outcome, rows, step.extrapolated)
+    residual, merit = _judge(stepper, outcome, rows, step.points)
+    solved = outcome.stop[rows] == Stop.SOLVED
+    counted = solved | (step.stop == Stop.RUNNING)
+    outcome.iterations[rows] += counted
+    stop = np.where(np.isinf(residual) & (step.stop == Stop.RUNNING), Stop.UNDEFINED, step.stop)
+    running = outcome.stop[rows] == Stop.RUNNING
+    outcome.stop[rows[running]] = stop[running]
+    if stepper.settings.trace and counted[0]:
+        columns = {name: values[0].item() for name, values in step.notes.items()}
+        if step.extrapolated is not None:
+            columns["extrapolated_residual"] = float(natural_residual(stepper.problem, step.extrapolated)[0])
+        kind = step.kind if isinstance(step.kind, str) else str(step.kind[0])
+        stepper.settings.trace.step(
+            step.points.x[0], residual[0], merit[0], float(step.length[0]), kind, **columns
+        )
+
+
+def _judge(stepper: Stepper, outcome: Outcome, rows: Array, points: Points) -> tuple[Array, Array]:
+    """Keep each point that is a solution or the best so far; return the residuals and the merits."""
+    residual = natural_residual(stepper.problem, points)
+    merit = stepper.measure(points)
+    running = outcome.stop[rows] == Stop.RUNNING
+    passed = running & (merit <= stepper.settings.tolerance)
+    if passed.any():
+        size = largest(points.x)
+        within = passed & (residual <= stepper.accepted_residual())
+        # Going on along an asymptote would end where rounding makes it look like a solution.
+        runaway = within & (size > _RUNAWAY * outcome.refused_at[rows])
+        outcome.stop[rows[runaway]] = Stop.LIMIT_POINT
+        passed[passed] = stepper.confirms(points[passed]) & ~runaway[passed]
+        refused = within & ~passed & np.isinf(outcome.refused_at[rows])
+        outcome.refused_at[rows[refused]] = np.maximum(size[refused], 1)
+    nearer = running & (merit < outcome.merit[rows])
+    outcome.nearest[rows[nearer]] = points.x[nearer]
+    outcome.merit[rows[nearer]] = merit[nearer]
+    outcome.keep(rows, points.x, residual, passed | (running & (residual < outcome.residual[rows])))
+    outcome.stop[rows[passed]] = Stop.SOLVED
+    return residual, merit

@@ -1,0 +1,66 @@
+"""What a method supplies to the driver: a stopping measure and a step."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..linalg.arrays import Array, anywhere
+from ..problem.problem import Points, Problem
+from ..problem.state import State
+from ..verdict.verdict import ACCEPTED_RESIDUAL, natural_residual, unmet_as_published
+from .settings import Settings
+from .stops import Stop
+
+
+@dataclass
+class Step:
+    """One iteration of a batch. A start with a reason to stop has not moved."""
+
+    points: Points
+    length: Array
+    kind: str | Array
+    stop: Array
+    extrapolated: Points | None = None  # tested as a solution, but never continued from
+    notes: dict[str, Array] = field(default_factory=dict)  # further columns of the trace
+
+
+def stops(*reasons: tuple[Array, Stop]) -> Array:
+    """For each start, the first reason whose mask holds."""
+    result = np.zeros(len(reasons[0][0]), np.int8)
+    for mask, stop in reversed(reasons):
+        result[mask] = stop
+    return result
+
+
+class Stepper(ABC):
+    """One run of a method on a batch of starts."""
+
+    def __init__(self, problem: Problem, options: Any, settings: Settings) -> None:
+        self.problem = problem
+        self.options = options
+        self.settings = settings
+        self.state = State()
+
+    def begin(self, starts: Array) -> Points:
+        return self.problem.at(starts)
+
+    def measure(self, points: Points) -> Array:
+        """What the method's own test compares with its tolerance."""
+        return natural_residual(self.problem, points)
+
+    def accepted_residual(self) -> float:
+        """The natural residual that the verdict allows at the run's tolerance on `measure`."""
+        return max(ACCEPTED_RESIDUAL, self.settings.tolerance)
+
+    def confirms(self, points: Points) -> Array:
+        """The verdict on points that have passed the method's own test."""
+        return ~anywhere(unmet_as_published(self.problem, points, self.accepted_residual()))
+
+    def keep(self, running: Array) -> None:
+        """Forget the starts that have finished."""
+        self.state = self.state[running]
+
+    @abstractmethod
+    def step(self, points: Points) -> Step: ...

@@ -1,0 +1,40 @@
+"""Conjugate gradients on a principal block of a symmetric matrix whose factors would be too full."""
+
+import numpy as np
+
+from .arrays import Array, Matrix
+from .factors import Solver, block
+from .matrices import diagonal_matrix
+
+_REDUCTION = 1e-3  # of the residual in one solve: the guess may be wrong, and refinement goes on if not
+_MOST_STEPS = 1000
+
+
+class IteratedSystem:
+    """As `ReducedSystem`. The blocks are taken in `order`, in which neighbours share the cache."""
+
+    is_exact = True  # a second try would do no better
+
+    def __init__(self, matrix: Matrix, order: Array) -> None:
+        self._order = order
+        self._root = 1 / np.sqrt(matrix.diagonal()[order])
+        root = diagonal_matrix(self._root)
+        self._matrix = root @ block(matrix, order) @ root
+
+    def solver(self, free: Array, exactly: bool = False) -> Solver:
+        from scipy.sparse.linalg import cg
+
+        chosen = np.flatnonzero(free[self._order])
+        matrix = block(self._matrix, chosen)
+        root = self._root[chosen]
+        variables = self._order[chosen]
+
+        def solve(right: Array) -> Array:
+            result = np.zeros(len(right))
+            if len(chosen):
+                result[variables] = (
+                    root * cg(matrix, root * right[variables], rtol=_REDUCTION, maxiter=_MOST_STEPS)[0]
+                )
+            return result
+
+        return solve

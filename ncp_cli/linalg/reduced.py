@@ -1,0 +1,94 @@
+"""Solves with a principal block of one matrix, where the block changes a little from call to call."""
+
+import numpy as np
+
+from .arrays import FLOOR, Array, Matrix, is_dense, product, to_dense
+from .factors import Solver, block, factorise_whole
+
+_SINGLE_PRECISION_FROM = 500  # variables; from here, half the time repays the refinements
+# A border costs a solve for each index. These keep that below the cost of new factors.
+_DENSE_ROWS_PER_BORDER = 8
+_SPARSE_ROWS_PER_BORDER = 2000
+_MOST_SPARSE_BORDERS = 24
+
+
+class ReducedSystem:
+    """Keeps the last factors, and borders them with the rows that came and went while those are few."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
+        self._base = np.zeros(matrix.shape[0], bool)
+        self._solve_base: Solver | None = None
+        self._single = is_dense(matrix)
+        self._borders: dict[int, Array] = {}
+        self.is_exact = False  # fresh factors in double precision
+
+    def solver(self, free: Array, exactly: bool = False) -> Solver:
+        """The function takes and gives vectors of full length, and gives zero outside `free`."""
+        self._single = self._single and not exactly
+        changed = np.flatnonzero(free != self._base)
+        size = int(free.sum())
+        fresh = changed
+        if len(changed) < size:
+            fresh = np.array([index for index in changed.tolist() if index not in self._borders], np.intp)
+        affordable = self._affordable_borders(size)
+        bordered = len(fresh) <= affordable and len(changed) <= 2 * affordable
+        if self._solve_base is None or exactly or not bordered:
+            single = self._single and size >= _SINGLE_PRECISION_FROM
+            self._solve_base = None  # frees the old factors first
+            self._borders = {}
+            self._solve_base = factorise_whole(
+                block(self._matrix, np.flatnonzero(free), np.float32 if single else np.float64)
+            )
+            self._base = free.copy()
+            self.is_exact = not single
+            return self._plain
+        self.is_exact = False
+        return self._bordered(changed, fresh) if len(changed) else self._plain
+
+    def _affordable_borders(self, size: int) -> int:
+        if is_dense(self._matrix):
+            return size // _DENSE_ROWS_PER_BORDER
+        return min(_MOST_SPARSE_BORDERS, size // _SPARSE_ROWS_PER_BORDER)
+
+    def _plain(self, right: Array) -> Array:
+        assert self._solve_base is not None
+        result = np.zeros(len(right))
+        unit = np.abs(right[self._base]).max(initial=FLOOR)
+        result[self._base] = unit * self._solve_base(right[self._base] / unit).astype(float)
+        return result
+
+    def _bordered(self, changed: Array, fresh: Array) -> Solver:
+        """An added index brings its row and column; a dropped one a slack, and the equation d_i = 0."""
+        assert self._solve_base is not None
+        base = np.flatnonzero(self._base)
+        dropped = self._base[changed]
+        if len(fresh):
+            solved = self._solve_base(self._lines(self._matrix.T, fresh, base).T)
+            self._borders.update(zip(fresh.tolist(), solved.T, strict=True))
+        columns = np.array([self._borders[index] for index in changed.tolist()]).T
+        rows = self._lines(self._matrix, changed, base).astype(columns.dtype)
+        corner = to_dense(block(self._matrix, changed)) * np.outer(~dropped, ~dropped)
+        solve_small = factorise_whole(corner - product(rows, columns))
+
+        def solve(right: Array) -> Array:
+            result = self._plain(right)
+            extra = solve_small(
+                np.where(dropped, 0, right[changed]) - product(rows, result[base].astype(rows.dtype))
+            )
+            result[base] -= product(columns, extra.astype(columns.dtype))
+            result[changed] = np.where(dropped, 0, extra)
+            return result
+
+        return solve
+
+    def _lines(self, matrix: Matrix, indices: Array, base: Array) -> Array:
+        """Rows of `matrix` on the columns `base`; for an index of the base, its unit vector instead."""
+        dropped = self._base[indices]
+        lines = np.zeros((len(indices), len(base)))
+        added = indices[~dropped]
+        lines[~dropped] = (
+            matrix[np.ix_(added, base)] if is_dense(matrix) else matrix[added][:, base].toarray()
+        )
+        lines[dropped, np.searchsorted(base, indices[dropped])] = 1
+        return lines

@@ -1,1 +1,0 @@
-"""The strategies of `auto` that need F to be linear."""

@@ -1,0 +1,1 @@
+"""The Problem, with its maps, names and scales, and the forms in which it is solved."""

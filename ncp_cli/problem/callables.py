@@ -1,0 +1,186 @@
+"""A user's Python functions as a Map, with finite differences where needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..linalg.arrays import Array, Matrix, is_dense, suits_dense
+from ..linalg.matrices import Dense, Matrices
+from .differences import Group, column_groups, differences, single_columns
+from .maps import Map, stored
+
+_LARGEST_DIFFERENCED = 20_000  # variables without a pattern; the dense Jacobian then takes 3 GB
+
+
+class Functions:
+    """What the user gave, whatever the params are."""
+
+    def __init__(
+        self,
+        F: Callable[..., Any],
+        jacobian: Callable[..., Any] | None,
+        lower: Array,
+        upper: Array,
+        pattern: Matrix | None,
+        take_batches: bool,
+    ) -> None:
+        self.size = len(lower)
+        if jacobian is None and pattern is None and self.size > _LARGEST_DIFFERENCED:
+            raise InputError(
+                f"Finite differences take one call of F for each of the {self.size:,} variables; "
+                f"the limit is {_LARGEST_DIFFERENCED:,}. Pass sparsity=, the Jacobian's pattern, or "
+                "jacobian=, a function that returns a scipy.sparse matrix."
+            )
+        self.F = F
+        self.jacobian = jacobian
+        self.lower = lower
+        self.upper = upper
+        self.pattern = pattern
+        self.take_batches = take_batches
+        self.dense: bool | None = suits_dense(self.size, 0) or None  # else the first Jacobian decides
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        return single_columns(self.size) if self.pattern is None else column_groups(self.pattern)
+
+
+class Callables(Map):
+    """The functions get a copy of each point, and what they return is copied too.
+
+    `columns` gives some params a value for each point of a batch.
+    """
+
+    vectorised = False
+
+    def __init__(
+        self, functions: Functions, params: Mapping[str, Any], columns: Mapping[str, Array] | None = None
+    ) -> None:
+        self.functions = functions
+        self.params = params
+        self._columns = columns or {}
+        self._size = size = functions.size
+        self.footprint = size**2 if functions.pattern is None else functions.pattern.nnz + size
+
+    @property
+    def dense(self) -> bool:  # type: ignore[override]
+        return bool(self.functions.dense)
+
+    def take(self, rows: Array) -> Callables:
+        if not self._columns:
+            return self
+        return Callables(
+            self.functions, self.params, {name: each[rows] for name, each in self._columns.items()}
+        )
+
+    def value(self, x: Array) -> Array:
+        return self._dense_results(self.functions.F, x, (self._size,), "F")
+
+    def jacobian(self, x: Array) -> Matrices:
+        functions = self.functions
+        shape = (self._size, self._size)
+        if functions.jacobian is None:
+            return self._settled(self._differences(x))
+        if not (functions.take_batches and self.dense):
+            return self._settled(Matrices.of([self._matrix(x, row) for row in range(len(x))]))
+        stack = self._dense_results(functions.jacobian, x, shape, "The Jacobian")
+        undefined = np.flatnonzero(np.isnan(stack).all(axis=(1, 2)))
+        if len(undefined):
+            found = self.take(undefined)._differences(x[undefined])
+            stack[undefined] = [found.item(row) for row in range(len(undefined))]
+        return Dense(stack)
+
+    def _differences(self, x: Array) -> Matrices:
+        functions = self.functions
+        return differences(self.value, x, functions.lower, functions.upper, self.dense, functions.groups)
+
+    def _settled(self, jacobian: Matrices) -> Matrices:
+        if self.functions.dense is not None:
+            return jacobian
+        self.functions.dense = is_dense(stored(jacobian.item(0)))
+        return Matrices.of([stored(jacobian.item(row), self.dense) for row in range(len(jacobian))])
+
+    def _matrix(self, x: Array, row: int) -> Matrix:
+        assert self.functions.jacobian is not None
+        matrix = self._call(self.functions.jacobian, x, slice(row, row + 1))
+        if matrix is None:
+            matrix = self.take(np.array([row]))._differences(x[row : row + 1]).item(0)
+        elif self.functions.take_batches:
+            matrix = matrix if hasattr(matrix, "tocsr") else matrix[0]
+        if not hasattr(matrix, "tocsr"):
+            matrix = np.atleast_2d(_real(matrix, "The Jacobian"))
+        if matrix.shape != (self._size, self._size):
+            raise InputError(f"The Jacobian has shape {matrix.shape}; it must be {(self._size, self._size)}.")
+        if self.functions.dense is None:
+            self.functions.dense = is_dense(stored(matrix))
+        return stored(matrix, self.dense)
+
+    def _dense_results(
+        self, function: Callable[..., Any], x: Array, shape: tuple[int, ...], what: str
+    ) -> Array:
+        """NaN for a point outside the domain. A batch that has one is halved until that is found."""
+        results = np.full((len(x), *shape), np.nan)
+        step = len(x) if self.functions.take_batches else 1
+        waiting = [slice(first, first + step) for first in reversed(range(0, len(x), max(step, 1)))]
+        while waiting:
+            rows = waiting.pop()
+            result = self._call(function, x, rows)
+            count = rows.stop - rows.start
+            if result is not None:
+                results[rows] = self._shaped(_real(result, what), (count, *shape), what)
+            elif count > 1:
+                middle = rows.start + count // 2
+                waiting += [slice(middle, rows.stop), slice(rows.start, middle)]
+        return results
+
+    def _shaped(self, values: Array, shape: tuple[int, ...], what: str) -> Array:
+        if not self.functions.take_batches:
+            if values.size != self._size:
+                raise InputError(f"F returned {values.size} values for {self._size} variables.")
+        elif values.shape != shape and not (self._size == 1 and values.shape == shape[:1]):
+            raise InputError(
+                f"{what} returned the shape {values.shape}. With vectorized=True it must be {shape}: "
+                "a row for each row of x."
+            )
+        return values.reshape(shape)
+
+    def _keywords(self, rows: slice) -> dict[str, Any]:
+        if not self.functions.take_batches:
+            own = {name: column[rows.start] for name, column in self._columns.items()}
+            return {**self.params, **own}
+        count = rows.stop - rows.start
+        shared = {
+            name: np.broadcast_to(value, (count, *np.shape(value))) for name, value in self.params.items()
+        }
+        return {**shared, **{name: column[rows].copy() for name, column in self._columns.items()}}
+
+    def _call(self, function: Callable[..., Any], x: Array, rows: slice) -> Any:
+        """None outside the function's domain, as `math.log` and `1 / 0` report it."""
+        points = x[rows] if self.functions.take_batches else x[rows.start]
+        try:
+            result = function(points.copy(), **self._keywords(rows))
+        except ArithmeticError:
+            return None
+        except ValueError as error:
+            if "domain" in str(error) or str(error).startswith(
+                "expected a "
+            ):  # the math module's two wordings
+                return None
+            raise
+        if result is None:
+            raise InputError("The function returned None; it must return its values.")
+        return result
+
+
+def _real(values: Any, what: str) -> Array:
+    try:
+        array = np.array(values)
+        if np.iscomplexobj(array):
+            return np.where(array.imag == 0, array.real, np.nan)
+        return array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be an array of numbers: {error}") from None

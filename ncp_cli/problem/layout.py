@@ -1,0 +1,123 @@
+"""The names of a problem's variables. They are built on demand, since there may be millions."""
+
+from __future__ import annotations
+
+import math
+import re
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import accumulate, product
+
+import numpy as np
+
+from ..linalg.arrays import Array
+
+_LARGEST_SHARED = 1000  # variables; a larger layout would keep its names in memory
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A variable with its indices. A scalar has no axes."""
+
+    name: str
+    axes: tuple[Sequence[int | str], ...] = ()
+    index_names: tuple[str, ...] = ()
+    members: Array | None = None  # each element's flat position, where not all combinations exist
+    extents: tuple[int, ...] | None = None  # over tuples: the shape that has one side for each set
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape) if self.members is None else len(self.members)
+
+    def labels(self, element: int) -> tuple[int | str, ...]:
+        flat = element if self.members is None else int(self.members[element])
+        labels = []
+        for axis in reversed(self.axes):
+            flat, position = divmod(flat, len(axis))
+            labels.append(axis[position])
+        return tuple(reversed(labels))
+
+    def all_labels(self) -> Iterator[tuple[int | str, ...]]:
+        return product(*self.axes) if self.members is None else map(self.labels, range(self.size))
+
+    def element_name(self, labels: Sequence[int | str]) -> str:
+        return f"{self.name}[{','.join(map(str, labels))}]" if labels else self.name
+
+    def element_at(self, text: str) -> int | None:
+        """The element that `text` names, such as `seattle, chicago`."""
+        labels = [text] if len(self.axes) == 1 else text.split(",")
+        if len(labels) != len(self.axes):
+            return None
+        flat = 0
+        for axis, label in zip(self.axes, labels, strict=True):
+            position = _position(axis, label.strip().strip("\"'"))
+            if position is None:
+                return None
+            flat = flat * len(axis) + position
+        if self.members is None:
+            return flat
+        return next(iter(np.flatnonzero(self.members == flat).tolist()), None)
+
+    def names(self) -> list[str]:
+        return [self.element_name(labels) for labels in self.all_labels()]
+
+    def arrange(self, values: Array) -> Array:
+        """The last axis in the family's shape, with NaN where a filter leaves an element out."""
+        cases = values.shape[:-1]
+        if self.members is None or self.extents is not None:
+            return values.reshape(cases + (self.extents or self.shape)).copy()
+        result = np.full((*cases, math.prod(self.shape)), np.nan, values.dtype)
+        result[..., self.members] = values
+        return result.reshape(cases + self.shape)
+
+
+def _position(axis: Sequence[int | str], label: str) -> int | None:
+    spellings = [label, int(label)] if re.fullmatch(r"-?[0-9]{1,18}", label) else [label]
+    if isinstance(axis, range):
+        spellings = spellings[1:]
+    return next((axis.index(spelling) for spelling in spellings if spelling in axis), None)
+
+
+class Layout:
+    """Families in the order of their elements in x."""
+
+    def __init__(self, families: Sequence[Family]) -> None:
+        self.families = tuple(families)
+        self.offsets = [0, *accumulate(family.size for family in families)]
+
+    @staticmethod
+    def vector(size: int) -> Layout:
+        return _vector(size) if size <= _LARGEST_SHARED else _vector.__wrapped__(size)
+
+    def __iter__(self) -> Iterator[tuple[Family, slice]]:
+        for number, family in enumerate(self.families):
+            yield family, slice(self.offsets[number], self.offsets[number + 1])
+
+    def same_as(self, other: Layout) -> bool:
+        return len(self.families) == len(other.families) and all(
+            (a.name, a.axes) == (b.name, b.axes) and np.array_equal(a.members, b.members)  # type: ignore[arg-type]
+            for a, b in zip(self.families, other.families, strict=True)
+        )
+
+    def name(self, position: int) -> str:
+        number = bisect_right(self.offsets, position) - 1
+        family = self.families[number]
+        return family.element_name(family.labels(int(position) - self.offsets[number]))
+
+    def names(self) -> list[str]:
+        return [name for family in self.families for name in family.names()]
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names())}
+
+
+@lru_cache(maxsize=16)
+def _vector(size: int) -> Layout:
+    return Layout([Family("x", (range(1, size + 1),), ("i",))])

@@ -1,0 +1,143 @@
+"""Functions of a batch of points, with their derivatives."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, product, suits_dense
+from ..linalg.matrices import Dense, Matrices
+
+_SAMPLED_ROWS = 16  # so many settle whether most matrices are dense
+
+
+class Rounding(NamedTuple):
+    error: Array  # a bound for each value; 0 where it is exact
+    varies: Array  # whether the value depends on a variable that is free to move
+
+
+class Map(ABC):
+    """A function from (B, n) to (B, m). Where it is undefined it gives NaN; it does not raise."""
+
+    dense: bool  # whether the Jacobian is
+    vectorised = True  # whether a few more points cost next to nothing
+    footprint: int  # about how many numbers one point's Jacobian takes to compute
+    is_affine = False
+
+    @property
+    def value_work(self) -> int:
+        """About how many numbers one point's values take to compute."""
+        return self.footprint
+
+    @abstractmethod
+    def value(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def jacobian(self, x: Array) -> Matrices: ...
+
+    def linearised(self, x: Array) -> tuple[Array, Matrices]:
+        """The values and the Jacobian, which some maps compute faster together."""
+        return self.value(x), self.jacobian(x)
+
+    def streamlined(self) -> Map:
+        """The same function but for rounding, with the least overhead in each call."""
+        return self
+
+    def take(self, rows: Array) -> Map:
+        """A map may hold other data for each point of a batch. This is the map of some of those cases."""
+        return self
+
+    def affine_rows(self) -> Array:
+        """The components that are known to be affine."""
+        return np.empty(0, np.intp)
+
+    def rounding(self, x: Array, moving: Array) -> Rounding | None:
+        """What rounding may have done to the values, if the formulas are known."""
+        return None
+
+    def sides(self, x: Array) -> tuple[Array, Array] | None:
+        """The sum of each value's positive terms and that of its negative ones, if the formulas are known."""
+        return None
+
+    def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
+        """The Jacobian with a weight, for each value, on the terms of each of its `sides`."""
+        raise NotImplementedError
+
+
+class Affine(Map):
+    """`matrix @ x + offset`. A problem is linear when its maps are of this class."""
+
+    is_affine = True
+
+    def __init__(self, matrix: Matrix, offset: Array) -> None:
+        self.matrix = matrix
+        self.offset = offset
+        self.dense = is_dense(matrix)
+        self.footprint = matrix.size + len(offset)
+
+    def value(self, x: Array) -> Array:
+        if len(x) == 1:
+            return (product(self.matrix, x[0]) + self.offset)[None]
+        if self.dense:  # one product a start, so that rounding does not depend on the batch
+            return self.jacobian(x).times(x) + self.offset
+        return (self.matrix @ x.T).T + self.offset
+
+    def jacobian(self, x: Array) -> Matrices:
+        return Matrices.repeat(self.matrix, len(x))
+
+    def affine_rows(self) -> Array:
+        return np.arange(len(self.offset))
+
+    def rounding(self, x: Array, moving: Array) -> Rounding:
+        slopes = self.jacobian(x)
+        error = EPSILON * (slopes.absolute_times(np.abs(x)) + np.abs(self.offset))
+        return Rounding(error, slopes.absolute_times(1.0 * moving) > 0)
+
+
+class AffineCases(Map):
+    """A dense matrix and an offset for each point of a batch."""
+
+    dense = is_affine = True
+
+    def __init__(self, matrices: Array, offsets: Array) -> None:
+        self._matrices = matrices
+        self._offsets = offsets
+        self.footprint = offsets.shape[1] ** 2
+
+    def value(self, x: Array) -> Array:
+        return Dense(self._matrices).times(x) + self._offsets
+
+    def jacobian(self, x: Array) -> Matrices:
+        return Dense(self._matrices)
+
+    def take(self, rows: Array) -> Map:
+        is_shared = self._matrices.strides[0] == 0
+        return AffineCases(
+            self._matrices[: len(rows)] if is_shared else self._matrices[rows], self._offsets[rows]
+        )
+
+
+def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:
+    """A square matrix as an ndarray or a canonical CSR array: as asked, or as its structure suits."""
+    if dense is None:
+        size = matrix.shape[0]
+        if suits_dense(size, 0):
+            dense = True
+        elif is_dense(matrix):
+            stride = max(1, size // _SAMPLED_ROWS)
+            dense = suits_dense(size, stride * int(np.count_nonzero(matrix[::stride])) // 2)
+            dense = dense or suits_dense(size, int(np.count_nonzero(matrix)))
+        else:
+            dense = suits_dense(size, matrix.nnz)
+    if dense:
+        return np.asarray(matrix if is_dense(matrix) else matrix.toarray(), float)
+    from scipy.sparse import csr_array
+
+    result = csr_array(matrix, dtype=float, copy=True)
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    if max(result.nnz, *result.shape) <= np.iinfo(np.int32).max:
+        result.indices, result.indptr = result.indices.astype(np.int32), result.indptr.astype(np.int32)
+    return result

@@ -1,0 +1,255 @@
+"""The one form that every problem takes.
+
+Pair i is `pair_lower[i] <= G_i(x) <= pair_upper[i]  perp  F_i(x)`, and x lies in `[lower, upper]`.
+In the standard form G(x) = x and the two sets of bounds are the same. An unpaired equation is a
+pair with infinite bounds; its variable's own bounds are then a constraint.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..linalg.arrays import Array
+from ..linalg.caching import cached
+from ..linalg.matrices import Matrices
+from .game import Game
+from .layout import Layout
+from .maps import Affine, Map
+from .quantities import Quantity
+
+# One name for a run of rows, or the name of each by its place in the run.
+RowName = str | Callable[[int], str]
+
+_BOUNDS = ("lower", "upper", "pair_lower", "pair_upper")
+_WORKING_SET = 2_000_000  # numbers in a batch's Jacobians: some tens of megabytes with their copies
+_LARGEST_BATCH = 4096  # starts; more spread Python's overhead no further
+
+
+@dataclass
+class Points:
+    """A batch of points with the values of F and G there. G is x itself in the standard form."""
+
+    x: Array
+    F: Array
+    G: Array
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Array) -> Points:
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows  # `take` is faster than indexing
+        x = self.x.take(rows, axis=0)
+        return Points(x, self.F.take(rows, axis=0), x if self.G is self.x else self.G.take(rows, axis=0))
+
+    def __setitem__(self, rows: Array, other: Points) -> None:
+        self.x[rows] = other.x
+        self.F[rows] = other.F
+        if self.G is not self.x:
+            self.G[rows] = other.G
+
+    def copy(self) -> Points:
+        x = self.x.copy()
+        return Points(x, self.F.copy(), x if self.G is self.x else self.G.copy())
+
+
+class Cases(NamedTuple):
+    """Many cases as one problem, whose F, and perhaps whose bounds, have a row for each."""
+
+    problem: Problem
+    starts: Array
+    included: Array  # whether the case is of this problem's form; if not, it must be made on its own
+    inputs: Array  # what the problem's quantities take after x
+
+
+class Parameters(ABC):
+    """How a problem changes with its params."""
+
+    @abstractmethod
+    def check(self, problem: Problem, names: Iterable[str]) -> None:
+        """Refuse an unknown name."""
+
+    @abstractmethod
+    def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem: ...
+
+    @abstractmethod
+    def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
+        """The first axis of each column is the case. None if they cannot be advanced together."""
+
+    def takes_objects(self, problem: Problem, name: str) -> bool:
+        """Whether a value may be other than numbers, such as a label."""
+        return False
+
+    def shape(self, problem: Problem, name: str) -> tuple[int, ...] | None:
+        """What one case's value must be, unless it is one number for all; None if it may be anything."""
+        return None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A complementarity problem, made by `load`, `parse`, `lcp` or `mcp`.
+
+    Programs may rely on `name`, `n`, `lower`, `upper`, `variables`, `starts` and `solutions`.
+    """
+
+    F: Map
+    lower: Array
+    upper: Array
+    pair_lower: Array
+    pair_upper: Array
+    layout: Layout
+    G: Map | None = None
+    objective: Map | None = None
+    sense: float = 1.0  # -1 if the objective is maximised
+    ignores_objective: bool = False  # it came with an objective that plays no part
+    multipliers: int = 0  # how many of the last variables an optimisation problem added
+    game: Game | None = None
+    quantities: Mapping[str, Quantity] = field(default_factory=dict)
+    name: str = "problem"
+    about: str = ""
+    source: str = ""
+    starts: tuple[Array, ...] = ()
+    solutions: tuple[Array, ...] = ()
+    unpaired: tuple[tuple[RowName, Array], ...] = ()  # rows that belong to no variable, with their names
+    surplus: Map | None = None  # equations beyond the number of variables; their rows count on from n
+    recipe: Any = None  # what the compiler needs to build it again with other parameters
+    parameters: Parameters | None = None
+
+    @staticmethod
+    def standard(
+        F: Map, lower: Array, upper: Array, name: str = "problem", parameters: Parameters | None = None
+    ) -> Problem:
+        return Problem(
+            F, lower, upper, lower, upper, Layout.vector(len(lower)), name=name, parameters=parameters
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached."""
+        own = vars(self)
+        return {name: own[name] for name in self.__dataclass_fields__}
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: {self.kind}, n = {self.n}>"
+
+    @cached
+    def n(self) -> int:
+        return self.lower.shape[-1]
+
+    @property
+    def variables(self) -> list[str]:
+        return self.layout.names()
+
+    @cached
+    def linear(self) -> bool:
+        return all(part is None or isinstance(part, Affine) for part in (self.F, self.G, self.surplus))
+
+    @cached
+    def fixed(self) -> Array:
+        return self.pair_lower == self.pair_upper
+
+    @cached
+    def has_fixed(self) -> bool:
+        return bool(np.count_nonzero(self.fixed))
+
+    @cached
+    def has_upper(self) -> bool:
+        return bool(np.count_nonzero(self.upper < np.inf))
+
+    @cached
+    def has_own_pair(self) -> Array:
+        own = np.ones(self.n, bool)
+        for _, rows in self.unpaired:
+            own[rows[rows < self.n]] = False
+        return own
+
+    @cached
+    def surplus_count(self) -> int:
+        return sum(int(np.count_nonzero(rows >= self.n)) for _, rows in self.unpaired)
+
+    @cached
+    def constraints(self) -> Array:
+        """Which variables have bounds that no pair enforces."""
+        own = (self.lower == self.pair_lower) & (self.upper == self.pair_upper) & self.has_own_pair
+        return ~own & (np.isfinite(self.lower) | np.isfinite(self.upper))
+
+    @cached
+    def constrained(self) -> bool:
+        return self.pair_lower is not self.lower and bool(self.constraints.any())
+
+    @property
+    def kind(self) -> str:
+        if self.objective is not None:
+            return "optimisation"
+        if self.game is not None:
+            return "game"
+        if self.G is not None:
+            return "general pairs"
+        if np.isinf(self.pair_lower).all() and np.isinf(self.pair_upper).all():
+            return "constrained equations" if self.constrained else "equations"
+        if (self.pair_lower == 0).all() and np.isinf(self.pair_upper).all():
+            return "LCP" if self.linear else "NCP"
+        return "linear MCP" if self.linear else "MCP"
+
+    @property
+    def default_start(self) -> Array:
+        return self.starts[0] if self.starts else self.project(np.zeros(self.lower.shape))
+
+    @property
+    def batch_size(self) -> int:
+        """How many starts to advance at once."""
+        return int(np.clip(_WORKING_SET // (self.F.footprint + self.n), 1, _LARGEST_BATCH))
+
+    def pair_name(self, row: int) -> str:
+        for origin, rows in self.unpaired:
+            if row in rows:
+                place = int(np.argmax(rows == row))
+                if not isinstance(origin, str):
+                    return origin(place)
+                return origin if len(rows) == 1 else f"{origin} (#{place + 1})"
+        return self.layout.name(row)
+
+    def changed(self, **fields: Any) -> Problem:
+        """As `dataclasses.replace`, which would take much of a small solve's time."""
+        other = object.__new__(Problem)
+        vars(other).update(self.__getstate__(), **fields)
+        return other
+
+    @cached
+    def streamlined(self) -> Problem:
+        F = self.F.streamlined()
+        return self if F is self.F else self.changed(F=F)
+
+    def take(self, rows: Array) -> Problem:
+        """Of some of its cases, where it has a row for each."""
+        bounds = {name: vars(self)[name][rows] for name in _BOUNDS if vars(self)[name].ndim == 2}
+        F = self.F.take(rows)
+        return self.changed(F=F, **bounds) if bounds or F is not self.F else self
+
+    def with_bounds_times(self, factors: Array) -> Problem:
+        return replace(
+            self,
+            lower=self.lower * factors,
+            upper=self.upper * factors,
+            pair_lower=self.pair_lower * factors,
+            pair_upper=self.pair_upper * factors,
+        )
+
+    def project(self, x: Array) -> Array:
+        x = np.maximum(x, self.lower)
+        return np.minimum(x, self.upper) if self.has_upper else x
+
+    def at(self, x: Array) -> Points:
+        return Points(x, self.F.value(x), x if self.G is None else self.G.value(x))
+
+    def jacobians(self, x: Array) -> tuple[Matrices, Matrices | None]:
+        """F' and G', the latter None for the identity."""
+        return self.F.jacobian(x), None if self.G is None else self.G.jacobian(x)
+
+    def blended_jacobian(self, x: Array, da: Array, db: Array) -> Matrices:
+        """`Da G' + Db F'`, the Jacobian of every reformulation."""
+        of_F, of_G = self.jacobians(x)
+        return of_F.blend(da, db, of_G)

@@ -1,0 +1,45 @@
+"""What a model names besides its variables: its reports, `let`s and params."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..linalg.arrays import Array, Matrix, to_dense
+from .layout import Family
+
+_LARGEST = 100_000_000  # elements; only a sparse matrix has more
+
+Formulas = Callable[[Array], Array]  # from a batch of points to many quantities side by side
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """A constant has `values`. Anything else is the columns `span` of some `formulas`."""
+
+    keyword: str  # report, let, param
+    family: Family
+    values: Array | Matrix | float | None = None
+    formulas: Formulas | None = None
+    span: slice | None = None
+
+
+def evaluate(quantities: Iterable[Quantity], x: Array) -> list[Array]:
+    """For each, a row of elements for each point. Formulas that several share are computed once."""
+    computed: dict[Formulas, Array] = {}
+    found = []
+    for quantity in quantities:
+        if quantity.formulas is None:
+            if quantity.family.size > _LARGEST:
+                raise InputError(f"{quantity.family.name} is a sparse matrix that is too large to list.")
+            constant = quantity.values if np.isscalar(quantity.values) else to_dense(quantity.values).ravel()
+            found.append(np.broadcast_to(constant, (len(x), quantity.family.size)))
+            continue
+        if quantity.formulas not in computed:
+            with np.errstate(all="ignore"):
+                computed[quantity.formulas] = quantity.formulas(x) + 0.0  # adding 0.0 turns -0.0 into 0.0
+        found.append(computed[quantity.formulas][:, quantity.span])
+    return found

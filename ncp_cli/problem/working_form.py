@@ -1,0 +1,147 @@
+"""The form in which a problem is solved and judged: square, and with no condition on a fixed variable.
+
+Each surplus equation E(x) = 0 becomes E(x) + t = 0, with a new variable t that its bounds hold at 0.
+A Newton step then leaves those equations out, while every merit function and the verdict count them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..linalg.arrays import Array, Matrix, is_dense
+from ..linalg.matrices import Matrices
+from .layout import Family, Layout
+from .maps import Affine, Map, Rounding
+from .problem import Problem
+
+
+class _Padded(Map):
+    """(F(x), E(x) + t) of (x, t)."""
+
+    def __init__(self, F: Map, E: Map, size: int) -> None:
+        self._F = F
+        self._E = E
+        self._size = size
+        self.dense = F.dense
+        self.vectorised = F.vectorised
+        self.footprint = F.footprint + E.footprint
+
+    def value(self, x: Array) -> Array:
+        own = x[:, : self._size]
+        added = x[:, self._size :]
+        return np.hstack([self._F.value(own), self._E.value(own) + added])
+
+    def jacobian(self, x: Array) -> Matrices:
+        of_F, of_E = (part.jacobian(x[:, : self._size]) for part in (self._F, self._E))
+        return Matrices.of([_bordered(of_F.item(row), of_E.item(row)) for row in range(len(x))])
+
+    def affine_rows(self) -> Array:
+        return np.append(self._F.affine_rows(), self._size + self._E.affine_rows())
+
+    def rounding(self, x: Array, moving: Array) -> Rounding | None:
+        of_F, of_E = (
+            part.rounding(x[:, : self._size], moving[:, : self._size]) for part in (self._F, self._E)
+        )
+        if of_F is None or of_E is None:
+            return None
+        return Rounding(np.hstack([of_F.error, of_E.error]), np.hstack([of_F.varies, of_E.varies]))
+
+
+def _bordered(square: Matrix, below: Matrix) -> Matrix:
+    count, size = below.shape
+    if is_dense(square):
+        return np.block([[square, np.zeros((size, count))], [below, np.eye(count)]])
+    from scipy.sparse import block_array, eye_array
+
+    return block_array([[square, None], [below, eye_array(count)]], format="csr")
+
+
+def _padded(F: Map, E: Map, size: int) -> Map:
+    padded = _Padded(F, E, size)
+    if not (isinstance(F, Affine) and isinstance(E, Affine)):
+        return padded
+    return Affine(_bordered(F.matrix, E.matrix), np.append(F.offset, E.offset))
+
+
+class _Excused(Map):
+    """F with 0 wherever the function of a fixed variable, or a derivative by one, is undefined."""
+
+    def __init__(self, F: Map, fixed: Array) -> None:
+        self._F = F
+        self._fixed = fixed
+        self.vectorised = F.vectorised
+        self.footprint = F.footprint
+        self.is_affine = F.is_affine
+
+    def streamlined(self) -> Map:
+        return _Excused(self._F.streamlined(), self._fixed)
+
+    def take(self, rows: Array) -> Map:
+        return _Excused(self._F.take(rows), self._fixed)
+
+    def linearised(self, x: Array) -> tuple[Array, Matrices]:
+        values, jacobian = self._F.linearised(x)
+        return self._excused(values), jacobian.finite(self._fixed)
+
+    @property
+    def dense(self) -> bool:  # type: ignore[override]
+        return self._F.dense
+
+    @property
+    def value_work(self) -> int:
+        return self._F.value_work
+
+    def value(self, x: Array) -> Array:
+        return self._excused(self._F.value(x))
+
+    def _excused(self, values: Array) -> Array:
+        return np.where(self._fixed & ~np.isfinite(values), 0, values)
+
+    def jacobian(self, x: Array) -> Matrices:
+        return self._F.jacobian(x).finite(self._fixed)
+
+    def affine_rows(self) -> Array:
+        return self._F.affine_rows()
+
+    def rounding(self, x: Array, moving: Array) -> Rounding | None:
+        return self._F.rounding(x, moving)
+
+    def sides(self, x: Array) -> tuple[Array, Array] | None:
+        sides = self._F.sides(x)
+        return sides and (self._excused(sides[0]), self._excused(sides[1]))
+
+    def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
+        return self._F.weighted_jacobian(x, of_positive, of_negative).finite(self._fixed)
+
+
+def working_form(problem: Problem) -> Problem:
+    """The user's variables come first. A problem that needs no change is returned as it is."""
+    if not isinstance(problem.F, Affine) and problem.has_fixed:
+        problem = replace(problem, F=_Excused(problem.F, np.atleast_2d(problem.fixed)[0]))
+    if problem.surplus is None:
+        return problem
+    size = problem.n
+    count = problem.surplus_count
+    zeros = np.zeros(count)
+    unbounded = np.full(count, np.inf)
+    G = problem.G
+    if G is not None:
+        G = _padded(G, Affine(0 * G.jacobian(np.zeros((1, size))).finite().item(0)[[0] * count], zeros), size)
+    return replace(
+        problem,
+        F=_padded(problem.F, problem.surplus, size),
+        G=G,
+        lower=np.append(problem.lower, zeros),
+        upper=np.append(problem.upper, zeros),
+        pair_lower=np.append(problem.pair_lower, -unbounded),
+        pair_upper=np.append(problem.pair_upper, unbounded),
+        layout=Layout([*problem.layout.families, Family("surplus", (range(1, count + 1),))]),
+        starts=tuple(np.append(start, zeros) for start in problem.starts),
+        surplus=None,
+        objective=None,
+    )
+
+
+def extended(working: Problem, x: Array) -> Array:
+    """A batch of the user's points as points of the working form."""
+    return x if x.shape[1] == working.n else np.pad(x, ((0, 0), (0, working.n - x.shape[1])))

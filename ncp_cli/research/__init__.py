@@ -1,0 +1,1 @@
+"""Questions about a method: bench, basins, analyze and the papers' tables."""

@@ -1,0 +1,48 @@
+"""Every method, by name. The command line's choices, `list-methods` and the tests come from here."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from importlib import import_module
+
+from ..errors import InputError, quoted, suggestion
+from ..methods.method import Method
+
+# Modules with a list METHODS. They are imported only as far as a search has to go.
+_FAMILIES = (
+    "methods.newton",
+    "methods.newton_min",
+    "methods.polyhedral",
+    "methods.lemke",
+    "methods.interior",
+    "auto.plan",
+    "methods.linearised",
+    "methods.feasible",
+    "methods.smoothing",
+)
+
+
+def _each() -> Iterator[Method]:
+    for family in _FAMILIES:
+        yield from import_module(f"..{family}", __package__).METHODS
+
+
+def methods() -> dict[str, Method]:
+    """All of them, the default first."""
+    return {method.name: method for method in sorted(_each(), key=lambda method: method.name != "auto")}
+
+
+def find(name: object) -> Method:
+    return _find(str(name))
+
+
+@lru_cache(maxsize=128)
+def _find(name: str) -> Method:
+    wanted = name.strip().lower().replace("_", "-")
+    for method in _each():
+        if method.name == wanted:
+            return method
+    plain = ", ".join(known for known in methods() if not known.endswith("-ep"))
+    raise InputError(
+        f"There is no method {quoted(name)}.{suggestion(name, methods())} "
+        f"The methods are {plain}; see 'ncp list-methods'."
+    )

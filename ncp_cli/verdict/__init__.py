@@ -1,0 +1,1 @@
+"""Whether a point is a solution, and what the equations look like there."""
