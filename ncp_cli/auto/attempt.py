@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..driver.base import ScaledStepper
-from .origins import Start
+from ..driver.scaled_stepper import ScaledStepper
+from .restart_points import Start
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,9 @@ from ..methods.method import Method
 from ..problem.maps import Affine
 from ..problem.problem import Problem
 from .attempt import Attempt, Proof
-from .campaign import Campaign
-from .fast_path.play import play, rules
-from .origins import Start
+from .fast_path.run import play, rules
+from .polyalgorithm import Campaign
+from .restart_points import Start
 from .strategies import projected, relative
 from .strategies.active_set import ActiveSet
 from .strategies.central_path import CentralPath

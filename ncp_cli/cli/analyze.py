@@ -4,32 +4,33 @@ from typing import Annotated
 
 import typer
 
-from . import shared
+from . import flags, problem_io
 from .exit_codes import INTERRUPTED, NOT_SOLVED
 
 
 def analyze(
-    problem: shared.ProblemName,
+    problem: flags.ProblemName,
     at: Annotated[
         str | None,
         typer.Option(
             metavar="POINT", help="The solution; by default the file's, or the one that auto finds."
         ),
     ] = None,
-    method: shared.MethodName = "nm",
-    start: shared.Start = None,
-    param: shared.Params = None,
-    option: shared.Options = None,
-    as_json: shared.AsJson = False,
+    method: flags.MethodName = "nm",
+    start: flags.Start = None,
+    param: flags.Params = None,
+    option: flags.Options = None,
+    as_json: flags.AsJson = False,
 ) -> None:
     """Tell what kind of solution a point is."""
     from ..inputs.starts import read_point
-    from ..report import findings, formats, terminal
+    from ..report import formats, terminal
+    from ..report.analysis import on_screen
     from ..research import analysis
     from ..solving.solver import Solver
 
-    solver = Solver(method, options=shared.assignments(option, "--option"))
-    model = shared.open_problem(problem, shared.assignments(param, "--param"))
+    solver = Solver(method, options=flags.assignments(option, "--option"))
+    model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
     origin = read_point(model, start)
     solution = analysis.solution_at(model, None if at is None else read_point(model, at, "--at"), origin)
     if not solution.success:
@@ -43,4 +44,4 @@ def analyze(
     if as_json:
         terminal.write(formats.as_json(report))
     else:
-        terminal.show(*findings.on_screen(model, report))
+        terminal.show(*on_screen(model, report))

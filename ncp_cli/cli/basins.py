@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, quoted
-from . import shared
+from . import flags, problem_io
 
 
 def basins(
-    problem: shared.ProblemName,
+    problem: flags.ProblemName,
     output: Annotated[Path, typer.Option(metavar="FILE", help="The picture: .png, .svg or .pdf.")],
     method: Annotated[
         str | None, typer.Option(metavar="NAME", help="By default nm, or auto where nm does not apply.")
@@ -26,11 +26,11 @@ def basins(
         str | None, typer.Option(metavar="LOW:HIGH", help="The second variable's range instead.")
     ] = None,
     grid: Annotated[int, typer.Option(metavar="N", min=4, max=2000, help="Starts along each side.")] = 250,
-    param: shared.Params = None,
-    option: shared.Options = None,
-    tol: shared.Tolerance = None,
-    max_iter: shared.MaxIter = None,
-    as_json: shared.AsJson = False,
+    param: flags.Params = None,
+    option: flags.Options = None,
+    tol: flags.Tolerance = None,
+    max_iter: flags.MaxIter = None,
+    as_json: flags.AsJson = False,
 ) -> None:
     """Draw which start reaches which solution, for two variables."""
     from ..report import files, formats, plots, solution, terminal
@@ -40,19 +40,19 @@ def basins(
     from ..solving.solver import Solver
 
     files.check_plot(output, "--output")
-    model = shared.open_problem(problem, shared.assignments(param, "--param"))
+    model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
     solver = Solver(
         method or ("auto" if model.constrained else "nm"),
         tol,
         max_iter,
         None,
-        shared.assignments(option, "--option"),
+        flags.assignments(option, "--option"),
     )
     across, up = study.default_window(model, positive_number(radius, "--radius"))
     window = _limits(xlim, "--xlim") or across, _limits(ylim, "--ylim") or up
     with progress("starts", grid * grid) as bar:
         found = study.basins(model, solver, window, grid, bar.advance)
-    with shared.saving_first(lambda: plots.basins(found, output)):
+    with problem_io.saving_first(lambda: plots.basins(found, output)):
         if as_json:
             rows = [
                 {"outcome": label, "x": found.attractors[key] if key >= 0 else None, "share": share}

@@ -9,7 +9,7 @@ import typer
 
 from ..errors import InputError, quoted
 from ..inputs import catalogue
-from . import shared
+from . import flags, problem_io, study_runner
 
 if TYPE_CHECKING:
     from ..research.bench import Case
@@ -32,21 +32,21 @@ def bench(
         int | None, typer.Option(metavar="N", help="N random starts around the known solution.")
     ] = None,
     radius: Annotated[float, typer.Option(metavar="R", help="Half-edge of the cube of random starts.")] = 1.0,
-    seed: shared.Seed = 0,
-    param: shared.Params = None,
+    seed: flags.Seed = 0,
+    param: flags.Params = None,
     option: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=A,B", help="Set a parameter of the methods. Several values are compared."),
     ] = None,
-    tol: shared.Tolerance = None,
-    max_iter: shared.MaxIter = None,
+    tol: flags.Tolerance = None,
+    max_iter: flags.MaxIter = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Time limit for each run.")
     ] = None,
     published: Annotated[
         bool, typer.Option("--published", help="Show the papers' figures beside ours.")
     ] = False,
-    as_json: shared.AsJson = False,
+    as_json: flags.AsJson = False,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save as .json, .csv, .md or .tex.")
     ] = None,
@@ -56,11 +56,11 @@ def bench(
     profile_by: Annotated[
         str, typer.Option(metavar="COST", help="What the profile compares: iterations, evaluations or time.")
     ] = "iterations",
-    jobs: shared.Jobs = None,
-    scheduler: shared.Scheduler = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
 ) -> None:
     """Compare methods on problems, as the papers do."""
-    shared.one_thread_for_each_worker()
+    study_runner.one_thread_for_each_worker()
     from ..report import comparison, files, plots, terminal
     from ..research import papers, profiles
     from ..research.bench import Bench, Sampling, entrants
@@ -74,7 +74,7 @@ def bench(
     limits = Solver("auto", tol, max_iter, time_limit, seed=seed)
     columns = entrants(limits, _method_names(method), _option_values(option or []))
     selection = Selection(
-        columns, shared.assignments(param, "--param"), random is not None, shared.open_problem
+        columns, flags.assignments(param, "--param"), random is not None, problem_io.open_problem
     )
     cases: list[Case] = []
     for name in _problem_names(problems or [], sets or []):
@@ -84,10 +84,10 @@ def bench(
     if published and not (method or problems):  # of a set, only the members that a paper has run
         cases = [case for case in cases if "published" in case.extra] or cases
     for case in cases:
-        shared.protect_inputs(case.problem, output, profile)
+        problem_io.protect_inputs(case.problem, output, profile)
 
     study = Bench(cases, sampling, measure)
-    code = shared.run_study(study, "runs", jobs, scheduler)
+    code = study_runner.run_study(study, "runs", jobs, scheduler)
     document = study.table()
     rows = document["rows"]
     papers.mark_differences(rows)
@@ -100,7 +100,7 @@ def bench(
         if profile and rows:
             plots.profile(profiles.ratios(rows, measure), measure.name.lower(), profile)
 
-    with shared.saving_first(save, draw):
+    with problem_io.saving_first(save, draw):
         if as_json:
             terminal.write(comparison.as_file(document, ".json"))
         else:
@@ -120,7 +120,7 @@ def _method_names(lists: list[str] | None) -> list[str]:
     from ..research.bench import DEFAULT_METHODS
     from ..solving import registry
 
-    names = shared.listed(lists or DEFAULT_METHODS)
+    names = flags.listed(lists or DEFAULT_METHODS)
     return list(registry.methods()) if "all" in names else names
 
 
@@ -128,8 +128,8 @@ def _option_values(items: list[str]) -> dict[str, list[str]]:
     """An option may have several values, split by commas or given in turn."""
     values: dict[str, list[str]] = {}
     for item in items:
-        ((name, text),) = shared.assignments([item], "--option").items()
-        values.setdefault(name, []).extend(shared.listed([text]))
+        ((name, text),) = flags.assignments([item], "--option").items()
+        values.setdefault(name, []).extend(flags.listed([text]))
     return values
 
 

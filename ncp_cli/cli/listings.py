@@ -5,14 +5,14 @@ from typing import Annotated
 import typer
 
 from ..inputs import catalogue
-from . import shared
+from . import flags
 
 
 def list_problems(
     set_name: Annotated[
         str, typer.Option("--set", metavar="NAME", help="singular, classic, lcp or models.")
     ] = "all",
-    as_json: shared.AsJson = False,
+    as_json: flags.AsJson = False,
 ) -> None:
     """List the bundled problems."""
     from ..report import formats, terminal
@@ -38,7 +38,7 @@ def list_problems(
     terminal.show(listing)
 
 
-def list_methods(as_json: shared.AsJson = False) -> None:
+def list_methods(as_json: flags.AsJson = False) -> None:
     """List the methods and their options."""
     from ..driver.options import describe_options
     from ..report import formats, terminal

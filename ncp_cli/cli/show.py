@@ -5,14 +5,14 @@ from typing import Annotated
 import typer
 
 from ..inputs import catalogue
-from . import shared
+from . import flags, problem_io
 
 
 def show(
-    problem: shared.ProblemName,
-    param: shared.Params = None,
+    problem: flags.ProblemName,
+    param: flags.Params = None,
     source: Annotated[bool, typer.Option("--source", help="Print the file itself.")] = False,
-    full: shared.Full = False,
+    full: flags.Full = False,
 ) -> None:
     """Show a problem as it was understood, with its derivatives."""
     from ..report import terminal
@@ -21,7 +21,7 @@ def show(
         from ..language import decoding, limits
 
         text = (
-            shared.standard_input().text
+            problem_io.standard_input().text
             if problem == "-"
             else decoding.read_text(catalogue.locate(problem), limits.PROBLEM_BYTES)
         )
@@ -29,4 +29,4 @@ def show(
         return
     from ..report.statement import statement
 
-    terminal.show(*statement(shared.open_problem(problem, shared.assignments(param, "--param")), full))
+    terminal.show(*statement(problem_io.open_problem(problem, flags.assignments(param, "--param")), full))

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError
-from . import shared
+from . import flags, problem_io
 from .advice import advice
 from .exit_codes import INTERRUPTED, NOT_SOLVED
-from .extras import add_comparison, of_sensitivities, of_solutions
-from .several import run_several
+from .method_comparison import run_several
+from .solve_additions import add_comparison, of_sensitivities, of_solutions
 
 if TYPE_CHECKING:
     from ..linalg.arrays import Array
@@ -24,26 +24,26 @@ if TYPE_CHECKING:
 
 
 def solve(
-    problem: shared.ProblemName,
-    method: shared.MethodNames = "auto",
-    start: shared.Start = None,
-    param: shared.Params = None,
-    option: shared.Options = None,
-    tol: shared.Tolerance = None,
-    max_iter: shared.MaxIter = None,
-    time_limit: shared.TimeLimit = None,
-    seed: shared.Seed = 0,
+    problem: flags.ProblemName,
+    method: flags.MethodNames = "auto",
+    start: flags.Start = None,
+    param: flags.Params = None,
+    option: flags.Options = None,
+    tol: flags.Tolerance = None,
+    max_iter: flags.MaxIter = None,
+    time_limit: flags.TimeLimit = None,
+    seed: flags.Seed = 0,
     find_all: Annotated[bool, typer.Option("--all", help="Look for distinct solutions.")] = False,
     starts: Annotated[int | None, typer.Option(metavar="N", help="How many starts --all tries.")] = None,
     sensitivity: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Give dx/dNAME for a param. Repeatable.")
     ] = None,
-    show: shared.Show = None,
+    show: flags.Show = None,
     compare: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Add a saved result's values, and the change in percent."),
     ] = None,
-    as_json: shared.AsJson = False,
+    as_json: flags.AsJson = False,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the result as .json or .csv.")
     ] = None,
@@ -51,7 +51,7 @@ def solve(
         Path | None, typer.Option(metavar="FILE", help="Plot the residuals as .png, .svg or .pdf.")
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no trace.")] = False,
-    full: shared.Full = False,
+    full: flags.Full = False,
 ) -> None:
     """Solve a problem."""
     from ..inputs.starts import read_point
@@ -61,11 +61,11 @@ def solve(
 
     files.check_output(output, "--output", (".json", ".csv"))
     files.check_plot(plot, "--plot")
-    options = shared.assignments(option, "--option")
+    options = flags.assignments(option, "--option")
     if "," in method:
         if find_all or starts or sensitivity or show or compare or output:
             raise InputError("Several methods give only a summary, --json and --plot. Name one for the rest.")
-        model = shared.open_problem(problem, shared.assignments(param, "--param"))
+        model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
         limits = Solver("auto", tol, max_iter, time_limit, seed=seed)
         raise typer.Exit(run_several(model, method, limits, options, read_point(model, start), as_json, plot))
     solver = Solver(method, tol, max_iter, time_limit, options, seed)
@@ -77,8 +77,8 @@ def solve(
         )
     if find_all and (compare or show):
         raise InputError("--compare and --show are for one solution. Leave out --all, and use --start.")
-    model = shared.open_problem(problem, shared.assignments(param, "--param"))
-    shared.protect_inputs(model, output, plot)
+    model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
+    problem_io.protect_inputs(model, output, plot)
     _check_sensitivity(model, sensitivity or [])
     shown, quantities = _chosen(model, show or [])
     saved = None if compare is None else _saved_values(model, compare)
@@ -92,7 +92,7 @@ def solve(
             return saved_result.table_text(result, quantities, extras.columns)
         return formats.as_json(saved_result.document(result, quantities) | extras.fields)
 
-    with shared.saving_first(
+    with problem_io.saving_first(
         lambda: files.save(output, as_text(output.suffix.lower())) if output else None,
         lambda: _plot(result, plot) if plot else None,
     ):

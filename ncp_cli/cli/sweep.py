@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, quoted
-from . import shared
+from . import flags, problem_io, study_runner
 from .exit_codes import NOT_SOLVED
 
 
 def sweep(
-    problem: shared.ProblemName,
+    problem: flags.ProblemName,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -23,31 +23,31 @@ def sweep(
         Path | None,
         typer.Option(metavar="FILE", help="A table with a case in each row; its header names the params."),
     ] = None,
-    method: shared.MethodName = "auto",
-    start: shared.Start = None,
-    param: shared.Params = None,
-    option: shared.Options = None,
-    tol: shared.Tolerance = None,
-    max_iter: shared.MaxIter = None,
-    time_limit: shared.TimeLimit = None,
-    seed: shared.Seed = 0,
-    show: shared.Show = None,
-    as_json: shared.AsJson = False,
+    method: flags.MethodName = "auto",
+    start: flags.Start = None,
+    param: flags.Params = None,
+    option: flags.Options = None,
+    tol: flags.Tolerance = None,
+    max_iter: flags.MaxIter = None,
+    time_limit: flags.TimeLimit = None,
+    seed: flags.Seed = 0,
+    show: flags.Show = None,
+    as_json: flags.AsJson = False,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the rows as .json or .csv.")
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Plot the variables as .png, .svg or .pdf.")
     ] = None,
-    jobs: shared.Jobs = None,
-    scheduler: shared.Scheduler = None,
-    full: shared.Full = False,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
+    full: flags.Full = False,
 ) -> None:
     """Solve along params, each point from the last; or solve a table of cases."""
     if bool(vary) == bool(cases):
         raise InputError("Give either --vary, as in --vary a=0:10:21, or --cases with a table.")
     if cases or len(vary or ()) > 1:
-        shared.one_thread_for_each_worker()
+        study_runner.one_thread_for_each_worker()
     from ..inputs.case_tables import read_cases
     from ..inputs.starts import read_point
     from ..report import files, plots, solution, terminal
@@ -57,13 +57,13 @@ def sweep(
     from ..studies.cases import CaseStudy
     from ..studies.sweep import Sweep
 
-    solver = Solver(method, tol, max_iter, time_limit, shared.assignments(option, "--option"), seed)
+    solver = Solver(method, tol, max_iter, time_limit, flags.assignments(option, "--option"), seed)
     files.check_output(output, "--output", (".json", ".csv"))
     files.check_plot(plot, "--plot")
-    axes = {name: _values(name, text) for name, text in shared.assignments(vary, "--vary").items()}
-    params = shared.assignments(param, "--param")
-    model = shared.open_problem(problem, params)
-    shared.protect_inputs(model, output, plot, others=[cases] if cases else [])
+    axes = {name: _values(name, text) for name, text in flags.assignments(vary, "--vary").items()}
+    params = flags.assignments(param, "--param")
+    model = problem_io.open_problem(problem, params)
+    problem_io.protect_inputs(model, output, plot, others=[cases] if cases else [])
     lookup.shown(model.layout, model.quantities, show or [])
     first = None if start is None else read_point(model, start)
     study: Sweep | CaseStudy
@@ -77,7 +77,7 @@ def sweep(
     for name in params.keys() & names:
         raise InputError(f"{quoted(name)} has both {'--cases' if cases else '--vary'} and --param. Keep one.")
 
-    code = shared.run_study(study, "cases" if cases else "points", jobs, scheduler)
+    code = study_runner.run_study(study, "cases" if cases else "points", jobs, scheduler)
     table = SweepTable(names, study.points)
     shown = table.chosen(show or [])
     has_rows = len(table.points) > 0
@@ -85,7 +85,7 @@ def sweep(
     def as_text(ending: str) -> Iterator[str]:
         return table.as_csv() if ending == ".csv" else table.as_json(model.name, solver.method.name, not code)
 
-    with shared.saving_first(
+    with problem_io.saving_first(
         lambda: files.save(output, as_text(output.suffix.lower())) if output and has_rows else None,
         lambda: (
             plots.sweep(model.name, table, shown, plot, are_lines=not cases) if plot and has_rows else None

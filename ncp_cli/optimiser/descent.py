@@ -9,9 +9,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..driver.base import finite_jacobian
 from ..driver.cost import Cost
 from ..driver.domain import defined_points
+from ..driver.scaled_stepper import finite_jacobian
 from ..linalg.arrays import Array, Matrix, to_dense
 from ..problem.problem import Problem
 from ..problem.scaling import Scale, positive

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..auto.second_look import SecondLook
+from ..auto.second_order_check import SecondLook
 from ..driver.driver import Outcome
 from ..driver.options import read_options
 from ..driver.settings import Observer, Settings

@@ -19,7 +19,7 @@ from ..linalg.matrices import Matrices
 from ..problem.maps import Affine, Map, Rounding
 from ..problem.problem import Problem
 from ..problem.scaling import known_units
-from .quanta import measured_rounding
+from .noise import measured_rounding
 
 _PROBE = 1e-6  # a relative move: far above rounding, and short enough for the slopes to hold
 _SLOPE_ERROR = 1e-2  # the share of the change over that move which the slopes may leave unexplained

@@ -3,9 +3,9 @@ import pytest
 from scipy import sparse
 
 from ncp_cli.linalg.factors import factorise
+from ncp_cli.linalg.kkt import ShiftedSystem
 from ncp_cli.linalg.matrices import Matrices
 from ncp_cli.linalg.reduced import ReducedSystem
-from ncp_cli.linalg.shifted import ShiftedSystem
 from ncp_cli.problem.maps import stored
 
 

@@ -18,8 +18,8 @@ from ...problem.problem import Problem
 from ...problem.scaling import natural_units, positive
 from ...problem.state import State
 from ...verdict.zeros import Linearisation
-from .certainty import RESIDUE, WORST_CONDITION, holding, signs, snapped
-from .reached import Interrupted, Reached, Visit, log
+from .acceptance import RESIDUE, WORST_CONDITION, holding, signs, snapped
+from .outcome import Interrupted, Reached, Visit, log
 from .systems import solve_blend, solve_free
 
 _NAMES = {False: "opening", True: "opening, penalised"}

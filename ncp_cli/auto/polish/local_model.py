@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ...driver.base import finite_jacobian
 from ...driver.cost import Cost
+from ...driver.scaled_stepper import finite_jacobian
 from ...linalg.arrays import EPSILON, Array, finite, largest
 from ...linalg.factors import Solver
 from ...linalg.matrices import Matrices

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...driver.base import ScaledStepper
 from ...driver.cost import Cost
+from ...driver.scaled_stepper import ScaledStepper
 from ...driver.stepper import Step
 from ...driver.stops import Stop
 from ...linalg.arrays import Array, largest
@@ -24,7 +24,7 @@ from ...problem.problem import Points
 from ...problem.state import State
 from ...verdict.verdict import BACKWARD_ERROR
 from .local_model import LocalModel
-from .settling import Judged, settled
+from .snapping import Judged, settled
 
 _ACCURATE = 1e-12  # a backward error that is enough for a large problem, and for steps that have stalled
 _NEGLIGIBLE = 1e-12  # a relative step that is not worth taking

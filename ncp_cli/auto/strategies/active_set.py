@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...driver.base import ScaledStepper, finite_jacobian
 from ...driver.cost import iterating_is_cheaper
+from ...driver.scaled_stepper import ScaledStepper, finite_jacobian
 from ...driver.stepper import Step
 from ...driver.stops import Stop
 from ...linalg.arrays import EPSILON, Array, Matrix
@@ -19,7 +19,7 @@ from ...linalg.reduced import ReducedSystem
 from ...problem.problem import Points, Problem
 from ...problem.scaling import positive
 from ...problem.state import State
-from .gradient import Descent, is_dominant
+from .projected_gradient import Descent, is_dominant
 
 _REFINEMENTS = 8  # each gains a digit or more, and single-precision factors leave about eight
 _FAST = 0.1  # the share of its error that a refinement may leave

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...driver.base import ScaledStepper
+from ...driver.scaled_stepper import ScaledStepper
 from ...driver.settings import Settings
 from ...driver.stepper import Step
 from ...driver.stops import Stop

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...driver.base import ScaledStepper, damped_direction, finite_jacobian
 from ...driver.domain import defined_points
 from ...driver.reformulation import FischerBurmeister, Reformulation
+from ...driver.scaled_stepper import ScaledStepper, damped_direction, finite_jacobian
 from ...driver.search import backtrack, projected_line
 from ...driver.stepper import Step, stops
 from ...driver.stops import Stop

@@ -7,7 +7,7 @@ from ...linalg.arrays import EPSILON, Array
 from ...linalg.factors import Solver
 from ...problem.problem import Points
 from ..polish.local_model import LocalModel
-from ..polish.settling import Judged, settled
+from ..polish.snapping import Judged, settled
 from .equilibration import Equilibrated
 
 _GUESSES = 3  # active-set steps; they go on only while each halves the number of wrong guesses

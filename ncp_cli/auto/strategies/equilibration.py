@@ -4,7 +4,7 @@ import numpy as np
 
 from ...linalg.arrays import TINY, Array, Matrix, is_dense
 from ...linalg.factors import block
-from ...linalg.shifted import ShiftedSystem
+from ...linalg.kkt import ShiftedSystem
 from ...problem.maps import Affine
 from ...problem.problem import Points, Problem
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...driver.base import ScaledStepper
 from ...driver.cost import Cost
 from ...driver.domain import defined_points
+from ...driver.scaled_stepper import ScaledStepper
 from ...driver.stepper import Step
 from ...driver.stops import Stop
 from ...linalg.arrays import Array

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...driver.base import ScaledStepper
+from ...driver.scaled_stepper import ScaledStepper
 from ...driver.stepper import Step
 from ...linalg.arrays import Array, to_dense
 from ...methods.lemke import Lemke

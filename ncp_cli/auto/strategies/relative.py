@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...driver.base import ScaledStepper, damped_direction, finite_jacobian
 from ...driver.domain import defined_points
 from ...driver.reformulation import FischerBurmeister, Reformulation
+from ...driver.scaled_stepper import ScaledStepper, damped_direction, finite_jacobian
 from ...driver.search import Path, backtrack
 from ...driver.stepper import Step, stops
 from ...driver.stops import Stop

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from . import shared
+from . import flags, problem_io
 from .exit_codes import INTERRUPTED, NOT_SOLVED
 
 if TYPE_CHECKING:
@@ -28,8 +28,8 @@ def run_several(
     from ..research.bench import entrants
     from ..solving import lookup
 
-    shared.protect_inputs(problem, plot)
-    chosen = entrants(limits, shared.listed([methods]), {name: [value] for name, value in options.items()})
+    problem_io.protect_inputs(problem, plot)
+    chosen = entrants(limits, flags.listed([methods]), {name: [value] for name, value in options.items()})
     for entrant in chosen:
         entrant.solver.check(problem)
     results = []
@@ -37,7 +37,7 @@ def run_several(
         results.append(entrant.solver.solve(problem, start.copy()))
         if results[-1].status == "interrupted":
             break
-    with shared.saving_first(lambda: plots.convergence(results, plot) if plot else None):
+    with problem_io.saving_first(lambda: plots.convergence(results, plot) if plot else None):
         if as_json:
             documents = [saved_result.document(each, lookup.reports(problem.quantities)) for each in results]
             terminal.write(formats.as_json({"format": 1, "problem": problem.name, "results": documents}))

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...driver.base import finite_jacobian
 from ...driver.domain import defined_points
+from ...driver.scaled_stepper import finite_jacobian
 from ...linalg.arrays import Array, Matrix
 from ...linalg.matrices import diagonal_matrix
 from ...problem.problem import Problem

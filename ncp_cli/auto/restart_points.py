@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..driver.base import finite_jacobian
 from ..driver.domain import defined_points
+from ..driver.scaled_stepper import finite_jacobian
 from ..linalg.arrays import Array
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale

@@ -14,9 +14,9 @@ from ...linalg.arrays import Array
 from ...problem.maps import Affine
 from ...problem.problem import Problem
 from ...verdict.verdict import natural_residual
-from .guesses import guesses
+from .active_set import guesses
 from .newton import newton
-from .reached import Interrupted, Reached
+from .outcome import Interrupted, Reached
 
 Rule = Callable[[Problem, Array, Settings], Reached]
 

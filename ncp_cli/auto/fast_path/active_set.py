@@ -10,8 +10,8 @@ from ...linalg.arrays import Array, anywhere, everywhere, squares
 from ...linalg.matrices import Dense
 from ...problem.problem import Problem
 from ...verdict.zeros import Linearisation
-from .certainty import WORST_CONDITION, holding, signs
-from .reached import Reached, Visit, log
+from .acceptance import WORST_CONDITION, holding, signs
+from .outcome import Reached, Visit, log
 from .systems import solve_free
 
 _MOST_GUESSES = 12  # Harker-Pang matrices of any size take up to 9; a problem that needs more is cycling

@@ -10,8 +10,8 @@ from ..linalg.arrays import EPSILON, Array, anywhere
 from ..problem.problem import Points
 from ..verdict.verdict import backward_tolerance, unmet, violations
 from ..verdict.zeros import Linearisation
-from .origins import Origin
 from .polish.local_model import LocalModel
+from .restart_points import Origin
 
 _NOTICEABLE = 1e-6  # a share of a row's size at the start, or of a variable's unit
 _EXACT = 1e-12  # a backward error that no fading term explains at the size of the start

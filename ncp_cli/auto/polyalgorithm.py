@@ -14,11 +14,11 @@ from ..problem.lifting import Lifting
 from ..problem.problem import Problem
 from ..verdict.verdict import backward_tolerance, is_solution, natural_residual
 from .attempt import Attempt, Proof
-from .lost import is_lost
-from .origins import Origin, Start, origins
+from .false_convergence import is_lost
 from .polish.local_model import LocalModel
 from .polish.polish import Options, Polish
-from .strategies.infeasibility import conflict
+from .restart_points import Origin, Start, origins
+from .strategies.farkas import conflict
 
 _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE)
 _HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part

@@ -14,7 +14,7 @@ from ...linalg.arrays import Array
 from ...problem.problem import Problem
 from ...verdict.verdict import backward_tolerance, plainly_met
 from ...verdict.zeros import Linearisation
-from ..polish.settling import ROUNDING
+from ..polish.snapping import ROUNDING
 
 RESIDUE = 1e-13  # in units: a gap or a value of x this small is 0 but for rounding
 WORST_CONDITION = 1e5  # well below that at which the notes begin to look for a second solution

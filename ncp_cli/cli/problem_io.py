@@ -1,0 +1,53 @@
+"""Opening a command's problem, and writing its files."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..language.source import Source
+    from ..problem.problem import Problem
+
+
+def standard_input() -> Source:
+    from ..language import limits
+    from ..language.decoding import read_stream
+    from ..language.source import Source
+
+    if sys.stdin is None:
+        raise InputError("Standard input is closed. Name a file instead of -.")
+    return Source(read_stream(sys.stdin.buffer, "stdin", limits.PROBLEM_BYTES), "stdin", Path.cwd())
+
+
+def open_problem(name: str, params: dict[str, Any]) -> Problem:
+    from ..inputs.problems import compile_source, load
+
+    return compile_source(standard_input(), params) if name == "-" else load(name, params)
+
+
+def protect_inputs(problem: Problem, *outputs: Path | None, others: Sequence[Path] = ()) -> None:
+    """Refuse to write over the problem's own file or data."""
+    inputs = [*others, *(problem.recipe.files() if problem.recipe else ())]
+    for path in filter(None, outputs):
+        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+            raise InputError(f"{path} is an input of this problem, and would be lost. Choose another name.")
+
+
+@contextmanager
+def saving_first(*writers: Callable[[], None]) -> Iterator[None]:
+    """Write the files, then print. If a file fails, the results are still printed before the error."""
+    failure = None
+    for writer in writers:
+        try:
+            writer()
+        except InputError as error:
+            failure = failure or error
+    yield
+    if failure:
+        raise failure

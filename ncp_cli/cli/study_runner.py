@@ -1,0 +1,38 @@
+"""Running a bench or a sweep on workers, with a progress bar."""
+
+from __future__ import annotations
+
+import gc
+import os
+from typing import Any
+
+from .exit_codes import INTERRUPTED, NOT_SOLVED
+
+
+def one_thread_for_each_worker() -> None:
+    """Call before NumPy loads. Workers that each ran a BLAS thread on every core would crowd each other."""
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+def run_study(study: Any, label: str, jobs: int | None, scheduler: str | None) -> int:
+    """Run a bench or a sweep, and return the exit code. Whatever ends it, its finished rows remain."""
+    from ..report.progress import progress
+    from ..report.terminal import warn
+    from ..solving.workers import WorkerLost, executor_for
+
+    gc.freeze()
+    gc.set_threshold(1000)  # the start is over, and a long run must not hoard garbage
+    try:
+        with executor_for(jobs, scheduler) as executor, progress(label, study.total) as bar:
+            study.run(executor, bar.advance)
+    except KeyboardInterrupt:
+        warn("Interrupted. The finished rows are kept.")
+        return INTERRUPTED
+    except (WorkerLost, MemoryError) as error:
+        warn(
+            f"Error: {error if isinstance(error, WorkerLost) else 'The memory ran out.'} The finished "
+            "rows are kept."
+        )
+        return NOT_SOLVED
+    return 0
