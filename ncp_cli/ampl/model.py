@@ -198,8 +198,8 @@ class _Translation:
         unpaired = []
         matched = self._match(equalities, spare) if spare else []
         left_over = sorted(set(equalities) - set(matched))
-        surplus = graph.allocate(len(left_over))
-        slots = np.append(outputs, surplus)
+        overdetermined = graph.allocate(len(left_over))
+        slots = np.append(outputs, overdetermined)
         places = [*(position[variable] for variable in spare), *range(len(kept), len(slots))]
         for row, place in zip([*matched, *left_over], places, strict=True):
             graph.add(
@@ -208,7 +208,7 @@ class _Translation:
             unpaired.append((f"the equation {self.row_names[row]}", np.array([place])))
         pair_lower[places[: len(spare)]] = -np.inf
         pair_upper[places[: len(spare)]] = np.inf
-        F, extra = compile_maps(graph, [outputs, surplus if left_over else None])
+        F, extra = compile_maps(graph, [outputs, overdetermined if left_over else None])
         assert F is not None
         problem = Problem(
             F,
@@ -220,7 +220,7 @@ class _Translation:
             name=printable(name),
             starts=(np.clip([file.start.get(index, 0.0) for index in kept], lower, upper),),
             unpaired=tuple(unpaired),
-            surplus=extra,
+            overdetermined=extra,
             ignores_objective=self.has_objective,
         )
         equal_to = {auxiliary: position[variable] for variable, (auxiliary, _) in auxiliaries.items()}

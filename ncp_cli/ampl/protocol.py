@@ -85,7 +85,7 @@ def summary(result: Result) -> str:
         result.message,
     ]
     parts += [f"Note ({note.kind}): {note.message}" for note in result.notes]
-    if result.problem.surplus_count and result.status in ("stationary", "infeasible"):
+    if result.problem.overdetermined_count and result.status in ("stationary", "infeasible"):
         parts.append(_FIXED_AND_PAIRED)
     return " ".join(parts)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..driver.scaled_stepper import ScaledStepper
-from .restart_points import Start
+from .restart_points import RestartPoint
 
 
 @dataclass(frozen=True)
@@ -15,9 +15,9 @@ class Attempt:
     stepper: type[ScaledStepper]
     options: Any
     limit: int
-    start: Start = Start.GIVEN
+    start: RestartPoint = RestartPoint.GIVEN
 
 
 @dataclass(frozen=True)
-class Proof:
+class CertificateSearch:
     """A search for a proof that there is no solution."""

@@ -11,7 +11,7 @@ from ..problem.problem import Points
 from ..verdict.verdict import backward_tolerance, unmet, violations
 from ..verdict.zeros import Linearisation
 from .polish.local_model import LocalModel
-from .restart_points import Origin
+from .restart_points import GivenStarts
 
 _NOTICEABLE = 1e-6  # a share of a row's size at the start, or of a variable's unit
 _EXACT = 1e-12  # a backward error that no fading term explains at the size of the start
@@ -20,49 +20,49 @@ _FAR = 1e4  # times its unit at the start
 _ABOVE_TOLERANCE = 10  # what a loose tolerance allows is not noticeable
 
 
-def is_lost(origin: Origin, rows: Array, x: Array, tolerance: float) -> Array:
+def is_false_convergence(given: GivenStarts, runs: Array, x: Array, tolerance: float) -> Array:
     """For solutions `x` that were reached from those rows of the origin."""
-    points = origin.problem.at(x)
+    points = given.problem.at(x)
     noticeable = max(_NOTICEABLE, _ABOVE_TOLERANCE * backward_tolerance(tolerance))
-    lost = _is_drowned(origin, rows, points, noticeable)
-    return lost if origin.problem.linear else lost | _is_adrift(origin, rows, points)
+    is_false = _rounding_hides_data(given, runs, points, noticeable)
+    return is_false if given.problem.linear else is_false | _has_diverged(given, runs, points)
 
 
-def _is_drowned(origin: Origin, rows: Array, points: Points, noticeable: float) -> Array:
+def _rounding_hides_data(given: GivenStarts, runs: Array, points: Points, noticeable: float) -> Array:
     """The residual or its rounding would be noticeable at the start, and leaves x uncertain."""
-    problem = origin.problem
+    problem = given.problem
     inside = (points.x > problem.pair_lower) & (points.x < problem.pair_upper)
-    doubt = (
+    error = (
         violations(problem, points) + inside * EPSILON * Linearisation(problem.F, points.x, points.F).terms
     )
-    at_start = np.abs(origin.points.F[rows])
+    at_start = np.abs(given.points.F[runs])
     # A row whose own datum is a mere trace of the model's, such as 1e-16, has nothing to lose.
-    doubt = np.where(doubt > _TRACE * at_start.max(axis=1, keepdims=True), doubt, 0)
-    drowned = anywhere(doubt > noticeable * at_start)
-    if drowned.any():
-        drowned &= anywhere(doubt > noticeable * (at_start + origin.scale.size[rows]))
-    if drowned.any():
-        model = LocalModel(problem, points[drowned], origin.scale.unit[rows[drowned]])
-        drowned[drowned] = model.uncertainty() > noticeable
-    return drowned
+    error = np.where(error > _TRACE * at_start.max(axis=1, keepdims=True), error, 0)
+    hidden = anywhere(error > noticeable * at_start)
+    if hidden.any():
+        hidden &= anywhere(error > noticeable * (at_start + given.scale.row[runs]))
+    if hidden.any():
+        model = LocalModel(problem, points[hidden], given.scale.column[runs[hidden]])
+        hidden[hidden] = model.uncertainty() > noticeable
+    return hidden
 
 
-def _is_adrift(origin: Origin, rows: Array, points: Points) -> Array:
+def _has_diverged(given: GivenStarts, runs: Array, points: Points) -> Array:
     """The variables that went far may as well be half or twice as large, yet at the start's size they
     would break an equation: a term in them has faded."""
-    problem = origin.problem
-    growth = np.abs(points.x) / origin.scale.unit[rows]
+    problem = given.problem
+    growth = np.abs(points.x) / given.scale.column[runs]
     inside = (points.x > problem.pair_lower) & (points.x < problem.pair_upper)
     far = (growth > _FAR) & (points.x > problem.lower) & (points.x < problem.upper)
-    adrift = anywhere(far)
+    diverged = anywhere(far)
 
     def broken(factor: Array | float) -> Array:
-        moved = problem.project(np.where(far, factor * points.x, points.x))[adrift]
+        moved = problem.project(np.where(far, factor * points.x, points.x))[diverged]
         return unmet(problem, problem.at(moved), _EXACT)
 
     for factor in (2.0, 0.5):
-        if adrift.any():
-            adrift[adrift] = ~anywhere(broken(factor))
-    if adrift.any():
-        adrift[adrift] = anywhere(broken(1 / growth.max(axis=1, keepdims=True)) & inside[adrift])
-    return adrift
+        if diverged.any():
+            diverged[diverged] = ~anywhere(broken(factor))
+    if diverged.any():
+        diverged[diverged] = anywhere(broken(1 / growth.max(axis=1, keepdims=True)) & inside[diverged])
+    return diverged

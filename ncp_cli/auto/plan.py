@@ -19,10 +19,10 @@ from ..methods import interior
 from ..methods.method import Method
 from ..problem.maps import Affine
 from ..problem.problem import Problem
-from .attempt import Attempt, Proof
-from .fast_path.run import play, rules
-from .polyalgorithm import Campaign
-from .restart_points import Start
+from .attempt import Attempt, CertificateSearch
+from .fast_path.run import fast_methods, run_fast_path
+from .polyalgorithm import Polyalgorithm
+from .restart_points import RestartPoint
 from .strategies import projected, relative
 from .strategies.active_set import ActiveSet
 from .strategies.central_path import CentralPath
@@ -30,7 +30,7 @@ from .strategies.continuation import Continuation
 from .strategies.interior import HastyInterior, Interior, InteriorGuess
 from .strategies.pivoting import Pivoting
 
-Strategy = Callable[[Problem, Cost], Iterator[Attempt | Proof]]
+Strategy = Callable[[Problem, Cost], Iterator[Attempt | CertificateSearch]]
 
 _STEPS = 150  # an attempt that needs more is crawling, and another will do better
 _PATH_STEPS = 400  # following a path takes many short steps
@@ -122,8 +122,8 @@ def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
         yield from (_INTERIOR_IN_OWN_UNITS, _INTERIOR)
 
 
-def proof(problem: Problem, cost: Cost) -> Iterator[Proof]:
-    yield Proof()
+def proof(problem: Problem, cost: Cost) -> Iterator[CertificateSearch]:
+    yield CertificateSearch()
 
 
 def pivoting(problem: Problem, cost: Cost) -> Iterator[Attempt]:
@@ -151,26 +151,26 @@ def restarts(problem: Problem, cost: Cost) -> Iterator[Attempt]:
     """The same steppers from other points, for as long as the budget lasts."""
     inner = [_INTERIOR_IN_OWN_UNITS] * _has_interior(problem)
     first = [
-        *(replace(attempt, start=Start.ONES) for attempt in inner),
-        *([replace(_NEWTON, start=Start.LISTED)] if problem.starts else []),
+        *(replace(attempt, start=RestartPoint.ONES) for attempt in inner),
+        *([replace(_NEWTON, start=RestartPoint.LISTED)] if problem.starts else []),
         _NEWTON_IN_OWN_UNITS,
         _RELATIVE,
-        replace(_NEWTON, start=Start.LAST),
+        replace(_NEWTON, start=RestartPoint.LAST),
         _LOGARITHMS_AS_PAIRS,
-        replace(_NEWTON, start=Start.LAST),
-        replace(_LOGARITHMS, start=Start.ONES),
+        replace(_NEWTON, start=RestartPoint.LAST),
+        replace(_LOGARITHMS, start=RestartPoint.ONES),
     ]
     again = [
-        replace(_NEWTON, start=Start.LAST),
-        replace(_RELATIVE_AS_PAIRS, start=Start.SHAKEN),
-        replace(_LOGARITHMS, start=Start.RANDOM),
-        replace(_RELATIVE, start=Start.SHAKEN),
-        replace(_NEWTON, start=Start.LAST),
-        *(replace(attempt, start=Start.LAST) for attempt in inner),
-        replace(_LOGARITHMS_AS_PAIRS, start=Start.SHAKEN),
-        *(replace(attempt, start=Start.RANDOM) for attempt in inner),
-        replace(_NEWTON, start=Start.RANDOM),
-        replace(_PROXIMAL, start=Start.SHAKEN),
+        replace(_NEWTON, start=RestartPoint.LAST),
+        replace(_RELATIVE_AS_PAIRS, start=RestartPoint.PERTURBED),
+        replace(_LOGARITHMS, start=RestartPoint.RANDOM),
+        replace(_RELATIVE, start=RestartPoint.PERTURBED),
+        replace(_NEWTON, start=RestartPoint.LAST),
+        *(replace(attempt, start=RestartPoint.LAST) for attempt in inner),
+        replace(_LOGARITHMS_AS_PAIRS, start=RestartPoint.PERTURBED),
+        *(replace(attempt, start=RestartPoint.RANDOM) for attempt in inner),
+        replace(_NEWTON, start=RestartPoint.RANDOM),
+        replace(_PROXIMAL, start=RestartPoint.PERTURBED),
     ]
     affordable = cost.steps_within(_RESTART_BUDGET) // _STEPS
     count = min(affordable, _RESTARTS_FOR_ANY + _RESTARTS_PER_VARIABLE * problem.n)
@@ -194,22 +194,22 @@ STRATEGIES: list[Strategy] = [
 ]
 
 
-def opening(problem: Problem, starts: Array, settings: Settings) -> Outcome | None:
+def fast_path(problem: Problem, starts: Array, settings: Settings) -> Outcome | None:
     """Not for a caller who follows the paths, since the opening reports none."""
-    suited = rules(problem)
-    return play(problem, starts, settings, suited) if suited and not settings.observe else None
+    suited = fast_methods(problem)
+    return run_fast_path(problem, starts, settings, suited) if suited and not settings.observe else None
 
 
-def _attempts(problem: Problem) -> Iterator[Attempt | Proof]:
+def _attempts(problem: Problem) -> Iterator[Attempt | CertificateSearch]:
     cost = Cost.of(problem)
     return chain.from_iterable(strategy(problem, cost) for strategy in STRATEGIES)
 
 
 def _run(problem: Problem, starts: Array, options: NoOptions, settings: Settings) -> Outcome:
-    opened = opening(problem, starts, settings)
-    if opened is not None and np.count_nonzero(opened.stop) == len(starts):
-        return opened
-    return Campaign(problem, starts, settings).run(_attempts, opened)
+    fast_outcome = fast_path(problem, starts, settings)
+    if fast_outcome is not None and np.count_nonzero(fast_outcome.stop) == len(starts):
+        return fast_outcome
+    return Polyalgorithm(problem, starts, settings).run(_attempts, fast_outcome)
 
 
 METHODS = [
@@ -220,7 +220,7 @@ METHODS = [
         _run,
         tolerance=1e-8,
         max_iter=10_000,
-        takes_surplus=True,
-        opening=opening,
+        takes_overdetermined=True,
+        fast_path=fast_path,
     )
 ]

@@ -13,12 +13,12 @@ from ..linalg.arrays import Array
 from ..problem.lifting import Lifting
 from ..problem.problem import Problem
 from ..verdict.verdict import backward_tolerance, is_solution, natural_residual
-from .attempt import Attempt, Proof
-from .false_convergence import is_lost
+from .attempt import Attempt, CertificateSearch
+from .false_convergence import is_false_convergence
 from .polish.local_model import LocalModel
 from .polish.polish import Options, Polish
-from .restart_points import Origin, Start, origins
-from .strategies.farkas import conflict
+from .restart_points import GivenStarts, RestartPoint, restart_points
+from .strategies.farkas import farkas_certificate
 
 _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE)
 _HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
@@ -29,7 +29,7 @@ _SPARE_DIGIT = 10  # under a loose tolerance, a strategy hands over this much ne
 _AS_NEAR = 10  # a point within this factor of the best residual may give the reason for a failure
 
 
-class Campaign:
+class Polyalgorithm:
     def __init__(self, problem: Problem, starts: Array, settings: Settings) -> None:
         self._lifting = Lifting(problem)
         self._problem = self._lifting.problem
@@ -40,38 +40,40 @@ class Campaign:
         )
         self._starts = self._lifting.lift(problem.project(starts))
         self._outcome = Outcome.at(self._starts)
-        self._origin = Origin(self._problem, self._starts)
+        self._given = GivenStarts(self._problem, self._starts)
         self._random = np.random.default_rng(settings.seed)
 
     def run(
-        self, attempts: Callable[[Problem], Iterator[Attempt | Proof]], opened: Outcome | None
+        self,
+        attempts: Callable[[Problem], Iterator[Attempt | CertificateSearch]],
+        fast_outcome: Outcome | None,
     ) -> Outcome:
         outcome = self._outcome
         with np.errstate(all="ignore"):
             try:
-                if opened is not None:
-                    self._go_on_from(opened)
+                if fast_outcome is not None:
+                    self._take_over(fast_outcome)
                 for attempt in attempts(self._problem):
-                    if not len(rows := self._unfinished()):
+                    if not len(runs := self._unfinished()):
                         break
-                    if isinstance(attempt, Proof):
-                        self._seek_proof(rows)
+                    if isinstance(attempt, CertificateSearch):
+                        self._seek_certificate(runs)
                     else:
-                        self._try(attempt, rows)
+                        self._try(attempt, runs)
             except KeyboardInterrupt:
                 outcome.stop[~outcome.solved] = Stop.INTERRUPTED
             return self._conclude()
 
-    def _go_on_from(self, opened: Outcome) -> None:
+    def _take_over(self, fast_outcome: Outcome) -> None:
         """What the opening has solved stays so, and what it has nearly solved is polished."""
         outcome = self._outcome
-        rows = np.arange(len(self._starts))
-        outcome.iterations += opened.iterations
-        outcome.regular = opened.regular
-        self._merge(rows, opened)
-        near = ~opened.solved & np.isfinite(opened.merit)
+        runs = np.arange(len(self._starts))
+        outcome.iterations += fast_outcome.iterations
+        outcome.regular = fast_outcome.regular
+        self._merge(runs, fast_outcome)
+        near = ~fast_outcome.solved & np.isfinite(fast_outcome.merit)
         if near.any():
-            self._polish(rows[near], opened.nearest[near], own_scale=False)
+            self._polish(runs[near], fast_outcome.nearest[near], own_scale=False)
 
     def _unfinished(self) -> Array:
         """Where rounding is in the way, only a small problem can afford to try its luck elsewhere."""
@@ -80,83 +82,83 @@ class Campaign:
         done = np.isin(outcome.stop, _FINAL) | hindered | (outcome.iterations >= self._settings.max_iter)
         return np.flatnonzero((outcome.stop == Stop.RUNNING) | ~done)
 
-    def _try(self, attempt: Attempt, rows: Array) -> None:
+    def _try(self, attempt: Attempt, runs: Array) -> None:
         """A strategy that hands over too early, misled by its scale, goes on from there with a new one."""
-        x = self._starts[rows]
-        if attempt.start != Start.GIVEN:
-            last = self._outcome.nearest[rows]
-            unit = self._origin.scale.unit[rows]
-            x = origins(attempt.start, self._problem, x, last, unit, self._random)
+        x = self._starts[runs]
+        if attempt.start != RestartPoint.GIVEN:
+            last = self._outcome.nearest[runs]
+            column_scale = self._given.scale.column[runs]
+            x = restart_points(attempt.start, self._problem, x, last, column_scale, self._random)
         tolerance = max(_HANDOVER, backward_tolerance(self._tolerance) / _SPARE_DIGIT)
         handover = replace(self._settings, tolerance=tolerance)
         for rescaling in range(_RESCALINGS):
-            found = self._drive(attempt, rows, x, handover)
+            found = self._drive(attempt, runs, x, handover)
             handed_over = found.solved & ((found.iterations > 0) | (rescaling == 0))
             found.stop[np.isin(found.stop, (Stop.SOLVED, Stop.ROUNDING))] = Stop.STALLED
-            self._merge(rows, found)
-            near = self._is_near(rows, found, handover.tolerance)
+            self._merge(runs, found)
+            near = self._is_near(runs, found, handover.tolerance)
             if near.any():
-                self._polish(rows[near], found.nearest[near], own_scale=rescaling > 0)
-            again = handed_over & np.isin(rows, self._unfinished()) & attempt.stepper.goes_on_from_handover
-            self._outcome.nearest[rows] = found.nearest
-            rows = rows[again]
+                self._polish(runs[near], found.nearest[near], own_scale=rescaling > 0)
+            again = handed_over & np.isin(runs, self._unfinished()) & attempt.stepper.goes_on_from_handover
+            self._outcome.nearest[runs] = found.nearest
+            runs = runs[again]
             x = found.nearest[again]
-            if not len(rows):
+            if not len(runs):
                 return
 
-    def _is_near(self, rows: Array, found: Outcome, tolerance: float) -> Array:
+    def _is_near(self, runs: Array, found: Outcome, tolerance: float) -> Array:
         """By the strategy's own scale, or else by that of the point it reached."""
         near = found.merit <= tolerance
         others = np.flatnonzero(~near & np.isfinite(found.merit) & ~np.isin(found.stop, _FINAL))
         if len(others):
             points = self._problem.at(self._problem.project(found.nearest[others]))
-            model = LocalModel(self._problem, points, self._origin.scale.unit[rows[others]])
+            model = LocalModel(self._problem, points, self._given.scale.column[runs[others]])
             near[others] = (model.error(points) <= _NEAR) | is_solution(self._problem, points)
         return near
 
-    def _polish(self, rows: Array, x: Array, own_scale: bool) -> None:
-        def least_unit() -> Array:
-            return np.abs(x) if own_scale else self._origin.scale.unit[rows]
+    def _polish(self, runs: Array, x: Array, own_scale: bool) -> None:
+        def least_scale() -> Array:
+            return np.abs(x) if own_scale else self._given.scale.column[runs]
 
-        options = Options(least_unit, untouched=self._outcome.iterations[rows] == 0)
-        found = self._drive(Attempt("polish", Polish, options, _POLISH_LIMIT), rows, x, self._settings)
-        solved = np.flatnonzero(found.solved & (self._outcome.iterations[rows] > 0))
+        options = Options(least_scale, untouched=self._outcome.iterations[runs] == 0)
+        found = self._drive(Attempt("polish", Polish, options, _POLISH_LIMIT), runs, x, self._settings)
+        solved = np.flatnonzero(found.solved & (self._outcome.iterations[runs] > 0))
         if len(solved):
-            lost = solved[is_lost(self._origin, rows[solved], found.x[solved], self._tolerance)]
-            found.stop[lost] = Stop.STALLED
-            found.residual[lost] = np.inf
-        self._merge(rows, found)
+            false = solved[is_false_convergence(self._given, runs[solved], found.x[solved], self._tolerance)]
+            found.stop[false] = Stop.STALLED
+            found.residual[false] = np.inf
+        self._merge(runs, found)
 
-    def _merge(self, rows: Array, found: Outcome) -> None:
+    def _merge(self, runs: Array, found: Outcome) -> None:
         outcome = self._outcome
         stop = found.stop
-        better = found.solved | (found.residual < outcome.residual[rows])
-        outcome.keep(rows, found.x, found.residual, better)
-        is_as_near = found.residual <= _AS_NEAR * outcome.residual[rows]
+        better = found.solved | (found.residual < outcome.residual[runs])
+        outcome.keep(runs, found.x, found.residual, better)
+        is_as_near = found.residual <= _AS_NEAR * outcome.residual[runs]
         explains = is_as_near & np.isin(stop, (Stop.ROUNDING, Stop.LIMIT_POINT))
-        told = np.isin(stop, _FINAL) | better | explains | (outcome.stop[rows] == Stop.RUNNING)
-        outcome.stop[rows[told]] = stop[told]
+        told = np.isin(stop, _FINAL) | better | explains | (outcome.stop[runs] == Stop.RUNNING)
+        outcome.stop[runs[told]] = stop[told]
 
-    def _drive(self, attempt: Attempt, rows: Array, x: Array, settings: Settings) -> Outcome:
-        limit = min(attempt.limit, settings.max_iter - int(self._outcome.iterations[rows].max()))
+    def _drive(self, attempt: Attempt, runs: Array, x: Array, settings: Settings) -> Outcome:
+        limit = min(attempt.limit, settings.max_iter - int(self._outcome.iterations[runs].max()))
         if settings.trace:
             settings.trace.strategy = attempt.name
         if observe := settings.observe:
             settings = replace(
-                settings, observe=lambda inner, x: observe(rows[inner], self._lifting.restrict(x))
+                settings, observe=lambda inner, x: observe(runs[inner], self._lifting.restrict(x))
             )
         found = drive(attempt.stepper(self._problem, attempt.options, replace(settings, max_iter=limit)), x)
-        self._outcome.iterations[rows] += found.iterations
+        self._outcome.iterations[runs] += found.iterations
         return found
 
-    def _seek_proof(self, rows: Array) -> None:
-        weights = conflict(self._problem, self._settings.deadline)
+    def _seek_certificate(self, runs: Array) -> None:
+        weights = farkas_certificate(self._problem, self._settings.deadline)
         if weights is not None:
             size = self._lifting.original.n
-            self._outcome.conflict = np.abs(weights[:size])
+            self._outcome.certificate = np.abs(weights[:size])
             if len(weights) > size:
-                self._outcome.conflict[self._lifting.rows] += np.abs(weights[size:])
-            self._outcome.stop[rows] = Stop.INFEASIBLE
+                self._outcome.certificate[self._lifting.rows] += np.abs(weights[size:])
+            self._outcome.stop[runs] = Stop.INFEASIBLE
 
     def _conclude(self) -> Outcome:
         """Back in the user's own problem. One strategy's reason for stopping says little of all."""

@@ -17,16 +17,16 @@ _DECADES = 0.5  # a draw changes a variable by up to about a factor of three
 _SHIFT = 2  # in units: the deviation of a draw around 0
 
 
-class Start(Enum):
+class RestartPoint(Enum):
     GIVEN = auto()
     LAST = auto()  # where the last attempt came nearest
     LISTED = auto()  # the problem's own first start
     ONES = auto()
     RANDOM = auto()  # around the given start
-    SHAKEN = auto()  # around that point, and off the bounds where it may be trapped
+    PERTURBED = auto()  # around that point, and off the bounds where it may be trapped
 
 
-class Origin:
+class GivenStarts:
     """The user's starts, and their scale. A large problem that is solved at once needs no scale."""
 
     def __init__(self, problem: Problem, starts: Array) -> None:
@@ -42,21 +42,26 @@ class Origin:
         return Scale.at(self.problem, self.points, finite_jacobian(self.problem, self.points.x))
 
 
-def origins(
-    start: Start, problem: Problem, given: Array, last: Array, unit: Array, random: np.random.Generator
+def restart_points(
+    start: RestartPoint,
+    problem: Problem,
+    given: Array,
+    last: Array,
+    column_scale: Array,
+    random: np.random.Generator,
 ) -> Array:
     """One draw serves all rows, so that a start's fate does not depend on its batch."""
-    if start in (Start.GIVEN, Start.LAST):
-        return given if start == Start.GIVEN else problem.project(last)
-    if start in (Start.LISTED, Start.ONES):
-        point = problem.default_start if start == Start.LISTED else np.ones(problem.n)
+    if start in (RestartPoint.GIVEN, RestartPoint.LAST):
+        return given if start == RestartPoint.GIVEN else problem.project(last)
+    if start in (RestartPoint.LISTED, RestartPoint.ONES):
+        point = problem.default_start if start == RestartPoint.LISTED else np.ones(problem.n)
         return np.tile(problem.project(point), (len(given), 1))
     centre = given
-    if start == Start.SHAKEN:
+    if start == RestartPoint.PERTURBED:
         room = np.minimum(np.minimum(last - problem.lower, problem.upper - last), np.abs(last))
-        centre = np.where(room > _TRAPPED * unit, last, np.maximum(problem.lower, 0) + unit)
+        centre = np.where(room > _TRAPPED * column_scale, last, np.maximum(problem.lower, 0) + column_scale)
     factors = 10 ** random.uniform(-_DECADES, _DECADES, problem.n)
-    shifts = unit * random.normal(0, _SHIFT, problem.n)
+    shifts = column_scale * random.normal(0, _SHIFT, problem.n)
     moved = np.where(centre == 0, shifts, centre * factors)
     if problem.n <= _FEW:
         moved += shifts * 10 ** random.uniform(-1, 1)

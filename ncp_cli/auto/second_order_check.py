@@ -23,7 +23,7 @@ _BETTER = 1e-9  # the share by which an objective must improve to count
 _GAVE_UP = (Stop.STALLED, Stop.LIMIT_POINT, Stop.ROUNDING)
 
 
-class SecondLook:
+class SecondOrderCheck:
     """Changes the outcome of one start in place. `review` is of the point that it ends with."""
 
     def __init__(

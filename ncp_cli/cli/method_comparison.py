@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..solving.solver import Solver
 
 
-def run_several(
+def compare_methods(
     problem: Problem,
     methods: str,
     limits: Solver,

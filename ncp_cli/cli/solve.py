@@ -11,7 +11,7 @@ from ..errors import InputError
 from . import flags, problem_io
 from .advice import advice
 from .exit_codes import INTERRUPTED, NOT_SOLVED
-from .method_comparison import run_several
+from .method_comparison import compare_methods
 from .solve_additions import add_comparison, of_sensitivities, of_solutions
 
 if TYPE_CHECKING:
@@ -67,7 +67,9 @@ def solve(
             raise InputError("Several methods give only a summary, --json and --plot. Name one for the rest.")
         model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
         limits = Solver("auto", tol, max_iter, time_limit, seed=seed)
-        raise typer.Exit(run_several(model, method, limits, options, read_point(model, start), as_json, plot))
+        raise typer.Exit(
+            compare_methods(model, method, limits, options, read_point(model, start), as_json, plot)
+        )
     solver = Solver(method, tol, max_iter, time_limit, options, seed)
     if starts is not None and not find_all:
         raise InputError("--starts is the number of starts for --all. For one starting point, write --start.")
@@ -83,14 +85,14 @@ def solve(
     shown, quantities = _chosen(model, show or [])
     saved = None if compare is None else _saved_values(model, compare)
     result, found = _run(model, solver, read_point(model, start), find_all, starts)
-    extras = of_sensitivities(result, sensitivity or []) if found is None else of_solutions(found)
+    additions = of_sensitivities(result, sensitivity or []) if found is None else of_solutions(found)
     if saved is not None:
-        add_comparison(extras, result, quantities, saved)
+        add_comparison(additions, result, quantities, saved)
 
     def as_text(ending: str) -> str:
         if ending == ".csv":
-            return saved_result.table_text(result, quantities, extras.columns)
-        return formats.as_json(saved_result.document(result, quantities) | extras.fields)
+            return saved_result.table_text(result, quantities, additions.columns)
+        return formats.as_json(saved_result.document(result, quantities) | additions.fields)
 
     with problem_io.saving_first(
         lambda: files.save(output, as_text(output.suffix.lower())) if output else None,
@@ -100,15 +102,15 @@ def solve(
             terminal.write(as_text(".json"))
         elif found:
             tables = solution.solutions(model, list(found), found.isolated, full)
-            terminal.show(solution.heading(model, result.method), *extras.remarks, *tables)
+            terminal.show(solution.heading(model, result.method), *additions.remarks, *tables)
         else:
             terminal.show(
                 solution.heading(model, result.method),
                 *([] if quiet else history.trace(result, full)),
                 solution.verdict(result),
                 solution.violations(result),
-                *value_tables(result, shown, quantities, extras.columns, full),
-                *extras.remarks,
+                *value_tables(result, shown, quantities, additions.columns, full),
+                *additions.remarks,
                 advice(result, solver, start is not None),
             )
     if result.status == "interrupted" or (found is not None and found.interrupted):

@@ -13,25 +13,27 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Extras:
+class Additions:
     fields: dict[str, Any] = field(default_factory=dict)  # of the JSON
     columns: dict[str, Array] = field(default_factory=dict)  # of the tables
     remarks: list[str] = field(default_factory=list)
 
 
-def add_comparison(extras: Extras, result: Result, quantities: list[Named], saved: dict[str, float]) -> None:
+def add_comparison(
+    additions: Additions, result: Result, quantities: list[Named], saved: dict[str, float]
+) -> None:
     from ..report.values import Comparison
     from ..solving.lookup import by_element
 
     reported = by_element(quantities, result.x)
     comparison = Comparison.of([*result.variables, *reported], [*result.x, *reported.values()], saved)
-    extras.fields["compare"] = comparison.document
-    extras.columns |= comparison.columns
+    additions.fields["compare"] = comparison.document
+    additions.columns |= comparison.columns
 
 
-def of_sensitivities(result: Result, names: list[str]) -> Extras:
+def of_sensitivities(result: Result, names: list[str]) -> Additions:
     if not names:
-        return Extras()
+        return Additions()
     from ..studies.sensitivity import sensitivity
 
     found = [sensitivity(result, name) for name in names]
@@ -46,14 +48,14 @@ def of_sensitivities(result: Result, names: list[str]) -> Extras:
             f"d/d{entry.parameter}{side}": values for side, values in sides.items() if values is not None
         }
     notes = [f"Sensitivity to {entry.parameter}: {entry.message}" for entry in found]
-    return Extras({"sensitivity": {entry.parameter: asdict(entry) for entry in found}}, columns, notes)
+    return Additions({"sensitivity": {entry.parameter: asdict(entry) for entry in found}}, columns, notes)
 
 
-def of_solutions(found: Solutions) -> Extras:
+def of_solutions(found: Solutions) -> Additions:
     listed = [
         {"x": result.x, "residual": result.residual, "isolated": isolated, "reports": result.reports}
         for result, isolated in zip(found, found.isolated, strict=True)
     ]
     columns = {f"solution {number}": result.x for number, result in enumerate(found, 1)}
     fields = {"solutions": listed, "continuum": found.continuum, "search": found.message}
-    return Extras(fields, columns, [found.message])
+    return Additions(fields, columns, [found.message])

@@ -221,7 +221,7 @@ class Compilation:
         variables = self.variables
         pairing = self.pairing
         graph = self.scope.graph
-        F, G, surplus = compile_maps(graph, [pairing.F, pairing.G, pairing.surplus])
+        F, G, overdetermined = compile_maps(graph, [pairing.F, pairing.G, pairing.overdetermined])
         assert F is not None
         headers = self._headers()
         problem = Problem(
@@ -232,7 +232,7 @@ class Compilation:
             pairing.upper,
             variables.layout,
             G=G,
-            surplus=surplus,
+            overdetermined=overdetermined,
             multipliers=variables.size - self._own_variables,
             starts=tuple(self._starts()),
             solutions=tuple(self._points("solution")),

@@ -144,7 +144,7 @@ class Parametric:
                 raise Fault("These params shape the model.")
             self._data = _Data(compilation, base, names)
             self._quantities = quantities(scope)
-            self._maps = compile_programs(scope.graph, [pairing.F, pairing.G, pairing.surplus], base.n)
+            self._maps = compile_programs(scope.graph, [pairing.F, pairing.G, pairing.overdetermined], base.n)
             objectives = compilation.objectives
             self._objectives = None if objectives is None else Program(scope.graph, objectives, base.n)
         self._nodes = {node.name: node for node in compilation.each(s.Definition)}
@@ -203,9 +203,9 @@ class Parametric:
             included &= self._is_of_one_kind(lower, upper)
             changes = self._bounds(lower, upper)
         starts = self._starts(table, arrays["start"], lower, upper)
-        F, G, surplus = (program and program.with_params(inputs) for program in self._maps)
+        F, G, overdetermined = (program and program.with_params(inputs) for program in self._maps)
         problem = base.changed(
-            F=F, G=G, surplus=surplus, starts=starts, quantities=self._quantities, **changes
+            F=F, G=G, overdetermined=overdetermined, starts=starts, quantities=self._quantities, **changes
         )
         first = starts[0] if starts else problem.project(np.zeros(base.n))
         included &= everywhere(np.isfinite(np.atleast_2d(first)))
@@ -250,7 +250,7 @@ class Parametric:
         base = self._base
         changes: dict[str, Any] = {}
         with np.errstate(all="ignore"):
-            for name in ("F", "G", "surplus"):
+            for name in ("F", "G", "overdetermined"):
                 changes[name] = getattr(batch, name) and as_map(getattr(batch, name))
             if not np.isfinite(changes["F"].streamlined().value(np.array(cases.starts))).all():
                 return None

@@ -5,7 +5,7 @@ import numpy as np
 from ..linalg.arrays import Array, anywhere, finite
 from ..linalg.matrices import Matrices
 from ..problem.problem import Points, Problem
-from ..problem.scaling import moved_inside, natural_units
+from ..problem.scaling import column_scales, moved_inside
 
 _MARGINS = (1e-2, 1.0)  # in units: how far a start is moved off a bound or off zero
 _FACTORS = (0.7, 1.4)  # by which a start shrinks or grows
@@ -21,10 +21,10 @@ def defined_points(problem: Problem, starts: Array) -> Points:
     """The starts within the bounds, and moved to where F is defined if it is not."""
     points = problem.at(problem.project(starts))
     for repair in (_leave_bounds, _rescale, _draw):
-        rows = np.flatnonzero(~finite(points.F))
-        if not len(rows):
+        runs = np.flatnonzero(~finite(points.F))
+        if not len(runs):
             break
-        points[rows] = repair(problem, points[rows])
+        points[runs] = repair(problem, points[runs])
     return points
 
 
@@ -40,7 +40,7 @@ def _leave_bounds(problem: Problem, points: Points) -> Points:
     """For a logarithm or a quotient at 0."""
     for margin in _MARGINS:
         x = points.x
-        amounts = margin * natural_units(problem.F.jacobian(x).finite(), x)
+        amounts = margin * column_scales(problem.F.jacobian(x).finite(), x)
         trial = problem.at(moved_inside(problem, np.where(x == 0, amounts, x), amounts))
         fewer = _undefined(trial).sum(axis=1) < _undefined(points).sum(axis=1)
         taken = anywhere(_undefined(points)) & (fewer | anywhere(x == 0))

@@ -28,7 +28,7 @@ class Outcome:
     nearest: Array  # the best point by the method's own measure
     merit: Array  # that measure
     regular: Array  # whether the solution is known to be isolated, by the condition of its equations
-    conflict: Array | None = None  # each pair's weight in a proof of infeasibility
+    certificate: Array | None = None  # each pair's weight in a proof of infeasibility
     F: Array | None = None  # at x, where the method has it at hand
 
     @staticmethod
@@ -47,7 +47,7 @@ class Outcome:
         )
 
     @staticmethod
-    def certain(problem: Problem, x: Array, F: Array, iterations: Array) -> Outcome:
+    def accepted(problem: Problem, x: Array, F: Array, iterations: Array) -> Outcome:
         """Every start has reached a regular solution, where G is x and all is finite."""
         residual = largest(np.maximum(x - problem.pair_upper, np.minimum(x - problem.pair_lower, F)))
         regular = np.ones(len(x), bool)
@@ -62,9 +62,9 @@ class Outcome:
         if (self.stop == Stop.INTERRUPTED).any():
             raise KeyboardInterrupt
 
-    def keep(self, rows: Array, x: Array, residual: Array, where: Array) -> None:
-        self.x[rows[where]] = x[where]
-        self.residual[rows[where]] = residual[where]
+    def keep(self, runs: Array, x: Array, residual: Array, where: Array) -> None:
+        self.x[runs[where]] = x[where]
+        self.residual[runs[where]] = residual[where]
 
 
 def drive(stepper: Stepper, starts: Array) -> Outcome:
@@ -80,41 +80,41 @@ def drive(stepper: Stepper, starts: Array) -> Outcome:
 
 def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
     settings = stepper.settings
-    rows = np.arange(len(starts))
+    runs = np.arange(len(starts))
     points = stepper.begin(starts.copy())
     outcome.x[:] = points.x
-    residual, merit = _judge(stepper, outcome, rows, points)
+    residual, merit = _judge(stepper, outcome, runs, points)
     outcome.stop[np.isinf(residual)] = Stop.UNDEFINED
     if settings.trace:
         settings.trace.begin(points.x[0], residual[0], merit[0])
     for iteration in range(settings.max_iter + 1):
         if settings.observe:
-            settings.observe(rows, points.x)
-        running = outcome.stop[rows] == Stop.RUNNING
+            settings.observe(runs, points.x)
+        running = outcome.stop[runs] == Stop.RUNNING
         if not running.all():
-            rows = rows[running]
+            runs = runs[running]
             points = points[running]
             stepper.keep(running)
-        if not len(rows):
+        if not len(runs):
             return
         if iteration == settings.max_iter or settings.is_overdue:
-            outcome.stop[rows] = Stop.ITERATION_LIMIT if iteration == settings.max_iter else Stop.TIME_LIMIT
+            outcome.stop[runs] = Stop.ITERATION_LIMIT if iteration == settings.max_iter else Stop.TIME_LIMIT
             return
         step = stepper.step(points)
-        _record(stepper, outcome, rows, step)
+        _record(stepper, outcome, runs, step)
         points = step.points
 
 
-def _record(stepper: Stepper, outcome: Outcome, rows: Array, step: Step) -> None:
+def _record(stepper: Stepper, outcome: Outcome, runs: Array, step: Step) -> None:
     if step.extrapolated is not None:
-        _judge(stepper, outcome, rows, step.extrapolated)
-    residual, merit = _judge(stepper, outcome, rows, step.points)
-    solved = outcome.stop[rows] == Stop.SOLVED
+        _judge(stepper, outcome, runs, step.extrapolated)
+    residual, merit = _judge(stepper, outcome, runs, step.points)
+    solved = outcome.stop[runs] == Stop.SOLVED
     counted = solved | (step.stop == Stop.RUNNING)
-    outcome.iterations[rows] += counted
+    outcome.iterations[runs] += counted
     stop = np.where(np.isinf(residual) & (step.stop == Stop.RUNNING), Stop.UNDEFINED, step.stop)
-    running = outcome.stop[rows] == Stop.RUNNING
-    outcome.stop[rows[running]] = stop[running]
+    running = outcome.stop[runs] == Stop.RUNNING
+    outcome.stop[runs[running]] = stop[running]
     if stepper.settings.trace and counted[0]:
         columns = {name: values[0].item() for name, values in step.notes.items()}
         if step.extrapolated is not None:
@@ -125,24 +125,24 @@ def _record(stepper: Stepper, outcome: Outcome, rows: Array, step: Step) -> None
         )
 
 
-def _judge(stepper: Stepper, outcome: Outcome, rows: Array, points: Points) -> tuple[Array, Array]:
+def _judge(stepper: Stepper, outcome: Outcome, runs: Array, points: Points) -> tuple[Array, Array]:
     """Keep each point that is a solution or the best so far; return the residuals and the merits."""
     residual = natural_residual(stepper.problem, points)
     merit = stepper.measure(points)
-    running = outcome.stop[rows] == Stop.RUNNING
+    running = outcome.stop[runs] == Stop.RUNNING
     passed = running & (merit <= stepper.settings.tolerance)
     if passed.any():
-        size = largest(points.x)
+        magnitude = largest(points.x)
         within = passed & (residual <= stepper.accepted_residual())
         # Going on along an asymptote would end where rounding makes it look like a solution.
-        runaway = within & (size > _RUNAWAY * outcome.refused_at[rows])
-        outcome.stop[rows[runaway]] = Stop.LIMIT_POINT
+        runaway = within & (magnitude > _RUNAWAY * outcome.refused_at[runs])
+        outcome.stop[runs[runaway]] = Stop.LIMIT_POINT
         passed[passed] = stepper.confirms(points[passed]) & ~runaway[passed]
-        refused = within & ~passed & np.isinf(outcome.refused_at[rows])
-        outcome.refused_at[rows[refused]] = np.maximum(size[refused], 1)
-    nearer = running & (merit < outcome.merit[rows])
-    outcome.nearest[rows[nearer]] = points.x[nearer]
-    outcome.merit[rows[nearer]] = merit[nearer]
-    outcome.keep(rows, points.x, residual, passed | (running & (residual < outcome.residual[rows])))
-    outcome.stop[rows[passed]] = Stop.SOLVED
+        refused = within & ~passed & np.isinf(outcome.refused_at[runs])
+        outcome.refused_at[runs[refused]] = np.maximum(magnitude[refused], 1)
+    nearer = running & (merit < outcome.merit[runs])
+    outcome.nearest[runs[nearer]] = points.x[nearer]
+    outcome.merit[runs[nearer]] = merit[nearer]
+    outcome.keep(runs, points.x, residual, passed | (running & (residual < outcome.residual[runs])))
+    outcome.stop[runs[passed]] = Stop.SOLVED
     return residual, merit

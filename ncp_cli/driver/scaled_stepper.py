@@ -11,7 +11,7 @@ import numpy as np
 from ..linalg.arrays import Array, finite
 from ..linalg.matrices import Matrices
 from ..problem.problem import Points, Problem
-from ..problem.scaling import moved_inside, natural_units
+from ..problem.scaling import column_scales, moved_inside
 from .stepper import Stepper
 
 _BESIDE = 1e-8  # the share of its unit by which a variable steps aside from an infinite slope
@@ -32,15 +32,19 @@ def finite_jacobian(problem: Problem, x: Array) -> Matrices:
     jacobian = problem.F.jacobian(x)
     if problem.linear or (usable := jacobian.finite()) is jacobian:
         return jacobian
-    margin = _BESIDE * natural_units(usable, x)
+    margin = _BESIDE * column_scales(usable, x)
     beside = moved_inside(problem, x + margin, margin)
     steep = ~finite(jacobian.row_norms())
     return problem.F.jacobian(np.where(steep[:, None], beside, x)).finite()
 
 
 def damped_direction(
-    problem: Problem, x: Array, matrix: Matrices, phi: Array, unit: Array, damping: Array
+    problem: Problem, x: Array, matrix: Matrices, phi: Array, column_scale: Array, damping: Array
 ) -> Array:
     """Levenberg-Marquardt in x / unit, without the variables that descent would push out of their bounds."""
-    unit = unit * np.where(matrix.transposed_times(phi) > 0, x > problem.lower, x < problem.upper)
-    return unit * matrix.scale_columns(unit).solve_damped(-phi, np.maximum(damping, _LEAST_DAMPING))
+    column_scale = column_scale * np.where(
+        matrix.transposed_times(phi) > 0, x > problem.lower, x < problem.upper
+    )
+    return column_scale * matrix.scale_columns(column_scale).solve_damped(
+        -phi, np.maximum(damping, _LEAST_DAMPING)
+    )

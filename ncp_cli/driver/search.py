@@ -8,7 +8,7 @@ from ..linalg.arrays import FLOOR, Array, finite
 from ..problem.problem import Points, Problem
 
 # Both get the starts' numbers and a step length for each; a start may occur with several lengths.
-Path = Callable[[Array, Array], Array]  # gives the trial points
+SearchPath = Callable[[Array, Array], Array]  # gives the trial points
 Test = Callable[[Array, Array, Points], Array]  # tells which are accepted
 
 ARMIJO = 1e-4  # the customary share of the predicted decrease that a step must achieve
@@ -18,22 +18,22 @@ _WIDENING = 8  # a search that has failed so far will probably go on failing
 _WIDEST = 48  # lengths at once; so many halvings reach rounding
 
 
-def line(origin: Points, direction: Array) -> Path:
-    return lambda rows, length: origin.x.take(rows, axis=0) + length[:, None] * direction.take(rows, axis=0)
+def line(origin: Points, direction: Array) -> SearchPath:
+    return lambda runs, length: origin.x.take(runs, axis=0) + length[:, None] * direction.take(runs, axis=0)
 
 
-def projected_line(problem: Problem, origin: Points, direction: Array) -> Path:
+def projected_line(problem: Problem, origin: Points, direction: Array) -> SearchPath:
     straight = line(origin, direction)
-    return lambda rows, length: problem.project(straight(rows, length))
+    return lambda runs, length: problem.project(straight(runs, length))
 
 
-def is_defined(rows: Array, length: Array, trial: Points) -> Array:
+def is_defined(runs: Array, length: Array, trial: Points) -> Array:
     """The test of a method that takes full steps wherever it can."""
     return finite(trial.F) & finite(trial.G)
 
 
 def backtrack(
-    problem: Problem, origin: Points, path: Path, test: Test, shortest: Array, factor: float = 0.5
+    problem: Problem, origin: Points, path: SearchPath, test: Test, shortest: Array, factor: float = 0.5
 ) -> tuple[Points, Array]:
     """Take the first length of 1, factor, factor^2, ... that passes `test`.
 
@@ -42,22 +42,22 @@ def backtrack(
     """
     result = origin.copy()
     lengths = np.zeros(len(origin))
-    rows = np.flatnonzero(~np.isnan(shortest))
+    runs = np.flatnonzero(~np.isnan(shortest))
     tried = 0
     shortest = np.maximum(shortest, FLOOR)
-    while len(rows):
+    while len(runs):
         # Few starts try many lengths at once.
-        spare = _FREE_WORK // (len(rows) * problem.F.value_work) if problem.F.vectorised else 1
+        spare = _FREE_WORK // (len(runs) * problem.F.value_work) if problem.F.vectorised else 1
         width = max(1, min(spare, _WIDENING * tried, _WIDEST))
-        each = np.repeat(rows, width)
-        length = np.tile(factor ** np.arange(tried, tried + width), len(rows))
+        each = np.repeat(runs, width)
+        length = np.tile(factor ** np.arange(tried, tried + width), len(runs))
         trial = problem.at(path(each, length))
         accepted = (test(each, length, trial) & ((length > shortest[each]) | (tried == 0))).reshape(-1, width)
         found = accepted.any(axis=1)
         if found.any():
-            first = (np.arange(len(rows)) * width + accepted.argmax(axis=1))[found]
-            result[rows[found]] = trial[first]
-            lengths[rows[found]] = length[first]
+            first = (np.arange(len(runs)) * width + accepted.argmax(axis=1))[found]
+            result[runs[found]] = trial[first]
+            lengths[runs[found]] = length[first]
         tried += width
-        rows = rows[~found & (factor**tried > shortest[rows])]
+        runs = runs[~found & (factor**tried > shortest[runs])]
     return result, lengths

@@ -64,7 +64,7 @@ def _independent(matrix: Matrix, eligible: Array) -> Array:
     return chosen
 
 
-class ShiftedSystem:
+class KKTSystem:
     """`safe_pivots` marks the variables whose entry of M + D is never a mere trace of regularisation."""
 
     def __init__(self, matrix: Matrix, safe_pivots: Array) -> None:

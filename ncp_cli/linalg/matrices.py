@@ -35,11 +35,11 @@ class Matrices(ABC):
     def __len__(self) -> int: ...
 
     @abstractmethod
-    def item(self, row: int) -> Matrix:
+    def item(self, run: int) -> Matrix:
         """One matrix of the batch, not to be changed."""
 
     @abstractmethod
-    def take(self, rows: Array) -> Matrices:
+    def take(self, runs: Array) -> Matrices:
         """The matrices at these positions."""
 
     @abstractmethod
@@ -115,11 +115,11 @@ class Dense(Matrices):
     def __len__(self) -> int:
         return len(self.stack)
 
-    def item(self, row: int) -> Matrix:
-        return self.stack[row]
+    def item(self, run: int) -> Matrix:
+        return self.stack[run]
 
-    def take(self, rows: Array) -> Matrices:
-        return self if np.array_equal(rows, np.arange(len(self.stack))) else Dense(self.stack[rows])
+    def take(self, runs: Array) -> Matrices:
+        return self if np.array_equal(runs, np.arange(len(self.stack))) else Dense(self.stack[runs])
 
     def times(self, vectors: Array) -> Array:
         if self.stack.shape[1] > _LARGEST_STACKED:
@@ -201,11 +201,11 @@ class Sparse(Matrices):
     def __len__(self) -> int:
         return len(self.matrices)
 
-    def item(self, row: int) -> Matrix:
-        return self.matrices[row]
+    def item(self, run: int) -> Matrix:
+        return self.matrices[run]
 
-    def take(self, rows: Array) -> Matrices:
-        return Sparse([self.matrices[row] for row in rows])
+    def take(self, runs: Array) -> Matrices:
+        return Sparse([self.matrices[run] for run in runs])
 
     def times(self, vectors: Array) -> Array:
         return np.stack([matrix @ row for matrix, row in zip(self.matrices, vectors, strict=True)])
@@ -236,10 +236,10 @@ class Sparse(Matrices):
         return Sparse([_with_data(matrix, matrix.data * row[matrix.indices]) for matrix, row in pairs])
 
     def blend(self, da: Array, db: Array, other: Matrices | None = None) -> Matrices:
-        def first(row: int) -> Matrix:
-            return diagonal_matrix(da[row]) if other is None else _weighted(other.item(row), da[row])
+        def first(run: int) -> Matrix:
+            return diagonal_matrix(da[run]) if other is None else _weighted(other.item(run), da[run])
 
-        return Sparse([first(row) + _weighted(matrix, db[row]) for row, matrix in enumerate(self.matrices)])
+        return Sparse([first(run) + _weighted(matrix, db[run]) for run, matrix in enumerate(self.matrices)])
 
     def solver(self, memo: OrderMemo | None = None) -> Solver:
         return _each([factorise(matrix, memo) for matrix in self.matrices])

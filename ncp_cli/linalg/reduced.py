@@ -54,8 +54,8 @@ class ReducedSystem:
     def _plain(self, right: Array) -> Array:
         assert self._solve_base is not None
         result = np.zeros(len(right))
-        unit = np.abs(right[self._base]).max(initial=FLOOR)
-        result[self._base] = unit * self._solve_base(right[self._base] / unit).astype(float)
+        scale = np.abs(right[self._base]).max(initial=FLOOR)
+        result[self._base] = scale * self._solve_base(right[self._base] / scale).astype(float)
         return result
 
     def _bordered(self, changed: Array, fresh: Array) -> Solver:

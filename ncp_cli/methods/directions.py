@@ -11,7 +11,7 @@ from ..problem.problem import Problem
 
 
 @dataclass
-class Linearisation:
+class NewtonSystem:
     problem: Problem
     x: Array
     phi: Array
@@ -21,10 +21,10 @@ class Linearisation:
     def usable(self) -> Array:
         return np.flatnonzero(finite(self.phi) & finite(self.jacobian.row_norms()))
 
-    def room(self, row: int) -> tuple[Array, Array]:
+    def room(self, run: int) -> tuple[Array, Array]:
         if not self.feasible:
             return np.full(self.problem.n, -np.inf), np.full(self.problem.n, np.inf)
-        return self.problem.lower - self.x[row], self.problem.upper - self.x[row]
+        return self.problem.lower - self.x[run], self.problem.upper - self.x[run]
 
 
 @dataclass
@@ -45,56 +45,56 @@ class Direction:
         return np.zeros(len(self.vector)) if self.predicted is None else self.predicted
 
 
-def newton(model: Linearisation) -> Direction:
+def newton(model: NewtonSystem) -> Direction:
     """(3.25): Phi + Phi' v = 0."""
     return Direction(model.jacobian.solve(-model.phi), "newton")
 
 
-def levenberg_marquardt(model: Linearisation) -> Direction:
+def levenberg_marquardt(model: NewtonSystem) -> Direction:
     """(3.27), regularised by |Phi|^2."""
     return Direction(model.jacobian.solve_damped(-model.phi, norm(model.phi) ** 2), "lm")
 
 
-def stabilised_sqp(model: Linearisation) -> Direction:
+def stabilised_sqp(model: NewtonSystem) -> Direction:
     """Newton-Lagrange with -|Phi| I in the multipliers' block; the sign turns, since their rows are -h."""
     weights = np.zeros_like(model.x)
     weights[:, model.problem.n - model.problem.multipliers :] = norm(model.phi)[:, None]
     return Direction(model.jacobian.blend(weights, np.ones_like(weights)).solve(-model.phi), "sqp")
 
 
-def bounded_gauss_newton(model: Linearisation) -> Direction:
+def bounded_gauss_newton(model: NewtonSystem) -> Direction:
     return Direction(_bounded(model, np.zeros(len(model.x))), "gauss-newton", Stop.SUBPROBLEM)
 
 
-def bounded_levenberg_marquardt(model: Linearisation) -> Direction:
+def bounded_levenberg_marquardt(model: NewtonSystem) -> Direction:
     return Direction(_bounded(model, norm(model.phi)), "lm", Stop.SUBPROBLEM)
 
 
-def _bounded(model: Linearisation, damping: Array) -> Array:
+def _bounded(model: NewtonSystem, damping: Array) -> Array:
     from .least_squares import bounded_least_squares
 
     vector = np.full_like(model.x, np.nan)
-    for row in model.usable():
-        vector[row] = bounded_least_squares(
-            model.jacobian.item(row), -model.phi[row], damping[row], *model.room(row)
+    for run in model.usable():
+        vector[run] = bounded_least_squares(
+            model.jacobian.item(run), -model.phi[run], damping[run], *model.room(run)
         )
     return vector
 
 
-def lp_newton(model: Linearisation) -> Direction:
+def lp_newton(model: NewtonSystem) -> Direction:
     """(3.28): minimise gamma with |Phi + Phi' v| <= gamma |Phi|^2 and |v| <= gamma |Phi|."""
     vector = np.full_like(model.x, np.nan)
     predicted = np.zeros(len(model.x))
-    size = largest(model.phi)
-    for row in model.usable():
-        found = _lp_step(model.jacobian.item(row), model.phi[row], size[row], *model.room(row))
+    phi_norm = largest(model.phi)
+    for run in model.usable():
+        found = _lp_step(model.jacobian.item(run), model.phi[run], phi_norm[run], *model.room(run))
         if found is not None:
-            vector[row], predicted[row] = found
+            vector[run], predicted[run] = found
     return Direction(vector, "lp", Stop.SUBPROBLEM, predicted)
 
 
 def _lp_step(
-    jacobian: Matrix, phi: Array, size: float, low: Array, high: Array
+    jacobian: Matrix, phi: Array, phi_norm: float, low: Array, high: Array
 ) -> tuple[Array, float] | None:
     """In the unknowns v / unit and gamma |Phi| / unit, with the residual's rows divided by |Phi|.
 
@@ -103,15 +103,15 @@ def _lp_step(
     from scipy.optimize import linprog
     from scipy.sparse import block_array, csr_array
 
-    if size == 0:
+    if phi_norm == 0:
         return np.zeros(len(phi)), 0.0
-    unit = size / max(abs(jacobian).max(), size)  # about the length of a Newton step
-    slopes = (csr_array(jacobian) if is_dense(jacobian) else jacobian) * (unit / size)
+    scale = phi_norm / max(abs(jacobian).max(), phi_norm)  # about the length of a Newton step
+    slopes = (csr_array(jacobian) if is_dense(jacobian) else jacobian) * (scale / phi_norm)
     identity = diagonal_matrix(np.ones(len(phi)))
     column = csr_array(-np.ones((len(phi), 1)))
-    rows = [[slopes, unit * column], [-slopes, unit * column], [identity, column], [-identity, column]]
-    right = np.concatenate([-phi / size, phi / size, np.zeros(2 * len(phi))])
-    bounds = np.column_stack([np.append(low / unit, 0), np.append(high / unit, np.inf)])
+    rows = [[slopes, scale * column], [-slopes, scale * column], [identity, column], [-identity, column]]
+    right = np.concatenate([-phi / phi_norm, phi / phi_norm, np.zeros(2 * len(phi))])
+    bounds = np.column_stack([np.append(low / scale, 0), np.append(high / scale, np.inf)])
     cost = np.append(np.zeros(len(phi)), 1)
     if not np.isfinite(slopes.data).all():
         return None
@@ -119,5 +119,5 @@ def _lp_step(
     for algorithm in ("highs-ds", "highs-ipm"):  # the simplex method now and then gives up on a large one
         found = linprog(cost, matrix, right, bounds=bounds, method=algorithm)
         if found.status == 0:
-            return found.x[:-1] * unit, found.x[-1] * unit * size
+            return found.x[:-1] * scale, found.x[-1] * scale * phi_norm
     return None

@@ -77,22 +77,22 @@ class FeasibleNewton(Stepper):
         usable = -dot(gradient, newton) >= options.p1 * norm(newton) ** options.p2
         newton = np.where(usable[:, None], newton, descent)
 
-        def projected(direction: Array, rows: Array, length: Array) -> Array:
-            return self.problem.project(x[rows] + length[:, None] * direction[rows]) - x[rows]
+        def projected(direction: Array, runs: Array, length: Array) -> Array:
+            return self.problem.project(x[runs] + length[:, None] * direction[runs]) - x[runs]
 
-        def path(rows: Array, length: Array) -> Array:
+        def path(runs: Array, length: Array) -> Array:
             """Remark 1: the weight of the gradient step in closed form."""
-            by_newton = projected(newton, rows, length)
-            by_gradient = projected(descent, rows, length)
-            matrices = jacobian.take(rows)
+            by_newton = projected(newton, runs, length)
+            by_gradient = projected(descent, runs, length)
+            matrices = jacobian.take(runs)
             change = matrices.times(by_gradient - by_newton)
-            weight = -dot(phi[rows] + matrices.times(by_newton), change) / dot(change, change)
+            weight = -dot(phi[runs] + matrices.times(by_newton), change) / dot(change, change)
             weight = np.clip(np.nan_to_num(weight), 0, 1)[:, None]
-            return self.problem.project(x[rows] + weight * by_gradient + (1 - weight) * by_newton)
+            return self.problem.project(x[runs] + weight * by_gradient + (1 - weight) * by_newton)
 
-        def test(rows: Array, length: Array, trial: Points) -> Array:
-            reference = projected(newton if options.criterion == "newton" else descent, rows, length)
-            return self.measure(trial) <= merit[rows] + options.sigma * dot(gradient[rows], reference)
+        def test(runs: Array, length: Array, trial: Points) -> Array:
+            reference = projected(newton if options.criterion == "newton" else descent, runs, length)
+            return self.measure(trial) <= merit[runs] + options.sigma * dot(gradient[runs], reference)
 
         defined = finite(gradient)
         moved, length = backtrack(

@@ -24,7 +24,7 @@ from ..linalg.matrices import Matrices
 from ..linalg.sparse_lu import OrderMemo
 from ..problem.lifting import Lifting
 from ..problem.problem import Points
-from ..problem.scaling import moved_inside, natural_units, positive
+from ..problem.scaling import column_scales, moved_inside, positive
 from ..problem.state import Progress, State
 from .method import Method, driven, no_constraints
 
@@ -70,19 +70,19 @@ class PathState(State):
 
     x: Array
     F: Array
-    gaps: Array
+    slacks: Array
     multipliers: Array
     weights: Array  # of the products, along the path
-    units: Array
-    sizes: Array
+    column_scale: Array
+    row_scale: Array
     progress: Progress
 
 
 class _Direction(NamedTuple):
     x: Array
-    gaps: Array
+    slacks: Array
     multipliers: Array
-    reach: Array  # the length at which a gap or a multiplier would be 0
+    to_boundary: Array  # the length at which a gap or a multiplier would be 0
 
 
 class InteriorPoint(Stepper):
@@ -97,17 +97,24 @@ class InteriorPoint(Stepper):
         self._pairs = max(int(self._present.sum()), 1)
         self._order = OrderMemo()
 
-        points, units = self._inside(starts)
-        sizes = positive(inner.F.jacobian(points.x).scaled_row_norms(units))
-        gaps = np.where(self._present, _SIGNS * (points.x[:, None] - bounds), 1.0)
-        wanted = self._wanted_multipliers(starts, points, sizes)
-        weights = gaps * wanted if self.options.scaling == "relative" else np.ones_like(gaps)
-        mean = _total(self._present * wanted * gaps / weights) / self._pairs
+        points, column_scale = self._inside(starts)
+        row_scale = positive(inner.F.jacobian(points.x).scaled_row_norms(column_scale))
+        slacks = np.where(self._present, _SIGNS * (points.x[:, None] - bounds), 1.0)
+        wanted = self._wanted_multipliers(starts, points, row_scale)
+        weights = slacks * wanted if self.options.scaling == "relative" else np.ones_like(slacks)
+        mean = _total(self._present * wanted * slacks / weights) / self._pairs
         multipliers = self._present * np.maximum(
-            wanted, _LEAST_PRODUCT * mean[:, None, None] * weights / gaps
+            wanted, _LEAST_PRODUCT * mean[:, None, None] * weights / slacks
         )
         self.state = PathState(
-            points.x, points.F, gaps, multipliers, weights, units, sizes, Progress.none(len(starts))
+            points.x,
+            points.F,
+            slacks,
+            multipliers,
+            weights,
+            column_scale,
+            row_scale,
+            Progress.none(len(starts)),
         )
         return self._outer(points)
 
@@ -117,16 +124,16 @@ class InteriorPoint(Stepper):
         margin = self.options.margin
         is_relative = self.options.scaling == "relative"
         x = self._lifting.lift(moved_inside(self.problem, starts, 0.0 if is_relative else margin))
-        units = np.ones_like(x)
+        column_scale = np.ones_like(x)
         if is_relative:
             x = np.where(finite(inner.F.value(x))[:, None], x, moved_inside(inner, x, _BESIDE_BOUND))
-            units = natural_units(inner.F.jacobian(x).finite(), x, inner.F.value(x))
-        return inner.at(moved_inside(inner, x, margin * units)), units
+            column_scale = column_scales(inner.F.jacobian(x).finite(), x, inner.F.value(x))
+        return inner.at(moved_inside(inner, x, margin * column_scale)), column_scale
 
-    def _wanted_multipliers(self, starts: Array, points: Points, sizes: Array) -> Array:
+    def _wanted_multipliers(self, starts: Array, points: Points, row_scale: Array) -> Array:
         margin = self.options.margin
         scaling = self.options.scaling
-        wanted = np.maximum(np.abs(points.F), sizes * margin * _LEAST_MULTIPLIER[scaling])[:, None]
+        wanted = np.maximum(np.abs(points.F), row_scale * margin * _LEAST_MULTIPLIER[scaling])[:, None]
         if not self.problem.linear or scaling == "relative":
             return wanted
         # Moving inside may inflate F far beyond its size at a solution.
@@ -139,25 +146,25 @@ class InteriorPoint(Stepper):
     def _mean(self, products: Array) -> Array:
         return _total(products / self.state.weights) / self._pairs
 
-    def _imbalance(self, F: Array, multipliers: Array) -> Array:
+    def _dual_residual(self, F: Array, multipliers: Array) -> Array:
         return np.where(self._inner.fixed, 0, F - multipliers[:, 0] + multipliers[:, 1])
 
     def step(self, points: Points) -> Step:
         state = self.state
         solve = self._factorise(self._inner.F.jacobian(state.x))
-        mu = self._mean(state.gaps * state.multipliers)
+        mu = self._mean(state.slacks * state.multipliers)
         weights = self._present * state.weights
 
-        predictor = self._direction(solve, np.zeros_like(state.gaps))
-        share = np.minimum(predictor.reach, 1)[:, None, None]
-        gaps = state.gaps + share * predictor.gaps
-        predicted = self._mean(gaps * (state.multipliers + share * predictor.multipliers))
+        predictor = self._direction(solve, np.zeros_like(state.slacks))
+        share = np.minimum(predictor.to_boundary, 1)[:, None, None]
+        slacks = state.slacks + share * predictor.slacks
+        predicted = self._mean(slacks * (state.multipliers + share * predictor.multipliers))
         centring = np.where(mu > 0, np.clip(predicted / mu, *_CENTRING_RANGE) ** 3, 0)
         if not self.problem.linear:
             centring = np.maximum(centring, np.minimum(_NONLINEAR_CENTRING, mu))
 
         target = weights * (centring * mu)[:, None, None]
-        corrector = self._direction(solve, target - share * predictor.gaps * predictor.multipliers)
+        corrector = self._direction(solve, target - share * predictor.slacks * predictor.multipliers)
         length = self._advance(target, corrector, _SHORTEST_CORRECTED)
         if (length == 0).any():  # the corrector need not descend; the plain centring direction does
             target = weights * (np.maximum(centring, _PLAIN_CENTRING) * mu)[:, None, None]
@@ -175,60 +182,64 @@ class InteriorPoint(Stepper):
         state = self.state
         fixed = self._inner.fixed
         regularisation = _REGULARISATION_WITHOUT_PIVOTING if self.avoids_pivoting else _REGULARISATION
-        diagonal = (state.multipliers / state.gaps).sum(axis=1) + regularisation * state.sizes / state.units
+        diagonal = (state.multipliers / state.slacks).sum(
+            axis=1
+        ) + regularisation * state.row_scale / state.column_scale
         matrix = jacobian.blend(np.where(fixed, 1, diagonal), np.broadcast_to(1.0 * ~fixed, diagonal.shape))
         return (matrix.stabilised() if self.avoids_pivoting else matrix).solver(self._order)
 
     def _direction(self, solve: Solver, target: Array) -> _Direction:
         """Newton's direction toward `gaps * multipliers = target`."""
-        gaps = self.state.gaps
+        slacks = self.state.slacks
         multipliers = self.state.multipliers
-        dx = solve(-self._imbalance(self.state.F, target / gaps))
-        d_gaps = self._present * _SIGNS * dx[:, None]
-        d_multipliers = (target - multipliers * d_gaps) / gaps - multipliers
-        shrinking = np.maximum(-d_gaps / gaps, np.where(self._present, -d_multipliers / multipliers, 0))
-        return _Direction(dx, d_gaps, d_multipliers, 1 / np.maximum(shrinking.max(axis=(1, 2)), TINY))
+        dx = solve(-self._dual_residual(self.state.F, target / slacks))
+        d_slacks = self._present * _SIGNS * dx[:, None]
+        d_multipliers = (target - multipliers * d_slacks) / slacks - multipliers
+        shrinking = np.maximum(-d_slacks / slacks, np.where(self._present, -d_multipliers / multipliers, 0))
+        return _Direction(dx, d_slacks, d_multipliers, 1 / np.maximum(shrinking.max(axis=(1, 2)), TINY))
 
-    def _merit(self, rows: Array, F: Array, gaps: Array, multipliers: Array, target: Array) -> Array:
+    def _merit(self, runs: Array, F: Array, slacks: Array, multipliers: Array, target: Array) -> Array:
         """Both kinds of equation, in the scale of F's rows and at the weights of the step's origin."""
         state = self.state
-        sizes = state.sizes[rows]
-        units = state.units[rows]
-        spread = state.gaps[rows] * sizes[:, None] + state.multipliers[rows] * units[:, None]
-        imbalance = self._imbalance(F, multipliers) / sizes
-        return np.sqrt((imbalance**2).sum(axis=1) + _total(((gaps * multipliers - target) / spread) ** 2))
+        row_scale = state.row_scale[runs]
+        column_scale = state.column_scale[runs]
+        spread = state.slacks[runs] * row_scale[:, None] + state.multipliers[runs] * column_scale[:, None]
+        dual_residual = self._dual_residual(F, multipliers) / row_scale
+        return np.sqrt(
+            (dual_residual**2).sum(axis=1) + _total(((slacks * multipliers - target) / spread) ** 2)
+        )
 
     def _advance(self, target: Array, direction: _Direction, shortest: float | Array) -> Array:
         """Move the state along the direction, and return the lengths."""
         state = self.state
-        longest = np.nan_to_num(np.minimum(1, TO_BOUNDARY * direction.reach))
+        longest = np.nan_to_num(np.minimum(1, TO_BOUNDARY * direction.to_boundary))
         dx = direction.x * longest[:, None]
-        d_gaps = np.nan_to_num(direction.gaps * longest[:, None, None])
+        d_slacks = np.nan_to_num(direction.slacks * longest[:, None, None])
         d_multipliers = np.nan_to_num(direction.multipliers * longest[:, None, None])
-        before = self._merit(np.arange(len(dx)), state.F, state.gaps, state.multipliers, target)
+        before = self._merit(np.arange(len(dx)), state.F, state.slacks, state.multipliers, target)
 
-        def test(rows: Array, length: Array, trial: Points) -> Array:
+        def test(runs: Array, length: Array, trial: Points) -> Array:
             if self.problem.linear:
                 return finite(trial.F)
             share = length[:, None, None]
-            gaps = state.gaps[rows] + share * d_gaps[rows]
-            multipliers = state.multipliers[rows] + share * d_multipliers[rows]
-            after = self._merit(rows, trial.F, gaps, multipliers, target[rows])
-            return after <= (1 - ARMIJO * length * longest[rows]) * before[rows]
+            slacks = state.slacks[runs] + share * d_slacks[runs]
+            multipliers = state.multipliers[runs] + share * d_multipliers[runs]
+            after = self._merit(runs, trial.F, slacks, multipliers, target[runs])
+            return after <= (1 - ARMIJO * length * longest[runs]) * before[runs]
 
         origin = Points(state.x, state.F, state.x)
         path = projected_line(self._inner, origin, dx)
         moved, length = backtrack(self._inner, origin, path, test, np.where(finite(dx), shortest, np.nan))
         state.x = moved.x
         state.F = moved.F
-        state.gaps = state.gaps + length[:, None, None] * d_gaps
+        state.slacks = state.slacks + length[:, None, None] * d_slacks
         state.multipliers = state.multipliers + length[:, None, None] * d_multipliers
         return length * longest
 
     def _is_idle(self, length: Array) -> Array:
         state = self.state
-        imbalance = largest(self._imbalance(state.F, state.multipliers) / state.sizes)
-        error = imbalance + self._mean(state.gaps * state.multipliers)
+        dual_residual = largest(self._dual_residual(state.F, state.multipliers) / state.row_scale)
+        error = dual_residual + self._mean(state.slacks * state.multipliers)
         weight = np.where(length < _FUTILE, _FUTILE_WEIGHT, 1)
         return state.progress.idle_after(error, _PROGRESS, weight) >= _PATIENCE
 

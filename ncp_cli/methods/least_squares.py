@@ -23,22 +23,22 @@ def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Arr
 
     result = np.zeros(len(low))
     moving = np.flatnonzero(low < high)
-    size = np.linalg.norm(right)
+    right_norm = np.linalg.norm(right)
     steepest = max(abs(matrix).max(), damping)
-    if not (len(moving) and size > 0 and steepest > 0):
+    if not (len(moving) and right_norm > 0 and steepest > 0):
         return result
-    unit = size / steepest  # the solvers' tolerances are absolute, so bring the data to the order of 1
+    scale = right_norm / steepest  # the solvers' tolerances are absolute, so bring the data to the order of 1
     matrix = matrix[:, moving] / steepest
-    right = right / size
+    right = right / right_norm
     damping = damping / steepest
-    bounds = low[moving] / unit, high[moving] / unit
+    bounds = low[moving] / scale, high[moving] / scale
     if is_dense(matrix):
         stacked = np.vstack([matrix, damping * np.eye(len(moving))])
         padded = np.append(right, np.zeros(len(moving)))
         found = lsq_linear(stacked, padded, bounds, "bvls", tol=_DENSE_TOLERANCE).x
     else:
         found = _by_interior_point(matrix, right, damping, *bounds)
-    result[moving] = found * unit
+    result[moving] = found * scale
     return result
 
 
@@ -76,10 +76,10 @@ def least_norm(base: Array, columns: Array, rows: Array, floor: Array) -> Array 
     normals = solve_triangular(triangle, rows.T, trans="T")  # of the constraints on y = triangle s + inside
     offsets = floor + inside @ normals
     lengths = np.maximum(np.linalg.norm(normals, axis=0), np.finfo(float).tiny)
-    unit = max((offsets / lengths).max(), 0.0)
-    if unit == 0:
+    scale = max((offsets / lengths).max(), 0.0)
+    if scale == 0:
         return base - basis @ inside
-    system = np.vstack([normals / lengths, offsets / lengths / unit])
+    system = np.vstack([normals / lengths, offsets / lengths / scale])
     if not np.isfinite(system).all():
         return None
     target = np.append(np.zeros(len(inside)), 1)
@@ -89,4 +89,4 @@ def least_norm(base: Array, columns: Array, rows: Array, floor: Array) -> Array 
         return None
     if miss[-1] > -_CONSISTENT:
         return None
-    return base + basis @ (-unit * miss[:-1] / miss[-1] - inside)
+    return base + basis @ (-scale * miss[:-1] / miss[-1] - inside)

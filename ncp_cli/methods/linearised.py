@@ -21,9 +21,9 @@ from ..problem.maps import Affine
 from ..problem.problem import Points, Problem
 from . import interior, lemke
 from .method import Method, driven, no_constraints
-from .newton_min import SOURCE, NewtonMin, PlainOptions, Sides, merit_search
+from .newton_min import SOURCE, NewtonMin, OrientedPairs, PlainOptions, merit_search
 
-_GUESSES = 10  # Newton-min steps; near a solution one or two are enough
+_ACTIVE_SET_STEPS = 10  # Newton-min steps; near a solution one or two are enough
 _LARGEST_PIVOTED = 300  # variables; beyond, the interior path is faster than Lemke's method
 _FORCING = 1e-6  # the share of the residual that a nonlinear problem's subproblem may leave
 _STRICTER = 0.1  # a subproblem's error must not decide the outer test
@@ -31,7 +31,7 @@ _STRICTER = 0.1  # a subproblem's error must not decide the outer test
 
 def solve_linear(problem: Problem, start: Array, tolerance: float, deadline: float) -> Array | None:
     """Newton-min first, which finds the solution next to the start; then pivoting and the interior path."""
-    settings = Settings(tolerance, _GUESSES, deadline)
+    settings = Settings(tolerance, _ACTIVE_SET_STEPS, deadline)
     starts = start[None]
     outcome = drive(NewtonMin(problem, PlainOptions(), settings), starts)
     for method in (*lemke.METHODS, *interior.METHODS):
@@ -50,7 +50,7 @@ class Linearised(Stepper):
         self._only_ties = only_ties
 
     def step(self, points: Points) -> Step:
-        direction = np.stack([self._direction(points[np.array([row])]) for row in range(len(points))])
+        direction = np.stack([self._direction(points[np.array([run])]) for run in range(len(points))])
         moved, length = merit_search(self.problem, points, direction)
         stop = stops((~finite(direction), Stop.SUBPROBLEM), (length == 0, Stop.STEP_TOO_SHORT))
         return Step(moved, length, "b-newton" if self._only_ties else "josephy", stop)
@@ -64,10 +64,10 @@ class Linearised(Stepper):
         lower = problem.pair_lower - point.G[0]
         upper = problem.pair_upper - point.G[0]
         if self._only_ties:
-            sides = Sides(problem, point)
-            on_bound = (sides.a < sides.b)[0]
-            free = (sides.a > sides.b)[0]
-            bound = np.where(sides.sign[0] > 0, lower, upper)
+            pairs = OrientedPairs(problem, point)
+            on_bound = (pairs.a < pairs.b)[0]
+            free = (pairs.a > pairs.b)[0]
+            bound = np.where(pairs.sign[0] > 0, lower, upper)
             lower = np.select([on_bound, free], [bound, -np.inf], lower)
             upper = np.select([on_bound, free], [bound, np.inf], upper)
         linear = replace(

@@ -30,12 +30,12 @@ class Method:
     max_iter_per_variable: int = 0
     options: type = NoOptions
     requires: tuple[Requirement, ...] = ()
-    takes_surplus: bool = False  # more equations than unknowns
-    opening: Callable[[Problem, Array, Settings], Outcome | None] | None = None  # takes many cases at once
+    takes_overdetermined: bool = False  # more equations than unknowns
+    fast_path: Callable[[Problem, Array, Settings], Outcome | None] | None = None  # takes many cases at once
     has_subproblems: bool = False  # a step solves an LP or an LCP for each start in turn
 
     def refusal(self, problem: Problem) -> str | None:
-        if problem.surplus is not None and not self.takes_surplus:
+        if problem.overdetermined is not None and not self.takes_overdetermined:
             return (
                 "it needs as many equations as unknowns. Leave out those that the others imply, or use auto"
             )

@@ -28,7 +28,7 @@ from ..linalg.arrays import Array, finite, largest, norm
 from ..linalg.matrices import Matrices
 from ..problem.problem import Points, Problem
 from . import directions
-from .directions import Direction, Linearisation
+from .directions import Direction, NewtonSystem
 from .method import Method, driven, no_constraints
 
 _SHORTEST_STEP = 1e-10  # the papers' rule for a failed search
@@ -55,7 +55,7 @@ class Variant:
     name: str
     suits: str
     source: str
-    direction: Callable[[Linearisation], Direction]
+    direction: Callable[[NewtonSystem], Direction]
     pair: PairFunction = Smooth()
     safeguarded: bool = False
     feasible: bool = False  # keeps every iterate within the bounds
@@ -85,31 +85,31 @@ class LineSearchNewton(Stepper):
     def step(self, points: Points) -> Step:
         phi, jacobian = self._phi.linearise(points)
         direction = self._variant.direction(
-            Linearisation(self.problem, points.x, phi, jacobian, self._variant.feasible)
+            NewtonSystem(self.problem, points.x, phi, jacobian, self._variant.feasible)
         )
         vector, gradient_step = self._safeguard(direction.vector, phi, jacobian)
         found = finite(vector)
-        size = norm(vector)
+        step_norm = norm(vector)
         measure = largest if direction.infinity_norm else norm
         before = measure(phi)
         sigma = self.options.sigma
         allowance = direction.allowance
 
-        def test(rows: Array, length: Array, trial: Points) -> Array:
+        def test(runs: Array, length: Array, trial: Points) -> Array:
             after = measure(self._phi.value(trial))
-            passed = after <= (1 - sigma * length) * before[rows] + sigma * length * allowance[rows]
+            passed = after <= (1 - sigma * length) * before[runs] + sigma * length * allowance[runs]
             if self._variant.safeguarded:
-                descended = after**2 <= before[rows] ** 2 - sigma * length * size[rows] ** 2
-                passed = np.where(gradient_step[rows], descended, passed)
+                descended = after**2 <= before[runs] ** 2 - sigma * length * step_norm[runs] ** 2
+                passed = np.where(gradient_step[runs], descended, passed)
             return passed
 
         path = line(points, vector)
         if self._variant.feasible:
             path = projected_line(self.problem, points, vector)
-        shortest = np.where(found & (size > 0), _SHORTEST_STEP / size, np.nan)
+        shortest = np.where(found & (step_norm > 0), _SHORTEST_STEP / step_norm, np.nan)
         moved, length = backtrack(self.problem, points, path, test, shortest, self.options.theta)
         stop = stops(
-            (~found, direction.failure), (size == 0, Stop.STATIONARY), (length == 0, Stop.STEP_TOO_SHORT)
+            (~found, direction.failure), (step_norm == 0, Stop.STATIONARY), (length == 0, Stop.STEP_TOO_SHORT)
         )
         if not found.all():
             stop[~found & ~finite(jacobian.row_norms())] = Stop.UNDEFINED_SLOPE

@@ -31,7 +31,7 @@ class PlainOptions:
     )
 
 
-class Sides:
+class OrientedPairs:
     """Each pair as `0 <= a perp b >= 0`, at the bound that matters now: |H| = |min(a, b)|."""
 
     def __init__(self, problem: Problem, points: Points) -> None:
@@ -64,9 +64,9 @@ def merit_search(
     before = theta(problem, points, weights)
     expected = -2 * before if slope is None else slope
 
-    def test(rows: Array, length: Array, trial: Points) -> Array:
-        after = theta(problem, trial, None if weights is None else weights[rows])
-        return after - before[rows] <= ARMIJO * length * expected[rows]
+    def test(runs: Array, length: Array, trial: Points) -> Array:
+        after = theta(problem, trial, None if weights is None else weights[runs])
+        return after - before[runs] <= ARMIJO * length * expected[runs]
 
     shortest = np.where(finite(direction), SHORTEST_LENGTH, np.nan)
     return backtrack(problem, points, line(points, direction), test, shortest)
@@ -88,9 +88,9 @@ class NewtonMin(Stepper):
         return super().begin(starts)
 
     def step(self, points: Points) -> Step:
-        sides = Sides(self.problem, points)
-        matrix = self.problem.blended_jacobian(points.x, 1.0 * sides.first, 1.0 * ~sides.first)
-        direction = matrix.solve(-sides.sign * sides.least)
+        pairs = OrientedPairs(self.problem, points)
+        matrix = self.problem.blended_jacobian(points.x, 1.0 * pairs.first, 1.0 * ~pairs.first)
+        direction = matrix.solve(-pairs.sign * pairs.least)
         found = finite(direction)
         if self.options.search == "yes":
             moved, length = merit_search(self.problem, points, direction)

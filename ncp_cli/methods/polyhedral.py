@@ -30,7 +30,7 @@ from ..problem.scaling import positive
 from ..problem.state import State
 from .least_squares import least_norm
 from .method import driven
-from .newton_min import SOURCE, Sides, entry, merit_search, theta
+from .newton_min import SOURCE, OrientedPairs, entry, merit_search, theta
 
 _LARGEST_PROGRAMME = 1_000_000  # variables times kinks: each kink takes a dense column
 _USUAL_KINKS = 10  # the size of the programmes in the slides
@@ -80,12 +80,12 @@ class Polyhedral(Stepper):
 
     def step(self, points: Points) -> Step:
         weights = self.state.weights
-        sides = Sides(self.problem, Points(points.x, weights * points.F, points.G))
+        pairs = OrientedPairs(self.problem, Points(points.x, weights * points.F, points.G))
         of_F, of_G = self.problem.jacobians(points.x)
-        plain = of_F.blend(1.0 * sides.first, weights * ~sides.first, of_G)
+        plain = of_F.blend(1.0 * pairs.first, weights * ~pairs.first, of_G)
         found = [
-            self._direction(points, sides, factorise(plain.item(row)), of_F, of_G, row)
-            for row in range(len(points))
+            self._direction(points, pairs, factorise(plain.item(run)), of_F, of_G, run)
+            for run in range(len(points))
         ]
         direction, slope, sizes = map(np.array, zip(*found, strict=True))
         moved, length = merit_search(self.problem, points, direction, slope, weights)
@@ -106,12 +106,18 @@ class Polyhedral(Stepper):
         return near[: min(wanted, max(_USUAL_KINKS, _LARGEST_PROGRAMME // len(a)))]
 
     def _direction(
-        self, points: Points, sides: Sides, solve: Solver, of_F: Matrices, of_G: Matrices | None, row: int
+        self,
+        points: Points,
+        pairs: OrientedPairs,
+        solve: Solver,
+        of_F: Matrices,
+        of_G: Matrices | None,
+        run: int,
     ) -> _Direction:
-        a = sides.a[row]
-        b = sides.b[row]
-        sign = sides.sign[row]
-        least = sides.least[row]
+        a = pairs.a[run]
+        b = pairs.b[run]
+        sign = pairs.sign[run]
+        least = pairs.least[run]
         plain = solve(-sign * least)
         ideal = -float(least @ least)
         least_slope = (1 - self.options.eta) * ideal if self._hybrid else ideal
@@ -121,32 +127,32 @@ class Polyhedral(Stepper):
         if (
             self._hybrid
             and self._as_tabulated
-            and self._takes_full_step(points, row, plain, ideal, least_slope)
+            and self._takes_full_step(points, run, plain, ideal, least_slope)
         ):
             return _Direction(plain, least_slope, 0)
 
         # At a kink the plain direction zeroes one side. These are the rows of the other, and what they reach.
-        unit = np.zeros((len(a), len(kinks)))
-        unit[kinks, np.arange(len(kinks))] = 1
-        rows_F = self.state.weights[row, kinks, None] * to_dense(of_F.item(row)[kinks])
-        rows_G = unit.T if of_G is None else to_dense(of_G.item(row)[kinks])
-        other_rows = sign[kinks, None] * np.where(sides.first[row, kinks, None], rows_F, rows_G)
-        other = np.where(sides.first[row], b, a)[kinks]
+        unit_vectors = np.zeros((len(a), len(kinks)))
+        unit_vectors[kinks, np.arange(len(kinks))] = 1
+        rows_F = self.state.weights[run, kinks, None] * to_dense(of_F.item(run)[kinks])
+        rows_G = unit_vectors.T if of_G is None else to_dense(of_G.item(run)[kinks])
+        other_rows = sign[kinks, None] * np.where(pairs.first[run, kinks, None], rows_F, rows_G)
+        other = np.where(pairs.first[run], b, a)[kinks]
         reached = other + other_rows @ plain
         slope = ideal + float(np.maximum(reached / other, 0) @ least[kinks] ** 2)
         if self._hybrid and slope <= least_slope:
             return _Direction(plain, least_slope if self._as_tabulated else slope, 0)
 
         # The equalities leave one unknown for each kink: the linearised value of its smaller side.
-        columns = solve(unit * sign[kinks])
+        columns = solve(unit_vectors * sign[kinks])
         constraints = np.vstack([np.eye(len(kinks)), other_rows @ columns])
         secure = least_norm(plain, columns, constraints, np.append(np.zeros(len(kinks)), -reached))
         vector = np.full(len(a), np.nan) if secure is None else secure
         return _Direction(vector, least_slope if self._as_tabulated else ideal, len(kinks))
 
-    def _takes_full_step(self, points: Points, row: int, plain: Array, ideal: float, slope: float) -> bool:
-        trial = self.problem.at((points.x[row] + plain)[None])
-        after = theta(self.problem, trial, self.state.weights[row])[0]
+    def _takes_full_step(self, points: Points, run: int, plain: Array, ideal: float, slope: float) -> bool:
+        trial = self.problem.at((points.x[run] + plain)[None])
+        after = theta(self.problem, trial, self.state.weights[run])[0]
         return bool(after + ideal / 2 <= ARMIJO * slope)
 
 

@@ -73,15 +73,15 @@ class JacobianSmoothing(Stepper):
         )
         self._phi = Reformulation(self.problem, self._family())
         self._choose_lambda(points)
-        state.beta = self._size(points)
+        state.beta = self._phi_norm(points)
         state.mu = self._level(self.options.alpha * state.beta)
         return points
 
-    def _family(self, mu: Array | None = None, rows: Array | slice = slice(None)) -> KanzowKleinmichel:
-        lambda_ = self.state.lambda_[rows, None]
-        return KanzowKleinmichel(lambda_, np.zeros_like(lambda_) if mu is None else mu[rows, None])
+    def _family(self, mu: Array | None = None, runs: Array | slice = slice(None)) -> KanzowKleinmichel:
+        lambda_ = self.state.lambda_[runs, None]
+        return KanzowKleinmichel(lambda_, np.zeros_like(lambda_) if mu is None else mu[runs, None])
 
-    def _size(self, points: Points) -> Array:
+    def _phi_norm(self, points: Points) -> Array:
         return norm(self._phi.value(points, self._family()))
 
     def _level(self, error: Array) -> Array:
@@ -93,7 +93,7 @@ class JacobianSmoothing(Stepper):
         if self.options.lambda_ == "random":
             self.state.lambda_ = np.full(len(points), self._random.uniform(_LEAST_RANDOM, 4))
         elif self.options.lambda_ == "dynamic":
-            merit = self._size(points) ** 2 / 2
+            merit = self._phi_norm(points) ** 2 / 2
             chosen = np.where(merit <= _NEAR, merit, np.minimum(_FAR_FACTOR * merit, self.state.lambda_))
             self.state.lambda_ = np.where(merit <= _VERY_NEAR, np.minimum(chosen, _LAST_LAMBDA), chosen)
 
@@ -121,9 +121,9 @@ class JacobianSmoothing(Stepper):
         merits[:, 0] = np.where(usable, dot(smoothed, smoothed) / 2, merit)
         decrease = options.sigma * np.where(usable, 2 * merit, dot(gradient, gradient))
 
-        def test(rows: Array, length: Array, trial: Points) -> Array:
-            after = norm(self._phi.value(trial, self._family(searched_mu, rows))) ** 2 / 2
-            return after - merits[rows].max(axis=1) <= -length * decrease[rows]
+        def test(runs: Array, length: Array, trial: Points) -> Array:
+            after = norm(self._phi.value(trial, self._family(searched_mu, runs))) ** 2 / 2
+            return after - merits[runs].max(axis=1) <= -length * decrease[runs]
 
         # A small gradient next to a solution is no reason to give up.
         stationary = dot(gradient, gradient) <= self.settings.tolerance * np.minimum(merit, 1)
@@ -147,13 +147,13 @@ class JacobianSmoothing(Stepper):
         mu = self.state.mu
         beta = self.state.beta
         phi = self._phi.value(points, self._family())
-        size = norm(phi)
+        phi_norm = norm(phi)
         error = norm(phi - self._phi.value(points, self._family(mu)))
-        progress = size <= np.maximum(options.eta * beta, error / options.alpha)
-        reduced = np.minimum(self._level(options.alpha * size), mu / 4)
-        after_progress = np.fmin(reduced, self._consistent_mu(points, options.gamma * size))
-        after_gradient = np.minimum(reduced, self._level(before - size))
-        self.state.beta = np.where(progress, size, beta)
+        progress = phi_norm <= np.maximum(options.eta * beta, error / options.alpha)
+        reduced = np.minimum(self._level(options.alpha * phi_norm), mu / 4)
+        after_progress = np.fmin(reduced, self._consistent_mu(points, options.gamma * phi_norm))
+        after_gradient = np.minimum(reduced, self._level(before - phi_norm))
+        self.state.beta = np.where(progress, phi_norm, beta)
         self.state.mu = np.select([progress, gradient_step], [after_progress, after_gradient], mu)
 
     def _consistent_mu(self, points: Points, distance: Array) -> Array:
@@ -166,8 +166,8 @@ class JacobianSmoothing(Stepper):
         regular = np.isfinite(a) & ((a != 0) | (points.F != 0)) & ~problem.fixed
         a = np.where(regular, a, 0)
         b = np.where(regular, points.F, 0)
-        rows = problem.blended_jacobian(points.x, 2 * (a - b) + lambda_ * b, 2 * (b - a) + lambda_ * a)
-        steepest = rows.row_norms().max(axis=1) / 2
+        runs = problem.blended_jacobian(points.x, 2 * (a - b) + lambda_ * b, 2 * (b - a) + lambda_ * a)
+        steepest = runs.row_norms().max(axis=1) / 2
         nearest = np.where(regular, (a - b) ** 2 + lambda_ * a * b, np.inf).min(axis=1)
         excess = problem.n * steepest**2 - distance**2 * nearest
         return np.where(excess > 0, (nearest * distance) ** 2 / ((4 - lambda_[:, 0]) * excess), 1.0)

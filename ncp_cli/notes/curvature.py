@@ -20,7 +20,7 @@ from ..problem.problem import Problem
 from ..verdict.tangent import Tangent
 
 _FLAT = 1e-7  # a curvature, against the largest entry of H, that rounding and the tolerance may explain
-_PRESSING = 1e-7  # a scaled multiplier below this does not hold its constraint
+_STRICTLY_ACTIVE = 1e-7  # a scaled multiplier below this does not hold its constraint
 _LARGEST_DENSE = 1000  # variables, for a full decomposition; beyond, only the least curvature is sought
 _PENALTY = 1e6  # on leaving the constraints, in the search for that
 _LANCZOS_RESTARTS = 300
@@ -55,18 +55,18 @@ class Optimiser:
         return Optimiser(np.arange(own), np.arange(own, problem.n), problem.objective.value, 0, problem.sense)
 
 
-def _gaps(tangent: Tangent) -> Array:
+def _slacks(tangent: Tangent) -> Array:
     x = tangent.point.x[0]
     return np.minimum(x - tangent.problem.lower, tangent.problem.upper - x)
 
 
 def _is_level(tangent: Tangent) -> Array:
-    return np.abs(tangent.point.F[0]) <= _PRESSING * tangent.scale.size[0]
+    return np.abs(tangent.point.F[0]) <= _STRICTLY_ACTIVE * tangent.scale.row[0]
 
 
 def may_move(tangent: Tangent) -> Array:
     """The variables that F does not press against a bound."""
-    return ~tangent.problem.fixed & ((_gaps(tangent) > 0) | _is_level(tangent))
+    return ~tangent.problem.fixed & ((_slacks(tangent) > 0) | _is_level(tangent))
 
 
 def _block(matrix: Matrix, rows: Array, columns: Array, of_rows: Array, of_columns: Array) -> Matrix:
@@ -80,56 +80,63 @@ class _Cone:
     def __init__(self, tangent: Tangent, optimiser: Optimiser) -> None:
         problem = tangent.problem
         rows = optimiser.multipliers
-        unit = tangent.scale.unit[0]
-        size = tangent.scale.size[0]
+        column_scale = tangent.scale.column[0]
+        row_scale = tangent.scale.row[0]
         self.moving = optimiser.variables[may_move(tangent)[optimiser.variables]]
-        self.unit = unit[self.moving]
+        self.column_scale = column_scale[self.moving]
         x = tangent.point.x[0]
         self.signs = ((x <= problem.lower) * 1.0 - (x >= problem.upper))[self.moving]
         jacobian = tangent.at.jacobian.item(0)
-        self.hessian = _block(jacobian, self.moving, self.moving, self.unit, self.unit)
-        gradients = _block(jacobian, rows, self.moving, 1 / size[rows], self.unit)
-        is_held = _gaps(tangent)[rows] > _PRESSING * unit[rows]
-        self.held = gradients[np.flatnonzero(is_held)]
-        self.touched = gradients[np.flatnonzero(~is_held & _is_level(tangent)[rows])]
+        self.hessian = _block(jacobian, self.moving, self.moving, self.column_scale, self.column_scale)
+        gradients = _block(jacobian, rows, self.moving, 1 / row_scale[rows], self.column_scale)
+        is_strictly_active = _slacks(tangent)[rows] > _STRICTLY_ACTIVE * column_scale[rows]
+        self.strictly_active = gradients[np.flatnonzero(is_strictly_active)]
+        self.weakly_active = gradients[np.flatnonzero(~is_strictly_active & _is_level(tangent)[rows])]
 
     def allowed(self, direction: Array) -> Iterator[Array]:
         """The direction and its opposite, cut back to the bounds, where the constraints allow them."""
-        for side in (direction, -direction):
-            side = np.where(side * self.signs < 0, 0, side)
-            length = np.abs(side).max()
-            keeps = (np.abs(self.held @ side) <= _MOVED * length).all()
-            if length > _MOVED and keeps and (self.touched @ side >= -_MOVED * length).all():
-                yield side / length
+        for oriented in (direction, -direction):
+            oriented = np.where(oriented * self.signs < 0, 0, oriented)
+            length = np.abs(oriented).max()
+            keeps = (np.abs(self.strictly_active @ oriented) <= _MOVED * length).all()
+            if length > _MOVED and keeps and (self.weakly_active @ oriented >= -_MOVED * length).all():
+                yield oriented / length
 
     def curvature(self, direction: Array) -> float:
         return float(direction @ (self.hessian @ direction) / (direction @ direction))
 
 
-def _least_curvatures(hessian: Matrix, held: Matrix, size: float) -> tuple[Array, Array]:
+def _least_curvatures(hessian: Matrix, strictly_active: Matrix, hessian_scale: float) -> tuple[Array, Array]:
     """In increasing order, with their directions as columns."""
     if hessian.shape[0] <= _LARGEST_DENSE:
         from scipy.linalg import null_space
 
-        basis = null_space(to_dense(held)) if held.shape[0] else np.eye(hessian.shape[0])
+        basis = (
+            null_space(to_dense(strictly_active)) if strictly_active.shape[0] else np.eye(hessian.shape[0])
+        )
         values, vectors = np.linalg.eigh(basis.T @ (hessian @ basis))
         return values, basis @ vectors
-    return _least_by_iteration(hessian, held, size)
+    return _least_by_iteration(hessian, strictly_active, hessian_scale)
 
 
-def _least_by_iteration(hessian: Matrix, held: Matrix, size: float) -> tuple[Array, Array]:
+def _least_by_iteration(
+    hessian: Matrix, strictly_active: Matrix, hessian_scale: float
+) -> tuple[Array, Array]:
     """Lanczos on the inverse of H + penalty A'A, shifted to below all of H's spectrum (Gershgorin)."""
     from scipy.sparse import block_array, csc_array, eye_array
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
     count = hessian.shape[0]
-    rows = held.shape[0]
+    rows = strictly_active.shape[0]
     diagonal = hessian.diagonal()
     bound = float((diagonal + np.abs(diagonal) - abs(hessian).sum(axis=1)).min())
-    if bound >= -_FLAT * size:
+    if bound >= -_FLAT * hessian_scale:
         return np.array([np.inf]), np.zeros((count, 1))
     shifted = csc_array(hessian) - _BELOW_BOUND * bound * eye_array(count)
-    blocks = [[shifted, csc_array(held).T], [csc_array(held), -eye_array(rows) / (_PENALTY * size)]]
+    blocks = [
+        [shifted, csc_array(strictly_active).T],
+        [csc_array(strictly_active), -eye_array(rows) / (_PENALTY * hessian_scale)],
+    ]
     factors = superlu(block_array(blocks) if rows else shifted)
     if factors is None:
         return np.array([np.inf]), np.zeros((count, 1))
@@ -166,21 +173,21 @@ def curvature(tangent: Tangent, optimiser: Optimiser, tries_flat: bool = True) -
     cone = _Cone(tangent, optimiser)
     if not len(cone.moving):
         return Curvature(is_strict=True)
-    size = float(abs(cone.hessian).max())
-    if not size and problem.linear:
+    hessian_scale = float(abs(cone.hessian).max())
+    if not hessian_scale and problem.linear:
         return Curvature(is_strict=False)
-    values, vectors = _least_curvatures(cone.hessian, cone.held, size)
-    doubtful = vectors[:, values <= _FLAT * size]
+    values, vectors = _least_curvatures(cone.hessian, cone.strictly_active, hessian_scale)
+    doubtful = vectors[:, values <= _FLAT * hessian_scale]
     if not doubtful.shape[1]:
         return Curvature(is_strict=True)
     mixtures = doubtful @ np.random.default_rng(0).normal(size=(doubtful.shape[1], _MOST_DIRECTIONS))
     for direction in (*doubtful.T[:_MOST_DIRECTIONS], *mixtures.T):
-        for side in cone.allowed(direction):
+        for oriented in cone.allowed(direction):
             move = np.zeros(problem.n)
-            move[cone.moving] = side * cone.unit
-            bend = cone.curvature(side)
-            is_flat = bend <= _FLAT * size and not problem.linear and tries_flat
-            if bend < -_FLAT * size or (is_flat and _falls(tangent, optimiser, move)):
+            move[cone.moving] = oriented * cone.column_scale
+            bend = cone.curvature(oriented)
+            is_flat = bend <= _FLAT * hessian_scale and not problem.linear and tries_flat
+            if bend < -_FLAT * hessian_scale or (is_flat and _falls(tangent, optimiser, move)):
                 return Curvature(False, move)
     return Curvature(is_strict=False)
 
@@ -188,7 +195,7 @@ def curvature(tangent: Tangent, optimiser: Optimiser, tries_flat: bool = True) -
 def not_optimal(tangent: Tangent, sense: float, found: Curvature, player: str | None = None) -> Note | None:
     if found.descent is None:
         return None
-    moved = np.flatnonzero(np.abs(found.descent) > _MOVED * tangent.scale.unit[0])
+    moved = np.flatnonzero(np.abs(found.descent) > _MOVED * tangent.scale.column[0])
     names = [tangent.problem.layout.name(position) for position in moved.tolist()]
     wanted, other = ("minimum", "maximum") if sense > 0 else ("maximum", "minimum")
     message = (

@@ -23,11 +23,11 @@ class _Probe:
 
     def __init__(self, problem: Problem, x: Array) -> None:
         shares = np.random.default_rng(0).uniform(0.5, 1, (2, problem.n))
-        size = np.minimum(np.where(x == 0, 1, np.abs(x)), problem.upper - problem.lower)
+        magnitude = np.minimum(np.where(x == 0, 1, np.abs(x)), problem.upper - problem.lower)
         inward = np.where(problem.upper - x >= x - problem.lower, 1, -1)
         self._F = problem.F
-        self._x = x + _ASIDE * size * shares[0] * inward
-        self.steps = _STEP * size * shares[1]
+        self._x = x + _ASIDE * magnitude * shares[0] * inward
+        self.steps = _STEP * magnitude * shares[1]
         self._jacobian = problem.F.jacobian(self._x[None])
 
     def changes(self, step: Array) -> tuple[Array, Array, Array]:

@@ -39,12 +39,12 @@ def _note(name: str, value: float) -> Note:
 
 def _is_numeraire(tangent: Tangent, row: int) -> bool:
     x = tangent.point.x
-    unit = tangent.scale.unit
+    column_scale = tangent.scale.column
     push = np.zeros_like(x)
-    push[0, row] = x[0, row] / unit[0, row]
-    move = tangent.response(push) * unit
-    nominal = (np.abs(move - x) <= _DEGREE_ERROR * unit) & (np.abs(x) > _DEGREE_ERROR * unit)
-    real = (np.abs(move) <= _DEGREE_ERROR * unit) & ~nominal
+    push[0, row] = x[0, row] / column_scale[0, row]
+    move = tangent.response(push) * column_scale
+    nominal = (np.abs(move - x) <= _DEGREE_ERROR * column_scale) & (np.abs(x) > _DEGREE_ERROR * column_scale)
+    real = (np.abs(move) <= _DEGREE_ERROR * column_scale) & ~nominal
     if not (nominal | real).all() or nominal.sum() < 2:
         return False
     doubled = _doubled(tangent, nominal)

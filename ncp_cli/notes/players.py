@@ -19,12 +19,12 @@ def _doubtful(game: Game, tangent: Tangent, own: int) -> Array:
     moving = np.flatnonzero((game.owners[:own] >= 0) & may_move(tangent)[:own])
     block = tangent.at.jacobian.item(0)[moving][:, moving]
     owners = game.owners[moving]
-    unit = tangent.scale.unit[0, moving]
+    column_scale = tangent.scale.column[0, moving]
     rows, columns = block.nonzero()
     rows, columns = (part[owners[rows] == owners[columns]] for part in (rows, columns))
-    sizes = np.abs(np.ravel(block[rows, columns])) * unit[columns] if len(rows) else np.zeros(0)
-    sums = np.bincount(rows, sizes, len(moving))
-    is_doubtful = ~(2 * block.diagonal() * unit > sums)
+    magnitudes = np.abs(np.ravel(block[rows, columns])) * column_scale[columns] if len(rows) else np.zeros(0)
+    sums = np.bincount(rows, magnitudes, len(moving))
+    is_doubtful = ~(2 * block.diagonal() * column_scale > sums)
     curved = np.unique(owners[is_doubtful & (sums > 0)])
     flat = np.setdiff1d(owners[is_doubtful], curved)
     return curved if tangent.problem.linear else np.append(curved, flat[:_MOST_FLAT_TRIALS])

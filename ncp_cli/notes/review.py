@@ -48,7 +48,7 @@ class Review:
         scale = tangent.scale
         bound = np.where(F > 0, problem.pair_lower, problem.pair_upper)
         return Tangent(
-            problem, np.where(np.abs(x - bound) / scale.unit < np.abs(F) / scale.size, bound, x)[0]
+            problem, np.where(np.abs(x - bound) / scale.column < np.abs(F) / scale.row, bound, x)[0]
         )
 
     def solution_nearer_to(self, start: Array) -> Array | None:
@@ -72,7 +72,7 @@ class Review:
     def notes(self) -> list[Note]:
         problem = self._problem
         if self._is_regular and not (
-            problem.objective or problem.game or problem.surplus or problem.has_fixed
+            problem.objective or problem.game or problem.overdetermined or problem.has_fixed
         ):
             return []
         with np.errstate(all="ignore"):
@@ -87,7 +87,7 @@ class Review:
 
 
 def _redundant(problem: Problem) -> Note | None:
-    count = problem.surplus_count
+    count = problem.overdetermined_count
     if not count:
         return None
     message = f"The model has {counted(count, 'more equation')} than unknowns, and all hold."

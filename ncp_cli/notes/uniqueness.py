@@ -34,11 +34,11 @@ def neighbour(tangent: Tangent) -> Array | None:
     if direction is None:
         return None
     x = tangent.point.x
-    unit = tangent.scale.unit
-    for side in (direction, -direction):
-        length = min(_STEP, tangent.room(side) / 2)
-        found = tangent.solution_near(x + length * side * unit) if length >= _SHORTEST else None
-        if found is not None and largest((found - x) / unit)[0] >= _STAYS * length:
+    column_scale = tangent.scale.column
+    for oriented in (direction, -direction):
+        length = min(_STEP, tangent.room(oriented) / 2)
+        found = tangent.solution_near(x + length * oriented * column_scale) if length >= _SHORTEST else None
+        if found is not None and largest((found - x) / column_scale)[0] >= _STAYS * length:
             return found
     return None
 
@@ -58,7 +58,7 @@ def not_unique(problem: Problem, tangent: Tangent) -> Note | None:
     own = slice(problem.n)
     x = tangent.point.x[0, own]
     move = (other - tangent.point.x)[0, own]
-    moving = _moving(move / tangent.scale.unit[0, own])
+    moving = _moving(move / tangent.scale.column[0, own])
     names = [problem.layout.name(int(position)) for position in np.flatnonzero(moving)]
     reason = _OTHERWISE
     if _are_alike(move[moving] / x[moving]):
@@ -87,12 +87,12 @@ def nearer_to(start: Array, tangent: Tangent) -> Array | None:
     if not tangent.free.any() or tangent.is_dominant():
         return None
     x = tangent.point.x
-    unit = tangent.scale.unit
-    direction = tangent.null_direction((start - x) / unit)
+    column_scale = tangent.scale.column
+    direction = tangent.null_direction((start - x) / column_scale)
     if direction is None:
         return None
     moving = _moving(direction)
-    move = direction * unit
+    move = direction * column_scale
     sized = moving & (start * x > 0)
     if sized.any() and _are_alike((move / x)[moving]):
         factor = np.exp(np.log(start[sized] / x[sized]).mean())
@@ -100,12 +100,12 @@ def nearer_to(start: Array, tangent: Tangent) -> Array | None:
             return None
         return _rescaled(tangent, np.where(moving, factor * x, x))
     length = float(dot(start - x, move)[0] / dot(move, move)[0])
-    side = np.sign(length) * direction
-    length = min(abs(length), tangent.room(side))
+    oriented = np.sign(length) * direction
+    length = min(abs(length), tangent.room(oriented))
     for _ in range(_HALVINGS):
         if length < _STEP:
             break
-        if (found := tangent.solution_near(x + length * side * unit)) is not None:
+        if (found := tangent.solution_near(x + length * oriented * column_scale)) is not None:
             return found
         length /= 2
     return None

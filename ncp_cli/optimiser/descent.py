@@ -39,13 +39,13 @@ class _Programme:
         points = defined_points(problem, np.where(np.arange(problem.n) < own, start, 0)[None])
         self._base = np.where(np.arange(problem.n) < own, points.x[0], 0)
         scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
-        self._unit = scale.unit[0, self._moving]
-        self._sizes = scale.size[0, own:]
-        slope = np.abs(points.F[0, self._moving] * self._unit).max(initial=0)
-        self._size = float(positive(np.array(slope)))
-        self.start = self._base[self._moving] / self._unit
+        self._column_scale = scale.column[0, self._moving]
+        self._row_scale = scale.row[0, own:]
+        slope = np.abs(points.F[0, self._moving] * self._column_scale).max(initial=0)
+        self._objective_scale = float(positive(np.array(slope)))
+        self.start = self._base[self._moving] / self._column_scale
         self.lower, self.upper = (
-            bound[self._moving] / self._unit for bound in (problem.lower, problem.upper)
+            bound[self._moving] / self._column_scale for bound in (problem.lower, problem.upper)
         )
         self.is_equation = np.isinf(problem.lower[own:])
 
@@ -53,25 +53,29 @@ class _Programme:
         if time.monotonic() >= self._deadline or not np.abs(y).max() < _UNBOUNDED:
             raise _Abandoned
         x = self._base.copy()
-        x[self._moving] = y * self._unit
+        x[self._moving] = y * self._column_scale
         return self._problem.project(x[None])
 
     def objective(self, y: Array) -> float:
         assert self._problem.objective is not None
-        value = self._problem.sense * self._problem.objective.value(self.point(y))[0, 0] / self._size
+        value = (
+            self._problem.sense * self._problem.objective.value(self.point(y))[0, 0] / self._objective_scale
+        )
         return float(np.nan_to_num(value, nan=_UNBOUNDED, posinf=_UNBOUNDED))
 
     def gradient(self, y: Array) -> Array:
-        return np.nan_to_num(self._problem.F.value(self.point(y))[0, self._moving] * self._unit / self._size)
+        return np.nan_to_num(
+            self._problem.F.value(self.point(y))[0, self._moving] * self._column_scale / self._objective_scale
+        )
 
     def slacks(self, y: Array) -> Array:
         return np.nan_to_num(
-            self._problem.F.value(self.point(y))[0, self._rows] / self._sizes, nan=-_UNBOUNDED
+            self._problem.F.value(self.point(y))[0, self._rows] / self._row_scale, nan=-_UNBOUNDED
         )
 
     def normals(self, y: Array) -> Matrix:
         block = finite_jacobian(self._problem, self.point(y)).item(0)[self._rows][:, self._moving]
-        return ((block * self._unit).T / self._sizes).T
+        return ((block * self._column_scale).T / self._row_scale).T
 
     def with_multipliers(self, y: Array) -> Array:
         """Those of the active constraints, by least squares on the variables that are off their bounds."""
@@ -84,7 +88,7 @@ class _Programme:
         if len(active) and len(inside):
             normals = csr_array(self.normals(y))[active][:, inside]
             weights = lsqr(normals.T, self.gradient(y)[inside], atol=_ACCURACY, btol=_ACCURACY)[0]
-            x[self._rows[active]] = weights * self._size / self._sizes[active]
+            x[self._rows[active]] = weights * self._objective_scale / self._row_scale[active]
         return self._problem.project(x)
 
 

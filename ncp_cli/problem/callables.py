@@ -70,11 +70,11 @@ class Callables(Map):
     def dense(self) -> bool:  # type: ignore[override]
         return bool(self.functions.dense)
 
-    def take(self, rows: Array) -> Callables:
+    def take(self, runs: Array) -> Callables:
         if not self._columns:
             return self
         return Callables(
-            self.functions, self.params, {name: each[rows] for name, each in self._columns.items()}
+            self.functions, self.params, {name: each[runs] for name, each in self._columns.items()}
         )
 
     def value(self, x: Array) -> Array:
@@ -84,31 +84,31 @@ class Callables(Map):
         functions = self.functions
         shape = (self._size, self._size)
         if functions.jacobian is None:
-            return self._settled(self._differences(x))
+            return self._in_chosen_storage(self._differences(x))
         if not (functions.take_batches and self.dense):
-            return self._settled(Matrices.of([self._matrix(x, row) for row in range(len(x))]))
+            return self._in_chosen_storage(Matrices.of([self._matrix(x, run) for run in range(len(x))]))
         stack = self._dense_results(functions.jacobian, x, shape, "The Jacobian")
         undefined = np.flatnonzero(np.isnan(stack).all(axis=(1, 2)))
         if len(undefined):
             found = self.take(undefined)._differences(x[undefined])
-            stack[undefined] = [found.item(row) for row in range(len(undefined))]
+            stack[undefined] = [found.item(run) for run in range(len(undefined))]
         return Dense(stack)
 
     def _differences(self, x: Array) -> Matrices:
         functions = self.functions
         return differences(self.value, x, functions.lower, functions.upper, self.dense, functions.groups)
 
-    def _settled(self, jacobian: Matrices) -> Matrices:
+    def _in_chosen_storage(self, jacobian: Matrices) -> Matrices:
         if self.functions.dense is not None:
             return jacobian
         self.functions.dense = is_dense(stored(jacobian.item(0)))
-        return Matrices.of([stored(jacobian.item(row), self.dense) for row in range(len(jacobian))])
+        return Matrices.of([stored(jacobian.item(run), self.dense) for run in range(len(jacobian))])
 
-    def _matrix(self, x: Array, row: int) -> Matrix:
+    def _matrix(self, x: Array, run: int) -> Matrix:
         assert self.functions.jacobian is not None
-        matrix = self._call(self.functions.jacobian, x, slice(row, row + 1))
+        matrix = self._call(self.functions.jacobian, x, slice(run, run + 1))
         if matrix is None:
-            matrix = self.take(np.array([row]))._differences(x[row : row + 1]).item(0)
+            matrix = self.take(np.array([run]))._differences(x[run : run + 1]).item(0)
         elif self.functions.take_batches:
             matrix = matrix if hasattr(matrix, "tocsr") else matrix[0]
         if not hasattr(matrix, "tocsr"):
@@ -127,14 +127,14 @@ class Callables(Map):
         step = len(x) if self.functions.take_batches else 1
         waiting = [slice(first, first + step) for first in reversed(range(0, len(x), max(step, 1)))]
         while waiting:
-            rows = waiting.pop()
-            result = self._call(function, x, rows)
-            count = rows.stop - rows.start
+            runs = waiting.pop()
+            result = self._call(function, x, runs)
+            count = runs.stop - runs.start
             if result is not None:
-                results[rows] = self._shaped(_real(result, what), (count, *shape), what)
+                results[runs] = self._shaped(_real(result, what), (count, *shape), what)
             elif count > 1:
-                middle = rows.start + count // 2
-                waiting += [slice(middle, rows.stop), slice(rows.start, middle)]
+                middle = runs.start + count // 2
+                waiting += [slice(middle, runs.stop), slice(runs.start, middle)]
         return results
 
     def _shaped(self, values: Array, shape: tuple[int, ...], what: str) -> Array:
@@ -148,21 +148,21 @@ class Callables(Map):
             )
         return values.reshape(shape)
 
-    def _keywords(self, rows: slice) -> dict[str, Any]:
+    def _keywords(self, runs: slice) -> dict[str, Any]:
         if not self.functions.take_batches:
-            own = {name: column[rows.start] for name, column in self._columns.items()}
+            own = {name: column[runs.start] for name, column in self._columns.items()}
             return {**self.params, **own}
-        count = rows.stop - rows.start
+        count = runs.stop - runs.start
         shared = {
             name: np.broadcast_to(value, (count, *np.shape(value))) for name, value in self.params.items()
         }
-        return {**shared, **{name: column[rows].copy() for name, column in self._columns.items()}}
+        return {**shared, **{name: column[runs].copy() for name, column in self._columns.items()}}
 
-    def _call(self, function: Callable[..., Any], x: Array, rows: slice) -> Any:
+    def _call(self, function: Callable[..., Any], x: Array, runs: slice) -> Any:
         """None outside the function's domain, as `math.log` and `1 / 0` report it."""
-        points = x[rows] if self.functions.take_batches else x[rows.start]
+        points = x[runs] if self.functions.take_batches else x[runs.start]
         try:
-            result = function(points.copy(), **self._keywords(rows))
+            result = function(points.copy(), **self._keywords(runs))
         except ArithmeticError:
             return None
         except ValueError as error:

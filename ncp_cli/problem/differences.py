@@ -15,7 +15,7 @@ import numpy as np
 
 from ..linalg.arrays import EPSILON, Array, Matrix
 from ..linalg.matrices import Dense, Matrices
-from .scaling import known_units
+from .scaling import known_column_scales
 
 _STEP = np.sqrt(EPSILON)
 _MISFIT = 1e3  # a step this many times too long or too short still gives five digits
@@ -90,10 +90,10 @@ def differences(
     found = [entries(group) for group in groups]
     for _ in range(_PASSES - 1):
         matrices = _assembled(found, size, dense)
-        units = known_units(matrices.finite(), x, np.where(np.isfinite(base), base, 0))
+        column_scale = known_column_scales(matrices.finite(), x, np.where(np.isfinite(base), base, 0))
         is_empty = matrices.pattern().transposed_times(np.ones(x.shape)) == 0
         unseen = is_empty & (steps < 1) & (x == 0) & base.any(axis=1, keepdims=True)
-        wanted = np.minimum(np.where(unseen, np.inf, _STEP * units), _MOST_GROWTH * steps)
+        wanted = np.minimum(np.where(unseen, np.inf, _STEP * column_scale), _MOST_GROWTH * steps)
         misfits = (wanted > 0) & ((wanted > _MISFIT * steps) | (steps > _MISFIT * wanted)) & (lower < upper)
         if not misfits.any():
             return matrices

@@ -38,7 +38,9 @@ class _Lifted(Map):
         return Matrices.of([self._join(upper.item(b), of_F.item(b)[self.rows]) for b in range(len(x))])
 
     def rounding(self, x: Array, moving: Array) -> Rounding | None:
-        of_F, of_G = (side.rounding(x[:, : self.size], moving[:, : self.size]) for side in (self.F, self.G))
+        of_F, of_G = (
+            function.rounding(x[:, : self.size], moving[:, : self.size]) for function in (self.F, self.G)
+        )
         if of_F is None or of_G is None:
             return None
         error, varies = (np.hstack([values, values[:, self.rows]]) for values in of_F)

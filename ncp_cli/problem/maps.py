@@ -45,7 +45,7 @@ class Map(ABC):
         """The same function but for rounding, with the least overhead in each call."""
         return self
 
-    def take(self, rows: Array) -> Map:
+    def take(self, runs: Array) -> Map:
         """A map may hold other data for each point of a batch. This is the map of some of those cases."""
         return self
 
@@ -57,7 +57,7 @@ class Map(ABC):
         """What rounding may have done to the values, if the formulas are known."""
         return None
 
-    def sides(self, x: Array) -> tuple[Array, Array] | None:
+    def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
         """The sum of each value's positive terms and that of its negative ones, if the formulas are known."""
         return None
 
@@ -112,10 +112,10 @@ class AffineCases(Map):
     def jacobian(self, x: Array) -> Matrices:
         return Dense(self._matrices)
 
-    def take(self, rows: Array) -> Map:
+    def take(self, runs: Array) -> Map:
         is_shared = self._matrices.strides[0] == 0
         return AffineCases(
-            self._matrices[: len(rows)] if is_shared else self._matrices[rows], self._offsets[rows]
+            self._matrices[: len(runs)] if is_shared else self._matrices[runs], self._offsets[runs]
         )
 
 

@@ -41,16 +41,16 @@ class Points:
     def __len__(self) -> int:
         return len(self.x)
 
-    def __getitem__(self, rows: Array) -> Points:
-        rows = np.flatnonzero(rows) if rows.dtype == bool else rows  # `take` is faster than indexing
-        x = self.x.take(rows, axis=0)
-        return Points(x, self.F.take(rows, axis=0), x if self.G is self.x else self.G.take(rows, axis=0))
+    def __getitem__(self, runs: Array) -> Points:
+        runs = np.flatnonzero(runs) if runs.dtype == bool else runs  # `take` is faster than indexing
+        x = self.x.take(runs, axis=0)
+        return Points(x, self.F.take(runs, axis=0), x if self.G is self.x else self.G.take(runs, axis=0))
 
-    def __setitem__(self, rows: Array, other: Points) -> None:
-        self.x[rows] = other.x
-        self.F[rows] = other.F
+    def __setitem__(self, runs: Array, other: Points) -> None:
+        self.x[runs] = other.x
+        self.F[runs] = other.F
         if self.G is not self.x:
-            self.G[rows] = other.G
+            self.G[runs] = other.G
 
     def copy(self) -> Points:
         x = self.x.copy()
@@ -115,7 +115,7 @@ class Problem:
     starts: tuple[Array, ...] = ()
     solutions: tuple[Array, ...] = ()
     unpaired: tuple[tuple[RowName, Array], ...] = ()  # rows that belong to no variable, with their names
-    surplus: Map | None = None  # equations beyond the number of variables; their rows count on from n
+    overdetermined: Map | None = None  # equations beyond the number of variables; their rows count on from n
     recipe: Any = None  # what the compiler needs to build it again with other parameters
     parameters: Parameters | None = None
 
@@ -145,7 +145,7 @@ class Problem:
 
     @cached
     def linear(self) -> bool:
-        return all(part is None or isinstance(part, Affine) for part in (self.F, self.G, self.surplus))
+        return all(part is None or isinstance(part, Affine) for part in (self.F, self.G, self.overdetermined))
 
     @cached
     def fixed(self) -> Array:
@@ -167,7 +167,7 @@ class Problem:
         return own
 
     @cached
-    def surplus_count(self) -> int:
+    def overdetermined_count(self) -> int:
         return sum(int(np.count_nonzero(rows >= self.n)) for _, rows in self.unpaired)
 
     @cached
@@ -223,10 +223,10 @@ class Problem:
         F = self.F.streamlined()
         return self if F is self.F else self.changed(F=F)
 
-    def take(self, rows: Array) -> Problem:
+    def take(self, runs: Array) -> Problem:
         """Of some of its cases, where it has a row for each."""
-        bounds = {name: vars(self)[name][rows] for name in _BOUNDS if vars(self)[name].ndim == 2}
-        F = self.F.take(rows)
+        bounds = {name: vars(self)[name][runs] for name in _BOUNDS if vars(self)[name].ndim == 2}
+        F = self.F.take(runs)
         return self.changed(F=F, **bounds) if bounds or F is not self.F else self
 
     def with_bounds_times(self, factors: Array) -> Problem:

@@ -36,22 +36,22 @@ def _inverse(values: Array) -> Array:
     return np.reciprocal(values, out=np.zeros(values.shape), where=is_scale(values))
 
 
-def known_units(jacobian: Matrices, x: Array, F: Array | float) -> Array:
+def known_column_scales(jacobian: Matrices, x: Array, F: Array | float) -> Array:
     """0 for a variable that nothing gives a size to."""
     slopes = jacobian.absolute()
-    sizes = np.abs(x)
-    units = np.where(is_scale(sizes), sizes, 0)
-    terms = slopes.times(units) + np.abs(F)
-    units = np.maximum(units, _inverse(slopes.transposed_times(_inverse(terms))))
+    magnitudes = np.abs(x)
+    column_scale = np.where(is_scale(magnitudes), magnitudes, 0)
+    terms = slopes.times(column_scale) + np.abs(F)
+    column_scale = np.maximum(column_scale, _inverse(slopes.transposed_times(_inverse(terms))))
     for _ in range(_MOST_PASSES):
-        if np.count_nonzero(units) == units.size:
+        if np.count_nonzero(column_scale) == column_scale.size:
             break
-        terms = slopes.times(units) + np.abs(F)
-        found = (units == 0) * _inverse(slopes.transposed_times(_inverse(terms)))
+        terms = slopes.times(column_scale) + np.abs(F)
+        found = (column_scale == 0) * _inverse(slopes.transposed_times(_inverse(terms)))
         if not found.any():
             break
-        units = units + found
-    return units
+        column_scale = column_scale + found
+    return column_scale
 
 
 def _completed(values: Array) -> Array:
@@ -63,15 +63,15 @@ def _completed(values: Array) -> Array:
     return np.where(known, values, np.exp(logarithms)[:, None])
 
 
-def natural_units(jacobian: Matrices, x: Array, F: Array | float = 0.0) -> Array:
-    return _completed(known_units(jacobian, x, F))
+def column_scales(jacobian: Matrices, x: Array, F: Array | float = 0.0) -> Array:
+    return _completed(known_column_scales(jacobian, x, F))
 
 
-def _probed_unit(problem: Problem, x: Array, F: Array, variable: int) -> float:
+def _probed_scale(problem: Problem, x: Array, F: Array, variable: int) -> float:
     """For a variable at 0 on which F is flat: the move that changes some row by all of its value."""
-    side = 1.0 if problem.upper[variable] > 0 else -1.0
+    sign = 1.0 if problem.upper[variable] > 0 else -1.0
     moved = np.tile(x, (len(_PROBED_AMOUNTS), 1))
-    moved[:, variable] = side * _PROBED_AMOUNTS
+    moved[:, variable] = sign * _PROBED_AMOUNTS
     changes = np.nan_to_num(np.abs(problem.F.value(problem.project(moved)) - F) * _inverse(np.abs(F)))
     change = changes.max(axis=1)
     first = int(np.argmax(change >= 1))
@@ -86,34 +86,36 @@ def _probed_unit(problem: Problem, x: Array, F: Array, variable: int) -> float:
 class Scale(State):
     """The problem in the variables x / unit, with the functions F / size."""
 
-    unit: Array
-    size: Array
+    column: Array
+    row: Array
 
     @staticmethod
     def at(problem: Problem, points: Points, jacobian: Matrices, least: Array | None = None) -> Scale:
         """No unit is below `least`."""
         F = np.where(np.isfinite(points.F), points.F, 0)
-        unit = known_units(jacobian, points.x, F * (points.x == 0).any(axis=1, keepdims=True))
+        column_scale = known_column_scales(jacobian, points.x, F * (points.x == 0).any(axis=1, keepdims=True))
         if least is not None:
-            unit = np.maximum(unit, least)
-        unknown = (unit == 0) & ~problem.fixed
-        for row in np.flatnonzero(unknown.any(axis=1) & (unknown.sum(axis=1) <= _MOST_PROBES)):
-            for variable in np.flatnonzero(unknown[row]).tolist():
-                unit[row, variable] = _probed_unit(problem, points.x[row], F[row], variable)
+            column_scale = np.maximum(column_scale, least)
+        unknown = (column_scale == 0) & ~problem.fixed
+        for run in np.flatnonzero(unknown.any(axis=1) & (unknown.sum(axis=1) <= _MOST_PROBES)):
+            for variable in np.flatnonzero(unknown[run]).tolist():
+                column_scale[run, variable] = _probed_scale(problem, points.x[run], F[run], variable)
         width = problem.upper - problem.lower
-        unit = np.where(is_scale(width), np.minimum(unit, np.maximum(width, np.abs(points.x))), unit)
-        return Scale.of_units(_completed(unit), jacobian, F)
+        column_scale = np.where(
+            is_scale(width), np.minimum(column_scale, np.maximum(width, np.abs(points.x))), column_scale
+        )
+        return Scale.of_columns(_completed(column_scale), jacobian, F)
 
     @staticmethod
-    def of_units(unit: Array, jacobian: Matrices, F: Array) -> Scale:
-        size = jacobian.scaled_row_norms(unit)
-        return Scale(unit, _completed(np.where(is_scale(size), size, np.abs(F))))
+    def of_columns(column_scale: Array, jacobian: Matrices, F: Array) -> Scale:
+        row_scale = jacobian.scaled_row_norms(column_scale)
+        return Scale(column_scale, _completed(np.where(is_scale(row_scale), row_scale, np.abs(F))))
 
     def residuals(self, problem: Problem, x: Array, F: Array) -> Array:
         """The natural residual of each scaled pair."""
-        above = (x - problem.pair_lower) / self.unit
-        below = (x - problem.pair_upper) / self.unit
-        return np.maximum(below, np.minimum(above, F / self.size))
+        above = (x - problem.pair_lower) / self.column
+        below = (x - problem.pair_upper) / self.column
+        return np.maximum(below, np.minimum(above, F / self.row))
 
     def error(self, problem: Problem, points: Points) -> Array:
         """Infinite where F is not finite."""

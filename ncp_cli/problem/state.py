@@ -16,12 +16,12 @@ _Self = TypeVar("_Self", bound="State")
 class State:
     """A record whose fields are arrays with a row for each start, or further such records."""
 
-    def __getitem__(self: _Self, rows: Array) -> _Self:
-        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+    def __getitem__(self: _Self, runs: Array) -> _Self:
+        return replace(self, **{field.name: getattr(self, field.name)[runs] for field in fields(self)})
 
-    def __setitem__(self: _Self, rows: Array, other: _Self) -> None:
+    def __setitem__(self: _Self, runs: Array, other: _Self) -> None:
         for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)
+            getattr(self, field.name)[runs] = getattr(other, field.name)
 
 
 @dataclass

@@ -33,7 +33,7 @@ class _Padded(Map):
 
     def jacobian(self, x: Array) -> Matrices:
         of_F, of_E = (part.jacobian(x[:, : self._size]) for part in (self._F, self._E))
-        return Matrices.of([_bordered(of_F.item(row), of_E.item(row)) for row in range(len(x))])
+        return Matrices.of([_bordered(of_F.item(run), of_E.item(run)) for run in range(len(x))])
 
     def affine_rows(self) -> Array:
         return np.append(self._F.affine_rows(), self._size + self._E.affine_rows())
@@ -63,7 +63,7 @@ def _padded(F: Map, E: Map, size: int) -> Map:
     return Affine(_bordered(F.matrix, E.matrix), np.append(F.offset, E.offset))
 
 
-class _Excused(Map):
+class _Masked(Map):
     """F with 0 wherever the function of a fixed variable, or a derivative by one, is undefined."""
 
     def __init__(self, F: Map, fixed: Array) -> None:
@@ -74,14 +74,14 @@ class _Excused(Map):
         self.is_affine = F.is_affine
 
     def streamlined(self) -> Map:
-        return _Excused(self._F.streamlined(), self._fixed)
+        return _Masked(self._F.streamlined(), self._fixed)
 
-    def take(self, rows: Array) -> Map:
-        return _Excused(self._F.take(rows), self._fixed)
+    def take(self, runs: Array) -> Map:
+        return _Masked(self._F.take(runs), self._fixed)
 
     def linearised(self, x: Array) -> tuple[Array, Matrices]:
         values, jacobian = self._F.linearised(x)
-        return self._excused(values), jacobian.finite(self._fixed)
+        return self._masked(values), jacobian.finite(self._fixed)
 
     @property
     def dense(self) -> bool:  # type: ignore[override]
@@ -92,9 +92,9 @@ class _Excused(Map):
         return self._F.value_work
 
     def value(self, x: Array) -> Array:
-        return self._excused(self._F.value(x))
+        return self._masked(self._F.value(x))
 
-    def _excused(self, values: Array) -> Array:
+    def _masked(self, values: Array) -> Array:
         return np.where(self._fixed & ~np.isfinite(values), 0, values)
 
     def jacobian(self, x: Array) -> Matrices:
@@ -106,9 +106,9 @@ class _Excused(Map):
     def rounding(self, x: Array, moving: Array) -> Rounding | None:
         return self._F.rounding(x, moving)
 
-    def sides(self, x: Array) -> tuple[Array, Array] | None:
-        sides = self._F.sides(x)
-        return sides and (self._excused(sides[0]), self._excused(sides[1]))
+    def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
+        signed_sums = self._F.signed_sums(x)
+        return signed_sums and (self._masked(signed_sums[0]), self._masked(signed_sums[1]))
 
     def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
         return self._F.weighted_jacobian(x, of_positive, of_negative).finite(self._fixed)
@@ -117,11 +117,11 @@ class _Excused(Map):
 def working_form(problem: Problem) -> Problem:
     """The user's variables come first. A problem that needs no change is returned as it is."""
     if not isinstance(problem.F, Affine) and problem.has_fixed:
-        problem = replace(problem, F=_Excused(problem.F, np.atleast_2d(problem.fixed)[0]))
-    if problem.surplus is None:
+        problem = replace(problem, F=_Masked(problem.F, np.atleast_2d(problem.fixed)[0]))
+    if problem.overdetermined is None:
         return problem
     size = problem.n
-    count = problem.surplus_count
+    count = problem.overdetermined_count
     zeros = np.zeros(count)
     unbounded = np.full(count, np.inf)
     G = problem.G
@@ -129,7 +129,7 @@ def working_form(problem: Problem) -> Problem:
         G = _padded(G, Affine(0 * G.jacobian(np.zeros((1, size))).finite().item(0)[[0] * count], zeros), size)
     return replace(
         problem,
-        F=_padded(problem.F, problem.surplus, size),
+        F=_padded(problem.F, problem.overdetermined, size),
         G=G,
         lower=np.append(problem.lower, zeros),
         upper=np.append(problem.upper, zeros),
@@ -137,7 +137,7 @@ def working_form(problem: Problem) -> Problem:
         pair_upper=np.append(problem.pair_upper, unbounded),
         layout=Layout([*problem.layout.families, Family("surplus", (range(1, count + 1),))]),
         starts=tuple(np.append(start, zeros) for start in problem.starts),
-        surplus=None,
+        overdetermined=None,
         objective=None,
     )
 

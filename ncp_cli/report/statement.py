@@ -73,7 +73,7 @@ def _derivation(problem: Problem, row: int) -> str:
 def statement(problem: Problem, full: bool) -> list[Any]:
     about = [f"{key}: {text}" for key, text in (("About", problem.about), ("Source", problem.source)) if text]
     parts: list[Any] = [heading(problem) + "".join(f"\n{line}" for line in about)]
-    maps = {"F": problem.F, "G": problem.G, "E": problem.surplus}
+    maps = {"F": problem.F, "G": problem.G, "E": problem.overdetermined}
     maps["f"] = problem.game.objectives if problem.game else problem.objective
     formulas = {name: Formulas(problem, function, f"#{name}") for name, function in maps.items() if function}
     if problem.game is not None:
@@ -93,7 +93,9 @@ def statement(problem: Problem, full: bool) -> list[Any]:
         else:
             title = f"{problem.pair_name(row)}: F = 0  (in the place of {title})"
         parts.append(_block(title, [(name, *formulas[name].row(row)) for name in names]))
-    for row in range(problem.surplus_count if full else min(problem.surplus_count, _OF_A_FAMILY)):
+    for row in range(
+        problem.overdetermined_count if full else min(problem.overdetermined_count, _OF_A_FAMILY)
+    ):
         title = f"{problem.pair_name(problem.n + row)}: E = 0  (beyond the number of variables)"
         parts.append(_block(title, [("E", *formulas["E"].row(row))]))
     for each in formulas.values():

@@ -46,7 +46,7 @@ def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
         "residual": solution.residual,
         "I0": names[activity.degenerate].tolist(),
         "I1": names[activity.inside].tolist(),
-        "I2": names[activity.pressed].tolist(),
+        "I2": names[activity.strictly_active].tolist(),
         "strict_complementarity": not activity.degenerate.any(),
         **dict.fromkeys(("rank", "singular", "two_regular", "direction", "bd_regular", "r_regular")),
         "method": solver.method.name,

@@ -53,10 +53,10 @@ def default_window(problem: Problem, radius: float) -> Window:
 
 
 def basins(
-    problem: Problem, solver: Solver, window: Window, side: int, advance: Callable[[int], None]
+    problem: Problem, solver: Solver, window: Window, per_axis: int, advance: Callable[[int], None]
 ) -> Basins:
     first, second = (
-        low + (high - low) * (np.arange(side) + shift) / side
+        low + (high - low) * (np.arange(per_axis) + shift) / per_axis
         for (low, high), shift in zip(window, _OFF_CENTRE, strict=True)
     )
     starts = np.column_stack([grid.ravel() for grid in np.meshgrid(first, second)])
@@ -64,11 +64,11 @@ def basins(
     solved = np.empty(len(starts), bool)
     size = solver.method.batch_size(problem)
     for begin in range(0, len(starts), size):
-        rows = slice(begin, begin + size)
-        outcome = solver.run(problem, starts[rows])
+        runs = slice(begin, begin + size)
+        outcome = solver.run(problem, starts[runs])
         outcome.pass_on_interrupt()
-        ends[rows] = outcome.x
-        solved[rows] = outcome.solved
+        ends[runs] = outcome.x
+        solved[runs] = outcome.solved
         advance(len(outcome.x))
     attractors, reached = sort_ends(problem, ends, solved)
     with np.errstate(all="ignore"):
@@ -78,10 +78,10 @@ def basins(
         solver.method.name,
         (first, second),
         attractors,
-        reached.reshape(side, side),
-        residuals.reshape(side, side),
+        reached.reshape(per_axis, per_axis),
+        residuals.reshape(per_axis, per_axis),
         ends[np.isin(reached, (ELSEWHERE, CONTINUUM))],
-        _paths(problem, solver, starts.reshape(side, side, 2)),
+        _paths(problem, solver, starts.reshape(per_axis, per_axis, 2)),
     )
 
 
@@ -89,9 +89,9 @@ def _paths(problem: Problem, solver: Solver, grid: Array) -> list[Array]:
     picks = (_PATH_STARTS * len(grid)).astype(int)
     visited: dict[int, list[Array]] = defaultdict(list)
 
-    def observe(rows: Array, x: Array) -> None:
-        for row, point in zip(rows.tolist(), x.copy(), strict=True):
-            visited[row].append(point)
+    def observe(runs: Array, x: Array) -> None:
+        for run, point in zip(runs.tolist(), x.copy(), strict=True):
+            visited[run].append(point)
 
     rim = [grid[i, j] for i in picks for j in picks if {i, j} & {picks[0], picks[-1]}]
     solver.run(problem, np.array(rim), observe=observe).pass_on_interrupt()

@@ -97,14 +97,14 @@ class _Tally:
         self.distances += other.distances
 
 
-def _tallied(problem: Problem, outcome: Outcome, rows: Array, cost: float = 0.0) -> _Tally:
+def _tallied(problem: Problem, outcome: Outcome, runs: Array, cost: float = 0.0) -> _Tally:
     outcome.pass_on_interrupt()
-    solved = outcome.solved & rows
+    solved = outcome.solved & runs
     x = outcome.x[solved]
     distance = np.min([np.full(len(x), np.inf), *(norm(x - known) for known in problem.solutions)], axis=0)
     near = distance[distance <= NEAR]
     iterations = int(outcome.iterations[solved].sum())
-    return _Tally(int(rows.sum()), len(x), iterations, cost * len(x), len(near), [float(near.sum())])
+    return _Tally(int(runs.sum()), len(x), iterations, cost * len(x), len(near), [float(near.sum())])
 
 
 def _run_alone(chunk: _Chunk, start: Array) -> _Tally:

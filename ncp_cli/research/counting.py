@@ -59,8 +59,8 @@ class _Counted(Map):
     def rounding(self, x: Array, moving: Array) -> Rounding | None:
         return self._F.rounding(x, moving)
 
-    def sides(self, x: Array) -> tuple[Array, Array] | None:
-        return self._F.sides(x)
+    def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
+        return self._F.signed_sums(x)
 
     def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
         return self._F.weighted_jacobian(x, of_positive, of_negative)

@@ -56,14 +56,14 @@ class Regularity:
         self._x = x
         self._activity = activity
         of_F, of_G = problem.jacobians(x[None])
-        self._F = np.where(activity.pressed[:, None], 0, to_dense(of_F.item(0)))
+        self._F = np.where(activity.strictly_active[:, None], 0, to_dense(of_F.item(0)))
         self._G = np.eye(problem.n) if of_G is None else to_dense(of_G.item(0))
         self._degenerate = np.flatnonzero(activity.degenerate)
         self.defined = bool(np.isfinite(self._F).all() and np.isfinite(self._G).all())
         if self.defined:
             # (5.5) without its positive factors, which change neither the kernel nor the rank.
             rows = _unit_rows(
-                np.where(activity.pressed[:, None], self._G, self._F) * ~activity.degenerate[:, None]
+                np.where(activity.strictly_active[:, None], self._G, self._F) * ~activity.degenerate[:, None]
             )
             values, basis = np.linalg.svd(rows)[1:]
             self.rank = int(np.count_nonzero(values > _SINGULAR))
@@ -91,7 +91,7 @@ class Regularity:
         count = len(self._degenerate)
         rows = self._degenerate
         if count > _MOST_DEGENERATE or 2**count * self._problem.n**3 > _MOST_OPERATIONS:
-            free = np.flatnonzero(~self._activity.pressed)
+            free = np.flatnonzero(~self._activity.strictly_active)
             block = self._F[np.ix_(free, free)]
             definite = (
                 self._problem.G is None

@@ -11,7 +11,9 @@ from ..verdict.verdict import ACCEPTED_RESIDUAL, natural_residual, unmet, unmet_
 _WORST = 5  # pairs that a failure names
 _COMPARABLE = 1e-3  # a pair is named only if its violation is this share of the worst, or more
 _IN_CONFLICT = 12
-_PRESSING = 1e-4  # an F this large puts its variable on the bound, at any residual that counts as solved
+_STRICTLY_ACTIVE = (
+    1e-4  # an F this large puts its variable on the bound, at any residual that counts as solved
+)
 
 _FIRST_ORDER = "This is a first-order point (KKT); it need not be an optimum unless the problem is convex."
 _OBJECTIVE_IGNORED = "The objective is ignored: the conditions alone fix this solution, which is isolated."
@@ -31,7 +33,9 @@ def success_message(problem: Problem, points: Points, method: str) -> str:
     """With a warning that only a paper's test can call for."""
     if method != "auto" and problem.G is None and not problem.linear:
         bounds = np.select(
-            [points.F > _PRESSING, points.F < -_PRESSING], [problem.lower, problem.upper], points.x
+            [points.F > _STRICTLY_ACTIVE, points.F < -_STRICTLY_ACTIVE],
+            [problem.lower, problem.upper],
+            points.x,
         )
         if np.isfinite(bounds).all() and np.isnan(problem.F.value(bounds)).any():
             return _COLLAPSED
@@ -62,17 +66,17 @@ def worst_pairs(problem: Problem, points: Points, stop: Stop) -> tuple[Stop, lis
 
 
 def failure_message(
-    problem: Problem, stop: Stop, worst: list[tuple[str, float]], conflict: Array | None
+    problem: Problem, stop: Stop, worst: list[tuple[str, float]], certificate: Array | None
 ) -> str:
     message = stop.message
-    if conflict is not None:
-        rows = np.flatnonzero(conflict)
+    if certificate is not None:
+        rows = np.flatnonzero(certificate)
         names = ", ".join(problem.pair_name(int(row)) for row in rows[:_IN_CONFLICT])
         more = len(rows) - _IN_CONFLICT
         message += f" In conflict: {names}{f' and {more:,} more' if more > 0 else ''}."
     elif worst:
         message += f" Most violated: {', '.join(name for name, _ in worst)}."
-    if problem.surplus_count and stop.status in ("stationary", "infeasible"):
-        surplus = counted(problem.surplus_count, "more equation")
-        message += f" The model has {surplus} than unknowns, and all must hold."
+    if problem.overdetermined_count and stop.status in ("stationary", "infeasible"):
+        overdetermined = counted(problem.overdetermined_count, "more equation")
+        message += f" The model has {overdetermined} than unknowns, and all must hold."
     return message

@@ -45,41 +45,43 @@ class CaseSolver:
         self._starts = _starts(problem, start, len(results))
 
     def run(self, rows: slice) -> None:
-        for row in self.open(np.arange(rows.start, rows.stop)).tolist():
+        for row in self.run_fast_path(np.arange(rows.start, rows.stop)).tolist():
             self.finish(row)
 
-    def open(self, rows: Array) -> Array:
+    def run_fast_path(self, rows: Array) -> Array:
         """Returns the cases that are left. Where a user's function raises, the chunk is halved."""
         problem = self._problem
-        needs_own_run = problem.objective or problem.surplus or problem.G or self._callback
-        if self._solver.method.opening is None or needs_own_run:
+        needs_own_run = problem.objective or problem.overdetermined or problem.G or self._callback
+        if self._solver.method.fast_path is None or needs_own_run:
             return rows
         try:
-            return self._open(rows)
+            return self._run_together(rows)
         except InputError:
             raise
         except Exception:
             if problem.F.vectorised:
                 raise
         return (
-            np.concatenate([self.open(half) for half in np.array_split(rows, 2)]) if len(rows) > 1 else rows
+            np.concatenate([self.run_fast_path(half) for half in np.array_split(rows, 2)])
+            if len(rows) > 1
+            else rows
         )
 
-    def _open(self, rows: Array) -> Array:
+    def _run_together(self, rows: Array) -> Array:
         results = self._results
-        opening = self._solver.method.opening
-        assert self._problem.parameters is not None and opening is not None
+        fast_path = self._solver.method.fast_path
+        assert self._problem.parameters is not None and fast_path is not None
         cases = self._problem.parameters.many(self._problem, results.columns.part(rows).columns)
         if cases is None or not cases.included.any():
             return rows
         included = np.flatnonzero(cases.included)
         problem = cases.problem if len(included) == len(rows) else cases.problem.take(included)
         starts = cases.starts[included] if self._starts is None else self._starts[rows[included]]
-        outcome = opening(working_form(problem), starts, self._solver.settings(problem))
+        outcome = fast_path(working_form(problem), starts, self._solver.settings(problem))
         if outcome is None:
             return rows
         solved = outcome.solved
-        results.record_opened(rows[included[solved]], outcome, solved)
+        results.record_fast_path(rows[included[solved]], outcome, solved)
         outcome.pass_on_interrupt()
         return rows[results.stops[rows] != Stop.SOLVED]
 

@@ -31,7 +31,7 @@ class Ending(NamedTuple):
     method: str
     stop: Stop
     iterations: int
-    conflict: Array | None = None
+    certificate: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +66,7 @@ class Result:
                 message = success_message(working, points, ending.method)
             else:
                 stop, worst = worst_pairs(working, points, stop)
-                message = failure_message(problem, stop, worst, ending.conflict)
+                message = failure_message(problem, stop, worst, ending.certificate)
             return Result(
                 problem,
                 ending.method,

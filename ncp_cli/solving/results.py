@@ -45,7 +45,7 @@ class Results:
         self._regular = np.zeros(count, bool)
         self._messages: dict[int, str] = {}  # of the failures
 
-    def record_opened(self, rows: Array, outcome: Outcome, chosen: Array) -> None:
+    def record_fast_path(self, rows: Array, outcome: Outcome, chosen: Array) -> None:
         self.x[rows] = outcome.x[chosen] + 0.0
         self.iterations[rows] = outcome.iterations[chosen]
         self.residual[rows] = outcome.residual[chosen]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..auto.second_order_check import SecondLook
+from ..auto.second_order_check import SecondOrderCheck
 from ..driver.driver import Outcome
 from ..driver.options import read_options
 from ..driver.settings import Observer, Settings
@@ -97,7 +97,7 @@ class Solver:
             starts = np.where(problem.lower == problem.upper, problem.lower, starts)
         starts = extended(working, starts)
         if observe is not None and working.n > problem.n:
-            settings = replace(settings, observe=lambda rows, x: observe(rows, x[:, : problem.n]))
+            settings = replace(settings, observe=lambda runs, x: observe(runs, x[:, : problem.n]))
         outcome = method.run(working, starts, self._read_options, settings)
         if working is not problem:
             outcome.x = outcome.x[:, : problem.n]
@@ -118,21 +118,21 @@ class Solver:
         review = Review(problem, outcome.x[0].copy(), bool(outcome.regular[0]))
         is_in_doubt = not outcome.regular[0] or problem.objective is not None
         if is_in_doubt and self.method.name == "auto" and self.max_iter != 0 and time.monotonic() < deadline:
-            review = SecondLook(problem, start, outcome, review, resume, deadline).take()
+            review = SecondOrderCheck(problem, start, outcome, review, resume, deadline).take()
         return self.result(problem, outcome, 0, trace, review)
 
     def result(
         self,
         problem: Problem,
         outcome: Outcome,
-        row: int,
+        run: int,
         trace: Trace | None = None,
         review: Review | None = None,
     ) -> Result:
-        stop = Stop(outcome.stop[row])
-        iterations = int(outcome.iterations[row])
-        x = outcome.x[row].copy()
-        review = review or Review(problem, x, bool(outcome.regular[row]))
+        stop = Stop(outcome.stop[run])
+        iterations = int(outcome.iterations[run])
+        x = outcome.x[run].copy()
+        review = review or Review(problem, x, bool(outcome.regular[run]))
         if stop == Stop.SOLVED and problem.ignores_objective and not review.is_isolated():
             stop = Stop.NOT_ISOLATED
         notes = review.notes if stop == Stop.SOLVED else list
@@ -140,10 +140,10 @@ class Solver:
         if is_troubled and stop not in _CUT_SHORT and (note := wrong_entry(problem, x)):
             notes = [note, *notes()].copy
         if stop == Stop.SOLVED and outcome.F is not None:
-            known = outcome.F[row], float(outcome.residual[row])
+            known = outcome.F[run], float(outcome.residual[run])
             return Result.solved(problem, Ending(self.method.name, stop, iterations), x, known, trace, notes)
         return Result.at(
-            problem, Ending(self.method.name, stop, iterations, outcome.conflict), x, trace, notes
+            problem, Ending(self.method.name, stop, iterations, outcome.certificate), x, trace, notes
         )
 
 

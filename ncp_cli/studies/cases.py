@@ -60,7 +60,7 @@ def _run(task: _Task) -> _Answer:
     deadline = time.monotonic() + CHUNK_SECONDS
     results = Results(problem, task.columns, task.solver.method.name)
     solver = CaseSolver(results, task.solver, task.start)
-    for row in solver.open(np.arange(len(results))).tolist():
+    for row in solver.run_fast_path(np.arange(len(results))).tolist():
         solver.finish(row)
         if time.monotonic() > deadline:
             break

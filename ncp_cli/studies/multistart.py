@@ -155,8 +155,10 @@ class Search:
         problem = self._problem
         random = self._random
         shape = count, problem.n
-        sizes = np.where(random.random((count, 1)) < 0.5, 1 + np.abs(centre), np.abs(centre).max() or 1.0)
-        offsets = sizes * 10 ** random.uniform(*_DECADES, (count, 1)) * random.standard_normal(shape)
+        magnitudes = np.where(
+            random.random((count, 1)) < 0.5, 1 + np.abs(centre), np.abs(centre).max() or 1.0
+        )
+        offsets = magnitudes * 10 ** random.uniform(*_DECADES, (count, 1)) * random.standard_normal(shape)
         has_lower = np.isfinite(problem.lower)
         has_upper = np.isfinite(problem.upper)
         origin = np.select(
@@ -212,12 +214,12 @@ class Search:
             nudges[1::2] = -nudges[::2]
             moved = np.zeros(len(centres), bool)
             for begin in range(0, len(centres), self._problem.batch_size):
-                rows = slice(begin, begin + self._problem.batch_size)
-                nudged = self._problem.project(centres[rows] + nudges[rows])
+                runs = slice(begin, begin + self._problem.batch_size)
+                nudged = self._problem.project(centres[runs] + nudges[runs])
                 outcome = Solver(max_iter=_POLISH_STEPS).run(self._problem, nudged)
                 outcome.pass_on_interrupt()
-                distance = _distance(outcome.x, centres[rows])
-                moved[rows] = outcome.solved & (distance > least * size) & (distance < most * size)
+                distance = _distance(outcome.x, centres[runs])
+                moved[runs] = outcome.solved & (distance > least * size) & (distance < most * size)
             drifts &= moved.reshape(-1, _NUDGES).any(axis=1)
         return ~drifts
 

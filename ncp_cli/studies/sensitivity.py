@@ -55,7 +55,7 @@ def sensitivity(result: Result, parameter: str) -> Sensitivity:
         )
     activity = Activity.at(problem, result.x)
     with np.errstate(all="ignore"):
-        left, right = (_stable(problem, result.x, activity, by_parameter, side) for side in (-1.0, 1.0))
+        left, right = (_stable(problem, result.x, activity, by_parameter, sign) for sign in (-1.0, 1.0))
     both = left is not None and right is not None and _are_close(left, right, _AGREE, _NEGLIGIBLE)
     names = [problem.pair_name(int(row)) for row in np.flatnonzero(activity.degenerate)[: _NAMED + 1]]
     missing = [way for way, found in (("falls", left), ("rises", right)) if found is None]
@@ -87,14 +87,14 @@ def _message(parameter: str, degenerate: list[str], is_two_sided: bool, missing:
 
 
 def _stable(
-    problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], side: float
+    problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], sign: float
 ) -> Array | None:
     """A derivative that changes with the last digits of x comes from a singular matrix."""
-    found = _Linearised(problem, x, activity, by_parameter, side).derivative()
+    found = _Linearised(problem, x, activity, by_parameter, sign).derivative()
     if found is None or problem.linear:
         return found
     nudged = moved_inside(problem, x + _NUDGE * activity.inside * (1 + np.abs(x)), 0.0)
-    again = _Linearised(problem, nudged, activity, by_parameter, side).derivative()
+    again = _Linearised(problem, nudged, activity, by_parameter, sign).derivative()
     return found if again is not None and _are_close(again, found, _STEADY, _AGREE) else None
 
 
@@ -102,18 +102,18 @@ class _Linearised:
     """The change of x as the param changes by `side`."""
 
     def __init__(
-        self, problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], side: float
+        self, problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], sign: float
     ) -> None:
         self._of_F, self._of_G = problem.jacobians(x[None])
         self._problem = problem
         self._x = x
         self._activity = activity
-        self._side = side
+        self._sign = sign
         bound = np.where(activity.sign > 0, by_parameter["lower"], by_parameter["upper"])
         bound[~problem.has_own_pair] = 0
-        self._gap = side * (by_parameter["G"] - bound)
-        self._F = side * by_parameter["F"]
-        self._room = side * by_parameter["lower"], side * by_parameter["upper"]
+        self._slack_change = sign * (by_parameter["G"] - bound)
+        self._F = sign * by_parameter["F"]
+        self._room = sign * by_parameter["lower"], sign * by_parameter["upper"]
 
     def _change(self, released: Array) -> tuple[Array, Array]:
         """The change of x if these degenerate pairs leave their bounds, and the pairs which then go wrong."""
@@ -121,14 +121,14 @@ class _Linearised:
         free = activity.inside | released
         matrix = self._of_F.blend(1.0 * ~free[None], 1.0 * free[None], self._of_G).item(0)
         solve = factorise(matrix)
-        right = -np.where(free, self._F, self._gap)
+        right = -np.where(free, self._F, self._slack_change)
         change = solve(right)
         probe = np.cos(np.arange(len(right)))  # a matrix that is singular but for rounding cannot undo itself
         if not np.abs(solve(matrix @ probe) - probe).max() <= _UNDONE:
             change = np.full(len(right), np.nan)
-        gap = self._gap + (change if self._of_G is None else self._of_G.times(change[None])[0])
+        of_slack = self._slack_change + (change if self._of_G is None else self._of_G.times(change[None])[0])
         F = self._F + self._of_F.times(change[None])[0]
-        slack = activity.sign * np.where(free, gap, F)
+        slack = activity.sign * np.where(free, of_slack, F)
         return change, activity.degenerate & ~(slack >= -_NEGLIGIBLE * (1 + np.abs(change).max()))
 
     def derivative(self) -> Array | None:
@@ -154,4 +154,4 @@ class _Linearised:
         change = found[0]
         leaves = (self._x <= problem.lower) & (change < self._room[0] - _NEGLIGIBLE)
         leaves |= (self._x >= problem.upper) & (change > self._room[1] + _NEGLIGIBLE)
-        return None if (leaves & problem.constraints).any() else self._side * change + 0.0
+        return None if (leaves & problem.constraints).any() else self._sign * change + 0.0

@@ -17,7 +17,7 @@ class Activity:
 
     degenerate: Array  # at a bound, with F = 0
     inside: Array
-    pressed: Array  # at a bound with F != 0, or fixed
+    strictly_active: Array  # at a bound with F != 0, or fixed
     sign: Array
 
     @staticmethod
@@ -27,8 +27,8 @@ class Activity:
             slopes = np.minimum(positive(problem.F.jacobian(point.x).row_norms()[0]), 1)
         above = point.G[0] - problem.pair_lower
         below = problem.pair_upper - point.G[0]
-        gap = np.minimum(above, below)
-        size = np.abs(point.F[0])
-        inside = (gap > np.maximum(_ZERO, size)) & ~problem.fixed
-        degenerate = ~inside & (size <= _ZERO * slopes) & ~problem.fixed
+        slack = np.minimum(above, below)
+        magnitude = np.abs(point.F[0])
+        inside = (slack > np.maximum(_ZERO, magnitude)) & ~problem.fixed
+        degenerate = ~inside & (magnitude <= _ZERO * slopes) & ~problem.fixed
         return Activity(degenerate, inside, ~inside & ~degenerate, np.where(below < above, -1.0, 1.0))

@@ -21,7 +21,7 @@ _LOW_STAIRS = 8  # rounding moves a value by no more than so many of its smalles
 _LARGEST_ERROR = 1e-8  # above this, a staircase cannot be told from one that the author meant
 
 
-def measured_rounding(
+def estimated_noise(
     problem: Problem, function: Map, x: Array, weights: Array, values: Array, asked: Array
 ) -> Array:
     """For one point: the error of each of the `asked` values, where it is large enough to explain them."""
@@ -33,14 +33,14 @@ def measured_rounding(
     def along(distance: float) -> Array:
         return function.value(point(distance)[None])[0]
 
-    def value_at(row: int, side: int, distance: float) -> float:
-        return float(along(side * distance)[row])
+    def value_at(row: int, sign: int, distance: float) -> float:
+        return float(along(sign * distance)[row])
 
     is_relative = bool((weights * x).any())
     errors = np.zeros(len(values))
     candidates = np.flatnonzero(asked & (np.abs(values) <= _LARGEST_ERROR))
     for row in candidates[:_MOST_ROWS].tolist():
-        height = max(_stair(partial(value_at, row, side), values[row], is_relative) for side in (1, -1))
+        height = max(_stair(partial(value_at, row, sign), values[row], is_relative) for sign in (1, -1))
         errors[row] = min(2 * height, _LARGEST_ERROR)
     return errors
 

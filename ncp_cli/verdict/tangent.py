@@ -40,12 +40,12 @@ class Tangent:
 
     @cached_property
     def _solve(self) -> Solver:
-        scaled = self.at.jacobian.scale_columns(self.scale.unit * self.free)
-        return scaled.blend(np.where(self.free, _SHIFT, 1), self.free / self.scale.size).solver()
+        scaled = self.at.jacobian.scale_columns(self.scale.column * self.free)
+        return scaled.blend(np.where(self.free, _SHIFT, 1), self.free / self.scale.row).solver()
 
     def slope(self, direction: Array) -> Array:
         """The change in the scaled equations along a direction."""
-        return self.at.jacobian.times(self.scale.unit * direction) * self.free / self.scale.size
+        return self.at.jacobian.times(self.scale.column * direction) * self.free / self.scale.row
 
     def response(self, direction: Array) -> Array:
         """The direction, with the change in the free variables that keeps the equations."""
@@ -86,12 +86,10 @@ class Tangent:
         problem = self.problem
         x = self.point.x
         F = self.point.F
-        move = direction * self.scale.unit * (np.abs(direction) > _FLAT)
+        move = direction * self.scale.column * (np.abs(direction) > _FLAT)
         change = self.at.jacobian.times(move) * ~self.free * ~problem.fixed
         to_bounds = np.where(move > 0, problem.upper - x, problem.lower - x) / move
-        to_signs = np.where(
-            (F * change < 0) & (np.abs(change) > _FLAT * self.scale.size), -F / change, np.inf
-        )
+        to_signs = np.where((F * change < 0) & (np.abs(change) > _FLAT * self.scale.row), -F / change, np.inf)
         return float(
             min(to_bounds[(move != 0) & (problem.lower < problem.upper)].min(initial=np.inf), to_signs.min())
         )
@@ -115,15 +113,15 @@ class Tangent:
             if not error < before / 2:
                 break
             equations = equations | (np.abs(residuals) > enough)
-            jacobian = problem.F.jacobian(points.x).finite().scale_columns(self.scale.unit * movable)
-            matrix = jacobian.blend(np.zeros_like(x), equations / self.scale.size)
-            step = matrix.solve_damped(-points.F * equations / self.scale.size, np.array([_DAMPING]))
-            points = problem.at(problem.project(points.x + step * movable * self.scale.unit))
+            jacobian = problem.F.jacobian(points.x).finite().scale_columns(self.scale.column * movable)
+            matrix = jacobian.blend(np.zeros_like(x), equations / self.scale.row)
+            step = matrix.solve_damped(-points.F * equations / self.scale.row, np.array([_DAMPING]))
+            points = problem.at(problem.project(points.x + step * movable * self.scale.column))
             before = error
         return None
 
     def _is_root(self, points: Points) -> bool:
         """A small residual is not enough: x^20 has one at 0.1."""
-        unmoved = np.abs(points.x - self.point.x) <= _FLAT * self.scale.unit
+        unmoved = np.abs(points.x - self.point.x) <= _FLAT * self.scale.column
         x = np.where(unmoved & (self.point.x == 0), 0, points.x)
         return bool(is_solution(self.problem, self.problem.at(x))[0])

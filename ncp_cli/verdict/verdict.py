@@ -60,12 +60,12 @@ def unmet(
         vanishing = are_zeros(problem, Linearisation(problem.G, x, G), expressions & (G != 0), tolerance)
         broken |= expressions & (G < 0) & ~vanishing
         on_lower |= vanishing
-    must_vanish = ~_is_pressed(on_lower, on_upper, F)
+    must_vanish = ~_is_active(on_lower, on_upper, F)
     vanishing = are_zeros(problem, of_F or Linearisation(problem.F, x, F), must_vanish & ~broken, tolerance)
     return broken | (must_vanish & ~vanishing)
 
 
-def _is_pressed(on_lower: Array, on_upper: Array, F: Array) -> Array:
+def _is_active(on_lower: Array, on_upper: Array, F: Array) -> Array:
     return (on_lower & (F >= ZERO)) | (on_upper & (F <= ZERO))
 
 
@@ -74,9 +74,9 @@ def plainly_met(problem: Problem, at: Linearisation, tolerance: float, most: flo
 
     G must be x, and x must be within its bounds.
     """
-    is_pressed = _is_pressed(at.x <= problem.pair_lower, at.x >= problem.pair_upper, at.values)
-    vanishes = are_plain_zeros(problem, at, tolerance) & (at.sizes <= most)
-    return np.isfinite(at.values) & (vanishes | is_pressed)
+    is_active = _is_active(at.x <= problem.pair_lower, at.x >= problem.pair_upper, at.values)
+    vanishes = are_plain_zeros(problem, at, tolerance) & (at.magnitudes <= most)
+    return np.isfinite(at.values) & (vanishes | is_active)
 
 
 def is_solution(problem: Problem, points: Points, tolerance: float = BACKWARD_ERROR) -> Array:
@@ -94,30 +94,32 @@ def unmet_as_published(problem: Problem, points: Points, residual: float) -> Arr
         return beyond
     x = points.x
     F = points.F
-    gap = np.where(F > 0, points.G - problem.pair_lower, problem.pair_upper - points.G)
+    slack = np.where(F > 0, points.G - problem.pair_lower, problem.pair_upper - points.G)
     on_bound = (points.G <= problem.pair_lower) | (points.G >= problem.pair_upper)
-    settled = (gap <= 0) | (on_bound & (F == 0))
+    met = (slack <= 0) | (on_bound & (F == 0))
     of_F = Linearisation(problem.F, x, F)
     leeway = max(_LEEWAY, residual) + _RELATIVE_LEEWAY * np.abs(x)
-    reach = of_F.reach(leeway)
-    settled |= (np.abs(F) <= np.minimum(reach, residual)) & (F != 0)
-    settled |= are_zeros(problem, of_F, ~settled & (np.abs(F) <= residual), _RELATIVE_LEEWAY)
-    settled |= (gap <= np.abs(F)) & (gap * np.abs(F) <= residual)
-    pressed = ~settled & (gap <= residual)
-    rows = np.flatnonzero(pressed.any(axis=1))
-    if len(rows):
-        settled[rows] |= pressed[rows] & _keeps_sign(problem, points[rows], pressed[rows], gap[rows])
-    return beyond | ~settled
+    cancellable = of_F.change_bound(leeway)
+    met |= (np.abs(F) <= np.minimum(cancellable, residual)) & (F != 0)
+    met |= are_zeros(problem, of_F, ~met & (np.abs(F) <= residual), _RELATIVE_LEEWAY)
+    met |= (slack <= np.abs(F)) & (slack * np.abs(F) <= residual)
+    nearly_active = ~met & (slack <= residual)
+    runs = np.flatnonzero(nearly_active.any(axis=1))
+    if len(runs):
+        met[runs] |= nearly_active[runs] & _keeps_sign(
+            problem, points[runs], nearly_active[runs], slack[runs]
+        )
+    return beyond | ~met
 
 
-def _keeps_sign(problem: Problem, points: Points, pressed: Array, gap: Array) -> Array:
+def _keeps_sign(problem: Problem, points: Points, nearly_active: Array, slack: Array) -> Array:
     """Whether F stays finite, and of its sign, as the gaps of the pressed pairs close."""
     if problem.G is None:
         bound = np.where(points.F > 0, problem.pair_lower, problem.pair_upper)
-        there = problem.F.value(np.where(pressed, bound, points.x))
+        there = problem.F.value(np.where(nearly_active, bound, points.x))
         return np.isfinite(there) & (there * np.sign(points.F) >= 0)
     # No point on the bound is at hand, so the slopes must tell. At a pole, F changes by all of itself.
-    change = _steepness(problem.F, points.x) * gap / _steepness(problem.G, points.x)
+    change = _steepness(problem.F, points.x) * slack / _steepness(problem.G, points.x)
     return change <= _NO_POLE * np.abs(points.F)
 
 

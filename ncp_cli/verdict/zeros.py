@@ -18,8 +18,8 @@ from ..linalg.caching import cached
 from ..linalg.matrices import Matrices
 from ..problem.maps import Affine, Map, Rounding
 from ..problem.problem import Problem
-from ..problem.scaling import known_units
-from .noise import measured_rounding
+from ..problem.scaling import known_column_scales
+from .noise import estimated_noise
 
 _PROBE = 1e-6  # a relative move: far above rounding, and short enough for the slopes to hold
 _SLOPE_ERROR = 1e-2  # the share of the change over that move which the slopes may leave unexplained
@@ -27,7 +27,7 @@ _CLEAR = 16.0  # a value this many times its rounding error is no accident of ro
 _SHARES = (_PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sign
 _AMOUNTS = tuple(10.0**power for power in range(-30, 31, 3))  # for an x that has no size of its own
 _RESIDUE = 1e-13  # some hundreds of roundings
-_LOST = 1e-3  # with rounding above this share of the terms, x tells nothing of the function's scale
+_DOMINANT_NOISE = 1e-3  # with rounding above this share of the terms, x tells nothing of the function's scale
 
 
 class Linearisation:
@@ -37,7 +37,7 @@ class Linearisation:
         self.function = function
         self.x = x
         self.values = values
-        self.sizes = np.abs(values)
+        self.magnitudes = np.abs(values)
         if slopes is not None:  # the caller will see to it if they are not finite
             vars(self)["jacobian"] = slopes
 
@@ -47,16 +47,16 @@ class Linearisation:
         jacobian = self.function.jacobian(self.x)
         return jacobian if isinstance(self.function, Affine) else jacobian.finite()
 
-    def reach(self, moves: Array) -> Array:
+    def change_bound(self, moves: Array) -> Array:
         """How much each value could change if the variables moved by these amounts."""
         return self.jacobian.absolute_times(moves)
 
     @cached
     def terms(self) -> Array:
         if isinstance(self.function, Affine):
-            return self.reach(np.abs(self.x)) + np.abs(self.function.offset)
-        sizes = self.reach(np.abs(self.x)) + np.abs(self.values - self.jacobian.times(self.x))
-        return np.where(np.isfinite(sizes), sizes, 0)
+            return self.change_bound(np.abs(self.x)) + np.abs(self.function.offset)
+        magnitudes = self.change_bound(np.abs(self.x)) + np.abs(self.values - self.jacobian.times(self.x))
+        return np.where(np.isfinite(magnitudes), magnitudes, 0)
 
 
 @lru_cache(maxsize=8)
@@ -73,11 +73,11 @@ def directions(problem: Problem, x: Array) -> Array:
 def are_plain_zeros(problem: Problem, at: Linearisation, tolerance: float) -> Array:
     """Which values are zero to `tolerance` of their terms, where the slopes are a true measure of those."""
     if at.function.is_affine:
-        return at.sizes <= tolerance * at.terms + UNDERFLOW
+        return at.magnitudes <= tolerance * at.terms + UNDERFLOW
     moved = problem.project(at.x * (1 + _PROBE * directions(problem, at.x)))
     unexplained = at.function.value(moved) - at.values - at.jacobian.times(moved - at.x)
     is_described = np.abs(unexplained) < _SLOPE_ERROR * _PROBE * at.terms
-    return is_described & (at.sizes <= tolerance * at.terms)
+    return is_described & (at.magnitudes <= tolerance * at.terms)
 
 
 def are_zeros(problem: Problem, at: Linearisation, asked: Array, tolerance: float) -> Array:
@@ -86,16 +86,16 @@ def are_zeros(problem: Problem, at: Linearisation, asked: Array, tolerance: floa
         return np.zeros(at.values.shape, bool)
     zero = asked & are_plain_zeros(problem, at, tolerance)
     doubtful = asked & ~zero
-    rows = np.flatnonzero(doubtful.any(axis=1))
-    if not len(rows):
+    runs = np.flatnonzero(doubtful.any(axis=1))
+    if not len(runs):
         return zero
     if isinstance(at.function, Affine):
         return zero | _is_residue(at, doubtful)
-    x = at.x[rows]
-    values = at.values[rows]
-    terms = at.terms[rows]
+    x = at.x[runs]
+    values = at.values[runs]
+    terms = at.terms[runs]
     neighbourhood = _Neighbourhood(problem, at.function, x, directions(problem, x))
-    zero[rows] |= neighbourhood.zeros(values, terms, np.abs(values) <= tolerance * terms, doubtful[rows])
+    zero[runs] |= neighbourhood.zeros(values, terms, np.abs(values) <= tolerance * terms, doubtful[runs])
     return zero
 
 
@@ -109,8 +109,8 @@ def _is_residue(at: Linearisation, asked: Array) -> Array:
     asked = asked & ~has_terms
     if not asked.any() or not has_terms.any():
         return asked & False
-    units = known_units(at.jacobian, at.x, at.function.offset * has_terms)
-    return asked & (np.abs(at.values) <= _RESIDUE * at.reach(units))
+    column_scale = known_column_scales(at.jacobian, at.x, at.function.offset * has_terms)
+    return asked & (np.abs(at.values) <= _RESIDUE * at.change_bound(column_scale))
 
 
 class _Neighbourhood:
@@ -126,21 +126,21 @@ class _Neighbourhood:
         rounding = self._function.rounding(self._x, self._weights > 0)
         if rounding is None:
             rounding = self._measured(values, asked)
-        size = np.abs(values)
+        magnitude = np.abs(values)
         error = rounding.error
-        in_noise = np.isfinite(error) & (size <= error)
+        in_noise = np.isfinite(error) & (magnitude <= error)
         certain = asked & in_noise & ((error == 0) | ~rounding.varies)
         rising = asked & ~certain & (small | in_noise)
-        unsized = in_noise & (error >= _LOST * terms) & (error > UNDERFLOW)
-        level = np.where(in_noise, error, size)
-        for side in (1.0, -1.0):
-            rising &= self._rises(side, level, rising, in_noise, unsized)
+        unsized = in_noise & (error >= _DOMINANT_NOISE * terms) & (error > UNDERFLOW)
+        level = np.where(in_noise, error, magnitude)
+        for sign in (1.0, -1.0):
+            rising &= self._rises(sign, level, rising, in_noise, unsized)
         return certain | rising
 
     def _measured(self, values: Array, asked: Array) -> Rounding:
         """For a function whose formulas are unknown."""
         each = [
-            measured_rounding(self._problem, self._function, *point)
+            estimated_noise(self._problem, self._function, *point)
             for point in zip(self._x, self._weights, values, asked, strict=True)
         ]
         return Rounding(np.array(each), np.ones_like(asked))
@@ -150,20 +150,20 @@ class _Neighbourhood:
         yield from ((share * self._weights * self._x, True) for share in _SHARES)
         yield from ((amount * self._weights, False) for amount in _AMOUNTS)
 
-    def _rises(self, side: float, level: Array, asked: Array, in_noise: Array, unsized: Array) -> Array:
+    def _rises(self, sign: float, level: Array, asked: Array, in_noise: Array, unsized: Array) -> Array:
         """Whether each value leaves `level` far behind on this side, or becomes exactly zero there."""
         rises = np.zeros_like(asked)
         for number, (move, is_share) in enumerate(self._moves()):
             waiting = asked & ~rises & (is_share | unsized)
-            rows = np.flatnonzero(waiting.any(axis=1))
-            if not len(rows):
+            runs = np.flatnonzero(waiting.any(axis=1))
+            if not len(runs):
                 break
-            x = self._problem.project(self._x[rows] + side * move[rows])
-            size = np.abs(self._function.value(x))
-            rounding = self._function.rounding(x, self._weights[rows] > 0)
-            error = level[rows] * in_noise[rows] if rounding is None else rounding.error
-            risen = np.isfinite(size) & (size > _CLEAR * np.maximum(level[rows], error))
-            flat = (size == 0) & (error == 0)
-            domain_ends = np.isnan(size) & in_noise[rows] & (number == 0)
-            rises[rows] |= waiting[rows] & (risen | flat | domain_ends)
+            x = self._problem.project(self._x[runs] + sign * move[runs])
+            magnitude = np.abs(self._function.value(x))
+            rounding = self._function.rounding(x, self._weights[runs] > 0)
+            error = level[runs] * in_noise[runs] if rounding is None else rounding.error
+            risen = np.isfinite(magnitude) & (magnitude > _CLEAR * np.maximum(level[runs], error))
+            flat = (magnitude == 0) & (error == 0)
+            domain_ends = np.isnan(magnitude) & in_noise[runs] & (number == 0)
+            rises[runs] |= waiting[runs] & (risen | flat | domain_ends)
         return rises

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from ncp_cli.linalg.factors import factorise
-from ncp_cli.linalg.kkt import ShiftedSystem
+from ncp_cli.linalg.kkt import KKTSystem
 from ncp_cli.linalg.matrices import Matrices
 from ncp_cli.linalg.reduced import ReducedSystem
 from ncp_cli.problem.maps import stored
@@ -99,7 +99,7 @@ def test_shifted_systems(kind):
         A = sparse.vstack([A.tocsr()[1:], np.ones((1, n))])
     M = sparse.csr_array(sparse.bmat([[sparse.eye(n), -A.T], [A, None]]))
     system, random = (
-        ShiftedSystem(M.toarray() if kind == "dense" else M, np.arange(2 * n) < n),
+        KKTSystem(M.toarray() if kind == "dense" else M, np.arange(2 * n) < n),
         np.random.default_rng(0),
     )
     for _ in range(2):

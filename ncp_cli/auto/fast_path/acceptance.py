@@ -26,9 +26,9 @@ def signs(size: int) -> Array:
     return np.cos(np.arange(size) ** 2)[None]
 
 
-def snapped(problem: Problem, x: Array, unit: Array) -> Array:
+def without_residues(problem: Problem, x: Array, column_scale: Array) -> Array:
     """Within the bounds, and exactly on one, or on zero, where only rounding is between."""
-    near = RESIDUE * unit
+    near = RESIDUE * column_scale
     x = x * (np.abs(x) > near)
     np.copyto(x, problem.lower, where=x - problem.lower <= near)
     if problem.has_upper:
@@ -36,7 +36,7 @@ def snapped(problem: Problem, x: Array, unit: Array) -> Array:
     return x
 
 
-def holding(problem: Problem, at: Linearisation, settings: Settings) -> Array:
+def accepted_pairs(problem: Problem, at: Linearisation, settings: Settings) -> Array:
     """The pairs that meet the verdict and the tolerance."""
     tolerance = settings.tolerance
     allowed = tolerance if settings.binding else np.maximum(ROUNDING * at.terms, tolerance)

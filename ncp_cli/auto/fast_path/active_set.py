@@ -10,17 +10,17 @@ from ...linalg.arrays import Array, anywhere, everywhere, squares
 from ...linalg.matrices import Dense
 from ...problem.problem import Problem
 from ...verdict.zeros import Linearisation
-from .acceptance import WORST_CONDITION, holding, signs
-from .outcome import Reached, Visit, log
+from .acceptance import WORST_CONDITION, accepted_pairs, signs
+from .outcome import FastOutcome, Visit, log
 from .systems import solve_free
 
-_MOST_GUESSES = 12  # Harker-Pang matrices of any size take up to 9; a problem that needs more is cycling
+_MOST_STEPS = 12  # Harker-Pang matrices of any size take up to 9; a problem that needs more is cycling
 _DAMPING = np.array(0.6)
 _TIE = 1e-13  # of the data, in units: a variable that is this near a bound stays on it
 _UNMOVED = 1e-11  # of its own size: a start that is this near the solution is left alone
 
 
-class _Sides:
+class _ActiveSetRule:
     """Where a projected step would leave each variable: 0 on its lower bound, 1 between, 2 on its upper."""
 
     def __init__(self, problem: Problem, margin: Array) -> None:
@@ -34,24 +34,24 @@ class _Sides:
         above = target > self._lower
         return above if self._upper is None else 1 * above + (target > self._upper)
 
-    def held(self, sides: Array) -> Array:
+    def on_bounds(self, places: Array) -> Array:
         """x with the free variables at 0."""
-        return np.where(sides == 1, 0.0, np.where(sides, self._problem.upper, self._problem.lower))
+        return np.where(places == 1, 0.0, np.where(places, self._problem.upper, self._problem.lower))
 
 
-def guesses(problem: Problem, start: Array, settings: Settings) -> Reached:
+def primal_dual_active_set(problem: Problem, start: Array, settings: Settings) -> FastOutcome:
     """The units are those that make the diagonal 1. A guess that stands gives the same point again."""
     is_warm = np.count_nonzero(start)
     F, slopes = problem.F.linearised(start)
     assert isinstance(slopes, Dense)
     offset = problem.F.value(np.zeros(start.shape)) if is_warm else F
     diagonal = slopes.stack.diagonal(0, 1, 2).copy()
-    unit = np.sqrt(np.reciprocal(diagonal))
-    scale = np.sqrt(squares(offset * unit))
-    bounds = _Sides(problem, unit * (_TIE * scale)[:, None])
+    column_scale = np.sqrt(np.reciprocal(diagonal))
+    scale = np.sqrt(squares(offset * column_scale))
+    rule = _ActiveSetRule(problem, column_scale * (_TIE * scale)[:, None])
     right = np.empty((*start.shape, 2))
     right[:, :, 0] = offset
-    right[:, :, 1] = signs(problem.n) * slopes.absolute_times(unit)
+    right[:, :, 1] = signs(problem.n) * slopes.absolute_times(column_scale)
 
     target = start - F / diagonal
     if not is_warm:  # a damped Jacobi sweep saves about one guess
@@ -59,29 +59,29 @@ def guesses(problem: Problem, start: Array, settings: Settings) -> Reached:
         target = swept - (slopes.times(swept) + offset) / diagonal
     x = start
     solved = None
-    sides = bounds.of(target)
+    places = rule.of(target)
     steps = np.zeros(len(start), int)
     changes = scale < np.inf  # where the diagonal is positive
     visits: list[Visit] = [(x, F, None, None)]
-    for _ in range(min(_MOST_GUESSES, settings.max_iter)):
+    for _ in range(min(_MOST_STEPS, settings.max_iter)):
         if not np.count_nonzero(changes) or settings.is_overdue:
             break
-        if bounds.are_zero:
-            solved = solve_free(slopes.stack, sides, right)
+        if rule.are_zero:
+            solved = solve_free(slopes.stack, places, right)
             x = -solved[:, :, 0]
         else:
-            held = bounds.held(sides)
-            right[:, :, 0] = slopes.times(held) + offset
-            solved = solve_free(slopes.stack, sides == 1, right)
-            x = held - solved[:, :, 0]
+            on_bounds = rule.on_bounds(places)
+            right[:, :, 0] = slopes.times(on_bounds) + offset
+            solved = solve_free(slopes.stack, places == 1, right)
+            x = on_bounds - solved[:, :, 0]
         F = slopes.times(x) + offset
         steps += changes
         visits.append((x, F, None, 1.0))
-        before = sides
-        sides = bounds.of(x - F / diagonal)
-        changes = changes & anywhere(sides != before)
+        before = places
+        places = rule.of(x - F / diagonal)
+        changes = changes & anywhere(places != before)
     if solved is None:
-        return Reached(start, F, steps, steps > 0, steps > 0)
+        return FastOutcome(start, F, steps, steps > 0, steps > 0)
 
     if is_warm or np.count_nonzero(steps == 1):
         is_unmoved = everywhere(np.abs(x - start) <= _UNMOVED * np.abs(x))
@@ -89,6 +89,6 @@ def guesses(problem: Problem, start: Array, settings: Settings) -> Reached:
         steps = steps * ~is_unmoved
         F = slopes.times(x) + offset
     log(settings, problem, "opening", visits[: steps[0] + 1])
-    holds = holding(problem, Linearisation(problem.F, x, F, slopes), settings)
-    holds &= (np.abs(solved[:, :, 1]) <= WORST_CONDITION * unit) & (x == problem.project(x))
-    return Reached(x, F, steps, everywhere(holds), steps < 0)
+    holds = accepted_pairs(problem, Linearisation(problem.F, x, F, slopes), settings)
+    holds &= (np.abs(solved[:, :, 1]) <= WORST_CONDITION * column_scale) & (x == problem.project(x))
+    return FastOutcome(x, F, steps, everywhere(holds), steps < 0)

@@ -15,11 +15,11 @@ from ...driver.settings import Settings
 from ...linalg.arrays import Array, anywhere, everywhere, squares
 from ...linalg.matrices import Dense, Matrices
 from ...problem.problem import Problem
-from ...problem.scaling import natural_units, positive
+from ...problem.scaling import column_scales, positive
 from ...problem.state import State
 from ...verdict.zeros import Linearisation
-from .acceptance import RESIDUE, WORST_CONDITION, holding, signs, snapped
-from .outcome import Interrupted, Reached, Visit, log
+from .acceptance import RESIDUE, WORST_CONDITION, accepted_pairs, signs, without_residues
+from .outcome import FastOutcome, Interrupted, Visit, log
 from .systems import solve_blend, solve_free
 
 _NAMES = {False: "opening", True: "opening, penalised"}
@@ -48,8 +48,8 @@ _ONE = np.array(1.0)
 @dataclass
 class _Running(State):
     number: Array
-    unit: Array
-    size: Array
+    column_scale: Array
+    row_scale: Array
     lower: Array  # finite, and with a row for each start
     x: Array
     merit: Array
@@ -76,47 +76,60 @@ def _equations(
     problem: Problem, now: _Running, x: Array, F: Array, is_penalised: bool
 ) -> tuple[Array, Array, Array]:
     """Phi, with its slopes by x / unit and by F / size."""
-    above = (x - now.lower) / now.unit
-    values = F / now.size
+    above = (x - now.lower) / now.column_scale
+    values = F / now.row_scale
     if not problem.has_upper:
         return _pair(above, values, is_penalised)
-    below = np.minimum((problem.pair_upper - x) / now.unit, _NO_BOUND)
-    inner, by_gap, by_F = _pair(below, -values, is_penalised)
+    below = np.minimum((problem.pair_upper - x) / now.column_scale, _NO_BOUND)
+    inner, by_slack, by_F = _pair(below, -values, is_penalised)
     phi, by_x, by_inner = _pair(above, -inner, is_penalised)
-    return phi, by_x + by_inner * by_gap, by_inner * by_F
+    return phi, by_x + by_inner * by_slack, by_inner * by_F
 
 
 def _scale(x: Array, F: Array, slopes: Matrices) -> tuple[Array, Array]:
     """The units of the variables, and the sizes of the rows."""
-    unit = natural_units(slopes, x, F * anywhere(x == 0)[:, None])
-    return unit, positive(slopes.absolute_times(unit))
+    column_scale = column_scales(slopes, x, F * anywhere(x == 0)[:, None])
+    return column_scale, positive(slopes.absolute_times(column_scale))
 
 
-def _pushed(problem: Problem, x: Array, push: Array, unit: Array) -> Array | None:
+def _pushed(problem: Problem, x: Array, push: Array, column_scale: Array) -> Array | None:
     """Off the bounds that F pushes away from. On a bound, as at 0, the slopes often say little."""
     leaves = (x == np.where(push < 0, problem.pair_lower, problem.pair_upper)) & (push * push > _NEAR)
     if not np.count_nonzero(leaves):
         return None
     share = np.minimum(np.abs(push) / _FIRM_PUSH, _ONE) * leaves
-    room = np.minimum(unit, (problem.upper - problem.lower) / 2) if problem.has_upper else unit
+    room = (
+        np.minimum(column_scale, (problem.upper - problem.lower) / 2) if problem.has_upper else column_scale
+    )
     return x - np.copysign(share * room, push)
 
 
-def newton(problem: Problem, x: Array, settings: Settings, is_penalised: bool) -> Reached:
+def newton(problem: Problem, x: Array, settings: Settings, is_penalised: bool) -> FastOutcome:
     """The plain form first leaves the bounds; the penalised one takes the start as it is."""
     F, slopes = problem.F.linearised(x)
-    unit, size = _scale(x, F, slopes)
-    inside = None if is_penalised or not settings.max_iter else _pushed(problem, x, F / size, unit)
+    column_scale, row_scale = _scale(x, F, slopes)
+    inside = (
+        None if is_penalised or not settings.max_iter else _pushed(problem, x, F / row_scale, column_scale)
+    )
     if inside is not None:
         log(settings, problem, _NAMES[is_penalised], [(x, F, None, None)])
         x = inside
         F, slopes = problem.F.linearised(x)
-        unit, size = _scale(x, F, slopes)
+        column_scale, row_scale = _scale(x, F, slopes)
     count = len(x)
     unknown = np.full(count, np.inf)
-    lower = np.maximum(problem.pair_lower, -_NO_BOUND * unit)
+    lower = np.maximum(problem.pair_lower, -_NO_BOUND * column_scale)
     now = _Running(
-        np.arange(count), unit, size, lower, x, unknown, x, np.ones(count), np.zeros(count, int), unknown
+        np.arange(count),
+        column_scale,
+        row_scale,
+        lower,
+        x,
+        unknown,
+        x,
+        np.ones(count),
+        np.zeros(count, int),
+        unknown,
     )
     try:
         x, merit, steps = _iterate(problem, now, (F, slopes), settings, is_penalised)
@@ -124,10 +137,10 @@ def newton(problem: Problem, x: Array, settings: Settings, is_penalised: bool) -
         raise Interrupted(now.x) from None
     is_near = merit <= _NEAR
     if not np.count_nonzero(is_near):
-        return Reached(x, F, steps, is_near, is_near)
-    x = snapped(problem, x, unit)
-    F, is_certain = _certain(problem, x, unit, settings)
-    return Reached(x, F, steps, is_certain & is_near, is_near)
+        return FastOutcome(x, F, steps, is_near, is_near)
+    x = without_residues(problem, x, column_scale)
+    F, is_accepted = _accepted(problem, x, column_scale, settings)
+    return FastOutcome(x, F, steps, is_accepted & is_near, is_near)
 
 
 def _iterate(
@@ -174,15 +187,15 @@ def _iterate(
             done.append((now.number[ended], now.x[ended], now.merit[ended], steps[ended]))
         assert isinstance(slopes, Dense)
         by_x += by_F * np.sqrt(_PROXIMAL * np.minimum(merit, _ONE))[:, None]
-        direction = solve_blend(slopes.stack, by_x / now.unit, by_F / now.size, phi)
+        direction = solve_blend(slopes.stack, by_x / now.column_scale, by_F / now.row_scale, phi)
         if not all_taken:
             now.length = np.where(taken, 1.0, _SHORTER * (1.0 if is_in_full else now.length))
         now.direction = direction if all_taken else np.where(taken[:, None], direction, now.direction)
         is_in_full = all_taken
         if ended is not None:
-            rows = np.flatnonzero(~ended)
-            now = now[rows]
-            problem = problem.take(rows)
+            runs = np.flatnonzero(~ended)
+            now = now[runs]
+            problem = problem.take(runs)
         trial = problem.project(
             now.x - (now.direction if is_in_full else now.length[:, None] * now.direction)
         )
@@ -214,18 +227,18 @@ def _ended(now: _Running, before: Array, evaluation: int, is_last: bool, all_tak
     return ended if np.count_nonzero(ended) else None
 
 
-def _certain(problem: Problem, x: Array, least_unit: Array, settings: Settings) -> tuple[Array, Array]:
+def _accepted(problem: Problem, x: Array, least_scale: Array, settings: Settings) -> tuple[Array, Array]:
     """F at the points, and which of them are solutions beyond doubt."""
     F, slopes = problem.F.linearised(x)
     assert isinstance(slopes, Dense)
     at = Linearisation(problem.F, x, F, slopes)
-    size = np.abs(x)
-    unit = np.maximum(size, least_unit)
+    magnitude = np.abs(x)
+    column_scale = np.maximum(magnitude, least_scale)
     free = (x > problem.pair_lower) & (x < problem.pair_upper)
     right = np.empty((*x.shape, 2))
     right[:, :, 0] = F
-    right[:, :, 1] = signs(problem.n) * at.reach(unit * free)
+    right[:, :, 1] = signs(problem.n) * at.change_bound(column_scale * free)
     solved = np.abs(solve_free(slopes.stack, free, right))
-    holds = holding(problem, at, settings) & (solved[:, :, 1] <= WORST_CONDITION * unit)
-    holds &= solved[:, :, 0] <= np.where(size > 0, _NEGLIGIBLE * size, RESIDUE * unit)
+    holds = accepted_pairs(problem, at, settings) & (solved[:, :, 1] <= WORST_CONDITION * column_scale)
+    holds &= solved[:, :, 0] <= np.where(magnitude > 0, _NEGLIGIBLE * magnitude, RESIDUE * column_scale)
     return F, everywhere(holds)

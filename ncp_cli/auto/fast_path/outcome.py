@@ -13,11 +13,11 @@ from ...verdict.verdict import natural_residual
 
 
 @dataclass
-class Reached:
+class FastOutcome:
     x: Array
     F: Array
     steps: Array
-    is_certain: Array
+    is_accepted: Array
     is_near: Array  # the polish can finish from here
 
 

@@ -40,7 +40,7 @@ class LocalModel:
         self.scale = Scale.at(problem, points, self._jacobian, least)
         self._noise = _NOISE * self._jacobian.absolute_times(np.abs(points.x))
         self._residuals = self.scale.residuals(problem, points.x, points.F)
-        self._free = (self._residuals == points.F / self.scale.size) & ~problem.fixed
+        self._free = (self._residuals == points.F / self.scale.row) & ~problem.fixed
 
     def error(self, points: Points) -> Array:
         """About the distance to a solution in units, leaving out what rounding explains."""
@@ -48,8 +48,8 @@ class LocalModel:
         return np.where(finite(points.F), largest(self.scale.residuals(self.problem, points.x, F)), np.inf)
 
     def _matrix(self, shift: float = 0.0) -> Matrices:
-        scaled = self._jacobian.scale_columns(self.scale.unit * self._free)
-        return scaled.blend(np.where(self._free, shift, 1), self._free / self.scale.size)
+        scaled = self._jacobian.scale_columns(self.scale.column * self._free)
+        return scaled.blend(np.where(self._free, shift, 1), self._free / self.scale.row)
 
     def _solvers(self) -> Iterator[Solver]:
         """From exact to robust. Pivoting and normal equations would fill the factors of a heavy problem."""
@@ -69,46 +69,46 @@ class LocalModel:
 
     def moved(self, x: Array) -> Points:
         origin = self.points.x
-        usable = largest((x - origin) / self.scale.unit) <= _FARTHEST
+        usable = largest((x - origin) / self.scale.column) <= _FARTHEST
         return self.problem.at(self.problem.project(np.where(usable[:, None], x, origin)))
 
     def newton(self) -> Points:
         """By the first solver whose step is fast, or else by the best."""
         base = self._on_bounds()
-        unit = self.scale.unit * self._free
+        column_scale = self.scale.column * self._free
         F = self.points.F + self._jacobian.times(base - self.points.x)
-        right = -F * self._free / self.scale.size
+        right = -F * self._free / self.scale.row
         before = self.error(self.points)
         solvers = self._solvers()
         self._solve = next(solvers)
-        moved = self.moved(base + unit * self._solve(right))
-        while len(rows := np.flatnonzero(~(self.error(moved) <= _FAST * before))):
+        moved = self.moved(base + column_scale * self._solve(right))
+        while len(runs := np.flatnonzero(~(self.error(moved) <= _FAST * before))):
             if (solve := next(solvers, None)) is None:
                 break
-            self.improve(moved, self.moved(base + unit * solve(right)), rows)
+            self.improve(moved, self.moved(base + column_scale * solve(right)), runs)
         return moved
 
-    def luckiest(self, start: Points) -> Points:
+    def best_by_rounding(self, start: Points) -> Points:
         """After `newton`: where only rounding is left, each further step is a draw. This is the best."""
         problem = self.problem
         points = start
         best = start.copy()
         for draw in range(_DRAWS):
-            step = self.scale.unit * self._free * self._solve(-points.F * self._free / self.scale.size)
+            step = self.scale.column * self._free * self._solve(-points.F * self._free / self.scale.row)
             points = self.moved(points.x + step * (1 + np.sin(draw) / 2))
             better = np.flatnonzero(natural_residual(problem, points) < natural_residual(problem, best))
             best[better] = points[better]
         return best
 
-    def improve(self, best: Points, other: Points, rows: Array) -> Array:
+    def improve(self, best: Points, other: Points, runs: Array) -> Array:
         """Put `other` in place of `best` in those of the rows where it is no worse, and return them."""
         better = (self.error(other) <= self.error(best)) & (other.x != self.points.x).any(axis=1)
-        rows = rows[better[rows]]
-        best[rows] = other[rows]
-        return rows
+        runs = runs[better[runs]]
+        best[runs] = other[runs]
+        return runs
 
     def uncertainty(self) -> Array:
         """By how many units the residual and the rounding in F could move the solution."""
         signs = np.cos(np.arange(self.problem.n) ** 2)  # any pattern that no model shares
-        right = signs * self._free * (np.abs(self.points.F) + self._noise) / self.scale.size
+        right = signs * self._free * (np.abs(self.points.F) + self._noise) / self.scale.row
         return np.nan_to_num(largest(self._matrix().solve(right)), nan=np.inf)

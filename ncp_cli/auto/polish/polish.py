@@ -24,7 +24,7 @@ from ...problem.problem import Points
 from ...problem.state import State
 from ...verdict.verdict import BACKWARD_ERROR
 from .local_model import LocalModel
-from .snapping import Judged, settled
+from .snapping import Judged, snapped_to_bounds
 
 _ACCURATE = 1e-12  # a backward error that is enough for a large problem, and for steps that have stalled
 _NEGLIGIBLE = 1e-12  # a relative step that is not worth taking
@@ -39,7 +39,7 @@ _RESOLVED = 1e-13  # below this error, rounding decides the ratio of two steps
 
 @dataclass(frozen=True)
 class Options:
-    least_unit: Callable[[], Array]  # for each start; a large problem seldom needs it
+    least_scale: Callable[[], Array]  # for each start; a large problem seldom needs it
     untouched: Array  # whether the point is the user's own start
 
 
@@ -62,10 +62,10 @@ class Polish(ScaledStepper):
         judged = Judged.of(self.problem, self.problem.at(self.problem.project(starts)), self.settings)
         pending, extrapolated = np.zeros((2, count), bool)
         self.state = _State(np.arange(count), judged, pending, extrapolated, drifts=np.zeros(count, int))
-        rows = np.flatnonzero(~self._is_final(judged))
-        if len(rows):
-            model = self._model(judged.points[rows], rows)
-            judged[rows] = settled(model, model.points, self.settings)
+        runs = np.flatnonzero(~self._is_final(judged))
+        if len(runs):
+            model = self._model(judged.points[runs], runs)
+            judged[runs] = snapped_to_bounds(model, model.points, self.settings)
         return self._arrive()
 
     def measure(self, points: Points) -> Array:
@@ -81,10 +81,10 @@ class Polish(ScaledStepper):
         if self.settings.binding:
             return np.zeros(len(here.x), bool)
         stalled = here.within(_ACCURATE, self.settings.tolerance)
-        rows = np.flatnonzero(here.met & ~stalled & ~self.state.pending)
-        if len(rows) and (rounding := self.problem.F.rounding(here.x[rows], here.x[rows] != 0)) is not None:
-            allowed = np.maximum(rounding.error + _ACCURATE * here.terms[rows], self.settings.tolerance)
-            stalled[rows] = (here.violations[rows] <= allowed).all(axis=1)
+        runs = np.flatnonzero(here.met & ~stalled & ~self.state.pending)
+        if len(runs) and (rounding := self.problem.F.rounding(here.x[runs], here.x[runs] != 0)) is not None:
+            allowed = np.maximum(rounding.error + _ACCURATE * here.terms[runs], self.settings.tolerance)
+            stalled[runs] = (here.violations[runs] <= allowed).all(axis=1)
         return stalled
 
     def step(self, points: Points) -> Step:
@@ -108,36 +108,38 @@ class Polish(ScaledStepper):
         is_accurate = judged.within(_ACCURATE) & judged.within(0.0, self.settings.tolerance)
         return good & is_accurate & (not Cost.of(self.problem).is_slight)
 
-    def _model(self, points: Points, rows: Array) -> LocalModel:
-        return LocalModel(self.problem, points, self.options.least_unit()[self.state.number[rows]])
+    def _model(self, points: Points, runs: Array) -> LocalModel:
+        return LocalModel(self.problem, points, self.options.least_scale()[self.state.number[runs]])
 
     def _arrive(self) -> Points:
         """Go to the points ahead, and look for the step after."""
         state = self.state
         self._here = here = state.ahead[np.arange(len(state.number))]
         state.pending, state.extrapolated = np.zeros((2, len(here.x)), bool)
-        rows = np.flatnonzero(~self._is_final(here) & (here.violations > 0).any(axis=1))
-        if len(rows) and self.settings.max_iter and not self.settings.is_overdue:
-            self._propose(here[rows], rows)
+        runs = np.flatnonzero(~self._is_final(here) & (here.violations > 0).any(axis=1))
+        if len(runs) and self.settings.max_iter and not self.settings.is_overdue:
+            self._propose(here[runs], runs)
         return here.points
 
-    def _propose(self, here: Judged, rows: Array) -> None:
+    def _propose(self, here: Judged, runs: Array) -> None:
         state = self.state
         settings = self.settings
-        model = self._model(here.points, rows)
+        model = self._model(here.points, runs)
         before = model.error(here.points)
         best = model.newton()
         if not self.problem.linear:
-            undiminished = self._accelerate(model, best, rows)
-            drifts = state.drifts[rows]
-            state.drifts[rows] = np.where(before > _RESOLVED, (drifts + 1) * undiminished, drifts)
+            undiminished = self._accelerate(model, best, runs)
+            drifts = state.drifts[runs]
+            state.drifts[runs] = np.where(before > _RESOLVED, (drifts + 1) * undiminished, drifts)
         was_good = here.good(settings)
         above = largest(here.violations) > settings.tolerance
         if (was_good & above).any():
-            best[was_good & above] = model.luckiest(best)[was_good & above]
-        ahead = settled(model, best, settings)
-        negligible = np.where(self.options.untouched[state.number[rows]], _NEGLIGIBLE_AT_START, _NEGLIGIBLE)
-        sizeable = largest((ahead.x - here.x) / np.where(here.x == 0, model.scale.unit, here.x)) > negligible
+            best[was_good & above] = model.best_by_rounding(best)[was_good & above]
+        ahead = snapped_to_bounds(model, best, settings)
+        negligible = np.where(self.options.untouched[state.number[runs]], _NEGLIGIBLE_AT_START, _NEGLIGIBLE)
+        sizeable = (
+            largest((ahead.x - here.x) / np.where(here.x == 0, model.scale.column, here.x)) > negligible
+        )
         nearer = model.error(ahead.points) < _PROGRESS * before
         smaller = largest(ahead.violations) < _PROGRESS * largest(here.violations)
         is_good = ahead.good(settings)
@@ -145,24 +147,26 @@ class Polish(ScaledStepper):
         taken = np.flatnonzero(
             np.where(was_good, is_good & ((nearer & sizeable) | (smaller & above)), needed)
         )
-        taken = taken[state.drifts[rows[taken]] <= _MOST_DRIFTS]
-        state.pending[rows[taken]] = True
-        state.ahead[rows[taken]] = ahead[taken]
+        taken = taken[state.drifts[runs[taken]] <= _MOST_DRIFTS]
+        state.pending[runs[taken]] = True
+        state.ahead[runs[taken]] = ahead[taken]
 
-    def _accelerate(self, model: LocalModel, best: Points, rows: Array) -> Array:
+    def _accelerate(self, model: LocalModel, best: Points, runs: Array) -> Array:
         """Where a step is slow, sum its series into `best`. Returns where the step after is no shorter."""
         origin = model.points
         before = model.error(model.points)
         slow = np.flatnonzero(model.error(best) > _QUADRATIC * before)
-        undiminished = np.zeros(len(rows), bool)
+        undiminished = np.zeros(len(runs), bool)
         if not len(slow):
             return undiminished
         first = best.x[slow] - origin.x[slow]
-        second = self._model(best[slow], rows[slow]).newton().x - best.x[slow]
-        unit, (least, most) = model.scale.unit[slow], _GEOMETRIC
-        undiminished[slow] = largest(second / unit) >= np.maximum(most * largest(first / unit), _DRIFT)
+        second = self._model(best[slow], runs[slow]).newton().x - best.x[slow]
+        column_scale, (least, most) = model.scale.column[slow], _GEOMETRIC
+        undiminished[slow] = largest(second / column_scale) >= np.maximum(
+            most * largest(first / column_scale), _DRIFT
+        )
         ratio = second / first
         target = origin.x.copy()
         target[slow] += first + second / np.where((ratio > least) & (ratio < most), 1 - ratio, 1)
-        self.state.extrapolated[rows[model.improve(best, model.moved(target), slow)]] = True
+        self.state.extrapolated[runs[model.improve(best, model.moved(target), slow)]] = True
         return undiminished

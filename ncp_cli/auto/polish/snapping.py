@@ -15,7 +15,7 @@ from ...verdict.zeros import Linearisation
 from .local_model import LocalModel
 
 ROUNDING = 16 * EPSILON  # the share of its terms below which no step can be expected to bring a value
-_REACHES = (1e-6, 1e-11)  # in units: a double root is found to about the first, a simple one to the second
+_RADII = (1e-6, 1e-11)  # in units: a double root is found to about the first, a simple one to the second
 _MOST_ROUNDS = 30  # a zero may expose a further row whose terms all vanish
 
 
@@ -58,27 +58,27 @@ def _targets(problem: Problem, x: Array) -> Array:
     return np.where(np.abs(x) < np.abs(x - nearer), problem.project(np.zeros_like(x)), nearer)
 
 
-def settled(model: LocalModel, points: Points, settings: Settings) -> Judged:
+def snapped_to_bounds(model: LocalModel, points: Points, settings: Settings) -> Judged:
     """The points with their tiny gaps closed, where that does no harm or makes them solutions."""
     problem = model.problem
     given = points
     points = points.copy()
     targets = _targets(problem, points.x)
-    gaps = np.abs(points.x - targets) / model.scale.unit
-    for reach in _REACHES:
-        x = np.where(gaps <= reach, targets, points.x)
+    slacks = np.abs(points.x - targets) / model.scale.column
+    for radius in _RADII:
+        x = np.where(slacks <= radius, targets, points.x)
         if (x != points.x).any():
             trial = problem.at(x)
-            rows = np.flatnonzero(model.error(trial) <= model.error(points))
-            points[rows] = trial[rows]
+            runs = np.flatnonzero(model.error(trial) <= model.error(points))
+            points[runs] = trial[runs]
     judged = Judged.of(problem, points, settings)
-    for reach in reversed(_REACHES):
-        near = (gaps <= max(reach, settings.tolerance * (reach == _REACHES[0]))) & (judged.x != targets)
-        rows = np.flatnonzero(near.any(axis=1) & ~judged.met)
-        if len(rows):
-            trial_judged = _close_failing(problem, judged[rows], targets[rows], near[rows], settings)
+    for radius in reversed(_RADII):
+        near = (slacks <= max(radius, settings.tolerance * (radius == _RADII[0]))) & (judged.x != targets)
+        runs = np.flatnonzero(near.any(axis=1) & ~judged.met)
+        if len(runs):
+            trial_judged = _snap_failing(problem, judged[runs], targets[runs], near[runs], settings)
             solved = np.flatnonzero(trial_judged.met)
-            judged[rows[solved]] = trial_judged[solved]
+            judged[runs[solved]] = trial_judged[solved]
     spoilt = np.flatnonzero(~judged.met & anywhere(judged.x != given.x))
     if len(spoilt):
         untouched = Judged.of(problem, given[spoilt], settings)
@@ -86,17 +86,17 @@ def settled(model: LocalModel, points: Points, settings: Settings) -> Judged:
     return judged
 
 
-def _close_failing(
+def _snap_failing(
     problem: Problem, judged: Judged, targets: Array, near: Array, settings: Settings
 ) -> Judged:
     """Close the `near` gaps of the failing pairs and of the variables in their rows."""
     slopes = problem.F.jacobian(judged.x).absolute()
     for _ in range(_MOST_ROUNDS):
         involved = judged.unmet | (slopes.finite().transposed_times(1.0 * judged.unmet) > 0)
-        closing = involved & near & (judged.x != targets)
-        rows = np.flatnonzero(closing.any(axis=1))
-        if not len(rows):
+        snapping = involved & near & (judged.x != targets)
+        runs = np.flatnonzero(snapping.any(axis=1))
+        if not len(runs):
             break
-        x = np.where(closing, targets, judged.x)[rows]
-        judged[rows] = Judged.of(problem, problem.at(x), settings)
+        x = np.where(snapping, targets, judged.x)[runs]
+        judged[runs] = Judged.of(problem, problem.at(x), settings)
     return judged

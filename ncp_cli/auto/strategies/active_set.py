@@ -19,7 +19,7 @@ from ...linalg.reduced import ReducedSystem
 from ...problem.problem import Points, Problem
 from ...problem.scaling import positive
 from ...problem.state import State
-from .projected_gradient import Descent, is_dominant
+from .projected_gradient import ProjectedGradient, is_dominant
 
 _REFINEMENTS = 8  # each gains a digit or more, and single-precision factors leave about eight
 _FAST = 0.1  # the share of its error that a refinement may leave
@@ -43,7 +43,7 @@ _SPARE_ROUNDS = 5
 _STRICTER = 1e4  # a right guess leaves only rounding, so the usual handover would be too early
 
 
-class Guesses:
+class PrimalDualActiveSet:
     """The active-set iteration of one start."""
 
     def __init__(self, problem: Problem, x: Array) -> None:
@@ -51,7 +51,7 @@ class Guesses:
         matrix = self._jacobian(x)
         self._diagonal = positive(np.abs(matrix.diagonal()))
         self._is_suited = problem.linear or is_dominant(matrix, ~problem.fixed)
-        self._descent = Descent.if_suited(problem, matrix) if self._is_suited else None
+        self._descent = ProjectedGradient.if_suited(problem, matrix) if self._is_suited else None
         self._system = self._new_system(matrix)
         self._rounds = 0
         self._idle = 0
@@ -69,7 +69,7 @@ class Guesses:
         iterates = iterating_is_cheaper(len(descent.order), matrix.nnz, descent.bandwidth)
         return IteratedSystem(matrix, descent.order) if iterates else ReducedSystem(matrix)
 
-    def _guess(self, x: Array, F: Array) -> tuple[Array, Array]:
+    def _predicted_set(self, x: Array, F: Array) -> tuple[Array, Array]:
         """Which variables are free, and x with the others on their bounds."""
         problem = self._problem
         target = x - F / self._diagonal
@@ -87,7 +87,7 @@ class Guesses:
         if self._descent is not None:
             return *self._descend(self._descent, x, F), "gradient", Stop.RUNNING
         self.is_rough = False
-        free, moved = self._guess(x, F)
+        free, moved = self._predicted_set(x, F)
         moved, moved_F = self._solve(free, moved, F if (moved == x).all() else self._F(moved))
         if not np.isfinite(moved_F).all():
             return x, F, "active set", Stop.SINGULAR
@@ -99,7 +99,7 @@ class Guesses:
         )
 
     def _is_idle(self, free: Array, x: Array, F: Array) -> bool:
-        wrong = int(np.count_nonzero(self._guess(x, F)[0] != free))
+        wrong = int(np.count_nonzero(self._predicted_set(x, F)[0] != free))
         distance = float(np.linalg.norm(self._violations(x, F)))
         self._idle += 1
         if wrong < _FEWER * self._fewest or distance < _NEARER * self._nearest:
@@ -109,20 +109,20 @@ class Guesses:
         patience = _DENSE_PATIENCE if self._problem.F.dense else _SPARSE_PATIENCE
         return self._idle >= patience * (_PATIENCE_FOR_FEW if 0 < wrong <= _FEW_WRONG else 1)
 
-    def _descend(self, descent: Descent, x: Array, F: Array) -> tuple[Array, Array]:
+    def _descend(self, descent: ProjectedGradient, x: Array, F: Array) -> tuple[Array, Array]:
         """Rounds go on while each changes the guess more than an active-set step would."""
         moved = descent.round(x, F)
         moved_F = self._F(moved)
         self._rounds += 1
-        changes = np.count_nonzero(self._guess(x, F)[0] != self._guess(moved, moved_F)[0])
-        side = np.sqrt(len(x))
+        changes = np.count_nonzero(self._predicted_set(x, F)[0] != self._predicted_set(moved, moved_F)[0])
+        mesh_width = np.sqrt(len(x))
         diverged = not np.abs(moved_F).max() <= _DIVERGED * np.abs(F).max()
         before = self._violations(x, F).max()
         after = self._violations(moved, moved_F).max()
         self.is_rough = after > _ROUGH * np.abs(moved).max()
         is_fast = after < _WELL_CONDITIONED * before and self.is_rough
-        is_spent = changes <= side / _CELLS_OF_A_STEP and not is_fast
-        if diverged or is_spent or self._rounds >= side / _CELLS_OF_A_ROUND + _SPARE_ROUNDS:
+        is_spent = changes <= mesh_width / _CELLS_OF_A_STEP and not is_fast
+        if diverged or is_spent or self._rounds >= mesh_width / _CELLS_OF_A_ROUND + _SPARE_ROUNDS:
             self._descent = None
             if not self._problem.linear and not diverged:
                 self._system = ReducedSystem(self._jacobian(moved))
@@ -140,15 +140,15 @@ class Guesses:
                 values = self._F(point)
                 before = error
                 error = self._error(free, values)
-                size = np.abs(point).max()
+                magnitude = np.abs(point).max()
                 is_fast = error < _FAST * before
-                if error <= _EXACT * size or (
+                if error <= _EXACT * magnitude or (
                     is_fast and self._violations(point, values).max() > _EXPLAINS * error
                 ):
                     return point, values
                 if not is_fast:
                     break
-            if error <= _ACCURATE * size:
+            if error <= _ACCURATE * magnitude:
                 break
             if not self._problem.linear:
                 self._system = ReducedSystem(self._jacobian(point))
@@ -172,11 +172,11 @@ class Guesses:
 
 def solved_from(problem: Problem, x: Array, steps: int) -> Array | None:
     """The solution, if a few steps from `x` reach it."""
-    guesses = Guesses(problem, x)
+    iteration = PrimalDualActiveSet(problem, x)
     F = problem.F.value(x[None])[0]
     for _ in range(steps):
-        x, F, _, stop = guesses.step(x, F)
-        if guesses.relative_error(x, F) <= _ACCURATE:
+        x, F, _, stop = iteration.step(x, F)
+        if iteration.relative_error(x, F) <= _ACCURATE:
             return x
         if stop != Stop.RUNNING:
             break
@@ -194,7 +194,7 @@ class ActiveSet(ScaledStepper):
 
     def begin(self, starts: Array) -> Points:
         points = self.problem.at(self.problem.project(starts))
-        self.state = _State(np.array([Guesses(self.problem, x) for x in points.x]))
+        self.state = _State(np.array([PrimalDualActiveSet(self.problem, x) for x in points.x]))
         return points
 
     def measure(self, points: Points) -> Array:

@@ -42,7 +42,7 @@ _LARGEST_START = 1e8
 _FEASIBLE = 1e-9  # with less than this share of the first imbalance left, the start no longer matters
 
 _CROSSOVER_FROM = 1e-6  # the relative error from which the bounds that hold can be guessed
-_SETTLED = 0.01  # the share of the guesses that may still change from step to step
+_STEADY = 0.01  # the share of the guesses that may still change from step to step
 _FALL = 1e-2  # degenerate pairs never settle, so such a fall of the error earns a crossover too
 _PROGRESS = 0.8
 _PATIENCE = 30
@@ -52,22 +52,22 @@ _SHIFT = 1.5  # times the most negative gap or multiplier at the start, as Mehro
 
 class _Direction(NamedTuple):
     x: Array
-    gaps: Array
+    slacks: Array
     multipliers: Array
-    reach: float  # the length at which a gap or a multiplier would be 0
+    to_boundary: float  # the length at which a gap or a multiplier would be 0
 
 
-def _mean(gaps: Array, multipliers: Array) -> float:
-    return float(gaps @ multipliers) / max(len(gaps), 1)
+def _mean(slacks: Array, multipliers: Array) -> float:
+    return float(slacks @ multipliers) / max(len(slacks), 1)
 
 
-class Path:
+class _PathFollower:
     """The iteration of one start."""
 
     def __init__(self, scaled: Equilibrated, start: Array, settings: Settings) -> None:
         self._scaled = scaled
         self._settings = settings
-        self._origin = np.clip(start[scaled.moving] / scaled.unit, scaled.lower, scaled.upper)
+        self._origin = np.clip(start[scaled.moving] / scaled.column_scale, scaled.lower, scaled.upper)
         self._enlargement = 0.0  # of the start; 0 until it is made
         self.error = np.inf
         self.has_arrived = False
@@ -78,27 +78,27 @@ class Path:
         origin = self._origin
         self._x = origin - scaled.system.solver(scaled.is_bounded + _FIRST_WEIGHT)(scaled.F(origin))
         self._F = scaled.F(self._x)
-        gaps = scaled.gaps(self._x)
-        multipliers = scaled.signs * (origin - self._x)[scaled.sides]
-        if len(gaps):
+        slacks = scaled.slacks(self._x)
+        multipliers = scaled.signs * (origin - self._x)[scaled.bounded_variables]
+        if len(slacks):
             least = _LEAST_START * (np.abs(self._x).max() or 1.0)
-            gaps = gaps + max(-_SHIFT * gaps.min(), least)
+            slacks = slacks + max(-_SHIFT * slacks.min(), least)
             multipliers = np.maximum(multipliers, 0) + max(-_SHIFT * multipliers.min(), least)
-            half = gaps @ multipliers / 2
-            gaps, multipliers = gaps + half / multipliers.sum(), multipliers + half / gaps.sum()
+            half = slacks @ multipliers / 2
+            slacks, multipliers = slacks + half / multipliers.sum(), multipliers + half / slacks.sum()
         self._enlargement = enlargement
-        self._gaps = enlargement * gaps
+        self._slacks = enlargement * slacks
         self._multipliers = enlargement * multipliers
-        self._first_mean = _mean(self._gaps, self._multipliers) or 1.0
-        self._imbalance = 1.0  # the share of the first one that is left
+        self._first_mean = _mean(self._slacks, self._multipliers) or 1.0
+        self._dual_residual = 1.0  # the share of the first one that is left
         self._short_steps = 0
         self._progress = Progress.none(1)
-        self._closing = np.zeros(len(gaps), bool)
+        self._indicated = np.zeros(len(slacks), bool)
         self._last_crossover = _CROSSOVER_FROM
 
     @property
     def _fall(self) -> float:
-        return _mean(self._gaps, self._multipliers) / self._first_mean
+        return _mean(self._slacks, self._multipliers) / self._first_mean
 
     def _weight(self, fall: float) -> float:
         if self._scaled.system.is_pivoted:
@@ -113,61 +113,63 @@ class Path:
             self._begin(self._enlargement * _ENLARGEMENT)
         if self._settings.is_overdue:
             return scaled.point(self._x), 0.0, "interior", Stop.TIME_LIMIT
-        gaps = self._gaps
+        slacks = self._slacks
         multipliers = self._multipliers
         length = self._advance()
         if not np.isfinite(self._F).all():
             return scaled.point(self._origin), 0.0, "interior", Stop.SINGULAR
         self.error = scaled.error(self._x, self._F)
-        self._short_steps = (self._short_steps + 1) * (length < _SHORT_STEP and self._imbalance > _FEASIBLE)
-        closing = self._gaps * multipliers < self._multipliers * gaps  # Tapia's indicator
-        if (found := self._try_crossover(closing)) is not None:
+        self._short_steps = (self._short_steps + 1) * (
+            length < _SHORT_STEP and self._dual_residual > _FEASIBLE
+        )
+        indicated = self._slacks * multipliers < self._multipliers * slacks  # Tapia's indicator
+        if (found := self._try_crossover(indicated)) is not None:
             self.has_arrived = True
             return found, length, "crossover", Stop.RUNNING
-        merit = self._imbalance + self._fall
+        merit = self._dual_residual + self._fall
         idle = self._progress.idle_after(np.array([merit]), _PROGRESS)[0] >= _PATIENCE
-        is_over = idle or (merit < _EXHAUSTED and (len(gaps) or self._progress.idle[0]))
+        is_over = idle or (merit < _EXHAUSTED and (len(slacks) or self._progress.idle[0]))
         return scaled.point(self._x), length, "interior", Stop.STALLED if is_over else Stop.RUNNING
 
-    def _try_crossover(self, closing: Array) -> Points | None:
-        is_settled = np.count_nonzero(closing != self._closing) <= _SETTLED * len(closing)
-        self._closing = closing
-        if self.error > _CROSSOVER_FROM or not (is_settled or self.error <= _FALL * self._last_crossover):
+    def _try_crossover(self, indicated: Array) -> Points | None:
+        is_steady = np.count_nonzero(indicated != self._indicated) <= _STEADY * len(indicated)
+        self._indicated = indicated
+        if self.error > _CROSSOVER_FROM or not (is_steady or self.error <= _FALL * self._last_crossover):
             return None
         self._last_crossover = self.error
-        return cross_over(self._scaled, self._x, closing, self._weight(0.0), self._settings)
+        return cross_over(self._scaled, self._x, indicated, self._weight(0.0), self._settings)
 
     def _advance(self) -> float:
         scaled = self._scaled
-        gaps = self._gaps
+        slacks = self._slacks
         multipliers = self._multipliers
-        solve = scaled.system.solver(scaled.gathered(multipliers / gaps) + self._weight(self._fall))
-        mean = _mean(gaps, multipliers)
+        solve = scaled.system.solver(scaled.gathered(multipliers / slacks) + self._weight(self._fall))
+        mean = _mean(slacks, multipliers)
         predictor = self._direction(solve, 0.0)
-        share = min(predictor.reach, 1.0)
-        predicted = _mean(gaps + share * predictor.gaps, multipliers + share * predictor.multipliers)
+        share = min(predictor.to_boundary, 1.0)
+        predicted = _mean(slacks + share * predictor.slacks, multipliers + share * predictor.multipliers)
         centring = min(max((predicted / (mean or 1)) ** 3, _LEAST_CENTRING), 1.0)
-        correction = predictor.gaps * predictor.multipliers * (1.0 if share > _POOR_PREDICTOR else share)
+        correction = predictor.slacks * predictor.multipliers * (1.0 if share > _POOR_PREDICTOR else share)
         direction = self._direction(solve, centring * mean - correction)
-        length = min(1.0, TO_BOUNDARY * direction.reach)
+        length = min(1.0, TO_BOUNDARY * direction.to_boundary)
         self._x = self._x + length * direction.x
         self._F = scaled.F(self._x)
-        self._gaps = gaps + length * direction.gaps
+        self._slacks = slacks + length * direction.slacks
         self._multipliers = multipliers + length * direction.multipliers
-        self._imbalance *= 1 - length
+        self._dual_residual *= 1 - length
         return length
 
     def _direction(self, solve: Solver, target: Array | float) -> _Direction:
         """Newton's direction toward `gaps * multipliers = target`."""
         scaled = self._scaled
-        gaps = self._gaps
+        slacks = self._slacks
         multipliers = self._multipliers
-        misfit = scaled.gaps(self._x) - gaps
-        dx = solve(scaled.gathered(scaled.signs * (target - multipliers * misfit) / gaps) - self._F)
-        d_gaps = scaled.signs * dx[scaled.sides] + misfit
-        d_multipliers = (target - multipliers * d_gaps) / gaps - multipliers
-        shrinking = -min((d_gaps / gaps).min(initial=0), (d_multipliers / multipliers).min(initial=0))
-        return _Direction(dx, d_gaps, d_multipliers, 1 / np.maximum(shrinking, TINY))
+        misfit = scaled.slacks(self._x) - slacks
+        dx = solve(scaled.gathered(scaled.signs * (target - multipliers * misfit) / slacks) - self._F)
+        d_slacks = scaled.signs * dx[scaled.bounded_variables] + misfit
+        d_multipliers = (target - multipliers * d_slacks) / slacks - multipliers
+        shrinking = -min((d_slacks / slacks).min(initial=0), (d_multipliers / multipliers).min(initial=0))
+        return _Direction(dx, d_slacks, d_multipliers, 1 / np.maximum(shrinking, TINY))
 
 
 @dataclass
@@ -181,7 +183,7 @@ class CentralPath(ScaledStepper):
 
     def begin(self, starts: Array) -> Points:
         scaled = Equilibrated(self.problem)
-        self.state = _State(np.array([Path(scaled, start, self.settings) for start in starts]))
+        self.state = _State(np.array([_PathFollower(scaled, start, self.settings) for start in starts]))
         return self.problem.at(self.problem.project(starts))
 
     def measure(self, points: Points) -> Array:

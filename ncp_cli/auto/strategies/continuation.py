@@ -33,7 +33,7 @@ _SHORTEST_STEP = 0.2  # if Newton needs a shorter step, a shorter stage serves b
 _SHIFT = 1e-10  # of the scaled diagonal, for a model whose solutions are not isolated
 _DAMPING = 1e-8  # the least, for a matrix that is singular
 _DAMPING_BY_MERIT = 1e-2  # falls with the squared residual, which keeps the steps quadratic
-_LEAST_UNIT = 0.1  # of the last stage's, so that a variable can pass through zero
+_LEAST_SCALE = 0.1  # of the last stage's, so that a variable can pass through zero
 
 
 @dataclass
@@ -60,10 +60,10 @@ class Continuation(ScaledStepper):
         points = defined_points(problem, starts)
         x = points.x
         F = points.F
-        held = ((x <= problem.pair_lower) & (F >= 0)) | ((x >= problem.pair_upper) & (F <= 0))
+        active = ((x <= problem.pair_lower) & (F >= 0)) | ((x >= problem.pair_upper) & (F <= 0))
         self.state = _State(
             scale=Scale.at(problem, points, finite_jacobian(problem, x)),
-            shock=np.where(held, 0, F),
+            shock=np.where(active, 0, F),
             anchor=x.copy(),
             left=np.ones(count),
             stride=np.full(count, _FIRST_STRIDE),
@@ -74,14 +74,14 @@ class Continuation(ScaledStepper):
     def measure(self, points: Points) -> Array:
         return self.state.scale.error(self.problem, points)
 
-    def _staged(self, points: Points, rows: Array) -> Points:
+    def _staged(self, points: Points, runs: Array) -> Points:
         """The stage's F, in the units of x."""
-        state = self.state[rows]
-        F = (points.F - state.target[:, None] * state.shock) * state.scale.unit / state.scale.size
+        state = self.state[runs]
+        F = (points.F - state.target[:, None] * state.shock) * state.scale.column / state.scale.row
         return Points(points.x, F, points.x)
 
-    def _residuals(self, points: Points, rows: Array) -> Array:
-        return self._phi.value(self._staged(points, rows)) / self.state.scale.unit[rows]
+    def _residuals(self, points: Points, runs: Array) -> Array:
+        return self._phi.value(self._staged(points, runs)) / self.state.scale.column[runs]
 
     def step(self, points: Points) -> Step:
         state = self.state
@@ -101,12 +101,12 @@ class Continuation(ScaledStepper):
         scale = self.state.scale
         everyone = np.arange(len(points))
         phi, da, db = self._phi.slopes(self._staged(points, everyone))
-        phi = phi / scale.unit
-        matrix = finite_jacobian(problem, points.x).blend((da + _SHIFT * db) / scale.unit, db / scale.size)
+        phi = phi / scale.column
+        matrix = finite_jacobian(problem, points.x).blend((da + _SHIFT * db) / scale.column, db / scale.row)
 
         def search(direction: Array, wanted: Array) -> tuple[Points, Array]:
-            def test(rows: Array, length: Array, trial: Points) -> Array:
-                return norm(self._residuals(trial, rows)) <= (1 - length / 4) * norm(phi[rows])
+            def test(runs: Array, length: Array, trial: Points) -> Array:
+                return norm(self._residuals(trial, runs)) <= (1 - length / 4) * norm(phi[runs])
 
             shortest = np.where(wanted & finite(direction), _SHORTEST_STEP, np.nan)
             return backtrack(problem, points, projected_line(problem, points, direction), test, shortest)
@@ -115,28 +115,28 @@ class Continuation(ScaledStepper):
         if (again := length == 0).any():
             damping = np.maximum(_DAMPING, norm(phi) ** 2 * _DAMPING_BY_MERIT)
             damped, other = search(
-                damped_direction(problem, points.x, matrix, phi, scale.unit, damping), again
+                damped_direction(problem, points.x, matrix, phi, scale.column, damping), again
             )
             moved[again] = damped[again]
             length[again] = other[again]
         return moved, length
 
-    def _advance(self, rows: Array, points: Points) -> None:
+    def _advance(self, runs: Array, points: Points) -> None:
         state = self.state
-        if not len(rows):
+        if not len(runs):
             return
-        state.anchor[rows] = points.x[rows]
-        state.left[rows] = state.target[rows]
-        state.stride[rows] *= np.where(state.steps[rows] <= _EASY, _LONGER, 1)
-        state.steps[rows] = 0
-        jacobian = finite_jacobian(self.problem, points.x[rows])
-        least_unit = _LEAST_UNIT * state.scale.unit[rows]
-        state.scale[rows] = Scale.at(self.problem, points[rows], jacobian, least_unit)
+        state.anchor[runs] = points.x[runs]
+        state.left[runs] = state.target[runs]
+        state.stride[runs] *= np.where(state.steps[runs] <= _EASY, _LONGER, 1)
+        state.steps[runs] = 0
+        jacobian = finite_jacobian(self.problem, points.x[runs])
+        least_scale = _LEAST_SCALE * state.scale.column[runs]
+        state.scale[runs] = Scale.at(self.problem, points[runs], jacobian, least_scale)
 
-    def _retreat(self, rows: Array, points: Points) -> None:
+    def _retreat(self, runs: Array, points: Points) -> None:
         state = self.state
-        if not len(rows):
+        if not len(runs):
             return
-        points[rows] = self.problem.at(state.anchor[rows])
-        state.stride[rows] = _SHORTER * np.minimum(state.stride[rows], state.left[rows])
-        state.steps[rows] = 0
+        points[runs] = self.problem.at(state.anchor[runs])
+        state.stride[runs] = _SHORTER * np.minimum(state.stride[runs], state.left[runs])
+        state.steps[runs] = 0

@@ -7,14 +7,14 @@ from ...linalg.arrays import EPSILON, Array
 from ...linalg.factors import Solver
 from ...problem.problem import Points
 from ..polish.local_model import LocalModel
-from ..polish.snapping import Judged, settled
+from ..polish.snapping import Judged, snapped_to_bounds
 from .equilibration import Equilibrated
 
-_GUESSES = 3  # active-set steps; they go on only while each halves the number of wrong guesses
+_ACTIVE_SET_STEPS = 3  # active-set steps; they go on only while each halves the number of wrong guesses
 _REFINEMENTS = 20
 _SLOW_STEPS = 3  # the refinement ends when so many steps do not halve the residual
 _ROUNDING = 1e-14  # the share of its terms that a value may keep, where that exceeds the tolerance
-_HELD = 1e40  # a diagonal entry that keeps a variable where it is
+_ACTIVE = 1e40  # a diagonal entry that keeps a variable where it is
 _EXACT = 1e-15  # a relative error that no solve would reduce
 _SOLVED = 1e-11  # a relative error after a solve that is worth the verdict's attention
 _NEAR = 1e-9  # and one without a solve, for equations too ill-conditioned to be solved
@@ -23,35 +23,35 @@ _VANISHED = EPSILON / 100  # of the size of x: a residual that no step could cha
 
 
 def cross_over(
-    scaled: Equilibrated, x: Array, closing: Array, weight: float, settings: Settings
+    scaled: Equilibrated, x: Array, indicated: Array, weight: float, settings: Settings
 ) -> Points | None:
     """`closing` guesses the sides that hold. The proximal `weight` keeps redundant equations regular."""
-    x, held = np.clip(x, scaled.lower, scaled.upper), np.zeros(len(x), bool)
-    held[scaled.sides[closing]] = True
-    x[scaled.sides[closing]] = scaled.bounds[closing]
+    x, active = np.clip(x, scaled.lower, scaled.upper), np.zeros(len(x), bool)
+    active[scaled.bounded_variables[indicated]] = True
+    x[scaled.bounded_variables[indicated]] = scaled.bounds[indicated]
     error = scaled.error(x, scaled.F(x))
     if error <= _EXACT and (found := _confirmed(scaled, x, settings)) is not None:
         return found
-    found = _by_active_sets(scaled, x, held, weight, settings)
+    found = _by_active_sets(scaled, x, active, weight, settings)
     return _confirmed(scaled, x, settings) if found is None and _EXACT < error <= _NEAR else found
 
 
 def _by_active_sets(
-    scaled: Equilibrated, x: Array, held: Array, weight: float, settings: Settings
+    scaled: Equilibrated, x: Array, active: Array, weight: float, settings: Settings
 ) -> Points | None:
     wrong_before = len(x)
-    for _ in range(_GUESSES):
+    for _ in range(_ACTIVE_SET_STEPS):
         if settings.is_overdue:
             break
-        x, F = _refined(scaled, scaled.system.solver(np.where(held, _HELD, weight)), x, ~held)
+        x, F = _refined(scaled, scaled.system.solver(np.where(active, _ACTIVE, weight)), x, ~active)
         if scaled.error(x, F) <= _SOLVED and (found := _confirmed(scaled, x, settings)) is not None:
             return found
-        noise = np.abs(F[~held]).max(initial=0)
-        wrong = np.where(held, scaled.violations(x, F) > noise, (x < scaled.lower) | (x > scaled.upper))
+        noise = np.abs(F[~active]).max(initial=0)
+        wrong = np.where(active, scaled.violations(x, F) > noise, (x < scaled.lower) | (x > scaled.upper))
         if not 0 < wrong.sum() < wrong_before / 2:
             break
         x = np.clip(x, scaled.lower, scaled.upper)
-        held = held ^ wrong
+        active = active ^ wrong
         wrong_before = wrong.sum()
     return None
 
@@ -90,6 +90,6 @@ def _confirmed(scaled: Equilibrated, x: Array, settings: Settings) -> Points | N
     judged = Judged.of(scaled.problem, points, settings)
     if not judged.met[0]:
         least = np.zeros_like(points.x)
-        least[0, scaled.moving] = _TYPICAL * np.abs(x).max() * scaled.unit
-        judged = settled(LocalModel(scaled.problem, points, least), points, settings)
+        least[0, scaled.moving] = _TYPICAL * np.abs(x).max() * scaled.column_scale
+        judged = snapped_to_bounds(LocalModel(scaled.problem, points, least), points, settings)
     return judged.points if judged.met[0] and judged.within(_ROUNDING, settings.tolerance)[0] else None

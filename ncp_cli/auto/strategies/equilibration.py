@@ -4,7 +4,7 @@ import numpy as np
 
 from ...linalg.arrays import TINY, Array, Matrix, is_dense
 from ...linalg.factors import block
-from ...linalg.kkt import ShiftedSystem
+from ...linalg.kkt import KKTSystem
 from ...problem.maps import Affine
 from ...problem.problem import Points, Problem
 
@@ -50,28 +50,28 @@ class Equilibrated:
         self.problem = problem
         self.moving = np.flatnonzero(~problem.fixed)
         matrix = block(problem.F.matrix, self.moving) if problem.fixed.any() else problem.F.matrix
-        self.matrix, of_rows, self.unit = _equilibrated(matrix)
+        self.matrix, of_rows, self.column_scale = _equilibrated(matrix)
         self._fixed_values = np.where(problem.fixed, problem.lower, 0)
         self.offset = of_rows * problem.F.value(self._fixed_values[None])[0, self.moving]
-        self.lower = problem.lower[self.moving] / self.unit
-        self.upper = problem.upper[self.moving] / self.unit
+        self.lower = problem.lower[self.moving] / self.column_scale
+        self.upper = problem.upper[self.moving] / self.column_scale
         below = np.flatnonzero(np.isfinite(self.lower))
         above = np.flatnonzero(np.isfinite(self.upper))
-        self.sides = np.append(below, above)
+        self.bounded_variables = np.append(below, above)
         self.signs = np.append(np.ones(len(below)), -np.ones(len(above)))
         self.bounds = np.append(self.lower[below], self.upper[above])
         self.is_bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
-        self.system = ShiftedSystem(self.matrix, self.is_bounded | (self.matrix.diagonal() > 0))
+        self.system = KKTSystem(self.matrix, self.is_bounded | (self.matrix.diagonal() > 0))
 
     def F(self, x: Array) -> Array:
         return self.matrix @ x + self.offset
 
-    def gaps(self, x: Array) -> Array:
-        return self.signs * (x[self.sides] - self.bounds)
+    def slacks(self, x: Array) -> Array:
+        return self.signs * (x[self.bounded_variables] - self.bounds)
 
     def gathered(self, values: Array) -> Array:
         """The sum over each variable's sides."""
-        return np.bincount(self.sides, values, len(self.moving)).astype(float, copy=False)
+        return np.bincount(self.bounded_variables, values, len(self.moving)).astype(float, copy=False)
 
     def violations(self, x: Array, F: Array) -> Array:
         return np.abs(np.maximum(x - self.upper, np.minimum(x - self.lower, F)))
@@ -84,6 +84,6 @@ class Equilibrated:
         """Of the problem itself. A variable on a scaled bound is exactly on its own."""
         result = self._fixed_values.copy()
         result[self.moving] = np.where(
-            x <= self.lower, -np.inf, np.where(x >= self.upper, np.inf, x * self.unit)
+            x <= self.lower, -np.inf, np.where(x >= self.upper, np.inf, x * self.column_scale)
         )
         return self.problem.at(self.problem.project(result[None]))

@@ -38,7 +38,7 @@ class _Rows:
     may_fall_short: Array
 
 
-def conflict(problem: Problem, deadline: float) -> Array | None:
+def farkas_certificate(problem: Problem, deadline: float) -> Array | None:
     """The weight of each pair in the proof, or None without one."""
     from scipy.sparse import csr_array
 
@@ -59,38 +59,38 @@ def conflict(problem: Problem, deadline: float) -> Array | None:
     if not (np.isfinite(rows.matrix.data).all() and np.isfinite(rows.values).all()):
         return None
     scale = Scale.at(problem, origin, finite_jacobian(problem, origin.x))
-    weights = _weights(rows, scale.unit[0], scale.size[0, chosen], deadline)
-    if weights is None or not _is_proof(rows, weights):
+    weights = _weights(rows, scale.column[0], scale.row[0, chosen], deadline)
+    if weights is None or not _is_certificate(rows, weights):
         return None
     result = np.zeros(problem.n)
     result[chosen] = weights
     return result
 
 
-def _weights(rows: _Rows, unit: Array, size: Array, deadline: float) -> Array | None:
+def _weights(rows: _Rows, column_scale: Array, row_scale: Array, deadline: float) -> Array | None:
     """Each row is split into its positive and negative parts, and the forbidden part is minimised."""
     from scipy.optimize import linprog
     from scipy.sparse import hstack
 
-    scaled = diagonal_matrix(1 / size) @ rows.matrix @ diagonal_matrix(unit)
-    identity = diagonal_matrix(np.ones(len(size)))
-    of_moves = np.column_stack([rows.low / unit, rows.high / unit])
-    of_parts = np.tile([0, np.inf], (2 * len(size), 1))
+    scaled = diagonal_matrix(1 / row_scale) @ rows.matrix @ diagonal_matrix(column_scale)
+    identity = diagonal_matrix(np.ones(len(row_scale)))
+    of_moves = np.column_stack([rows.low / column_scale, rows.high / column_scale])
+    of_parts = np.tile([0, np.inf], (2 * len(row_scale), 1))
     found = linprog(
-        np.concatenate([np.zeros(len(unit)), 1.0 * ~rows.may_exceed, 1.0 * ~rows.may_fall_short]),
+        np.concatenate([np.zeros(len(column_scale)), 1.0 * ~rows.may_exceed, 1.0 * ~rows.may_fall_short]),
         A_eq=hstack([scaled, -identity, identity], format="csr"),
-        b_eq=-rows.values / size,
+        b_eq=-rows.values / row_scale,
         bounds=np.vstack([of_moves, of_parts]),
         method="highs",
         options={"time_limit": float(np.clip(deadline - time.monotonic(), _LEAST_SECONDS, _MOST_SECONDS))},
     )
     if found.status != 0:
         return None
-    weights = np.where(np.abs(found.eqlin.marginals) > _NO_WEIGHT, found.eqlin.marginals, 0) / size
+    weights = np.where(np.abs(found.eqlin.marginals) > _NO_WEIGHT, found.eqlin.marginals, 0) / row_scale
     return np.clip(weights, np.where(rows.may_exceed, 0, -np.inf), np.where(rows.may_fall_short, 0, np.inf))
 
 
-def _is_proof(rows: _Rows, weights: Array) -> bool:
+def _is_certificate(rows: _Rows, weights: Array) -> bool:
     """Whether y'F is negative where it is highest, by more than the verdict would forgive."""
     slopes = rows.matrix.T @ weights
     slopes[np.abs(slopes) <= _CANCELLED * (abs(rows.matrix).T @ np.abs(weights))] = 0

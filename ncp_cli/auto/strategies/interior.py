@@ -17,8 +17,8 @@ from .active_set import solved_from
 
 _TRIAL_STEPS = 4  # a path that will get under way has done so by then
 _SHORT_STEP = 0.3  # a length below which it has not
-_MOSTLY_HELD = 2 / 3  # with this share on their bounds, a guess costs 4% of a factorisation
-_GUESSES = 4
+_MOSTLY_ACTIVE = 2 / 3  # with this share on their bounds, a guess costs 4% of a factorisation
+_ACTIVE_SET_STEPS = 4
 
 
 class Interior(ScaledStepper, InteriorPoint):
@@ -27,7 +27,7 @@ class Interior(ScaledStepper, InteriorPoint):
         return super().begin(defined_points(self.problem, starts).x)
 
     def measure(self, points: Points) -> Array:
-        return Scale(self.state.units, self.state.sizes).error(self.problem, points)
+        return Scale(self.state.column_scale, self.state.row_scale).error(self.problem, points)
 
 
 @dataclass
@@ -64,15 +64,15 @@ class InteriorGuess(Interior):
     goes_on_from_handover = False
 
     def step(self, points: Points) -> Step:
-        gaps = self.state.gaps
+        slacks = self.state.slacks
         multipliers = self.state.multipliers
         step = super().step(points)
-        closing = self.state.gaps * multipliers < self.state.multipliers * gaps
+        indicated = self.state.slacks * multipliers < self.state.multipliers * slacks
         problem = self.problem
         moved = step.points.copy()
-        for row, (to_lower, to_upper) in enumerate(closing):
-            if np.mean(to_lower | to_upper | problem.fixed) >= _MOSTLY_HELD:
-                x = np.select([to_lower, to_upper], [problem.lower, problem.upper], moved.x[row])
-                if (found := solved_from(problem, x, _GUESSES)) is not None:
-                    moved[np.array([row])] = problem.at(problem.project(found[None]))
+        for run, (to_lower, to_upper) in enumerate(indicated):
+            if np.mean(to_lower | to_upper | problem.fixed) >= _MOSTLY_ACTIVE:
+                x = np.select([to_lower, to_upper], [problem.lower, problem.upper], moved.x[run])
+                if (found := solved_from(problem, x, _ACTIVE_SET_STEPS)) is not None:
+                    moved[np.array([run])] = problem.at(problem.project(found[None]))
         return replace(step, points=moved)

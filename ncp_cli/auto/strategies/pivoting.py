@@ -21,15 +21,17 @@ class Pivoting(ScaledStepper):
         assert isinstance(problem.F, Affine)
         origin = problem.at(problem.project(np.zeros((1, problem.n))))
         self._scale = Scale.at(problem, origin, problem.F.jacobian(origin.x))
-        unit = self._scale.unit[0]
-        size = self._scale.size[0]
-        F = Affine(to_dense(problem.F.matrix) * unit / size[:, None], problem.F.offset / size)
-        scaled = Problem.standard(F, problem.lower / unit, problem.upper / unit)
+        column_scale = self._scale.column[0]
+        row_scale = self._scale.row[0]
+        F = Affine(
+            to_dense(problem.F.matrix) * column_scale / row_scale[:, None], problem.F.offset / row_scale
+        )
+        scaled = Problem.standard(F, problem.lower / column_scale, problem.upper / column_scale)
         self._lemke = Lemke(scaled, self.options, self.settings)
         return self._unscaled(self._lemke.begin(starts))
 
     def _unscaled(self, points: Points) -> Points:
-        return self.problem.at(self.problem.project(points.x * self._scale.unit))
+        return self.problem.at(self.problem.project(points.x * self._scale.column))
 
     def measure(self, points: Points) -> Array:
         return self._scale.error(self.problem, points)

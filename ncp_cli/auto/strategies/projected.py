@@ -88,22 +88,22 @@ class ProjectedNewton(ScaledStepper):
 
     def _scale(self, points: Points, jacobian: Matrices) -> Scale:
         if self.options.own_units:
-            return Scale.of_units(np.ones_like(points.x), jacobian, points.F)
+            return Scale.of_columns(np.ones_like(points.x), jacobian, points.F)
         return Scale.at(self.problem, points, jacobian)
 
-    def _forget_merits(self, points: Points, rows: Array) -> None:
-        self.state.merits[rows] = self._merit(points, rows)[:, None]
+    def _forget_merits(self, points: Points, runs: Array) -> None:
+        self.state.merits[runs] = self._merit(points, runs)[:, None]
 
-    def _scaled(self, points: Points, rows: Array) -> Points:
+    def _scaled(self, points: Points, runs: Array) -> Points:
         """With F in the units of x, so that the bounds can stay as they are."""
         state = self.state
-        F = points.F * (state.scale.unit[rows] / state.scale.size[rows])
+        F = points.F * (state.scale.column[runs] / state.scale.row[runs])
         if self.options.proximal:
-            F += state.weight[rows, None] * (points.x - state.centre[rows])
+            F += state.weight[runs, None] * (points.x - state.centre[runs])
         return Points(points.x, F, points.x)
 
-    def _merit(self, points: Points, rows: Array) -> Array:
-        return norm(self._phi.value(self._scaled(points, rows)) / self.state.scale.unit[rows])
+    def _merit(self, points: Points, runs: Array) -> Array:
+        return norm(self._phi.value(self._scaled(points, runs)) / self.state.scale.column[runs])
 
     def step(self, points: Points) -> Step:
         state = self.state
@@ -113,9 +113,9 @@ class ProjectedNewton(ScaledStepper):
         reference = state.merits.max(axis=1)
         moved, length = self._search(points, everyone, direction, reference, norm(phi), _SHORTEST_NEWTON)
         kind = np.where(length == 0, "lm", "newton")
-        rows = np.flatnonzero(length == 0)
-        if len(rows) and self.options.damped:
-            moved[rows], length[rows] = self._damped_step(points[rows], rows, matrix.take(rows), phi[rows])
+        runs = np.flatnonzero(length == 0)
+        if len(runs) and self.options.damped:
+            moved[runs], length[runs] = self._damped_step(points[runs], runs, matrix.take(runs), phi[runs])
         merit = self._merit(moved, everyone)
         state.merits = np.column_stack([merit, state.merits[:, :-1]])
         stuck = length == 0
@@ -127,49 +127,49 @@ class ProjectedNewton(ScaledStepper):
     def _linearise(self, points: Points) -> tuple[Array, Matrices]:
         state = self.state
         jacobian = finite_jacobian(self.problem, points.x)
-        outgrown = np.flatnonzero(largest(points.x / state.scale.unit) > _OUTGROWN)
+        outgrown = np.flatnonzero(largest(points.x / state.scale.column) > _OUTGROWN)
         if len(outgrown) and not self.options.own_units:
-            least = state.scale.unit[outgrown]
+            least = state.scale.column[outgrown]
             state.scale[outgrown] = Scale.at(self.problem, points[outgrown], jacobian.take(outgrown), least)
             self._forget_merits(points[outgrown], outgrown)
         phi, da, db = self._phi.slopes(self._scaled(points, np.arange(len(points))))
         shift = state.weight[:, None] + (0.0 if self.problem.F.dense else _SPARSE_DIAGONAL)
-        unit = state.scale.unit
-        return phi / unit, jacobian.blend((da + db * shift) / unit, db / state.scale.size)
+        column_scale = state.scale.column
+        return phi / column_scale, jacobian.blend((da + db * shift) / column_scale, db / state.scale.row)
 
     def _search(
         self,
         points: Points,
-        rows: Array,
+        runs: Array,
         direction: Array,
         reference: Array,
         decrease: Array,
         shortest: float,
     ) -> tuple[Points, Array]:
         def test(inner: Array, length: Array, trial: Points) -> Array:
-            better = self._merit(trial, rows[inner]) <= reference[inner] - ARMIJO * length * decrease[inner]
+            better = self._merit(trial, runs[inner]) <= reference[inner] - ARMIJO * length * decrease[inner]
             return better & (largest(trial.x - points.x[inner]) > 0)
 
         path = projected_line(self.problem, points, direction)
         return backtrack(self.problem, points, path, test, np.where(finite(direction), shortest, np.nan))
 
-    def _damped_step(self, points: Points, rows: Array, matrix: Matrices, phi: Array) -> tuple[Points, Array]:
+    def _damped_step(self, points: Points, runs: Array, matrix: Matrices, phi: Array) -> tuple[Points, Array]:
         state = self.state
         merit = norm(phi)
-        damping = state.damping[rows] * np.minimum(merit, 1)
-        direction = damped_direction(self.problem, points.x, matrix, phi, state.scale.unit[rows], damping)
+        damping = state.damping[runs] * np.minimum(merit, 1)
+        direction = damped_direction(self.problem, points.x, matrix, phi, state.scale.column[runs], damping)
         decrease = -dot(matrix.transposed_times(phi), direction) / merit
-        moved, length = self._search(points, rows, direction, merit, decrease, _SHORTEST_DAMPED)
+        moved, length = self._search(points, runs, direction, merit, decrease, _SHORTEST_DAMPED)
         change = np.where(
             length == 1, _LESS_DAMPING, _MORE_DAMPING / np.maximum(length, _LEAST_COUNTED_LENGTH)
         )
-        state.damping[rows] = np.clip(state.damping[rows] * change, *_DAMPING_RANGE)
+        state.damping[runs] = np.clip(state.damping[runs] * change, *_DAMPING_RANGE)
         return moved, length
 
     def _move_centre(self, points: Points, length: Array, merit: Array) -> tuple[Array, Array]:
         """Centre the perturbed problem anew: with less weight if nearly solved, with more if it resists."""
         state = self.state
-        pull = state.weight * norm((points.x - state.centre) / state.scale.unit)
+        pull = state.weight * norm((points.x - state.centre) / state.scale.column)
         state.inner_steps += 1
         solved = merit <= _NEARLY_SOLVED * pull
         resists = ~solved & ((length < _SHORT_STEP) | (state.inner_steps >= _MOST_INNER_STEPS))

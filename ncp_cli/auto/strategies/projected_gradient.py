@@ -42,7 +42,7 @@ def is_dominant(matrix: Matrix, among: Array) -> bool:
     return bool(((diagonal > 0) & (sums <= (2 + _NEARLY_DOMINANT) * diagonal))[among].all())
 
 
-class Descent:
+class ProjectedGradient:
     """Minimises x'Mx / 2 + q'x within the bounds, over the variables `order`, which are not fixed."""
 
     def __init__(self, problem: Problem, order: Array, matrix: Matrix, bandwidth: int) -> None:
@@ -64,7 +64,7 @@ class Descent:
         self._has_coarse_step = turning <= _MOST_TURNING
 
     @staticmethod
-    def if_suited(problem: Problem, jacobian: Matrix) -> Descent | None:
+    def if_suited(problem: Problem, jacobian: Matrix) -> ProjectedGradient | None:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         moving = np.flatnonzero(~problem.fixed)
@@ -79,7 +79,7 @@ class Descent:
         matrix = block(matrix, order)
         entries = matrix.tocoo()
         bandwidth = int(np.abs(entries.row - entries.col).max())
-        return None if bandwidth <= _NARROW else Descent(problem, moving[order], matrix, bandwidth)
+        return None if bandwidth <= _NARROW else ProjectedGradient(problem, moving[order], matrix, bandwidth)
 
     def round(self, x: Array, F: Array) -> Array:
         point = x[self.order]
@@ -114,11 +114,11 @@ class Descent:
     def _gradient_steps(self, point: Array, gradient: Array) -> Array:
         """On the change of x, scaled to the order of 1, so that single precision is enough."""
         push = -self._steps * gradient
-        unit = np.abs(np.clip(point + push, self._lower, self._upper) - point).max()
-        if not 0 < unit < np.inf:
+        scale = np.abs(np.clip(point + push, self._lower, self._upper) - point).max()
+        if not 0 < scale < np.inf:
             return point
         push, low, high = (
-            np.clip(values / unit, -_SINGLE_RANGE, _SINGLE_RANGE).astype(np.float32)
+            np.clip(values / scale, -_SINGLE_RANGE, _SINGLE_RANGE).astype(np.float32)
             for values in (push, self._lower - point, self._upper - point)
         )
         change = np.zeros_like(push)
@@ -135,7 +135,7 @@ class Descent:
                 np.minimum(moved, high, out=moved)
             np.subtract(moved, change, out=velocity)
             change = moved
-        inside = np.clip(point + unit * change.astype(float), self._lower, self._upper)
+        inside = np.clip(point + scale * change.astype(float), self._lower, self._upper)
         return np.select([change <= low, change >= high], [self._lower, self._upper], inside)
 
 

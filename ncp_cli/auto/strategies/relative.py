@@ -17,19 +17,19 @@ import numpy as np
 from ...driver.domain import defined_points
 from ...driver.reformulation import FischerBurmeister, Reformulation
 from ...driver.scaled_stepper import ScaledStepper, damped_direction, finite_jacobian
-from ...driver.search import Path, backtrack
+from ...driver.search import SearchPath, backtrack
 from ...driver.stepper import Step, stops
 from ...driver.stops import Stop
 from ...linalg.arrays import Array, anywhere, finite, largest, norm
 from ...linalg.matrices import Matrices
 from ...problem.problem import Points
-from ...problem.scaling import Scale, moved_inside, natural_units
+from ...problem.scaling import Scale, column_scales, moved_inside
 from ...problem.state import Progress, State
 
 _PATIENCE = 20  # steps without progress
 _PROGRESS = 0.9  # the merit must fall to this share of its best to count as progress
 _MARGIN = 1e-2  # the share of its unit by which a variable starts off its bound
-_LEAST_UNIT = 0.1  # a unit stays above this share of its first value, so that a variable can cross zero
+_LEAST_SCALE = 0.1  # a unit stays above this share of its first value, so that a variable can cross zero
 _DAMPING_RANGE = (1e-8, 1e4)
 _LESS_DAMPING = 0.3  # after a full step
 _MORE_DAMPING = 4.0  # after a shorter one
@@ -52,7 +52,7 @@ class Options:
 @dataclass
 class _State(State):
     scale: Scale
-    least_unit: Array
+    least_scale: Array
     damping: Array
     progress: Progress
 
@@ -68,11 +68,11 @@ class RelativeSteps(ScaledStepper):
         scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
         on_bound = ((points.x <= problem.lower) | (points.x >= problem.upper)) & ~problem.fixed
         if on_bound.any():
-            inside = moved_inside(problem, points.x, _MARGIN * scale.unit)
+            inside = moved_inside(problem, points.x, _MARGIN * scale.column)
             points = defined_points(problem, np.where(on_bound, inside, points.x))
             scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
         damping = np.full(count, self.options.damping)
-        self.state = _State(scale, _LEAST_UNIT * scale.unit, damping, Progress.none(count))
+        self.state = _State(scale, _LEAST_SCALE * scale.column, damping, Progress.none(count))
         return points
 
     def measure(self, points: Points) -> Array:
@@ -83,28 +83,28 @@ class RelativeSteps(ScaledStepper):
         state = self.state
         x = points.x
         jacobian = finite_jacobian(problem, x)
-        unit = np.maximum(natural_units(jacobian, x), state.least_unit)
-        state.scale = Scale.of_units(unit, jacobian, points.F)
+        column_scale = np.maximum(column_scales(jacobian, x), state.least_scale)
+        state.scale = Scale.of_columns(column_scale, jacobian, points.F)
         read, slopes, factors = self._reading(points, jacobian)
-        weighted_unit = self.options.weight * unit
+        weighted_scale = self.options.weight * column_scale
 
-        def pairs(rows: Array, trial: Points) -> Points:
-            return Points(trial.x, read(rows, trial) * weighted_unit[rows], trial.x)
+        def pairs(runs: Array, trial: Points) -> Points:
+            return Points(trial.x, read(runs, trial) * weighted_scale[runs], trial.x)
 
         phi, da, db = self._phi.slopes(pairs(np.arange(len(x)), points))
-        phi = phi / weighted_unit
+        phi = phi / weighted_scale
         before = norm(phi)
         damping = state.damping * np.minimum(before**2 / problem.n, 1)
         direction = damped_direction(
-            problem, x, slopes.blend(da / weighted_unit, db * factors), phi, unit, damping
+            problem, x, slopes.blend(da / weighted_scale, db * factors), phi, column_scale, damping
         )
-        direction /= np.maximum(largest(direction / unit), 1)[:, None]
+        direction /= np.maximum(largest(direction / column_scale), 1)[:, None]
 
-        def test(rows: Array, length: Array, trial: Points) -> Array:
-            after = norm(self._phi.value(pairs(rows, trial)) / weighted_unit[rows])
-            return after <= (1 - _ARMIJO * length) * before[rows]
+        def test(runs: Array, length: Array, trial: Points) -> Array:
+            after = norm(self._phi.value(pairs(runs, trial)) / weighted_scale[runs])
+            return after <= (1 - _ARMIJO * length) * before[runs]
 
-        path = self._path(x, direction, unit, jacobian)
+        path = self._path(x, direction, column_scale, jacobian)
         moved, length = backtrack(problem, points, path, test, np.where(finite(direction), _SHORTEST, np.nan))
         change = np.where(length == 1, _LESS_DAMPING, _MORE_DAMPING)
         state.damping = np.clip(state.damping * change, *_DAMPING_RANGE)
@@ -114,32 +114,32 @@ class RelativeSteps(ScaledStepper):
     def _reading(self, points: Points, jacobian: Matrices) -> tuple[Reading, Matrices, Array]:
         """How the rows are read in this step, and their Jacobian as a matrix with a factor for each row."""
         F = self.problem.F
-        size = self.state.scale.size
-        sides = F.sides(points.x) if self.options.floor else None
-        if sides is None:
-            return lambda rows, trial: trial.F / size[rows], jacobian, 1 / size
-        positive, negative = sides
+        row_scale = self.state.scale.row
+        signed_sums = F.signed_sums(points.x) if self.options.floor else None
+        if signed_sums is None:
+            return lambda runs, trial: trial.F / row_scale[runs], jacobian, 1 / row_scale
+        positive, negative = signed_sums
         floor = self.options.floor * np.where(
-            positive * negative > 0, np.minimum(size, positive + negative), size
+            positive * negative > 0, np.minimum(row_scale, positive + negative), row_scale
         )
 
-        def logarithms(rows: Array, trial: Points) -> Array:
-            above, below = sides if trial is points else F.sides(trial.x) or sides
-            return np.log1p((above - below) / (below + floor[rows]))
+        def logarithms(runs: Array, trial: Points) -> Array:
+            above, below = signed_sums if trial is points else F.signed_sums(trial.x) or signed_sums
+            return np.log1p((above - below) / (below + floor[runs]))
 
         slopes = F.weighted_jacobian(points.x, 1 / (positive + floor), 1 / (negative + floor))
-        return logarithms, slopes.finite(), np.ones_like(size)
+        return logarithms, slopes.finite(), np.ones_like(row_scale)
 
-    def _path(self, x: Array, direction: Array, unit: Array, jacobian: Matrices) -> Path:
+    def _path(self, x: Array, direction: Array, column_scale: Array, jacobian: Matrices) -> SearchPath:
         """A variable of its own size is multiplied; a smaller one is added to."""
-        multiplied = np.abs(x) >= unit
+        multiplied = np.abs(x) >= column_scale
         direction = direction.copy()
 
-        def path(rows: Array, length: Array) -> Array:
-            origin = x[rows]
-            change = length[:, None] * direction[rows]
+        def path(runs: Array, length: Array) -> Array:
+            origin = x[runs]
+            change = length[:, None] * direction[runs]
             growth = np.expm1(np.clip(change / origin, -1, 1))
-            return self.problem.project(origin + np.where(multiplied[rows], origin * growth, change))
+            return self.problem.project(origin + np.where(multiplied[runs], origin * growth, change))
 
         # A variable under a root or a logarithm has a bound that nobody declared: often its sign.
         for retreat in range(_RETREATS):

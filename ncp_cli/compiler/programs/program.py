@@ -68,8 +68,8 @@ class Program(Map):
         vars(other).update(vars(self), params=params)
         return other
 
-    def take(self, rows: Array) -> Program:
-        return self if len(self.params) == 1 else self.with_params(self.params[rows])
+    def take(self, runs: Array) -> Program:
+        return self if len(self.params) == 1 else self.with_params(self.params[runs])
 
     def streamlined(self) -> Map:
         code = self._plans.straight_line if self.dense and self.stages[-1].size == self.variables else None
@@ -148,7 +148,7 @@ class Program(Map):
         ]
         return Matrices.of([matrix.toarray() for matrix in matrices] if self.dense else matrices)
 
-    def sides(self, x: Array) -> tuple[Array, Array]:
+    def signed_sums(self, x: Array) -> tuple[Array, Array]:
         last = self.stages[-1]
         constants = np.repeat(last.constants[:, None], len(x), axis=1)
         positive = np.maximum(constants, 0)
@@ -237,8 +237,8 @@ class _Streamlined(Map):
     def footprint(self) -> int:  # type: ignore[override]
         return self._program.footprint
 
-    def take(self, rows: Array) -> Map:
-        return _Streamlined(self._program.take(rows), self._code)
+    def take(self, runs: Array) -> Map:
+        return _Streamlined(self._program.take(runs), self._code)
 
     def value(self, x: Array) -> Array:
         return self.linearised(x)[0]
@@ -251,9 +251,9 @@ class _Streamlined(Map):
         size = x.shape[1]
         values = table[:, :size]
         slopes = table[:, size:].reshape(-1, size, size)
-        if not is_finite and len(rows := np.flatnonzero(~np.isfinite(table).all(axis=1))):
-            values[rows], jacobian = self._program.take(rows).linearised(x[rows])
-            slopes[rows] = [jacobian.item(row) for row in range(len(rows))]
+        if not is_finite and len(runs := np.flatnonzero(~np.isfinite(table).all(axis=1))):
+            values[runs], jacobian = self._program.take(runs).linearised(x[runs])
+            slopes[runs] = [jacobian.item(run) for run in range(len(runs))]
         return values, Dense(slopes)
 
 

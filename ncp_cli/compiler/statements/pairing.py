@@ -97,7 +97,7 @@ class Pairing:
         self.G: Array | None = None
         self.lower = variables.lower
         self.upper = variables.upper
-        self.surplus: Array | None = None  # the slots of the equations beyond the number of variables
+        self.overdetermined: Array | None = None  # the slots of the equations beyond the number of variables
         self.unpaired: list[tuple[RowName, Array]] = []
 
     def pair(self, node: s.Pair) -> None:
@@ -209,11 +209,13 @@ class Pairing:
         line = 1
         last = 0
         slots = self.F
-        surplus = sum(counts) - len(spare)
-        if surplus:
-            self.surplus = graph.allocate(surplus)
-            slots = np.append(self.F, self.surplus)
-        places = np.split(np.append(spare, variables.size + np.arange(surplus)), np.cumsum(counts)[:-1])
+        overdetermined = sum(counts) - len(spare)
+        if overdetermined:
+            self.overdetermined = graph.allocate(overdetermined)
+            slots = np.append(self.F, self.overdetermined)
+        places = np.split(
+            np.append(spare, variables.size + np.arange(overdetermined)), np.cumsum(counts)[:-1]
+        )
         for loose, rows in sorted(zip(self._loose, places, strict=True), key=lambda p: p[0].node.at):
             line = line + source.text.count("\n", last, loose.node.at)
             last = loose.node.at
