@@ -82,7 +82,7 @@ def test_infeasible_names_the_pairs_in_conflict():
 def test_infeasible_needs_a_proof(text):
     result = ncp.solve(ncp.parse(text))
     assert result.status == "stationary"
-    assert result.worst_pairs and result.iterations < 1500
+    assert result.worst_pairs and 0 < result.iterations < 1500
 
 
 def test_a_given_tolerance_binds_even_where_rounding_is_in_the_way():
@@ -94,7 +94,7 @@ def test_a_given_tolerance_binds_even_where_rounding_is_in_the_way():
 
 def test_runs_are_repeatable():
     first, second = (ncp.solve(ncp.load("mathiesen-modified"), start=60) for _ in range(2))
-    assert first.trace == second.trace
+    assert first.success and first.trace == second.trace
 
 
 @pytest.mark.parametrize("name", ["murty", "murty-upper", "fathi", "harker-pang"])

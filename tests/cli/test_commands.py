@@ -170,7 +170,8 @@ def test_the_users_text_stays_text(cli, folder):
     assert "[red]a_b% $x$" in (folder / "p.svg").read_text()
     rows = list(csv.DictReader((folder / "r.csv").read_text().splitlines()))
     assert [row["value_index"] for row in rows] == ["'=1+1", "[red]", "a_b%"]
-    assert cli("solve", "p.txt", "--start", "r.csv", "--json").json["iterations"] == 0
+    again = cli("solve", "p.txt", "--start", "r.csv", "--json").json
+    assert (again["status"], again["iterations"]) == ("solved", 0)
     for ending, expected in (("tex", r"{[}red{]}a\_b\% \$x\$"), ("md", r"\[red\]a\_b% \$x\$")):
         cli("bench", "p.txt", "--output", f"b.{ending}", "--jobs", 1)
         assert expected in (folder / f"b.{ending}").read_text()

@@ -17,12 +17,8 @@ SMALLER = {
     "american-put": {"n": 6, "steps": 2},
     "contact": {"n": 5},
 }
-KNOWN_FAILURES = {
-    method: set(names.split())
-    for method, _, names in (
-        line.partition(":") for line in (ROOT / "tests/methods/known_failures.txt").read_text().splitlines()
-    )
-}
+LINES = (ROOT / "tests/methods/known_failures.txt").read_text().splitlines()
+KNOWN_FAILURES = {line.split(":")[0]: set(line.split()[1:]) for line in LINES if not line.startswith("#")}
 
 
 @cache
@@ -30,26 +26,36 @@ def bundled():
     return [ncp.load(name, SMALLER.get(name)) for name in catalogue.entries()]
 
 
-@pytest.mark.parametrize("method", methods())
-def test_bundled_problems(method):
-    """A listed failure may turn on rounding, so solving such a problem is no error."""
+def failures(method):
+    """The bundled problems that a method takes and does not solve. Each success is checked."""
+    failed = set()
     for problem in bundled():
         if methods()[method].refusal(problem) is None:
             result = ncp.solve(problem, method)
-            assert result.success or problem.name in KNOWN_FAILURES.get(method, ()), result
-            assert not result.success or residual(problem, result.x) <= 1e-5
+            if result.success:
+                assert residual(problem, result.x) <= 1e-5, result
+            else:
+                failed.add(problem.name)
+    return failed
+
+
+@pytest.mark.parametrize("method", methods())
+def test_a_method_fails_on_its_known_failures_and_on_no_others(method):
+    known = KNOWN_FAILURES.get(method, set())
+    by_rounding = {name.rstrip("?") for name in known if name.endswith("?")}
+    assert failures(method) - by_rounding == {name for name in known if not name.endswith("?")}
 
 
 @pytest.mark.parametrize("method", [name for name in methods() if not name.startswith(("ssqp", "lpn-"))])
 def test_a_batch_agrees_with_single_runs(method):
-    for name in ("hs76", "josephy"):
+    for name in ("hs76",) if method == "lemke" else ("hs76", "josephy"):
         problem = ncp.load(name)
-        if methods()[method].refusal(problem) is None:
-            starts = np.random.default_rng(0).uniform(-1, 4, (5, problem.n))
-            batch = Solver(method, max_iter=15).run(problem, starts)
-            singles = [ncp.solve(problem, method, start, max_iter=15) for start in starts]
-            assert batch.iterations.tolist() == [single.iterations for single in singles]
-            assert batch.x == pytest.approx(np.array([single.x for single in singles]), abs=1e-9)
+        starts = np.random.default_rng(0).uniform(-1, 4, (5, problem.n))
+        batch = Solver(method, max_iter=15).run(problem, starts)
+        singles = [ncp.solve(problem, method, start, max_iter=15) for start in starts]
+        assert batch.iterations.any()
+        assert batch.iterations.tolist() == [single.iterations for single in singles]
+        assert batch.x == pytest.approx(np.array([single.x for single in singles]), abs=1e-9)
 
 
 @st.composite
@@ -71,10 +77,8 @@ def p_matrix_problems(draw):
 def test_p_matrix_problems(method, case):
     problem, x = case
     result = ncp.solve(problem, method)
-    assert result.success or method not in ("auto", "lemke", "josephy", "ipm", "pnm", "hpnm")
-    assert not result.success or result.x == pytest.approx(
-        x, abs=1e-4 if method in ("fsn", "smoothing") else 1e-6
-    )
+    assert result.success
+    assert result.x == pytest.approx(x, abs=1e-4 if method in ("fsn", "smoothing") else 1e-6)
 
 
 FORMS = {
@@ -129,5 +133,5 @@ def test_feasible_methods_stay_within_the_bounds(method):
         seen.append(x)
         return josephy.F.value(x[None])[0]
 
-    ncp.solve(ncp.mcp(F, 4, upper=3), method, start=[-1, 5, 2, 0])
+    assert ncp.solve(ncp.mcp(F, 4, upper=3), method, start=[-1, 5, 2, 0]).iterations > 0
     assert np.min(seen) >= 0 and np.max(seen) <= 3

@@ -50,6 +50,7 @@ def test_lp_newton_solves_the_singular_cases():
 
 def test_extrapolation_leaves_the_main_sequence_alone():
     plain, faster = (ncp.solve(ncp.load("dis61"), method).trace for method in ("nm", "nm-ep"))
+    assert 2 < len(faster) < len(plain)
     assert [row["x"] for row in faster] == [row["x"] for row in plain[: len(faster)]]
 
 

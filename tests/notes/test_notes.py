@@ -6,7 +6,6 @@ from helpers import solved
 from scipy import sparse
 
 import ncp_cli as ncp
-from ncp_cli.inputs import catalogue
 
 ECONOMY = """\
 param labour = 200
@@ -75,7 +74,8 @@ def test_a_sound_model_gets_no_note(text):
 
 @pytest.mark.parametrize("name", ["josephy", "nash5", "general-equilibrium", "oligopoly", "hs66", "dis61"])
 def test_bundled_models_with_isolated_solutions_get_no_note(name):
-    assert name in catalogue.entries() and ncp.solve(ncp.load(name)).notes == []
+    result = ncp.solve(ncp.load(name))
+    assert result.success and result.notes == []
 
 
 def test_a_leak_in_the_budget_shows_in_the_numeraires_market():

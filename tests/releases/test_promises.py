@@ -27,7 +27,7 @@ def test_a_result_of_format_1_opens_whole(cli, saved):
     old = json.loads((FORMAT_1 / "result.json").read_text())
     problem, result = FORMAT_1 / "problem.txt", FORMAT_1 / saved
     again = cli("solve", problem, "--start", result, "--compare", result, "--json").json
-    assert (again["iterations"], again["x"]) == (0, old["x"])
+    assert (again["status"], again["iterations"], again["x"]) == ("solved", 0, old["x"])
     assert [again["compare"][name]["base"] for name in old["variables"]] == old["x"]
 
 

@@ -12,6 +12,7 @@ from ncp_cli.solving.solver import Solver
 def test_results_do_not_depend_on_the_workers(cli):
     words = ["bench", "dis61", "quadknot", "--random", 5000, "--seed", 3, "--method", "snm,auto", "--json"]
     alone = cli(*words, "--jobs", 1).json
+    assert all(row["solved"] > 0 for row in alone["rows"])
     assert alone == cli(*words, "--jobs", 2).json
     with ThreadPoolExecutor(2) as executor:
         assert alone == ncp.bench(

@@ -95,15 +95,15 @@ def test_a_result_keeps_the_params_that_it_was_solved_with():
     result = ncp.solve(ncp.parse(MARKET), params={"cost": cost, "a": 12})
     cost[:] = 0
     expected = ncp.sensitivity(fresh(MARKET, {"cost": [4, 1], "a": 12}), "a").derivative
+    assert expected is not None
     assert ncp.sensitivity(result, "a").derivative == pytest.approx(expected)
     assert pickle.loads(pickle.dumps(result))["cost"].tolist() == [4, 1]
 
 
 def test_a_param_that_changes_the_size():
     problem = ncp.load("oligopoly")
-    assert ncp.solve(problem, params={"n": 9}).x == pytest.approx(
-        ncp.solve(ncp.load("oligopoly", {"n": 9})).x
-    )
+    result = ncp.solve(problem, params={"n": 9})
+    assert result.success and result.x == pytest.approx(ncp.solve(ncp.load("oligopoly", {"n": 9})).x)
     with pytest.raises(ncp.InputError, match="changes a size or a set"):
         ncp.solve_many(problem, {"n": [6, 9]})
 
@@ -114,7 +114,8 @@ def test_a_large_sparse_model_takes_params(folder):
     )
     text = 'param M = load("M.npz")\nparam a = 1, b = 1\nvar x[1..9000]\nx perp (a * M) @ x + x^3 - b'
     for params in ({"a": 2}, {"b": 2}):
-        assert ncp.solve(ncp.parse(text), params=params).x == pytest.approx(fresh(text, params).x)
+        result = ncp.solve(ncp.parse(text), params=params)
+        assert result.success and result.x == pytest.approx(fresh(text, params).x)
 
 
 @given(st.integers(0, 10**6), st.sampled_from([3, 30]))
