@@ -1,6 +1,8 @@
-"""What a strategy asks of the campaign."""
+"""What a strategy asks the polyalgorithm to do."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..driver.scaled_stepper import ScaledStepper
@@ -13,11 +15,21 @@ class Attempt:
 
     name: str
     stepper: type[ScaledStepper]
-    options: Any
-    limit: int
+    options: Any = None
+    limit: int | None = None  # on its steps; by default the plan's usual one
     start: RestartPoint = RestartPoint.GIVEN
+
+    @property
+    def is_restart(self) -> bool:
+        return self.start != RestartPoint.GIVEN
+
+    def at(self, start: RestartPoint) -> Attempt:
+        """The same attempt from another point."""
+        return replace(self, start=start)
 
 
 @dataclass(frozen=True)
 class CertificateSearch:
-    """A search for a proof that there is no solution."""
+    """A search for a Farkas certificate, which proves that there is no solution."""
+
+    is_restart = False

@@ -1,27 +1,31 @@
-"""The strategies of `auto`, in order. Each start goes down the list until one solves it.
+"""What `auto` tries: its strategies in order, and their budgets.
 
-A strategy gives the attempts that suit a problem: perhaps none. `benchmarks/strategies.py` shows the models
-that only it wins.
+Each start goes down the list until a strategy solves it. A strategy stays on the list only while it wins
+something: `tests/auto/test_strategies.py` has a model for each that fails or crawls without it.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from itertools import chain, cycle
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, cycle, islice
+from typing import NamedTuple
 
 import numpy as np
 
-from ..driver.cost import Cost
-from ..driver.driver import Outcome
-from ..driver.options import NoOptions
-from ..driver.settings import Settings
-from ..linalg.arrays import Array
+from ..driver.cost import SMALL, Cost
+from ..driver.options import list_option
+from ..linalg.caching import cached
 from ..methods import interior
-from ..methods.method import Method
+from ..problem.lifting import Lifting
 from ..problem.maps import Affine
 from ..problem.problem import Problem
+from ..problem.working_form import working_form
 from .attempt import Attempt, CertificateSearch
-from .fast_path.run import fast_methods, run_fast_path
-from .polyalgorithm import Polyalgorithm
+from .fast_path.active_set import primal_dual_active_set
+from .fast_path.newton import newton
+from .fast_path.run import FastMethod
 from .restart_points import RestartPoint
 from .strategies import projected, relative
 from .strategies.active_set import ActiveSet
@@ -30,89 +34,83 @@ from .strategies.continuation import Continuation
 from .strategies.interior import HastyInterior, Interior, InteriorGuess
 from .strategies.pivoting import Pivoting
 
-Strategy = Callable[[Problem, Cost], Iterator[Attempt | CertificateSearch]]
+_LARGEST_FAST_LINEAR = 300  # variables; beyond, the active-set strategy wins by reusing its factors
+_WIDE_MARGIN = 100.0  # inside the bounds, for a second interior start after one that stuck to them
 
-_STEPS = 150  # an attempt that needs more is crawling, and another will do better
-_PATH_STEPS = 400  # following a path takes many short steps
-_GUESSING_STEPS = 2
-_WIDE_MARGIN = 100.0  # for a second interior start, after one that stuck to the bounds
-_PIVOTING_BUDGET = 12_000  # in overheads: a thousand variables
-_RESTART_BUDGET = 40_000
-_RESTARTS_FOR_ANY = 14
-_RESTARTS_PER_VARIABLE = 4  # few variables have few places to hide a solution
-
-_NEWTON = Attempt("newton", projected.ProjectedNewton, projected.Options(patience=12), _STEPS)
+_NEWTON = Attempt("newton", projected.ProjectedNewton, projected.Options(patience=12))
 _MONOTONE_NEWTON = replace(_NEWTON, options=projected.Options(patience=12, memory=1, damped=False))
 _NEWTON_IN_OWN_UNITS = replace(_NEWTON, name="newton, own units", options=projected.Options(own_units=True))
-_PROXIMAL = replace(
-    _NEWTON, name="proximal", options=projected.Options(proximal=True, patience=50), limit=_PATH_STEPS
-)
-_INTERIOR = Attempt("interior point", Interior, interior.Options(scaling="relative"), _STEPS)
-_INTERIOR_IN_OWN_UNITS = replace(_INTERIOR, name="interior, own units", options=interior.Options())
-_RELATIVE = Attempt("relative steps", relative.RelativeSteps, relative.Options(), _STEPS)
+_PROXIMAL = Attempt("proximal", projected.ProjectedNewton, projected.Options(proximal=True, patience=50))
+_RELATIVE = Attempt("relative steps", relative.RelativeSteps, relative.Options())
 _RELATIVE_AS_PAIRS = replace(_RELATIVE, options=relative.Options(weight=1.0))
 _LOGARITHMS = replace(_RELATIVE, name="logarithms", options=relative.Options(damping=1.0, floor=1e-2))
 _LOGARITHMS_AS_PAIRS = replace(_LOGARITHMS, options=relative.Options(weight=1.0, damping=1.0, floor=0.1))
+_CONTINUATION = Attempt("continuation", Continuation)
+_INTERIOR = Attempt("interior point", Interior, interior.Options(scaling="relative"))
+_INTERIOR_IN_OWN_UNITS = Attempt("interior, own units", Interior, interior.Options())
+
+Attempts = Iterable[Attempt | CertificateSearch]
 
 
-def _is_large_and_linear(problem: Problem, cost: Cost) -> bool:
-    return problem.linear and not problem.constrained and not cost.is_small and not problem.fixed.all()
+class Need(NamedTuple):
+    """What a strategy cannot run without: a test of the problem, and the words for a refusal."""
+
+    words: str
+    is_met: Callable[[Problem], bool]
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """A way to solve a problem. Unless the user names it, it runs only where it `pays`."""
+
+    name: str
+    attempts: Callable[[Problem, Cost, Plan], Attempts]
+    needs: tuple[Need, ...] = ()
+    pays: Callable[[Problem, Cost], bool] = lambda problem, cost: True
+
+    def unmet_need(self, problem: Problem) -> Need | None:
+        return next((need for need in self.needs if not need.is_met(problem)), None)
 
 
 def _has_interior(problem: Problem) -> bool:
     return bool((np.isfinite([problem.lower, problem.upper]) & (problem.lower < problem.upper)).any())
 
 
+def _has_usable_diagonal(problem: Problem) -> bool:
+    """Whether the active-set steps may divide by the diagonal and evaluate F outside the bounds.
+
+    A user's own function may forbid the latter. For formulas, the stepper checks the diagonal itself.
+    """
+    if isinstance(problem.F, Affine):
+        return bool((problem.fixed | (problem.F.matrix.diagonal() > 0)).all())
+    return problem.F.vectorised and not problem.F.dense and _has_interior(problem)
+
+
 def _is_mostly_equations(problem: Problem, cost: Cost) -> bool:
+    """Whether a model is large with few bounds, as a power flow is. An interior path does little there."""
     is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
     return not (cost.is_slight or problem.linear) and bool(np.mean(is_free) > 1 / 2)
 
 
-def active_set(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    """Its guesses divide by the diagonal, and leave the bounds, which a user's function may not allow."""
-    if problem.constrained or cost.is_small or problem.fixed.all():
-        return
-    if isinstance(problem.F, Affine):
-        is_suited = (problem.fixed | (problem.F.matrix.diagonal() > 0)).all()
-    else:
-        is_suited = (
-            problem.F.vectorised and not (problem.F.dense or cost.is_slight) and _has_interior(problem)
-        )
-    if is_suited:
-        yield Attempt("active set", ActiveSet, NoOptions(), _STEPS)
+_LINEAR = Need("a linear problem", lambda problem: problem.linear)
+_PAIRED = Need("a pair for every variable with bounds", lambda problem: not problem.constrained)
+_MOVING = Need("a variable that is not fixed", lambda problem: not problem.fixed.all())
+_BOUNDED = Need("a variable with a bound", _has_interior)
+_DENSE = Need("a dense Jacobian", lambda problem: problem.F.dense)
+_DIAGONAL = Need("a matrix with a positive diagonal, or sparse formulas with bounds", _has_usable_diagonal)
 
 
-def interior_guess(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    """Saves the central path's start, which is dear where the matrix is dense."""
-    if (
-        _is_large_and_linear(problem, cost)
-        and problem.F.dense
-        and not cost.is_slight
-        and _has_interior(problem)
-    ):
-        yield Attempt("interior guess", InteriorGuess, interior.Options(), _GUESSING_STEPS)
+def _newton(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    """Projected Newton. Only where steps are cheap may the merit rise, or a damped step stand in."""
+    return [_NEWTON if cost.is_slight else _MONOTONE_NEWTON]
 
 
-def central_path(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    if _is_large_and_linear(problem, cost):
-        yield Attempt("central path", CentralPath, NoOptions(), _PATH_STEPS)
+def _proximal(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    return [replace(_PROXIMAL, limit=plan.path_steps)]
 
 
-def newton(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    """Only where steps are cheap may the merit rise for a while, or a damped step stand in."""
-    yield _NEWTON if cost.is_slight else _MONOTONE_NEWTON
-
-
-def equations_first(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    """A path inside the bounds does little for a large model that has few, such as a power flow."""
-    if _is_mostly_equations(problem, cost):
-        yield from (_NEWTON, _PROXIMAL)
-
-
-def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    """A model's own units win more often, so they come first where a second attempt would be dear."""
-    if not _has_interior(problem):
-        return
+def _interior_point(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    """The interior path, scaled and unscaled. The model's own units win more often on large models."""
     if cost.is_heavy:
         yield replace(_INTERIOR_IN_OWN_UNITS, stepper=HastyInterior)
         yield replace(_INTERIOR_IN_OWN_UNITS, options=interior.Options(margin=_WIDE_MARGIN))
@@ -122,105 +120,157 @@ def interior_point(problem: Problem, cost: Cost) -> Iterator[Attempt]:
         yield from (_INTERIOR_IN_OWN_UNITS, _INTERIOR)
 
 
-def proof(problem: Problem, cost: Cost) -> Iterator[CertificateSearch]:
-    yield CertificateSearch()
+def _pivoting(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    """Lemke's method, if the budget allows the pivots that it usually needs."""
+    pivots = plan.steps + plan.pivots_per_variable * problem.n
+    if plan.strategy or pivots * cost.pivot <= plan.pivoting_cost:
+        yield Attempt("pivoting", Pivoting, limit=pivots)
 
 
-def pivoting(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    pivots = _STEPS + 3 * problem.n
-    if problem.linear and not problem.constrained and pivots * cost.pivot <= _PIVOTING_BUDGET:
-        yield Attempt("pivoting", Pivoting, NoOptions(), pivots)
-
-
-def relative_steps(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    if not problem.linear:
-        yield _LOGARITHMS
-    yield _RELATIVE_AS_PAIRS
-
-
-def continuation(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    yield Attempt("continuation", Continuation, NoOptions(), _PATH_STEPS)
-
-
-def proximal(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    if not _is_mostly_equations(problem, cost):
-        yield _PROXIMAL
-
-
-def restarts(problem: Problem, cost: Cost) -> Iterator[Attempt]:
-    """The same steppers from other points, for as long as the budget lasts."""
+def _restarts(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    """The steppers of the other strategies from other points, for as long as the budget lasts."""
     inner = [_INTERIOR_IN_OWN_UNITS] * _has_interior(problem)
     first = [
-        *(replace(attempt, start=RestartPoint.ONES) for attempt in inner),
-        *([replace(_NEWTON, start=RestartPoint.LISTED)] if problem.starts else []),
+        *(attempt.at(RestartPoint.ONES) for attempt in inner),
+        *([_NEWTON.at(RestartPoint.LISTED)] if problem.starts else []),
         _NEWTON_IN_OWN_UNITS,
         _RELATIVE,
-        replace(_NEWTON, start=RestartPoint.LAST),
+        _NEWTON.at(RestartPoint.LAST),
         _LOGARITHMS_AS_PAIRS,
-        replace(_NEWTON, start=RestartPoint.LAST),
-        replace(_LOGARITHMS, start=RestartPoint.ONES),
+        _NEWTON.at(RestartPoint.LAST),
+        _LOGARITHMS.at(RestartPoint.ONES),
     ]
     again = [
-        replace(_NEWTON, start=RestartPoint.LAST),
-        replace(_RELATIVE_AS_PAIRS, start=RestartPoint.PERTURBED),
-        replace(_LOGARITHMS, start=RestartPoint.RANDOM),
-        replace(_RELATIVE, start=RestartPoint.PERTURBED),
-        replace(_NEWTON, start=RestartPoint.LAST),
-        *(replace(attempt, start=RestartPoint.LAST) for attempt in inner),
-        replace(_LOGARITHMS_AS_PAIRS, start=RestartPoint.PERTURBED),
-        *(replace(attempt, start=RestartPoint.RANDOM) for attempt in inner),
-        replace(_NEWTON, start=RestartPoint.RANDOM),
-        replace(_PROXIMAL, start=RestartPoint.PERTURBED),
+        _NEWTON.at(RestartPoint.LAST),
+        _RELATIVE_AS_PAIRS.at(RestartPoint.PERTURBED),
+        _LOGARITHMS.at(RestartPoint.RANDOM),
+        _RELATIVE.at(RestartPoint.PERTURBED),
+        _NEWTON.at(RestartPoint.LAST),
+        *(attempt.at(RestartPoint.LAST) for attempt in inner),
+        _LOGARITHMS_AS_PAIRS.at(RestartPoint.PERTURBED),
+        *(attempt.at(RestartPoint.RANDOM) for attempt in inner),
+        _NEWTON.at(RestartPoint.RANDOM),
+        replace(_PROXIMAL, start=RestartPoint.PERTURBED, limit=plan.path_steps),
     ]
-    affordable = cost.steps_within(_RESTART_BUDGET) // _STEPS
-    count = min(affordable, _RESTARTS_FOR_ANY + _RESTARTS_PER_VARIABLE * problem.n)
-    for _, attempt in zip(range(count), chain(first, cycle(again)), strict=False):
-        yield attempt
+    affordable = cost.steps_within(plan.restart_cost) // plan.steps
+    useful = plan.restarts + plan.restarts_per_variable * problem.n
+    return islice(chain(first, cycle(again)), min(affordable, useful))
 
 
-STRATEGIES: list[Strategy] = [
-    active_set,
-    interior_guess,
-    central_path,
-    newton,
-    equations_first,
-    interior_point,
-    proof,
-    pivoting,
-    relative_steps,
-    proximal,
-    continuation,
-    restarts,
-]
+FAST_PATH = "opening"  # its name in traces and options; it runs before the strategies, in a loop of its own
+STRATEGIES = (
+    Strategy(
+        "active-set",
+        lambda problem, cost, plan: [Attempt("active set", ActiveSet)],
+        needs=(_PAIRED, _MOVING, _DIAGONAL),
+        pays=lambda problem, cost: not cost.is_small and (problem.linear or not cost.is_slight),
+    ),
+    Strategy(
+        "interior-guess",
+        lambda problem, cost, plan: [
+            Attempt("interior guess", InteriorGuess, interior.Options(), plan.interior_guess_steps)
+        ],
+        needs=(_LINEAR, _PAIRED, _BOUNDED, _DENSE),
+        pays=lambda problem, cost: not cost.is_slight,
+    ),
+    Strategy(
+        "central-path",
+        lambda problem, cost, plan: [Attempt("central path", CentralPath, limit=plan.path_steps)],
+        needs=(_LINEAR, _PAIRED, _MOVING),
+        pays=lambda problem, cost: not cost.is_small,
+    ),
+    Strategy("newton", _newton),
+    Strategy(
+        "equations-first",
+        lambda problem, cost, plan: [_NEWTON, *_proximal(problem, cost, plan)],
+        pays=_is_mostly_equations,
+    ),
+    Strategy("interior-point", _interior_point, needs=(_BOUNDED,)),
+    Strategy("proof", lambda problem, cost, plan: [CertificateSearch()]),
+    Strategy("pivoting", _pivoting, needs=(_LINEAR, _PAIRED)),
+    Strategy(
+        "relative-steps",
+        lambda problem, cost, plan: [_LOGARITHMS] * (not problem.linear) + [_RELATIVE_AS_PAIRS],
+    ),
+    Strategy("proximal", _proximal),
+    Strategy("continuation", lambda problem, cost, plan: [replace(_CONTINUATION, limit=plan.path_steps)]),
+    Strategy("restarts", _restarts),
+)
+NAMES = (FAST_PATH, *(strategy.name for strategy in STRATEGIES))
 
 
-def fast_path(problem: Problem, starts: Array, settings: Settings) -> Outcome | None:
-    """Not for a caller who follows the paths, since the opening reports none."""
-    suited = fast_methods(problem)
-    return run_fast_path(problem, starts, settings, suited) if suited and not settings.observe else None
+@dataclass(frozen=True)
+class Plan:
+    """The settings of `auto`. The first two are the user's options, and the budgets are private.
 
+    A cost is in the overheads of `driver/cost.py`. No budget is a time, so a run is the same on any machine.
+    """
 
-def _attempts(problem: Problem) -> Iterator[Attempt | CertificateSearch]:
-    cost = Cost.of(problem)
-    return chain.from_iterable(strategy(problem, cost) for strategy in STRATEGIES)
+    strategy: tuple[str, ...] = list_option("run only these strategies, in this order", NAMES)
+    skip: tuple[str, ...] = list_option("leave out these strategies", NAMES)
 
+    fast_active_set_steps: int = 12  # Harker-Pang matrices take up to 9; a problem that needs more is cycling
+    fast_evaluations: int = 30  # of F, by each Newton method of the fast path
+    steps: int = 150  # of an attempt; one that needs more is crawling, and another will do better
+    path_steps: int = 400  # following a path takes many short steps
+    interior_guess_steps: int = 2
+    pivots_per_variable: int = 3
+    pivoting_cost: float = 12_000  # enough for a thousand variables
+    certificate_work: float = 5e9  # simplex iterations times the entries of the matrix
+    restart_cost: float = 40_000
+    restarts: int = 14
+    restarts_per_variable: int = 4  # few variables have few places to hide a solution
+    polish_steps: int = 80
+    rescalings: int = 4  # of an attempt; each gains 8 digits, for a solution far smaller than the start
+    steps_after_drift: int = 10  # the point is a solution already, but for its last digits
+    steps_after_descent: int = 200
+    saddle_escapes: int = 3  # a descent from beside one saddle may end at another
 
-def _run(problem: Problem, starts: Array, options: NoOptions, settings: Settings) -> Outcome:
-    fast_outcome = fast_path(problem, starts, settings)
-    if fast_outcome is not None and np.count_nonzero(fast_outcome.stop) == len(starts):
-        return fast_outcome
-    return Polyalgorithm(problem, starts, settings).run(_attempts, fast_outcome)
+    @cached
+    def chosen(self) -> tuple[str, ...]:
+        """The names of the strategies that the options leave, in order."""
+        return tuple(name for name in self.strategy or NAMES if name not in self.skip)
 
+    @property
+    def _strategies(self) -> list[Strategy]:
+        by_name = {strategy.name: strategy for strategy in STRATEGIES}
+        return [by_name[name] for name in self.chosen if name != FAST_PATH]
 
-METHODS = [
-    Method(
-        "auto",
-        "any problem; tries strategies in turn",
-        "this project",
-        _run,
-        tolerance=1e-8,
-        max_iter=10_000,
-        takes_overdetermined=True,
-        fast_path=fast_path,
-    )
-]
+    def fast_methods(self, problem: Problem) -> list[FastMethod]:
+        """The methods of the fast path that suit a problem; none unless it is small and dense."""
+        size = problem.n
+        is_suited = size <= _LARGEST_FAST_LINEAR and problem.F.dense and problem.G is None
+        if not is_suited or FAST_PATH not in self.chosen:
+            return []
+        methods: list[FastMethod] = []
+        if problem.F.is_affine and not problem.unpaired:
+            methods.append(partial(primal_dual_active_set, self.fast_active_set_steps))
+        if size <= SMALL:
+            methods += [partial(newton, self.fast_evaluations, penalised) for penalised in (False, True)]
+        return methods
+
+    def attempts(self, problem: Problem) -> Iterator[Attempt | CertificateSearch]:
+        """The attempts of each strategy that suits a problem, without one that would only repeat itself."""
+        cost = Cost.of(problem)
+        made = []
+        for strategy in self._strategies:
+            if (self.strategy or strategy.pays(problem, cost)) and not strategy.unmet_need(problem):
+                for attempt in strategy.attempts(problem, cost, self):
+                    if attempt not in made or attempt.is_restart:
+                        made.append(attempt)
+                        yield attempt
+
+    def refusal(self, problem: Problem) -> str | None:
+        """The reason why none of the strategies that the user chose can run on a problem, if so."""
+        if not self.chosen:
+            return "the option skip leaves it no strategy. Skip fewer"
+        if not self.strategy or self.fast_methods(working := working_form(problem)):
+            return None
+        lifted = Lifting(working).problem
+        unmet = {strategy.name: strategy.unmet_need(lifted) for strategy in self._strategies}
+        if not all(unmet.values()):
+            return None
+        reasons = [f"{name} needs {need.words}" for name, need in unmet.items() if need]
+        if FAST_PATH in self.chosen:
+            reasons.insert(0, f"{FAST_PATH} needs at most {SMALL} variables, and no pair of two expressions")
+        return f"the strategy {'; '.join(reasons)}. Choose another, or leave out the option strategy"

@@ -1,6 +1,5 @@
 """Runs a list of attempts on the starts that are still unsolved, keeping each start's best point."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,22 +14,22 @@ from ..problem.problem import Problem
 from ..verdict.verdict import backward_tolerance, is_solution, natural_residual
 from .attempt import Attempt, CertificateSearch
 from .false_convergence import is_false_convergence
+from .plan import Plan
 from .polish.local_model import LocalModel
 from .polish.polish import Options, Polish
-from .restart_points import GivenStarts, RestartPoint, restart_points
+from .restart_points import GivenStarts, restart_points
 from .strategies.farkas import farkas_certificate
 
 _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE)
 _HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
 _NEAR = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
-_POLISH_LIMIT = 80
-_RESCALINGS = 4  # each gains the digits of _HANDOVER, for a solution far smaller than the start
 _SPARE_DIGIT = 10  # under a loose tolerance, a strategy hands over this much nearer than it asks
 _AS_NEAR = 10  # a point within this factor of the best residual may give the reason for a failure
 
 
 class Polyalgorithm:
-    def __init__(self, problem: Problem, starts: Array, settings: Settings) -> None:
+    def __init__(self, problem: Problem, starts: Array, plan: Plan, settings: Settings) -> None:
+        self._plan = plan
         self._lifting = Lifting(problem)
         self._problem = self._lifting.problem
         self._tolerance = settings.tolerance
@@ -43,23 +42,21 @@ class Polyalgorithm:
         self._given = GivenStarts(self._problem, self._starts)
         self._random = np.random.default_rng(settings.seed)
 
-    def run(
-        self,
-        attempts: Callable[[Problem], Iterator[Attempt | CertificateSearch]],
-        fast_outcome: Outcome | None,
-    ) -> Outcome:
+    def run(self, fast_outcome: Outcome | None) -> Outcome:
         outcome = self._outcome
         with np.errstate(all="ignore"):
             try:
                 if fast_outcome is not None:
                     self._take_over(fast_outcome)
-                for attempt in attempts(self._problem):
+                for attempt in self._plan.attempts(self._problem):
                     if not len(runs := self._unfinished()):
                         break
                     if isinstance(attempt, CertificateSearch):
                         self._seek_certificate(runs)
                     else:
                         self._try(attempt, runs)
+                if len(untried := np.flatnonzero(outcome.stop == Stop.RUNNING)):  # the user chose no stepper
+                    self._polish(untried, outcome.x[untried], own_scale=False)
             except KeyboardInterrupt:
                 outcome.stop[~outcome.solved] = Stop.INTERRUPTED
             return self._conclude()
@@ -85,13 +82,13 @@ class Polyalgorithm:
     def _try(self, attempt: Attempt, runs: Array) -> None:
         """A strategy that hands over too early, misled by its scale, goes on from there with a new one."""
         x = self._starts[runs]
-        if attempt.start != RestartPoint.GIVEN:
+        if attempt.is_restart:
             last = self._outcome.nearest[runs]
             column_scale = self._given.scale.column[runs]
             x = restart_points(attempt.start, self._problem, x, last, column_scale, self._random)
         tolerance = max(_HANDOVER, backward_tolerance(self._tolerance) / _SPARE_DIGIT)
         handover = replace(self._settings, tolerance=tolerance)
-        for rescaling in range(_RESCALINGS):
+        for rescaling in range(self._plan.rescalings):
             found = self._drive(attempt, runs, x, handover)
             handed_over = found.solved & ((found.iterations > 0) | (rescaling == 0))
             found.stop[np.isin(found.stop, (Stop.SOLVED, Stop.ROUNDING))] = Stop.STALLED
@@ -121,7 +118,9 @@ class Polyalgorithm:
             return np.abs(x) if own_scale else self._given.scale.column[runs]
 
         options = Options(least_scale, untouched=self._outcome.iterations[runs] == 0)
-        found = self._drive(Attempt("polish", Polish, options, _POLISH_LIMIT), runs, x, self._settings)
+        found = self._drive(
+            Attempt("polish", Polish, options, self._plan.polish_steps), runs, x, self._settings
+        )
         solved = np.flatnonzero(found.solved & (self._outcome.iterations[runs] > 0))
         if len(solved):
             false = solved[is_false_convergence(self._given, runs[solved], found.x[solved], self._tolerance)]
@@ -140,7 +139,9 @@ class Polyalgorithm:
         outcome.stop[runs[told]] = stop[told]
 
     def _drive(self, attempt: Attempt, runs: Array, x: Array, settings: Settings) -> Outcome:
-        limit = min(attempt.limit, settings.max_iter - int(self._outcome.iterations[runs].max()))
+        limit = min(
+            attempt.limit or self._plan.steps, settings.max_iter - int(self._outcome.iterations[runs].max())
+        )
         if settings.trace:
             settings.trace.strategy = attempt.name
         if observe := settings.observe:
@@ -152,7 +153,7 @@ class Polyalgorithm:
         return found
 
     def _seek_certificate(self, runs: Array) -> None:
-        weights = farkas_certificate(self._problem, self._settings.deadline)
+        weights = farkas_certificate(self._problem, self._plan.certificate_work, self._settings)
         if weights is not None:
             size = self._lifting.original.n
             self._outcome.certificate = np.abs(weights[:size])

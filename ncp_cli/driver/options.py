@@ -1,11 +1,12 @@
 """A method's own parameters: frozen dataclasses whose fields say what they accept."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any
 
-from ..errors import InputError, suggestion
+from ..errors import InputError, quoted, suggestion
 
 
 @dataclass(frozen=True)
@@ -42,13 +43,35 @@ class _Rule:
         return number
 
 
+@dataclass(frozen=True)
+class _ListRule:
+    """For an option that takes several of some words."""
+
+    meaning: str
+    words: tuple[str, ...]
+
+    def describe(self) -> str:
+        return f"one or more of {', '.join(self.words)}, joined by +"
+
+    def read(self, given: object) -> tuple[str, ...] | None:
+        """The words of a list, or of a text with + or commas between them; None if one is unknown."""
+        parts = given if isinstance(given, list | tuple) else re.split("[+,]", str(given))
+        words = ["-".join(str(part).lower().replace("_", " ").split()) for part in parts]
+        return tuple(dict.fromkeys(words)) if set(words) <= set(self.words) else None
+
+
+def list_option(meaning: str, words: tuple[str, ...]) -> Any:
+    """A field that takes several of `words`, and by default none."""
+    return field(default=(), metadata={"rule": _ListRule(meaning, words)})
+
+
 def option(default: float | str, meaning: str, interval: str = "", words: tuple[str, ...] = ()) -> Any:
     """A field that takes a number in `interval`, such as "(0, 1]", or one of `words`."""
     return field(default=default, metadata={"rule": _Rule(meaning, interval, words, type(default) is int)})
 
 
 def _by_name(options: type) -> dict[str, Field[Any]]:
-    return {entry.name.rstrip("_"): entry for entry in fields(options)}
+    return {entry.name.rstrip("_"): entry for entry in fields(options) if "rule" in entry.metadata}
 
 
 def describe_options(options: type) -> list[dict[str, Any]]:
@@ -77,5 +100,5 @@ def read_options(options: type, given: Mapping[str, object], method: str) -> Any
         rule = known[name].metadata["rule"]
         values[known[name].name] = rule.read(value)
         if values[known[name].name] is None:
-            raise InputError(f"Option {name} of {method} takes {rule.describe()}, not '{value}'.")
+            raise InputError(f"Option {name} of {method} takes {rule.describe()}, not {quoted(value)}.")
     return options(**values)

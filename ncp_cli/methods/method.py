@@ -30,8 +30,11 @@ class Method:
     max_iter_per_variable: int = 0
     options: type = NoOptions
     requires: tuple[Requirement, ...] = ()
+    options_refusal: Callable[[Any, Problem], str | None] = lambda options, problem: None
     takes_overdetermined: bool = False  # more equations than unknowns
-    fast_path: Callable[[Problem, Array, Settings], Outcome | None] | None = None  # takes many cases at once
+    fast_path: Callable[[Problem, Array, Any, Settings], Outcome | None] | None = (
+        None  # takes many cases at once
+    )
     has_subproblems: bool = False  # a step solves an LP or an LCP for each start in turn
 
     def refusal(self, problem: Problem) -> str | None:

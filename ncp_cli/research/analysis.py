@@ -69,7 +69,7 @@ def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
             f"x {word} {_DISTANCE} v": x + sign * (_DISTANCE * report["direction"] + aside)
             for word, sign in (("+", 1), ("-", -1))
         }
-    if solver.method.refusal(problem) is None:
+    if solver.refusal(problem) is None:
         report["rates"] = [
             {"from": name, **_rate(problem, solver, point, x)} for name, point in starts.items()
         ]

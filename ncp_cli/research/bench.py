@@ -140,7 +140,7 @@ class Bench:
         self._measure = measure
         self._tallies = [_Tally() for _ in cases]
         self._runs = [
-            0 if case.solver.method.refusal(case.problem) else sampling.runs(case.problem) for case in cases
+            0 if case.solver.refusal(case.problem) else sampling.runs(case.problem) for case in cases
         ]
         self.total = sum(self._runs)
 

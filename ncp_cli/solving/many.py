@@ -69,7 +69,8 @@ class CaseSolver:
 
     def _run_together(self, rows: Array) -> Array:
         results = self._results
-        fast_path = self._solver.method.fast_path
+        solver = self._solver
+        fast_path = solver.method.fast_path
         assert self._problem.parameters is not None and fast_path is not None
         cases = self._problem.parameters.many(self._problem, results.columns.part(rows).columns)
         if cases is None or not cases.included.any():
@@ -77,7 +78,7 @@ class CaseSolver:
         included = np.flatnonzero(cases.included)
         problem = cases.problem if len(included) == len(rows) else cases.problem.take(included)
         starts = cases.starts[included] if self._starts is None else self._starts[rows[included]]
-        outcome = fast_path(working_form(problem), starts, self._solver.settings(problem))
+        outcome = fast_path(working_form(problem), starts, solver.method_options, solver.settings(problem))
         if outcome is None:
             return rows
         solved = outcome.solved

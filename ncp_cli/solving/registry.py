@@ -14,7 +14,7 @@ _FAMILIES = (
     "methods.polyhedral",
     "methods.lemke",
     "methods.interior",
-    "auto.plan",
+    "auto.method",
     "methods.linearised",
     "methods.feasible",
     "methods.smoothing",

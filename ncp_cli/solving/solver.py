@@ -45,7 +45,7 @@ class Solver:
     def __post_init__(self) -> None:
         if self.options is not None and not isinstance(self.options, Mapping):
             raise InputError("options must be a mapping of names to values, such as {'sigma': 0.5}.")
-        self._read_options  # noqa: B018 - refuses a bad one now
+        self.method_options  # noqa: B018 - refuses a bad one now
         arguments.whole_number(self.seed, "The seed")
         if self.tol is not None:
             arguments.positive_number(self.tol, "The tolerance")
@@ -62,11 +62,15 @@ class Solver:
         return registry.find(self.name)
 
     @cached
-    def _read_options(self) -> Any:
+    def method_options(self) -> Any:
         return read_options(self.method.options, self.options or {}, self.method.name)
 
+    def refusal(self, problem: Problem) -> str | None:
+        """The reason why the method, with these options, does not apply to a problem, if so."""
+        return self.method.refusal(problem) or self.method.options_refusal(self.method_options, problem)
+
     def check(self, problem: Problem) -> None:
-        if reason := self.method.refusal(problem):
+        if reason := self.refusal(problem):
             raise InputError(f"Method {self.method.name} does not apply to {problem.name}: {reason}.")
 
     def settings(
@@ -98,7 +102,7 @@ class Solver:
         starts = extended(working, starts)
         if observe is not None and working.n > problem.n:
             settings = replace(settings, observe=lambda runs, x: observe(runs, x[:, : problem.n]))
-        outcome = method.run(working, starts, self._read_options, settings)
+        outcome = method.run(working, starts, self.method_options, settings)
         if working is not problem:
             outcome.x = outcome.x[:, : problem.n]
             outcome.F = None

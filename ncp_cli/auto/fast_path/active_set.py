@@ -14,7 +14,6 @@ from .acceptance import WORST_CONDITION, accepted_pairs, signs
 from .outcome import FastOutcome, Visit, log
 from .systems import solve_free
 
-_MOST_STEPS = 12  # Harker-Pang matrices of any size take up to 9; a problem that needs more is cycling
 _DAMPING = np.array(0.6)
 _TIE = 1e-13  # of the data, in units: a variable that is this near a bound stays on it
 _UNMOVED = 1e-11  # of its own size: a start that is this near the solution is left alone
@@ -39,7 +38,7 @@ class _ActiveSetRule:
         return np.where(places == 1, 0.0, np.where(places, self._problem.upper, self._problem.lower))
 
 
-def primal_dual_active_set(problem: Problem, start: Array, settings: Settings) -> FastOutcome:
+def primal_dual_active_set(limit: int, problem: Problem, start: Array, settings: Settings) -> FastOutcome:
     """The units are those that make the diagonal 1. A guess that stands gives the same point again."""
     is_warm = np.count_nonzero(start)
     F, slopes = problem.F.linearised(start)
@@ -63,7 +62,7 @@ def primal_dual_active_set(problem: Problem, start: Array, settings: Settings) -
     steps = np.zeros(len(start), int)
     changes = scale < np.inf  # where the diagonal is positive
     visits: list[Visit] = [(x, F, None, None)]
-    for _ in range(min(_MOST_STEPS, settings.max_iter)):
+    for _ in range(min(limit, settings.max_iter)):
         if not np.count_nonzero(changes) or settings.is_overdue:
             break
         if rule.are_zero:

@@ -32,7 +32,6 @@ _EXACT_START = 1e-22  # a start that came as a solution is left alone
 _QUADRATIC = 1e-4  # near a solution, a step that leaves more is at a singular one
 _PROGRESS = 0.5  # the merit must fall to this share
 _PATIENCE = 6  # within so many evaluations
-_MOST_EVALUATIONS = 30
 
 _SHORTER = 0.4  # of a rejected step; a little under half saves evaluations
 _PROXIMAL = np.array(1e-3)  # times the merit, the square of a shift that passes singular matrices
@@ -104,7 +103,7 @@ def _pushed(problem: Problem, x: Array, push: Array, column_scale: Array) -> Arr
     return x - np.copysign(share * room, push)
 
 
-def newton(problem: Problem, x: Array, settings: Settings, is_penalised: bool) -> FastOutcome:
+def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings: Settings) -> FastOutcome:
     """The plain form first leaves the bounds; the penalised one takes the start as it is."""
     F, slopes = problem.F.linearised(x)
     column_scale, row_scale = _scale(x, F, slopes)
@@ -132,7 +131,9 @@ def newton(problem: Problem, x: Array, settings: Settings, is_penalised: bool) -
         unknown,
     )
     try:
-        x, merit, steps = _iterate(problem, now, (F, slopes), settings, is_penalised)
+        x, merit, steps = _iterate(
+            problem, now, (F, slopes), min(limit, settings.max_iter), settings, is_penalised
+        )
     except KeyboardInterrupt:
         raise Interrupted(now.x) from None
     is_near = merit <= _NEAR
@@ -147,13 +148,13 @@ def _iterate(
     problem: Problem,
     now: _Running,
     first: tuple[Array, Matrices],
+    last: int,
     settings: Settings,
     is_penalised: bool,
 ) -> tuple[Array, Array, Array]:
     """Each start's last point, its merit, and its steps. An evaluation is a step, or shortens one."""
     name = _NAMES[is_penalised]
     is_watched = settings.trace is not None and settings.trace.is_watched
-    last = min(_MOST_EVALUATIONS, settings.max_iter)
     whole = problem
     done = []
     visits: list[Visit] = []

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from ...driver.cost import SMALL
 from ...driver.driver import Outcome
 from ...driver.settings import Settings
 from ...driver.stops import Stop
@@ -14,24 +12,9 @@ from ...linalg.arrays import Array
 from ...problem.maps import Affine
 from ...problem.problem import Problem
 from ...verdict.verdict import natural_residual
-from .active_set import primal_dual_active_set
-from .newton import newton
 from .outcome import FastOutcome, Interrupted
 
 FastMethod = Callable[[Problem, Array, Settings], FastOutcome]
-
-_LARGEST_LINEAR = 300  # variables; beyond, the active-set strategy wins by reusing its factors
-_NEWTON: list[FastMethod] = [partial(newton, is_penalised=False), partial(newton, is_penalised=True)]
-
-
-def fast_methods(problem: Problem) -> list[FastMethod]:
-    """None for a problem that the opening does not suit."""
-    size = problem.n
-    if size > _LARGEST_LINEAR or not problem.F.dense or problem.G is not None:
-        return []
-    return [primal_dual_active_set] * (problem.F.is_affine and not problem.unpaired) + _NEWTON * (
-        size <= SMALL
-    )
 
 
 def run_fast_path(

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...driver.domain import defined_points
 from ...driver.scaled_stepper import finite_jacobian
+from ...driver.settings import Settings
 from ...linalg.arrays import Array, Matrix
 from ...linalg.matrices import diagonal_matrix
 from ...problem.problem import Problem
@@ -19,7 +20,6 @@ from ...problem.scaling import Scale
 from ...verdict.verdict import BACKWARD_ERROR
 
 _MOST_ENTRIES = 2_000_000  # of the Jacobian; a larger programme would outlast all the other strategies
-_MOST_SECONDS = 60.0  # where no time limit is given
 _LEAST_SECONDS = 1e-3  # HiGHS needs a positive limit
 _NO_WEIGHT = 1e-11  # a scaled multiplier this small is the LP solver's rounding
 _CANCELLED = 1e-14  # the share of its terms that rounding leaves of a slope of 0
@@ -38,7 +38,7 @@ class _Rows:
     may_fall_short: Array
 
 
-def farkas_certificate(problem: Problem, deadline: float) -> Array | None:
+def farkas_certificate(problem: Problem, work: float, settings: Settings) -> Array | None:
     """The weight of each pair in the proof, or None without one."""
     from scipy.sparse import csr_array
 
@@ -59,7 +59,7 @@ def farkas_certificate(problem: Problem, deadline: float) -> Array | None:
     if not (np.isfinite(rows.matrix.data).all() and np.isfinite(rows.values).all()):
         return None
     scale = Scale.at(problem, origin, finite_jacobian(problem, origin.x))
-    weights = _weights(rows, scale.column[0], scale.row[0, chosen], deadline)
+    weights = _weights(rows, scale.column[0], scale.row[0, chosen], work, settings)
     if weights is None or not _is_certificate(rows, weights):
         return None
     result = np.zeros(problem.n)
@@ -67,7 +67,9 @@ def farkas_certificate(problem: Problem, deadline: float) -> Array | None:
     return result
 
 
-def _weights(rows: _Rows, column_scale: Array, row_scale: Array, deadline: float) -> Array | None:
+def _weights(
+    rows: _Rows, column_scale: Array, row_scale: Array, work: float, settings: Settings
+) -> Array | None:
     """Each row is split into its positive and negative parts, and the forbidden part is minimised."""
     from scipy.optimize import linprog
     from scipy.sparse import hstack
@@ -76,13 +78,15 @@ def _weights(rows: _Rows, column_scale: Array, row_scale: Array, deadline: float
     identity = diagonal_matrix(np.ones(len(row_scale)))
     of_moves = np.column_stack([rows.low / column_scale, rows.high / column_scale])
     of_parts = np.tile([0, np.inf], (2 * len(row_scale), 1))
+    iterations = int(min(work / (scaled.nnz + len(row_scale)), np.iinfo(np.int32).max))
+    seconds = max(settings.deadline - time.monotonic(), _LEAST_SECONDS)
     found = linprog(
         np.concatenate([np.zeros(len(column_scale)), 1.0 * ~rows.may_exceed, 1.0 * ~rows.may_fall_short]),
         A_eq=hstack([scaled, -identity, identity], format="csr"),
         b_eq=-rows.values / row_scale,
         bounds=np.vstack([of_moves, of_parts]),
         method="highs",
-        options={"time_limit": float(np.clip(deadline - time.monotonic(), _LEAST_SECONDS, _MOST_SECONDS))},
+        options={"maxiter": iterations, "time_limit": seconds},
     )
     if found.status != 0:
         return None

@@ -1,0 +1,42 @@
+"""`auto` as a method: the fast path, then the polyalgorithm for the starts that it left."""
+
+import numpy as np
+
+from ..driver.driver import Outcome
+from ..driver.settings import Settings
+from ..linalg.arrays import Array
+from ..methods.method import Method
+from ..problem.problem import Problem
+from .fast_path.run import run_fast_path
+from .plan import Plan
+from .polyalgorithm import Polyalgorithm
+
+
+def _fast_path(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome | None:
+    """Run the fast path. None if it does not suit, or if the caller follows the iterates, which it hides."""
+    methods = plan.fast_methods(problem)
+    return run_fast_path(problem, starts, settings, methods) if methods and not settings.observe else None
+
+
+def _solve(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
+    """Find any solution from each start."""
+    fast_outcome = _fast_path(problem, starts, plan, settings)
+    if fast_outcome is not None and np.count_nonzero(fast_outcome.stop) == len(starts):
+        return fast_outcome
+    return Polyalgorithm(problem, starts, plan, settings).run(fast_outcome)
+
+
+METHODS = [
+    Method(
+        "auto",
+        "any problem; tries strategies in turn",
+        "this project",
+        _solve,
+        tolerance=1e-8,
+        max_iter=10_000,
+        options=Plan,
+        options_refusal=Plan.refusal,
+        takes_overdetermined=True,
+        fast_path=_fast_path,
+    )
+]
