@@ -1,4 +1,4 @@
-"""`auto` as a method: the fast path, then the polyalgorithm for the starts that it left."""
+"""`auto` as a method: the fast path, the polyalgorithm for the starts that it left, and a last check."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..problem.problem import Problem
 from .fast_path.run import run_fast_path
 from .plan import Plan
 from .polyalgorithm import Polyalgorithm
+from .second_order_check import SecondOrderCheck
 
 
 def _fast_path(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome | None:
@@ -26,12 +27,21 @@ def _solve(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> O
     return Polyalgorithm(problem, starts, plan, settings).run(fast_outcome)
 
 
+def _run(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
+    """Solve from each start, and then replace any saddle or drifted solution by a better one."""
+    outcome = _solve(problem, starts, plan, settings)
+    is_in_doubt = problem.objective is not None or np.count_nonzero(outcome.regular) < len(starts)
+    if is_in_doubt and settings.max_iter and not settings.any_solution:
+        SecondOrderCheck(problem, starts, outcome, plan, settings, _solve).run()
+    return outcome
+
+
 METHODS = [
     Method(
         "auto",
         "any problem; tries strategies in turn",
         "this project",
-        _solve,
+        _run,
         tolerance=1e-8,
         max_iter=10_000,
         options=Plan,

@@ -39,7 +39,7 @@ class Polyalgorithm:
         )
         self._starts = self._lifting.lift(problem.project(starts))
         self._outcome = Outcome.at(self._starts)
-        self._given = GivenStarts(self._problem, self._starts)
+        self._given = GivenStarts(self._problem, self._starts, settings.seed)
         self._random = np.random.default_rng(settings.seed)
 
     def run(self, fast_outcome: Outcome | None) -> Outcome:
@@ -144,10 +144,7 @@ class Polyalgorithm:
         )
         if settings.trace:
             settings.trace.strategy = attempt.name
-        if observe := settings.observe:
-            settings = replace(
-                settings, observe=lambda inner, x: observe(runs[inner], self._lifting.restrict(x))
-            )
+        settings = settings.of_runs(runs).on_first(self._lifting.original.n)
         found = drive(attempt.stepper(self._problem, attempt.options, replace(settings, max_iter=limit)), x)
         self._outcome.iterations[runs] += found.iterations
         return found

@@ -29,13 +29,14 @@ class RestartPoint(Enum):
 class GivenStarts:
     """The user's starts, and their scale. A large problem that is solved at once needs no scale."""
 
-    def __init__(self, problem: Problem, starts: Array) -> None:
+    def __init__(self, problem: Problem, starts: Array, seed: int) -> None:
         self.problem = problem
         self._starts = starts
+        self._seed = seed
 
     @cached_property
     def points(self) -> Points:
-        return defined_points(self.problem, self._starts)
+        return defined_points(self.problem, self._starts, self._seed)
 
     @cached_property
     def scale(self) -> Scale:

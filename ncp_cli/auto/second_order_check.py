@@ -1,102 +1,132 @@
-"""What `auto` does with a first answer that a modeller would not want: a saddle, or one that has drifted."""
+"""The last stage of `auto`: it replaces a solution that a modeller would not want by a better one.
+
+The first-order conditions of an objective also hold at saddles and maxima. From those it descends, and solves
+the conditions again. A model without an objective may have a continuum of solutions, along which the iterates
+drift far from the start. Such a solution is moved back to the scale of the start.
+"""
 
 from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ..driver.driver import Outcome
+from ..driver.settings import Settings
 from ..driver.stops import Stop
 from ..linalg.arrays import Array
 from ..notes.review import Review
+from ..notes.uniqueness import has_drifted
 from ..optimiser.descent import descend
 from ..problem.problem import Problem
-from ..problem.working_form import working_form
+from .plan import Plan
 
-Resume = Callable[[Array, int], Outcome]  # runs `auto` from a point, for at most so many iterations
+Solve = Callable[[Problem, Array, Plan, Settings], Outcome]  # the stages of `auto` before this one
 
-_STEPS_AFTER_DRIFT = 10  # the point is a solution already, but for its last digits
-_STEPS_AFTER_DESCENT = 200
-_ESCAPES = 3  # a descent from beside one saddle may end at another
-_ASIDE = 0.1  # in units: how far from a saddle a descent begins
+_ASIDE = 0.1  # in column scales: how far from a saddle a descent begins
 _BETTER = 1e-9  # the share by which an objective must improve to count
-_GAVE_UP = (Stop.STALLED, Stop.LIMIT_POINT, Stop.ROUNDING)
+_WORTH_A_DESCENT = (Stop.SOLVED, Stop.STALLED, Stop.LIMIT_POINT, Stop.ROUNDING)
 
 
 class SecondOrderCheck:
-    """Changes the outcome of one start in place. `review` is of the point that it ends with."""
+    """Improves the runs of an outcome in place, one at a time."""
 
     def __init__(
-        self,
-        problem: Problem,
-        start: Array,
-        outcome: Outcome,
-        review: Review,
-        resume: Resume,
-        deadline: float,
+        self, problem: Problem, starts: Array, outcome: Outcome, plan: Plan, settings: Settings, solve: Solve
     ) -> None:
         self._problem = problem
-        self._start = problem.project(start)
+        self._starts = problem.project(starts)
         self._outcome = outcome
-        self._resume = resume
-        self._deadline = deadline
-        self.review = review
+        self._plan = plan
+        self._settings = settings
+        self._solve = solve
 
-    def take(self) -> Review:
+    def run(self) -> None:
+        """Check every run that is in doubt. After Ctrl-C or at the time limit, the answers at hand stand."""
         outcome = self._outcome
-        with suppress(KeyboardInterrupt), np.errstate(all="ignore"):  # the answer at hand stands
-            if self._problem.objective is not None and (outcome.solved[0] or outcome.stop[0] in _GAVE_UP):
-                self._seek_minimum()
-            if outcome.solved[0] and outcome.iterations[0] and self._problem.objective is None:
-                self._go_on_from(self.review.solution_nearer_to(self._start), _STEPS_AFTER_DRIFT)
-        return self.review
+        improve = self._undo_drift if self._problem.objective is None else self._seek_minimum
+        try:
+            with np.errstate(all="ignore"):
+                for run in np.flatnonzero(self._in_doubt()).tolist():
+                    if self._settings.is_overdue:
+                        break
+                    self._examine(run)
+                    improve(run)
+        except KeyboardInterrupt:
+            outcome.was_interrupted = True
 
-    def _seek_minimum(self) -> None:
-        """Downhill from the start, unless the point is a minimum below it; then from beside any saddle."""
-        problem = working_form(self._problem)
+    def _in_doubt(self) -> Array:
         outcome = self._outcome
-        if outcome.solved[0]:
-            found = self.review.curvature
-            is_unchallenged = found.descent is None and (problem.linear or not outcome.iterations[0])
-            if (found.is_strict or is_unchallenged) and not self._start_was_better():
+        if self._problem.objective is not None:
+            return np.isin(outcome.stop, _WORTH_A_DESCENT)
+        has_moved = outcome.solved & ~outcome.regular & (outcome.iterations > 0)
+        return has_moved & has_drifted(self._problem, outcome.x, self._starts)
+
+    def _examine(self, run: int) -> None:
+        """Begin a review of the run's point. A single run keeps it, so that its notes reuse the factors."""
+        outcome = self._outcome
+        is_regular = bool(outcome.regular[run])
+        self._review = Review(self._problem, outcome.x[run].copy(), self._settings.seed, is_regular)
+        outcome.review = self._review if len(outcome.x) == 1 else None
+
+    def _undo_drift(self, run: int) -> None:
+        nearer = self._review.solution_nearer_to(self._starts[run])
+        self._solve_again(run, nearer, self._plan.steps_after_drift)
+
+    def _seek_minimum(self, run: int) -> None:
+        """Descend from the start, unless the point is a minimum below it. Then descend from any saddle."""
+        outcome = self._outcome
+        if outcome.solved[run]:
+            found = self._review.curvature
+            is_unchallenged = found.descent is None and (self._problem.linear or not outcome.iterations[run])
+            if (found.is_strict or is_unchallenged) and not self._start_was_better(run):
                 return
-        self._go_on_from(descend(problem, self._start, self._deadline), _STEPS_AFTER_DESCENT)
-        for _ in range(_ESCAPES):
-            if not outcome.solved[0] or (move := self.review.curvature.descent) is None:
+        self._descend_from(run, self._starts[run])
+        for _ in range(self._plan.saddle_escapes):
+            if not outcome.solved[run] or (move := self._review.curvature.descent) is None:
                 return
-            lower = descend(problem, problem.project(outcome.x[0] + _ASIDE * move), self._deadline)
-            if not self._go_on_from(lower, _STEPS_AFTER_DESCENT):
+            if not self._descend_from(run, self._problem.project(outcome.x[run] + _ASIDE * move)):
                 return
 
-    def _start_was_better(self) -> bool:
-        """Newton's steps may leap to a minimum that lies above a start which meets the constraints."""
+    def _start_was_better(self, run: int) -> bool:
+        """Whether the start is feasible with a better objective, as when Newton leaps to a worse minimum."""
         problem = self._problem
-        if not self._is_better(self._start[None]):
+        start = self._starts[run]
+        if not self._is_better(run, start):
             return False
         rows = slice(problem.n - problem.multipliers, problem.n)
-        slack = problem.F.value(self._start[None])[0, rows]
+        slack = problem.F.value(start[None])[0, rows]
         return bool(np.where(np.isinf(problem.lower[rows]), slack == 0, slack >= 0).all())
 
-    def _go_on_from(self, x: Array | None, steps: int) -> bool:
-        """Whether a solution from `x` takes the place of the answer at hand."""
+    def _descend_from(self, run: int, x: Array) -> bool:
+        return self._solve_again(
+            run, descend(self._problem, x, self._settings), self._plan.steps_after_descent
+        )
+
+    def _solve_again(self, run: int, x: Array | None, steps: int) -> bool:
+        """Solve from `x`, and return whether that solution has replaced the run's answer."""
         if x is None:
             return False
         outcome = self._outcome
-        again = self._resume(x, steps)
-        outcome.iterations += again.iterations
+        runs = np.array([run])
+        steps = min(steps, self._settings.max_iter - int(outcome.iterations[run]))
+        settings = replace(self._settings.of_runs(runs), max_iter=steps)
+        again = self._solve(self._problem, x[None], self._plan, settings)
+        outcome.iterations[runs] += again.iterations
         again.pass_on_interrupt()
-        if not again.solved[0] or (outcome.solved[0] and not self._is_better(again.x)):
+        if not again.solved[0] or (outcome.solved[run] and not self._is_better(run, again.x[0])):
             return False
-        outcome.x = again.x
-        outcome.F = again.F
-        outcome.residual = again.residual
-        outcome.stop = again.stop
-        outcome.regular = again.regular
-        self.review = Review(self._problem, again.x[0].copy(), bool(again.regular[0]))
+        outcome.x[runs] = again.x
+        outcome.residual[runs] = again.residual
+        outcome.stop[runs] = again.stop
+        outcome.regular[runs] = again.regular
+        outcome.F = None
+        self._examine(run)
         return True
 
-    def _is_better(self, x: Array) -> bool:
-        if self._problem.objective is None:
+    def _is_better(self, run: int, x: Array) -> bool:
+        """Whether the objective at `x` improves on the run's answer. Without an objective, any `x` does."""
+        problem = self._problem
+        if problem.objective is None:
             return True
-        old, new = self._problem.sense * self._problem.objective.value(np.vstack([self._outcome.x, x]))[:, 0]
+        old, new = problem.sense * problem.objective.value(np.vstack([self._outcome.x[run], x]))[:, 0]
         return bool(new < old - _BETTER * abs(old))

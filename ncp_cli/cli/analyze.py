@@ -20,6 +20,7 @@ def analyze(
     start: flags.Start = None,
     param: flags.Params = None,
     option: flags.Options = None,
+    seed: flags.Seed = 0,
     as_json: flags.AsJson = False,
 ) -> None:
     """Tell what kind of solution a point is."""
@@ -29,10 +30,11 @@ def analyze(
     from ..research import analysis
     from ..solving.solver import Solver
 
-    solver = Solver(method, options=flags.assignments(option, "--option"))
+    solver = Solver(method, options=flags.assignments(option, "--option"), seed=seed)
     model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
     origin = read_point(model, start)
-    solution = analysis.solution_at(model, None if at is None else read_point(model, at, "--at"), origin)
+    given = None if at is None else read_point(model, at, "--at")
+    solution = analysis.solution_at(model, given, origin, seed)
     if not solution.success:
         what = "The point is not a solution" if at else "No solution was found to analyze"
         terminal.warn(

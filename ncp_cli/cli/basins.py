@@ -30,6 +30,7 @@ def basins(
     option: flags.Options = None,
     tol: flags.Tolerance = None,
     max_iter: flags.MaxIter = None,
+    seed: flags.Seed = 0,
     as_json: flags.AsJson = False,
 ) -> None:
     """Draw which start reaches which solution, for two variables."""
@@ -47,8 +48,9 @@ def basins(
         max_iter,
         None,
         flags.assignments(option, "--option"),
+        seed,
     )
-    across, up = study.default_window(model, positive_number(radius, "--radius"))
+    across, up = study.default_window(model, positive_number(radius, "--radius"), seed)
     window = _limits(xlim, "--xlim") or across, _limits(ylim, "--ylim") or up
     with progress("starts", grid * grid) as bar:
         found = study.basins(model, solver, window, grid, bar.advance)

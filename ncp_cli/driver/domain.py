@@ -1,5 +1,7 @@
 """From a start where F is undefined to a point near it where F is defined."""
 
+from functools import partial
+
 import numpy as np
 
 from ..linalg.arrays import Array, anywhere, finite
@@ -17,10 +19,10 @@ _SIGNS_KEPT = 30  # for so many draws, since a start's signs are mostly right
 _DRAWN = 0.6  # the share of an undefined row's variables that one draw moves
 
 
-def defined_points(problem: Problem, starts: Array) -> Points:
+def defined_points(problem: Problem, starts: Array, seed: int) -> Points:
     """The starts within the bounds, and moved to where F is defined if it is not."""
     points = problem.at(problem.project(starts))
-    for repair in (_leave_bounds, _rescale, _draw):
+    for repair in (_leave_bounds, _rescale, partial(_draw, seed=seed)):
         runs = np.flatnonzero(~finite(points.F))
         if not len(runs):
             break
@@ -62,9 +64,9 @@ def _rescale(problem: Problem, points: Points) -> Points:
     return points
 
 
-def _draw(problem: Problem, points: Points) -> Points:
+def _draw(problem: Problem, points: Points, seed: int) -> Points:
     """Multiply the variables of undefined rows by random factors, and keep those that mend a row."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     pattern = problem.F.jacobian(points.x).pattern()
     for draw in range(_DRAWS):
         x = points.x

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class Outcome:
     regular: Array  # whether the solution is known to be isolated, by the condition of its equations
     certificate: Array | None = None  # each pair's weight in a proof of infeasibility
     F: Array | None = None  # at x, where the method has it at hand
+    review: Any = None  # of a single run's solution, where the method has begun the one that the notes need
+    was_interrupted: bool = False  # by Ctrl-C, after every run had its answer
 
     @staticmethod
     def at(starts: Array) -> Outcome:
@@ -59,7 +62,7 @@ class Outcome:
 
     def pass_on_interrupt(self) -> None:
         """For a caller whose own work must stop at Ctrl-C, which a run turns into a result."""
-        if (self.stop == Stop.INTERRUPTED).any():
+        if self.was_interrupted or (self.stop == Stop.INTERRUPTED).any():
             raise KeyboardInterrupt
 
     def keep(self, runs: Array, x: Array, residual: Array, where: Array) -> None:

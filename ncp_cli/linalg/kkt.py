@@ -38,7 +38,7 @@ def _keep_workspace() -> None:
     np.empty(_WORKSPACE, np.uint8)
 
 
-def _independent(matrix: Matrix, eligible: Array) -> Array:
+def _independent(matrix: Matrix, eligible: Array, seed: int) -> Array:
     """Variables of which no two share an entry, those of low degree first (Luby 1986)."""
     entries = matrix.tocoo()
     size = matrix.shape[0]
@@ -47,7 +47,7 @@ def _independent(matrix: Matrix, eligible: Array) -> Array:
     columns = entries.col[off]
     products = np.bincount(rows, minlength=size) * np.bincount(columns, minlength=size)
     rank = np.empty(size, np.intp)
-    rank[np.argsort(products + np.random.default_rng(0).random(size))] = np.arange(size)
+    rank[np.argsort(products + np.random.default_rng(seed).random(size))] = np.arange(size)
     affordable = np.cumsum(np.sort(products)) <= _MOST_PRODUCTS * matrix.nnz
     open_ = eligible & affordable[rank] & (products <= max(size, _MOST_PRODUCTS**2))
     chosen = np.zeros(size, bool)
@@ -67,7 +67,7 @@ def _independent(matrix: Matrix, eligible: Array) -> Array:
 class KKTSystem:
     """`safe_pivots` marks the variables whose entry of M + D is never a mere trace of regularisation."""
 
-    def __init__(self, matrix: Matrix, safe_pivots: Array) -> None:
+    def __init__(self, matrix: Matrix, safe_pivots: Array, seed: int) -> None:
         _keep_workspace()
         self._matrix = matrix
         self.is_pivoted = True  # whether no pivot is taken on trust, so that a trace of D is enough
@@ -77,7 +77,7 @@ class KKTSystem:
         places = np.arange(matrix.shape[0])
         band = _band_order(np.append(entries.row, places), np.append(entries.col, places), len(places))
         self.is_pivoted = band is not None
-        chosen = _independent(matrix, safe_pivots & (not self.is_pivoted))
+        chosen = _independent(matrix, safe_pivots & (not self.is_pivoted), seed)
         self._first = np.flatnonzero(chosen)
         self._rest = np.flatnonzero(~chosen)
         self._pivots = matrix.diagonal()[self._first]

@@ -167,7 +167,7 @@ def _falls(tangent: Tangent, optimiser: Optimiser, move: Array) -> bool:
     return bool((excess[1:] <= excess[0] + noise).all() and max(after) < before - least_gain)
 
 
-def curvature(tangent: Tangent, optimiser: Optimiser, tries_flat: bool = True) -> Curvature:
+def curvature(tangent: Tangent, optimiser: Optimiser, seed: int, tries_flat: bool = True) -> Curvature:
     """Without `tries_flat`, only a negative curvature counts, and the objective is never evaluated."""
     problem = tangent.problem
     cone = _Cone(tangent, optimiser)
@@ -180,7 +180,7 @@ def curvature(tangent: Tangent, optimiser: Optimiser, tries_flat: bool = True) -
     doubtful = vectors[:, values <= _FLAT * hessian_scale]
     if not doubtful.shape[1]:
         return Curvature(is_strict=True)
-    mixtures = doubtful @ np.random.default_rng(0).normal(size=(doubtful.shape[1], _MOST_DIRECTIONS))
+    mixtures = doubtful @ np.random.default_rng(seed).normal(size=(doubtful.shape[1], _MOST_DIRECTIONS))
     for direction in (*doubtful.T[:_MOST_DIRECTIONS], *mixtures.T):
         for oriented in cone.allowed(direction):
             move = np.zeros(problem.n)

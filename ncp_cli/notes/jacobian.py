@@ -21,8 +21,8 @@ _CAUTION = 10  # two step lengths give only an estimate of the differences' erro
 class _Probe:
     """At a point near `x` that is inside the bounds."""
 
-    def __init__(self, problem: Problem, x: Array) -> None:
-        shares = np.random.default_rng(0).uniform(0.5, 1, (2, problem.n))
+    def __init__(self, problem: Problem, x: Array, seed: int) -> None:
+        shares = np.random.default_rng(seed).uniform(0.5, 1, (2, problem.n))
         magnitude = np.minimum(np.where(x == 0, 1, np.abs(x)), problem.upper - problem.lower)
         inward = np.where(problem.upper - x >= x - problem.lower, 1, -1)
         self._F = problem.F
@@ -52,14 +52,14 @@ class _Probe:
         return step
 
 
-def wrong_entry(problem: Problem, x: Array) -> Note | None:
+def wrong_entry(problem: Problem, x: Array, seed: int) -> Note | None:
     if not isinstance(problem.F, Callables):
         return None
     has_jacobian = problem.F.functions.jacobian is not None
     if not has_jacobian and problem.F.functions.pattern is None:
         return None
     with np.errstate(all="ignore"):
-        probe = _Probe(problem, x)
+        probe = _Probe(problem, x, seed)
         columns = np.arange(problem.n)
         row = int(probe.excess(columns).argmax())
         while len(columns) and probe.excess(columns)[row] > 1:

@@ -30,7 +30,7 @@ def _doubtful(game: Game, tangent: Tangent, own: int) -> Array:
     return curved if tangent.problem.linear else np.append(curved, flat[:_MOST_FLAT_TRIALS])
 
 
-def wrong_extrema(problem: Problem, game: Game, tangent: Tangent) -> list[Note]:
+def wrong_extrema(problem: Problem, game: Game, tangent: Tangent, seed: int) -> list[Note]:
     own = problem.n - problem.multipliers
     notes: list[Note] = []
     for count, player in enumerate(_doubtful(game, tangent, own).tolist()):
@@ -42,7 +42,7 @@ def wrong_extrema(problem: Problem, game: Game, tangent: Tangent) -> list[Note]:
             player,
             game.senses[player],
         )
-        found = curvature(tangent, optimiser, tries_flat=count < _MOST_FLAT_TRIALS)
+        found = curvature(tangent, optimiser, seed, tries_flat=count < _MOST_FLAT_TRIALS)
         notes += filter(None, [not_optimal(tangent, optimiser.sense, found, game.players.name(player))])
     if len(notes) <= _MOST_NOTES:
         return notes

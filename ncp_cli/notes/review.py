@@ -14,20 +14,21 @@ from ..verdict.tangent import Tangent
 from .curvature import Curvature, Optimiser, curvature, not_optimal
 from .numeraire import dropped_rows
 from .players import wrong_extrema
-from .uniqueness import has_drifted, nearer_to, neighbour, not_unique
+from .uniqueness import nearer_to, neighbour, not_unique
 
 
 class Review:
     """Each examination may cost a factorisation, so none is made until it is asked for."""
 
-    def __init__(self, problem: Problem, x: Array, is_regular: bool = False) -> None:
+    def __init__(self, problem: Problem, x: Array, seed: int, is_regular: bool = False) -> None:
         """`is_regular` if the method has found the equations at `x` well conditioned already."""
         self._problem = problem
         self._x = x
+        self._seed = seed
         self._is_regular = is_regular
 
-    def __reduce__(self) -> tuple[type, tuple[Problem, Array, bool]]:
-        return Review, (self._problem, self._x, self._is_regular)
+    def __reduce__(self) -> tuple[type, tuple[Problem, Array, int, bool]]:
+        return Review, (self._problem, self._x, self._seed, self._is_regular)
 
     @cached_property
     def _lifting(self) -> Lifting:
@@ -54,8 +55,6 @@ class Review:
     def solution_nearer_to(self, start: Array) -> Array | None:
         """Where the solutions form a continuum, and this one has drifted along it."""
         with np.errstate(all="ignore"):
-            if not has_drifted(self._problem, self._x, start):
-                return None
             found = nearer_to(self._lifted(start), self._tangent)
         return None if found is None else found[0, : self._problem.n]
 
@@ -63,11 +62,11 @@ class Review:
     def curvature(self) -> Curvature:
         """Of a problem with an objective."""
         with np.errstate(all="ignore"):
-            return curvature(self._tangent, Optimiser.of(self._problem))
+            return curvature(self._tangent, Optimiser.of(self._problem), self._seed)
 
     def is_isolated(self) -> bool:
         with np.errstate(all="ignore"):
-            return self._is_regular or neighbour(self._tangent) is None
+            return self._is_regular or neighbour(self._tangent, self._seed) is None
 
     def notes(self) -> list[Note]:
         problem = self._problem
@@ -76,11 +75,12 @@ class Review:
         ):
             return []
         with np.errstate(all="ignore"):
-            found = [None if self._is_regular else not_unique(problem, self._tangent), _redundant(problem)]
+            found = [] if self._is_regular else [not_unique(problem, self._tangent, self._seed)]
+            found.append(_redundant(problem))
             if problem.objective is not None:
                 found.insert(0, not_optimal(self._tangent, problem.sense, self.curvature))
             if problem.game is not None:
-                found[:0] = wrong_extrema(problem, problem.game, self._tangent)
+                found[:0] = wrong_extrema(problem, problem.game, self._tangent, self._seed)
             if problem.has_fixed and not problem.linear:  # any linear model doubles with its boundary values
                 found += dropped_rows(problem, self._tangent)
         return list(filter(None, found))

@@ -26,11 +26,11 @@ _NO_REFERENCE = (
 _OTHERWISE = "A numeraire or a reference price may be missing, or an equation may be stated twice."
 
 
-def neighbour(tangent: Tangent) -> Array | None:
+def neighbour(tangent: Tangent, seed: int) -> Array | None:
     """Another solution, on a curve of solutions through the tangent's point."""
     if not tangent.free.any() or tangent.is_dominant():
         return None
-    direction = tangent.null_direction(np.random.default_rng(0).normal(size=tangent.free.shape))
+    direction = tangent.null_direction(np.random.default_rng(seed).normal(size=tangent.free.shape))
     if direction is None:
         return None
     x = tangent.point.x
@@ -51,8 +51,8 @@ def _are_alike(values: Array) -> bool:
     return len(values) > 1 and bool(np.ptp(values) <= _ALIKE * np.abs(values).max())
 
 
-def not_unique(problem: Problem, tangent: Tangent) -> Note | None:
-    other = neighbour(tangent)
+def not_unique(problem: Problem, tangent: Tangent, seed: int) -> Note | None:
+    other = neighbour(tangent, seed)
     if other is None:
         return None
     own = slice(problem.n)
@@ -70,16 +70,14 @@ def not_unique(problem: Problem, tangent: Tangent) -> Note | None:
     return Note("not_unique", message, names)
 
 
-def has_drifted(problem: Problem, x: Array, start: Array) -> bool:
-    """A cheap sign that a search for a solution nearer to the start may be worth a factorisation."""
-    inside = (x > problem.lower) & (x < problem.upper) & (x != 0)
+def has_drifted(problem: Problem, x: Array, starts: Array) -> Array:
+    """Which solutions lie so far from their starts that a search for a nearer one may pay."""
     if problem.linear:
         free = np.isinf(problem.lower) & np.isinf(problem.upper)
-        data = np.abs(problem.F.value(start[None])).max() + np.abs(start).max()
-        return bool(np.abs(x[free]).max(initial=0) > _DRIFTED * data)
-    sized = inside & (start != 0)
-    off = np.abs(np.log(np.abs(x[sized] / start[sized]))) > np.log(_SHRUNK)
-    return bool(off.sum() > 1 or np.abs(x[inside & ~sized]).max(initial=0) > _DRIFTED)
+        return largest(x * free) > _DRIFTED * (largest(problem.F.value(starts)) + largest(starts))
+    inside = (x > problem.lower) & (x < problem.upper) & (x != 0)
+    is_off = inside & (starts != 0) & (np.abs(np.log(np.abs(x / starts))) > np.log(_SHRUNK))
+    return (is_off.sum(axis=1) > 1) | (largest(x * (inside & (starts == 0))) > _DRIFTED)
 
 
 def nearer_to(start: Array, tangent: Tangent) -> Array | None:

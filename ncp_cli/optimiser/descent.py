@@ -3,7 +3,6 @@
 Newton's method on the first-order conditions goes to a maximum or a saddle as gladly as to a minimum.
 """
 
-import time
 import warnings
 from contextlib import suppress
 
@@ -12,6 +11,7 @@ import numpy as np
 from ..driver.cost import Cost
 from ..driver.domain import defined_points
 from ..driver.scaled_stepper import finite_jacobian
+from ..driver.settings import Settings
 from ..linalg.arrays import Array, Matrix, to_dense
 from ..problem.problem import Problem
 from ..problem.scaling import Scale, positive
@@ -30,13 +30,13 @@ class _Abandoned(Exception):
 class _Programme:
     """In units, without the fixed variables. F gives the gradient and the constraints at multipliers of 0."""
 
-    def __init__(self, problem: Problem, start: Array, deadline: float) -> None:
+    def __init__(self, problem: Problem, start: Array, settings: Settings) -> None:
         self._problem = problem
-        self._deadline = deadline
+        self._settings = settings
         own = problem.n - problem.multipliers
         self._rows = np.arange(own, problem.n)
         self._moving = np.flatnonzero(~problem.fixed[:own])
-        points = defined_points(problem, np.where(np.arange(problem.n) < own, start, 0)[None])
+        points = defined_points(problem, np.where(np.arange(problem.n) < own, start, 0)[None], settings.seed)
         self._base = np.where(np.arange(problem.n) < own, points.x[0], 0)
         scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
         self._column_scale = scale.column[0, self._moving]
@@ -50,7 +50,7 @@ class _Programme:
         self.is_equation = np.isinf(problem.lower[own:])
 
     def point(self, y: Array) -> Array:
-        if time.monotonic() >= self._deadline or not np.abs(y).max() < _UNBOUNDED:
+        if self._settings.is_overdue or not np.abs(y).max() < _UNBOUNDED:
             raise _Abandoned
         x = self._base.copy()
         x[self._moving] = y * self._column_scale
@@ -92,11 +92,11 @@ class _Programme:
         return self._problem.project(x)
 
 
-def descend(problem: Problem, start: Array, deadline: float) -> Array | None:
+def descend(problem: Problem, start: Array, settings: Settings) -> Array | None:
     """A point near a local minimum, with estimates of its multipliers; None if there seems to be none."""
     with np.errstate(all="ignore"), warnings.catch_warnings(), suppress(_Abandoned):
         warnings.simplefilter("ignore")
-        programme = _Programme(problem, start, deadline)
+        programme = _Programme(problem, start, settings)
         if len(programme.start):
             minimise = _by_sqp if Cost.of(problem).is_slight else _by_augmented_lagrangian
             return programme.with_multipliers(minimise(programme))

@@ -116,7 +116,7 @@ class _Masked(Map):
 
 def working_form(problem: Problem) -> Problem:
     """The user's variables come first. A problem that needs no change is returned as it is."""
-    if not isinstance(problem.F, Affine) and problem.has_fixed:
+    if not isinstance(problem.F, Affine | _Masked) and problem.has_fixed:
         problem = replace(problem, F=_Masked(problem.F, np.atleast_2d(problem.fixed)[0]))
     if problem.overdetermined is None:
         return problem

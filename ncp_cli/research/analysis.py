@@ -20,14 +20,14 @@ _ARRIVED = 1e-2  # the papers' methods stop up to this far from a singular solut
 _STANDSTILL = 0.99  # a run that ends with a larger ratio has settled on a neighbouring solution
 
 
-def solution_at(problem: Problem, given: Array | None, start: Array) -> Result:
+def solution_at(problem: Problem, given: Array | None, start: Array, seed: int) -> Result:
     """The given point, else the file's solution, else one found from `start`; polished to full accuracy."""
     if given is not None:
-        rough = Solver(max_iter=0).solve(problem, given)
+        rough = Solver(max_iter=0, seed=seed).solve(problem, given)
         if not rough.success and rough.residual > ACCEPTED_RESIDUAL:
             return rough
-        return Solver().solve(problem, given)
-    return Solver().solve(problem, problem.solutions[0] if problem.solutions else start)
+        return Solver(seed=seed).solve(problem, given)
+    return Solver(seed=seed).solve(problem, problem.solutions[0] if problem.solutions else start)
 
 
 def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
             report["singular"] = regularity.rank < problem.n
             report["bd_regular"], report["r_regular"] = regularity.bd_and_r()
             if report["singular"]:
-                report["two_regular"], report["direction"] = regularity.two_regular_direction()
+                report["two_regular"], report["direction"] = regularity.two_regular_direction(solver.seed)
     starts = {"the start": start}
     if report["direction"] is not None:
         aside = _ASIDE * np.cos(np.arange(1, problem.n + 1))

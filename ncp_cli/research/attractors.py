@@ -40,7 +40,7 @@ def _clusters(ends: Array) -> tuple[Array, Array]:
     return centres, KDTree(centres).query(ends)[1]
 
 
-def sort_ends(problem: Problem, ends: Array, solved: Array) -> tuple[list[Array], Array]:
+def sort_ends(problem: Problem, ends: Array, solved: Array, seed: int) -> tuple[list[Array], Array]:
     """The attractors, and for each end an attractor's number, CONTINUUM, ELSEWHERE or UNSOLVED."""
     attractors = list(problem.solutions[:MOST_ATTRACTORS])
     reached = np.where(solved, ELSEWHERE, UNSOLVED)
@@ -50,7 +50,7 @@ def sort_ends(problem: Problem, ends: Array, solved: Array) -> tuple[list[Array]
     if not len(others):
         return attractors, reached
     centres, clusters = _clusters(ends[others])
-    polished = Solver(max_iter=_POLISH_STEPS).run(problem, centres)
+    polished = Solver(max_iter=_POLISH_STEPS, seed=seed, any_solution=True).run(problem, centres)
     polished.pass_on_interrupt()
     counts = np.bincount(clusters, minlength=len(centres))
     kinds = np.full(len(centres), ELSEWHERE)
@@ -63,7 +63,7 @@ def sort_ends(problem: Problem, ends: Array, solved: Array) -> tuple[list[Array]
         listed = [number for number, known in enumerate(attractors) if _is_near(point[None], known)[0]]
         if listed:
             kinds[same] = listed[0]
-        elif not Review(problem, point).is_isolated():
+        elif not Review(problem, point, seed).is_isolated():
             kinds[same] = CONTINUUM
         elif counts[same].sum() >= max(_LEAST_SHARE * len(ends), 2) and len(attractors) < MOST_ATTRACTORS:
             kinds[same] = len(attractors)

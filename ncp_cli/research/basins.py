@@ -41,12 +41,12 @@ class Basins:
         return [(key, label, float(np.mean(self.reached == key))) for key, label in labels.items()]
 
 
-def default_window(problem: Problem, radius: float) -> Window:
+def default_window(problem: Problem, radius: float, seed: int) -> Window:
     if problem.n != 2:
         raise InputError(
             f"Basins are drawn for 2 variables, and {problem.name} has {counted(problem.n, 'variable')}."
         )
-    points = np.array(problem.solutions or [Solver().solve(problem, problem.default_start).x])
+    points = np.array(problem.solutions or [Solver(seed=seed).solve(problem, problem.default_start).x])
     low = points.min(axis=0) - radius
     high = points.max(axis=0) + radius
     return (low[0], high[0]), (low[1], high[1])
@@ -70,7 +70,7 @@ def basins(
         ends[runs] = outcome.x
         solved[runs] = outcome.solved
         advance(len(outcome.x))
-    attractors, reached = sort_ends(problem, ends, solved)
+    attractors, reached = sort_ends(problem, ends, solved, solver.seed)
     with np.errstate(all="ignore"):
         residuals = natural_residual(problem, problem.at(starts))
     return Basins(

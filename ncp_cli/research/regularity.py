@@ -108,14 +108,14 @@ class Regularity:
         )
         return False if len(singular) == len(signs) or any(attained) else None, False
 
-    def two_regular_direction(self) -> tuple[bool | None, Array | None]:
+    def two_regular_direction(self, seed: int) -> tuple[bool | None, Array | None]:
         """A direction in the kernel of Phi' in which Phi is 2-regular, or whether there is none.
 
         B(v) is linear on each cone in which the degenerate G'v + F'v keep their signs. So its determinant
         is a polynomial there, and one that vanishes at random points of every cone vanishes everywhere.
         """
         kernel = self._kernel
-        random = np.random.default_rng(0)
+        random = np.random.default_rng(seed)
         size = kernel.shape[1]
         if not size:
             return False, None

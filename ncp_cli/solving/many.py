@@ -150,7 +150,7 @@ def solve_many(
     After Ctrl-C, the cases that were not reached have the status "interrupted".
     """
     solver = Solver(method, tol, max_iter, time_limit, options, seed)
-    results = Results(arguments.a_problem(problem), CaseColumns.of(problem, params), solver.method.name)
+    results = Results(arguments.a_problem(problem), CaseColumns.of(problem, params), solver)
     cases = CaseSolver(results, solver, start, callback)
     try:
         for rows in chunks(problem, len(results)):

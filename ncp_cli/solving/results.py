@@ -18,6 +18,7 @@ from ..problem.problem import Problem
 from . import lookup
 from .case_columns import CaseColumns
 from .result import Ending, Result
+from .solver import Solver
 
 _STATUSES = np.array(["interrupted", *(stop.status for stop in Stop if stop != Stop.RUNNING)], object)
 _STOPS = {stop.status: stop for stop in reversed(Stop) if stop != Stop.RUNNING}
@@ -32,11 +33,12 @@ def case_problem(problem: Problem, columns: CaseColumns, row: int) -> Problem:
 class Results:
     """`many["price"]` gives values by name, with a first axis for the case. `many[3]` is one Result."""
 
-    def __init__(self, problem: Problem, columns: CaseColumns, method: str) -> None:
+    def __init__(self, problem: Problem, columns: CaseColumns, solver: Solver) -> None:
         count = len(columns)
         self.problem = problem
         self.columns = columns
-        self.method = method
+        self.method = solver.method.name
+        self._seed = int(solver.seed)
         self.x = np.full((count, problem.n), np.nan)
         self.iterations = np.zeros(count, int)
         self.residual = np.full(count, np.inf)
@@ -111,7 +113,9 @@ class Results:
         if np.isnan(x).all():
             return Result(self.problem, self.method, stop.status, self.message(row), x, x.copy(), 0, np.inf)
         problem = case_problem(self.problem, self.columns, row)
-        notes = Review(problem, x, bool(self._regular[row])).notes if stop == Stop.SOLVED else list
+        notes = (
+            Review(problem, x, self._seed, bool(self._regular[row])).notes if stop == Stop.SOLVED else list
+        )
         result = Result.at(problem, Ending(self.method, stop, int(self.iterations[row])), x, None, notes)
         return result if result.success else replace(result, status=stop.status, message=self.message(row))
 

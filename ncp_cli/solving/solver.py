@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..auto.second_order_check import SecondOrderCheck
 from ..driver.driver import Outcome
 from ..driver.options import read_options
 from ..driver.settings import Observer, Settings
@@ -41,6 +40,7 @@ class Solver:
     time_limit: float | None = None
     options: Mapping[str, Any] | None = None
     seed: int = 0
+    any_solution: bool = False  # for a study of all solutions, or of the one that a point is near
 
     def __post_init__(self) -> None:
         if self.options is not None and not isinstance(self.options, Mapping):
@@ -80,15 +80,13 @@ class Solver:
         return Settings(
             method.tolerance if self.tol is None else float(self.tol),
             method.iteration_limit(problem) if self.max_iter is None else int(self.max_iter),
-            self._deadline(),
+            math.inf if self.time_limit is None else time.monotonic() + self.time_limit,
             int(self.seed),
             trace,
             observe,
             binding=self.tol is not None,
+            any_solution=self.any_solution,
         )
-
-    def _deadline(self) -> float:
-        return math.inf if self.time_limit is None else time.monotonic() + self.time_limit
 
     def run(
         self, problem: Problem, starts: Array, trace: Trace | None = None, observe: Observer | None = None
@@ -100,51 +98,29 @@ class Solver:
         if problem.has_fixed or problem.constrained:
             starts = np.where(problem.lower == problem.upper, problem.lower, starts)
         starts = extended(working, starts)
-        if observe is not None and working.n > problem.n:
-            settings = replace(settings, observe=lambda runs, x: observe(runs, x[:, : problem.n]))
-        outcome = method.run(working, starts, self.method_options, settings)
+        outcome = method.run(working, starts, self.method_options, settings.on_first(problem.n))
         if working is not problem:
             outcome.x = outcome.x[:, : problem.n]
             outcome.F = None
+        if working.n > problem.n:  # the notes speak of the equations as the user stated them
+            outcome.review = None
         return outcome
 
     def solve(self, problem: Problem, start: Array, watch: Callable[[Row], object] | None = None) -> Result:
         trace = Trace(problem.n, watch, problem.solutions)
-        deadline = self._deadline()
         outcome = self.run(problem, start[None], trace)
-
-        def resume(x: Array, steps: int) -> Outcome:
-            limit = self.method.max_iter if self.max_iter is None else self.max_iter
-            steps = min(steps, limit - int(outcome.iterations[0]))
-            seconds = max(deadline - time.monotonic(), 0)
-            return replace(self, max_iter=steps, time_limit=seconds).run(problem, x[None], trace)
-
-        review = Review(problem, outcome.x[0].copy(), bool(outcome.regular[0]))
-        is_in_doubt = not outcome.regular[0] or problem.objective is not None
-        if is_in_doubt and self.method.name == "auto" and self.max_iter != 0 and time.monotonic() < deadline:
-            review = SecondOrderCheck(problem, start, outcome, review, resume, deadline).take()
-        return self.result(problem, outcome, 0, trace, review)
-
-    def result(
-        self,
-        problem: Problem,
-        outcome: Outcome,
-        run: int,
-        trace: Trace | None = None,
-        review: Review | None = None,
-    ) -> Result:
-        stop = Stop(outcome.stop[run])
-        iterations = int(outcome.iterations[run])
-        x = outcome.x[run].copy()
-        review = review or Review(problem, x, bool(outcome.regular[run]))
+        stop = Stop(outcome.stop[0])
+        iterations = int(outcome.iterations[0])
+        x = outcome.x[0].copy()
+        review = outcome.review or Review(problem, x.copy(), int(self.seed), bool(outcome.regular[0]))
         if stop == Stop.SOLVED and problem.ignores_objective and not review.is_isolated():
             stop = Stop.NOT_ISOLATED
         notes = review.notes if stop == Stop.SOLVED else list
         is_troubled = stop != Stop.SOLVED or iterations > SLOW_RUN
-        if is_troubled and stop not in _CUT_SHORT and (note := wrong_entry(problem, x)):
+        if is_troubled and stop not in _CUT_SHORT and (note := wrong_entry(problem, x, int(self.seed))):
             notes = [note, *notes()].copy
         if stop == Stop.SOLVED and outcome.F is not None:
-            known = outcome.F[run], float(outcome.residual[run])
+            known = outcome.F[0], float(outcome.residual[0])
             return Result.solved(problem, Ending(self.method.name, stop, iterations), x, known, trace, notes)
         return Result.at(
             problem, Ending(self.method.name, stop, iterations, outcome.certificate), x, trace, notes

@@ -58,7 +58,7 @@ def _run(task: _Task) -> _Answer:
     """Returns soon, with the cases done so far, so that an interruption loses little."""
     problem = _problem(task.recipe)
     deadline = time.monotonic() + CHUNK_SECONDS
-    results = Results(problem, task.columns, task.solver.method.name)
+    results = Results(problem, task.columns, task.solver)
     solver = CaseSolver(results, task.solver, task.start)
     for row in solver.run_fast_path(np.arange(len(results))).tolist():
         solver.finish(row)

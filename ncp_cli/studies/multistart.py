@@ -96,7 +96,9 @@ class Search:
         if count is None:
             count = _default_count(problem.n)
         self.count = arguments.whole_number(count, "The number of starts", 1)
-        self._random = np.random.default_rng(int(solver.seed))
+        self._seed = int(solver.seed)
+        self._polisher = Solver(max_iter=_POLISH_STEPS, seed=self._seed, any_solution=True)
+        self._random = np.random.default_rng(self._seed)
         self._deadline = time.monotonic() + (np.inf if solver.time_limit is None else solver.time_limit)
         self._found: list[_Found] = []
         self._tried = 0
@@ -117,7 +119,11 @@ class Search:
         name = self._solver.method.name
         results = tuple(
             Result.at(
-                self._problem, Ending(name, Stop.SOLVED, steps), x, None, Review(self._problem, x).notes
+                self._problem,
+                Ending(name, Stop.SOLVED, steps),
+                x,
+                None,
+                Review(self._problem, x, self._seed).notes,
             )
             for x, steps, _ in found
         )
@@ -175,7 +181,9 @@ class Search:
         """The solutions reached, and their iterations."""
         remaining = max(self._deadline - time.monotonic(), 0)
         limit = min(_SEARCH_STEPS, solver.method.max_iter) if solver.max_iter is None else solver.max_iter
-        outcome = replace(solver, max_iter=limit, time_limit=remaining).run(self._problem, starts)
+        outcome = replace(solver, max_iter=limit, time_limit=remaining, any_solution=True).run(
+            self._problem, starts
+        )
         outcome.pass_on_interrupt()
         return outcome.x[outcome.solved], outcome.iterations[outcome.solved]
 
@@ -183,7 +191,7 @@ class Search:
         """Points are polished first, or one singular solution would count many times."""
         if not len(x):
             return
-        polished = Solver(max_iter=_POLISH_STEPS).run(self._problem, x)
+        polished = self._polisher.run(self._problem, x)
         polished.pass_on_interrupt()
         x = polished.x[polished.solved]
         iterations = iterations[polished.solved]
@@ -216,7 +224,7 @@ class Search:
             for begin in range(0, len(centres), self._problem.batch_size):
                 runs = slice(begin, begin + self._problem.batch_size)
                 nudged = self._problem.project(centres[runs] + nudges[runs])
-                outcome = Solver(max_iter=_POLISH_STEPS).run(self._problem, nudged)
+                outcome = self._polisher.run(self._problem, nudged)
                 outcome.pass_on_interrupt()
                 distance = _distance(outcome.x, centres[runs])
                 moved[runs] = outcome.solved & (distance > least * size) & (distance < most * size)

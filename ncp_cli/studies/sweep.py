@@ -182,13 +182,14 @@ def sweep(
     *,
     options: Mapping[str, Any] | None = None,
     executor: Executor | None = None,
+    seed: int = 0,
 ) -> list[SweepPoint]:
     """Solve at every combination of the params' values, the last param changing fastest.
 
     The limits apply to each point. The work runs in this process unless an executor is given.
     """
     study = Sweep(
-        arguments.a_problem(problem), vary, Solver(method, tol, max_iter, time_limit, options), start
+        arguments.a_problem(problem), vary, Solver(method, tol, max_iter, time_limit, options, seed), start
     )
     study.run(executor)
     return study.points

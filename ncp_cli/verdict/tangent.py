@@ -73,9 +73,9 @@ class Tangent:
         strict[entries.row[parts[entries.row] != parts[entries.col]]] = True
         return len(np.unique(parts[strict])) == count
 
-    def null_direction(self, seed: Array) -> Array | None:
-        """By inverse iteration from `seed`, with largest entry 1; None where the equations are regular."""
-        direction = seed * self.free
+    def null_direction(self, first: Array) -> Array | None:
+        """By inverse iteration from `first`, with largest entry 1; None where the equations are regular."""
+        direction = first * self.free
         for _ in range(_INVERSE_ITERATIONS):
             direction = self.free * self._solve(direction)
             direction = direction / largest(direction)[0]

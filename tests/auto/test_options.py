@@ -14,8 +14,8 @@ def strategies(result):
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name not in ("proof", "restarts")])
 def test_a_chosen_strategy_runs_alone_and_whatever_the_size(name):
-    result = ncp.solve(ncp.lcp([[2, 1], [1, 2]], [-5, 1]), start=[1, 1], options={"strategy": name})
-    assert result.success and result.x == pytest.approx([2.5, 0])
+    result = ncp.solve(ncp.lcp(np.eye(4) + 1, [-5, 9, 9, 9]), start=1, options={"strategy": name})
+    assert result.success and result.x == pytest.approx([2.5, 0, 0, 0])
     assert strategies(result) == ["newton" if name == "equations-first" else name.replace("-", " ")]
 
 

@@ -46,12 +46,12 @@ _STRICTER = 1e4  # a right guess leaves only rounding, so the usual handover wou
 class PrimalDualActiveSet:
     """The active-set iteration of one start."""
 
-    def __init__(self, problem: Problem, x: Array) -> None:
+    def __init__(self, problem: Problem, x: Array, seed: int) -> None:
         self._problem = problem
         matrix = self._jacobian(x)
         self._diagonal = positive(np.abs(matrix.diagonal()))
         self._is_suited = problem.linear or is_dominant(matrix, ~problem.fixed)
-        self._descent = ProjectedGradient.if_suited(problem, matrix) if self._is_suited else None
+        self._descent = ProjectedGradient.if_suited(problem, matrix, seed) if self._is_suited else None
         self._system = self._new_system(matrix)
         self._rounds = 0
         self._idle = 0
@@ -170,9 +170,9 @@ class PrimalDualActiveSet:
         return float(np.abs(F / self._diagonal)[free].max(initial=0))
 
 
-def solved_from(problem: Problem, x: Array, steps: int) -> Array | None:
+def solved_from(problem: Problem, x: Array, steps: int, seed: int) -> Array | None:
     """The solution, if a few steps from `x` reach it."""
-    iteration = PrimalDualActiveSet(problem, x)
+    iteration = PrimalDualActiveSet(problem, x, seed)
     F = problem.F.value(x[None])[0]
     for _ in range(steps):
         x, F, _, stop = iteration.step(x, F)
@@ -194,7 +194,9 @@ class ActiveSet(ScaledStepper):
 
     def begin(self, starts: Array) -> Points:
         points = self.problem.at(self.problem.project(starts))
-        self.state = _State(np.array([PrimalDualActiveSet(self.problem, x) for x in points.x]))
+        self.state = _State(
+            np.array([PrimalDualActiveSet(self.problem, x, self.settings.seed) for x in points.x])
+        )
         return points
 
     def measure(self, points: Points) -> Array:

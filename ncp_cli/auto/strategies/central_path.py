@@ -182,7 +182,7 @@ class CentralPath(ScaledStepper):
     goes_on_from_handover = False
 
     def begin(self, starts: Array) -> Points:
-        scaled = Equilibrated(self.problem)
+        scaled = Equilibrated(self.problem, self.settings.seed)
         self.state = _State(np.array([_PathFollower(scaled, start, self.settings) for start in starts]))
         return self.problem.at(self.problem.project(starts))
 

@@ -57,7 +57,7 @@ class Continuation(ScaledStepper):
         problem = self.problem
         count = len(starts)
         self._phi = Reformulation(problem, FischerBurmeister())
-        points = defined_points(problem, starts)
+        points = defined_points(problem, starts, self.settings.seed)
         x = points.x
         F = points.F
         active = ((x <= problem.pair_lower) & (F >= 0)) | ((x >= problem.pair_upper) & (F <= 0))

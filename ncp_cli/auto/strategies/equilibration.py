@@ -45,7 +45,7 @@ def _equilibrated(matrix: Matrix) -> tuple[Matrix, Array, Array]:
 class Equilibrated:
     """Each finite bound is a side, with its variable, its value, and the sign of x in the gap to it."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, seed: int) -> None:
         assert isinstance(problem.F, Affine)
         self.problem = problem
         self.moving = np.flatnonzero(~problem.fixed)
@@ -61,7 +61,7 @@ class Equilibrated:
         self.signs = np.append(np.ones(len(below)), -np.ones(len(above)))
         self.bounds = np.append(self.lower[below], self.upper[above])
         self.is_bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
-        self.system = KKTSystem(self.matrix, self.is_bounded | (self.matrix.diagonal() > 0))
+        self.system = KKTSystem(self.matrix, self.is_bounded | (self.matrix.diagonal() > 0), seed)
 
     def F(self, x: Array) -> Array:
         return self.matrix @ x + self.offset

@@ -46,7 +46,7 @@ def farkas_certificate(problem: Problem, work: float, settings: Settings) -> Arr
     chosen = chosen[np.isinf(problem.pair_lower[chosen]) | np.isinf(problem.pair_upper[chosen])]
     if not len(chosen) or problem.F.footprint > _MOST_ENTRIES:
         return None
-    origin = defined_points(problem, np.zeros((1, problem.n)))
+    origin = defined_points(problem, np.zeros((1, problem.n)), settings.seed)
     rows = _Rows(
         matrix=csr_array(problem.F.jacobian(origin.x).item(0)[chosen]),
         values=origin.F[0, chosen],

@@ -24,7 +24,7 @@ _ACTIVE_SET_STEPS = 4
 class Interior(ScaledStepper, InteriorPoint):
     def begin(self, starts: Array) -> Points:
         self.avoids_pivoting = Cost.of(self.problem).is_heavy
-        return super().begin(defined_points(self.problem, starts).x)
+        return super().begin(defined_points(self.problem, starts, self.settings.seed).x)
 
     def measure(self, points: Points) -> Array:
         return Scale(self.state.column_scale, self.state.row_scale).error(self.problem, points)
@@ -73,6 +73,6 @@ class InteriorGuess(Interior):
         for run, (to_lower, to_upper) in enumerate(indicated):
             if np.mean(to_lower | to_upper | problem.fixed) >= _MOSTLY_ACTIVE:
                 x = np.select([to_lower, to_upper], [problem.lower, problem.upper], moved.x[run])
-                if (found := solved_from(problem, x, _ACTIVE_SET_STEPS)) is not None:
+                if (found := solved_from(problem, x, _ACTIVE_SET_STEPS, self.settings.seed)) is not None:
                     moved[np.array([run])] = problem.at(problem.project(found[None]))
         return replace(step, points=moved)

@@ -68,7 +68,7 @@ class ProjectedNewton(ScaledStepper):
     state: _State
 
     def begin(self, starts: Array) -> Points:
-        points = defined_points(self.problem, starts)
+        points = defined_points(self.problem, starts, self.settings.seed)
         count = len(starts)
         self._phi = Reformulation(self.problem, FischerBurmeister())
         self.state = _State(

@@ -45,7 +45,7 @@ def is_dominant(matrix: Matrix, among: Array) -> bool:
 class ProjectedGradient:
     """Minimises x'Mx / 2 + q'x within the bounds, over the variables `order`, which are not fixed."""
 
-    def __init__(self, problem: Problem, order: Array, matrix: Matrix, bandwidth: int) -> None:
+    def __init__(self, problem: Problem, order: Array, matrix: Matrix, bandwidth: int, seed: int) -> None:
         self.order = order
         self.bandwidth = bandwidth
         self.is_symmetric = _is_symmetric(matrix)
@@ -57,14 +57,14 @@ class ProjectedGradient:
         self._steps = 1 / (diagonal * (root * (abs(matrix) @ root)).max())  # by Gershgorin's bound
         iteration = diagonal_matrix(np.ones(len(order))) - diagonal_matrix(self._steps) @ matrix
         self._iteration = stored(iteration, dense=False).astype(np.float32)  # half the memory traffic
-        self._aggregates = _aggregates(matrix)
+        self._aggregates = _aggregates(matrix, seed)
         # Momentum amplifies the part of an error that the matrix turns, rather than shrinks.
         turning = float((abs(matrix - matrix.T) @ np.ones(len(order)) * self._steps).max()) / 2
         self._momentum = max(1 - _MOMENTUM_LOSS * turning, 0.0)
         self._has_coarse_step = turning <= _MOST_TURNING
 
     @staticmethod
-    def if_suited(problem: Problem, jacobian: Matrix) -> ProjectedGradient | None:
+    def if_suited(problem: Problem, jacobian: Matrix, seed: int) -> ProjectedGradient | None:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         moving = np.flatnonzero(~problem.fixed)
@@ -79,7 +79,11 @@ class ProjectedGradient:
         matrix = block(matrix, order)
         entries = matrix.tocoo()
         bandwidth = int(np.abs(entries.row - entries.col).max())
-        return None if bandwidth <= _NARROW else ProjectedGradient(problem, moving[order], matrix, bandwidth)
+        return (
+            None
+            if bandwidth <= _NARROW
+            else ProjectedGradient(problem, moving[order], matrix, bandwidth, seed)
+        )
 
     def round(self, x: Array, F: Array) -> Array:
         point = x[self.order]
@@ -139,13 +143,13 @@ class ProjectedGradient:
         return np.select([change <= low, change >= high], [self._lower, self._upper], inside)
 
 
-def _aggregates(matrix: Matrix) -> Matrix:
+def _aggregates(matrix: Matrix, seed: int) -> Matrix:
     """A column for each of some scattered variables, with ones for the variables nearest to it."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
     size = matrix.shape[0]
-    roots = np.sort(np.random.default_rng(0).choice(size, size // _AGGREGATE, replace=False))
+    roots = np.sort(np.random.default_rng(seed).choice(size, size // _AGGREGATE, replace=False))
     graph = stored(abs(matrix), dense=False)
     nearest = dijkstra(graph, indices=roots, return_predecessors=True, unweighted=True, min_only=True)[2]
     rows = np.flatnonzero(nearest >= 0).astype(np.int32)

@@ -64,12 +64,12 @@ class RelativeSteps(ScaledStepper):
         problem = self.problem
         count = len(starts)
         self._phi = Reformulation(problem, FischerBurmeister())
-        points = defined_points(problem, starts)
+        points = defined_points(problem, starts, self.settings.seed)
         scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
         on_bound = ((points.x <= problem.lower) | (points.x >= problem.upper)) & ~problem.fixed
         if on_bound.any():
             inside = moved_inside(problem, points.x, _MARGIN * scale.column)
-            points = defined_points(problem, np.where(on_bound, inside, points.x))
+            points = defined_points(problem, np.where(on_bound, inside, points.x), self.settings.seed)
             scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
         damping = np.full(count, self.options.damping)
         self.state = _State(scale, _LEAST_SCALE * scale.column, damping, Progress.none(count))
