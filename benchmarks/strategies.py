@@ -20,8 +20,7 @@ import ncp_cli as ncp
 from ncp_cli.auto import plan
 from ncp_cli.inputs import catalogue
 
-ALL, OPENING_RULES = tuple(plan.STRATEGIES), plan.rules
-NAMES = ["opening", *(strategy.__name__ for strategy in ALL)]
+ALL = plan.STRATEGIES
 MUCH_SLOWER = 2  # well above the noise of a timing
 LARGEST_FROM_AFAR = 2500  # variables; a larger model would spend every far start's whole time limit
 GENERATED = {
@@ -35,17 +34,17 @@ GENERATED = {
 
 def decided_by(problem, start, limit, without=None):
     """The name of the strategy that solved the problem or proved it infeasible, or None; and the time."""
-    asked = ["opening"]
+    asked = [plan.FAST_PATH]
 
     def watched(strategy, *arguments):
-        for attempt in strategy(*arguments):
+        for attempt in strategy.attempts(*arguments):
             yield attempt
-            asked.append(strategy.__name__)  # only an attempt that was run is followed by a call for more
+            asked.append(strategy.name)  # only an attempt that was run is followed by a call for more
 
-    plan.STRATEGIES[:] = [partial(watched, strategy) for strategy in ALL if strategy.__name__ != without]
-    plan.rules = (lambda problem: []) if without == "opening" else OPENING_RULES
+    plan.STRATEGIES = [replace(strategy, attempts=partial(watched, strategy)) for strategy in ALL]
+    options = {"skip": without} if without else None
     began = time.perf_counter()
-    status = ncp.solve(problem, start=start, time_limit=limit).status
+    status = ncp.solve(problem, start=start, time_limit=limit, options=options).status
     return asked[-1] if status in ("solved", "infeasible") else None, time.perf_counter() - began
 
 
@@ -78,7 +77,7 @@ def main(files, limit, jobs):
     with ProcessPoolExecutor(jobs) as pool:
         runs = [run for runs in pool.map(partial(examine, limit=limit), names) for run in runs]
     print(f"{'strategy':16}{'wins':>6}{'slower':>8}{'lost':>6}  lost without it, or else slower")
-    for strategy in NAMES:
+    for strategy in plan.NAMES:
         losses = [loss for _, winner, loss in runs if winner == strategy]
         lost = dict.fromkeys(name for name, *outcome in runs if outcome == [strategy, "lost"])
         slower = dict.fromkeys(name for name, *outcome in runs if outcome == [strategy, "slower"])
