@@ -1,4 +1,4 @@
-"""Generated models, of a kind for each strategy of `auto`. Each function draws one from a random generator."""
+"""Generated models, of a kind for each strategy of `auto`. Each function draws one."""
 
 import numpy as np
 from scipy import sparse

@@ -17,6 +17,7 @@ SQUARABLE = 1e150  # between this and its inverse, a number's square is in range
 
 _SHORT_AXIS = 8  # NumPy is slow to reduce along a last axis this short
 _LARGE_PRODUCT = 100_000  # entries; a BLAS keeps smaller products to one thread
+_ROWS_IN_CACHE = 16  # of a large dense matrix, between two passes over them
 _ALWAYS_DENSE = 100  # up to this order, LAPACK is done before SuperLU has chosen an ordering
 _DENSE_SHARE = 0.15  # with more entries, sparse factors fill in completely
 
@@ -82,3 +83,40 @@ def product(matrix: Matrix, right: Array) -> Array:
 def suits_dense(size: int, entries: int) -> bool:
     """Whether a square matrix with this many nonzero entries is faster to factorise as a dense one."""
     return size <= _ALWAYS_DENSE or entries > _DENSE_SHARE * size * size
+
+
+def strips(size: int) -> list[slice]:
+    """The rows of a large dense matrix, as many at a time as stay in the cache."""
+    return [slice(first, first + _ROWS_IN_CACHE) for first in range(0, size, _ROWS_IN_CACHE)]
+
+
+def block(matrix: Matrix, indices: Array, dtype: type = np.float64) -> Matrix:
+    """A copy of the principal submatrix on `indices`. A dense one is given in `dtype`."""
+    if not is_dense(matrix):
+        return matrix[indices][:, indices]
+    if matrix.flags.f_contiguous and not matrix.flags.c_contiguous:
+        return block(matrix.T, indices, dtype).T
+    result: Array = np.empty((len(indices), len(indices)), dtype)
+    for rows in strips(len(indices)):
+        result[rows] = matrix[indices[rows]].take(indices, axis=1)
+    return result
+
+
+def entry_rows(matrix: Matrix) -> Array:
+    """The row of each stored entry of a CSR matrix."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def with_data(matrix: Matrix, data: Array) -> Matrix:
+    """A sparse matrix with the same pattern and other entries."""
+    return type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def with_diagonal(matrix: Matrix) -> Matrix:
+    """A sparse matrix with each diagonal entry stored, even where it is 0."""
+    from scipy.sparse import csr_array
+
+    entries = matrix.tocoo()
+    places = np.arange(matrix.shape[0], dtype=np.int32)
+    cells = np.append(entries.row, places), np.append(entries.col, places)
+    return csr_array((np.append(entries.data, np.zeros(len(places))), cells), shape=matrix.shape)

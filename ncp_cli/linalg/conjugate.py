@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Array, Matrix
-from .factors import Solver, block
+from .arrays import Array, Matrix, block
+from .factors import Solve
 from .matrices import diagonal_matrix
 
 _REDUCTION = 1e-3  # of the residual in one solve: the guess may be wrong, and refinement goes on if not
@@ -21,7 +21,7 @@ class IteratedSystem:
         root = diagonal_matrix(self._root)
         self._matrix = root @ block(matrix, order) @ root
 
-    def solver(self, free: Array, exactly: bool = False) -> Solver:
+    def solver(self, free: Array, exactly: bool = False) -> Solve:
         from scipy.sparse.linalg import cg
 
         chosen = np.flatnonzero(free[self._order])

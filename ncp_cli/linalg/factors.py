@@ -1,91 +1,119 @@
-"""LU factorisation of one matrix, by the routine that suits its structure.
+"""Factors of a matrix, behind one interface, and the back ends that compute them.
 
 Singular means an exact zero pivot, and shows as NaN in the solution. There is no cut-off on the
-condition number: the published tables depend on that.
+condition number, because the published tables depend on that.
 """
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Matrix, is_dense, product
-from .sparse_lu import OrderMemo, Solver, singular, sparse_lu
+from ..errors import OutOfMemory
+from .arrays import Array, Matrix
 
-_WORTH_ELIMINATING = 0.02  # with a smaller share of the rows known, copying the rest costs more than it saves
-_NARROW_BAND = 8  # cells of LAPACK's band storage for each entry; up to here it beats SuperLU
-_ROWS_IN_CACHE = 16  # of a large dense matrix, between two passes over them
+Solve = Callable[[Array], Array]  # from a right side to the solution, or to an approximation of it
 
 
-def factorise(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
-    """Return a function that solves `matrix @ x = right` for a vector or for columns.
+class Factors(ABC):
+    """A factorised matrix A."""
 
-    Rows that hold only their diagonal entry (variables at a bound, mostly) are eliminated first.
-    """
-    diagonal = matrix.diagonal()
-    counts = np.count_nonzero(matrix, axis=1) if is_dense(matrix) else np.diff(matrix.indptr)
-    known = (counts == 1) & (diagonal != 0)
-    if known.sum() < _WORTH_ELIMINATING * len(known):
-        return factorise_whole(matrix.copy() if is_dense(matrix) else matrix, memo)
-    rest = np.flatnonzero(~known)
-    solve_rest = factorise_whole(block(matrix, rest), memo)
+    @abstractmethod
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        """The x with A x = right, or with A' x = right. It holds NaN if A is singular."""
 
-    def solve(right: Array) -> Array:
-        x = np.zeros(right.shape)
-        x[known] = (right[known].T / diagonal[known]).T
-        x[rest] = solve_rest((right - product(matrix, x))[rest])
+
+class Singular(Factors):
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        return np.full(right.shape, np.nan)
+
+
+class DenseLU(Factors):
+    """LAPACK's LU with partial pivoting, in the precision of the matrix. It overwrites the matrix."""
+
+    def __init__(self, matrix: Array) -> None:
+        from scipy.linalg import get_lapack_funcs
+
+        factor, self._substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
+        self._by_rows = not matrix.flags.f_contiguous  # LAPACK then sees the transpose, and needs no copy
+        self._lu, self._pivots, self._zero_pivot = factor(matrix.T if self._by_rows else matrix, True)
+
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        if self._zero_pivot:
+            return Singular().solve(right)
+        right = right.astype(self._lu.dtype)
+        return self._substitute(self._lu, self._pivots, right, trans=int(self._by_rows != transposed))[0]
+
+
+class BandLU(Factors):
+    """LAPACK's LU with partial pivoting of a matrix in its band storage, which is overwritten."""
+
+    def __init__(self, band: Array, below: int, above: int) -> None:
+        from scipy.linalg.lapack import dgbtrf, dgbtrs
+
+        self._substitute = dgbtrs
+        self._widths = below, above
+        self._lu, self._pivots, self._zero_pivot = dgbtrf(band, below, above, overwrite_ab=True)
+
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        if self._zero_pivot:
+            return Singular().solve(right)
+        return self._substitute(self._lu, *self._widths, right, self._pivots, trans=int(transposed))[0]
+
+
+class SparseLU(Factors):
+    """SuperLU's factors, with the settings of `splu`. `lu` is None for a singular matrix."""
+
+    def __init__(self, matrix: Matrix, **settings: Any) -> None:
+        from scipy.sparse.linalg import splu
+
+        by_columns = matrix.tocsc()
+        by_columns.indices = by_columns.indices.astype(np.int32, copy=False)
+        by_columns.indptr = by_columns.indptr.astype(np.int32, copy=False)
+        self.lu: Any = None
+        try:
+            self.lu = splu(by_columns, **settings)
+        except (
+            RuntimeError,
+            MemoryError,
+            SystemError,
+        ) as error:  # SystemError: its count of bytes overflowed
+            if not isinstance(error, RuntimeError) or re.search("alloc|memory", str(error), re.IGNORECASE):
+                raise OutOfMemory(
+                    "There is not enough memory for the LU factors of a sparse matrix of order "
+                    f"{matrix.shape[0]:,} with {matrix.nnz:,} entries. Make the problem smaller, or use a "
+                    "machine with more memory."
+                ) from None
+
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        return (
+            Singular().solve(right) if self.lu is None else self.lu.solve(right, "T" if transposed else "N")
+        )
+
+
+@dataclass
+class Permuted(Factors):
+    """The factors of A, from those of `A[order][:, order]`."""
+
+    factors: Factors
+    order: Array
+
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        x = np.empty(right.shape)
+        x[self.order] = self.factors.solve(right[self.order], transposed)
         return x
 
-    return solve
 
+@dataclass
+class BatchFactors(Factors):
+    """The factors of each matrix of a batch. The right sides are the rows of an array of shape (B, n)."""
 
-def strips(size: int) -> list[slice]:
-    """The rows of a large dense matrix, as many at a time as stay in the cache."""
-    return [slice(first, first + _ROWS_IN_CACHE) for first in range(0, size, _ROWS_IN_CACHE)]
+    each: list[Factors]
 
-
-def block(matrix: Matrix, indices: Array, dtype: type = np.float64) -> Matrix:
-    """A copy of the principal submatrix on `indices`."""
-    if not is_dense(matrix):
-        return matrix[indices][:, indices]
-    if matrix.flags.f_contiguous and not matrix.flags.c_contiguous:
-        return block(matrix.T, indices, dtype).T
-    result: Array = np.empty((len(indices), len(indices)), dtype)
-    for rows in strips(len(indices)):
-        result[rows] = matrix[indices[rows]].take(indices, axis=1)
-    return result
-
-
-def factorise_whole(matrix: Matrix, memo: OrderMemo | None = None) -> Solver:
-    """As `factorise`, without elimination. A dense matrix is overwritten."""
-    if matrix.shape[0] == 0:
-        return np.copy
-    if is_dense(matrix):
-        return _dense(matrix)
-    if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():
-        return singular
-    offsets = matrix.indices - np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    below = max(0, -int(offsets.min()))
-    above = max(0, int(offsets.max()))
-    if (2 * below + above + 1) * matrix.shape[0] <= _NARROW_BAND * matrix.nnz:
-        return _banded(matrix, offsets, below, above)
-    return sparse_lu(matrix, memo)
-
-
-def _dense(matrix: Array) -> Solver:
-    from scipy.linalg import get_lapack_funcs
-
-    factor, substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
-    by_rows = not matrix.flags.f_contiguous  # LAPACK then sees the transpose, and needs no copy
-    factors, pivots, zero_pivot = factor(matrix.T if by_rows else matrix, overwrite_a=True)
-    if zero_pivot:
-        return singular
-    return lambda right: substitute(factors, pivots, right.astype(factors.dtype), trans=int(by_rows))[0]
-
-
-def _banded(matrix: Matrix, offsets: Array, below: int, above: int) -> Solver:
-    from scipy.linalg.lapack import dgbtrf, dgbtrs
-
-    band = np.zeros((2 * below + above + 1, matrix.shape[0]), order="F")
-    band[below + above - offsets, matrix.indices] = matrix.data
-    factors, pivots, zero_pivot = dgbtrf(band, below, above, overwrite_ab=True)
-    if zero_pivot:
-        return singular
-    return lambda right: dgbtrs(factors, below, above, right, pivots)[0]
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        return np.stack(
+            [factors.solve(row, transposed) for factors, row in zip(self.each, right, strict=True)]
+        )

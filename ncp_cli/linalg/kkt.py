@@ -1,31 +1,27 @@
-"""Factorisations of M + D for one matrix M and many positive diagonals D, as an interior path needs them.
+"""The KKT systems M + D of an interior path, for one matrix M and many positive diagonals D.
 
-The pattern never changes, so all that depends on it alone is done once. Variables that do not touch each
-other are eliminated by hand, which for a linear programme leaves the normal equations. The rest goes to
-whichever of LAPACK's band solver, its dense solver and SuperLU is cheapest, in one fixed order.
+The pattern never changes, so it is analysed once. Variables that share no entry are eliminated first:
+
+    M + D = [[P, U], [L, C]] with P diagonal   leaves the Schur complement   S = C - L P^-1 U.
+
+For a linear programme, S is the matrix of the normal equations (Wright 1997, chapter 11).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from .arrays import Array, Matrix, is_dense
-from .factors import factorise_whole
-from .sparse_lu import Solver, fill_order, settings_in_order, singular, superlu
+from .analysis import BandAnalysis, analyse
+from .arrays import Array, Matrix, is_dense, with_diagonal
+from .factors import DenseLU, Factors, Singular
 
-_MOST_PRODUCTS = 30  # for each entry of M: a longer column would fill the rest, and so stays in it
-_CANCELLATION = 1e-15  # the share of a Schur complement's diagonal that rounding may have taken from it
-_ROUNDS = 4  # of the search for variables that do not touch; later ones find few
-_NARROW = 12  # a band with at most this many cells for each entry is faster than a sparse factorisation
-_SPARSE_OVERHEAD = 1500  # LAPACK's operations in the time that SuperLU spends on an entry of its factors
-_SPARSE_SLOWNESS = 12  # and on one of its own operations
-
+_MOST_PRODUCTS = 30  # in S for each entry of M; a variable that would add more is not eliminated
+_CANCELLATION = 1e-15  # the share of S's diagonal that rounding may have taken from it
+_ROUNDS = 4  # of the search for variables that share no entry; later ones find few
 _WORKSPACE = 30_000_000  # bytes; just under the largest block that moves glibc's threshold (mallopt(3))
-
-Factoriser = Callable[[Array], Solver]  # from the values of a fixed pattern
 
 
 @cache
@@ -73,10 +69,7 @@ class KKTSystem:
         self.is_pivoted = True  # whether no pivot is taken on trust, so that a trace of D is enough
         if is_dense(matrix):
             return
-        entries = matrix.tocoo()
-        places = np.arange(matrix.shape[0])
-        band = _band_order(np.append(entries.row, places), np.append(entries.col, places), len(places))
-        self.is_pivoted = band is not None
+        self.is_pivoted = BandAnalysis.if_narrow(with_diagonal(matrix)) is not None
         chosen = _independent(matrix, safe_pivots & (not self.is_pivoted), seed)
         self._first = np.flatnonzero(chosen)
         self._rest = np.flatnonzero(~chosen)
@@ -88,7 +81,7 @@ class KKTSystem:
 
     def _analyse(self, corner: Matrix) -> None:
         """The Schur complement's pattern, and its values as a linear map of the inverse pivots."""
-        from scipy.sparse import csc_array
+        from scipy.sparse import csc_array, csr_array
 
         size = len(self._rest)
         above = self._above
@@ -106,110 +99,42 @@ class KKTSystem:
             (below.data[left] * above.data[right], of_products, starts), shape=(len(cells), len(self._first))
         )
         self._constant = np.bincount(of_corner, corner.data, len(cells)).astype(float)
-        self._factorise = _factoriser(*np.divmod(cells, max(size, 1)), size)
+        cell_rows, cell_columns = (part.astype(np.int32) for part in np.divmod(cells, max(size, 1)))
+        pattern = csr_array((np.ones(len(cells)), (cell_rows, cell_columns)), shape=(size, size))
+        self._analysis = analyse(pattern) if size else None
 
-    def solver(self, diagonal: Array) -> Solver:
+    def factorise(self, diagonal: Array) -> Factors:
+        """The factors of M + diag(diagonal)."""
         if is_dense(self._matrix):
-            shifted = self._matrix.copy()
-            np.einsum("ii->i", shifted)[...] += diagonal
-            return factorise_whole(shifted)
-        first = self._first
-        rest = self._rest
-        inverse = 1 / (self._pivots + diagonal[first])
+            matrix = self._matrix.copy()
+            np.einsum("ii->i", matrix)[...] += diagonal
+            return DenseLU(matrix)
+        inverse = 1 / (self._pivots + diagonal[self._first])
         values = self._constant - self._products @ inverse
-        if len(first):
+        if len(self._first):
             values[self._diagonal] += _CANCELLATION * np.abs(values[self._diagonal])
-        values[self._diagonal] += diagonal[rest]
-        solve_rest = self._factorise(values) if np.isfinite(values).all() else singular
-
-        def solve(right: Array) -> Array:
-            x = np.empty(len(right))
-            partial = inverse * right[first]
-            x[rest] = others = solve_rest(right[rest] - self._below @ partial)
-            x[first] = partial - inverse * (self._above @ others)
-            return x
-
-        return solve
+        values[self._diagonal] += diagonal[self._rest]
+        schur = (
+            self._analysis.factorise(values) if self._analysis and np.isfinite(values).all() else Singular()
+        )
+        return _BlockFactors(self._first, self._rest, inverse, self._above, self._below, schur)
 
 
-def _band_order(rows: Array, columns: Array, size: int) -> Array | None:
-    """Each variable's place in an order that makes the pattern a narrow band, if there is one."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
+@dataclass
+class _BlockFactors(Factors):
+    """P^-1, U, L and the factors of S, for one right side at a time."""
 
-    widest = _NARROW * len(rows) / (3 * size)
-    if np.bincount(rows).max() > 2 * widest + 1:
-        return None
-    pattern = csr_array(
-        (np.ones(len(rows)), (rows.astype(np.int32), columns.astype(np.int32))), shape=(size, size)
-    )
-    place = np.argsort(reverse_cuthill_mckee(pattern))
-    return place if np.abs(place[rows] - place[columns]).max() <= widest else None
+    first: Array
+    rest: Array
+    inverse: Array
+    above: Matrix
+    below: Matrix
+    schur: Factors
 
-
-def _factoriser(rows: Array, columns: Array, size: int) -> Factoriser:
-    from scipy.sparse import csr_array
-
-    dense_work = 2 * size**3 / 3
-    if dense_work <= _SPARSE_OVERHEAD * len(rows):
-        return _dense(rows, columns, size)
-    if (place := _band_order(rows, columns, size)) is not None:
-        return _permuted(_banded(place[rows], place[columns], size), place)
-    values = np.where(rows == columns, float(size), -0.5)  # regular, whatever the pattern
-    pattern = csr_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=(size, size))
-    place, heights = fill_order(pattern)
-    if dense_work <= 2 * _SPARSE_OVERHEAD * heights.sum() + 2 * _SPARSE_SLOWNESS * (heights**2.0).sum():
-        return _dense(rows, columns, size)
-    return _permuted(_sparse(place[rows], place[columns], size, heights), place)
-
-
-def _permuted(factorise: Factoriser, place: Array) -> Factoriser:
-    order = np.argsort(place)
-
-    def permuted(values: Array) -> Solver:
-        solve = factorise(values)
-        return lambda right: solve(right[order])[place]
-
-    return permuted
-
-
-def _dense(rows: Array, columns: Array, size: int) -> Factoriser:
-    cells = rows * size + columns
-
-    def factorise(values: Array) -> Solver:
-        matrix = np.zeros(size * size)
-        matrix[cells] = values
-        return factorise_whole(matrix.reshape(size, size))
-
-    return factorise
-
-
-def _banded(rows: Array, columns: Array, size: int) -> Factoriser:
-    from scipy.linalg.lapack import dgbtrf, dgbtrs
-
-    width = int(np.abs(rows - columns).max())
-    cells = columns * (3 * width + 1) + 2 * width + rows - columns
-
-    def factorise(values: Array) -> Solver:
-        band = np.zeros(size * (3 * width + 1))
-        band[cells] = values
-        factors, pivots, zero_pivot = dgbtrf(band.reshape(size, -1).T, width, width, overwrite_ab=True)
-        return singular if zero_pivot else lambda right: dgbtrs(factors, width, width, right, pivots)[0]
-
-    return factorise
-
-
-def _sparse(rows: Array, columns: Array, size: int, heights: Array) -> Factoriser:
-    from scipy.sparse import csc_array
-
-    order = np.argsort(columns.astype(np.int64) * size + rows)
-    starts = np.append(0, np.cumsum(np.bincount(columns, minlength=size))).astype(np.int32)
-    matrix = csc_array((np.ones(len(rows)), rows[order].astype(np.int32), starts), shape=(size, size))
-    settings = settings_in_order(heights)
-
-    def factorise(values: Array) -> Solver:
-        matrix.data = values[order]
-        factors = superlu(matrix, **settings)
-        return factors.solve if factors else singular
-
-    return factorise
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        above, below = (self.below.T, self.above.T) if transposed else (self.above, self.below)
+        x = np.empty(len(right))
+        partial = self.inverse * right[self.first]
+        x[self.rest] = others = self.schur.solve(right[self.rest] - below @ partial, transposed)
+        x[self.first] = partial - self.inverse * (above @ others)
+        return x

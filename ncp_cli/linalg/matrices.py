@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Matrix, is_dense, product
-from .factors import Solver, factorise, factorise_whole, strips
-from .sparse_lu import OrderMemo
+from .arrays import Array, Matrix, is_dense, product, strips, with_data
+from .factors import BatchFactors, Factors
+from .lu import OrderMemo, factorise, factorise_whole
 
 _LARGEST_STACKED = 200  # above this order, keeping each LU pays for a Python loop over the batch
 _CANCELLATION = 4e-15  # the share of the updates to a pivot that their rounding stays well below
@@ -71,15 +72,15 @@ class Matrices(ABC):
         """`Da other + Db self`, with the identity by default. A zero weight also drops an infinite row."""
 
     @abstractmethod
-    def solver(self, memo: OrderMemo | None = None) -> Solver:
-        """A function that solves each system; the solution is NaN where the matrix is singular."""
+    def factorise(self, memo: OrderMemo | None = None) -> Factors:
+        """The factors of the batch. A solution is NaN where its matrix is singular."""
 
     @abstractmethod
     def solve_damped(self, right: Array, damping: Array) -> Array:
         """Minimise `|A d - right|^2 + damping |d|^2`."""
 
     def solve(self, right: Array) -> Array:
-        return self.solver()(right)
+        return self.factorise().solve(right)
 
     def absolute_times(self, vectors: Array) -> Array:
         return self.absolute().times(vectors)
@@ -92,8 +93,15 @@ class Matrices(ABC):
         return self
 
 
-def _each(solvers: list[Solver]) -> Solver:
-    return lambda right: np.stack([solve(row) for solve, row in zip(solvers, right, strict=True)])
+@dataclass
+class _Stacked(Factors):
+    """Small matrices, which NumPy factorises anew for each solve in less time than a loop would take."""
+
+    stack: Array
+
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        stack = self.stack.transpose(0, 2, 1) if transposed else self.stack
+        return solve_stacked(stack, right[:, :, None])[:, :, 0]
 
 
 def solve_stacked(stack: Array, columns: Array) -> Array:
@@ -180,10 +188,10 @@ class Dense(Matrices):
         result[weights == 0] = 0
         return result
 
-    def solver(self, memo: OrderMemo | None = None) -> Solver:
+    def factorise(self, memo: OrderMemo | None = None) -> Factors:
         if self.stack.shape[1] > _LARGEST_STACKED:
-            return _each([factorise(matrix) for matrix in self.stack])
-        return lambda right: solve_stacked(self.stack, right[:, :, None])[:, :, 0]
+            return BatchFactors([factorise(matrix) for matrix in self.stack])
+        return _Stacked(self.stack)
 
     def solve_damped(self, right: Array, damping: Array) -> Array:
         if self.stack.shape[1] > _LARGEST_STACKED:
@@ -214,13 +222,13 @@ class Sparse(Matrices):
         return np.stack([matrix.T @ row for matrix, row in zip(self.matrices, vectors, strict=True)])
 
     def absolute(self) -> Matrices:
-        return Sparse([_with_data(matrix, np.abs(matrix.data)) for matrix in self.matrices])
+        return Sparse([with_data(matrix, np.abs(matrix.data)) for matrix in self.matrices])
 
     def stabilised(self) -> Matrices:
         return Sparse([_stabilised(matrix) for matrix in self.matrices])
 
     def pattern(self) -> Matrices:
-        return Sparse([_with_data(matrix, 1.0 * (matrix.data != 0)) for matrix in self.matrices])
+        return Sparse([with_data(matrix, 1.0 * (matrix.data != 0)) for matrix in self.matrices])
 
     def finite(self, among: Array | None = None) -> Matrices:
         if all(np.isfinite(matrix.data).all() for matrix in self.matrices):
@@ -229,11 +237,11 @@ class Sparse(Matrices):
 
     def row_norms(self) -> Array:
         ones = np.ones(self.matrices[0].shape[1])
-        return np.sqrt(np.stack([_with_data(matrix, matrix.data**2) @ ones for matrix in self.matrices]))
+        return np.sqrt(np.stack([with_data(matrix, matrix.data**2) @ ones for matrix in self.matrices]))
 
     def scale_columns(self, factors: Array) -> Matrices:
         pairs = zip(self.matrices, factors, strict=True)
-        return Sparse([_with_data(matrix, matrix.data * row[matrix.indices]) for matrix, row in pairs])
+        return Sparse([with_data(matrix, matrix.data * row[matrix.indices]) for matrix, row in pairs])
 
     def blend(self, da: Array, db: Array, other: Matrices | None = None) -> Matrices:
         def first(run: int) -> Matrix:
@@ -241,8 +249,8 @@ class Sparse(Matrices):
 
         return Sparse([first(run) + _weighted(matrix, db[run]) for run, matrix in enumerate(self.matrices)])
 
-    def solver(self, memo: OrderMemo | None = None) -> Solver:
-        return _each([factorise(matrix, memo) for matrix in self.matrices])
+    def factorise(self, memo: OrderMemo | None = None) -> Factors:
+        return BatchFactors([factorise(matrix, memo) for matrix in self.matrices])
 
     def solve_damped(self, right: Array, damping: Array) -> Array:
         return np.stack([_damped(*system) for system in zip(self.matrices, right, damping, strict=True)])
@@ -253,10 +261,6 @@ def diagonal_matrix(values: Array) -> Matrix:
 
     positions = np.arange(len(values) + 1, dtype=np.int32)
     return csr_array((values, positions[:-1], positions), shape=(len(values), len(values)))
-
-
-def _with_data(matrix: Matrix, data: Array) -> Matrix:
-    return type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def _stabilised(matrix: Matrix) -> Matrix:
@@ -275,12 +279,12 @@ def _finite(matrix: Matrix, among: Array | None) -> Matrix:
     dropped = ~np.isfinite(matrix.data)
     if among is not None:
         dropped &= among[matrix.indices] | np.repeat(among, np.diff(matrix.indptr))
-    return _with_data(matrix, np.where(dropped, 0, matrix.data))
+    return with_data(matrix, np.where(dropped, 0, matrix.data))
 
 
 def _weighted(matrix: Matrix, weights: Array) -> Matrix:
     spread = np.repeat(weights, np.diff(matrix.indptr))
-    return _with_data(matrix, np.where(spread == 0, 0, matrix.data * spread))
+    return with_data(matrix, np.where(spread == 0, 0, matrix.data * spread))
 
 
 def _damped(matrix: Matrix, right: Array, damping: float) -> Array:
@@ -289,8 +293,8 @@ def _damped(matrix: Matrix, right: Array, damping: float) -> Array:
     size = len(right)
     if (np.diff(matrix.indptr).astype(float) ** 2).sum() <= _MOST_NORMAL_FILL * matrix.nnz:
         normal = matrix.T @ matrix + diagonal_matrix(np.full(size, damping))
-        return factorise_whole(normal.tocsr())(matrix.T @ right)
+        return factorise_whole(normal.tocsr()).solve(matrix.T @ right)
     # A long row would fill the normal equations; the augmented system stays sparse.
     root = diagonal_matrix(np.full(size, np.sqrt(damping)))
     augmented = block_array([[root, matrix], [matrix.T, -root]], format="csr")
-    return factorise_whole(augmented)(np.concatenate([right, np.zeros(size)]))[size:]
+    return factorise_whole(augmented).solve(np.concatenate([right, np.zeros(size)]))[size:]

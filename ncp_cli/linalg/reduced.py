@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .arrays import FLOOR, Array, Matrix, is_dense, product, to_dense
-from .factors import Solver, block, factorise_whole
+from .arrays import FLOOR, Array, Matrix, block, is_dense, product, to_dense
+from .factors import Factors, Solve
+from .lu import factorise_whole
 
 _SINGLE_PRECISION_FROM = 500  # variables; from here, half the time repays the refinements
 # A border costs a solve for each index. These keep that below the cost of new factors.
@@ -18,12 +19,12 @@ class ReducedSystem:
     def __init__(self, matrix: Matrix) -> None:
         self._matrix = matrix
         self._base = np.zeros(matrix.shape[0], bool)
-        self._solve_base: Solver | None = None
+        self._factors: Factors | None = None
         self._single = is_dense(matrix)
         self._borders: dict[int, Array] = {}
         self.is_exact = False  # fresh factors in double precision
 
-    def solver(self, free: Array, exactly: bool = False) -> Solver:
+    def solver(self, free: Array, exactly: bool = False) -> Solve:
         """The function takes and gives vectors of full length, and gives zero outside `free`."""
         self._single = self._single and not exactly
         changed = np.flatnonzero(free != self._base)
@@ -33,11 +34,11 @@ class ReducedSystem:
             fresh = np.array([index for index in changed.tolist() if index not in self._borders], np.intp)
         affordable = self._affordable_borders(size)
         bordered = len(fresh) <= affordable and len(changed) <= 2 * affordable
-        if self._solve_base is None or exactly or not bordered:
+        if self._factors is None or exactly or not bordered:
             single = self._single and size >= _SINGLE_PRECISION_FROM
-            self._solve_base = None  # frees the old factors first
+            self._factors = None  # frees the old factors first
             self._borders = {}
-            self._solve_base = factorise_whole(
+            self._factors = factorise_whole(
                 block(self._matrix, np.flatnonzero(free), np.float32 if single else np.float64)
             )
             self._base = free.copy()
@@ -52,28 +53,28 @@ class ReducedSystem:
         return min(_MOST_SPARSE_BORDERS, size // _SPARSE_ROWS_PER_BORDER)
 
     def _plain(self, right: Array) -> Array:
-        assert self._solve_base is not None
+        assert self._factors is not None
         result = np.zeros(len(right))
         scale = np.abs(right[self._base]).max(initial=FLOOR)
-        result[self._base] = scale * self._solve_base(right[self._base] / scale).astype(float)
+        result[self._base] = scale * self._factors.solve(right[self._base] / scale).astype(float)
         return result
 
-    def _bordered(self, changed: Array, fresh: Array) -> Solver:
+    def _bordered(self, changed: Array, fresh: Array) -> Solve:
         """An added index brings its row and column; a dropped one a slack, and the equation d_i = 0."""
-        assert self._solve_base is not None
+        assert self._factors is not None
         base = np.flatnonzero(self._base)
         dropped = self._base[changed]
         if len(fresh):
-            solved = self._solve_base(self._lines(self._matrix.T, fresh, base).T)
+            solved = self._factors.solve(self._lines(self._matrix.T, fresh, base).T)
             self._borders.update(zip(fresh.tolist(), solved.T, strict=True))
         columns = np.array([self._borders[index] for index in changed.tolist()]).T
         rows = self._lines(self._matrix, changed, base).astype(columns.dtype)
         corner = to_dense(block(self._matrix, changed)) * np.outer(~dropped, ~dropped)
-        solve_small = factorise_whole(corner - product(rows, columns))
+        corner_factors = factorise_whole(corner - product(rows, columns))
 
         def solve(right: Array) -> Array:
             result = self._plain(right)
-            extra = solve_small(
+            extra = corner_factors.solve(
                 np.where(dropped, 0, right[changed]) - product(rows, result[base].astype(rows.dtype))
             )
             result[base] -= product(columns, extra.astype(columns.dtype))

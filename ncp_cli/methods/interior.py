@@ -19,9 +19,9 @@ from ..driver.search import ARMIJO, backtrack, projected_line
 from ..driver.stepper import Step, Stepper, stops
 from ..driver.stops import Stop
 from ..linalg.arrays import TINY, Array, finite, largest
-from ..linalg.factors import Solver
+from ..linalg.factors import Factors
+from ..linalg.lu import OrderMemo
 from ..linalg.matrices import Matrices
-from ..linalg.sparse_lu import OrderMemo
 from ..problem.lifting import Lifting
 from ..problem.problem import Points
 from ..problem.scaling import column_scales, moved_inside, positive
@@ -151,11 +151,11 @@ class InteriorPoint(Stepper):
 
     def step(self, points: Points) -> Step:
         state = self.state
-        solve = self._factorise(self._inner.F.jacobian(state.x))
+        factors = self._factorise(self._inner.F.jacobian(state.x))
         mu = self._mean(state.slacks * state.multipliers)
         weights = self._present * state.weights
 
-        predictor = self._direction(solve, np.zeros_like(state.slacks))
+        predictor = self._direction(factors, np.zeros_like(state.slacks))
         share = np.minimum(predictor.to_boundary, 1)[:, None, None]
         slacks = state.slacks + share * predictor.slacks
         predicted = self._mean(slacks * (state.multipliers + share * predictor.multipliers))
@@ -164,12 +164,12 @@ class InteriorPoint(Stepper):
             centring = np.maximum(centring, np.minimum(_NONLINEAR_CENTRING, mu))
 
         target = weights * (centring * mu)[:, None, None]
-        corrector = self._direction(solve, target - share * predictor.slacks * predictor.multipliers)
+        corrector = self._direction(factors, target - share * predictor.slacks * predictor.multipliers)
         length = self._advance(target, corrector, _SHORTEST_CORRECTED)
         if (length == 0).any():  # the corrector need not descend; the plain centring direction does
             target = weights * (np.maximum(centring, _PLAIN_CENTRING) * mu)[:, None, None]
             shortest = np.where(length == 0, _SHORTEST_PLAIN, np.nan)
-            length = length + self._advance(target, self._direction(solve, target), shortest)
+            length = length + self._advance(target, self._direction(factors, target), shortest)
         stop = stops(
             (~finite(predictor.x), Stop.SINGULAR),
             (length == 0, Stop.STEP_TOO_SHORT),
@@ -177,7 +177,7 @@ class InteriorPoint(Stepper):
         )
         return Step(self._outer(Points(state.x, state.F, state.x)), length, "interior", stop)
 
-    def _factorise(self, jacobian: Matrices) -> Solver:
+    def _factorise(self, jacobian: Matrices) -> Factors:
         """A trace of regularisation keeps redundant equations and free directions from being singular."""
         state = self.state
         fixed = self._inner.fixed
@@ -186,13 +186,13 @@ class InteriorPoint(Stepper):
             axis=1
         ) + regularisation * state.row_scale / state.column_scale
         matrix = jacobian.blend(np.where(fixed, 1, diagonal), np.broadcast_to(1.0 * ~fixed, diagonal.shape))
-        return (matrix.stabilised() if self.avoids_pivoting else matrix).solver(self._order)
+        return (matrix.stabilised() if self.avoids_pivoting else matrix).factorise(self._order)
 
-    def _direction(self, solve: Solver, target: Array) -> _Direction:
+    def _direction(self, factors: Factors, target: Array) -> _Direction:
         """Newton's direction toward `gaps * multipliers = target`."""
         slacks = self.state.slacks
         multipliers = self.state.multipliers
-        dx = solve(-self._dual_residual(self.state.F, target / slacks))
+        dx = factors.solve(-self._dual_residual(self.state.F, target / slacks))
         d_slacks = self._present * _SIGNS * dx[:, None]
         d_multipliers = (target - multipliers * d_slacks) / slacks - multipliers
         shrinking = np.maximum(-d_slacks / slacks, np.where(self._present, -d_multipliers / multipliers, 0))

@@ -23,7 +23,8 @@ from ..driver.settings import Settings
 from ..driver.stepper import Step, Stepper, stops
 from ..driver.stops import Stop
 from ..linalg.arrays import Array, finite, to_dense
-from ..linalg.factors import Solver, factorise
+from ..linalg.factors import Factors
+from ..linalg.lu import factorise
 from ..linalg.matrices import Matrices
 from ..problem.problem import Points, Problem
 from ..problem.scaling import positive
@@ -109,7 +110,7 @@ class Polyhedral(Stepper):
         self,
         points: Points,
         pairs: OrientedPairs,
-        solve: Solver,
+        factors: Factors,
         of_F: Matrices,
         of_G: Matrices | None,
         run: int,
@@ -118,7 +119,7 @@ class Polyhedral(Stepper):
         b = pairs.b[run]
         sign = pairs.sign[run]
         least = pairs.least[run]
-        plain = solve(-sign * least)
+        plain = factors.solve(-sign * least)
         ideal = -float(least @ least)
         least_slope = (1 - self.options.eta) * ideal if self._hybrid else ideal
         kinks = self._kinks(a, b)
@@ -144,7 +145,7 @@ class Polyhedral(Stepper):
             return _Direction(plain, least_slope if self._as_tabulated else slope, 0)
 
         # The equalities leave one unknown for each kink: the linearised value of its smaller side.
-        columns = solve(unit_vectors * sign[kinks])
+        columns = factors.solve(unit_vectors * sign[kinks])
         constraints = np.vstack([np.eye(len(kinks)), other_rows @ columns])
         secure = least_norm(plain, columns, constraints, np.append(np.zeros(len(kinks)), -reached))
         vector = np.full(len(a), np.nan) if secure is None else secure

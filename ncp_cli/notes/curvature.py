@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import listed
 from ..errors.note import Note
 from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, to_dense
-from ..linalg.sparse_lu import superlu
+from ..linalg.factors import SparseLU
 from ..problem.problem import Problem
 from ..verdict.tangent import Tangent
 
@@ -137,8 +137,8 @@ def _least_by_iteration(
         [shifted, csc_array(strictly_active).T],
         [csc_array(strictly_active), -eye_array(rows) / (_PENALTY * hessian_scale)],
     ]
-    factors = superlu(block_array(blocks) if rows else shifted)
-    if factors is None:
+    factors = SparseLU(block_array(blocks) if rows else shifted)
+    if factors.lu is None:
         return np.array([np.inf]), np.zeros((count, 1))
     inverse = LinearOperator(
         (count, count), lambda v: factors.solve(np.append(v, np.zeros(rows)))[:count], dtype=float

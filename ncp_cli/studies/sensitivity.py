@@ -13,7 +13,7 @@ import numpy as np
 from ..compiler.sensitivity import derivatives_by
 from ..errors import InputError
 from ..linalg.arrays import Array
-from ..linalg.factors import factorise
+from ..linalg.lu import factorise
 from ..problem.problem import Problem
 from ..problem.scaling import moved_inside
 from ..solving.result import Result
@@ -120,7 +120,7 @@ class _Linearised:
         activity = self._activity
         free = activity.inside | released
         matrix = self._of_F.blend(1.0 * ~free[None], 1.0 * free[None], self._of_G).item(0)
-        solve = factorise(matrix)
+        solve = factorise(matrix).solve
         right = -np.where(free, self._F, self._slack_change)
         change = solve(right)
         probe = np.cos(np.arange(len(right)))  # a matrix that is singular but for rounding cannot undo itself

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..linalg.arrays import Array, is_dense, largest
-from ..linalg.factors import Solver
+from ..linalg.factors import Factors
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale
 from .verdict import is_solution, unmet
@@ -39,9 +39,9 @@ class Tangent:
         return not unmet(self.problem, self.point, of_F=self.at).any()
 
     @cached_property
-    def _solve(self) -> Solver:
+    def _factors(self) -> Factors:
         scaled = self.at.jacobian.scale_columns(self.scale.column * self.free)
-        return scaled.blend(np.where(self.free, _SHIFT, 1), self.free / self.scale.row).solver()
+        return scaled.blend(np.where(self.free, _SHIFT, 1), self.free / self.scale.row).factorise()
 
     def slope(self, direction: Array) -> Array:
         """The change in the scaled equations along a direction."""
@@ -49,7 +49,7 @@ class Tangent:
 
     def response(self, direction: Array) -> Array:
         """The direction, with the change in the free variables that keeps the equations."""
-        return direction - self.free * self._solve(self.slope(direction))
+        return direction - self.free * self._factors.solve(self.slope(direction))
 
     def is_dominant(self) -> bool:
         """A cheap proof that the equations are regular, which covers most meshes and networks.
@@ -77,7 +77,7 @@ class Tangent:
         """By inverse iteration from `first`, with largest entry 1; None where the equations are regular."""
         direction = first * self.free
         for _ in range(_INVERSE_ITERATIONS):
-            direction = self.free * self._solve(direction)
+            direction = self.free * self._factors.solve(direction)
             direction = direction / largest(direction)[0]
         return direction if largest(self.slope(direction))[0] <= _FLAT else None
 

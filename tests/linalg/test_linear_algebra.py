@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from ncp_cli.linalg.factors import factorise
 from ncp_cli.linalg.kkt import KKTSystem
+from ncp_cli.linalg.lu import factorise
 from ncp_cli.linalg.matrices import Matrices
 from ncp_cli.linalg.reduced import ReducedSystem
 from ncp_cli.problem.maps import stored
@@ -48,7 +48,7 @@ def test_scaled_row_norms(size, dense):
 def test_singular_means_nan(dense):
     matrix = example("scattered")
     matrix[:, 5] = 0
-    assert np.isnan(factorise(stored(matrix, dense))(np.ones(len(matrix)))).any()
+    assert np.isnan(factorise(stored(matrix, dense)).solve(np.ones(len(matrix)))).any()
 
 
 def test_one_singular_matrix_spoils_only_its_own_start():
@@ -88,7 +88,7 @@ def test_superlu_out_of_memory_is_said_to_be_that(cli, monkeypatch, error):
 
 
 @pytest.mark.parametrize("kind", ["band", "small", "scattered", "long row", "dense"])
-def test_shifted_systems(kind):
+def test_kkt_systems(kind):
     n = 60 if kind in ("small", "dense") else 1500
     A = (
         sparse.diags([1.0, -2], [0, 1], shape=(n, n))
@@ -104,4 +104,6 @@ def test_shifted_systems(kind):
     )
     for _ in range(2):
         diagonal, x = 10 ** random.uniform(-3, 3, 2 * n), random.normal(size=2 * n)
-        assert system.solver(diagonal)(M @ x + diagonal * x) == pytest.approx(x, abs=1e-7)
+        factors = system.factorise(diagonal)
+        assert factors.solve(M @ x + diagonal * x) == pytest.approx(x, abs=1e-7)
+        assert factors.solve(M.T @ x + diagonal * x, transposed=True) == pytest.approx(x, abs=1e-7)

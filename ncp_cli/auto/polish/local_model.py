@@ -1,15 +1,16 @@
 """Newton-min steps on the scaled problem, for points that are near a solution."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from ...driver.cost import Cost
 from ...driver.scaled_stepper import finite_jacobian
 from ...linalg.arrays import EPSILON, Array, finite, largest
-from ...linalg.factors import Solver
+from ...linalg.factors import BatchFactors, Solve
+from ...linalg.lu import factorise
 from ...linalg.matrices import Matrices
+from ...linalg.refinement import RefinedFactors, Refinement
 from ...problem.problem import Points, Problem
 from ...problem.scaling import Scale
 from ...verdict.verdict import natural_residual
@@ -19,15 +20,8 @@ _NOISE = 2 * EPSILON  # the share of its terms that a value has as rounding erro
 _FAST = 0.5  # a Newton step that leaves more of the error has met a singular matrix
 _DAMPING = 1e-13  # as little as the normal equations bear
 _PROXIMAL = 1e-8  # the least shift that is safe without pivoting
-_PROXIMAL_STEPS = 4  # refinements that take it out again
+_UNSHIFTING = Refinement(steps=4, gain=1.0)  # takes that shift out of the solution again
 _DRAWS = 12
-
-
-def _proximal_steps(matrix: Matrices, solve_shifted: Solver, right: Array) -> Array:
-    step = solve_shifted(right)
-    for _ in range(_PROXIMAL_STEPS):
-        step += solve_shifted(right - matrix.times(step))
-    return step
 
 
 class LocalModel:
@@ -51,14 +45,16 @@ class LocalModel:
         scaled = self._jacobian.scale_columns(self.scale.column * self._free)
         return scaled.blend(np.where(self._free, shift, 1), self._free / self.scale.row)
 
-    def _solvers(self) -> Iterator[Solver]:
+    def _solvers(self) -> Iterator[Solve]:
         """From exact to robust. Pivoting and normal equations would fill the factors of a heavy problem."""
         cost = Cost.of(self.problem)
         matrix = self._matrix()
         if not cost.is_heavy:
-            yield matrix.solver()
+            yield matrix.factorise().solve
         if not cost.is_slight:
-            yield partial(_proximal_steps, matrix, self._matrix(_PROXIMAL).stabilised().solver())
+            shifted = self._matrix(_PROXIMAL).stabilised()
+            pairs = [(matrix.item(run), factorise(shifted.item(run))) for run in range(len(matrix))]
+            yield BatchFactors([RefinedFactors(*pair, _UNSHIFTING) for pair in pairs]).solve
         if not cost.is_heavy:
             yield lambda right: matrix.solve_damped(right, np.full(len(right), _DAMPING))
 

@@ -16,13 +16,14 @@ from ...driver.stops import Stop
 from ...linalg.arrays import EPSILON, Array, Matrix
 from ...linalg.conjugate import IteratedSystem
 from ...linalg.reduced import ReducedSystem
+from ...linalg.refinement import Iterate, Refinement, refine
 from ...problem.problem import Points, Problem
 from ...problem.scaling import positive
 from ...problem.state import State
 from .projected_gradient import ProjectedGradient, is_dominant
 
-_REFINEMENTS = 8  # each gains a digit or more, and single-precision factors leave about eight
-_FAST = 0.1  # the share of its error that a refinement may leave
+# Each step must gain a digit, and single-precision factors leave about eight to gain.
+_REFINEMENT = Refinement(steps=8, gain=0.1, keeps_last=True)
 _EXACT = 2 * EPSILON  # a relative error that no refinement could reduce
 _ACCURATE = 100 * EPSILON  # and one that is enough, if no more is gained
 _EXPLAINS = 1e3  # wrong signs this many times the error are not due to it
@@ -130,32 +131,26 @@ class PrimalDualActiveSet:
 
     def _solve(self, free: Array, x: Array, F: Array) -> tuple[Array, Array]:
         """Refine only until the error is too small to explain the wrong signs, or is mere rounding."""
+
+        def evaluate(point: Array) -> Iterate:
+            values = self._F(point)
+            error = self._error(free, values)
+            is_exact = error <= _EXACT * np.abs(point).max()
+            return Iterate(
+                point, values, error, is_exact or self._violations(point, values).max() > _EXPLAINS * error
+            )
+
+        start = Iterate(x, F, self._error(free, F), is_enough=False)
         for exactly in (False, True):
-            solve = self._system.solver(free, exactly)
-            point = x
-            values = F
-            error = self._error(free, F)
-            for _ in range(_REFINEMENTS):
-                point = point - solve(values)
-                values = self._F(point)
-                before = error
-                error = self._error(free, values)
-                magnitude = np.abs(point).max()
-                is_fast = error < _FAST * before
-                if error <= _EXACT * magnitude or (
-                    is_fast and self._violations(point, values).max() > _EXPLAINS * error
-                ):
-                    return point, values
-                if not is_fast:
-                    break
-            if error <= _ACCURATE * magnitude:
+            found = refine(start, evaluate, self._system.solver(free, exactly), _REFINEMENT)
+            if found.is_enough or found.error <= _ACCURATE * np.abs(found.x).max():
                 break
             if not self._problem.linear:
-                self._system = ReducedSystem(self._jacobian(point))
+                self._system = ReducedSystem(self._jacobian(found.x))
                 break
             if self._system.is_exact:
                 break
-        return point, values
+        return found.x, found.residual
 
     def _violations(self, x: Array, F: Array) -> Array:
         return np.abs(x - self._problem.project(x - F / self._diagonal))

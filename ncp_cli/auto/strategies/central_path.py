@@ -18,7 +18,7 @@ from ...driver.settings import Settings
 from ...driver.stepper import Step
 from ...driver.stops import Stop
 from ...linalg.arrays import TINY, Array
-from ...linalg.factors import Solver
+from ...linalg.factors import Factors
 from ...methods.interior import TO_BOUNDARY
 from ...problem.problem import Points
 from ...problem.state import Progress, State
@@ -76,7 +76,7 @@ class _PathFollower:
         """The solution with a spring in place of each bound, and its gaps shifted to be positive."""
         scaled = self._scaled
         origin = self._origin
-        self._x = origin - scaled.system.solver(scaled.is_bounded + _FIRST_WEIGHT)(scaled.F(origin))
+        self._x = origin - scaled.system.factorise(scaled.is_bounded + _FIRST_WEIGHT).solve(scaled.F(origin))
         self._F = scaled.F(self._x)
         slacks = scaled.slacks(self._x)
         multipliers = scaled.signs * (origin - self._x)[scaled.bounded_variables]
@@ -143,14 +143,14 @@ class _PathFollower:
         scaled = self._scaled
         slacks = self._slacks
         multipliers = self._multipliers
-        solve = scaled.system.solver(scaled.gathered(multipliers / slacks) + self._weight(self._fall))
+        factors = scaled.system.factorise(scaled.gathered(multipliers / slacks) + self._weight(self._fall))
         mean = _mean(slacks, multipliers)
-        predictor = self._direction(solve, 0.0)
+        predictor = self._direction(factors, 0.0)
         share = min(predictor.to_boundary, 1.0)
         predicted = _mean(slacks + share * predictor.slacks, multipliers + share * predictor.multipliers)
         centring = min(max((predicted / (mean or 1)) ** 3, _LEAST_CENTRING), 1.0)
         correction = predictor.slacks * predictor.multipliers * (1.0 if share > _POOR_PREDICTOR else share)
-        direction = self._direction(solve, centring * mean - correction)
+        direction = self._direction(factors, centring * mean - correction)
         length = min(1.0, TO_BOUNDARY * direction.to_boundary)
         self._x = self._x + length * direction.x
         self._F = scaled.F(self._x)
@@ -159,13 +159,13 @@ class _PathFollower:
         self._dual_residual *= 1 - length
         return length
 
-    def _direction(self, solve: Solver, target: Array | float) -> _Direction:
+    def _direction(self, factors: Factors, target: Array | float) -> _Direction:
         """Newton's direction toward `gaps * multipliers = target`."""
         scaled = self._scaled
         slacks = self._slacks
         multipliers = self._multipliers
         misfit = scaled.slacks(self._x) - slacks
-        dx = solve(scaled.gathered(scaled.signs * (target - multipliers * misfit) / slacks) - self._F)
+        dx = factors.solve(scaled.gathered(scaled.signs * (target - multipliers * misfit) / slacks) - self._F)
         d_slacks = scaled.signs * dx[scaled.bounded_variables] + misfit
         d_multipliers = (target - multipliers * d_slacks) / slacks - multipliers
         shrinking = -min((d_slacks / slacks).min(initial=0), (d_multipliers / multipliers).min(initial=0))

@@ -4,15 +4,16 @@ import numpy as np
 
 from ...driver.settings import Settings
 from ...linalg.arrays import EPSILON, Array
-from ...linalg.factors import Solver
+from ...linalg.factors import Factors
+from ...linalg.refinement import Iterate, Refinement, refine
 from ...problem.problem import Points
 from ..polish.local_model import LocalModel
 from ..polish.snapping import Judged, snapped_to_bounds
 from .equilibration import Equilibrated
 
 _ACTIVE_SET_STEPS = 3  # active-set steps; they go on only while each halves the number of wrong guesses
-_REFINEMENTS = 20
-_SLOW_STEPS = 3  # the refinement ends when so many steps do not halve the residual
+# Plain steps would crawl along the directions in which the proximal weight exceeds the matrix.
+_REFINEMENT = Refinement(steps=20, patience=3, is_conjugate=True)
 _ROUNDING = 1e-14  # the share of its terms that a value may keep, where that exceeds the tolerance
 _ACTIVE = 1e40  # a diagonal entry that keeps a variable where it is
 _EXACT = 1e-15  # a relative error that no solve would reduce
@@ -43,7 +44,7 @@ def _by_active_sets(
     for _ in range(_ACTIVE_SET_STEPS):
         if settings.is_overdue:
             break
-        x, F = _refined(scaled, scaled.system.solver(np.where(active, _ACTIVE, weight)), x, ~active)
+        x, F = _refined(scaled, scaled.system.factorise(np.where(active, _ACTIVE, weight)), x, ~active)
         if scaled.error(x, F) <= _SOLVED and (found := _confirmed(scaled, x, settings)) is not None:
             return found
         noise = np.abs(F[~active]).max(initial=0)
@@ -56,33 +57,19 @@ def _by_active_sets(
     return None
 
 
-def _refined(scaled: Equilibrated, solve: Solver, x: Array, free: Array) -> tuple[Array, Array]:
-    """Proximal steps on the equations of the free variables, combined as conjugate residuals.
+def _refined(scaled: Equilibrated, factors: Factors, x: Array, free: Array) -> tuple[Array, Array]:
+    """The point that solves the equations of the free variables, and F there."""
 
-    Plain steps would crawl along the directions in which the proximal weight exceeds the matrix.
-    """
-    F = scaled.F(x)
-    earlier: list[tuple[Array, Array]] = []
-    best = (x, F)
-    errors = [np.linalg.norm(F * free)]
-    for _ in range(_REFINEMENTS):
-        step = solve(F * free) * free
-        change = (scaled.matrix @ step) * free
-        for other_step, other_change in earlier:
-            overlap = change @ other_change
-            step = step - overlap * other_step
-            change = change - overlap * other_change
-        size = np.linalg.norm(change)
-        earlier.append((step / size, change / size))
-        x = x - step * (change @ F) / size**2
-        F = scaled.F(x)
-        error = np.linalg.norm(F * free)
-        best = (x, F) if error < min(errors) / 2 else best
-        errors.append(error)
-        is_slow = not error < errors[-_SLOW_STEPS - 1 :][0] / 2
-        if is_slow or error <= _VANISHED * np.linalg.norm(x):
-            break
-    return best
+    def evaluate(x: Array) -> Iterate:
+        residual = scaled.F(x) * free
+        error = float(np.linalg.norm(residual))
+        return Iterate(x, residual, error, error <= _VANISHED * float(np.linalg.norm(x)))
+
+    def solve(residual: Array) -> Array:
+        return factors.solve(residual) * free
+
+    x = refine(evaluate(x), evaluate, solve, _REFINEMENT, lambda step: (scaled.matrix @ step) * free).x
+    return x, scaled.F(x)
 
 
 def _confirmed(scaled: Equilibrated, x: Array, settings: Settings) -> Points | None:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...linalg.arrays import TINY, Array, Matrix, is_dense
-from ...linalg.factors import block
+from ...linalg.arrays import TINY, Array, Matrix, block, entry_rows, is_dense
 from ...linalg.kkt import KKTSystem
 from ...problem.maps import Affine
 from ...problem.problem import Points, Problem
@@ -29,7 +28,7 @@ def _equilibrated(matrix: Matrix) -> tuple[Matrix, Array, Array]:
         columns = np.arange(size)
     else:
         values = result.data
-        rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+        rows = entry_rows(matrix)
         columns = matrix.indices
     of_rows = np.ones(size)
     of_columns = np.ones(size)

@@ -11,8 +11,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...linalg.arrays import FLOOR, Array, Matrix
-from ...linalg.factors import block, factorise_whole
+from ...linalg.arrays import FLOOR, Array, Matrix, block
+from ...linalg.lu import factorise_whole
 from ...linalg.matrices import diagonal_matrix
 from ...problem.maps import stored
 from ...problem.problem import Problem
@@ -102,7 +102,7 @@ class ProjectedGradient:
         diagonal = coarse.diagonal()
         shift = np.where(diagonal > 0, _COARSE_SHIFT * diagonal, 1)
         coarse = stored(coarse + diagonal_matrix(shift), dense=False)
-        direction = basis @ factorise_whole(coarse)(-(basis.T @ gradient))
+        direction = basis @ factorise_whole(coarse).solve(-(basis.T @ gradient))
         # The aggregates' edges make it rough, and so too short. Smoothed, it can go several times as far.
         direction = (direction / max(np.abs(direction).max(), FLOOR)).astype(np.float32)
         for _ in range(_SMOOTHINGS):
