@@ -27,25 +27,25 @@ from .fast_path.active_set import primal_dual_active_set
 from .fast_path.newton import newton
 from .fast_path.run import FastMethod
 from .restart_points import RestartPoint
-from .strategies import projected, relative
+from .strategies import recipes
 from .strategies.active_set import ActiveSet
 from .strategies.central_path import CentralPath
-from .strategies.continuation import Continuation
+from .strategies.fischer_burmeister import FischerBurmeisterStepper
 from .strategies.interior import HastyInterior, Interior, InteriorGuess
 from .strategies.pivoting import Pivoting
 
 _LARGEST_FAST_LINEAR = 300  # variables; beyond, the active-set strategy wins by reusing its factors
 _WIDE_MARGIN = 100.0  # inside the bounds, for a second interior start after one that stuck to them
 
-_NEWTON = Attempt("newton", projected.ProjectedNewton, projected.Options(patience=12))
-_MONOTONE_NEWTON = replace(_NEWTON, options=projected.Options(patience=12, memory=1, damped=False))
-_NEWTON_IN_OWN_UNITS = replace(_NEWTON, name="newton, own units", options=projected.Options(own_units=True))
-_PROXIMAL = Attempt("proximal", projected.ProjectedNewton, projected.Options(proximal=True, patience=50))
-_RELATIVE = Attempt("relative steps", relative.RelativeSteps, relative.Options())
-_RELATIVE_AS_PAIRS = replace(_RELATIVE, options=relative.Options(weight=1.0))
-_LOGARITHMS = replace(_RELATIVE, name="logarithms", options=relative.Options(damping=1.0, floor=1e-2))
-_LOGARITHMS_AS_PAIRS = replace(_LOGARITHMS, options=relative.Options(weight=1.0, damping=1.0, floor=0.1))
-_CONTINUATION = Attempt("continuation", Continuation)
+_NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.NEWTON)
+_MONOTONE_NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.MONOTONE_NEWTON)
+_NEWTON_IN_OWN_UNITS = Attempt("newton, own units", FischerBurmeisterStepper, recipes.NEWTON_IN_OWN_UNITS)
+_PROXIMAL = Attempt("proximal", FischerBurmeisterStepper, recipes.PROXIMAL)
+_CONTINUATION = Attempt("continuation", FischerBurmeisterStepper, recipes.CONTINUATION)
+_RELATIVE = Attempt("relative steps", FischerBurmeisterStepper, recipes.relative(weight=1e-2, damping=30.0))
+_RELATIVE_AS_PAIRS = replace(_RELATIVE, options=recipes.relative(weight=1.0, damping=30.0))
+_LOGARITHMS = Attempt("logarithms", FischerBurmeisterStepper, recipes.relative(1e-2, damping=1.0, floor=1e-2))
+_LOGARITHMS_AS_PAIRS = replace(_LOGARITHMS, options=recipes.relative(weight=1.0, damping=1.0, floor=0.1))
 _INTERIOR = Attempt("interior point", Interior, interior.Options(scaling="relative"))
 _INTERIOR_IN_OWN_UNITS = Attempt("interior, own units", Interior, interior.Options())
 

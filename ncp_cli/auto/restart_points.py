@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..driver.domain import defined_points
-from ..driver.scaled_stepper import finite_jacobian
+from ..driver.scaled_stepper import scale_at
 from ..linalg.arrays import Array
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale
@@ -40,7 +40,7 @@ class GivenStarts:
 
     @cached_property
     def scale(self) -> Scale:
-        return Scale.at(self.problem, self.points, finite_jacobian(self.problem, self.points.x))
+        return scale_at(self.problem, self.points)
 
 
 def restart_points(

@@ -11,11 +11,10 @@ import numpy as np
 from ..linalg.arrays import Array, finite
 from ..linalg.matrices import Matrices
 from ..problem.problem import Points, Problem
-from ..problem.scaling import column_scales, moved_inside
+from ..problem.scaling import Scale, column_scales, moved_inside
 from .stepper import Stepper
 
 _BESIDE = 1e-8  # the share of its unit by which a variable steps aside from an infinite slope
-_LEAST_DAMPING = 1e-14  # keeps the normal equations regular
 
 
 class ScaledStepper(Stepper):
@@ -38,13 +37,6 @@ def finite_jacobian(problem: Problem, x: Array) -> Matrices:
     return problem.F.jacobian(np.where(steep[:, None], beside, x)).finite()
 
 
-def damped_direction(
-    problem: Problem, x: Array, matrix: Matrices, phi: Array, column_scale: Array, damping: Array
-) -> Array:
-    """Levenberg-Marquardt in x / unit, without the variables that descent would push out of their bounds."""
-    column_scale = column_scale * np.where(
-        matrix.transposed_times(phi) > 0, x > problem.lower, x < problem.upper
-    )
-    return column_scale * matrix.scale_columns(column_scale).solve_damped(
-        -phi, np.maximum(damping, _LEAST_DAMPING)
-    )
+def scale_at(problem: Problem, points: Points, least: Array | None = None) -> Scale:
+    """The scales at these points, with no column scale below `least`."""
+    return Scale.at(problem, points, finite_jacobian(problem, points.x), least)

@@ -96,4 +96,6 @@ class RefinedFactors(Factors):
             return Iterate(x, residual, error, not error > _ACCURATE)
 
         solve = partial(self.factors.solve, transposed=transposed)
-        return refine(evaluate(np.asarray(solve(right), float)), evaluate, solve, self.rule, partial(product, matrix))
+        return refine(
+            evaluate(np.asarray(solve(right), float)), evaluate, solve, self.rule, partial(product, matrix)
+        )

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..driver.cost import Cost
 from ..driver.domain import defined_points
-from ..driver.scaled_stepper import finite_jacobian
+from ..driver.scaled_stepper import finite_jacobian, scale_at
 from ..driver.settings import Settings
 from ..linalg.arrays import Array, Matrix, to_dense
 from ..problem.problem import Problem
-from ..problem.scaling import Scale, positive
+from ..problem.scaling import positive
 
 _STEPS = 300  # of SciPy's optimiser; it need only reach the right valley
 _ACCURACY = 1e-10  # of the scaled objective; the conditions are solved afterwards
@@ -38,7 +38,7 @@ class _Programme:
         self._moving = np.flatnonzero(~problem.fixed[:own])
         points = defined_points(problem, np.where(np.arange(problem.n) < own, start, 0)[None], settings.seed)
         self._base = np.where(np.arange(problem.n) < own, points.x[0], 0)
-        scale = Scale.at(problem, points, finite_jacobian(problem, points.x))
+        scale = scale_at(problem, points)
         self._column_scale = scale.column[0, self._moving]
         self._row_scale = scale.row[0, own:]
         slope = np.abs(points.F[0, self._moving] * self._column_scale).max(initial=0)

@@ -14,10 +14,16 @@ _Self = TypeVar("_Self", bound="State")
 
 @dataclass
 class State:
-    """A record whose fields are arrays with a row for each start, or further such records."""
+    """A record whose fields are arrays with a row for each start, or further such records.
+
+    Any other field is shared by all starts.
+    """
 
     def __getitem__(self: _Self, runs: Array) -> _Self:
-        return replace(self, **{field.name: getattr(self, field.name)[runs] for field in fields(self)})
+        own = {
+            name: value[runs] for name, value in vars(self).items() if isinstance(value, np.ndarray | State)
+        }
+        return replace(self, **own)
 
     def __setitem__(self: _Self, runs: Array, other: _Self) -> None:
         for field in fields(self):

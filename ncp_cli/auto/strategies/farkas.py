@@ -11,12 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...driver.domain import defined_points
-from ...driver.scaled_stepper import finite_jacobian
+from ...driver.scaled_stepper import scale_at
 from ...driver.settings import Settings
 from ...linalg.arrays import Array, Matrix
 from ...linalg.matrices import diagonal_matrix
 from ...problem.problem import Problem
-from ...problem.scaling import Scale
 from ...verdict.verdict import BACKWARD_ERROR
 
 _MOST_ENTRIES = 2_000_000  # of the Jacobian; a larger programme would outlast all the other strategies
@@ -58,7 +57,7 @@ def farkas_certificate(problem: Problem, work: float, settings: Settings) -> Arr
     )
     if not (np.isfinite(rows.matrix.data).all() and np.isfinite(rows.values).all()):
         return None
-    scale = Scale.at(problem, origin, finite_jacobian(problem, origin.x))
+    scale = scale_at(problem, origin)
     weights = _weights(rows, scale.column[0], scale.row[0, chosen], work, settings)
     if weights is None or not _is_certificate(rows, weights):
         return None

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...driver.scaled_stepper import ScaledStepper
+from ...driver.scaled_stepper import ScaledStepper, scale_at
 from ...driver.stepper import Step
 from ...linalg.arrays import Array, to_dense
 from ...methods.lemke import Lemke
 from ...problem.maps import Affine
 from ...problem.problem import Points, Problem
-from ...problem.scaling import Scale
 
 
 class Pivoting(ScaledStepper):
@@ -20,7 +19,7 @@ class Pivoting(ScaledStepper):
         problem = self.problem
         assert isinstance(problem.F, Affine)
         origin = problem.at(problem.project(np.zeros((1, problem.n))))
-        self._scale = Scale.at(problem, origin, problem.F.jacobian(origin.x))
+        self._scale = scale_at(problem, origin)
         column_scale = self._scale.column[0]
         row_scale = self._scale.row[0]
         F = Affine(
