@@ -1,8 +1,7 @@
 """A primal-dual interior-point method with Mehrotra's predictor and corrector.
 
-With gaps s > 0 to the finite bounds and multipliers z > 0, it follows F(x) = z_lower - z_upper and
-s z = mu toward mu = 0. Eliminating z leaves (F' + diag(z / s)) dx = right side. A nonlinear F adds a
-line search on the residual of these equations. F is evaluated strictly inside the bounds.
+It follows F(x) = z_lower - z_upper and s z = mu toward mu = 0, by the directions of `mehrotra.py`. A
+nonlinear F adds a line search on the residual of these equations. F is evaluated strictly inside the bounds.
 
 Mehrotra (1992), SIAM J. Optim. 2; Wright (1997), Primal-Dual Interior-Point Methods, chapters 8 and 10.
 """
@@ -10,7 +9,6 @@ Mehrotra (1992), SIAM J. Optim. 2; Wright (1997), Primal-Dual Interior-Point Met
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,18 +16,15 @@ from ..driver.options import option
 from ..driver.search import ARMIJO, backtrack, projected_line
 from ..driver.stepper import Step, Stepper, stops
 from ..driver.stops import Stop
-from ..linalg.arrays import TINY, Array, finite, largest
+from ..linalg.arrays import Array, finite, largest, norm
 from ..linalg.factors import Factors
 from ..linalg.lu import OrderMemo
-from ..linalg.matrices import Matrices
 from ..problem.lifting import Lifting
 from ..problem.problem import Points
 from ..problem.scaling import column_scales, moved_inside, positive
 from ..problem.state import Progress, State
+from .mehrotra import Direction, FiniteBounds, PathEquations
 from .method import Method, driven, no_constraints
-
-_SIGNS = np.array([1.0, -1.0])[:, None]  # how x changes the gap to the lower and the upper bound
-TO_BOUNDARY = 0.995  # the share of the way to a bound that a step may go
 
 _BESIDE_BOUND = 1e-3  # where a start is moved if F is undefined on its bound
 _LEAST_MULTIPLIER = {"relative": 0.1, "none": 1e-2}  # at the start, of its row's size
@@ -60,13 +55,14 @@ class Options:
     )
 
 
-def _total(values: Array) -> Array:
-    return values.sum(axis=(1, 2))
+def _mean(products: Array) -> Array:
+    """The mean over each start's bounds, as a column; 0 where there are none."""
+    return products.sum(axis=1, keepdims=True) / max(products.shape[1], 1)
 
 
 @dataclass
 class PathState(State):
-    """Gaps, multipliers and weights have the shape (B, 2, n). Without a bound, the first two are 1 and 0."""
+    """The iterate. Slacks, multipliers and weights have a column for each finite bound."""
 
     x: Array
     F: Array
@@ -78,34 +74,23 @@ class PathState(State):
     progress: Progress
 
 
-class _Direction(NamedTuple):
-    x: Array
-    slacks: Array
-    multipliers: Array
-    to_boundary: Array  # the length at which a gap or a multiplier would be 0
-
-
 class InteriorPoint(Stepper):
     state: PathState
+    indicated: Array  # the bounds that the last step showed to be active
     avoids_pivoting = False  # at the price of exact steps, which a problem that is not monotone may need
 
     def begin(self, starts: Array) -> Points:
         self._lifting = Lifting(self.problem)
         self._inner = inner = self._lifting.problem
-        bounds = np.stack([inner.lower, inner.upper])
-        self._present = np.isfinite(bounds) & ~inner.fixed
-        self._pairs = max(int(self._present.sum()), 1)
+        self.bounds = FiniteBounds(inner.lower, inner.upper)
         self._order = OrderMemo()
 
         points, column_scale = self._inside(starts)
         row_scale = positive(inner.F.jacobian(points.x).scaled_row_norms(column_scale))
-        slacks = np.where(self._present, _SIGNS * (points.x[:, None] - bounds), 1.0)
-        wanted = self._wanted_multipliers(starts, points, row_scale)
+        slacks = self.bounds.slacks(points.x)
+        wanted = self._wanted_multipliers(starts, points, row_scale)[:, self.bounds.variables]
         weights = slacks * wanted if self.options.scaling == "relative" else np.ones_like(slacks)
-        mean = _total(self._present * wanted * slacks / weights) / self._pairs
-        multipliers = self._present * np.maximum(
-            wanted, _LEAST_PRODUCT * mean[:, None, None] * weights / slacks
-        )
+        multipliers = np.maximum(wanted, _LEAST_PRODUCT * _mean(wanted * slacks / weights) * weights / slacks)
         self.state = PathState(
             points.x,
             points.F,
@@ -133,97 +118,83 @@ class InteriorPoint(Stepper):
     def _wanted_multipliers(self, starts: Array, points: Points, row_scale: Array) -> Array:
         margin = self.options.margin
         scaling = self.options.scaling
-        wanted = np.maximum(np.abs(points.F), row_scale * margin * _LEAST_MULTIPLIER[scaling])[:, None]
+        wanted = np.maximum(np.abs(points.F), row_scale * margin * _LEAST_MULTIPLIER[scaling])
         if not self.problem.linear or scaling == "relative":
             return wanted
         # Moving inside may inflate F far beyond its size at a solution.
         at_start = positive(largest(self._inner.F.value(self._lifting.lift(starts))))
-        return np.minimum(wanted, margin * at_start[:, None, None])
+        return np.minimum(wanted, margin * at_start[:, None])
 
     def _outer(self, points: Points) -> Points:
         return points if self._inner is self.problem else self.problem.at(self._lifting.restrict(points.x))
 
-    def _mean(self, products: Array) -> Array:
-        return _total(products / self.state.weights) / self._pairs
-
     def _dual_residual(self, F: Array, multipliers: Array) -> Array:
-        return np.where(self._inner.fixed, 0, F - multipliers[:, 0] + multipliers[:, 1])
+        return np.where(self._inner.fixed, 0, F - self.bounds.gathered(self.bounds.signs * multipliers))
 
     def step(self, points: Points) -> Step:
         state = self.state
-        factors = self._factorise(self._inner.F.jacobian(state.x))
-        mu = self._mean(state.slacks * state.multipliers)
-        weights = self._present * state.weights
-
-        predictor = self._direction(factors, np.zeros_like(state.slacks))
-        share = np.minimum(predictor.to_boundary, 1)[:, None, None]
-        slacks = state.slacks + share * predictor.slacks
-        predicted = self._mean(slacks * (state.multipliers + share * predictor.multipliers))
-        centring = np.where(mu > 0, np.clip(predicted / mu, *_CENTRING_RANGE) ** 3, 0)
+        F = np.where(self._inner.fixed, 0, state.F)
+        equations = PathEquations(self.bounds, self._factorise(), F, state.slacks, state.multipliers)
+        mu = _mean(state.slacks * state.multipliers / state.weights)
+        prediction = equations.predict()
+        ratio = _mean(prediction.products / state.weights) / mu
+        centring = np.where(mu > 0, np.clip(ratio, *_CENTRING_RANGE) ** 3, 0)
         if not self.problem.linear:
             centring = np.maximum(centring, np.minimum(_NONLINEAR_CENTRING, mu))
 
-        target = weights * (centring * mu)[:, None, None]
-        corrector = self._direction(factors, target - share * predictor.slacks * predictor.multipliers)
+        target = state.weights * (centring * mu)
+        corrector = equations.direction(target - prediction.share * prediction.second_order)
         length = self._advance(target, corrector, _SHORTEST_CORRECTED)
         if (length == 0).any():  # the corrector need not descend; the plain centring direction does
-            target = weights * (np.maximum(centring, _PLAIN_CENTRING) * mu)[:, None, None]
+            target = state.weights * (np.maximum(centring, _PLAIN_CENTRING) * mu)
             shortest = np.where(length == 0, _SHORTEST_PLAIN, np.nan)
-            length = length + self._advance(target, self._direction(factors, target), shortest)
+            length = length + self._advance(target, equations.direction(target), shortest)
+        self.indicated = equations.tapia_indicator(state.slacks, state.multipliers)
+        is_singular = ~finite(corrector.x) & (length == 0)
+        is_idle = self._is_idle(length)
         stop = stops(
-            (~finite(predictor.x), Stop.SINGULAR),
-            (length == 0, Stop.STEP_TOO_SHORT),
-            (self._is_idle(length), Stop.STALLED),
+            (is_singular, Stop.SINGULAR), (length == 0, Stop.STEP_TOO_SHORT), (is_idle, Stop.STALLED)
         )
         return Step(self._outer(Points(state.x, state.F, state.x)), length, "interior", stop)
 
-    def _factorise(self, jacobian: Matrices) -> Factors:
-        """A trace of regularisation keeps redundant equations and free directions from being singular."""
+    def _factorise(self) -> Factors:
+        """The factors of the path's matrix. A trace on its diagonal keeps redundant equations regular."""
         state = self.state
         fixed = self._inner.fixed
-        regularisation = _REGULARISATION_WITHOUT_PIVOTING if self.avoids_pivoting else _REGULARISATION
-        diagonal = (state.multipliers / state.slacks).sum(
-            axis=1
-        ) + regularisation * state.row_scale / state.column_scale
-        matrix = jacobian.blend(np.where(fixed, 1, diagonal), np.broadcast_to(1.0 * ~fixed, diagonal.shape))
+        trace = _REGULARISATION_WITHOUT_PIVOTING if self.avoids_pivoting else _REGULARISATION
+        diagonal = (
+            self.bounds.gathered(state.multipliers / state.slacks)
+            + trace * state.row_scale / state.column_scale
+        )
+        moving = np.broadcast_to(1.0 * ~fixed, diagonal.shape)
+        matrix = self._inner.F.jacobian(state.x).blend(np.where(fixed, 1, diagonal), moving)
         return (matrix.stabilised() if self.avoids_pivoting else matrix).factorise(self._order)
 
-    def _direction(self, factors: Factors, target: Array) -> _Direction:
-        """Newton's direction toward `gaps * multipliers = target`."""
-        slacks = self.state.slacks
-        multipliers = self.state.multipliers
-        dx = factors.solve(-self._dual_residual(self.state.F, target / slacks))
-        d_slacks = self._present * _SIGNS * dx[:, None]
-        d_multipliers = (target - multipliers * d_slacks) / slacks - multipliers
-        shrinking = np.maximum(-d_slacks / slacks, np.where(self._present, -d_multipliers / multipliers, 0))
-        return _Direction(dx, d_slacks, d_multipliers, 1 / np.maximum(shrinking.max(axis=(1, 2)), TINY))
-
     def _merit(self, runs: Array, F: Array, slacks: Array, multipliers: Array, target: Array) -> Array:
-        """Both kinds of equation, in the scale of F's rows and at the weights of the step's origin."""
+        """The norm of the path's equations, in the scale of F's rows and weighted as at the step's origin."""
         state = self.state
-        row_scale = state.row_scale[runs]
-        column_scale = state.column_scale[runs]
-        spread = state.slacks[runs] * row_scale[:, None] + state.multipliers[runs] * column_scale[:, None]
-        dual_residual = self._dual_residual(F, multipliers) / row_scale
-        return np.sqrt(
-            (dual_residual**2).sum(axis=1) + _total(((slacks * multipliers - target) / spread) ** 2)
+        variables = self.bounds.variables
+        spread = (
+            state.slacks * state.row_scale[:, variables]
+            + state.multipliers * state.column_scale[:, variables]
         )
+        dual_residual = self._dual_residual(F, multipliers) / state.row_scale[runs]
+        return norm(np.hstack([dual_residual, (slacks * multipliers - target) / spread[runs]]))
 
-    def _advance(self, target: Array, direction: _Direction, shortest: float | Array) -> Array:
+    def _advance(self, target: Array, direction: Direction, shortest: float | Array) -> Array:
         """Move the state along the direction, and return the lengths."""
         state = self.state
-        longest = np.nan_to_num(np.minimum(1, TO_BOUNDARY * direction.to_boundary))
+        longest = np.nan_to_num(direction.length)
         dx = direction.x * longest[:, None]
-        d_slacks = np.nan_to_num(direction.slacks * longest[:, None, None])
-        d_multipliers = np.nan_to_num(direction.multipliers * longest[:, None, None])
+        d_slacks = np.nan_to_num(direction.slacks * longest[:, None])
+        d_multipliers = np.nan_to_num(direction.multipliers * longest[:, None])
         before = self._merit(np.arange(len(dx)), state.F, state.slacks, state.multipliers, target)
 
         def test(runs: Array, length: Array, trial: Points) -> Array:
             if self.problem.linear:
                 return finite(trial.F)
-            share = length[:, None, None]
-            slacks = state.slacks[runs] + share * d_slacks[runs]
-            multipliers = state.multipliers[runs] + share * d_multipliers[runs]
+            slacks = state.slacks[runs] + length[:, None] * d_slacks[runs]
+            multipliers = state.multipliers[runs] + length[:, None] * d_multipliers[runs]
             after = self._merit(runs, trial.F, slacks, multipliers, target[runs])
             return after <= (1 - ARMIJO * length * longest[runs]) * before[runs]
 
@@ -232,14 +203,14 @@ class InteriorPoint(Stepper):
         moved, length = backtrack(self._inner, origin, path, test, np.where(finite(dx), shortest, np.nan))
         state.x = moved.x
         state.F = moved.F
-        state.slacks = state.slacks + length[:, None, None] * d_slacks
-        state.multipliers = state.multipliers + length[:, None, None] * d_multipliers
+        state.slacks = state.slacks + length[:, None] * d_slacks
+        state.multipliers = state.multipliers + length[:, None] * d_multipliers
         return length * longest
 
     def _is_idle(self, length: Array) -> Array:
         state = self.state
         dual_residual = largest(self._dual_residual(state.F, state.multipliers) / state.row_scale)
-        error = dual_residual + self._mean(state.slacks * state.multipliers)
+        error = dual_residual + _mean(state.slacks * state.multipliers / state.weights)[:, 0]
         weight = np.where(length < _FUTILE, _FUTILE_WEIGHT, 1)
         return state.progress.idle_after(error, _PROGRESS, weight) >= _PATIENCE
 

@@ -9,7 +9,6 @@ and Orban 2012). The path never reaches a bound, so it ends in a crossover.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +16,8 @@ from ...driver.scaled_stepper import ScaledStepper
 from ...driver.settings import Settings
 from ...driver.stepper import Step
 from ...driver.stops import Stop
-from ...linalg.arrays import TINY, Array
-from ...linalg.factors import Factors
-from ...methods.interior import TO_BOUNDARY
+from ...linalg.arrays import Array
+from ...methods.mehrotra import PathEquations
 from ...problem.problem import Points
 from ...problem.state import Progress, State
 from .crossover import cross_over
@@ -50,15 +48,8 @@ _EXHAUSTED = 1e-30  # the fall of mu beyond which only rounding changes
 _SHIFT = 1.5  # times the most negative gap or multiplier at the start, as Mehrotra has it
 
 
-class _Direction(NamedTuple):
-    x: Array
-    slacks: Array
-    multipliers: Array
-    to_boundary: float  # the length at which a gap or a multiplier would be 0
-
-
-def _mean(slacks: Array, multipliers: Array) -> float:
-    return float(slacks @ multipliers) / max(len(slacks), 1)
+def _mean(products: Array) -> float:
+    return float(products.sum()) / max(len(products), 1)
 
 
 class _PathFollower:
@@ -78,8 +69,8 @@ class _PathFollower:
         origin = self._origin
         self._x = origin - scaled.system.factorise(scaled.is_bounded + _FIRST_WEIGHT).solve(scaled.F(origin))
         self._F = scaled.F(self._x)
-        slacks = scaled.slacks(self._x)
-        multipliers = scaled.signs * (origin - self._x)[scaled.bounded_variables]
+        slacks = scaled.bounds.slacks(self._x)
+        multipliers = scaled.bounds.signs * (origin - self._x)[scaled.bounds.variables]
         if len(slacks):
             least = _LEAST_START * (np.abs(self._x).max() or 1.0)
             slacks = slacks + max(-_SHIFT * slacks.min(), least)
@@ -89,7 +80,7 @@ class _PathFollower:
         self._enlargement = enlargement
         self._slacks = enlargement * slacks
         self._multipliers = enlargement * multipliers
-        self._first_mean = _mean(self._slacks, self._multipliers) or 1.0
+        self._first_mean = _mean(self._slacks * self._multipliers) or 1.0
         self._dual_residual = 1.0  # the share of the first one that is left
         self._short_steps = 0
         self._progress = Progress.none(1)
@@ -98,7 +89,7 @@ class _PathFollower:
 
     @property
     def _fall(self) -> float:
-        return _mean(self._slacks, self._multipliers) / self._first_mean
+        return _mean(self._slacks * self._multipliers) / self._first_mean
 
     def _weight(self, fall: float) -> float:
         if self._scaled.system.is_pivoted:
@@ -113,22 +104,19 @@ class _PathFollower:
             self._begin(self._enlargement * _ENLARGEMENT)
         if self._settings.is_overdue:
             return scaled.point(self._x), 0.0, "interior", Stop.TIME_LIMIT
-        slacks = self._slacks
-        multipliers = self._multipliers
-        length = self._advance()
+        length, indicated = self._advance()
         if not np.isfinite(self._F).all():
             return scaled.point(self._origin), 0.0, "interior", Stop.SINGULAR
         self.error = scaled.error(self._x, self._F)
         self._short_steps = (self._short_steps + 1) * (
             length < _SHORT_STEP and self._dual_residual > _FEASIBLE
         )
-        indicated = self._slacks * multipliers < self._multipliers * slacks  # Tapia's indicator
         if (found := self._try_crossover(indicated)) is not None:
             self.has_arrived = True
             return found, length, "crossover", Stop.RUNNING
         merit = self._dual_residual + self._fall
         idle = self._progress.idle_after(np.array([merit]), _PROGRESS)[0] >= _PATIENCE
-        is_over = idle or (merit < _EXHAUSTED and (len(slacks) or self._progress.idle[0]))
+        is_over = idle or (merit < _EXHAUSTED and (len(indicated) or self._progress.idle[0]))
         return scaled.point(self._x), length, "interior", Stop.STALLED if is_over else Stop.RUNNING
 
     def _try_crossover(self, indicated: Array) -> Points | None:
@@ -139,37 +127,29 @@ class _PathFollower:
         self._last_crossover = self.error
         return cross_over(self._scaled, self._x, indicated, self._weight(0.0), self._settings)
 
-    def _advance(self) -> float:
+    def _advance(self) -> tuple[float, Array]:
+        """Take one step, and return its length and the bounds that it shows to be active."""
         scaled = self._scaled
         slacks = self._slacks
         multipliers = self._multipliers
-        factors = scaled.system.factorise(scaled.gathered(multipliers / slacks) + self._weight(self._fall))
-        mean = _mean(slacks, multipliers)
-        predictor = self._direction(factors, 0.0)
-        share = min(predictor.to_boundary, 1.0)
-        predicted = _mean(slacks + share * predictor.slacks, multipliers + share * predictor.multipliers)
-        centring = min(max((predicted / (mean or 1)) ** 3, _LEAST_CENTRING), 1.0)
-        correction = predictor.slacks * predictor.multipliers * (1.0 if share > _POOR_PREDICTOR else share)
-        direction = self._direction(factors, centring * mean - correction)
-        length = min(1.0, TO_BOUNDARY * direction.to_boundary)
+        factors = scaled.system.factorise(
+            scaled.bounds.gathered(multipliers / slacks) + self._weight(self._fall)
+        )
+        misfit = scaled.bounds.slacks(self._x) - slacks
+        equations = PathEquations(scaled.bounds, factors, self._F, slacks, multipliers, misfit)
+        mean = _mean(slacks * multipliers)
+        share, products, second_order = equations.predict()
+        centring = min(max((_mean(products) / (mean or 1)) ** 3, _LEAST_CENTRING), 1.0)
+        direction = equations.direction(
+            centring * mean - second_order * (1.0 if share > _POOR_PREDICTOR else share)
+        )
+        length = float(direction.length)
         self._x = self._x + length * direction.x
         self._F = scaled.F(self._x)
         self._slacks = slacks + length * direction.slacks
         self._multipliers = multipliers + length * direction.multipliers
         self._dual_residual *= 1 - length
-        return length
-
-    def _direction(self, factors: Factors, target: Array | float) -> _Direction:
-        """Newton's direction toward `gaps * multipliers = target`."""
-        scaled = self._scaled
-        slacks = self._slacks
-        multipliers = self._multipliers
-        misfit = scaled.slacks(self._x) - slacks
-        dx = factors.solve(scaled.gathered(scaled.signs * (target - multipliers * misfit) / slacks) - self._F)
-        d_slacks = scaled.signs * dx[scaled.bounded_variables] + misfit
-        d_multipliers = (target - multipliers * d_slacks) / slacks - multipliers
-        shrinking = -min((d_slacks / slacks).min(initial=0), (d_multipliers / multipliers).min(initial=0))
-        return _Direction(dx, d_slacks, d_multipliers, 1 / np.maximum(shrinking, TINY))
+        return length, equations.tapia_indicator(self._slacks, self._multipliers)
 
 
 @dataclass

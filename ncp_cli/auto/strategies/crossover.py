@@ -27,9 +27,7 @@ def cross_over(
     scaled: Equilibrated, x: Array, indicated: Array, weight: float, settings: Settings
 ) -> Points | None:
     """`closing` guesses the sides that hold. The proximal `weight` keeps redundant equations regular."""
-    x, active = np.clip(x, scaled.lower, scaled.upper), np.zeros(len(x), bool)
-    active[scaled.bounded_variables[indicated]] = True
-    x[scaled.bounded_variables[indicated]] = scaled.bounds[indicated]
+    x, active = scaled.bounds.onto(np.clip(x, scaled.lower, scaled.upper), indicated)
     error = scaled.error(x, scaled.F(x))
     if error <= _EXACT and (found := _confirmed(scaled, x, settings)) is not None:
         return found

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...linalg.arrays import TINY, Array, Matrix, block, entry_rows, is_dense
 from ...linalg.kkt import KKTSystem
+from ...methods.mehrotra import FiniteBounds
 from ...problem.maps import Affine
 from ...problem.problem import Points, Problem
 
@@ -42,7 +43,7 @@ def _equilibrated(matrix: Matrix) -> tuple[Matrix, Array, Array]:
 
 
 class Equilibrated:
-    """Each finite bound is a side, with its variable, its value, and the sign of x in the gap to it."""
+    """The problem in the variables `moving`, each divided by its column scale, with its KKT system."""
 
     def __init__(self, problem: Problem, seed: int) -> None:
         assert isinstance(problem.F, Affine)
@@ -54,23 +55,12 @@ class Equilibrated:
         self.offset = of_rows * problem.F.value(self._fixed_values[None])[0, self.moving]
         self.lower = problem.lower[self.moving] / self.column_scale
         self.upper = problem.upper[self.moving] / self.column_scale
-        below = np.flatnonzero(np.isfinite(self.lower))
-        above = np.flatnonzero(np.isfinite(self.upper))
-        self.bounded_variables = np.append(below, above)
-        self.signs = np.append(np.ones(len(below)), -np.ones(len(above)))
-        self.bounds = np.append(self.lower[below], self.upper[above])
+        self.bounds = FiniteBounds(self.lower, self.upper)
         self.is_bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
         self.system = KKTSystem(self.matrix, self.is_bounded | (self.matrix.diagonal() > 0), seed)
 
     def F(self, x: Array) -> Array:
         return self.matrix @ x + self.offset
-
-    def slacks(self, x: Array) -> Array:
-        return self.signs * (x[self.bounded_variables] - self.bounds)
-
-    def gathered(self, values: Array) -> Array:
-        """The sum over each variable's sides."""
-        return np.bincount(self.bounded_variables, values, len(self.moving)).astype(float, copy=False)
 
     def violations(self, x: Array, F: Array) -> Array:
         return np.abs(np.maximum(x - self.upper, np.minimum(x - self.lower, F)))

@@ -64,15 +64,13 @@ class InteriorGuess(Interior):
     goes_on_from_handover = False
 
     def step(self, points: Points) -> Step:
-        slacks = self.state.slacks
-        multipliers = self.state.multipliers
         step = super().step(points)
-        indicated = self.state.slacks * multipliers < self.state.multipliers * slacks
         problem = self.problem
         moved = step.points.copy()
-        for run, (to_lower, to_upper) in enumerate(indicated):
-            if np.mean(to_lower | to_upper | problem.fixed) >= _MOSTLY_ACTIVE:
-                x = np.select([to_lower, to_upper], [problem.lower, problem.upper], moved.x[run])
-                if (found := solved_from(problem, x, _ACTIVE_SET_STEPS, self.settings.seed)) is not None:
-                    moved[np.array([run])] = problem.at(problem.project(found[None]))
+        for run, indicated in enumerate(self.indicated):
+            x, active = self.bounds.onto(moved.x[run], indicated)
+            if np.mean(active | problem.fixed) < _MOSTLY_ACTIVE:
+                continue
+            if (found := solved_from(problem, x, _ACTIVE_SET_STEPS, self.settings.seed)) is not None:
+                moved[np.array([run])] = problem.at(problem.project(found[None]))
         return replace(step, points=moved)
