@@ -7,7 +7,8 @@ import numpy as np
 from ..compiler.graphs import forms
 from ..compiler.graphs.forms import Form, Term
 from ..compiler.graphs.graph import Graph
-from ..compiler.graphs.shapes import OPERATIONS, SLOT
+from ..compiler.graphs.operations import VALUES
+from ..compiler.graphs.shapes import SLOT
 from .nl import Body
 
 _LONG_SUM = 200  # terms
@@ -61,4 +62,4 @@ class Formulas:
             )
         if any(isinstance(operand, Form) for operand in operands):
             return self._graph.apply(name, operands, None)
-        return np.float64(OPERATIONS[name](*operands))
+        return np.float64(VALUES[name](*operands))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ..compiler.graphs.operations import OPERATIONS
 from ..errors import quoted
 from ..language.source import Fault
 
@@ -11,20 +12,13 @@ from ..language.source import Fault
 OPERATORS: dict[int, tuple[str, int | None]] = {
     **{code: (name, 2) for code, name in {0: "add", 1: "sub", 2: "mul", 3: "div", 5: "pow"}.items()},
     **{code: (name, None) for code, name in {11: "min", 12: "max", 54: "add"}.items()},
-    **{code: (name, 1) for code, name in {13: "floor", 14: "ceil", 15: "abs", 16: "neg", 34: "not"}.items()},
+    **{code: (name, 1) for code, name in {16: "neg", 34: "not"}.items()},
     **{code: (name, 2) for code, name in {20: "max", 21: "min", 22: "<", 23: "<=", 24: "=="}.items()},
     **{code: (name, 2) for code, name in {28: ">=", 29: ">", 30: "!="}.items()},
     4: ("rem", 2),
     35: ("if", 3),
     48: ("atan2", 2),
-    **{
-        code: (name, 1)
-        for code, name in zip(
-            (37, 38, 39, 40, 41, 42, 43, 44, 45, 46, 47, 49, 50, 51, 52, 53),
-            "tanh tan sqrt sinh sin log10 log exp cosh cos atanh atan asinh asin acosh acos".split(),
-            strict=True,
-        )
-    },
+    **{each.ampl_code: (each.name, 1) for each in OPERATIONS.values() if each.ampl_code},
 }
 
 _MOST_OPTIONS = 9  # on the first line, as the format has it

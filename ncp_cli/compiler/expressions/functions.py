@@ -6,7 +6,7 @@ from ...errors import counted, quoted, suggestion
 from ...language import syntax as s
 from ...language.source import Fault
 from ..graphs.forms import Constant
-from ..graphs.shapes import FUNCTIONS
+from ..graphs.operations import SPELLINGS
 from ..values import linear_algebra
 from ..values.arithmetic import add, operate
 from ..values.domain import SCALAR, Domain
@@ -18,9 +18,9 @@ from .context import Context
 from .derivatives import derivative
 from .loading import load
 
-_SPELLINGS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "'": "transpose"}
+_SPELLINGS = {**SPELLINGS, "'": "transpose"}
 _ARGUMENTS = {
-    **dict.fromkeys((*FUNCTIONS, "len", "diag", "identity", "transpose"), (1, 1)),
+    **dict.fromkeys((*SPELLINGS, "len", "diag", "identity", "transpose"), (1, 1)),
     **dict.fromkeys(reductions.OPERATIONS, (1, 10**9)),
     "mod": (2, 2),
     "diff": (2, 2),
@@ -33,7 +33,7 @@ _USAGES = {
     "normal": "normal(mean, deviation, seed)",
     "diff": "diff(formula, variable)",
 }
-NAMES = (*_ARGUMENTS, "ln")
+NAMES = tuple(_ARGUMENTS)
 
 
 def call(context: Context, node: s.Call, domain: Domain) -> Value:
@@ -58,7 +58,7 @@ def call(context: Context, node: s.Call, domain: Domain) -> Value:
         return linear_algebra.diagonal(scope, values[0])
     if name == "mod":
         return remainder(scope, values, domain)
-    if name in FUNCTIONS:
+    if name in SPELLINGS:
         return operate(scope, name, values, domain)
     return reductions.of_values(scope, name, values, domain)
 

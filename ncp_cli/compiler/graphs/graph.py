@@ -12,6 +12,7 @@ from ...linalg.arrays import Array
 from ...problem.layout import Family
 from . import shapes
 from .forms import Constant, Form, Integers, Rows, Term, is_exactly
+from .operations import OPERATIONS
 from .shapes import CONSTANT, SLOT, Shape
 
 _INLINED_TERMS = 3  # a longer sum gets a slot, so that it is computed once
@@ -121,7 +122,7 @@ class Graph:
             if right in _WHOLE_POWERS:
                 base, leaves = self._operand(left, count, is_steep=right < 0)
                 return Form(0.0, [Term(1.0, ("whole_power", base, shapes.literal(int(right))), leaves)])
-        parts = [self._operand(operand, count, operation in shapes.STEEP) for operand in operands]
+        parts = [self._operand(operand, count, OPERATIONS[operation].is_steep) for operand in operands]
         shape = (operation, *(shape for shape, _ in parts))
         return Form(0.0, [Term(weight, shape, tuple(leaf for _, leaves in parts for leaf in leaves))])
 

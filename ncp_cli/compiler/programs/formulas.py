@@ -18,9 +18,17 @@ from .program import Program
 _MOST_TERMS = 40  # of one formula; the rest are counted
 _EXPANDED_TERMS = 12  # beyond this, shared values keep a name of their own
 _LARGEST_WHOLE = 1e15  # beyond, printing every digit would claim too many
+_NOTATION = {"if": "({1} if {0} else {2})", "<": "({} < {})", "<=": "({} <= {})", "==": "({} == {})"}
 
 
 class _Printer(StrPrinter):
+    def _print(self, node: Any, **settings: Any) -> str:
+        if not isinstance(node, symbolic.Applied):
+            return super()._print(node, **settings)
+        name = type(node).__name__
+        operands = list(map(self._print, node.args))
+        return _NOTATION[name].format(*operands) if name in _NOTATION else f"{name}({', '.join(operands)})"
+
     def _print_Float(self, number: Any) -> str:
         return repr(float(f"{float(number):.15g}"))
 

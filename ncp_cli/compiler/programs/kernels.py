@@ -1,27 +1,27 @@
 """A shape's value and partial derivatives as NumPy functions, derived once in a process."""
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..graphs import shapes
 from ..graphs.forms import Constant
+from ..graphs.operations import CODE_NAMES, VALUES
 from ..graphs.shapes import SLOT, Shape
 
 Slopes = Callable[..., list[Constant]]
 
-_NUMBERED = {f"operation{number}": function for number, function in enumerate(shapes.OPERATIONS.values())}
-NAMED_OPERATIONS = {**_NUMBERED, "power": shapes.whole_power}
+
+def _call(name: str, *operands: Any) -> str:
+    if name == "whole_power" and operands[1] == 2:
+        return f"({operands[0]} * {operands[0]})"
+    return f"{CODE_NAMES[name]}({', '.join(map(str, operands))})"
+
+
 _AS_CODE: dict[str, Callable[..., str]] = {
-    **{
-        key: lambda *operands, name=name: f"{name}({', '.join(map(str, operands))})"
-        for key, name in zip(shapes.OPERATIONS, _NUMBERED, strict=True)
-    },
-    "whole_power": lambda base, exponent: (
-        f"({base} * {base})" if exponent == 2 else f"power({base}, {exponent})"
-    ),
+    **{name: partial(_call, name) for name in CODE_NAMES},
     "add": "({} + {})".format,
     "mul": "({} * {})".format,
     "div": "({} / {})".format,
@@ -88,7 +88,7 @@ class Kernel:
 
     def value(self, *arguments: Constant) -> Constant:
         if self.shape[0] != "partial":
-            return shapes.fold(self.shape, shapes.OPERATIONS, arguments)
+            return shapes.fold(self.shape, VALUES, arguments)
         *leaves, outer = arguments
         slope = self._derived(*leaves, 1.0)[0]
         product = np.where((slope == 0) | (outer == 0), 0, slope * outer)  # zero beats infinity

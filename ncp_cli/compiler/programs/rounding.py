@@ -12,6 +12,7 @@ import numpy as np
 
 from ...linalg.arrays import EPSILON, TINY
 from ..graphs import shapes
+from ..graphs.operations import OPERATIONS, RoundingRule
 from ..graphs.shapes import Shape
 from .kernels import kernel
 
@@ -52,8 +53,8 @@ def _product(operation: Callable[..., Any], left: Rounded, right: Rounded) -> Ro
     return result._replace(varies=result.varies & ~(held[0] | held[1]))
 
 
-def _sum(left: Rounded, right: Rounded) -> Rounded:
-    value = left.value + right.value
+def _sum(operation: Callable[..., Any], left: Rounded, right: Rounded) -> Rounded:
+    value = operation(left.value, right.value)
     return Rounded(value, left.error + right.error + EPSILON * np.abs(value), left.varies | right.varies)
 
 
@@ -74,14 +75,15 @@ def _extreme(operation: Callable[..., Any], left: Rounded, right: Rounded) -> Ro
     return _choose(Rounded.exact(tied), either, chosen)
 
 
-_OPERATIONS: dict[str, Callable[..., Rounded]] = {
-    **{name: partial(_smooth, operation) for name, operation in shapes.OPERATIONS.items()},
-    **{name: partial(_stepwise, shapes.OPERATIONS[name]) for name in ("<", "<=", "==", "floor", "ceil")},
-    **{name: partial(_extreme, shapes.OPERATIONS[name]) for name in ("min", "max")},
-    **{name: partial(_product, shapes.OPERATIONS[name]) for name in ("mul", "div")},
-    "add": _sum,
-    "if": _choose,
+_RULES: dict[RoundingRule, Callable[..., Rounded]] = {
+    RoundingRule.SMOOTH: _smooth,
+    RoundingRule.STEPWISE: _stepwise,
+    RoundingRule.SUM: _sum,
+    RoundingRule.PRODUCT: _product,
+    RoundingRule.EXTREME: _extreme,
+    RoundingRule.CHOICE: lambda operation, *operands: _choose(*operands),
 }
+_OPERATIONS = {name: partial(_RULES[each.rounding], each.value) for name, each in OPERATIONS.items()}
 
 
 def rounded(shape: Shape, arguments: list[Rounded]) -> Rounded:

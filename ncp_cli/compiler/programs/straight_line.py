@@ -18,22 +18,19 @@ import numpy as np
 
 from ...linalg.arrays import Array
 from ..graphs.graph import Group
+from ..graphs.operations import NAMESPACE
 from ..graphs.shapes import SLOT, slot_leaves
 from ..graphs.stages import Stage
-from .kernels import NAMED_OPERATIONS, kernel
+from .kernels import kernel
 
 _MOST_TERMS = 500  # beyond, NumPy's loops win, and compiling would take longer than a solve
 _MOST_PRODUCTS = 4000  # of the chain rule, likewise
 
 
 @lru_cache(maxsize=64)
-def _function(source: str, is_linear: bool) -> Callable[..., list[Any]]:
+def _function(source: str) -> Callable[..., list[Any]]:
     """Problems that differ only in their numbers share one."""
-    names: dict[str, object] = {"__builtins__": {}, **NAMED_OPERATIONS}
-    if not is_linear:
-        from .symbolic import NAMESPACE
-
-        names |= NAMESPACE
+    names = {"__builtins__": {}, **NAMESPACE}
     module = compile(source, "<straight line>", "exec")
     return FunctionType(next(part for part in module.co_consts if isinstance(part, CodeType)), names)
 
@@ -85,10 +82,8 @@ class _Writer:
 
 
 class StraightLine:
-    def __init__(
-        self, source: str, constants: list[float], cells: list[int], width: int, is_linear: bool
-    ) -> None:
-        self._function = _function(source, is_linear)
+    def __init__(self, source: str, constants: list[float], cells: list[int], width: int) -> None:
+        self._function = _function(source)
         self._constants = constants
         self._cells = np.array(cells)
         self._width = width
@@ -115,8 +110,7 @@ class StraightLine:
             f"return [{', '.join(outputs.values())}]",
         ]
         source = "\n    ".join(["def straight_line(inputs, constants):", *body])
-        is_linear = all(group.shape == SLOT for group in groups)
-        return StraightLine(source, writer.constants, list(outputs), last.size * (1 + variables), is_linear)
+        return StraightLine(source, writer.constants, list(outputs), last.size * (1 + variables))
 
     def __call__(self, x: Array, params: Array) -> tuple[Array, bool]:
         """For each point, the values and then the Jacobian row by row; and whether all are finite."""

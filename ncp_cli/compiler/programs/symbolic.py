@@ -5,120 +5,50 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import sympy
 from sympy.printing.pycode import PythonCodePrinter
 
 from ..graphs import shapes
+from ..graphs.operations import CODE_NAMES, NAMESPACE, OPERATIONS
 from ..graphs.shapes import Shape
 
-
-class _Flat(sympy.Function):
-    """Piecewise constant: the derivative is 0 wherever it exists, and is taken as 0 at the jumps."""
-
-    def _eval_derivative(self, symbol: Any) -> Any:
-        return sympy.S.Zero
+Table = dict[str, Callable[..., Any]]
 
 
-class Choose(sympy.Function):
-    """Choose(condition, a, b). Only the chosen branch needs a derivative."""
+class Applied(sympy.Function):
+    """An operation, kept as written, with the derivative of its record. Each has a subclass of its name.
 
-    def _eval_derivative(self, symbol: Any) -> Any:
-        condition, then, otherwise = self.args
-        slopes = then.diff(symbol), otherwise.diff(symbol)
-        return slopes[0] if slopes[0] == slopes[1] else Choose(condition, *slopes)
+    SymPy's own functions would lose a formula's domain, and the accuracy of its slope in the tails.
+    """
 
-
-class Plus(sympy.Function):
-    """a + b, kept as written. SymPy's own sum would multiply out 2 (x - c), and is slow to import."""
-
-    def fdiff(self, argindex: int = 1) -> Any:
-        return sympy.S.One
-
-
-class WholePower(sympy.Function):
-    """a^k for an integer k. SymPy's own derivative goes by way of log(a), which takes it long."""
+    table: Table
 
     def _eval_derivative(self, symbol: Any) -> Any:
-        base, exponent = self.args
-        return exponent * (base if exponent == 2 else WholePower(base, exponent - 1)) * base.diff(symbol)
+        derivative = OPERATIONS[type(self).__name__].derivative
+        assert derivative is not None
+        changes = [operand.diff(symbol) for operand in self.args]
+        return sympy.S.One * derivative(
+            lambda name, *operands: self.table[name](*operands), *self.args, *changes
+        )
 
 
-class Power(sympy.Function):
-    """a^b. SymPy's own derivative, b a^b / a, is NaN at a = 0."""
-
-    def fdiff(self, argindex: int = 1) -> Any:
-        base, exponent = self.args
-        if argindex == 1:
-            return exponent * Power(base, Choose(exponent, Plus(exponent, -1), 0))
-        return Choose(base, self * sympy.log(base), 0)
+def _table(**native: Callable[..., Any]) -> Table:
+    """Each operation as a function of SymPy expressions. The `native` ones are SymPy's own."""
+    table: Table = {"mul": operator.mul, "div": operator.truediv, **native}
+    table |= {name: type(name, (Applied,), {"table": table}) for name in OPERATIONS if name not in table}
+    return table
 
 
-_FLAT = {name: type(name, (_Flat,), {}) for name in ("Less", "AtMost", "Equal", "Floor", "Ceil")}
-_AT_MOST = _FLAT["AtMost"]
-_SMOOTH = {name: getattr(sympy, name) for name in shapes.FUNCTIONS if hasattr(sympy, name)}
-_COMMON: dict[str, Callable[..., Any]] = {
-    **_SMOOTH,
-    "log10": lambda a: sympy.log(a) / sympy.log(10),
-    "atan2": sympy.atan2,
-    "mul": operator.mul,
-    "div": operator.truediv,
-}
-# At a kink, the derivative is that of the first argument.
-FOR_DERIVATIVES: dict[str, Callable[..., Any]] = {
-    **_COMMON,
-    "add": Plus,
-    "whole_power": WholePower,
-    "pow": Power,
-    "abs": lambda a: Choose(_AT_MOST(0, a), a, -a),
-    "min": lambda a, b: Choose(_AT_MOST(a, b), a, b),
-    "max": lambda a, b: Choose(_AT_MOST(b, a), a, b),
-    "if": Choose,
-    "<": _FLAT["Less"],
-    "<=": _AT_MOST,
-    "==": _FLAT["Equal"],
-    "floor": _FLAT["Floor"],
-    "ceil": _FLAT["Ceil"],
-}
-
-
-def _indicator(relation: Any) -> Callable[[Any, Any], Any]:
-    return lambda a, b: sympy.Piecewise((1, relation(a, b)), (0, True))
-
-
-FOR_READING: dict[str, Callable[..., Any]] = {
-    **_COMMON,
-    "add": operator.add,
-    "whole_power": operator.pow,
-    "pow": operator.pow,
-    "abs": sympy.Abs,
-    "min": sympy.Min,
-    "max": sympy.Max,
-    "if": lambda condition, a, b: sympy.Piecewise((a, sympy.Ne(condition, 0)), (b, True)),
-    "<": _indicator(sympy.Lt),
-    "<=": _indicator(sympy.Le),
-    "==": _indicator(sympy.Eq),
-    "floor": sympy.floor,
-    "ceil": sympy.ceiling,
-}
-NAMESPACE = {
-    **shapes.FUNCTIONS,
-    **{name: shapes.OPERATIONS[key] for name, key in (("Less", "<"), ("AtMost", "<="), ("Equal", "=="))},
-    "atan2": np.arctan2,
-    "Floor": np.floor,
-    "Ceil": np.ceil,
-    "Choose": shapes.OPERATIONS["if"],
-    "Power": np.power,
-    "WholePower": shapes.whole_power,
-    "pi": np.pi,
-}
+FOR_DERIVATIVES = _table()  # SymPy's own sum would multiply out 2 (x - c), and is slow to import
+_POWERS = dict.fromkeys(("pow", "bare_pow", "whole_power"), operator.pow)
+FOR_READING = _table(add=operator.add, one_minus_square=lambda a: 1 - a**2, **_POWERS)
 
 
 def placeholders(shape: Shape) -> list[Any]:
     return [sympy.Symbol(f"a{leaf}") for leaf in range(len(shapes.slot_leaves(shape)))]
 
 
-def expression(shape: Shape, arguments: Sequence[Any], operations: dict[str, Callable[..., Any]]) -> Any:
+def expression(shape: Shape, arguments: Sequence[Any], operations: Table) -> Any:
     if shape[0] != "partial":
         return shapes.fold(shape, operations, arguments)
     symbols = [sympy.Dummy(real=True) for _ in arguments[:-1]]
@@ -130,12 +60,16 @@ class _Printer(PythonCodePrinter):
     """Bare names for `NAMESPACE`. SymPy's NumPy mode imports all of NumPy, which slows the start."""
 
     def _print(self, node: Any, **settings: Any) -> str:
-        if isinstance(node, Plus):
-            return f"({self._print(node.args[0])} + {self._print(node.args[1])})"
-        if isinstance(node, sympy.Function):
-            return f"{type(node).__name__}({', '.join(map(self._print, node.args))})"
+        if isinstance(node, Applied):
+            name = type(node).__name__
+            operands = map(self._print, node.args)
+            return (
+                f"({' + '.join(operands)})" if name == "add" else f"{CODE_NAMES[name]}({', '.join(operands)})"
+            )
         if isinstance(node, sympy.Pow) and node.exp.is_Integer:
-            return f"WholePower({self._print(node.base)}, {node.exp})"
+            return f"{CODE_NAMES['whole_power']}({self._print(node.base)}, {node.exp})"
+        if isinstance(node, sympy.Float):  # SymPy would print only 15 digits
+            return repr(float(node))
         return super()._print(node, **settings)
 
 

@@ -10,7 +10,7 @@ from ...language.source import Fault
 from ...linalg.arrays import Array
 from ..graphs import forms
 from ..graphs.forms import Constant, Form, Integers, Rows
-from ..graphs.shapes import OPERATIONS
+from ..graphs.operations import VALUES
 from .domain import SCALAR, Domain
 from .scope import Scope
 from .sets import Labels
@@ -134,14 +134,12 @@ def operate(scope: Scope, operation: str, operands: Sequence[Value], domain: Dom
             left, right = right, left
         if isinstance(right, float) and isinstance(left, Tensor) and left.is_sparse:
             scaled = left.matrix.copy()
-            scaled.data = _checked(
-                scope, operation, OPERATIONS[operation](scaled.data, right), [right], domain
-            )
+            scaled.data = _checked(scope, operation, VALUES[operation](scaled.data, right), [right], domain)
             return Tensor(left.space, scaled)
 
     def function(values: list[Rows], count: int | None) -> Rows:
         if not any(isinstance(value, Form) for value in values):
-            return _checked(scope, operation, OPERATIONS[operation](*values), values, domain)
+            return _checked(scope, operation, VALUES[operation](*values), values, domain)
         if operation == "div" and not isinstance(values[1], Form):
             _checked(scope, operation, np.divide(1.0, values[1]), values[1:], domain)
         return scope.graph.apply(operation, values, count)
