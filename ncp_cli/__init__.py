@@ -7,38 +7,24 @@ use, so that a command that needs no numerics starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError
+from .errors import InputError as InputError
 
 if TYPE_CHECKING:
-    from .inputs.functions import equations, mcp
-    from .inputs.matrices import lcp
-    from .inputs.problems import load, parse
-    from .problem.problem import Problem
-    from .research.bench import bench
-    from .solving.many import solve_many
-    from .solving.result import Result
-    from .solving.solver import solve
-    from .studies.multistart import solve_all
-    from .studies.sensitivity import sensitivity
-    from .studies.sweep import sweep
+    from .inputs.functions import equations as equations
+    from .inputs.functions import mcp as mcp
+    from .inputs.matrices import lcp as lcp
+    from .inputs.problems import load as load
+    from .inputs.problems import parse as parse
+    from .problem.problem import Problem as Problem
+    from .research.bench import bench as bench
+    from .solving.many import solve_many as solve_many
+    from .solving.result import Result as Result
+    from .solving.solver import solve as solve
+    from .studies.multistart import solve_all as solve_all
+    from .studies.sensitivity import sensitivity as sensitivity
+    from .studies.sweep import sweep as sweep
 
 __version__ = "0.2.0"
-__all__ = [
-    "InputError",
-    "Problem",
-    "Result",
-    "bench",
-    "equations",
-    "lcp",
-    "load",
-    "mcp",
-    "parse",
-    "sensitivity",
-    "solve",
-    "solve_all",
-    "solve_many",
-    "sweep",
-]
 
 _HOMES = {
     "load": "inputs.problems",
@@ -55,6 +41,7 @@ _HOMES = {
     "sensitivity": "studies.sensitivity",
     "sweep": "studies.sweep",
 }
+__all__ = sorted(["InputError", *_HOMES])
 
 
 def __getattr__(name: str) -> Any:

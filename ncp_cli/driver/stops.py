@@ -1,69 +1,53 @@
 """Why a run ended: finer than the status, and with the words for the user."""
 
-from enum import IntEnum, auto
+from __future__ import annotations
+
+from enum import IntEnum
 
 
 class Stop(IntEnum):
-    RUNNING = 0
-    SOLVED = auto()
-    ITERATION_LIMIT = auto()
-    TIME_LIMIT = auto()
-    INTERRUPTED = auto()
-    SINGULAR = auto()
-    SUBPROBLEM = auto()
-    STEP_TOO_SHORT = auto()
-    ROUNDING = auto()
-    STATIONARY = auto()
-    STALLED = auto()
-    CYCLE = auto()
-    RAY = auto()
-    LIMIT_POINT = auto()
-    NOT_ISOLATED = auto()
-    UNDEFINED = auto()
-    UNDEFINED_SLOPE = auto()
-    INFEASIBLE = auto()
-    INVALID = auto()
+    """A reason for stopping. Its number is its place here, so that a batch keeps its reasons in an array."""
 
-    @property
-    def status(self) -> str:
-        return _WORDS[self][0]
+    status: str
+    message: str
 
-    @property
-    def message(self) -> str:
-        return _WORDS[self][1]
+    def __new__(cls, status: str, message: str = "") -> Stop:
+        stop = int.__new__(cls, len(cls.__members__))
+        stop._value_ = int(stop)
+        stop.status = status
+        stop.message = message
+        return stop
 
-
-_WORDS = {
-    Stop.INVALID: ("invalid", "The model cannot be built with these params."),
-    Stop.SOLVED: ("solved", "The point solves the problem."),
-    Stop.ITERATION_LIMIT: ("iteration_limit", "The iteration limit was reached."),
-    Stop.TIME_LIMIT: ("time_limit", "The time limit was reached."),
-    Stop.INTERRUPTED: ("interrupted", "The run was interrupted."),
-    Stop.SINGULAR: ("singular", "The linear system for the step is singular."),
-    Stop.SUBPROBLEM: ("singular", "No solution of the subproblem for the step was found."),
-    Stop.STEP_TOO_SHORT: ("step_too_short", "The line search found no step that reduces the residual."),
-    Stop.ROUNDING: (
+    RUNNING = "running"
+    SOLVED = "solved", "The point solves the problem."
+    ITERATION_LIMIT = "iteration_limit", "The iteration limit was reached."
+    TIME_LIMIT = "time_limit", "The time limit was reached."
+    INTERRUPTED = "interrupted", "The run was interrupted."
+    SINGULAR = "singular", "The linear system for the step is singular."
+    SUBPROBLEM = "singular", "No solution of the subproblem for the step was found."
+    STEP_TOO_SHORT = "step_too_short", "The line search found no step that reduces the residual."
+    ROUNDING = (
         "step_too_short",
         "Rounding in F keeps the residual above the tolerance, because its terms are so large.",
-    ),
-    Stop.STATIONARY: ("stationary", "The merit function is stationary at a point that is no solution."),
-    Stop.STALLED: ("stationary", "The residual stopped falling at a point that is no solution."),
-    Stop.CYCLE: ("stationary", "The iterates cycle: the method came back to an earlier point."),
-    Stop.RAY: ("stationary", "The pivoting ended on a ray, without a solution."),
-    Stop.LIMIT_POINT: (
+    )
+    STATIONARY = "stationary", "The merit function is stationary at a point that is no solution."
+    STALLED = "stationary", "The residual stopped falling at a point that is no solution."
+    CYCLE = "stationary", "The iterates cycle: the method came back to an earlier point."
+    RAY = "stationary", "The pivoting ended on a ray, without a solution."
+    LIMIT_POINT = (
         "stationary",
         "The residual is small only because F has a pole or fades at infinity; no solution is there.",
-    ),
-    Stop.NOT_ISOLATED: (
+    )
+    NOT_ISOLATED = (
         "singular",
         "The conditions have many solutions, among which the objective would have to choose, and ncp does "
         "not optimise it. State its first-order conditions, or deactivate it.",
-    ),
-    Stop.UNDEFINED: ("undefined", "F is undefined or infinite at the point reached."),
-    Stop.UNDEFINED_SLOPE: ("undefined", "The derivative of F is undefined or infinite at the point reached."),
-    Stop.INFEASIBLE: (
+    )
+    UNDEFINED = "undefined", "F is undefined or infinite at the point reached."
+    UNDEFINED_SLOPE = "undefined", "The derivative of F is undefined or infinite at the point reached."
+    INFEASIBLE = (
         "infeasible",
         "There is no solution: a linear programme proves that no point within the bounds "
         "gives F the required signs.",
-    ),
-}
+    )
+    INVALID = "invalid", "The model cannot be built with these params."

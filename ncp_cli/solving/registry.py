@@ -8,17 +8,10 @@ from ..errors import InputError, quoted, suggestion
 from ..methods.method import Method
 
 # Modules with a list METHODS. They are imported only as far as a search has to go.
-_FAMILIES = (
-    "methods.newton",
-    "methods.newton_min",
-    "methods.polyhedral",
-    "methods.lemke",
-    "methods.interior",
-    "auto.method",
-    "methods.linearised",
-    "methods.feasible",
-    "methods.smoothing",
-)
+_FAMILIES = """
+    methods.newton methods.newton_min methods.polyhedral methods.lemke methods.interior auto.method
+    methods.linearised methods.feasible methods.smoothing
+""".split()
 
 
 def _each() -> Iterator[Method]:

@@ -24,6 +24,9 @@ from .explanation import failure_message, solved_message, success_message, worst
 _PRINTED_VARIABLES = 20  # in a result's repr
 _ON_BOUND = 1e-12  # only auto puts a variable exactly on its bound
 
+# The reason for stopping, the message, F, the residual, and the worst pairs with their violations.
+_Evaluation = tuple[Stop, str, Array, float, list[tuple[str, float]]]
+
 
 class Ending(NamedTuple):
     """How a run ended."""
@@ -32,6 +35,7 @@ class Ending(NamedTuple):
     stop: Stop
     iterations: int
     certificate: Array | None = None
+    evaluation: tuple[Array, float] | None = None  # F and the residual, where the method has them at hand
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,57 +59,26 @@ class Result:
     def at(
         problem: Problem, ending: Ending, x: Array, trace: Trace | None, notes: Callable[[], list[Note]]
     ) -> Result:
-        """Evaluate the user's problem anew at `x`, and put the reason for stopping in words."""
-        working = working_form(problem)
-        stop = ending.stop
-        with np.errstate(all="ignore"):
-            points = working.at(extended(working, x[None] + 0.0))  # adding 0.0 turns -0.0 into 0.0
-            x = points.x[0, : problem.n]
-            worst: list[tuple[str, float]] = []
-            if stop == Stop.SOLVED:
-                message = success_message(working, points, ending.method)
-            else:
-                stop, worst = worst_pairs(working, points, stop)
-                message = failure_message(problem, stop, worst, ending.certificate)
-            return Result(
-                problem,
-                ending.method,
-                stop.status,
-                message,
-                x,
-                points.F[0] if working is problem else problem.F.value(x[None])[0],
-                ending.iterations,
-                float(natural_residual(working, points)[0]),
-                _objective(problem, x),
-                tuple(worst),
-                trace,
-                notes if problem.F.vectorised else notes().copy,  # a user's own function may change later
-            )
-
-    @staticmethod
-    def solved(
-        problem: Problem,
-        ending: Ending,
-        x: Array,
-        evaluation: tuple[Array, float],
-        trace: Trace | None,
-        notes: Callable[[], list[Note]],
-    ) -> Result:
-        """`evaluation` is F and the residual, which the method's verdict has just computed at `x`."""
-        F, residual = evaluation
+        """The result at `x`, with the reason for stopping in words."""
+        x = x + 0.0  # turns -0.0 into 0.0
+        if ending.evaluation is not None and ending.stop == Stop.SOLVED:
+            found: _Evaluation = ending.stop, solved_message(problem), *ending.evaluation, []
+        else:
+            found = _evaluated(problem, ending, x)
+        stop, message, F, residual, worst = found
         return Result(
             problem,
             ending.method,
-            ending.stop.status,
-            solved_message(problem),
-            x + 0.0,
+            stop.status,
+            message,
+            x,
             F,
             ending.iterations,
             residual,
             _objective(problem, x),
-            (),
+            tuple(worst),
             trace,
-            notes if problem.F.vectorised else notes().copy,
+            notes if problem.F.vectorised else notes().copy,  # a user's own function may change later
         )
 
     @property
@@ -174,6 +147,19 @@ class Result:
         remarks = [self.message] * self.success + self._remarks()
         heading = "<br>".join([f"<b>{html.escape(self._headline())}</b>", *map(html.escape, remarks)])
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p><table>{table}</table></div>'
+
+
+def _evaluated(problem: Problem, ending: Ending, x: Array) -> _Evaluation:
+    """Evaluate the user's problem anew at `x`, and explain the point."""
+    working = working_form(problem)
+    with np.errstate(all="ignore"):
+        points = working.at(extended(working, x[None]))
+        F = points.F[0] if working is problem else problem.F.value(x[None])[0]
+        residual = float(natural_residual(working, points)[0])
+        if ending.stop == Stop.SOLVED:
+            return ending.stop, success_message(working, points, ending.method), F, residual, []
+        stop, worst = worst_pairs(working, points, ending.stop)
+        return stop, failure_message(problem, stop, worst, ending.certificate), F, residual, worst
 
 
 def _objective(problem: Problem, x: Array) -> float | None:

@@ -119,12 +119,9 @@ class Solver:
         is_troubled = stop != Stop.SOLVED or iterations > SLOW_RUN
         if is_troubled and stop not in _CUT_SHORT and (note := wrong_entry(problem, x, int(self.seed))):
             notes = [note, *notes()].copy
-        if stop == Stop.SOLVED and outcome.F is not None:
-            known = outcome.F[0], float(outcome.residual[0])
-            return Result.solved(problem, Ending(self.method.name, stop, iterations), x, known, trace, notes)
-        return Result.at(
-            problem, Ending(self.method.name, stop, iterations, outcome.certificate), x, trace, notes
-        )
+        evaluation = None if outcome.F is None else (outcome.F[0], float(outcome.residual[0]))
+        ending = Ending(self.method.name, stop, iterations, outcome.certificate, evaluation)
+        return Result.at(problem, ending, x, trace, notes)
 
 
 @lru_cache(maxsize=8)
