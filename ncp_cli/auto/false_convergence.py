@@ -32,9 +32,8 @@ def _rounding_hides_data(given: GivenStarts, runs: Array, points: Points, notice
     """The residual or its rounding would be noticeable at the start, and leaves x uncertain."""
     problem = given.problem
     inside = (points.x > problem.pair_lower) & (points.x < problem.pair_upper)
-    error = (
-        violations(problem, points) + inside * EPSILON * Linearisation(problem.F, points.x, points.F).terms
-    )
+    terms = Linearisation(problem.F, points.x, points.F).terms
+    error = violations(problem, points) + inside * EPSILON * terms
     at_start = np.abs(given.points.F[runs])
     # A row whose own datum is a mere trace of the model's, such as 1e-16, has nothing to lose.
     error = np.where(error > _TRACE * at_start.max(axis=1, keepdims=True), error, 0)

@@ -34,9 +34,7 @@ class Polyalgorithm:
         self._problem = self._lifting.problem
         self._tolerance = settings.tolerance
         # A lifted pair's residual is the sum of two.
-        self._settings = (
-            settings if problem.G is None else replace(settings, tolerance=settings.tolerance / 2)
-        )
+        self._settings = settings if problem.G is None else replace(settings, tolerance=self._tolerance / 2)
         self._starts = self._lifting.lift(problem.project(starts))
         self._outcome = Outcome.at(self._starts)
         self._given = GivenStarts(self._problem, self._starts, settings.seed)
@@ -118,9 +116,8 @@ class Polyalgorithm:
             return np.abs(x) if own_scale else self._given.scale.column[runs]
 
         options = Options(least_scale, untouched=self._outcome.iterations[runs] == 0)
-        found = self._drive(
-            Attempt("polish", Polish, options, self._plan.polish_steps), runs, x, self._settings
-        )
+        attempt = Attempt("polish", Polish, options, self._plan.polish_steps)
+        found = self._drive(attempt, runs, x, self._settings)
         solved = np.flatnonzero(found.solved & (self._outcome.iterations[runs] > 0))
         if len(solved):
             false = solved[is_false_convergence(self._given, runs[solved], found.x[solved], self._tolerance)]
@@ -139,9 +136,8 @@ class Polyalgorithm:
         outcome.stop[runs[told]] = stop[told]
 
     def _drive(self, attempt: Attempt, runs: Array, x: Array, settings: Settings) -> Outcome:
-        limit = min(
-            attempt.limit or self._plan.steps, settings.max_iter - int(self._outcome.iterations[runs].max())
-        )
+        steps_left = settings.max_iter - int(self._outcome.iterations[runs].max())
+        limit = min(attempt.limit or self._plan.steps, steps_left)
         if settings.trace:
             settings.trace.strategy = attempt.name
         settings = settings.of_runs(runs).on_first(self._lifting.original.n)

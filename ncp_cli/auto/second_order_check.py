@@ -98,9 +98,8 @@ class SecondOrderCheck:
         return bool(np.where(np.isinf(problem.lower[rows]), slack == 0, slack >= 0).all())
 
     def _descend_from(self, run: int, x: Array) -> bool:
-        return self._solve_again(
-            run, descend(self._problem, x, self._settings), self._plan.steps_after_descent
-        )
+        lower = descend(self._problem, x, self._settings)
+        return self._solve_again(run, lower, self._plan.steps_after_descent)
 
     def _solve_again(self, run: int, x: Array | None, steps: int) -> bool:
         """Solve from `x`, and return whether that solution has replaced the run's answer."""

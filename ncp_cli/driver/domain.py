@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from ..linalg.arrays import Array, anywhere, finite
-from ..linalg.matrices import Matrices
 from ..problem.problem import Points, Problem
 from ..problem.scaling import column_scales, moved_inside
 
@@ -34,10 +33,6 @@ def _undefined(points: Points) -> Array:
     return ~np.isfinite(points.F)
 
 
-def _variables_of(pattern: Matrices, rows: Array) -> Array:
-    return pattern.transposed_times(1.0 * rows) > 0
-
-
 def _leave_bounds(problem: Problem, points: Points) -> Points:
     """For a logarithm or a quotient at 0."""
     for margin in _MARGINS:
@@ -52,11 +47,11 @@ def _leave_bounds(problem: Problem, points: Points) -> Points:
 
 def _rescale(problem: Problem, points: Points) -> Points:
     """Shrink, or else enlarge, the variables of the undefined rows: for log(1 - x) and log(x - 1)."""
-    pattern = problem.F.jacobian(points.x).pattern()
+    jacobian = problem.F.jacobian(points.x)
     for factor in _FACTORS:
         trial = points
         for _ in range(_FACTOR_STEPS):
-            if not (culprits := _variables_of(pattern, _undefined(trial))).any():
+            if not (culprits := jacobian.columns_in(_undefined(trial))).any():
                 break
             trial = problem.at(problem.project(np.where(culprits, factor * trial.x, trial.x)))
         mended = finite(trial.F)
@@ -67,7 +62,7 @@ def _rescale(problem: Problem, points: Points) -> Points:
 def _draw(problem: Problem, points: Points, seed: int) -> Points:
     """Multiply the variables of undefined rows by random factors, and keep those that mend a row."""
     random = np.random.default_rng(seed)
-    pattern = problem.F.jacobian(points.x).pattern()
+    jacobian = problem.F.jacobian(points.x)
     for draw in range(_DRAWS):
         x = points.x
         undefined = _undefined(points)
@@ -77,12 +72,12 @@ def _draw(problem: Problem, points: Points, seed: int) -> Points:
         factors = 10 ** random.uniform(-spread, spread, problem.n)
         if draw >= _SIGNS_KEPT and draw % 2:
             factors *= random.choice([-1, 1], problem.n)
-        culprits = _variables_of(pattern, undefined)
+        culprits = jacobian.columns_in(undefined)
         culprits |= (anywhere(undefined) & ~anywhere(culprits))[:, None]  # no slope shows the cause
         drawn = culprits & (random.random(problem.n) < _DRAWN)
         trial = problem.at(problem.project(np.where(drawn, x * factors, x)))
-        mending = _variables_of(pattern, undefined & ~_undefined(trial))
-        breaking = _variables_of(pattern, ~undefined & _undefined(trial))
+        mending = jacobian.columns_in(undefined & ~_undefined(trial))
+        breaking = jacobian.columns_in(~undefined & _undefined(trial))
         kept = (mending & ~breaking) | finite(trial.F)[:, None]
         if kept.any():
             points = problem.at(np.where(kept, trial.x, x))

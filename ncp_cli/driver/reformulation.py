@@ -42,22 +42,27 @@ class Smooth:
 class FischerBurmeister:
     """a + b - sqrt(a^2 + b^2), which cancels to 0 as written when one argument is huge.
 
-    Above `as_written_below` it is computed as 2ab / (a + b + root) instead.
+    Above `as_written_below` it is computed as 2ab / (a + b + root) instead. A `penalty` adds that multiple
+    of max(a, 0) max(b, 0), which gives the function of Chen, Chen and Kanzow (2000) up to a factor.
     """
 
     as_written_below: float = 0.0
+    penalty: float = 0.0
 
     def value(self, a: Array, b: Array) -> Array:
         total = a + b
         root = _hypot(a, b)
-        return np.where(total > self.as_written_below, 2 * a * (b / (total + root)), total - root)
+        phi = np.where(total > self.as_written_below, 2 * a * (b / (total + root)), total - root)
+        return phi + self.penalty * np.maximum(a, 0) * np.maximum(b, 0) if self.penalty else phi
 
     def slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
+        weight = self.penalty * ((a > 0) & (b > 0)) if self.penalty else None
         origin = (a == 0) & (b == 0)  # there, take the limit along a = b
         a = a + origin
         b = b + origin
         root = _hypot(a, b)
-        return 1 - a / root, 1 - b / root
+        by_a, by_b = 1 - a / root, 1 - b / root
+        return (by_a, by_b) if weight is None else (by_a + weight * b, by_b + weight * a)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import Any
 
 
 class Stop(IntEnum):
@@ -11,7 +12,7 @@ class Stop(IntEnum):
     status: str
     message: str
 
-    def __new__(cls, status: str, message: str = "") -> Stop:
+    def __new__(cls, status: Any, message: str = "") -> Stop:
         stop = int.__new__(cls, len(cls.__members__))
         stop._value_ = int(stop)
         stop.status = status

@@ -146,7 +146,6 @@ def analyse(pattern: Matrix) -> Analysis:
     dominant = with_data(pattern, np.where(entry_rows(pattern) == pattern.indices, float(size), -0.5))
     ordering, _ = minimum_degree(dominant)
     assert ordering is not None
-    sparse_work = (
-        2 * _SPARSE_OVERHEAD * ordering.heights.sum() + 2 * _SPARSE_SLOWNESS * (ordering.heights**2.0).sum()
-    )
+    heights = ordering.heights
+    sparse_work = 2 * _SPARSE_OVERHEAD * heights.sum() + 2 * _SPARSE_SLOWNESS * (heights**2.0).sum()
     return DenseAnalysis(pattern) if dense_work <= sparse_work else SparseAnalysis(pattern, ordering)

@@ -75,9 +75,8 @@ def product(matrix: Matrix, right: Array) -> Array:
 
     by_rows = not matrix.flags.f_contiguous
     routine = get_blas_funcs("gemv" if right.ndim == 1 else "gemm", (matrix, right))
-    return routine(
-        1.0, matrix.T if by_rows else matrix, right, **{"trans" if right.ndim == 1 else "trans_a": by_rows}
-    )
+    flag = "trans" if right.ndim == 1 else "trans_a"
+    return routine(1.0, matrix.T if by_rows else matrix, right, **{flag: by_rows})
 
 
 def suits_dense(size: int, entries: int) -> bool:

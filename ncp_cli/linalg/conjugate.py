@@ -32,9 +32,8 @@ class IteratedSystem:
         def solve(right: Array) -> Array:
             result = np.zeros(len(right))
             if len(chosen):
-                result[variables] = (
-                    root * cg(matrix, root * right[variables], rtol=_REDUCTION, maxiter=_MOST_STEPS)[0]
-                )
+                scaled, _ = cg(matrix, root * right[variables], rtol=_REDUCTION, maxiter=_MOST_STEPS)
+                result[variables] = root * scaled
             return result
 
         return solve

@@ -89,9 +89,8 @@ class SparseLU(Factors):
                 ) from None
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
-        return (
-            Singular().solve(right) if self.lu is None else self.lu.solve(right, "T" if transposed else "N")
-        )
+        trans = "T" if transposed else "N"
+        return Singular().solve(right) if self.lu is None else self.lu.solve(right, trans)
 
 
 @dataclass
@@ -114,6 +113,4 @@ class BatchFactors(Factors):
     each: list[Factors]
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
-        return np.stack(
-            [factors.solve(row, transposed) for factors, row in zip(self.each, right, strict=True)]
-        )
+        return np.stack([each.solve(row, transposed) for each, row in zip(self.each, right, strict=True)])

@@ -95,9 +95,8 @@ class KKTSystem:
         cells, places = np.unique(rows * size + columns, return_inverse=True)
         of_products, of_corner, self._diagonal = np.split(places, [len(left), len(left) + corner.nnz])
         starts = np.append(0, np.cumsum(np.diff(below.indptr) * np.diff(above.indptr)))
-        self._products = csc_array(
-            (below.data[left] * above.data[right], of_products, starts), shape=(len(cells), len(self._first))
-        )
+        products = below.data[left] * above.data[right]
+        self._products = csc_array((products, of_products, starts), shape=(len(cells), len(self._first)))
         self._constant = np.bincount(of_corner, corner.data, len(cells)).astype(float)
         cell_rows, cell_columns = (part.astype(np.int32) for part in np.divmod(cells, max(size, 1)))
         pattern = csr_array((np.ones(len(cells)), (cell_rows, cell_columns)), shape=(size, size))
@@ -114,9 +113,8 @@ class KKTSystem:
         if len(self._first):
             values[self._diagonal] += _CANCELLATION * np.abs(values[self._diagonal])
         values[self._diagonal] += diagonal[self._rest]
-        schur = (
-            self._analysis.factorise(values) if self._analysis and np.isfinite(values).all() else Singular()
-        )
+        analysis = self._analysis if np.isfinite(values).all() else None
+        schur = analysis.factorise(values) if analysis else Singular()
         return _BlockFactors(self._first, self._rest, inverse, self._above, self._below, schur)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,11 +50,8 @@ class Matrices(ABC):
     def transposed_times(self, vectors: Array) -> Array: ...
 
     @abstractmethod
-    def absolute(self) -> Matrices: ...
-
-    @abstractmethod
-    def pattern(self) -> Matrices:
-        """With 1 for each entry that is not zero."""
+    def entrywise(self, function: Callable[[Array], Array]) -> Matrices:
+        """The matrices with a function applied to each entry. It must keep 0 as 0."""
 
     @abstractmethod
     def finite(self, among: Array | None = None) -> Matrices:
@@ -82,8 +79,12 @@ class Matrices(ABC):
     def solve(self, right: Array) -> Array:
         return self.factorise().solve(right)
 
+    def columns_in(self, rows: Array) -> Array:
+        """For a mask of rows in each matrix, the mask of the columns that have an entry in them."""
+        return self.entrywise(lambda entries: 1.0 * (entries != 0)).transposed_times(1.0 * rows) > 0
+
     def absolute_times(self, vectors: Array) -> Array:
-        return self.absolute().times(vectors)
+        return self.entrywise(np.abs).times(vectors)
 
     def scaled_row_norms(self, factors: Array) -> Array:
         return self.scale_columns(factors).row_norms()
@@ -137,11 +138,8 @@ class Dense(Matrices):
     def transposed_times(self, vectors: Array) -> Array:
         return Dense(self.stack.transpose(0, 2, 1)).times(vectors)
 
-    def absolute(self) -> Matrices:
-        return Dense(np.abs(self.stack))
-
-    def pattern(self) -> Matrices:
-        return Dense(1.0 * (self.stack != 0))
+    def entrywise(self, function: Callable[[Array], Array]) -> Matrices:
+        return Dense(function(self.stack))
 
     def absolute_times(self, vectors: Array) -> Array:
         """A few rows at a time, so that a large matrix is not copied."""
@@ -221,14 +219,11 @@ class Sparse(Matrices):
     def transposed_times(self, vectors: Array) -> Array:
         return np.stack([matrix.T @ row for matrix, row in zip(self.matrices, vectors, strict=True)])
 
-    def absolute(self) -> Matrices:
-        return Sparse([with_data(matrix, np.abs(matrix.data)) for matrix in self.matrices])
+    def entrywise(self, function: Callable[[Array], Array]) -> Matrices:
+        return Sparse([with_data(matrix, function(matrix.data)) for matrix in self.matrices])
 
     def stabilised(self) -> Matrices:
         return Sparse([_stabilised(matrix) for matrix in self.matrices])
-
-    def pattern(self) -> Matrices:
-        return Sparse([with_data(matrix, 1.0 * (matrix.data != 0)) for matrix in self.matrices])
 
     def finite(self, among: Array | None = None) -> Matrices:
         if all(np.isfinite(matrix.data).all() for matrix in self.matrices):
@@ -269,9 +264,8 @@ def _stabilised(matrix: Matrix) -> Matrix:
     degree = np.diff(matrix.indptr)
     pairs = abs(matrix.multiply(matrix.T)).tocoo()
     earlier = (degree[pairs.col] <= degree[pairs.row]) & (diagonal[pairs.col] != 0)
-    updates = np.bincount(
-        pairs.row[earlier], (pairs.data / np.abs(diagonal[pairs.col]))[earlier], len(degree)
-    )
+    shares = pairs.data / np.abs(diagonal[pairs.col])
+    updates = np.bincount(pairs.row[earlier], shares[earlier], len(degree))
     return matrix + diagonal_matrix(_CANCELLATION * updates * np.sign(diagonal))
 
 

@@ -38,9 +38,8 @@ class ReducedSystem:
             single = self._single and size >= _SINGLE_PRECISION_FROM
             self._factors = None  # frees the old factors first
             self._borders = {}
-            self._factors = factorise_whole(
-                block(self._matrix, np.flatnonzero(free), np.float32 if single else np.float64)
-            )
+            precision = np.float32 if single else np.float64
+            self._factors = factorise_whole(block(self._matrix, np.flatnonzero(free), precision))
             self._base = free.copy()
             self.is_exact = not single
             return self._plain
@@ -74,9 +73,8 @@ class ReducedSystem:
 
         def solve(right: Array) -> Array:
             result = self._plain(right)
-            extra = corner_factors.solve(
-                np.where(dropped, 0, right[changed]) - product(rows, result[base].astype(rows.dtype))
-            )
+            reached = product(rows, result[base].astype(rows.dtype))
+            extra = corner_factors.solve(np.where(dropped, 0, right[changed]) - reached)
             result[base] -= product(columns, extra.astype(columns.dtype))
             result[changed] = np.where(dropped, 0, extra)
             return result
@@ -88,8 +86,8 @@ class ReducedSystem:
         dropped = self._base[indices]
         lines = np.zeros((len(indices), len(base)))
         added = indices[~dropped]
-        lines[~dropped] = (
-            matrix[np.ix_(added, base)] if is_dense(matrix) else matrix[added][:, base].toarray()
+        lines[~dropped] = to_dense(
+            matrix[np.ix_(added, base)] if is_dense(matrix) else matrix[added][:, base]
         )
         lines[dropped, np.searchsorted(base, indices[dropped])] = 1
         return lines

@@ -96,6 +96,5 @@ class RefinedFactors(Factors):
             return Iterate(x, residual, error, not error > _ACCURATE)
 
         solve = partial(self.factors.solve, transposed=transposed)
-        return refine(
-            evaluate(np.asarray(solve(right), float)), evaluate, solve, self.rule, partial(product, matrix)
-        )
+        start = evaluate(np.asarray(solve(right), float))
+        return refine(start, evaluate, solve, self.rule, partial(product, matrix))

@@ -30,7 +30,6 @@ class DeflatedNewton(Stepper):
         direction /= (1 - slope)[:, None]
 
         path = projected_line(self.problem, points, direction)
-        moved, length = backtrack(
-            self.problem, points, path, is_defined, np.where(finite(direction), _SHORTEST_LENGTH, np.nan)
-        )
+        shortest = np.where(finite(direction), _SHORTEST_LENGTH, np.nan)
+        moved, length = backtrack(self.problem, points, path, is_defined, shortest)
         return Step(moved, length, "deflated", stops((length == 0, Stop.SINGULAR)))

@@ -75,9 +75,8 @@ def _bounded(model: NewtonSystem, damping: Array) -> Array:
 
     vector = np.full_like(model.x, np.nan)
     for run in model.usable():
-        vector[run] = bounded_least_squares(
-            model.jacobian.item(run), -model.phi[run], damping[run], *model.room(run)
-        )
+        matrix = model.jacobian.item(run)
+        vector[run] = bounded_least_squares(matrix, -model.phi[run], damping[run], *model.room(run))
     return vector
 
 

@@ -39,25 +39,9 @@ class Options:
     project: str = option("yes", "move the start into the bounds", words=("yes", "no"))
 
 
-@dataclass(frozen=True)
-class _Penalised:
-    """The pair function of Chen, Chen and Kanzow (2000), up to a factor."""
-
-    penalty: float
-    plain: FischerBurmeister = FischerBurmeister()
-
-    def value(self, a: Array, b: Array) -> Array:
-        return self.plain.value(a, b) + self.penalty * np.maximum(a, 0) * np.maximum(b, 0)
-
-    def slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
-        by_a, by_b = self.plain.slopes(a, b)
-        weight = self.penalty * ((a > 0) & (b > 0))
-        return by_a + weight * b, by_b + weight * a
-
-
 class FeasibleNewton(Stepper):
     def begin(self, starts: Array) -> Points:
-        self._phi = Reformulation(self.problem, _Penalised(self.options.penalty))
+        self._phi = Reformulation(self.problem, FischerBurmeister(penalty=self.options.penalty))
         return super().begin(self.problem.project(starts) if self.options.project == "yes" else starts)
 
     def measure(self, points: Points) -> Array:
@@ -95,9 +79,8 @@ class FeasibleNewton(Stepper):
             return self.measure(trial) <= merit[runs] + options.sigma * dot(gradient[runs], reference)
 
         defined = finite(gradient)
-        moved, length = backtrack(
-            self.problem, points, path, test, np.where(defined, SHORTEST_LENGTH, np.nan), options.rho
-        )
+        shortest = np.where(defined, SHORTEST_LENGTH, np.nan)
+        moved, length = backtrack(self.problem, points, path, test, shortest, options.rho)
         still = (moved.x == x).all(axis=1)
         stop = stops(
             (~defined, Stop.UNDEFINED_SLOPE), (length == 0, Stop.STEP_TOO_SHORT), (still, Stop.STATIONARY)

@@ -72,6 +72,7 @@ class PathState(State):
     column_scale: Array
     row_scale: Array
     progress: Progress
+    short_steps: Array  # since the start, for a subclass that counts them; -inf after a long one
 
 
 class InteriorPoint(Stepper):
@@ -84,6 +85,7 @@ class InteriorPoint(Stepper):
         self._inner = inner = self._lifting.problem
         self.bounds = FiniteBounds(inner.lower, inner.upper)
         self._order = OrderMemo()
+        count = len(starts)
 
         points, column_scale = self._inside(starts)
         row_scale = positive(inner.F.jacobian(points.x).scaled_row_norms(column_scale))
@@ -99,7 +101,8 @@ class InteriorPoint(Stepper):
             weights,
             column_scale,
             row_scale,
-            Progress.none(len(starts)),
+            Progress(count),
+            np.zeros(count),
         )
         return self._outer(points)
 
@@ -162,10 +165,8 @@ class InteriorPoint(Stepper):
         state = self.state
         fixed = self._inner.fixed
         trace = _REGULARISATION_WITHOUT_PIVOTING if self.avoids_pivoting else _REGULARISATION
-        diagonal = (
-            self.bounds.gathered(state.multipliers / state.slacks)
-            + trace * state.row_scale / state.column_scale
-        )
+        diagonal = self.bounds.gathered(state.multipliers / state.slacks)
+        diagonal += trace * state.row_scale / state.column_scale
         moving = np.broadcast_to(1.0 * ~fixed, diagonal.shape)
         matrix = self._inner.F.jacobian(state.x).blend(np.where(fixed, 1, diagonal), moving)
         return (matrix.stabilised() if self.avoids_pivoting else matrix).factorise(self._order)
@@ -174,10 +175,8 @@ class InteriorPoint(Stepper):
         """The norm of the path's equations, in the scale of F's rows and weighted as at the step's origin."""
         state = self.state
         variables = self.bounds.variables
-        spread = (
-            state.slacks * state.row_scale[:, variables]
-            + state.multipliers * state.column_scale[:, variables]
-        )
+        spread = state.slacks * state.row_scale[:, variables]
+        spread += state.multipliers * state.column_scale[:, variables]
         dual_residual = self._dual_residual(F, multipliers) / state.row_scale[runs]
         return norm(np.hstack([dual_residual, (slacks * multipliers - target) / spread[runs]]))
 

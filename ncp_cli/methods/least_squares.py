@@ -48,10 +48,8 @@ def _by_interior_point(matrix: Matrix, right: Array, damping: float, low: Array,
 
     free = np.full(len(right), np.inf)
     zeros = np.zeros(len(low))
-    blocks = [
-        [diagonal_matrix(zeros + damping**2), matrix.T],
-        [-matrix, diagonal_matrix(np.ones(len(right)))],
-    ]
+    identity = diagonal_matrix(np.ones(len(right)))
+    blocks = [[diagonal_matrix(zeros + damping**2), matrix.T], [-matrix, identity]]
     conditions = Affine(stored(block_array(blocks), dense=False), np.append(zeros, right))
     problem = Problem.standard(conditions, np.append(low, -free), np.append(high, free))
     outcome = drive(InteriorPoint(problem, Options(), _SPARSE_SETTINGS), np.zeros((1, problem.n)))

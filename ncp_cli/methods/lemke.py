@@ -39,17 +39,15 @@ class _StandardForm:
         boxed = np.flatnonzero(has_upper[up])
         links = np.zeros((len(self._signs), len(boxed)))
         links[boxed, np.arange(len(boxed))] = 1
-        core = to_dense(problem.F.matrix)[np.ix_(self._variables, self._variables)] * np.outer(
-            self._signs, self._signs
-        )
+        core = to_dense(problem.F.matrix)[np.ix_(self._variables, self._variables)]
+        core *= np.outer(self._signs, self._signs)
         self.matrix = np.block([[core, links], [-links.T, np.zeros((len(boxed), len(boxed)))]])
         at_origin = problem.F.value(self._origin[None])[0]
         self.offset = np.append(at_origin[self._variables] * self._signs, (upper - lower)[up[boxed]])
 
     def point(self, z: Array) -> Array:
-        return self._origin + np.bincount(
-            self._variables, self._signs * z[: len(self._signs)], len(self._origin)
-        )
+        moves = self._signs * z[: len(self._signs)]
+        return self._origin + np.bincount(self._variables, moves, len(self._origin))
 
 
 class _Tableau:
@@ -118,9 +116,8 @@ class _Tableau:
         """Remove the rounding that the pivots have gathered."""
         values = np.zeros(2 * self._size)
         values[self._basis] = self._values
-        self._values += self._inverse @ (
-            self._offset + self._matrix @ values[self._size :] - values[: self._size]
-        )
+        residual = self._offset + self._matrix @ values[self._size :] - values[: self._size]
+        self._values += self._inverse @ residual
 
 
 class Lemke(Stepper):

@@ -70,9 +70,8 @@ class Linearised(Stepper):
             bound = np.where(pairs.sign[0] > 0, lower, upper)
             lower = np.select([on_bound, free], [bound, -np.inf], lower)
             upper = np.select([on_bound, free], [bound, np.inf], upper)
-        linear = replace(
-            problem, F=Affine(of_F.item(0), point.F[0]), pair_lower=lower, pair_upper=upper, starts=()
-        )
+        F = Affine(of_F.item(0), point.F[0])
+        linear = replace(problem, F=F, pair_lower=lower, pair_upper=upper, starts=())
         if of_G is None:
             linear = replace(linear, lower=lower, upper=upper, unpaired=())
         else:

@@ -94,9 +94,8 @@ class PathEquations(NamedTuple):
         """Where the predictor would lead."""
         predictor = self.direction(0.0)
         share = np.minimum(predictor.to_boundary, 1)[..., None]
-        products = (self.slacks + share * predictor.slacks) * (
-            self.multipliers + share * predictor.multipliers
-        )
+        products = self.slacks + share * predictor.slacks
+        products *= self.multipliers + share * predictor.multipliers
         return Prediction(share, products, predictor.slacks * predictor.multipliers)
 
     def tapia_indicator(self, slacks: Array, multipliers: Array) -> Array:

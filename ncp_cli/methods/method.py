@@ -67,6 +67,5 @@ def no_constraints(problem: Problem) -> str | None:
 
 
 def linear(problem: Problem) -> str | None:
-    return (
-        None if problem.linear else "it is for linear problems, and this F is nonlinear. Use josephy or auto"
-    )
+    reason = "it is for linear problems, and this F is nonlinear. Use josephy or auto"
+    return None if problem.linear else reason

@@ -84,9 +84,8 @@ class LineSearchNewton(Stepper):
 
     def step(self, points: Points) -> Step:
         phi, jacobian = self._phi.linearise(points)
-        direction = self._variant.direction(
-            NewtonSystem(self.problem, points.x, phi, jacobian, self._variant.feasible)
-        )
+        system = NewtonSystem(self.problem, points.x, phi, jacobian, self._variant.feasible)
+        direction = self._variant.direction(system)
         vector, gradient_step = self._safeguard(direction.vector, phi, jacobian)
         found = finite(vector)
         step_norm = norm(vector)

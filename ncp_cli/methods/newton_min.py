@@ -47,9 +47,8 @@ class OrientedPairs:
 
 def theta(problem: Problem, points: Points, weights: Array | None = None) -> Array:
     """The merit, with these weights on F's rows."""
-    violation = violations(
-        problem, points if weights is None else Points(points.x, weights * points.F, points.G)
-    )
+    weighted = points if weights is None else Points(points.x, weights * points.F, points.G)
+    violation = violations(problem, weighted)
     return dot(violation, violation) / 2
 
 

@@ -84,10 +84,8 @@ class Polyhedral(Stepper):
         pairs = OrientedPairs(self.problem, Points(points.x, weights * points.F, points.G))
         of_F, of_G = self.problem.jacobians(points.x)
         plain = of_F.blend(1.0 * pairs.first, weights * ~pairs.first, of_G)
-        found = [
-            self._direction(points, pairs, factorise(plain.item(run)), of_F, of_G, run)
-            for run in range(len(points))
-        ]
+        factors = (factorise(plain.item(run)) for run in range(len(points)))
+        found = [self._direction(points, pairs, each, of_F, of_G, run) for run, each in enumerate(factors)]
         direction, slope, sizes = map(np.array, zip(*found, strict=True))
         moved, length = merit_search(self.problem, points, direction, slope, weights)
         failed = ~finite(direction)

@@ -128,9 +128,8 @@ class JacobianSmoothing(Stepper):
         # A small gradient next to a solution is no reason to give up.
         stationary = dot(gradient, gradient) <= self.settings.tolerance * np.minimum(merit, 1)
         shortest = np.where(finite(direction) & ~stationary, SHORTEST_LENGTH, np.nan)
-        moved, length = backtrack(
-            self.problem, points, line(points, direction), test, shortest, options.theta
-        )
+        path = line(points, direction)
+        moved, length = backtrack(self.problem, points, path, test, shortest, options.theta)
         notes = {"lambda": self.state.lambda_, "mu": mu}
         self._update_mu(moved, norm(phi), ~usable)
         self._choose_lambda(moved)

@@ -111,9 +111,8 @@ def _least_curvatures(hessian: Matrix, strictly_active: Matrix, hessian_scale: f
     if hessian.shape[0] <= _LARGEST_DENSE:
         from scipy.linalg import null_space
 
-        basis = (
-            null_space(to_dense(strictly_active)) if strictly_active.shape[0] else np.eye(hessian.shape[0])
-        )
+        is_constrained = strictly_active.shape[0] > 0
+        basis = null_space(to_dense(strictly_active)) if is_constrained else np.eye(hessian.shape[0])
         values, vectors = np.linalg.eigh(basis.T @ (hessian @ basis))
         return values, basis @ vectors
     return _least_by_iteration(hessian, strictly_active, hessian_scale)
@@ -133,10 +132,8 @@ def _least_by_iteration(
     if bound >= -_FLAT * hessian_scale:
         return np.array([np.inf]), np.zeros((count, 1))
     shifted = csc_array(hessian) - _BELOW_BOUND * bound * eye_array(count)
-    blocks = [
-        [shifted, csc_array(strictly_active).T],
-        [csc_array(strictly_active), -eye_array(rows) / (_PENALTY * hessian_scale)],
-    ]
+    normals = csc_array(strictly_active)
+    blocks = [[shifted, normals.T], [normals, -eye_array(rows) / (_PENALTY * hessian_scale)]]
     factors = SparseLU(block_array(blocks) if rows else shifted)
     if factors.lu is None:
         return np.array([np.inf]), np.zeros((count, 1))

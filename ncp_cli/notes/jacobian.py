@@ -77,8 +77,7 @@ def _note(problem: Problem, probe: _Probe, row: int, column: int, has_jacobian: 
     entry = f"the derivative of {names[0]} by {names[1]} (entry [{row}, {column}], counted from 0)"
     if has_jacobian:
         given = f"The Jacobian disagrees with differences of F: it gives {claimed_slope:.4g} for {entry}"
-        return Note(
-            "jacobian", f"{given}, and they give {measured_slope:.4g}. Correct it, or leave it out.", names
-        )
+        message = f"{given}, and they give {measured_slope:.4g}. Correct it, or leave it out."
+        return Note("jacobian", message, names)
     message = f"The pattern in sparsity= lacks an entry in the row of {names[0]}, which spoils {entry}."
     return Note("jacobian", message, names)

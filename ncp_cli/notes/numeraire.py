@@ -51,9 +51,8 @@ def _is_numeraire(tangent: Tangent, row: int) -> bool:
     if doubled is None:
         return False
     growth = doubled[row] / tangent.point.F[0, row]
-    return bool(
-        min(abs(growth - 1), abs(growth - 2)) <= _DEGREE_ERROR
-    )  # a market in quantities, or in values
+    # A market in quantities stays as it is, and one in values doubles.
+    return bool(min(abs(growth - 1), abs(growth - 2)) <= _DEGREE_ERROR)
 
 
 def _doubled(tangent: Tangent, nominal: Array) -> Array | None:

@@ -48,9 +48,8 @@ class Review:
         F = tangent.point.F
         scale = tangent.scale
         bound = np.where(F > 0, problem.pair_lower, problem.pair_upper)
-        return Tangent(
-            problem, np.where(np.abs(x - bound) / scale.column < np.abs(F) / scale.row, bound, x)[0]
-        )
+        is_active = np.abs(x - bound) / scale.column < np.abs(F) / scale.row
+        return Tangent(problem, np.where(is_active, bound, x)[0])
 
     def solution_nearer_to(self, start: Array) -> Array | None:
         """Where the solutions form a continuum, and this one has drifted along it."""

@@ -44,9 +44,8 @@ class _Programme:
         slope = np.abs(points.F[0, self._moving] * self._column_scale).max(initial=0)
         self._objective_scale = float(positive(np.array(slope)))
         self.start = self._base[self._moving] / self._column_scale
-        self.lower, self.upper = (
-            bound[self._moving] / self._column_scale for bound in (problem.lower, problem.upper)
-        )
+        self.lower = problem.lower[self._moving] / self._column_scale
+        self.upper = problem.upper[self._moving] / self._column_scale
         self.is_equation = np.isinf(problem.lower[own:])
 
     def point(self, y: Array) -> Array:
@@ -58,20 +57,16 @@ class _Programme:
 
     def objective(self, y: Array) -> float:
         assert self._problem.objective is not None
-        value = (
-            self._problem.sense * self._problem.objective.value(self.point(y))[0, 0] / self._objective_scale
-        )
-        return float(np.nan_to_num(value, nan=_UNBOUNDED, posinf=_UNBOUNDED))
+        value = self._problem.sense * self._problem.objective.value(self.point(y))[0, 0]
+        return float(np.nan_to_num(value / self._objective_scale, nan=_UNBOUNDED, posinf=_UNBOUNDED))
 
     def gradient(self, y: Array) -> Array:
-        return np.nan_to_num(
-            self._problem.F.value(self.point(y))[0, self._moving] * self._column_scale / self._objective_scale
-        )
+        gradient = self._problem.F.value(self.point(y))[0, self._moving]
+        return np.nan_to_num(gradient * self._column_scale / self._objective_scale)
 
     def slacks(self, y: Array) -> Array:
-        return np.nan_to_num(
-            self._problem.F.value(self.point(y))[0, self._rows] / self._row_scale, nan=-_UNBOUNDED
-        )
+        slacks = self._problem.F.value(self.point(y))[0, self._rows]
+        return np.nan_to_num(slacks / self._row_scale, nan=-_UNBOUNDED)
 
     def normals(self, y: Array) -> Matrix:
         block = finite_jacobian(self._problem, self.point(y)).item(0)[self._rows][:, self._moving]

@@ -73,9 +73,8 @@ class Callables(Map):
     def take(self, runs: Array) -> Callables:
         if not self._columns:
             return self
-        return Callables(
-            self.functions, self.params, {name: each[runs] for name, each in self._columns.items()}
-        )
+        columns = {name: each[runs] for name, each in self._columns.items()}
+        return Callables(self.functions, self.params, columns)
 
     def value(self, x: Array) -> Array:
         return self._dense_results(self.functions.F, x, (self._size,), "F")
@@ -153,9 +152,7 @@ class Callables(Map):
             own = {name: column[runs.start] for name, column in self._columns.items()}
             return {**self.params, **own}
         count = runs.stop - runs.start
-        shared = {
-            name: np.broadcast_to(value, (count, *np.shape(value))) for name, value in self.params.items()
-        }
+        shared = {name: np.broadcast_to(each, (count, *np.shape(each))) for name, each in self.params.items()}
         return {**shared, **{name: column[runs].copy() for name, column in self._columns.items()}}
 
     def _call(self, function: Callable[..., Any], x: Array, runs: slice) -> Any:

@@ -91,7 +91,7 @@ def differences(
     for _ in range(_PASSES - 1):
         matrices = _assembled(found, size, dense)
         column_scale = known_column_scales(matrices.finite(), x, np.where(np.isfinite(base), base, 0))
-        is_empty = matrices.pattern().transposed_times(np.ones(x.shape)) == 0
+        is_empty = ~matrices.columns_in(np.ones(x.shape))
         unseen = is_empty & (steps < 1) & (x == 0) & base.any(axis=1, keepdims=True)
         wanted = np.minimum(np.where(unseen, np.inf, _STEP * column_scale), _MOST_GROWTH * steps)
         misfits = (wanted > 0) & ((wanted > _MISFIT * steps) | (steps > _MISFIT * wanted)) & (lower < upper)

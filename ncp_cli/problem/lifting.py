@@ -38,9 +38,7 @@ class _Lifted(Map):
         return Matrices.of([self._join(upper.item(b), of_F.item(b)[self.rows]) for b in range(len(x))])
 
     def rounding(self, x: Array, moving: Array) -> Rounding | None:
-        of_F, of_G = (
-            function.rounding(x[:, : self.size], moving[:, : self.size]) for function in (self.F, self.G)
-        )
+        of_F, of_G = (each.rounding(x[:, : self.size], moving[:, : self.size]) for each in (self.F, self.G))
         if of_F is None or of_G is None:
             return None
         error, varies = (np.hstack([values, values[:, self.rows]]) for values in of_F)
@@ -80,9 +78,8 @@ class Lifting:
         lower = np.append(original.lower, low[rows])
         upper = np.append(original.upper, high[rows])
         starts = tuple(self.lift(original.project(start[None]))[0] for start in original.starts)
-        self.problem = Problem(
-            F, lower, upper, pair_lower, pair_upper, Layout.vector(len(lower)), starts=starts
-        )
+        layout = Layout.vector(len(lower))
+        self.problem = Problem(F, lower, upper, pair_lower, pair_upper, layout, starts=starts)
 
     def lift(self, x: Array) -> Array:
         original = self.original

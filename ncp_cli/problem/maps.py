@@ -114,9 +114,8 @@ class AffineCases(Map):
 
     def take(self, runs: Array) -> Map:
         is_shared = self._matrices.strides[0] == 0
-        return AffineCases(
-            self._matrices[: len(runs)] if is_shared else self._matrices[runs], self._offsets[runs]
-        )
+        matrices = self._matrices[: len(runs)] if is_shared else self._matrices[runs]
+        return AffineCases(matrices, self._offsets[runs])
 
 
 def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,9 +123,8 @@ class Problem:
     def standard(
         F: Map, lower: Array, upper: Array, name: str = "problem", parameters: Parameters | None = None
     ) -> Problem:
-        return Problem(
-            F, lower, upper, lower, upper, Layout.vector(len(lower)), name=name, parameters=parameters
-        )
+        layout = Layout.vector(len(lower))
+        return Problem(F, lower, upper, lower, upper, layout, name=name, parameters=parameters)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached."""
@@ -230,13 +229,7 @@ class Problem:
         return self.changed(F=F, **bounds) if bounds or F is not self.F else self
 
     def with_bounds_times(self, factors: Array) -> Problem:
-        return replace(
-            self,
-            lower=self.lower * factors,
-            upper=self.upper * factors,
-            pair_lower=self.pair_lower * factors,
-            pair_upper=self.pair_upper * factors,
-        )
+        return self.changed(**{name: vars(self)[name] * factors for name in _BOUNDS})
 
     def project(self, x: Array) -> Array:
         x = np.maximum(x, self.lower)

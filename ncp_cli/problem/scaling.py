@@ -38,7 +38,7 @@ def _inverse(values: Array) -> Array:
 
 def known_column_scales(jacobian: Matrices, x: Array, F: Array | float) -> Array:
     """0 for a variable that nothing gives a size to."""
-    slopes = jacobian.absolute()
+    slopes = jacobian.entrywise(np.abs)
     magnitudes = np.abs(x)
     column_scale = np.where(is_scale(magnitudes), magnitudes, 0)
     terms = slopes.times(column_scale) + np.abs(F)
@@ -101,9 +101,8 @@ class Scale(State):
             for variable in np.flatnonzero(unknown[run]).tolist():
                 column_scale[run, variable] = _probed_scale(problem, points.x[run], F[run], variable)
         width = problem.upper - problem.lower
-        column_scale = np.where(
-            is_scale(width), np.minimum(column_scale, np.maximum(width, np.abs(points.x))), column_scale
-        )
+        within_bounds = np.minimum(column_scale, np.maximum(width, np.abs(points.x)))
+        column_scale = np.where(is_scale(width), within_bounds, column_scale)
         return Scale.of_columns(_completed(column_scale), jacobian, F)
 
     @staticmethod

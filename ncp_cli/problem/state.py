@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
-from typing import TypeVar
+from copy import copy
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from ..linalg.arrays import Array
 _Self = TypeVar("_Self", bound="State")
 
 
-@dataclass
 class State:
     """A record whose fields are arrays with a row for each start, or further such records.
 
@@ -20,24 +19,25 @@ class State:
     """
 
     def __getitem__(self: _Self, runs: Array) -> _Self:
-        own = {
-            name: value[runs] for name, value in vars(self).items() if isinstance(value, np.ndarray | State)
-        }
-        return replace(self, **own)
+        """The state of some of the starts."""
+        part = copy(self)
+        vars(part).update((name, value[runs]) for name, value in self._per_start())
+        return part
 
     def __setitem__(self: _Self, runs: Array, other: _Self) -> None:
-        for field in fields(self):
-            getattr(self, field.name)[runs] = getattr(other, field.name)
+        for name, value in self._per_start():
+            value[runs] = getattr(other, name)
+
+    def _per_start(self) -> list[tuple[str, Any]]:
+        return [(name, value) for name, value in vars(self).items() if isinstance(value, np.ndarray | State)]
 
 
-@dataclass
 class Progress(State):
-    best: Array
-    idle: Array
+    """Each start's best merit, and the iterations since it last fell."""
 
-    @staticmethod
-    def none(count: int) -> Progress:
-        return Progress(np.full(count, np.inf), np.zeros(count, int))
+    def __init__(self, count: int) -> None:
+        self.best = np.full(count, np.inf)
+        self.idle = np.zeros(count, int)
 
     def idle_after(self, merit: Array, factor: float, weight: Array | int = 1) -> Array:
         """For how many iterations the merit has not fallen below `factor` times its best."""

@@ -39,9 +39,8 @@ class _Padded(Map):
         return np.append(self._F.affine_rows(), self._size + self._E.affine_rows())
 
     def rounding(self, x: Array, moving: Array) -> Rounding | None:
-        of_F, of_E = (
-            part.rounding(x[:, : self._size], moving[:, : self._size]) for part in (self._F, self._E)
-        )
+        own = np.s_[:, : self._size]
+        of_F, of_E = (part.rounding(x[own], moving[own]) for part in (self._F, self._E))
         if of_F is None or of_E is None:
             return None
         return Rounding(np.hstack([of_F.error, of_E.error]), np.hstack([of_F.varies, of_E.varies]))

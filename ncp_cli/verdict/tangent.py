@@ -90,9 +90,8 @@ class Tangent:
         change = self.at.jacobian.times(move) * ~self.free * ~problem.fixed
         to_bounds = np.where(move > 0, problem.upper - x, problem.lower - x) / move
         to_signs = np.where((F * change < 0) & (np.abs(change) > _FLAT * self.scale.row), -F / change, np.inf)
-        return float(
-            min(to_bounds[(move != 0) & (problem.lower < problem.upper)].min(initial=np.inf), to_signs.min())
-        )
+        is_bounded = (move != 0) & (problem.lower < problem.upper)
+        return float(min(to_bounds[is_bounded].min(initial=np.inf), to_signs.min()))
 
     def _residuals(self, points: Points) -> Array:
         return self.scale.residuals(self.problem, points.x, points.F)

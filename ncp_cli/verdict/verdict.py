@@ -60,12 +60,12 @@ def unmet(
         vanishing = are_zeros(problem, Linearisation(problem.G, x, G), expressions & (G != 0), tolerance)
         broken |= expressions & (G < 0) & ~vanishing
         on_lower |= vanishing
-    must_vanish = ~_is_active(on_lower, on_upper, F)
+    must_vanish = ~is_active(on_lower, on_upper, F)
     vanishing = are_zeros(problem, of_F or Linearisation(problem.F, x, F), must_vanish & ~broken, tolerance)
     return broken | (must_vanish & ~vanishing)
 
 
-def _is_active(on_lower: Array, on_upper: Array, F: Array) -> Array:
+def is_active(on_lower: Array, on_upper: Array, F: Array) -> Array:
     return (on_lower & (F >= ZERO)) | (on_upper & (F <= ZERO))
 
 
@@ -74,9 +74,9 @@ def plainly_met(problem: Problem, at: Linearisation, tolerance: float, most: flo
 
     G must be x, and x must be within its bounds.
     """
-    is_active = _is_active(at.x <= problem.pair_lower, at.x >= problem.pair_upper, at.values)
+    active = is_active(at.x <= problem.pair_lower, at.x >= problem.pair_upper, at.values)
     vanishes = are_plain_zeros(problem, at, tolerance) & (at.magnitudes <= most)
-    return np.isfinite(at.values) & (vanishes | is_active)
+    return np.isfinite(at.values) & (vanishes | active)
 
 
 def is_solution(problem: Problem, points: Points, tolerance: float = BACKWARD_ERROR) -> Array:
@@ -106,9 +106,8 @@ def unmet_as_published(problem: Problem, points: Points, residual: float) -> Arr
     nearly_active = ~met & (slack <= residual)
     runs = np.flatnonzero(nearly_active.any(axis=1))
     if len(runs):
-        met[runs] |= nearly_active[runs] & _keeps_sign(
-            problem, points[runs], nearly_active[runs], slack[runs]
-        )
+        keeps_sign = _keeps_sign(problem, points[runs], nearly_active[runs], slack[runs])
+        met[runs] |= nearly_active[runs] & keeps_sign
     return beyond | ~met
 
 

@@ -139,10 +139,8 @@ class _Neighbourhood:
 
     def _measured(self, values: Array, asked: Array) -> Rounding:
         """For a function whose formulas are unknown."""
-        each = [
-            estimated_noise(self._problem, self._function, *point)
-            for point in zip(self._x, self._weights, values, asked, strict=True)
-        ]
+        points = zip(self._x, self._weights, values, asked, strict=True)
+        each = [estimated_noise(self._problem, self._function, *point) for point in points]
         return Rounding(np.array(each), np.ones_like(asked))
 
     def _moves(self) -> Iterator[tuple[Array, bool]]:

@@ -97,9 +97,8 @@ def _pushed(problem: Problem, x: Array, push: Array, column_scale: Array) -> Arr
     if not np.count_nonzero(leaves):
         return None
     share = np.minimum(np.abs(push) / _FIRM_PUSH, _ONE) * leaves
-    room = (
-        np.minimum(column_scale, (problem.upper - problem.lower) / 2) if problem.has_upper else column_scale
-    )
+    half_width = (problem.upper - problem.lower) / 2 if problem.has_upper else np.inf
+    room = np.minimum(column_scale, half_width)
     return x - np.copysign(share * room, push)
 
 
@@ -107,9 +106,8 @@ def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings:
     """The plain form first leaves the bounds; the penalised one takes the start as it is."""
     F, slopes = problem.F.linearised(x)
     column_scale, row_scale = _scale(x, F, slopes)
-    inside = (
-        None if is_penalised or not settings.max_iter else _pushed(problem, x, F / row_scale, column_scale)
-    )
+    may_push = settings.max_iter and not is_penalised
+    inside = _pushed(problem, x, F / row_scale, column_scale) if may_push else None
     if inside is not None:
         log(settings, problem, _NAMES[is_penalised], [(x, F, None, None)])
         x = inside
@@ -131,9 +129,8 @@ def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings:
         unknown,
     )
     try:
-        x, merit, steps = _iterate(
-            problem, now, (F, slopes), min(limit, settings.max_iter), settings, is_penalised
-        )
+        last = min(limit, settings.max_iter)
+        x, merit, steps = _iterate(problem, now, (F, slopes), last, settings, is_penalised)
     except KeyboardInterrupt:
         raise Interrupted(now.x) from None
     is_near = merit <= _NEAR
@@ -197,9 +194,8 @@ def _iterate(
             runs = np.flatnonzero(~ended)
             now = now[runs]
             problem = problem.take(runs)
-        trial = problem.project(
-            now.x - (now.direction if is_in_full else now.length[:, None] * now.direction)
-        )
+        step = now.direction if is_in_full else now.length[:, None] * now.direction
+        trial = problem.project(now.x - step)
         if not problem.F.vectorised:  # a user's function never gets a point that is not finite
             trial = np.where(np.isfinite(trial), trial, now.x)
         F, slopes = problem.F.linearised(trial)

@@ -137,16 +137,14 @@ class Polish(ScaledStepper):
             best[was_good & above] = model.best_by_rounding(best)[was_good & above]
         ahead = snapped_to_bounds(model, best, settings)
         negligible = np.where(self.options.untouched[state.number[runs]], _NEGLIGIBLE_AT_START, _NEGLIGIBLE)
-        sizeable = (
-            largest((ahead.x - here.x) / np.where(here.x == 0, model.scale.column, here.x)) > negligible
-        )
+        magnitude = np.where(here.x == 0, model.scale.column, here.x)
+        sizeable = largest((ahead.x - here.x) / magnitude) > negligible
         nearer = model.error(ahead.points) < _PROGRESS * before
         smaller = largest(ahead.violations) < _PROGRESS * largest(here.violations)
         is_good = ahead.good(settings)
         needed = nearer | is_good | (smaller & ahead.met) | (ahead.met & ~here.met)
-        taken = np.flatnonzero(
-            np.where(was_good, is_good & ((nearer & sizeable) | (smaller & above)), needed)
-        )
+        improves = is_good & ((nearer & sizeable) | (smaller & above))
+        taken = np.flatnonzero(np.where(was_good, improves, needed))
         taken = taken[state.drifts[runs[taken]] <= _MOST_DRIFTS]
         state.pending[runs[taken]] = True
         state.ahead[runs[taken]] = ahead[taken]
@@ -162,9 +160,8 @@ class Polish(ScaledStepper):
         first = best.x[slow] - origin.x[slow]
         second = self._model(best[slow], runs[slow]).newton().x - best.x[slow]
         column_scale, (least, most) = model.scale.column[slow], _GEOMETRIC
-        undiminished[slow] = largest(second / column_scale) >= np.maximum(
-            most * largest(first / column_scale), _DRIFT
-        )
+        as_long = np.maximum(most * largest(first / column_scale), _DRIFT)
+        undiminished[slow] = largest(second / column_scale) >= as_long
         ratio = second / first
         target = origin.x.copy()
         target[slow] += first + second / np.where((ratio > least) & (ratio < most), 1 - ratio, 1)

@@ -90,9 +90,9 @@ def _snap_failing(
     problem: Problem, judged: Judged, targets: Array, near: Array, settings: Settings
 ) -> Judged:
     """Close the `near` gaps of the failing pairs and of the variables in their rows."""
-    slopes = problem.F.jacobian(judged.x).absolute()
+    slopes = problem.F.jacobian(judged.x).finite()
     for _ in range(_MOST_ROUNDS):
-        involved = judged.unmet | (slopes.finite().transposed_times(1.0 * judged.unmet) > 0)
+        involved = judged.unmet | slopes.columns_in(judged.unmet)
         snapping = involved & near & (judged.x != targets)
         runs = np.flatnonzero(snapping.any(axis=1))
         if not len(runs):

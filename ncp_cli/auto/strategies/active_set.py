@@ -92,12 +92,8 @@ class PrimalDualActiveSet:
         moved, moved_F = self._solve(free, moved, F if (moved == x).all() else self._F(moved))
         if not np.isfinite(moved_F).all():
             return x, F, "active set", Stop.SINGULAR
-        return (
-            moved,
-            moved_F,
-            "active set",
-            Stop.STALLED if self._is_idle(free, moved, moved_F) else Stop.RUNNING,
-        )
+        stop = Stop.STALLED if self._is_idle(free, moved, moved_F) else Stop.RUNNING
+        return moved, moved_F, "active set", stop
 
     def _is_idle(self, free: Array, x: Array, F: Array) -> bool:
         wrong = int(np.count_nonzero(self._predicted_set(x, F)[0] != free))
@@ -136,9 +132,8 @@ class PrimalDualActiveSet:
             values = self._F(point)
             error = self._error(free, values)
             is_exact = error <= _EXACT * np.abs(point).max()
-            return Iterate(
-                point, values, error, is_exact or self._violations(point, values).max() > _EXPLAINS * error
-            )
+            is_enough = is_exact or self._violations(point, values).max() > _EXPLAINS * error
+            return Iterate(point, values, error, is_enough)
 
         start = Iterate(x, F, self._error(free, F), is_enough=False)
         for exactly in (False, True):
@@ -189,16 +184,15 @@ class ActiveSet(ScaledStepper):
 
     def begin(self, starts: Array) -> Points:
         points = self.problem.at(self.problem.project(starts))
-        self.state = _State(
-            np.array([PrimalDualActiveSet(self.problem, x, self.settings.seed) for x in points.x])
-        )
+        runs = [PrimalDualActiveSet(self.problem, x, self.settings.seed) for x in points.x]
+        self.state = _State(np.array(runs))
         return points
 
     def measure(self, points: Points) -> Array:
         """On a fine mesh a descent reaches the tolerance while x is still far off, so it does not count."""
         each = zip(self.state.runs, points.x, points.F, strict=True)
-        return np.array(
-            [np.inf if run.is_rough else _STRICTER * run.relative_error(x, F) for run, x, F in each]
+        return _STRICTER * np.array(
+            [np.inf if run.is_rough else run.relative_error(x, F) for run, x, F in each]
         )
 
     def step(self, points: Points) -> Step:

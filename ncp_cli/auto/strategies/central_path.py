@@ -83,7 +83,7 @@ class _PathFollower:
         self._first_mean = _mean(self._slacks * self._multipliers) or 1.0
         self._dual_residual = 1.0  # the share of the first one that is left
         self._short_steps = 0
-        self._progress = Progress.none(1)
+        self._progress = Progress(1)
         self._indicated = np.zeros(len(slacks), bool)
         self._last_crossover = _CROSSOVER_FROM
 
@@ -108,9 +108,8 @@ class _PathFollower:
         if not np.isfinite(self._F).all():
             return scaled.point(self._origin), 0.0, "interior", Stop.SINGULAR
         self.error = scaled.error(self._x, self._F)
-        self._short_steps = (self._short_steps + 1) * (
-            length < _SHORT_STEP and self._dual_residual > _FEASIBLE
-        )
+        is_short = length < _SHORT_STEP and self._dual_residual > _FEASIBLE
+        self._short_steps = (self._short_steps + 1) * is_short
         if (found := self._try_crossover(indicated)) is not None:
             self.has_arrived = True
             return found, length, "crossover", Stop.RUNNING
@@ -132,17 +131,15 @@ class _PathFollower:
         scaled = self._scaled
         slacks = self._slacks
         multipliers = self._multipliers
-        factors = scaled.system.factorise(
-            scaled.bounds.gathered(multipliers / slacks) + self._weight(self._fall)
-        )
+        diagonal = scaled.bounds.gathered(multipliers / slacks) + self._weight(self._fall)
+        factors = scaled.system.factorise(diagonal)
         misfit = scaled.bounds.slacks(self._x) - slacks
         equations = PathEquations(scaled.bounds, factors, self._F, slacks, multipliers, misfit)
         mean = _mean(slacks * multipliers)
         share, products, second_order = equations.predict()
         centring = min(max((_mean(products) / (mean or 1)) ** 3, _LEAST_CENTRING), 1.0)
-        direction = equations.direction(
-            centring * mean - second_order * (1.0 if share > _POOR_PREDICTOR else share)
-        )
+        correction = second_order * (1.0 if share > _POOR_PREDICTOR else share)
+        direction = equations.direction(centring * mean - correction)
         length = float(direction.length)
         self._x = self._x + length * direction.x
         self._F = scaled.F(self._x)

@@ -72,7 +72,6 @@ class Equilibrated:
     def point(self, x: Array) -> Points:
         """Of the problem itself. A variable on a scaled bound is exactly on its own."""
         result = self._fixed_values.copy()
-        result[self.moving] = np.where(
-            x <= self.lower, -np.inf, np.where(x >= self.upper, np.inf, x * self.column_scale)
-        )
+        beyond = [x <= self.lower, x >= self.upper]
+        result[self.moving] = np.select(beyond, [-np.inf, np.inf], x * self.column_scale)
         return self.problem.at(self.problem.project(result[None]))

@@ -93,7 +93,7 @@ class Search(NamedTuple):
 class Recipe:
     """The parts of a stepper. Newton's direction and the damped one each run only if they have a search."""
 
-    residual: Callable[[Problem, Points, int], tuple[Residual, Points]]  # of the starts and the seed
+    residual: Callable[[Problem, Points, int], Residual]  # of the starts and the seed
     newton_search: Search | None
     damped_search: Search | None
     damped: LevenbergMarquardt = LevenbergMarquardt()
@@ -118,10 +118,10 @@ class FischerBurmeisterStepper(ScaledStepper):
         recipe = self.options
         count = len(starts)
         points = defined_points(self.problem, starts, self.settings.seed)
-        residual, points = recipe.residual(self.problem, points, self.settings.seed)
+        residual = recipe.residual(self.problem, points, self.settings.seed)
         merits = np.zeros((count, recipe.memory))
-        self.state = _State(residual, Progress.none(count), merits, np.full(count, recipe.damped.first))
-        return points
+        self.state = _State(residual, Progress(count), merits, np.full(count, recipe.damped.first))
+        return residual.starts
 
     def measure(self, points: Points) -> Array:
         return self.state.residual.scale.error(self.problem, points)
@@ -140,9 +140,8 @@ class FischerBurmeisterStepper(ScaledStepper):
         runs = np.arange(len(points))
         moved, length = points.copy(), np.zeros(len(points))
         if search := recipe.newton_search:
-            moved, length = self._search(
-                search, model, runs, matrix.solve(-phi), state.merits.max(axis=1), merit
-            )
+            reference = state.merits.max(axis=1)
+            moved, length = self._search(search, model, runs, matrix.solve(-phi), reference, merit)
         kind = np.where(length == 0, "lm", "newton")
         if (search := recipe.damped_search) and len(runs := np.flatnonzero(length == 0)):
             model = model.take(runs)

@@ -1,6 +1,6 @@
 """The interior-point method as a strategy: it hands over to the polish at a scaled residual."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ...driver.scaled_stepper import ScaledStepper
 from ...driver.stepper import Step
 from ...driver.stops import Stop
 from ...linalg.arrays import Array
-from ...methods.interior import InteriorPoint, PathState
+from ...methods.interior import InteriorPoint
 from ...problem.problem import Points
 from ...problem.scaling import Scale
 from .active_set import solved_from
@@ -30,27 +30,13 @@ class Interior(ScaledStepper, InteriorPoint):
         return Scale(self.state.column_scale, self.state.row_scale).error(self.problem, points)
 
 
-@dataclass
-class _State(PathState):
-    longest: Array  # of the steps so far
-
-
 class HastyInterior(Interior):
     """Gives up if the first steps are all short, which shows a start too near the bounds."""
 
-    state: _State
-
-    def begin(self, starts: Array) -> Points:
-        points = super().begin(starts)
-        self.state = _State(**vars(self.state), longest=np.zeros(len(starts)))
-        self._steps = 0
-        return points
-
     def step(self, points: Points) -> Step:
         step = super().step(points)
-        self._steps += 1
-        self.state.longest = np.maximum(self.state.longest, step.length)
-        step.stop[(self._steps >= _TRIAL_STEPS) & (self.state.longest < _SHORT_STEP)] = Stop.STALLED
+        self.state.short_steps += np.where(step.length < _SHORT_STEP, 1, -np.inf)
+        step.stop[self.state.short_steps >= _TRIAL_STEPS] = Stop.STALLED
         return step
 
 

@@ -22,9 +22,8 @@ class Pivoting(ScaledStepper):
         self._scale = scale_at(problem, origin)
         column_scale = self._scale.column[0]
         row_scale = self._scale.row[0]
-        F = Affine(
-            to_dense(problem.F.matrix) * column_scale / row_scale[:, None], problem.F.offset / row_scale
-        )
+        matrix = to_dense(problem.F.matrix) * column_scale / row_scale[:, None]
+        F = Affine(matrix, problem.F.offset / row_scale)
         scaled = Problem.standard(F, problem.lower / column_scale, problem.upper / column_scale)
         self._lemke = Lemke(scaled, self.options, self.settings)
         return self._unscaled(self._lemke.begin(starts))

@@ -79,11 +79,8 @@ class ProjectedGradient:
         matrix = block(matrix, order)
         entries = matrix.tocoo()
         bandwidth = int(np.abs(entries.row - entries.col).max())
-        return (
-            None
-            if bandwidth <= _NARROW
-            else ProjectedGradient(problem, moving[order], matrix, bandwidth, seed)
-        )
+        is_wide = bandwidth > _NARROW
+        return ProjectedGradient(problem, moving[order], matrix, bandwidth, seed) if is_wide else None
 
     def round(self, x: Array, F: Array) -> Array:
         point = x[self.order]

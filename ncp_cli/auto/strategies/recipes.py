@@ -9,15 +9,15 @@ from .fischer_burmeister import LevenbergMarquardt, Recipe, Search
 from .relative import Relative, multiplying_path
 from .residuals import Continuation, InOwnUnits, Proximal, Residual
 
-NEWTON = Recipe(Residual.at, Search(shortest=1e-3), Search(shortest=1e-9), memory=5, patience=12)
+NEWTON = Recipe(Residual, Search(shortest=1e-3), Search(shortest=1e-9), memory=5, patience=12)
 MONOTONE_NEWTON = replace(NEWTON, damped_search=None, memory=1)  # the damped direction has far fuller factors
-NEWTON_IN_OWN_UNITS = replace(NEWTON, residual=InOwnUnits.at, patience=15)
-PROXIMAL = replace(NEWTON, residual=Proximal.at, patience=50)
+NEWTON_IN_OWN_UNITS = replace(NEWTON, residual=InOwnUnits, patience=15)
+PROXIMAL = replace(NEWTON, residual=Proximal, patience=50)
 
 # Where a step must be shorter or more damped than this, a shorter stage serves better.
 _IN_STAGE = Search(shortest=0.2, sigma=0.25, is_strict=True)
 _LIGHTLY_DAMPED = LevenbergMarquardt(limits=(1e-2, 1e-2), share=lambda merit, n: np.maximum(merit**2, 1e-6))
-CONTINUATION = Recipe(Continuation.at, _IN_STAGE, _IN_STAGE, _LIGHTLY_DAMPED)
+CONTINUATION = Recipe(Continuation, _IN_STAGE, _IN_STAGE, _LIGHTLY_DAMPED)
 
 
 def relative(weight: float, damping: float, floor: float = 0.0) -> Recipe:
@@ -33,4 +33,4 @@ def relative(weight: float, damping: float, floor: float = 0.0) -> Recipe:
         longest=1.0,
     )
     search = Search(shortest=1e-5, sigma=1e-6, path=multiplying_path, is_strict=True)
-    return Recipe(partial(Relative.of, weight, floor), None, search, damped, patience=20, progress=0.9)
+    return Recipe(partial(Relative, weight, floor), None, search, damped, patience=20, progress=0.9)

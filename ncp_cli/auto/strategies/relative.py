@@ -9,14 +9,9 @@ The logarithm is exactly linear for one product against another. The floor f kee
 vanishes. With a small weight, little depends on which variable an equation is paired with.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...driver.domain import defined_points
-from ...driver.scaled_stepper import scale_at
 from ...driver.search import SearchPath
 from ...linalg.arrays import Array, anywhere
 from ...linalg.matrices import Matrices
@@ -31,26 +26,23 @@ _RETREAT = 0.3  # the share of their step that each try leaves to the variables 
 _CROSSING = 1.1  # a step that comes within a tenth of zero counts as crossing it
 
 
-@dataclass
 class Relative(Residual):
-    least_scale: Array
-    weight: float
-    floor_share: float  # of a row's scale, for the floor of its logarithm; with 0, rows are read as they are
-    floor: Array | None = None  # of this step; None where the rows are not read as logarithms
+    """With a `floor_share` of a row's scale as the floor f, the rows are read as logarithms."""
 
-    @classmethod
-    def of(
-        cls, weight: float, floor_share: float, problem: Problem, points: Points, seed: int
-    ) -> tuple[Residual, Points]:
-        """The residual, and the starts moved off their bounds, since a variable at 0 cannot be multiplied."""
-        plain, _ = Residual.at(problem, points, seed)
-        scale = plain.scale
-        on_bound = ((points.x <= problem.lower) | (points.x >= problem.upper)) & ~problem.fixed
-        if on_bound.any():
-            inside = moved_inside(problem, points.x, _MARGIN * scale.column)
-            points = defined_points(problem, np.where(on_bound, inside, points.x), seed)
-            scale = scale_at(problem, points)
-        return cls(plain.reformulation, scale, LEAST_SCALE * scale.column, weight, floor_share), points
+    def __init__(
+        self, weight: float, floor_share: float, problem: Problem, starts: Points, seed: int
+    ) -> None:
+        super().__init__(problem, starts, seed)
+        on_bound = ((starts.x <= problem.lower) | (starts.x >= problem.upper)) & ~problem.fixed
+        if on_bound.any():  # a variable at 0 cannot be multiplied
+            inside = moved_inside(problem, starts.x, _MARGIN * self.scale.column)
+            super().__init__(
+                problem, defined_points(problem, np.where(on_bound, inside, starts.x), seed), seed
+            )
+        self.least_scale = LEAST_SCALE * self.scale.column
+        self.weight = weight
+        self.floor_share = floor_share
+        self.floor: Array | None = None  # of this step; None where the formulas are not known
 
     def rescale(self, points: Points, jacobian: Matrices) -> Array:
         column_scale = np.maximum(column_scales(jacobian, points.x), self.least_scale)
@@ -58,13 +50,11 @@ class Relative(Residual):
         return NONE
 
     def values(self, points: Points, runs: Array | slice) -> Array:
-        sums = None if self.floor is None else self.problem.F.signed_sums(points.x)
-        if sums is None or self.floor is None:
-            return points.F / self.scale.row[runs] * (self.weight * self.scale.column[runs])
-        positive, negative = sums
-        return np.log1p((positive - negative) / (negative + self.floor[runs])) * (
-            self.weight * self.scale.column[runs]
-        )
+        rows = points.F / self.scale.row[runs]
+        if self.floor is not None and (sums := self.problem.F.signed_sums(points.x)):
+            positive, negative = sums
+            rows = np.log1p((positive - negative) / (negative + self.floor[runs]))
+        return rows * (self.weight * self.scale.column[runs])
 
     def phi(self, points: Points, runs: Array | slice = ALL) -> Array:
         return super().phi(points, runs) / self.weight
@@ -104,7 +94,7 @@ def multiplying_path(model: Model, direction: Array) -> SearchPath:
         undefined = ~np.isfinite(model.problem.F.value(path(np.arange(len(x)), np.ones(len(x)))))
         if not undefined.any():
             break
-        culprits = model.jacobian.pattern().transposed_times(1.0 * undefined) > 0
+        culprits = model.jacobian.columns_in(undefined)
         multiplied |= anywhere(undefined)[:, None] & (x * (x + _CROSSING * direction) < 0)
         direction[culprits] *= _RETREAT if retreat else 1
     return path

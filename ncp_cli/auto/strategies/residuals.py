@@ -11,9 +11,6 @@ The shock is what is wrong with F at the start. Taking it away in stages follows
 equilibrium from the benchmark to the counterfactual.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +22,7 @@ from ...linalg.matrices import Matrices
 from ...problem.problem import Points, Problem
 from ...problem.scaling import Scale
 from ...problem.state import State
+from ...verdict.verdict import is_active
 
 ALL = slice(None)  # every run of a batch
 NONE = np.zeros(0, np.intp)
@@ -59,21 +57,17 @@ class Update(NamedTuple):
     gone_back: Array | bool = False  # whether the step has been taken back
 
 
-@dataclass
 class Residual(State):
     """F itself, in the scales of the start. They are renewed only where a variable outgrows its own."""
 
-    reformulation: Reformulation
-    scale: Scale
+    def __init__(self, problem: Problem, starts: Points, seed: int) -> None:
+        self.problem = problem
+        self.reformulation = Reformulation(problem, FischerBurmeister())
+        self.starts = starts  # from which the stepper begins
+        self.scale = self._first_scale()
 
-    @classmethod
-    def at(cls, problem: Problem, points: Points, seed: int) -> tuple[Residual, Points]:
-        """The residual for these starts, and the points from which it begins."""
-        return cls(Reformulation(problem, FischerBurmeister()), scale_at(problem, points)), points
-
-    @property
-    def problem(self) -> Problem:
-        return self.reformulation.problem
+    def _first_scale(self) -> Scale:
+        return scale_at(self.problem, self.starts)
 
     def values(self, points: Points, runs: Array | slice) -> Array:
         """c R(x), which is in the units of x, so that the bounds can stay as they are."""
@@ -90,18 +84,15 @@ class Residual(State):
     def linearise(self, points: Points, jacobian: Matrices) -> tuple[Array, Matrices]:
         """Phi and its Jacobian, from F's."""
         phi, da, db = self.reformulation.slopes(Points(points.x, self.values(points, ALL), points.x))
-        column_scale = self.scale.column
-        return phi / column_scale, jacobian.blend(
-            (da + db * self.diagonal()) / column_scale, db / self.scale.row
-        )
+        matrix = jacobian.blend((da + db * self.diagonal()) / self.scale.column, db / self.scale.row)
+        return phi / self.scale.column, matrix
 
     def rescale(self, points: Points, jacobian: Matrices) -> Array:
         """Renew the scales before a step, where that is due, and return those runs."""
         runs = np.flatnonzero(largest(points.x / self.scale.column) > _OUTGROWN)
         if len(runs):
-            self.scale[runs] = Scale.at(
-                self.problem, points[runs], jacobian.take(runs), self.scale.column[runs]
-            )
+            least = self.scale.column[runs]
+            self.scale[runs] = Scale.at(self.problem, points[runs], jacobian.take(runs), least)
         return runs
 
     def update(self, points: Points, length: Array, merit_before: Array) -> Update:
@@ -112,28 +103,22 @@ class Residual(State):
 class InOwnUnits(Residual):
     """F with only its rows scaled. It trusts the model's own units for the variables."""
 
-    @classmethod
-    def at(cls, problem: Problem, points: Points, seed: int) -> tuple[Residual, Points]:
-        scale = Scale.of_columns(np.ones_like(points.x), finite_jacobian(problem, points.x), points.F)
-        return cls(Reformulation(problem, FischerBurmeister()), scale), points
+    def _first_scale(self) -> Scale:
+        x = self.starts.x
+        return Scale.of_columns(np.ones_like(x), finite_jacobian(self.problem, x), self.starts.F)
 
     def rescale(self, points: Points, jacobian: Matrices) -> Array:
         return NONE
 
 
-@dataclass
 class Proximal(Residual):
-    weight: Array
-    centre: Array
-    steps: Array  # since the centre moved
+    """F with a pull toward a centre, which moves whenever its problem is nearly solved or resists."""
 
-    @classmethod
-    def at(cls, problem: Problem, points: Points, seed: int) -> tuple[Residual, Points]:
-        plain, _ = Residual.at(problem, points, seed)
-        count = len(points)
-        return cls(
-            plain.reformulation, plain.scale, np.ones(count), points.x.copy(), np.zeros(count, int)
-        ), points
+    def __init__(self, problem: Problem, starts: Points, seed: int) -> None:
+        super().__init__(problem, starts, seed)
+        self.weight = np.ones(len(starts))
+        self.centre = starts.x.copy()
+        self.steps = np.zeros(len(starts), int)  # since the centre moved
 
     def values(self, points: Points, runs: Array | slice) -> Array:
         return super().values(points, runs) + self.weight[runs, None] * (points.x - self.centre[runs])
@@ -154,21 +139,17 @@ class Proximal(Residual):
         return Update(np.where(renewed, norm(self.phi(points)), np.inf), self.weight > _HEAVIEST, renewed)
 
 
-@dataclass
 class Continuation(Residual):
-    shock: Array
-    anchor: Array  # the last point on the path, where the scales are taken
-    left: Array  # the share of the shock at the anchor
-    stride: Array  # the share that this stage takes away
-    steps: Array  # in this stage
+    """F less a share of the shock, which falls from 1 to 0 in stages."""
 
-    @classmethod
-    def at(cls, problem: Problem, points: Points, seed: int) -> tuple[Residual, Points]:
-        plain, _ = Residual.at(problem, points, seed)
-        x, F = points.x, points.F
-        active = ((x <= problem.pair_lower) & (F >= 0)) | ((x >= problem.pair_upper) & (F <= 0))
-        stage = np.ones(len(x)), np.full(len(x), _FIRST_STRIDE), np.zeros(len(x), int)
-        return cls(plain.reformulation, plain.scale, np.where(active, 0, F), x.copy(), *stage), points
+    def __init__(self, problem: Problem, starts: Points, seed: int) -> None:
+        super().__init__(problem, starts, seed)
+        active = is_active(starts.x <= problem.pair_lower, starts.x >= problem.pair_upper, starts.F)
+        self.shock = np.where(active, 0, starts.F)
+        self.anchor = starts.x.copy()  # the last point on the path, where the scales are taken
+        self.left = np.ones(len(starts))  # the share of the shock at the anchor
+        self.stride = np.full(len(starts), _FIRST_STRIDE)  # the share that this stage takes away
+        self.steps = np.zeros(len(starts), int)  # in this stage
 
     @property
     def _share(self) -> Array:
@@ -193,9 +174,8 @@ class Continuation(Residual):
             self.anchor[arrived] = points.x[arrived]
             self.left[arrived] = self._share[arrived]
             self.stride[arrived & (self.steps <= _EASY_STAGE)] *= _LONGER
-            self.scale[arrived] = scale_at(
-                self.problem, points[arrived], LEAST_SCALE * self.scale.column[arrived]
-            )
+            least = LEAST_SCALE * self.scale.column[arrived]
+            self.scale[arrived] = scale_at(self.problem, points[arrived], least)
         if failed.any():
             points[failed] = self.problem.at(self.anchor[failed])
             self.stride[failed] = _SHORTER * np.minimum(self.stride, self.left)[failed]
