@@ -36,7 +36,7 @@ class Polyalgorithm:
         # A lifted pair's residual is the sum of two.
         self._settings = settings if problem.G is None else replace(settings, tolerance=self._tolerance / 2)
         self._starts = self._lifting.lift(problem.project(starts))
-        self._outcome = Outcome.at(self._starts)
+        self._outcome = Outcome(self._starts)
         self._given = GivenStarts(self._problem, self._starts, settings.seed)
         self._random = np.random.default_rng(settings.seed)
 

@@ -39,11 +39,8 @@ def of_sensitivities(result: Result, names: list[str]) -> Additions:
     found = [sensitivity(result, name) for name in names]
     columns: dict[str, Array] = {}
     for entry in found:
-        sides = (
-            {"": entry.derivative}
-            if entry.derivative is not None
-            else {" left": entry.left, " right": entry.right}
-        )
+        two_sided = {"": entry.derivative}
+        sides = {" left": entry.left, " right": entry.right} if entry.derivative is None else two_sided
         columns |= {
             f"d/d{entry.parameter}{side}": values for side, values in sides.items() if values is not None
         }

@@ -104,9 +104,8 @@ class Compilation:
             for pair in self.each(s.Pair):
                 self.evaluator.value(pair.first.left, self.evaluator.expand(pair.loop, SCALAR))
             for player in self.each(s.Player):
-                raise Fault(
-                    "Declare the variables that a player chooses, as in 'var q'.", player.choices[0].at
-                )
+                message = "Declare the variables that a player chooses, as in 'var q'."
+                raise Fault(message, player.choices[0].at)
             raise Fault("There are no variables. A whole problem can be one line: 'x perp x^2 - 2'.")
 
     def _define(self, node: s.Definition) -> None:
@@ -159,9 +158,8 @@ class Compilation:
         symbol = self.scope.symbols[name]
         graph = self.scope.graph
         keys = [key for key in self.inputs if key != name == given.split_name(key)[0]]
-        is_overridden = (
-            symbol.slots is not None and name not in self.inputs and self.recipe.elements_given(name)
-        )
+        is_derived = symbol.slots is not None and name not in self.inputs
+        is_overridden = is_derived and self.recipe.elements_given(name)
         if not (keys or is_overridden):
             return
         values = symbol.numbers()

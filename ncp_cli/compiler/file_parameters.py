@@ -54,11 +54,8 @@ class FileParameters(Parameters):
     def _is_resized(self, name: str, names: Iterable[str]) -> bool:
         """Whether other values may give the param elements that it does not have now."""
         node = self._recipe.definitions("param")[name]
-        return (
-            name in names
-            or bool(mentions(node.loop) & set(names))
-            or bool(set(names) & {*self._recipe.set_names})
-        )
+        shaping = mentions(node.loop) | set(self._recipe.set_names)
+        return name in names or bool(shaping & set(names))
 
     def _parametric(self, problem: Problem, keys: tuple[str, ...]) -> Parametric | None:
         compiled = self._compiled

@@ -180,11 +180,8 @@ class Parametric:
         space = compilation.scope.symbols[key].space
         with compilation.reporting():
             values = np.asarray(given.elements_of(compilation.evaluator, node, space, value)[1])
-        return (
-            np.reshape(values, space.extents or space.shape)
-            if space.members is None or space.extents
-            else None
-        )
+        is_whole = space.members is None or space.extents
+        return np.reshape(values, space.extents or space.shape) if is_whole else None
 
     def cases(self, inputs: Array) -> Cases:
         base = self._base
@@ -214,9 +211,8 @@ class Parametric:
     def _is_of_one_kind(self, lower: Array, upper: Array) -> Array:
         """Which bounds are finite, and which variables are fixed, decides how the pairs are read."""
         base = self._base
-        same = (np.isfinite(lower) == np.isfinite(base.lower)) & (
-            np.isfinite(upper) == np.isfinite(base.upper)
-        )
+        same = np.isfinite(lower) == np.isfinite(base.lower)
+        same &= np.isfinite(upper) == np.isfinite(base.upper)
         same &= np.where(base.lower == base.upper, lower == upper, lower < upper)
         return everywhere(same)
 

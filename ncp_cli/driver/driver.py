@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,48 +12,37 @@ from ..verdict.verdict import natural_residual
 from .stepper import Step, Stepper
 from .stops import Stop
 
-_SOLVED = np.int8(Stop.SOLVED)
 _RUNAWAY = 10.0  # x grows less than this on its way from a small residual to a true solution
 
 
-@dataclass
 class Outcome:
     """For each start: its solution or else its best point, and why and when it stopped."""
 
-    x: Array
-    residual: Array
-    stop: Array
-    iterations: Array
-    refused_at: Array  # the size of the first x that passed the test, but not the verdict
-    nearest: Array  # the best point by the method's own measure
-    merit: Array  # that measure
-    regular: Array  # whether the solution is known to be isolated, by the condition of its equations
-    certificate: Array | None = None  # each pair's weight in a proof of infeasibility
+    certificate: Array | None = None  # each pair's weight in a Farkas certificate of infeasibility
     F: Array | None = None  # at x, where the method has it at hand
     review: Any = None  # of a single run's solution, where the method has begun the one that the notes need
-    was_interrupted: bool = False  # by Ctrl-C, after every run had its answer
+    was_interrupted = False  # by Ctrl-C, after every run had its answer
 
-    @staticmethod
-    def at(starts: Array) -> Outcome:
+    def __init__(self, starts: Array) -> None:
         count = len(starts)
-        unknown = np.full(count, np.inf)
-        return Outcome(
-            x=starts.copy(),
-            residual=unknown,
-            stop=np.zeros(count, np.int8),
-            iterations=np.zeros(count, int),
-            refused_at=unknown.copy(),
-            nearest=starts.copy(),
-            merit=unknown.copy(),
-            regular=np.zeros(count, bool),
-        )
+        self.x = starts.copy()
+        self.stop = np.zeros(count, np.int8)
+        self.iterations = np.zeros(count, int)
+        self.nearest = starts.copy()  # the best point by the method's own measure, which is its `merit`
+        self.regular = np.zeros(count, bool)  # whether well conditioned equations show the solution isolated
+        # `refused_at` is the magnitude of the first x that passed the method's test, but not the verdict.
+        self.residual, self.merit, self.refused_at = np.full((3, count), np.inf)
 
     @staticmethod
     def accepted(problem: Problem, x: Array, F: Array, iterations: Array) -> Outcome:
-        """Every start has reached a regular solution, where G is x and all is finite."""
-        residual = largest(np.maximum(x - problem.pair_upper, np.minimum(x - problem.pair_lower, F)))
-        regular = np.ones(len(x), bool)
-        return Outcome(x, residual, _SOLVED * regular, iterations, residual, x, residual, regular, F=F)
+        """The outcome where every start has reached a regular solution. G must be x, and all finite."""
+        outcome = Outcome(x)
+        outcome.residual = largest(np.maximum(x - problem.pair_upper, np.minimum(x - problem.pair_lower, F)))
+        outcome.stop.fill(Stop.SOLVED)
+        outcome.regular.fill(True)
+        outcome.iterations = iterations
+        outcome.F = F
+        return outcome
 
     @property
     def solved(self) -> Array:
@@ -72,7 +60,7 @@ class Outcome:
 
 def drive(stepper: Stepper, starts: Array) -> Outcome:
     """Advance all starts together, dropping each as it finishes."""
-    outcome = Outcome.at(starts)
+    outcome = Outcome(starts)
     try:
         with np.errstate(all="ignore"):
             _iterate(stepper, starts, outcome)

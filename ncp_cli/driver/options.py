@@ -25,7 +25,7 @@ class _Rule:
         number = f"{'an integer' if self.whole else 'a number'} in {self.interval}"
         return " or ".join(([number] if self.interval else []) + list(self.words))
 
-    def read(self, given: object) -> float | str | None:
+    def read(self, given: object) -> Any:
         text = str(given).strip().lower()
         text = {"true": "yes", "false": "no"}.get(text, text)
         if text in self.words:
@@ -43,12 +43,8 @@ class _Rule:
         return number
 
 
-@dataclass(frozen=True)
-class _ListRule:
-    """For an option that takes several of some words."""
-
-    meaning: str
-    words: tuple[str, ...]
+class _ListRule(_Rule):
+    """For an option that takes several of its words."""
 
     def describe(self) -> str:
         return f"one or more of {', '.join(self.words)}, joined by +"
@@ -62,7 +58,7 @@ class _ListRule:
 
 def list_option(meaning: str, words: tuple[str, ...]) -> Any:
     """A field that takes several of `words`, and by default none."""
-    return field(default=(), metadata={"rule": _ListRule(meaning, words)})
+    return field(default=(), metadata={"rule": _ListRule(meaning, "", words, whole=False)})
 
 
 def option(default: float | str, meaning: str, interval: str = "", words: tuple[str, ...] = ()) -> Any:

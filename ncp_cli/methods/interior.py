@@ -21,7 +21,7 @@ from ..linalg.factors import Factors
 from ..linalg.lu import OrderMemo
 from ..problem.lifting import Lifting
 from ..problem.problem import Points
-from ..problem.scaling import column_scales, moved_inside, positive
+from ..problem.scaling import Scale, column_scales, moved_inside, positive
 from ..problem.state import Progress, State
 from .mehrotra import Direction, FiniteBounds, PathEquations
 from .method import Method, driven, no_constraints
@@ -60,19 +60,20 @@ def _mean(products: Array) -> Array:
     return products.sum(axis=1, keepdims=True) / max(products.shape[1], 1)
 
 
-@dataclass
 class PathState(State):
     """The iterate. Slacks, multipliers and weights have a column for each finite bound."""
 
-    x: Array
-    F: Array
-    slacks: Array
-    multipliers: Array
-    weights: Array  # of the products, along the path
-    column_scale: Array
-    row_scale: Array
-    progress: Progress
-    short_steps: Array  # since the start, for a subclass that counts them; -inf after a long one
+    def __init__(self, points: Points, scale: Scale, slacks: Array, wanted: Array, weights: Array) -> None:
+        """The multipliers begin as `wanted`, unless that would leave a product far below the mean."""
+        self.x = points.x
+        self.F = points.F
+        self.scale = scale
+        self.slacks = slacks
+        least_product = _LEAST_PRODUCT * _mean(wanted * slacks / weights)
+        self.multipliers = np.maximum(wanted, least_product * weights / slacks)
+        self.weights = weights  # of the products, along the path
+        self.progress = Progress(len(points))
+        self.short_steps = np.zeros(len(points))  # for a subclass that counts them; -inf after a long one
 
 
 class InteriorPoint(Stepper):
@@ -85,25 +86,13 @@ class InteriorPoint(Stepper):
         self._inner = inner = self._lifting.problem
         self.bounds = FiniteBounds(inner.lower, inner.upper)
         self._order = OrderMemo()
-        count = len(starts)
 
         points, column_scale = self._inside(starts)
         row_scale = positive(inner.F.jacobian(points.x).scaled_row_norms(column_scale))
         slacks = self.bounds.slacks(points.x)
         wanted = self._wanted_multipliers(starts, points, row_scale)[:, self.bounds.variables]
         weights = slacks * wanted if self.options.scaling == "relative" else np.ones_like(slacks)
-        multipliers = np.maximum(wanted, _LEAST_PRODUCT * _mean(wanted * slacks / weights) * weights / slacks)
-        self.state = PathState(
-            points.x,
-            points.F,
-            slacks,
-            multipliers,
-            weights,
-            column_scale,
-            row_scale,
-            Progress(count),
-            np.zeros(count),
-        )
+        self.state = PathState(points, Scale(column_scale, row_scale), slacks, wanted, weights)
         return self._outer(points)
 
     def _inside(self, starts: Array) -> tuple[Points, Array]:
@@ -166,7 +155,7 @@ class InteriorPoint(Stepper):
         fixed = self._inner.fixed
         trace = _REGULARISATION_WITHOUT_PIVOTING if self.avoids_pivoting else _REGULARISATION
         diagonal = self.bounds.gathered(state.multipliers / state.slacks)
-        diagonal += trace * state.row_scale / state.column_scale
+        diagonal += trace * state.scale.row / state.scale.column
         moving = np.broadcast_to(1.0 * ~fixed, diagonal.shape)
         matrix = self._inner.F.jacobian(state.x).blend(np.where(fixed, 1, diagonal), moving)
         return (matrix.stabilised() if self.avoids_pivoting else matrix).factorise(self._order)
@@ -175,9 +164,9 @@ class InteriorPoint(Stepper):
         """The norm of the path's equations, in the scale of F's rows and weighted as at the step's origin."""
         state = self.state
         variables = self.bounds.variables
-        spread = state.slacks * state.row_scale[:, variables]
-        spread += state.multipliers * state.column_scale[:, variables]
-        dual_residual = self._dual_residual(F, multipliers) / state.row_scale[runs]
+        spread = state.slacks * state.scale.row[:, variables]
+        spread += state.multipliers * state.scale.column[:, variables]
+        dual_residual = self._dual_residual(F, multipliers) / state.scale.row[runs]
         return norm(np.hstack([dual_residual, (slacks * multipliers - target) / spread[runs]]))
 
     def _advance(self, target: Array, direction: Direction, shortest: float | Array) -> Array:
@@ -208,7 +197,7 @@ class InteriorPoint(Stepper):
 
     def _is_idle(self, length: Array) -> Array:
         state = self.state
-        dual_residual = largest(self._dual_residual(state.F, state.multipliers) / state.row_scale)
+        dual_residual = largest(self._dual_residual(state.F, state.multipliers) / state.scale.row)
         error = dual_residual + _mean(state.slacks * state.multipliers / state.weights)[:, 0]
         weight = np.where(length < _FUTILE, _FUTILE_WEIGHT, 1)
         return state.progress.idle_after(error, _PROGRESS, weight) >= _PATIENCE

@@ -47,13 +47,13 @@ class Options:
     )
 
 
-@dataclass
 class _State(State):
-    lambda_: Array
-    mu: Array
-    beta: Array  # the residual when mu last fell
-    gradient: Array  # of Psi, at the point that was last measured
-    merits: Array  # the last few, newest first
+    def __init__(self, starts: Array, lambda_: float, memory: int) -> None:
+        self.lambda_ = np.full(len(starts), lambda_)
+        self.mu = np.zeros(len(starts))
+        self.beta = np.zeros(len(starts))  # the residual when mu last fell
+        self.gradient = np.zeros(starts.shape)  # of Psi, at the point that was last measured
+        self.merits = np.zeros((len(starts), memory))  # the last few, newest first
 
 
 class JacobianSmoothing(Stepper):
@@ -61,16 +61,10 @@ class JacobianSmoothing(Stepper):
 
     def begin(self, starts: Array) -> Points:
         points = super().begin(starts)
-        count = len(starts)
         given = self.options.lambda_
         self._random = np.random.default_rng(self.settings.seed)
-        self.state = state = _State(
-            lambda_=np.full(count, _FISCHER_BURMEISTER if isinstance(given, str) else given),
-            mu=np.zeros(count),
-            beta=np.zeros(count),
-            gradient=np.zeros(starts.shape),
-            merits=np.zeros((count, self.options.memory)),
-        )
+        lambda_ = _FISCHER_BURMEISTER if isinstance(given, str) else given
+        self.state = state = _State(starts, lambda_, self.options.memory)
         self._phi = Reformulation(self.problem, self._family())
         self._choose_lambda(points)
         state.beta = self._phi_norm(points)

@@ -66,6 +66,25 @@ class Map(ABC):
         raise NotImplementedError
 
 
+class Wrapper(Map):
+    """A map that stands for `inner`, and has its storage, its affine rows and its rounding."""
+
+    def __init__(self, inner: Map) -> None:
+        self.inner = inner
+        self.vectorised = inner.vectorised
+        self.footprint = inner.footprint
+
+    @property
+    def dense(self) -> bool:  # type: ignore[override]
+        return self.inner.dense
+
+    def affine_rows(self) -> Array:
+        return self.inner.affine_rows()
+
+    def rounding(self, x: Array, moving: Array) -> Rounding | None:
+        return self.inner.rounding(x, moving)
+
+
 class Affine(Map):
     """`matrix @ x + offset`. A problem is linear when its maps are of this class."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..linalg.arrays import Array, Matrix, is_dense
 from ..linalg.matrices import Matrices
 from .layout import Family, Layout
-from .maps import Affine, Map, Rounding
+from .maps import Affine, Map, Rounding, Wrapper
 from .problem import Problem
 
 
@@ -62,55 +62,43 @@ def _padded(F: Map, E: Map, size: int) -> Map:
     return Affine(_bordered(F.matrix, E.matrix), np.append(F.offset, E.offset))
 
 
-class _Masked(Map):
+class _Masked(Wrapper):
     """F with 0 wherever the function of a fixed variable, or a derivative by one, is undefined."""
 
     def __init__(self, F: Map, fixed: Array) -> None:
-        self._F = F
+        super().__init__(F)
         self._fixed = fixed
-        self.vectorised = F.vectorised
-        self.footprint = F.footprint
         self.is_affine = F.is_affine
 
     def streamlined(self) -> Map:
-        return _Masked(self._F.streamlined(), self._fixed)
+        return _Masked(self.inner.streamlined(), self._fixed)
 
     def take(self, runs: Array) -> Map:
-        return _Masked(self._F.take(runs), self._fixed)
+        return _Masked(self.inner.take(runs), self._fixed)
 
     def linearised(self, x: Array) -> tuple[Array, Matrices]:
-        values, jacobian = self._F.linearised(x)
+        values, jacobian = self.inner.linearised(x)
         return self._masked(values), jacobian.finite(self._fixed)
 
     @property
-    def dense(self) -> bool:  # type: ignore[override]
-        return self._F.dense
-
-    @property
     def value_work(self) -> int:
-        return self._F.value_work
+        return self.inner.value_work
 
     def value(self, x: Array) -> Array:
-        return self._masked(self._F.value(x))
+        return self._masked(self.inner.value(x))
 
     def _masked(self, values: Array) -> Array:
         return np.where(self._fixed & ~np.isfinite(values), 0, values)
 
     def jacobian(self, x: Array) -> Matrices:
-        return self._F.jacobian(x).finite(self._fixed)
-
-    def affine_rows(self) -> Array:
-        return self._F.affine_rows()
-
-    def rounding(self, x: Array, moving: Array) -> Rounding | None:
-        return self._F.rounding(x, moving)
+        return self.inner.jacobian(x).finite(self._fixed)
 
     def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
-        signed_sums = self._F.signed_sums(x)
+        signed_sums = self.inner.signed_sums(x)
         return signed_sums and (self._masked(signed_sums[0]), self._masked(signed_sums[1]))
 
     def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
-        return self._F.weighted_jacobian(x, of_positive, of_negative).finite(self._fixed)
+        return self.inner.weighted_jacobian(x, of_positive, of_negative).finite(self._fixed)
 
 
 def working_form(problem: Problem) -> Problem:

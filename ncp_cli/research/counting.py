@@ -2,7 +2,7 @@
 
 from ..linalg.arrays import Array
 from ..linalg.matrices import Matrices
-from ..problem.maps import Affine, Map, Rounding
+from ..problem.maps import Affine, Map, Wrapper
 from ..problem.problem import Problem
 
 _DEAR = 10**9  # at this much work for a value, a line search tries no length ahead of need
@@ -12,9 +12,8 @@ class Counter:
     def __init__(self, problem: Problem) -> None:
         self.count = 0
         F = problem.F
-        self.problem = problem.changed(
-            F=_CountedAffine(F, self) if isinstance(F, Affine) else _Counted(F, self)
-        )
+        counted = _CountedAffine(F, self) if isinstance(F, Affine) else _Counted(F, self)
+        self.problem = problem.changed(F=counted)
 
 
 class _CountedAffine(Affine):
@@ -31,16 +30,10 @@ class _CountedAffine(Affine):
         return super().value(x)
 
 
-class _Counted(Map):
+class _Counted(Wrapper):
     def __init__(self, F: Map, counter: Counter) -> None:
-        self._F = F
+        super().__init__(F)
         self._counter = counter
-        self.vectorised = F.vectorised
-        self.footprint = F.footprint
-
-    @property
-    def dense(self) -> bool:  # type: ignore[override]
-        return self._F.dense
 
     @property
     def value_work(self) -> int:
@@ -48,19 +41,13 @@ class _Counted(Map):
 
     def value(self, x: Array) -> Array:
         self._counter.count += len(x)
-        return self._F.value(x)
+        return self.inner.value(x)
 
     def jacobian(self, x: Array) -> Matrices:
-        return self._F.jacobian(x)
-
-    def affine_rows(self) -> Array:
-        return self._F.affine_rows()
-
-    def rounding(self, x: Array, moving: Array) -> Rounding | None:
-        return self._F.rounding(x, moving)
+        return self.inner.jacobian(x)
 
     def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
-        return self._F.signed_sums(x)
+        return self.inner.signed_sums(x)
 
     def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
-        return self._F.weighted_jacobian(x, of_positive, of_negative)
+        return self.inner.weighted_jacobian(x, of_positive, of_negative)

@@ -41,13 +41,12 @@ def _interior(normals: Array) -> Array | None:
 
     if not len(normals):
         return np.zeros(normals.shape[1])
-    found = linprog(
-        np.zeros(normals.shape[1]), -_unit_rows(normals), -np.ones(len(normals)), bounds=(-_LONGEST, _LONGEST)
-    )
+    rows = _unit_rows(normals)
+    found = linprog(np.zeros(normals.shape[1]), -rows, -np.ones(len(rows)), bounds=(-_LONGEST, _LONGEST))
     if found.status != 0:
         return None
-    shortest = np.linalg.lstsq(_unit_rows(normals), np.ones(len(normals)), rcond=None)[0]
-    return shortest if (_unit_rows(normals) @ shortest > _NEARLY_ONE).all() else found.x
+    shortest = np.linalg.lstsq(rows, np.ones(len(rows)), rcond=None)[0]
+    return shortest if (rows @ shortest > _NEARLY_ONE).all() else found.x
 
 
 class Regularity:
@@ -62,9 +61,8 @@ class Regularity:
         self.defined = bool(np.isfinite(self._F).all() and np.isfinite(self._G).all())
         if self.defined:
             # (5.5) without its positive factors, which change neither the kernel nor the rank.
-            rows = _unit_rows(
-                np.where(activity.strictly_active[:, None], self._G, self._F) * ~activity.degenerate[:, None]
-            )
+            chosen = np.where(activity.strictly_active[:, None], self._G, self._F)
+            rows = _unit_rows(chosen * ~activity.degenerate[:, None])
             values, basis = np.linalg.svd(rows)[1:]
             self.rank = int(np.count_nonzero(values > _SINGULAR))
             self._kernel = basis[self.rank :].T
@@ -76,11 +74,8 @@ class Regularity:
         free = self._activity.inside.copy()
         free[self._degenerate] = released
         matrix = _unit_rows(np.where(free[:, None], self._F, self._G))
-        return (
-            float(np.linalg.slogdet(matrix)[0])
-            if np.linalg.svd(matrix, compute_uv=False)[-1] > _SINGULAR
-            else 0.0
-        )
+        is_regular = np.linalg.svd(matrix, compute_uv=False)[-1] > _SINGULAR
+        return float(np.linalg.slogdet(matrix)[0]) if is_regular else 0.0
 
     def bd_and_r(self) -> tuple[bool | None, bool | None]:
         """BD-regularity of min(G, F), and Robinson's R-regularity.
@@ -152,15 +147,14 @@ class Regularity:
 
     def _margin(self, direction: Array) -> float:
         """The least singular value of B(v), by extrapolated one-sided differences of the exact Phi'."""
-        slopes = [
-            (self._smooth_jacobian(self._x + t * direction) - self._base) / t
-            for t in _DIFFERENCE / np.array([1, 2, 4])
-        ]
+        steps = _DIFFERENCE / np.array([1, 2, 4])
+        slopes = [(self._smooth_jacobian(self._x + t * direction) - self._base) / t for t in steps]
         second = (slopes[0] - 6 * slopes[1] + 8 * slopes[2]) / 3
         if not np.isfinite(second).all():
             return np.nan
         least = np.linalg.svd(self._cokernel.T @ second @ self._kernel, compute_uv=False)[-1]
-        afar = np.nan_to_num(
-            self._smooth_jacobian(self._x + _AFAR * direction) - self._base, posinf=0, neginf=0
+        afar = self._smooth_jacobian(self._x + _AFAR * direction) - self._base
+        return float(
+            least
+            / max(np.abs(second).max(), np.abs(afar).max(where=np.isfinite(afar), initial=0) / _AFAR, FLOOR)
         )
-        return float(least / max(np.abs(second).max(), np.abs(afar).max() / _AFAR, FLOOR))

@@ -101,12 +101,9 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
     if given is None:
         return problem.default_start.copy()
     if isinstance(given, Result):
-        same = given.problem.layout.same_as(problem.layout)
-        x = (
-            given.x.copy()
-            if same
-            else matched(problem, dict(zip(given.variables, given.x, strict=True)), what)
-        )
+        x = given.x.copy()
+        if not given.problem.layout.same_as(problem.layout):
+            x = matched(problem, dict(zip(given.variables, x, strict=True)), what)
     elif isinstance(given, Mapping):
         x = _by_name(problem, given, what)
     else:

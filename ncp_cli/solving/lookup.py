@@ -61,10 +61,8 @@ class Named:
 def values_of(wanted: list[Named], x: Array) -> list[Array]:
     computed = iter(evaluate((each.quantity for each in wanted if each.quantity is not None), x))
     whole = [x[:, each.span] if each.quantity is None else next(computed) for each in wanted]
-    return [
-        values[:, each.elements.start : each.elements.stop]
-        for each, values in zip(wanted, whole, strict=True)
-    ]
+    pairs = zip(wanted, whole, strict=True)
+    return [values[:, each.elements.start : each.elements.stop] for each, values in pairs]
 
 
 def by_element(wanted: list[Named], x: Array) -> dict[str, Any]:

@@ -61,11 +61,8 @@ class CaseSolver:
         except Exception:
             if problem.F.vectorised:
                 raise
-        return (
-            np.concatenate([self.run_fast_path(half) for half in np.array_split(rows, 2)])
-            if len(rows) > 1
-            else rows
-        )
+        halves = np.array_split(rows, 2) if len(rows) > 1 else []
+        return np.concatenate([self.run_fast_path(half) for half in halves]) if halves else rows
 
     def _run_together(self, rows: Array) -> Array:
         results = self._results

@@ -100,11 +100,8 @@ class Results:
         if wanted.quantity is None:
             return wanted.arranged(self.x)
         (values,) = self.quantities([wanted])
-        return (
-            values[:, 0]
-            if wanted.element is not None or not wanted.family.axes
-            else wanted.family.arrange(values)
-        )
+        is_single = wanted.element is not None or not wanted.family.axes
+        return values[:, 0] if is_single else wanted.family.arrange(values)
 
     def _case(self, row: int) -> Result:
         """Its trace is not kept."""
@@ -141,9 +138,8 @@ class Results:
     def _problems(self, rows: Array) -> Iterator[tuple[Array, Problem, Array]]:
         """Some of the rows, with a problem that has their quantities, and what those take."""
         assert self.problem.parameters is not None
-        cases = (
-            self.problem.parameters.many(self.problem, self.columns.part(rows).columns) if len(rows) else None
-        )
+        columns = self.columns.part(rows).columns
+        cases = self.problem.parameters.many(self.problem, columns) if len(rows) else None
         if cases is not None:
             together = rows[cases.included]
             yield together, cases.problem, np.hstack([self.x[together], cases.inputs[cases.included]])
@@ -154,8 +150,5 @@ class Results:
 
 def _kind(wanted: lookup.Named) -> type:
     """Labels are objects."""
-    return (
-        object
-        if getattr(wanted.quantity and wanted.quantity.values, "dtype", None) == np.dtype(object)
-        else float
-    )
+    values = wanted.quantity and wanted.quantity.values
+    return object if getattr(values, "dtype", None) == np.dtype(object) else float

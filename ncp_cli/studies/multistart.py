@@ -114,19 +114,9 @@ class Search:
         except KeyboardInterrupt:
             interrupted = True
         found = sorted(
-            self._found, key=lambda each: (not each.is_isolated, each.x.round(_SORTED_DIGITS).tolist())
+            self._found, key=lambda each: (not each.is_isolated, list(each.x.round(_SORTED_DIGITS)))
         )
-        name = self._solver.method.name
-        results = tuple(
-            Result.at(
-                self._problem,
-                Ending(name, Stop.SOLVED, steps),
-                x,
-                None,
-                Review(self._problem, x, self._seed).notes,
-            )
-            for x, steps, _ in found
-        )
+        results = tuple(map(self._result, found))
         isolated = tuple(each.is_isolated for each in found)
         message = (
             f"Found {counted(len(results), 'distinct solution')} from {counted(self._tried + 1, 'start')}."
@@ -135,6 +125,12 @@ class Search:
             message += " Solutions appear to form a continuum, of which only samples are listed."
         message += f" {first.message}" if first.status == "infeasible" else " There may be others."
         return Solutions(results, isolated, message, first, interrupted)
+
+    def _result(self, found: _Found) -> Result:
+        ending = Ending(self._solver.method.name, Stop.SOLVED, found.iterations)
+        return Result.at(
+            self._problem, ending, found.x, None, Review(self._problem, found.x, self._seed).notes
+        )
 
     def _explore(self, centre: Array, advance: Callable[[int], None]) -> None:
         problem = self._problem
@@ -147,9 +143,8 @@ class Search:
             advance(len(starts))
         while 0 < len(self._found) < _MOST_SOLUTIONS and all(each.is_isolated for each in self._found):
             known = np.array([each.x for each in self._found])
-            stepper = DeflatedNewton(
-                problem, known, Settings(BACKWARD_ERROR, _DEFLATED_STEPS, self._deadline)
-            )
+            settings = Settings(BACKWARD_ERROR, _DEFLATED_STEPS, self._deadline)
+            stepper = DeflatedNewton(problem, known, settings)
             outcome = drive(stepper, self._starts(centre, min(problem.batch_size, self.count // 2 + 1)))
             outcome.pass_on_interrupt()
             self._collect(outcome.x[outcome.solved], outcome.iterations[outcome.solved])
@@ -167,9 +162,8 @@ class Search:
         offsets = magnitudes * 10 ** random.uniform(*_DECADES, (count, 1)) * random.standard_normal(shape)
         has_lower = np.isfinite(problem.lower)
         has_upper = np.isfinite(problem.upper)
-        origin = np.select(
-            [has_lower, has_upper], [problem.lower, problem.upper], centre * random.integers(0, 2, (count, 1))
-        )
+        of_free = centre * random.integers(0, 2, (count, 1))
+        origin = np.select([has_lower, has_upper], [problem.lower, problem.upper], of_free)
         x = origin + np.select([has_lower, has_upper], [np.abs(offsets), -np.abs(offsets)], offsets)
         width = np.where(has_lower & has_upper, problem.upper - origin, 0)
         is_spread = has_lower & has_upper & (random.random((count, 1)) < _ACROSS_BOX)

@@ -5,10 +5,6 @@ With the gap a >= 0 and the scaled value b, phi = a + b - sqrt(a^2 + b^2). Two b
 false minima of the merit (Chen, Chen and Kanzow 2000).
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...driver.settings import Settings
@@ -44,18 +40,18 @@ _OFF_ORIGIN = np.array(1e-150)  # NumPy takes arrays faster than floats
 _ONE = np.array(1.0)
 
 
-@dataclass
 class _Running(State):
-    number: Array
-    column_scale: Array
-    row_scale: Array
-    lower: Array  # finite, and with a row for each start
-    x: Array
-    merit: Array
-    direction: Array
-    length: Array
-    rejected: Array  # how many evaluations have only shortened a step
-    earlier: Array  # the merit when progress was last checked
+    """The starts that are still being iterated, each with its last accepted point."""
+
+    def __init__(self, problem: Problem, x: Array, column_scale: Array, row_scale: Array) -> None:
+        self.number = np.arange(len(x))
+        self.column_scale = column_scale
+        self.row_scale = row_scale
+        self.lower = np.maximum(problem.pair_lower, -_NO_BOUND * column_scale)  # finite, with a row each
+        self.x = self.direction = x
+        self.merit = self.earlier = np.full(len(x), np.inf)  # now, and when progress was last checked
+        self.length = np.ones(len(x))
+        self.rejected = np.zeros(len(x), int)  # how many evaluations have only shortened a step
 
 
 def _pair(a: Array, b: Array, is_penalised: bool) -> tuple[Array, Array, Array]:
@@ -113,21 +109,7 @@ def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings:
         x = inside
         F, slopes = problem.F.linearised(x)
         column_scale, row_scale = _scale(x, F, slopes)
-    count = len(x)
-    unknown = np.full(count, np.inf)
-    lower = np.maximum(problem.pair_lower, -_NO_BOUND * column_scale)
-    now = _Running(
-        np.arange(count),
-        column_scale,
-        row_scale,
-        lower,
-        x,
-        unknown,
-        x,
-        np.ones(count),
-        np.zeros(count, int),
-        unknown,
-    )
+    now = _Running(problem, x, column_scale, row_scale)
     try:
         last = min(limit, settings.max_iter)
         x, merit, steps = _iterate(problem, now, (F, slopes), last, settings, is_penalised)

@@ -31,7 +31,7 @@ def run_fast_path(
                 found = method(problem, starts, settings)
                 if outcome is None and np.count_nonzero(found.is_accepted) == len(starts):
                     return Outcome.accepted(problem, found.x, found.F, found.steps)
-                outcome = outcome or Outcome.at(starts)
+                outcome = outcome or Outcome(starts)
                 _record(problem, outcome, runs, found)
                 left = np.flatnonzero(~(found.is_accepted | found.is_near))
                 if not len(left) or settings.is_overdue:
@@ -41,7 +41,7 @@ def run_fast_path(
                 runs = runs[left]
                 settings = replace(settings, max_iter=settings.max_iter - int(found.steps[left].max()))
     except KeyboardInterrupt as interrupt:
-        outcome = outcome or Outcome.at(starts)
+        outcome = outcome or Outcome(starts)
         if isinstance(interrupt, Interrupted) and len(interrupt.x) == len(runs):
             outcome.x[runs] = interrupt.x
         outcome.stop[~outcome.solved] = Stop.INTERRUPTED

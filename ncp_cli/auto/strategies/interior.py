@@ -12,7 +12,6 @@ from ...driver.stops import Stop
 from ...linalg.arrays import Array
 from ...methods.interior import InteriorPoint
 from ...problem.problem import Points
-from ...problem.scaling import Scale
 from .active_set import solved_from
 
 _TRIAL_STEPS = 4  # a path that will get under way has done so by then
@@ -27,7 +26,7 @@ class Interior(ScaledStepper, InteriorPoint):
         return super().begin(defined_points(self.problem, starts, self.settings.seed).x)
 
     def measure(self, points: Points) -> Array:
-        return Scale(self.state.column_scale, self.state.row_scale).error(self.problem, points)
+        return self.state.scale.error(self.problem, points)
 
 
 class HastyInterior(Interior):
