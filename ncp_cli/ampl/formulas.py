@@ -57,9 +57,8 @@ class Formulas:
             return self._apply(name.replace(">", "<"), operands[::-1])
         if name in ("min", "max") and len(operands) != 2:
             halves = operands[: len(operands) // 2], operands[len(operands) // 2 :]
-            return (
-                self._apply(name, [self._apply(name, half) for half in halves]) if halves[0] else operands[0]
-            )
+            parts = [self._apply(name, half) for half in halves] if halves[0] else None
+            return self._apply(name, parts) if parts else operands[0]
         if any(isinstance(operand, Form) for operand in operands):
             return self._graph.apply(name, operands, None)
         return np.float64(VALUES[name](*operands))

@@ -202,9 +202,8 @@ class _Translation:
         slots = np.append(outputs, overdetermined)
         places = [*(position[variable] for variable in spare), *range(len(kept), len(slots))]
         for row, place in zip([*matched, *left_over], places, strict=True):
-            graph.add(
-                int(slots[place]), forms.total([formulas.form(file.rows[row]), -file.row_ranges[row].lower])
-            )
+            difference = forms.total([formulas.form(file.rows[row]), -file.row_ranges[row].lower])
+            graph.add(int(slots[place]), difference)
             unpaired.append((f"the equation {self.row_names[row]}", np.array([place])))
         pair_lower[places[: len(spare)]] = -np.inf
         pair_upper[places[: len(spare)]] = np.inf

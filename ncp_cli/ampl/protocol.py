@@ -80,10 +80,8 @@ def read_options(words: Sequence[str], environment: Mapping[str, str]) -> tuple[
 def summary(result: Result) -> str:
     """One line, since a blank one would end the message."""
     steps = counted(result.iterations, "iteration")
-    parts = [
-        f"ncp {__version__}: {result.status} after {steps}, residual {result.residual:.2g}.",
-        result.message,
-    ]
+    headline = f"ncp {__version__}: {result.status} after {steps}, residual {result.residual:.2g}."
+    parts = [headline, result.message]
     parts += [f"Note ({note.kind}): {note.message}" for note in result.notes]
     if result.problem.overdetermined_count and result.status in ("stationary", "infeasible"):
         parts.append(_FIXED_AND_PAIRED)

@@ -26,9 +26,8 @@ class _Command(TyperCommand):
         return ["[OPTIONS]", *names]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        options = (
-            param.get_help_record(ctx) for param in self.get_params(ctx) if param not in self._arguments()
-        )
+        own = [param for param in self.get_params(ctx) if param not in self._arguments()]
+        options = (param.get_help_record(ctx) for param in own)
         sections = {
             "Arguments": [(each.metavar, each.help) for each in self._arguments()],
             "Options": list(filter(None, options)),

@@ -42,14 +42,8 @@ def basins(
 
     files.check_plot(output, "--output")
     model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
-    solver = Solver(
-        method or ("auto" if model.constrained else "nm"),
-        tol,
-        max_iter,
-        None,
-        flags.assignments(option, "--option"),
-        seed,
-    )
+    name = method or ("auto" if model.constrained else "nm")
+    solver = Solver(name, tol, max_iter, None, flags.assignments(option, "--option"), seed)
     across, up = study.default_window(model, positive_number(radius, "--radius"), seed)
     window = _limits(xlim, "--xlim") or across, _limits(ylim, "--ylim") or up
     with progress("starts", grid * grid) as bar:
@@ -60,15 +54,12 @@ def basins(
                 {"outcome": label, "x": found.attractors[key] if key >= 0 else None, "share": share}
                 for key, label, share in found.shares()
             ]
-            terminal.write(
-                formats.as_json({"format": 1, "problem": model.name, "method": found.method, "basins": rows})
-            )
+            document = {"format": 1, "problem": model.name, "method": found.method, "basins": rows}
+            terminal.write(formats.as_json(document))
         else:
             cells = [[label, f"{share:.1%}"] for _, label, share in found.shares()]
-            terminal.show(
-                solution.heading(model, found.method),
-                terminal.table([f"{grid * grid:,} starts", "share"], cells),
-            )
+            listing = terminal.table([f"{grid * grid:,} starts", "share"], cells)
+            terminal.show(solution.heading(model, found.method), listing)
 
 
 def _limits(text: str | None, option: str) -> tuple[float, float] | None:

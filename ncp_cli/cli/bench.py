@@ -73,9 +73,8 @@ def bench(
     measure = _measure(profile_by)
     limits = Solver("auto", tol, max_iter, time_limit, seed=seed)
     columns = entrants(limits, _method_names(method), _option_values(option or []))
-    selection = Selection(
-        columns, flags.assignments(param, "--param"), random is not None, problem_io.open_problem
-    )
+    params = flags.assignments(param, "--param")
+    selection = Selection(columns, params, random is not None, problem_io.open_problem)
     cases: list[Case] = []
     for name in _problem_names(problems or [], sets or []):
         cases += selection.published(name, bool(method)) if published else selection.plain(name)

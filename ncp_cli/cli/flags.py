@@ -14,9 +14,8 @@ from ..inputs import catalogue
 def _complete_problem(incomplete: str) -> list[str]:
     from glob import escape, glob
 
-    return sorted(glob(escape(incomplete) + "*")) + [
-        name for name in catalogue.entries() if name.startswith(incomplete)
-    ]
+    bundled = [name for name in catalogue.entries() if name.startswith(incomplete)]
+    return sorted(glob(escape(incomplete) + "*")) + bundled
 
 
 def _complete_method(incomplete: str) -> list[str]:

@@ -41,9 +41,8 @@ def of_sensitivities(result: Result, names: list[str]) -> Additions:
     for entry in found:
         two_sided = {"": entry.derivative}
         sides = {" left": entry.left, " right": entry.right} if entry.derivative is None else two_sided
-        columns |= {
-            f"d/d{entry.parameter}{side}": values for side, values in sides.items() if values is not None
-        }
+        present = ((side, values) for side, values in sides.items() if values is not None)
+        columns |= {f"d/d{entry.parameter}{side}": values for side, values in present}
     notes = [f"Sensitivity to {entry.parameter}: {entry.message}" for entry in found]
     return Additions({"sensitivity": {entry.parameter: asdict(entry) for entry in found}}, columns, notes)
 

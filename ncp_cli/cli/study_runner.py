@@ -30,9 +30,7 @@ def run_study(study: Any, label: str, jobs: int | None, scheduler: str | None) -
         warn("Interrupted. The finished rows are kept.")
         return INTERRUPTED
     except (WorkerLost, MemoryError) as error:
-        warn(
-            f"Error: {error if isinstance(error, WorkerLost) else 'The memory ran out.'} The finished "
-            "rows are kept."
-        )
+        cause = error if isinstance(error, WorkerLost) else "The memory ran out."
+        warn(f"Error: {cause} The finished rows are kept.")
         return NOT_SOLVED
     return 0

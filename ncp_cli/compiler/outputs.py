@@ -39,9 +39,8 @@ def quantities(scope: Scope) -> dict[str, Quantity]:
             if symbol.slots is None or not family.size:
                 found[name] = Quantity(keyword, family, _constant(symbol))
             else:
-                found[name] = Quantity(
-                    keyword, family, formulas=formulas, span=slice(first, first + family.size)
-                )
+                span = slice(first, first + family.size)
+                found[name] = Quantity(keyword, family, formulas=formulas, span=span)
                 first += family.size
     return found
 

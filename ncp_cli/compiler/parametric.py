@@ -201,9 +201,8 @@ class Parametric:
             changes = self._bounds(lower, upper)
         starts = self._starts(table, arrays["start"], lower, upper)
         F, G, overdetermined = (program and program.with_params(inputs) for program in self._maps)
-        problem = base.changed(
-            F=F, G=G, overdetermined=overdetermined, starts=starts, quantities=self._quantities, **changes
-        )
+        changes |= {"F": F, "G": G, "overdetermined": overdetermined}
+        problem = base.changed(starts=starts, quantities=self._quantities, **changes)
         first = starts[0] if starts else problem.project(np.zeros(base.n))
         included &= everywhere(np.isfinite(np.atleast_2d(first)))
         return Cases(problem, np.broadcast_to(first, (len(inputs), base.n)), included, inputs)

@@ -56,9 +56,8 @@ def locate(name: str) -> Path:
             return entries()[name.lower()].path
         if path.is_dir():
             raise InputError(f"{quoted(name)} is a folder. Name a problem file in it.")
-        neighbours = (
-            [str(path.with_name(p.name)) for p in path.parent.iterdir()] if path.parent.is_dir() else []
-        )
+        beside = path.parent.iterdir() if path.parent.is_dir() else ()
+        neighbours = [str(path.with_name(other.name)) for other in beside]
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise

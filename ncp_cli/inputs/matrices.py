@@ -84,7 +84,6 @@ class _Data(Parameters):
         included = everywhere(np.isfinite(q) & (lower <= upper) & (lower < np.inf) & (upper > -np.inf))
         if "M" in columns:
             included &= np.isfinite(M).all(axis=(1, 2))
-        batch = problem.changed(
-            F=AffineCases(M, q), lower=lower, upper=upper, pair_lower=lower, pair_upper=upper
-        )
+        cases_F = AffineCases(M, q)
+        batch = problem.changed(F=cases_F, lower=lower, upper=upper, pair_lower=lower, pair_upper=upper)
         return Cases(batch, batch.project(np.zeros(q.shape)), included, np.empty((count, 0)))

@@ -23,9 +23,6 @@ def read_numbers(text: str, name: str) -> list[float]:
         with limits.room_to_nest(), np.errstate(all="ignore"):
             return [float(evaluator.number(node, SCALAR)) for node in parse_point(tokenize(source.text))]
     except Fault as fault:
-        message = (
-            "Expected numbers such as 1,2,3 or the name of a file."
-            if "Unknown name" in fault.message
-            else fault.message
-        )
+        expected = "Expected numbers such as 1,2,3 or the name of a file."
+        message = expected if "Unknown name" in fault.message else fault.message
         raise source.error(fault.at or 0, message) from None

@@ -113,9 +113,8 @@ class _Scanner:
 
     def _symbol(self, token: Token) -> None:
         kind = token.kind
-        after_value = (
-            not token.spaced and bool(self.tokens) and self.tokens[-1].kind in ("name", ")", "]", "'")
-        )
+        is_attached = not token.spaced and bool(self.tokens)
+        after_value = is_attached and self.tokens[-1].kind in ("name", ")", "]", "'")
         if kind == '"' or (kind == "'" and not after_value):
             body = _STRING_BODY[kind].match(self.text, self.position)
             if not body:
@@ -126,9 +125,8 @@ class _Scanner:
             self._add(token._replace(kind="string", text=body[1]))
             return
         if kind not in _OPERATORS and kind not in ("(", ")", "[", "]", "{", "}", ":", ";", "'"):
-            remedy = {"|": "Write abs(...).", "√": "Write sqrt(...).", "&": "Write 'and'."}.get(
-                kind, "Remove it, or begin a comment with '#'."
-            )
+            remedies = {"|": "Write abs(...).", "√": "Write sqrt(...).", "&": "Write 'and'."}
+            remedy = remedies.get(kind, "Remove it, or begin a comment with '#'.")
             raise Fault(f"The character {token.text!r} has no meaning here. {remedy}", token.at)
         self._add(token)
         if kind in _BRACKETS:

@@ -55,11 +55,8 @@ def _ours(row: Row, several: bool) -> Cell:
         return ["n/a"]
     if not row["solved"]:
         return ["-"]
-    costs = [
-        f"{row[field]:.3g}" if field == TIME.field else f"{row[field]:.0f}"
-        for field in _COSTS
-        if field in row
-    ]
+    measured = [field for field in _COSTS if field in row]
+    costs = [f"{row[field]:.3g}" if field == TIME.field else f"{row[field]:.0f}" for field in measured]
     if not several:
         return [f"{row['mean_iterations']:.0f}", *costs]
     percent = 100 * row["solved"] / row["runs"]
@@ -119,11 +116,8 @@ def _summary(document: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
 
 def _legend(rows: Sequence[Row]) -> str:
     several = any(row["runs"] > 1 for row in rows)
-    figures = (
-        ["percent solved", "mean iterations", "mean distance to the known solution"]
-        if several
-        else ["iterations"]
-    )
+    of_many_runs = ["percent solved", "mean iterations", "mean distance to the known solution"]
+    figures = of_many_runs if several else ["iterations"]
     figures += [name for field, name in _COSTS.items() if field in rows[0]]
     sentences = [f"Cells: {' / '.join(figures)}.", "A dash alone: not solved."]
     if not all(row["applicable"] for row in rows):
@@ -145,10 +139,8 @@ def _fitted(columns: list[str], rows: list[list[str]], width: int) -> list[Any]:
         if groups[-1] and sum(widths[j] for j in groups[-1] + unit) > room:
             groups.append([])
         groups[-1] += unit
-    return [
-        table([columns[i] for i in [0, *group]], [[row[i] for i in [0, *group]] for row in rows])
-        for group in groups
-    ]
+    with_names = ([0, *group] for group in groups)
+    return [table([columns[i] for i in own], [[row[i] for i in own] for row in rows]) for own in with_names]
 
 
 def on_screen(document: dict[str, Any]) -> list[Any]:

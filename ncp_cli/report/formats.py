@@ -40,11 +40,8 @@ def as_json(document: Any) -> str:
 def _csv_cell(value: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
     if isinstance(value, str):
-        return (
-            f"'{value}"
-            if value.lstrip().startswith(("=", "+", "-", "@", "'")) or value[:1] in ("\t", "\r")
-            else value
-        )
+        is_formula = value.lstrip().startswith(("=", "+", "-", "@", "'")) or value[:1] in ("\t", "\r")
+        return f"'{value}" if is_formula else value
     return "" if isinstance(value, float) and math.isnan(value) else value
 
 

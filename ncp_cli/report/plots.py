@@ -63,12 +63,8 @@ def _draw(axes: Any, rows: list[Row], key: str, floor: float, dashes: str, **sty
     rows = [row for row in rows if row[key] is not None]
     if rows:
         marker = "." if len(rows) <= _MOST_MARKERS else ""
-        axes.plot(
-            [row["iteration"] for row in rows],
-            [max(row[key], floor) for row in rows],
-            marker + dashes,
-            **style,
-        )
+        heights = [max(row[key], floor) for row in rows]
+        axes.plot([row["iteration"] for row in rows], heights, marker + dashes, **style)
 
 
 def _draw_strategies(axes: Any, rows: list[Row], floor: float) -> None:
@@ -78,9 +74,8 @@ def _draw_strategies(axes: Any, rows: list[Row], floor: float) -> None:
         steps = list(group)
         joined = steps if steps[0]["kind"] == "restart" else last + steps
         label = {} if name in colours else {"label": name}
-        _draw(
-            axes, joined, "residual", floor, "-", color=colours.setdefault(name, f"C{len(colours)}"), **label
-        )
+        colour = colours.setdefault(name, f"C{len(colours)}")
+        _draw(axes, joined, "residual", floor, "-", color=colour, **label)
         last = steps[-1:]
     _draw(axes, rows, "extrapolated_residual", floor, "--", color="0.35", label="extrapolated")
 
@@ -132,9 +127,8 @@ def convergence(results: Sequence[Result], path: Path) -> None:
 def profile(results: dict[str, list[tuple[float, float]]], cost: str, path: Path) -> None:
     from matplotlib.ticker import FuncFormatter
 
-    widest = 1.3 * max(
-        [2.0, *(ratio for pairs in results.values() for ratio, _ in pairs if np.isfinite(ratio))]
-    )
+    finite_ratios = (ratio for pairs in results.values() for ratio, _ in pairs if np.isfinite(ratio))
+    widest = 1.3 * max([2.0, *finite_ratios])
     with _figure(path) as figure:
         axes = figure.subplots()
         for (method, pairs), style in zip(results.items(), cycle(_STYLES)):

@@ -26,9 +26,8 @@ def verdict(result: Result) -> Text:
     if result.success:
         text = Text.assemble(("Solved", "bold green"), f" in {steps}; residual {small(result.residual)}.")
     else:
-        text = Text.assemble(
-            ("Not solved", "bold red"), f" ({result.status}) after {steps}.\n{result.message}"
-        )
+        reason = f" ({result.status}) after {steps}.\n{result.message}"
+        text = Text.assemble(("Not solved", "bold red"), reason)
         if np.isfinite(result.residual):
             text += f"\nThe best point found has the residual {small(result.residual)}."
     if sizes := [row["qp_size"] for row in result.trace if row.get("qp_size")]:

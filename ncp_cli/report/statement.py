@@ -34,9 +34,10 @@ def _block(title: str, functions: list[tuple[str, str, list[tuple[str, str]]]]) 
     for name, formula, slopes in functions:
         for left, right in [(name, formula), *((f"d{name}/d{by}", slope) for by, slope in slopes)]:
             line = printable(f"{left} = {right}")
-            block += "\n" + fill(
-                line, width, initial_indent="  ", subsequent_indent="      ", break_on_hyphens=False
+            wrapped = fill(
+                line, width, initial_indent="  ", subsequent_indent=6 * " ", break_on_hyphens=False
             )
+            block += "\n" + wrapped
     return block
 
 

@@ -102,9 +102,8 @@ class SweepTable:
     def on_screen(self, shown: list[int], full: bool) -> list[Any]:
         """As many of the `shown` columns as fit."""
         total = len(self.points)
-        numbers = (
-            np.arange(total) if full or total <= _ROWS else np.linspace(0, total - 1, _ROWS // 2).astype(int)
-        )
+        is_whole = full or total <= _ROWS
+        numbers = np.arange(total) if is_whole else np.linspace(0, total - 1, _ROWS // 2).astype(int)
         picked = [self.points[number] for number in numbers.tolist()]
         columns = [[name, *(_cell(point.parameters[name]) for point in picked)] for name in self.parameters]
         columns.append(["status", *(point.status for point in picked)])
@@ -123,10 +122,8 @@ class SweepTable:
             columns.append(column)
             count += 1
         heads, *rows = zip(*columns, strict=True)
-        return [
-            table(heads, rows, left=(len(self.parameters),)),
-            self._summary(len(picked), len(shown) - count),
-        ]
+        summary = self._summary(len(picked), len(shown) - count)
+        return [table(heads, rows, left=(len(self.parameters),)), summary]
 
     def _summary(self, rows: int, hidden_columns: int) -> str:
         total = len(self.points)

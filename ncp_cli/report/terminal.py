@@ -58,12 +58,8 @@ def table(columns: Sequence[str], rows: Sequence[Sequence[str | Text]], left: Se
     used = [i for i in range(len(columns)) if i == 0 or any(str(row[i]) for row in rows)]
     for i in used:
         words = i in left
-        result.add_column(
-            Text(printable(columns[i])),
-            justify="left" if words else "right",
-            no_wrap=not words,
-            overflow="fold",
-        )
+        side: Any = "left" if words else "right"
+        result.add_column(Text(printable(columns[i])), justify=side, no_wrap=not words, overflow="fold")
     for row in rows:
         result.add_row(*(Text(printable(cell)) if isinstance(cell := row[i], str) else cell for i in used))
     return result

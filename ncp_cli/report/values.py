@@ -73,9 +73,8 @@ class _Tables:
         self._states = states_of(result)
         sizes = [len(each.elements) for each in quantities]
         starts = accumulate(sizes, initial=result.problem.n)
-        self._first_rows = {
-            (each.family, each.element): start for each, start in zip(quantities, starts, strict=False)
-        }
+        placed = zip(quantities, starts, strict=False)
+        self._first_rows = {(each.family, each.element): start for each, start in placed}
         self.hidden = 0
 
     def _columns(self, is_variable: bool) -> list[str]:
@@ -101,11 +100,8 @@ class _Tables:
             return cells
         if not self._extra:
             cells += [number(problem.lower[row], 5), number(problem.upper[row], 5)]
-        return [
-            *cells,
-            number(self._result.F[row], 3) if problem.has_own_pair[row] else "",
-            self._states[row],
-        ]
+        of_F = number(self._result.F[row], 3) if problem.has_own_pair[row] else ""
+        return [*cells, of_F, self._states[row]]
 
     def _table(self, head: str, rows: list[list[str]], is_variable: bool) -> Any:
         columns = [head, *self._columns(is_variable)]
@@ -115,9 +111,8 @@ class _Tables:
     def of_kind(self, keyword: str, wanted: list[Named]) -> list[Any]:
         is_variable = keyword == "variable"
         full = self._full
-        found = [
-            (each, row[0]) for each, row in zip(wanted, values_of(wanted, self._result.x[None]), strict=True)
-        ]
+        at_result = values_of(wanted, self._result.x[None])
+        found = [(each, row[0]) for each, row in zip(wanted, at_result, strict=True)]
         singles = [pair for pair in found if pair[0].element is not None or not pair[0].family.axes]
         families = [
             pair for pair in found if pair[0].element is None and pair[0].family.axes and len(pair[1])

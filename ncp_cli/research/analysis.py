@@ -65,14 +65,11 @@ def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
     starts = {"the start": start}
     if report["direction"] is not None:
         aside = _ASIDE * np.cos(np.arange(1, problem.n + 1))
-        starts |= {
-            f"x {word} {_DISTANCE} v": x + sign * (_DISTANCE * report["direction"] + aside)
-            for word, sign in (("+", 1), ("-", -1))
-        }
+        offset = _DISTANCE * report["direction"] + aside
+        starts |= {f"x + {_DISTANCE} v": x + offset, f"x - {_DISTANCE} v": x - offset}
     if solver.refusal(problem) is None:
-        report["rates"] = [
-            {"from": name, **_rate(problem, solver, point, x)} for name, point in starts.items()
-        ]
+        rates = {name: _rate(problem, solver, point, x) for name, point in starts.items()}
+        report["rates"] = [{"from": name, **rate} for name, rate in rates.items()]
     return report
 
 
@@ -89,9 +86,5 @@ def _rate(problem: Problem, solver: Solver, start: Array, solution: Array) -> di
     if ratio is not None and ratio > _STANDSTILL:
         converged = False
         ratio = None
-    return {
-        "start": start,
-        "iterations": int(outcome.iterations[0]),
-        "converged": bool(converged),
-        "ratio": ratio,
-    }
+    iterations = int(outcome.iterations[0])
+    return {"start": start, "iterations": iterations, "converged": bool(converged), "ratio": ratio}

@@ -175,12 +175,8 @@ class Bench:
     def table(self) -> dict[str, Any]:
         each = zip(self._cases, self._runs, self._tallies, strict=True)
         rows = [self._row(case, tally) for case, runs, tally in each if tally.runs == runs]
-        return {
-            "format": 1,
-            "complete": len(rows) == len(self._cases),
-            "rows": rows,
-            "summary": summarise(rows),
-        }
+        is_complete = len(rows) == len(self._cases)
+        return {"format": 1, "complete": is_complete, "rows": rows, "summary": summarise(rows)}
 
 
 class Entrant(NamedTuple):
@@ -235,13 +231,11 @@ def bench(
     listed = [problems] if isinstance(problems, Problem | str) else problems
     seen: dict[str, int] = {}
     loaded = [distinct_name(p if isinstance(p, Problem) else load(p), seen) for p in listed]
-    values = {
-        key: value if isinstance(value, list | tuple) else [value] for key, value in (options or {}).items()
-    }
+    given = (options or {}).items()
+    values = {key: value if isinstance(value, list | tuple) else [value] for key, value in given}
     names = [methods] if isinstance(methods, str) else methods
     columns = entrants(Solver(time_limit=time_limit, seed=seed), names, values)
-    study = Bench(
-        [each.case(problem) for problem in loaded for each in columns], Sampling(random, radius, seed)
-    )
+    cases = [each.case(problem) for problem in loaded for each in columns]
+    study = Bench(cases, Sampling(random, radius, seed))
     study.run(executor)
     return study.table()

@@ -38,9 +38,8 @@ def with_singular_figures(case: Case, random: bool) -> Case:
     for record in _records("singular"):
         if (record["problem"], record["method"]) == (case.problem.name, case.solver.method.name):
             keys = ("percent_solved", "mean_iterations", "mean_distance") if random else ("iterations",)
-            return replace(
-                case, extra={**case.extra, "published": {key: _number(record[key]) for key in keys}}
-            )
+            published = {key: _number(record[key]) for key in keys}
+            return replace(case, extra={**case.extra, "published": published})
     return case
 
 

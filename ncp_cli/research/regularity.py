@@ -88,9 +88,9 @@ class Regularity:
         if count > _MOST_DEGENERATE or 2**count * self._problem.n**3 > _MOST_OPERATIONS:
             free = np.flatnonzero(~self._activity.strictly_active)
             block = self._F[np.ix_(free, free)]
+            is_standard = self._problem.G is None
             definite = (
-                self._problem.G is None
-                and np.linalg.eigvalsh(block + block.T)[0] > _SINGULAR * np.abs(block).max()
+                is_standard and np.linalg.eigvalsh(block + block.T)[0] > _SINGULAR * np.abs(block).max()
             )
             return (True, True) if definite else (None, None)
         signs = [(released, self._determinant_sign(released)) for released in self._choices()]
@@ -154,7 +154,5 @@ class Regularity:
             return np.nan
         least = np.linalg.svd(self._cokernel.T @ second @ self._kernel, compute_uv=False)[-1]
         afar = self._smooth_jacobian(self._x + _AFAR * direction) - self._base
-        return float(
-            least
-            / max(np.abs(second).max(), np.abs(afar).max(where=np.isfinite(afar), initial=0) / _AFAR, FLOOR)
-        )
+        from_afar = np.abs(afar).max(where=np.isfinite(afar), initial=0) / _AFAR
+        return float(least / max(np.abs(second).max(), from_afar, FLOOR))

@@ -29,11 +29,8 @@ class Selection:
         self.unused = set(params)
 
     def _load(self, name: str, fixed: Mapping[str, Any]) -> Problem:
-        own = {
-            key: value
-            for key, value in self._params.items()
-            if name == "-" or key.partition("[")[0] in param_names(name)
-        }
+        taken = (key for key in self._params if name == "-" or key.partition("[")[0] in param_names(name))
+        own = {key: self._params[key] for key in taken}
         self.unused -= own.keys()
         return self._open(name, {**own, **fixed})
 

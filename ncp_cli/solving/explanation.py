@@ -32,11 +32,8 @@ def solved_message(problem: Problem) -> str:
 def success_message(problem: Problem, points: Points, method: str) -> str:
     """With a warning that only a paper's test can call for."""
     if method != "auto" and problem.G is None and not problem.linear:
-        bounds = np.select(
-            [points.F > _STRICTLY_ACTIVE, points.F < -_STRICTLY_ACTIVE],
-            [problem.lower, problem.upper],
-            points.x,
-        )
+        is_active = [points.F > _STRICTLY_ACTIVE, points.F < -_STRICTLY_ACTIVE]
+        bounds = np.select(is_active, [problem.lower, problem.upper], points.x)
         if np.isfinite(bounds).all() and np.isnan(problem.F.value(bounds)).any():
             return _COLLAPSED
     return solved_message(problem)

@@ -110,9 +110,8 @@ class Results:
         if np.isnan(x).all():
             return Result(self.problem, self.method, stop.status, self.message(row), x, x.copy(), 0, np.inf)
         problem = case_problem(self.problem, self.columns, row)
-        notes = (
-            Review(problem, x, self._seed, bool(self._regular[row])).notes if stop == Stop.SOLVED else list
-        )
+        review = Review(problem, x, self._seed, bool(self._regular[row]))
+        notes = review.notes if stop == Stop.SOLVED else list
         result = Result.at(problem, Ending(self.method, stop, int(self.iterations[row])), x, None, notes)
         return result if result.success else replace(result, status=stop.status, message=self.message(row))
 

@@ -118,9 +118,8 @@ class Search:
         )
         results = tuple(map(self._result, found))
         isolated = tuple(each.is_isolated for each in found)
-        message = (
-            f"Found {counted(len(results), 'distinct solution')} from {counted(self._tried + 1, 'start')}."
-        )
+        from_starts = counted(self._tried + 1, "start")
+        message = f"Found {counted(len(results), 'distinct solution')} from {from_starts}."
         if not all(isolated):
             message += " Solutions appear to form a continuum, of which only samples are listed."
         message += f" {first.message}" if first.status == "infeasible" else " There may be others."
@@ -128,9 +127,8 @@ class Search:
 
     def _result(self, found: _Found) -> Result:
         ending = Ending(self._solver.method.name, Stop.SOLVED, found.iterations)
-        return Result.at(
-            self._problem, ending, found.x, None, Review(self._problem, found.x, self._seed).notes
-        )
+        review = Review(self._problem, found.x, self._seed)
+        return Result.at(self._problem, ending, found.x, None, review.notes)
 
     def _explore(self, centre: Array, advance: Callable[[int], None]) -> None:
         problem = self._problem
@@ -156,9 +154,8 @@ class Search:
         problem = self._problem
         random = self._random
         shape = count, problem.n
-        magnitudes = np.where(
-            random.random((count, 1)) < 0.5, 1 + np.abs(centre), np.abs(centre).max() or 1.0
-        )
+        is_relative = random.random((count, 1)) < 0.5
+        magnitudes = np.where(is_relative, 1 + np.abs(centre), np.abs(centre).max() or 1.0)
         offsets = magnitudes * 10 ** random.uniform(*_DECADES, (count, 1)) * random.standard_normal(shape)
         has_lower = np.isfinite(problem.lower)
         has_upper = np.isfinite(problem.upper)
@@ -175,9 +172,8 @@ class Search:
         """The solutions reached, and their iterations."""
         remaining = max(self._deadline - time.monotonic(), 0)
         limit = min(_SEARCH_STEPS, solver.method.max_iter) if solver.max_iter is None else solver.max_iter
-        outcome = replace(solver, max_iter=limit, time_limit=remaining, any_solution=True).run(
-            self._problem, starts
-        )
+        limited = replace(solver, max_iter=limit, time_limit=remaining, any_solution=True)
+        outcome = limited.run(self._problem, starts)
         outcome.pass_on_interrupt()
         return outcome.x[outcome.solved], outcome.iterations[outcome.solved]
 

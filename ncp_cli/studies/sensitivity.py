@@ -50,9 +50,8 @@ def sensitivity(result: Result, parameter: str) -> Sensitivity:
     problem = result.problem
     by_parameter = derivatives_by(problem.recipe, parameter, result.x)
     if not result.success:
-        return Sensitivity(
-            parameter, None, None, None, False, "There is no derivative, since there is no solution."
-        )
+        reason = "There is no derivative, since there is no solution."
+        return Sensitivity(parameter, None, None, None, False, reason)
     activity = Activity.at(problem, result.x)
     with np.errstate(all="ignore"):
         left, right = (_stable(problem, result.x, activity, by_parameter, sign) for sign in (-1.0, 1.0))

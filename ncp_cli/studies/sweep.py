@@ -188,8 +188,7 @@ def sweep(
 
     The limits apply to each point. The work runs in this process unless an executor is given.
     """
-    study = Sweep(
-        arguments.a_problem(problem), vary, Solver(method, tol, max_iter, time_limit, options, seed), start
-    )
+    solver = Solver(method, tol, max_iter, time_limit, options, seed)
+    study = Sweep(arguments.a_problem(problem), vary, solver, start)
     study.run(executor)
     return study.points

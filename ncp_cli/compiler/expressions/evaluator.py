@@ -59,9 +59,8 @@ class Evaluator(Context):
             if symbol.space.axes:
                 raise Fault(f"{quoted(name)} holds labels. Give it its indices, as in {name}[i].")
             return symbol.labels
-        data = (
-            symbol.values if symbol.slots is None or self._is_number(symbol) else Form.of_slots(symbol.slots)
-        )
+        slots = None if symbol.slots is None or self._is_number(symbol) else symbol.slots
+        data = symbol.values if slots is None else Form.of_slots(slots)
         assert data is not None
         return Tensor(symbol.space, data) if symbol.space.axes else data
 

@@ -62,6 +62,5 @@ def _of_array(scope: Scope, name: str, value: Value) -> Value:
     if name == "sum" and value.is_sparse:
         return float(value.matrix.sum())
     rows = np.zeros(value.space.size, np.intp)
-    return broadcastable(
-        scope, reduce_rows(scope, OPERATIONS[name], flat(scope, value), rows, SCALAR), SCALAR
-    )
+    reduced = reduce_rows(scope, OPERATIONS[name], flat(scope, value), rows, SCALAR)
+    return broadcastable(scope, reduced, SCALAR)

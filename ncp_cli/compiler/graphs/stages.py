@@ -76,19 +76,16 @@ def schedule(graph: Graph, outputs: Array) -> list[Stage]:
     renumbered[order] = graph.inputs + np.arange(len(order))
     ends = np.cumsum(np.bincount(level[order]))
     constants = graph.constants()[order]
-    stages = [
-        Stage(graph.inputs + int(a), constants[a:b], order[a:b])
-        for a, b in zip(ends[:-1], ends[1:], strict=True)
-    ]
+    spans = zip(ends[:-1], ends[1:], strict=True)
+    stages = [Stage(graph.inputs + int(a), constants[a:b], order[a:b]) for a, b in spans]
     for group in groups:
         for depth, part in _by_level(group, level[group.targets]):
             stage = stages[depth - 1]
             leaves = list(part.leaves)
             for position, sources in part.sources() if len(stages) > 1 else ():
                 leaves[position] = renumbered[sources]
-            stage.groups.append(
-                Group(part.shape, renumbered[part.targets] - stage.first, part.weights, leaves)
-            )
+            own_targets = renumbered[part.targets] - stage.first
+            stage.groups.append(Group(part.shape, own_targets, part.weights, leaves))
     return stages
 
 

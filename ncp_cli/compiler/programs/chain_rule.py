@@ -84,9 +84,8 @@ class _Pattern:
         self._places[order] = np.cumsum(fresh) - 1
         order = order[fresh]
         self._indices = columns[order].astype(np.int32)
-        self._indptr = np.concatenate([[0], np.cumsum(np.bincount(rows[order], minlength=shape[0]))]).astype(
-            np.int32
-        )
+        row_lengths = np.bincount(rows[order], minlength=shape[0])
+        self._indptr = np.concatenate([[0], np.cumsum(row_lengths)]).astype(np.int32)
 
     def fill(self, slopes: Array) -> Matrix:
         from scipy.sparse import csr_array

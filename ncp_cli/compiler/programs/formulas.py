@@ -84,11 +84,8 @@ class Formulas:
             for group, entries in found
             for entry in entries[:_MOST_TERMS]
         ]
-        return (
-            stage.constants[slot - stage.first],
-            terms[:_MOST_TERMS],
-            sum(len(entries) for _, entries in found),
-        )
+        count = sum(len(entries) for _, entries in found)
+        return stage.constants[slot - stage.first], terms[:_MOST_TERMS], count
 
     def _size(self, slot: int, room: int) -> int:
         """The number of terms once shared values are written out, counted until it exceeds `room`."""
@@ -143,8 +140,7 @@ class Formulas:
             return _Printer().doprint(formula).replace("**", "^")
 
         symbols = sorted(expression.free_symbols, key=self._slots.__getitem__)
-        self.shared |= {
-            self._slots[symbol]: None for symbol in symbols if self._slots[symbol] >= self._problem.n
-        }
+        slots = map(self._slots.__getitem__, symbols)
+        self.shared |= dict.fromkeys(slot for slot in slots if slot >= self._problem.n)
         slopes = [] if omitted else [(symbol.name, text(expression.diff(symbol))) for symbol in symbols]
         return text(expression) + (f" + ... ({omitted:,} more terms)" if omitted else ""), slopes

@@ -91,9 +91,8 @@ class Program(Map):
             return True
         if len(self.stages) > 1 and self._is_surely_dense():
             return True
-        ones = (
-            np.ones(sum(len(g.targets) * len(g.sources()) for g in stage.groups)) for stage in self.stages
-        )
+        counts = (sum(len(g.targets) * len(g.sources()) for g in stage.groups) for stage in self.stages)
+        ones = map(np.ones, counts)
         return suits_dense(self.variables, self._plans.sparse_chain(ones).nnz)
 
     def _is_surely_dense(self) -> bool:
@@ -143,9 +142,8 @@ class Program(Map):
     def _chained(self, partials: list[Array], count: int) -> Matrices:
         if self.dense and self._chain_work <= _DENSE_CHAIN_WORK:
             return Dense(self._plans.dense_chain(partials, count))
-        matrices = [
-            self._plans.sparse_chain(slopes[:, point] for slopes in partials) for point in range(count)
-        ]
+        chain = self._plans.sparse_chain
+        matrices = [chain(slopes[:, point] for slopes in partials) for point in range(count)]
         return Matrices.of([matrix.toarray() for matrix in matrices] if self.dense else matrices)
 
     def signed_sums(self, x: Array) -> tuple[Array, Array]:

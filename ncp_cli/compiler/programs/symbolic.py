@@ -27,9 +27,8 @@ class Applied(sympy.Function):
         derivative = OPERATIONS[type(self).__name__].derivative
         assert derivative is not None
         changes = [operand.diff(symbol) for operand in self.args]
-        return sympy.S.One * derivative(
-            lambda name, *operands: self.table[name](*operands), *self.args, *changes
-        )
+        formula = derivative(lambda name, *operands: self.table[name](*operands), *self.args, *changes)
+        return sympy.S.One * formula  # a plain 0 becomes SymPy's
 
 
 def _table(**native: Callable[..., Any]) -> Table:
@@ -62,10 +61,9 @@ class _Printer(PythonCodePrinter):
     def _print(self, node: Any, **settings: Any) -> str:
         if isinstance(node, Applied):
             name = type(node).__name__
-            operands = map(self._print, node.args)
-            return (
-                f"({' + '.join(operands)})" if name == "add" else f"{CODE_NAMES[name]}({', '.join(operands)})"
-            )
+            operands = list(map(self._print, node.args))
+            call = f"{CODE_NAMES[name]}({', '.join(operands)})"
+            return f"({' + '.join(operands)})" if name == "add" else call
         if isinstance(node, sympy.Pow) and node.exp.is_Integer:
             return f"{CODE_NAMES['whole_power']}({self._print(node.base)}, {node.exp})"
         if isinstance(node, sympy.Float):  # SymPy would print only 15 digits

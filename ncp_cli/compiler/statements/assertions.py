@@ -31,9 +31,8 @@ _ROUNDING = 1e-12  # the share by which two sums of the same decimal data may di
 def is_ready(context: Context, node: s.Assertion) -> bool:
     """Whether all that it names is defined, so that it can speak before a later line fails."""
     scope = context.scope
-    return all(
-        name in scope.symbols or name in scope.sets for name in s.mentions(node) & scope.definitions.keys()
-    )
+    defined = s.mentions(node) & scope.definitions.keys()
+    return all(name in scope.symbols or name in scope.sets for name in defined)
 
 
 def check(context: Context, node: s.Assertion) -> None:

@@ -89,9 +89,8 @@ def _collected(name: str, given: Any) -> Tuples:
             raise refusal(name, cause, keyword="set")
         if any(part is None or (isinstance(part, Real) and not np.isfinite(float(part))) for part in row):
             raise refusal(name, "a label is missing or is not finite", keyword="set")
-    columns = [
-        [float(p) if isinstance(p, Real) else str(p) for p in parts] for parts in zip(*rows, strict=True)
-    ]
+    by_part = zip(*rows, strict=True)
+    columns = [[float(p) if isinstance(p, Real) else str(p) for p in parts] for parts in by_part]
     listed = Tuples.of_columns(columns or [[]])
     repeated = np.setdiff1d(np.arange(len(rows)), first_of_each(listed.flat))
     if len(repeated):
@@ -167,9 +166,8 @@ def element_rank(key: str, space: Space) -> int:
     if labels is None or len(labels) != len(space.axes) or not labels:
         raise refusal(key, f"an element of {name} has {counted(len(space.axes), 'label')}")
     pairs = zip(space.axes, labels, strict=True)
-    rank = int(
-        space.ranks([_position(key, Finder(axis.labels), label, axis.describe()) for axis, label in pairs])
-    )
+    places = [_position(key, Finder(axis.labels), label, axis.describe()) for axis, label in pairs]
+    rank = int(space.ranks(places))
     if rank < 0:
         raise refusal(key, f"{name} has no such element")
     return rank

@@ -91,9 +91,8 @@ def by_labels(
     finders = [Finder(axis.labels) for axis in space.axes]
     if len(finders) == 2 and not finders[0].matches(columns[0]) and finders[0].matches(columns[1]):
         columns.reverse()  # a table may stand either way round
-    ranks = space.ranks(
-        [_positions(name, *pair, skips_unknown) for pair in zip(finders, columns, strict=True)]
-    )
+    by_axis = zip(finders, columns, strict=True)
+    ranks = space.ranks([_positions(name, *pair, skips_unknown) for pair in by_axis])
     if space.extents and not skips_unknown and ranks.min() < 0:
         raise refusal(name, f"its set lacks the tuple ({', '.join(map(str, keys[int(ranks.argmin())]))})")
     kept = np.flatnonzero(ranks >= 0)  # a filter of the declaration leaves the rest out

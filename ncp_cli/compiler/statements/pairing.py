@@ -213,9 +213,8 @@ class Pairing:
         if overdetermined:
             self.overdetermined = graph.allocate(overdetermined)
             slots = np.append(self.F, self.overdetermined)
-        places = np.split(
-            np.append(spare, variables.size + np.arange(overdetermined)), np.cumsum(counts)[:-1]
-        )
+        added = variables.size + np.arange(overdetermined)
+        places = np.split(np.append(spare, added), np.cumsum(counts)[:-1])
         for loose, rows in sorted(zip(self._loose, places, strict=True), key=lambda p: p[0].node.at):
             line = line + source.text.count("\n", last, loose.node.at)
             last = loose.node.at

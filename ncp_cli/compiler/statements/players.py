@@ -136,12 +136,8 @@ class Players:
     ) -> dict[s.Node, Space]:
         """A constraint without a loop shows its size only when evaluated, here on a spare graph."""
         scope = self._context.scope
-        nodes = [
-            node
-            for group in groups
-            for node in group.constraints
-            if not node.loop and not (group.player and group.player.loop)
-        ]
+        single = [group for group in groups if not (group.player and group.player.loop)]
+        nodes = [node for group in single for node in group.constraints if not node.loop]
         before = dict(scope.symbols)
         scope.graph = Graph(self._variables.size)
         for let in statements if nodes else ():
@@ -149,9 +145,8 @@ class Players:
                 define_formula(self._context, let)
         values = [difference(self._context, node.relation, SCALAR) for node in nodes]
         scope.symbols = before
-        return {
-            node: value.space for node, value in zip(nodes, values, strict=True) if isinstance(value, Tensor)
-        }
+        evaluated = zip(nodes, values, strict=True)
+        return {node: value.space for node, value in evaluated if isinstance(value, Tensor)}
 
     def _declare_multiplier(self, family: _Family, node: s.Constraint, whole: Space | None) -> None:
         scope = self._context.scope

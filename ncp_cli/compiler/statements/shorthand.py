@@ -69,9 +69,8 @@ def _numbered(model: s.Model) -> tuple[list[s.Node], dict[str, str]]:
         for row in rows
     ]
     # A param may serve a bound, and a second declaration of a name must still be reported.
-    twice = [
-        node for node in model.statements if isinstance(node, s.Variable) and variables[node.name] is not node
-    ]
+    declarations = (node for node in model.statements if isinstance(node, s.Variable))
+    twice = [node for node in declarations if variables[node.name] is not node]
     return [*rest, *ordered, *twice, *pairs], aliases
 
 

@@ -72,12 +72,8 @@ class Variables:
         self.lower = arrays["lower"]
         self.upper = arrays["upper"]
         self.start = arrays["start"]
-        wrong = (
-            (self.lower > self.upper)
-            | (self.lower == np.inf)
-            | (self.upper == -np.inf)
-            | np.isinf(self.start)
-        )
+        is_empty = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
+        wrong = is_empty | np.isinf(self.start)
         if wrong.any():
             position = int(wrong.argmax())
             name = self.layout.name(position)
@@ -86,11 +82,8 @@ class Variables:
             node = self.declaration(position)
             if np.isinf(self.start[position]):
                 raise Fault(f"The start of {name} is infinite. Give a finite one.", node.at)
-            remedy = (
-                "Correct them."
-                if "lower" in node.attributes
-                else "The lower bound is 0 unless you write '>= -inf'."
-            )
+            by_default = "The lower bound is 0 unless you write '>= -inf'."
+            remedy = "Correct them." if "lower" in node.attributes else by_default
             raise Fault(
                 f"No value of {name} lies between its bounds {lower:g} and {upper:g}. {remedy}", node.at
             )

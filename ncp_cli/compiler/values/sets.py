@@ -203,9 +203,8 @@ class Tuples:
         if len(self.axes) > 1:
             return self
         axis = self.axes[0]
-        return replace(
-            Members.distinct(self.indices[0], len(self)), column=axis.column, replaced=axis.replaced
-        )
+        distinct = Members.distinct(self.indices[0], len(self))
+        return replace(distinct, column=axis.column, replaced=axis.replaced)
 
     def union(self, other: Tuples) -> Tuples:
         axes = []
