@@ -211,7 +211,7 @@ class Parametric:
         """Which bounds are finite, and which variables are fixed, decides how the pairs are read."""
         base = self._base
         same = np.isfinite(lower) == np.isfinite(base.lower)
-        same &= np.isfinite(upper) == np.isfinite(base.upper)
+        same = same & (np.isfinite(upper) == np.isfinite(base.upper))
         same &= np.where(base.lower == base.upper, lower == upper, lower < upper)
         return everywhere(same)
 

@@ -4,7 +4,8 @@ A strategy works on a scaled problem, stays within the bounds, and gives up when
 It never decides that a point is a solution: it hands one that is near enough to the polish.
 """
 
-from __future__ import annotations
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from ..linalg.arrays import Array, finite
 from ..linalg.matrices import Matrices
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale, column_scales, moved_inside
-from .stepper import Stepper
+from .stepper import Step, Stepper
+from .stops import Stop
 
 _BESIDE = 1e-8  # the share of its unit by which a variable steps aside from an infinite slope
 
@@ -40,3 +42,31 @@ def finite_jacobian(problem: Problem, x: Array) -> Matrices:
 def scale_at(problem: Problem, points: Points, least: Array | None = None) -> Scale:
     """The scales at these points, with no column scale below `least`."""
     return Scale.at(problem, points, finite_jacobian(problem, points.x), least)
+
+
+class Move(NamedTuple):
+    """One step of one start."""
+
+    x: Array
+    F: Array
+    kind: str
+    stop: Stop = Stop.RUNNING
+    length: float = 1.0
+
+
+class OneAtATime(ScaledStepper):
+    """A stepper for large problems, whose starts each keep their own factors and take turns."""
+
+    goes_on_from_handover = False
+    runs: list[Any]  # for each start, an object with `step(x, F) -> Move` and `merit(x, F) -> float`
+
+    def keep(self, running: Array) -> None:
+        self.runs = list(compress(self.runs, running))
+
+    def measure(self, points: Points) -> Array:
+        return np.array([run.merit(x, F) for run, x, F in zip(self.runs, points.x, points.F, strict=True)])
+
+    def step(self, points: Points) -> Step:
+        moves = [run.step(x, F) for run, x, F in zip(self.runs, points.x, points.F, strict=True)]
+        x, F, kind, stop, length = map(np.array, zip(*moves, strict=True))
+        return Step(Points(x, F, x), length, kind, stop)

@@ -5,13 +5,10 @@ neither the number of wrong guesses nor their size falls. A nonlinear F keeps on
 factors, for as long as refinement with them converges fast.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...driver.cost import iterating_is_cheaper
-from ...driver.scaled_stepper import ScaledStepper, finite_jacobian
-from ...driver.stepper import Step
+from ...driver.scaled_stepper import Move, OneAtATime, finite_jacobian
 from ...driver.stops import Stop
 from ...linalg.arrays import EPSILON, Array, Matrix
 from ...linalg.conjugate import IteratedSystem
@@ -19,7 +16,6 @@ from ...linalg.reduced import ReducedSystem
 from ...linalg.refinement import Iterate, Refinement, refine
 from ...problem.problem import Points, Problem
 from ...problem.scaling import positive
-from ...problem.state import State
 from .projected_gradient import ProjectedGradient, is_dominant
 
 # Each step must gain a digit, and single-precision factors leave about eight to gain.
@@ -58,7 +54,7 @@ class PrimalDualActiveSet:
         self._idle = 0
         self._fewest = np.inf
         self._nearest = np.inf
-        self.is_rough = False  # whether the last step was a descent that stopped short of full accuracy
+        self._is_rough = False  # whether the last step was a descent that stopped short of full accuracy
 
     def _jacobian(self, x: Array) -> Matrix:
         return finite_jacobian(self._problem, x[None]).item(0)
@@ -82,18 +78,22 @@ class PrimalDualActiveSet:
     def _F(self, x: Array) -> Array:
         return self._problem.F.value(x[None])[0]
 
-    def step(self, x: Array, F: Array) -> tuple[Array, Array, str, Stop]:
+    def step(self, x: Array, F: Array) -> Move:
         if not self._is_suited:
-            return x, F, "active set", Stop.STALLED
+            return Move(x, F, "active set", Stop.STALLED)
         if self._descent is not None:
-            return *self._descend(self._descent, x, F), "gradient", Stop.RUNNING
-        self.is_rough = False
+            return Move(*self._descend(self._descent, x, F), "gradient")
+        self._is_rough = False
         free, moved = self._predicted_set(x, F)
         moved, moved_F = self._solve(free, moved, F if (moved == x).all() else self._F(moved))
         if not np.isfinite(moved_F).all():
-            return x, F, "active set", Stop.SINGULAR
+            return Move(x, F, "active set", Stop.SINGULAR)
         stop = Stop.STALLED if self._is_idle(free, moved, moved_F) else Stop.RUNNING
-        return moved, moved_F, "active set", stop
+        return Move(moved, moved_F, "active set", stop)
+
+    def merit(self, x: Array, F: Array) -> float:
+        """The error, or infinity after a rough descent: on a fine mesh its error is small while x is off."""
+        return np.inf if self._is_rough else _STRICTER * self.relative_error(x, F)
 
     def _is_idle(self, free: Array, x: Array, F: Array) -> bool:
         wrong = int(np.count_nonzero(self._predicted_set(x, F)[0] != free))
@@ -116,8 +116,8 @@ class PrimalDualActiveSet:
         diverged = not np.abs(moved_F).max() <= _DIVERGED * np.abs(F).max()
         before = self._violations(x, F).max()
         after = self._violations(moved, moved_F).max()
-        self.is_rough = after > _ROUGH * np.abs(moved).max()
-        is_fast = after < _WELL_CONDITIONED * before and self.is_rough
+        self._is_rough = after > _ROUGH * np.abs(moved).max()
+        is_fast = after < _WELL_CONDITIONED * before and self._is_rough
         is_spent = changes <= mesh_width / _CELLS_OF_A_STEP and not is_fast
         if diverged or is_spent or self._rounds >= mesh_width / _CELLS_OF_A_ROUND + _SPARE_ROUNDS:
             self._descent = None
@@ -165,7 +165,7 @@ def solved_from(problem: Problem, x: Array, steps: int, seed: int) -> Array | No
     iteration = PrimalDualActiveSet(problem, x, seed)
     F = problem.F.value(x[None])[0]
     for _ in range(steps):
-        x, F, _, stop = iteration.step(x, F)
+        x, F, _, stop, _ = iteration.step(x, F)
         if iteration.relative_error(x, F) <= _ACCURATE:
             return x
         if stop != Stop.RUNNING:
@@ -173,29 +173,8 @@ def solved_from(problem: Problem, x: Array, steps: int, seed: int) -> Array | No
     return None
 
 
-@dataclass
-class _State(State):
-    runs: Array  # of Guesses
-
-
-class ActiveSet(ScaledStepper):
-    state: _State
-    goes_on_from_handover = False
-
+class ActiveSet(OneAtATime):
     def begin(self, starts: Array) -> Points:
         points = self.problem.at(self.problem.project(starts))
-        runs = [PrimalDualActiveSet(self.problem, x, self.settings.seed) for x in points.x]
-        self.state = _State(np.array(runs))
+        self.runs = [PrimalDualActiveSet(self.problem, x, self.settings.seed) for x in points.x]
         return points
-
-    def measure(self, points: Points) -> Array:
-        """On a fine mesh a descent reaches the tolerance while x is still far off, so it does not count."""
-        each = zip(self.state.runs, points.x, points.F, strict=True)
-        return _STRICTER * np.array(
-            [np.inf if run.is_rough else run.relative_error(x, F) for run, x, F in each]
-        )
-
-    def step(self, points: Points) -> Step:
-        steps = [run.step(x, F) for run, x, F in zip(self.state.runs, points.x, points.F, strict=True)]
-        x, F, kind, stop = map(np.array, zip(*steps, strict=True))
-        return Step(Points(x, F, x), np.ones(len(x)), kind, stop)

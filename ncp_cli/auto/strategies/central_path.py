@@ -6,20 +6,15 @@ the bounds on the way. A falling proximal term keeps every system regular withou
 and Orban 2012). The path never reaches a bound, so it ends in a crossover.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-
 import numpy as np
 
-from ...driver.scaled_stepper import ScaledStepper
+from ...driver.scaled_stepper import Move, OneAtATime
 from ...driver.settings import Settings
-from ...driver.stepper import Step
 from ...driver.stops import Stop
 from ...linalg.arrays import Array
 from ...methods.mehrotra import PathEquations
 from ...problem.problem import Points
-from ...problem.state import Progress, State
+from ...problem.state import Progress
 from .crossover import cross_over
 from .equilibration import Equilibrated
 
@@ -60,8 +55,8 @@ class _PathFollower:
         self._settings = settings
         self._origin = np.clip(start[scaled.moving] / scaled.column_scale, scaled.lower, scaled.upper)
         self._enlargement = 0.0  # of the start; 0 until it is made
-        self.error = np.inf
-        self.has_arrived = False
+        self._error = np.inf
+        self._has_arrived = False
 
     def _begin(self, enlargement: float) -> None:
         """The solution with a spring in place of each bound, and its gaps shifted to be positive."""
@@ -96,34 +91,43 @@ class _PathFollower:
             return _PIVOTED_WEIGHT
         return min(max(_FIRST_WEIGHT * _WEIGHT_LAG * fall, _LEAST_WEIGHT), _FIRST_WEIGHT)
 
-    def step(self) -> tuple[Points, float, str, Stop]:
+    def merit(self, x: Array, F: Array) -> float:
+        """0 after a crossover, and else above the tolerance, since the path never meets the verdict."""
+        return 0.0 if self._has_arrived else min(self._error, 1) + 2 * self._settings.tolerance
+
+    def step(self, x: Array, F: Array) -> Move:
+        """Advance the path's own iterate, of which `x` and `F` are only the projection into the bounds."""
         scaled = self._scaled
         if not self._enlargement:
             self._begin(1.0)
         elif self._short_steps >= _MOST_SHORT_STEPS and self._enlargement < _LARGEST_START:
             self._begin(self._enlargement * _ENLARGEMENT)
         if self._settings.is_overdue:
-            return scaled.point(self._x), 0.0, "interior", Stop.TIME_LIMIT
+            return self._move(self._x, Stop.TIME_LIMIT)
         length, indicated = self._advance()
         if not np.isfinite(self._F).all():
-            return scaled.point(self._origin), 0.0, "interior", Stop.SINGULAR
-        self.error = scaled.error(self._x, self._F)
+            return self._move(self._origin, Stop.SINGULAR)
+        self._error = scaled.error(self._x, self._F)
         is_short = length < _SHORT_STEP and self._dual_residual > _FEASIBLE
         self._short_steps = (self._short_steps + 1) * is_short
         if (found := self._try_crossover(indicated)) is not None:
-            self.has_arrived = True
-            return found, length, "crossover", Stop.RUNNING
+            self._has_arrived = True
+            return Move(found.x[0], found.F[0], "crossover", length=length)
         merit = self._dual_residual + self._fall
         idle = self._progress.idle_after(np.array([merit]), _PROGRESS)[0] >= _PATIENCE
         is_over = idle or (merit < _EXHAUSTED and (len(indicated) or self._progress.idle[0]))
-        return scaled.point(self._x), length, "interior", Stop.STALLED if is_over else Stop.RUNNING
+        return self._move(self._x, Stop.STALLED if is_over else Stop.RUNNING, length)
+
+    def _move(self, scaled_x: Array, stop: Stop, length: float = 0.0) -> Move:
+        points = self._scaled.point(scaled_x)
+        return Move(points.x[0], points.F[0], "interior", stop, length)
 
     def _try_crossover(self, indicated: Array) -> Points | None:
         is_steady = np.count_nonzero(indicated != self._indicated) <= _STEADY * len(indicated)
         self._indicated = indicated
-        if self.error > _CROSSOVER_FROM or not (is_steady or self.error <= _FALL * self._last_crossover):
+        if self._error > _CROSSOVER_FROM or not (is_steady or self._error <= _FALL * self._last_crossover):
             return None
-        self._last_crossover = self.error
+        self._last_crossover = self._error
         return cross_over(self._scaled, self._x, indicated, self._weight(0.0), self._settings)
 
     def _advance(self) -> tuple[float, Array]:
@@ -149,27 +153,8 @@ class _PathFollower:
         return length, equations.tapia_indicator(self._slacks, self._multipliers)
 
 
-@dataclass
-class _State(State):
-    paths: Array
-
-
-class CentralPath(ScaledStepper):
-    state: _State
-    goes_on_from_handover = False
-
+class CentralPath(OneAtATime):
     def begin(self, starts: Array) -> Points:
         scaled = Equilibrated(self.problem, self.settings.seed)
-        self.state = _State(np.array([_PathFollower(scaled, start, self.settings) for start in starts]))
+        self.runs = [_PathFollower(scaled, start, self.settings) for start in starts]
         return self.problem.at(self.problem.project(starts))
-
-    def measure(self, points: Points) -> Array:
-        """Only a crossover is handed over, since the path itself never meets the verdict."""
-        errors = np.minimum([path.error for path in self.state.paths], 1) + 2 * self.settings.tolerance
-        return np.where([path.has_arrived for path in self.state.paths], 0, errors)
-
-    def step(self, points: Points) -> Step:
-        found, length, kind, stop = zip(*(path.step() for path in self.state.paths), strict=True)
-        x = np.vstack([each.x for each in found])
-        F = np.vstack([each.F for each in found])
-        return Step(Points(x, F, x), np.array(length), np.array(kind), np.array(stop))
