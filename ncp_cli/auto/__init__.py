@@ -1,1 +1,1 @@
-"""`auto`: a list of strategies (plan.py), run in turn on a scaled problem until one solves it."""
+"""The default method, `auto`: the strategies of `plan.py`, run in turn until one solves the problem."""

@@ -1,7 +1,7 @@
-"""Points that meet the verdict only because the iterates ran far from the start.
+"""False convergence: points that meet the verdict only because the iterates diverged.
 
-Far enough out, the terms of a row drown its data: x - y = 1 and x - y = 0 both hold to rounding at 1e17.
-`auto` does not stop at such a point, unless the model pins it there.
+Far enough out, rounding in the terms of a row hides its data: x - y = 1 and x - y = 0 both hold to rounding
+at 1e17. `auto` does not stop at such a point, unless the model pins it there.
 """
 
 import numpy as np
@@ -13,15 +13,15 @@ from ..verdict.zeros import Linearisation
 from .polish.local_model import LocalModel
 from .restart_points import GivenStarts
 
-_NOTICEABLE = 1e-6  # a share of a row's size at the start, or of a variable's unit
+_NOTICEABLE = 1e-6  # a share of a row's scale at the start, or of a column scale
 _EXACT = 1e-12  # a backward error that no fading term explains at the size of the start
-_TRACE = 1e-9
-_FAR = 1e4  # times its unit at the start
-_ABOVE_TOLERANCE = 10  # what a loose tolerance allows is not noticeable
+_TRACE = 1e-9  # of the largest F at the start: a smaller error hides no data
+_FAR = 1e4  # a variable this many times its column scale at the start has gone far
+_ABOVE_TOLERANCE = 10  # under a loose tolerance, only an error this many times as large is noticeable
 
 
 def is_false_convergence(given: GivenStarts, runs: Array, x: Array, tolerance: float) -> Array:
-    """For solutions `x` that were reached from those rows of the origin."""
+    """Which of the solutions `x`, reached from these runs of the given starts, are false."""
     points = given.problem.at(x)
     noticeable = max(_NOTICEABLE, _ABOVE_TOLERANCE * backward_tolerance(tolerance))
     is_false = _rounding_hides_data(given, runs, points, noticeable)
@@ -29,7 +29,7 @@ def is_false_convergence(given: GivenStarts, runs: Array, x: Array, tolerance: f
 
 
 def _rounding_hides_data(given: GivenStarts, runs: Array, points: Points, noticeable: float) -> Array:
-    """The residual or its rounding would be noticeable at the start, and leaves x uncertain."""
+    """Where the residual or its rounding would be noticeable at the start, and leaves x uncertain."""
     problem = given.problem
     inside = (points.x > problem.pair_lower) & (points.x < problem.pair_upper)
     terms = Linearisation(problem.F, points.x, points.F).terms
@@ -47,8 +47,11 @@ def _rounding_hides_data(given: GivenStarts, runs: Array, points: Points, notice
 
 
 def _has_diverged(given: GivenStarts, runs: Array, points: Points) -> Array:
-    """The variables that went far may as well be half or twice as large, yet at the start's size they
-    would break an equation: a term in them has faded."""
+    """Where variables have run so far that a term in them has faded.
+
+    They may then as well be half or twice as large, yet at the start's magnitude they would break an
+    equation.
+    """
     problem = given.problem
     growth = np.abs(points.x) / given.scale.column[runs]
     inside = (points.x > problem.pair_lower) & (points.x < problem.pair_upper)

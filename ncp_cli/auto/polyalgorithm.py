@@ -1,4 +1,4 @@
-"""Runs a list of attempts on the starts that are still unsolved, keeping each start's best point."""
+"""The polyalgorithm: it runs the plan's attempts on the unsolved starts, and keeps each one's best point."""
 
 from dataclasses import replace
 
@@ -41,6 +41,7 @@ class Polyalgorithm:
         self._random = np.random.default_rng(settings.seed)
 
     def run(self, fast_outcome: Outcome | None) -> Outcome:
+        """Solve the starts that the fast path has left, and return the outcome of all."""
         outcome = self._outcome
         with np.errstate(all="ignore"):
             try:
@@ -60,7 +61,7 @@ class Polyalgorithm:
             return self._conclude()
 
     def _take_over(self, fast_outcome: Outcome) -> None:
-        """What the opening has solved stays so, and what it has nearly solved is polished."""
+        """Keep what the fast path has solved, and polish what it has nearly solved."""
         outcome = self._outcome
         runs = np.arange(len(self._starts))
         outcome.iterations += fast_outcome.iterations
@@ -71,14 +72,20 @@ class Polyalgorithm:
             self._polish(runs[near], fast_outcome.nearest[near], own_scale=False)
 
     def _unfinished(self) -> Array:
-        """Where rounding is in the way, only a small problem can afford to try its luck elsewhere."""
+        """The runs that deserve another attempt.
+
+        Where rounding is in the way, only a small problem can afford one.
+        """
         outcome = self._outcome
         hindered = (outcome.stop == Stop.ROUNDING) & (not Cost.of(self._problem).is_slight)
         done = np.isin(outcome.stop, _FINAL) | hindered | (outcome.iterations >= self._settings.max_iter)
         return np.flatnonzero((outcome.stop == Stop.RUNNING) | ~done)
 
     def _try(self, attempt: Attempt, runs: Array) -> None:
-        """A strategy that hands over too early, misled by its scale, goes on from there with a new one."""
+        """Run an attempt, and polish where it comes near.
+
+        One that hands over too early, misled by its scales, goes on with new ones.
+        """
         x = self._starts[runs]
         if attempt.is_restart:
             last = self._outcome.nearest[runs]
@@ -102,7 +109,9 @@ class Polyalgorithm:
                 return
 
     def _is_near(self, runs: Array, found: Outcome, tolerance: float) -> Array:
-        """By the strategy's own scale, or else by that of the point it reached."""
+        """Which runs are near a solution: in the strategy's own scales, or else in those of the point that it
+        reached.
+        """
         near = found.merit <= tolerance
         others = np.flatnonzero(~near & np.isfinite(found.merit) & ~np.isin(found.stop, _FINAL))
         if len(others):
@@ -112,6 +121,8 @@ class Polyalgorithm:
         return near
 
     def _polish(self, runs: Array, x: Array, own_scale: bool) -> None:
+        """Polish these points, and refuse any solution that is a false convergence."""
+
         def least_scale() -> Array:
             return np.abs(x) if own_scale else self._given.scale.column[runs]
 
@@ -126,6 +137,7 @@ class Polyalgorithm:
         self._merge(runs, found)
 
     def _merge(self, runs: Array, found: Outcome) -> None:
+        """Keep the better points of an attempt, with the reason for stopping that explains them best."""
         outcome = self._outcome
         stop = found.stop
         better = found.solved | (found.residual < outcome.residual[runs])
@@ -136,6 +148,7 @@ class Polyalgorithm:
         outcome.stop[runs[told]] = stop[told]
 
     def _drive(self, attempt: Attempt, runs: Array, x: Array, settings: Settings) -> Outcome:
+        """Run an attempt's stepper within the iterations that are left, and count them."""
         steps_left = settings.max_iter - int(self._outcome.iterations[runs].max())
         limit = min(attempt.limit or self._plan.steps, steps_left)
         if settings.trace:
@@ -146,6 +159,7 @@ class Polyalgorithm:
         return found
 
     def _seek_certificate(self, runs: Array) -> None:
+        """Mark the runs infeasible if there is a Farkas certificate."""
         weights = farkas_certificate(self._problem, self._plan.certificate_work, self._settings)
         if weights is not None:
             size = self._lifting.original.n
@@ -155,7 +169,10 @@ class Polyalgorithm:
             self._outcome.stop[runs] = Stop.INFEASIBLE
 
     def _conclude(self) -> Outcome:
-        """Back in the user's own problem. One strategy's reason for stopping says little of all."""
+        """The outcome in the user's own problem.
+
+        Most reasons for stopping become STALLED, since one strategy's reason says little of all.
+        """
         outcome = self._outcome
         original = self._lifting.original
         unfinished = ~np.isin(outcome.stop, _FINAL)

@@ -11,10 +11,10 @@ from ..linalg.arrays import Array
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale
 
-_TRAPPED = 1e-6  # in units: a variable so near a bound or zero is put back at a typical size
-_FEW = 20  # so few variables can afford to lose their signs and sizes
+_TRAPPED = 1e-6  # in column scales: a variable so near a bound or zero is put back at a typical size
+_FEW = 20  # variables; with so few, a draw may also change their signs and magnitudes
 _DECADES = 0.5  # a draw changes a variable by up to about a factor of three
-_SHIFT = 2  # in units: the deviation of a draw around 0
+_SHIFT = 2  # in column scales: the deviation of a draw around 0
 
 
 class RestartPoint(Enum):
@@ -23,11 +23,14 @@ class RestartPoint(Enum):
     LISTED = auto()  # the problem's own first start
     ONES = auto()
     RANDOM = auto()  # around the given start
-    PERTURBED = auto()  # around that point, and off the bounds where it may be trapped
+    PERTURBED = auto()  # around the last attempt's point, and off the bounds where it may be trapped
 
 
 class GivenStarts:
-    """The user's starts, and their scale. A large problem that is solved at once needs no scale."""
+    """The user's starts and their scales.
+
+    Both are computed on demand, since a large problem may need neither.
+    """
 
     def __init__(self, problem: Problem, starts: Array, seed: int) -> None:
         self.problem = problem
@@ -51,7 +54,10 @@ def restart_points(
     column_scale: Array,
     random: np.random.Generator,
 ) -> Array:
-    """One draw serves all rows, so that a start's fate does not depend on its batch."""
+    """The points from which a restart begins.
+
+    One draw serves all runs, so that a start's fate does not depend on its batch.
+    """
     if start in (RestartPoint.GIVEN, RestartPoint.LAST):
         return given if start == RestartPoint.GIVEN else problem.project(last)
     if start in (RestartPoint.LISTED, RestartPoint.ONES):

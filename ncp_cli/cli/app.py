@@ -16,7 +16,10 @@ _MODULES = {
 
 
 class _Command(TyperCommand):
-    """Shows its argument in plain words. Typer's own form differs by version, and prints Python's types."""
+    """A command whose help shows its argument in plain words.
+
+    Typer's own form differs by version, and prints Python's types.
+    """
 
     def _arguments(self) -> list[Any]:
         return [param for param in self.params if param.param_type_name == "argument"]
@@ -56,7 +59,7 @@ def _root(
 
 
 def application(first_word: str | None) -> typer.Typer:
-    """With only the command that is asked for, since Typer takes long to prepare each."""
+    """The Typer application, with only the command that is asked for, since each is slow to prepare."""
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,

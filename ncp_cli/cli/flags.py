@@ -1,4 +1,4 @@
-"""Arguments that several commands take, and how they are read."""
+"""The arguments and options that several commands take, and how they are read."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ def compare_methods(
     as_json: bool,
     plot: Path | None,
 ) -> int:
-    """Returns the exit code, which is 0 if all solve the problem."""
+    """Run the methods and print their results. Return the exit code, which is 0 if all solve the problem."""
     from ..report import formats, plots, saved_result, solution, terminal
     from ..research.bench import entrants
     from ..solving import lookup

@@ -152,7 +152,7 @@ def _check_sensitivity(problem: Problem, names: list[str]) -> None:
 
 
 def _chosen(problem: Problem, names: list[str]) -> tuple[list[Named], list[Named]]:
-    """What the screen shows; and what is saved beside the variables: the reports, and what else is shown."""
+    """What the screen shows, and what is saved beside the variables: the reports and all that is shown."""
     from ..solving import lookup
 
     reports = lookup.reports(problem.quantities)

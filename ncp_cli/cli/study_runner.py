@@ -10,7 +10,7 @@ from .exit_codes import INTERRUPTED, NOT_SOLVED
 
 
 def one_thread_for_each_worker() -> None:
-    """Call before NumPy loads. Workers that each ran a BLAS thread on every core would crowd each other."""
+    """Limit the BLAS to one thread, so that workers do not crowd each other. Call it before NumPy loads."""
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
 

@@ -8,17 +8,19 @@ from dataclasses import dataclass
 
 from ..problem.problem import Problem
 
-_DENSE_OPERATIONS = 2e7  # that LAPACK does in one overhead
+_DENSE_OPERATIONS = 2e7  # how many LAPACK does in one overhead
 _ENTRIES = 4e5  # of a Jacobian or a tableau that are computed in one overhead
-_SPARSE_ROWS = 400  # that SuperLU factorises in one overhead, where the fill is that of a plane mesh
+_SPARSE_ROWS = 400  # how many SuperLU factorises in one overhead, where the fill is that of a plane mesh
 SMALL = 100  # variables; up to here, a batch of Newton steps beats anything that exploits structure
 _SLIGHT = 0.5  # overheads; such a factorisation is lost in the rest of a step
 _HEAVY = 50  # overheads: a dense matrix of order 1,000, or a sparse one of 20,000
-_SWEEPS = 20  # dense operations in the time that all the iterations spend on an entry for each layer
+_SWEEPS = 20  # dense operations in the time that conjugate gradients spend on one entry and one layer
 
 
 @dataclass(frozen=True)
 class Cost:
+    """The cost of a factorisation, a whole Newton step and a pivot of Lemke's method, in overheads."""
+
     factorisation: float
     step: float
     pivot: float
@@ -38,7 +40,7 @@ class Cost:
 
     @property
     def is_heavy(self) -> bool:
-        """Whether even a few wasted factorisations are felt, and one of the normal equations is too much."""
+        """Whether even a few wasted factorisations are felt, and the normal equations cost too much."""
         return self.factorisation > _HEAVY
 
     def steps_within(self, budget: float) -> int:

@@ -8,13 +8,13 @@ from ..linalg.arrays import Array, anywhere, finite
 from ..problem.problem import Points, Problem
 from ..problem.scaling import column_scales, moved_inside
 
-_MARGINS = (1e-2, 1.0)  # in units: how far a start is moved off a bound or off zero
+_MARGINS = (1e-2, 1.0)  # in column scales: how far a start is moved off a bound or off zero
 _FACTORS = (0.7, 1.4)  # by which a start shrinks or grows
 _FACTOR_STEPS = 20  # enough to cover three powers of ten
 _DRAWS = 80
-_NARROWEST_DRAW = 0.5  # in powers of ten, for the first draw
-_WIDEST_DRAW = 5.0  # and for the last
-_SIGNS_KEPT = 30  # for so many draws, since a start's signs are mostly right
+_NARROWEST_DRAW = 0.5  # in powers of ten: the spread of the first draw's factors
+_WIDEST_DRAW = 5.0  # in powers of ten: the spread of the last draw's factors
+_SIGNS_KEPT = 30  # draws that keep the variables' signs, since a start's signs are mostly right
 _DRAWN = 0.6  # the share of an undefined row's variables that one draw moves
 
 
@@ -34,7 +34,7 @@ def _undefined(points: Points) -> Array:
 
 
 def _leave_bounds(problem: Problem, points: Points) -> Points:
-    """For a logarithm or a quotient at 0."""
+    """Move undefined points off their bounds and off 0, where a logarithm or a quotient is undefined."""
     for margin in _MARGINS:
         x = points.x
         amounts = margin * column_scales(problem.F.jacobian(x).finite(), x)
@@ -46,7 +46,7 @@ def _leave_bounds(problem: Problem, points: Points) -> Points:
 
 
 def _rescale(problem: Problem, points: Points) -> Points:
-    """Shrink, or else enlarge, the variables of the undefined rows: for log(1 - x) and log(x - 1)."""
+    """Shrink, or else enlarge, the variables of the undefined rows, as log(1 - x) and log(x - 1) need."""
     jacobian = problem.F.jacobian(points.x)
     for factor in _FACTORS:
         trial = points

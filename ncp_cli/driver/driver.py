@@ -49,11 +49,12 @@ class Outcome:
         return self.stop == Stop.SOLVED
 
     def pass_on_interrupt(self) -> None:
-        """For a caller whose own work must stop at Ctrl-C, which a run turns into a result."""
+        """Raise KeyboardInterrupt if Ctrl-C ended the run, for a caller whose own work must stop too."""
         if self.was_interrupted or (self.stop == Stop.INTERRUPTED).any():
             raise KeyboardInterrupt
 
     def keep(self, runs: Array, x: Array, residual: Array, where: Array) -> None:
+        """Store these points as the best ones of their runs, where the mask holds."""
         self.x[runs[where]] = x[where]
         self.residual[runs[where]] = residual[where]
 
@@ -97,6 +98,7 @@ def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
 
 
 def _record(stepper: Stepper, outcome: Outcome, runs: Array, step: Step) -> None:
+    """Judge a step, count it, take over its reasons for stopping, and add it to the trace."""
     if step.extrapolated is not None:
         _judge(stepper, outcome, runs, step.extrapolated)
     residual, merit = _judge(stepper, outcome, runs, step.points)

@@ -62,7 +62,7 @@ def list_option(meaning: str, words: tuple[str, ...]) -> Any:
 
 
 def option(default: float | str, meaning: str, interval: str = "", words: tuple[str, ...] = ()) -> Any:
-    """A field that takes a number in `interval`, such as "(0, 1]", or one of `words`."""
+    """A field of an options class that takes a number in `interval`, such as "(0, 1]", or one of `words`."""
     return field(default=default, metadata={"rule": _Rule(meaning, interval, words, type(default) is int)})
 
 
@@ -83,6 +83,7 @@ def describe_options(options: type) -> list[dict[str, Any]]:
 
 
 def read_options(options: type, given: Mapping[str, object], method: str) -> Any:
+    """An options object from the user's names and values. A bad one raises InputError."""
     if not given:
         return options()
     known = _by_name(options)

@@ -21,7 +21,10 @@ class PairFunction(Protocol):
 
 
 def _hypot(a: Array, b: Array) -> Array:
-    """The plain formula is several times faster; np.hypot is for where the squares leave the range."""
+    """sqrt(a^2 + b^2), by the plain formula where the squares stay in range.
+
+    It is several times faster than np.hypot.
+    """
     root = np.sqrt(a * a + b * b)
     extreme = (root < 1 / SQUARABLE) | (root > SQUARABLE)
     return np.hypot(a, b, out=root, where=extreme) if extreme.any() else root
@@ -94,7 +97,7 @@ class KanzowKleinmichel:
 
 
 class Reformulation:
-    """Phi for one problem. `pair` may be overridden in each call, for functions with a parameter."""
+    """Phi for one problem. A call may give another `pair` function, for those that have a parameter."""
 
     def __init__(self, problem: Problem, pair: PairFunction) -> None:
         self.problem = problem
@@ -118,7 +121,7 @@ class Reformulation:
         return self._fix(phi, points) + 0 * points.F  # an infinite F must not pass as a large one
 
     def slopes(self, points: Points, pair: PairFunction | None = None) -> tuple[Array, Array, Array]:
-        """Phi with the diagonals Da and Db."""
+        """Phi, and the diagonals Da and Db of its Jacobian."""
         pair = pair or self.pair
         phi = points.F.copy()
         da = np.zeros_like(points.F)

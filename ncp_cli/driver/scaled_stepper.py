@@ -16,11 +16,14 @@ from ..problem.scaling import Scale, column_scales, moved_inside
 from .stepper import Step, Stepper
 from .stops import Stop
 
-_BESIDE = 1e-8  # the share of its unit by which a variable steps aside from an infinite slope
+_BESIDE = 1e-8  # the share of its column scale by which a variable steps aside from an infinite slope
 
 
 class ScaledStepper(Stepper):
-    """The problem has G(x) = x. `measure` is a scaled residual, and a start that passes is handed over."""
+    """A stepper for a problem with G(x) = x, whose `measure` is a scaled residual.
+
+    A start that passes its test is not judged, but handed over to the polish.
+    """
 
     goes_on_from_handover = True  # whether it is worth running again from a point that the polish refused
 
@@ -29,7 +32,7 @@ class ScaledStepper(Stepper):
 
 
 def finite_jacobian(problem: Problem, x: Array) -> Matrices:
-    """F'. Where F is infinitely steep, as sqrt is at 0, it is taken just beside x."""
+    """The Jacobian of F. Where F is infinitely steep, as sqrt is at 0, it is taken just beside x."""
     jacobian = problem.F.jacobian(x)
     if problem.linear or (usable := jacobian.finite()) is jacobian:
         return jacobian

@@ -7,14 +7,14 @@ import numpy as np
 from ..linalg.arrays import FLOOR, Array, finite
 from ..problem.problem import Points, Problem
 
-# Both get the starts' numbers and a step length for each; a start may occur with several lengths.
+# A path and a test get runs of the batch, with a step length for each. A run may occur with several lengths.
 SearchPath = Callable[[Array, Array], Array]  # gives the trial points
 Test = Callable[[Array, Array, Points], Array]  # tells which are accepted
 
 ARMIJO = 1e-4  # the customary share of the predicted decrease that a step must achieve
-SHORTEST_LENGTH = 1e-16  # of a step, where a paper gives no other: below it, x does not change
+SHORTEST_LENGTH = 1e-16  # of a step, where a paper gives no limit; a shorter one would not change x
 _FREE_WORK = 20_000  # an evaluation of about this many numbers costs no more than its Python overhead
-_WIDENING = 8  # a search that has failed so far will probably go on failing
+_WIDENING = 8  # times the lengths tried so far are tried next, since a failing search mostly goes on failing
 _WIDEST = 48  # lengths at once; so many halvings reach rounding
 
 
@@ -28,7 +28,9 @@ def projected_line(problem: Problem, origin: Points, direction: Array) -> Search
 
 
 def is_defined(runs: Array, length: Array, trial: Points) -> Array:
-    """The test of a method that takes full steps wherever it can."""
+    """Accept every trial point at which F and G are finite, for a method that takes full steps wherever it
+    can.
+    """
     return finite(trial.F) & finite(trial.G)
 
 

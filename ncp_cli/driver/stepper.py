@@ -16,7 +16,7 @@ from .stops import Stop
 
 @dataclass
 class Step:
-    """One iteration of a batch. A start with a reason to stop has not moved."""
+    """One iteration of a batch. A start that has a reason to stop has not moved."""
 
     points: Points
     length: Array
@@ -27,7 +27,7 @@ class Step:
 
 
 def stops(*reasons: tuple[Array, Stop]) -> Array:
-    """For each start, the first reason whose mask holds."""
+    """For each start, the first of the reasons whose mask holds, or else RUNNING."""
     result = np.zeros(len(reasons[0][0]), np.int8)
     for mask, stop in reversed(reasons):
         result[mask] = stop
@@ -44,10 +44,11 @@ class Stepper(ABC):
         self.state = State()
 
     def begin(self, starts: Array) -> Points:
+        """Set up the state, and return the points from which the iteration begins."""
         return self.problem.at(starts)
 
     def measure(self, points: Points) -> Array:
-        """What the method's own test compares with its tolerance."""
+        """The number for each point that the method's own test compares with its tolerance."""
         return natural_residual(self.problem, points)
 
     def accepted_residual(self) -> float:
@@ -55,7 +56,7 @@ class Stepper(ABC):
         return max(ACCEPTED_RESIDUAL, self.settings.tolerance)
 
     def confirms(self, points: Points) -> Array:
-        """The verdict on points that have passed the method's own test."""
+        """Which of the points, having passed the method's own test, also pass the verdict."""
         return ~anywhere(unmet_as_published(self.problem, points, self.accepted_residual()))
 
     def keep(self, running: Array) -> None:
@@ -63,4 +64,5 @@ class Stepper(ABC):
         self.state = self.state[running]
 
     @abstractmethod
-    def step(self, points: Points) -> Step: ...
+    def step(self, points: Points) -> Step:
+        """Take one iteration from each point."""

@@ -15,7 +15,7 @@ Row = dict[str, Any]
 
 
 class Trace:
-    """Rows as they appear in the JSON. `watch` hears of each as it is made."""
+    """The rows of a run's history, as they appear in the JSON. `watch` is called with each as it is made."""
 
     def __init__(
         self, size: int, watch: Callable[[Row], object] | None = None, known: Sequence[Array] = ()
@@ -43,7 +43,10 @@ class Trace:
         return self._watch is not None
 
     def defer(self, write: Callable[[], None]) -> None:
-        """For a run so short that its rows would cost as much as its steps: they are made when read."""
+        """Have `write` add its rows only when they are read.
+
+        In a very short run they would cost as much as the steps.
+        """
         self._deferred.append(write)
         if self._watch:
             self._catch_up()
@@ -58,7 +61,7 @@ class Trace:
         self.strategy = strategy
 
     def begin(self, x: Array, residual: float, merit: float) -> None:
-        """An attempt that goes on from the last row's point adds no row."""
+        """Add the row of an attempt's start, unless it goes on from the last row's point."""
         self._catch_up()
         self._last_distance = 0.0
         if self._last is None or not np.array_equal(x, self._last):

@@ -7,7 +7,7 @@ from typing import Any
 
 @dataclass(frozen=True, eq=False)
 class Note(Mapping[str, Any]):
-    """It reads as the JSON does, `note["kind"]`, and as `note.kind`."""
+    """A note on a result. It reads as the JSON does, `note["kind"]`, and as `note.kind`."""
 
     kind: str
     message: str

@@ -33,7 +33,7 @@ def listed(names: Sequence[str], most: int = _NAMED) -> str:
 
 
 def offered(names: Sequence[str]) -> str:
-    """As `listed`, for the choices that the user has."""
+    """Return "a, b, c and 4 more" with room for more names, for the choices that the user has."""
     return listed(names, _OFFERED)
 
 

@@ -1,4 +1,4 @@
-"""Type names, and reductions over a batch: arrays of shape (B, n) with one start a row."""
+"""Type names, helpers for one matrix, and reductions over a batch of shape (B, n)."""
 
 from typing import Any, TypeAlias
 
@@ -12,14 +12,14 @@ EPSILON = float(np.finfo(float).eps)
 ZERO = np.array(0.0)  # for the steps of small problems: NumPy takes an array faster than a float
 TINY = float(np.finfo(float).smallest_subnormal)
 UNDERFLOW = float(np.finfo(float).tiny) / EPSILON  # below this, a product may have lost its digits
-FLOOR = 1e-300  # keeps a divisor above 0, and its quotients finite
+FLOOR = 1e-300  # added to a divisor: it keeps the divisor above 0, and its quotients finite
 SQUARABLE = 1e150  # between this and its inverse, a number's square is in range
 
 _SHORT_AXIS = 8  # NumPy is slow to reduce along a last axis this short
 _LARGE_PRODUCT = 100_000  # entries; a BLAS keeps smaller products to one thread
 _ROWS_IN_CACHE = 16  # of a large dense matrix, between two passes over them
 _ALWAYS_DENSE = 100  # up to this order, LAPACK is done before SuperLU has chosen an ordering
-_DENSE_SHARE = 0.15  # with more entries, sparse factors fill in completely
+_DENSE_SHARE = 0.15  # of a matrix's cells; with more entries, sparse factors fill in completely
 
 
 def dot(left: Array, right: Array) -> Array:
@@ -47,7 +47,7 @@ def finite(rows: Array) -> Array:
 
 
 def anywhere(masks: Array) -> Array:
-    """For each row, whether any of its entries holds."""
+    """For each row of a mask, whether any of its entries is true."""
     return np.logical_or.reduce(masks, axis=1)
 
 

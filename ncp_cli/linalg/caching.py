@@ -7,7 +7,7 @@ Value = TypeVar("Value")
 
 
 class cached(Generic[Value]):
-    """Two threads may both compute the value, which does no harm."""
+    """A property that is computed on first use. Two threads may both compute it, which does no harm."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self._compute = compute

@@ -6,14 +6,17 @@ from .arrays import Array, Matrix, block
 from .factors import Solve
 from .matrices import diagonal_matrix
 
-_REDUCTION = 1e-3  # of the residual in one solve: the guess may be wrong, and refinement goes on if not
+_REDUCTION = 1e-3  # of the residual in one solve; more is wasted while the active set may still change
 _MOST_STEPS = 1000
 
 
 class IteratedSystem:
-    """As `ReducedSystem`. The blocks are taken in `order`, in which neighbours share the cache."""
+    """Solves with principal blocks by conjugate gradients, with the interface of `ReducedSystem`.
 
-    is_exact = True  # a second try would do no better
+    The blocks are taken in `order`, in which neighbouring variables share the cache.
+    """
+
+    is_exact = True  # asking for an exact solve would give the same one
 
     def __init__(self, matrix: Matrix, order: Array) -> None:
         self._order = order
@@ -22,6 +25,7 @@ class IteratedSystem:
         self._matrix = root @ block(matrix, order) @ root
 
     def solver(self, free: Array, exactly: bool = False) -> Solve:
+        """A function that reduces the residual on the `free` block a thousandfold, and gives 0 outside it."""
         from scipy.sparse.linalg import cg
 
         chosen = np.flatnonzero(free[self._order])

@@ -26,7 +26,7 @@ _WORKSPACE = 30_000_000  # bytes; just under the largest block that moves glibc'
 
 @cache
 def _keep_workspace() -> None:
-    """Freeing one large block makes glibc reuse smaller ones, where it would return them to the system.
+    """Allocate and free one large block, once in a process, so that glibc keeps and reuses smaller ones.
 
     Otherwise each factorisation takes page faults for the same workspace again, a fifth of its time. The
     block is never touched, so it costs no memory, and other allocators pay no heed.
@@ -35,7 +35,7 @@ def _keep_workspace() -> None:
 
 
 def _independent(matrix: Matrix, eligible: Array, seed: int) -> Array:
-    """Variables of which no two share an entry, those of low degree first (Luby 1986)."""
+    """A mask of `eligible` variables of which no two share an entry, preferring low degree (Luby 1986)."""
     entries = matrix.tocoo()
     size = matrix.shape[0]
     off = entries.row != entries.col
@@ -61,12 +61,16 @@ def _independent(matrix: Matrix, eligible: Array, seed: int) -> Array:
 
 
 class KKTSystem:
-    """`safe_pivots` marks the variables whose entry of M + D is never a mere trace of regularisation."""
+    """The analysed pattern of M + D, which `factorise` then factorises for any D.
+
+    `safe_pivots` marks the variables that may be eliminated first: those whose diagonal entry is never a mere
+    trace of regularisation.
+    """
 
     def __init__(self, matrix: Matrix, safe_pivots: Array, seed: int) -> None:
         _keep_workspace()
         self._matrix = matrix
-        self.is_pivoted = True  # whether no pivot is taken on trust, so that a trace of D is enough
+        self.is_pivoted = True  # whether the back end chooses its pivots, so that D may be tiny
         if is_dense(matrix):
             return
         self.is_pivoted = BandAnalysis.if_narrow(with_diagonal(matrix)) is not None
@@ -80,7 +84,7 @@ class KKTSystem:
         self._analyse(lower_rows[:, self._rest].tocoo())
 
     def _analyse(self, corner: Matrix) -> None:
-        """The Schur complement's pattern, and its values as a linear map of the inverse pivots."""
+        """Find the pattern of S, and its values as a linear map of P^-1. `corner` is C."""
         from scipy.sparse import csc_array, csr_array
 
         size = len(self._rest)

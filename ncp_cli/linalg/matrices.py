@@ -37,7 +37,7 @@ class Matrices(ABC):
 
     @abstractmethod
     def item(self, run: int) -> Matrix:
-        """One matrix of the batch, not to be changed."""
+        """One matrix of the batch. The caller must not change it."""
 
     @abstractmethod
     def take(self, runs: Array) -> Matrices:
@@ -55,18 +55,23 @@ class Matrices(ABC):
 
     @abstractmethod
     def finite(self, among: Array | None = None) -> Matrices:
-        """With 0 in place of each entry that is not finite, or of those in some rows and columns."""
+        """The matrices with 0 for each entry that is not finite; with `among`, only in those rows and
+        columns.
+        """
 
     @abstractmethod
     def row_norms(self) -> Array:
-        """Euclidean; not finite where the row has such an entry."""
+        """The Euclidean norm of each row. It is not finite where the row has such an entry."""
 
     @abstractmethod
     def scale_columns(self, factors: Array) -> Matrices: ...
 
     @abstractmethod
     def blend(self, da: Array, db: Array, other: Matrices | None = None) -> Matrices:
-        """`Da other + Db self`, with the identity by default. A zero weight also drops an infinite row."""
+        """The matrices `Da other + Db self`, where `other` is by default the identity.
+
+        A weight of zero also drops a row that is infinite.
+        """
 
     @abstractmethod
     def factorise(self, memo: OrderMemo | None = None) -> Factors:
@@ -74,7 +79,7 @@ class Matrices(ABC):
 
     @abstractmethod
     def solve_damped(self, right: Array, damping: Array) -> Array:
-        """Minimise `|A d - right|^2 + damping |d|^2`."""
+        """The d that minimises `|A d - right|^2 + damping |d|^2`, for each matrix A."""
 
     def solve(self, right: Array) -> Array:
         return self.factorise().solve(right)
@@ -84,13 +89,15 @@ class Matrices(ABC):
         return self.entrywise(lambda entries: 1.0 * (entries != 0)).transposed_times(1.0 * rows) > 0
 
     def absolute_times(self, vectors: Array) -> Array:
+        """`|A| v` for each matrix A and its vector v."""
         return self.entrywise(np.abs).times(vectors)
 
     def scaled_row_norms(self, factors: Array) -> Array:
+        """The row norms of the matrices with their columns multiplied by `factors`."""
         return self.scale_columns(factors).row_norms()
 
     def stabilised(self) -> Matrices:
-        """With a positive diagonal raised so far that pivots taken from it cannot cancel to nothing."""
+        """The matrices with their diagonals enlarged, so that pivots from them cannot cancel to 0."""
         return self
 
 
@@ -106,7 +113,7 @@ class _Stacked(Factors):
 
 
 def solve_stacked(stack: Array, columns: Array) -> Array:
-    """NaN for a singular matrix."""
+    """Solve a stack of small dense systems. The solution is NaN where the matrix is singular."""
     try:
         return np.linalg.solve(stack, columns)
     except np.linalg.LinAlgError:  # one singular matrix fails the whole call
@@ -142,7 +149,7 @@ class Dense(Matrices):
         return Dense(function(self.stack))
 
     def absolute_times(self, vectors: Array) -> Array:
-        """A few rows at a time, so that a large matrix is not copied."""
+        """`|A| v`, for a large matrix a few rows at a time, so that it is not copied."""
         count, size, _ = self.stack.shape
         if size <= _LARGEST_STACKED:
             return (np.abs(self.stack) @ vectors[:, :, None])[:, :, 0]
@@ -165,7 +172,7 @@ class Dense(Matrices):
         return Dense(self.stack * factors[:, None, :])
 
     def scaled_row_norms(self, factors: Array) -> Array:
-        """A few rows at a time, so that a large matrix is not copied."""
+        """The scaled row norms, for a large matrix a few rows at a time, so that it is not copied."""
         size = self.stack.shape[1]
         if size <= _LARGEST_STACKED:
             return super().scaled_row_norms(factors)
@@ -259,7 +266,11 @@ def diagonal_matrix(values: Array) -> Matrix:
 
 
 def _stabilised(matrix: Matrix) -> Matrix:
-    """A pivot is updated by the variables that are eliminated before it: mostly those of fewer entries."""
+    """The matrix with each diagonal entry enlarged by the rounding error of the updates that it will get.
+
+    A pivot is updated by the variables that are eliminated before it, which are mostly those of fewer
+    entries.
+    """
     diagonal = matrix.diagonal()
     degree = np.diff(matrix.indptr)
     pairs = abs(matrix.multiply(matrix.T)).tocoo()
@@ -282,6 +293,7 @@ def _weighted(matrix: Matrix, weights: Array) -> Matrix:
 
 
 def _damped(matrix: Matrix, right: Array, damping: float) -> Array:
+    """The damped least-squares solution, by the normal equations or else by the augmented system."""
     from scipy.sparse import block_array
 
     size = len(right)

@@ -1,4 +1,11 @@
-"""Solves with a principal block of one matrix, where the block changes a little from call to call."""
+"""Solves with a principal block of one matrix, where the block changes a little from call to call.
+
+The factors of an earlier block B are kept, and bordered with the rows and columns that came and went:
+
+    [[B, U], [V, C]]   is solved by B and the small Schur complement   C - V B^-1 U.
+
+Gill, Murray, Saunders and Wright (1990) use the same updates for quadratic programmes.
+"""
 
 import numpy as np
 
@@ -7,7 +14,7 @@ from .factors import Factors, Solve
 from .lu import factorise_whole
 
 _SINGLE_PRECISION_FROM = 500  # variables; from here, half the time repays the refinements
-# A border costs a solve for each index. These keep that below the cost of new factors.
+# A border costs a solve for each of its indices. These limits keep that below the cost of new factors.
 _DENSE_ROWS_PER_BORDER = 8
 _SPARSE_ROWS_PER_BORDER = 2000
 _MOST_SPARSE_BORDERS = 24
@@ -22,10 +29,14 @@ class ReducedSystem:
         self._factors: Factors | None = None
         self._single = is_dense(matrix)
         self._borders: dict[int, Array] = {}
-        self.is_exact = False  # fresh factors in double precision
+        self.is_exact = False  # whether the last solver had fresh factors in double precision
 
     def solver(self, free: Array, exactly: bool = False) -> Solve:
-        """The function takes and gives vectors of full length, and gives zero outside `free`."""
+        """A function that solves with the block of the `free` variables.
+
+        It takes and gives vectors of full length, and gives 0 outside `free`. With `exactly`, it uses fresh
+        factors in double precision.
+        """
         self._single = self._single and not exactly
         changed = np.flatnonzero(free != self._base)
         size = int(free.sum())
@@ -59,7 +70,10 @@ class ReducedSystem:
         return result
 
     def _bordered(self, changed: Array, fresh: Array) -> Solve:
-        """An added index brings its row and column; a dropped one a slack, and the equation d_i = 0."""
+        """The solve with the old factors bordered by the `changed` indices, of which `fresh` are new.
+
+        An added index brings its row and column. A dropped one brings a slack, and the equation d_i = 0.
+        """
         assert self._factors is not None
         base = np.flatnonzero(self._base)
         dropped = self._base[changed]

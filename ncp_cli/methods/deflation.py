@@ -17,7 +17,10 @@ _SHORTEST_LENGTH = 1e-3  # a step that F's domain cuts further is not worth taki
 
 
 class DeflatedNewton(Stepper):
-    """Its options are the known solutions, one a row. Steps are full wherever F is defined."""
+    """Newton's method on the deflated Phi, with full steps wherever F is defined.
+
+    Its options are the known solutions, one in each row.
+    """
 
     def step(self, points: Points) -> Step:
         phi, jacobian = Reformulation(self.problem, FischerBurmeister()).linearise(points)

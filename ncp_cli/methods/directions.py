@@ -12,6 +12,8 @@ from ..problem.problem import Problem
 
 @dataclass
 class NewtonSystem:
+    """Phi and its Jacobian at a batch of points."""
+
     problem: Problem
     x: Array
     phi: Array
@@ -19,9 +21,11 @@ class NewtonSystem:
     feasible: bool  # whether x + v must lie within the bounds, for the directions that can see to it
 
     def usable(self) -> Array:
+        """The runs whose Phi and Jacobian are finite."""
         return np.flatnonzero(finite(self.phi) & finite(self.jacobian.row_norms()))
 
     def room(self, run: int) -> tuple[Array, Array]:
+        """The bounds on one run's direction."""
         if not self.feasible:
             return np.full(self.problem.n, -np.inf), np.full(self.problem.n, np.inf)
         return self.problem.lower - self.x[run], self.problem.upper - self.x[run]
@@ -29,7 +33,7 @@ class NewtonSystem:
 
 @dataclass
 class Direction:
-    """`vector` is NaN where the subproblem has no solution."""
+    """A direction for each run. `vector` is NaN where the subproblem has no solution."""
 
     vector: Array
     kind: str
@@ -46,17 +50,20 @@ class Direction:
 
 
 def newton(model: NewtonSystem) -> Direction:
-    """(3.25): Phi + Phi' v = 0."""
+    """The direction of (3.25), which solves Phi + Phi' v = 0."""
     return Direction(model.jacobian.solve(-model.phi), "newton")
 
 
 def levenberg_marquardt(model: NewtonSystem) -> Direction:
-    """(3.27), regularised by |Phi|^2."""
+    """The direction of (3.27), which minimises |Phi + Phi' v|^2 + |Phi|^2 |v|^2."""
     return Direction(model.jacobian.solve_damped(-model.phi, norm(model.phi) ** 2), "lm")
 
 
 def stabilised_sqp(model: NewtonSystem) -> Direction:
-    """Newton-Lagrange with -|Phi| I in the multipliers' block; the sign turns, since their rows are -h."""
+    """The Newton-Lagrange direction with -|Phi| I in the multipliers' block.
+
+    It is added with a plus sign, since the multipliers' rows are -h.
+    """
     weights = np.zeros_like(model.x)
     weights[:, model.problem.n - model.problem.multipliers :] = norm(model.phi)[:, None]
     return Direction(model.jacobian.blend(weights, np.ones_like(weights)).solve(-model.phi), "sqp")
@@ -81,7 +88,9 @@ def _bounded(model: NewtonSystem, damping: Array) -> Array:
 
 
 def lp_newton(model: NewtonSystem) -> Direction:
-    """(3.28): minimise gamma with |Phi + Phi' v| <= gamma |Phi|^2 and |v| <= gamma |Phi|."""
+    """The direction of (3.28), with the least gamma for which |Phi + Phi' v| <= gamma |Phi|^2 and |v| <=
+    gamma |Phi|.
+    """
     vector = np.full_like(model.x, np.nan)
     predicted = np.zeros(len(model.x))
     phi_norm = largest(model.phi)
@@ -95,8 +104,9 @@ def lp_newton(model: NewtonSystem) -> Direction:
 def _lp_step(
     jacobian: Matrix, phi: Array, phi_norm: float, low: Array, high: Array
 ) -> tuple[Array, float] | None:
-    """In the unknowns v / unit and gamma |Phi| / unit, with the residual's rows divided by |Phi|.
+    """One run's LP-Newton direction and its predicted residual, or None if HiGHS fails.
 
+    The unknowns are v / scale and gamma |Phi| / scale, and the residual's rows are divided by |Phi|.
     Unscaled, the data fall below the tolerances of HiGHS long before |Phi| reaches 1e-11.
     """
     from scipy.optimize import linprog

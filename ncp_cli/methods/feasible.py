@@ -65,7 +65,7 @@ class FeasibleNewton(Stepper):
             return self.problem.project(x[runs] + length[:, None] * direction[runs]) - x[runs]
 
         def path(runs: Array, length: Array) -> Array:
-            """Remark 1: the weight of the gradient step in closed form."""
+            """The best mixture of the two projected steps, whose weight Remark 1 gives in closed form."""
             by_newton = projected(newton, runs, length)
             by_gradient = projected(descent, runs, length)
             matrices = jacobian.take(runs)

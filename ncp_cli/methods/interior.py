@@ -27,21 +27,21 @@ from .mehrotra import Direction, FiniteBounds, PathEquations
 from .method import Method, driven, no_constraints
 
 _BESIDE_BOUND = 1e-3  # where a start is moved if F is undefined on its bound
-_LEAST_MULTIPLIER = {"relative": 0.1, "none": 1e-2}  # at the start, of its row's size
-_LEAST_PRODUCT = 1e-2  # at the start, of the mean
+_LEAST_MULTIPLIER = {"relative": 0.1, "none": 1e-2}  # at the start, as a share of its row's scale
+_LEAST_PRODUCT = 1e-2  # of a slack and its multiplier at the start, as a share of the mean product
 
-_CENTRING_RANGE = (1e-3, 0.9)  # of the ratio that Mehrotra cubes
-_NONLINEAR_CENTRING = 0.1  # a curved path is followed at least this closely, until mu is smaller
+_CENTRING_RANGE = (1e-3, 0.9)  # of the predicted mu over mu, whose cube is the centring
+_NONLINEAR_CENTRING = 0.1  # the least centring on a nonlinear problem, until mu is smaller than this
 _PLAIN_CENTRING = 0.5
 _SHORTEST_CORRECTED = 1e-2  # a corrector that needs a shorter step gives way to plain centring
-_SHORTEST_PLAIN = 1e-8  # that one descends, so only rounding can stop it
+_SHORTEST_PLAIN = 1e-8  # of a plain centring step, which descends, so that only rounding can stop it
 
-_PROGRESS = 0.8  # the share of its best to which the error must fall
-_PATIENCE = 25  # within so many steps
-_FUTILE = 1e-6  # a step this short counts as several without progress
-_FUTILE_WEIGHT = 5  # so many
+_PROGRESS = 0.8  # the error must fall to this share of its best to count as progress
+_PATIENCE = 25  # steps without progress
+_FUTILE = 1e-6  # a step of this length or less is futile
+_FUTILE_WEIGHT = 5  # a futile step counts as this many without progress
 
-_REGULARISATION = 1e-13  # a little above rounding
+_REGULARISATION = 1e-13  # on the scaled diagonal: a little above rounding
 _REGULARISATION_WITHOUT_PIVOTING = 1e-10  # with less, the end of the path needs pivots that fill the factors
 
 
@@ -79,7 +79,7 @@ class PathState(State):
 class InteriorPoint(Stepper):
     state: PathState
     indicated: Array  # the bounds that the last step showed to be active
-    avoids_pivoting = False  # at the price of exact steps, which a problem that is not monotone may need
+    avoids_pivoting = False  # if so, steps are cheaper but less exact, which can harm a nonmonotone problem
 
     def begin(self, starts: Array) -> Points:
         self._lifting = Lifting(self.problem)
@@ -96,7 +96,9 @@ class InteriorPoint(Stepper):
         return self._outer(points)
 
     def _inside(self, starts: Array) -> tuple[Points, Array]:
-        """The starts a margin inside their bounds, and the units of that margin."""
+        """The starts moved a margin inside their bounds, and the column scales in which that margin is
+        measured.
+        """
         inner = self._inner
         margin = self.options.margin
         is_relative = self.options.scaling == "relative"
@@ -108,6 +110,7 @@ class InteriorPoint(Stepper):
         return inner.at(moved_inside(inner, x, margin * column_scale)), column_scale
 
     def _wanted_multipliers(self, starts: Array, points: Points, row_scale: Array) -> Array:
+        """For each variable, a first multiplier of the size of its F."""
         margin = self.options.margin
         scaling = self.options.scaling
         wanted = np.maximum(np.abs(points.F), row_scale * margin * _LEAST_MULTIPLIER[scaling])
@@ -118,6 +121,7 @@ class InteriorPoint(Stepper):
         return np.minimum(wanted, margin * at_start[:, None])
 
     def _outer(self, points: Points) -> Points:
+        """The user's points for those of the lifted problem."""
         return points if self._inner is self.problem else self.problem.at(self._lifting.restrict(points.x))
 
     def _dual_residual(self, F: Array, multipliers: Array) -> Array:

@@ -13,12 +13,12 @@ from .interior import InteriorPoint, Options
 # The subproblems stand for exact ones, so they are solved about as far as rounding allows.
 _DENSE_TOLERANCE = 1e-14
 _SPARSE_SETTINGS = Settings(tolerance=1e-12, max_iter=60)
-_STEPS_PER_ROW = 50  # SciPy's default of 3 runs out on degenerate constraints
+_STEPS_PER_ROW = 50  # of nnls for each constraint; SciPy's default of 3 runs out on degenerate ones
 _CONSISTENT = 1e-13  # a smaller last residual means that the inequalities have no solution
 
 
 def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Array, high: Array) -> Array:
-    """Minimise |matrix v - right|^2 + damping^2 |v|^2 with low <= v <= high."""
+    """The v that minimises |matrix v - right|^2 + damping^2 |v|^2 with low <= v <= high."""
     from scipy.optimize import lsq_linear
 
     result = np.zeros(len(low))
@@ -43,7 +43,10 @@ def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Arr
 
 
 def _by_interior_point(matrix: Matrix, right: Array, damping: float, low: Array, high: Array) -> Array:
-    """On the optimality conditions in v and the residual. SciPy's sparse solver is far slower."""
+    """The solution of a sparse problem, by `ipm` on its optimality conditions.
+
+    SciPy's sparse solver is far slower.
+    """
     from scipy.sparse import block_array
 
     free = np.full(len(right), np.inf)

@@ -18,11 +18,14 @@ from .method import Method, driven, linear, no_constraints
 _LARGEST = 4096  # variables; the inverse of the basis then takes 130 MB
 _PIVOT_TOLERANCE = 1e-11  # of its column's largest entry; a smaller one may be mere rounding
 _TIE = 1e-13  # ratios that differ by this share of the data are equal but for rounding
-_MOST_REFINEMENTS = 3  # if so many do not meet the tolerance, none will
+_MOST_REFINEMENTS = 3  # of the last basis; if these do not meet the tolerance, more will not either
 
 
 class _StandardForm:
-    """General bounds as z >= 0: a free variable is a difference, and a second bound gets a multiplier."""
+    """A linear problem with any bounds, as an LCP in z >= 0.
+
+    A free variable becomes a difference, and a second bound gets a multiplier.
+    """
 
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.F, Affine)
@@ -51,7 +54,10 @@ class _StandardForm:
 
 
 class _Tableau:
-    """Variables 0..n-1 are w, n..2n-1 are z, and 2n is z0. Keeps the inverse of the basis."""
+    """The inverse of the basis, and the values of its variables.
+
+    Variables 0..n-1 are w, n..2n-1 are z, and 2n is z0.
+    """
 
     def __init__(self, matrix: Array, offset: Array) -> None:
         self._matrix = matrix
@@ -70,7 +76,7 @@ class _Tableau:
         return -(self._inverse @ source)
 
     def pivot(self) -> bool:
-        """False at a ray."""
+        """Bring the entering variable into the basis. Return False if nothing blocks it, which is a ray."""
         from scipy.linalg.blas import dger
 
         column = self._column(self._entering)
@@ -95,6 +101,11 @@ class _Tableau:
         return True
 
     def _blocking(self, rows: Array, column: Array) -> int:
+        """The row that leaves the basis, by the ratio test.
+
+        Ties go to z0, and then by the lexicographic rule.
+        """
+
         def least(values: Array, rows: Array, noise: float) -> Array:
             return rows[values[rows] / column[rows] <= ((values[rows] + noise) / column[rows]).min()]
 
@@ -121,7 +132,10 @@ class _Tableau:
 
 
 class Lemke(Stepper):
-    """The path does not depend on the start, so one tableau serves the whole batch."""
+    """Lemke's method as a stepper.
+
+    Its path does not depend on the start, so one tableau serves the whole batch.
+    """
 
     def begin(self, starts: Array) -> Points:
         self._lifting = Lifting(self.problem)

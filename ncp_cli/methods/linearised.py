@@ -26,11 +26,15 @@ from .newton_min import SOURCE, NewtonMin, OrientedPairs, PlainOptions, merit_se
 _ACTIVE_SET_STEPS = 10  # Newton-min steps; near a solution one or two are enough
 _LARGEST_PIVOTED = 300  # variables; beyond, the interior path is faster than Lemke's method
 _FORCING = 1e-6  # the share of the residual that a nonlinear problem's subproblem may leave
-_STRICTER = 0.1  # a subproblem's error must not decide the outer test
+_STRICTER = 0.1  # of the run's tolerance, for a subproblem, whose error must not decide the outer test
 
 
 def solve_linear(problem: Problem, start: Array, tolerance: float, deadline: float) -> Array | None:
-    """Newton-min first, which finds the solution next to the start; then pivoting and the interior path."""
+    """The solution of a linear subproblem, or None.
+
+    Newton-min runs first, since it finds the solution next to the start. Then come pivoting and the interior
+    path.
+    """
     settings = Settings(tolerance, _ACTIVE_SET_STEPS, deadline)
     starts = start[None]
     outcome = drive(NewtonMin(problem, PlainOptions(), settings), starts)
@@ -56,7 +60,10 @@ class Linearised(Stepper):
         return Step(moved, length, "b-newton" if self._only_ties else "josephy", stop)
 
     def _direction(self, point: Points) -> Array:
-        """The subproblem is posed in the direction itself, so that its tolerance can be relative."""
+        """The direction from one point, or NaN.
+
+        The subproblem's unknown is the direction itself, so that its tolerance can be relative.
+        """
         problem, (of_F, of_G) = self.problem, self.problem.jacobians(point.x)
         failure = np.full(problem.n, np.nan)
         if not all(finite(jacobian.row_norms())[0] for jacobian in (of_F, of_G) if jacobian):

@@ -21,6 +21,8 @@ _SUBPROBLEM_BATCH = 16  # starts; more gain nothing where each takes its own tur
 
 @dataclass(frozen=True)
 class Method:
+    """A method's name, its description, its limits by default, and the function that runs it."""
+
     name: str
     suits: str
     source: str
@@ -31,13 +33,14 @@ class Method:
     options: type = NoOptions
     requires: tuple[Requirement, ...] = ()
     options_refusal: Callable[[Any, Problem], str | None] = lambda options, problem: None
-    takes_overdetermined: bool = False  # more equations than unknowns
+    takes_overdetermined: bool = False  # whether it takes more equations than unknowns
     fast_path: Callable[[Problem, Array, Any, Settings], Outcome | None] | None = (
-        None  # takes many cases at once
+        None  # for many cases at once
     )
-    has_subproblems: bool = False  # a step solves an LP or an LCP for each start in turn
+    has_subproblems: bool = False  # whether a step solves an LP or an LCP for each start in turn
 
     def refusal(self, problem: Problem) -> str | None:
+        """The reason why the method does not apply to a problem, if so."""
         if problem.overdetermined is not None and not self.takes_overdetermined:
             return (
                 "it needs as many equations as unknowns. Leave out those that the others imply, or use auto"
@@ -53,6 +56,7 @@ class Method:
 
 
 def driven(stepper: Callable[[Problem, Any, Settings], Stepper]) -> Run:
+    """The function that runs a stepper in the driver."""
     return lambda problem, starts, options, settings: drive(stepper(problem, options, settings), starts)
 
 

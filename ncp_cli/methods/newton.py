@@ -31,7 +31,7 @@ from . import directions
 from .directions import Direction, NewtonSystem
 from .method import Method, driven, no_constraints
 
-_SHORTEST_STEP = 1e-10  # the papers' rule for a failed search
+_SHORTEST_STEP = 1e-10  # in the norm of x; with a shorter step, the papers count the search as failed
 # The paper's own arithmetic, on which some of its counts turn, as long as it errs by less than 1e-13.
 _FISCHER = FischerBurmeister(as_written_below=100.0)
 
@@ -58,7 +58,7 @@ class Variant:
     direction: Callable[[NewtonSystem], Direction]
     pair: PairFunction = Smooth()
     safeguarded: bool = False
-    feasible: bool = False  # keeps every iterate within the bounds
+    feasible: bool = False  # whether it keeps every iterate within the bounds
     accepts: Callable[[Problem], str | None] = no_constraints
 
 
@@ -122,7 +122,10 @@ class LineSearchNewton(Stepper):
         return Step(moved, length, kind, stop, ahead)
 
     def _safeguard(self, vector: Array, phi: Array, jacobian: Matrices) -> tuple[Array, Array]:
-        """Steps 2 and 4 of Algorithm 3.2."""
+        """The direction, with a gradient step in place of a missing or overlong one, and where that happened.
+
+        These are Steps 2 and 4 of Algorithm 3.2.
+        """
         if not self._variant.safeguarded:
             return vector, np.zeros(len(vector), bool)
         rejected = ~(norm(vector) <= np.maximum(self.options.C, norm(phi) ** -self.options.q))

@@ -32,7 +32,7 @@ class PlainOptions:
 
 
 class OrientedPairs:
-    """Each pair as `0 <= a perp b >= 0`, at the bound that matters now: |H| = |min(a, b)|."""
+    """Each pair as `0 <= a perp b >= 0`, at the bound that matters now, so that |H| = |min(a, b)|."""
 
     def __init__(self, problem: Problem, points: Points) -> None:
         above = points.G - problem.pair_lower
@@ -46,7 +46,7 @@ class OrientedPairs:
 
 
 def theta(problem: Problem, points: Points, weights: Array | None = None) -> Array:
-    """The merit, with these weights on F's rows."""
+    """The merit |H|^2 / 2, with these weights on F's rows."""
     weighted = points if weights is None else Points(points.x, weights * points.F, points.G)
     violation = violations(problem, weighted)
     return dot(violation, violation) / 2
@@ -59,7 +59,10 @@ def merit_search(
     slope: Array | None = None,
     weights: Array | None = None,
 ) -> tuple[Points, Array]:
-    """Armijo's rule on theta. The slope is by default a Newton direction's, -2 theta."""
+    """The points and lengths that pass Armijo's rule on theta.
+
+    The slope is by default a Newton direction's, -2 theta.
+    """
     before = theta(problem, points, weights)
     expected = -2 * before if slope is None else slope
 
@@ -77,7 +80,10 @@ class _State(State):
 
 
 class NewtonMin(Stepper):
-    """A cycle is found by Brent's method: compare with a point that is renewed at powers of two."""
+    """Plain Newton-min.
+
+    It finds a cycle by Brent's method: it compares with a point that is renewed at powers of two.
+    """
 
     state: _State
 

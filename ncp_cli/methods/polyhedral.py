@@ -63,7 +63,7 @@ class _State(State):
 class _Direction(NamedTuple):
     vector: Array
     slope: float  # a bound on theta's, along it
-    programme: int  # the size of the one that was solved
+    programme: int  # the size of the quadratic programme that gave it; 0 for the plain direction
 
 
 class Polyhedral(Stepper):
@@ -98,6 +98,7 @@ class Polyhedral(Stepper):
         return Step(moved, length, kind, stop, notes={"qp_size": sizes})
 
     def _kinks(self, a: Array, b: Array) -> Array:
+        """The pairs at negative kinks that the programme takes, nearest first."""
         distance = np.abs(a - b)
         near = np.flatnonzero((a < 0) & (b < 0) & ((distance < self.options.tau) | (distance == 0)))
         near = near[np.argsort(distance[near], kind="stable")]
@@ -113,6 +114,7 @@ class Polyhedral(Stepper):
         of_G: Matrices | None,
         run: int,
     ) -> _Direction:
+        """One run's direction: the plain one where that is allowed, and else the secure one of least norm."""
         a = pairs.a[run]
         b = pairs.b[run]
         sign = pairs.sign[run]
@@ -150,6 +152,7 @@ class Polyhedral(Stepper):
         return _Direction(vector, least_slope if self._as_tabulated else ideal, len(kinks))
 
     def _takes_full_step(self, points: Points, run: int, plain: Array, ideal: float, slope: float) -> bool:
+        """Whether the full plain step passes Armijo's test."""
         trial = self.problem.at((points.x[run] + plain)[None])
         after = theta(self.problem, trial, self.state.weights[run])[0]
         return bool(after + ideal / 2 <= ARMIJO * slope)

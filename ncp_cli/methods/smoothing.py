@@ -22,7 +22,7 @@ from ..problem.state import State
 from .method import Method, driven, no_constraints
 
 _FISCHER_BURMEISTER = 2.0  # the member of the family that the rules begin with
-_LEAST_RANDOM = 1e-12  # the family is open at 0
+_LEAST_RANDOM = 1e-12  # of a random lambda, since 0 is no member of the family
 # The dynamic rule: lambda is Psi when near, ten times that before, and tiny when very near.
 _NEAR = 1e-2
 _VERY_NEAR = 1e-4
@@ -83,7 +83,7 @@ class JacobianSmoothing(Stepper):
         return error**2 / (4 * (4 - self.state.lambda_) * self.problem.n)
 
     def _choose_lambda(self, points: Points) -> None:
-        """The dynamic rule is that of Kanzow and Kleinmichel (1998)."""
+        """Set lambda for the next step. The dynamic rule is that of Kanzow and Kleinmichel (1998)."""
         if self.options.lambda_ == "random":
             self.state.lambda_ = np.full(len(points), self._random.uniform(_LEAST_RANDOM, 4))
         elif self.options.lambda_ == "dynamic":
@@ -92,7 +92,10 @@ class JacobianSmoothing(Stepper):
             self.state.lambda_ = np.where(merit <= _VERY_NEAR, np.minimum(chosen, _LAST_LAMBDA), chosen)
 
     def measure(self, points: Points) -> Array:
-        """The paper stops at Psi <= 1e-12 or |grad Psi| <= 1e-6, so one tolerance serves both."""
+        """The smaller of Psi and |grad Psi|^2.
+
+        The paper stops at Psi <= 1e-12 or |grad Psi| <= 1e-6, so one tolerance serves both.
+        """
         phi, jacobian = self._phi.linearise(points, self._family())
         gradient = self.state.gradient = jacobian.transposed_times(phi)
         return np.fmin(dot(phi, phi) / 2, dot(gradient, gradient))
@@ -135,7 +138,7 @@ class JacobianSmoothing(Stepper):
         return Step(moved, length, np.where(usable, "newton", "gradient"), stop, notes=notes)
 
     def _update_mu(self, points: Points, before: Array, gradient_step: Array) -> None:
-        """Step S4."""
+        """Lower mu and beta after a step, by the paper's step S4."""
         options = self.options
         mu = self.state.mu
         beta = self.state.beta
@@ -150,7 +153,9 @@ class JacobianSmoothing(Stepper):
         self.state.mu = np.select([progress, gradient_step], [after_progress, after_gradient], mu)
 
     def _consistent_mu(self, points: Points, distance: Array) -> Array:
-        """Proposition 2.4: below this mu, the smoothed Jacobian is within `distance` of a generalised one."""
+        """The mu below which the smoothed Jacobian is within `distance` of a generalised one (Proposition
+        2.4).
+        """
         problem = self.problem
         lambda_ = self.state.lambda_[:, None]
         above = points.G - problem.pair_lower

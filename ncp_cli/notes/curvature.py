@@ -20,14 +20,14 @@ from ..problem.problem import Problem
 from ..verdict.tangent import Tangent
 
 _FLAT = 1e-7  # a curvature, against the largest entry of H, that rounding and the tolerance may explain
-_STRICTLY_ACTIVE = 1e-7  # a scaled multiplier below this does not hold its constraint
+_STRICTLY_ACTIVE = 1e-7  # a scaled multiplier above this makes its constraint strictly active
 _LARGEST_DENSE = 1000  # variables, for a full decomposition; beyond, only the least curvature is sought
-_PENALTY = 1e6  # on leaving the constraints, in the search for that
+_PENALTY = 1e6  # on leaving the constraints, in the search for the least curvature
 _LANCZOS_RESTARTS = 300
 _MOST_DIRECTIONS = 12  # of least curvature that are probed; each costs evaluations of the objective
-_PROBES = (1e-1, 1e-2)  # in units: the objective must fall at both distances
+_PROBES = (1e-1, 1e-2)  # in column scales: the objective must fall at both distances
 _NOISE = 64 * EPSILON  # the share of its terms by which a value may be off
-_MOVED = 1e-4  # of the largest move: less is not named
+_MOVED = 1e-4  # of the largest move; a variable that moves less is not named
 _BELOW_BOUND = 1.1  # Gershgorin's bound may be attained, and the shifted matrix must be regular
 _LANCZOS_TOLERANCE = 1e-4  # only the sign and a rough direction are needed
 
@@ -35,7 +35,7 @@ _LANCZOS_TOLERANCE = 1e-4  # only the sign and a rough direction are needed
 @dataclass(frozen=True)
 class Curvature:
     is_strict: bool  # H is positive in every direction that is allowed: a minimum for certain
-    descent: Array | None = None  # a move of x, of one unit, along which the objective improves
+    descent: Array | None = None  # a move of x by one column scale, along which the objective improves
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def _is_level(tangent: Tangent) -> Array:
 
 
 def may_move(tangent: Tangent) -> Array:
-    """The variables that F does not press against a bound."""
+    """A mask of the variables that are neither fixed nor strictly active."""
     return ~tangent.problem.fixed & ((_slacks(tangent) > 0) | _is_level(tangent))
 
 
@@ -75,7 +75,9 @@ def _block(matrix: Matrix, rows: Array, columns: Array, of_rows: Array, of_colum
 
 
 class _Cone:
-    """The directions, in units, that the bounds and the active constraints allow at a first-order point."""
+    """The directions, in column scales, that the bounds and the active constraints allow at a first-order
+    point.
+    """
 
     def __init__(self, tangent: Tangent, optimiser: Optimiser) -> None:
         problem = tangent.problem
@@ -107,7 +109,9 @@ class _Cone:
 
 
 def _least_curvatures(hessian: Matrix, strictly_active: Matrix, hessian_scale: float) -> tuple[Array, Array]:
-    """In increasing order, with their directions as columns."""
+    """The curvatures that keep the strictly active constraints, in increasing order, and their directions as
+    columns.
+    """
     if hessian.shape[0] <= _LARGEST_DENSE:
         from scipy.linalg import null_space
 
@@ -121,7 +125,10 @@ def _least_curvatures(hessian: Matrix, strictly_active: Matrix, hessian_scale: f
 def _least_by_iteration(
     hessian: Matrix, strictly_active: Matrix, hessian_scale: float
 ) -> tuple[Array, Array]:
-    """Lanczos on the inverse of H + penalty A'A, shifted to below all of H's spectrum (Gershgorin)."""
+    """The least curvature and its direction, for a large Hessian.
+
+    It runs Lanczos on the inverse of H + penalty A'A, shifted to below all of H's spectrum (Gershgorin).
+    """
     from scipy.sparse import block_array, csc_array, eye_array
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
@@ -165,7 +172,10 @@ def _falls(tangent: Tangent, optimiser: Optimiser, move: Array) -> bool:
 
 
 def curvature(tangent: Tangent, optimiser: Optimiser, seed: int, tries_flat: bool = True) -> Curvature:
-    """Without `tries_flat`, only a negative curvature counts, and the objective is never evaluated."""
+    """Whether the point is a strict minimum for the optimiser, or else a direction in which it can do better.
+
+    Without `tries_flat`, only a negative curvature counts, and the objective is never evaluated.
+    """
     problem = tangent.problem
     cone = _Cone(tangent, optimiser)
     if not len(cone.moving):
@@ -190,6 +200,7 @@ def curvature(tangent: Tangent, optimiser: Optimiser, seed: int, tries_flat: boo
 
 
 def not_optimal(tangent: Tangent, sense: float, found: Curvature, player: str | None = None) -> Note | None:
+    """The note for an optimiser that can do better, or None."""
     if found.descent is None:
         return None
     moved = np.flatnonzero(np.abs(found.descent) > _MOVED * tangent.scale.column[0])

@@ -12,14 +12,14 @@ from ..problem.problem import Problem
 
 SLOW_RUN = 15  # iterations; Newton's method with the right Jacobian seldom takes more
 _ASIDE = 1e-3  # of each variable's size: far enough from a solution to be off its kinks
-_STEP = 1e-6  # likewise; central differences are then good to about nine digits
+_STEP = 1e-6  # of each variable's size; central differences are then good to about nine digits
 _DISAGREEMENT = 1e-4  # of the sizes of a row's terms
 _NOISE = 1e3 * EPSILON  # the share of its terms that rounding in a user's F may take
-_CAUTION = 10  # two step lengths give only an estimate of the differences' error
+_CAUTION = 10  # a factor on the differences' error, of which two step lengths give only an estimate
 
 
 class _Probe:
-    """At a point near `x` that is inside the bounds."""
+    """Compares the Jacobian with central differences, at a point near `x` that is inside the bounds."""
 
     def __init__(self, problem: Problem, x: Array, seed: int) -> None:
         shares = np.random.default_rng(seed).uniform(0.5, 1, (2, problem.n))
@@ -31,7 +31,7 @@ class _Probe:
         self._jacobian = problem.F.jacobian(self._x[None])
 
     def changes(self, step: Array) -> tuple[Array, Array, Array]:
-        """Of each row: by the Jacobian, by differences, and how far the two may be apart."""
+        """Each row's change over a step by the Jacobian, by differences, and their allowed distance."""
         above, below, far_above, far_below = self._F.value(self._x + np.outer([1, -1, 2, -2], step))
         measured = (above - below) / 2
         farther = (far_above - far_below) / 4
@@ -42,7 +42,7 @@ class _Probe:
         return claimed, measured, _DISAGREEMENT * terms + rounding + truncation
 
     def excess(self, columns: Array) -> Array:
-        """For each row, the disagreement as a multiple of what may be."""
+        """For each row, the disagreement along these columns, as a multiple of what is allowed."""
         claimed, measured, allowed = self.changes(self.along(columns))
         return np.nan_to_num(np.abs(claimed - measured) / allowed, nan=0.0)
 
@@ -53,6 +53,7 @@ class _Probe:
 
 
 def wrong_entry(problem: Problem, x: Array, seed: int) -> Note | None:
+    """The note on an entry of the user's Jacobian or pattern that is wrong near x, or None."""
     if not isinstance(problem.F, Callables):
         return None
     has_jacobian = problem.F.functions.jacobian is not None

@@ -18,6 +18,7 @@ _DEGREE_ERROR = 1e-4
 
 
 def dropped_rows(problem: Problem, tangent: Tangent) -> list[Note]:
+    """A note for each numeraire whose market does not clear."""
     x = tangent.point.x[0]
     F = tangent.point.F[0]
     candidates = np.flatnonzero(tangent.problem.fixed & (x != 0) & (F != 0))
@@ -38,6 +39,7 @@ def _note(name: str, value: float) -> Note:
 
 
 def _is_numeraire(tangent: Tangent, row: int) -> bool:
+    """Whether doubling this fixed variable doubles some variables, and leaves the others as they are."""
     x = tangent.point.x
     column_scale = tangent.scale.column
     push = np.zeros_like(x)

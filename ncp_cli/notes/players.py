@@ -15,7 +15,9 @@ _MOST_FLAT_TRIALS = 20  # each evaluates the whole model many times
 
 
 def _doubtful(game: Game, tangent: Tangent, own: int) -> Array:
-    """The players whose Hessian is not plainly positive, by diagonal dominance; the least so come first."""
+    """The players whose Hessian is not positive by diagonal dominance: first the curved ones, then some flat
+    ones.
+    """
     moving = np.flatnonzero((game.owners[:own] >= 0) & may_move(tangent)[:own])
     block = tangent.at.jacobian.item(0)[moving][:, moving]
     owners = game.owners[moving]
@@ -31,6 +33,7 @@ def _doubtful(game: Game, tangent: Tangent, own: int) -> Array:
 
 
 def wrong_extrema(problem: Problem, game: Game, tangent: Tangent, seed: int) -> list[Note]:
+    """The notes on players who can do better."""
     own = problem.n - problem.multipliers
     notes: list[Note] = []
     for count, player in enumerate(_doubtful(game, tangent, own).tolist()):

@@ -18,10 +18,10 @@ from .uniqueness import nearer_to, neighbour, not_unique
 
 
 class Review:
-    """Each examination may cost a factorisation, so none is made until it is asked for."""
+    """The examinations of one solution. Each may cost a factorisation, so each waits until it is needed."""
 
     def __init__(self, problem: Problem, x: Array, seed: int, is_regular: bool = False) -> None:
-        """`is_regular` if the method has found the equations at `x` well conditioned already."""
+        """With `is_regular`, the method has already found the equations at `x` well conditioned."""
         self._problem = problem
         self._x = x
         self._seed = seed
@@ -39,7 +39,10 @@ class Review:
 
     @cached_property
     def _tangent(self) -> Tangent:
-        """A paper's method, or a pair of expressions, leaves a tiny gap where F presses on a bound."""
+        """The tangent at the solution, with each nearly active variable put on its bound.
+
+        A paper's method, or a pair of expressions, leaves a tiny slack there.
+        """
         problem = self._lifting.problem
         x = self._lifted(self._x)
         tangent = Tangent(problem, x[0])
@@ -52,14 +55,14 @@ class Review:
         return Tangent(problem, np.where(is_active, bound, x)[0])
 
     def solution_nearer_to(self, start: Array) -> Array | None:
-        """Where the solutions form a continuum, and this one has drifted along it."""
+        """A solution nearer to the start, where the solutions form a continuum; else None."""
         with np.errstate(all="ignore"):
             found = nearer_to(self._lifted(start), self._tangent)
         return None if found is None else found[0, : self._problem.n]
 
     @cached_property
     def curvature(self) -> Curvature:
-        """Of a problem with an objective."""
+        """Whether the solution of a problem with an objective is a minimum."""
         with np.errstate(all="ignore"):
             return curvature(self._tangent, Optimiser.of(self._problem), self._seed)
 

@@ -8,8 +8,8 @@ from ..linalg.arrays import Array, dot, largest
 from ..problem.problem import Problem
 from ..verdict.tangent import Tangent
 
-_STEP = 0.1  # in units: long enough for the curvature at an isolated singular solution to show
-_SHORTEST = 1e-3  # over a shorter step it would not
+_STEP = 0.1  # in column scales: long enough for the curvature at an isolated singular solution to show
+_SHORTEST = 1e-3  # over a shorter step, that curvature would not show
 _STAYS = 0.25  # the share of the step that must be left once the equations hold again
 _MOVED = 1e-4  # of the largest move: less is an effect of rounding or of the correction
 _ALIKE = 1e-3  # the relative spread of moves that count as one factor or one amount
@@ -27,7 +27,7 @@ _OTHERWISE = "A numeraire or a reference price may be missing, or an equation ma
 
 
 def neighbour(tangent: Tangent, seed: int) -> Array | None:
-    """Another solution, on a curve of solutions through the tangent's point."""
+    """Another solution on a curve of solutions through the tangent's point, or None if none is found."""
     if not tangent.free.any() or tangent.is_dominant():
         return None
     direction = tangent.null_direction(np.random.default_rng(seed).normal(size=tangent.free.shape))
@@ -52,6 +52,7 @@ def _are_alike(values: Array) -> bool:
 
 
 def not_unique(problem: Problem, tangent: Tangent, seed: int) -> Note | None:
+    """The note that names the variables which can move without leaving the solutions, or None."""
     other = neighbour(tangent, seed)
     if other is None:
         return None
@@ -81,7 +82,7 @@ def has_drifted(problem: Problem, x: Array, starts: Array) -> Array:
 
 
 def nearer_to(start: Array, tangent: Tangent) -> Array | None:
-    """A solution of the start's scale, on the same continuum as the tangent's point."""
+    """A solution of the start's scale, on the same continuum as the tangent's point; or None."""
     if not tangent.free.any() or tangent.is_dominant():
         return None
     x = tangent.point.x
@@ -110,6 +111,9 @@ def nearer_to(start: Array, tangent: Tangent) -> Array | None:
 
 
 def _rescaled(tangent: Tangent, x: Array) -> Array | None:
-    """The tangent's own scale does not hold at a point that is many times as large."""
+    """x within its bounds, if it is a solution.
+
+    It gets a tangent of its own, since the old scales do not hold there.
+    """
     there = Tangent(tangent.problem, tangent.problem.project(x)[0])
     return there.point.x if there.is_solution() else None

@@ -19,16 +19,19 @@ from ..problem.scaling import positive
 _STEPS = 300  # of SciPy's optimiser; it need only reach the right valley
 _ACCURACY = 1e-10  # of the scaled objective; the conditions are solved afterwards
 _PENALTIES = (1e1, 1e1, 1e2, 1e2, 1e3, 1e4)  # of the scaled constraints, in turn
-_UNBOUNDED = 1e12  # in units
-_ACTIVE = 1e-5  # a scaled slack, or a gap in units, that counts as none
+_UNBOUNDED = 1e12  # a scaled variable or objective this large has run off to infinity
+_ACTIVE = 1e-5  # a scaled slack this small makes its constraint or bound active
 
 
 class _Abandoned(Exception):
-    """The time is up, or the objective has no minimum."""
+    """Raised when the time is up, or when the objective seems to have no minimum."""
 
 
 class _Programme:
-    """In units, without the fixed variables. F gives the gradient and the constraints at multipliers of 0."""
+    """The scaled optimisation problem, in the variables y that are not fixed.
+
+    At multipliers of 0, F gives the objective's gradient and the constraints' slacks.
+    """
 
     def __init__(self, problem: Problem, start: Array, settings: Settings) -> None:
         self._problem = problem
@@ -73,7 +76,9 @@ class _Programme:
         return ((block * self._column_scale).T / self._row_scale).T
 
     def with_multipliers(self, y: Array) -> Array:
-        """Those of the active constraints, by least squares on the variables that are off their bounds."""
+        """The point with multipliers for its active constraints, by least squares on the variables off their
+        bounds.
+        """
         from scipy.sparse import csr_array
         from scipy.sparse.linalg import lsqr
 
@@ -99,7 +104,7 @@ def descend(problem: Problem, start: Array, settings: Settings) -> Array | None:
 
 
 def _by_sqp(programme: _Programme) -> Array:
-    """Kraft's SLSQP, whose matrices are dense."""
+    """The point where Kraft's SLSQP ends. Its matrices are dense, so it suits small problems."""
     from scipy.optimize import Bounds, minimize
 
     constraints = [
@@ -123,7 +128,7 @@ def _by_sqp(programme: _Programme) -> Array:
 
 
 def _by_augmented_lagrangian(programme: _Programme) -> Array:
-    """The method of multipliers (Rockafellar 1973), with L-BFGS-B within the bounds."""
+    """The point where the method of multipliers ends (Rockafellar 1973), with L-BFGS-B within the bounds."""
     from scipy.optimize import Bounds, minimize
 
     y = programme.start

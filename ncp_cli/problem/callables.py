@@ -18,7 +18,7 @@ _LARGEST_DIFFERENCED = 20_000  # variables without a pattern; the dense Jacobian
 
 
 class Functions:
-    """What the user gave, whatever the params are."""
+    """The user's F and Jacobian, with what is known of them for any params."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class Functions:
         self.upper = upper
         self.pattern = pattern
         self.take_batches = take_batches
-        self.dense: bool | None = suits_dense(self.size, 0) or None  # else the first Jacobian decides
+        self.dense: bool | None = suits_dense(self.size, 0) or None  # None until the first Jacobian decides
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -50,7 +50,7 @@ class Functions:
 
 
 class Callables(Map):
-    """The functions get a copy of each point, and what they return is copied too.
+    """A Map that calls the user's functions. They get a copy of each point, and their results are copied too.
 
     `columns` gives some params a value for each point of a batch.
     """
@@ -98,6 +98,7 @@ class Callables(Map):
         return differences(self.value, x, functions.lower, functions.upper, self.dense, functions.groups)
 
     def _in_chosen_storage(self, jacobian: Matrices) -> Matrices:
+        """The Jacobian as a dense or a sparse one. The first that is computed decides which."""
         if self.functions.dense is not None:
             return jacobian
         self.functions.dense = is_dense(stored(jacobian.item(0)))
@@ -121,7 +122,10 @@ class Callables(Map):
     def _dense_results(
         self, function: Callable[..., Any], x: Array, shape: tuple[int, ...], what: str
     ) -> Array:
-        """NaN for a point outside the domain. A batch that has one is halved until that is found."""
+        """The function's results at a batch of points, with NaN for a point outside its domain.
+
+        A batch that raises is halved until the points that cause it are found.
+        """
         results = np.full((len(x), *shape), np.nan)
         step = len(x) if self.functions.take_batches else 1
         waiting = [slice(first, first + step) for first in reversed(range(0, len(x), max(step, 1)))]
@@ -156,7 +160,7 @@ class Callables(Map):
         return {**shared, **{name: column[runs].copy() for name, column in self._columns.items()}}
 
     def _call(self, function: Callable[..., Any], x: Array, runs: slice) -> Any:
-        """None outside the function's domain, as `math.log` and `1 / 0` report it."""
+        """The function's result, or None where it raises as `math.log` and `1 / 0` do when undefined."""
         points = x[runs] if self.functions.take_batches else x[runs.start]
         try:
             result = function(points.copy(), **self._keywords(runs))

@@ -1,8 +1,8 @@
-"""A Jacobian by one-sided differences, with steps that suit the variables' units.
+"""A Jacobian by one-sided differences, (F(x + h e_j) - F(x)) / h, with steps that suit the scales.
 
-The first steps suit a variable of size 1 or more. The Jacobian that they give shows each variable's unit,
-and a column whose step was far from sqrt(eps) units is taken again. Columns that share no row are moved
-together (Curtis, Powell and Reid 1974).
+The first steps suit a variable of magnitude 1 or more. The Jacobian that they give shows each column scale,
+and a column whose step was far from sqrt(eps) times its scale is taken again. Columns that share no row are
+moved together (Curtis, Powell and Reid 1974).
 """
 
 from __future__ import annotations
@@ -19,13 +19,13 @@ from .scaling import known_column_scales
 
 _STEP = np.sqrt(EPSILON)
 _MISFIT = 1e3  # a step this many times too long or too short still gives five digits
-_MOST_GROWTH = 1e6  # of a step in one pass, since a step too short to change F tells nothing
+_MOST_GROWTH = 1e6  # of a step in one pass; a step too short to change F does not show how long it should be
 _PASSES = 4
 
 
 @dataclass(frozen=True)
 class Group:
-    """Columns that share no row. With a pattern, also the cells that they have."""
+    """Columns that share no row, with the cells that they have if there is a pattern."""
 
     columns: Array
     cells: tuple[Array, Array] | None = None
@@ -36,7 +36,7 @@ def single_columns(size: int) -> list[Group]:
 
 
 def column_groups(pattern: Matrix) -> list[Group]:
-    """Each column joins the first group that has none of its rows."""
+    """Groups of columns that share no row. Each column joins the first group that has none of its rows."""
     from scipy.sparse import csc_array
 
     pattern = csc_array(pattern)
@@ -62,13 +62,16 @@ def column_groups(pattern: Matrix) -> list[Group]:
 class _Entries(NamedTuple):
     rows: Array
     columns: Array
-    slopes: Array  # for each point
+    slopes: Array  # with a row for each point of the batch
 
 
 def differences(
     function: Callable[[Array], Array], x: Array, lower: Array, upper: Array, dense: bool, groups: list[Group]
 ) -> Matrices:
-    """For a batch. Each step goes toward the side with room, so that F is called only within the bounds."""
+    """The Jacobians at a batch of points.
+
+    Each step goes toward the bound that leaves room, so that F is called only within the bounds.
+    """
     base = function(x)
     size = x.shape[1]
     steps = _STEP * np.maximum(np.abs(x), 1)

@@ -25,7 +25,7 @@ class Family:
     axes: tuple[Sequence[int | str], ...] = ()
     index_names: tuple[str, ...] = ()
     members: Array | None = None  # each element's flat position, where not all combinations exist
-    extents: tuple[int, ...] | None = None  # over tuples: the shape that has one side for each set
+    extents: tuple[int, ...] | None = None  # for a family over tuples: its shape, with one axis for each set
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -50,7 +50,7 @@ class Family:
         return f"{self.name}[{','.join(map(str, labels))}]" if labels else self.name
 
     def element_at(self, text: str) -> int | None:
-        """The element that `text` names, such as `seattle, chicago`."""
+        """The position of the element that `text` names, such as `seattle, chicago`, or None."""
         labels = [text] if len(self.axes) == 1 else text.split(",")
         if len(labels) != len(self.axes):
             return None
@@ -68,7 +68,9 @@ class Family:
         return [self.element_name(labels) for labels in self.all_labels()]
 
     def arrange(self, values: Array) -> Array:
-        """The last axis in the family's shape, with NaN where a filter leaves an element out."""
+        """The values with their last axis in the family's shape, and NaN where a filter leaves an element
+        out.
+        """
         cases = values.shape[:-1]
         if self.members is None or self.extents is not None:
             return values.reshape(cases + (self.extents or self.shape)).copy()

@@ -57,7 +57,10 @@ class _Lifted(Map):
 
 
 class Lifting:
-    """`problem` has G(x) = x. The original variables come first; only expressions get a slack."""
+    """The lifted `problem`, which has G(x) = x, with the maps between its points and the original's.
+
+    The original variables come first. Only a pair of two expressions gets a slack.
+    """
 
     def __init__(self, original: Problem) -> None:
         self.original = self.problem = original
@@ -82,6 +85,7 @@ class Lifting:
         self.problem = Problem(F, lower, upper, pair_lower, pair_upper, layout, starts=starts)
 
     def lift(self, x: Array) -> Array:
+        """The original's points with their slacks appended."""
         original = self.original
         if original.G is None:
             return x
@@ -90,4 +94,5 @@ class Lifting:
         return np.hstack([x, np.clip(slack, original.pair_lower, original.pair_upper)[:, self.rows]])
 
     def restrict(self, x: Array) -> Array:
+        """The lifted points without their slacks."""
         return x[:, : self.original.n]

@@ -10,7 +10,7 @@ import numpy as np
 from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, product, suits_dense
 from ..linalg.matrices import Dense, Matrices
 
-_SAMPLED_ROWS = 16  # so many settle whether most matrices are dense
+_SAMPLED_ROWS = 16  # of a large array; so few already show that most dense matrices are dense
 
 
 class Rounding(NamedTuple):
@@ -38,31 +38,36 @@ class Map(ABC):
     def jacobian(self, x: Array) -> Matrices: ...
 
     def linearised(self, x: Array) -> tuple[Array, Matrices]:
-        """The values and the Jacobian, which some maps compute faster together."""
+        """The values and the Jacobian, which some maps compute faster together than apart."""
         return self.value(x), self.jacobian(x)
 
     def streamlined(self) -> Map:
-        """The same function but for rounding, with the least overhead in each call."""
+        """A map of the same function, up to rounding, with the least overhead in each call."""
         return self
 
     def take(self, runs: Array) -> Map:
-        """A map may hold other data for each point of a batch. This is the map of some of those cases."""
+        """The map for these runs of a batch. It differs only where each run has data of its own."""
         return self
 
     def affine_rows(self) -> Array:
-        """The components that are known to be affine."""
+        """The positions of the components that are known to be affine."""
         return np.empty(0, np.intp)
 
     def rounding(self, x: Array, moving: Array) -> Rounding | None:
-        """What rounding may have done to the values, if the formulas are known."""
+        """A bound on the rounding error of each value, or None if the formulas are unknown.
+
+        `moving` marks the variables that are free to move.
+        """
         return None
 
     def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
-        """The sum of each value's positive terms and that of its negative ones, if the formulas are known."""
+        """The sums of each value's positive terms and of its negative ones, or None if the formulas are
+        unknown.
+        """
         return None
 
     def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
-        """The Jacobian with a weight, for each value, on the terms of each of its `sides`."""
+        """The Jacobian with one weight on each value's positive terms, and another on its negative ones."""
         raise NotImplementedError
 
 
@@ -116,7 +121,7 @@ class Affine(Map):
 
 
 class AffineCases(Map):
-    """A dense matrix and an offset for each point of a batch."""
+    """An affine map with its own dense matrix and offset for each run of a batch."""
 
     dense = is_affine = True
 
@@ -138,7 +143,9 @@ class AffineCases(Map):
 
 
 def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:
-    """A square matrix as an ndarray or a canonical CSR array: as asked, or as its structure suits."""
+    """A square matrix as an ndarray or a canonical CSR array: as `dense` asks, or else as its structure
+    suits.
+    """
     if dense is None:
         size = matrix.shape[0]
         if suits_dense(size, 0):

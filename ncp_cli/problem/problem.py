@@ -74,18 +74,22 @@ class Parameters(ABC):
         """Refuse an unknown name."""
 
     @abstractmethod
-    def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem: ...
+    def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem:
+        """The problem with these values of its params."""
 
     @abstractmethod
     def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
-        """The first axis of each column is the case. None if they cannot be advanced together."""
+        """The cases as one problem, or None if they cannot run together.
+
+        The first axis of each column is the case.
+        """
 
     def takes_objects(self, problem: Problem, name: str) -> bool:
-        """Whether a value may be other than numbers, such as a label."""
+        """Whether the param's value may be other than numbers, such as a label."""
         return False
 
     def shape(self, problem: Problem, name: str) -> tuple[int, ...] | None:
-        """What one case's value must be, unless it is one number for all; None if it may be anything."""
+        """The shape of one case's value, unless that is a single number; None if it may have any shape."""
         return None
 
 
@@ -105,7 +109,7 @@ class Problem:
     G: Map | None = None
     objective: Map | None = None
     sense: float = 1.0  # -1 if the objective is maximised
-    ignores_objective: bool = False  # it came with an objective that plays no part
+    ignores_objective: bool = False  # whether it came with an objective that plays no part
     multipliers: int = 0  # how many of the last variables an optimisation problem added
     game: Game | None = None
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
@@ -115,7 +119,9 @@ class Problem:
     starts: tuple[Array, ...] = ()
     solutions: tuple[Array, ...] = ()
     unpaired: tuple[tuple[RowName, Array], ...] = ()  # rows that belong to no variable, with their names
-    overdetermined: Map | None = None  # equations beyond the number of variables; their rows count on from n
+    overdetermined: Map | None = (
+        None  # the equations beyond the number of variables; their rows count on from n
+    )
     recipe: Any = None  # what the compiler needs to build it again with other parameters
     parameters: Parameters | None = None
 
@@ -127,7 +133,7 @@ class Problem:
         return Problem(F, lower, upper, lower, upper, layout, name=name, parameters=parameters)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached."""
+        """The fields, without the cached properties."""
         own = vars(self)
         return {name: own[name] for name in self.__dataclass_fields__}
 
@@ -203,6 +209,7 @@ class Problem:
         return int(np.clip(_WORKING_SET // (self.F.footprint + self.n), 1, _LARGEST_BATCH))
 
     def pair_name(self, row: int) -> str:
+        """What messages call the pair in this row."""
         for origin, rows in self.unpaired:
             if row in rows:
                 place = int(np.argmax(rows == row))
@@ -212,7 +219,7 @@ class Problem:
         return self.layout.name(row)
 
     def changed(self, **fields: Any) -> Problem:
-        """As `dataclasses.replace`, which would take much of a small solve's time."""
+        """A copy with these fields changed. `dataclasses.replace` would take much of a small solve's time."""
         other = object.__new__(Problem)
         vars(other).update(self.__getstate__(), **fields)
         return other
@@ -223,7 +230,10 @@ class Problem:
         return self if F is self.F else self.changed(F=F)
 
     def take(self, runs: Array) -> Problem:
-        """Of some of its cases, where it has a row for each."""
+        """The problem for these runs of a batch.
+
+        It differs only where each run has data or bounds of its own.
+        """
         bounds = {name: vars(self)[name][runs] for name in _BOUNDS if vars(self)[name].ndim == 2}
         F = self.F.take(runs)
         return self.changed(F=F, **bounds) if bounds or F is not self.F else self
@@ -236,10 +246,11 @@ class Problem:
         return np.minimum(x, self.upper) if self.has_upper else x
 
     def at(self, x: Array) -> Points:
+        """The points x, with the values of F and G there."""
         return Points(x, self.F.value(x), x if self.G is None else self.G.value(x))
 
     def jacobians(self, x: Array) -> tuple[Matrices, Matrices | None]:
-        """F' and G', the latter None for the identity."""
+        """F' and G' at a batch of points. G' is None where it is the identity."""
         return self.F.jacobian(x), None if self.G is None else self.G.jacobian(x)
 
     def blended_jacobian(self, x: Array, da: Array, db: Array) -> Matrices:

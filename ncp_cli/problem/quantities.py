@@ -18,7 +18,10 @@ Formulas = Callable[[Array], Array]  # from a batch of points to many quantities
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """A constant has `values`. Anything else is the columns `span` of some `formulas`."""
+    """A report, `let` or param.
+
+    A constant one has `values`; any other is the columns `span` of its `formulas`.
+    """
 
     keyword: str  # report, let, param
     family: Family
@@ -28,7 +31,7 @@ class Quantity:
 
 
 def evaluate(quantities: Iterable[Quantity], x: Array) -> list[Array]:
-    """For each, a row of elements for each point. Formulas that several share are computed once."""
+    """Each quantity's elements, with a row for each point. Formulas that several share are computed once."""
     computed: dict[Formulas, Array] = {}
     found = []
     for quantity in quantities:

@@ -1,7 +1,11 @@
-"""Sizes for variables and rows that change with the units of a model exactly as its numbers do.
+"""Scales for variables and rows that change with the units of a model exactly as its numbers do.
 
-A variable's unit is its own size or, if that is more, the change in it that would matter beside the other
-terms of its rows. A row's size is how much it changes when its variables change by their units.
+With the terms t = |F'| |x| + |F| of the rows, the column scales c and the row scales r are
+
+    c_j = max(|x_j|, 1 / sum_i (|F'_ij| / t_i)),    r_i = |F'_i diag(c)|.
+
+So a variable's scale is its own magnitude or, if that is more, the change in it that would matter beside the
+other terms of its rows. A row's scale is how much it changes when its variables change by theirs.
 """
 
 from __future__ import annotations
@@ -15,11 +19,11 @@ from ..linalg.matrices import Matrices
 from .problem import Points, Problem
 from .state import State
 
-_LARGEST = np.array(SQUARABLE)  # a scale's square must be a number
+_LARGEST = np.array(SQUARABLE)  # of a scale, whose square must be finite
 _SMALLEST = np.array(1 / SQUARABLE)
-_MOST_PASSES = 12  # sizes travel one row a pass; variables farther than this from any get a typical one
+_MOST_PASSES = 12  # each passes scales on by one row; a variable still without one gets a typical scale
 _PROBED_AMOUNTS = 10.0 ** np.arange(-30, 31, 2)
-_MOST_PROBES = 20  # variables, each of which takes an evaluation at every one of those amounts
+_MOST_PROBES = 20  # variables whose scale is probed; each takes an evaluation of F for every amount
 
 
 def is_scale(values: Array) -> Array:
@@ -27,7 +31,7 @@ def is_scale(values: Array) -> Array:
 
 
 def positive(values: Array) -> Array:
-    """`values`, with 1 in place of what cannot serve as a scale."""
+    """`values`, with 1 in place of each that is too small or too large to serve as a scale."""
     usable = is_scale(values)
     return values if np.count_nonzero(usable) == usable.size else np.where(usable, values, 1.0)
 
@@ -37,7 +41,7 @@ def _inverse(values: Array) -> Array:
 
 
 def known_column_scales(jacobian: Matrices, x: Array, F: Array | float) -> Array:
-    """0 for a variable that nothing gives a size to."""
+    """The column scales, with 0 for a variable to which neither its value nor its rows give one."""
     slopes = jacobian.entrywise(np.abs)
     magnitudes = np.abs(x)
     column_scale = np.where(is_scale(magnitudes), magnitudes, 0)
@@ -55,7 +59,7 @@ def known_column_scales(jacobian: Matrices, x: Array, F: Array | float) -> Array
 
 
 def _completed(values: Array) -> Array:
-    """With the geometric mean of each start's known sizes in place of the unknown ones."""
+    """The scales, with the geometric mean of each run's known ones in place of the unknown ones."""
     known = is_scale(values)
     if np.count_nonzero(known) == known.size:
         return values
@@ -64,11 +68,15 @@ def _completed(values: Array) -> Array:
 
 
 def column_scales(jacobian: Matrices, x: Array, F: Array | float = 0.0) -> Array:
+    """The column scales, with a typical one for a variable that has none."""
     return _completed(known_column_scales(jacobian, x, F))
 
 
 def _probed_scale(problem: Problem, x: Array, F: Array, variable: int) -> float:
-    """For a variable at 0 on which F is flat: the move that changes some row by all of its value."""
+    """The scale of a variable at 0 on which F is flat: the move that changes some row by all of its value.
+
+    It is 0 if no move does.
+    """
     sign = 1.0 if problem.upper[variable] > 0 else -1.0
     moved = np.tile(x, (len(_PROBED_AMOUNTS), 1))
     moved[:, variable] = sign * _PROBED_AMOUNTS
@@ -84,14 +92,14 @@ def _probed_scale(problem: Problem, x: Array, F: Array, variable: int) -> float:
 
 @dataclass
 class Scale(State):
-    """The problem in the variables x / unit, with the functions F / size."""
+    """The scales of a batch. The scaled problem has the variables x / column and the functions F / row."""
 
     column: Array
     row: Array
 
     @staticmethod
     def at(problem: Problem, points: Points, jacobian: Matrices, least: Array | None = None) -> Scale:
-        """No unit is below `least`."""
+        """The scales at these points, with no column scale below `least`."""
         F = np.where(np.isfinite(points.F), points.F, 0)
         column_scale = known_column_scales(jacobian, points.x, F * (points.x == 0).any(axis=1, keepdims=True))
         if least is not None:
@@ -107,6 +115,7 @@ class Scale(State):
 
     @staticmethod
     def of_columns(column_scale: Array, jacobian: Matrices, F: Array) -> Scale:
+        """The row scales that go with these column scales."""
         row_scale = jacobian.scaled_row_norms(column_scale)
         return Scale(column_scale, _completed(np.where(is_scale(row_scale), row_scale, np.abs(F))))
 
@@ -117,11 +126,12 @@ class Scale(State):
         return np.maximum(below, np.minimum(above, F / self.row))
 
     def error(self, problem: Problem, points: Points) -> Array:
-        """Infinite where F is not finite."""
+        """The largest scaled residual of each point. It is infinite where F is not finite."""
         error = largest(self.residuals(problem, points.x, points.F) + 0 * points.F)
         return np.where(np.isnan(error), np.inf, error)
 
 
 def moved_inside(problem: Problem, x: Array, margin: float | Array) -> Array:
+    """x at least `margin` inside its bounds, or a quarter of their distance where that is less."""
     room = np.minimum(margin, (problem.upper - problem.lower) / 4)
     return np.minimum(np.maximum(x, problem.lower + room), problem.upper - room)

@@ -40,7 +40,10 @@ class Progress(State):
         self.idle = np.zeros(count, int)
 
     def idle_after(self, merit: Array, factor: float, weight: Array | int = 1) -> Array:
-        """For how many iterations the merit has not fallen below `factor` times its best."""
+        """Record a merit, and return for how many iterations it has not fallen below `factor` times its best.
+
+        This iteration counts `weight` times.
+        """
         falls = merit < factor * self.best
         self.best = np.where(falls, merit, self.best)
         self.idle = (self.idle + weight) * ~falls

@@ -1,7 +1,8 @@
 """The form in which a problem is solved and judged: square, and with no condition on a fixed variable.
 
-Each surplus equation E(x) = 0 becomes E(x) + t = 0, with a new variable t that its bounds hold at 0.
-A Newton step then leaves those equations out, while every merit function and the verdict count them.
+In an overdetermined problem, each further equation E(x) = 0 becomes E(x) + t = 0, with a new variable t that
+its bounds hold at 0. A Newton step then leaves those equations out, while every merit function and the
+verdict count them.
 """
 
 from dataclasses import replace
@@ -16,7 +17,7 @@ from .problem import Problem
 
 
 class _Padded(Map):
-    """(F(x), E(x) + t) of (x, t)."""
+    """The map from (x, t) to (F(x), E(x) + t)."""
 
     def __init__(self, F: Map, E: Map, size: int) -> None:
         self._F = F
@@ -63,7 +64,7 @@ def _padded(F: Map, E: Map, size: int) -> Map:
 
 
 class _Masked(Wrapper):
-    """F with 0 wherever the function of a fixed variable, or a derivative by one, is undefined."""
+    """F with 0 in place of a fixed variable's undefined function, and of an undefined derivative by one."""
 
     def __init__(self, F: Map, fixed: Array) -> None:
         super().__init__(F)
@@ -102,7 +103,10 @@ class _Masked(Wrapper):
 
 
 def working_form(problem: Problem) -> Problem:
-    """The user's variables come first. A problem that needs no change is returned as it is."""
+    """The problem in its working form, with the user's variables first.
+
+    One that needs no change is returned as it is.
+    """
     if not isinstance(problem.F, Affine | _Masked) and problem.has_fixed:
         problem = replace(problem, F=_Masked(problem.F, np.atleast_2d(problem.fixed)[0]))
     if problem.overdetermined is None:

@@ -31,7 +31,10 @@ def solution_at(problem: Problem, given: Array | None, start: Array, seed: int) 
 
 
 def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
-    """`solver` runs from `start`, and from both sides of the solution, to observe the rate."""
+    """The report on a solution.
+
+    To observe the rate, `solver` runs from `start`, and from both sides of the solution.
+    """
     problem = solution.problem
     x = solution.x
     activity = Activity.at(problem, x)

@@ -23,7 +23,7 @@ _POLISH_STEPS = 100
 
 
 def _is_near(points: Array, other: Array) -> Array:
-    """Beyond a size of 1 / NEAR, the distance is relative."""
+    """Which points are near `other`. Beyond a magnitude of 1 / NEAR, the distance is relative."""
     return norm(points - other) <= NEAR * max(1, NEAR * np.abs(other).max())
 
 

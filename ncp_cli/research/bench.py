@@ -33,7 +33,7 @@ NEAR = 1e-3  # the papers count a run as converging to the known solution within
 
 @dataclass(frozen=True)
 class Sampling:
-    """Without a count, the listed starts."""
+    """How the starts are chosen: `count` random ones, or without a count the listed ones."""
 
     count: int | None = None
     radius: float = 1.0
@@ -49,7 +49,10 @@ class Sampling:
         return int(self.count or max(len(problem.starts), 1))
 
     def starts(self, problem: Problem, first: int, count: int) -> Array:
-        """A start depends on the seed, the problem's name and its own number, and on nothing else."""
+        """`count` starts from the number `first` on.
+
+        Each depends on the seed, the problem's name and its own number alone.
+        """
         if self.count is None:
             return np.array((problem.starts or [problem.default_start])[first : first + count])
         stream = np.random.PCG64([int(self.seed), zlib.crc32(problem.name.encode(errors="replace"))])
@@ -79,7 +82,7 @@ class _Chunk:
 
 @dataclass
 class _Tally:
-    """The sums are over the solved runs."""
+    """Counts and sums over some runs. The sums are over the solved ones."""
 
     runs: int = 0
     solved: int = 0
@@ -116,7 +119,10 @@ def _run_alone(chunk: _Chunk, start: Array) -> _Tally:
 
 
 def _run(chunk: _Chunk) -> _Tally:
-    """A start runs alone where its own cost is asked for, or where it shared its time limit with others."""
+    """The tally of a chunk.
+
+    A start runs alone where its own cost is asked for, or where it shared its time limit with others.
+    """
     starts = chunk.sampling.starts(chunk.problem, chunk.first, chunk.count)
     tally = _Tally()
     if chunk.measure is ITERATIONS:
@@ -132,7 +138,10 @@ def _run(chunk: _Chunk) -> _Tally:
 
 
 class Bench:
-    """`table` holds the finished rows at any moment, so that an interruption loses only the others."""
+    """A bench under way.
+
+    `table` holds the finished rows at any moment, so that an interruption loses only the others.
+    """
 
     def __init__(self, cases: Sequence[Case], sampling: Sampling, measure: Measure = ITERATIONS) -> None:
         self._cases = cases
@@ -190,7 +199,10 @@ class Entrant(NamedTuple):
 
 
 def entrants(base: Solver, names: Iterable[str], options: Mapping[str, Sequence[Any]]) -> list[Entrant]:
-    """An option goes to the methods that have it. With several values, each combination is an entrant."""
+    """The table's columns.
+
+    An option goes to the methods that have it, and each combination of its values is a column.
+    """
     methods = [registry.find(name) for name in names]
     own = {method.name: {entry["name"] for entry in describe_options(method.options)} for method in methods}
     unknown = options.keys() - set().union(*own.values())  # these go to all, to be refused
@@ -205,7 +217,9 @@ def entrants(base: Solver, names: Iterable[str], options: Mapping[str, Sequence[
 
 
 def distinct_name(problem: Problem, seen: dict[str, int]) -> Problem:
-    """Rows are told apart by name, so a repeated one gets a number."""
+    """The problem, with a number added to its name if that was seen before, since rows are told apart by
+    name.
+    """
     count = seen[problem.name] = seen.get(problem.name, 0) + 1
     return problem if count == 1 else replace(problem, name=f"{problem.name} ({count})")
 

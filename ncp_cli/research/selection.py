@@ -12,7 +12,7 @@ from .bench import Case, Entrant, distinct_name
 
 
 class Selection:
-    """A param goes to the problems that have it."""
+    """Loads the problems of a bench, and gives each param to those that have it."""
 
     def __init__(
         self,

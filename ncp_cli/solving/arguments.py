@@ -16,7 +16,7 @@ _HUGE = 1e308  # a larger integer is no float
 
 
 def real_array(values: Any, what: str) -> Array:
-    """Not a copy where `values` is already an array of floats."""
+    """The values as an array of floats. It is no copy where they are one already."""
     if type(values) is np.ndarray and values.dtype == np.float64:
         return values
     try:
@@ -85,7 +85,7 @@ def check_names(names: Iterable[str], known: Iterable[str], owner: str) -> None:
 
 
 def parameters(problem: Problem, params: Any) -> Parameters | None:
-    """None if no param is given."""
+    """The problem's means to change these params, once their names are checked; None if no param is given."""
     if not isinstance(params, Mapping):
         raise InputError("params must be a mapping of names to values, such as {'a': 2}.")
     if not params:
@@ -97,7 +97,9 @@ def parameters(problem: Problem, params: Any) -> Parameters | None:
 
 
 def point(problem: Problem, given: Any, what: str = "The start") -> Array:
-    """From numbers, from a mapping of names to values, or from a result, whose variables match by name."""
+    """A point from numbers, from a mapping of names to values, or from a result, whose variables match by
+    name.
+    """
     if given is None:
         return problem.default_start.copy()
     if isinstance(given, Result):
@@ -119,7 +121,10 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
 
 
 def matched(problem: Problem, values: Mapping[str, float], what: str) -> Array:
-    """Variables that `values` lacks keep their default start; other names are passed over."""
+    """A point from values by name.
+
+    Variables that `values` lacks keep their default start, and other names are passed over.
+    """
     x = problem.default_start.copy()
     positions = problem.layout.positions
     shared = [name for name in values if name in positions]

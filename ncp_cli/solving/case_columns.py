@@ -86,5 +86,5 @@ def _check_numbers(name: str, column: Array) -> None:
 
 
 def _are_tables(values: Sequence[Any] | Array) -> bool:
-    """Labelled or sparse ones, which NumPy would strip or choke on."""
+    """Whether the values are labelled or sparse tables, which NumPy would strip or choke on."""
     return isinstance(values[0], Mapping) or hasattr(values[0], "to_numpy") or hasattr(values[0], "tocsr")

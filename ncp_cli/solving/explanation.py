@@ -30,7 +30,7 @@ def solved_message(problem: Problem) -> str:
 
 
 def success_message(problem: Problem, points: Points, method: str) -> str:
-    """With a warning that only a paper's test can call for."""
+    """The message of a solution. After a paper's method, it warns where prices seem to have collapsed."""
     if method != "auto" and problem.G is None and not problem.linear:
         is_active = [points.F > _STRICTLY_ACTIVE, points.F < -_STRICTLY_ACTIVE]
         bounds = np.select(is_active, [problem.lower, problem.upper], points.x)
@@ -40,7 +40,9 @@ def success_message(problem: Problem, points: Points, method: str) -> str:
 
 
 def at_fault(problem: Problem, points: Points) -> Array:
-    """For one point that is no solution: the pairs that break the verdict, or else any that are off."""
+    """A mask of the pairs to blame at one point that is no solution: those that break the verdict, or else
+    any that are off.
+    """
     failing = unmet(problem, points)[0]
     return failing if failing.any() else violations(problem, points)[0] > 0
 

@@ -16,7 +16,7 @@ from ..problem.quantities import Quantity, evaluate
 
 
 class UnknownName(KeyError):
-    """Its message prints as a sentence, not in quotes."""
+    """Raised for a name that the model lacks. Its message prints as a sentence, not in quotes."""
 
     def __str__(self) -> str:
         return str(self.args[0])
@@ -24,7 +24,7 @@ class UnknownName(KeyError):
 
 @dataclass(frozen=True, eq=False)
 class Named:
-    """A variable has its `span` in x. Anything else is a `quantity`."""
+    """A variable, with its `span` in x, or a `quantity`: a report, `let` or param."""
 
     family: Family
     span: slice | None = None
@@ -49,7 +49,7 @@ class Named:
         return values_of([self], x)[0]
 
     def arranged(self, x: Array) -> Any:
-        """In the family's shape, or a single value. A batch of points adds a first axis."""
+        """The values in the family's shape, or a single value. A batch of points adds a first axis."""
         values = self.values(np.atleast_2d(x))
         is_single = self.element is not None or not self.family.axes
         shaped = values[:, 0].copy() if is_single else self.family.arrange(values)
@@ -66,7 +66,7 @@ def values_of(wanted: list[Named], x: Array) -> list[Array]:
 
 
 def by_element(wanted: list[Named], x: Array) -> dict[str, Any]:
-    """At one point."""
+    """The value of each element at one point, by its name."""
     found: dict[str, Any] = {}
     for each, values in zip(wanted, values_of(wanted, x[None]), strict=True):
         found.update(zip(each.names(), values[0].tolist(), strict=True))
@@ -104,7 +104,7 @@ def variables(layout: Layout) -> list[Named]:
 
 
 def shown(layout: Layout, quantities: Mapping[str, Quantity], names: Iterable[str]) -> list[Named]:
-    """What `--show` asks for."""
+    """The variables and quantities that `--show` names."""
     try:
         return [find(layout, quantities, name) for name in dict.fromkeys(names)]
     except UnknownName as error:
@@ -121,7 +121,7 @@ def reported(layout: Layout, quantities: Mapping[str, Quantity], names: Iterable
 
 
 def evaluated(wanted: list[Named], x: Array) -> dict[str, Quantity]:
-    """As constants, which are small enough to keep without their model."""
+    """The quantities as constants at x, which are small enough to keep without their model."""
     whole = [each.quantity for each in wanted if each.quantity is not None]
     pairs = zip(whole, evaluate(whole, x[None]), strict=True)
     return {each.family.name: Quantity(each.keyword, each.family, values[0]) for each, values in pairs}

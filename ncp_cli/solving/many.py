@@ -1,7 +1,7 @@
 """Many cases of one problem.
 
-A chunk of cases goes through the method's opening together. Each that is left gets the very run that `solve`
-would give it, so no case depends on another.
+A chunk of cases goes through the method's fast path together. Each that is left gets the very run that
+`solve` would give it, so no case depends on another.
 """
 
 from __future__ import annotations
@@ -49,7 +49,10 @@ class CaseSolver:
             self.finish(row)
 
     def run_fast_path(self, rows: Array) -> Array:
-        """Returns the cases that are left. Where a user's function raises, the chunk is halved."""
+        """Solve what the fast path can, and return the cases that are left.
+
+        Where a user's function raises, the chunk is halved.
+        """
         problem = self._problem
         needs_own_run = problem.objective or problem.overdetermined or problem.G or self._callback
         if self._solver.method.fast_path is None or needs_own_run:
@@ -84,6 +87,7 @@ class CaseSolver:
         return rows[results.stops[rows] != Stop.SOLVED]
 
     def finish(self, row: int) -> None:
+        """Solve one case on its own."""
         results = self._results
         try:
             problem = case_problem(self._problem, results.columns, row)

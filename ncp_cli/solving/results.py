@@ -31,7 +31,10 @@ def case_problem(problem: Problem, columns: CaseColumns, row: int) -> Problem:
 
 
 class Results:
-    """`many["price"]` gives values by name, with a first axis for the case. `many[3]` is one Result."""
+    """The results of many cases.
+
+    `many["price"]` gives values by name, with a first axis for the case, and `many[3]` gives one Result.
+    """
 
     def __init__(self, problem: Problem, columns: CaseColumns, solver: Solver) -> None:
         count = len(columns)
@@ -65,7 +68,7 @@ class Results:
             self._messages[row] = result.message
 
     def record_failure(self, row: int, stop: Stop, message: str) -> None:
-        """Of a case that has no point at all."""
+        """Record a case that has no point at all."""
         self.stops[row] = stop
         self._messages[row] = message
 
@@ -104,7 +107,7 @@ class Results:
         return values[:, 0] if is_single else wanted.family.arrange(values)
 
     def _case(self, row: int) -> Result:
-        """Its trace is not kept."""
+        """The Result of one case, without a trace."""
         stop = Stop(self.stops[row] or Stop.INTERRUPTED)
         x = self.x[row].copy()
         if np.isnan(x).all():
@@ -116,7 +119,7 @@ class Results:
         return result if result.success else replace(result, status=stop.status, message=self.message(row))
 
     def quantities(self, wanted: list[lookup.Named]) -> list[Array]:
-        """For each, a row of its elements for each case; NaN for a case that has no point."""
+        """For each wanted quantity, a row of its elements for each case; NaN for a case that has no point."""
         found: list[Array] = [
             np.full((len(self), len(each.elements)), np.nan, _kind(each)) for each in wanted
         ]
@@ -135,7 +138,7 @@ class Results:
         return found
 
     def _problems(self, rows: Array) -> Iterator[tuple[Array, Problem, Array]]:
-        """Some of the rows, with a problem that has their quantities, and what those take."""
+        """Groups of the cases, each with a problem that has their quantities, and its inputs."""
         assert self.problem.parameters is not None
         columns = self.columns.part(rows).columns
         cases = self.problem.parameters.many(self.problem, columns) if len(rows) else None
@@ -148,6 +151,6 @@ class Results:
 
 
 def _kind(wanted: lookup.Named) -> type:
-    """Labels are objects."""
+    """The type of a quantity's values: object for labels, and else float."""
     values = wanted.quantity and wanted.quantity.values
     return object if getattr(values, "dtype", None) == np.dtype(object) else float

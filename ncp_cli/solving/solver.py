@@ -91,6 +91,7 @@ class Solver:
     def run(
         self, problem: Problem, starts: Array, trace: Trace | None = None, observe: Observer | None = None
     ) -> Outcome:
+        """Run the method from a batch of starts, on the problem's working form."""
         self.check(problem)
         method = self.method
         settings = self.settings(problem, trace, observe)
@@ -107,6 +108,7 @@ class Solver:
         return outcome
 
     def solve(self, problem: Problem, start: Array, watch: Callable[[Row], object] | None = None) -> Result:
+        """The result from one start, with its trace and its notes."""
         trace = Trace(problem.n, watch, problem.solutions)
         outcome = self.run(problem, start[None], trace)
         stop = Stop(outcome.stop[0])

@@ -36,7 +36,10 @@ def states(problem: Problem, x: Array, is_solved: bool, near: float) -> Array:
 
 @dataclass(frozen=True)
 class Table:
-    """F is empty for a variable without a pair. A quantity has only a value, and its kind as its state."""
+    """The rows of a result.
+
+    F is empty for a variable without a pair, and a quantity has only a value, with its kind as its state.
+    """
 
     problem: Problem
     x: Array

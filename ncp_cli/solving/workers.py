@@ -20,7 +20,7 @@ _CONNECT_SECONDS = 10  # a wrong address should fail sooner than by Dask's defau
 
 
 class WorkerLost(RuntimeError):
-    """A worker died. The rows that were finished are still good."""
+    """Raised when a worker has died. The rows that were finished are still good."""
 
 
 def cores() -> int:
@@ -29,7 +29,7 @@ def cores() -> int:
 
 @contextmanager
 def executor_for(jobs: int | None, scheduler: str | None = None) -> Iterator[Executor | None]:
-    """None stands for this process."""
+    """An executor with these jobs or on this cluster, or None for work in this process."""
     if scheduler is not None:
         with _cluster(scheduler) as executor:
             yield executor

@@ -37,7 +37,7 @@ class _Task:
 
 @dataclass(frozen=True)
 class _Answer:
-    """Of the task's rows at the positions `done`."""
+    """The results of a task's rows at the positions `done`."""
 
     done: Array
     x: Array
@@ -55,7 +55,9 @@ def _problem(recipe: bytes) -> Problem:
 
 
 def _run(task: _Task) -> _Answer:
-    """Returns soon, with the cases done so far, so that an interruption loses little."""
+    """Solve a task's cases for a short while, so that an interruption loses little, and return those that are
+    done.
+    """
     problem = _problem(task.recipe)
     deadline = time.monotonic() + CHUNK_SECONDS
     results = Results(problem, task.columns, task.solver)
@@ -80,7 +82,7 @@ def _run(task: _Task) -> _Answer:
 
 
 class CaseStudy:
-    """`points` gives the finished rows at any moment."""
+    """A table of cases under way. `points` gives the finished rows at any moment."""
 
     def __init__(
         self, problem: Problem, columns: CaseColumns, solver: Solver, start: Array | None, shown: list[str]

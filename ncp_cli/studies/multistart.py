@@ -131,6 +131,7 @@ class Search:
         return Result.at(self._problem, ending, found.x, None, review.notes)
 
     def _explore(self, centre: Array, advance: Callable[[int], None]) -> None:
+        """Collect solutions from random starts, and then by deflating those that are known."""
         problem = self._problem
         for begin in range(0, self.count, problem.batch_size):
             if time.monotonic() >= self._deadline:
@@ -150,7 +151,7 @@ class Search:
                 return
 
     def _starts(self, centre: Array, count: int) -> Array:
-        """Over five orders of magnitude, with a random share of the variables on a bound."""
+        """Random starts over five orders of magnitude, with a random share of the variables on a bound."""
         problem = self._problem
         random = self._random
         shape = count, problem.n
@@ -178,7 +179,10 @@ class Search:
         return outcome.x[outcome.solved], outcome.iterations[outcome.solved]
 
     def _collect(self, x: Array, iterations: Array) -> None:
-        """Points are polished first, or one singular solution would count many times."""
+        """Add the new ones among these solutions.
+
+        They are polished first, or one singular solution would count many times.
+        """
         if not len(x):
             return
         polished = self._polisher.run(self._problem, x)
@@ -203,7 +207,10 @@ class Search:
                 self._found.append(_Found(point, count, isolated))
 
     def _isolated(self, points: list[Array]) -> Array:
-        """On a continuum, a nudge of any size leads to another solution about that far away."""
+        """Which of the solutions are isolated.
+
+        On a continuum, a nudge of any size leads to another solution about that far away.
+        """
         least, most = _DRIFT
         drifts = np.ones(len(points), bool)
         for size in _NUDGE_SIZES if points else ():

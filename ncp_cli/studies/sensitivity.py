@@ -1,6 +1,6 @@
 """How a solution moves with a param, by the implicit function theorem.
 
-A pair that is pressed against a bound follows it, and one between its bounds keeps F = 0. A degenerate
+A strictly active pair follows its bound, and one between its bounds keeps F = 0. A degenerate
 pair may do either, which makes each one-sided derivative the solution of a small linear
 complementarity problem (Robinson 1980; Kyparisis 1986).
 """
@@ -33,7 +33,10 @@ _UNDONE = 1e-3  # the error with which a regular matrix undoes a vector of size 
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """dx/da. `derivative` is None unless both one-sided ones exist and agree; each is None if absent."""
+    """The derivatives dx/da, each None if it is absent.
+
+    `derivative` is None unless both one-sided ones exist and agree.
+    """
 
     parameter: str
     derivative: Array | None
@@ -67,7 +70,7 @@ def _are_close(one: Array, other: Array, share: float, amount: float) -> bool:
 
 
 def _message(parameter: str, degenerate: list[str], is_two_sided: bool, missing: list[str]) -> str:
-    """`missing` holds the ways of the param in which there is no derivative."""
+    """The sentence on a derivative. `missing` holds the ways of the param in which there is none."""
     state = "The solution is not degenerate"
     if degenerate:
         more = ", ..." if len(degenerate) > _NAMED else ""
@@ -88,7 +91,9 @@ def _message(parameter: str, degenerate: list[str], is_two_sided: bool, missing:
 def _stable(
     problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], sign: float
 ) -> Array | None:
-    """A derivative that changes with the last digits of x comes from a singular matrix."""
+    """The one-sided derivative, or None if it changes with the last digits of x, which shows a singular
+    matrix.
+    """
     found = _Linearised(problem, x, activity, by_parameter, sign).derivative()
     if found is None or problem.linear:
         return found
@@ -98,7 +103,7 @@ def _stable(
 
 
 class _Linearised:
-    """The change of x as the param changes by `side`."""
+    """The linearised problem for the change of x as the param changes by `sign`."""
 
     def __init__(
         self, problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], sign: float

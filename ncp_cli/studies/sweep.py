@@ -104,7 +104,10 @@ def _solve_point(chunk: _Chunk, values: dict[str, float], start: tuple[Layout, A
 
 
 def _run(chunk: _Chunk) -> tuple[list[SweepPoint], tuple[Layout, Array] | None]:
-    """Returns soon, with the points done so far, so that an interruption loses little."""
+    """Solve a chunk's points for a short while, so that an interruption loses little.
+
+    Return them, and the last solution.
+    """
     found = []
     start = chunk.start
     deadline = time.monotonic() + CHUNK_SECONDS
@@ -117,7 +120,7 @@ def _run(chunk: _Chunk) -> tuple[list[SweepPoint], tuple[Layout, Array] | None]:
 
 
 class Sweep:
-    """`points` holds the finished ones at any moment."""
+    """A sweep under way. `points` holds the finished ones at any moment."""
 
     def __init__(
         self,

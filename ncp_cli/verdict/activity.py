@@ -1,4 +1,4 @@
-"""Which pairs of a solution are at a bound, between the bounds, or degenerate."""
+"""Which pairs of a solution are strictly active, between their bounds, or degenerate."""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,7 @@
-"""The rounding error of a function whose formulas are unknown, from the steps in which it changes.
+"""An estimate of the rounding noise in a function whose formulas are unknown.
 
-Where terms cancel or underflow, a computed function is a staircase with steps of the rounding error.
-A flat piece that the author meant ends otherwise: in a kink, or in a single jump.
+Where terms cancel or underflow, a computed function is a staircase, and the height of a stair is its noise. A
+flat piece that the author meant ends otherwise: in a kink, or in a single jump.
 """
 
 from collections.abc import Callable
@@ -14,8 +14,8 @@ from ..problem.maps import Map
 from ..problem.problem import Problem
 
 _DISTANCES = tuple(10.0**power for power in range(-30, 31, 2))
-_BISECTIONS = 64  # enough to reach neighbouring numbers from one of those distances to the next
-_MOST_ROWS = 8  # each costs some hundred calls; further rows are taken as exact
+_BISECTIONS = 64  # enough to narrow two successive distances down to neighbouring numbers
+_MOST_ROWS = 8  # whose noise is estimated, at some hundred calls each; further rows are taken as exact
 _BEYOND = 1e-6  # how far past its edge, as a share of x, a stair must still be level
 _LOW_STAIRS = 8  # rounding moves a value by no more than so many of its smallest steps
 _LARGEST_ERROR = 1e-8  # above this, a staircase cannot be told from one that the author meant
@@ -24,7 +24,9 @@ _LARGEST_ERROR = 1e-8  # above this, a staircase cannot be told from one that th
 def estimated_noise(
     problem: Problem, function: Map, x: Array, weights: Array, values: Array, asked: Array
 ) -> Array:
-    """For one point: the error of each of the `asked` values, where it is large enough to explain them."""
+    """The noise in each of the `asked` values at one point, or 0 where none is found that would explain the
+    value.
+    """
 
     def point(distance: float) -> Array:
         return problem.project(x + distance * weights * np.where(x == 0, 1, np.abs(x)))

@@ -15,15 +15,18 @@ from .zeros import Linearisation
 
 _SHIFT = 1e-13  # makes a singular scaled matrix regular, and is below the spectrum of any sound model
 _INVERSE_ITERATIONS = 3
-_FLAT = 1e-6  # a slope below this may be zero: Jacobians by differences are no more accurate
+_FLAT = 1e-6  # a scaled slope below this may be zero: Jacobians by differences are no more accurate
 _CORRECTIONS = 8
-_DAMPING = 1e-14  # as little as the normal equations bear
+_DAMPING = 1e-14  # of a Gauss-Newton step: the least that keeps the normal equations regular
 _EXACT = 1e-13  # a scaled residual that is mere rounding
 _DOMINANT = 1e-9  # by this share the diagonal must exceed the rest of its row, to prove a matrix regular
 
 
 class Tangent:
-    """At one solution of a problem with G(x) = x. Directions are in units, and 0 where a pair holds x."""
+    """The linearisation at one solution of a problem with G(x) = x.
+
+    Directions are in column scales, and are 0 for a variable on its bound.
+    """
 
     def __init__(self, problem: Problem, x: Array) -> None:
         self.problem = problem
@@ -48,11 +51,14 @@ class Tangent:
         return self.at.jacobian.times(self.scale.column * direction) * self.free / self.scale.row
 
     def response(self, direction: Array) -> Array:
-        """The direction, with the change in the free variables that keeps the equations."""
+        """The direction, plus the change in the free variables that keeps the equations solved to first
+        order.
+        """
         return direction - self.free * self._factors.solve(self.slope(direction))
 
     def is_dominant(self) -> bool:
-        """A cheap proof that the equations are regular, which covers most meshes and networks.
+        """Whether the equations are regular by diagonal dominance, a cheap test that covers most meshes and
+        networks.
 
         Each connected part must be diagonally dominant, and strictly so in some row (Taussky 1949).
         """
@@ -74,7 +80,11 @@ class Tangent:
         return len(np.unique(parts[strict])) == count
 
     def null_direction(self, first: Array) -> Array | None:
-        """By inverse iteration from `first`, with largest entry 1; None where the equations are regular."""
+        """A direction with largest entry 1 along which the equations stay solved, or None where they are
+        regular.
+
+        It is found by inverse iteration from `first`.
+        """
         direction = first * self.free
         for _ in range(_INVERSE_ITERATIONS):
             direction = self.free * self._factors.solve(direction)
@@ -97,7 +107,11 @@ class Tangent:
         return self.scale.residuals(self.problem, points.x, points.F)
 
     def solution_near(self, x: Array) -> Array | None:
-        """Gauss-Newton from `x` on the equations and on any sign gone wrong, while it converges fast."""
+        """A solution near `x`, or None.
+
+        Gauss-Newton steps on the equations, and on any sign that has gone wrong, go on while they converge
+        fast.
+        """
         problem = self.problem
         enough = max(_EXACT, 2 * largest(self._residuals(self.point))[0])
         points = problem.at(problem.project(x))
@@ -120,7 +134,7 @@ class Tangent:
         return None
 
     def _is_root(self, points: Points) -> bool:
-        """A small residual is not enough: x^20 has one at 0.1."""
+        """Whether the point passes the verdict. A small residual is not enough: x^20 has one at 0.1."""
         unmoved = np.abs(points.x - self.point.x) <= _FLAT * self.scale.column
         x = np.where(unmoved & (self.point.x == 0), 0, points.x)
         return bool(is_solution(self.problem, self.problem.at(x))[0])

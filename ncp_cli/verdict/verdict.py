@@ -2,7 +2,7 @@
 
 The measure is the componentwise backward error (Oettli and Prager 1964). Let s_i be the size of the terms
 of F_i, |F'||x| + |F - F'x|. Each variable is either exactly on its bound, with F_i of the right sign to
-1e-8 s_i, or has |F_i| <= 1e-8 s_i. No gap counts as small. A positive factor on a row or on a variable
+1e-8 s_i, or has |F_i| <= 1e-8 s_i. No slack counts as small. A positive factor on a row or on a variable
 changes both sides alike, so the verdict does not depend on units.
 
 The papers' methods stop at absolute tolerances, inside the bounds, so they cannot meet that rule.
@@ -17,15 +17,17 @@ from ..problem.problem import Points, Problem
 from .zeros import Linearisation, are_plain_zeros, are_zeros
 
 BACKWARD_ERROR = 1e-8  # half the digits of a double
-LOOSEST_BACKWARD_ERROR = 1e-3  # the most that a loose --tol can make of it
-ACCEPTED_RESIDUAL = 1e-5  # of a paper's method
+LOOSEST_BACKWARD_ERROR = 1e-3  # the largest backward error that a loose --tol can allow
+ACCEPTED_RESIDUAL = 1e-5  # the largest natural residual of a solution by a paper's method
 _LEEWAY = 0.03  # the papers' tolerances leave x up to about this far from a singular solution
-_RELATIVE_LEEWAY = 64 * EPSILON  # for an x so large that rounding exceeds that
-_NO_POLE = 0.1  # the share of itself by which F may change as a small gap closes
+_RELATIVE_LEEWAY = 64 * EPSILON  # times |x|, added to the leeway for an x so large that rounding exceeds it
+_NO_POLE = 0.1  # the share of itself by which F may change as a small slack closes
 
 
 def violations(problem: Problem, points: Points) -> Array:
-    """|mid(G - l, G - u, F)| for each pair, or the variable's distance from its bounds if that is more."""
+    """How far each pair is from holding: |mid(G - l, G - u, F)|, or the distance of x from its bounds if that
+    is more.
+    """
     G = points.G
     F = points.F
     result = np.abs(np.maximum(G - problem.pair_upper, np.minimum(G - problem.pair_lower, F)))
@@ -35,7 +37,7 @@ def violations(problem: Problem, points: Points) -> Array:
 
 
 def natural_residual(problem: Problem, points: Points) -> Array:
-    """Infinite where x, F or G is not finite."""
+    """The largest violation at each point. It is infinite where x, F or G is not finite."""
     residual = largest(violations(problem, points))
     return np.where(np.isfinite(residual) & finite(points.x), residual, np.inf)
 
@@ -48,7 +50,7 @@ def backward_tolerance(tolerance: float) -> float:
 def unmet(
     problem: Problem, points: Points, tolerance: float = BACKWARD_ERROR, of_F: Linearisation | None = None
 ) -> Array:
-    """The pairs that break the rule. `of_F` is F's linearisation at the points, if it is at hand."""
+    """A mask of the pairs that break the rule. `of_F` is F's linearisation there, if it is at hand."""
     x = points.x
     F = points.F
     G = points.G
@@ -66,11 +68,13 @@ def unmet(
 
 
 def is_active(on_lower: Array, on_upper: Array, F: Array) -> Array:
+    """Which pairs are on a bound with F of the sign that this bound allows."""
     return (on_lower & (F >= ZERO)) | (on_upper & (F <= ZERO))
 
 
 def plainly_met(problem: Problem, at: Linearisation, tolerance: float, most: float | Array) -> Array:
-    """The pairs that meet the rule with no closer look at any zero, and whose zeros are within `most`.
+    """A mask of the pairs that meet the rule with no closer look at any zero, and whose zeros are within
+    `most`.
 
     G must be x, and x must be within its bounds.
     """
@@ -86,8 +90,8 @@ def is_solution(problem: Problem, points: Points, tolerance: float = BACKWARD_ER
 def unmet_as_published(problem: Problem, points: Points, residual: float) -> Array:
     """The pairs that are not within `residual`, or are so only by a pole or an asymptote of F.
 
-    A small F_i must be one that a move of x within the leeway would cancel. A small gap must have a small
-    product with F_i, or else F_i must keep its sign when the gap is closed.
+    A small F_i must be one that a move of x within the leeway would cancel. A small slack must have a small
+    product with F_i, or else F_i must keep its sign when the slack is closed.
     """
     beyond = ~(violations(problem, points) <= residual)
     if problem.linear:
@@ -112,7 +116,7 @@ def unmet_as_published(problem: Problem, points: Points, residual: float) -> Arr
 
 
 def _keeps_sign(problem: Problem, points: Points, nearly_active: Array, slack: Array) -> Array:
-    """Whether F stays finite, and of its sign, as the gaps of the pressed pairs close."""
+    """Whether F stays finite, and of its sign, as the slacks of the nearly active pairs close."""
     if problem.G is None:
         bound = np.where(points.F > 0, problem.pair_lower, problem.pair_upper)
         there = problem.F.value(np.where(nearly_active, bound, points.x))

@@ -25,8 +25,10 @@ _PROBE = 1e-6  # a relative move: far above rounding, and short enough for the s
 _SLOPE_ERROR = 1e-2  # the share of the change over that move which the slopes may leave unexplained
 _CLEAR = 16.0  # a value this many times its rounding error is no accident of rounding
 _SHARES = (_PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sign
-_AMOUNTS = tuple(10.0**power for power in range(-30, 31, 3))  # for an x that has no size of its own
-_RESIDUE = 1e-13  # some hundreds of roundings
+_AMOUNTS = tuple(
+    10.0**power for power in range(-30, 31, 3)
+)  # moves for an x that has no magnitude of its own
+_RESIDUE = 1e-13  # of a row's scale: what some hundreds of roundings leave of a computed 0
 _DOMINANT_NOISE = 1e-3  # with rounding above this share of the terms, x tells nothing of the function's scale
 
 
@@ -43,7 +45,7 @@ class Linearisation:
 
     @cached
     def jacobian(self) -> Matrices:
-        """An infinite slope says nothing about the terms, so it counts as none."""
+        """The Jacobian, with 0 for an infinite slope, which says nothing about the size of the terms."""
         jacobian = self.function.jacobian(self.x)
         return jacobian if isinstance(self.function, Affine) else jacobian.finite()
 
@@ -53,6 +55,7 @@ class Linearisation:
 
     @cached
     def terms(self) -> Array:
+        """The size of each value's terms: |F'| |x| + |F - F'x|."""
         if isinstance(self.function, Affine):
             return self.change_bound(np.abs(self.x)) + np.abs(self.function.offset)
         magnitudes = self.change_bound(np.abs(self.x)) + np.abs(self.values - self.jacobian.times(self.x))
@@ -66,7 +69,10 @@ def _weights(size: int) -> Array:
 
 
 def directions(problem: Problem, x: Array) -> Array:
-    """Weights in (0.5, 1) that no symmetry of a model shares; 0 for a variable that is on a bound."""
+    """A direction in which to probe, with entries in (0.5, 1) that no symmetry of a model shares.
+
+    It is 0 for a variable that is on a bound.
+    """
     return _weights(problem.n) * ((x > problem.lower) & (x < problem.upper))
 
 
@@ -123,6 +129,9 @@ class _Neighbourhood:
         self._weights = weights
 
     def zeros(self, values: Array, terms: Array, small: Array, asked: Array) -> Array:
+        """Which of the `asked` values are zeros: exactly, or because the function rises clear of them on both
+        sides.
+        """
         rounding = self._function.rounding(self._x, self._weights > 0)
         if rounding is None:
             rounding = self._measured(values, asked)
@@ -138,18 +147,20 @@ class _Neighbourhood:
         return certain | rising
 
     def _measured(self, values: Array, asked: Array) -> Rounding:
-        """For a function whose formulas are unknown."""
+        """The estimated noise of a function whose formulas are unknown."""
         points = zip(self._x, self._weights, values, asked, strict=True)
         each = [estimated_noise(self._problem, self._function, *point) for point in points]
         return Rounding(np.array(each), np.ones_like(asked))
 
     def _moves(self) -> Iterator[tuple[Array, bool]]:
-        """Ever longer moves, each with whether it is a share of x."""
+        """Ever longer moves, each with whether it is a share of x rather than an amount."""
         yield from ((share * self._weights * self._x, True) for share in _SHARES)
         yield from ((amount * self._weights, False) for amount in _AMOUNTS)
 
     def _rises(self, sign: float, level: Array, asked: Array, in_noise: Array, unsized: Array) -> Array:
-        """Whether each value leaves `level` far behind on this side, or becomes exactly zero there."""
+        """Whether each value leaves `level` far behind in the direction of `sign`, or becomes exactly zero
+        there.
+        """
         rises = np.zeros_like(asked)
         for number, (move, is_share) in enumerate(self._moves()):
             waiting = asked & ~rises & (is_share | unsized)

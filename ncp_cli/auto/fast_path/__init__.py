@@ -1,6 +1,6 @@
-"""The opening of `auto`: a few bare Newton steps, which solve most small problems at little overhead.
+"""The fast path of `auto`: a few bare Newton steps, which solve most small problems at little overhead.
 
-It takes only a solution that is beyond doubt, and leaves all else to the campaign. It is the one part of a
-method that has a loop of its own, since the driver's bookkeeping would cost more than its steps. It is also
-the one that can advance many cases of a problem together.
+It accepts only a solution that is beyond doubt, and leaves all else to the polyalgorithm. It is the one part
+of a method with a loop of its own, since the driver's bookkeeping would cost more than its steps. It is also
+the one that can advance many cases of a problem together. Traces and options call it `opening`.
 """

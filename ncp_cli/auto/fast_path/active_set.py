@@ -1,6 +1,8 @@
-"""Newton-min on a linear problem: guess the variables on a bound, solve for the others, and guess again.
+"""The primal-dual active-set method for a small linear problem (Hintermueller, Ito and Kunisch 2002).
 
-It ends exactly, in a few steps where the diagonal is strong. The iterates may leave the bounds.
+A variable is put on its bound where x - F / diag(M) lies beyond it, and F = 0 is solved for the others. This
+is Newton-min. It ends exactly, in a few steps where the diagonal is strong. The iterates may leave the
+bounds.
 """
 
 import numpy as np
@@ -14,13 +16,13 @@ from .acceptance import WORST_CONDITION, accepted_pairs, signs
 from .outcome import FastOutcome, Visit, log
 from .systems import solve_free
 
-_DAMPING = np.array(0.6)
-_TIE = 1e-13  # of the data, in units: a variable that is this near a bound stays on it
+_DAMPING = np.array(0.6)  # of the Jacobi sweep that gives the first active set
+_TIE = 1e-13  # of the scaled data: a variable that is this near a bound stays on it
 _UNMOVED = 1e-11  # of its own size: a start that is this near the solution is left alone
 
 
 class _ActiveSetRule:
-    """Where a projected step would leave each variable: 0 on its lower bound, 1 between, 2 on its upper."""
+    """Tells where a projected step leaves each variable: 0 on its lower bound, 1 between, 2 on its upper."""
 
     def __init__(self, problem: Problem, margin: Array) -> None:
         self._problem = problem
@@ -29,17 +31,17 @@ class _ActiveSetRule:
         self.are_zero = self._upper is None and not np.count_nonzero(problem.lower)
 
     def of(self, target: Array) -> Array:
-        """Without upper bounds, as False and True."""
+        """The place of each target. Without upper bounds it is False or True, which is faster."""
         above = target > self._lower
         return above if self._upper is None else 1 * above + (target > self._upper)
 
     def on_bounds(self, places: Array) -> Array:
-        """x with the free variables at 0."""
+        """x with each active variable on its bound, and the free ones at 0."""
         return np.where(places == 1, 0.0, np.where(places, self._problem.upper, self._problem.lower))
 
 
 def primal_dual_active_set(limit: int, problem: Problem, start: Array, settings: Settings) -> FastOutcome:
-    """The units are those that make the diagonal 1. A guess that stands gives the same point again."""
+    """Take at most `limit` steps, until the active set repeats. The column scales make the diagonal 1."""
     is_warm = np.count_nonzero(start)
     F, slopes = problem.F.linearised(start)
     assert isinstance(slopes, Dense)
@@ -53,7 +55,7 @@ def primal_dual_active_set(limit: int, problem: Problem, start: Array, settings:
     right[:, :, 1] = signs(problem.n) * slopes.absolute_times(column_scale)
 
     target = start - F / diagonal
-    if not is_warm:  # a damped Jacobi sweep saves about one guess
+    if not is_warm:  # a damped Jacobi sweep saves about one step
         swept = problem.project(_DAMPING * target)
         target = swept - (slopes.times(swept) + offset) / diagonal
     x = start

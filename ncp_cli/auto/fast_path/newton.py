@@ -1,8 +1,11 @@
 """Projected Newton on scaled Fischer-Burmeister, with plain backtracking.
 
-With the gap a >= 0 and the scaled value b, phi = a + b - sqrt(a^2 + b^2). Two bounds take it twice, as in
-`core/reformulation.py`. The penalised form adds a multiple of ab where both are positive, which removes many
-false minima of the merit (Chen, Chen and Kanzow 2000).
+With the slack a >= 0 and the scaled value b, phi = a + b - sqrt(a^2 + b^2). Two bounds take it twice, as in
+`driver/reformulation.py`. The penalised form adds a multiple of ab where both are positive, which removes
+many false minima of the merit (Chen, Chen and Kanzow 2000).
+
+This is a second copy of the loop in `strategies/fischer_burmeister.py`. It stays because small problems take
+many times as long without it, which `benchmarks/small.py` measures.
 """
 
 import numpy as np
@@ -23,18 +26,18 @@ _NAMES = {False: "opening", True: "opening, penalised"}
 # Merits are sums of squares.
 _NEAR = np.array(1e-10)  # the polish can finish from here
 _LAST_STEP_FROM = 1e-16  # one more quadratic step leaves only rounding
-_EXACT = 1e-30
+_EXACT = 1e-30  # a merit that no step could reduce
 _EXACT_START = 1e-22  # a start that came as a solution is left alone
 _QUADRATIC = 1e-4  # near a solution, a step that leaves more is at a singular one
-_PROGRESS = 0.5  # the merit must fall to this share
-_PATIENCE = 6  # within so many evaluations
+_PROGRESS = 0.5  # the merit must fall to this share between two checks of progress
+_PATIENCE = 6  # evaluations between two checks of progress
 
 _SHORTER = 0.4  # of a rejected step; a little under half saves evaluations
-_PROXIMAL = np.array(1e-3)  # times the merit, the square of a shift that passes singular matrices
+_PROXIMAL = np.array(1e-3)  # the diagonal is shifted by sqrt(this times the merit), to pass singular matrices
 _PENALTY = 0.25  # the paper's weight of 0.8 on Fischer-Burmeister
-_FIRM_PUSH = 0.1  # a scaled F from which a variable leaves its bound by a whole unit
+_FIRM_PUSH = 0.1  # a scaled F from which a variable leaves its bound by its whole column scale
 _NEGLIGIBLE = 1e-12  # a last step, against the variable's own size
-_NO_BOUND = 1e100  # in units: a gap that leaves phi = b to the last digit
+_NO_BOUND = 1e100  # in column scales: a slack that leaves phi = b to the last digit
 _FEW = 200  # numbers; for more, the plain formula is faster than np.hypot
 _OFF_ORIGIN = np.array(1e-150)  # NumPy takes arrays faster than floats
 _ONE = np.array(1.0)
@@ -55,7 +58,7 @@ class _Running(State):
 
 
 def _pair(a: Array, b: Array, is_penalised: bool) -> tuple[Array, Array, Array]:
-    """Phi, in a form that cannot cancel, and its two slopes."""
+    """Phi, in a form that cannot cancel, and its slopes by a and by b."""
     root = (np.hypot(a, b) if a.size <= _FEW else np.sqrt(a * a + b * b)) + _OFF_ORIGIN
     less = np.minimum(a, b)
     phi = less - less * less / (root + np.maximum(a, b))
@@ -70,7 +73,7 @@ def _pair(a: Array, b: Array, is_penalised: bool) -> tuple[Array, Array, Array]:
 def _equations(
     problem: Problem, now: _Running, x: Array, F: Array, is_penalised: bool
 ) -> tuple[Array, Array, Array]:
-    """Phi, with its slopes by x / unit and by F / size."""
+    """Phi, with its slopes by the scaled x and by the scaled F."""
     above = (x - now.lower) / now.column_scale
     values = F / now.row_scale
     if not problem.has_upper:
@@ -82,13 +85,16 @@ def _equations(
 
 
 def _scale(x: Array, F: Array, slopes: Matrices) -> tuple[Array, Array]:
-    """The units of the variables, and the sizes of the rows."""
+    """The column scales and the row scales."""
     column_scale = column_scales(slopes, x, F * anywhere(x == 0)[:, None])
     return column_scale, positive(slopes.absolute_times(column_scale))
 
 
 def _pushed(problem: Problem, x: Array, push: Array, column_scale: Array) -> Array | None:
-    """Off the bounds that F pushes away from. On a bound, as at 0, the slopes often say little."""
+    """x moved off the bounds that F pushes away from, or None if there are none.
+
+    On a bound, as at 0, the slopes often say little.
+    """
     leaves = (x == np.where(push < 0, problem.pair_lower, problem.pair_upper)) & (push * push > _NEAR)
     if not np.count_nonzero(leaves):
         return None
@@ -99,7 +105,10 @@ def _pushed(problem: Problem, x: Array, push: Array, column_scale: Array) -> Arr
 
 
 def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings: Settings) -> FastOutcome:
-    """The plain form first leaves the bounds; the penalised one takes the start as it is."""
+    """Iterate for at most `limit` evaluations, and accept what is beyond doubt.
+
+    The plain form first leaves the bounds. The penalised one takes the start as it is.
+    """
     F, slopes = problem.F.linearised(x)
     column_scale, row_scale = _scale(x, F, slopes)
     may_push = settings.max_iter and not is_penalised
@@ -131,7 +140,7 @@ def _iterate(
     settings: Settings,
     is_penalised: bool,
 ) -> tuple[Array, Array, Array]:
-    """Each start's last point, its merit, and its steps. An evaluation is a step, or shortens one."""
+    """Each start's last point, its merit, and its count of steps. An evaluation is a step, or shortens one."""
     name = _NAMES[is_penalised]
     is_watched = settings.trace is not None and settings.trace.is_watched
     whole = problem
@@ -190,7 +199,7 @@ def _iterate(
 
 
 def _ended(now: _Running, before: Array, evaluation: int, is_last: bool, all_taken: bool) -> Array | None:
-    """The starts that stop here; None for none."""
+    """A mask of the starts that stop at this evaluation, or None if none does."""
     if is_last:
         return np.ones(len(before), bool)
     is_checkpoint = evaluation % _PATIENCE == 0

@@ -1,4 +1,4 @@
-"""Where a rule of the opening has left each start, and the rows of the trace that led there."""
+"""Where a method of the fast path has left each start, and the rows of the trace that led there."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -18,11 +18,11 @@ class FastOutcome:
     F: Array
     steps: Array
     is_accepted: Array
-    is_near: Array  # the polish can finish from here
+    is_near: Array  # whether the polish can finish from here
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, with the best points of the starts that were still running."""
+    """Raised for Ctrl-C, with the best points of the starts that were still running."""
 
     def __init__(self, x: Array) -> None:
         self.x = x

@@ -1,4 +1,4 @@
-"""The opening's rules in turn, each for the starts that the last one left."""
+"""The methods of the fast path in turn, each for the starts that the last one left."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,7 +20,10 @@ FastMethod = Callable[[Problem, Array, Settings], FastOutcome]
 def run_fast_path(
     problem: Problem, starts: Array, settings: Settings, fast_methods: list[FastMethod]
 ) -> Outcome:
-    """A start that is left `RUNNING` with a finite `merit` is worth a polish from its `nearest` point."""
+    """The outcome of the fast methods.
+
+    A start that is left RUNNING with a finite `merit` is worth a polish from its `nearest` point.
+    """
     problem = problem if isinstance(problem.F, Affine) else problem.streamlined
     starts = problem.project(starts)
     outcome = None
@@ -50,7 +53,10 @@ def run_fast_path(
 
 
 def _record(problem: Problem, outcome: Outcome, runs: Array, found: FastOutcome) -> None:
-    """The best point so far is kept too, for a run whose limits end it here."""
+    """Add a method's results to the outcome.
+
+    The best point so far is kept too, for a run whose limits end it here.
+    """
     x = problem.project(np.where(np.isfinite(found.x), found.x, outcome.x[runs]))
     residual = natural_residual(problem, problem.at(x))
     outcome.keep(runs, x, residual, found.is_accepted | (residual < outcome.residual[runs]))

@@ -35,7 +35,7 @@ def solve_blend(jacobian: Array, diagonal: Array, weights: Array, right: Array) 
 
 
 def solve_free(jacobian: Array, free: Array, columns: Array) -> Array:
-    """Solve in the free rows and variables. The others are 0."""
+    """Solve in the free rows and variables, and give 0 for the others."""
     count, size = free.shape
     if count > 1 and size < _SMALLEST_REDUCED:
         return solve_blend(jacobian, 1.0 - free, 1.0 * free, columns * free[:, :, None])

@@ -15,17 +15,17 @@ from ...problem.problem import Points, Problem
 from ...problem.scaling import Scale
 from ...verdict.verdict import natural_residual
 
-_FARTHEST = 1.5  # in units: near a continuum of solutions, a nearly singular system may point anywhere
+_FARTHEST = 1.5  # in column scales: the longest step, since a nearly singular system may point anywhere
 _NOISE = 2 * EPSILON  # the share of its terms that a value has as rounding error
 _FAST = 0.5  # a Newton step that leaves more of the error has met a singular matrix
-_DAMPING = 1e-13  # as little as the normal equations bear
-_PROXIMAL = 1e-8  # the least shift that is safe without pivoting
+_DAMPING = 1e-13  # of a damped step: the least that keeps the normal equations regular
+_PROXIMAL = 1e-8  # the least shift of the scaled diagonal that is safe without pivoting
 _UNSHIFTING = Refinement(steps=4, gain=1.0)  # takes that shift out of the solution again
-_DRAWS = 12
+_DRAWS = 12  # steps that try for a better rounding
 
 
 class LocalModel:
-    """The linearisation at a batch of points. No unit is below `least`."""
+    """The scaled linearisation at a batch of points, with no column scale below `least`."""
 
     def __init__(self, problem: Problem, points: Points, least: Array) -> None:
         self.problem = problem
@@ -37,7 +37,7 @@ class LocalModel:
         self._free = (self._residuals == points.F / self.scale.row) & ~problem.fixed
 
     def error(self, points: Points) -> Array:
-        """About the distance to a solution in units, leaving out what rounding explains."""
+        """About each point's distance from a solution, in column scales, less what rounding explains."""
         F = np.sign(points.F) * np.maximum(np.abs(points.F) - self._noise, 0)
         return np.where(finite(points.F), largest(self.scale.residuals(self.problem, points.x, F)), np.inf)
 
@@ -46,7 +46,10 @@ class LocalModel:
         return scaled.blend(np.where(self._free, shift, 1), self._free / self.scale.row)
 
     def _solvers(self) -> Iterator[Solve]:
-        """From exact to robust. Pivoting and normal equations would fill the factors of a heavy problem."""
+        """Solves for the Newton step, from exact to robust.
+
+        A heavy problem gets only the one whose factors stay sparse.
+        """
         cost = Cost.of(self.problem)
         matrix = self._matrix()
         if not cost.is_heavy:
@@ -59,17 +62,18 @@ class LocalModel:
             yield lambda right: matrix.solve_damped(right, np.full(len(right), _DAMPING))
 
     def _on_bounds(self) -> Array:
-        """x with every variable that F presses against a bound exactly on it."""
+        """x with every active variable exactly on its bound."""
         bound = np.where(self.points.F > 0, self.problem.pair_lower, self.problem.pair_upper)
         return np.where(self._free, self.points.x, bound)
 
     def moved(self, x: Array) -> Points:
+        """The points x within the bounds, or the model's own where x is too far from it to be trusted."""
         origin = self.points.x
         usable = largest((x - origin) / self.scale.column) <= _FARTHEST
         return self.problem.at(self.problem.project(np.where(usable[:, None], x, origin)))
 
     def newton(self) -> Points:
-        """By the first solver whose step is fast, or else by the best."""
+        """The points after a Newton-min step, by the first solve whose step is fast, or else by the best."""
         base = self._on_bounds()
         column_scale = self.scale.column * self._free
         F = self.points.F + self._jacobian.times(base - self.points.x)
@@ -85,7 +89,11 @@ class LocalModel:
         return moved
 
     def best_by_rounding(self, start: Points) -> Points:
-        """After `newton`: where only rounding is left, each further step is a draw. This is the best."""
+        """The point of least residual among some further steps from `start`. Call `newton` first.
+
+        Where only rounding is left, each step lands on a different rounding of F, and one of them may meet
+        the tolerance.
+        """
         problem = self.problem
         points = start
         best = start.copy()
@@ -104,7 +112,7 @@ class LocalModel:
         return runs
 
     def uncertainty(self) -> Array:
-        """By how many units the residual and the rounding in F could move the solution."""
+        """By how many column scales the residual and the rounding in F could move the solution."""
         signs = np.cos(np.arange(self.problem.n) ** 2)  # any pattern that no model shares
         right = signs * self._free * (np.abs(self.points.F) + self._noise) / self.scale.row
         return np.nan_to_num(largest(self._matrix().solve(right)), nan=np.inf)

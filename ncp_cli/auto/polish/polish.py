@@ -32,14 +32,16 @@ _NEGLIGIBLE_AT_START = 2e-10  # a start that came as a solution is left alone un
 _PROGRESS = 0.9  # the share of the error that a step may leave
 _QUADRATIC = 1e-2  # a step that leaves more of the error may be at a multiple root
 _GEOMETRIC = (0.25, 0.97)  # the ratios of steps that are summed as a series
-_DRIFT = 1e-4  # in units: shorter steps may be undiminished through rounding alone
-_MOST_DRIFTS = 3  # a root that lies farther on is a strategy's work
+_DRIFT = 1e-4  # in column scales: shorter steps may be undiminished through rounding alone
+_MOST_DRIFTS = 3  # steps in a row that do not shrink; a root that lies farther on is a strategy's work
 _RESOLVED = 1e-13  # below this error, rounding decides the ratio of two steps
 
 
 @dataclass(frozen=True)
 class Options:
-    least_scale: Callable[[], Array]  # for each start; a large problem seldom needs it
+    least_scale: Callable[
+        [], Array
+    ]  # the least column scales, on demand, since a large problem seldom needs them
     untouched: Array  # whether the point is the user's own start
 
 
@@ -77,6 +79,10 @@ class Polish(ScaledStepper):
         return np.where(acceptable & ~state.pending & (state.drifts == 0), 0, np.inf)
 
     def _is_stalled_by_rounding(self) -> Array:
+        """Which points have violations that rounding explains.
+
+        It excuses none if the user gave the tolerance.
+        """
         here = self._here
         if self.settings.binding:
             return np.zeros(len(here.x), bool)
@@ -102,6 +108,9 @@ class Polish(ScaledStepper):
         return Step(self._arrive(), np.ones(len(points)), kind, stop)
 
     def _is_final(self, judged: Judged) -> Array:
+        """Which points need no look ahead: any good one under a loose tolerance, and an accurate one of a
+        large problem.
+        """
         good = judged.good(self.settings)
         if self.settings.tolerance > BACKWARD_ERROR:
             return good
@@ -112,7 +121,7 @@ class Polish(ScaledStepper):
         return LocalModel(self.problem, points, self.options.least_scale()[self.state.number[runs]])
 
     def _arrive(self) -> Points:
-        """Go to the points ahead, and look for the step after."""
+        """Move to the points ahead, propose the next step from there, and return those points."""
         state = self.state
         self._here = here = state.ahead[np.arange(len(state.number))]
         state.pending, state.extrapolated = np.zeros((2, len(here.x)), bool)
@@ -122,6 +131,7 @@ class Polish(ScaledStepper):
         return here.points
 
     def _propose(self, here: Judged, runs: Array) -> None:
+        """Compute the next step of these runs, and mark it pending where it is worth taking."""
         state = self.state
         settings = self.settings
         model = self._model(here.points, runs)

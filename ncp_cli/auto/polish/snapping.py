@@ -1,4 +1,7 @@
-"""The verdict counts no gap as small, so what is zero or on a bound but for rounding must be put there."""
+"""Snapping to bounds.
+
+The verdict counts no slack as small, so what is on a bound or zero but for rounding is put there.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,10 @@ from ...verdict.zeros import Linearisation
 from .local_model import LocalModel
 
 ROUNDING = 16 * EPSILON  # the share of its terms below which no step can be expected to bring a value
-_RADII = (1e-6, 1e-11)  # in units: a double root is found to about the first, a simple one to the second
+_RADII = (
+    1e-6,
+    1e-11,
+)  # in column scales: a double root is found to about the first, a simple one to the second
 _MOST_ROUNDS = 30  # a zero may expose a further row whose terms all vanish
 
 
@@ -48,7 +54,10 @@ class Judged(State):
         return everywhere(self.violations <= np.maximum(share * self.terms, amount))
 
     def good(self, settings: Settings) -> Array:
-        """The verdict, and the absolute tolerance too: where rounding allows, unless the user gave it."""
+        """Which points meet the verdict and the absolute tolerance.
+
+        Rounding excuses the latter, unless the user gave it.
+        """
         return self.met & self.within(0.0 if settings.binding else ROUNDING, settings.tolerance)
 
 
@@ -59,7 +68,7 @@ def _targets(problem: Problem, x: Array) -> Array:
 
 
 def snapped_to_bounds(model: LocalModel, points: Points, settings: Settings) -> Judged:
-    """The points with their tiny gaps closed, where that does no harm or makes them solutions."""
+    """The points with their tiny slacks closed, where that does no harm or makes them solutions."""
     problem = model.problem
     given = points
     points = points.copy()
@@ -89,7 +98,7 @@ def snapped_to_bounds(model: LocalModel, points: Points, settings: Settings) -> 
 def _snap_failing(
     problem: Problem, judged: Judged, targets: Array, near: Array, settings: Settings
 ) -> Judged:
-    """Close the `near` gaps of the failing pairs and of the variables in their rows."""
+    """The points with the `near` slacks closed in the failing pairs, and in the variables of their rows."""
     slopes = problem.F.jacobian(judged.x).finite()
     for _ in range(_MOST_ROUNDS):
         involved = judged.unmet | slopes.columns_in(judged.unmet)

@@ -1,8 +1,9 @@
-"""Newton-min on the reduced block, for large problems with a strong diagonal.
+"""The primal-dual active-set method, for large problems with a strong diagonal.
 
-Each step guesses which variables are at a bound, and solves for the others. It gives up as soon as
-neither the number of wrong guesses nor their size falls. A nonlinear F keeps one Jacobian, and so its
-factors, for as long as refinement with them converges fast.
+A variable is put on its bound where x - F / diag(F') lies beyond it, and F = 0 is solved for the others
+(Hintermueller, Ito and Kunisch 2002). The method gives up as soon as neither the number of wrongly placed
+variables nor their violation falls. A nonlinear F keeps one Jacobian, and so its factors, for as long as
+refinement with them converges fast.
 """
 
 import numpy as np
@@ -21,23 +22,23 @@ from .projected_gradient import ProjectedGradient, is_dominant
 # Each step must gain a digit, and single-precision factors leave about eight to gain.
 _REFINEMENT = Refinement(steps=8, gain=0.1, keeps_last=True)
 _EXACT = 2 * EPSILON  # a relative error that no refinement could reduce
-_ACCURATE = 100 * EPSILON  # and one that is enough, if no more is gained
+_ACCURATE = 100 * EPSILON  # a relative error that is enough, if refinement gains no more
 _EXPLAINS = 1e3  # wrong signs this many times the error are not due to it
 
-_FEWER = 0.75  # progress is to leave this share of the wrong guesses
-_NEARER = 0.4  # or this share of their size
+_FEWER = 0.75  # a step makes progress if it leaves this share of the wrongly placed variables
+_NEARER = 0.4  # or if it leaves this share of their violation
 _DENSE_PATIENCE = 2
 _SPARSE_PATIENCE = 4
-_FEW_WRONG = 20  # with so few wrong guesses, steps reuse the factors
-_PATIENCE_FOR_FEW = 3  # and so earn this many times the patience
+_FEW_WRONG = 20  # with so few wrongly placed variables, steps reuse the factors and are cheap
+_PATIENCE_FOR_FEW = 3  # the factor on the patience for such cheap steps
 
 _DIVERGED = 1e6  # such a growth of F in a descent shows an indefinite matrix
 _ROUGH = 1e-13  # a descent that leaves a larger relative error is not the end
 _WELL_CONDITIONED = 1e-2  # a descent that leaves this share of the error needs no factorisation
-_CELLS_OF_A_STEP = 50  # an active-set step changes about one guess in this many along a mesh's side
-_CELLS_OF_A_ROUND = 10
+_CELLS_OF_A_STEP = 50  # an active-set step moves about one variable in this many along a mesh's edge
+_CELLS_OF_A_ROUND = 10  # a round of projected gradients moves a free boundary by about so many cells
 _SPARE_ROUNDS = 5
-_STRICTER = 1e4  # a right guess leaves only rounding, so the usual handover would be too early
+_STRICTER = 1e4  # a factor on the error: the right active set leaves only rounding, so it can wait for that
 
 
 class PrimalDualActiveSet:
@@ -67,7 +68,7 @@ class PrimalDualActiveSet:
         return IteratedSystem(matrix, descent.order) if iterates else ReducedSystem(matrix)
 
     def _predicted_set(self, x: Array, F: Array) -> tuple[Array, Array]:
-        """Which variables are free, and x with the others on their bounds."""
+        """A mask of the variables that the next step leaves free, and x with the others on their bounds."""
         problem = self._problem
         target = x - F / self._diagonal
         at_lower = target <= problem.pair_lower
@@ -107,7 +108,10 @@ class PrimalDualActiveSet:
         return self._idle >= patience * (_PATIENCE_FOR_FEW if 0 < wrong <= _FEW_WRONG else 1)
 
     def _descend(self, descent: ProjectedGradient, x: Array, F: Array) -> tuple[Array, Array]:
-        """Rounds go on while each changes the guess more than an active-set step would."""
+        """x and F after a round of projected gradients.
+
+        The rounds end once one changes the active set less than a step would.
+        """
         moved = descent.round(x, F)
         moved_F = self._F(moved)
         self._rounds += 1
@@ -126,7 +130,10 @@ class PrimalDualActiveSet:
         return (x, F) if diverged else (moved, moved_F)
 
     def _solve(self, free: Array, x: Array, F: Array) -> tuple[Array, Array]:
-        """Refine only until the error is too small to explain the wrong signs, or is mere rounding."""
+        """x and F after solving for the free variables.
+
+        Refinement ends once the error is rounding, or too small to explain the wrong signs.
+        """
 
         def evaluate(point: Array) -> Iterate:
             values = self._F(point)
@@ -151,7 +158,9 @@ class PrimalDualActiveSet:
         return np.abs(x - self._problem.project(x - F / self._diagonal))
 
     def relative_error(self, x: Array, F: Array) -> float:
-        """In the norm of the matrix's diagonal, which a symmetric change of units leaves as it is."""
+        """The violation over x, in the norm of the matrix's diagonal, which a symmetric change of units
+        leaves as it is.
+        """
         weights = np.sqrt(self._diagonal)
         error = (weights * self._violations(x, F)).max()
         return float(error / (weights * np.abs(x)).max()) if error else 0.0
@@ -161,7 +170,7 @@ class PrimalDualActiveSet:
 
 
 def solved_from(problem: Problem, x: Array, steps: int, seed: int) -> Array | None:
-    """The solution, if a few steps from `x` reach it."""
+    """The solution, if a few steps from `x` reach it; else None."""
     iteration = PrimalDualActiveSet(problem, x, seed)
     F = problem.F.value(x[None])[0]
     for _ in range(steps):

@@ -1,9 +1,9 @@
 """The central path of a large linear problem, such as the conditions of a quadratic programme.
 
-With gaps s and multipliers z for the bounds, it follows F(x) = z and s z = mu toward mu = 0, by the
-predictor, corrector and start of Mehrotra (1992). The gaps are unknowns of their own, so x may lie outside
-the bounds on the way. A falling proximal term keeps every system regular without pivoting (Friedlander
-and Orban 2012). The path never reaches a bound, so it ends in a crossover.
+With slacks s and multipliers z for the bounds, it follows F(x) = z and s z = mu toward mu = 0, by the
+directions of `methods/mehrotra.py` and the start of Mehrotra (1992). The slacks are unknowns of their own, so
+x may lie outside the bounds on the way. A falling proximal term keeps every system regular without pivoting
+(Friedlander and Orban 2012). The path never reaches a bound, so it ends in a crossover.
 """
 
 import numpy as np
@@ -24,23 +24,23 @@ _LEAST_WEIGHT = 1e-11  # at the end of the path
 _PIVOTED_WEIGHT = 1e-16  # where the factorisation may choose its pivots
 _WEIGHT_LAG = 1e3  # the weight begins to fall once mu has fallen this far
 
-_LEAST_CENTRING = 1e-6  # with none, a gap could reach 0
-_POOR_PREDICTOR = 0.1  # after a shorter one, the corrector is scaled down with it
-_LEAST_START = 1e-8  # of the size of x, for a gap or a multiplier
+_LEAST_CENTRING = 1e-6  # with none, a slack could reach 0
+_POOR_PREDICTOR = 0.1  # after a shorter predictor, the second-order term is scaled down with it
+_LEAST_START = 1e-8  # of the size of x, for a first slack or multiplier
 
-_SHORT_STEP = 0.25  # a run of shorter steps means that the start was far too small
-_MOST_SHORT_STEPS = 8  # so many
-_ENLARGEMENT = 1e4
-_LARGEST_START = 1e8
-_FEASIBLE = 1e-9  # with less than this share of the first imbalance left, the start no longer matters
+_SHORT_STEP = 0.25  # a length below which a step counts as short
+_MOST_SHORT_STEPS = 8  # in a row; so many show that the first slacks and multipliers were far too small
+_ENLARGEMENT = 1e4  # the factor on them when the path begins anew
+_LARGEST_START = 1e8  # the largest such factor in all
+_FEASIBLE = 1e-9  # with less than this share of the first dual residual left, the start no longer matters
 
-_CROSSOVER_FROM = 1e-6  # the relative error from which the bounds that hold can be guessed
-_STEADY = 0.01  # the share of the guesses that may still change from step to step
+_CROSSOVER_FROM = 1e-6  # the relative error from which the Tapia indicator shows the active bounds
+_STEADY = 0.01  # the share of the indicators that may still change from step to step
 _FALL = 1e-2  # degenerate pairs never settle, so such a fall of the error earns a crossover too
 _PROGRESS = 0.8
 _PATIENCE = 30
 _EXHAUSTED = 1e-30  # the fall of mu beyond which only rounding changes
-_SHIFT = 1.5  # times the most negative gap or multiplier at the start, as Mehrotra has it
+_SHIFT = 1.5  # times the most negative slack or multiplier at the start, as Mehrotra has it
 
 
 def _mean(products: Array) -> float:
@@ -59,7 +59,9 @@ class _PathFollower:
         self._has_arrived = False
 
     def _begin(self, enlargement: float) -> None:
-        """The solution with a spring in place of each bound, and its gaps shifted to be positive."""
+        """Start at the solution with a spring in place of each bound, with its slacks shifted to be positive
+        and then enlarged.
+        """
         scaled = self._scaled
         origin = self._origin
         self._x = origin - scaled.system.factorise(scaled.is_bounded + _FIRST_WEIGHT).solve(scaled.F(origin))
@@ -84,9 +86,11 @@ class _PathFollower:
 
     @property
     def _fall(self) -> float:
+        """The present mu over the first."""
         return _mean(self._slacks * self._multipliers) / self._first_mean
 
     def _weight(self, fall: float) -> float:
+        """The proximal weight once mu has fallen so far."""
         if self._scaled.system.is_pivoted:
             return _PIVOTED_WEIGHT
         return min(max(_FIRST_WEIGHT * _WEIGHT_LAG * fall, _LEAST_WEIGHT), _FIRST_WEIGHT)
@@ -123,6 +127,7 @@ class _PathFollower:
         return Move(points.x[0], points.F[0], "interior", stop, length)
 
     def _try_crossover(self, indicated: Array) -> Points | None:
+        """The solution by a crossover, or None if it is too early for one or it fails."""
         is_steady = np.count_nonzero(indicated != self._indicated) <= _STEADY * len(indicated)
         self._indicated = indicated
         if self._error > _CROSSOVER_FROM or not (is_steady or self._error <= _FALL * self._last_crossover):

@@ -11,22 +11,25 @@ from ..polish.local_model import LocalModel
 from ..polish.snapping import Judged, snapped_to_bounds
 from .equilibration import Equilibrated
 
-_ACTIVE_SET_STEPS = 3  # active-set steps; they go on only while each halves the number of wrong guesses
+_ACTIVE_SET_STEPS = 3  # they go on only while each halves the number of wrongly placed variables
 # Plain steps would crawl along the directions in which the proximal weight exceeds the matrix.
 _REFINEMENT = Refinement(steps=20, patience=3, is_conjugate=True)
 _ROUNDING = 1e-14  # the share of its terms that a value may keep, where that exceeds the tolerance
 _ACTIVE = 1e40  # a diagonal entry that keeps a variable where it is
 _EXACT = 1e-15  # a relative error that no solve would reduce
 _SOLVED = 1e-11  # a relative error after a solve that is worth the verdict's attention
-_NEAR = 1e-9  # and one without a solve, for equations too ill-conditioned to be solved
-_TYPICAL = 1e-3  # of the largest variable: the unit against which a gap counts as tiny
+_NEAR = 1e-9  # a relative error that is worth it too, where the equations are too ill-conditioned to solve
+_TYPICAL = 1e-3  # of the largest variable: the scale against which a slack counts as tiny
 _VANISHED = EPSILON / 100  # of the size of x: a residual that no step could change
 
 
 def cross_over(
     scaled: Equilibrated, x: Array, indicated: Array, weight: float, settings: Settings
 ) -> Points | None:
-    """`closing` guesses the sides that hold. The proximal `weight` keeps redundant equations regular."""
+    """The solution that has the `indicated` bounds active, or one a few active-set steps from it; else None.
+
+    The proximal `weight` keeps redundant equations regular.
+    """
     x, active = scaled.bounds.onto(np.clip(x, scaled.lower, scaled.upper), indicated)
     error = scaled.error(x, scaled.F(x))
     if error <= _EXACT and (found := _confirmed(scaled, x, settings)) is not None:
@@ -71,6 +74,7 @@ def _refined(scaled: Equilibrated, factors: Factors, x: Array, free: Array) -> t
 
 
 def _confirmed(scaled: Equilibrated, x: Array, settings: Settings) -> Points | None:
+    """The point, snapped to its bounds if need be, if it passes the verdict; else None."""
     points = scaled.point(x)
     judged = Judged.of(scaled.problem, points, settings)
     if not judged.met[0]:

@@ -70,7 +70,10 @@ class Equilibrated:
         return float(self.violations(x, F).max() / (np.abs(x).max() + np.abs(self.offset).max() + TINY))
 
     def point(self, x: Array) -> Points:
-        """Of the problem itself. A variable on a scaled bound is exactly on its own."""
+        """The point of the problem itself for a scaled x.
+
+        A variable on a scaled bound is put exactly on its own.
+        """
         result = self._fixed_values.copy()
         beyond = [x <= self.lower, x >= self.upper]
         result[self.moving] = np.select(beyond, [-np.inf, np.inf], x * self.column_scale)

@@ -1,8 +1,8 @@
-"""A proof that there is no solution, from the affine rows of F.
+"""A Farkas certificate that there is no solution, from the affine rows of F.
 
 At any solution, F_i >= 0 where x_i has no upper bound, and F_i <= 0 where it has no lower one. A linear
-programme finds weights y of those signs for which y'F(x) < 0 throughout the bounds (Farkas' lemma).
-The weights are checked here, so that the proof does not rest on the tolerances of the LP solver.
+programme finds weights y of those signs for which y'F(x) < 0 throughout the bounds (Farkas' lemma). The
+weights are checked here, so that the certificate does not rest on the tolerances of the LP solver.
 """
 
 import time
@@ -38,7 +38,7 @@ class _Rows:
 
 
 def farkas_certificate(problem: Problem, work: float, settings: Settings) -> Array | None:
-    """The weight of each pair in the proof, or None without one."""
+    """The weight of each pair in a certificate, or None if none is found within the budget of `work`."""
     from scipy.sparse import csr_array
 
     chosen = problem.F.affine_rows()
@@ -69,7 +69,9 @@ def farkas_certificate(problem: Problem, work: float, settings: Settings) -> Arr
 def _weights(
     rows: _Rows, column_scale: Array, row_scale: Array, work: float, settings: Settings
 ) -> Array | None:
-    """Each row is split into its positive and negative parts, and the forbidden part is minimised."""
+    """The multipliers of the programme that minimises each row's part of the forbidden sign, or None if it
+    fails.
+    """
     from scipy.optimize import linprog
     from scipy.sparse import hstack
 

@@ -9,7 +9,7 @@ A step tries each direction d of its recipe in turn, until the search finds a le
     |Phi(x(t))| <= max(the last few |Phi|) - sigma t (the rate at which |Phi| falls along d)
 
 on a path x(t) within the bounds (Grippo, Lampariello and Lucidi 1986). The fast path has a second copy of
-this loop, which `benchmarks/strategies.py` shows to be many times faster on small problems.
+this loop, which `benchmarks/small.py` shows to be many times faster on small problems.
 """
 
 from __future__ import annotations

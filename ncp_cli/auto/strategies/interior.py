@@ -15,8 +15,8 @@ from ...problem.problem import Points
 from .active_set import solved_from
 
 _TRIAL_STEPS = 4  # a path that will get under way has done so by then
-_SHORT_STEP = 0.3  # a length below which it has not
-_MOSTLY_ACTIVE = 2 / 3  # with this share on their bounds, a guess costs 4% of a factorisation
+_SHORT_STEP = 0.3  # a path whose steps are all shorter is not under way
+_MOSTLY_ACTIVE = 2 / 3  # with this share on their bounds, an active-set step costs 4% of a factorisation
 _ACTIVE_SET_STEPS = 4
 
 
@@ -40,10 +40,11 @@ class HastyInterior(Interior):
 
 
 class InteriorGuess(Interior):
-    """For a dense linear problem. After a step or two the gaps that shrink show the bounds that hold.
+    """A step or two of the interior path on a dense linear problem, after which the Tapia indicator shows the
+    active set.
 
-    Where few variables are left free, active-set steps from that guess cost next to nothing (El-Bakry, Tapia
-    and Zhang 1994).
+    Where few variables are left free, active-set steps from there cost next to nothing (El-Bakry, Tapia and
+    Zhang 1994). That saves the central path's start, which is dear where the matrix is dense.
     """
 
     goes_on_from_handover = False

@@ -13,7 +13,7 @@ from ...problem.problem import Points, Problem
 
 
 class Pivoting(ScaledStepper):
-    """The scale is taken at the origin, so one tableau serves the whole batch."""
+    """Lemke's method on the problem scaled at 0, so that one tableau serves the whole batch."""
 
     def begin(self, starts: Array) -> Points:
         problem = self.problem

@@ -20,15 +20,15 @@ from ...problem.problem import Problem
 _STEPS_IN_A_ROUND = 60  # about the cost of one coarse step
 _AGGREGATE = 32  # variables, on average
 _SMOOTHINGS = 15
-_FEWEST = 1000  # variables; with fewer, or with a band this narrow, a factorisation costs next to nothing
-_NARROW = 4
-_MOMENTUM_LOSS = 3.0  # for each unit of turning
+_FEWEST = 1000  # variables; with fewer, a factorisation costs next to nothing
+_NARROW = 4  # a band this narrow is as cheap to factorise
+_MOMENTUM_LOSS = 3.0  # the momentum is 1 less this times the turning, which measures the unsymmetric part
 _MOST_TURNING = 0.01  # with more convection the coarse step overshoots, and the plain steps are fast anyway
 _ROUNDING = 1e-12
 _NEARLY_DOMINANT = 1e-2  # a source term may take this share of the diagonal
 _COARSE_SHIFT = 1e-9  # of the diagonal: aggregates of a singular matrix may be singular too
 _SINGLE_RANGE = 1e30  # well within single precision
-_ABOVE_SUBNORMAL = np.float32(1e-20)  # keeps a spreading front clear of those slow numbers
+_ABOVE_SUBNORMAL = np.float32(1e-20)  # added to each step, since arithmetic on subnormal numbers is slow
 
 
 def _is_symmetric(matrix: Matrix) -> bool:
@@ -65,6 +65,7 @@ class ProjectedGradient:
 
     @staticmethod
     def if_suited(problem: Problem, jacobian: Matrix, seed: int) -> ProjectedGradient | None:
+        """The descent for a large sparse matrix that is symmetric or diagonally dominant; else None."""
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         moving = np.flatnonzero(~problem.fixed)
@@ -83,6 +84,7 @@ class ProjectedGradient:
         return ProjectedGradient(problem, moving[order], matrix, bandwidth, seed) if is_wide else None
 
     def round(self, x: Array, F: Array) -> Array:
+        """x after a coarse step and a run of accelerated gradient steps."""
         point = x[self.order]
         gradient = F[self.order]
         corrected = self._coarse_step(point, gradient) if self._has_coarse_step else point
@@ -91,6 +93,7 @@ class ProjectedGradient:
         return result
 
     def _coarse_step(self, point: Array, gradient: Array) -> Array:
+        """The point after a Newton step on the aggregates, with an exact line search."""
         free = (point > self._lower) & (point < self._upper)
         if not free.any():
             return point
@@ -113,7 +116,10 @@ class ProjectedGradient:
         return np.clip(point + min(-slope / curvature, 1) * change, self._lower, self._upper)
 
     def _gradient_steps(self, point: Array, gradient: Array) -> Array:
-        """On the change of x, scaled to the order of 1, so that single precision is enough."""
+        """The point after accelerated projected-gradient steps.
+
+        They work on the change of x, scaled to 1, so that single precision is enough.
+        """
         push = -self._steps * gradient
         scale = np.abs(np.clip(point + push, self._lower, self._upper) - point).max()
         if not 0 < scale < np.inf:
@@ -141,7 +147,9 @@ class ProjectedGradient:
 
 
 def _aggregates(matrix: Matrix, seed: int) -> Matrix:
-    """A column for each of some scattered variables, with ones for the variables nearest to it."""
+    """A matrix with a column for each of some random variables, which holds ones for the variables nearest to
+    it.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
