@@ -15,7 +15,7 @@ _LONG_SUM = 200  # terms
 
 
 class Formulas:
-    """`slots` gives the slot of each variable and named expression of the file."""
+    """Turns bodies into forms. `slots` gives the slot of each variable and named expression of the file."""
 
     def __init__(self, graph: Graph, slots: dict[int, int]) -> None:
         self._graph = graph

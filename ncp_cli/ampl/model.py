@@ -2,7 +2,7 @@
 
 Pyomo writes each pair as a free auxiliary variable, an equality that defines it, and a complementarity
 row whose body is that variable. The auxiliaries are substituted away. The other equalities are matched
-to the variables without a pair, whose bounds are then constraints; any left over are surplus equations.
+to the variables without a pair, whose bounds are then constraints; any left over make it overdetermined.
 """
 
 from collections import Counter
@@ -130,7 +130,10 @@ class _Translation:
         return found
 
     def _check_bound_is_kept(self, row: int) -> None:
-        """Outside Pyomo's pattern, a pair with a free variable is simply an equation."""
+        """Refuse a pair in Pyomo's pattern that has lost its bound.
+
+        Elsewhere, a pair with a free variable is simply an equation.
+        """
         if self.file.row_ranges[row].is_unbounded:
             raise Fault(
                 "This complementarity condition has lost its bound ('5 0'), as happens when Pyomo pairs a "

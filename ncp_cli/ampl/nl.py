@@ -26,7 +26,7 @@ _MOST_DIGITS = 18  # of a count; Python is slow to read, or refuses, thousands
 _OPERATOR_CODES = 1000  # far above any in use
 _INTEGER_COUNTS = 5  # the header's line of discrete variables has so many
 _UNBOUNDED = 3  # the code of a range without ends
-_COMPLEMENTARY = 5  # and the last code, which only a row may have
+_COMPLEMENTARY = 5  # the last code of a range, which only a row may have
 
 
 class Item(NamedTuple):
@@ -45,7 +45,7 @@ class Body:
     linear: dict[int, float] = field(default_factory=dict)
 
     def variables(self) -> list[int]:
-        """Those of the expression alone."""
+        """The variables of the expression, without those of the linear terms."""
         return [int(item.value) for item in self.items if item.kind == "variable"]
 
 
@@ -114,7 +114,10 @@ class _Reader:
         return value
 
     def _index(self, word: str, limit: int | None = None) -> int:
-        """No count can exceed the number of lines, which keeps a false header from taking memory."""
+        """A word as an index or a count.
+
+        No count can exceed the number of lines, which keeps a false header from taking memory.
+        """
         limit = len(self._lines) + 1 if limit is None else limit
         if not (word.isascii() and word.isdigit() and len(word) <= _MOST_DIGITS and int(word) < limit):
             raise self._fault(f"Expected a whole number below {limit}, but found {quoted(word)}")

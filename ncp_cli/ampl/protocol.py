@@ -14,7 +14,7 @@ from .model import NlModel
 
 
 def _abbreviated(key: str) -> tuple[str, ...]:
-    """In a name of several words, PATH reads only the first three letters of each."""
+    """An option's name as PATH reads it: of several words, only the first three letters of each."""
     words = key.lower().split("_")
     return tuple(word[:3] if len(words) > 1 else word for word in words)
 
@@ -45,7 +45,7 @@ def _setting(key: str) -> str | None:
 
 
 def _assignments(words: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """`key=value`, `key = value` and `key value`; a value may be in quotes."""
+    """The keys and values of `key=value`, `key = value` and `key value`. A value may be in quotes."""
     pending = [part for word in words for part in word.partition("=") if part.strip()][::-1]
     while pending:
         key = pending.pop().strip()
@@ -78,7 +78,7 @@ def read_options(words: Sequence[str], environment: Mapping[str, str]) -> tuple[
 
 
 def summary(result: Result) -> str:
-    """One line, since a blank one would end the message."""
+    """The message for the modelling system. It is one line, since a blank one would end it."""
     steps = counted(result.iterations, "iteration")
     headline = f"ncp {__version__}: {result.status} after {steps}, residual {result.residual:.2g}."
     parts = [headline, result.message]
@@ -99,7 +99,11 @@ def _counts(model: NlModel) -> list[str | int]:
 
 
 def solution_text(model: NlModel, result: Result, for_pyomo: bool) -> str:
-    """Pyomo would load a NaN silently, and reads a file without the last line as optimal."""
+    """The text of the .sol file.
+
+    It holds no NaN, which Pyomo would load silently, and always the last line, without which Pyomo reads
+    "optimal".
+    """
     values = np.nan_to_num(model.values(result.x, result.F), nan=0.0, posinf=0.0, neginf=0.0)
     code = _CODES.get(result.status, _FAILURE_FOR_PYOMO if for_pyomo else _FAILURE)
     lines = [summary(result), "", "Options", *_counts(model), *values.tolist(), f"objno 0 {code}", ""]

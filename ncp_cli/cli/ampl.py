@@ -9,7 +9,7 @@ from ..report import files, terminal
 
 
 def answer(stub: str, words: list[str]) -> None:
-    """Whenever this returns, a .sol file tells the outcome, solved or not."""
+    """Solve a .nl file. Whenever this returns, a .sol file tells the outcome, solved or not."""
     path = Path(stub if stub.endswith(".nl") else f"{stub}.nl")
     solver, ignored = protocol.read_options(words, os.environ)
     if ignored:

@@ -124,7 +124,7 @@ def _method_names(lists: list[str] | None) -> list[str]:
 
 
 def _option_values(items: list[str]) -> dict[str, list[str]]:
-    """An option may have several values, split by commas or given in turn."""
+    """The values of each option, which may be several: split by commas, or given in turn."""
     values: dict[str, list[str]] = {}
     for item in items:
         ((name, text),) = flags.assignments([item], "--option").items()

@@ -45,7 +45,7 @@ class Compilation:
         self.evaluator = Evaluator(self.scope)
         self.variables = Variables(self.evaluator)
         self._at = 0
-        self._assertions: list[s.Assertion] = []  # those that wait for a later definition
+        self._assertions: list[s.Assertion] = []  # that use a name which is defined later
         with self.reporting():
             self.scope.statements, self.scope.aliases = shorthand.expand(recipe.model)
             self._declare()
@@ -144,7 +144,7 @@ class Compilation:
         return node.value if value is None else None
 
     def _track_params(self) -> None:
-        """A param gets slots if it is an input, has an element that is one, or depends on one."""
+        """Give slots to each param that is an input, has an element that is one, or depends on one."""
         for node in self._definitions("param") if self.inputs else ():
             symbol = self.scope.symbols[node.name]
             if node.name in self.inputs:

@@ -32,7 +32,11 @@ def build(recipe: Recipe) -> Problem:
 
 
 class FileParameters(Parameters):
-    """Params become inputs where they are only numbers. Where they shape the model, it is compiled again."""
+    """Gives a file's params other values.
+
+    They become inputs of the compiled F where they are only numbers. Where they shape the model, it is
+    compiled again.
+    """
 
     def __init__(self, recipe: Recipe) -> None:
         self._recipe = recipe

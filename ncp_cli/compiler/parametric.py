@@ -55,7 +55,10 @@ class _Data:
         return slice(self._size - count, self._size)
 
     def _assignments(self) -> list[tuple[str, Array, slice]]:
-        """All those of a kind, if any depends on an input, since a later one replaces an earlier one."""
+        """The bounds and starts that vary with the inputs.
+
+        All of a kind are kept if any varies, since a later one replaces an earlier one.
+        """
         compilation = self._compilation
         found = compilation.variables.assignments(compilation.fixes, compilation.evaluator.value)
         varying = {each.which for each in found if isinstance(each.value, Form)}
@@ -109,7 +112,7 @@ class _WithInputs:
 
 
 class _BoundQuantities(Mapping[str, Quantity]):
-    """Each is given its inputs when it is asked for."""
+    """A problem's quantities for one case. Each is given its inputs when it is asked for."""
 
     def __init__(self, free: Mapping[str, Quantity], inputs: Array) -> None:
         self._free = free
@@ -131,7 +134,10 @@ class _BoundQuantities(Mapping[str, Quantity]):
 
 
 class Parametric:
-    """Raises Fault or InputError if the params cannot be inputs."""
+    """A problem compiled with some params as inputs.
+
+    It raises Fault or InputError if they cannot be inputs.
+    """
 
     def __init__(self, recipe: Recipe, base: Problem, keys: tuple[str, ...]) -> None:
         self._base = base
@@ -155,7 +161,7 @@ class Parametric:
         return () if symbol is None else symbol.space.family(key).arrange(np.zeros(symbol.space.size)).shape
 
     def inputs(self, columns: Mapping[str, Array]) -> Array | None:
-        """From arrays whose first axis is the case. None if one has a shape that the param does not."""
+        """A row of inputs for each case, or None if a column has a shape that its param does not."""
         pieces = []
         for key, slots in self._compilation.inputs.items():
             column = columns[key]
@@ -172,7 +178,9 @@ class Parametric:
         return np.concatenate(pieces, axis=1)
 
     def numbers(self, key: str, value: Any) -> Array | None:
-        """A table with labels, in the order of the param's elements."""
+        """The numbers of a table with labels, in the order of the param's elements; None if they do not fill
+        its shape.
+        """
         compilation = self._compilation
         node = self._nodes.get(key)
         if node is None or not node.loop:
@@ -237,7 +245,10 @@ class Parametric:
         return tuple(starts)
 
     def problem(self, inputs: Array) -> Problem | None:
-        """Of one case. None if it is not of this form, or if a compilation may have something to say."""
+        """The problem of one case.
+
+        None if it is not of this form, or if compiling it anew may show an error.
+        """
         cases = self.cases(inputs)
         if not cases.included[0]:
             return None

@@ -30,7 +30,10 @@ class _Reading:
 
 @dataclass(frozen=True)
 class Recipe:
-    """Other values reuse the syntax tree and the data."""
+    """A problem file with values for its params.
+
+    Recipes for other values share its syntax tree and its data.
+    """
 
     _reading: _Reading
     params: Mapping[str, Any]
@@ -55,7 +58,7 @@ class Recipe:
         return self._reading.files
 
     def with_params(self, params: Mapping[str, Any]) -> Recipe:
-        """A whole param replaces what was given for its elements before."""
+        """The recipe with these values too. A whole param replaces what was given for its elements before."""
         kept = {key: value for key, value in self.params.items() if split_name(key)[0] not in params}
         return replace(self, params={**kept, **params})
 
@@ -79,7 +82,7 @@ class Recipe:
         return [self.source.folder / Path(self.source.name).name, *self.data_files.paths]
 
     def check_params(self, keys: Iterable[str], sets_too: bool = False) -> None:
-        """A key is a name, or an element such as `tax[milk]`."""
+        """Refuse a key that names no param. A key is a name, or an element such as `tax[milk]`."""
         known = self.param_names
         for key in keys:
             name = split_name(key)[0] if isinstance(key, str) else key

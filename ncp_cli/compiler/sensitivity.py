@@ -12,7 +12,7 @@ from .statements.given import element_rank, split_name
 
 
 def derivatives_by(recipe: Recipe, name: str, x: Array) -> dict[str, Array]:
-    """By the param `name` at `x`: of "F" and "G", and of the variables' bounds "lower" and "upper"."""
+    """The derivatives by the param `name` at `x`: of "F" and "G", and of the bounds "lower" and "upper"."""
     compilation = Compilation(recipe, [name])
     symbol = compilation.scope.symbols[split_name(name)[0]]
     is_whole = name in compilation.scope.symbols

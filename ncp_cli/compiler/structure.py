@@ -41,7 +41,7 @@ def _deciding_parts(tree: object) -> Iterator[object]:
 
 
 def shape_the_model(compilation: Compilation, names: set[str]) -> bool:
-    """`names` includes their dependents."""
+    """Whether any of these names decides a size, a set or a branch. They must include their dependents."""
     trees: list[object] = []
     for node in compilation.each(s.Node):
         if isinstance(node, s.Assertion) and (tests := comparisons(node.condition)):

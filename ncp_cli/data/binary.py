@@ -92,7 +92,10 @@ _READERS: dict[str, Callable[[Path, str | None], Any]] = {
 
 
 def _checked(values: Any, name: str, request: Request) -> Any:
-    """Real numbers without NaN. A single row or column is a vector, since MATLAB has no other kind."""
+    """The values, which must be real and free of NaN.
+
+    A single row or column becomes a vector, since MATLAB has no other kind.
+    """
     if values.dtype.kind not in "biuf":
         raise Fault(f"{name} holds values of type {values.dtype}. Save real numbers.")
     if max(values.shape, default=1) > limits.ELEMENTS or 0 in values.shape:

@@ -81,14 +81,14 @@ class Grid:
         return Grid(name, (row(*numbered) for numbered in lines), delimiter)
 
     def copy(self) -> "Grid":
-        """For a reader that rearranges the cells."""
+        """A copy, for a reader that rearranges the cells."""
         other = copy.copy(self)
         other.rows = [Row(row.line, row.cells.copy(), row.begins_quoted) for row in self.rows]
         return other
 
     @property
     def shows_gaps(self) -> bool:
-        """Between spaces, an empty cell cannot be seen, and the cells after it move left."""
+        """Whether an empty cell can be seen. Between spaces it cannot, and the cells after it move left."""
         return self.delimiter != " "
 
     def check(self, rows: Iterable[Row], columns: Sequence[int] | None = None) -> None:

@@ -46,7 +46,7 @@ class DataFiles:
         return self._tables(self._path(folder, name), name, None)[0]
 
     def forget_cells(self) -> None:
-        """Once a problem is compiled, only what was asked for is worth its memory."""
+        """Free the tables' cells. Once a problem is compiled, only what was asked for is worth its memory."""
         self._grids.clear()
 
     def _path(self, folder: Path, name: str) -> Path:
@@ -57,7 +57,7 @@ class DataFiles:
         return path
 
     def _tables(self, path: Path, name: str, sheet: str | None) -> list[Grid]:
-        """Two where a comma may be a decimal comma."""
+        """The file's table as a grid, or as two where a comma may be a decimal comma."""
         if (path, sheet) in self._grids:
             return self._grids[path, sheet]
         if path.suffix.lower() in workbooks.ENDINGS:
@@ -100,7 +100,10 @@ class DataFiles:
 
 
 def _reading(grid: Grid, request: Request) -> Data:
-    """Records are tried first where a table need not fill a shape, by which `read_table` would know it."""
+    """The data that a request finds in a grid.
+
+    Records are tried first where the table need not fill a shape.
+    """
     is_partial = request.default is not None or request.skips_unknown or request.dropped or request.elements
     is_headed = any(request.headers) or isinstance(grid, workbooks.Sheet)
     may_be_records = request.axes and (is_partial or is_headed or request.choices is not None)

@@ -18,7 +18,7 @@ DEFAULT_ADVICE = "or write 'default 0' after load(...)"
 
 
 def find_label(grid: Grid, request: Request, finder: Finder, row: Row, column: int) -> int | None:
-    """None for a label that is passed over."""
+    """The position of a cell's label in its set, or None for a label that is passed over."""
     cell = row.cell(column)
     position = finder.find(cell)
     if position is not None or (cell and request.skips_unknown) or cell in request.dropped:

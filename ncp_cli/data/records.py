@@ -85,7 +85,10 @@ class Records:
 
 
 def _has_row_names(grid: Grid, body: list[Row]) -> bool:
-    """R leaves the corner out of the header. Otherwise a cell too many is a mistake."""
+    """Whether each row has a name before the header's columns, as R writes them.
+
+    Otherwise a cell too many is a mistake.
+    """
     cells = [row.cells[0] for row in body]
     return not grid.shows_gaps or all(row.begins_quoted for row in body) or counts_from(cells, 1)
 
@@ -95,7 +98,7 @@ def _first_wide_row(rows: list[Row]) -> int:
 
 
 def read_records(grid: Grid, request: Request) -> Data | None:
-    """None if the table is of another kind: wide, or without labels."""
+    """The data of a table of records, or None if it is of another kind: wide, or without labels."""
     finders = [Finder(labels) for labels in request.axes or ()]
     value: int | None = None
     if request.key is not None:
@@ -146,7 +149,10 @@ def _bad_label(grid: Grid, row: Row, column: int, element: str, choices: Finder)
 
 
 def _long_table(grid: Grid, finders: list[Finder], request: Request) -> Records | None:
-    """One column for each index, and one for the values. The header of a wide table would hold labels."""
+    """The table as records, if it has one column for each index and one for the values.
+
+    The header of a wide table would hold labels.
+    """
     top = _first_wide_row(grid.rows[:HEADER_DEPTH])
     cells = grid.rows[top].cells
     has_labels = any(finder.matches(cells) for finder in finders)
@@ -165,7 +171,9 @@ def _long_table(grid: Grid, finders: list[Finder], request: Request) -> Records 
 def _label_columns(
     records: Records, request: Request, finders: list[Finder], placement: Placement, value: int | None
 ) -> Sequence[int] | None:
-    """By the headers that the sets were loaded from, or else those that name the most elements."""
+    """The columns of labels: by the headers that the sets were loaded from, or else those that name the most
+    elements.
+    """
     named = [records.column(head) if request.headers.count(head) == 1 else None for head in request.headers]
     named = [None if column == value else column for column in named] or [None] * len(finders)
     spare = [column for column in range(len(records.heads)) if column != value and column not in named]
@@ -186,7 +194,10 @@ def _label_columns(
         return None
 
     def merit(columns: tuple[int, ...]) -> tuple[int, int]:
-        """A column that counts the rows names as many elements as any, so it loses a tie."""
+        """How well these columns serve as labels.
+
+        One that counts the rows names as many elements as any, so it loses a tie.
+        """
         found = [
             map(finder.find, records.cells(c, _SAMPLE)) for finder, c in zip(finders, columns, strict=True)
         ]
@@ -198,7 +209,10 @@ def _label_columns(
 
 
 def _candidates(records: Records, finder: Finder, columns: list[int]) -> list[int]:
-    """Words are meant as labels even if they are wrong, so that such a table is never read by position."""
+    """The columns that may hold a set's labels.
+
+    Words count even if they are wrong, so that such a table is never read by position.
+    """
     cells = {column: records.cells(column) for column in columns}
     words = [c for c in columns if any(cells[c]) and not any(map(looks_numeric, cells[c]))]
     numbers = [c for c in columns if c not in words and _may_be_labels(records, cells[c], finder, c)]

@@ -39,7 +39,10 @@ def read_labels(grid: Grid, request: SetRequest) -> list[Column]:
 
 
 def _refuse_respellings(records: Records, columns: list[int]) -> None:
-    """As two members, `Hub` and `hub` would cut a network in two without a word."""
+    """Refuse a label that is spelled in two ways.
+
+    As two members, `Hub` and `hub` would cut a network in two.
+    """
     spellings: dict[str, str] = {}
     seen: set[str] = set()
     for row in records.body:
@@ -55,7 +58,10 @@ def _refuse_respellings(records: Records, columns: list[int]) -> None:
 
 
 def _label(cell: str) -> float | str:
-    """A number only if it is written as one would be, so that the postcode 007 keeps its zeros."""
+    """A cell as a label.
+
+    It is a number only if it is written as one would be, so that the postcode 007 keeps its zeros.
+    """
     if re.fullmatch(r"(0|-?[1-9][0-9]{0,14})(\.0*)?", cell):
         return float(cell)
     return float(cell) if re.fullmatch(r"-?[0-9]+\.[0-9]+", cell) and repr(float(cell)) == cell else cell
@@ -87,7 +93,7 @@ def _header(grid: Grid, request: SetRequest) -> int | None:
 
 
 def _heads_a_list(grid: Grid, request: SetRequest) -> bool:
-    """A single column has a header if it is a word over numbers, or is the name of the set or the file."""
+    """Whether a single column has a header: a word over numbers, or the name of the set or the file."""
     first, *rest = (row.cells[0] for row in grid.rows)
     if rest and not looks_numeric(first) and all(map(looks_numeric, rest)):
         return True

@@ -84,7 +84,7 @@ class _Table:
         return column < self.width - 1 and words * 2 > len(cells)
 
     def _put_labels_first(self) -> None:
-        """Columns of labels may stand anywhere. Under a header, a column of remarks is left out."""
+        """Move the columns of labels to the front. Under a header, a column of remarks is left out."""
         if not self.finders or self.header is None:
             return
         if len(self.header.cells) == self.width - 1 and all(
@@ -124,7 +124,7 @@ class _Table:
         self.grid.margin += 1
 
     def _drop_default_header(self) -> None:
-        """Its numbers are no labels, unless a column is asked for by one."""
+        """Drop a header that only numbers the columns, unless a column is asked for by its number."""
         if self._numbered_columns and self.request.key is None:
             self.header = None
 
@@ -175,7 +175,7 @@ class _Table:
         return self._has_labels(0) or self._rows_are_labelled or self._has_year_column()
 
     def _begins_with_labels(self) -> bool:
-        """Of the first set, be they words or numbers."""
+        """Whether the rows begin with labels of the first set, be they words or numbers."""
         if self._has_labels(0) or self.finders[0].matches(self.body[0].cells[:1]):
             return True
         return self._label_column() == 0
@@ -290,7 +290,7 @@ class _Table:
         return Data(values.reshape([len(finder.labels) for finder in self.finders]))
 
     def _first_row_is_header(self, shape: tuple[int, ...]) -> bool:
-        """As it is where the columns' labels are numbers."""
+        """Whether the first row is a header, as it is where the columns' labels are numbers."""
         top = self.body[0].cells
         rows = len(self.body) - 1
         columns = self.width - 1

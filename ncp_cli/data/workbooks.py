@@ -34,7 +34,7 @@ class Sheet(Grid):
         return f"{self.name}, cell {get_column_letter(column + self.margin + 1)}{row.line}"
 
     def number(self, cell: str) -> float | None:
-        """A comma is in a cell of text, where it may mean either."""
+        """A cell's number, or None. A comma can only be in a cell of text, where it may be either mark."""
         return None if "," in cell else super().number(cell)
 
     def check(self, rows: Iterable[Row], columns: Sequence[int] | None = None) -> None:
@@ -99,7 +99,7 @@ def _chosen(titles: list[str], name: str, sheet: str | None) -> str:
 
 
 def _rows(values: Any, formulas: Any, name: str, broken: set[str]) -> Iterator[Row]:
-    """The sheet's own record of its size may be wrong, so the cells are counted as they come."""
+    """The rows of a sheet. Its own record of its size may be wrong, so the cells are counted as they come."""
     values.reset_dimensions()
     formulas.reset_dimensions()
     count = 0

@@ -52,7 +52,7 @@ def equations(
     params: Mapping[str, Any] | None = None,
     vectorized: bool = False,
 ) -> Problem:
-    """F(x) = 0 with x within its bounds. A bound excuses no equation, as it would in `mcp`."""
+    """The problem F(x) = 0 with x within its bounds. A bound excuses no equation, as it would in `mcp`."""
     problem = mcp(F, n, jacobian, lower, upper, sparsity=sparsity, params=params, vectorized=vectorized)
     unbounded = np.full(problem.n, np.inf)
     rows = ((Layout([Family("F", (range(1, problem.n + 1),))]).name, np.arange(problem.n)),)
@@ -60,7 +60,7 @@ def equations(
 
 
 def _pattern(sparsity: Any, size: int) -> Matrix:
-    """Every entry that a sparse matrix stores counts, even one that is 0."""
+    """The user's sparsity pattern. Every entry that a sparse matrix stores counts, even one that is 0."""
     from scipy.sparse import coo_array, csr_array
 
     given = sparsity if hasattr(sparsity, "tocsr") else arguments.real_array(sparsity, "sparsity")

@@ -36,7 +36,9 @@ def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:
 
 
 def _finite_rows(matrix: Matrix) -> Array:
-    """A large matrix by its rows' means, which take no array of its size."""
+    """A mask of what is finite: each entry of a small matrix, or each row's mean of a large one, which takes
+    no array of its size.
+    """
     size = matrix.shape[0]
     if is_dense(matrix) and size <= _LARGEST_SCANNED:
         return np.isfinite(matrix)

@@ -16,7 +16,7 @@ from ..language.tokens import tokenize
 
 
 def read_numbers(text: str, name: str) -> list[float]:
-    """Constant expressions, split as on a `start:` line."""
+    """The values of constant expressions, which are split as on a `start:` line."""
     source = Source(normalise(text).replace("\n", " "), name, Path())
     evaluator = Evaluator(Scope(source, DataFiles()))
     try:

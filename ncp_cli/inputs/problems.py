@@ -37,7 +37,7 @@ def _source(path: Path) -> Source:
 
 
 def param_names(problem: str) -> list[str]:
-    """Without compiling the file."""
+    """The names of a file's params, found without compiling it."""
     path = catalogue.locate(problem)
     return [] if path.suffix.lower() == ".nl" else Recipe.of(_source(path)).param_names
 

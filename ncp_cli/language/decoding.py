@@ -65,7 +65,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 
 
 def normalise(text: str) -> str:
-    """One kind of line end, composed accents, and no invisible marks."""
+    """The text with one kind of line end, composed accents, and no invisible marks."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if text.isascii():
         return text

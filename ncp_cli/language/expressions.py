@@ -66,7 +66,7 @@ class ExpressionParser:
         return Fault(message, token.at)
 
     def expression(self) -> s.Node:
-        """A value with no comparison outside brackets, so that `A >= B` is left to the statement."""
+        """Parse a value with no comparison outside brackets, so that `A >= B` is left to the statement."""
         return self._conditional(self._sum())
 
     def condition(self) -> s.Node:
@@ -77,7 +77,7 @@ class ExpressionParser:
         return s.Range(first.at, first, self._sum()) if self.accept("..") else first
 
     def loop(self) -> s.Loop:
-        """Nothing, or `for i in A, j in B if condition`."""
+        """Parse `for i in A, j in B if condition`, if that comes next."""
         clauses: s.Loop = []
         while self.accept_word("for") or (clauses and self._binds_after_comma() and self.accept(",")):
             at = self.token.at
@@ -246,7 +246,10 @@ class ExpressionParser:
         return inner
 
     def _tuple(self, bracket: Token, first: s.Node) -> s.Node:
-        """A tuple stands in a set, or before `in`. Anywhere else its comma is a mistake."""
+        """Parse the rest of a tuple.
+
+        One stands only in a set or before `in`; anywhere else its comma is a mistake.
+        """
         misplaced = self.unexpected("an operator or ')'")
         self.advance()
         items = [first, *self._items(")")]

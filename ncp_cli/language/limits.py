@@ -17,7 +17,10 @@ _FRAMES = 1000 + 30 * NESTING
 
 
 class _Room:
-    """The recursion limit and the collector belong to the process: the last thread to leave restores them."""
+    """Raises the recursion limit and pauses the collector.
+
+    Both belong to the process, so the last thread to leave restores them.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -11,7 +11,7 @@ _ENDS_VALUE = ("number", "name", ")", "]")
 
 
 def parse_point(tokens: list[Token]) -> list[s.Node]:
-    """`tokens` ends with the token of kind "end"."""
+    """Parse the numbers of a start or a solution. The last of the `tokens` must be of kind "end"."""
     *body, end = tokens
     while body and body[-1].kind in (";", ","):
         body.pop()

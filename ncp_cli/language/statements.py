@@ -31,7 +31,7 @@ def parse_model(source: Source) -> s.Model:
 
 
 def parse_set(text: str, names: Container[str]) -> s.Node:
-    """Labels may stand without their braces, as in `a,b`."""
+    """Parse a set that is given as text. Labels may stand without their braces, as in `a,b`."""
     kinds = {token.kind for token in tokenize(text)}
     if kinds <= {"name", "number", "string", ",", "end"} and text.strip() not in names:
         return parse_expression(f"{{{text}}}")
@@ -52,7 +52,7 @@ def _whole(text: str, read: Callable[[ExpressionParser], s.Node]) -> s.Node:
 
 
 def _share_loop(choices: list[s.Choice], indices: s.Loop) -> None:
-    """In `chooses a[j], b[j] for j in J`, the loop is for each choice that uses its indices."""
+    """Give the loop of `chooses a[j], b[j] for j in J` to each choice that uses its indices."""
     loop = choices[-1].loop
     names = s.bound_names(loop) - s.bound_names(indices)
     for choice in choices:
@@ -112,7 +112,10 @@ class _StatementParser(ExpressionParser):
         raise Fault(f"This line is not understood.{hint} {_LINE_FORMS}", first.at)
 
     def _is_keyword(self, first: Token, second: Token) -> bool:
-        """Below `subject to`, `report + x <= 1` is a constraint. A keyword has a value right after it."""
+        """Whether a line begins with a keyword.
+
+        Below `subject to`, `report + x <= 1` is a constraint, so there a value must follow the word.
+        """
         if self._in_constraints and first.is_word(*_MAY_NAME_A_VARIABLE):
             return second.kind in ("name", "number", "string", "(") and not second.is_word("if")
         return first.text.lower() in self._keywords
@@ -156,7 +159,7 @@ class _StatementParser(ExpressionParser):
             raise Fault(f"An inequality cannot be strict. Write '{self.token.kind}='.", self.token.at)
 
     def _indices(self) -> s.Loop:
-        """Nothing, or `[plants, j in markets if condition]`."""
+        """Parse `[plants, j in markets if condition]`, if that comes next."""
         clauses: s.Loop = []
         if not self.accept("["):
             return clauses
@@ -186,7 +189,7 @@ class _StatementParser(ExpressionParser):
         return definitions
 
     def _variables(self, keyword: Token) -> list[s.Node]:
-        """`a, b >= 0, start 1, c free`: attributes go to the names since the last attribute."""
+        """Parse `a, b >= 0, start 1, c free`. Attributes go to the names since the last attribute."""
         variables: list[s.Node] = []
         attributes: dict[str, s.Node] = {}
         while True:
@@ -239,7 +242,7 @@ class _StatementParser(ExpressionParser):
         return [s.Equation(keyword.at, name, relation, self._loop_after(indices))]
 
     def _assertion(self, keyword: Token) -> list[s.Node]:
-        """The message may stand before or after the loop."""
+        """Parse an `assert` line, whose message may stand before or after the loop."""
         condition = self.condition()
         loop = self.loop()
         message = self.expect("string", "a message in quotes").text if self.accept(",") else None
@@ -279,7 +282,7 @@ class _StatementParser(ExpressionParser):
         return [s.Constraint(first.at, name, relation, self._loop_after(indices))]
 
     def _title(self, kind: str) -> tuple[str | None, s.Loop]:
-        """Nothing, `name:` or `name[indices]:`."""
+        """Parse `name:` or `name[indices]:`, if that comes next."""
         if self.token.kind != "name" or not self._line_has(":"):
             return None, []
         name = self.advance().text

@@ -55,7 +55,7 @@ _STRING_BODY = {'"': re.compile('([^"“”\n]*)["“”]'), "'": re.compile("([
 
 
 def tokenize(text: str) -> list[Token]:
-    """Each statement ends in a token of kind "end"."""
+    """The tokens of a text. Each statement ends in a token of kind "end"."""
     return _Scanner(text).scan()
 
 

@@ -27,12 +27,12 @@ class _Grid:
     cells: list[list[Cell]]
 
     def packed(self) -> tuple[list[str], list[list[str]]]:
-        """With slashes between a cell's figures, as a screen has room for."""
+        """The heads and the rows, with slashes between a cell's figures so that they fit a screen."""
         rows = [[label, *map("/".join, cells)] for label, cells in zip(self.labels, self.cells, strict=True)]
         return [self.title, *self.heads], rows
 
     def as_latex(self) -> str:
-        """With a column for each figure."""
+        """The grid as a LaTeX table, with a column for each figure."""
         if all(len(names) == 1 for names in self.figures):
             return as_latex(*self.packed())
         rows = [[label] for label in self.labels]
@@ -98,7 +98,7 @@ def _grid(title: str, rows: list[Row]) -> _Grid:
 
 
 def _grids(rows: Sequence[Row]) -> list[_Grid]:
-    """One for each published table, and one for the rest."""
+    """The rows as grids: one for each published table, and one for the rest."""
     sources: dict[str, list[Row]] = {}
     for row in rows:
         sources.setdefault(row.get("published", {}).get("table", "problem"), []).append(row)
@@ -130,7 +130,7 @@ def _legend(rows: Sequence[Row]) -> str:
 
 
 def _fitted(columns: list[str], rows: list[list[str]], width: int) -> list[Any]:
-    """Split by columns to fit the screen, keeping each paper's column beside ours."""
+    """The table split by columns to fit the screen, with each paper's column kept beside ours."""
     widths = [max(len(line[i]) for line in [columns, *rows]) + GAP for i in range(len(columns))]
     room = width + GAP - min(widths[0], _WIDEST_LABEL)
     groups: list[list[int]] = [[]]

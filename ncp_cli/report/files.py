@@ -55,7 +55,7 @@ def _draft(target: Path) -> Path:
 
 
 def save(path: Path, content: str | Iterator[str] | Callable[[BinaryIO], object]) -> None:
-    """From a text, from its pieces, or by a function that writes."""
+    """Write a file whole or not at all: from a text, from its pieces, or by a function that writes."""
     target = Path(os.path.realpath(path))
     device = target.exists() and not target.is_file()  # a pipe or a device cannot be replaced
     draft = target if device else _draft(target)

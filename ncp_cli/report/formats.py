@@ -38,7 +38,7 @@ def as_json(document: Any) -> str:
 
 
 def _csv_cell(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    """A value as a CSV cell. An apostrophe keeps a spreadsheet from running text as a formula."""
     if isinstance(value, str):
         is_formula = value.lstrip().startswith(("=", "+", "-", "@", "'")) or value[:1] in ("\t", "\r")
         return f"'{value}" if is_formula else value
@@ -73,7 +73,7 @@ def _latex(text: str) -> str:
 def as_latex(
     columns: Sequence[str], rows: Iterable[Sequence[str]], groups: Sequence[tuple[str, int]] = ()
 ) -> str:
-    """`groups` are heads above the columns, each with the number that it spans."""
+    """A LaTeX table. `groups` are heads above the columns, each with the number of columns that it spans."""
     spans = [f"\\multicolumn{{{count}}}{{c}}{{{_latex(head)}}}" for head, count in groups]
     heads = [spans, map(_latex, columns)] if groups else [map(_latex, columns)]
     lines = [

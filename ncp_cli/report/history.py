@@ -58,7 +58,7 @@ def _cells(row: Row, is_first: bool) -> list[str]:
 
 
 def _coordinate(value: float, digits: int) -> str:
-    """A value that only looks round keeps what is left of it, as in 1+2e-06."""
+    """A coordinate as text. One that only looks round keeps what is left of it, as in 1+2e-06."""
     text = number(value, digits)
     rest = value - float(text)
     looks_round = text == number(value, digits - 2) and "e" not in text

@@ -47,7 +47,10 @@ def _figure(path: Path, size: tuple[float, float] = (7, 4.5)) -> Iterator[Any]:
 
 
 def _legend(axes: Any, **placement: Any) -> None:
-    """Passing the handles keeps a label that begins with an underscore."""
+    """Add a legend.
+
+    The handles are passed by hand, or a label that begins with an underscore would be dropped.
+    """
     lines = [line for line in axes.get_lines() if not line.get_label().startswith("_child")]
     axes.legend(lines, [line.get_label() for line in lines], frameon=False, **placement)
 
@@ -81,7 +84,10 @@ def _draw_strategies(axes: Any, rows: list[Row], floor: float) -> None:
 
 
 def _draw_methods(axes: Any, results: Sequence[Result], floor: float) -> None:
-    """Each line is thinner than the last, since a method with extrapolation repeats the one without."""
+    """Draw each method's residuals.
+
+    Each line is thinner than the last, since a method with extrapolation repeats the one without.
+    """
     for number, result in enumerate(results):
         label = result.method if result.success else f"{result.method} ({result.status})"
         style = {"color": f"C{number}", "linewidth": 1 + 2 * (1 - number / len(results))}
@@ -98,7 +104,7 @@ def _draw_methods(axes: Any, results: Sequence[Result], floor: float) -> None:
 
 
 def convergence(results: Sequence[Result], path: Path) -> None:
-    """One run with a colour for each strategy, or several with a colour for each method."""
+    """Plot the residuals of one run with a colour for each strategy, or of several with one for each."""
     from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
     first = results[0]
@@ -147,7 +153,7 @@ def profile(results: dict[str, list[tuple[float, float]]], cost: str, path: Path
 
 
 def sweep(title: str, table: SweepTable, shown: Sequence[int], path: Path, are_lines: bool) -> None:
-    """A panel for each column, against the last param.
+    """Plot a panel for each column, against the last param.
 
     A grid has a line for each value of the other params. A table of cases has a dot for each case.
     """

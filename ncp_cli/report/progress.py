@@ -17,7 +17,7 @@ _WIDTH = 30  # with its label and times, it fits 80 columns
 
 @contextmanager
 def _interrupt_held() -> Iterator[None]:
-    """Ctrl-C takes effect after the block. Inside rich, it would leave a bar that cannot be closed."""
+    """Delay Ctrl-C until the block ends. Inside rich, it would leave a bar that cannot be closed."""
     if threading.current_thread() is not threading.main_thread():  # signals never arrive here
         yield
         return

@@ -43,7 +43,7 @@ def verdict(result: Result) -> Text:
 
 
 def methods(results: list[Result]) -> Any:
-    """Several methods on one problem, a line for each."""
+    """A table of several methods on one problem, with a line for each."""
     rows = []
     for result in results:
         distances = [float(np.linalg.norm(result.x - known)) for known in result.problem.solutions]

@@ -26,7 +26,10 @@ class SweepPoints(Protocol):
 
 
 class SweepTable:
-    """Its columns are every variable of any point, and then every report."""
+    """The points of a sweep as a table.
+
+    Its columns are every variable of any point, and then every report.
+    """
 
     def __init__(self, parameters: Sequence[str], points: SweepPoints) -> None:
         self.parameters = list(parameters)
@@ -54,7 +57,7 @@ class SweepTable:
         self.names = self.variables + self.reports
 
     def _x(self, point: SweepPoint) -> Array:
-        """NaN where the point has no such variable."""
+        """A point's value in each variable's column, with NaN where it has no such variable."""
         x = np.full(len(self.variables), np.nan)
         x[self._places[point.layout]] = point.x
         return x
@@ -100,7 +103,7 @@ class SweepTable:
         return csv_lines([*self.parameters, *heads, *self.names], rows)
 
     def on_screen(self, shown: list[int], full: bool) -> list[Any]:
-        """As many of the `shown` columns as fit."""
+        """The table with as many of the `shown` columns as fit, and its summary."""
         total = len(self.points)
         is_whole = full or total <= _ROWS
         numbers = np.arange(total) if is_whole else np.linspace(0, total - 1, _ROWS // 2).astype(int)

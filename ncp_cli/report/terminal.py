@@ -26,7 +26,10 @@ def write(text: str) -> None:
 
 
 def write_pieces(pieces: Iterable[str]) -> None:
-    """To standard output. A reader that has gone away is no error: the exit code still tells the result."""
+    """Write to standard output.
+
+    A reader that has gone away is no error: the exit code still tells the result.
+    """
     try:
         sys.stdout.writelines(pieces)
         sys.stdout.flush()
@@ -48,12 +51,12 @@ def show(*parts: Any) -> None:
 
 
 def warn(message: str) -> None:
-    """To standard error, unwrapped, so that a caret stays under its column."""
+    """Write to standard error, unwrapped, so that a caret stays under its column."""
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 
 
 def table(columns: Sequence[str], rows: Sequence[Sequence[str | Text]], left: Sequence[int] = (0,)) -> Table:
-    """Columns in `left` hold words and may wrap; the others hold numbers. An empty column is left out."""
+    """A table without its empty columns. Those in `left` hold words and may wrap; the others hold numbers."""
     result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     used = [i for i in range(len(columns)) if i == 0 or any(str(row[i]) for row in rows)]
     for i in used:

@@ -23,7 +23,10 @@ _SHOWN_CHANGE = 1e-7  # in percent: the two results are no more accurate
 
 @dataclass(frozen=True)
 class Comparison:
-    """For each variable, and then each quantity. NaN where the saved result has no such name."""
+    """The saved values beside ours, for each variable and then each quantity.
+
+    They are NaN for a name that was not saved.
+    """
 
     names: list[str]
     base: Array
@@ -78,7 +81,7 @@ class _Tables:
         self.hidden = 0
 
     def _columns(self, is_variable: bool) -> list[str]:
-        """Further columns take the place of the bounds."""
+        """The heads of a table. Further columns take the place of the bounds."""
         if is_variable:
             return ["value", *(list(self._extra) or ["lower", "upper"]), "F", "state"]
         return ["value", *self._extra]
@@ -134,7 +137,10 @@ class _Tables:
 def value_tables(
     result: Result, shown: list[Named], quantities: list[Named], extra: Mapping[str, Array], full: bool
 ) -> list[Any]:
-    """The `extra` columns have a row for each variable, and then perhaps for each of the `quantities`."""
+    """The tables of a result's values.
+
+    The `extra` columns have a row for each variable, and then perhaps for each of the `quantities`.
+    """
     tables = _Tables(result, quantities, extra, full)
     parts: list[Any] = []
     for keyword in ("variable", "report", "let", "param"):

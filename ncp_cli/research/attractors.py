@@ -18,7 +18,7 @@ CONTINUUM = -3
 
 MOST_ATTRACTORS = 8  # as many as colours that can be told apart
 _LEAST_SHARE = 0.01  # of the starts, for a solution that the problem does not list
-_MOST_CLUSTERS = 300  # that are examined; any other end goes with the nearest
+_MOST_CLUSTERS = 300  # so many are examined; any other end goes with the nearest
 _POLISH_STEPS = 100
 
 

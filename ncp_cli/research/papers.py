@@ -14,7 +14,7 @@ from .bench import Case, Entrant
 
 _FOLDER = Path(__file__).parent / "published"
 _POINTS = 5.0  # a random-start entry agrees within this many points of success
-_ITERATIONS = 1.5  # and this many iterations; the papers round their means
+_ITERATIONS = 1.5  # and within this many iterations, since the papers round their means
 
 
 @cache

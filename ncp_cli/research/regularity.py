@@ -25,7 +25,7 @@ _AROUND_CENTRE = 0.9  # the centre is 1 from each wall, so these stay inside
 _AT_RANDOM = 6
 
 _REGULAR = 1e-4  # a margin well above the differences' error
-_IRREGULAR = 1e-7  # and one within it
+_IRREGULAR = 1e-7  # a margin within the differences' error
 _AFAR = 0.1  # the distance at which Phi' shows its scale, if its slope at the solution is 0
 _DIGITS = 12  # of a direction that is reported
 

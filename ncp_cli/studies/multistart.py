@@ -21,7 +21,7 @@ from ..solving.solver import Solver
 from ..verdict.verdict import BACKWARD_ERROR
 
 _SAME = 1e-5  # relative distance within which two points are one solution
-_SAMPLES = 8  # of a continuum
+_SAMPLES = 8  # solutions that are listed of a continuum
 _MOST_SOLUTIONS = 200  # more are of use to no reader, and each slows the deflation
 _SORTED_DIGITS = 8  # so that rounding does not decide the order
 
@@ -43,7 +43,7 @@ _DEFLATED_STEPS = 40
 
 _NUDGE_SIZES = (1e-2, 1e-4)  # a near neighbour explains a move of one size, but not of both
 _NUDGES = 6  # of each size, in opposite pairs
-_DRIFT = (0.02, 8)  # of the nudge: a solution this far away came of it
+_DRIFT = (0.02, 8)  # times the nudge: a solution at such a distance lies on a continuum
 
 
 @dataclass(frozen=True, eq=False)

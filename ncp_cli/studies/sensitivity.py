@@ -26,7 +26,7 @@ _NAMED = 5  # degenerate pairs in the message
 
 _AGREE = 1e-6  # the share by which two derivatives may differ and be one
 _NEGLIGIBLE = 1e-9  # a derivative or a slack this small is rounding
-_NUDGE = 1e-9  # of x: its last digits
+_NUDGE = 1e-9  # a relative change in the last digits of x
 _STEADY = 0.01  # the share of a derivative that such a nudge may change
 _UNDONE = 1e-3  # the error with which a regular matrix undoes a vector of size 1
 

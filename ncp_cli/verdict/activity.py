@@ -8,7 +8,7 @@ from ..linalg.arrays import Array
 from ..problem.problem import Problem
 from ..problem.scaling import positive
 
-_ZERO = 1e-8  # a gap or a value within the solver's tolerance
+_ZERO = 1e-8  # a slack or a value within the solver's tolerance
 
 
 @dataclass

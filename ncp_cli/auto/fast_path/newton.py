@@ -140,7 +140,7 @@ def _iterate(
     settings: Settings,
     is_penalised: bool,
 ) -> tuple[Array, Array, Array]:
-    """Each start's last point, its merit, and its count of steps. An evaluation is a step, or shortens one."""
+    """Each start's last point, its merit, and its count of steps. An evaluation makes or shortens a step."""
     name = _NAMES[is_penalised]
     is_watched = settings.trace is not None and settings.trace.is_watched
     whole = problem

@@ -40,7 +40,10 @@ def _negated(scope: Scope, value: Value, domain: Domain) -> Value:
 
 
 def operands_of(context: Context, node: s.Comparison, domain: Domain) -> list[Value]:
-    """A bare name that may be a label is read as one of the labels that it is compared with."""
+    """The values that a comparison compares.
+
+    A bare name that may be a label is read as one of the labels that it is compared with.
+    """
     known = [None if context.may_be_label(n, domain) else context.value(n, domain) for n in node.operands]
     axis = next((Members(value.names) for value in known if isinstance(value, Labels)), None)
     pairs = zip(node.operands, known, strict=True)

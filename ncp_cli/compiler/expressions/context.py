@@ -31,7 +31,7 @@ class Context(ABC):
 
     @abstractmethod
     def condition(self, node: s.Node, domain: Domain) -> Value:
-        """1 where it holds, and 0 elsewhere."""
+        """The value of a condition: 1 where it holds, and 0 elsewhere."""
 
     @abstractmethod
     def expand(self, loop: s.Loop, domain: Domain) -> Domain: ...

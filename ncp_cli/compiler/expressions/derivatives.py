@@ -14,7 +14,10 @@ from .context import Context
 
 
 def derivative(context: Context, formula: s.Node, variable: s.Node, domain: Domain) -> Value:
-    """By a whole array it is the gradient; of one array by another, it is taken element by element."""
+    """The value of `diff(formula, variable)`.
+
+    By a whole array it is the gradient. Of one array by another, it is taken element by element.
+    """
     graph = context.scope.graph
     operands = [context.value(formula, domain), _variable(context, variable, domain)]
     (value, by), space = aligned(context.scope, operands, domain)

@@ -108,7 +108,10 @@ def _whole_number(context: Context, node: s.Node, what: str) -> int:
 
 
 def _random(context: Context, name: str, values: list[Value], seed: s.Node, domain: Domain) -> Value:
-    """One draw for each row. The legacy generator is the one whose stream NumPy promises never to change."""
+    """The value of `uniform` or `normal`, with one draw for each row.
+
+    It uses NumPy's legacy generator, whose stream NumPy promises never to change.
+    """
     scope = context.scope
     generator = np.random.RandomState(divmod(_whole_number(context, seed, "A seed"), 2**32)[::-1])
     offset, width = values[:2]

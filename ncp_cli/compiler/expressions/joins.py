@@ -20,19 +20,22 @@ from .set_expressions import depends_on_rows, is_set, members
 
 @dataclass
 class Join:
-    """Candidate k is member `members[k]`. It matches the rows where each of `wanted` equals its `keys`."""
+    """Matches the rows of a domain to the members of a set, by equal keys.
+
+    Candidate k is member `members[k]`. It matches the rows where each of `wanted` equals its `keys`.
+    """
 
     members: Array
     keys: list[Index]
     wanted: list[Index]
 
     def require(self, key: Index, wanted: Index) -> None:
-        """`key` is given for each member."""
+        """Keep only the matches in which the member's `key` equals the row's `wanted`."""
         self.keys.append(pick_index(key, self.members))
         self.wanted.append(wanted)
 
     def matches(self, scope: Scope, count: int) -> tuple[Array, Array]:
-        """Each of `count` rows with each of its members, both in order."""
+        """The row and the member of each match, for `count` rows, in the order of both."""
         if not self.keys:
             scope.spend(count * len(self.members), "This loop")
             return np.repeat(np.arange(count), len(self.members)), np.tile(self.members, count)
@@ -103,7 +106,10 @@ def _by_equality(context: Context, join: Join, test: s.Comparison, alone: Domain
 
 
 def _by_membership(context: Context, join: Join, test: s.Comparison, alone: Domain, domain: Domain) -> None:
-    """Each member becomes a candidate once for each tuple of the other set that it fits."""
+    """Narrow the join by a test `(i, l) in S`.
+
+    Each member becomes a candidate once for each tuple of S that it fits.
+    """
     item, collection = test.operands
     names = (*alone.names, *domain.names)
     if (

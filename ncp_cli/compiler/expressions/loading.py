@@ -52,7 +52,7 @@ def load_set(scope: Scope, node: s.Load, name: str) -> Set:
 
 
 def default_of(context: Context, node: s.Load, choices: Members | None) -> float | None:
-    """A label counts as its position among the choices."""
+    """The number that stands for empty cells, or None. A label counts as its position among the choices."""
     if node.default is None:
         return None
     if choices is None:
@@ -72,7 +72,10 @@ def load(
     space: Space | None = None,
     choices: Members | None = None,
 ) -> float | Tensor:
-    """With a space, the table is matched to its sets. With choices, the values are positions among them."""
+    """The value of `load(...)`.
+
+    With a space, the table is matched to its sets. With choices, the values are positions among them.
+    """
     scope = context.scope
     space = space or Space()
     file, *keys = _texts(node, 1)

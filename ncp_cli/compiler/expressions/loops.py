@@ -81,7 +81,10 @@ def _over_ranges(context: Context, binding: s.Binding, node: s.Range, domain: Do
 
 
 def _set_of(context: Context, binding: s.Binding, domain: Domain) -> tuple[Tuples, Join]:
-    """The members, of which a set that depends on the row gives each row only its own."""
+    """The members of a binding's set, and their join with the rows.
+
+    A set that depends on the row gives each row only its own.
+    """
     if not depends_on_rows(binding.members, domain.names):
         found = Tuples.of(_sized(members(context, binding.members), binding))
         return found, Join(np.arange(len(found)), [], [])
@@ -91,14 +94,14 @@ def _set_of(context: Context, binding: s.Binding, domain: Domain) -> tuple[Tuple
 
 
 def _sized(found: Set, binding: s.Binding) -> Set:
-    """An empty set has tuples of any length."""
+    """The set, or for an empty one an empty set whose tuples are as long as the binding's."""
     if len(found) or not isinstance(binding.index, s.TupleOf):
         return found
     return Tuples.of_columns([[]] * len(binding.index.items))
 
 
 def _over_set(context: Context, binding: s.Binding, later: s.Loop, domain: Domain) -> _Bound:
-    """A new name is bound to its part of each member. Anything else in the pattern selects."""
+    """Bind a pattern to a set. A new name is bound to its part of each member, and anything else selects."""
     found, join = _set_of(context, binding, domain)
     named: dict[str, Index] = {}
     axes = []
@@ -142,7 +145,7 @@ def product(context: Context, loop: s.Loop) -> Space | None:
 
 
 def declare(context: Context, loop: s.Loop) -> tuple[Space, Domain]:
-    """The elements are the domain's rows, in their order."""
+    """The space that a declaration's loop spans, and its domain, whose rows are the elements in order."""
     if (space := product(context, loop)) is not None:
         if loop and space.size > limits.ELEMENTS:  # before the first indices take memory
             context.scope.spend(space.size, "This declaration")
@@ -174,7 +177,10 @@ def space_of(context: Context, loop: s.Loop) -> Space:
 
 
 def _space(axes: list[_Axis], loop: s.Loop) -> Space:
-    """An index is called by its set, its column or its name in the loop: the first that no other shares."""
+    """The space of these axes.
+
+    An index is named by its set, its column or its name in the loop: the first that no other shares.
+    """
     if len(axes) > limits.INDICES:
         raise Fault("This declaration has too many indices or elements. Make it smaller.", loop[0].at)
     names = [

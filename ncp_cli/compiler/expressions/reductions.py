@@ -35,7 +35,10 @@ def over_loop(context: Context, node: s.Reduction, domain: Domain) -> Value:
 
 
 def _with_choices(scope: Scope, node: s.Reduction, neutral: float) -> s.Reduction:
-    """A filter on the variables cannot shorten a loop, so it chooses between the term and nothing."""
+    """The reduction with each filter on the variables turned into a choice between the term and `neutral`.
+
+    Such a filter cannot shorten the loop, since its value changes with x.
+    """
     body = node.body
     loop = []
     for clause in node.loop:

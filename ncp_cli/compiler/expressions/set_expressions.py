@@ -31,7 +31,10 @@ def is_set(context: Context, node: s.Node) -> bool:
 
 
 def depends_on_rows(node: s.Node, names: tuple[str, ...]) -> bool:
-    """In a plain list such as `{i, j}`, names are labels. Anywhere else, an index is its value."""
+    """Whether a set depends on any of these indices.
+
+    In a plain list such as `{i, j}`, names are labels instead.
+    """
     if isinstance(node, s.Name):
         return False
     is_plain = isinstance(node, s.SetOf) and all(isinstance(item, s.Name | s.String) for item in node.items)
@@ -39,7 +42,7 @@ def depends_on_rows(node: s.Node, names: tuple[str, ...]) -> bool:
 
 
 def members(context: Context, node: s.Node) -> Set:
-    """Of a set that depends on no index."""
+    """The members of a set that depends on no index."""
     scope = context.scope
     try:
         if isinstance(node, s.Range):
@@ -225,7 +228,7 @@ def _image(context: Context, node: s.Image) -> Set:
 
 
 def _combined(node: s.Sum, sets: list[Tuples], hidden: int = 0) -> Tuples:
-    """`hidden` parts of each tuple are not the user's."""
+    """The unions and differences of the sets, in turn. `hidden` parts of each tuple are not the user's."""
     result = sets[0]
     for (sign, term), other in zip(node.terms[1:], sets[1:], strict=True):
         if not len(other):

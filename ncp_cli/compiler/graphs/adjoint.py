@@ -59,7 +59,7 @@ class _Pairs:
         self._size = 0
 
     def settle(self, keys: Array) -> None:
-        """All the pairs of some slots that have none yet."""
+        """Record all the pairs of some slots that have none yet."""
         keys = np.unique(keys)
         slots, firsts, counts = np.unique(keys // self.roots, return_index=True, return_counts=True)
         self._firsts[slots] = self._size + firsts
@@ -89,7 +89,7 @@ class _Pairs:
 
 
 def _candidates(links: _Links, level: Array, root_keys: Array, wanted: Array) -> _Pairs:
-    """Every pair on a path, and some more."""
+    """Every pair (root, slot) on a path from a root's variables to the root, and some more."""
     pairs = _Pairs(len(level), len(root_keys))
     low = 0
     high = int(level.max())
@@ -111,7 +111,7 @@ def _candidates(links: _Links, level: Array, root_keys: Array, wanted: Array) ->
 
 
 def _find(keys: Array, sought: Array) -> Array:
-    """Positions in the sorted keys, or -1."""
+    """The positions of `sought` in the sorted keys, with -1 for one that is absent."""
     places = np.searchsorted(keys, sought)
     return np.where(np.append(keys, -1)[places] == sought, places, -1)
 

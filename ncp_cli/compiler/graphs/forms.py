@@ -14,7 +14,7 @@ from ...linalg.arrays import Array
 from .shapes import SLOT, Shape
 
 Constant: TypeAlias = float | Array  # one number for all rows, or one for each
-Integers: TypeAlias = int | Array  # likewise: slots, or positions in a set
+Integers: TypeAlias = int | Array  # slots, or positions in a set: one for all rows, or one for each
 _Picked = TypeVar("_Picked", bound=Constant)
 
 

@@ -96,13 +96,13 @@ class Graph:
         return self.copy(value, count) if slots is None else np.broadcast_to(slots, count)
 
     def copy(self, value: Rows, count: int) -> Array:
-        """New slots, which no other slot uses yet."""
+        """New slots that hold `value`, and that no other slot uses yet."""
         slots = self.allocate(count)
         self.add(slots, value)
         return slots
 
     def apply(self, operation: str, operands: Sequence[Rows], count: int | None) -> Form:
-        """A nonlinear operation on forms and constants, at least one of them a form."""
+        """The form of an operation on forms and constants, of which at least one is a form."""
         weight: Constant = 1.0
         left = operands[0]
         right = operands[-1]
@@ -127,7 +127,12 @@ class Graph:
         return Form(0.0, [Term(weight, shape, tuple(leaf for _, leaves in parts for leaf in leaves))])
 
     def _operand(self, value: Rows, count: int | None, is_steep: bool) -> tuple[Shape, tuple[Constant, ...]]:
-        """A guard inside a steep operation gets a slot, since only the chain rule lets zero beat infinity."""
+        """The shape and the leaves by which a value enters a term: itself if it is small, and else a slot for
+        it.
+
+        A guard inside a steep operation also gets a slot, since only the chain rule lets a zero slope beat an
+        infinite one.
+        """
         if not isinstance(value, Form):
             return CONSTANT, (value,)
         if len(value.terms) <= _INLINED_TERMS and all(term.rows is None for term in value.terms):

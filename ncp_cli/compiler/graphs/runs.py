@@ -6,6 +6,6 @@ from ...linalg.arrays import Array
 
 
 def runs(firsts: Array, counts: Array) -> tuple[Array, Array]:
-    """Run k counts up from `firsts[k]`. For each entry of all runs: its run, and its value."""
+    """For each entry of some runs of integers: its run, and its value. Run k counts up from `firsts[k]`."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) + (firsts - np.cumsum(counts) + counts)[owners]

@@ -11,7 +11,10 @@ from .runs import runs
 
 @dataclass
 class Stage:
-    """Targets count from the stage's first slot; sources count from the first input."""
+    """Slots that can be computed together.
+
+    Targets count from its first slot, and sources from the first input.
+    """
 
     first: int
     constants: Array
@@ -67,7 +70,10 @@ def levels(graph: Graph, groups: list[Group], outputs: Array) -> Array:
 
 
 def schedule(graph: Graph, outputs: Array) -> list[Stage]:
-    """The last stage is `outputs`: increasing slots that no other slot uses."""
+    """The stages that compute `outputs`, which must be increasing slots that no other slot uses.
+
+    They form the last stage.
+    """
     groups = graph.groups()
     level = levels(graph, groups, outputs)
     order = np.flatnonzero(level)

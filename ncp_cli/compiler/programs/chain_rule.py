@@ -41,7 +41,7 @@ def _kinds(sources: Array, variables: int, inputs: int) -> tuple[Array | slice, 
 
 
 class DenseChain:
-    """For a whole batch at once, with every slot's gradient as a full row."""
+    """The chain rule for a whole batch at once, with every slot's gradient as a full row."""
 
     def __init__(self, stages: Sequence[Stage], variables: int, inputs: int) -> None:
         self._variables = variables
@@ -95,7 +95,10 @@ class _Pattern:
 
 
 class SparseChain:
-    """For one point. The patterns of the stages' own derivatives are built once."""
+    """The chain rule for one point, in sparse matrices.
+
+    The patterns of the stages' own derivatives are built once.
+    """
 
     def __init__(self, stages: Sequence[Stage], variables: int, inputs: int) -> None:
         firsts = np.array([stage.first for stage in stages])

@@ -15,7 +15,7 @@ from ..graphs.stages import Stage
 from . import symbolic
 from .program import Program
 
-_MOST_TERMS = 40  # of one formula; the rest are counted
+_MOST_TERMS = 40  # that are printed of one formula; the rest are counted
 _EXPANDED_TERMS = 12  # beyond this, shared values keep a name of their own
 _LARGEST_WHOLE = 1e15  # beyond, printing every digit would claim too many
 _NOTATION = {"if": "({1} if {0} else {2})", "<": "({} < {})", "<=": "({} <= {})", "==": "({} == {})"}
@@ -39,7 +39,7 @@ def _number(value: float) -> Any:
 
 
 class Formulas:
-    """A variable is a symbol with its name, and is only ever printed: nothing here becomes code."""
+    """Prints the components of a map. A variable is a symbol with its name, and nothing here becomes code."""
 
     def __init__(self, problem: Problem, function: Map, prefix: str) -> None:
         self._problem = problem
@@ -71,7 +71,9 @@ class Formulas:
         return self._let_name(slot) or f"{self._prefix}{slot - self._problem.n + 1}"
 
     def _is_written_out(self, slot: int) -> bool:
-        """A short intermediate value is; one with a name from the file is not."""
+        """Whether a slot's formula stands in its place, as that of a short value without a name in the file
+        does.
+        """
         anonymous = slot >= self._problem.n and self._let_name(slot) is None
         return anonymous and self._size(slot, _EXPANDED_TERMS) <= _EXPANDED_TERMS
 

@@ -29,7 +29,10 @@ _AS_CODE: dict[str, Callable[..., str]] = {
 
 
 class Kernel:
-    """SymPy is loaded only when a derivative is needed, so a linear problem and a report do without it."""
+    """The value and the derivatives of one shape.
+
+    SymPy is loaded only when a derivative is needed, so a linear problem and a report do without it.
+    """
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
@@ -49,7 +52,7 @@ class Kernel:
 
     @cached_property
     def partials(self) -> Slopes:
-        """One derivative for each slot among the arguments."""
+        """The function that gives one derivative for each slot among the arguments."""
         if self.shape == SLOT:
             return lambda argument: [1.0]
         from . import symbolic

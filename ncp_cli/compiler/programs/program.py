@@ -46,7 +46,10 @@ class _Plans:
 
 
 class Program(Map):
-    """The graph's first `variables` inputs are x. Any others are `params`: one row, or one a point."""
+    """A graph as a Map.
+
+    Its first `variables` inputs are x, and any others are `params`: one row, or one for each point.
+    """
 
     def __init__(self, graph: Graph, outputs: Array, variables: int | None = None) -> None:
         self.inputs = graph.inputs
@@ -96,7 +99,10 @@ class Program(Map):
         return suits_dense(self.variables, self._plans.sparse_chain(ones).nnz)
 
     def _is_surely_dense(self) -> bool:
-        """From bounds on each slot's number of entries, without the matrix, whose size is quadratic."""
+        """Whether bounds on each slot's number of entries show the Jacobian to be dense.
+
+        That avoids building it, which takes quadratic memory.
+        """
         last = self.stages[-1]
         most = 1.0 * (np.arange(last.first + last.size) < self.variables)
         least = most.copy()
@@ -115,7 +121,7 @@ class Program(Map):
         return suits_dense(self.variables, least[last.first :].sum())
 
     def affine_rows(self) -> Array:
-        """By propagating each slot's degree: 0, 1, or 2 for anything higher."""
+        """The affine components, found by propagating each slot's degree: 0, 1, or 2 for anything higher."""
         degree = np.zeros(self.stages[-1].first + self.stages[-1].size, np.int8)
         degree[: self.variables] = 1
         for stage, kernels in zip(self.stages, self._kernels, strict=True):
@@ -222,7 +228,7 @@ class Program(Map):
 
 
 class _Streamlined(Map):
-    """A program by its straight-line code. Where that meets an infinity, the program itself decides."""
+    """A program that runs as straight-line code. Where that meets an infinity, the program itself decides."""
 
     dense = True
 
@@ -284,7 +290,7 @@ def compile_maps(graph: Graph, outputs: Sequence[Array | None]) -> list[Map | No
 
 
 def as_map(program: Program) -> Map:
-    """A plain matrix where the program is linear."""
+    """The program itself, or a plain matrix where it is linear."""
     if not program.is_affine:
         return program
     if program.dense and len(program.stages) > 1 and not suits_dense(program.variables, 0):
@@ -295,7 +301,10 @@ def as_map(program: Program) -> Map:
 
 
 class _FactoredAffine(Affine):
-    """Many rows that share a sum are far smaller than their matrix, which is multiplied out on first use."""
+    """An affine program whose matrix is multiplied out on first use.
+
+    Many rows that share a sum are far smaller than their matrix.
+    """
 
     def __init__(self, program: Program) -> None:
         self._program = program

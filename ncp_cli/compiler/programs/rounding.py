@@ -47,7 +47,7 @@ def _smooth(operation: Callable[..., Any], *given: Any) -> Rounded:
 
 
 def _product(operation: Callable[..., Any], left: Rounded, right: Rounded) -> Rounded:
-    """A factor that stays zero stops the other from mattering."""
+    """The rounding of a product or a quotient. It does not vary while a factor stays zero."""
     result = _smooth(operation, left, right)
     held = [(factor.value == 0) & np.logical_not(factor.varies) for factor in (left, right)]
     return result._replace(varies=result.varies & ~(held[0] | held[1]))
@@ -59,7 +59,10 @@ def _sum(operation: Callable[..., Any], left: Rounded, right: Rounded) -> Rounde
 
 
 def _stepwise(operation: Callable[..., Any], *operands: Rounded) -> Rounded:
-    """A comparison, floor or ceil: the author's own decision, taken on the values as they are."""
+    """The exact result of a comparison or a step.
+
+    It is the author's own decision, taken on the values as they are.
+    """
     return Rounded.exact(operation(*[operand.value for operand in operands]))
 
 
@@ -87,7 +90,10 @@ _OPERATIONS = {name: partial(_RULES[each.rounding], each.value) for name, each i
 
 
 def rounded(shape: Shape, arguments: list[Rounded]) -> Rounded:
-    """A derivative has no operations of its own, so it counts as one."""
+    """A shape's value with its error bound.
+
+    A derivative has no operations of its own, so it counts as one.
+    """
     if shape[0] != "partial":
         return shapes.fold(shape, _OPERATIONS, arguments)
     result = _smooth(kernel(shape).value, *arguments)

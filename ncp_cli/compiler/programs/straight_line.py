@@ -24,19 +24,19 @@ from ..graphs.stages import Stage
 from .kernels import kernel
 
 _MOST_TERMS = 500  # beyond, NumPy's loops win, and compiling would take longer than a solve
-_MOST_PRODUCTS = 4000  # of the chain rule, likewise
+_MOST_PRODUCTS = 4000  # in the chain rule; beyond, NumPy's loops win too
 
 
 @lru_cache(maxsize=64)
 def _function(source: str) -> Callable[..., list[Any]]:
-    """Problems that differ only in their numbers share one."""
+    """The function that the source defines. Problems that differ only in their numbers share one."""
     names = {"__builtins__": {}, **NAMESPACE}
     module = compile(source, "<straight line>", "exec")
     return FunctionType(next(part for part in module.co_consts if isinstance(part, CodeType)), names)
 
 
 class _Writer:
-    """Slot k is `v{k}`, and its derivative by variable j is `d{k}_{j}`."""
+    """Writes the lines of the function. Slot k is `v{k}`, and its derivative by variable j is `d{k}_{j}`."""
 
     def __init__(self, variables: int) -> None:
         self.lines: list[str] = []

@@ -56,7 +56,10 @@ def expression(shape: Shape, arguments: Sequence[Any], operations: Table) -> Any
 
 
 class _Printer(PythonCodePrinter):
-    """Bare names for `NAMESPACE`. SymPy's NumPy mode imports all of NumPy, which slows the start."""
+    """Prints code in the bare names of `NAMESPACE`.
+
+    SymPy's NumPy mode imports all of NumPy, which slows the start.
+    """
 
     def _print(self, node: Any, **settings: Any) -> str:
         if isinstance(node, Applied):

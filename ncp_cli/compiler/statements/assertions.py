@@ -73,7 +73,7 @@ def _failures(context: Context, node: s.Node, domain: Domain) -> Iterator[str]:
 
 
 def holds(operator: str, left: Array, right: Array) -> Array:
-    """Sides that are equal but for rounding count as equal."""
+    """Where a comparison holds. Operands that are equal but for rounding count as equal."""
     is_close = np.isclose(left, right, rtol=_ROUNDING, atol=0) & (operator in ("==", "<=", ">="))
     return is_close | _COMPARISONS[operator](left, right)
 

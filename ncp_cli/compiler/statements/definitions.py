@@ -41,7 +41,7 @@ def define_param(context: Context, node: s.Definition) -> None:
 
 
 def store_param(context: Context, node: s.Definition, space: Space, value: Rows | Matrix) -> None:
-    """Labels come as their positions in the param's set."""
+    """Enter a param's value in the scope. Labels must come as their positions in the param's set."""
     if isinstance(value, Form):
         raise Fault(f"The param {quoted(node.name)} depends on a variable. Write 'let' instead.", node.at)
     values = _all_elements(value, space)
@@ -57,7 +57,7 @@ def store_param(context: Context, node: s.Definition, space: Space, value: Rows 
 
 
 def define_formula(context: Context, node: s.Definition) -> None:
-    """A `let` or a `report`."""
+    """Evaluate a `let` or a `report`, and enter it in the scope."""
     space, value = evaluate(context, node)
     symbol = context.scope.symbols[node.name] = Symbol(node.keyword, node.at, space)
     if isinstance(value, Form):
@@ -145,7 +145,10 @@ def _listed_choices(context: Context, node: s.ListOf, choices: Members) -> Value
 
 
 def _is_one_number(scope: Scope, name: str, loaded: Tensor) -> bool:
-    """MATLAB stores a scalar as a 1 x 1 matrix. It stays an array only if the file uses it as one."""
+    """Whether a loaded 1 x 1 matrix is meant as a scalar, as MATLAB stores one.
+
+    It is, unless the file uses it as an array.
+    """
     if loaded.space.size != 1 or not loaded.space.axes[0].is_range:
         return False
     for node in s.walk(scope.statements):

@@ -34,7 +34,10 @@ _QUOTED_OR_PLAIN = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,]*?))\s*(?:,|$)"
 
 @contextmanager
 def _reading(scope: Scope, text: str, what: str) -> Iterator[None]:
-    """Errors point into the text, and files are found from the current folder."""
+    """A context for reading a text that was given for a param.
+
+    Errors point into it, and files are found from the current folder.
+    """
     own = scope.source
     scope.source = Source(text, f"The value given for {what}", Path())
     try:
@@ -46,10 +49,10 @@ def _reading(scope: Scope, text: str, what: str) -> Iterator[None]:
 
 
 def define_set(context: Context, node: s.Definition, given: Any) -> None:
-    """From text such as `{a, b}`, or from a collection of labels or of tuples.
+    """Define a set from text such as `{a, b}`, or from a collection of labels or of tuples.
 
-    The new set is matched to tables as the file's own would be, and rows for the members that it drops
-    are passed over.
+    The new set is matched to tables as the file's own would be, and rows for the members that it drops are
+    passed over.
     """
     scope = context.scope
     with suppress(Fault):
@@ -99,7 +102,7 @@ def _collected(name: str, given: Any) -> Tuples:
 
 
 def define_param(context: Context, node: s.Definition, given: Any) -> None:
-    """From a number, an array or a labelled table; or from text, which is read as a formula."""
+    """Define a param from a number, an array, a labelled table, or a text that is read as a formula."""
     if isinstance(given, str):
         with _reading(context.scope, given, f"param {node.name}"):
             definitions.define_param(context, replace(node, at=0, value=parse_expression(given)))
@@ -127,7 +130,7 @@ def elements_of(context: Context, node: s.Definition, space: Space, given: Any) 
 
 
 def _numbers(name: str, given: Any, choices: Members | None) -> Array:
-    """A copy. Labels become their positions among the choices."""
+    """A copy of the given values as numbers. Labels become their positions among the choices."""
     if choices is not None:
         finder = Finder(choices.labels)
         labels = np.array(given, object)

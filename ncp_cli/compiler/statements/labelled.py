@@ -20,7 +20,7 @@ def is_pandas(given: Any) -> bool:
 
 
 def _is_numbered(axis: Any) -> bool:
-    """pandas numbers an axis from 0 when nobody has labelled it."""
+    """Whether an axis only counts from 0, as pandas does when nobody has labelled it."""
     return type(axis).__name__ == "RangeIndex" and (axis.start, axis.step) == (0, 1)
 
 
@@ -54,7 +54,7 @@ def _label(part: Any) -> int | str:
 
 
 def _own_space(keys: list[Key]) -> Space:
-    """For a param that is declared without sets."""
+    """The space that a table's labels span, for a param that is declared without sets."""
     axes = []
     for parts in zip(*keys, strict=False):
         labels = list(dict.fromkeys(map(_label, parts)))

@@ -21,7 +21,7 @@ from ..values.value import Tensor, Value
 from .shorthand import nonnegative_side
 from .variables import Variables
 
-_NAMED = 5  # of the unpaired variables, which may be millions
+_NAMED = 5  # unpaired variables that a message names; there may be millions
 
 
 def difference(context: Context, relation: s.Relation, domain: Domain) -> Value:
@@ -156,7 +156,9 @@ class Pairing:
         return np.where(no_lower, -1.0, 1.0)
 
     def _own_pair(self, node: s.Pair, domain: Domain) -> s.Node | None:
-        """In `0 <= x perp F >= 0`, a nonnegative variable that has no pair yet takes this one."""
+        """The variable x of `0 <= x perp F >= 0`, if it is nonnegative and has no pair yet, so that it takes
+        this one.
+        """
         side = nonnegative_side(node.first)
         if not isinstance(side, s.Name | s.Subscript):
             return None

@@ -95,7 +95,10 @@ def _only_objective(group: _Statements) -> s.Objective:
 
 
 class Players:
-    """Made once the variables are declared, since it adds the multipliers after them."""
+    """The optimisers of a file.
+
+    It is made once the variables are declared, since it adds the multipliers after them.
+    """
 
     def __init__(self, context: Context, variables: Variables, statements: list[s.Node]) -> None:
         self._context = context
@@ -134,7 +137,10 @@ class Players:
     def _shapes_of_whole_arrays(
         self, groups: list[_Statements], statements: list[s.Node]
     ) -> dict[s.Node, Space]:
-        """A constraint without a loop shows its size only when evaluated, here on a spare graph."""
+        """The space of each constraint between whole arrays.
+
+        Only evaluating one shows it, which is done on a spare graph.
+        """
         scope = self._context.scope
         single = [group for group in groups if not (group.player and group.player.loop)]
         nodes = [node for group in single for node in group.constraints if not node.loop]
@@ -164,7 +170,7 @@ class Players:
         family.constraints.append(_Constraint(node, name, domain, symbol, owners))
 
     def _elements(self, family: _Family, loop: s.Loop) -> tuple[Space, Domain, Array]:
-        """Of a loop within the player's own, with the player of each."""
+        """The space and the domain of a loop within the player's own, and the player of each element."""
         space, domain = loops.declare(self._context, [*(family.player.loop if family.player else []), *loop])
         if not family.space.axes or not space.size:
             return space, domain, np.repeat(family.numbers[:1], space.size)
@@ -244,7 +250,7 @@ class Players:
 
 
 def _own_loop(node: s.Constraint, family: _Family) -> s.Loop:
-    """In `subject to capacity[f]: ...`, the player's own index is only repeated."""
+    """A constraint's loop without the player's own index, which `subject to capacity[f]:` only repeats."""
 
     def repeats(clause: s.Node) -> bool:
         is_bare = (

@@ -31,7 +31,10 @@ class Assignment(NamedTuple):
 
 
 class Variables:
-    """Declare all, then `settle`. A variable's slots are its positions in x."""
+    """The variables of a file, whose slots are their positions in x.
+
+    `declare` all, and then call `settle`.
+    """
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -65,6 +68,7 @@ class Variables:
             )
 
     def settle(self, fixes: list[s.Fix]) -> None:
+        """Compute the layout, the bounds and the starts, and refuse bounds that leave no value."""
         self.layout = Layout([symbol.space.family(node.name) for node, symbol in self.declared])
         arrays = {key: np.full(self.size, default) for key, default in _DEFAULTS.items()}
         for key, positions, value in self.assignments(fixes, self._context.constant):
@@ -91,7 +95,7 @@ class Variables:
     def assignments(
         self, fixes: list[s.Fix], evaluate: Callable[[s.Node, Domain], Value]
     ) -> list[Assignment]:
-        """Each bound and start. A later one replaces an earlier one."""
+        """Each assignment of a bound or a start, in order. A later one replaces an earlier one."""
         scope = self._context.scope
         found = []
         for (node, symbol), domain in zip(self.declared, self._domains, strict=True):

@@ -150,7 +150,10 @@ def operate(scope: Scope, operation: str, operands: Sequence[Value], domain: Dom
 def _checked(
     scope: Scope, operation: str, result: Constant, operands: Sequence[Rows], domain: Domain
 ) -> Constant:
-    """A constant may be infinite only if an operand was, and is never NaN."""
+    """The result of an operation on constants.
+
+    It is refused if it is NaN, or infinite although no operand was.
+    """
     if isinstance(result, float) and math.isfinite(result):
         return float(result)
     if not (np.isfinite(result).all() or scope.is_reporting):
@@ -194,7 +197,7 @@ def reduce_rows(scope: Scope, operation: str, value: Rows, rows: Array, domain: 
 
 
 def _halved(scope: Scope, operation: str, value: Rows, rows: Array) -> tuple[Rows, Array]:
-    """Neighbours in a row are combined in pairs, so that the graph's depth is logarithmic."""
+    """The entries with neighbours of one row combined in pairs, so that the graph's depth is logarithmic."""
     size = len(rows)
     value = take(scope, value, size, np.arange(size))
     is_even = (np.arange(size) - np.searchsorted(rows, rows)) % 2 == 0

@@ -11,7 +11,10 @@ from .sets import Index, index_label, pick_index
 
 
 class Domain:
-    """`count` is None outside any loop. Row k continues row `rows[k]` of the enclosing domain."""
+    """The rows of the loops around an expression.
+
+    `count` is None outside any loop, and row k continues row `rows[k]` of the enclosing domain.
+    """
 
     def __init__(
         self,

@@ -21,7 +21,9 @@ from .spaces import Space
 
 @dataclass
 class Symbol:
-    """A constant has `values` (flat, or a sparse matrix) or `labels`, and a variable has `slots`.
+    """What a name stands for.
+
+    A constant has `values` (flat, or a sparse matrix) or `labels`, and a variable has `slots`.
 
     A constant has slots too while it is an input of the graph, or depends on one.
     """
@@ -34,7 +36,7 @@ class Symbol:
     labels: Labels | None = None
 
     def numbers(self) -> Array:
-        """Of a constant: one for each element."""
+        """A constant's number for each element."""
         values = self.values if isinstance(self.values, float) else to_dense(self.values)
         return np.ravel(values)
 
@@ -59,7 +61,7 @@ class Scope:
         self._spent = 0
 
     def learn(self, axes: Iterable[Members]) -> None:
-        """Their labels may now stand in formulas without quotes."""
+        """Allow the labels of these axes to stand in formulas without quotes."""
         self.labels.update(label for axis in axes for label in axis.by_text)
 
     def announce(self, name: str, keyword: str, at: int) -> None:

@@ -153,7 +153,7 @@ class Tuples:
 
     @staticmethod
     def of_columns(columns: Sequence[Sequence[float | str]]) -> Tuples:
-        """A tuple for each row, repeated ones too."""
+        """The tuples that are the rows of these columns, repeated ones too."""
         axes = []
         parts = []
         for column in columns:
@@ -192,7 +192,7 @@ class Tuples:
         return self.select(first_of_each(self.flat))
 
     def keys(self, indices: Sequence[Index]) -> Array:
-        """Comparable with `flat`."""
+        """A number for each tuple of these indices, which equals `flat` for the same member."""
         found = [axis.find(index) for axis, index in zip(self.axes, indices, strict=True)]
         return flat_positions(self.shape, found)
 

@@ -26,7 +26,7 @@ class Tensor:
 
     @property
     def matrix(self) -> Matrix:
-        """Of constants: the data in their shape."""
+        """The data of a constant, in their shape."""
         assert not isinstance(self.data, Form | float)
         return self.data if self.is_sparse else self.data.reshape(self.space.shape)
 
