@@ -66,6 +66,16 @@ def bundled():
         )
 
 
+def fast_path():
+    """What the fast path's own loop gains over the same steps in the driver."""
+    for name in ("josephy", "nash5", "hs76"):
+        problem = ncp.load(name)
+        start = np.ones(problem.n)
+        calls = (partial(ncp.solve, problem, start=start, options={"skip": skip}) for skip in ([], "opening"))
+        fast, driven = best_times(*calls, rounds=5)
+        print(f"{name}: {driven / fast:.1f} times as long without the fast path")
+
+
 def linear():
     from quantecon.optimize import lcp_lemke
 
@@ -114,5 +124,5 @@ def many():
 
 if __name__ == "__main__":
     with np.errstate(all="ignore"):
-        for part in (single, linear, bundled, many, memory):
+        for part in (single, fast_path, linear, bundled, many, memory):
             part()
