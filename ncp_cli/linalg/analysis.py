@@ -97,7 +97,8 @@ class BandAnalysis(Analysis):
         self._above = -int(offsets.min(initial=0))
         height = 2 * self._below + self._above + 1  # pivoting fills a second band of the lower width
         self._shape = pattern.shape[0], height
-        self.is_narrow = pattern.shape[0] * height <= _NARROW * pattern.nnz
+        entries = np.count_nonzero(offsets) + pattern.shape[0]  # with the whole diagonal
+        self.is_narrow = pattern.shape[0] * height <= _NARROW * entries
         if self.is_narrow:
             self._cells = offsets + self._below + self._above + columns.astype(np.intp) * height
 
@@ -106,9 +107,11 @@ class BandAnalysis(Analysis):
         """The analysis in the order of reverse Cuthill-McKee, if that makes the pattern a narrow band."""
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-        if np.diff(pattern.indptr).max() * pattern.shape[0] > _NARROW * pattern.nnz:
+        size = pattern.shape[0]
+        least_height = 3 * (np.diff(pattern.indptr).max() // 2)  # of a band round the longest row
+        if size * least_height > _NARROW * (pattern.nnz + size):
             return None
-        band = BandAnalysis(pattern, reverse_cuthill_mckee(with_data(pattern, np.ones(pattern.nnz))))
+        band = BandAnalysis(pattern, reverse_cuthill_mckee(abs(pattern)))
         return band if band.is_narrow else None
 
     def factorise(self, values: Array) -> Factors:

@@ -7,15 +7,13 @@ The pattern never changes, so it is analysed once. Variables that share no entry
 For a linear programme, S is the matrix of the normal equations (Wright 1997, chapter 11).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from .analysis import BandAnalysis, analyse
-from .arrays import Array, Matrix, is_dense, with_diagonal
+from .arrays import Array, Matrix, is_dense
 from .factors import DenseLU, Factors, Singular
 
 _MOST_PRODUCTS = 30  # in S for each entry of M; a variable that would add more is not eliminated
@@ -73,7 +71,7 @@ class KKTSystem:
         self.is_pivoted = True  # whether the back end chooses its pivots, so that D may be tiny
         if is_dense(matrix):
             return
-        self.is_pivoted = BandAnalysis.if_narrow(with_diagonal(matrix)) is not None
+        self.is_pivoted = BandAnalysis.if_narrow(matrix) is not None
         chosen = _independent(matrix, safe_pivots & (not self.is_pivoted), seed)
         self._first = np.flatnonzero(chosen)
         self._rest = np.flatnonzero(~chosen)
@@ -102,8 +100,9 @@ class KKTSystem:
         products = below.data[left] * above.data[right]
         self._products = csc_array((products, of_products, starts), shape=(len(cells), len(self._first)))
         self._constant = np.bincount(of_corner, corner.data, len(cells)).astype(float)
-        cell_rows, cell_columns = (part.astype(np.int32) for part in np.divmod(cells, max(size, 1)))
-        pattern = csr_array((np.ones(len(cells)), (cell_rows, cell_columns)), shape=(size, size))
+        row_starts = np.searchsorted(cells, size * np.arange(size + 1)).astype(np.int32)
+        indices = (cells % max(size, 1)).astype(np.int32)
+        pattern = csr_array((np.ones(len(cells)), indices, row_starts), shape=(size, size))
         self._analysis = analyse(pattern) if size else None
 
     def factorise(self, diagonal: Array) -> Factors:

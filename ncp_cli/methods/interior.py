@@ -6,8 +6,6 @@ nonlinear F adds a line search on the residual of these equations. F is evaluate
 Mehrotra (1992), SIAM J. Optim. 2; Wright (1997), Primal-Dual Interior-Point Methods, chapters 8 and 10.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -5,8 +5,6 @@ and a column whose step was far from sqrt(eps) times its scale is taken again. C
 moved together (Curtis, Powell and Reid 1974).
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What a model names besides its variables: its reports, `let`s and params."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """What a method remembers about each running start."""
 
-from __future__ import annotations
-
 from copy import copy
 from typing import Any, TypeVar
 

@@ -1,7 +1,5 @@
 """The equations that hold at a solution, and the directions along which they go on holding."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

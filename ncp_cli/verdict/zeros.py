@@ -6,8 +6,6 @@ kink, a pole or an asymptote, the value is a zero if the function rises clear of
 sides. So (x - 1)^2 is zero at 1, while exp(-x) is not zero at 800, nor 1 - tanh(x) at 20.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import lru_cache
 

@@ -8,8 +8,6 @@ The polish is `auto`'s own test. It passes a point that meets the verdict when n
 taking, unless the steps did not shrink: those lead to infinity, not to a solution.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
