@@ -109,9 +109,7 @@ class Polyalgorithm:
                 return
 
     def _is_near(self, runs: Array, found: Outcome, tolerance: float) -> Array:
-        """Which runs are near a solution: in the strategy's own scales, or else in those of the point that it
-        reached.
-        """
+        """Which runs are near a solution, in the strategy's own scales or in those of its last point."""
         near = found.merit <= tolerance
         others = np.flatnonzero(~near & np.isfinite(found.merit) & ~np.isin(found.stop, _FINAL))
         if len(others):

@@ -178,9 +178,7 @@ class Parametric:
         return np.concatenate(pieces, axis=1)
 
     def numbers(self, key: str, value: Any) -> Array | None:
-        """The numbers of a table with labels, in the order of the param's elements; None if they do not fill
-        its shape.
-        """
+        """A labelled table's numbers in the order of the param's elements; None if they lack its shape."""
         compilation = self._compilation
         node = self._nodes.get(key)
         if node is None or not node.loop:

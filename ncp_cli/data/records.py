@@ -171,9 +171,7 @@ def _long_table(grid: Grid, finders: list[Finder], request: Request) -> Records 
 def _label_columns(
     records: Records, request: Request, finders: list[Finder], placement: Placement, value: int | None
 ) -> Sequence[int] | None:
-    """The columns of labels: by the headers that the sets were loaded from, or else those that name the most
-    elements.
-    """
+    """The columns of labels: those that the sets were loaded from, or those that name the most elements."""
     named = [records.column(head) if request.headers.count(head) == 1 else None for head in request.headers]
     named = [None if column == value else column for column in named] or [None] * len(finders)
     spare = [column for column in range(len(records.heads)) if column != value and column not in named]

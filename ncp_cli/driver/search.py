@@ -28,9 +28,7 @@ def projected_line(problem: Problem, origin: Points, direction: Array) -> Search
 
 
 def is_defined(runs: Array, length: Array, trial: Points) -> Array:
-    """Accept every trial point at which F and G are finite, for a method that takes full steps wherever it
-    can.
-    """
+    """Accept every trial point at which F and G are finite, for a method that takes full steps."""
     return finite(trial.F) & finite(trial.G)
 
 

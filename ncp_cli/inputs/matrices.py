@@ -36,8 +36,9 @@ def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:
 
 
 def _finite_rows(matrix: Matrix) -> Array:
-    """A mask of what is finite: each entry of a small matrix, or each row's mean of a large one, which takes
-    no array of its size.
+    """A mask of the finite entries of a small matrix, or of the finite rows of a large one.
+
+    The rows are judged by their means, which take no array of the matrix's size.
     """
     size = matrix.shape[0]
     if is_dense(matrix) and size <= _LARGEST_SCANNED:

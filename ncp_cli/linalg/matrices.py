@@ -55,9 +55,7 @@ class Matrices(ABC):
 
     @abstractmethod
     def finite(self, among: Array | None = None) -> Matrices:
-        """The matrices with 0 for each entry that is not finite; with `among`, only in those rows and
-        columns.
-        """
+        """The matrices with 0 for each entry that is not finite: all, or in the rows and columns `among`."""
 
     @abstractmethod
     def row_norms(self) -> Array:

@@ -88,9 +88,7 @@ def _bounded(model: NewtonSystem, damping: Array) -> Array:
 
 
 def lp_newton(model: NewtonSystem) -> Direction:
-    """The direction of (3.28), with the least gamma for which |Phi + Phi' v| <= gamma |Phi|^2 and |v| <=
-    gamma |Phi|.
-    """
+    """The v of (3.28), with the least gamma for |Phi + Phi' v| <= gamma |Phi|^2 and |v| <= gamma |Phi|."""
     vector = np.full_like(model.x, np.nan)
     predicted = np.zeros(len(model.x))
     phi_norm = largest(model.phi)

@@ -94,9 +94,7 @@ class InteriorPoint(Stepper):
         return self._outer(points)
 
     def _inside(self, starts: Array) -> tuple[Points, Array]:
-        """The starts moved a margin inside their bounds, and the column scales in which that margin is
-        measured.
-        """
+        """The starts moved a margin inside their bounds, and the column scales that measure the margin."""
         inner = self._inner
         margin = self.options.margin
         is_relative = self.options.scaling == "relative"

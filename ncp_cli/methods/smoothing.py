@@ -153,9 +153,7 @@ class JacobianSmoothing(Stepper):
         self.state.mu = np.select([progress, gradient_step], [after_progress, after_gradient], mu)
 
     def _consistent_mu(self, points: Points, distance: Array) -> Array:
-        """The mu below which the smoothed Jacobian is within `distance` of a generalised one (Proposition
-        2.4).
-        """
+        """The mu of Proposition 2.4, below which the Jacobian is within `distance` of a generalised one."""
         problem = self.problem
         lambda_ = self.state.lambda_[:, None]
         above = points.G - problem.pair_lower

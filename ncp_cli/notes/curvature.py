@@ -75,9 +75,7 @@ def _block(matrix: Matrix, rows: Array, columns: Array, of_rows: Array, of_colum
 
 
 class _Cone:
-    """The directions, in column scales, that the bounds and the active constraints allow at a first-order
-    point.
-    """
+    """The scaled directions that the bounds and the active constraints allow at a first-order point."""
 
     def __init__(self, tangent: Tangent, optimiser: Optimiser) -> None:
         problem = tangent.problem
@@ -109,9 +107,7 @@ class _Cone:
 
 
 def _least_curvatures(hessian: Matrix, strictly_active: Matrix, hessian_scale: float) -> tuple[Array, Array]:
-    """The curvatures that keep the strictly active constraints, in increasing order, and their directions as
-    columns.
-    """
+    """The least curvatures within the strictly active constraints, in order, and their directions."""
     if hessian.shape[0] <= _LARGEST_DENSE:
         from scipy.linalg import null_space
 

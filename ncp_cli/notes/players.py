@@ -15,9 +15,7 @@ _MOST_FLAT_TRIALS = 20  # each evaluates the whole model many times
 
 
 def _doubtful(game: Game, tangent: Tangent, own: int) -> Array:
-    """The players whose Hessian is not positive by diagonal dominance: first the curved ones, then some flat
-    ones.
-    """
+    """The players whose Hessian is not plainly positive: first the curved ones, then some flat ones."""
     moving = np.flatnonzero((game.owners[:own] >= 0) & may_move(tangent)[:own])
     block = tangent.at.jacobian.item(0)[moving][:, moving]
     owners = game.owners[moving]

@@ -76,9 +76,7 @@ class _Programme:
         return ((block * self._column_scale).T / self._row_scale).T
 
     def with_multipliers(self, y: Array) -> Array:
-        """The point with multipliers for its active constraints, by least squares on the variables off their
-        bounds.
-        """
+        """The point with multipliers for its active constraints, by least squares on the free variables."""
         from scipy.sparse import csr_array
         from scipy.sparse.linalg import lsqr
 

@@ -68,9 +68,7 @@ class Family:
         return [self.element_name(labels) for labels in self.all_labels()]
 
     def arrange(self, values: Array) -> Array:
-        """The values with their last axis in the family's shape, and NaN where a filter leaves an element
-        out.
-        """
+        """The values with their last axis in the family's shape, and NaN for elements that it lacks."""
         cases = values.shape[:-1]
         if self.members is None or self.extents is not None:
             return values.reshape(cases + (self.extents or self.shape)).copy()

@@ -61,9 +61,7 @@ class Map(ABC):
         return None
 
     def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
-        """The sums of each value's positive terms and of its negative ones, or None if the formulas are
-        unknown.
-        """
+        """The sums of each value's positive and of its negative terms; None if the formulas are unknown."""
         return None
 
     def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
@@ -143,9 +141,7 @@ class AffineCases(Map):
 
 
 def stored(matrix: Matrix, dense: bool | None = None) -> Matrix:
-    """A square matrix as an ndarray or a canonical CSR array: as `dense` asks, or else as its structure
-    suits.
-    """
+    """A square matrix as an ndarray or a canonical CSR array: as `dense` asks, or as its structure suits."""
     if dense is None:
         size = matrix.shape[0]
         if suits_dense(size, 0):

@@ -217,9 +217,7 @@ def entrants(base: Solver, names: Iterable[str], options: Mapping[str, Sequence[
 
 
 def distinct_name(problem: Problem, seen: dict[str, int]) -> Problem:
-    """The problem, with a number added to its name if that was seen before, since rows are told apart by
-    name.
-    """
+    """The problem, with a number after its name if that was seen before, since names tell rows apart."""
     count = seen[problem.name] = seen.get(problem.name, 0) + 1
     return problem if count == 1 else replace(problem, name=f"{problem.name} ({count})")
 

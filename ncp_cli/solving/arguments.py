@@ -97,9 +97,7 @@ def parameters(problem: Problem, params: Any) -> Parameters | None:
 
 
 def point(problem: Problem, given: Any, what: str = "The start") -> Array:
-    """A point from numbers, from a mapping of names to values, or from a result, whose variables match by
-    name.
-    """
+    """A point from numbers, from a mapping of names to values, or from a result, matched by name."""
     if given is None:
         return problem.default_start.copy()
     if isinstance(given, Result):

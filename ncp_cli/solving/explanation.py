@@ -40,9 +40,7 @@ def success_message(problem: Problem, points: Points, method: str) -> str:
 
 
 def at_fault(problem: Problem, points: Points) -> Array:
-    """A mask of the pairs to blame at one point that is no solution: those that break the verdict, or else
-    any that are off.
-    """
+    """A mask of the pairs to blame at one point: those that break the verdict, or else any that are off."""
     failing = unmet(problem, points)[0]
     return failing if failing.any() else violations(problem, points)[0] > 0
 

@@ -55,9 +55,7 @@ def _problem(recipe: bytes) -> Problem:
 
 
 def _run(task: _Task) -> _Answer:
-    """Solve a task's cases for a short while, so that an interruption loses little, and return those that are
-    done.
-    """
+    """Solve cases for a short while, so that an interruption loses little, and return those that are done."""
     problem = _problem(task.recipe)
     deadline = time.monotonic() + CHUNK_SECONDS
     results = Results(problem, task.columns, task.solver)

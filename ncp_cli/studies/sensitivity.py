@@ -91,9 +91,7 @@ def _message(parameter: str, degenerate: list[str], is_two_sided: bool, missing:
 def _stable(
     problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], sign: float
 ) -> Array | None:
-    """The one-sided derivative, or None if it changes with the last digits of x, which shows a singular
-    matrix.
-    """
+    """The one-sided derivative, or None if it changes with the last digits of x, as a singular one does."""
     found = _Linearised(problem, x, activity, by_parameter, sign).derivative()
     if found is None or problem.linear:
         return found

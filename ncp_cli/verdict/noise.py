@@ -24,9 +24,7 @@ _LARGEST_ERROR = 1e-8  # above this, a staircase cannot be told from one that th
 def estimated_noise(
     problem: Problem, function: Map, x: Array, weights: Array, values: Array, asked: Array
 ) -> Array:
-    """The noise in each of the `asked` values at one point, or 0 where none is found that would explain the
-    value.
-    """
+    """The noise in each of the `asked` values at one point, or 0 where none would explain the value."""
 
     def point(distance: float) -> Array:
         return problem.project(x + distance * weights * np.where(x == 0, 1, np.abs(x)))

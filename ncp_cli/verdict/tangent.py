@@ -49,14 +49,11 @@ class Tangent:
         return self.at.jacobian.times(self.scale.column * direction) * self.free / self.scale.row
 
     def response(self, direction: Array) -> Array:
-        """The direction, plus the change in the free variables that keeps the equations solved to first
-        order.
-        """
+        """The direction, plus the change in the free variables that keeps the linearised equations."""
         return direction - self.free * self._factors.solve(self.slope(direction))
 
     def is_dominant(self) -> bool:
-        """Whether the equations are regular by diagonal dominance, a cheap test that covers most meshes and
-        networks.
+        """Whether diagonal dominance shows the equations regular. It covers most meshes and networks.
 
         Each connected part must be diagonally dominant, and strictly so in some row (Taussky 1949).
         """
@@ -78,8 +75,7 @@ class Tangent:
         return len(np.unique(parts[strict])) == count
 
     def null_direction(self, first: Array) -> Array | None:
-        """A direction with largest entry 1 along which the equations stay solved, or None where they are
-        regular.
+        """A direction that keeps the equations, with largest entry 1; None where they are regular.
 
         It is found by inverse iteration from `first`.
         """

@@ -25,9 +25,7 @@ _NO_POLE = 0.1  # the share of itself by which F may change as a small slack clo
 
 
 def violations(problem: Problem, points: Points) -> Array:
-    """How far each pair is from holding: |mid(G - l, G - u, F)|, or the distance of x from its bounds if that
-    is more.
-    """
+    """For each pair, |mid(G - l, G - u, F)|, or the distance of x from its bounds if that is more."""
     G = points.G
     F = points.F
     result = np.abs(np.maximum(G - problem.pair_upper, np.minimum(G - problem.pair_lower, F)))
@@ -73,8 +71,7 @@ def is_active(on_lower: Array, on_upper: Array, F: Array) -> Array:
 
 
 def plainly_met(problem: Problem, at: Linearisation, tolerance: float, most: float | Array) -> Array:
-    """A mask of the pairs that meet the rule with no closer look at any zero, and whose zeros are within
-    `most`.
+    """A mask of the pairs that meet the rule with no closer look, and whose zeros are within `most`.
 
     G must be x, and x must be within its bounds.
     """

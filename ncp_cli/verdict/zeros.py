@@ -127,9 +127,7 @@ class _Neighbourhood:
         self._weights = weights
 
     def zeros(self, values: Array, terms: Array, small: Array, asked: Array) -> Array:
-        """Which of the `asked` values are zeros: exactly, or because the function rises clear of them on both
-        sides.
-        """
+        """Which `asked` values are zeros: exact ones, or where the function rises clear on both sides."""
         rounding = self._function.rounding(self._x, self._weights > 0)
         if rounding is None:
             rounding = self._measured(values, asked)
@@ -156,9 +154,7 @@ class _Neighbourhood:
         yield from ((amount * self._weights, False) for amount in _AMOUNTS)
 
     def _rises(self, sign: float, level: Array, asked: Array, in_noise: Array, unsized: Array) -> Array:
-        """Whether each value leaves `level` far behind in the direction of `sign`, or becomes exactly zero
-        there.
-        """
+        """Whether each value leaves `level` far behind toward `sign`, or becomes exactly zero there."""
         rises = np.zeros_like(asked)
         for number, (move, is_share) in enumerate(self._moves()):
             waiting = asked & ~rises & (is_share | unsized)

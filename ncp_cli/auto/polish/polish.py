@@ -106,9 +106,7 @@ class Polish(ScaledStepper):
         return Step(self._arrive(), np.ones(len(points)), kind, stop)
 
     def _is_final(self, judged: Judged) -> Array:
-        """Which points need no look ahead: any good one under a loose tolerance, and an accurate one of a
-        large problem.
-        """
+        """Which points need no look ahead: good ones under a loose tolerance, or accurate and large ones."""
         good = judged.good(self.settings)
         if self.settings.tolerance > BACKWARD_ERROR:
             return good

@@ -158,9 +158,7 @@ class PrimalDualActiveSet:
         return np.abs(x - self._problem.project(x - F / self._diagonal))
 
     def relative_error(self, x: Array, F: Array) -> float:
-        """The violation over x, in the norm of the matrix's diagonal, which a symmetric change of units
-        leaves as it is.
-        """
+        """The violation over x, in the norm of the diagonal, so that a change of units leaves it alone."""
         weights = np.sqrt(self._diagonal)
         error = (weights * self._violations(x, F)).max()
         return float(error / (weights * np.abs(x)).max()) if error else 0.0

@@ -59,9 +59,7 @@ class _PathFollower:
         self._has_arrived = False
 
     def _begin(self, enlargement: float) -> None:
-        """Start at the solution with a spring in place of each bound, with its slacks shifted to be positive
-        and then enlarged.
-        """
+        """Start at the solution with a spring for each bound, with its slacks made positive and enlarged."""
         scaled = self._scaled
         origin = self._origin
         self._x = origin - scaled.system.factorise(scaled.is_bounded + _FIRST_WEIGHT).solve(scaled.F(origin))

@@ -69,9 +69,7 @@ def farkas_certificate(problem: Problem, work: float, settings: Settings) -> Arr
 def _weights(
     rows: _Rows, column_scale: Array, row_scale: Array, work: float, settings: Settings
 ) -> Array | None:
-    """The multipliers of the programme that minimises each row's part of the forbidden sign, or None if it
-    fails.
-    """
+    """The multipliers of the programme that minimises the rows' parts of the forbidden sign, or None."""
     from scipy.optimize import linprog
     from scipy.sparse import hstack
 

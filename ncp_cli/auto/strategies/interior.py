@@ -40,11 +40,10 @@ class HastyInterior(Interior):
 
 
 class InteriorGuess(Interior):
-    """A step or two of the interior path on a dense linear problem, after which the Tapia indicator shows the
-    active set.
+    """A step or two of the interior path on a dense linear problem, to find the active set.
 
-    Where few variables are left free, active-set steps from there cost next to nothing (El-Bakry, Tapia and
-    Zhang 1994). That saves the central path's start, which is dear where the matrix is dense.
+    The Tapia indicator shows it. Where few variables are left free, active-set steps from there cost next to
+    nothing. That saves the central path's start, which is dear where the matrix is dense.
     """
 
     goes_on_from_handover = False

@@ -147,9 +147,7 @@ class ProjectedGradient:
 
 
 def _aggregates(matrix: Matrix, seed: int) -> Matrix:
-    """A matrix with a column for each of some random variables, which holds ones for the variables nearest to
-    it.
-    """
+    """A matrix with a column for each of some random variables, with ones for the variables nearest to it."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 

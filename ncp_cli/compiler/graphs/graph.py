@@ -127,8 +127,7 @@ class Graph:
         return Form(0.0, [Term(weight, shape, tuple(leaf for _, leaves in parts for leaf in leaves))])
 
     def _operand(self, value: Rows, count: int | None, is_steep: bool) -> tuple[Shape, tuple[Constant, ...]]:
-        """The shape and the leaves by which a value enters a term: itself if it is small, and else a slot for
-        it.
+        """The shape and the leaves by which a value enters a term: its own if it is small, else a slot's.
 
         A guard inside a steep operation also gets a slot, since only the chain rule lets a zero slope beat an
         infinite one.

@@ -71,9 +71,7 @@ class Formulas:
         return self._let_name(slot) or f"{self._prefix}{slot - self._problem.n + 1}"
 
     def _is_written_out(self, slot: int) -> bool:
-        """Whether a slot's formula stands in its place, as that of a short value without a name in the file
-        does.
-        """
+        """Whether a slot's formula stands in its place, as that of a short and unnamed value does."""
         anonymous = slot >= self._problem.n and self._let_name(slot) is None
         return anonymous and self._size(slot, _EXPANDED_TERMS) <= _EXPANDED_TERMS
 

@@ -156,9 +156,7 @@ class Pairing:
         return np.where(no_lower, -1.0, 1.0)
 
     def _own_pair(self, node: s.Pair, domain: Domain) -> s.Node | None:
-        """The variable x of `0 <= x perp F >= 0`, if it is nonnegative and has no pair yet, so that it takes
-        this one.
-        """
+        """The x of `0 <= x perp F >= 0`, if it is a nonnegative variable with no pair yet; else None."""
         side = nonnegative_side(node.first)
         if not isinstance(side, s.Name | s.Subscript):
             return None
