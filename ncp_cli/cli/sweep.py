@@ -64,22 +64,26 @@ def sweep(
     params = flags.assignments(param, "--param")
     model = problem_io.open_problem(problem, params)
     problem_io.protect_inputs(model, output, plot, others=[cases] if cases else [])
-    lookup.shown(model.layout, model.quantities, show or [])
+    wanted = lookup.shown(model.layout, model.quantities, show or [])
     first = None if start is None else read_point(model, start)
     study: Sweep | CaseStudy
+    name_head = None
+    case_names: list[str] = []
+    doubts = list(model.doubts)
     if cases is None:
         names = list(axes)
         study = Sweep(model, axes, solver, first, show or [])
     else:
-        columns = read_cases(model, cases)
+        columns, name_head, case_names, case_doubts = read_cases(model, cases)
+        doubts += case_doubts
         names = list(columns.columns)
         study = CaseStudy(model, columns, solver, first, show or [])
     for name in params.keys() & names:
         raise InputError(f"{quoted(name)} has both {'--cases' if cases else '--vary'} and --param. Keep one.")
 
     code = study_runner.run_study(study, "cases" if cases else "points", jobs, scheduler)
-    table = SweepTable(names, study.points)
-    shown = table.chosen(show or [])
+    table = SweepTable(names, study.points, name_head, case_names, doubts)
+    shown = table.chosen([each.family.name if each.element is None else each.names()[0] for each in wanted])
     has_rows = len(table.points) > 0
 
     def as_text(ending: str) -> Iterator[str]:

@@ -16,6 +16,7 @@ from ..language.limits import room_to_nest
 from ..language.source import Fault
 from ..language.statements import parse_expression
 from ..linalg.arrays import Array
+from ..problem.element_names import split_name
 from ..problem.game import Game
 from ..problem.problem import Problem
 from .expressions.evaluator import Evaluator
@@ -157,7 +158,7 @@ class Compilation:
     def _track_elements(self, name: str) -> None:
         symbol = self.scope.symbols[name]
         graph = self.scope.graph
-        keys = [key for key in self.inputs if key != name == given.split_name(key)[0]]
+        keys = [key for key in self.inputs if key != name == split_name(key)[0]]
         is_derived = symbol.slots is not None and name not in self.inputs
         is_overridden = is_derived and self.recipe.elements_given(name)
         if not (keys or is_overridden):
@@ -237,6 +238,8 @@ class Compilation:
             unpaired=tuple(pairing.unpaired),
             quantities=quantities(self.scope),
             recipe=self.recipe,
+            tables=tuple(map(str, self.scope.tables.values())),
+            doubts=tuple(self.scope.doubts),
             name=headers["name"],
             about=headers["about"],
             source=headers["source"],

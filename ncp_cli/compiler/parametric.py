@@ -12,6 +12,7 @@ import numpy as np
 from ..language import syntax as s
 from ..language.source import Fault
 from ..linalg.arrays import Array, everywhere
+from ..problem.element_names import split_name
 from ..problem.problem import Cases, Problem
 from ..problem.quantities import Formulas, Quantity
 from . import structure
@@ -145,7 +146,7 @@ class Parametric:
         scope = compilation.scope
         pairing = compilation.pairing
         with compilation.reporting():
-            names = structure.dependents(compilation, (given.split_name(key)[0] for key in keys))
+            names = structure.dependents(compilation, (split_name(key)[0] for key in keys))
             if structure.shape_the_model(compilation, names):
                 raise Fault("These params shape the model.")
             self._data = _Data(compilation, base, names)

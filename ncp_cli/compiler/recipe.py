@@ -13,7 +13,7 @@ from ..errors import InputError, offered, quoted, suggestion
 from ..language import syntax as s
 from ..language.source import Source
 from ..language.statements import parse_model
-from .statements.given import split_name
+from ..problem.element_names import split_name
 
 
 @dataclass

@@ -4,11 +4,12 @@ import numpy as np
 
 from ..errors import quoted
 from ..linalg.arrays import Array, to_dense
+from ..problem.element_names import split_name
 from .compilation import Compilation
 from .graphs.forms import Form
 from .programs.program import Program
 from .recipe import Recipe
-from .statements.given import element_rank, split_name
+from .statements.given import element_rank
 
 
 def derivatives_by(recipe: Recipe, name: str, x: Array) -> dict[str, Array]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from ..errors import offered, quoted
 from ..language import limits
@@ -61,12 +62,22 @@ def _npy(path: Path, key: str | None) -> Any:
 def _npz(path: Path, key: str | None) -> Any:
     from scipy.sparse import load_npz
 
-    with zipfile.ZipFile(path) as archive:
-        _check_size(path, max((member.file_size for member in archive.infolist()), default=0) / 8)
     with np.load(path, allow_pickle=False) as arrays:
-        if not {"format", "shape", "data"} <= set(arrays.files):
-            return arrays[_choose(path, arrays.files, key)]
-    return load_npz(path)
+        is_sparse = {"format", "shape", "data"} <= set(arrays.files)
+        names = arrays.files if is_sparse else [_choose(path, arrays.files, key)]
+        for name in names:
+            _check_size(path, _stored_size(arrays.zip, name))
+        return load_npz(path) if is_sparse else arrays[names[0]]
+
+
+def _stored_size(archive: zipfile.ZipFile, name: str) -> float:
+    """The count of an archived array's numbers, from its header. A wide type counts as several."""
+    with archive.open(f"{name}.npy") as stream:
+        is_first_version = npy.read_magic(stream) == (1, 0)
+        shape, _, kind = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(
+            stream
+        )
+    return math.prod(shape) * max(kind.itemsize / np.dtype(float).itemsize, 1)
 
 
 def _matrix_market(path: Path, key: str | None) -> Any:
@@ -114,7 +125,7 @@ def _checked(values: Any, name: str, request: Request) -> Any:
         undefined = np.column_stack([entries.row, entries.col])[np.isnan(entries.data)]
     else:
         values = np.asarray(values if isinstance(values, np.ndarray) else values.toarray(), float)
-        if values.ndim == 2 and 1 in values.shape and len(request.axes or ()) != 2:
+        if values.ndim == 2 and 1 in values.shape and len(request.axes) != 2:
             values = values.ravel()
         undefined = np.argwhere(np.isnan(values))
     if len(undefined):

@@ -3,113 +3,124 @@
 import re
 import unicodedata
 from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
 
 from ..errors import quoted
 from ..language.source import Fault
-from .cells import Grid, Row, looks_numeric
-from .label_columns import is_index_name
-from .labels import loose
-from .records import Records
-from .requests import SetRequest
-from .row_numbers import is_unnamed, is_whole
+from ..linalg.arrays import Array
+from ..problem.labels import loose
+from .cells import Grid, looks_numeric
+from .finding import find_table
+from .headers import Clues
+from .heads import totals_among
+from .requests import Account, SetRequest
+from .tables import Column, Table
+from .values import number
 
 _SYMBOL = 2  # characters; in labels as short as p and P, case is meant
-_YEARS = range(1800, 2201)
-
-Column = tuple[str, list[float | str]]  # a header, and a label for each row
-
-
-def read_labels(grid: Grid, request: SetRequest) -> list[Column]:
-    if request.columns:
-        records, columns = Records.named(grid, request.columns)
-    else:
-        records = Records.under(grid, _header(grid, request))
-        columns = [_row_labels(records)]
-    if not records.body:
-        raise Fault(f"{grid.name} has no rows under its header. Add them.")
-    grid.check(records.body, columns)
-    for row in records.body:
-        for column in columns:
-            if not row.cell(column):
-                raise Fault(
-                    f"{grid.place(row, column)}: the label is missing. Fill it in, or remove the row."
-                )
-    _refuse_respellings(records, columns)
-    return [(records.heads[column], list(map(_label, records.cells(column)))) for column in columns]
+_ROUNDING = 0.02  # the share by which a published total may miss the sum of its rounded parts
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,14})(\.0*)?")
+_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 
 
-def _refuse_respellings(records: Records, columns: list[int]) -> None:
-    """Refuse a label that is spelled in two ways.
+class Part(NamedTuple):
+    """One part of a set's tuples."""
 
-    As two members, `Hub` and `hub` would cut a network in two.
-    """
+    head: str
+    labels: list[float | str]  # the different ones, in their order
+    positions: Array  # for each row
+
+
+def read_set(grid: Grid, request: SetRequest) -> tuple[list[Part], Account]:
+    set_names = (request.name, PurePath(grid.name.partition(",")[0]).stem, "name")
+    table = find_table(grid, Clues(request.arguments, request.columns, set_names=set_names, is_for_set=True))
+    columns = [table.column(name) for name in request.columns] or [_row_labels(table)]
+    for column in columns:
+        _check_cells(table, column)
+    _refuse_respellings(table, columns)
+    doubt_totals(table, columns)
+    return list(map(_part, columns)), table.account(columns, len(table))
+
+
+def _first_row(column: Column, cell: str) -> int:
+    return int(np.argmax(column.cells == cell))
+
+
+def _check_cells(table: Table, column: Column) -> None:
+    for cell in column.distinct[0]:
+        if not cell:
+            place = table.place(_first_row(column, cell), column)
+            raise Fault(f"{place}: the label is missing. Fill it in, or remove the row.")
+        if cell[0] == "#" and cell[1:2].isalpha():
+            table.check(_first_row(column, cell), column)
+
+
+def _refuse_respellings(table: Table, columns: list[Column]) -> None:
+    """Refuse a label that is spelt in two ways. As two members, `Hub` and `hub` would cut a network."""
+    cells = list(
+        dict.fromkeys(cell for column in columns for cell in column.distinct[0] if len(cell) > _SYMBOL)
+    )
+    keys = loose([unicodedata.normalize("NFKC", cell).rstrip(".") for cell in cells])
+    if len(set(keys)) == len(keys):
+        return
     spellings: dict[str, str] = {}
-    seen: set[str] = set()
-    for row in records.body:
+    for row in range(len(table)):
         for column in columns:
-            cell = row.cell(column)
-            if cell in seen or len(cell) <= _SYMBOL or looks_numeric(cell):
+            cell = column.cells[row]
+            if len(cell) <= _SYMBOL or looks_numeric(cell):
                 continue
-            seen.add(cell)
-            first = spellings.setdefault(loose(unicodedata.normalize("NFKC", cell).rstrip(".")), cell)
-            if first != cell:
+            (key,) = loose([unicodedata.normalize("NFKC", cell).rstrip(".")])
+            if (first := spellings.setdefault(key, cell)) != cell:
                 cause = f"{quoted(cell)} is also spelt {quoted(first)}"
-                raise Fault(f"{records.grid.place(row, column)}: {cause}. Spell them alike, or rename one.")
+                raise Fault(f"{table.place(row, column)}: {cause}. Spell them alike, or rename one.")
+
+
+def doubt_totals(table: Table, labels: list[Column]) -> None:
+    """Note a label such as "Total" whose numbers are the sums of the others'."""
+    for column in labels:
+        for cell in totals_among(column.distinct[0]):
+            is_its_row = column.cells == cell
+            others = (other for other in table.columns if other not in labels and other.has_values)
+            if any(_sums_the_rest(other, is_its_row) for other in others):
+                table.doubts.append(
+                    f"{table.name}: {quoted(cell)} was read as a label like any other, but it sums the "
+                    "others. Remove its row, or leave it out with 'where'."
+                )
+                break
+
+
+def _sums_the_rest(column: Column, is_total: Array) -> bool:
+    for mark in ".,":
+        numbers = np.nan_to_num([number(cell, mark) for cell in column.cells], posinf=0, neginf=0)
+        total = numbers[is_total].sum()
+        if total and abs(numbers[~is_total].sum() - total) <= _ROUNDING * abs(total):
+            return True
+    return False
+
+
+def _part(column: Column) -> Part:
+    """The column's labels. Two cells, such as 1 and 1.0, may give the same one."""
+    cells, rows = column.distinct
+    labels = [_label(cell) if cell[0] in "-0123456789" else cell for cell in cells]
+    if labels == cells:
+        return Part(column.head, labels, rows)
+    positions = {label: position for position, label in enumerate(dict.fromkeys(labels))}
+    return Part(column.head, list(positions), np.array([positions[label] for label in labels], np.intp)[rows])
 
 
 def _label(cell: str) -> float | str:
-    """A cell as a label.
-
-    It is a number only if it is written as one would be, so that the postcode 007 keeps its zeros.
-    """
-    if re.fullmatch(r"(0|-?[1-9][0-9]{0,14})(\.0*)?", cell):
-        return float(cell)
-    return float(cell) if re.fullmatch(r"-?[0-9]+\.[0-9]+", cell) and repr(float(cell)) == cell else cell
+    """A cell as a label. It is a number only if it is written as one, so the postcode 007 keeps its zeros."""
+    is_number = _WHOLE.fullmatch(cell) or (_DECIMAL.fullmatch(cell) and repr(float(cell)) == cell)
+    return float(cell) if is_number else str(cell)
 
 
-def _header(grid: Grid, request: SetRequest) -> int | None:
-    width = max(len(row.cells) for row in grid.rows)
-    if width == 1 or not (grid.shows_gaps or any(looks_numeric(row.cells[-1]) for row in grid.rows)):
-        if not grid.shows_gaps:
-            grid.rows = [Row(row.line, [" ".join(row.cells)]) for row in grid.rows]
-        return 0 if _heads_a_list(grid, request) else None
-    top = next(number for number, row in enumerate(grid.rows) if len(row.cells) > 1)
-    first, *rest = grid.rows[top].cells
-    is_over_numbers = not looks_numeric(first) and all(
-        looks_numeric(row.cells[0]) for row in grid.rows[top + 1 :]
-    )
-    are_years = all(is_whole(cell) and int(float(cell)) in _YEARS for cell in rest) and rest == sorted(
-        set(rest)
-    )
-    is_header = not any(map(looks_numeric, rest)) or (len(rest) > 1 and are_years)
-    if (
-        is_unnamed(first)
-        or is_index_name(first)
-        or is_header
-        or (is_over_numbers and top + 1 < len(grid.rows))
-    ):
-        return top
-    return None
-
-
-def _heads_a_list(grid: Grid, request: SetRequest) -> bool:
-    """Whether a single column has a header: a word over numbers, or the name of the set or the file."""
-    first, *rest = (row.cells[0] for row in grid.rows)
-    if rest and not looks_numeric(first) and all(map(looks_numeric, rest)):
-        return True
-    names = (request.name, PurePath(grid.name.partition(",")[0]).stem, "name")
-    stem = re.sub("(ies|es|y|s|e)$", "", first.lower())
-    is_named = len(stem) > 2 and any(
-        re.fullmatch(f"{re.escape(stem)}(ies|es|y|s|e)?", n.lower()) for n in names
-    )
-    return is_named or (len(first) > 1 and is_index_name(first))
-
-
-def _row_labels(records: Records) -> int:
+def _row_labels(table: Table) -> Column:
     """The words under an empty corner; or else the first column, unless it only numbers the rows."""
-    for column, head in enumerate(records.heads if records.heads[0] else ()):
-        cells = records.cells(column)
-        if not head and all(cells) and not any(map(looks_numeric, cells)):
+    columns = table.columns
+    for column in columns if table.heads[0] else ():
+        if not column.head and all(column.cells) and not column.has_values:
             return column
-    is_numbering = len(records.heads) > 1 and is_unnamed(records.heads[0]) and any(records.heads)
-    return int(is_numbering and records.counts_rows(0) and not any(map(looks_numeric, records.cells(1))))
+    is_numbering = table.row_numbers is not None and columns[0].counts_rows and not columns[1].has_values
+    return columns[is_numbering]

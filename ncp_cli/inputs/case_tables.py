@@ -1,73 +1,129 @@
-"""A table with a case in each row, and a param's name above each column."""
+"""A table with a case in each row, a param's name above each column, and perhaps a name for each case."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ..data.cells import Grid, Row
+from ..data.cells import Grid, looks_numeric
 from ..data.files import DataFiles
-from ..data.labels import Finder
-from ..data.records import HEADER_DEPTH, Records
-from ..data.row_numbers import is_unnamed
-from ..errors import InputError, quoted
+from ..data.finding import find_table
+from ..data.headers import DEPTH, Clues
+from ..data.tables import Column, Table
+from ..data.values import ValueReader
+from ..errors import InputError, quoted, suggestion
 from ..language.source import Fault
+from ..linalg.arrays import Array
+from ..problem.element_names import split_name
+from ..problem.labels import Finder
 from ..problem.problem import Problem
 from ..solving import lookup
 from ..solving.case_columns import CaseColumns
 
+_HEADS_OF_NAMES = ("case", "name", "scenario", "id", "run")  # under these, a name may be a number
 
-def read_cases(problem: Problem, path: Path) -> CaseColumns:
+
+class CaseTable(NamedTuple):
+    columns: CaseColumns
+    name_head: str | None  # that of the column which names the cases
+    names: list[str]
+    doubts: list[str]
+
+
+def read_cases(problem: Problem, path: Path) -> CaseTable:
     if problem.recipe is None:
         raise InputError("--cases needs a problem file with 'param' lines; this problem has none.")
+    faults = []
     try:
-        grid = DataFiles().grid(Path(), str(path))
-        header = _header(problem, grid)
-        return CaseColumns(_columns(problem, Records.under(grid, header), grid.rows[header]))
+        # Under one head, 1,5 is a number and not two cells; so the grid with decimal commas comes first.
+        for grid in reversed(DataFiles().grids(Path(), str(path))):
+            try:
+                return _cases(problem, grid)
+            except Fault as fault:
+                faults.append(fault)
+        raise faults[-1]
     except Fault as fault:
         raise InputError(f"--cases: {fault.message}") from None
 
 
-def _header(problem: Problem, grid: Grid) -> int:
-    """The first row that names a param, below any title."""
-    names = Finder(problem.recipe.param_names)
-    heads = ([cell.partition("[")[0] for cell in row.cells] for row in grid.rows[:HEADER_DEPTH])
-    return next((number for number, cells in enumerate(heads) if names.matches(cells)), 0)
+def _key(params: Finder, head: str) -> str | None:
+    """The param or element that a head names, in the model's own letter case."""
+    name, labels = split_name(head)
+    position = params.find(name)
+    if position is None:
+        return None
+    return f"{params.labels[position]}{'' if labels is None else f'[{labels}]'}"
 
 
-def _columns(problem: Problem, records: Records, header: Row) -> dict[str, np.ndarray]:
-    grid = records.grid
-    if not records.body:
-        raise Fault(f"{grid.name} has no rows under its header. Add a row for each case.")
-    grid.check(records.body)
-    columns = {}
+def _cases(problem: Problem, grid: Grid) -> CaseTable:
+    params = Finder(problem.recipe.param_names)
+    tops = (grid.row(row) for row in range(min(DEPTH, len(grid.cells))))
+    heads = {cell: None for cells in tops for cell in cells if not looks_numeric(cell) and _key(params, cell)}
+    table = find_table(grid, Clues(names=list(heads), is_for_set=True))
+    columns = [column for column in table.columns if column is not table.row_numbers]
+    names = next((column for column in columns if _names_cases(problem, params, column)), None)
+    columns = [column for column in columns if column is not names]
+    if not columns or table.header is None:
+        listing = ", ".join(problem.recipe.param_names)
+        raise Fault(f"{table.name} has no header that names a param. The params are: {listing}.")
+    wanted = [_param(problem, table, column, _key(params, column.head) or column.head) for column in columns]
+    definitions = problem.recipe.definitions("param")
+    numeric = [
+        c for c, each in zip(columns, wanted, strict=True) if definitions[each.family.name].labels is None
+    ]
+    values: dict[str, Array] = {}
     seen = set()
-    for column, head in enumerate(records.heads):
-        if column == 0 and is_unnamed(head) and records.counts_rows(0):
-            continue
-        wanted = _param(problem, head, grid.place(header, column))
-        if (wanted.family.name, wanted.element) in seen:
-            raise Fault(f"{grid.place(header, column)}: {quoted(head)} heads two columns. Remove one.")
-        seen.add((wanted.family.name, wanted.element))
-        holds_labels = problem.recipe.definitions("param")[wanted.family.name].labels is not None
-        cells = [_cell(grid, row, column, head, holds_labels) for row in records.body]
-        columns[head] = np.array(cells, object if holds_labels else float)
-    return columns
+    for column, each in zip(columns, wanted, strict=True):
+        if (each.family.name, each.element) in seen:
+            raise Fault(
+                f"{table.place_of_head(column)}: {quoted(column.head)} heads two columns. Remove one."
+            )
+        seen.add((each.family.name, each.element))
+        read = _numbers(table, column, numeric) if column in numeric else _labels(table, column)
+        values[_key(params, column.head) or column.head] = read
+    if names is None:
+        return CaseTable(CaseColumns(values), None, [], table.doubts)
+    return CaseTable(CaseColumns(values), names.head or "case", list(map(str, names.cells)), table.doubts)
 
 
-def _param(problem: Problem, head: str, place: str) -> lookup.Named:
+def _names_cases(problem: Problem, params: Finder, column: Column) -> bool:
+    """Whether a column holds names. One whose head is close to that of a param of labels is a slip."""
+    if _key(params, column.head):
+        return False
+    of_labels = [
+        name for name, node in problem.recipe.definitions("param").items() if node.labels is not None
+    ]
+    return column.head.lower() in _HEADS_OF_NAMES or (
+        column.is_text and not suggestion(column.head, of_labels)
+    )
+
+
+def _param(problem: Problem, table: Table, column: Column, key: str) -> lookup.Named:
     try:
-        problem.recipe.check_params([head])
-        return lookup.find(problem.layout, problem.quantities, head)
+        problem.recipe.check_params([key])
+        return lookup.find(problem.layout, problem.quantities, key)
     except (InputError, lookup.UnknownName) as error:
-        raise Fault(f"{place}: {error}") from None
+        raise Fault(f"{table.place_of_head(column)}: {error}") from None
 
 
-def _cell(grid: Grid, row: Row, column: int, head: str, holds_labels: bool) -> float | str:
-    cell = row.cell(column)
-    if holds_labels and cell:
-        return cell if grid.number(cell) is not None else f'"{cell}"'
-    value = grid.number(cell)
-    if value is None:
-        cause = f"holds {quoted(cell)}, which is not a number" if cell else "is empty"
-        raise Fault(f"{grid.place(row, column)}: the cell for {head} {cause}. Write a value there.")
-    return value
+def _bad_cell(table: Table, row: int, column: Column) -> Fault:
+    table.check(row, column)
+    cell = column.cells[row]
+    cause = f"holds {quoted(cell)}, which is not a number" if cell else "is empty"
+    return Fault(f"{table.place(row, column)}: the cell for {column.head} {cause}. Write a value there.")
+
+
+def _numbers(table: Table, column: Column, related: list[Column]) -> Array:
+    numbers = ValueReader(table, related=related).numbers([column], np.arange(len(table)))[:, 0]
+    if np.isnan(numbers).any():
+        raise _bad_cell(table, int(np.isnan(numbers).argmax()), column)
+    return numbers
+
+
+def _labels(table: Table, column: Column) -> Array:
+    """The cells as they would be typed for a param of labels."""
+    for row, cell in enumerate(column.cells):
+        table.check(row, column)
+        if not cell:
+            raise _bad_cell(table, row, column)
+    return np.array([str(cell) if looks_numeric(cell) else f'"{cell}"' for cell in column.cells], object)

@@ -5,21 +5,31 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ..data.cells import Grid, read_grids
-from ..data.records import HEADER_DEPTH
+import numpy as np
+
+from ..data.cells import Grid
+from ..data.files import DataFiles, is_workbook
+from ..data.finding import find_table
+from ..data.headers import DEPTH, Clues
+from ..data.splitting import split
+from ..data.tables import Table
+from ..data.values import ValueReader
 from ..errors import InputError, quoted
 from ..language import limits
 from ..language.decoding import read_text
 from ..language.source import Fault
+from ..problem.labels import Finder
 from ..solving import arguments
 
 _REMEDY = "Use a file saved by 'ncp solve --output'."
 _LARGEST = 10 * limits.TABLE_BYTES  # the result of the largest problem must fit
+_HEADS = ("name", "value")
 _QUANTITIES = ("report", "let", "param")  # the states of rows whose value may be undefined, or a label
 
 
-def text_of(path: Path) -> str:
-    return read_text(path, _LARGEST)
+def text_of(path: Path) -> str | None:
+    """The file's text, or None for a workbook."""
+    return None if is_workbook(path) else read_text(path, _LARGEST)
 
 
 def is_json(path: Path, text: str) -> bool:
@@ -51,29 +61,32 @@ def variables(document: dict[str, Any], what: str) -> dict[str, float]:
     return dict(zip(names, values.tolist(), strict=True))
 
 
-def from_table(path: Path, text: str) -> dict[str, float] | None:
+def grids_of(path: Path, text: str | None) -> list[Grid]:
+    """The cells of a file whose text is given, or of a workbook."""
+    return DataFiles().grids(Path(), str(path)) if text is None else split(text, str(path))
+
+
+def from_table(grids: list[Grid]) -> dict[str, float] | None:
     """The columns "name" and "value", if the table has them."""
-    for grid in read_grids(text, str(path)):
-        for number, header in enumerate(grid.rows[:HEADER_DEPTH]):
-            heads = [cell.lower() for cell in header.cells]
-            if "name" in heads and "value" in heads:
-                return _rows(grid, number + 1, heads)
+    for grid in grids:
+        if any(Finder(grid.row(row)).matches(_HEADS) == 2 for row in range(min(DEPTH, len(grid.cells)))):
+            return _values(find_table(grid, Clues(names=_HEADS)))
     return None
 
 
-def _rows(grid: Grid, first: int, heads: list[str]) -> dict[str, float]:
-    names = heads.index("name")
-    numbers = heads.index("value")
+def _values(table: Table) -> dict[str, float]:
+    names, cells = map(table.column, _HEADS)
+    states = table.find("state")
+    numbers = ValueReader(table, labels=[names]).numbers([cells], np.arange(len(table)))[:, 0].tolist()
     values: dict[str, float] = {}
-    for row in grid.rows[first:]:
-        name = row.cell(names).removeprefix("'")
-        value = grid.number(row.cell(numbers))
-        if value is None and "state" in heads and row.cell(heads.index("state")) in _QUANTITIES:
+    for row, (cell, value) in enumerate(zip(names.cells, numbers, strict=True)):
+        name = cell.removeprefix("'")
+        if math.isnan(value) and states is not None and states.cells[row] in _QUANTITIES:
             continue
-        if value is None or names >= len(row.cells):
-            raise Fault(f"{grid.place(row, numbers)}: a name and a number are needed in this row.")
+        if math.isnan(value) or not name:
+            raise Fault(f"{table.place(row, cells)}: a name and a number are needed in this row.")
         if name in values:
-            raise Fault(f"{grid.place(row, names)}: {quoted(name)} is listed twice. Keep one row.")
+            raise Fault(f"{table.place(row, names)}: {quoted(name)} is listed twice. Keep one row.")
         values[name] = value
     return values
 
@@ -81,9 +94,9 @@ def _rows(grid: Grid, first: int, heads: list[str]) -> dict[str, float]:
 def read_values(path: Path, what: str) -> dict[str, float]:
     """Every variable and report of a saved result, by name."""
     text = text_of(path)
-    if not is_json(path, text):
+    if text is None or not is_json(path, text):
         try:
-            values = from_table(path, text)
+            values = from_table(grids_of(path, text))
         except Fault as fault:
             raise InputError(fault.message) from None
         if values is None:

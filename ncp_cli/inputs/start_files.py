@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..data.files import DataFiles
-from ..data.requests import Request
+from ..data.files import DataFiles, agreed
+from ..data.requests import Axis, Request
 from ..errors import InputError
 from ..language.source import Fault
 from ..linalg.arrays import Array
@@ -24,13 +24,14 @@ def _values(problem: Problem, path: Path, what: str) -> object:
     if path.suffix.lower() == ".npy":
         return DataFiles().data(Path(), str(path), Request("start")).values
     text = saved_results.text_of(path)
-    if saved_results.is_json(path, text):
+    if text is not None and saved_results.is_json(path, text):
         document = saved_results.parsed(text, what)
         if not isinstance(document, dict) or "format" not in document:
             return document
         return arguments.matched(problem, saved_results.variables(document, what), what)
-    if (values := saved_results.from_table(path, text)) is not None:
+    grids = saved_results.grids_of(path, text)
+    if (values := saved_results.from_table(grids)) is not None:
         return arguments.matched(problem, values, what)
-    if "\n" not in text.strip() or text.lstrip()[0] in "[(":
+    if text is not None and ("\n" not in text.strip() or text.lstrip()[0] in "[("):
         return read_numbers(text, str(path))
-    return DataFiles().data(Path(), str(path), Request("start", (tuple(problem.variables),))).values
+    return agreed(grids, Request("start", (Axis(tuple(problem.variables)),))).values

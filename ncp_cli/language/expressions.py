@@ -23,6 +23,7 @@ class ExpressionParser:
         self.names: dict[str, int] = {}
         self._depth = 0
         self._open_sets = 0
+        self._ending_words: tuple[str, ...] = ()  # keywords of the present place only
 
     @property
     def token(self) -> Token:
@@ -188,7 +189,7 @@ class ExpressionParser:
         token = self.token
         if self.tokens[self.position - 1].kind != "number" or token.kind not in ("name", "("):
             return False
-        if token.is_word(*_KEYWORDS, "not"):
+        if token.is_word(*_KEYWORDS, *self._ending_words, "not"):
             return False
         if operator != "*":
             raise Fault("This is ambiguous: 1/2x may be (1/2)*x or 1/(2*x). Write one of those.", token.at)
@@ -279,18 +280,44 @@ class ExpressionParser:
             if self.token.kind == "name" and self.peek().kind == "=":
                 option = self.advance()
                 self.advance()
-                value = self.expect("string", f'a text in quotes, as in {shortened(option.text)}="..."')
+                value = self._option_value(option)
                 if option.text.lower() in node.options:
                     raise Fault(f"{shortened(option.text)} is given twice. Remove one.", option.at)
-                node.options[option.text.lower()] = s.String(option.at, value.text)
+                node.options[option.text.lower()] = value
             else:
                 node.arguments.append(self.expression())
             self._end_item(")")
+        if self.accept_word("where"):
+            node.where = self._where()
         if self.accept_word("default"):
             self._nest(1)
             node.default = self.expression()
             self._nest(-1)
         return node
+
+    def _option_value(self, option: Token) -> s.Node:
+        """Parse a text, a number, or texts in brackets."""
+        wanted = f'a text in quotes, as in {shortened(option.text)}="..."'
+        if number := self.accept("number"):
+            return s.Number(option.at, float(number.text))
+        if not (bracket := self.accept("(", "[")):
+            return s.String(option.at, self.expect("string", wanted).text)
+        closing = ")" if bracket.kind == "(" else "]"
+        items: list[s.Node] = []
+        while not self.accept(closing):
+            items.append(s.String(option.at, self.expect("string", wanted).text))
+            self._end_item(closing)
+        return s.TupleOf(option.at, items)
+
+    def _where(self) -> s.Node:
+        """Parse a condition on a table's rows. Its names are those of columns, so none is a variable."""
+        outside = self.names, self._ending_words
+        self.names, self._ending_words = {}, ("default",)
+        self._nest(1)
+        condition = self.condition()
+        self._nest(-1)
+        self.names, self._ending_words = outside
+        return condition
 
     def _named(self, name: Token) -> s.Node:
         if self.accept("["):

@@ -11,6 +11,7 @@ NESTING = 200
 VARIABLES = 20_000_000
 ELEMENTS = 70_000_000  # of one array, sum or Jacobian: a dense matrix of order 8192 fits
 TOTAL_ELEMENTS = 600_000_000  # of all index sets and arrays in a file
+LISTED_MEMBERS = 5_000_000  # of a set that is computed, and so is no plain range
 INDICES = 16
 
 _FRAMES = 1000 + 30 * NESTING

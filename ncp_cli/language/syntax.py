@@ -40,9 +40,10 @@ class Call(Node):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Load(Call):
-    """`load("file", "column", sheet="name") default 0`."""
+    """`load("file", "column", sheet="name") where year == 2020 default 0`."""
 
-    options: dict[str, String] = field(default_factory=dict)
+    options: dict[str, Node] = field(default_factory=dict)
+    where: Node | None = None
     default: Node | None = None
 
 

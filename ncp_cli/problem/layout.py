@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,10 @@ from itertools import accumulate, product
 import numpy as np
 
 from ..linalg.arrays import Array
+from .element_names import element_name, readings
+from .labels import Finder
 
+_LARGEST_FLAT = 2**62  # beyond, a flat position needs Python's integers
 _LARGEST_SHARED = 1000  # variables; a larger layout would keep its names in memory
 
 
@@ -46,26 +48,31 @@ class Family:
     def all_labels(self) -> Iterator[tuple[int | str, ...]]:
         return product(*self.axes) if self.members is None else map(self.labels, range(self.size))
 
+    @cached_property
+    def finders(self) -> list[Finder]:
+        return list(map(Finder, self.axes))
+
+    @cached_property
+    def _needs_quotes(self) -> bool:
+        """Whether two elements would have one name, as ("a,b", "c") and ("a", "b,c") would."""
+        texts = (axis for axis in self.axes if not isinstance(axis, range))
+        if sum(any("," in str(label) for label in axis) for axis in texts) < 2:
+            return False
+        return len({element_name("", labels) for labels in self.all_labels()}) < self.size
+
     def element_name(self, labels: Sequence[int | str]) -> str:
-        return f"{self.name}[{','.join(map(str, labels))}]" if labels else self.name
+        has_comma = any("," in str(label) for label in labels)
+        return element_name(self.name, labels, has_comma and self._needs_quotes)
 
     def element_at(self, text: str) -> int | None:
-        """The position of the element that `text` names, such as `seattle, chicago`, or None."""
-        labels = [text] if len(self.axes) == 1 else text.split(",")
-        if len(labels) != len(self.axes):
-            return None
-        flat = 0
-        for axis, label in zip(self.axes, labels, strict=True):
-            position = _position(axis, label.strip().strip("\"'"))
-            if position is None:
-                return None
-            flat = flat * len(axis) + position
-        if self.members is None:
-            return flat
-        return next(iter(np.flatnonzero(self.members == flat).tolist()), None)
+        """The position of the one element that `text` names, such as `seattle, chicago`, or None."""
+        found = [int(flat_positions(self.shape, each)[0]) for each in readings(text, self.finders)]
+        if self.members is not None:
+            found = [int(rank) for flat in found for rank in np.flatnonzero(self.members == flat)]
+        return found[0] if len(found) == 1 else None
 
     def names(self) -> list[str]:
-        return [self.element_name(labels) for labels in self.all_labels()]
+        return [element_name(self.name, labels, self._needs_quotes) for labels in self.all_labels()]
 
     def arrange(self, values: Array) -> Array:
         """The values with their last axis in the family's shape, and NaN for elements that it lacks."""
@@ -77,11 +84,15 @@ class Family:
         return result.reshape(cases + self.shape)
 
 
-def _position(axis: Sequence[int | str], label: str) -> int | None:
-    spellings = [label, int(label)] if re.fullmatch(r"-?[0-9]{1,18}", label) else [label]
-    if isinstance(axis, range):
-        spellings = spellings[1:]
-    return next((axis.index(spelling) for spelling in spellings if spelling in axis), None)
+def flat_positions(shape: Sequence[int], positions: Sequence[Array | int]) -> Array:
+    """Each combination's place, row by row, in the product of the axes; -1 where a position is."""
+    kind = object if math.prod(shape) > _LARGEST_FLAT else np.intp
+    flat = np.zeros(1, kind)
+    missing = np.zeros(1, bool)
+    for side, position in zip(shape, positions, strict=True):
+        flat = flat * side + np.asarray(position).astype(kind, copy=False)
+        missing = missing | (position < 0)
+    return np.where(missing, -1, flat)
 
 
 class Layout:

@@ -122,6 +122,8 @@ class Problem:
     overdetermined: Map | None = (
         None  # the equations beyond the number of variables; their rows count on from n
     )
+    tables: tuple[str, ...] = ()  # how each table was read
+    doubts: tuple[str, ...] = ()  # where its data were read in a way that may not be meant
     recipe: Any = None  # what the compiler needs to build it again with other parameters
     parameters: Parameters | None = None
 

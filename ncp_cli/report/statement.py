@@ -73,6 +73,8 @@ def _derivation(problem: Problem, row: int) -> str:
 
 def statement(problem: Problem, full: bool) -> list[Any]:
     about = [f"{key}: {text}" for key, text in (("About", problem.about), ("Source", problem.source)) if text]
+    about += [printable(f"Table {table}.") for table in problem.tables]
+    about += [printable(f"Note: {doubt}") for doubt in problem.doubts]
     parts: list[Any] = [heading(problem) + "".join(f"\n{line}" for line in about)]
     maps = {"F": problem.F, "G": problem.G, "E": problem.overdetermined}
     maps["f"] = problem.game.objectives if problem.game else problem.objective

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..errors import counted
+from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..problem.layout import Layout
 from ..studies.sweep import SweepPoint
@@ -31,9 +32,19 @@ class SweepTable:
     Its columns are every variable of any point, and then every report.
     """
 
-    def __init__(self, parameters: Sequence[str], points: SweepPoints) -> None:
+    def __init__(
+        self,
+        parameters: Sequence[str],
+        points: SweepPoints,
+        name_head: str | None = None,
+        case_names: Sequence[str] = (),
+        doubts: Sequence[str] = (),
+    ) -> None:
         self.parameters = list(parameters)
         self.points = points
+        self._name_heads = [] if name_head is None else [name_head]
+        self._case_names = case_names
+        self._notes = [Note("data", doubt, []) for doubt in doubts]
         variables: dict[str, int] = {}
         reports: dict[str, Any] = {}
         self._places: dict[Layout, list[int]] = {}
@@ -56,6 +67,10 @@ class SweepTable:
         self.reports = list(reports)
         self.names = self.variables + self.reports
 
+    def _name(self, point: SweepPoint) -> list[str]:
+        """The point's cell in the column that names the cases, if there is one."""
+        return [self._case_names[point._case] for _ in self._name_heads]
+
     def _x(self, point: SweepPoint) -> Array:
         """A point's value in each variable's column, with NaN where it has no such variable."""
         x = np.full(len(self.variables), np.nan)
@@ -66,20 +81,22 @@ class SweepTable:
         return [*self._x(point).tolist(), *(point.reports.get(name, np.nan) for name in self.reports)]
 
     def chosen(self, wanted: Sequence[str]) -> list[int]:
-        """The columns of these names or families. Without any, the reports and then the variables."""
+        """The columns of these families or elements. Without any, the reports and then the variables."""
         everything = [*range(len(self.variables), len(self.names)), *range(len(self.variables))]
         return [
             column
             for name in wanted
             for column, known in enumerate(self.names)
-            if known in (name, name.replace(", ", ",")) or known.startswith(f"{name}[")
+            if known == name or known.startswith(f"{name}[")
         ] or everything
 
     def as_json(self, problem: str, method: str, complete: bool) -> Iterator[str]:
-        head = {"format": 1, "problem": problem, "method": method, "complete": complete}
+        head: dict[str, Any] = {"format": 1, "problem": problem, "method": method, "complete": complete}
+        head |= {"notes": list(map(dict, self._notes))} if self._notes else {}
         yield as_json({**head, "variables": self.variables, "rows": []}).removesuffix("]}\n")
         for count, point in enumerate(self.points):
             row = {
+                **dict(zip(["name"], self._name(point), strict=False)),
                 "parameters": point.parameters,
                 "status": point.status,
                 "success": point.success,
@@ -97,10 +114,16 @@ class SweepTable:
         fields = ["status", "iterations", "residual"] + ["objective"] * self._has_objective
         heads = [f"_{field}" if field in (*self.parameters, *self.names) else field for field in fields]
         rows = (
-            [*point.parameters.values(), *(getattr(point, field) for field in fields), *self.values(point)]
+            [
+                *self._name(point),
+                *point.parameters.values(),
+                *(getattr(point, field) for field in fields),
+                *self.values(point),
+            ]
             for point in self.points
         )
-        return csv_lines([*self.parameters, *heads, *self.names], rows)
+        names = [f"_{head}" if head in (*heads, *self.names) else head for head in self._name_heads]
+        return csv_lines([*names, *self.parameters, *heads, *self.names], rows)
 
     def on_screen(self, shown: list[int], full: bool) -> list[Any]:
         """The table with as many of the `shown` columns as fit, and its summary."""
@@ -108,7 +131,9 @@ class SweepTable:
         is_whole = full or total <= _ROWS
         numbers = np.arange(total) if is_whole else np.linspace(0, total - 1, _ROWS // 2).astype(int)
         picked = [self.points[number] for number in numbers.tolist()]
-        columns = [[name, *(_cell(point.parameters[name]) for point in picked)] for name in self.parameters]
+        columns = [[head, *(self._name(point)[0] for point in picked)] for head in self._name_heads]
+        columns += [[name, *(_cell(point.parameters[name]) for point in picked)] for name in self.parameters]
+        left = (*range(len(self._name_heads)), len(columns))
         columns.append(["status", *(point.status for point in picked)])
         columns.append(["iter", *(str(point.iterations) for point in picked)])
         if self._has_objective:
@@ -126,7 +151,7 @@ class SweepTable:
             count += 1
         heads, *rows = zip(*columns, strict=True)
         summary = self._summary(len(picked), len(shown) - count)
-        return [table(heads, rows, left=(len(self.parameters),)), summary]
+        return [table(heads, rows, left=left), summary]
 
     def _summary(self, rows: int, hidden_columns: int) -> str:
         total = len(self.points)
@@ -137,9 +162,10 @@ class SweepTable:
             advice = "choose with --show NAME, or save all with --output FILE.csv."
             lines.append(f"{counted(hidden_columns, 'more column')}: {advice}")
         if failure := self.first_failure:
-            where = ", ".join(f"{name} = {_cell(value)}" for name, value in failure.parameters.items())
+            values = (f"{name} = {_cell(value)}" for name, value in failure.parameters.items())
+            where = ", ".join([*self._name(failure), *values])
             lines.append(f"The first failure, at {where}: {failure.message}")
-        return "\n".join(lines)
+        return "\n".join([*lines, *(f"Note: {note.message}" for note in self._notes)])
 
 
 def _cell(value: float | str | None) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..inputs import catalogue
 from ..inputs.problems import param_names
+from ..problem.element_names import split_name
 from ..problem.problem import Problem
 from . import papers
 from .bench import Case, Entrant, distinct_name
@@ -29,7 +30,7 @@ class Selection:
         self.unused = set(params)
 
     def _load(self, name: str, fixed: Mapping[str, Any]) -> Problem:
-        taken = (key for key in self._params if name == "-" or key.partition("[")[0] in param_names(name))
+        taken = (key for key in self._params if name == "-" or split_name(key)[0] in param_names(name))
         own = {key: self._params[key] for key in taken}
         self.unused -= own.keys()
         return self._open(name, {**own, **fixed})

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError, offered, quoted, suggestion
 from ..linalg.arrays import Array
+from ..problem.element_names import split_name
 from ..problem.layout import Family, Layout
 from ..problem.quantities import Quantity, evaluate
 
@@ -82,17 +83,15 @@ def find(layout: Layout, quantities: Mapping[str, Quantity], name: str) -> Named
     known |= {key: Named(each.family, quantity=each) for key, each in quantities.items()}
     if name in known:
         return known[name]
-    family, _, rest = str(name).partition("[")
-    whole = known.get(family.strip())
-    if whole is None or not rest.endswith("]"):
+    family, labels = split_name(str(name))
+    whole = known.get(family)
+    if whole is None or labels is None:
         hint = suggestion(family, known)
         raise UnknownName(
             f"No variable, report, let or param is named {quoted(name)}.{hint} "
             f"There are: {offered(list(known))}."
         )
-    element = whole.family.element_at(rest[:-1])
-    if element is None and whole.span is not None and name in layout.positions:  # a label with a comma
-        element = layout.positions[name] - whole.span.start
+    element = whole.family.element_at(labels)
     if element is None:
         first = [whole.family.element_name(whole.family.labels(0))] if whole.family.size else []
         raise UnknownName(f"There is no {quoted(name)}. {family} has elements such as {', '.join(first)}.")

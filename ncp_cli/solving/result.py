@@ -88,7 +88,7 @@ class Result:
     @cached
     def notes(self) -> list[Note]:
         """What to know about the result, such as that it is not unique. A sound model has none."""
-        return self._review()
+        return [*(Note("data", doubt, []) for doubt in self.problem.doubts), *self._review()]
 
     @property
     def success(self) -> bool:

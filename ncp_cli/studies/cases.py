@@ -152,6 +152,7 @@ class CasePoints:
             None if self._problem.objective is None else float(answer.objectives[place]),
             self._problem.layout,
             dict(zip(self._names, answer.reports[place].tolist(), strict=True)),
+            _case=row,
         )
 
 

@@ -45,6 +45,7 @@ class SweepPoint:
     layout: Layout
     reports: dict[str, float] = field(default_factory=dict)
     _quantities: Mapping[str, Quantity] = field(default_factory=dict)
+    _case: int = 0  # its row in a table of cases
 
     @property
     def success(self) -> bool:

@@ -94,7 +94,7 @@ def test_numeric_labels_and_named_columns(folder):
         (WIDE.replace("chicago", "chicgo"), ["line 1, column 3", "Did you mean 'chicago'"]),
         (WIDE.rpartition("san")[0], ["no row for d[san_diego]"]),
         (WIDE + "seattle,1,1,1", ["line 4", "line 2"]),
-        (WIDE + "total,5,3.5,3.2", ["line 4", "'total' is not a label"]),
+        (WIDE + "others,5,3.5,3.2", ["line 4", "'others' is not a label"]),
         (LONG.replace("seattle,chicago,1.7\n", ""), ["no row for d[seattle,chicago]"]),
         ("1 2\n3 4", ["2 rows and 2 columns", "2 x 3"]),
         ("1;2,5;3\n4;5.5;6", ["mixes decimal points and decimal commas"]),
@@ -208,10 +208,9 @@ def test_numeric_labels_and_the_row_numbers_of_r_and_pandas(folder, text, table)
         (YEARS, ",year,price\n0,2021,5\n1,2022,6\n2,2023,7", "line 4, column 2: '2023' is not a label"),
         (without_column(YEARS), "year,price\n2019,5\n2020,6\n2021,7", "'2019' is not a label"),
         (without_column(YEARS), "2021,2022,2023\n5.5,6.5,7.5", "'2023' is not a label"),
-        (COUNTED, "t,price\n0,5\n1,6\n2,7", "'0' is not a label"),
+        (COUNTED, "t,price\n3,5\n1,6\n7,7", "'7' is not a label"),
         (NAMED, "price,plant\n7,hydr\n5,coall\n6,wnd", "Did you mean 'hydro'"),
         (without_column(NAMED), "hydr,coall,wnd\n7,5,6", "Did you mean 'hydro'"),
-        (ANY_VECTOR, "0\n5.0\n6.5", "header that pandas writes"),
     ],
 )
 def test_wrong_labels_are_never_read_by_position(folder, text, table, words):

@@ -14,10 +14,11 @@ from ...errors import counted, quoted, shortened, suggestion
 from ...language import syntax as s
 from ...language.source import Fault
 from ...linalg.arrays import Array
+from ...problem.element_names import element_name
 from ..graphs.forms import Constant, Form, Integers
 from ..values.domain import Domain
 from ..values.scope import Scope, Symbol
-from ..values.sets import Index, Labels, Members, index_label
+from ..values.sets import Index, Labels, Members, Set, index_label
 from ..values.value import Tensor, Value, varies
 
 
@@ -35,6 +36,9 @@ class Context(ABC):
 
     @abstractmethod
     def expand(self, loop: s.Loop, domain: Domain) -> Domain: ...
+
+    @abstractmethod
+    def members(self, node: s.Node) -> Set: ...
 
     @abstractmethod
     def symbol(self, name: str, domain: Domain) -> Symbol: ...
@@ -110,5 +114,5 @@ class Context(ABC):
             cause = f"an index is out of the range {outside[0].describe()}"
         else:
             cause = "its declaration leaves it out"
-        element = f"{node.name}[{','.join(str(index_label(index, row)) for index in indices)}]"
+        element = element_name(node.name, [index_label(index, row) for index in indices])
         raise Fault(f"There is no {element}{domain.describe(row)}: {cause}. Narrow the loop, or use 'if'.")

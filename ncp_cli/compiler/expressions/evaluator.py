@@ -14,9 +14,9 @@ from ..values import linear_algebra
 from ..values.arithmetic import add, broadcastable, flat, operate
 from ..values.domain import SCALAR, Domain
 from ..values.scope import Symbol
-from ..values.sets import Labels
+from ..values.sets import Labels, Set
 from ..values.value import Tensor, Value
-from . import conditions, functions, loops, reductions
+from . import conditions, functions, loops, reductions, set_expressions
 from .context import Context
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf, "infinity": math.inf}
@@ -33,6 +33,9 @@ class Evaluator(Context):
 
     def condition(self, node: s.Node, domain: Domain) -> Value:
         return conditions.condition(self, node, domain)
+
+    def members(self, node: s.Node) -> Set:
+        return set_expressions.members(self, node)
 
     def expand(self, loop: s.Loop, domain: Domain) -> Domain:
         return loops.expand(self, loop, domain)

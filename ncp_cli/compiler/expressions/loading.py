@@ -4,19 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.requests import Request, SetRequest
-from ...errors import quoted, suggestion
+from ...data.requests import Axis, Request, SetRequest
 from ...language import limits
 from ...language import syntax as s
 from ...language.source import Fault
 from ..values.domain import SCALAR
-from ..values.scope import Scope
 from ..values.sets import Members, Set, Tuples
 from ..values.spaces import Space
 from ..values.value import Tensor
 from .context import Context
+from .load_arguments import arguments_of
 
-_OPTIONS = ("sheet", "unknown")
 _USAGE = 'load takes a file name in quotes, and perhaps a name within it: load("plants.csv", "cost").'
 
 
@@ -24,31 +22,27 @@ def _texts(node: s.Load, most: int) -> list[str]:
     texts = [argument.text for argument in node.arguments if isinstance(argument, s.String)]
     if not 1 <= len(texts) == len(node.arguments) <= 1 + most:
         raise Fault(_USAGE, node.at)
-    for name, value in node.options.items():
-        if name not in _OPTIONS:
-            known = 'It takes sheet="..." and unknown="skip".'
-            raise Fault(f"load has no option {quoted(name)}.{suggestion(name, _OPTIONS)} {known}", value.at)
-        if name == "unknown" and value.text.lower() != "skip":
-            raise Fault('Write unknown="skip", or leave it out to have unknown labels refused.', value.at)
     return texts
 
 
-def _sheet(node: s.Load) -> str | None:
-    return node.options["sheet"].text if "sheet" in node.options else None
-
-
-def load_set(scope: Scope, node: s.Load, name: str) -> Set:
+def load_set(context: Context, node: s.Load, name: str) -> Set:
+    scope = context.scope
     file, *columns = _texts(node, limits.INDICES)
-    if node.default is not None or "unknown" in node.options:
-        raise Fault("A set takes every label of its columns. Remove 'default' and 'unknown'.", node.at)
+    arguments = arguments_of(context, node)
+    if node.default is not None or "unknown" in node.options or arguments.by:
+        raise Fault("A set takes every label of its columns. Remove 'default', 'unknown' and 'by'.", node.at)
     try:
-        found = scope.files.labels(scope.source.folder, file, SetRequest(name, tuple(columns), _sheet(node)))
+        parts, account = scope.files.set_parts(
+            scope.source.folder, file, SetRequest(name, tuple(columns), arguments)
+        )
     except Fault as fault:
         raise fault.placed(node.at) from None
-    listed = Tuples.of_columns([labels for _, labels in found])
-    axes = (replace(axis, column=head or None) for axis, (head, _) in zip(listed.axes, found, strict=True))
-    scope.learn(listed.axes)
-    return Tuples(tuple(axes), listed.parts).without_repeats().simplified()
+    scope.record(account)
+    axes = tuple(replace(Members.of(part.labels), column=part.head or None) for part in parts)
+    scope.learn(axes)
+    return (
+        axes[0] if len(axes) == 1 else Tuples(axes, tuple(part.positions for part in parts)).without_repeats()
+    )
 
 
 def default_of(context: Context, node: s.Load, choices: Members | None) -> float | None:
@@ -82,18 +76,19 @@ def load(
     dropped = frozenset[str]().union(*(axis.replaced for axis in space.axes))
     request = Request(
         name,
-        tuple(axis.labels for axis in space.axes) or None,
+        tuple(Axis(axis.labels, axis.name, axis.column) for axis in space.axes),
         key=keys[0] if keys else None,
-        sheet=_sheet(node),
+        arguments=arguments_of(context, node),
         default=default_of(context, node, choices),
         skips_unknown="unknown" in node.options,
         dropped=dropped,
-        headers=tuple(axis.column for axis in space.axes),
-        elements=None if space.members is None else tuple(tuple(part.tolist()) for part in space.positions()),
+        listed=None if space.members is None else tuple(part.tobytes() for part in space.positions()),
         is_filtered=space.members is not None and (space.extents is None or bool(dropped)),
         choices=None if choices is None else choices.labels,
+        other_keys=scope.loaded_keys.get(file, frozenset()),
     )
     data = scope.files.data(scope.source.folder, file, request)
+    scope.record(data.account)
     values = data.values
     if not values.shape:
         return float(values)
@@ -103,7 +98,11 @@ def load(
     if space.members is not None and values.shape == space.shape:
         return Tensor(space, np.asarray(values[tuple(space.positions())]).ravel())
     own = Space.of_shape(*values.shape)
-    if data.axes:
-        own = Space(tuple(Members(axis if isinstance(axis, range) else tuple(axis)) for axis in data.axes))
+    if data.account is not None and space.axes:
+        own = space
+    elif data.axes:
+        own = Space(
+            tuple(Members(axis) if isinstance(axis, range) else Members.of(axis) for axis in data.axes)
+        )
         scope.learn(own.axes)
     return Tensor(own, values.ravel() if isinstance(values, np.ndarray) else values)

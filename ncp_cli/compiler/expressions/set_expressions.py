@@ -50,7 +50,7 @@ def members(context: Context, node: s.Node) -> Set:
         if isinstance(node, s.SetOf):
             return _listed(context, node)
         if isinstance(node, s.Load) and node.name not in scope.definitions:
-            return load_set(scope, node, "")
+            return load_set(context, node, "")
         if isinstance(node, s.Image):
             return _image(context, node)
         if isinstance(node, s.Sum) and node.terms[0][0] > 0:
@@ -147,9 +147,18 @@ def _range(context: Context, node: s.Range) -> Members:
     return found
 
 
+def _spend_on_listing(context: Context, count: int) -> None:
+    if count > limits.LISTED_MEMBERS:
+        raise Fault(
+            f"This set lists {count:,} members one by one; the limit is {limits.LISTED_MEMBERS:,}. "
+            "Make it smaller, or use a plain range."
+        )
+    context.scope.spend(count, "This set", _LISTING_COST)
+
+
 def _in_full(context: Context, found: Set) -> Tuples:
     if isinstance(found, Members) and found.is_range:
-        context.scope.spend(_LISTING_COST * len(found), "This set, listed in full,")
+        _spend_on_listing(context, len(found))
     return Tuples.of(found)
 
 
@@ -216,7 +225,7 @@ def _parts(context: Context, item: s.Node, domain: Domain) -> list[Index]:
 
 def _image(context: Context, node: s.Image) -> Set:
     inner = context.expand(node.loop, SCALAR)
-    context.scope.spend(_LISTING_COST * inner.size, "This set, listed in full,")
+    _spend_on_listing(context, inner.size)
     found = Tuples.distinct(_parts(context, node.item, inner), inner.size)
     binding = node.loop[0]
     if isinstance(binding, s.Binding) and binding.at == node.item.at:  # a subset keeps its set's headers

@@ -29,7 +29,7 @@ Elements = tuple[Space, Rows | Matrix]  # a row for each element, one for all, o
 def define_set(context: Context, node: s.Definition) -> None:
     scope = context.scope
     if isinstance(node.value, s.Load) and node.value.name not in scope.definitions:
-        found = load_set(scope, node.value, node.name)
+        found = load_set(context, node.value, node.name)
     else:
         found = members(context, node.value)
     scope.sets[node.name] = replace(found, name=node.name)
@@ -147,13 +147,14 @@ def _listed_choices(context: Context, node: s.ListOf, choices: Members) -> Value
 def _is_one_number(scope: Scope, name: str, loaded: Tensor) -> bool:
     """Whether a loaded 1 x 1 matrix is meant as a scalar, as MATLAB stores one.
 
-    It is, unless the file uses it as an array.
+    It is, unless the file uses it as an array, or so uses a name that only it can make one.
     """
     if loaded.space.size != 1 or not loaded.space.axes[0].is_range:
         return False
+    names = _shaped_by(scope, name)
     for node in s.walk(scope.statements):
         operands: list[s.Node] = []
-        if isinstance(node, s.Subscript) and node.name == name:
+        if isinstance(node, s.Subscript) and node.name in names:
             return False
         if isinstance(node, s.Call) and node.name.lower() in _OF_ARRAYS and len(node.arguments) == 1:
             operands = node.arguments
@@ -162,9 +163,26 @@ def _is_one_number(scope: Scope, name: str, loaded: Tensor) -> bool:
             operands = [
                 factor for (before, factor), (after, _) in pairwise(factors) if "@" in (before, after)
             ]
-        if any(isinstance(operand, s.Name) and operand.name == name for operand in operands):
+        if any(isinstance(operand, s.Name) and operand.name in names for operand in operands):
             return False
     return True
+
+
+def _shaped_by(scope: Scope, name: str) -> set[str]:
+    """A name, and those without indices that are made of it and of single numbers."""
+    names = {name}
+    singles = {key for key, symbol in scope.symbols.items() if symbol.space.size == 1}
+    for node in scope.statements:
+        if isinstance(node, s.Variable) and not node.loop:
+            singles.add(node.name)
+        if not isinstance(node, s.Definition) or node.loop or node.keyword == "set":
+            continue
+        used = s.mentions(node.value)
+        if used <= names | singles and not any(
+            isinstance(part, s.ListOf | s.Load) for part in s.walk(node.value)
+        ):
+            (names if used & names else singles).add(node.name)
+    return names
 
 
 def shaped(scope: Scope, node: s.Definition, space: Space, value: Value) -> Elements:

@@ -1,6 +1,5 @@
 """Values given from outside for a param, for one of its elements, or for the members of a set."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -10,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ...data.labels import Finder
 from ...errors import InputError, counted, quoted, suggestion
 from ...language import syntax as s
 from ...language.source import Fault, Source
 from ...language.statements import parse_expression, parse_set
 from ...linalg.arrays import Array, Matrix
+from ...problem.element_names import readings, split_name, unquoted
+from ...problem.labels import Finder
 from ...problem.maps import stored
 from ..expressions import loops
 from ..expressions.context import Context
@@ -28,8 +28,6 @@ from ..values.spaces import Space
 from ..values.value import Tensor
 from . import definitions
 from .labelled import by_labels, has_labels, is_pandas, label_text, refusal
-
-_QUOTED_OR_PLAIN = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,]*?))\s*(?:,|$)""")
 
 
 @contextmanager
@@ -155,25 +153,22 @@ def _position(name: str, finder: Finder, label: str, where: str) -> int:
     return position
 
 
-def split_name(key: str) -> tuple[str, list[str] | None]:
-    """`tax[milk]` as its name and its labels."""
-    name, bracket, rest = key.partition("[")
-    if not (bracket and rest.rstrip().endswith("]")):
-        return key, None
-    matches = [match for match in _QUOTED_OR_PLAIN.finditer(rest.rstrip()[:-1]) if match[0]]
-    return name.strip(), [match[1] or match[2] or match[3] or "" for match in matches]
-
-
 def element_rank(key: str, space: Space) -> int:
-    name, labels = split_name(key)
-    if labels is None or len(labels) != len(space.axes) or not labels:
-        raise refusal(key, f"an element of {name} has {counted(len(space.axes), 'label')}")
-    pairs = zip(space.axes, labels, strict=True)
-    places = [_position(key, Finder(axis.labels), label, axis.describe()) for axis, label in pairs]
-    rank = int(space.ranks(places))
-    if rank < 0:
-        raise refusal(key, f"{name} has no such element")
-    return rank
+    """The number of the element that a key such as `tax[milk]` names."""
+    name, text = split_name(key)
+    family = space.family(name)
+    rank = None if text is None else family.element_at(text)
+    if rank is not None:
+        return rank
+    if text is not None and len(readings(text, family.finders)) > 1:
+        raise refusal(key, "its commas allow several elements", " Put each label in quotes.")
+    labels = [] if text is None else text.split(",")
+    if not labels or len(labels) != len(space.axes):
+        cause = f"it names no element of {name}, each of which has {counted(len(space.axes), 'label')}"
+        raise refusal(key, cause)
+    for axis, finder, label in zip(space.axes, family.finders, labels, strict=True):
+        _position(key, finder, unquoted(label), axis.describe())
+    raise refusal(key, f"{name} has no such element")
 
 
 def set_elements(context: Context, node: s.Definition, given: Mapping[str, Any]) -> None:
@@ -199,7 +194,7 @@ def _one_value(context: Context, key: str, given: Any, choices: Members | None) 
     if isinstance(given, str) and choices is None:
         with _reading(context.scope, given, f"param {key}"):
             return float(context.number(parse_expression(given), SCALAR))
-    value = _numbers(key, given.strip("\"'") if isinstance(given, str) else given, choices)
+    value = _numbers(key, unquoted(given) if isinstance(given, str) else given, choices)
     if value.shape:
         raise refusal(key, "an element takes a single value")
     return float(value)

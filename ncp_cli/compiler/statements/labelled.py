@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...data.labels import Finder
 from ...errors import InputError, counted, quoted, suggestion
 from ...linalg.arrays import Array
+from ...problem.labels import Finder
 from ..values.sets import Members, number_label
 from ..values.spaces import Space
 
@@ -107,12 +107,12 @@ def by_labels(
 
 
 def _positions(name: str, finder: Finder, labels: list[str], skips_unknown: bool) -> Array:
-    positions = [finder.find(label) for label in labels]
-    if None in positions and not skips_unknown:
-        label = labels[positions.index(None)]
+    positions = finder.positions(labels)
+    if positions.min() < 0 and not skips_unknown:
+        label = labels[positions.argmin()]
         hint = suggestion(label, map(str, finder.labels))
         raise refusal(name, f"{quoted(label)} is not a label of {name}", hint)
-    return np.array([-1 if position is None else position for position in positions])
+    return positions
 
 
 def refusal(name: str, cause: str, hint: str = "", keyword: str = "param") -> InputError:

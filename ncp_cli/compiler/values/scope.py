@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...data.files import DataFiles
+from ...data.requests import Account
 from ...errors import quoted, suggestion
 from ...language import limits
 from ...language.source import Fault, Source
-from ...language.syntax import Node
+from ...language.syntax import Definition, Load, Node, String
 from ...linalg.arrays import Array, Matrix, to_dense
 from ..graphs.forms import Constant, Integers
 from ..graphs.graph import Graph
@@ -58,7 +60,26 @@ class Scope:
         self.graph = Graph(0)
         self.is_reporting = False  # a report may be undefined, and may jump, since nothing is solved for it
         self.keeps_sparse = False  # a sparse matrix must not become dense by being scaled with an input
+        self.tables: dict[tuple[str, int | None], Account] = {}  # by file and header line
+        self.doubts: dict[str, None] = {}  # what may not have been meant, once each and in order
         self._spent = 0
+
+    def record(self, account: Account | None) -> None:
+        if account is not None:
+            key = (account.name, account.header)
+            self.tables[key] = self.tables.get(key, account).joined(account)
+            self.doubts |= dict.fromkeys(account.doubts)
+
+    @cached_property
+    def loaded_keys(self) -> dict[str, frozenset[str]]:
+        """For each file, the columns that params take from it."""
+        keys: dict[str, frozenset[str]] = {}
+        for node in self.statements:
+            if isinstance(node, Definition) and node.keyword == "param" and isinstance(node.value, Load):
+                texts = [part.text for part in node.value.arguments if isinstance(part, String)]
+                if len(texts) == 2 and node.labels is None:
+                    keys[texts[0]] = keys.get(texts[0], frozenset()) | {texts[1]}
+        return keys
 
     def learn(self, axes: Iterable[Members]) -> None:
         """Allow the labels of these axes to stand in formulas without quotes."""
@@ -73,13 +94,13 @@ class Scope:
             )
         self.definitions[name] = keyword, at
 
-    def spend(self, elements: float, what: str) -> None:
-        """Refuse a size before any memory goes to it."""
+    def spend(self, elements: float, what: str, weight: int = 1) -> None:
+        """Refuse a size before any memory goes to it. Each element takes that of `weight` numbers."""
         if not elements <= limits.ELEMENTS:
             raise Fault(
                 f"{what} has {elements:.3g} elements; the limit is {limits.ELEMENTS:,}. Make it smaller."
             )
-        self._spent += int(elements)
+        self._spent += int(elements) * weight
         if self._spent > limits.TOTAL_ELEMENTS:
             raise Fault(
                 f"The index sets and arrays of this file add up to more than {limits.TOTAL_ELEMENTS:,} "

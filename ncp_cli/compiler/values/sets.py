@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,13 +10,13 @@ from typing import TypeAlias
 import numpy as np
 
 from ...linalg.arrays import Array
+from ...problem.layout import flat_positions
 from ..graphs.forms import Constant, Integers, pick
 
 Label: TypeAlias = int | str
 
 LARGEST_WHOLE = 1e15  # a float beyond this may not be the whole number that was written
 WHOLE_ENOUGH = 1e-9  # so that an index computed as 0.1 * 30 is 3
-_LARGEST_FLAT = 2**62  # beyond, a flat position needs Python's integers
 _DESCRIBED = 4
 
 
@@ -50,17 +49,6 @@ def pick_index(index: Index, rows: Array) -> Index:
     if isinstance(index, Labels):
         return Labels(index.names, pick(index.positions, rows))
     return pick(index, rows)
-
-
-def flat_positions(shape: Sequence[int], positions: Sequence[Integers]) -> Array:
-    """Each combination's place, row by row, in the product of the axes; -1 where a position is."""
-    kind = object if math.prod(shape) > _LARGEST_FLAT else np.intp
-    flat = np.zeros(1, kind)
-    missing = np.zeros(1, bool)
-    for side, position in zip(shape, positions, strict=True):
-        flat = flat * side + np.asarray(position).astype(kind, copy=False)
-        missing = missing | (position < 0)
-    return np.where(missing, -1, flat)
 
 
 def first_of_each(keys: Array) -> Array:

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from ...linalg.arrays import Array
-from ...problem.layout import Family
+from ...problem.layout import Family, flat_positions
 from ..graphs.forms import Integers
-from .sets import Members, flat_positions
+from .sets import Members
 
 
 @dataclass(frozen=True, eq=False)

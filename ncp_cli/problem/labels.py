@@ -1,0 +1,93 @@
+"""Finding a set's labels among texts, such as the cells of a table."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import repeat
+
+import numpy as np
+
+from ..linalg.arrays import Array
+
+Labels = Sequence[int | str]
+
+# Labels are respelt many at once, in one text. Each stands between two \0, which no text file holds.
+_RESPELLINGS = (
+    (re.compile(r"(?<=\0)([0-9]{4}-[0-9]{2}-[0-9]{2})t(?=[0-9])"), r"\1 "),  # ISO's T before a time
+    (re.compile(r"(:[0-9]{2}):00(?:\.0+)?(?=\0)"), r"\1"),  # no seconds
+    (re.compile(r" 0?0:00(?=\0)(?<=[0-9] 00:00)"), ""),  # midnight is the day itself
+    (re.compile(r"[\s_-]+(?<!\0-)"), "_"),
+    (re.compile(r"(\0-?[0-9]+)[.,]0*(?=\0)"), r"\1"),
+)
+_WHOLE = re.compile(r"(-?[0-9]{1,18})|[a-z]{1,4}_?([0-9]{4})")  # R writes the year 2020 as X2020
+
+
+def loose(labels: Sequence[str]) -> list[str]:
+    """The labels in one spelling, since programs respell them.
+
+    Letter case, spaces against underscores, 1.0 against 1, and the forms of a date with its time are lost.
+    """
+    text = "\0".join(["", *labels, ""]).casefold()
+    if text.count("\0") > len(labels) + 1:
+        return loose([label.replace("\0", " ") for label in labels])
+    for pattern, replacement in _RESPELLINGS:
+        text = pattern.sub(replacement, text)
+    return text.split("\0")[1:-1]
+
+
+class Finder:
+    """Gives the position of a label in its set. The exact spelling comes first, and then the loose one."""
+
+    def __init__(self, labels: Labels) -> None:
+        self.labels = labels
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def _exact(self) -> dict[str, int]:
+        return {str(label): position for position, label in enumerate(self.labels)}
+
+    @cached_property
+    def _loose(self) -> dict[str, int]:
+        """The positions by loose spelling. It is empty if two labels differ by no more than that."""
+        positions = dict(zip(loose(list(self._exact)), self._exact.values(), strict=True))
+        return positions if len(positions) == len(self._exact) else {}
+
+    @cached_property
+    def numbers(self) -> Sequence[int] | None:
+        """The labels in increasing order, if all are whole numbers."""
+        if isinstance(self.labels, range):
+            return self.labels
+        numbers = [label for label in self.labels if isinstance(label, int)]
+        return sorted(numbers) if len(numbers) == len(self.labels) else None
+
+    def positions(self, texts: Sequence[str]) -> Array:
+        """The position of each text, or -1."""
+        if isinstance(self.labels, range):
+            return _positions_in_range(self.labels, texts)
+        found = np.fromiter(map(self._exact.get, texts, repeat(-1)), np.intp, len(texts))
+        others = np.flatnonzero(found < 0)
+        if len(others):
+            found[others] = list(map(self._loose.get, loose([texts[i] for i in others.tolist()]), repeat(-1)))
+        return found
+
+    def find_exactly(self, text: str) -> int | None:
+        if not isinstance(self.labels, range):
+            return self._exact.get(text)
+        position = self.find(text)
+        return position if position is not None and str(self.labels[position]) == text else None
+
+    def find(self, text: str) -> int | None:
+        position = int(self.positions([text])[0])
+        return None if position < 0 else position
+
+    def matches(self, texts: Sequence[str]) -> int:
+        """How many of the texts are labels."""
+        return int(np.count_nonzero(self.positions(texts) >= 0))
+
+
+def _positions_in_range(labels: range, texts: Sequence[str]) -> Array:
+    found = map(_WHOLE.fullmatch, loose(texts))
+    numbers = np.array([int(whole[1] or whole[2]) if whole else labels.stop for whole in found], np.int64)
+    return np.where((labels.start <= numbers) & (numbers < labels.stop), numbers - labels.start, -1)
