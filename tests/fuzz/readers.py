@@ -24,6 +24,9 @@ USES_OF_A_TABLE = (
     'set S = load("table.csv", "k", "j")\nparam d[S] = load("table.csv", "x")',
     'param d[{(a, x), (b, z)}] = load("table.csv")',
     'param d[{a, b}] in 1..9 = load("table.csv", "x")',
+    'param d[{a, b}] = load("table.csv", "x", by="k") where j != u or x > 1 default 0',
+    'param d[{a, b}] = load("table.csv", header=2, decimal=",")',
+    'param d = load("table.csv", header=0, delimiter="space")',
 )
 
 
@@ -65,6 +68,7 @@ def seeds(reader):
         b"a x 1\na y 2\nb z 3",
         b"k,j,x\na,u,1\nb,v,2",
         b"1\t2\n3\t4e1",
+        b'k,x,j\n,EUR,\na,1,"two\nlines"\n#b,2,\nTotal,3\n\nSource: none',
         b'name,value\n"x[1]",1\nx[2],2',
         b'{"format": 1, "variables": ["x[1]"], "x": [1]}',
     )

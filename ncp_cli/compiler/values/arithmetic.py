@@ -13,7 +13,7 @@ from ..graphs.forms import Constant, Form, Integers, Rows
 from ..graphs.operations import VALUES
 from .domain import SCALAR, Domain
 from .scope import Scope
-from .sets import Labels
+from .sets import Labels, Members
 from .spaces import Space
 from .value import Tensor, Value
 
@@ -41,7 +41,7 @@ def flat(scope: Scope, value: Value) -> Rows:
     return value.data
 
 
-def check_alike(first: Space, second: Space, what: str) -> None:
+def check_alike(scope: Scope, first: Space, second: Space, what: str) -> None:
     if first.shape != second.shape or not np.array_equal(first.members, second.members):  # type: ignore[arg-type]
         same_rank = len(first.axes) == len(second.axes)
         remedy = "Make them equal." if same_rank else "For a matrix product write '@'."
@@ -51,6 +51,25 @@ def check_alike(first: Space, second: Space, what: str) -> None:
             raise Fault(
                 f"{what} have different labels: {a.describe()} and {b.describe()}. Index them with 'for'."
             )
+        if _are_shifted(a, b):
+            doubt = (
+                f"Arrays over {a.describe()} and over {b.describe()} were matched by position, not by label."
+            )
+            scope.doubts[f"{doubt} Index them with 'for' to say which elements belong together."] = None
+
+
+def _are_shifted(a: Members, b: Members) -> bool:
+    """Whether two sets of numbers differ, such as two spans of years. 1..n only counts, so it suits any."""
+    if (
+        a.labels is b.labels
+        or not len(a)
+        or not all(axis.is_range or axis.numbers is not None for axis in (a, b))
+    ):
+        return False
+    if a.is_range and b.is_range:
+        return a.labels != b.labels and 1 not in (a.labels[0], b.labels[0])
+    counting = list(range(1, len(a) + 1))
+    return a.values != b.values and counting not in (a.values, b.values)
 
 
 def fitted(scope: Scope, value: Value, space: Space, name: str, at: int) -> Rows:
@@ -68,7 +87,7 @@ def fitted(scope: Scope, value: Value, space: Space, name: str, at: int) -> Rows
     try:
         is_labelled = not all(axis.is_range for axis in value.space.axes)
         if space.shape == value.space.shape or (space.extents and is_labelled):
-            check_alike(space, value.space, f"{name} and this value")
+            check_alike(scope, space, value.space, f"{name} and this value")
         data = flat(scope, value)
     except Fault as fault:
         raise fault.placed(at) from None
@@ -95,7 +114,7 @@ def aligned(scope: Scope, operands: Sequence[Value], domain: Domain) -> tuple[li
         return values, None
     space = max(spaces, key=lambda space: sum(not axis.is_range for axis in space.axes))
     for other in spaces:
-        check_alike(space, other, "The arrays here")
+        check_alike(scope, space, other, "The arrays here")
     scope.spend(space.size, "This array")
     pairs = zip(operands, values, strict=True)
     return [rows if isinstance(v, Tensor) else broadcastable(scope, rows, domain) for v, rows in pairs], space
@@ -116,7 +135,7 @@ def add(scope: Scope, signs: Sequence[float], operands: Sequence[Value], domain:
     if len(sparse) == len(operands):
         matrix = sparse[0].matrix * signs[0]
         for sign, operand in zip(signs[1:], sparse[1:], strict=True):
-            check_alike(sparse[0].space, operand.space, "The arrays here")
+            check_alike(scope, sparse[0].space, operand.space, "The arrays here")
             matrix = matrix + sign * operand.matrix
         return Tensor(sparse[0].space, matrix)
 

@@ -77,7 +77,7 @@ def matrix_product(scope: Scope, first: Value, second: Value) -> Value:
             f"'@' cannot multiply {left.space.describe()} by {right.space.describe()}: "
             "the inner sizes differ. Check the sizes of the data and the variables."
         )
-    check_alike(*inner, "The inner indices of '@'")
+    check_alike(scope, *inner, "The inner indices of '@'")
     space = Space(left.space.axes[:-1] + right.space.axes[1:])
     height = Space(left.space.axes[:-1]).size
     depth = inner[0].size
