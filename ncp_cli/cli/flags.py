@@ -88,7 +88,9 @@ Scheduler = Annotated[
 def assignments(items: Sequence[str] | None, option: str) -> dict[str, str]:
     result = {}
     for item in items or ():
-        name, equals, value = (part.strip() for part in item.partition("="))
+        labels_end = item.find("]=") + 1 if "[" in item.partition("=")[0] else 0  # a label may hold a "="
+        rest, equals, value = (part.strip() for part in item[labels_end:].partition("="))
+        name = (item[:labels_end] + rest).strip()
         if not (name and equals and value):
             raise InputError(f"{option} takes NAME=VALUE, not {quoted(item)}.")
         if name in result:

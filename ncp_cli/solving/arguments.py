@@ -7,8 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.statements.labelled import by_labels, has_labels, is_pandas, label_text
+from ..compiler.values.sets import Members
+from ..compiler.values.spaces import Space
 from ..errors import InputError, counted, quoted, suggestion
 from ..linalg.arrays import Array
+from ..problem.element_names import split_name
+from ..problem.layout import Family
 from ..problem.problem import Parameters, Problem
 from .result import Result
 
@@ -106,6 +111,8 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
             x = matched(problem, dict(zip(given.variables, x, strict=True)), what)
     elif isinstance(given, Mapping):
         x = _by_name(problem, given, what)
+    elif is_pandas(given) and (named := _series_by_name(problem, given)) is not None:
+        x = _by_name(problem, named, what)
     else:
         values = real_array(given, what)
         if values.size == problem.n - problem.multipliers > 1:
@@ -135,22 +142,74 @@ def matched(problem: Problem, values: Mapping[str, float], what: str) -> Array:
     return x
 
 
+def _series_by_name(problem: Problem, series: Any) -> dict[str, Any] | None:
+    """A Series as a mapping of names to values, if its labels are those of variables or of a set."""
+    if not has_labels(series):
+        return None
+    families = problem.layout.families
+    names = {family.name for family in families}
+    if series.ndim == 1 and any(split_name(str(label))[0] in names for label in series.index):
+        return {str(label): value for label, value in series.items()}
+    owners = [family for family in families if names_elements(family, series)]
+    if len(owners) > 1:
+        raise InputError(
+            f"This Series fits several variables. Name one, as in {{'{owners[0].name}': series}}."
+        )
+    return {owners[0].name: series} if owners else None
+
+
+def names_elements(family: Family, given: Any) -> bool:
+    """Whether a dict, a Series or a DataFrame is labelled by a family's sets, and so is not read by position.
+
+    One word shows it. Whole numbers must all be labels, since pandas leaves them on rows that were filtered.
+    """
+    if isinstance(given, Mapping) or not has_labels(given):
+        return isinstance(given, Mapping)
+    index = given.axes[0]
+    parts = index.get_level_values(0).unique()
+    texts = list(map(label_text, parts))
+    matches = max((finder.matches(texts) for finder in family.finders), default=0)
+    return matches > 0 and (matches == len(texts) or index.dtype.kind not in "iu" or min(parts) >= len(texts))
+
+
 def _by_name(problem: Problem, values: Mapping[str, Any], what: str) -> Array:
     x = problem.default_start.copy()
     families = {family.name: (family, span) for family, span in problem.layout}
-    for name, value in values.items():
-        if name in families:
+    for key, value in values.items():
+        name, labels = split_name(str(key))
+        if name in families and labels is None:
             family, span = families[name]
-            array = real_array(value, f"{what} of {name}")
-            if array.shape == family.extents:
-                array = array.ravel()
-            elif array.shape == family.shape:
-                array = array.ravel() if family.members is None else array.ravel()[family.members]
-            x[span] = vector(array, family.size, f"{what} of {name}")
-        elif name in problem.layout.positions:
-            x[problem.layout.positions[name]] = vector(value, 1, f"{what} of {name}")[0]
+            x[span] = _of_family(family, value, x[span], f"{what} of {name}")
         else:
-            raise InputError(
-                f"{what} names {quoted(name)}, which is no variable.{suggestion(str(name), families)}"
-            )
+            x[_position(problem, key, what)] = vector(value, 1, f"{what} of {key}")[0]
     return x
+
+
+def _position(problem: Problem, key: str, what: str) -> int:
+    name, labels = split_name(str(key))
+    for family, span in problem.layout:
+        if key == family.name and family.size == 1:  # a name from Pyomo may hold brackets
+            return span.start
+        if name == family.name and labels is not None and (element := family.element_at(labels)) is not None:
+            return span.start + element
+    hint = suggestion(str(key), (family.name for family in problem.layout.families))
+    raise InputError(f"{what} names {quoted(key)}, which is no variable.{hint}")
+
+
+def _of_family(family: Family, value: Any, default: Array, what: str) -> Array:
+    """A value for each element of a variable. Those that a labelled table lacks keep their default."""
+    if family.axes and names_elements(family, value):
+        space = Space(tuple(map(Members, family.axes)), family.members, extents=family.extents)
+        try:
+            _, ranks, entries = by_labels(family.name, value, space, has_default=True, skips_unknown=False)
+        except InputError as error:
+            raise InputError(f"{what} cannot be used:{str(error).partition(':')[2]}") from None
+        values = default.copy()
+        values[ranks] = real_array(entries, what)
+        return values
+    array = real_array(value, what)
+    if array.shape == family.extents:
+        array = array.ravel()
+    elif array.shape == family.shape:
+        array = array.ravel() if family.members is None else array.ravel()[family.members]
+    return vector(array, family.size, what)

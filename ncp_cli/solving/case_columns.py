@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.statements.labelled import is_pandas
 from ..errors import InputError, counted, quoted
 from ..linalg.arrays import Array
 from ..problem.problem import Problem
@@ -27,7 +28,7 @@ class CaseColumns:
         parameters = arguments.parameters(problem, given)
         if parameters is None:
             raise InputError("Name a param with a value for each case, such as {'a': [1, 2, 3]}.")
-        columns = {name: _column(name, values) for name, values in given.items()}
+        columns = _columns(problem, given)
         first = next(iter(columns))
         for name, column in columns.items():
             if len(column) != len(columns[first]):
@@ -53,6 +54,36 @@ class CaseColumns:
 
     def case(self, row: int) -> dict[str, Any]:
         return {name: column[row] for name, column in self.columns.items()}
+
+
+def _columns(problem: Problem, given: Mapping[str, Any]) -> dict[str, Array]:
+    """The cases of each param. A Series with the labels of the param's set is its value in every case."""
+    fixed = {name: values for name, values in given.items() if _is_one_value(problem, name, values)}
+    varied = _aligned({name: values for name, values in given.items() if name not in fixed})
+    columns = {name: _column(name, values) for name, values in varied.items()}
+    count = next(map(len, columns.values()), 1)
+    return {name: _column(name, [fixed[name]] * count) if name in fixed else columns[name] for name in given}
+
+
+def _is_one_value(problem: Problem, name: str, values: Any) -> bool:
+    is_series = is_pandas(values) and values.ndim == 1 and values.index.dtype.kind not in "iu"
+    return (
+        is_series
+        and name in problem.quantities
+        and arguments.names_elements(problem.quantities[name].family, values)
+    )
+
+
+def _aligned(given: dict[str, Any]) -> dict[str, Any]:
+    """The values, with the tables that label the same cases put in the order of the first."""
+    tables = {name: values for name, values in given.items() if is_pandas(values) and values.index.is_unique}
+    order: Any = next((values.index for values in tables.values()), None)
+    same = (
+        name
+        for name, values in tables.items()
+        if len(values) == len(order) and values.index.isin(order).all()
+    )
+    return given | {name: tables[name].reindex(order) for name in same}
 
 
 def _column(name: str, values: Any) -> Array:
@@ -87,4 +118,9 @@ def _check_numbers(name: str, column: Array) -> None:
 
 def _are_tables(values: Sequence[Any] | Array) -> bool:
     """Whether the values are labelled or sparse tables, which NumPy would strip or choke on."""
-    return isinstance(values[0], Mapping) or hasattr(values[0], "to_numpy") or hasattr(values[0], "tocsr")
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return False
+    kinds = set(map(type, values))
+    return any(
+        issubclass(kind, Mapping) or hasattr(kind, "to_numpy") or hasattr(kind, "tocsr") for kind in kinds
+    )

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.statements.labelled import is_pandas
 from ..driver.stops import Stop
 from ..driver.trace import Row
 from ..errors import InputError, quoted
@@ -120,6 +121,8 @@ def _starts(problem: Problem, given: Any, count: int) -> Array | None:
         return None
     if isinstance(given, Results):
         given = np.where(np.isfinite(given.x), given.x, problem.default_start)
+    if isinstance(given, list) and any(isinstance(each, Mapping) or is_pandas(each) for each in given):
+        given = [arguments.point(problem, each) for each in given]
     if not (isinstance(given, list | np.ndarray) and arguments.real_array(given, "The start").ndim == 2):
         return np.broadcast_to(arguments.point(problem, given), (count, problem.n))
     starts = arguments.real_array(given, "The start")
