@@ -42,3 +42,11 @@ def test_a_problem_of_format_1_keeps_its_meaning(cli, folder):
             return [{**row, "value": None, "F": None} for row in csv.DictReader(stream)]
 
     assert described(folder / "new.csv") == described(FORMAT_1 / "result.csv")
+
+
+@pytest.mark.parametrize("layout", sorted(path.stem for path in FORMAT_1.glob("tables/*.csv")))
+def test_a_table_of_format_1_keeps_its_meaning(layout):
+    result = ncp.solve(ncp.load(FORMAT_1 / "tables/layouts.txt"))
+    values = result[layout].ravel().tolist()
+    assert values == list(range(1, len(values) + 1))
+    assert len(values) > 1 and result.notes == []
