@@ -74,8 +74,12 @@ class LayoutSearch:
     ) -> Arrangement | None:
         if self._by:
             return dict(zip(axes, self._by, strict=True)) if len(axes) == len(self._by) else None
-        columns = [column for column in self._table.columns if column not in values]
+        columns = self._beside(values)
         return self.labels.arrange(axes, columns, first or next(iter(values), None), strictly)
+
+    def _beside(self, values: Sequence[Column]) -> list[Column]:
+        taken = set(values)
+        return [column for column in self._table.columns if column not in taken]
 
     def _down(self, axes: list[int], values: Sequence[Column]) -> Arrangement | None:
         """The columns of labels beside these values, or None. There are none for a reading by position."""
@@ -89,7 +93,7 @@ class LayoutSearch:
         found = self._arranged(axes, values, strictly)
         if found is not None or self._by:
             return found
-        spare = [column for column in self._table.columns if column not in values]
+        spare = self._beside(values)
         if len(axes) == 1 and (unknown := self._unknown_labels(axes[0], spare, values[0], fits)):
             return {axes[0]: unknown}
         if not fits or (len(axes) > 1 and any(column is not self._table.row_numbers for column in spare)):
@@ -182,7 +186,8 @@ class LayoutSearch:
             may_be_misspelt = bool(column.head) and not is_complete and not column.is_text
             return (column.has_values or may_be_misspelt) and not describes(column)
 
-        unknown = [c for c in self._numeric if c not in matched and c not in labels.values() and is_meant(c)]
+        taken = {*matched, *labels.values()}
+        unknown = [column for column in self._numeric if column not in taken and is_meant(column)]
         return sorted(matched + unknown, key=lambda column: column.number)
 
     def _long_or_plain(self) -> Layout | None:

@@ -213,7 +213,8 @@ class _Placement:
             labels = list(self._layout.labels.values())
             related = [column for column in related if column not in labels]
             numbers = ValueReader(table, request.arguments.decimal, related, labels).numbers(columns, rows)
-        for number, column in enumerate(columns):
+        for number in np.flatnonzero((np.isnan(numbers) | (ranks < 0)).any(axis=0)).tolist():
+            column = columns[number]
             is_undefined = np.isnan(numbers[:, number])
             is_element = ranks[:, number] >= 0
             is_wrong = is_undefined & is_element

@@ -59,11 +59,10 @@ def _check_cells(table: Table, column: Column) -> None:
 
 def _refuse_respellings(table: Table, columns: list[Column]) -> None:
     """Refuse a label that is spelt in two ways. As two members, `Hub` and `hub` would cut a network."""
-    cells = list(
-        dict.fromkeys(cell for column in columns for cell in column.distinct[0] if len(cell) > _SYMBOL)
-    )
-    keys = loose([unicodedata.normalize("NFKC", cell).rstrip(".") for cell in cells])
-    if len(set(keys)) == len(keys):
+    different = columns[0].distinct[0]
+    if len(columns) > 1:
+        different = list({cell for column in columns for cell in column.distinct[0]})
+    if len(set(_plainest(different))) == len(different):
         return
     spellings: dict[str, str] = {}
     for row in range(len(table)):
@@ -71,10 +70,16 @@ def _refuse_respellings(table: Table, columns: list[Column]) -> None:
             cell = column.cells[row]
             if len(cell) <= _SYMBOL or looks_numeric(cell):
                 continue
-            (key,) = loose([unicodedata.normalize("NFKC", cell).rstrip(".")])
+            (key,) = _plainest([cell])
             if (first := spellings.setdefault(key, cell)) != cell:
                 cause = f"{quoted(cell)} is also spelt {quoted(first)}"
                 raise Fault(f"{table.place(row, column)}: {cause}. Spell them alike, or rename one.")
+
+
+def _plainest(cells: list[str]) -> list[str]:
+    """The cells in loose spelling, without final full stops or the variants that Unicode has of a letter."""
+    text = unicodedata.normalize("NFKC", "\0".join([*cells, ""]))
+    return loose(re.sub(r"\.+\0", "\0", text).split("\0")[:-1])
 
 
 def doubt_totals(table: Table, labels: list[Column]) -> None:

@@ -11,6 +11,7 @@ from .headers import DEPTH
 from .heads import is_footnote, is_sentence, is_total, is_unit
 
 _UNIT_ROWS = 2  # under a header
+_TELLING_CELLS = 50  # at the end of a row, which show its kind however wide it is
 
 _Pattern = tuple[bool, ...]  # for each cell of a row, whether it is a value
 
@@ -60,7 +61,7 @@ def without_end(frame: Frame, rows: Array) -> Array:
 
 
 def _pattern(frame: Frame, row: int) -> _Pattern:
-    return tuple(map(is_value, frame.cells(row)))
+    return tuple(map(is_value, frame.cells(row)[-_TELLING_CELLS:]))
 
 
 def _is_record(frame: Frame, row: int, usual: _Pattern) -> bool:

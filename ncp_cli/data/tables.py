@@ -14,11 +14,12 @@ from ..errors import offered, quoted, suggestion
 from ..language.source import Fault
 from ..linalg.arrays import Array
 from ..problem.labels import Finder
-from .cells import NO_DELIMITER, SPACES, Grid, counts_from, is_text, is_value, is_whole
+from .cells import NO_DELIMITER, SPACES, Grid, counts_from, is_text, is_value, is_whole, looks_numeric
 from .heads import is_unnamed
 from .requests import Account
 
 _SAMPLE = 50  # cells, which show what kind of column it is
+_GLANCE = 10  # cells; if all are numbers, a wide table is spared the rest
 _DELIMITER_NAMES = {SPACES: "spaces", "\t": "tabs"}
 
 
@@ -45,6 +46,8 @@ class Column:
 
     @cached_property
     def is_text(self) -> bool:
+        if all(map(looks_numeric, self.sample[:: len(self.sample) // _GLANCE + 1])):
+            return False
         return sum(map(is_text, self.sample)) > sum(map(is_value, self.sample))
 
     @cached_property

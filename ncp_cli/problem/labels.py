@@ -46,7 +46,7 @@ class Finder:
 
     @cached_property
     def _exact(self) -> dict[str, int]:
-        return {str(label): position for position, label in enumerate(self.labels)}
+        return dict(zip(map(str, self.labels), range(len(self.labels)), strict=True))
 
     @cached_property
     def _loose(self) -> dict[str, int]:
