@@ -176,20 +176,19 @@ def _by_name(problem: Problem, values: Mapping[str, Any], what: str) -> Array:
     x = problem.default_start.copy()
     families = {family.name: (family, span) for family, span in problem.layout}
     for key, value in values.items():
-        name, labels = split_name(str(key))
-        if name in families and labels is None:
-            family, span = families[name]
-            x[span] = _of_family(family, value, x[span], f"{what} of {name}")
+        if key in families:
+            family, span = families[key]
+            x[span] = _of_family(family, value, x[span], f"{what} of {key}")
         else:
             x[_position(problem, key, what)] = vector(value, 1, f"{what} of {key}")[0]
     return x
 
 
 def _position(problem: Problem, key: str, what: str) -> int:
+    if key in problem.layout.positions:  # spelt as it is printed, which is quick to find
+        return problem.layout.positions[key]
     name, labels = split_name(str(key))
     for family, span in problem.layout:
-        if key == family.name and family.size == 1:  # a name from Pyomo may hold brackets
-            return span.start
         if name == family.name and labels is not None and (element := family.element_at(labels)) is not None:
             return span.start + element
     hint = suggestion(str(key), (family.name for family in problem.layout.families))
