@@ -40,10 +40,10 @@ def write_market(folder, lines):
     return path
 
 
-def cost_of(load):
-    """The least seconds of three runs, and the peak bytes that Python and NumPy allocate."""
+def cost_of(load, runs=3):
+    """The least seconds of some runs, and the peak bytes that Python and NumPy allocate."""
     times = []
-    for _ in range(3):
+    for _ in range(runs):
         began = time.perf_counter()
         load()
         times.append(time.perf_counter() - began)

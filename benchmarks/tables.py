@@ -2,17 +2,17 @@
 
 import csv
 import tempfile
-import time
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from modelling import cost_of
 
 import ncp_cli as ncp
 
 HOURS = 200
+RUNS = 5
 COST = '\nparam cost[{}] = load("long.csv", "cost")\nx perp x - sum(cost)'
 TWO_SETS = 'set P = load("long.csv", "plant")\nset H = load("long.csv", "hour")' + COST.format("P, H")
 TUPLES = 'set S = load("long.csv", "plant", "hour")' + COST.format("S")
@@ -34,24 +34,6 @@ def write_table(path, rows, hours, dialect):
     frame.to_csv(path, index=False, **dialect)
 
 
-def seconds(work):
-    """The least of five runs."""
-    times = []
-    for _ in range(5):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return min(times)
-
-
-def peak_bytes(work):
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def main():
     with tempfile.TemporaryDirectory() as name:
         table, model = Path(name, "long.csv"), Path(name, "model.txt")
@@ -59,11 +41,11 @@ def main():
             for title, (text, hours, dialect) in CASES.items():
                 write_table(table, rows, hours, dialect)
                 model.write_text(text)
-                load = partial(ncp.load, model)
-                ours, theirs = seconds(load), seconds(partial(pd.read_csv, table, **dialect))
+                ours, peak = cost_of(partial(ncp.load, model), RUNS)
+                theirs, _ = cost_of(partial(pd.read_csv, table, **dialect), RUNS)
                 print(
                     f"{rows:>7,} rows, {title:<20}  {ours:.3f} s, {ours / theirs:.1f} times pandas, "
-                    f"{peak_bytes(load) / rows:.0f} bytes a row"
+                    f"{peak / rows:.0f} bytes a row"
                 )
 
 
