@@ -11,7 +11,7 @@ from ..language import limits
 from ..language.source import Fault
 from ..linalg.arrays import Array
 from ..problem.labels import Finder
-from ..problem.layout import flat_positions
+from ..problem.layout import Ranks, flat_positions
 from .cells import Grid
 from .finding import find_table
 from .headers import Clues
@@ -124,11 +124,9 @@ class _Placement:
         labels = self._layout.labels
         everything = np.arange(len(table))
         if not labels:
-            is_listed = self._elements is not None and self._layout.across is None
-            down = [axis for axis in self._axes if axis != self._layout.across]
-            return everything, dict(enumerate(self._elements or ())) if is_listed else dict.fromkeys(
-                down, everything
-            )
+            if self._elements is not None and self._layout.across is None:
+                return everything, dict(enumerate(self._elements))
+            return everything, {axis: everything for axis in self._axes if axis != self._layout.across}
         positions = {axis: column.positions(self._finders[axis]) for axis, column in labels.items()}
         is_known = np.all([each >= 0 for each in positions.values()], axis=0)
         for row in np.flatnonzero(~is_known).tolist():
@@ -156,10 +154,7 @@ class _Placement:
         flat = flat_positions(self._shape, positions)
         if self._elements is None:
             return flat
-        members = flat_positions(self._shape, self._elements)
-        order = np.argsort(members, kind="stable")
-        places = np.searchsorted(members[order], flat)
-        return np.where(np.append(members[order], -1)[places] == flat, np.append(order, -1)[places], -1)
+        return Ranks(flat_positions(self._shape, self._elements)).of(flat)
 
     def _element(self, rank: int, without: int | None = None) -> str:
         elements = self._elements

@@ -95,6 +95,21 @@ def flat_positions(shape: Sequence[int], positions: Sequence[Array | int]) -> Ar
     return np.where(missing, -1, flat)
 
 
+class Ranks:
+    """Finds the numbers of elements from their flat positions, where only `members` exist."""
+
+    def __init__(self, members: Array) -> None:
+        order = np.argsort(members, kind="stable")
+        # Each has one more entry, which matches nothing.
+        self._members = np.append(members[order], -2)
+        self._ranks = np.append(order, -1)
+
+    def of(self, flat: Array) -> Array:
+        """The number of each element, or -1 where there is none."""
+        places = np.searchsorted(self._members[:-1], flat)
+        return np.where(self._members[places] == flat, self._ranks[places], -1)
+
+
 class Layout:
     """Families in the order of their elements in x."""
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ...linalg.arrays import Array
-from ...problem.layout import Family, flat_positions
+from ...problem.layout import Family, Ranks, flat_positions
 from ..graphs.forms import Integers
 from .sets import Members
 
@@ -60,17 +60,13 @@ class Space:
         return found[::-1]
 
     @cached_property
-    def _order(self) -> tuple[Array, Array]:
-        """The members in increasing order and their ranks, each with one more entry that matches nothing."""
+    def _ranks(self) -> Ranks:
         assert self.members is not None
-        ranks = np.argsort(self.members, kind="stable")
-        return np.append(self.members[ranks], -2), np.append(ranks, -1)
+        return Ranks(self.members)
 
     def ranks(self, positions: Sequence[Integers]) -> Array:
         """The elements' numbers, from their positions on the axes; -1 where there is no such element."""
         flat = flat_positions(self.shape, positions)
         if self.members is not None:
-            members, ranks = self._order
-            places = np.searchsorted(members[:-1], flat)
-            flat = np.where(members[places] == flat, ranks[places], -1)
+            flat = self._ranks.of(flat)
         return flat if any(map(np.ndim, positions)) else flat[0]
