@@ -111,8 +111,12 @@ class Table:
         is_nameless = self.header is not None and len(self.heads) > 1 and is_unnamed(first.head)
         return first if is_nameless and first.is_whole and not first.is_text else None
 
+    @cached_property
+    def _head_finder(self) -> Finder:
+        return Finder(self.heads)
+
     def find(self, name: str | None) -> Column | None:
-        position = Finder(self.heads).find(name) if name else None
+        position = self._head_finder.find(name) if name else None
         return None if position is None else self.columns[position]
 
     def column(self, name: str) -> Column:

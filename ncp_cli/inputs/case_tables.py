@@ -66,7 +66,8 @@ def _cases(problem: Problem, grid: Grid) -> CaseTable:
     if not columns or table.header is None:
         listing = ", ".join(problem.recipe.param_names)
         raise Fault(f"{table.name} has no header that names a param. The params are: {listing}.")
-    wanted = [_param(problem, table, column, _key(params, column.head) or column.head) for column in columns]
+    keys = {column: _key(params, column.head) or column.head for column in columns}
+    wanted = [_param(problem, table, column, keys[column]) for column in columns]
     definitions = problem.recipe.definitions("param")
     numeric = [
         c for c, each in zip(columns, wanted, strict=True) if definitions[each.family.name].labels is None
@@ -80,7 +81,7 @@ def _cases(problem: Problem, grid: Grid) -> CaseTable:
             )
         seen.add((each.family.name, each.element))
         read = _numbers(table, column, numeric) if column in numeric else _labels(table, column)
-        values[_key(params, column.head) or column.head] = read
+        values[keys[column]] = read
     if names is None:
         return CaseTable(CaseColumns(values), None, [], table.doubts)
     return CaseTable(CaseColumns(values), names.head or "case", list(map(str, names.cells)), table.doubts)
