@@ -13,12 +13,12 @@ from ..errors import InputError
 from ..language.syntax import mentions
 from ..linalg.arrays import Array
 from ..problem.element_names import split_name
+from ..problem.labels import has_labels
 from ..problem.problem import Cases, Parameters, Problem
 from .compilation import Compilation
 from .parametric import Parametric
 from .recipe import Recipe
 from .statements.given import element_rank
-from .statements.labelled import has_labels
 from .values.sets import Members
 from .values.spaces import Space
 

@@ -1,9 +1,10 @@
 """Finding a set's labels among texts, such as the cells of a table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 
@@ -91,3 +92,16 @@ def _positions_in_range(labels: range, texts: Sequence[str]) -> Array:
     found = map(_WHOLE.fullmatch, loose(texts))
     numbers = np.array([int(whole[1] or whole[2]) if whole else labels.stop for whole in found], np.int64)
     return np.where((labels.start <= numbers) & (numbers < labels.stop), numbers - labels.start, -1)
+
+
+def is_pandas(given: Any) -> bool:
+    return hasattr(given, "axes") and hasattr(given, "to_numpy")
+
+
+def is_numbered(axis: Any) -> bool:
+    """Whether an axis only counts from 0, as pandas does when nobody has labelled it."""
+    return type(axis).__name__ == "RangeIndex" and (axis.start, axis.step) == (0, 1)
+
+
+def has_labels(given: Any) -> bool:
+    return isinstance(given, Mapping) or (is_pandas(given) and not all(map(is_numbered, given.axes)))

@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.statements.labelled import by_labels, has_labels, is_pandas, label_text
-from ..compiler.values.sets import Members
-from ..compiler.values.spaces import Space
 from ..errors import InputError, counted, quoted, suggestion
 from ..linalg.arrays import Array
 from ..problem.element_names import split_name
+from ..problem.labels import has_labels, is_pandas
 from ..problem.layout import Family
 from ..problem.problem import Parameters, Problem
 from .result import Result
@@ -165,6 +163,8 @@ def names_elements(family: Family, given: Any) -> bool:
     """
     if isinstance(given, Mapping) or not has_labels(given):
         return isinstance(given, Mapping)
+    from ..compiler.statements.labelled import label_text
+
     index = given.axes[0]
     parts = index.get_level_values(0).unique()
     texts = list(map(label_text, parts))
@@ -198,6 +198,10 @@ def _position(problem: Problem, key: str, what: str) -> int:
 def _of_family(family: Family, value: Any, default: Array, what: str) -> Array:
     """A value for each element of a variable. Those that a labelled table lacks keep their default."""
     if family.axes and names_elements(family, value):
+        from ..compiler.statements.labelled import by_labels
+        from ..compiler.values.sets import Members
+        from ..compiler.values.spaces import Space
+
         space = Space(tuple(map(Members, family.axes)), family.members, extents=family.extents)
         try:
             _, ranks, entries = by_labels(family.name, value, space, has_default=True, skips_unknown=False)

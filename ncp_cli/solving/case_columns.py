@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.statements.labelled import is_pandas
 from ..errors import InputError, counted, quoted
 from ..linalg.arrays import Array
+from ..problem.labels import is_pandas
 from ..problem.problem import Problem
 from . import arguments
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.statements.labelled import is_pandas
 from ..driver.stops import Stop
 from ..driver.trace import Row
 from ..errors import InputError, quoted
 from ..linalg.arrays import Array
+from ..problem.labels import is_pandas
 from ..problem.problem import Problem
 from ..problem.working_form import working_form
 from . import arguments

@@ -15,7 +15,7 @@ from ...language.source import Fault, Source
 from ...language.statements import parse_expression, parse_set
 from ...linalg.arrays import Array, Matrix
 from ...problem.element_names import readings, split_name, unquoted
-from ...problem.labels import Finder
+from ...problem.labels import Finder, has_labels, is_pandas
 from ...problem.maps import stored
 from ..expressions import loops
 from ..expressions.context import Context
@@ -27,7 +27,7 @@ from ..values.sets import Members, Tuples, axes_of, first_of_each
 from ..values.spaces import Space
 from ..values.value import Tensor
 from . import definitions
-from .labelled import by_labels, has_labels, is_pandas, label_text, refusal
+from .labelled import by_labels, label_text, refusal
 
 
 @contextmanager

@@ -8,24 +8,11 @@ import numpy as np
 
 from ...errors import InputError, counted, quoted, suggestion
 from ...linalg.arrays import Array
-from ...problem.labels import Finder
+from ...problem.labels import Finder, is_numbered, is_pandas
 from ..values.sets import Members, number_label
 from ..values.spaces import Space
 
 Key = tuple[Any, ...]
-
-
-def is_pandas(given: Any) -> bool:
-    return hasattr(given, "axes") and hasattr(given, "to_numpy")
-
-
-def _is_numbered(axis: Any) -> bool:
-    """Whether an axis only counts from 0, as pandas does when nobody has labelled it."""
-    return type(axis).__name__ == "RangeIndex" and (axis.start, axis.step) == (0, 1)
-
-
-def has_labels(given: Any) -> bool:
-    return isinstance(given, Mapping) or (is_pandas(given) and not all(map(_is_numbered, given.axes)))
 
 
 def _parts(label: Any) -> Key:
@@ -41,7 +28,7 @@ def _entries(given: Any, space: Space, prefix: Key = ()) -> Iterator[tuple[Key, 
         if len(axes) == 2 and len(axes[1]) == 1 and len(prefix) + axes[0].nlevels >= len(space.axes):
             axes.pop()  # a single column is a Series
         for number, axis in enumerate(axes, len(prefix)):
-            if _is_numbered(axis) and number < len(space.axes) and len(axis) == space.shape[number]:
+            if is_numbered(axis) and number < len(space.axes) and len(axis) == space.shape[number]:
                 axes[number - len(prefix)] = space.axes[number].labels
         for labels, value in zip(product(*axes), given.to_numpy().ravel(), strict=True):
             yield prefix + tuple(part for label in labels for part in _parts(label)), value
