@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,10 @@ class Map(ABC):
         """The values and the Jacobian, which some maps compute faster together than apart."""
         return self.value(x), self.jacobian(x)
 
+    def without_residues(self, x: Array) -> tuple[Array, Matrices]:
+        """The values and the Jacobian, with exactly 0 where coefficients cancel but for their rounding."""
+        return self.linearised(x)
+
     def streamlined(self) -> Map:
         """A map of the same function, up to rounding, with the least overhead in each call."""
         return self
@@ -70,22 +75,73 @@ class Map(ABC):
 
 
 class Wrapper(Map):
-    """A map that stands for `inner`, and has its storage, its affine rows and its rounding."""
+    """A map that stands for `inner`, and has all of its abilities. A subclass overrides what it changes."""
 
     def __init__(self, inner: Map) -> None:
         self.inner = inner
         self.vectorised = inner.vectorised
-        self.footprint = inner.footprint
+        self.is_affine = inner.is_affine
+
+    def _around(self, inner: Map) -> Map:
+        """The same wrapper around another form of its map."""
+        if inner is self.inner:
+            return self
+        other = copy(self)
+        other.inner = inner
+        return other
+
+    def _values(self, values: Array) -> Array:
+        """What becomes of the inner map's values."""
+        return values
+
+    def _slopes(self, slopes: Matrices) -> Matrices:
+        """What becomes of the inner map's Jacobians."""
+        return slopes
 
     @property
     def dense(self) -> bool:  # type: ignore[override]
         return self.inner.dense
+
+    @property
+    def footprint(self) -> int:  # type: ignore[override]
+        return self.inner.footprint
+
+    @property
+    def value_work(self) -> int:
+        return self.inner.value_work
+
+    def value(self, x: Array) -> Array:
+        return self._values(self.inner.value(x))
+
+    def jacobian(self, x: Array) -> Matrices:
+        return self._slopes(self.inner.jacobian(x))
+
+    def linearised(self, x: Array) -> tuple[Array, Matrices]:
+        values, slopes = self.inner.linearised(x)
+        return self._values(values), self._slopes(slopes)
+
+    def without_residues(self, x: Array) -> tuple[Array, Matrices]:
+        values, slopes = self.inner.without_residues(x)
+        return self._values(values), self._slopes(slopes)
+
+    def streamlined(self) -> Map:
+        return self._around(self.inner.streamlined())
+
+    def take(self, runs: Array) -> Map:
+        return self._around(self.inner.take(runs))
 
     def affine_rows(self) -> Array:
         return self.inner.affine_rows()
 
     def rounding(self, x: Array, moving: Array) -> Rounding | None:
         return self.inner.rounding(x, moving)
+
+    def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
+        sums = self.inner.signed_sums(x)
+        return sums and (self._values(sums[0]), self._values(sums[1]))
+
+    def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
+        return self._slopes(self.inner.weighted_jacobian(x, of_positive, of_negative))
 
 
 class Affine(Map):

@@ -43,11 +43,6 @@ class _Counted(Wrapper):
         self._counter.count += len(x)
         return self.inner.value(x)
 
-    def jacobian(self, x: Array) -> Matrices:
-        return self.inner.jacobian(x)
-
-    def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
-        return self.inner.signed_sums(x)
-
-    def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
-        return self.inner.weighted_jacobian(x, of_positive, of_negative)
+    def linearised(self, x: Array) -> tuple[Array, Matrices]:
+        self._counter.count += len(x)
+        return self.inner.linearised(x)

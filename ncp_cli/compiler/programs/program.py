@@ -10,7 +10,7 @@ import numpy as np
 from ...language import limits
 from ...linalg.arrays import EPSILON, TINY, Array, Matrix, suits_dense
 from ...linalg.matrices import Dense, Matrices
-from ...problem.maps import Affine, Map, Rounding, stored
+from ...problem.maps import Affine, Map, Rounding, Wrapper, stored
 from ..graphs.graph import Graph, Group
 from ..graphs.shapes import is_polynomial, slot_leaves
 from ..graphs.stages import Stage, schedule
@@ -227,22 +227,18 @@ class Program(Map):
             yield slopes
 
 
-class _Streamlined(Map):
+class _Streamlined(Wrapper):
     """A program that runs as straight-line code. Where that meets an infinity, the program itself decides."""
 
+    inner: Program
     dense = True
 
     def __init__(self, program: Program, code: StraightLine) -> None:
-        self._program = program
+        super().__init__(program)
         self._code = code
-        self.is_affine = program.is_affine
 
-    @property
-    def footprint(self) -> int:  # type: ignore[override]
-        return self._program.footprint
-
-    def take(self, runs: Array) -> Map:
-        return _Streamlined(self._program.take(runs), self._code)
+    def streamlined(self) -> Map:
+        return self
 
     def value(self, x: Array) -> Array:
         return self.linearised(x)[0]
@@ -251,12 +247,12 @@ class _Streamlined(Map):
         return self.linearised(x)[1]
 
     def linearised(self, x: Array) -> tuple[Array, Matrices]:
-        table, is_finite = self._code(x, self._program.params)
+        table, is_finite = self._code(x, self.inner.params)
         size = x.shape[1]
         values = table[:, :size]
         slopes = table[:, size:].reshape(-1, size, size)
         if not is_finite and len(runs := np.flatnonzero(~np.isfinite(table).all(axis=1))):
-            values[runs], jacobian = self._program.take(runs).linearised(x[runs])
+            values[runs], jacobian = self.inner.take(runs).linearised(x[runs])
             slopes[runs] = [jacobian.item(run) for run in range(len(runs))]
         return values, Dense(slopes)
 
