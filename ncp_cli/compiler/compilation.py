@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import printable
+from ..errors import InputError, printable
 from ..language import syntax as s
 from ..language.limits import room_to_nest
 from ..language.source import Fault
@@ -20,7 +20,7 @@ from ..problem.element_names import split_name
 from ..problem.game import Game
 from ..problem.problem import Problem
 from .expressions.evaluator import Evaluator
-from .graphs.forms import Form
+from .graphs.forms import Form, Integers, Rows
 from .graphs.graph import Graph
 from .outputs import quantities
 from .programs.program import Program, compile_maps
@@ -29,10 +29,16 @@ from .statements import assertions, definitions, given, shorthand
 from .statements.pairing import Pairing
 from .statements.players import Players
 from .statements.variables import Variables
+from .values.arithmetic import Undefined, flat
 from .values.domain import SCALAR
-from .values.scope import Scope
+from .values.scope import Scope, Symbol
+from .values.value import varies
 
 Statement = TypeVar("Statement", bound=s.Node)
+
+
+class NeedsResidues(InputError):
+    """Raised where a number that was rounded to 0 may be what has made a formula undefined."""
 
 
 class Compilation:
@@ -46,6 +52,8 @@ class Compilation:
         self.evaluator = Evaluator(self.scope)
         self.variables = Variables(self.evaluator)
         self._at = 0
+        self._unchanged: dict[str, Symbol] = {}  # params as they were before some elements were given
+        self.scope.keeps_residues = recipe.keeps_residues
         self._assertions: list[s.Assertion] = []  # that use a name which is defined later
         with self.reporting():
             self.scope.statements, self.scope.aliases = shorthand.expand(recipe.model)
@@ -53,7 +61,7 @@ class Compilation:
             self._own_variables = self.variables.size
             self.players = self._players()
             self.inputs = self._number_inputs(tracked)
-            self.scope.graph = Graph(self.variables.size + sum(map(len, self.inputs.values())))
+            self.scope.graph = Graph(self.variables.size, params=sum(map(len, self.inputs.values())))
             self.fixes = list(self.each(s.Fix))
             self.variables.settle(self.fixes)
             self.scope.keeps_sparse = keeps_sparse
@@ -74,6 +82,8 @@ class Compilation:
             with room_to_nest(), np.errstate(all="ignore"):
                 yield
         except Fault as fault:
+            if isinstance(fault, Undefined) and self.scope.has_cancelled:
+                raise NeedsResidues from None
             raise source.error(self._at if fault.at is None else fault.at, fault.message) from None
         except MemoryError:
             raise source.error(self._at, "This needs more memory than there is. Make it smaller.") from None
@@ -120,6 +130,7 @@ class Compilation:
         else:
             given.define_param(self.evaluator, node, value)
         if elements := self.recipe.elements_given(node.name):
+            self._unchanged[node.name] = self.scope.symbols[node.name]
             given.set_elements(self.evaluator, node, elements)
 
     def _players(self) -> Players | None:
@@ -137,7 +148,7 @@ class Compilation:
             first += size
         return inputs
 
-    def formula_of(self, node: s.Definition) -> s.Node | None:
+    def _formula_of(self, node: s.Definition) -> s.Node | None:
         """What defines a param: its own formula, or a text given for it. None if numbers were given."""
         value = self.recipe.params.get(node.name)
         if isinstance(value, str):
@@ -147,37 +158,57 @@ class Compilation:
     def _track_params(self) -> None:
         """Give slots to each param that is an input, has an element that is one, or depends on one."""
         for node in self._definitions("param") if self.inputs else ():
-            symbol = self.scope.symbols[node.name]
+            symbols = self.scope.symbols
+            final = symbols[node.name]
+            if node.labels is not None:  # one of a set's members, which only compiling checks
+                self.scope.frozen.add(node.name)
+                continue
+            symbol = symbols[node.name] = self._unchanged.get(node.name, final)
             if node.name in self.inputs:
                 slots = self.inputs[node.name]
                 symbol.slots = slots if symbol.space.axes else int(slots[0])
-            elif node.labels is None and (formula := self.formula_of(node)) is not None:
+            elif (formula := self._formula_of(node)) is not None:
                 definitions.track(self.evaluator, replace(node, value=formula))
-            self._track_elements(node.name)
+            final.slots = self._with_elements(node.name, symbol, final)
+            symbols[node.name] = final
 
-    def _track_elements(self, name: str) -> None:
-        symbol = self.scope.symbols[name]
+    def _with_elements(self, name: str, whole: Symbol, final: Symbol) -> Integers | None:
+        """A param's slots, with those of its given or tracked elements in place of the whole's."""
         graph = self.scope.graph
-        keys = [key for key in self.inputs if key != name == split_name(key)[0]]
-        is_derived = symbol.slots is not None and name not in self.inputs
-        is_overridden = is_derived and self.recipe.elements_given(name)
-        if not (keys or is_overridden):
-            return
-        values = symbol.numbers()
-        slots = graph.copy(values if symbol.slots is None else Form.of_slots(symbol.slots), len(values))
-        for key in is_overridden or ():
-            rank = given.element_rank(key, symbol.space)
-            slots[rank] = graph.define(float(values[rank]), None)
-        for key in keys:
-            slots[given.element_rank(key, symbol.space)] = self.inputs[key][0]
-        symbol.slots = slots
+        replaced: dict[int, Rows] = {}
+        elements = {} if name in self.inputs else self.recipe.elements_given(name)
+        for key, value in elements.items():
+            rank = given.element_rank(key, whole.space)
+            is_formula = isinstance(value, str)
+            formula = parse_expression(value) if is_formula else s.Number(0, float(final.numbers()[rank]))
+            replaced[rank] = flat(self.scope, self.evaluator.value(formula, SCALAR))
+        for key, slots in self.inputs.items():
+            if key != name == split_name(key)[0]:
+                replaced[given.element_rank(key, whole.space)] = Form.of_slots(int(slots[0]))
+        if not replaced or (whole.slots is None and not any(map(varies, replaced.values()))):
+            return whole.slots
+        values = whole.numbers() if whole.slots is None else Form.of_slots(whole.slots)
+        slots = np.array(graph.define_rows(values, whole.space.size))
+        for rank, element in replaced.items():
+            slots[rank] = graph.define(element, None)
+        return slots
+
+    def freezes_inputs(self) -> bool:
+        """Whether an input has decided a size, a set or a branch. The graph then holds for one value."""
+        symbols = self.scope.symbols
+        frozen = self.scope.frozen & symbols.keys()
+        is_named = any(split_name(key)[0] in frozen for key in self.inputs)
+        return is_named or any(symbols[name].is_tracked for name in frozen)
+
+    def _define_formula(self, node: s.Definition) -> None:
+        with self.evaluator.provisionally():
+            definitions.define_formula(self.evaluator, node)
+        if self.inputs:
+            definitions.track(self.evaluator, node)
 
     def _share(self) -> None:
         for node in self._definitions("let"):
-            with self.evaluator.frozen():
-                definitions.define_formula(self.evaluator, node)
-            if self.inputs:
-                definitions.track(self.evaluator, node)
+            self._define_formula(node)
         for assertion in self._assertions:
             assertions.check(self.evaluator, assertion)
 
@@ -193,7 +224,7 @@ class Compilation:
     def _report(self) -> None:
         self.scope.is_reporting = True
         for node in self._definitions("report"):
-            definitions.define_formula(self.evaluator, node)
+            self._define_formula(node)
         self.scope.is_reporting = False
 
     def _points(self, keyword: str) -> list[Array]:

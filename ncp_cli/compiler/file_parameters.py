@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from copy import copy
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..linalg.arrays import Array
 from ..problem.element_names import split_name
 from ..problem.labels import has_labels
 from ..problem.problem import Cases, Parameters, Problem
-from .compilation import Compilation
+from .compilation import Compilation, NeedsResidues
 from .parametric import Parametric
 from .recipe import Recipe
 from .statements.given import element_rank
@@ -27,9 +27,18 @@ _MOST_KEPT = 8  # sets of names, each with its own compilation
 
 
 def build(recipe: Recipe) -> Problem:
-    compilation = Compilation(recipe)
+    try:
+        compilation = Compilation(recipe)
+    except NeedsResidues:  # such as 1/(1 - sigma), for a sigma of 0.9999999999999999
+        return build(replace(recipe, keeps_residues=True))
     with compilation.reporting():
-        return compilation.problem().changed(parameters=FileParameters(recipe))
+        return _with_parameters(compilation.problem(), recipe)
+
+
+def _with_parameters(problem: Problem, recipe: Recipe) -> Problem:
+    return problem.changed(
+        recipe=recipe, parameters=FileParameters(recipe, np.array([problem.lower, problem.upper]))
+    )
 
 
 class FileParameters(Parameters):
@@ -39,12 +48,17 @@ class FileParameters(Parameters):
     compiled again.
     """
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, declared_bounds: Array) -> None:
         self._recipe = recipe
+        self._declared_bounds = declared_bounds
         self._compiled: dict[tuple[str, ...], Parametric | None] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[Recipe]]:
-        return FileParameters, (self._recipe,)
+    def __reduce__(self) -> tuple[type, tuple[Recipe, Array]]:
+        return FileParameters, (self._recipe, self._declared_bounds)
+
+    def _edited_bounds(self, problem: Problem) -> Array:
+        """Which lower and upper bounds the user has changed in the problem. They hold for any params."""
+        return self._declared_bounds != (problem.lower, problem.upper)
 
     def check(self, problem: Problem, names: Iterable[str]) -> None:
         if tuple(names) in self._compiled:
@@ -77,18 +91,24 @@ class FileParameters(Parameters):
             return None
 
     def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem:
-        recipe = self._recipe.with_params({key: copy(value) for key, value in values.items()})
+        recipe = self._recipe.with_params(values)
         parametric = self._parametric(problem, tuple(values))
         inputs = None if parametric is None else _inputs(parametric, values)
         found = None if parametric is None or inputs is None else parametric.problem(inputs)
-        return (
-            build(recipe)
-            if found is None
-            else found.changed(recipe=recipe, parameters=FileParameters(recipe))
+        found = build(recipe) if found is None else _with_parameters(found, recipe)
+        is_edited = self._edited_bounds(problem)
+        if not is_edited.any():
+            return found
+        if not found.layout.same_as(problem.layout):
+            raise InputError(
+                "These params change the variables, whose bounds were edited. Bound them in the file."
+            )
+        return found.with_bounds(
+            *np.where(is_edited, (problem.lower, problem.upper), (found.lower, found.upper))
         )
 
     def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
-        if any(column.dtype == object for column in columns.values()):
+        if any(column.dtype == object for column in columns.values()) or self._edited_bounds(problem).any():
             return None
         parametric = self._parametric(problem, tuple(columns))
         inputs = None if parametric is None else parametric.inputs(columns)

@@ -12,10 +12,8 @@ import numpy as np
 from ..language import syntax as s
 from ..language.source import Fault
 from ..linalg.arrays import Array, everywhere
-from ..problem.element_names import split_name
 from ..problem.problem import Cases, Problem
 from ..problem.quantities import Formulas, Quantity
-from . import structure
 from .compilation import Compilation
 from .graphs.forms import Form, Rows
 from .outputs import quantities
@@ -39,7 +37,7 @@ class _Data:
         self.points = [self._point(node) for node in compilation.each(s.Point) if node.keyword == "start"]
         self.tests = list(self._tests(names))
         symbols = compilation.scope.symbols
-        derived = [symbols[name] for name in names if symbols[name].values is not None]
+        derived = [symbols[name] for name in sorted(names) if symbols[name].keyword != "report"]
         self._derived = [
             (self._kept(Form.of_slots(symbol.slots), symbol.space.size), np.isfinite(symbol.numbers()))
             for symbol in derived
@@ -83,7 +81,7 @@ class _Data:
         evaluator = self._compilation.evaluator
         for node in self._compilation.each(s.Assertion):
             domain = evaluator.expand(node.loop, SCALAR)
-            for test in structure.comparisons(node.condition) or ():
+            for test in assertions.comparisons(node.condition):
                 if not s.mentions(test) & names:
                     continue
                 values = [evaluator.value(operand, domain) for operand in test.operands]
@@ -146,10 +144,10 @@ class Parametric:
         scope = compilation.scope
         pairing = compilation.pairing
         with compilation.reporting():
-            names = structure.dependents(compilation, (split_name(key)[0] for key in keys))
-            if structure.shape_the_model(compilation, names):
-                raise Fault("These params shape the model.")
+            names = {name for name, symbol in scope.symbols.items() if symbol.is_tracked}
             self._data = _Data(compilation, base, names)
+            if compilation.freezes_inputs():
+                raise Fault("These params shape the model.")
             self._quantities = quantities(scope)
             self._maps = compile_programs(scope.graph, [pairing.F, pairing.G, pairing.overdetermined], base.n)
             objectives = compilation.objectives
@@ -202,32 +200,32 @@ class Parametric:
             arrays[which][:, positions] = table[:, span]
         lower = arrays["lower"]
         upper = arrays["upper"]
-        changes: dict[str, Any] = {}
+        problem = base
         if lower is not base.lower or upper is not base.upper:
             included &= self._is_of_one_kind(lower, upper)
-            changes = self._bounds(lower, upper)
+            problem = base.with_bounds(lower, upper)
         starts = self._starts(table, arrays["start"], lower, upper)
         F, G, overdetermined = (program and program.with_params(inputs) for program in self._maps)
-        changes |= {"F": F, "G": G, "overdetermined": overdetermined}
-        problem = base.changed(starts=starts, quantities=self._quantities, **changes)
+        if F is not None and F.is_affine and F.dense and len(inputs) > 1:
+            with np.errstate(all="ignore"):
+                at_origin = F.streamlined().linearised(np.zeros((len(inputs), base.n)))
+                included &= ~F.may_have_residues(*at_origin)
+        problem = problem.changed(
+            F=F, G=G, overdetermined=overdetermined, starts=starts, quantities=self._quantities
+        )
         first = starts[0] if starts else problem.project(np.zeros(base.n))
         included &= everywhere(np.isfinite(np.atleast_2d(first)))
         return Cases(problem, np.broadcast_to(first, (len(inputs), base.n)), included, inputs)
 
     def _is_of_one_kind(self, lower: Array, upper: Array) -> Array:
-        """Which bounds are finite, and which variables are fixed, decides how the pairs are read."""
+        """Which cases have bounds that leave the pairs as they are read, and are fixed as all others are."""
         base = self._base
         same = np.isfinite(lower) == np.isfinite(base.lower)
         same = same & (np.isfinite(upper) == np.isfinite(base.upper))
-        same &= np.where(base.lower == base.upper, lower == upper, lower < upper)
+        is_always_fixed = np.atleast_2d(lower == upper).all(axis=0)
+        is_fixed = np.where(self._compilation.pairing.is_paired, is_always_fixed, base.lower == base.upper)
+        same &= np.where(is_fixed, lower == upper, lower < upper)
         return everywhere(same)
-
-    def _bounds(self, lower: Array, upper: Array) -> dict[str, Array]:
-        base = self._base
-        own = base.has_own_pair
-        pair_lower = np.where(own, lower, base.pair_lower) if base.unpaired else lower
-        pair_upper = np.where(own, upper, base.pair_upper) if base.unpaired else upper
-        return {"lower": lower, "upper": upper, "pair_lower": pair_lower, "pair_upper": pair_upper}
 
     def _starts(self, table: Array, declared: Array, lower: Array, upper: Array) -> tuple[Array, ...]:
         base = self._base
@@ -257,10 +255,12 @@ class Parametric:
         with np.errstate(all="ignore"):
             for name in ("F", "G", "overdetermined"):
                 changes[name] = getattr(batch, name) and as_map(getattr(batch, name))
-            if not np.isfinite(changes["F"].streamlined().value(np.array(cases.starts))).all():
+            start = np.array(cases.starts)
+            is_defined = np.isfinite(changes["F"].streamlined().value(start))
+            if not is_defined.all() and (np.isfinite(base.F.value(start)) & ~is_defined).any():
                 return None
         if batch.lower is not base.lower or batch.upper is not base.upper:
-            changes |= self._bounds(batch.lower.ravel(), batch.upper.ravel())
+            batch = batch.with_bounds(batch.lower.ravel(), batch.upper.ravel())
         objectives = self._objectives and self._objectives.with_params(inputs)
         if base.game is not None and objectives is not None:
             changes["game"] = replace(base.game, objectives=objectives)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, KeysView, Mapping, ValuesView
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,22 @@ from ..errors import InputError, offered, quoted, suggestion
 from ..language import syntax as s
 from ..language.source import Source
 from ..language.statements import parse_model
-from ..problem.element_names import split_name
+from ..problem.element_names import split_name, unquoted
+
+
+def _owned(params: Mapping[str, Any]) -> dict[str, Any]:
+    """Copies of the values, so that the caller may fill their arrays again."""
+    return {key: _copied(value) for key, value in params.items()}
+
+
+def _copied(value: Any) -> Any:
+    return list(value) if isinstance(value, Iterator | KeysView | ValuesView) else copy(value)
+
+
+def _spelling(key: str) -> tuple[str, ...]:
+    """A key without the quotes and spaces in which two names of one element may differ."""
+    name, labels = split_name(key)
+    return (name,) if labels is None else (name, *map(unquoted, labels.split(",")))
 
 
 @dataclass
@@ -22,6 +38,9 @@ class _Reading:
 
     source: Source
     files: DataFiles = field(default_factory=DataFiles)
+
+    def __reduce__(self) -> tuple[type, tuple[Source, DataFiles]]:
+        return _Reading, (self.source, self.files)
 
     @cached_property
     def model(self) -> s.Model:
@@ -37,13 +56,11 @@ class Recipe:
 
     _reading: _Reading
     params: Mapping[str, Any]
+    keeps_residues: bool = False  # whether numbers that cancel to their rounding keep what is left
 
     @staticmethod
     def of(source: Source, params: Mapping[str, Any] | None = None) -> Recipe:
-        return Recipe(_Reading(source), dict(params or {}))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Recipe.of, (self.source, self.params)
+        return Recipe(_Reading(source), _owned(params or {}))
 
     @property
     def source(self) -> Source:
@@ -59,8 +76,10 @@ class Recipe:
 
     def with_params(self, params: Mapping[str, Any]) -> Recipe:
         """The recipe with these values too. A whole param replaces what was given for its elements before."""
-        kept = {key: value for key, value in self.params.items() if split_name(key)[0] not in params}
-        return replace(self, params={**kept, **params})
+        given = set(map(_spelling, params))
+        is_replaced = {key: bool({_spelling(key), (split_name(key)[0],)} & given) for key in self.params}
+        kept = {key: value for key, value in self.params.items() if not is_replaced[key]}
+        return Recipe(self._reading, kept | _owned(params))
 
     def elements_given(self, name: str) -> dict[str, Any]:
         return {key: value for key, value in self.params.items() if key != name == split_name(key)[0]}

@@ -25,20 +25,19 @@ def is_binary(path: Path) -> bool:
     return _reader(path) is not None
 
 
-def read_array(path: Path, name: str, request: Request) -> Data:
+def read_array(path: Path, name: str, key: str | None) -> Any:
     reader = _reader(path)
     assert reader is not None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            values = reader(path, request.key)
+            return reader(path, key)
     except Fault:
         raise
     except Exception as error:  # these readers raise many kinds on a damaged file
         raise Fault(
             f"{name} cannot be read as a {path.suffix} file ({error}). Save it again, with numbers only."
         ) from None
-    return Data(_checked(values, name, request))
 
 
 def _check_size(path: Path, count: float) -> None:
@@ -102,7 +101,7 @@ _READERS: dict[str, Callable[[Path, str | None], Any]] = {
 }
 
 
-def _checked(values: Any, name: str, request: Request) -> Any:
+def as_data(values: Any, name: str, request: Request) -> Data:
     """The values, which must be real and free of NaN.
 
     A single row or column becomes a vector, since MATLAB has no other kind.
@@ -130,4 +129,4 @@ def _checked(values: Any, name: str, request: Request) -> Any:
         undefined = np.argwhere(np.isnan(values))
     if len(undefined):
         raise Fault(f"{name} holds NaN for {request.element(undefined[0] + 1)}. Put a number there.")
-    return values
+    return Data(values)

@@ -1,8 +1,9 @@
-"""`load(...)`: the data files of one problem. Each is read once, whatever is asked of it."""
+"""`load(...)`: the data files of one problem. Each is read once, and stays with the problem."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..language import limits
 from ..language.decoding import read_text
 from ..language.source import Fault
 from . import workbooks
-from .binary import is_binary, read_array
+from .binary import as_data, is_binary, read_array
 from .cells import Grid
 from .placement import read_param
 from .requests import Account, Arguments, Data, Request, SetRequest
@@ -25,6 +26,8 @@ class DataFiles:
     def __init__(self) -> None:
         self.paths: set[Path] = set()
         self._grids: dict[tuple[Path, str | None, str | None], list[Grid]] = {}
+        self._texts: dict[Path, str] = {}
+        self._arrays: dict[tuple[Path, str | None], Any] = {}
         self._data: dict[tuple[Path, Request], Data] = {}
         self._sets: dict[tuple[Path, SetRequest], tuple[list[Part], Account]] = {}
 
@@ -36,7 +39,9 @@ class DataFiles:
                 raise Fault(
                     f"{name} holds numbers only, without labels or sheets. Use a table or a workbook."
                 )
-            data = self._data[path, request] = read_array(path, name, request)
+            if (path, request.key) not in self._arrays:
+                self._arrays[path, request.key] = read_array(path, name, request.key)
+            data = self._data[path, request] = as_data(self._arrays[path, request.key], name, request)
         elif data is None:
             data = self._data[path, request] = agreed(self.grids(folder, name, request.arguments), request)
         return data
@@ -54,13 +59,27 @@ class DataFiles:
         path = self._path(folder, name)
         key = (path, arguments.sheet, arguments.delimiter)
         if key not in self._grids:
-            self._grids[key] = _read_grids(path, name, arguments)
+            self._grids[key] = self._read_grids(path, name, arguments)
         grids = self._grids[key]
         return grids if arguments.decimal is None else [grids[0] if arguments.decimal == "." else grids[-1]]
 
     def forget_cells(self) -> None:
-        """Free the tables' cells. Once a problem is compiled, only what was asked for is worth its memory."""
-        self._grids.clear()
+        """Free the cells of the text tables. Their texts stay, which take a small part of that memory."""
+        self._grids = {key: grids for key, grids in self._grids.items() if key[0] not in self._texts}
+
+    def _read_grids(self, path: Path, name: str, arguments: Arguments) -> list[Grid]:
+        if is_workbook(path) and arguments.delimiter is not None:
+            raise Fault(f"{name} is a workbook, so it has no delimiter. Remove delimiter=.")
+        if is_workbook(path):
+            return [workbooks.read_sheet(path, name, arguments.sheet)]
+        if arguments.sheet is not None:
+            raise Fault(f"{name} is no workbook, so it has no sheets. Remove sheet=.")
+        try:
+            if path not in self._texts:
+                self._texts[path] = read_text(path, limits.TABLE_BYTES)
+            return split(self._texts[path], name, arguments.delimiter)
+        except InputError as error:
+            raise Fault(str(error)) from None
 
     def _path(self, folder: Path, name: str) -> Path:
         path = folder / name.replace("\\", "/")
@@ -72,19 +91,6 @@ class DataFiles:
 
 def is_workbook(path: Path) -> bool:
     return path.suffix.lower() in workbooks.ENDINGS
-
-
-def _read_grids(path: Path, name: str, arguments: Arguments) -> list[Grid]:
-    if is_workbook(path) and arguments.delimiter is not None:
-        raise Fault(f"{name} is a workbook, so it has no delimiter. Remove delimiter=.")
-    if is_workbook(path):
-        return [workbooks.read_sheet(path, name, arguments.sheet)]
-    if arguments.sheet is not None:
-        raise Fault(f"{name} is no workbook, so it has no sheets. Remove sheet=.")
-    try:
-        return split(read_text(path, limits.TABLE_BYTES), name, arguments.delimiter)
-    except InputError as error:
-        raise Fault(str(error)) from None
 
 
 def agreed(grids: Sequence[Grid], request: Request) -> Data:

@@ -142,6 +142,22 @@ class Problem:
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {self.kind}, n = {self.n}>"
 
+    def settle(self) -> None:
+        """Take in what the user has changed in the bounds, and make them read-only.
+
+        From the first solve on, facts that are cached, and results, rest on them.
+        """
+        if not (self.lower.flags.writeable or self.upper.flags.writeable):
+            return
+        own = vars(self)
+        for name in own.keys() - self.__dataclass_fields__.keys():
+            del own[name]
+        if self.pair_lower is not self.lower:
+            own["pair_lower"] = np.where(self.has_own_pair, self.lower, self.pair_lower)
+            own["pair_upper"] = np.where(self.has_own_pair, self.upper, self.pair_upper)
+        self.lower.setflags(write=False)
+        self.upper.setflags(write=False)
+
     @cached
     def n(self) -> int:
         return self.lower.shape[-1]
@@ -239,6 +255,12 @@ class Problem:
         bounds = {name: vars(self)[name][runs] for name in _BOUNDS if vars(self)[name].ndim == 2}
         F = self.F.take(runs)
         return self.changed(F=F, **bounds) if bounds or F is not self.F else self
+
+    def with_bounds(self, lower: Array, upper: Array) -> Problem:
+        own = self.has_own_pair
+        pair_lower = np.where(own, lower, self.pair_lower).reshape(lower.shape) if self.unpaired else lower
+        pair_upper = np.where(own, upper, self.pair_upper).reshape(upper.shape) if self.unpaired else upper
+        return self.changed(lower=lower, upper=upper, pair_lower=pair_lower, pair_upper=pair_upper)
 
     def with_bounds_times(self, factors: Array) -> Problem:
         return self.changed(**{name: vars(self)[name] * factors for name in _BOUNDS})

@@ -75,6 +75,7 @@ def a_problem(problem: Any) -> Problem:
         raise InputError(
             f"Expected a Problem, not a {type(problem).__name__}. Make one with load, parse, lcp or mcp."
         )
+    problem.settle()
     return problem
 
 

@@ -103,7 +103,7 @@ def _column(name: str, values: Any) -> Array:
         return np.fromiter(values, object, len(values))
     if array.dtype.kind not in "biuf":
         raise InputError(f"{quoted(name)} must be made of real numbers.")
-    return array.astype(float, copy=array.ndim == 1)
+    return array.astype(float)  # a copy, since the caller may fill the array again
 
 
 def _check_numbers(name: str, column: Array) -> None:

@@ -92,9 +92,7 @@ def test_an_indexed_model_equals_its_scalar_expansion(term, outer, n):
     assert jacobian(indexed, x) == pytest.approx(jacobian(expanded, x), rel=1e-8, abs=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("formula", "x"), [("x/x", 0), ("exp(log(x))", -1), ("sqrt(x)^2", -1), ("0*log(x)", -1), ("log(x)^0", -1)]
-)
+@pytest.mark.parametrize(("formula", "x"), [("x/x", 0), ("exp(log(x))", -1), ("sqrt(x)^2", -1)])
 def test_a_formula_keeps_its_domain(formula, x):
     assert np.isnan(values(ncp.parse(f"x perp {formula}"), [x])).all()
 

@@ -46,9 +46,10 @@ def farkas_certificate(problem: Problem, work: float, settings: Settings) -> Arr
     if not len(chosen) or problem.F.footprint > _MOST_ENTRIES:
         return None
     origin = defined_points(problem, np.zeros((1, problem.n)), settings.seed)
+    values, slopes = problem.F.without_residues(origin.x)
     rows = _Rows(
-        matrix=csr_array(problem.F.jacobian(origin.x).item(0)[chosen]),
-        values=origin.F[0, chosen],
+        matrix=csr_array(slopes.item(0)[chosen]),
+        values=values[0, chosen],
         origin=origin.x[0],
         low=problem.lower - origin.x[0],
         high=problem.upper - origin.x[0],

@@ -1,6 +1,7 @@
 """Comparisons, logic and `A if condition else B`. A condition's value is 1 or 0."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from itertools import pairwise
 
 import numpy as np
@@ -20,11 +21,12 @@ from .context import Context
 
 
 def condition(context: Context, node: s.Node, domain: Domain) -> Value:
-    with context.frozen():
+    """The value of a condition. One on the variables is a formula like any other, so it freezes no param."""
+    if isinstance(node, s.Logic):
+        return _logic(context, node, domain)
+    with nullcontext() if context.scope.varies_with_x(node) else context.frozen():
         if isinstance(node, s.Comparison):
             return _comparison(context, node, domain)
-        if isinstance(node, s.Logic):
-            return _logic(context, node, domain)
         return compare(context.scope, "!=", context.value(node, domain), 0.0, domain)
 
 
@@ -108,7 +110,7 @@ def _logic(context: Context, node: s.Logic, domain: Domain) -> Value:
         if isinstance(result, float):
             result = condition(context, operand, domain) if result == undecided else result
         elif isinstance(result, np.ndarray):  # only where it matters, so that `i > 1 and a[i-1] > 0` is safe
-            rest = _on_rows(context.condition, operand, domain, result == undecided)
+            rest = on_rows(context.condition, operand, domain, result == undecided)
             result = forms.total([result * (1 - undecided), rest])
         else:
             other = condition(context, operand, domain)
@@ -116,9 +118,7 @@ def _logic(context: Context, node: s.Logic, domain: Domain) -> Value:
     return result
 
 
-def _on_rows(
-    evaluate: Callable[[s.Node, Domain], Value], node: s.Node, domain: Domain, chosen: Array
-) -> Rows:
+def on_rows(evaluate: Callable[[s.Node, Domain], Value], node: s.Node, domain: Domain, chosen: Array) -> Rows:
     """The node's value in the chosen rows, and 0 in the others, where it is not evaluated."""
     rows = np.flatnonzero(chosen)
     if not len(rows):
@@ -134,7 +134,7 @@ def conditional(context: Context, node: s.Conditional, domain: Domain) -> Value:
     if isinstance(test, float):
         return context.value(node.then if test else node.otherwise, domain)
     if isinstance(test, np.ndarray):
-        then = _on_rows(context.value, node.then, domain, test != 0)
-        return forms.total([then, _on_rows(context.value, node.otherwise, domain, test == 0)])
+        then = on_rows(context.value, node.then, domain, test != 0)
+        return forms.total([then, on_rows(context.value, node.otherwise, domain, test == 0)])
     values = [context.value(node.then, domain), context.value(node.otherwise, domain)]
     return operate(context.scope, "if", [test, *values], domain)

@@ -6,7 +6,7 @@ that each has a module of its own. `evaluator.py` ties them together.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
@@ -25,7 +25,8 @@ from ..values.value import Tensor, Value, varies
 class Context(ABC):
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
-        self.is_frozen = False
+        self.reads_numbers = False  # whether a param stands for its number, even if it is an input
+        self.is_deciding = False  # whether the numbers that are read become part of the structure
 
     @abstractmethod
     def value(self, node: s.Node, domain: Domain) -> Value: ...
@@ -44,17 +45,30 @@ class Context(ABC):
     def symbol(self, name: str, domain: Domain) -> Symbol: ...
 
     @contextmanager
-    def frozen(self) -> Iterator[None]:
-        """Read every param as its number, even one that is an input of the graph."""
-        before = self.is_frozen
-        self.is_frozen = True
+    def _reading_numbers(self, is_deciding: bool) -> Iterator[None]:
+        before = self.reads_numbers, self.is_deciding
+        self.reads_numbers = True
+        self.is_deciding |= is_deciding
         try:
             yield
         finally:
-            self.is_frozen = before
+            self.reads_numbers, self.is_deciding = before
+
+    def frozen(self) -> AbstractContextManager[None]:
+        """Read every param as its number, and record it in `scope.frozen`: it decides a size or a branch."""
+        return self._reading_numbers(is_deciding=True)
+
+    def provisionally(self) -> AbstractContextManager[None]:
+        """Read every param as its number, for a caller that evaluates the formula again with the inputs."""
+        return self._reading_numbers(is_deciding=False)
 
     def constant(self, node: s.Node, domain: Domain) -> Index | Tensor:
         with self.frozen():
+            return self.present_value(node, domain)
+
+    def present_value(self, node: s.Node, domain: Domain) -> Index | Tensor:
+        """A constant's value, read provisionally."""
+        with self.provisionally():
             value = self.value(node, domain)
         if isinstance(value, Form) or varies(value):
             raise Fault("This must be a constant, but it depends on a variable. Use params here.", node.at)

@@ -41,7 +41,7 @@ def _variable(context: Context, node: s.Node, domain: Domain) -> Value:
         symbol = context.symbol(node.name, domain)
     except Fault as fault:
         raise fault.placed(node.at) from None
-    if symbol.values is not None or symbol.slots is None:
+    if symbol.is_constant:
         raise Fault(
             f"{quoted(node.name)} is a constant, and diff needs a variable. "
             f"To hold a variable at one value, write 'var {node.name} = ...'.",

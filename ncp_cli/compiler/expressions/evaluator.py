@@ -11,12 +11,12 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..graphs.forms import Form
 from ..values import linear_algebra
-from ..values.arithmetic import add, broadcastable, flat, operate
+from ..values.arithmetic import add, operate
 from ..values.domain import SCALAR, Domain
 from ..values.scope import Symbol
 from ..values.sets import Labels, Set
 from ..values.value import Tensor, Value
-from . import conditions, functions, loops, reductions, set_expressions
+from . import conditions, functions, loops, products, reductions, set_expressions
 from .context import Context
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf, "infinity": math.inf}
@@ -46,10 +46,12 @@ class Evaluator(Context):
             if name.lower() in functions.NAMES and name not in self.scope.definitions:
                 raise Fault(f"{name} is a function. Write {name}(...).")
             raise self.scope.unknown(name, domain.names)
+        if self.is_deciding:
+            self.scope.frozen.add(name)
         return symbol
 
     def _is_number(self, symbol: Symbol) -> bool:
-        return symbol.slots is None or (symbol.values is not None and self.is_frozen)
+        return symbol.slots is None or (symbol.values is not None and self.reads_numbers)
 
     def _name(self, node: s.Name, domain: Domain) -> Value:
         name = node.name
@@ -84,28 +86,6 @@ class Evaluator(Context):
         values = [self.value(term, domain) for _, term in node.terms]
         return add(self.scope, [sign for sign, _ in node.terms], values, domain)
 
-    def _product(self, node: s.Product, domain: Domain) -> Value:
-        result = self.value(node.first, domain)
-        for operator, factor in node.rest:
-            right = self.value(factor, domain)
-            try:
-                result = self._multiplied(operator, result, right, domain)
-            except Fault as fault:
-                raise fault.placed(factor.at) from None
-        return result
-
-    def _multiplied(self, operator: str, left: Value, right: Value, domain: Domain) -> Value:
-        if operator == "%":
-            return functions.remainder(self.scope, [left, right], domain)
-        if operator != "@":
-            return operate(self.scope, "mul" if operator == "*" else "div", [left, right], domain)
-        result = linear_algebra.matrix_product(self.scope, left, right)
-        return (
-            result
-            if isinstance(result, Tensor)
-            else broadcastable(self.scope, flat(self.scope, result), SCALAR)
-        )
-
     def _power(self, node: s.Power, domain: Domain) -> Value:
         operands = [self.value(node.base, domain), self.value(node.exponent, domain)]
         return operate(self.scope, "pow", operands, domain)
@@ -126,7 +106,7 @@ _RULES: dict[type, Callable[[Evaluator, Any, Domain], Value]] = {
     s.Name: Evaluator._name,
     s.Subscript: Evaluator._subscript,
     s.Sum: Evaluator._sum,
-    s.Product: Evaluator._product,
+    s.Product: products.product,
     s.Power: Evaluator._power,
     s.Call: functions.call,
     s.Load: functions.call,

@@ -42,8 +42,7 @@ def _with_choices(scope: Scope, node: s.Reduction, neutral: float) -> s.Reductio
     body = node.body
     loop = []
     for clause in node.loop:
-        symbols = [scope.symbols[name] for name in s.mentions(clause) if name in scope.symbols]
-        if isinstance(clause, s.Binding) or all(symbol.slots is None for symbol in symbols):
+        if isinstance(clause, s.Binding) or not scope.varies_with_x(clause):
             loop.append(clause)
         else:
             body = s.Conditional(clause.at, clause, body, s.Number(clause.at, neutral))

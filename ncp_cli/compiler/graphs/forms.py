@@ -38,11 +38,15 @@ class Form:
     def of_slots(slots: Integers) -> Form:
         return Form(0.0, [Term(1.0, SLOT, (slots,))])
 
+    @property
+    def is_one_term(self) -> bool:
+        return len(self.terms) == 1 and is_exactly(self.constant, 0) and self.terms[0].rows is None
+
     def as_slots(self) -> Integers | None:
         """The slots, if the form is nothing else."""
-        if len(self.terms) == 1 and is_exactly(self.constant, 0):
+        if self.is_one_term:
             term = self.terms[0]
-            if term.shape == SLOT and term.rows is None and is_exactly(term.weight, 1):
+            if term.shape == SLOT and is_exactly(term.weight, 1):
                 slots = term.leaves[0]
                 return slots if isinstance(slots, np.ndarray) else int(slots)
         return None
@@ -65,6 +69,15 @@ Rows: TypeAlias = Constant | Form  # a number or a formula for each row
 
 def is_exactly(value: Constant, number: float) -> bool:
     return not isinstance(value, np.ndarray) and value == number
+
+
+def constant_magnitude(value: Rows) -> Constant:
+    constant = value.constant if isinstance(value, Form) else value
+    return np.abs(constant) if isinstance(constant, np.ndarray) else abs(constant)
+
+
+def has_zero(value: Constant) -> bool:
+    return not value.all() if isinstance(value, np.ndarray) else value == 0
 
 
 def pick(values: _Picked, rows: Array | None) -> _Picked | Array:

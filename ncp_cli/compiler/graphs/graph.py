@@ -11,7 +11,7 @@ import numpy as np
 from ...linalg.arrays import Array
 from ...problem.layout import Family
 from . import shapes
-from .forms import Constant, Form, Integers, Rows, Term, is_exactly
+from .forms import Constant, Form, Integers, Rows, Term, has_zero, is_exactly
 from .operations import OPERATIONS
 from .shapes import CONSTANT, SLOT, Shape
 
@@ -63,8 +63,10 @@ class _Pile:
 
 
 class Graph:
-    def __init__(self, inputs: int) -> None:
-        self.inputs = self.size = inputs
+    def __init__(self, variables: int, params: int = 0) -> None:
+        self.inputs = self.size = variables + params
+        self._has_params = params > 0
+        self._is_of_params = np.arange(self.size if params else 0) >= variables  # and of no variable
         self._terms: dict[Shape, _Pile] = defaultdict(_Pile)
         self._constants = _Pile()
         self.named: list[tuple[int, Family]] = []  # the first slot of each `let`, for printing formulas
@@ -89,6 +91,7 @@ class Graph:
         if slot is None:
             slot = int(self.allocate(1)[0])
             self.add(slot, value)
+            self._mark(slot, value)
         return slot
 
     def define_rows(self, value: Rows, count: int) -> Array:
@@ -99,7 +102,26 @@ class Graph:
         """New slots that hold `value`, and that no other slot uses yet."""
         slots = self.allocate(count)
         self.add(slots, value)
+        self._mark(slots, value)
         return slots
+
+    def _mark(self, slots: Integers, value: Rows) -> None:
+        if self._has_params and (not isinstance(value, Form) or self.is_of_params(value)):
+            self._flags()[slots] = True
+
+    def _flags(self) -> Array:
+        if len(self._is_of_params) < self.size:
+            self._is_of_params = np.pad(self._is_of_params, (0, self.size))
+        return self._is_of_params
+
+    def is_of_params(self, form: Form) -> bool:
+        """Whether a form depends on no input but params."""
+        return self._has_params and all(
+            self._flags()[np.asarray(leaf, np.intp)].all()
+            for term in form.terms
+            for leaf, is_slot in zip(term.leaves, shapes.slot_leaves(term.shape), strict=True)
+            if is_slot
+        )
 
     def apply(self, operation: str, operands: Sequence[Rows], count: int | None) -> Form:
         """The form of an operation on forms and constants, of which at least one is a form."""
@@ -115,6 +137,8 @@ class Graph:
             if operation == "mul":
                 factor, right = _without_weight(right)
                 weight = weight * factor
+            if self._has_params and (term := self._with_coefficient(operation, left, right, count)):
+                return Form(0.0, [term._replace(weight=weight)])
             operands = [left, right]
         if operation == "pow" and isinstance(left, Form) and not isinstance(right, Form | np.ndarray):
             if right == 1:
@@ -126,15 +150,45 @@ class Graph:
         shape = (operation, *(shape for shape, _ in parts))
         return Form(0.0, [Term(weight, shape, tuple(leaf for _, leaves in parts for leaf in leaves))])
 
+    def _split(self, value: Rows) -> tuple[Rows, Rows]:
+        """A factor as a coefficient that is made of params, and the rest. Either may be 1."""
+        if not isinstance(value, Form):
+            return 1.0, value
+        if self.is_of_params(value):
+            return value, 1.0
+        term = value.terms[0]
+        if value.is_one_term and term.shape[0] == "scale" and is_exactly(term.weight, 1):
+            slots, *leaves = term.leaves
+            return Form(0.0, [Term(1.0, SLOT, (slots,))]), Form(
+                0.0, [Term(1.0, term.shape[2], tuple(leaves))]
+            )
+        return 1.0, value
+
+    def _with_coefficient(self, operation: str, left: Rows, right: Rows, count: int | None) -> Term | None:
+        """A product or a quotient with its params outermost, so that a 0 makes it absent; or None."""
+
+        def combined(operation: str, one: Rows, other: Rows) -> Rows:
+            has_form = isinstance(one, Form) or isinstance(other, Form)
+            return self.apply(operation, [one, other], count) if has_form else one
+
+        first, left = self._split(left)
+        second, right = self._split(right) if operation == "mul" else (1.0, right)
+        has_variables = any(isinstance(each, Form) and not self.is_of_params(each) for each in (left, right))
+        if not has_variables or not (isinstance(first, Form) or isinstance(second, Form)):
+            return None
+        coefficient = self.define(combined("mul", first, second), count)
+        shape, leaves = self._operand(combined(operation, left, right), count, is_steep=False)
+        return Term(1.0, ("scale", SLOT, shape), (coefficient, *leaves))
+
     def _operand(self, value: Rows, count: int | None, is_steep: bool) -> tuple[Shape, tuple[Constant, ...]]:
         """The shape and the leaves by which a value enters a term: its own if it is small, else a slot's.
 
         A guard inside a steep operation also gets a slot, since only the chain rule lets a zero slope beat an
-        infinite one.
+        infinite one. So does a sum with an absent term, which a slot leaves out.
         """
         if not isinstance(value, Form):
             return CONSTANT, (value,)
-        if len(value.terms) <= _INLINED_TERMS and all(term.rows is None for term in value.terms):
+        if len(value.terms) <= _INLINED_TERMS and all(map(_is_in_every_row, value.terms)):
             parts = [_weighted(term) for term in value.terms]
             parts += [] if is_exactly(value.constant, 0) else [(CONSTANT, (value.constant,))]
             shape, leaves = parts[0]
@@ -151,9 +205,7 @@ class Graph:
             types = [np.intp if is_slot else float for is_slot in shapes.slot_leaves(shape)]
             targets, weights, *leaves = pile.columns([np.intp, float, *types])
             group = Group(shape, targets, weights, leaves)
-            if shape == SLOT and not weights.all():  # a shared value keeps its domain even with weight 0
-                group = group[(weights != 0) | (leaves[0] >= self.inputs)]
-            groups.append(group)
+            groups.append(group if weights.all() else group[weights != 0])  # a zero term is absent
         return [group for group in groups if len(group.targets)]
 
     def constants(self) -> Array:
@@ -161,12 +213,21 @@ class Graph:
         return np.bincount(targets, values, self.size).astype(float)
 
 
+def _is_in_every_row(term: Term) -> bool:
+    return term.rows is None and not has_zero(term.weight)
+
+
 def _without_weight(value: Rows) -> tuple[Constant, Rows]:
-    if isinstance(value, Form) and len(value.terms) == 1 and is_exactly(value.constant, 0):
+    """A factor's weight, and the rest. The weight is 0 in the rows where the whole factor is absent."""
+    if not isinstance(value, Form):
+        return (1.0 * (value != 0) if has_zero(value) else 1.0), value
+    if value.is_one_term:
         term = value.terms[0]
-        if term.rows is None:
-            return term.weight, Form(0.0, [term._replace(weight=1.0)])
-    return 1.0, value
+        return term.weight, Form(0.0, [term._replace(weight=1.0)])
+    if not all(term.rows is None and has_zero(term.weight) for term in value.terms):
+        return 1.0, value
+    magnitudes = sum(np.abs(term.weight) for term in value.terms) + np.abs(value.constant)
+    return np.sign(magnitudes), value
 
 
 def _weighted(term: Term) -> tuple[Shape, tuple[Constant, ...]]:

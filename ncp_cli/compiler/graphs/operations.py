@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from ...verdict.tolerances import CANCELLED
+
 
 class RoundingRule(Enum):
     """How an operation passes on the errors of its operands; see `programs/rounding.py`."""
@@ -72,7 +74,21 @@ def _choose(condition: Any, then: Any, otherwise: Any) -> Any:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    return np.where(np.isnan(base) | np.isnan(exponent), np.nan, np.power(base, exponent))  # NaN^0 is not 1
+    return np.where(np.isnan(exponent), np.nan, np.power(base, exponent))  # NumPy would make 1^NaN 1
+
+
+def _scale(coefficient: Any, term: Any) -> Any:
+    """A product that is 0 wherever its coefficient is, even if the term is undefined."""
+    return np.where(coefficient == 0, 0.0, coefficient * term)
+
+
+def _scaled(f: Any, coefficient: Any, term: Any) -> Any:
+    return 0 if term == 0 else f("scale", coefficient, term)
+
+
+def without_residue(total: Any, magnitudes: Any) -> Any:
+    """A sum, or 0 where it is only the rounding of terms of these magnitudes. A whole number is exact."""
+    return np.where((abs(total) <= CANCELLED * magnitudes) & (total != np.rint(total)), 0.0, total)
 
 
 def _whole_power(base: Any, exponent: int) -> Any:
@@ -96,8 +112,8 @@ def _either(f: Any, condition: Any, then: Any, otherwise: Any) -> Any:
 
 def _of_power(f: Any, a: Any, b: Any, da: Any, db: Any) -> Any:
     """The derivative of a^b, in a form that is defined at a = 0 and for b = 0."""
-    by_base = b * f("bare_pow", a, f("if", b, f("add", b, -1), 0))
-    return by_base * da + f("if", a, f("bare_pow", a, b) * f("log", a), 0) * db
+    by_base = _scaled(f, b, f("bare_pow", a, f("if", b, f("add", b, -1), 0)) * da)
+    return by_base + f("if", a, f("bare_pow", a, b) * f("log", a), 0) * db
 
 
 def _of_whole_power(f: Any, a: Any, k: Any, da: Any, dk: Any) -> Any:
@@ -153,6 +169,8 @@ _FUNCTIONS = (
 _OPERATORS = (
     Operation("add", np.add, lambda f, a, b, da, db: da + db, RoundingRule.SUM),
     Operation("mul", np.multiply, None, RoundingRule.PRODUCT),
+    Operation("scale", _scale, lambda f, c, t, dc, dt: dc * t + _scaled(f, c, dt), RoundingRule.PRODUCT),
+    Operation("without_residue", without_residue, lambda f, total, size, change, _: change),
     Operation("div", np.divide, None, RoundingRule.PRODUCT, is_steep=True),
     Operation("pow", _power, _of_power, is_steep=True),
     Operation("whole_power", _whole_power, _of_whole_power),

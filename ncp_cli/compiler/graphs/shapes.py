@@ -12,7 +12,8 @@ Shape = tuple[Any, ...]
 
 SLOT: Shape = ("slot",)
 CONSTANT: Shape = ("constant",)
-_GUARDS = ("min", "max", "if")
+_GUARDS = ("min", "max", "if", "scale")
+_RING = ("add", "mul", "scale")
 
 
 def literal(value: float) -> Shape:
@@ -26,7 +27,7 @@ def partial(shape: Shape, leaf: int) -> Shape:
 
 @cache
 def has_guard(shape: Shape) -> bool:
-    """Whether a shape holds min, max or if, which may keep a steep function away from its edge."""
+    """Whether a shape holds a choice, which may keep a steep function away from its edge."""
     return shape[0] in _GUARDS or (shape[0] != "literal" and any(map(has_guard, shape[1:])))
 
 
@@ -53,7 +54,7 @@ def is_polynomial(shape: Shape) -> bool:
         return is_polynomial(shape[1])
     if shape[0] == "whole_power":
         return shape[2][1] > 0 and is_polynomial(shape[1])
-    return shape in (SLOT, CONSTANT) or (shape[0] in ("add", "mul") and all(map(is_polynomial, shape[1:])))
+    return shape in (SLOT, CONSTANT) or (shape[0] in _RING and all(map(is_polynomial, shape[1:])))
 
 
 def fold(shape: Shape, operations: Mapping[str, Callable[..., Any]], arguments: Sequence[Any]) -> Any:

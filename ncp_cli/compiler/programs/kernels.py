@@ -24,6 +24,7 @@ _AS_CODE: dict[str, Callable[..., str]] = {
     **{name: partial(_call, name) for name in CODE_NAMES},
     "add": "({} + {})".format,
     "mul": "({} * {})".format,
+    "scale": "({} * {})".format,  # where that is not finite, the program itself decides
     "div": "({} / {})".format,
 }
 

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ...language import limits
-from ...linalg.arrays import EPSILON, TINY, Array, Matrix, suits_dense
+from ...linalg.arrays import EPSILON, TINY, Array, Matrix, anywhere, suits_dense
 from ...linalg.matrices import Dense, Matrices
 from ...problem.maps import Affine, Map, Rounding, Wrapper, stored
+from ...verdict.tolerances import CANCELLED, RESIDUE
 from ..graphs.graph import Graph, Group
 from ..graphs.shapes import is_polynomial, slot_leaves
 from ..graphs.stages import Stage, schedule
@@ -31,6 +32,14 @@ class _Plans:
 
     def __reduce__(self) -> tuple[type, tuple[list[Stage], int, int]]:
         return _Plans, self._arguments
+
+    @cached_property
+    def largest_number(self) -> float:
+        stages = self._arguments[0]
+        numbers = [stage.constants for stage in stages] + [
+            g.weights for stage in stages for g in stage.groups
+        ]
+        return max(float(np.abs(each).max(initial=1)) for each in numbers)
 
     @cached_property
     def dense_chain(self) -> DenseChain:
@@ -151,6 +160,24 @@ class Program(Map):
         chain = self._plans.sparse_chain
         matrices = [chain(slopes[:, point] for slopes in partials) for point in range(count)]
         return Matrices.of([matrix.toarray() for matrix in matrices] if self.dense else matrices)
+
+    def may_have_residues(self, values: Array, slopes: Matrices) -> Array:
+        """Which points have a value or a slope so far below the program's numbers that it may be rounding."""
+        numbers = np.maximum(self._plans.largest_number, np.abs(self.params).max(axis=1, initial=0))
+        threshold = RESIDUE * float(numbers.max()) ** (1 + (len(self.stages) > 1))
+        small = slopes.entrywise(lambda entries: (np.abs(entries) < threshold) & (entries != 0))
+        counts = small.times(np.ones((len(values), self.variables), bool))
+        return anywhere((counts != 0) | ((np.abs(values) < threshold) & (values != 0)))
+
+    def without_residues(self, x: Array) -> tuple[Array, Matrices]:
+        values, slopes = (self.streamlined() if self.params.size else self).linearised(x)
+        if not self.may_have_residues(values, slopes).any():
+            return values, slopes
+        magnitudes = self._chained(list(map(np.abs, self._partials(self._shared_values(x)))), len(x))
+        pairs = ((slopes.item(run), magnitudes.item(run)) for run in range(len(x)))
+        cleaned = [matrix * (abs(matrix) > CANCELLED * sums) for matrix, sums in pairs]
+        is_residue = np.abs(values) <= self.rounding(x, np.zeros(x.shape, bool)).error
+        return np.where(is_residue & (values != np.rint(values)), 0, values), Matrices.of(cleaned)
 
     def signed_sums(self, x: Array) -> tuple[Array, Array]:
         last = self.stages[-1]
@@ -292,7 +319,7 @@ def as_map(program: Program) -> Map:
     if program.dense and len(program.stages) > 1 and not suits_dense(program.variables, 0):
         return _FactoredAffine(program)
     origin = np.zeros((1, program.variables))
-    offset, slopes = (program.streamlined() if program.params.size else program).linearised(origin)
+    offset, slopes = program.without_residues(origin)
     return Affine(stored(slopes.item(0), program.dense), offset[0])
 
 
@@ -311,4 +338,4 @@ class _FactoredAffine(Affine):
 
     @cached_property
     def matrix(self) -> Matrix:  # type: ignore[override]
-        return stored(self._program.jacobian(self._origin).item(0), dense=True)
+        return stored(self._program.without_residues(self._origin)[1].item(0), dense=True)

@@ -40,7 +40,7 @@ def _table(**native: Callable[..., Any]) -> Table:
 
 FOR_DERIVATIVES = _table()  # SymPy's own sum would multiply out 2 (x - c), and is slow to import
 _POWERS = dict.fromkeys(("pow", "bare_pow", "whole_power"), operator.pow)
-FOR_READING = _table(add=operator.add, one_minus_square=lambda a: 1 - a**2, **_POWERS)
+FOR_READING = _table(add=operator.add, scale=operator.mul, one_minus_square=lambda a: 1 - a**2, **_POWERS)
 
 
 def placeholders(shape: Shape) -> list[Any]:
@@ -61,12 +61,15 @@ class _Printer(PythonCodePrinter):
     SymPy's NumPy mode imports all of NumPy, which slows the start.
     """
 
+    operators = {"add": " + "}
+
     def _print(self, node: Any, **settings: Any) -> str:
         if isinstance(node, Applied):
             name = type(node).__name__
             operands = list(map(self._print, node.args))
-            call = f"{CODE_NAMES[name]}({', '.join(operands)})"
-            return f"({' + '.join(operands)})" if name == "add" else call
+            if name in self.operators:
+                return f"({self.operators[name].join(f'({operand})' for operand in operands)})"
+            return f"{CODE_NAMES[name]}({', '.join(operands)})"
         if isinstance(node, sympy.Pow) and node.exp.is_Integer:
             return f"{CODE_NAMES['whole_power']}({self._print(node.base)}, {node.exp})"
         if isinstance(node, sympy.Float):  # SymPy would print only 15 digits
@@ -74,8 +77,14 @@ class _Printer(PythonCodePrinter):
         return super()._print(node, **settings)
 
 
-def _printer() -> _Printer:
-    return _Printer({"fully_qualified_modules": False, "inline": True, "order": "none"})
+class _TemplatePrinter(_Printer):
+    """Prints straight-line code, which leaves whatever is not finite to the program."""
+
+    operators = {"add": " + ", "scale": " * "}
+
+
+def _printer(kind: type[_Printer] = _Printer) -> _Printer:
+    return kind({"fully_qualified_modules": False, "inline": True, "order": "none"})
 
 
 def to_numpy(symbols: Sequence[Any], expressions: Sequence[Any]) -> Callable[..., list[Any]]:
@@ -84,4 +93,4 @@ def to_numpy(symbols: Sequence[Any], expressions: Sequence[Any]) -> Callable[...
 
 def to_template(expression: Any) -> str:
     """Python code in the names of `NAMESPACE`, with `{k}` for leaf k."""
-    return re.sub(r"\ba([0-9]+)\b", r"{\1}", _printer().doprint(expression))
+    return re.sub(r"\ba([0-9]+)\b", r"{\1}", _printer(_TemplatePrinter).doprint(expression))

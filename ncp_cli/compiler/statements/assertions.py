@@ -37,7 +37,7 @@ def is_ready(context: Context, node: s.Assertion) -> bool:
 
 def check(context: Context, node: s.Assertion) -> None:
     domain = context.expand(node.loop, SCALAR)
-    with context.frozen():
+    with context.provisionally():
         failure = next(_failures(context, node.condition, domain), None) if domain.size else None
     if failure is None:
         return
@@ -70,6 +70,13 @@ def _failures(context: Context, node: s.Node, domain: Domain) -> Iterator[str]:
         test = context.condition(node, domain)
         if (wrong := _is_false(context, test, node)).any():
             yield _place(test, domain, int(wrong.argmax()))
+
+
+def comparisons(condition: s.Node) -> list[s.Comparison]:
+    """The comparisons of numbers that must all hold. The params of any other test are frozen by it."""
+    if isinstance(condition, s.Logic) and condition.operator == "and":
+        return [each for operand in condition.operands for each in comparisons(operand)]
+    return [condition] if isinstance(condition, s.Comparison) and condition.operators != ["in"] else []
 
 
 def holds(operator: str, left: Array, right: Array) -> Array:

@@ -36,7 +36,7 @@ def define_set(context: Context, node: s.Definition) -> None:
 
 
 def define_param(context: Context, node: s.Definition) -> None:
-    with context.frozen():
+    with context.provisionally():
         store_param(context, node, *evaluate(context, node))
 
 
@@ -72,7 +72,7 @@ def define_formula(context: Context, node: s.Definition) -> None:
 def track(context: Context, node: s.Definition) -> None:
     """Give slots to a constant that depends on a param that is an input of the graph."""
     symbols = context.scope.symbols
-    if any(name in symbols and symbols[name].slots is not None for name in s.mentions(node.value)):
+    if any(symbols[name].slots is not None for name in s.mentions(node.value) & symbols.keys()):
         space, value = evaluate(context, node)
         if isinstance(value, Form):
             symbols[node.name].slots = context.scope.graph.define(value, space.size if space.axes else None)

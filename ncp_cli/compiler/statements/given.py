@@ -23,7 +23,7 @@ from ..expressions.loading import default_of
 from ..expressions.set_expressions import members
 from ..values.domain import SCALAR
 from ..values.scope import Scope
-from ..values.sets import Members, Tuples, axes_of, first_of_each
+from ..values.sets import Labels, Members, Tuples, axes_of, first_of_each
 from ..values.spaces import Space
 from ..values.value import Tensor
 from . import definitions
@@ -193,7 +193,11 @@ def set_elements(context: Context, node: s.Definition, given: Mapping[str, Any])
 def _one_value(context: Context, key: str, given: Any, choices: Members | None) -> float:
     if isinstance(given, str) and choices is None:
         with _reading(context.scope, given, f"param {key}"):
-            return float(context.number(parse_expression(given), SCALAR))
+            formula = parse_expression(given)
+            number = context.present_value(formula, SCALAR)
+            if isinstance(number, Tensor | Labels):
+                raise Fault("A single number is needed here, not an array or a label.", formula.at)
+            return float(number)
     value = _numbers(key, unquoted(given) if isinstance(given, str) else given, choices)
     if value.shape:
         raise refusal(key, "an element takes a single value")

@@ -11,10 +11,11 @@ from ...language.source import Fault
 from ...linalg.arrays import Array
 from ...problem.layout import Family
 from ...problem.problem import RowName
+from ..expressions.conditions import on_rows
 from ..expressions.context import Context
 from ..graphs import forms
 from ..graphs.forms import Constant, Form, Integers, Rows
-from ..values.arithmetic import add, aligned, broadcastable, fitted, flat
+from ..values.arithmetic import Undefined, add, aligned, broadcastable, fitted, flat
 from ..values.domain import SCALAR, Domain
 from ..values.sets import Index, index_label
 from ..values.value import Tensor, Value
@@ -92,6 +93,7 @@ class Pairing:
         self._graph = context.scope.graph
         self._paired_at = np.full(variables.size, -1)
         self._is_chosen = np.zeros(variables.size, bool)  # by a player
+        self._is_left_out = np.zeros(variables.size, bool)
         self._loose: list[_Loose] = []
         self.F = self._graph.allocate(variables.size)
         self.G: Array | None = None
@@ -109,7 +111,7 @@ class Pairing:
             self._two_expressions(node, domain)
             return
         positions, space = self._variables.target(target, domain, "paired")
-        value = difference(self._context, node.second, domain)
+        value = self._function(node.second, domain, positions)
         if space.axes and not isinstance(value, Tensor):
             value = broadcastable(self._context.scope, flat(self._context.scope, value), domain)
         rows = fitted(self._context.scope, value, space, "The variable", node.second.at)
@@ -117,6 +119,22 @@ class Pairing:
         if node.second.operator in (">=", "<="):
             rows = forms.scale(rows, self._orientation(positions, node.second))
         self._graph.add(self.F[positions], rows)
+
+    def _function(self, relation: s.Relation, domain: Domain, positions: Integers) -> Value:
+        """The function of a pair. That of a fixed variable is left out where its constants are undefined."""
+        try:
+            return difference(self._context, relation, domain)
+        except Undefined:
+            is_fixed = np.atleast_1d(self._variables.lower[positions] == self._variables.upper[positions])
+            if not is_fixed.any() or (len(is_fixed) != domain.size and not is_fixed.all()):
+                raise
+        self._is_left_out[np.atleast_1d(positions)[is_fixed]] = True
+        return on_rows(lambda _, rows: difference(self._context, relation, rows), relation, domain, ~is_fixed)
+
+    @property
+    def is_paired(self) -> Array:
+        """Which variables have a function of their own, which is there whether they are fixed or not."""
+        return (self._paired_at >= 0) & ~self._is_left_out
 
     def claim(self, claimed: Integers, at: int, is_chosen: bool = False) -> None:
         positions = np.atleast_1d(claimed)

@@ -71,7 +71,7 @@ class Variables:
         """Compute the layout, the bounds and the starts, and refuse bounds that leave no value."""
         self.layout = Layout([symbol.space.family(node.name) for node, symbol in self.declared])
         arrays = {key: np.full(self.size, default) for key, default in _DEFAULTS.items()}
-        for key, positions, value in self.assignments(fixes, self._context.constant):
+        for key, positions, value in self.assignments(fixes, self._context.present_value):
             arrays[key][positions] = value
         self.lower = arrays["lower"]
         self.upper = arrays["upper"]

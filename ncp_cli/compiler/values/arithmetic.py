@@ -8,9 +8,10 @@ import numpy as np
 from ...errors import quoted
 from ...language.source import Fault
 from ...linalg.arrays import Array
+from ...verdict.tolerances import CANCELLED
 from ..graphs import forms
 from ..graphs.forms import Constant, Form, Integers, Rows
-from ..graphs.operations import VALUES
+from ..graphs.operations import VALUES, without_residue
 from .domain import SCALAR, Domain
 from .scope import Scope
 from .sets import Labels, Members
@@ -23,6 +24,10 @@ _TROUBLE = {
     "mul": "This product is too large or undefined",
     "add": "This sum is too large or undefined",
 }
+
+
+class Undefined(Fault):
+    """Raised for an operation on constants that has no finite result."""
 
 
 def flat(scope: Scope, value: Value) -> Rows:
@@ -141,9 +146,27 @@ def add(scope: Scope, signs: Sequence[float], operands: Sequence[Value], domain:
 
     def function(values: list[Rows], count: int | None) -> Rows:
         result = forms.total(map(forms.scale, values, signs))
-        return result if isinstance(result, Form) else _checked(scope, "add", result, values, domain)
+        if not isinstance(result, Form):
+            result = _checked(scope, "add", result, values, domain)
+        elif len(values) > 1 and scope.graph.is_of_params(result) and not scope.keeps_residues:
+            apply = scope.graph.apply
+            sizes = (apply("abs", [v], count) if isinstance(v, Form) else np.abs(v) for v in values)
+            return apply("without_residue", [result, forms.total(sizes)], count)
+        return _cancelled(scope, result, sum(map(forms.constant_magnitude, values)))
 
     return _elementwise(scope, function, operands, domain)
+
+
+def _cancelled(scope: Scope, total: Rows, magnitudes: Constant) -> Rows:
+    """A sum, with a constant of exactly 0 where only rounding is left of it, as in 0.3 - 0.1 - 0.2."""
+    constant = total.constant if isinstance(total, Form) else total
+    is_small = forms.constant_magnitude(total) < CANCELLED * magnitudes
+    if is_small is False or scope.keeps_residues or not np.any(is_small & (constant != 0)):
+        return total
+    scope.has_cancelled = True
+    cleaned = without_residue(constant, magnitudes)
+    constant = cleaned if cleaned.ndim else float(cleaned)
+    return Form(constant, total.terms) if isinstance(total, Form) else constant
 
 
 def operate(scope: Scope, operation: str, operands: Sequence[Value], domain: Domain) -> Value:
@@ -184,7 +207,7 @@ def _checked(
         if wrong.any():
             cause = _TROUBLE.get(operation, f"{operation} is undefined or too large here")
             where = domain.describe(int(wrong.argmax())) if len(wrong) in (1, domain.count) else ""
-            raise Fault(f"{cause}{where}. Change the numbers, or leave this case out with 'if'.")
+            raise Undefined(f"{cause}{where}. Change the numbers, or leave this case out with 'if'.")
     return np.asarray(result, float) if np.ndim(result) else float(result)
 
 
@@ -200,7 +223,8 @@ def take(scope: Scope, value: Rows, count: int, rows: Integers) -> Rows:
 def reduce_rows(scope: Scope, operation: str, value: Rows, rows: Array, domain: Domain) -> Rows:
     """Combine the entries of `value` that belong to each row of `domain`; `rows` does not decrease."""
     if operation == "add":
-        result = forms.spread(value, rows, domain.size)
+        magnitudes = forms.spread_constant(forms.constant_magnitude(value), rows, domain.size)
+        result = _cancelled(scope, forms.spread(value, rows, domain.size), magnitudes)
     else:
         is_empty = np.bincount(rows, minlength=domain.size) == 0
         if operation != "mul" and is_empty.any():

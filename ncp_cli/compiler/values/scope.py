@@ -13,7 +13,7 @@ from ...data.requests import Account
 from ...errors import quoted, suggestion
 from ...language import limits
 from ...language.source import Fault, Source
-from ...language.syntax import Definition, Load, Node, String
+from ...language.syntax import Definition, Load, Node, String, mentions
 from ...linalg.arrays import Array, Matrix, to_dense
 from ..graphs.forms import Constant, Integers
 from ..graphs.graph import Graph
@@ -36,6 +36,15 @@ class Symbol:
     values: Constant | Matrix | None = None
     slots: Integers | None = None
     labels: Labels | None = None
+
+    @property
+    def is_constant(self) -> bool:
+        return self.slots is None or self.values is not None
+
+    @property
+    def is_tracked(self) -> bool:
+        """Whether it is a constant that is an input of the graph, or depends on one."""
+        return self.slots is not None and self.values is not None
 
     def numbers(self) -> Array:
         """A constant's number for each element."""
@@ -62,6 +71,9 @@ class Scope:
         self.keeps_sparse = False  # a sparse matrix must not become dense by being scaled with an input
         self.tables: dict[tuple[str, int | None], Account] = {}  # by file and header line
         self.doubts: dict[str, None] = {}  # what may not have been meant, once each and in order
+        self.frozen: set[str] = set()  # the names whose numbers have decided a size, a set or a branch
+        self.keeps_residues = False  # whether numbers that cancel to their rounding keep what is left
+        self.has_cancelled = False
         self._spent = 0
 
     def record(self, account: Account | None) -> None:
@@ -69,6 +81,10 @@ class Scope:
             key = (account.name, account.header)
             self.tables[key] = self.tables.get(key, account).joined(account)
             self.doubts |= dict.fromkeys(account.doubts)
+
+    def varies_with_x(self, node: Node) -> bool:
+        """Whether the node names a variable, or a formula in one."""
+        return any(not self.symbols[name].is_constant for name in mentions(node) & self.symbols.keys())
 
     @cached_property
     def loaded_keys(self) -> dict[str, frozenset[str]]:
