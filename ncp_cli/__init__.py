@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .solving.result import Result as Result
     from .solving.solver import solve as solve
     from .studies.multistart import solve_all as solve_all
+    from .studies.sensitivity import gradient as gradient
     from .studies.sensitivity import sensitivity as sensitivity
     from .studies.sweep import sweep as sweep
 
@@ -39,6 +40,7 @@ _HOMES = {
     "bench": "research.bench",
     "solve_all": "studies.multistart",
     "sensitivity": "studies.sensitivity",
+    "gradient": "studies.sensitivity",
     "sweep": "studies.sweep",
 }
 __all__ = sorted(["InputError", *_HOMES])

@@ -7,6 +7,7 @@ from ..driver.settings import Settings
 from ..linalg.arrays import Array
 from ..methods.method import Method
 from ..problem.problem import Problem
+from ..problem.tolerances import TOLERANCE
 from .fast_path.run import run_fast_path
 from .plan import Plan
 from .polyalgorithm import Polyalgorithm
@@ -42,11 +43,12 @@ METHODS = [
         "any problem; tries strategies in turn",
         "this project",
         _run,
-        tolerance=1e-8,
+        tolerance=TOLERANCE,
         max_iter=10_000,
         options=Plan,
         options_refusal=Plan.refusal,
         takes_overdetermined=True,
         fast_path=_fast_path,
+        is_published=False,
     )
 ]

@@ -11,9 +11,8 @@ from ..driver.stops import Stop
 from ..linalg.arrays import Array
 from ..problem.lifting import Lifting
 from ..problem.problem import Problem
-from ..verdict.verdict import backward_tolerance, is_solution, natural_residual
+from ..verdict.verdict import judge, judge_pairs, natural_residual
 from .attempt import Attempt, CertificateSearch
-from .false_convergence import is_false_convergence
 from .plan import Plan
 from .polish.local_model import LocalModel
 from .polish.polish import Options, Polish
@@ -32,9 +31,11 @@ class Polyalgorithm:
         self._plan = plan
         self._lifting = Lifting(problem)
         self._problem = self._lifting.problem
-        self._tolerance = settings.tolerance
-        # A lifted pair's residual is the sum of two.
-        self._settings = settings if problem.G is None else replace(settings, tolerance=self._tolerance / 2)
+        self._rule = settings.rule
+        self._settings = settings
+        if problem.G is not None:  # a lifted pair's residual is the sum of two
+            half = settings.tolerance / 2
+            self._settings = replace(settings, tolerance=half, rule=replace(self._rule, tolerance=half))
         self._starts = self._lifting.lift(problem.project(starts))
         self._outcome = Outcome(self._starts)
         self._given = GivenStarts(self._problem, self._starts, settings.seed)
@@ -91,7 +92,7 @@ class Polyalgorithm:
             last = self._outcome.nearest[runs]
             column_scale = self._given.scale.column[runs]
             x = restart_points(attempt.start, self._problem, x, last, column_scale, self._random)
-        tolerance = max(_HANDOVER, backward_tolerance(self._tolerance) / _SPARE_DIGIT)
+        tolerance = max(_HANDOVER, self._rule.backward_error / _SPARE_DIGIT)
         handover = replace(self._settings, tolerance=tolerance)
         for rescaling in range(self._plan.rescalings):
             found = self._drive(attempt, runs, x, handover)
@@ -115,11 +116,11 @@ class Polyalgorithm:
         if len(others):
             points = self._problem.at(self._problem.project(found.nearest[others]))
             model = LocalModel(self._problem, points, self._given.scale.column[runs[others]])
-            near[others] = (model.error(points) <= _NEAR) | is_solution(self._problem, points)
+            near[others] = (model.error(points) <= _NEAR) | judge_pairs(self._problem, points, self._rule).met
         return near
 
     def _polish(self, runs: Array, x: Array, own_scale: bool) -> None:
-        """Polish these points, and refuse any solution that is a false convergence."""
+        """Polish these points, and have the verdict judge the ones that the user would get."""
 
         def least_scale() -> Array:
             return np.abs(x) if own_scale else self._given.scale.column[runs]
@@ -127,12 +128,15 @@ class Polyalgorithm:
         options = Options(least_scale, untouched=self._outcome.iterations[runs] == 0)
         attempt = Attempt("polish", Polish, options, self._plan.polish_steps)
         found = self._drive(attempt, runs, x, self._settings)
-        solved = np.flatnonzero(found.solved & (self._outcome.iterations[runs] > 0))
-        if len(solved):
-            false = solved[is_false_convergence(self._given, runs[solved], found.x[solved], self._tolerance)]
-            found.stop[false] = Stop.STALLED
-            found.residual[false] = np.inf
+        if len(solved := np.flatnonzero(found.solved)):
+            original = self._lifting.original
+            refused = solved[~judge(original, original.at(self._restricted(found.x[solved])), self._rule)]
+            found.stop[refused] = Stop.STALLED
+            found.residual[refused] = np.inf
         self._merge(runs, found)
+
+    def _restricted(self, x: Array) -> Array:
+        return self._lifting.original.project(self._lifting.restrict(x))
 
     def _merge(self, runs: Array, found: Outcome) -> None:
         """Keep the better points of an attempt, with the reason for stopping that explains them best."""
@@ -177,11 +181,8 @@ class Polyalgorithm:
         outcome.stop[unfinished & ~np.isin(outcome.stop, (Stop.LIMIT_POINT, Stop.ROUNDING))] = Stop.STALLED
         outcome.stop[unfinished & (outcome.iterations >= self._settings.max_iter)] = Stop.ITERATION_LIMIT
         outcome.stop[unfinished & np.isinf(outcome.residual)] = Stop.UNDEFINED
-        x = original.project(self._lifting.restrict(outcome.x))
+        x = self._restricted(outcome.x)
         if not np.array_equal(x, outcome.x):
-            points = original.at(x)
             outcome.x = x
-            outcome.residual = natural_residual(original, points)
-            confirmed = is_solution(original, points, backward_tolerance(self._tolerance))
-            outcome.stop[outcome.solved & ~confirmed] = Stop.STALLED
+            outcome.residual = natural_residual(original, original.at(x))
         return outcome

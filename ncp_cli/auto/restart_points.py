@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..driver.domain import defined_points
 from ..driver.scaled_stepper import scale_at
 from ..linalg.arrays import Array
+from ..problem.domain import defined_points
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale
 

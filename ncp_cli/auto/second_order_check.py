@@ -14,10 +14,11 @@ from ..driver.driver import Outcome
 from ..driver.settings import Settings
 from ..driver.stops import Stop
 from ..linalg.arrays import Array
-from ..notes.review import Review
-from ..notes.uniqueness import has_drifted
+from ..notes.curvature import Curvature, Optimiser, curvature
 from ..optimiser.descent import descend
 from ..problem.problem import Problem
+from ..verdict.local import LocalAnalysis
+from .drift import has_drifted, nearer_to
 from .plan import Plan
 
 Solve = Callable[[Problem, Array, Plan, Settings], Outcome]  # the stages of `auto` before this one
@@ -62,27 +63,32 @@ class SecondOrderCheck:
         return has_moved & has_drifted(self._problem, outcome.x, self._starts)
 
     def _examine(self, run: int) -> None:
-        """Begin a review of the run's point. A single run keeps it, so that its notes reuse the factors."""
+        """Begin the analysis of the run's point. A single run keeps it, so that its notes reuse the factors."""
         outcome = self._outcome
-        is_regular = bool(outcome.regular[run])
-        self._review = Review(self._problem, outcome.x[run].copy(), self._settings.seed, is_regular)
-        outcome.review = self._review if len(outcome.x) == 1 else None
+        self._local = LocalAnalysis(self._problem, outcome.x[run].copy(), self._settings.seed)
+        self._found: Curvature | None = None
+        outcome.local = self._local if len(outcome.x) == 1 else None
+
+    @property
+    def _curvature(self) -> Curvature:
+        self._found = self._found or curvature(self._local, Optimiser.of(self._problem))
+        return self._found
 
     def _undo_drift(self, run: int) -> None:
-        nearer = self._review.solution_nearer_to(self._starts[run])
+        nearer = nearer_to(self._starts[run], self._local)
         self._solve_again(run, nearer, self._plan.steps_after_drift)
 
     def _seek_minimum(self, run: int) -> None:
         """Descend from the start, unless the point is a minimum below it. Then descend from any saddle."""
         outcome = self._outcome
         if outcome.solved[run]:
-            found = self._review.curvature
+            found = self._curvature
             is_unchallenged = found.descent is None and (self._problem.linear or not outcome.iterations[run])
             if (found.is_strict or is_unchallenged) and not self._start_was_better(run):
                 return
         self._descend_from(run, self._starts[run])
         for _ in range(self._plan.saddle_escapes):
-            if not outcome.solved[run] or (move := self._review.curvature.descent) is None:
+            if not outcome.solved[run] or (move := self._curvature.descent) is None:
                 return
             if not self._descend_from(run, self._problem.project(outcome.x[run] + _ASIDE * move)):
                 return

@@ -38,16 +38,16 @@ def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
         hints.append("Raise --time-limit.")
     elif status == "iteration_limit":
         hints.append(f"Raise --max-iter, which was {solver.max_iter or result.iterations}.")
-    elif status == "step_too_short" and result.method == "auto" and solver.tol is not None:
+    elif status == "step_too_short" and not solver.method.is_published and solver.tol is not None:
         hints.append("Loosen --tol, or leave it out: the default allows for the size of each row's terms.")
     elif least < result.residual < most and status == "step_too_short":
         hints.append(
             "If this residual is small enough for you, pass --tol "
             f"{min(2 * result.residual, most):.0e}; or divide F by the size of its terms."
         )
-    elif result.method == "auto":
+    elif not solver.method.is_published:
         hints += [_SIGNS, "The problem may have no solution. If it has one, give a --start nearer to it."]
-    if result.method != "auto":
+    if solver.method.is_published:
         hints.append("Leave out --method: the default, auto, is more robust.")
     return "What to try:\n" + "\n".join(
         fill(hint, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)

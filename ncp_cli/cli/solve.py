@@ -36,7 +36,7 @@ def solve(
     find_all: Annotated[bool, typer.Option("--all", help="Look for distinct solutions.")] = False,
     starts: Annotated[int | None, typer.Option(metavar="N", help="How many starts --all tries.")] = None,
     sensitivity: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Give dx/dNAME for a param. Repeatable.")
+        list[str] | None, typer.Option(metavar="NAME", help="Give the derivatives by a param. Repeatable.")
     ] = None,
     show: flags.Show = None,
     compare: Annotated[
@@ -85,7 +85,9 @@ def solve(
     shown, quantities = _chosen(model, show or [])
     saved = None if compare is None else _saved_values(model, compare)
     result, found = _run(model, solver, read_point(model, start), find_all, starts)
-    additions = of_sensitivities(result, sensitivity or []) if found is None else of_solutions(found)
+    additions = (
+        of_sensitivities(result, sensitivity or [], quantities) if found is None else of_solutions(found)
+    )
     if saved is not None:
         add_comparison(additions, result, quantities, saved)
 

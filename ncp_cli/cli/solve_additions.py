@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
+
+from ..errors import listed
 
 if TYPE_CHECKING:
     from ..linalg.arrays import Array
     from ..solving.lookup import Named
     from ..solving.result import Result
     from ..studies.multistart import Solutions
+    from ..studies.sensitivity import Sensitivity
 
 
 @dataclass
@@ -31,27 +35,61 @@ def add_comparison(
     additions.columns |= comparison.columns
 
 
-def of_sensitivities(result: Result, names: list[str]) -> Additions:
+def of_sensitivities(result: Result, names: list[str], quantities: list[Named]) -> Additions:
     if not names:
         return Additions()
-    from ..studies.sensitivity import sensitivity
+    from ..studies.sensitivity import sensitivity_of
 
-    found = [sensitivity(result, name) for name in names]
-    columns: dict[str, Array] = {}
-    for entry in found:
-        two_sided = {"": entry.derivative}
-        sides = {" left": entry.left, " right": entry.right} if entry.derivative is None else two_sided
-        present = ((side, values) for side, values in sides.items() if values is not None)
-        columns |= {f"d/d{entry.parameter}{side}": values for side, values in present}
+    found = [sensitivity_of(result, name, quantities) for name in names]
+    shown = [name for each in quantities for name in each.names()]
+    columns = {head: column for entry in found for head, column in _columns(result, entry, shown)}
     notes = [f"Sensitivity to {entry.parameter}: {entry.message}" for entry in found]
-    return Additions({"sensitivity": {entry.parameter: asdict(entry) for entry in found}}, columns, notes)
+    public = {entry.parameter: {k: v for k, v in vars(entry).items() if k[0] != "_"} for entry in found}
+    return Additions({"sensitivity": public}, columns, notes)
+
+
+def _columns(result: Result, entry: Sensitivity, quantities: list[str]) -> Iterator[tuple[str, Array]]:
+    """A column for each element of the param, or one for each side where the sides differ."""
+    import numpy as np
+
+    sides = {" left": (entry.left, entry.reports_left), " right": (entry.right, entry.reports_right)}
+    is_one_sided = any(
+        (np.isnan(entry.reports[name]) & ~np.isnan(reports[name])).any()
+        for _, reports in sides.values()
+        for name in reports
+    )
+    if entry.derivative is not None and not is_one_sided:
+        sides = {"": (entry.derivative, entry.reports)}
+    param = result._find(entry.parameter)
+    places = param.family.members if param.element is None and param.family.extents is None else None
+    for side, (of_x, reports) in sides.items():
+        if of_x is not None:
+            table = np.array([*of_x, *(reports[name] for name in quantities)]).reshape(
+                len(of_x) + len(quantities), -1
+            )
+            heads = [entry.parameter] if of_x.ndim == 1 else param.names()
+            for head, column in zip(heads, table.T if places is None else table.T[places], strict=True):
+                yield f"d/d{head}{side}", column
 
 
 def of_solutions(found: Solutions) -> Additions:
-    listed = [
-        {"x": result.x, "residual": result.residual, "isolated": isolated, "reports": result.reports}
+    rows = [
+        {
+            "x": result.x,
+            "residual": result.residual,
+            "error": result.error,
+            "isolated": isolated,
+            "message": result.message,
+            "reports": result.reports,
+            "notes": list(map(dict, result.notes)),
+        }
         for result, isolated in zip(found, found.isolated, strict=True)
     ]
     columns = {f"solution {number}": result.x for number, result in enumerate(found, 1)}
-    fields = {"solutions": listed, "continuum": found.continuum, "search": found.message}
-    return Additions(fields, columns, [found.message])
+    fields = {"solutions": rows, "continuum": found.continuum, "search": found.message}
+    notes: dict[str, list[str]] = {}
+    for number, result in enumerate(found, 1):
+        for note in result.notes:
+            notes.setdefault(note.message, []).append(str(number))
+    remarks = [f"Note on {listed(numbers)}: {message}" for message, numbers in notes.items()]
+    return Additions(fields, columns, [found.message, *remarks])

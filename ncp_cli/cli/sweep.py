@@ -53,9 +53,9 @@ def sweep(
     from ..report import files, plots, solution, terminal
     from ..report.sweeps import SweepTable
     from ..solving import lookup
+    from ..solving.runner import Job, Runner
     from ..solving.solver import Solver
-    from ..studies.cases import CaseStudy
-    from ..studies.sweep import Sweep
+    from ..studies.sweep import FinishedPoints, grid_runner
 
     solver = Solver(method, tol, max_iter, time_limit, flags.assignments(option, "--option"), seed)
     files.check_output(output, "--output", (".json", ".csv"))
@@ -66,23 +66,23 @@ def sweep(
     problem_io.protect_inputs(model, output, plot, others=[cases] if cases else [])
     wanted = lookup.shown(model.layout, model.quantities, show or [])
     first = None if start is None else read_point(model, start)
-    study: Sweep | CaseStudy
+    job = Job(model, solver, shown=tuple(show or ()))
     name_head = None
     case_names: list[str] = []
     doubts = list(model.doubts)
     if cases is None:
         names = list(axes)
-        study = Sweep(model, axes, solver, first, show or [])
+        study = grid_runner(job, axes, first)
     else:
         columns, name_head, case_names, case_doubts = read_cases(model, cases)
         doubts += case_doubts
         names = list(columns.columns)
-        study = CaseStudy(model, columns, solver, first, show or [])
+        study = Runner(job, columns, first)
     for name in params.keys() & names:
         raise InputError(f"{quoted(name)} has both {'--cases' if cases else '--vary'} and --param. Keep one.")
 
     code = study_runner.run_study(study, "cases" if cases else "points", jobs, scheduler)
-    table = SweepTable(names, study.points, name_head, case_names, doubts)
+    table = SweepTable(names, FinishedPoints(study.results), name_head, case_names, doubts)
     shown = table.chosen([each.family.name if each.element is None else each.names()[0] for each in wanted])
     has_rows = len(table.points) > 0
 

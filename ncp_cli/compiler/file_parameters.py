@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..language import limits
 from ..language.syntax import mentions
 from ..linalg.arrays import Array
+from ..problem.dependence import Dependence
 from ..problem.element_names import split_name
 from ..problem.labels import has_labels
 from ..problem.problem import Cases, Parameters, Problem
 from .compilation import Compilation, NeedsResidues
+from .dependence import FileDependence
 from .parametric import Parametric
 from .recipe import Recipe
 from .statements.given import element_rank
@@ -113,6 +116,12 @@ class FileParameters(Parameters):
         parametric = self._parametric(problem, tuple(columns))
         inputs = None if parametric is None else parametric.inputs(columns)
         return None if parametric is None or inputs is None else parametric.cases(inputs)
+
+    def dependence(self, problem: Problem, name: str, quantities: Sequence[str]) -> Dependence:
+        self._recipe.check_params([name])
+        if name in problem.quantities and problem.quantities[name].family.size > limits.VARIABLES:
+            raise InputError(f"{name} has more than {limits.VARIABLES:,} elements. Name one of them.")
+        return FileDependence(self._recipe, name, quantities)
 
     def takes_objects(self, problem: Problem, name: str) -> bool:
         node = self._recipe.definitions("param").get(split_name(name)[0])

@@ -14,7 +14,6 @@ _SPARSE_ROWS = 400  # how many SuperLU factorises in one overhead, where the fil
 SMALL = 100  # variables; up to here, a batch of Newton steps beats anything that exploits structure
 _SLIGHT = 0.5  # overheads; such a factorisation is lost in the rest of a step
 _HEAVY = 50  # overheads: a dense matrix of order 1,000, or a sparse one of 20,000
-_SWEEPS = 20  # dense operations in the time that conjugate gradients spend on one entry and one layer
 
 
 @dataclass(frozen=True)
@@ -45,11 +44,3 @@ class Cost:
 
     def steps_within(self, budget: float) -> int:
         return int(budget / self.step)
-
-
-def iterating_is_cheaper(size: int, entries: int, bandwidth: int) -> bool:
-    """Whether conjugate gradients beat a factorisation of a mesh's matrix, as they do in three dimensions.
-
-    A factorisation ends with a dense block as wide as the band, and an iteration crosses one layer of it.
-    """
-    return bandwidth**3 > _SWEEPS * entries * (size / bandwidth)

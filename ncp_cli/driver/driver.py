@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..linalg.arrays import Array, largest
 from ..problem.problem import Points, Problem
+from ..verdict.local import LocalAnalysis
 from ..verdict.verdict import natural_residual
 from .stepper import Step, Stepper
 from .stops import Stop
@@ -20,7 +19,7 @@ class Outcome:
 
     certificate: Array | None = None  # each pair's weight in a Farkas certificate of infeasibility
     F: Array | None = None  # at x, where the method has it at hand
-    review: Any = None  # of a single run's solution, where the method has begun the one that the notes need
+    local: LocalAnalysis | None = None  # of a single run's solution, where the method has begun it
     was_interrupted = False  # by Ctrl-C, after every run had its answer
 
     def __init__(self, starts: Array) -> None:
@@ -34,12 +33,12 @@ class Outcome:
         self.residual, self.merit, self.refused_at = np.full((3, count), np.inf)
 
     @staticmethod
-    def accepted(problem: Problem, x: Array, F: Array, iterations: Array) -> Outcome:
-        """The outcome where every start has reached a regular solution. G must be x, and all finite."""
+    def accepted(problem: Problem, x: Array, F: Array, iterations: Array, regular: Array) -> Outcome:
+        """The outcome where every start has reached a solution. G must be x, and all finite."""
         outcome = Outcome(x)
         outcome.residual = largest(np.maximum(x - problem.pair_upper, np.minimum(x - problem.pair_lower, F)))
         outcome.stop.fill(Stop.SOLVED)
-        outcome.regular.fill(True)
+        outcome.regular = regular
         outcome.iterations = iterations
         outcome.F = F
         return outcome

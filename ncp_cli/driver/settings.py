@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ..linalg.arrays import Array
+from ..verdict.verdict import Rule
 from .trace import Trace
 
 Observer = Callable[[Array, Array], None]  # hears the running starts' numbers and points
@@ -21,7 +22,7 @@ class Settings:
     seed: int = 0
     trace: Trace | None = None  # for a batch of one
     observe: Observer | None = None
-    binding: bool = False  # whether the user gave the tolerance, so that rounding is no excuse
+    rule: Rule = Rule()  # of the verdict; `tolerance` is for the method's own test
     any_solution: bool = False  # whether a saddle or a far point of a continuum is as welcome as any other
 
     def of_runs(self, runs: Array) -> Settings:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg.arrays import Array, anywhere
+from ..linalg.arrays import Array
 from ..problem.problem import Points, Problem
 from ..problem.state import State
-from ..verdict.verdict import ACCEPTED_RESIDUAL, natural_residual, unmet_as_published
+from ..problem.tolerances import ACCEPTED_RESIDUAL
+from ..verdict.verdict import Rule, judge, natural_residual
 from .settings import Settings
 from .stops import Stop
 
@@ -57,7 +58,7 @@ class Stepper(ABC):
 
     def confirms(self, points: Points) -> Array:
         """Which of the points, having passed the method's own test, also pass the verdict."""
-        return ~anywhere(unmet_as_published(self.problem, points, self.accepted_residual()))
+        return judge(self.problem, points, Rule(self.accepted_residual(), is_published=True))
 
     def keep(self, running: Array) -> None:
         """Forget the starts that have finished."""

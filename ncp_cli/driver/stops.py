@@ -51,4 +51,9 @@ class Stop(IntEnum):
         "There is no solution: a linear programme proves that no point within the bounds "
         "gives F the required signs.",
     )
+    LOST_DIGITS = (
+        "stationary",
+        "The residual is small only where rounding hides the model's data, and leaves x undetermined.",
+    )
+    NOISE = "step_too_short", "Rounding in F hides whether the point is a solution."
     INVALID = "invalid", "The model cannot be built with these params."

@@ -1,12 +1,13 @@
 """A linear problem from its matrix."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..linalg.arrays import Array, Matrix, everywhere, is_dense, product
+from ..linalg.arrays import Array, Matrix, entry_rows, everywhere, is_dense, product, to_dense, with_data
+from ..problem.dependence import Dependence, Slopes
 from ..problem.maps import Affine, AffineCases, stored
 from ..problem.problem import Cases, Parameters, Problem
 from ..solving import arguments
@@ -32,7 +33,9 @@ def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:
     offset = offset.flatten()
     _check_finite("M", _finite_rows(matrix))
     _check_finite("q", np.isfinite(offset))
-    return Problem.standard(Affine(matrix, offset), *arguments.bounds(lower, upper, size), "lcp", _Data())
+    return Problem.standard(
+        Affine(matrix, offset), *arguments.bounds(lower, upper, size), "lcp", _Data(sparse)
+    )
 
 
 def _finite_rows(matrix: Matrix) -> Array:
@@ -52,8 +55,43 @@ def _check_finite(name: str, is_finite: Array) -> None:
         raise InputError(f"Row {np.argwhere(~is_finite)[0, 0] + 1} of {name} holds NaN or infinity.")
 
 
+class _DataDependence(Dependence):
+    """The slopes by one argument of `lcp`. The elements of a sparse M are its entries."""
+
+    is_smooth = True
+
+    def __init__(self, name: str, given: Matrix) -> None:
+        self._name = name
+        self._given = given
+        self.values = given.ravel() if is_dense(given) else given.data
+
+    def at(self, x: Array, values: Array) -> dict[str, Slopes]:
+        from scipy.sparse import csr_array, eye_array
+
+        size = len(x)
+        if self._name != "M":
+            slopes = eye_array(size, format="csr")
+        else:
+            elements = np.arange(len(values))
+            given = self._given
+            rows, columns = (
+                np.divmod(elements, size) if is_dense(given) else (entry_rows(given), given.indices)
+            )
+            slopes = csr_array((x[columns], (rows, elements)), shape=(size, len(values)))
+        part = self._name if self._name in ("lower", "upper") else "F"
+        return {part: Slopes(np.zeros(size), csr_array((size, size)), slopes)}
+
+    def arranged(self, values: Array) -> Any:
+        if is_dense(self._given):
+            return values.reshape(values.shape[:-1] + self._given.shape)
+        return with_data(self._given, values).copy() if values.ndim == 1 else values
+
+
 class _Data(Parameters):
     """The arguments of `lcp` are its params."""
+
+    def __init__(self, is_sparse: bool) -> None:
+        self._is_sparse = is_sparse  # whether M came so; it is stored as its entries suit
 
     def _given(self, problem: Problem) -> dict[str, Any]:
         assert isinstance(problem.F, Affine)
@@ -65,11 +103,16 @@ class _Data(Parameters):
     def shape(self, problem: Problem, name: str) -> tuple[int, ...]:
         return self._given(problem)[name].shape
 
+    def dependence(self, problem: Problem, name: str, quantities: Sequence[str]) -> Dependence:
+        given = self._given(problem)[name]
+        return _DataDependence(name, given if self._is_sparse else to_dense(given))
+
     def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem:
         given = {**self._given(problem), **values}
         if np.ndim(given["q"]) == 0:
             given["q"] = np.full(problem.n, given["q"])
-        return lcp(**given)
+        problem = lcp(**given)
+        return problem if "M" in values else problem.changed(parameters=self)
 
     def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
         given = self._given(problem)

@@ -1,13 +1,63 @@
-"""Conjugate gradients on a principal block of a symmetric matrix whose factors would be too full."""
+"""Conjugate gradients, for the matrix of a mesh whose factors would be too full."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Matrix, block
-from .factors import Solve
+from .analysis import long_rows
+from .arrays import Array, Matrix, block, entry_rows
+from .caching import cached
+from .factors import Factors, Solve
+from .lu import factorise
 from .matrices import diagonal_matrix
 
 _REDUCTION = 1e-3  # of the residual in one solve; more is wasted while the active set may still change
 _MOST_STEPS = 1000
+_SWEEPS = 20  # dense operations in the time that conjugate gradients spend on one entry and one layer
+_FULL_REDUCTION = 1e-12  # of the residual, for a solve that stands in for the factors
+_SMALLEST_ITERATED = 10_000  # variables; below, any factors are quick
+
+
+def iterating_is_cheaper(size: int, entries: int, bandwidth: int) -> bool:
+    """Whether conjugate gradients beat a factorisation of a mesh's matrix, as they do in three dimensions.
+
+    A factorisation ends with a dense block as wide as the band, and an iteration crosses one layer of it.
+    """
+    return bandwidth**3 > _SWEEPS * entries * (size / bandwidth)
+
+
+def iterated_factors(matrix: Matrix) -> Factors | None:
+    """A stand-in for the factors of a sparse, diagonally dominant matrix; None where they are cheaper."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    size = matrix.shape[0]
+    if size < _SMALLEST_ITERATED or long_rows(matrix).any():
+        return None
+    places = np.argsort(reverse_cuthill_mckee(matrix))
+    bandwidth = int(np.abs(places[entry_rows(matrix)] - places[matrix.indices]).max())
+    return _Iterated(matrix) if iterating_is_cheaper(size, matrix.nnz, max(bandwidth, 1)) else None
+
+
+@dataclass
+class _Iterated(Factors):
+    """Solves by BiCGSTAB with the diagonal, and by the factors after all if that breaks down."""
+
+    matrix: Matrix
+
+    @cached
+    def _factors(self) -> Factors:
+        return factorise(self.matrix)
+
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        from scipy.sparse.linalg import bicgstab
+
+        if right.ndim == 2:
+            return np.column_stack([self.solve(column, transposed) for column in right.T])
+        matrix = self.matrix.T if transposed else self.matrix
+        size = np.abs(right).max() or 1.0  # SciPy's test of a breakdown is absolute
+        inverse = diagonal_matrix(1 / matrix.diagonal())
+        x, failure = bicgstab(matrix, right / size, rtol=_FULL_REDUCTION, maxiter=_MOST_STEPS, M=inverse)
+        return self._factors.solve(right, transposed) if failure else x * size
 
 
 class IteratedSystem:

@@ -290,15 +290,28 @@ def _weighted(matrix: Matrix, weights: Array) -> Matrix:
     return with_data(matrix, np.where(spread == 0, 0, matrix.data * spread))
 
 
-def _damped(matrix: Matrix, right: Array, damping: float) -> Array:
-    """The damped least-squares solution, by the normal equations or else by the augmented system."""
+def scaled(matrix: Matrix, of_rows: Array, of_columns: Array) -> Matrix:
+    """The matrix with its rows and its columns multiplied by these factors."""
+    if is_dense(matrix):
+        return matrix * of_columns * of_rows[:, None]
+    return _weighted(with_data(matrix, matrix.data * of_columns[matrix.indices]), of_rows)
+
+
+def augmented(matrix: Matrix, damping: float) -> Matrix:
+    """[[d I, A], [A', -d I]], whose solutions are those of least squares with the damping d^2."""
+    above, below = (np.full(side, damping) for side in matrix.shape)
+    if is_dense(matrix):
+        return np.block([[np.diag(above), matrix], [matrix.T, np.diag(-below)]])
     from scipy.sparse import block_array
 
+    return block_array([[diagonal_matrix(above), matrix], [matrix.T, diagonal_matrix(-below)]], format="csr")
+
+
+def _damped(matrix: Matrix, right: Array, damping: float) -> Array:
+    """The damped least-squares solution, by the normal equations or else by the augmented system."""
     size = len(right)
     if (np.diff(matrix.indptr).astype(float) ** 2).sum() <= _MOST_NORMAL_FILL * matrix.nnz:
         normal = matrix.T @ matrix + diagonal_matrix(np.full(size, damping))
         return factorise_whole(normal.tocsr()).solve(matrix.T @ right)
     # A long row would fill the normal equations; the augmented system stays sparse.
-    root = diagonal_matrix(np.full(size, np.sqrt(damping)))
-    augmented = block_array([[root, matrix], [matrix.T, -root]], format="csr")
-    return factorise_whole(augmented).solve(np.concatenate([right, np.zeros(size)]))[size:]
+    return factorise_whole(augmented(matrix, np.sqrt(damping))).solve(np.append(right, np.zeros(size)))[size:]

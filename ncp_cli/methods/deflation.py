@@ -4,32 +4,40 @@ Multiplying Phi by m(x) = prod(1 + 1 / |x - known|^2) keeps every other root and
 The Newton step for m Phi is the one for Phi divided by 1 - grad(log m) . step.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..driver.reformulation import FischerBurmeister, Reformulation
 from ..driver.search import backtrack, is_defined, projected_line
 from ..driver.stepper import Step, Stepper, stops
 from ..driver.stops import Stop
-from ..linalg.arrays import finite
+from ..linalg.arrays import Array, finite
 from ..problem.problem import Points
 
 _SHORTEST_LENGTH = 1e-3  # a step that F's domain cuts further is not worth taking
 
 
+class Known(NamedTuple):
+    solutions: Array  # one in each row
+    scale: Array  # of each variable, in which the distance from them is measured
+
+
 class DeflatedNewton(Stepper):
     """Newton's method on the deflated Phi, with full steps wherever F is defined.
 
-    Its options are the known solutions, one in each row.
+    Its options are the `Known` solutions.
     """
 
     def step(self, points: Points) -> Step:
         phi, jacobian = Reformulation(self.problem, FischerBurmeister()).linearise(points)
         direction = jacobian.solve(-phi)
         slope = np.zeros(len(points))
-        for known in self.options:
-            offset = points.x - known
+        scale = self.options.scale
+        for known in self.options.solutions:
+            offset = (points.x - known) / scale
             square = (offset * offset).sum(axis=1)
-            slope -= 2 * (offset * direction).sum(axis=1) / (square * (1 + square))
+            slope -= 2 * (offset * direction / scale).sum(axis=1) / (square * (1 + square))
         direction /= (1 - slope)[:, None]
 
         path = projected_line(self.problem, points, direction)

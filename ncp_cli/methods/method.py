@@ -37,6 +37,7 @@ class Method:
     fast_path: Callable[[Problem, Array, Any, Settings], Outcome | None] | None = (
         None  # for many cases at once
     )
+    is_published: bool = True  # whether it stops by a test of its own, inside the bounds
     has_subproblems: bool = False  # whether a step solves an LP or an LCP for each start in turn
 
     def refusal(self, problem: Problem) -> str | None:

@@ -17,17 +17,16 @@ from ..errors.note import Note
 from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, to_dense
 from ..linalg.factors import SparseLU
 from ..problem.problem import Problem
-from ..verdict.tangent import Tangent
+from ..problem.tolerances import MOVED
+from ..verdict.local import LocalAnalysis
 
 _FLAT = 1e-7  # a curvature, against the largest entry of H, that rounding and the tolerance may explain
-_STRICTLY_ACTIVE = 1e-7  # a scaled multiplier above this makes its constraint strictly active
 _LARGEST_DENSE = 1000  # variables, for a full decomposition; beyond, only the least curvature is sought
 _PENALTY = 1e6  # on leaving the constraints, in the search for the least curvature
 _LANCZOS_RESTARTS = 300
 _MOST_DIRECTIONS = 12  # of least curvature that are probed; each costs evaluations of the objective
 _PROBES = (1e-1, 1e-2)  # in column scales: the objective must fall at both distances
 _NOISE = 64 * EPSILON  # the share of its terms by which a value may be off
-_MOVED = 1e-4  # of the largest move; a variable that moves less is not named
 _BELOW_BOUND = 1.1  # Gershgorin's bound may be attained, and the shifted matrix must be regular
 _LANCZOS_TOLERANCE = 1e-4  # only the sign and a rough direction are needed
 
@@ -55,20 +54,6 @@ class Optimiser:
         return Optimiser(np.arange(own), np.arange(own, problem.n), problem.objective.value, 0, problem.sense)
 
 
-def _slacks(tangent: Tangent) -> Array:
-    x = tangent.point.x[0]
-    return np.minimum(x - tangent.problem.lower, tangent.problem.upper - x)
-
-
-def _is_level(tangent: Tangent) -> Array:
-    return np.abs(tangent.point.F[0]) <= _STRICTLY_ACTIVE * tangent.scale.row[0]
-
-
-def may_move(tangent: Tangent) -> Array:
-    """A mask of the variables that are neither fixed nor strictly active."""
-    return ~tangent.problem.fixed & ((_slacks(tangent) > 0) | _is_level(tangent))
-
-
 def _block(matrix: Matrix, rows: Array, columns: Array, of_rows: Array, of_columns: Array) -> Matrix:
     block = ((matrix[rows][:, columns] * of_columns).T * of_rows).T
     return block if is_dense(block) else block.tocsr()
@@ -77,29 +62,26 @@ def _block(matrix: Matrix, rows: Array, columns: Array, of_rows: Array, of_colum
 class _Cone:
     """The scaled directions that the bounds and the active constraints allow at a first-order point."""
 
-    def __init__(self, tangent: Tangent, optimiser: Optimiser) -> None:
-        problem = tangent.problem
+    def __init__(self, local: LocalAnalysis, optimiser: Optimiser) -> None:
         rows = optimiser.multipliers
-        column_scale = tangent.scale.column[0]
-        row_scale = tangent.scale.row[0]
-        self.moving = optimiser.variables[may_move(tangent)[optimiser.variables]]
+        column_scale = local.column_scale
+        row_scale = local.row_scale
+        self.moving = optimiser.variables[~local.strictly_active[optimiser.variables]]
         self.column_scale = column_scale[self.moving]
-        x = tangent.point.x[0]
-        self.signs = ((x <= problem.lower) * 1.0 - (x >= problem.upper))[self.moving]
-        jacobian = tangent.at.jacobian.item(0)
+        self.signs = (1.0 * local.on_lower - local.on_upper)[self.moving]
+        jacobian = local.at.jacobian.item(0)
         self.hessian = _block(jacobian, self.moving, self.moving, self.column_scale, self.column_scale)
         gradients = _block(jacobian, rows, self.moving, 1 / row_scale[rows], self.column_scale)
-        is_strictly_active = _slacks(tangent)[rows] > _STRICTLY_ACTIVE * column_scale[rows]
-        self.strictly_active = gradients[np.flatnonzero(is_strictly_active)]
-        self.weakly_active = gradients[np.flatnonzero(~is_strictly_active & _is_level(tangent)[rows])]
+        self.strictly_active = gradients[np.flatnonzero(local.inside[rows])]
+        self.weakly_active = gradients[np.flatnonzero(local.degenerate[rows])]
 
     def allowed(self, direction: Array) -> Iterator[Array]:
         """The direction and its opposite, cut back to the bounds, where the constraints allow them."""
         for oriented in (direction, -direction):
             oriented = np.where(oriented * self.signs < 0, 0, oriented)
             length = np.abs(oriented).max()
-            keeps = (np.abs(self.strictly_active @ oriented) <= _MOVED * length).all()
-            if length > _MOVED and keeps and (self.weakly_active @ oriented >= -_MOVED * length).all():
+            keeps = (np.abs(self.strictly_active @ oriented) <= MOVED * length).all()
+            if length > MOVED and keeps and (self.weakly_active @ oriented >= -MOVED * length).all():
                 yield oriented / length
 
     def curvature(self, direction: Array) -> float:
@@ -151,29 +133,29 @@ def _least_by_iteration(
     return 1 / values + _BELOW_BOUND * bound, vectors
 
 
-def _falls(tangent: Tangent, optimiser: Optimiser, move: Array) -> bool:
+def _falls(local: LocalAnalysis, optimiser: Optimiser, move: Array) -> bool:
     """Whether the objective improves at feasible points along the move, beyond rounding."""
-    problem = tangent.problem
-    x = tangent.point.x[0]
+    problem = local.problem
+    x = local.x
     rows = optimiser.multipliers
     points = problem.project(x + np.array([0, *_PROBES])[:, None] * move)
     values = optimiser.sense * optimiser.objectives(points)
     before, *after = values[:, optimiser.number]
     slack = problem.F.value(points)[:, rows]
     excess = np.where(np.isinf(problem.lower[rows]), np.abs(slack), np.maximum(-slack, 0))
-    noise = _NOISE * tangent.at.jacobian.absolute_times(np.abs(points[1:2]))[0, rows]
-    doubt = _NOISE * tangent.at.terms[0] + np.abs(tangent.point.F[0])
+    noise = _NOISE * local.at.jacobian.absolute_times(np.abs(points[1:2]))[0, rows]
+    doubt = _NOISE * local.at.terms[0] + np.abs(local.F)
     least_gain = _NOISE * abs(before) + doubt[move != 0] @ (np.abs(x) + np.abs(move))[move != 0]
     return bool((excess[1:] <= excess[0] + noise).all() and max(after) < before - least_gain)
 
 
-def curvature(tangent: Tangent, optimiser: Optimiser, seed: int, tries_flat: bool = True) -> Curvature:
+def curvature(local: LocalAnalysis, optimiser: Optimiser, tries_flat: bool = True) -> Curvature:
     """Whether the point is a strict minimum for the optimiser, or else a direction in which it can do better.
 
     Without `tries_flat`, only a negative curvature counts, and the objective is never evaluated.
     """
-    problem = tangent.problem
-    cone = _Cone(tangent, optimiser)
+    problem = local.problem
+    cone = _Cone(local, optimiser)
     if not len(cone.moving):
         return Curvature(is_strict=True)
     hessian_scale = float(abs(cone.hessian).max())
@@ -183,24 +165,26 @@ def curvature(tangent: Tangent, optimiser: Optimiser, seed: int, tries_flat: boo
     doubtful = vectors[:, values <= _FLAT * hessian_scale]
     if not doubtful.shape[1]:
         return Curvature(is_strict=True)
-    mixtures = doubtful @ np.random.default_rng(seed).normal(size=(doubtful.shape[1], _MOST_DIRECTIONS))
+    mixtures = doubtful @ np.random.default_rng(local.seed).normal(size=(doubtful.shape[1], _MOST_DIRECTIONS))
     for direction in (*doubtful.T[:_MOST_DIRECTIONS], *mixtures.T):
         for oriented in cone.allowed(direction):
             move = np.zeros(problem.n)
             move[cone.moving] = oriented * cone.column_scale
             bend = cone.curvature(oriented)
             is_flat = bend <= _FLAT * hessian_scale and not problem.linear and tries_flat
-            if bend < -_FLAT * hessian_scale or (is_flat and _falls(tangent, optimiser, move)):
+            if bend < -_FLAT * hessian_scale or (is_flat and _falls(local, optimiser, move)):
                 return Curvature(False, move)
     return Curvature(is_strict=False)
 
 
-def not_optimal(tangent: Tangent, sense: float, found: Curvature, player: str | None = None) -> Note | None:
+def not_optimal(
+    local: LocalAnalysis, sense: float, found: Curvature, player: str | None = None
+) -> Note | None:
     """The note for an optimiser that can do better, or None."""
     if found.descent is None:
         return None
-    moved = np.flatnonzero(np.abs(found.descent) > _MOVED * tangent.scale.column[0])
-    names = [tangent.problem.layout.name(position) for position in moved.tolist()]
+    moved = np.flatnonzero(np.abs(found.descent) > MOVED * local.column_scale)
+    names = [local.problem.layout.name(position) for position in moved.tolist()]
     wanted, other = ("minimum", "maximum") if sense > 0 else ("maximum", "minimum")
     message = (
         f"{f'For the player {player}, this' if player else 'This'} is a saddle or a {other}, not a {wanted}: "

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors.note import Note
 from ..linalg.arrays import EPSILON, Array
-from ..problem.callables import Callables
 from ..problem.problem import Problem
+from ..problem.surplus import whole_function
 
 SLOW_RUN = 15  # iterations; Newton's method with the right Jacobian seldom takes more
 _ASIDE = 1e-3  # of each variable's size: far enough from a solution to be off its kinks
@@ -54,13 +54,14 @@ class _Probe:
 
 def wrong_entry(problem: Problem, x: Array, seed: int) -> Note | None:
     """The note on an entry of the user's Jacobian or pattern that is wrong near x, or None."""
-    if not isinstance(problem.F, Callables):
+    function = whole_function(problem)
+    if function is None or function.functions.precision > EPSILON:  # differences would be the less accurate
         return None
-    has_jacobian = problem.F.functions.jacobian is not None
-    if not has_jacobian and problem.F.functions.pattern is None:
+    has_jacobian = function.functions.jacobian is not None
+    if not has_jacobian and function.functions.pattern is None:
         return None
     with np.errstate(all="ignore"):
-        probe = _Probe(problem, x, seed)
+        probe = _Probe(problem.changed(F=function), x, seed)
         columns = np.arange(problem.n)
         row = int(probe.excess(columns).argmax())
         while len(columns) and probe.excess(columns)[row] > 1:

@@ -1,65 +1,97 @@
 """The market of a fixed numeraire, which must clear by Walras' law although nothing enforces it.
 
-A fixed variable is a numeraire if doubling it doubles some variables, the prices and values, and leaves
-the rest as they are. A slack bus or a boundary value has no such effect.
+A fixed variable is a numeraire if doubling it about doubles some variables, the prices and values, and leaves
+the rest as they are; and if most rows still hold when exactly those are doubled. The others are where the
+model's error is. A slack bus or a boundary value has no such effect. A firm's fixed capital has, but the
+conditions of an optimum have a symmetric Jacobian, which incomes spoil in a market.
 """
 
 import numpy as np
 
+from ..errors import listed
 from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..problem.problem import Problem
-from ..verdict.tangent import Tangent
-from ..verdict.verdict import is_solution
+from ..problem.tolerances import BACKWARD_ERROR, NOTICEABLE
+from ..verdict.linearisation import Linearisation
+from ..verdict.local import LocalAnalysis
 
-_UNCLEARED = 1e-6  # of its terms: a solution to 1e-8 clears an implied market far better than this
 _MOST_CANDIDATES = 20  # a model with more uncleared fixed rows fixes boundary values, not a numeraire
-_DEGREE_ERROR = 1e-4
+_MOST_SPOILT = 0.4  # the share of the rows with prices in which an error may spoil homogeneity
+_MOST_FLIPS = 30  # variables, of the least clear degrees, that are tried as of the other degree
 
 
-def dropped_rows(problem: Problem, tangent: Tangent) -> list[Note]:
+def uncleared(problem: Problem, at: Linearisation) -> Array:
+    """A mask of the fixed variables whose own function is noticeably off 0. A solution clears it far better."""
+    if problem.objective is not None:
+        return np.zeros(at.x.shape, bool)
+    is_chosen = np.zeros(problem.n, bool)
+    if problem.game is not None:
+        is_chosen[: len(problem.game.owners)] = problem.game.owners >= 0
+    candidates = problem.fixed & ~is_chosen & (at.x != 0) & (at.values != 0)
+    return candidates & (at.magnitudes > NOTICEABLE * at.terms) if candidates.any() else candidates
+
+
+def dropped_rows(local: LocalAnalysis) -> list[Note]:
     """A note for each numeraire whose market does not clear."""
-    x = tangent.point.x[0]
-    F = tangent.point.F[0]
-    candidates = np.flatnonzero(tangent.problem.fixed & (x != 0) & (F != 0))
-    if len(candidates):
-        candidates = candidates[np.abs(F[candidates]) > _UNCLEARED * tangent.at.terms[0, candidates]]
-    if len(candidates) > _MOST_CANDIDATES:
-        return []
-    numeraires = [row for row in candidates.tolist() if _is_numeraire(tangent, row)]
-    return [_note(problem.layout.name(row), F[row]) for row in numeraires]
-
-
-def _note(name: str, value: float) -> Note:
-    message = (
-        f"The market of the numeraire {name} does not clear: its F is {value:.6g}. By Walras' law it would, "
-        "so the model has an error. Check that every income is spent, and the signs in each budget."
+    given = local.given
+    candidates = np.flatnonzero(
+        uncleared(local.problem.changed(objective=given.objective, game=given.game), local.at)
     )
+    found = (_note(local, row) for row in candidates.tolist() if len(candidates) <= _MOST_CANDIDATES)
+    return list(filter(None, found))
+
+
+def _note(local: LocalAnalysis, row: int) -> Note | None:
+    """The note for a fixed variable, if it is a numeraire."""
+    nominal = _nominal(local, row)
+    holds_prices = (local.at.change_bound(1.0 * nominal[None])[0] > 0) & local.inside
+    spoilt = np.flatnonzero(_spoilt(local, nominal, row))
+    is_homogeneous = len(spoilt) <= _MOST_SPOILT * (np.count_nonzero(holds_prices) + 1)
+    if np.count_nonzero(nominal) < 2 or not is_homogeneous or _is_optimum(local, row):
+        return None
+    name = local.given.layout.name(row)
+    message = (
+        f"The market of the numeraire {name} does not clear: its F is {local.F[row]:.6g}. By Walras' law it "
+        "would, so the model has an error. Check that every income is spent, and the signs in each budget."
+    )
+    if names := [local.given.pair_name(each) for each in spoilt.tolist() if each < local.given.n]:
+        message += f" Doubling all prices upsets {listed(names)}, so a price may be missing there."
     return Note("dropped_row", message, [name])
 
 
-def _is_numeraire(tangent: Tangent, row: int) -> bool:
-    """Whether doubling this fixed variable doubles some variables, and leaves the others as they are."""
-    x = tangent.point.x
-    column_scale = tangent.scale.column
-    push = np.zeros_like(x)
-    push[0, row] = x[0, row] / column_scale[0, row]
-    move = tangent.response(push) * column_scale
-    nominal = (np.abs(move - x) <= _DEGREE_ERROR * column_scale) & (np.abs(x) > _DEGREE_ERROR * column_scale)
-    real = (np.abs(move) <= _DEGREE_ERROR * column_scale) & ~nominal
-    if not (nominal | real).all() or nominal.sum() < 2:
-        return False
-    doubled = _doubled(tangent, nominal)
-    if doubled is None:
-        return False
-    growth = doubled[row] / tangent.point.F[0, row]
-    # A market in quantities stays as it is, and one in values doubles.
-    return bool(min(abs(growth - 1), abs(growth - 2)) <= _DEGREE_ERROR)
+def _nominal(local: LocalAnalysis, row: int) -> Array:
+    """A mask of the variables that move in proportion to this fixed one, as near as the model shows it."""
+    x = local.x
+    push = np.where(np.arange(len(x)) == row, x, 0)
+    change = local.at.jacobian.times(push[None])[0]
+    move = push - local.reduced.solve(change, is_singular=local.reduced.weakest is not None)
+    degrees = np.where(np.abs(x) > NOTICEABLE * local.column_scale, move / x, 0)
+    nominal = degrees > 1 / 2
+    unclear = np.flatnonzero(np.minimum(np.abs(degrees), np.abs(degrees - 1)) > NOTICEABLE)
+    for variable in unclear[np.argsort(np.abs(degrees[unclear] - 1 / 2))][:_MOST_FLIPS]:
+        flipped = nominal ^ (np.arange(len(x)) == variable)
+        if _spoilt(local, flipped, row).sum() < _spoilt(local, nominal, row).sum():
+            nominal = flipped
+    return nominal
 
 
-def _doubled(tangent: Tangent, nominal: Array) -> Array | None:
-    """F with the nominal variables and their bounds doubled, if that is a solution too."""
-    factors = 1 + nominal[0]
-    problem = tangent.problem.with_bounds_times(factors)
-    points = problem.at(tangent.point.x * factors)
-    return points.F[0] if is_solution(problem, points, _UNCLEARED)[0] else None
+def _spoilt(local: LocalAnalysis, nominal: Array, row: int) -> Array:
+    """A mask of the equations that fail once the nominal variables are doubled, and of the market if it does.
+
+    A market in quantities stays as it is, and one in values doubles.
+    """
+    F = local.problem.F.value((local.x * (1 + nominal))[None])[0]
+    is_market = np.arange(len(F)) == row
+    miss = np.minimum(np.abs(F - local.F), np.abs(F - 2 * local.F))
+    return (local.inside | is_market) & ~(miss <= NOTICEABLE * local.row_scale)
+
+
+def _is_optimum(local: LocalAnalysis, row: int) -> bool:
+    """Whether the Jacobian is symmetric, but for signs, in the fixed variable and those beside it."""
+    moving = np.append(local.reduced.columns, row)
+    block = abs(local.at.jacobian.item(0)[moving][:, moving])
+    beside = np.flatnonzero((block + block.T) @ (moving == row))
+    rows = block[beside]
+    columns = block.T[beside]
+    return not (abs(rows - columns) > BACKWARD_ERROR * (rows + columns)).sum()

@@ -6,20 +6,19 @@ from ..errors import listed
 from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..problem.game import Game
-from ..problem.problem import Problem
-from ..verdict.tangent import Tangent
-from .curvature import Optimiser, curvature, may_move, not_optimal
+from ..verdict.local import LocalAnalysis
+from .curvature import Optimiser, curvature, not_optimal
 
 _MOST_NOTES = 3  # players of one family mostly share their fault
 _MOST_FLAT_TRIALS = 20  # each evaluates the whole model many times
 
 
-def _doubtful(game: Game, tangent: Tangent, own: int) -> Array:
+def _doubtful(game: Game, local: LocalAnalysis, own: int) -> Array:
     """The players whose Hessian is not plainly positive: first the curved ones, then some flat ones."""
-    moving = np.flatnonzero((game.owners[:own] >= 0) & may_move(tangent)[:own])
-    block = tangent.at.jacobian.item(0)[moving][:, moving]
+    moving = np.flatnonzero((game.owners[:own] >= 0) & ~local.strictly_active[:own])
+    block = local.at.jacobian.item(0)[moving][:, moving]
     owners = game.owners[moving]
-    column_scale = tangent.scale.column[0, moving]
+    column_scale = local.column_scale[moving]
     rows, columns = block.nonzero()
     rows, columns = (part[owners[rows] == owners[columns]] for part in (rows, columns))
     magnitudes = np.abs(np.ravel(block[rows, columns])) * column_scale[columns] if len(rows) else np.zeros(0)
@@ -27,14 +26,15 @@ def _doubtful(game: Game, tangent: Tangent, own: int) -> Array:
     is_doubtful = ~(2 * block.diagonal() * column_scale > sums)
     curved = np.unique(owners[is_doubtful & (sums > 0)])
     flat = np.setdiff1d(owners[is_doubtful], curved)
-    return curved if tangent.problem.linear else np.append(curved, flat[:_MOST_FLAT_TRIALS])
+    return curved if local.problem.linear else np.append(curved, flat[:_MOST_FLAT_TRIALS])
 
 
-def wrong_extrema(problem: Problem, game: Game, tangent: Tangent, seed: int) -> list[Note]:
+def wrong_extrema(local: LocalAnalysis, game: Game) -> list[Note]:
     """The notes on players who can do better."""
+    problem = local.given
     own = problem.n - problem.multipliers
     notes: list[Note] = []
-    for count, player in enumerate(_doubtful(game, tangent, own).tolist()):
+    for count, player in enumerate(_doubtful(game, local, own).tolist()):
         owned = np.flatnonzero(game.owners == player)
         optimiser = Optimiser(
             owned[owned < own],
@@ -43,8 +43,8 @@ def wrong_extrema(problem: Problem, game: Game, tangent: Tangent, seed: int) -> 
             player,
             game.senses[player],
         )
-        found = curvature(tangent, optimiser, seed, tries_flat=count < _MOST_FLAT_TRIALS)
-        notes += filter(None, [not_optimal(tangent, optimiser.sense, found, game.players.name(player))])
+        found = curvature(local, optimiser, tries_flat=count < _MOST_FLAT_TRIALS)
+        notes += filter(None, [not_optimal(local, optimiser.sense, found, game.players.name(player))])
     if len(notes) <= _MOST_NOTES:
         return notes
     others = [note.names[0] for note in notes[_MOST_NOTES - 1 :]]

@@ -1,119 +1,99 @@
-"""Solutions that are not isolated: finding a neighbour, and going back along them toward the start."""
+"""The note on a solution that is not isolated: which variables can move, and why."""
 
 import numpy as np
 
 from ..errors import listed
 from ..errors.note import Note
-from ..linalg.arrays import Array, dot, largest
-from ..problem.problem import Problem
-from ..verdict.tangent import Tangent
-
-_STEP = 0.1  # in column scales: long enough for the curvature at an isolated singular solution to show
-_SHORTEST = 1e-3  # over a shorter step, that curvature would not show
-_STAYS = 0.25  # the share of the step that must be left once the equations hold again
-_MOVED = 1e-4  # of the largest move: less is an effect of rounding or of the correction
-_ALIKE = 1e-3  # the relative spread of moves that count as one factor or one amount
-_SHRUNK = 10.0  # a nonlinear model's variable this many times off its start may have drifted
-_DRIFTED = 1e4  # a linear model drifts by a nearly singular solve, and so by far more
-_NEAR_START = 2  # a solution within this factor of the start is left where it is
-_HALVINGS = 4  # of a move along a curve, which may bend away from its tangent
+from ..linalg.arrays import Array
+from ..problem.tolerances import ALIKE, MOVED, NOTICEABLE, ROUNDING
+from ..verdict.local import LocalAnalysis
 
 _NO_NUMERAIRE = "They can be multiplied by one factor: if they are prices, fix one as the numeraire."
-_NO_REFERENCE = (
-    "They can be shifted by one amount: if they are prices or angles, fix one as the reference. "
-    "Otherwise an equation may be stated twice."
-)
-_OTHERWISE = "A numeraire or a reference price may be missing, or an equation may be stated twice."
+_NO_REFERENCE = "They can be shifted by one amount: if they are prices or angles, fix one as the reference."
+_TIE = "This is a tie: the conditions of {} hold alike for any such split."
+_TWICE = "An equation is stated twice, or follows from the others: see {}."
+_IDLE = "No equation that binds depends on it here."
+_LOST_DIGITS = "The equations may determine them, but the digits that do so are lost to rounding."
+_GRADED = 1e3  # weights that differ by more do not show rows that a modeller has repeated
 
 
-def neighbour(tangent: Tangent, seed: int) -> Array | None:
-    """Another solution on a curve of solutions through the tangent's point, or None if none is found."""
-    if not tangent.free.any() or tangent.is_dominant():
-        return None
-    direction = tangent.null_direction(np.random.default_rng(seed).normal(size=tangent.free.shape))
-    if direction is None:
-        return None
-    x = tangent.point.x
-    column_scale = tangent.scale.column
-    for oriented in (direction, -direction):
-        length = min(_STEP, tangent.room(oriented) / 2)
-        found = tangent.solution_near(x + length * oriented * column_scale) if length >= _SHORTEST else None
-        if found is not None and largest((found - x) / column_scale)[0] >= _STAYS * length:
-            return found
-    return None
+def moving(direction: Array) -> Array:
+    """A mask of the entries of a scaled direction that are no effect of rounding or of a correction."""
+    return np.abs(direction) > MOVED * np.abs(direction).max()
 
 
-def _moving(direction: Array) -> Array:
-    return np.abs(direction) > _MOVED * np.abs(direction).max()
+def are_alike(values: Array) -> bool:
+    return len(values) > 1 and bool(np.ptp(values) <= ALIKE * np.abs(values).max())
 
 
-def _are_alike(values: Array) -> bool:
-    return len(values) > 1 and bool(np.ptp(values) <= _ALIKE * np.abs(values).max())
-
-
-def not_unique(problem: Problem, tangent: Tangent, seed: int) -> Note | None:
+def not_unique(local: LocalAnalysis) -> Note | None:
     """The note that names the variables which can move without leaving the solutions, or None."""
-    other = neighbour(tangent, seed)
-    if other is None:
+    if local.neighbour is None:
         return None
-    own = slice(problem.n)
-    x = tangent.point.x[0, own]
-    move = (other - tangent.point.x)[0, own]
-    moving = _moving(move / tangent.scale.column[0, own])
-    names = [problem.layout.name(int(position)) for position in np.flatnonzero(moving)]
-    reason = _OTHERWISE
-    if _are_alike(move[moving] / x[moving]):
-        reason = _NO_NUMERAIRE
-    elif _are_alike(move[moving]):
-        reason = _NO_REFERENCE
+    move = local.neighbour - local.x
+    size = local.given.n
+    masks = [moving(((each - local.x) / local.column_scale)[:size]) for each in local.neighbours]
+    moves = np.flatnonzero(masks[0])
+    names = [local.given.layout.name(position) for position in np.flatnonzero(np.any(masks, axis=0)).tolist()]
     how = "can move" if len(names) == 1 else "can move together"
-    message = f"The solution is not unique: {listed(names)} {how} without leaving the solutions. {reason}"
-    return Note("not_unique", message, names)
+    message = f"The solution is not unique: {listed(names)} {how} without leaving the solutions."
+    return Note("not_unique", f"{message} {_cause(local, move, moves)}", names)
 
 
-def has_drifted(problem: Problem, x: Array, starts: Array) -> Array:
-    """Which solutions lie so far from their starts that a search for a nearer one may pay."""
-    if problem.linear:
-        free = np.isinf(problem.lower) & np.isinf(problem.upper)
-        return largest(x * free) > _DRIFTED * (largest(problem.F.value(starts)) + largest(starts))
-    inside = (x > problem.lower) & (x < problem.upper) & (x != 0)
-    is_off = inside & (starts != 0) & (np.abs(np.log(np.abs(x / starts))) > np.log(_SHRUNK))
-    return (is_off.sum(axis=1) > 1) | (largest(x * (inside & (starts == 0))) > _DRIFTED)
+def _cause(local: LocalAnalysis, move: Array, moves: Array) -> str:
+    """The cause that fits the move, and the rows that depend on one another."""
+    given = local.given
+    reduced = local.reduced
+    is_moving = np.isin(np.arange(len(move)), moves)
+    rows = local.inside & (local.at.change_bound(1.0 * is_moving[None])[0] > 0)
+    change = np.abs(local.at.jacobian.times(move[None])[0])
+    bound = local.at.change_bound(np.abs(move)[None])[0]
+    is_exact = not local.problem.linear or (change <= NOTICEABLE * bound)[rows].all()
+    if is_exact and are_alike(move[moves] / local.x[moves]) and _scale_freely(local, is_moving, rows):
+        return _NO_NUMERAIRE
+    is_bounded = np.isfinite(local.problem.pair_lower) | np.isfinite(local.problem.pair_upper)
+    if reduced.weakest is None:  # the move takes a variable off its bound
+        return _TIE.format(_pair_names(local, is_moving & is_bounded))
+    weights = np.abs(reduced.null_vector(transposed=True))
+    dependent = moving(weights)
+    if (
+        np.count_nonzero(dependent) > 2
+        and weights.max() > _GRADED * weights[dependent].min()
+        and _is_full(local, dependent)
+    ):
+        return _LOST_DIGITS
+    shift = f"{_NO_REFERENCE} " * (is_exact and are_alike(move[moves]))
+    if shift and given.has_own_pair[moves].all():
+        return _NO_REFERENCE
+    if len(moves) == 1 and not rows.any():
+        return _IDLE
+    tied = dependent & is_bounded
+    if tied.any() and not (local.at.change_bound(1.0 * is_moving[None])[0] > 0)[tied].any():
+        return _TIE.format(_pair_names(local, tied))
+    return shift + _TWICE.format(_pair_names(local, dependent))
 
 
-def nearer_to(start: Array, tangent: Tangent) -> Array | None:
-    """A solution of the start's scale, on the same continuum as the tangent's point; or None."""
-    if not tangent.free.any() or tangent.is_dominant():
-        return None
-    x = tangent.point.x
-    column_scale = tangent.scale.column
-    direction = tangent.null_direction((start - x) / column_scale)
-    if direction is None:
-        return None
-    moving = _moving(direction)
-    move = direction * column_scale
-    sized = moving & (start * x > 0)
-    if sized.any() and _are_alike((move / x)[moving]):
-        factor = np.exp(np.log(start[sized] / x[sized]).mean())
-        if abs(np.log(factor)) < np.log(_NEAR_START):
-            return None
-        return _rescaled(tangent, np.where(moving, factor * x, x))
-    length = float(dot(start - x, move)[0] / dot(move, move)[0])
-    oriented = np.sign(length) * direction
-    length = min(abs(length), tangent.room(oriented))
-    for _ in range(_HALVINGS):
-        if length < _STEP:
-            break
-        if (found := tangent.solution_near(x + length * oriented * column_scale)) is not None:
-            return found
-        length /= 2
-    return None
+def _scale_freely(local: LocalAnalysis, is_moving: Array, rows: Array) -> bool:
+    """Whether the rows still hold with the moving variables doubled, to the last digits and not by them."""
+    factors = np.where(is_moving, 2.0, 1.0)
+    F = local.problem.F.value((factors * local.x)[None])[0]
+    allowed = 4 * (np.abs(local.F) + ROUNDING * local.row_scale) + NOTICEABLE * local.row_scale * (
+        not local.problem.linear
+    )
+    return bool((np.abs(F) <= allowed)[rows].all())
 
 
-def _rescaled(tangent: Tangent, x: Array) -> Array | None:
-    """x within its bounds, if it is a solution.
+def _is_full(local: LocalAnalysis, rows: Array) -> bool:
+    """Whether the rows all hold the same variables, as those of a fit with too many terms do."""
+    counts = local.at.jacobian.entrywise(lambda slopes: 1.0 * (slopes != 0)).transposed_times(
+        1.0 * rows[None]
+    )[0]
+    return bool(((counts == 0) | (counts == rows.sum())).all())
 
-    It gets a tangent of its own, since the old scales do not hold there.
-    """
-    there = Tangent(tangent.problem, tangent.problem.project(x)[0])
-    return there.point.x if there.is_solution() else None
+
+def _pair_names(local: LocalAnalysis, mask: Array) -> str:
+    """The names of the given pairs and surplus equations that these rows of the lifted form stand for."""
+    given = local.given
+    rows = np.append(local.pair_rows, given.n + np.arange(given.overdetermined_count))
+    chosen = np.flatnonzero(mask[rows] | mask[: len(rows)])
+    return listed([given.pair_name(row) for row in chosen[:1000].tolist()])

@@ -9,10 +9,10 @@ from contextlib import suppress
 import numpy as np
 
 from ..driver.cost import Cost
-from ..driver.domain import defined_points
 from ..driver.scaled_stepper import finite_jacobian, scale_at
 from ..driver.settings import Settings
 from ..linalg.arrays import Array, Matrix, to_dense
+from ..problem.domain import defined_points
 from ..problem.problem import Problem
 from ..problem.scaling import positive
 

@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..linalg.arrays import Array, Matrix, is_dense, suits_dense
+from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, suits_dense
 from ..linalg.matrices import Dense, Matrices
 from .differences import Group, column_groups, differences, single_columns
 from .maps import Map, stored
 
+_SINGLE = float(np.finfo(np.float32).eps)
 _LARGEST_DIFFERENCED = 20_000  # variables without a pattern; the dense Jacobian then takes 3 GB
+
+
+class MoreEquations(Exception):
+    """Raised when a call shows that there are more equations than unknowns. `function` expects them."""
+
+    def __init__(self, function: Callables) -> None:
+        self.function = function
 
 
 class Functions:
@@ -28,8 +37,12 @@ class Functions:
         upper: Array,
         pattern: Matrix | None,
         take_batches: bool,
+        are_equations: bool,
     ) -> None:
         self.size = len(lower)
+        self.rows = self.size if pattern is None else pattern.shape[0]
+        self.are_equations = are_equations  # then a first call may show more rows
+        self.precision = EPSILON  # of F's values, as the last call has shown it
         if jacobian is None and pattern is None and self.size > _LARGEST_DIFFERENCED:
             raise InputError(
                 f"Finite differences take one call of F for each of the {self.size:,} variables; "
@@ -64,7 +77,8 @@ class Callables(Map):
         self.params = params
         self._columns = columns or {}
         self._size = size = functions.size
-        self.footprint = size**2 if functions.pattern is None else functions.pattern.nnz + size
+        self._shape = functions.rows, size
+        self.footprint = size * functions.rows if functions.pattern is None else functions.pattern.nnz + size
 
     @property
     def dense(self) -> bool:  # type: ignore[override]
@@ -77,16 +91,15 @@ class Callables(Map):
         return Callables(self.functions, self.params, columns)
 
     def value(self, x: Array) -> Array:
-        return self._dense_results(self.functions.F, x, (self._size,), "F")
+        return self._dense_results(self.functions.F, x, self._shape[:1], "F")
 
     def jacobian(self, x: Array) -> Matrices:
         functions = self.functions
-        shape = (self._size, self._size)
         if functions.jacobian is None:
             return self._in_chosen_storage(self._differences(x))
         if not (functions.take_batches and self.dense):
             return self._in_chosen_storage(Matrices.of([self._matrix(x, run) for run in range(len(x))]))
-        stack = self._dense_results(functions.jacobian, x, shape, "The Jacobian")
+        stack = self._dense_results(functions.jacobian, x, self._shape, "The Jacobian")
         undefined = np.flatnonzero(np.isnan(stack).all(axis=(1, 2)))
         if len(undefined):
             found = self.take(undefined)._differences(x[undefined])
@@ -95,7 +108,8 @@ class Callables(Map):
 
     def _differences(self, x: Array) -> Matrices:
         functions = self.functions
-        return differences(self.value, x, functions.lower, functions.upper, self.dense, functions.groups)
+        bounds = functions.lower, functions.upper
+        return differences(self.value, x, bounds, self.dense, functions.groups, functions.precision)
 
     def _in_chosen_storage(self, jacobian: Matrices) -> Matrices:
         """The Jacobian as a dense or a sparse one. The first that is computed decides which."""
@@ -113,8 +127,9 @@ class Callables(Map):
             matrix = matrix if hasattr(matrix, "tocsr") else matrix[0]
         if not hasattr(matrix, "tocsr"):
             matrix = np.atleast_2d(_real(matrix, "The Jacobian"))
-        if matrix.shape != (self._size, self._size):
-            raise InputError(f"The Jacobian has shape {matrix.shape}; it must be {(self._size, self._size)}.")
+        if matrix.shape != self._shape:
+            self._check_for_more(matrix.shape[0])
+            raise InputError(f"The Jacobian has shape {matrix.shape}; it must be {self._shape}.")
         if self.functions.dense is None:
             self.functions.dense = is_dense(stored(matrix))
         return stored(matrix, self.dense)
@@ -134,6 +149,8 @@ class Callables(Map):
             result = self._call(function, x, runs)
             count = runs.stop - runs.start
             if result is not None:
+                if function is self.functions.F:
+                    self.functions.precision = _precision(result)
                 results[runs] = self._shaped(_real(result, what), (count, *shape), what)
             elif count > 1:
                 middle = runs.start + count // 2
@@ -142,14 +159,24 @@ class Callables(Map):
 
     def _shaped(self, values: Array, shape: tuple[int, ...], what: str) -> Array:
         if not self.functions.take_batches:
-            if values.size != self._size:
-                raise InputError(f"F returned {values.size} values for {self._size} variables.")
-        elif values.shape != shape and not (self._size == 1 and values.shape == shape[:1]):
+            if values.size != shape[1]:
+                self._check_for_more(values.size)
+                before = f", and {shape[1]} before" * (shape[1] != self._size)
+                raise InputError(f"F returned {values.size} values for {self._size} variables{before}.")
+        elif values.shape != shape and not (shape[1] == 1 and values.shape == shape[:1]):
+            self._check_for_more(values.shape[1] if values.ndim > 1 and len(values) == shape[0] else 0)
             raise InputError(
                 f"{what} returned the shape {values.shape}. With vectorized=True it must be {shape}: "
                 "a row for each row of x."
             )
         return values.reshape(shape)
+
+    def _check_for_more(self, rows: int) -> None:
+        functions = self.functions
+        if functions.are_equations and functions.pattern is None and rows > functions.rows == self._size:
+            functions = copy(functions)
+            functions.rows = rows
+            raise MoreEquations(Callables(functions, self.params))
 
     def _keywords(self, runs: slice) -> dict[str, Any]:
         if not self.functions.take_batches:
@@ -175,6 +202,11 @@ class Callables(Map):
         if result is None:
             raise InputError("The function returned None; it must return its values.")
         return result
+
+
+def _precision(values: Any) -> float:
+    first = values[0] if isinstance(values, list | tuple) and values else values
+    return _SINGLE if getattr(first, "dtype", None) == np.float32 else EPSILON
 
 
 def _real(values: Any, what: str) -> Array:

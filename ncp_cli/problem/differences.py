@@ -1,7 +1,8 @@
 """A Jacobian by one-sided differences, (F(x + h e_j) - F(x)) / h, with steps that suit the scales.
 
 The first steps suit a variable of magnitude 1 or more. The Jacobian that they give shows each column scale,
-and a column whose step was far from sqrt(eps) times its scale is taken again. Columns that share no row are
+and a column whose step was far from sqrt(eps) times its scale is taken again. A step is shortened only if a
+shorter one gives other slopes, since too short a step is lost where constants cancel. Columns that share no row are
 moved together (Curtis, Powell and Reid 1974).
 """
 
@@ -13,12 +14,15 @@ import numpy as np
 
 from ..linalg.arrays import EPSILON, Array, Matrix
 from ..linalg.matrices import Dense, Matrices
-from .scaling import known_column_scales
+from .scaling import known_column_scales, positive
 
-_STEP = np.sqrt(EPSILON)
 _MISFIT = 1e3  # a step this many times too long or too short still gives five digits
 _MOST_GROWTH = 1e6  # of a step in one pass; a step too short to change F does not show how long it should be
 _PASSES = 4
+_SHORTER = 32  # the step over the one that checks it
+_SAME_SLOPES = 1e-3  # the share by which the two may differ
+_OFFSET = 100  # from this magnitude, x may be far larger than the range in which F is straight
+_SHORTEST = 256 * EPSILON  # of x: such a step still has two digits
 
 
 @dataclass(frozen=True)
@@ -64,53 +68,101 @@ class _Entries(NamedTuple):
 
 
 def differences(
-    function: Callable[[Array], Array], x: Array, lower: Array, upper: Array, dense: bool, groups: list[Group]
+    function: Callable[[Array], Array],
+    x: Array,
+    bounds: tuple[Array, Array],
+    dense: bool,
+    groups: list[Group],
+    precision: float = EPSILON,
 ) -> Matrices:
-    """The Jacobians at a batch of points.
-
-    Each step goes toward the bound that leaves room, so that F is called only within the bounds.
-    """
+    """The Jacobians at a batch of points, of a function whose values have this relative `precision`."""
+    share = np.sqrt(precision)
     base = function(x)
-    size = x.shape[1]
-    steps = _STEP * np.maximum(np.abs(x), 1)
+    values = np.where(np.isfinite(base), base, 0)
+    taken = _Differences(function, x, base, bounds, dense)
+    steps = share * np.maximum(np.abs(x), 1)
+    found = [taken.entries(group, steps) for group in groups]
 
-    def entries(group: Group) -> _Entries:
+    def again(columns: Array, steps: Array) -> list[_Entries]:
+        pairs = zip(groups, found, strict=True)
+        return [
+            taken.entries(group, steps) if columns[:, group.columns].any() else old for group, old in pairs
+        ]
+
+    is_open = np.broadcast_to(bounds[0] < bounds[1], x.shape)
+    for _ in range(_PASSES - 1):
+        matrices = taken.assembled(found)
+        slopes = matrices.finite()
+        is_empty = ~matrices.columns_in(np.ones(base.shape))
+        unseen = is_empty & (steps < 1) & (x == 0) & base.any(axis=1, keepdims=True)
+        wanted = np.where(unseen, np.inf, share * known_column_scales(slopes, x, values))
+        wanted = np.minimum(wanted, _MOST_GROWTH * steps)
+        too_short = is_open & (wanted > _MISFIT * steps) & (steps >= share * np.abs(x))
+        too_long = is_open & (wanted > 0) & (steps > _MISFIT * wanted)
+        changes = slopes.absolute_times(steps)
+        if (
+            precision == EPSILON and np.abs(x).max() >= _OFFSET
+        ):  # only near a root are such slopes worth a check
+            too_long |= (
+                is_open & (np.abs(x) >= _OFFSET) & slopes.columns_in(np.abs(values) < _MISFIT * changes)
+            )
+        if too_long.any():
+            checked = too_long
+            shorter = taken.assembled(again(checked, np.where(checked, steps / _SHORTER, steps)))
+            too_long = checked & ~_are_same(
+                matrices, shorter, steps, slopes.absolute_times(np.abs(x)) + np.abs(values)
+            )
+            is_open = is_open & ~(checked & ~too_long)
+        if not (too_short | too_long).any():
+            return matrices
+        shortened = np.maximum(np.minimum(wanted, steps / _MISFIT), _SHORTEST * np.abs(x))
+        steps = np.select([too_long, too_short], [shortened, wanted], steps)
+        found = again(too_short | too_long, steps)
+    return taken.assembled(found)
+
+
+def _are_same(one: Matrices, shorter: Matrices, steps: Array, terms: Array) -> Array:
+    """Which columns agree in two Jacobians, but for the rounding of the terms over the shorter steps."""
+    ones = np.ones(terms.shape)
+    distance = one.blend(-ones, ones, shorter).entrywise(np.abs)
+    weights = 1 / positive(_SHORTER * _SHORTEST * terms)
+    excess = distance.blend(-_SAME_SLOPES * weights, weights, one.entrywise(np.abs)).scale_columns(steps)
+    return excess.entrywise(lambda entries: 1.0 * ~(entries <= 1)).transposed_times(ones) == 0
+
+
+@dataclass
+class _Differences:
+    function: Callable[[Array], Array]
+    x: Array
+    base: Array
+    bounds: tuple[Array, Array]
+    dense: bool
+
+    def entries(self, group: Group, steps: Array) -> _Entries:
+        """A group's slopes. Each step goes toward the bound that leaves room, so that F is called within them."""
+        x = self.x
         own = group.columns
+        lower, upper = (bound[own] for bound in self.bounds)
         moved = x.copy()
         here = x[:, own]
         step = steps[:, own]
-        goes_up = upper[own] - here >= np.minimum(step, here - lower[own])
-        moved[:, own] = np.minimum(np.maximum(here + np.where(goes_up, step, -step), lower[own]), upper[own])
-        change = function(moved) - base if (lower[own] < upper[own]).any() else np.zeros(x.shape)
-        rows, columns = group.cells or (np.arange(size), own.repeat(size))
+        goes_up = upper - here >= np.minimum(step, here - lower)
+        moved[:, own] = np.minimum(np.maximum(here + np.where(goes_up, step, -step), lower), upper)
+        change = self.function(moved) - self.base if (lower < upper).any() else np.zeros(self.base.shape)
+        count = change.shape[1]
+        rows, columns = group.cells or (np.arange(count), own.repeat(count))
         distance = moved[:, columns] - x[:, columns]
         slopes = np.where(distance == 0, 0, change[:, rows] / distance)
         kept = np.flatnonzero(slopes.any(axis=0))
         return _Entries(rows[kept], columns[kept], slopes[:, kept])
 
-    found = [entries(group) for group in groups]
-    for _ in range(_PASSES - 1):
-        matrices = _assembled(found, size, dense)
-        column_scale = known_column_scales(matrices.finite(), x, np.where(np.isfinite(base), base, 0))
-        is_empty = ~matrices.columns_in(np.ones(x.shape))
-        unseen = is_empty & (steps < 1) & (x == 0) & base.any(axis=1, keepdims=True)
-        wanted = np.minimum(np.where(unseen, np.inf, _STEP * column_scale), _MOST_GROWTH * steps)
-        misfits = (wanted > 0) & ((wanted > _MISFIT * steps) | (steps > _MISFIT * wanted)) & (lower < upper)
-        if not misfits.any():
-            return matrices
-        steps[misfits] = wanted[misfits]
-        for number, group in enumerate(groups):
-            if misfits[:, group.columns].any():
-                found[number] = entries(group)
-    return _assembled(found, size, dense)
+    def assembled(self, found: list[_Entries]) -> Matrices:
+        rows, columns, slopes = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
+        shape = self.base.shape[1], self.x.shape[1]
+        if self.dense:
+            stack = np.zeros((len(slopes), *shape))
+            stack[:, rows, columns] = slopes
+            return Dense(stack)
+        from scipy.sparse import csr_array
 
-
-def _assembled(found: list[_Entries], size: int, dense: bool) -> Matrices:
-    rows, columns, slopes = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
-    if dense:
-        stack = np.zeros((len(slopes), size, size))
-        stack[:, rows, columns] = slopes
-        return Dense(stack)
-    from scipy.sparse import csr_array
-
-    return Matrices.of([csr_array((values, (rows, columns)), shape=(size, size)) for values in slopes])
+        return Matrices.of([csr_array((values, (rows, columns)), shape=shape) for values in slopes])

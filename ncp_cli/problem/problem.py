@@ -8,15 +8,17 @@ pair with infinite bounds; its variable's own bounds are then a constraint.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..linalg.caching import cached
 from ..linalg.matrices import Matrices
+from .dependence import Dependence
 from .game import Game
 from .layout import Layout
 from .maps import Affine, Map
@@ -84,6 +86,10 @@ class Parameters(ABC):
         The first axis of each column is the case.
         """
 
+    @abstractmethod
+    def dependence(self, problem: Problem, name: str, quantities: Sequence[str]) -> Dependence:
+        """The slopes of the problem, and of these of its quantities, by one param."""
+
     def takes_objects(self, problem: Problem, name: str) -> bool:
         """Whether the param's value may be other than numbers, such as a label."""
         return False
@@ -142,6 +148,13 @@ class Problem:
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {self.kind}, n = {self.n}>"
 
+    def revise(self, **fields: Any) -> None:
+        """Change fields in place, and forget every cached fact. It is only for a problem that has no results yet."""
+        own = vars(self)
+        for name in own.keys() - self.__dataclass_fields__.keys():
+            own.pop(name, None)
+        own.update(fields)
+
     def settle(self) -> None:
         """Take in what the user has changed in the bounds, and make them read-only.
 
@@ -149,18 +162,17 @@ class Problem:
         """
         if not (self.lower.flags.writeable or self.upper.flags.writeable):
             return
-        own = vars(self)
-        for name in own.keys() - self.__dataclass_fields__.keys():
-            del own[name]
-        if self.pair_lower is not self.lower:
-            own["pair_lower"] = np.where(self.has_own_pair, self.lower, self.pair_lower)
-            own["pair_upper"] = np.where(self.has_own_pair, self.upper, self.pair_upper)
+        self.revise(**self.with_bounds(self.lower, self.upper).__getstate__() if self.unpaired else {})
         self.lower.setflags(write=False)
         self.upper.setflags(write=False)
 
     @cached
     def n(self) -> int:
         return self.lower.shape[-1]
+
+    @property
+    def data_notes(self) -> list[Note]:
+        return [Note("data", doubt, []) for doubt in self.doubts]
 
     @property
     def variables(self) -> list[str]:

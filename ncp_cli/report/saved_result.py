@@ -21,6 +21,7 @@ def document(result: Result, quantities: list[Named]) -> dict[str, Any]:
         "message": result.message,
         "iterations": result.iterations,
         "residual": result.residual,
+        "error": result.error,
         "variables": result.variables,
         "x": result.x,
         "F": result.F,

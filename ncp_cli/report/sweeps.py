@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -11,19 +12,11 @@ from ..errors import counted
 from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..problem.layout import Layout
-from ..studies.sweep import SweepPoint
+from ..studies.sweep import FinishedPoints, SweepPoint
 from .formats import as_json, csv_lines
 from .terminal import GAP, console, number, table
 
 _ROWS = 50  # a longer table is cut
-
-
-class SweepPoints(Protocol):
-    def __len__(self) -> int: ...
-
-    def __iter__(self) -> Iterator[SweepPoint]: ...
-
-    def __getitem__(self, number: int, /) -> SweepPoint: ...
 
 
 class SweepTable:
@@ -35,7 +28,7 @@ class SweepTable:
     def __init__(
         self,
         parameters: Sequence[str],
-        points: SweepPoints,
+        points: FinishedPoints,
         name_head: str | None = None,
         case_names: Sequence[str] = (),
         doubts: Sequence[str] = (),
@@ -51,8 +44,15 @@ class SweepTable:
         self.failures = 0
         self.first_failure = None
         self._has_objective = False
+        self._noted: dict[str, tuple[SweepPoint, Note]] = {}  # the first point with each kind of note
+        self._note_counts: Counter[str] = Counter()
         last = None
         for point in points:
+            for kind, note in {
+                note.kind: note for note in reversed(point.notes) if note.message not in doubts
+            }.items():
+                self._noted.setdefault(kind, (point, note))
+                self._note_counts[kind] += 1
             if point.layout not in self._places:
                 if last is None or not point.layout.same_as(last):
                     places = [variables.setdefault(name, len(variables)) for name in point.variables]
@@ -69,7 +69,7 @@ class SweepTable:
 
     def _name(self, point: SweepPoint) -> list[str]:
         """The point's cell in the column that names the cases, if there is one."""
-        return [self._case_names[point._case] for _ in self._name_heads]
+        return [self._case_names[point.row] for _ in self._name_heads]
 
     def _x(self, point: SweepPoint) -> Array:
         """A point's value in each variable's column, with NaN where it has no such variable."""
@@ -105,6 +105,7 @@ class SweepTable:
                 "residual": point.residual,
                 "x": self._x(point),
                 "reports": point.reports,
+                "notes": list(map(dict, point.notes)),
                 **({} if point.objective is None else {"objective": point.objective}),
             }
             yield ", " * (count > 0) + as_json(row).rstrip()
@@ -119,11 +120,15 @@ class SweepTable:
                 *point.parameters.values(),
                 *(getattr(point, field) for field in fields),
                 *self.values(point),
+                *[" ".join(dict.fromkeys(note.kind for note in point.notes))] * bool(self._noted),
             ]
             for point in self.points
         )
         names = [f"_{head}" if head in (*heads, *self.names) else head for head in self._name_heads]
-        return csv_lines([*names, *self.parameters, *heads, *self.names], rows)
+        notes = ["_notes" if "notes" in (*names, *self.parameters, *self.names) else "notes"] * bool(
+            self._noted
+        )
+        return csv_lines([*names, *self.parameters, *heads, *self.names, *notes], rows)
 
     def on_screen(self, shown: list[int], full: bool) -> list[Any]:
         """The table with as many of the `shown` columns as fit, and its summary."""
@@ -153,6 +158,10 @@ class SweepTable:
         summary = self._summary(len(picked), len(shown) - count)
         return [table(heads, rows, left=left), summary]
 
+    def _place(self, point: SweepPoint) -> str:
+        values = (f"{name} = {_cell(value)}" for name, value in point.parameters.items())
+        return ", ".join([*self._name(point), *values])
+
     def _summary(self, rows: int, hidden_columns: int) -> str:
         total = len(self.points)
         lines = [f"Solved {total - self.failures:,} of {counted(total, 'point')}."]
@@ -162,9 +171,11 @@ class SweepTable:
             advice = "choose with --show NAME, or save all with --output FILE.csv."
             lines.append(f"{counted(hidden_columns, 'more column')}: {advice}")
         if failure := self.first_failure:
-            values = (f"{name} = {_cell(value)}" for name, value in failure.parameters.items())
-            where = ", ".join([*self._name(failure), *values])
-            lines.append(f"The first failure, at {where}: {failure.message}")
+            lines.append(f"The first failure, at {self._place(failure)}: {failure.message}")
+        for kind, (point, note) in self._noted.items():
+            others = self._note_counts[kind] - 1
+            elsewhere = f" and likewise at {counted(others, 'more point')}" * bool(others)
+            lines.append(f"Note, at {self._place(point)}{elsewhere}: {note.message}")
         return "\n".join([*lines, *(f"Note: {note.message}" for note in self._notes)])
 
 

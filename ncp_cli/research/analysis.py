@@ -6,11 +6,10 @@ import numpy as np
 
 from ..linalg.arrays import Array
 from ..problem.problem import Problem
+from ..problem.tolerances import ACCEPTED_RESIDUAL
 from ..solving.result import Result
 from ..solving.solver import Solver
-from ..verdict.activity import Activity
-from ..verdict.verdict import ACCEPTED_RESIDUAL
-from .regularity import Regularity
+from .regularity import Activity, Regularity
 
 _LARGEST = 1500  # the ranks need dense decompositions
 _MOST_NAMED = 1000  # pairs without a variable of their own; each name is a search
@@ -37,7 +36,8 @@ def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
     """
     problem = solution.problem
     x = solution.x
-    activity = Activity.at(problem, x)
+    assert solution._local is not None
+    activity = Activity.of(solution._local)
     names = np.array(problem.variables, object)
     for row in np.flatnonzero(~problem.has_own_pair)[:_MOST_NAMED]:
         names[row] = problem.pair_name(int(row))

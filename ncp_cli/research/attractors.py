@@ -6,11 +6,13 @@ cluster of ends is therefore polished before it is told apart.
 
 import numpy as np
 
-from ..linalg.arrays import Array, norm
-from ..notes.review import Review
+from ..driver.driver import Outcome
+from ..linalg.arrays import Array
 from ..problem.problem import Problem
+from ..problem.scaling import positive
 from ..solving.solver import Solver
-from .bench import NEAR
+from ..verdict.distinct import distinct
+from ..verdict.local import LocalAnalysis
 
 ELSEWHERE = -1
 UNSOLVED = -2
@@ -19,54 +21,57 @@ CONTINUUM = -3
 MOST_ATTRACTORS = 8  # as many as colours that can be told apart
 _LEAST_SHARE = 0.01  # of the starts, for a solution that the problem does not list
 _MOST_CLUSTERS = 300  # so many are examined; any other end goes with the nearest
+_CELLS = 10_000  # across the ends, of the grid that clusters them: finer than any picture
 _POLISH_STEPS = 100
-
-
-def _is_near(points: Array, other: Array) -> Array:
-    """Which points are near `other`. Beyond a magnitude of 1 / NEAR, the distance is relative."""
-    return norm(points - other) <= NEAR * max(1, NEAR * np.abs(other).max())
 
 
 def _clusters(ends: Array) -> tuple[Array, Array]:
     """One end of each cluster, the busiest first, and the cluster of every end."""
     from scipy.spatial import KDTree
 
-    _, firsts, counts = np.unique(np.round(ends / NEAR), axis=0, return_index=True, return_counts=True)
+    low, high = np.quantile(ends, [_LEAST_SHARE, 1 - _LEAST_SHARE], axis=0)
+    cells = (ends - low) * (_CELLS / positive(high - low))
+    _, firsts, counts = np.unique(np.round(cells), axis=0, return_index=True, return_counts=True)
     order = np.argsort(-counts, kind="stable")
     if len(order) > _MOST_CLUSTERS:
         busiest, rest = np.split(order, [_MOST_CLUSTERS // 2])
         order = np.append(busiest, rest[:: 1 + 2 * len(rest) // _MOST_CLUSTERS])
-    centres = ends[firsts[order]]
-    return centres, KDTree(centres).query(ends)[1]
+    return ends[firsts[order]], KDTree(cells[firsts[order]]).query(cells)[1]
+
+
+def _polished(problem: Problem, points: Array, seed: int) -> Outcome:
+    outcome = Solver(max_iter=_POLISH_STEPS, seed=seed, any_solution=True).run(problem, points)
+    outcome.pass_on_interrupt()
+    return outcome
 
 
 def sort_ends(problem: Problem, ends: Array, solved: Array, seed: int) -> tuple[list[Array], Array]:
     """The attractors, and for each end an attractor's number, CONTINUUM, ELSEWHERE or UNSOLVED."""
     attractors = list(problem.solutions[:MOST_ATTRACTORS])
     reached = np.where(solved, ELSEWHERE, UNSOLVED)
-    for number, known in enumerate(attractors):
-        reached[(reached == ELSEWHERE) & _is_near(ends, known)] = number
-    others = np.flatnonzero(reached == ELSEWHERE)
-    if not len(others):
+    listed = (
+        [LocalAnalysis(problem, x, seed) for x in _polished(problem, np.array(attractors), seed).x]
+        if attractors
+        else []
+    )
+    for number, local in enumerate(listed):  # a polish might slide from one along its continuum
+        reached[(reached == ELSEWHERE) & local.covers(ends)] = number
+    others = reached == ELSEWHERE
+    if not others.any():
         return attractors, reached
     centres, clusters = _clusters(ends[others])
-    polished = Solver(max_iter=_POLISH_STEPS, seed=seed, any_solution=True).run(problem, centres)
-    polished.pass_on_interrupt()
+    polished = _polished(problem, centres, seed)
     counts = np.bincount(clusters, minlength=len(centres))
     kinds = np.full(len(centres), ELSEWHERE)
-    is_open = polished.solved.copy()
-    for cluster, point in enumerate(polished.x):
-        if not is_open[cluster]:
-            continue
-        same = is_open & _is_near(polished.x, point)
-        is_open &= ~same
-        listed = [number for number, known in enumerate(attractors) if _is_near(point[None], known)[0]]
-        if listed:
-            kinds[same] = listed[0]
-        elif not Review(problem, point, seed).is_isolated():
+    found = np.flatnonzero(polished.solved)
+    for local, members in distinct(problem, polished.x[found], seed, listed):
+        same = found[members]
+        if local in listed:
+            kinds[same] = listed.index(local)
+        elif not local.is_isolated:
             kinds[same] = CONTINUUM
         elif counts[same].sum() >= max(_LEAST_SHARE * len(ends), 2) and len(attractors) < MOST_ATTRACTORS:
             kinds[same] = len(attractors)
-            attractors.append(point)
+            attractors.append(local.x[: problem.n])
     reached[others] = kinds[clusters]
     return attractors, reached

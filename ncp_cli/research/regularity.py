@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from ..driver.reformulation import Reformulation, Smooth
 from ..linalg.arrays import FLOOR, Array, to_dense
 from ..problem.problem import Problem
-from ..verdict.activity import Activity
+from ..verdict.local import LocalAnalysis
 
 _MOST_DEGENERATE = 8  # pairs; each doubles the matrices to examine
 _SINGULAR = 1e-9  # relative to the largest singular value, after the rows are brought to norm 1
@@ -47,6 +48,21 @@ def _interior(normals: Array) -> Array | None:
         return None
     shortest = np.linalg.lstsq(rows, np.ones(len(rows)), rcond=None)[0]
     return shortest if (rows @ shortest > _NEARLY_ONE).all() else found.x
+
+
+class Activity(NamedTuple):
+    """Masks over the pairs of the user's problem; `sign` is -1 on an upper bound, and else 1."""
+
+    degenerate: Array
+    inside: Array
+    strictly_active: Array
+    sign: Array
+
+    @staticmethod
+    def of(local: LocalAnalysis) -> "Activity":
+        sign = np.where(local.on_upper & ~local.on_lower, -1.0, 1.0)
+        masks = local.degenerate, local.inside, local.strictly_active, sign
+        return Activity(*(mask[local.pair_rows] for mask in masks))
 
 
 class Regularity:

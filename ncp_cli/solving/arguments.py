@@ -70,12 +70,21 @@ def positive_number(value: Any, what: str) -> float:
     return float(value)
 
 
-def a_problem(problem: Any) -> Problem:
+def a_callback(callback: Any) -> Any:
+    if not (callback is None or callable(callback)):
+        raise InputError("callback must be a function that takes one row of the trace.")
+    return callback
+
+
+def a_problem(problem: Any, params: Any = None) -> Problem:
+    """The problem, with these values of its params if any are given."""
     if not isinstance(problem, Problem):
         raise InputError(
             f"Expected a Problem, not a {type(problem).__name__}. Make one with load, parse, lcp or mcp."
         )
     problem.settle()
+    if params is not None and (means := parameters(problem, params)):
+        return means.one(problem, params)
     return problem
 
 
@@ -122,6 +131,13 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
             f"{what} is not finite for {problem.layout.name(int(np.isfinite(x).argmin()))}. Give a number."
         )
     return x
+
+
+def weights(problem: Problem, given: Any) -> Array:
+    """A weight for each variable, given as a start is. Those that a mapping leaves out have 0."""
+    if given is None:
+        raise InputError("Name a variable or a report, or give a weight for each variable.")
+    return point(problem.changed(starts=(np.zeros(problem.n),)), given, "The weight")
 
 
 def matched(problem: Problem, values: Mapping[str, float], what: str) -> Array:

@@ -46,6 +46,12 @@ class CaseColumns:
                 )
         return CaseColumns(columns)
 
+    @staticmethod
+    def grid(axes: Mapping[str, Sequence[float]]) -> CaseColumns:
+        """Every combination of the values, with the last param changing fastest."""
+        columns = np.meshgrid(*axes.values(), indexing="ij")
+        return CaseColumns({name: column.ravel() for name, column in zip(axes, columns, strict=True)})
+
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 

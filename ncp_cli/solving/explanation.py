@@ -1,19 +1,26 @@
 """A result's message, and the pairs that a failure is blamed on."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from ..driver.stops import Stop
-from ..errors import counted
+from ..errors import counted, listed
 from ..linalg.arrays import Array
 from ..problem.problem import Points, Problem
-from ..verdict.verdict import ACCEPTED_RESIDUAL, natural_residual, unmet, unmet_as_published, violations
+from ..problem.tolerances import ACCEPTED_RESIDUAL, CLEAR, LOOSEST_BACKWARD_ERROR, SINGLE_PRECISION
+from ..verdict.false_convergence import has_faded, rounding_hides_data
+from ..verdict.linearisation import Linearisation, directions
+from ..verdict.noise import rounding_error
+from ..verdict.published import illusory
+from ..verdict.verdict import Rule, judge_pairs, natural_residual
 
 _WORST = 5  # pairs that a failure names
 _COMPARABLE = 1e-3  # a pair is named only if its violation is this share of the worst, or more
 _IN_CONFLICT = 12
-_STRICTLY_ACTIVE = (
-    1e-4  # an F this large puts its variable on the bound, at any residual that counts as solved
-)
+_STRICTLY_ACTIVE = 1e-4  # an F this large holds its variable on the bound, at any residual that is accepted
+_CUT_SHORT = (Stop.INTERRUPTED, Stop.TIME_LIMIT, Stop.INFEASIBLE)  # the point says nothing of the cause
 
 _FIRST_ORDER = "This is a first-order point (KKT); it need not be an optimum unless the problem is convex."
 _OBJECTIVE_IGNORED = "The objective is ignored: the conditions alone fix this solution, which is isolated."
@@ -29,9 +36,9 @@ def solved_message(problem: Problem) -> str:
     return Stop.SOLVED.message if problem.objective is None else _FIRST_ORDER
 
 
-def success_message(problem: Problem, points: Points, method: str) -> str:
+def success_message(problem: Problem, points: Points, rule: Rule) -> str:
     """The message of a solution. After a paper's method, it warns where prices seem to have collapsed."""
-    if method != "auto" and problem.G is None and not problem.linear:
+    if rule.is_published and problem.G is None and not problem.linear:
         is_active = [points.F > _STRICTLY_ACTIVE, points.F < -_STRICTLY_ACTIVE]
         bounds = np.select(is_active, [problem.lower, problem.upper], points.x)
         if np.isfinite(bounds).all() and np.isnan(problem.F.value(bounds)).any():
@@ -39,41 +46,83 @@ def success_message(problem: Problem, points: Points, method: str) -> str:
     return solved_message(problem)
 
 
-def at_fault(problem: Problem, points: Points) -> Array:
-    """A mask of the pairs to blame at one point: those that break the verdict, or else any that are off."""
-    failing = unmet(problem, points)[0]
-    return failing if failing.any() else violations(problem, points)[0] > 0
+class Failure:
+    """What the verdict holds against one point of a problem in its working form."""
 
+    def __init__(self, problem: Problem, points: Points, stop: Stop, rule: Rule) -> None:
+        self._problem = problem
+        self._points = points
+        self._rule = replace(rule, is_published=False)
+        self._at = Linearisation(problem.F, points.x, points.F)
+        pairs = judge_pairs(problem, points, self._rule, self._at)
+        self._violations = pairs.violations
+        self._is_refused_whole = bool(pairs.passed[0])
+        self.at_fault: Array = next(filter(np.any, (pairs.unmet, pairs.inexact)), pairs.violations > 0)[0]
+        self.stop = stop
+        self._remark = ""
+        self._blamed = self.at_fault & (stop != Stop.NOT_ISOLATED)
+        if stop not in (*_CUT_SHORT, Stop.NOT_ISOLATED) and np.isfinite(pairs.violations).all():
+            self._find_cause()
 
-def worst_pairs(problem: Problem, points: Points, stop: Stop) -> tuple[Stop, list[tuple[str, float]]]:
-    """The names and violations of the worst pairs, with the reason for stopping as the point shows it."""
-    if stop == Stop.NOT_ISOLATED:
-        return stop, []
-    violation = violations(problem, points)[0] * at_fault(problem, points)
-    violation = np.nan_to_num(violation, posinf=np.inf)
-    is_small = natural_residual(problem, points)[0] <= ACCEPTED_RESIDUAL
-    if is_small and stop not in (Stop.INTERRUPTED, Stop.TIME_LIMIT, Stop.INFEASIBLE):
-        illusory = unmet_as_published(problem, points, ACCEPTED_RESIDUAL)[0]
-        if illusory.any():
-            stop = Stop.LIMIT_POINT
-            violation = violation * illusory
-    rows = np.argsort(-violation, kind="stable")[:_WORST]
-    rows = rows[(violation[rows] > 0) & (violation[rows] >= _COMPARABLE * violation[rows[0]])]
-    return stop, [(problem.pair_name(int(row)), float(violation[row])) for row in rows]
+    def _find_cause(self) -> None:
+        """Replace the method's reason for stopping where the point shows a better one."""
+        problem = self._problem
+        at = self._at
+        if (
+            self._is_refused_whole
+            and rounding_hides_data(problem, at, self._violations, self._rule.backward_error)[0]
+        ):
+            self.stop = Stop.LOST_DIGITS
+        elif self._is_refused_whole and not problem.linear and has_faded(problem, at, self._violations)[0]:
+            self.stop = Stop.LIMIT_POINT
+        elif not self._is_refused_whole and not problem.linear and (remark := self._on_noise()):
+            self.stop = self.stop if self.stop == Stop.ITERATION_LIMIT else Stop.NOISE
+            self._remark = remark
+        elif not problem.linear and natural_residual(problem, self._points)[0] <= ACCEPTED_RESIDUAL:
+            blamed = illusory(problem, self._points, at, ACCEPTED_RESIDUAL)[0]
+            if blamed.any():
+                self.stop = Stop.LIMIT_POINT
+                self._blamed = self._blamed & blamed
 
+    def _on_noise(self) -> str:
+        """A sentence on F's rounding error, if that is large and explains every pair at fault."""
+        problem = self._problem
+        at = self._at
+        rows = self.at_fault
+        violations = self._violations[0, rows]
+        if not (problem.F.vectorised or (violations <= LOOSEST_BACKWARD_ERROR * at.terms[0, rows]).all()):
+            return ""  # measuring a user's function takes some hundred calls
+        noise = rounding_error(problem, at, directions(problem, at.x), rows[None])[0, rows]
+        shares = noise / at.terms[0, rows]
+        low, high = SINGLE_PRECISION
+        is_single = not problem.F.vectorised and bool(((low < shares) & (shares < high)).all())
+        if not ((violations <= CLEAR * noise).all() and (is_single or noise.max() > self._rule.tolerance)):
+            return ""
+        if not is_single:
+            return f" Its terms cancel, and leave errors of up to {noise.max():.0e}. Write it so that they do not."
+        tolerance = 10.0 ** math.ceil(math.log10(max(self._violations.max(), noise.max(), shares.max())))
+        return (
+            f" Its errors are about {shares.max():.0e} of its terms, as in single precision (float32). "
+            f"Compute it in double precision, or accept such a point with tol={tolerance:g}."
+        )
 
-def failure_message(
-    problem: Problem, stop: Stop, worst: list[tuple[str, float]], certificate: Array | None
-) -> str:
-    message = stop.message
-    if certificate is not None:
-        rows = np.flatnonzero(certificate)
-        names = ", ".join(problem.pair_name(int(row)) for row in rows[:_IN_CONFLICT])
-        more = len(rows) - _IN_CONFLICT
-        message += f" In conflict: {names}{f' and {more:,} more' if more > 0 else ''}."
-    elif worst:
-        message += f" Most violated: {', '.join(name for name, _ in worst)}."
-    if problem.overdetermined_count and stop.status in ("stationary", "infeasible"):
-        overdetermined = counted(problem.overdetermined_count, "more equation")
-        message += f" The model has {overdetermined} than unknowns, and all must hold."
-    return message
+    @property
+    def worst_pairs(self) -> list[tuple[str, float]]:
+        """The names and violations of the worst pairs."""
+        violation = np.nan_to_num(self._violations[0] * self._blamed, posinf=np.inf)
+        rows = np.argsort(-violation, kind="stable")[:_WORST]
+        rows = rows[(violation[rows] > 0) & (violation[rows] >= _COMPARABLE * violation[rows[0]])]
+        return [(self._problem.pair_name(int(row)), float(violation[row])) for row in rows]
+
+    def message(self, given: Problem, certificate: Array | None) -> str:
+        message = self.stop.message + self._remark
+        if certificate is not None:
+            rows = np.flatnonzero(certificate).tolist()
+            names = [given.pair_name(row) for row in rows[:_IN_CONFLICT]] + [""] * (len(rows) - _IN_CONFLICT)
+            message += f" In conflict: {listed(names, _IN_CONFLICT)}."
+        elif worst := self.worst_pairs:
+            message += f" Most violated: {', '.join(name for name, _ in worst)}."
+        if given.overdetermined_count and self.stop.status in ("stationary", "infeasible"):
+            overdetermined = counted(given.overdetermined_count, "more equation")
+            message += f" The model has {overdetermined} than unknowns, and all must hold."
+        return message

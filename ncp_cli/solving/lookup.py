@@ -98,6 +98,12 @@ def find(layout: Layout, quantities: Mapping[str, Quantity], name: str) -> Named
     return replace(whole, element=element)
 
 
+def has(layout: Layout, quantities: Mapping[str, Quantity], name: object) -> bool:
+    with suppress(UnknownName):
+        return isinstance(name, str) and find(layout, quantities, name) is not None
+    return False
+
+
 def variables(layout: Layout) -> list[Named]:
     return [Named(family, span) for family, span in layout]
 
@@ -117,10 +123,3 @@ def reported(layout: Layout, quantities: Mapping[str, Quantity], names: Iterable
         with suppress(UnknownName):
             wanted += [each for each in [find(layout, quantities, name)] if each.keyword in ("let", "param")]
     return wanted
-
-
-def evaluated(wanted: list[Named], x: Array) -> dict[str, Quantity]:
-    """The quantities as constants at x, which are small enough to keep without their model."""
-    whole = [each.quantity for each in wanted if each.quantity is not None]
-    pairs = zip(whole, evaluate(whole, x[None]), strict=True)
-    return {each.family.name: Quantity(each.keyword, each.family, values[0]) for each, values in pairs}

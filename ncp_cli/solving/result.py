@@ -5,37 +5,18 @@ from __future__ import annotations
 import html
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from ..driver.stops import Stop
 from ..driver.trace import Row, Trace
 from ..errors import counted
 from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..linalg.caching import cached
 from ..problem.problem import Problem
-from ..problem.working_form import extended, working_form
-from ..verdict.verdict import natural_residual
+from ..verdict.local import LocalAnalysis
 from . import lookup, tabulation
-from .explanation import failure_message, solved_message, success_message, worst_pairs
 
 _PRINTED_VARIABLES = 20  # in a result's repr
-_ON_BOUND = 1e-12  # only auto puts a variable exactly on its bound
-
-# The reason for stopping, the message, F, the residual, and the worst pairs with their violations.
-_Evaluation = tuple[Stop, str, Array, float, list[tuple[str, float]]]
-
-
-class Ending(NamedTuple):
-    """How a run ended."""
-
-    method: str
-    stop: Stop
-    iterations: int
-    certificate: Array | None = None
-    evaluation: tuple[Array, float] | None = None  # F and the residual, where the method has them at hand
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,32 +35,8 @@ class Result:
     worst_pairs: tuple[tuple[str, float], ...] = ()  # names and violations, when not solved
     _trace: Trace | None = None
     _review: Callable[[], list[Note]] = list
-
-    @staticmethod
-    def at(
-        problem: Problem, ending: Ending, x: Array, trace: Trace | None, notes: Callable[[], list[Note]]
-    ) -> Result:
-        """The result at `x`, with the reason for stopping in words."""
-        x = x + 0.0  # turns -0.0 into 0.0
-        if ending.evaluation is not None and ending.stop == Stop.SOLVED:
-            found: _Evaluation = ending.stop, solved_message(problem), *ending.evaluation, []
-        else:
-            found = _evaluated(problem, ending, x)
-        stop, message, F, residual, worst = found
-        return Result(
-            problem,
-            ending.method,
-            stop.status,
-            message,
-            x,
-            F,
-            ending.iterations,
-            residual,
-            _objective(problem, x),
-            tuple(worst),
-            trace,
-            notes if problem.F.vectorised else notes().copy,  # a user's own function may change later
-        )
+    _local: LocalAnalysis | None = None  # of a solution
+    _at_fault: Array | None = None  # a mask of the pairs that a failure is blamed on
 
     @property
     def trace(self) -> list[Row]:
@@ -88,7 +45,15 @@ class Result:
     @cached
     def notes(self) -> list[Note]:
         """What to know about the result, such as that it is not unique. A sound model has none."""
-        return [*(Note("data", doubt, []) for doubt in self.problem.doubts), *self._review()]
+        return [*self.problem.data_notes, *self._review()]
+
+    @property
+    def error(self) -> float | None:
+        """An estimate of the largest error in x, each relative to its variable's size.
+
+        It is None where the model does not determine x, and without a solution.
+        """
+        return None if self._local is None else self._local.error
 
     @property
     def success(self) -> bool:
@@ -100,6 +65,9 @@ class Result:
 
     def __getitem__(self, name: str) -> Any:
         return self._find(name).arranged(self.x)
+
+    def __contains__(self, name: object) -> bool:
+        return lookup.has(self.problem.layout, self.problem.quantities, name)
 
     def _find(self, name: str) -> lookup.Named:
         return lookup.find(self.problem.layout, self.problem.quantities, name)
@@ -149,29 +117,9 @@ class Result:
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p><table>{table}</table></div>'
 
 
-def _evaluated(problem: Problem, ending: Ending, x: Array) -> _Evaluation:
-    """Evaluate the user's problem anew at `x`, and explain the point."""
-    working = working_form(problem)
-    with np.errstate(all="ignore"):
-        points = working.at(extended(working, x[None]))
-        F = points.F[0] if working is problem else problem.F.value(x[None])[0]
-        residual = float(natural_residual(working, points)[0])
-        if ending.stop == Stop.SOLVED:
-            return ending.stop, success_message(working, points, ending.method), F, residual, []
-        stop, worst = worst_pairs(working, points, ending.stop)
-        return stop, failure_message(problem, stop, worst, ending.certificate), F, residual, worst
-
-
-def _objective(problem: Problem, x: Array) -> float | None:
-    if problem.objective is None:
-        return None
-    with np.errstate(all="ignore"):
-        return float(problem.objective.value(x[None])[0, 0])
-
-
 def states_of(result: Result) -> Array:
-    near = 0.0 if result.method == "auto" else max(result.residual * result.success, _ON_BOUND)
-    return tabulation.states(result.problem, result.x, result.success, near)
+    x = result.x if result._local is None else result._local.x[: result.problem.n]
+    return tabulation.states(result.problem, x, result._at_fault)
 
 
 def table_of(

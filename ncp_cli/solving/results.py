@@ -1,27 +1,28 @@
-"""What `solve_many` returns: arrays with a row for each case."""
+"""The results of many cases: arrays with a row for each."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ..driver.driver import Outcome
 from ..driver.stops import Stop
 from ..errors import InputError, counted
+from ..errors.note import Note
 from ..linalg.arrays import Array
-from ..notes.review import Review
+from ..problem.layout import Layout
 from ..problem.problem import Problem
+from ..problem.state import State
 from . import lookup
 from .case_columns import CaseColumns
-from .result import Ending, Result
+from .conclusion import Ending
+from .result import Result
 from .solver import Solver
 
 _STATUSES = np.array(["interrupted", *(stop.status for stop in Stop if stop != Stop.RUNNING)], object)
-_STOPS = {stop.status: stop for stop in reversed(Stop) if stop != Stop.RUNNING}
 _CHUNK = 4096  # cases whose quantities are computed at once
 
 
@@ -30,47 +31,51 @@ def case_problem(problem: Problem, columns: CaseColumns, row: int) -> Problem:
     return problem.parameters.one(problem, columns.case(row))
 
 
+@dataclass
+class Detail:
+    """What the arrays do not hold of a case."""
+
+    message: str
+    ending: Ending | None = None  # None for a case that has no point at all
+    resized: tuple[Layout, Array] | None = None  # its variables, where they are not the problem's
+    reports: dict[str, Any] = field(default_factory=dict)  # these two only for a run that describes its cases
+    notes: list[Note] = field(default_factory=list)
+
+
+class Records(State):
+    """The outcome of each case. It holds no problem, so it is cheap to send."""
+
+    def __init__(self, count: int, size: int, reports: int) -> None:
+        self.x = np.full((count, size), np.nan)
+        self.stops = np.zeros(count, np.int8)
+        self.iterations = np.zeros(count, int)
+        self.residual = np.full(count, np.inf)
+        self.objective = np.full(count, np.nan)
+        self.regular = np.zeros(count, bool)
+        self.reports = np.full((count, reports), np.nan)  # of the cases without a detail
+        self.details = np.full(count, None, object)
+
+
 class Results:
     """The results of many cases.
 
     `many["price"]` gives values by name, with a first axis for the case, and `many[3]` gives one Result.
     """
 
-    def __init__(self, problem: Problem, columns: CaseColumns, solver: Solver) -> None:
-        count = len(columns)
+    def __init__(
+        self, problem: Problem, columns: CaseColumns, solver: Solver, report_names: list[str]
+    ) -> None:
         self.problem = problem
         self.columns = columns
         self.method = solver.method.name
-        self._seed = int(solver.seed)
-        self.x = np.full((count, problem.n), np.nan)
-        self.iterations = np.zeros(count, int)
-        self.residual = np.full(count, np.inf)
-        self.objective = np.full(count, np.nan) if problem.objective else np.broadcast_to(np.nan, count)
-        self.stops = np.zeros(count, np.int8)
-        self._regular = np.zeros(count, bool)
-        self._messages: dict[int, str] = {}  # of the failures
-
-    def record_fast_path(self, rows: Array, outcome: Outcome, chosen: Array) -> None:
-        self.x[rows] = outcome.x[chosen] + 0.0
-        self.iterations[rows] = outcome.iterations[chosen]
-        self.residual[rows] = outcome.residual[chosen]
-        self._regular[rows] = outcome.regular[chosen]
-        self.stops[rows] = outcome.stop[chosen]
-
-    def record(self, row: int, result: Result) -> None:
-        self.x[row] = result.x
-        self.residual[row] = result.residual
-        self.iterations[row] = result.iterations
-        self.stops[row] = _STOPS[result.status]
-        if result.objective is not None:
-            self.objective[row] = result.objective
-        if not result.success:
-            self._messages[row] = result.message
-
-    def record_failure(self, row: int, stop: Stop, message: str) -> None:
-        """Record a case that has no point at all."""
-        self.stops[row] = stop
-        self._messages[row] = message
+        self.report_names = report_names
+        self.records = records = Records(len(columns), problem.n, len(report_names))
+        self.x = records.x
+        self.stops = records.stops
+        self.iterations = records.iterations
+        self.residual = records.residual
+        self.objective = records.objective
+        self._solver = solver
 
     @property
     def success(self) -> Array:
@@ -85,7 +90,8 @@ class Results:
         return self.problem.variables
 
     def message(self, row: int) -> str:
-        return self._messages.get(row) or Stop(self.stops[row] or Stop.INTERRUPTED).message
+        detail = self.records.details[row]
+        return detail.message if detail else Stop(self.stops[row] or Stop.INTERRUPTED).message
 
     def __len__(self) -> int:
         return len(self.x)
@@ -95,6 +101,9 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<{self.problem.name}: {self.success.sum():,} of {counted(len(self), 'case')} solved>"
+
+    def __contains__(self, name: object) -> bool:
+        return lookup.has(self.problem.layout, self.problem.quantities, name)
 
     def __getitem__(self, key: int | str) -> Any:
         if isinstance(key, Integral):
@@ -109,14 +118,14 @@ class Results:
     def _case(self, row: int) -> Result:
         """The Result of one case, without a trace."""
         stop = Stop(self.stops[row] or Stop.INTERRUPTED)
-        x = self.x[row].copy()
+        detail = self.records.details[row]
+        x = detail.resized[1] if detail and detail.resized else self.x[row]
         if np.isnan(x).all():
+            x = np.full(self.problem.n, np.nan)
             return Result(self.problem, self.method, stop.status, self.message(row), x, x.copy(), 0, np.inf)
+        plain = Ending(stop, int(self.iterations[row]), bool(self.records.regular[row]))
         problem = case_problem(self.problem, self.columns, row)
-        review = Review(problem, x, self._seed, bool(self._regular[row]))
-        notes = review.notes if stop == Stop.SOLVED else list
-        result = Result.at(problem, Ending(self.method, stop, int(self.iterations[row])), x, None, notes)
-        return result if result.success else replace(result, status=stop.status, message=self.message(row))
+        return self._solver.result(problem, detail.ending if detail else plain, x)
 
     def quantities(self, wanted: list[lookup.Named]) -> list[Array]:
         """For each wanted quantity, a row of its elements for each case; NaN for a case that has no point."""

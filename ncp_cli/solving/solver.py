@@ -14,20 +14,20 @@ import numpy as np
 from ..driver.driver import Outcome
 from ..driver.options import read_options
 from ..driver.settings import Observer, Settings
-from ..driver.stops import Stop
 from ..driver.trace import Row, Trace
 from ..errors import InputError
 from ..linalg.arrays import Array
 from ..linalg.caching import cached
 from ..methods.method import Method
-from ..notes.jacobian import SLOW_RUN, wrong_entry
-from ..notes.review import Review
+from ..problem.callables import MoreEquations
 from ..problem.problem import Problem
+from ..problem.surplus import fields_of
+from ..problem.tolerances import TOLERANCE
 from ..problem.working_form import extended, working_form
+from ..verdict.verdict import Rule
 from . import arguments, registry
-from .result import Ending, Result
-
-_CUT_SHORT = (Stop.INTERRUPTED, Stop.INFEASIBLE)
+from .conclusion import Ending, conclude
+from .result import Result
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,14 @@ class Solver:
     def method_options(self) -> Any:
         return read_options(self.method.options, self.options or {}, self.method.name)
 
+    @cached
+    def rule(self) -> Rule:
+        is_published = self.method.is_published
+        is_binding = self.tol is not None and not is_published
+        return Rule(
+            float(self.tol or 0) if is_binding else TOLERANCE, is_binding, self.max_iter == 0, is_published
+        )
+
     def refusal(self, problem: Problem) -> str | None:
         """The reason why the method, with these options, does not apply to a problem, if so."""
         return self.method.refusal(problem) or self.method.options_refusal(self.method_options, problem)
@@ -84,7 +92,7 @@ class Solver:
             int(self.seed),
             trace,
             observe,
-            binding=self.tol is not None,
+            rule=self.rule,
             any_solution=self.any_solution,
         )
 
@@ -92,6 +100,13 @@ class Solver:
         self, problem: Problem, starts: Array, trace: Trace | None = None, observe: Observer | None = None
     ) -> Outcome:
         """Run the method from a batch of starts, on the problem's working form."""
+        try:
+            return self._run(problem, starts, trace, observe)
+        except MoreEquations as found:  # only a call of the user's function can show them
+            problem.revise(**fields_of(found.function))
+        return self._run(problem, starts, trace, observe)
+
+    def _run(self, problem: Problem, starts: Array, trace: Trace | None, observe: Observer | None) -> Outcome:
         self.check(problem)
         method = self.method
         settings = self.settings(problem, trace, observe)
@@ -103,27 +118,17 @@ class Solver:
         if working is not problem:
             outcome.x = outcome.x[:, : problem.n]
             outcome.F = None
-        if working.n > problem.n:  # the notes speak of the equations as the user stated them
-            outcome.review = None
+            outcome.local = None  # the notes speak of the equations as the user stated them
         return outcome
 
     def solve(self, problem: Problem, start: Array, watch: Callable[[Row], object] | None = None) -> Result:
         """The result from one start, with its trace and its notes."""
         trace = Trace(problem.n, watch, problem.solutions)
         outcome = self.run(problem, start[None], trace)
-        stop = Stop(outcome.stop[0])
-        iterations = int(outcome.iterations[0])
-        x = outcome.x[0].copy()
-        review = outcome.review or Review(problem, x.copy(), int(self.seed), bool(outcome.regular[0]))
-        if stop == Stop.SOLVED and problem.ignores_objective and not review.is_isolated():
-            stop = Stop.NOT_ISOLATED
-        notes = review.notes if stop == Stop.SOLVED else list
-        is_troubled = stop != Stop.SOLVED or iterations > SLOW_RUN
-        if is_troubled and stop not in _CUT_SHORT and (note := wrong_entry(problem, x, int(self.seed))):
-            notes = [note, *notes()].copy
-        evaluation = None if outcome.F is None else (outcome.F[0], float(outcome.residual[0]))
-        ending = Ending(self.method.name, stop, iterations, outcome.certificate, evaluation)
-        return Result.at(problem, ending, x, trace, notes)
+        return self.result(problem, Ending.of(outcome, 0), outcome.x[0], trace)
+
+    def result(self, problem: Problem, ending: Ending, x: Array, trace: Trace | None = None) -> Result:
+        return conclude(problem, self.method.name, self.rule, int(self.seed), ending, x, trace)
 
 
 @lru_cache(maxsize=8)
@@ -150,13 +155,9 @@ def solve(
     `options` holds the method's own parameters, and `time_limit` is in seconds.
     `params` gives other values to the problem's params. `callback` gets each row of the trace as it is made.
     """
-    if not (callback is None or callable(callback)):
-        raise InputError("callback must be a function that takes one row of the trace.")
     is_plain = tol is max_iter is time_limit is options is None and type(method) is str and type(seed) is int
     solver = (
         _plain_solver(method, seed) if is_plain else Solver(method, tol, max_iter, time_limit, options, seed)
     )
-    problem = arguments.a_problem(problem)
-    if params is not None and (parameters := arguments.parameters(problem, params)):
-        problem = parameters.one(problem, params)
-    return solver.solve(problem, arguments.point(problem, start), callback)
+    problem = arguments.a_problem(problem, params)
+    return solver.solve(problem, arguments.point(problem, start), arguments.a_callback(callback))

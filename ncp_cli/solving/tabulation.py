@@ -11,26 +11,17 @@ import numpy as np
 from ..errors import InputError
 from ..linalg.arrays import Array
 from ..problem.problem import Problem
-from ..problem.working_form import extended, working_form
-from .explanation import at_fault
 from .lookup import Named, values_of, variables
 
 _COLUMNS = ("value", "lower", "upper", "F", "state")
 _STATES = np.array(["violated", "fixed", "at lower", "at upper", "free", "between"], object)
 
 
-def states(problem: Problem, x: Array, is_solved: bool, near: float) -> Array:
-    """Where each variable lies, to within `near`, and whether its pair fails."""
-    above = x - problem.lower
-    below = problem.upper - x
-    fails = np.zeros(problem.n, bool)
-    if not is_solved:
-        working = working_form(problem)
-        with np.errstate(all="ignore"):
-            fails = at_fault(working, working.at(extended(working, x[None])))[: problem.n]
-        fails &= problem.has_own_pair
-    is_free = np.isinf(above) & np.isinf(below)
-    masks = [fails, problem.lower == problem.upper, above <= near, below <= near, is_free]
+def states(problem: Problem, x: Array, at_fault: Array | None) -> Array:
+    """Where each variable lies, and whether its pair is at fault in a failure."""
+    fails = np.zeros(problem.n, bool) if at_fault is None else at_fault[: problem.n] & problem.has_own_pair
+    is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
+    masks = [fails, problem.lower == problem.upper, x <= problem.lower, x >= problem.upper, is_free]
     return _STATES[np.select(masks, range(len(masks)), len(masks))]
 
 

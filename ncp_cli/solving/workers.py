@@ -2,12 +2,16 @@
 
 import multiprocessing
 import os
+import pickle
+import platform
 import signal
 import sys
+import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputError, quoted
 
@@ -15,6 +19,7 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _IN_FLIGHT = 32  # bounds the memory of a long queue
+_KEPT_RUNS = 2  # whose data a worker keeps beside the newest, for runs that share a cluster
 _LOST = ("KilledWorker", "CommClosedError", "FutureCancelledError", "ClosedClientError")
 _CONNECT_SECONDS = 10  # a wrong address should fail sooner than by Dask's default
 
@@ -92,3 +97,69 @@ def completed(
         if isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _LOST:
             raise WorkerLost("A worker died, perhaps for lack of memory. Try fewer --jobs.") from None
         raise
+
+
+class _Errand(NamedTuple):
+    """A task on its way to a worker. It names the shared data, and carries them only where they were missed."""
+
+    work: Callable[[Any, Any], Any]
+    task: Any
+    token: str
+    shared: bytes | None = None
+    missed_by: str | None = None
+
+
+class _Missed(NamedTuple):
+    worker: str
+
+
+_OWN: dict[str, Any] = {}  # the shared data of this process's runs, which its threads and forks see
+_RECEIVED: dict[str, Any] = {}
+
+
+def _run_errand(errand: _Errand) -> Any:
+    shared = _OWN.get(errand.token) or _RECEIVED.get(errand.token)
+    if shared is None and errand.shared is None:
+        return _Missed(f"{platform.node()} {os.getpid()}")
+    if shared is None:
+        for token in list(_RECEIVED)[:-_KEPT_RUNS]:
+            _RECEIVED.pop(token, None)
+        shared = _RECEIVED[errand.token] = pickle.loads(errand.shared or b"")
+    return errand.work(shared, errand.task)
+
+
+def completed_with(
+    executor: Executor | None,
+    shared: Any,
+    work: Callable[[Any, Task], Answer],
+    next_task: Callable[[], Task | None],
+) -> Iterator[tuple[Task, Answer]]:
+    """As `completed`, for work that needs the `shared` data besides its task.
+
+    An executor cannot address a worker. So one that lacks the data says so, and the task goes out again with
+    them. They travel about once for each worker, and under a name that no other run has.
+    """
+    token = uuid.uuid4().hex
+    pickled = cache(lambda: pickle.dumps(shared))
+    again: list[_Errand] = []
+    supplied: set[str] = set()  # the workers for which the data are on their way
+
+    def next_errand() -> _Errand | None:
+        if again:
+            return again.pop(0)
+        task = next_task()
+        return None if task is None else _Errand(work, task, token)
+
+    _OWN[token] = shared
+    try:
+        for errand, answer in completed(executor, _run_errand, next_errand):
+            supplied.discard(errand.missed_by or "")
+            if not isinstance(answer, _Missed):
+                yield errand.task, answer
+            elif answer.worker in supplied:
+                again.append(errand)
+            else:
+                supplied.add(answer.worker)
+                again.insert(0, errand._replace(shared=pickled(), missed_by=answer.worker))
+    finally:
+        del _OWN[token]

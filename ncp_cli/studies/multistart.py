@@ -10,17 +10,20 @@ import numpy as np
 from ..driver.driver import drive
 from ..driver.settings import Settings
 from ..driver.stops import Stop
+from ..driver.trace import Row
 from ..errors import counted
-from ..linalg.arrays import Array, largest
-from ..methods.deflation import DeflatedNewton
-from ..notes.review import Review
+from ..linalg.arrays import Array
+from ..methods.deflation import DeflatedNewton, Known
 from ..problem.problem import Problem
+from ..problem.scaling import positive
+from ..problem.tolerances import TOLERANCE
 from ..solving import arguments
-from ..solving.result import Ending, Result
+from ..solving.conclusion import Ending
+from ..solving.result import Result
 from ..solving.solver import Solver
-from ..verdict.verdict import BACKWARD_ERROR
+from ..verdict.distinct import distinct
+from ..verdict.local import LocalAnalysis
 
-_SAME = 1e-5  # relative distance within which two points are one solution
 _SAMPLES = 8  # solutions that are listed of a continuum
 _MOST_SOLUTIONS = 200  # more are of use to no reader, and each slows the deflation
 _SORTED_DIGITS = 8  # so that rounding does not decide the order
@@ -40,10 +43,6 @@ _ON_BOUND = (-0.5, 0.8)  # the share of a start's variables; below 0 for over a 
 _SEARCH_STEPS = 120
 _POLISH_STEPS = 100
 _DEFLATED_STEPS = 40
-
-_NUDGE_SIZES = (1e-2, 1e-4)  # a near neighbour explains a move of one size, but not of both
-_NUDGES = 6  # of each size, in opposite pairs
-_DRIFT = (0.02, 8)  # times the nudge: a solution at such a distance lies on a continuum
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +72,6 @@ class Solutions:
         return "\n".join([self.message, *(f"  {np.array2string(result.x, precision=8)}" for result in self)])
 
 
-def _distance(points: Array, other: Array) -> Array:
-    return largest((points - other) / (1 + np.abs(other)))
-
-
 def _default_count(size: int) -> int:
     if size <= _FEW_VARIABLES:
         return _STARTS_FOR_FEW
@@ -86,7 +81,11 @@ def _default_count(size: int) -> int:
 class _Found(NamedTuple):
     x: Array
     iterations: int
-    is_isolated: bool
+    local: LocalAnalysis
+
+    @property
+    def is_isolated(self) -> bool:
+        return self.local.is_isolated
 
 
 class Search:
@@ -97,14 +96,20 @@ class Search:
             count = _default_count(problem.n)
         self.count = arguments.whole_number(count, "The number of starts", 1)
         self._seed = int(solver.seed)
-        self._polisher = Solver(max_iter=_POLISH_STEPS, seed=self._seed, any_solution=True)
+        tolerance = solver.tol if solver.rule.is_binding and solver.rule.tolerance < TOLERANCE else None
+        self._polisher = Solver(tol=tolerance, max_iter=_POLISH_STEPS, seed=self._seed, any_solution=True)
         self._random = np.random.default_rng(self._seed)
         self._deadline = time.monotonic() + (np.inf if solver.time_limit is None else solver.time_limit)
         self._found: list[_Found] = []
         self._tried = 0
 
-    def run(self, start: Array, advance: Callable[[int], None] = lambda count: None) -> Solutions:
-        first = self._solver.solve(self._problem, start)
+    def run(
+        self,
+        start: Array,
+        advance: Callable[[int], None] = lambda count: None,
+        callback: Callable[[Row], object] | None = None,
+    ) -> Solutions:
+        first = self._solver.solve(self._problem, start, callback)
         interrupted = first.status == "interrupted"
         try:
             if first.success:
@@ -113,8 +118,9 @@ class Search:
                 self._explore(first.x if first.success else start, advance)
         except KeyboardInterrupt:
             interrupted = True
+        sizes = positive(np.abs([each.x for each in self._found]).max(axis=0, initial=0))
         found = sorted(
-            self._found, key=lambda each: (not each.is_isolated, list(each.x.round(_SORTED_DIGITS)))
+            self._found, key=lambda each: (not each.is_isolated, list((each.x / sizes).round(_SORTED_DIGITS)))
         )
         results = tuple(map(self._result, found))
         isolated = tuple(each.is_isolated for each in found)
@@ -126,9 +132,9 @@ class Search:
         return Solutions(results, isolated, message, first, interrupted)
 
     def _result(self, found: _Found) -> Result:
-        ending = Ending(self._solver.method.name, Stop.SOLVED, found.iterations)
-        review = Review(self._problem, found.x, self._seed)
-        return Result.at(self._problem, ending, found.x, None, review.notes)
+        return self._solver.result(
+            self._problem, Ending(Stop.SOLVED, found.iterations, local=found.local), found.x
+        )
 
     def _explore(self, centre: Array, advance: Callable[[int], None]) -> None:
         """Collect solutions from random starts, and then by deflating those that are known."""
@@ -142,8 +148,9 @@ class Search:
             advance(len(starts))
         while 0 < len(self._found) < _MOST_SOLUTIONS and all(each.is_isolated for each in self._found):
             known = np.array([each.x for each in self._found])
-            settings = Settings(BACKWARD_ERROR, _DEFLATED_STEPS, self._deadline)
-            stepper = DeflatedNewton(problem, known, settings)
+            settings = Settings(TOLERANCE, _DEFLATED_STEPS, self._deadline)
+            scale = np.max([each.local.size[: problem.n] for each in self._found], axis=0)
+            stepper = DeflatedNewton(problem, Known(known, scale), settings)
             outcome = drive(stepper, self._starts(centre, min(problem.batch_size, self.count // 2 + 1)))
             outcome.pass_on_interrupt()
             self._collect(outcome.x[outcome.solved], outcome.iterations[outcome.solved])
@@ -189,56 +196,36 @@ class Search:
         polished.pass_on_interrupt()
         x = polished.x[polished.solved]
         iterations = iterations[polished.solved]
-        for known in self._found:
-            new = _distance(x, known.x) > _SAME
-            x = x[new]
-            iterations = iterations[new]
-        points = []
-        steps = []
-        while len(x):
-            same = _distance(x, x[0]) <= _SAME
-            points.append(x[0])
-            steps.append(int(iterations[0]))
-            x = x[~same]
-            iterations = iterations[~same]
-        for point, count, isolated in zip(points, steps, self._isolated(points), strict=True):
+        known = [each.local for each in self._found]
+        for local, (first, *_) in distinct(self._problem, x, self._seed, known):
             samples = sum(not each.is_isolated for each in self._found)
-            if len(self._found) < _MOST_SOLUTIONS and (isolated or samples < _SAMPLES):
-                self._found.append(_Found(point, count, isolated))
-
-    def _isolated(self, points: list[Array]) -> Array:
-        """Which of the solutions are isolated.
-
-        On a continuum, a nudge of any size leads to another solution about that far away.
-        """
-        least, most = _DRIFT
-        drifts = np.ones(len(points), bool)
-        for size in _NUDGE_SIZES if points else ():
-            centres = np.repeat(points, _NUDGES, axis=0)
-            nudges = self._random.standard_normal(centres.shape) * size * (1 + np.abs(centres))
-            nudges[1::2] = -nudges[::2]
-            moved = np.zeros(len(centres), bool)
-            for begin in range(0, len(centres), self._problem.batch_size):
-                runs = slice(begin, begin + self._problem.batch_size)
-                nudged = self._problem.project(centres[runs] + nudges[runs])
-                outcome = self._polisher.run(self._problem, nudged)
-                outcome.pass_on_interrupt()
-                distance = _distance(outcome.x, centres[runs])
-                moved[runs] = outcome.solved & (distance > least * size) & (distance < most * size)
-            drifts &= moved.reshape(-1, _NUDGES).any(axis=1)
-        return ~drifts
+            if len(self._found) >= _MOST_SOLUTIONS or (self._found and time.monotonic() >= self._deadline):
+                return
+            if local not in known and (local.is_isolated or samples < _SAMPLES):
+                known.append(local)
+                self._found.append(_Found(x[first], int(iterations[first]), local))
 
 
 def solve_all(
     problem: Problem,
     method: str = "auto",
     start: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
     *,
     starts: int | None = None,
-    time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     seed: int = 0,
+    params: Mapping[str, Any] | None = None,
+    callback: Callable[[Row], object] | None = None,
 ) -> Solutions:
-    """Look for distinct solutions from `starts` random starts. No search can promise to find them all."""
-    solver = Solver(method, time_limit=time_limit, options=options, seed=seed)
-    return Search(arguments.a_problem(problem), solver, starts).run(arguments.point(problem, start))
+    """Look for distinct solutions from `starts` random starts. No search can promise to find them all.
+
+    The other arguments are those of `solve`. `time_limit` is for the whole search, and `callback` hears the
+    run from `start`, with which it begins.
+    """
+    solver = Solver(method, tol, max_iter, time_limit, options, seed)
+    problem = arguments.a_problem(problem, params)
+    search = Search(problem, solver, starts)
+    return search.run(arguments.point(problem, start), callback=arguments.a_callback(callback))

@@ -1,41 +1,29 @@
-"""How a solution moves with a param, by the implicit function theorem.
+"""`sensitivity` and `gradient`: how a solution moves with a param."""
 
-A strictly active pair follows its bound, and one between its bounds keeps F = 0. A degenerate
-pair may do either, which makes each one-sided derivative the solution of a small linear
-complementarity problem (Robinson 1980; Kyparisis 1986).
-"""
-
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..compiler.sensitivity import derivatives_by
-from ..errors import InputError
+from ..errors import InputError, listed, quoted
 from ..linalg.arrays import Array
-from ..linalg.lu import factorise
-from ..problem.problem import Problem
-from ..problem.scaling import moved_inside
+from ..solving import arguments, lookup
+from ..solving.lookup import Named
 from ..solving.result import Result
-from ..verdict.activity import Activity
+from .derivatives import Derivatives
 
-_MOST_ENUMERATED = 8  # degenerate pairs; each doubles the factorisations
-_LARGEST_ENUMERATED = 2000  # variables; beyond, only one such pair is tried both ways
-_MOST_PIVOTS = 50  # block pivoting that needs more is cycling
-_NAMED = 5  # degenerate pairs in the message
-
-_AGREE = 1e-6  # the share by which two derivatives may differ and be one
-_NEGLIGIBLE = 1e-9  # a derivative or a slack this small is rounding
-_NUDGE = 1e-9  # a relative change in the last digits of x
-_STEADY = 0.01  # the share of a derivative that such a nudge may change
-_UNDONE = 1e-3  # the error with which a regular matrix undoes a vector of size 1
+_NAMED = 5  # pairs or variables in a message
 
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """The derivatives dx/da, each None if it is absent.
+    """The derivatives of x by a param, with an axis for the variables and then the param's own.
 
-    `derivative` is None unless both one-sided ones exist and agree.
+    Each is None if it is absent, and `derivative` is None unless both one-sided ones exist and agree. A variable
+    that the model does not determine has NaN. `slope["EV"]` gives a derivative by name, also that of a report or
+    a `let`, with NaN where it is not two-sided.
     """
 
     parameter: str
@@ -44,116 +32,160 @@ class Sensitivity:
     right: Array | None
     degenerate: bool
     message: str
+    reports: dict[str, Any] = field(default_factory=dict)  # the two-sided derivative of each element
+    reports_left: dict[str, Any] = field(default_factory=dict)
+    reports_right: dict[str, Any] = field(default_factory=dict)
+    _by_name: Callable[[str], Any] | None = field(default=None, repr=False)
+
+    def __getitem__(self, name: str) -> Any:
+        return None if self._by_name is None else self._by_name(name)
+
+
+def _a_result(result: Any) -> Result:
+    result = getattr(result, "result", result)  # of a point of a sweep
+    if not isinstance(result, Result) or result.problem.parameters is None:
+        raise InputError(
+            "A derivative needs the result of solving a problem with params, such as 'param' lines."
+        )
+    return result
 
 
 def sensitivity(result: Result, parameter: str) -> Sensitivity:
-    """The derivative of a solution by a scalar param of its problem file."""
-    if not isinstance(result, Result) or result.problem.recipe is None:
-        raise InputError("Sensitivity needs the result of solving a problem file with 'param' lines.")
-    problem = result.problem
-    by_parameter = derivatives_by(problem.recipe, parameter, result.x)
+    """The derivatives of a solution, and of its reports, by a param: a scalar, an element or a whole array."""
+    result = _a_result(result)
+    return sensitivity_of(result, parameter, lookup.reports(result.problem.quantities))
+
+
+def sensitivity_of(result: Result, parameter: str, quantities: Sequence[Named]) -> Sensitivity:
+    """As `sensitivity`, with these quantities for the reports."""
+    derivatives = Derivatives(result, parameter, quantities)
     if not result.success:
-        reason = "There is no derivative, since there is no solution."
-        return Sensitivity(parameter, None, None, None, False, reason)
-    activity = Activity.at(problem, result.x)
+        return Sensitivity(
+            parameter, None, None, None, False, "There is no derivative, since there is no solution."
+        )
     with np.errstate(all="ignore"):
-        left, right = (_stable(problem, result.x, activity, by_parameter, sign) for sign in (-1.0, 1.0))
-    both = left is not None and right is not None and _are_close(left, right, _AGREE, _NEGLIGIBLE)
-    names = [problem.pair_name(int(row)) for row in np.flatnonzero(activity.degenerate)[: _NAMED + 1]]
-    missing = [way for way, found in (("falls", left), ("rises", right)) if found is None]
-    message = _message(parameter, names, both, missing)
-    return Sensitivity(parameter, right if both else None, left, right, bool(names), message)
+        left, right, agree = derivatives.sides()
+    size = result.problem.n
+    arranged = derivatives.dependence.arranged
+    two_sided = np.where(agree, right, np.nan)
+    of_x = [None if np.isnan(side[:size]).all() else arranged(side[:size]) for side in (left, right)]
+    is_two_sided = of_x[1] is not None and bool(agree[:size].all())
+    names = [name for each in quantities for name in each.family.names()]
+    reports, reports_left, reports_right = (
+        dict(zip(names, _listed(arranged(side[size:])), strict=True)) for side in (two_sided, left, right)
+    )
+    local = derivatives.base.local
+    degenerate = np.flatnonzero(local.degenerate[local.pair_rows])
+    message = _message(result, parameter, degenerate, left[:size], right[:size], is_two_sided)
+    by_name = partial(_by_name, result, parameter, quantities, arranged(two_sided))
+    derivative = of_x[1] if is_two_sided else None
+    return Sensitivity(
+        parameter,
+        derivative,
+        of_x[0],
+        of_x[1],
+        bool(len(degenerate)),
+        message,
+        reports,
+        reports_left,
+        reports_right,
+        by_name,
+    )
 
 
-def _are_close(one: Array, other: Array, share: float, amount: float) -> bool:
-    return bool(np.abs(one - other).max() <= share * np.abs(other).max() + amount)
+def _listed(slopes: Array) -> list[Any]:
+    return slopes.tolist() if slopes.ndim == 1 else list(slopes)
 
 
-def _message(parameter: str, degenerate: list[str], is_two_sided: bool, missing: list[str]) -> str:
-    """The sentence on a derivative. `missing` holds the ways of the param in which there is none."""
+def _by_name(result: Result, parameter: str, quantities: Sequence[Named], slopes: Array, name: str) -> Any:
+    """The slopes of a variable or a quantity, with its own axes and then the param's."""
+    wanted = result._find(name)
+    rows = _rows_of(result, quantities, wanted)
+    if rows is None:
+        return sensitivity_of(result, parameter, [wanted])[name]
+    if wanted.element is not None or not wanted.family.axes:
+        return _listed(slopes[rows])[0]
+    own = wanted.family.arrange(np.moveaxis(slopes[rows], 0, -1))
+    return np.moveaxis(own, range(slopes.ndim - 1), range(1 - slopes.ndim, 0))
+
+
+def _rows_of(result: Result, quantities: Sequence[Named], wanted: Named) -> Array | None:
+    """The outputs that are the wanted elements, or None if they are not among them."""
+    first = result.problem.n if wanted.span is None else wanted.span.start
+    for each in quantities if wanted.span is None else [wanted]:
+        if each.family.name == wanted.family.name:
+            return first + np.array(wanted.elements, int)
+        first += each.family.size
+    return None
+
+
+def _message(
+    result: Result, parameter: str, degenerate: Array, left: Array, right: Array, is_two_sided: bool
+) -> str:
+    def names(rows: Array, name: Callable[[int], str]) -> str:
+        return listed([*map(name, rows[:_NAMED].tolist()), *[""] * (len(rows) - _NAMED)], _NAMED)
+
     state = "The solution is not degenerate"
-    if degenerate:
-        more = ", ..." if len(degenerate) > _NAMED else ""
-        state = f"The solution is degenerate at {', '.join(degenerate[:_NAMED])}{more}"
-    if is_two_sided and degenerate:
-        return f"{state}, yet the two one-sided derivatives agree."
-    if is_two_sided:
-        return f"{state}; the derivative is two-sided."
+    if len(degenerate):
+        state = f"The solution is degenerate at {names(degenerate, result.problem.pair_name)}"
+    but = "and" if len(degenerate) else "but"
+    missing = [way for way, side in (("falls", left), ("rises", right)) if np.isnan(side).all()]
     if len(missing) == 2:
         return (
-            f"{state}, {'and' if degenerate else 'but'} the derivative is absent: the linearised problem has "
-            "no unique solution. The solution may be singular or not isolated."
+            f"{state}, {but} the derivative is absent: the solution is singular or not isolated, or it jumps, "
+            f"or {parameter} decides a size or a set."
+        )
+    without = np.flatnonzero((np.isnan(left) & np.isnan(right)).all(axis=1))
+    remark = f" There is none for {names(without, result.problem.layout.name)}, which the model does not determine smoothly."
+    remark *= bool(len(without))
+    if is_two_sided:
+        return (
+            state
+            + (
+                ", yet the two one-sided derivatives agree."
+                if len(degenerate)
+                else "; the derivative is two-sided."
+            )
+            + remark
         )
     none_found = "".join(f" None was found as {parameter} {way}." for way in missing)
-    return f"{state}, so the derivative is one-sided.{none_found}"
+    cause = ", so" if len(degenerate) else f", but {parameter} is at a kink, a tie or a bound, so"
+    return f"{state}{cause} the derivative is one-sided.{none_found}{remark}"
 
 
-def _stable(
-    problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], sign: float
-) -> Array | None:
-    """The one-sided derivative, or None if it changes with the last digits of x, as a singular one does."""
-    found = _Linearised(problem, x, activity, by_parameter, sign).derivative()
-    if found is None or problem.linear:
-        return found
-    nudged = moved_inside(problem, x + _NUDGE * activity.inside * (1 + np.abs(x)), 0.0)
-    again = _Linearised(problem, nudged, activity, by_parameter, sign).derivative()
-    return found if again is not None and _are_close(again, found, _STEADY, _AGREE) else None
+def gradient(result: Result, of: Any, parameter: str) -> Any:
+    """The derivative of one number by a param of any size, in the param's shape, at one linear solve.
+
+    `of` names a variable, a report or an element of one; or it holds weights, for the derivative of
+    `weights @ x`. An entry is NaN where there is no two-sided derivative.
+    """
+    result = _a_result(result)
+    size = result.problem.n
+    quantities = []
+    if isinstance(of, str):
+        wanted = _one_number(result, of)
+        quantities = [wanted] * (wanted.span is None)
+        weights = np.zeros(size + sum(each.family.size for each in quantities))
+        weights[_rows_of(result, quantities, wanted)] = 1
+    else:
+        weights = arguments.weights(result.problem, of)
+    derivatives = Derivatives(result, parameter, quantities)
+    slopes = np.full(len(derivatives.dependence.values), np.nan)
+    if result.success:
+        with np.errstate(all="ignore"):
+            slopes = derivatives.gradient(weights)
+    arranged = derivatives.dependence.arranged(slopes)
+    return arranged if arranged.shape else float(arranged)
 
 
-class _Linearised:
-    """The linearised problem for the change of x as the param changes by `sign`."""
-
-    def __init__(
-        self, problem: Problem, x: Array, activity: Activity, by_parameter: dict[str, Array], sign: float
-    ) -> None:
-        self._of_F, self._of_G = problem.jacobians(x[None])
-        self._problem = problem
-        self._x = x
-        self._activity = activity
-        self._sign = sign
-        bound = np.where(activity.sign > 0, by_parameter["lower"], by_parameter["upper"])
-        bound[~problem.has_own_pair] = 0
-        self._slack_change = sign * (by_parameter["G"] - bound)
-        self._F = sign * by_parameter["F"]
-        self._room = sign * by_parameter["lower"], sign * by_parameter["upper"]
-
-    def _change(self, released: Array) -> tuple[Array, Array]:
-        """The change of x if these degenerate pairs leave their bounds, and the pairs which then go wrong."""
-        activity = self._activity
-        free = activity.inside | released
-        matrix = self._of_F.blend(1.0 * ~free[None], 1.0 * free[None], self._of_G).item(0)
-        solve = factorise(matrix).solve
-        right = -np.where(free, self._F, self._slack_change)
-        change = solve(right)
-        probe = np.cos(np.arange(len(right)))  # a matrix that is singular but for rounding cannot undo itself
-        if not np.abs(solve(matrix @ probe) - probe).max() <= _UNDONE:
-            change = np.full(len(right), np.nan)
-        of_slack = self._slack_change + (change if self._of_G is None else self._of_G.times(change[None])[0])
-        F = self._F + self._of_F.times(change[None])[0]
-        slack = activity.sign * np.where(free, of_slack, F)
-        return change, activity.degenerate & ~(slack >= -_NEGLIGIBLE * (1 + np.abs(change).max()))
-
-    def derivative(self) -> Array | None:
-        degenerate = np.flatnonzero(self._activity.degenerate)
-        released = np.zeros(len(self._x), bool)
-        found = []
-        if len(degenerate) <= (_MOST_ENUMERATED if len(self._x) <= _LARGEST_ENUMERATED else 1):
-            for choice in product((False, True), repeat=len(degenerate)):
-                released[degenerate] = choice
-                change, wrong = self._change(released)
-                if np.isfinite(change).all() and not wrong.any():
-                    found.append(change)
-        else:
-            for _ in range(_MOST_PIVOTS):
-                change, wrong = self._change(released)
-                if not wrong.any():
-                    found = [change]
-                    break
-                released ^= wrong
-        if not found or not all(np.allclose(found[0], other, _AGREE, _NEGLIGIBLE) for other in found):
-            return None
-        problem = self._problem
-        change = found[0]
-        leaves = (self._x <= problem.lower) & (change < self._room[0] - _NEGLIGIBLE)
-        leaves |= (self._x >= problem.upper) & (change > self._room[1] + _NEGLIGIBLE)
-        return None if (leaves & problem.constraints).any() else self._sign * change + 0.0
+def _one_number(result: Result, name: str) -> Named:
+    try:
+        wanted = result._find(name)
+    except lookup.UnknownName as error:
+        raise InputError(str(error)) from None
+    if len(wanted.elements) != 1:
+        raise InputError(
+            f"{quoted(name)} is an array, and a gradient is that of one number. Name an element, give weights, "
+            "or take ncp.sensitivity."
+        )
+    return wanted

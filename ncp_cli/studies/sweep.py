@@ -1,170 +1,131 @@
-"""Solving along parameters, each point from the last solution.
-
-A grid is a set of lines along its last parameter. A line is solved in order, in chunks that hand their
-last solution on, so the results depend neither on the chunks nor on who runs them.
-"""
+"""Solving along params, each point from the last solution. A grid is a set of lines along its last param."""
 
 import math
-import time
-from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
-from itertools import product
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..compiler.file_parameters import build
-from ..compiler.recipe import Recipe
+from ..driver.stops import Stop
+from ..driver.trace import Row
 from ..errors import InputError, quoted
+from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..problem.layout import Layout
 from ..problem.problem import Problem
-from ..problem.quantities import Quantity
 from ..solving import arguments, lookup
+from ..solving.case_columns import CaseColumns
+from ..solving.result import Result
+from ..solving.results import Detail, Results
+from ..solving.runner import Job, Runner
 from ..solving.solver import Solver
-from ..solving.workers import completed
 
-MOST_POINTS = 1_000_000  # each keeps its whole result
-CHUNK_SECONDS = 0.25  # of work for a task: short enough for a progress bar and for Ctrl-C
-_LONGEST_CHUNK = 200  # points that are sent to a worker at once
+MOST_POINTS = 1_000_000  # each keeps its x
 
 
-@dataclass(frozen=True, eq=False)
 class SweepPoint:
-    """One point of a sweep. Its status is "invalid", and `x` empty, where the model cannot be built."""
+    """One row of some results, with its `parameters`. Whatever else a Result has comes from that row's.
 
-    parameters: dict[str, Any]
-    status: str
-    message: str
-    iterations: int
-    residual: float
-    x: Array
-    objective: float | None
-    layout: Layout
-    reports: dict[str, float] = field(default_factory=dict)
-    _quantities: Mapping[str, Quantity] = field(default_factory=dict)
-    _case: int = 0  # its row in a table of cases
+    Its status is "invalid" where the model cannot be built. The `x` of such a point of a grid is empty.
+    """
 
-    @property
-    def success(self) -> bool:
-        return self.status == "solved"
+    def __init__(self, results: Results, row: int, is_described: bool = False) -> None:
+        self._results = results
+        self._is_described = is_described  # whether the run has stored its reports and notes
+        self._detail: Detail | None = results.records.details[row]
+        self.row = row
+        self.parameters = {name: _plain(value) for name, value in results.columns.case(row).items()}
+        self.status = Stop(results.stops[row]).status
+        self.success = self.status == "solved"
+        self.message = results.message(row)
+        self.iterations = int(results.iterations[row])
+        self.residual = float(results.residual[row])
+        resized = self._detail and self._detail.resized
+        self.layout: Layout = resized[0] if resized else results.problem.layout
+        self.x: Array = resized[1] if resized else results.x[row]
+        self.objective = float(results.objective[row]) if results.problem.objective and len(self.x) else None
+
+    @cached_property
+    def result(self) -> Result:
+        return self._results[self.row]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "result":
+            raise AttributeError(name)
+        return getattr(self.result, name)
 
     @property
     def variables(self) -> list[str]:
         return self.layout.names()
 
+    @property
+    def reports(self) -> dict[str, Any]:
+        if not self._is_described:
+            return self.result.reports if len(self.x) else {}
+        if self._detail:
+            return self._detail.reports
+        return dict(
+            zip(self._results.report_names, self._results.records.reports[self.row].tolist(), strict=True)
+        )
+
+    @property
+    def notes(self) -> list[Note]:
+        if not self._is_described:
+            return self.result.notes
+        return self._detail.notes if self._detail else self._results.problem.data_notes
+
     def __getitem__(self, name: str) -> Any:
-        return lookup.find(self.layout, self._quantities, name).arranged(self.x)
+        if len(self.x) and not lookup.has(self.layout, {}, name):
+            return self.result[name]
+        return lookup.find(self.layout, {}, name).arranged(self.x)
+
+    def __contains__(self, name: object) -> bool:
+        return bool(len(self.x)) and name in self.result
 
     def __repr__(self) -> str:
         return f"<SweepPoint {self.parameters}: {self.status}>"
 
 
-@dataclass(frozen=True)
-class _Chunk:
-    recipe: Recipe
-    solver: Solver
-    first: int  # the number of its first point in the grid
-    points: list[dict[str, float]]
-    start: tuple[Layout, Array] | None
-    shown: tuple[str, ...]  # the `let`s and params that are kept beside the reports
+def _plain(value: Any) -> float | str:
+    return value.strip('"') if isinstance(value, str) else float(value)
 
 
-def _warm_start(problem: Problem, layout: Layout, x: Array) -> Array:
-    if layout.same_as(problem.layout):
-        return x
-    try:
-        return arguments.matched(problem, dict(zip(layout.names(), x, strict=True)), "The start")
-    except InputError:
-        return problem.default_start
+class FinishedPoints:
+    """The finished rows of a run that describes them. Each is made when it is read, as there may be millions."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self._rows = np.flatnonzero(results.stops != Stop.RUNNING)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[SweepPoint]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __getitem__(self, number: int) -> SweepPoint:
+        return SweepPoint(self._results, int(self._rows[number]), is_described=True)
 
 
-def _solve_point(chunk: _Chunk, values: dict[str, float], start: tuple[Layout, Array] | None) -> SweepPoint:
-    try:
-        problem = build(chunk.recipe.with_params(values))
-        result = chunk.solver.solve(problem, _warm_start(problem, *start) if start else problem.default_start)
-    except InputError as error:
-        return SweepPoint(values, "invalid", str(error), 0, math.inf, np.empty(0), None, Layout([]))
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    wanted = lookup.reported(problem.layout, problem.quantities, chunk.shown)
-    return SweepPoint(
-        values,
-        result.status,
-        result.message,
-        result.iterations,
-        result.residual,
-        result.x,
-        result.objective,
-        problem.layout,
-        lookup.by_element(wanted, result.x),
-        lookup.evaluated(wanted, result.x),
-    )
-
-
-def _run(chunk: _Chunk) -> tuple[list[SweepPoint], tuple[Layout, Array] | None]:
-    """Solve a chunk's points for a short while, so that an interruption loses little.
-
-    Return them, and the last solution.
-    """
-    found = []
-    start = chunk.start
-    deadline = time.monotonic() + CHUNK_SECONDS
-    for values in chunk.points:
-        found.append(point := _solve_point(chunk, values, start))
-        start = (point.layout, point.x) if point.success else start
-        if time.monotonic() > deadline:
-            break
-    return found, start
-
-
-class Sweep:
-    """A sweep under way. `points` holds the finished ones at any moment."""
-
-    def __init__(
-        self,
-        problem: Problem,
-        vary: Mapping[str, Iterable[float]],
-        solver: Solver,
-        start: Any,
-        shown: Iterable[str] = (),
-    ) -> None:
-        if problem.recipe is None:
-            raise InputError("A sweep needs a problem file with 'param' lines; this problem has none.")
-        if not isinstance(vary, Mapping) or not vary:
-            raise InputError("Name a param to vary with its values, as in --vary a=0:10:21.")
-        problem.recipe.check_params(vary)
-        solver.check(problem)
-        self._axes = {name: _values(name, values) for name, values in vary.items()}
-        self.total = math.prod(map(len, self._axes.values()))
-        if self.total > MOST_POINTS:
-            raise InputError(
-                f"The grid has {self.total:,} points; the limit is {MOST_POINTS:,}. Take fewer values."
-            )
-        self._length = len(list(self._axes.values())[-1])
-        origin = None if start is None else (problem.layout, arguments.point(problem, start))
-        self._chunk = _Chunk(problem.recipe, solver, 0, [], origin, tuple(shown))
-        self._found: dict[int, SweepPoint] = {}
-
-    @property
-    def points(self) -> list[SweepPoint]:
-        return [self._found[number] for number in sorted(self._found)]
-
-    def run(self, executor: Executor | None, advance: Callable[[int], None] = lambda count: None) -> None:
-        grid = [dict(zip(self._axes, values, strict=True)) for values in product(*self._axes.values())]
-
-        def chunk(first: int, start: tuple[Layout, Array] | None) -> _Chunk:
-            end = min(first + _LONGEST_CHUNK, (first // self._length + 1) * self._length)
-            return replace(self._chunk, first=first, points=grid[first:end], start=start)
-
-        queue = deque(chunk(first, self._chunk.start) for first in range(0, self.total, self._length))
-        for done, (points, start) in completed(executor, _run, lambda: queue.popleft() if queue else None):
-            self._found.update(enumerate(points, done.first))
-            advance(len(points))
-            if (following := done.first + len(points)) % self._length:
-                queue.appendleft(chunk(following, start))
+def grid_runner(job: Job, vary: Mapping[str, Iterable[float]], start: Array | None) -> Runner:
+    """The runner for every combination of the params' values."""
+    problem = job.problem
+    if problem.parameters is None:
+        raise InputError("A sweep needs a problem with params, such as a file with 'param' lines.")
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("Name a param to vary with its values, as in --vary a=0:10:21.")
+    if problem.recipe is not None:
+        problem.recipe.check_params(vary)  # a set takes no numbers
+    problem.parameters.check(problem, vary)
+    axes = {name: _values(name, values) for name, values in vary.items()}
+    counts = list(map(len, axes.values()))
+    if math.prod(counts) > MOST_POINTS:
+        raise InputError(
+            f"The grid has {math.prod(counts):,} points; the limit is {MOST_POINTS:,}. Take fewer values."
+        )
+    return Runner(job, CaseColumns.grid(axes), start, line=counts[-1])
 
 
 def _values(name: str, values: Iterable[float]) -> list[float]:
@@ -187,12 +148,19 @@ def sweep(
     options: Mapping[str, Any] | None = None,
     executor: Executor | None = None,
     seed: int = 0,
+    params: Mapping[str, Any] | None = None,
+    callback: Callable[[Row], object] | None = None,
 ) -> list[SweepPoint]:
-    """Solve at every combination of the params' values, the last param changing fastest.
+    """Solve at every combination of the values in `vary`, the last param changing fastest.
 
-    The limits apply to each point. The work runs in this process unless an executor is given.
+    The other arguments are those of `solve`, and apply to each point. The work runs in this process unless an
+    executor is given.
     """
     solver = Solver(method, tol, max_iter, time_limit, options, seed)
-    study = Sweep(arguments.a_problem(problem), vary, solver, start)
-    study.run(executor)
-    return study.points
+    problem = arguments.a_problem(problem, params)
+    job = Job(problem, solver, arguments.a_callback(callback))
+    runner = grid_runner(job, vary, None if start is None else arguments.point(problem, start))
+    for name in (params or {}).keys() & vary.keys():
+        raise InputError(f"{quoted(name)} is both in vary and in params. Keep one.")
+    runner.run(executor)
+    return [SweepPoint(runner.results, row) for row in range(runner.total)]

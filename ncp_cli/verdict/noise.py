@@ -1,7 +1,8 @@
-"""An estimate of the rounding noise in a function whose formulas are unknown.
+"""The rounding error of a function's values: from its formulas, or else measured.
 
 Where terms cancel or underflow, a computed function is a staircase, and the height of a stair is its noise. A
-flat piece that the author meant ends otherwise: in a kink, or in a single jump.
+flat piece that the author meant ends otherwise: in a kink, or in a single jump. Where a slope is added to the
+stairs, high differences along a line show them, since those of a smooth function vanish (More and Wild 2011).
 """
 
 from collections.abc import Callable
@@ -12,37 +13,75 @@ import numpy as np
 from ..linalg.arrays import Array
 from ..problem.maps import Map
 from ..problem.problem import Problem
+from .linearisation import Linearisation
 
 _DISTANCES = tuple(10.0**power for power in range(-30, 31, 2))
 _BISECTIONS = 64  # enough to narrow two successive distances down to neighbouring numbers
-_MOST_ROWS = 8  # whose noise is estimated, at some hundred calls each; further rows are taken as exact
+_MOST_ROWS = 8  # whose stairs are sought, at some hundred calls each
 _BEYOND = 1e-6  # how far past its edge, as a share of x, a stair must still be level
 _LOW_STAIRS = 8  # rounding moves a value by no more than so many of its smallest steps
-_LARGEST_ERROR = 1e-8  # above this, a staircase cannot be told from one that the author meant
+
+_SPACINGS = 1.37 * 10.0 ** np.arange(-13, -2, 2)  # of the points on a line; no whole number of stairs
+_POINTS = 10  # on a line; a kink spoils less than half of their differences
+_ORDER = 4  # the median of such differences is some three times the largest error of one value
+_PLATEAU = 5  # noise is the same at two spacings within this factor, where a curvature changes by far more
+_SIGNAL = 1e3  # over the longer line, the function changes by at least so many times its noise
+
+
+def rounding_error(problem: Problem, at: Linearisation, weights: Array, asked: Array) -> Array:
+    """A bound on the rounding error of each `asked` value. `weights` is a direction in which x may move."""
+    known = at.function.rounding(at.x, weights != 0)
+    return (
+        estimated_noise(problem, at, weights, asked)
+        if known is None
+        else np.nan_to_num(known.error, posinf=0)
+    )
 
 
 def estimated_noise(
-    problem: Problem, function: Map, x: Array, weights: Array, values: Array, asked: Array
+    problem: Problem, at: Linearisation, weights: Array, asked: Array, seeks_stairs: bool = True
 ) -> Array:
-    """The noise in each of the `asked` values at one point, or 0 where none would explain the value."""
+    """The noise in each of the `asked` values, or 0 where none shows."""
+    noise = np.zeros(at.values.shape)
+    for run in np.flatnonzero(asked.any(axis=1)):
+        runs = np.array([run])
+        line = _Line(problem.take(runs), at.function.take(runs), at.x[run], weights[run])
+        noise[run] = line.scatter(asked.shape[1])
+        is_explained = (at.magnitudes[run] > 0) & (at.magnitudes[run] <= noise[run])
+        for row in np.flatnonzero(asked[run] & ~is_explained & seeks_stairs)[:_MOST_ROWS].tolist():
+            noise[run, row] = max(noise[run, row], 2 * line.stair(row, at.values[run, row]))
+    return noise
 
-    def point(distance: float) -> Array:
-        return problem.project(x + distance * weights * np.where(x == 0, 1, np.abs(x)))
 
-    @cache
-    def along(distance: float) -> Array:
-        return function.value(point(distance)[None])[0]
+class _Line:
+    """A function along a line through a point."""
 
-    def value_at(row: int, sign: int, distance: float) -> float:
-        return float(along(sign * distance)[row])
+    def __init__(self, problem: Problem, function: Map, x: Array, weights: Array) -> None:
+        self._values = lambda moves: function.value(problem.project(x + moves))
+        self._weights = weights
+        self._relative = weights * np.where(x == 0, 1, np.abs(x))
+        self._is_relative = bool((weights * x).any())
+        self._along = cache(lambda distance: self._values(distance * self._relative[None])[0])
 
-    is_relative = bool((weights * x).any())
-    errors = np.zeros(len(values))
-    candidates = np.flatnonzero(asked & (np.abs(values) <= _LARGEST_ERROR))
-    for row in candidates[:_MOST_ROWS].tolist():
-        height = max(_stair(partial(value_at, row, sign), values[row], is_relative) for sign in (1, -1))
-        errors[row] = min(2 * height, _LARGEST_ERROR)
-    return errors
+    def scatter(self, rows: int) -> Array:
+        """The largest noise that high differences show, over moves relative to x and then over moves of one amount."""
+        noise = np.zeros(rows)
+        for direction in (self._relative, self._weights):
+            last = np.zeros(rows)
+            for spacing in _SPACINGS:
+                values = self._values(spacing * np.arange(_POINTS)[:, None] * direction)
+                level = np.median(np.abs(np.diff(values, _ORDER, axis=0)), axis=0)
+                is_plateau = (level <= _PLATEAU * last) & (last <= _PLATEAU * level)
+                is_noise = is_plateau & (np.ptp(values, axis=0) >= _SIGNAL * level)
+                noise = np.where(is_noise, np.maximum(noise, np.maximum(level, last)), noise)
+                last = level
+        return noise
+
+    def stair(self, row: int, level: float) -> float:
+        def value_at(sign: int, distance: float) -> float:
+            return float(self._along(sign * distance)[row])
+
+        return max(_stair(partial(value_at, sign), level, self._is_relative) for sign in (1, -1))
 
 
 def _stair(value_at: Callable[[float], float], level: float, is_relative: bool) -> float:

@@ -1,27 +1,52 @@
-"""The one decision on whether a point solves the user's problem.
+"""The one decision on whether a point solves the user's problem: `judge`.
 
-The measure is the componentwise backward error (Oettli and Prager 1964). Let s_i be the size of the terms
-of F_i, |F'||x| + |F - F'x|. Each variable is either exactly on its bound, with F_i of the right sign to
-1e-8 s_i, or has |F_i| <= 1e-8 s_i. No slack counts as small. A positive factor on a row or on a variable
-changes both sides alike, so the verdict does not depend on units.
+Let s_i be the size of the terms of F_i, |F'||x| + |F - F'x|. Each variable is either exactly on its bound,
+with F_i of the right sign to 1e-8 s_i, or has |F_i| <= 1e-8 s_i. This is the componentwise backward error
+(Oettli and Prager 1964), which does not depend on units. No slack counts as small. Besides:
 
-The papers' methods stop at absolute tolerances, inside the bounds, so they cannot meet that rule.
-`unmet_as_published` grants them a leeway in x.
+1. |F_i| is within the tolerance, or within the rounding error of its own evaluation.
+2. A zero from underflow or cancellation is neither a root nor a sign (`zeros.py`). An objective is finite.
+3. The point is no false convergence (`false_convergence.py`).
+
+The papers' methods cannot meet the rule for the pairs, so they have their own (`published.py`).
 """
+
+from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..linalg.arrays import EPSILON, ZERO, Array, anywhere, finite, largest
-from ..problem.maps import Affine, Map
+from ..linalg.arrays import ZERO, Array, anywhere, everywhere, finite, largest
+from ..linalg.caching import cached
 from ..problem.problem import Points, Problem
-from .zeros import Linearisation, are_plain_zeros, are_zeros
+from ..problem.state import State
+from ..problem.tolerances import BACKWARD_ERROR, HIDDEN_ROUNDING, LOOSEST_BACKWARD_ERROR, ROUNDING, TOLERANCE
+from .false_convergence import has_faded, rounding_hides_data
+from .linearisation import Linearisation, directions
+from .noise import rounding_error
+from .published import illusory
+from .zeros import are_plain_zeros, are_zeros
 
-BACKWARD_ERROR = 1e-8  # half the digits of a double
-LOOSEST_BACKWARD_ERROR = 1e-3  # the largest backward error that a loose --tol can allow
-ACCEPTED_RESIDUAL = 1e-5  # the largest natural residual of a solution by a paper's method
-_LEEWAY = 0.03  # the papers' tolerances leave x up to about this far from a singular solution
-_RELATIVE_LEEWAY = 64 * EPSILON  # times |x|, added to the leeway for an x so large that rounding exceeds it
-_NO_POLE = 0.1  # the share of itself by which F may change as a small slack closes
+
+@dataclass(frozen=True)
+class Rule:
+    """What the user and the method ask of a solution."""
+
+    tolerance: float = TOLERANCE  # on the natural residual
+    is_binding: bool = False  # whether the user gave it, so that rounding is no excuse
+    is_waived: bool = False  # by the user's own --max-iter 0, which leaves no step to meet it
+    is_published: bool = False  # whether the method is a paper's
+
+    @cached
+    def backward_error(self) -> float:
+        return min(max(self.tolerance, BACKWARD_ERROR), LOOSEST_BACKWARD_ERROR)
+
+    def allowance(self, terms: Array) -> Array | float:
+        """The violation that passes whatever else is known of a value's rounding."""
+        if self.is_binding:
+            return self.tolerance
+        return np.inf if self.is_waived else np.maximum(ROUNDING * terms, self.tolerance)
 
 
 def violations(problem: Problem, points: Points) -> Array:
@@ -40,88 +65,128 @@ def natural_residual(problem: Problem, points: Points) -> Array:
     return np.where(np.isfinite(residual) & finite(points.x), residual, np.inf)
 
 
-def backward_tolerance(tolerance: float) -> float:
-    """The backward error that goes with a tolerance on the residual."""
-    return min(max(tolerance, BACKWARD_ERROR), LOOSEST_BACKWARD_ERROR)
-
-
-def unmet(
-    problem: Problem, points: Points, tolerance: float = BACKWARD_ERROR, of_F: Linearisation | None = None
-) -> Array:
-    """A mask of the pairs that break the rule. `of_F` is F's linearisation there, if it is at hand."""
-    x = points.x
-    F = points.F
-    G = points.G
-    broken = ~(np.isfinite(x) & np.isfinite(F) & np.isfinite(G)) | (x != problem.project(x))
-    on_lower = G <= problem.pair_lower
-    on_upper = G >= problem.pair_upper
-    if problem.G is not None:  # an expression has the bounds 0 and infinity, and is 0 as F is: by its terms
-        expressions = ~problem.has_own_pair & np.isfinite(problem.pair_lower)
-        vanishing = are_zeros(problem, Linearisation(problem.G, x, G), expressions & (G != 0), tolerance)
-        broken |= expressions & (G < 0) & ~vanishing
-        on_lower |= vanishing
-    must_vanish = ~is_active(on_lower, on_upper, F)
-    vanishing = are_zeros(problem, of_F or Linearisation(problem.F, x, F), must_vanish & ~broken, tolerance)
-    return broken | (must_vanish & ~vanishing)
-
-
 def is_active(on_lower: Array, on_upper: Array, F: Array) -> Array:
     """Which pairs are on a bound with F of the sign that this bound allows."""
     return (on_lower & (F >= ZERO)) | (on_upper & (F <= ZERO))
 
 
-def plainly_met(problem: Problem, at: Linearisation, tolerance: float, most: float | Array) -> Array:
-    """A mask of the pairs that meet the rule with no closer look, and whose zeros are within `most`.
+@dataclass
+class Pairs(State):
+    """Points, with what the verdict finds of each pair."""
 
-    G must be x, and x must be within its bounds.
+    x: Array
+    F: Array
+    terms: Array
+    violations: Array
+    unmet: Array  # by its backward error, or for a false zero
+    inexact: Array  # beyond the tolerance, and beyond its rounding
+
+    @property
+    def points(self) -> Points:
+        """The points, for a problem with G(x) = x."""
+        return Points(self.x, self.F, self.x)
+
+    @property
+    def met(self) -> Array:
+        return ~anywhere(self.unmet)
+
+    @property
+    def passed(self) -> Array:
+        return ~anywhere(self.unmet | self.inexact)
+
+    def within(self, share: float, amount: float) -> Array:
+        """Whether each violation is at most that share of its terms, or that amount."""
+        return everywhere(self.violations <= np.maximum(share * self.terms, amount))
+
+
+def judge(
+    problem: Problem,
+    points: Points,
+    rule: Rule,
+    at: Linearisation | None = None,
+    regular: Array | None = None,
+) -> Array:
+    """Which points of a batch are solutions of a problem in its working form.
+
+    A caller may have F's linearisation `at` the points. One that knows where the equations are well
+    conditioned says so in `regular`, and only those points are judged; it also sees to it that G(x) = x, and
+    that x is within its bounds. Most then need no closer look.
     """
+    at = at or Linearisation(problem.F, points.x, points.F)
+    if regular is None:
+        solved = _pass_pairs(problem, points, rule, at)
+        if len(runs := np.flatnonzero(solved)):
+            solved[runs] = ~is_false_convergence(problem, points[runs], rule, at.take(runs))
+    else:
+        solved = regular & everywhere(_plainly_met(problem, at, rule))
+        if np.count_nonzero(solved) < len(solved) and len(runs := np.flatnonzero(regular & ~solved)):
+            solved[runs] = _pass_pairs(problem.take(runs), points[runs], rule, at.take(runs))
+    if problem.objective is not None:
+        solved &= finite(problem.objective.value(points.x))
+    return solved
+
+
+def _pass_pairs(problem: Problem, points: Points, rule: Rule, at: Linearisation) -> Array:
+    if not rule.is_published:
+        return judge_pairs(problem, points, rule, at).passed
+    within = natural_residual(problem, points) <= rule.tolerance
+    return within if problem.linear else within & ~anywhere(illusory(problem, points, at, rule.tolerance))
+
+
+def is_false_convergence(problem: Problem, points: Points, rule: Rule, at: Linearisation) -> Array:
+    violation = violations(problem, points)
+    is_false = rounding_hides_data(problem, at, violation, rule.backward_error)
+    return is_false if problem.linear else is_false | has_faded(problem, at, violation)
+
+
+def _is_clear(at: Linearisation) -> Array:
+    """Which values are so far from 0 that their signs need no closer look."""
+    return at.magnitudes > np.maximum(BACKWARD_ERROR * at.terms, TOLERANCE)
+
+
+def _plainly_met(problem: Problem, at: Linearisation, rule: Rule) -> Array:
     active = is_active(at.x <= problem.pair_lower, at.x >= problem.pair_upper, at.values)
-    vanishes = are_plain_zeros(problem, at, tolerance) & (at.magnitudes <= most)
+    if not at.function.is_affine:
+        active &= _is_clear(at) | problem.fixed
+    vanishes = are_plain_zeros(problem, at, rule.backward_error) & (at.magnitudes <= rule.allowance(at.terms))
     return np.isfinite(at.values) & (vanishes | active)
 
 
-def is_solution(problem: Problem, points: Points, tolerance: float = BACKWARD_ERROR) -> Array:
-    return ~anywhere(unmet(problem, points, tolerance))
-
-
-def unmet_as_published(problem: Problem, points: Points, residual: float) -> Array:
-    """The pairs that are not within `residual`, or are so only by a pole or an asymptote of F.
-
-    A small F_i must be one that a move of x within the leeway would cancel. A small slack must have a small
-    product with F_i, or else F_i must keep its sign when the slack is closed.
-    """
-    beyond = ~(violations(problem, points) <= residual)
-    if problem.linear:
-        return beyond
+def judge_pairs(problem: Problem, points: Points, rule: Rule, at: Linearisation | None = None) -> Pairs:
+    """The part of the verdict that looks at each pair alone. It steers the last steps, and explains a failure."""
     x = points.x
     F = points.F
-    slack = np.where(F > 0, points.G - problem.pair_lower, problem.pair_upper - points.G)
-    on_bound = (points.G <= problem.pair_lower) | (points.G >= problem.pair_upper)
-    met = (slack <= 0) | (on_bound & (F == 0))
-    of_F = Linearisation(problem.F, x, F)
-    leeway = max(_LEEWAY, residual) + _RELATIVE_LEEWAY * np.abs(x)
-    cancellable = of_F.change_bound(leeway)
-    met |= (np.abs(F) <= np.minimum(cancellable, residual)) & (F != 0)
-    met |= are_zeros(problem, of_F, ~met & (np.abs(F) <= residual), _RELATIVE_LEEWAY)
-    met |= (slack <= np.abs(F)) & (slack * np.abs(F) <= residual)
-    nearly_active = ~met & (slack <= residual)
-    runs = np.flatnonzero(nearly_active.any(axis=1))
+    G = points.G
+    at = at or Linearisation(problem.F, x, F)
+    violation = violations(problem, points)
+    broken = ~(np.isfinite(x) & np.isfinite(F) & np.isfinite(G)) | (x != problem.project(x))
+    on_lower = G <= problem.pair_lower
+    on_upper = G >= problem.pair_upper
+    inexact = _are_inexact(problem, at, violation, rule)
+    if problem.G is not None:  # an expression has the bounds 0 and infinity, and is 0 as F is: by its terms
+        of_G = Linearisation(problem.G, x, G)
+        expressions = ~problem.has_own_pair & np.isfinite(problem.pair_lower)
+        vanishing = are_zeros(problem, of_G, expressions & (G != 0), rule.backward_error)
+        broken |= expressions & (G < 0) & ~vanishing
+        on_lower |= vanishing
+        inexact = np.where(violation == at.magnitudes, inexact, _are_inexact(problem, of_G, violation, rule))
+    active = is_active(on_lower, on_upper, F)
+    is_certain = active if at.function.is_affine else active & (_is_clear(at) | problem.fixed)
+    vanishing = are_zeros(problem, at, ~is_certain & ~broken, rule.backward_error, active)
+    return Pairs(x.copy(), F.copy(), at.terms, violation, broken | ~(is_certain | vanishing), inexact)
+
+
+def _are_inexact(problem: Problem, at: Linearisation, violation: Array, rule: Rule) -> Array:
+    """Which violations exceed the tolerance, and the rounding error of their own evaluation."""
+    inexact = ~(violation <= rule.allowance(at.terms))
+    if rule.is_binding or not inexact.any():
+        return inexact
+    may_be_noise = violation <= HIDDEN_ROUNDING * at.terms
+    runs = np.flatnonzero(anywhere(inexact) & (at.function.vectorised | everywhere(may_be_noise | ~inexact)))
     if len(runs):
-        keeps_sign = _keeps_sign(problem, points[runs], nearly_active[runs], slack[runs])
-        met[runs] |= nearly_active[runs] & keeps_sign
-    return beyond | ~met
-
-
-def _keeps_sign(problem: Problem, points: Points, nearly_active: Array, slack: Array) -> Array:
-    """Whether F stays finite, and of its sign, as the slacks of the nearly active pairs close."""
-    if problem.G is None:
-        bound = np.where(points.F > 0, problem.pair_lower, problem.pair_upper)
-        there = problem.F.value(np.where(nearly_active, bound, points.x))
-        return np.isfinite(there) & (there * np.sign(points.F) >= 0)
-    # No point on the bound is at hand, so the slopes must tell. At a pole, F changes by all of itself.
-    change = _steepness(problem.F, points.x) * slack / _steepness(problem.G, points.x)
-    return change <= _NO_POLE * np.abs(points.F)
-
-
-def _steepness(function: Map, x: Array) -> Array:
-    return function.jacobian(x[:1] if isinstance(function, Affine) else x).row_norms()
+        near = at.take(runs)
+        own = problem.take(runs)
+        inexact[runs] &= ~(
+            violation[runs] <= rounding_error(own, near, directions(own, near.x), inexact[runs])
+        )
+    return inexact

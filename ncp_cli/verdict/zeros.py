@@ -4,102 +4,61 @@ For a linear function that is one comparison. For a nonlinear one the slopes mea
 they describe the function, which one more evaluation shows. Where they do not, as at a multiple root, a
 kink, a pole or an asymptote, the value is a zero if the function rises clear of its rounding on both
 sides. So (x - 1)^2 is zero at 1, while exp(-x) is not zero at 800, nor 1 - tanh(x) at 20.
+
+A bound leaves one side. A true zero rises from there like a power of the distance. One that comes from
+underflow or cancellation stays level, and then leaps.
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
-from ..linalg.arrays import UNDERFLOW, Array
-from ..linalg.caching import cached
-from ..linalg.matrices import Matrices
-from ..problem.maps import Affine, Map, Rounding
+from ..linalg.arrays import UNDERFLOW, Array, anywhere
+from ..problem.maps import Affine, Rounding
 from ..problem.problem import Problem
 from ..problem.scaling import known_column_scales
+from ..problem.tolerances import CLEAR, PROBE, RESIDUE, SLOPE_ERROR, TOLERANCE
+from .linearisation import Linearisation, directions, inward
 from .noise import estimated_noise
 
-_PROBE = 1e-6  # a relative move: far above rounding, and short enough for the slopes to hold
-_SLOPE_ERROR = 1e-2  # the share of the change over that move which the slopes may leave unexplained
-_CLEAR = 16.0  # a value this many times its rounding error is no accident of rounding
-_SHARES = (_PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sign
-_AMOUNTS = tuple(
-    10.0**power for power in range(-30, 31, 3)
-)  # moves for an x that has no magnitude of its own
-_RESIDUE = 1e-13  # of a row's scale: what some hundreds of roundings leave of a computed 0
+_SHARES = (PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sign
+_SHORT_SHARES = (1e-9, 1e-12, 1e-14)  # for a root that is nearer than those to the edge of the domain
+_AMOUNTS = 10.0 ** np.arange(-30, 31)  # moves for an x that has no magnitude of its own
+_STRIDE = 3  # of the amounts, where only a rise is sought and not its manner
 _DOMINANT_NOISE = 1e-3  # with rounding above this share of the terms, x tells nothing of the function's scale
-
-
-class Linearisation:
-    """A function's values at a batch of points, with its slopes and the sizes of its terms on demand."""
-
-    def __init__(self, function: Map, x: Array, values: Array, slopes: Matrices | None = None) -> None:
-        self.function = function
-        self.x = x
-        self.values = values
-        self.magnitudes = np.abs(values)
-        if slopes is not None:  # the caller will see to it if they are not finite
-            vars(self)["jacobian"] = slopes
-
-    @cached
-    def jacobian(self) -> Matrices:
-        """The Jacobian, with 0 for an infinite slope, which says nothing about the size of the terms."""
-        jacobian = self.function.jacobian(self.x)
-        return jacobian if isinstance(self.function, Affine) else jacobian.finite()
-
-    def change_bound(self, moves: Array) -> Array:
-        """How much each value could change if the variables moved by these amounts."""
-        return self.jacobian.absolute_times(moves)
-
-    @cached
-    def terms(self) -> Array:
-        """The size of each value's terms: |F'| |x| + |F - F'x|."""
-        if isinstance(self.function, Affine):
-            return self.change_bound(np.abs(self.x)) + np.abs(self.function.offset)
-        magnitudes = self.change_bound(np.abs(self.x)) + np.abs(self.values - self.jacobian.times(self.x))
-        return np.where(np.isfinite(magnitudes), magnitudes, 0)
-
-
-@lru_cache(maxsize=8)
-def _weights(size: int) -> Array:
-    golden = (np.sqrt(5) - 1) / 2
-    return 0.5 + 0.5 * (golden * np.arange(1, size + 1) % 1)
-
-
-def directions(problem: Problem, x: Array) -> Array:
-    """A direction in which to probe, with entries in (0.5, 1) that no symmetry of a model shares.
-
-    It is 0 for a variable that is on a bound.
-    """
-    return _weights(problem.n) * ((x > problem.lower) & (x < problem.upper))
+_LEAP = 1e6  # a tenfold move multiplies a power of up to the sixth by no more
 
 
 def are_plain_zeros(problem: Problem, at: Linearisation, tolerance: float) -> Array:
     """Which values are zero to `tolerance` of their terms, where the slopes are a true measure of those."""
     if at.function.is_affine:
         return at.magnitudes <= tolerance * at.terms + UNDERFLOW
-    moved = problem.project(at.x * (1 + _PROBE * directions(problem, at.x)))
-    unexplained = at.function.value(moved) - at.values - at.jacobian.times(moved - at.x)
-    is_described = np.abs(unexplained) < _SLOPE_ERROR * _PROBE * at.terms
+    moved = problem.project(at.x * (1 + PROBE * directions(problem, at.x)))
+    is_described = at.unexplained(moved) < SLOPE_ERROR * PROBE * at.terms
     return is_described & (at.magnitudes <= tolerance * at.terms)
 
 
-def are_zeros(problem: Problem, at: Linearisation, asked: Array, tolerance: float) -> Array:
-    """Which of the `asked` values are zero to `tolerance` of their terms, or to their rounding error."""
+def are_zeros(
+    problem: Problem, at: Linearisation, asked: Array, tolerance: float, signed: Array | None = None
+) -> Array:
+    """Which of the `asked` values are zero to `tolerance` of their terms, or to their rounding error.
+
+    `signed` is given for the values of F, and marks those that have the sign which their variable's bound
+    allows. They pass too if that sign is no accident of rounding.
+    """
     if not asked.any():
         return np.zeros(at.values.shape, bool)
     zero = asked & are_plain_zeros(problem, at, tolerance)
     doubtful = asked & ~zero
-    runs = np.flatnonzero(doubtful.any(axis=1))
+    runs = np.flatnonzero(anywhere(doubtful))
     if not len(runs):
         return zero
     if isinstance(at.function, Affine):
-        return zero | _is_residue(at, doubtful)
-    x = at.x[runs]
-    values = at.values[runs]
-    terms = at.terms[runs]
-    neighbourhood = _Neighbourhood(problem, at.function, x, directions(problem, x))
-    zero[runs] |= neighbourhood.zeros(values, terms, np.abs(values) <= tolerance * terms, doubtful[runs])
+        return zero | _is_residue(at, doubtful) | (signed is not None and asked & signed)
+    nearby = _Neighbourhood(
+        problem.take(runs), at.take(runs), doubtful[runs], None if signed is None else signed[runs]
+    )
+    zero[runs] |= nearby.zeros(tolerance)
     return zero
 
 
@@ -114,59 +73,97 @@ def _is_residue(at: Linearisation, asked: Array) -> Array:
     if not asked.any() or not has_terms.any():
         return asked & False
     column_scale = known_column_scales(at.jacobian, at.x, at.function.offset * has_terms)
-    return asked & (np.abs(at.values) <= _RESIDUE * at.change_bound(column_scale))
+    return asked & (np.abs(at.values) <= RESIDUE * at.change_bound(column_scale))
 
 
 class _Neighbourhood:
-    """A function along a line through each of some points."""
+    """A function along lines through each of some points."""
 
-    def __init__(self, problem: Problem, function: Map, x: Array, weights: Array) -> None:
+    def __init__(self, problem: Problem, at: Linearisation, asked: Array, signed: Array | None) -> None:
         self._problem = problem
-        self._function = function
-        self._x = x
-        self._weights = weights
+        self._at = at
+        self._asked = asked
+        self._signed = asked & (False if signed is None else signed)
+        self._weights = directions(problem, at.x)
+        self._inward = inward(problem, at.x) * (asked & problem.has_own_pair & (signed is not None))
+        self._moving = (self._weights != 0) | (self._inward != 0)
 
-    def zeros(self, values: Array, terms: Array, small: Array, asked: Array) -> Array:
-        """Which `asked` values are zeros: exact ones, or where the function rises clear on both sides."""
-        rounding = self._function.rounding(self._x, self._weights > 0)
-        if rounding is None:
-            rounding = self._measured(values, asked)
-        magnitude = np.abs(values)
+    def zeros(self, tolerance: float) -> Array:
+        """Which asked values are exact zeros, or true signs, or rise clear as a zero does."""
+        at = self._at
+        met = self._signed & self._are_described_inward()
+        asked = self._asked & ~met
+        if not asked.any():
+            return met
+        rounding = at.function.rounding(at.x, self._moving) or self._measured(asked)
         error = rounding.error
-        in_noise = np.isfinite(error) & (magnitude <= error)
-        certain = asked & in_noise & ((error == 0) | ~rounding.varies)
-        rising = asked & ~certain & (small | in_noise)
-        unsized = in_noise & (error >= _DOMINANT_NOISE * terms) & (error > UNDERFLOW)
-        level = np.where(in_noise, error, magnitude)
+        in_noise = np.isfinite(error) & (at.magnitudes <= error)
+        is_constant = ~rounding.varies & (error > UNDERFLOW)
+        met |= asked & np.where(in_noise, (error == 0) | is_constant, self._signed)
+        rising = asked & ~met & (in_noise | (at.magnitudes <= tolerance * at.terms))
+        level = np.where(in_noise, error, at.magnitudes)
+        met |= self._rises_as_a_power(level, rising & (self._inward != 0))
+        rising &= ~met
+        unsized = in_noise & (error >= _DOMINANT_NOISE * at.terms) & (error > UNDERFLOW)
         for sign in (1.0, -1.0):
             rising &= self._rises(sign, level, rising, in_noise, unsized)
-        return certain | rising
+        return met | rising
 
-    def _measured(self, values: Array, asked: Array) -> Rounding:
-        """The estimated noise of a function whose formulas are unknown."""
-        points = zip(self._x, self._weights, values, asked, strict=True)
-        each = [estimated_noise(self._problem, self._function, *point) for point in points]
-        return Rounding(np.array(each), np.ones_like(asked))
+    def _are_described_inward(self) -> Array:
+        """Which values follow their slopes as the variables leave their bounds, and so are not stuck at 0."""
+        at = self._at
+        if not self._signed.any():
+            return self._signed
+        moved = self._problem.project(at.x + PROBE * self._inward * np.where(at.x == 0, 1, np.abs(at.x)))
+        return at.unexplained(moved) < SLOPE_ERROR * np.abs(at.jacobian.times(moved - at.x))
 
-    def _moves(self) -> Iterator[tuple[Array, bool]]:
-        """Ever longer moves, each with whether it is a share of x rather than an amount."""
-        yield from ((share * self._weights * self._x, True) for share in _SHARES)
-        yield from ((amount * self._weights, False) for amount in _AMOUNTS)
+    def _measured(self, asked: Array) -> Rounding:
+        """The estimated noise of a function whose formulas are unknown, for the values that it may explain."""
+        asked = asked & (self._at.magnitudes <= TOLERANCE) & ~(self._signed & (self._at.values != 0))
+        noise = estimated_noise(self._problem, self._at, self._weights + self._inward, asked)
+        return Rounding(np.minimum(noise, TOLERANCE), np.ones_like(asked))
+
+    def _beside(self, runs: Array, move: Array, noise: Array) -> tuple[Array, Array]:
+        """The magnitudes of the values after a move, and their errors. Those are `noise` if unknown."""
+        function = self._at.function.take(runs)
+        x = self._problem.take(runs).project(self._at.x[runs] + move[runs])
+        rounding = function.rounding(x, self._moving[runs])
+        return np.abs(function.value(x)), noise[runs] if rounding is None else rounding.error
+
+    def _moves(self) -> Iterator[tuple[Array, float | None]]:
+        """Moves of many lengths, each with its share of x, or None for an amount."""
+        yield from ((share * self._weights * self._at.x, share) for share in _SHARES + _SHORT_SHARES)
+        yield from ((amount * self._weights, None) for amount in _AMOUNTS[::_STRIDE])
 
     def _rises(self, sign: float, level: Array, asked: Array, in_noise: Array, unsized: Array) -> Array:
         """Whether each value leaves `level` far behind toward `sign`, or becomes exactly zero there."""
         rises = np.zeros_like(asked)
-        for number, (move, is_share) in enumerate(self._moves()):
-            waiting = asked & ~rises & (is_share | unsized)
-            runs = np.flatnonzero(waiting.any(axis=1))
+        for move, share in self._moves():
+            waiting = asked & ~rises & (share is not None or unsized)
+            runs = np.flatnonzero(anywhere(waiting))
             if not len(runs):
                 break
-            x = self._problem.project(self._x[runs] + sign * move[runs])
-            magnitude = np.abs(self._function.value(x))
-            rounding = self._function.rounding(x, self._weights[runs] > 0)
-            error = level[runs] * in_noise[runs] if rounding is None else rounding.error
-            risen = np.isfinite(magnitude) & (magnitude > _CLEAR * np.maximum(level[runs], error))
+            magnitude, error = self._beside(runs, sign * move, level * in_noise)
+            risen = np.isfinite(magnitude) & (magnitude > CLEAR * np.maximum(level[runs], error))
             flat = (magnitude == 0) & (error == 0)
-            domain_ends = np.isnan(magnitude) & in_noise[runs] & (number == 0)
+            domain_ends = np.isnan(magnitude) & in_noise[runs] & (share == PROBE)
             rises[runs] |= waiting[runs] & (risen | flat | domain_ends)
+        return rises
+
+    def _rises_as_a_power(self, level: Array, asked: Array) -> Array:
+        """Whether each value rises clear of `level` off its bound, at once or without a leap."""
+        rises = np.zeros_like(asked)
+        waiting = asked.copy()
+        for amount in _AMOUNTS:
+            runs = np.flatnonzero(anywhere(waiting))
+            if not len(runs):
+                break
+            magnitude, error = self._beside(runs, amount * self._inward, level)
+            risen = waiting[runs] & (magnitude > CLEAR * np.maximum(level[runs], error))
+            if risen.any():
+                farther, _ = self._beside(runs, 10 * amount * self._inward, level)
+                is_gradual = (magnitude <= _LEAP * CLEAR * level[runs]) & ~(farther > _LEAP * magnitude)
+                is_at_once = amount <= np.maximum(_AMOUNTS[0], RESIDUE * np.abs(self._at.x[runs]))
+                rises[runs] |= risen & (is_gradual | is_at_once)
+                waiting[runs] &= ~risen
         return rises

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import ncp_cli as ncp
 from ncp_cli.solving.registry import methods
-from ncp_cli.verdict.verdict import is_solution
+from ncp_cli.verdict.verdict import Rule, judge
 
 WITHOUT_SOLUTION = [
     ("x perp 1/x", [1e-12, 1e-6, 1, 1e13]),
@@ -74,7 +74,7 @@ def test_a_looser_tolerance_loosens_the_verdict():
 
 def verdict(problem, x):
     with np.errstate(all="ignore"):
-        return bool(is_solution(problem, problem.at(np.array([x], float)))[0])
+        return bool(judge(problem, problem.at(np.array([x], float)), Rule(is_waived=True))[0])
 
 
 def in_other_units(formulas, bounds, rows, units):

@@ -1,8 +1,7 @@
 """Whether a point is a solution beyond doubt, so that it needs no polish and no further check.
 
-It must meet the verdict plainly, and the absolute tolerance where rounding allows. Its equations must be well
-conditioned, so that it is isolated and has not drifted. Unless they are linear, one more Newton step must be
-negligible.
+It must pass the verdict. Its equations must be well conditioned, so that it has not drifted. Unless they are
+linear, one more Newton step must be negligible.
 """
 
 from functools import lru_cache
@@ -10,13 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from ...driver.settings import Settings
-from ...linalg.arrays import Array
-from ...problem.problem import Problem
-from ...verdict.verdict import backward_tolerance, plainly_met
-from ...verdict.zeros import Linearisation
-from ..polish.snapping import ROUNDING
+from ...linalg.arrays import Array, everywhere
+from ...problem.problem import Points, Problem
+from ...problem.tolerances import BACKWARD_ERROR, RESIDUE
+from ...verdict.linearisation import Linearisation
+from ...verdict.verdict import judge
 
-RESIDUE = 1e-13  # in column scales: a slack or a value of x this small is 0 but for rounding
 WORST_CONDITION = (
     1e5  # of accepted equations; well below that at which the notes begin to look for a second solution
 )
@@ -38,8 +36,14 @@ def without_residues(problem: Problem, x: Array, column_scale: Array) -> Array:
     return x
 
 
-def accepted_pairs(problem: Problem, at: Linearisation, settings: Settings) -> Array:
-    """A mask of the pairs that plainly meet the verdict and the tolerance."""
-    tolerance = settings.tolerance
-    allowed = tolerance if settings.binding else np.maximum(ROUNDING * at.terms, tolerance)
-    return plainly_met(problem, at, backward_tolerance(tolerance), allowed)
+def accepted(
+    problem: Problem, at: Linearisation, is_conditioned: Array, settings: Settings
+) -> tuple[Array, Array]:
+    """Which of the well conditioned points pass the verdict, and which of those are plainly isolated.
+
+    At either end of a tie the equations are well conditioned too, but a pair is degenerate.
+    """
+    solved = judge(problem, Points(at.x, at.values, at.x), settings.rule, at, is_conditioned)
+    is_off_bounds = (at.x > problem.pair_lower) & (at.x < problem.pair_upper)
+    is_strict = is_off_bounds | (at.magnitudes > BACKWARD_ERROR * at.terms)
+    return solved, solved & everywhere(is_strict | problem.fixed if problem.has_fixed else is_strict)

@@ -11,8 +11,8 @@ from ...driver.settings import Settings
 from ...linalg.arrays import Array, anywhere, everywhere, squares
 from ...linalg.matrices import Dense
 from ...problem.problem import Problem
-from ...verdict.zeros import Linearisation
-from .acceptance import WORST_CONDITION, accepted_pairs, signs
+from ...verdict.linearisation import Linearisation
+from .acceptance import WORST_CONDITION, accepted, signs
 from .outcome import FastOutcome, Visit, log
 from .systems import solve_free
 
@@ -82,7 +82,7 @@ def primal_dual_active_set(limit: int, problem: Problem, start: Array, settings:
         places = rule.of(x - F / diagonal)
         changes = changes & anywhere(places != before)
     if solved is None:
-        return FastOutcome(start, F, steps, steps > 0, steps > 0)
+        return FastOutcome(start, F, steps, steps > 0, steps > 0, steps > 0)
 
     if is_warm or np.count_nonzero(steps == 1):
         is_unmoved = everywhere(np.abs(x - start) <= _UNMOVED * np.abs(x))
@@ -90,6 +90,8 @@ def primal_dual_active_set(limit: int, problem: Problem, start: Array, settings:
         steps = steps * ~is_unmoved
         F = slopes.times(x) + offset
     log(settings, problem, "opening", visits[: steps[0] + 1])
-    holds = accepted_pairs(problem, Linearisation(problem.F, x, F, slopes), settings)
-    holds &= (np.abs(solved[:, :, 1]) <= WORST_CONDITION * column_scale) & (x == problem.project(x))
-    return FastOutcome(x, F, steps, everywhere(holds), steps < 0)
+    holds = (np.abs(solved[:, :, 1]) <= WORST_CONDITION * column_scale) & (x == problem.project(x))
+    is_accepted, is_regular = accepted(
+        problem, Linearisation(problem.F, x, F, slopes), everywhere(holds), settings
+    )
+    return FastOutcome(x, F, steps, is_accepted, steps < 0, is_regular)

@@ -16,8 +16,9 @@ from ...linalg.matrices import Dense, Matrices
 from ...problem.problem import Problem
 from ...problem.scaling import column_scales, positive
 from ...problem.state import State
-from ...verdict.zeros import Linearisation
-from .acceptance import RESIDUE, WORST_CONDITION, accepted_pairs, signs, without_residues
+from ...problem.tolerances import RESIDUE
+from ...verdict.linearisation import Linearisation
+from .acceptance import WORST_CONDITION, accepted, signs, without_residues
 from .outcome import FastOutcome, Interrupted, Visit, log
 from .systems import solve_blend, solve_free
 
@@ -126,10 +127,14 @@ def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings:
         raise Interrupted(now.x) from None
     is_near = merit <= _NEAR
     if not np.count_nonzero(is_near):
-        return FastOutcome(x, F, steps, is_near, is_near)
+        return FastOutcome(x, F, steps, is_near, is_near, is_near)
     x = without_residues(problem, x, column_scale)
-    F, is_accepted = _accepted(problem, x, column_scale, settings)
-    return FastOutcome(x, F, steps, is_accepted & is_near, is_near)
+    F, slopes = problem.F.linearised(x)
+    at = Linearisation(problem.F, x, F, slopes)
+    is_accepted, is_regular = accepted(
+        problem, at, is_near & _has_converged(problem, at, column_scale), settings
+    )
+    return FastOutcome(x, F, steps, is_accepted, is_near, is_regular)
 
 
 def _iterate(
@@ -215,18 +220,18 @@ def _ended(now: _Running, before: Array, evaluation: int, is_last: bool, all_tak
     return ended if np.count_nonzero(ended) else None
 
 
-def _accepted(problem: Problem, x: Array, least_scale: Array, settings: Settings) -> tuple[Array, Array]:
-    """F at the points, and which of them are solutions beyond doubt."""
-    F, slopes = problem.F.linearised(x)
+def _has_converged(problem: Problem, at: Linearisation, least_scale: Array) -> Array:
+    """Where the equations are well conditioned, and one more step would be negligible."""
+    x = at.x
+    slopes = at.jacobian
     assert isinstance(slopes, Dense)
-    at = Linearisation(problem.F, x, F, slopes)
     magnitude = np.abs(x)
     column_scale = np.maximum(magnitude, least_scale)
     free = (x > problem.pair_lower) & (x < problem.pair_upper)
     right = np.empty((*x.shape, 2))
-    right[:, :, 0] = F
+    right[:, :, 0] = at.values
     right[:, :, 1] = signs(problem.n) * at.change_bound(column_scale * free)
     solved = np.abs(solve_free(slopes.stack, free, right))
-    holds = accepted_pairs(problem, at, settings) & (solved[:, :, 1] <= WORST_CONDITION * column_scale)
+    holds = solved[:, :, 1] <= WORST_CONDITION * column_scale
     holds &= solved[:, :, 0] <= np.where(magnitude > 0, _NEGLIGIBLE * magnitude, RESIDUE * column_scale)
-    return F, everywhere(holds)
+    return everywhere(holds)

@@ -19,6 +19,7 @@ class FastOutcome:
     steps: Array
     is_accepted: Array
     is_near: Array  # whether the polish can finish from here
+    is_regular: Array  # whether it is accepted, and plainly isolated
 
 
 class Interrupted(KeyboardInterrupt):

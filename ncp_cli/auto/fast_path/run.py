@@ -33,7 +33,7 @@ def run_fast_path(
             for method in fast_methods:
                 found = method(problem, starts, settings)
                 if outcome is None and np.count_nonzero(found.is_accepted) == len(starts):
-                    return Outcome.accepted(problem, found.x, found.F, found.steps)
+                    return Outcome.accepted(problem, found.x, found.F, found.steps, found.is_regular)
                 outcome = outcome or Outcome(starts)
                 _record(problem, outcome, runs, found)
                 left = np.flatnonzero(~(found.is_accepted | found.is_near))
@@ -63,5 +63,5 @@ def _record(problem: Problem, outcome: Outcome, runs: Array, found: FastOutcome)
     outcome.iterations[runs] += found.steps
     outcome.nearest[runs] = x
     outcome.merit[runs[found.is_near]] = 0
-    outcome.regular[runs] = found.is_accepted
+    outcome.regular[runs] = found.is_regular
     outcome.stop[runs[found.is_accepted]] = Stop.SOLVED

@@ -110,9 +110,3 @@ class LocalModel:
         runs = runs[better[runs]]
         best[runs] = other[runs]
         return runs
-
-    def uncertainty(self) -> Array:
-        """By how many column scales the residual and the rounding in F could move the solution."""
-        signs = np.cos(np.arange(self.problem.n) ** 2)  # any pattern that no model shares
-        right = signs * self._free * (np.abs(self.points.F) + self._noise) / self.scale.row
-        return np.nan_to_num(largest(self._matrix().solve(right)), nan=np.inf)

@@ -4,8 +4,8 @@ A residual of 1e-8 may leave a singular solution 1e-2 away. Newton-min steps go 
 Where two successive steps have the ratio r in a component, as (m - 1) / m at a root of multiplicity m,
 the rest of that geometric series is added at once.
 
-The polish is `auto`'s own test. It passes a point that meets the verdict when no further step is worth
-taking, unless the steps did not shrink: those lead to infinity, not to a solution.
+The polish hands a point to the verdict when its pairs pass and no further step is worth taking,
+unless the steps did not shrink: those lead to infinity, not to a solution.
 """
 
 from collections.abc import Callable
@@ -20,9 +20,10 @@ from ...driver.stops import Stop
 from ...linalg.arrays import Array, largest
 from ...problem.problem import Points
 from ...problem.state import State
-from ...verdict.verdict import BACKWARD_ERROR
+from ...problem.tolerances import BACKWARD_ERROR
+from ...verdict.verdict import Pairs, judge_pairs
 from .local_model import LocalModel
-from .snapping import Judged, snapped_to_bounds
+from .snapping import snapped_to_bounds
 
 _ACCURATE = 1e-12  # a backward error that is enough for a large problem, and for steps that have stalled
 _NEGLIGIBLE = 1e-12  # a relative step that is not worth taking
@@ -46,7 +47,7 @@ class Options:
 @dataclass
 class _State(State):
     number: Array  # the start's place in the batch
-    ahead: Judged  # where the next step leads; without one, the present point
+    ahead: Pairs  # where the next step leads; without one, the present point
     pending: Array  # whether there is a next step
     extrapolated: Array
     drifts: Array  # how many steps in a row have not shrunk
@@ -59,37 +60,18 @@ class Polish(ScaledStepper):
 
     def begin(self, starts: Array) -> Points:
         count = len(starts)
-        judged = Judged.of(self.problem, self.problem.at(self.problem.project(starts)), self.settings)
+        judged = judge_pairs(self.problem, self.problem.at(self.problem.project(starts)), self.settings.rule)
         pending, extrapolated = np.zeros((2, count), bool)
         self.state = _State(np.arange(count), judged, pending, extrapolated, drifts=np.zeros(count, int))
         runs = np.flatnonzero(~self._is_final(judged))
         if len(runs):
             model = self._model(judged.points[runs], runs)
-            judged[runs] = snapped_to_bounds(model, model.points, self.settings)
+            judged[runs] = snapped_to_bounds(model, model.points, self.settings.rule)
         return self._arrive()
 
     def measure(self, points: Points) -> Array:
         state = self.state
-        settings = self.settings
-        if settings.max_iter == 0 and not settings.binding:  # with no step to take, the verdict alone decides
-            return np.where(self._here.met, 0, np.inf)
-        acceptable = self._here.good(settings) | (self._here.met & self._is_stalled_by_rounding())
-        return np.where(acceptable & ~state.pending & (state.drifts == 0), 0, np.inf)
-
-    def _is_stalled_by_rounding(self) -> Array:
-        """Which points have violations that rounding explains.
-
-        It excuses none if the user gave the tolerance.
-        """
-        here = self._here
-        if self.settings.binding:
-            return np.zeros(len(here.x), bool)
-        stalled = here.within(_ACCURATE, self.settings.tolerance)
-        runs = np.flatnonzero(here.met & ~stalled & ~self.state.pending)
-        if len(runs) and (rounding := self.problem.F.rounding(here.x[runs], here.x[runs] != 0)) is not None:
-            allowed = np.maximum(rounding.error + _ACCURATE * here.terms[runs], self.settings.tolerance)
-            stalled[runs] = (here.violations[runs] <= allowed).all(axis=1)
-        return stalled
+        return np.where(self._here.passed & ~state.pending & (state.drifts == 0), 0, np.inf)
 
     def step(self, points: Points) -> Step:
         state = self.state
@@ -105,12 +87,12 @@ class Polish(ScaledStepper):
         )
         return Step(self._arrive(), np.ones(len(points)), kind, stop)
 
-    def _is_final(self, judged: Judged) -> Array:
+    def _is_final(self, judged: Pairs) -> Array:
         """Which points need no look ahead: good ones under a loose tolerance, or accurate and large ones."""
-        good = judged.good(self.settings)
+        good = judged.passed
         if self.settings.tolerance > BACKWARD_ERROR:
             return good
-        is_accurate = judged.within(_ACCURATE) & judged.within(0.0, self.settings.tolerance)
+        is_accurate = judged.within(_ACCURATE, 0.0) & judged.within(0.0, self.settings.tolerance)
         return good & is_accurate & (not Cost.of(self.problem).is_slight)
 
     def _model(self, points: Points, runs: Array) -> LocalModel:
@@ -126,7 +108,7 @@ class Polish(ScaledStepper):
             self._propose(here[runs], runs)
         return here.points
 
-    def _propose(self, here: Judged, runs: Array) -> None:
+    def _propose(self, here: Pairs, runs: Array) -> None:
         """Compute the next step of these runs, and mark it pending where it is worth taking."""
         state = self.state
         settings = self.settings
@@ -137,17 +119,17 @@ class Polish(ScaledStepper):
             undiminished = self._accelerate(model, best, runs)
             drifts = state.drifts[runs]
             state.drifts[runs] = np.where(before > _RESOLVED, (drifts + 1) * undiminished, drifts)
-        was_good = here.good(settings)
+        was_good = here.passed
         above = largest(here.violations) > settings.tolerance
         if (was_good & above).any():
             best[was_good & above] = model.best_by_rounding(best)[was_good & above]
-        ahead = snapped_to_bounds(model, best, settings)
+        ahead = snapped_to_bounds(model, best, settings.rule)
         negligible = np.where(self.options.untouched[state.number[runs]], _NEGLIGIBLE_AT_START, _NEGLIGIBLE)
         magnitude = np.where(here.x == 0, model.scale.column, here.x)
         sizeable = largest((ahead.x - here.x) / magnitude) > negligible
         nearer = model.error(ahead.points) < _PROGRESS * before
         smaller = largest(ahead.violations) < _PROGRESS * largest(here.violations)
-        is_good = ahead.good(settings)
+        is_good = ahead.passed
         needed = nearer | is_good | (smaller & ahead.met) | (ahead.met & ~here.met)
         improves = is_good & ((nearer & sizeable) | (smaller & above))
         taken = np.flatnonzero(np.where(was_good, improves, needed))

@@ -8,11 +8,10 @@ refinement with them converges fast.
 
 import numpy as np
 
-from ...driver.cost import iterating_is_cheaper
 from ...driver.scaled_stepper import Move, OneAtATime, finite_jacobian
 from ...driver.stops import Stop
 from ...linalg.arrays import EPSILON, Array, Matrix
-from ...linalg.conjugate import IteratedSystem
+from ...linalg.conjugate import IteratedSystem, iterating_is_cheaper
 from ...linalg.reduced import ReducedSystem
 from ...linalg.refinement import Iterate, Refinement, refine
 from ...problem.problem import Points, Problem

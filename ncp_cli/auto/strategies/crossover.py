@@ -7,8 +7,9 @@ from ...linalg.arrays import EPSILON, Array
 from ...linalg.factors import Factors
 from ...linalg.refinement import Iterate, Refinement, refine
 from ...problem.problem import Points
+from ...verdict.verdict import judge_pairs
 from ..polish.local_model import LocalModel
-from ..polish.snapping import Judged, snapped_to_bounds
+from ..polish.snapping import snapped_to_bounds
 from .equilibration import Equilibrated
 
 _ACTIVE_SET_STEPS = 3  # they go on only while each halves the number of wrongly placed variables
@@ -76,9 +77,9 @@ def _refined(scaled: Equilibrated, factors: Factors, x: Array, free: Array) -> t
 def _confirmed(scaled: Equilibrated, x: Array, settings: Settings) -> Points | None:
     """The point, snapped to its bounds if need be, if it passes the verdict; else None."""
     points = scaled.point(x)
-    judged = Judged.of(scaled.problem, points, settings)
+    judged = judge_pairs(scaled.problem, points, settings.rule)
     if not judged.met[0]:
         least = np.zeros_like(points.x)
         least[0, scaled.moving] = _TYPICAL * np.abs(x).max() * scaled.column_scale
-        judged = snapped_to_bounds(LocalModel(scaled.problem, points, least), points, settings)
+        judged = snapped_to_bounds(LocalModel(scaled.problem, points, least), points, settings.rule)
     return judged.points if judged.met[0] and judged.within(_ROUNDING, settings.tolerance)[0] else None

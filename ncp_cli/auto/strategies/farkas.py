@@ -10,18 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...driver.domain import defined_points
 from ...driver.scaled_stepper import scale_at
 from ...driver.settings import Settings
 from ...linalg.arrays import Array, Matrix
 from ...linalg.matrices import diagonal_matrix
+from ...problem.domain import defined_points
 from ...problem.problem import Problem
-from ...verdict.verdict import BACKWARD_ERROR
+from ...problem.tolerances import CANCELLED, CLEAR, ROUNDING
+from ...verdict.verdict import Rule
 
 _MOST_ENTRIES = 2_000_000  # of the Jacobian; a larger programme would outlast all the other strategies
 _LEAST_SECONDS = 1e-3  # HiGHS needs a positive limit
 _NO_WEIGHT = 1e-11  # a scaled multiplier this small is the LP solver's rounding
-_CANCELLED = 1e-14  # the share of its terms that rounding leaves of a slope of 0
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def farkas_certificate(problem: Problem, work: float, settings: Settings) -> Arr
         return None
     scale = scale_at(problem, origin)
     weights = _weights(rows, scale.column[0], scale.row[0, chosen], work, settings)
-    if weights is None or not _is_certificate(rows, weights):
+    if weights is None or not _is_certificate(rows, weights, settings.rule):
         return None
     result = np.zeros(problem.n)
     result[chosen] = weights
@@ -94,11 +94,12 @@ def _weights(
     return np.clip(weights, np.where(rows.may_exceed, 0, -np.inf), np.where(rows.may_fall_short, 0, np.inf))
 
 
-def _is_certificate(rows: _Rows, weights: Array) -> bool:
+def _is_certificate(rows: _Rows, weights: Array, rule: Rule) -> bool:
     """Whether y'F is negative where it is highest, by more than the verdict would forgive."""
     slopes = rows.matrix.T @ weights
-    slopes[np.abs(slopes) <= _CANCELLED * (abs(rows.matrix).T @ np.abs(weights))] = 0
+    slopes[np.abs(slopes) <= CANCELLED * (abs(rows.matrix).T @ np.abs(weights))] = 0
     move = np.select([slopes > 0, slopes < 0], [rows.high, rows.low], 0)
     highest = weights @ rows.values + slopes @ move
     terms = np.abs(rows.values) + abs(rows.matrix) @ (np.abs(move + rows.origin) + np.abs(rows.origin))
-    return bool(highest < -BACKWARD_ERROR * np.abs(weights) @ terms)
+    forgiven = np.minimum(rule.backward_error * terms, np.maximum(CLEAR * ROUNDING * terms, rule.tolerance))
+    return bool(highest < -np.abs(weights) @ forgiven)

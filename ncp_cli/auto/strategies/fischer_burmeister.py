@@ -20,13 +20,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...driver.domain import defined_points
 from ...driver.scaled_stepper import ScaledStepper, finite_jacobian
 from ...driver.search import ARMIJO, SearchPath, backtrack, projected_line
 from ...driver.stepper import Step, stops
 from ...driver.stops import Stop
 from ...linalg.arrays import Array, dot, finite, largest, norm
 from ...linalg.matrices import Matrices
+from ...problem.domain import defined_points
 from ...problem.problem import Points, Problem
 from ...problem.state import Progress, State
 from .residuals import Residual

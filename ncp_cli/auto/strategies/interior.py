@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...driver.cost import Cost
-from ...driver.domain import defined_points
 from ...driver.scaled_stepper import ScaledStepper
 from ...driver.stepper import Step
 from ...driver.stops import Stop
 from ...linalg.arrays import Array
 from ...methods.interior import InteriorPoint
+from ...problem.domain import defined_points
 from ...problem.problem import Points
 from .active_set import solved_from
 

@@ -11,10 +11,10 @@ vanishes. With a small weight, little depends on which variable an equation is p
 
 import numpy as np
 
-from ...driver.domain import defined_points
 from ...driver.search import SearchPath
 from ...linalg.arrays import Array, anywhere
 from ...linalg.matrices import Matrices
+from ...problem.domain import defined_points
 from ...problem.problem import Points, Problem
 from ...problem.scaling import Scale, column_scales, moved_inside
 from .fischer_burmeister import Model

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ...verdict.tolerances import CANCELLED
+from ...problem.tolerances import CANCELLED
 
 
 class RoundingRule(Enum):

@@ -11,7 +11,7 @@ from ...language import limits
 from ...linalg.arrays import EPSILON, TINY, Array, Matrix, anywhere, suits_dense
 from ...linalg.matrices import Dense, Matrices
 from ...problem.maps import Affine, Map, Rounding, Wrapper, stored
-from ...verdict.tolerances import CANCELLED, RESIDUE
+from ...problem.tolerances import CANCELLED, RESIDUE
 from ..graphs.graph import Graph, Group
 from ..graphs.shapes import is_polynomial, slot_leaves
 from ..graphs.stages import Stage, schedule

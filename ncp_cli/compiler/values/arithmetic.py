@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import quoted
 from ...language.source import Fault
 from ...linalg.arrays import Array
-from ...verdict.tolerances import CANCELLED
+from ...problem.tolerances import CANCELLED
 from ..graphs import forms
 from ..graphs.forms import Constant, Form, Integers, Rows
 from ..graphs.operations import VALUES, without_residue

@@ -1,12 +1,13 @@
 """From a start where F is undefined to a point near it where F is defined."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from ..linalg.arrays import Array, anywhere, finite
-from ..problem.problem import Points, Problem
-from ..problem.scaling import column_scales, moved_inside
+from .problem import Points, Problem
+from .scaling import column_scales, moved_inside
 
 _MARGINS = (1e-2, 1.0)  # in column scales: how far a start is moved off a bound or off zero
 _FACTORS = (0.7, 1.4)  # by which a start shrinks or grows
@@ -18,10 +19,13 @@ _SIGNS_KEPT = 30  # draws that keep the variables' signs, since a start's signs 
 _DRAWN = 0.6  # the share of an undefined row's variables that one draw moves
 
 
-def defined_points(problem: Problem, starts: Array, seed: int) -> Points:
-    """The starts within the bounds, and moved to where F is defined if it is not."""
+def defined_points(problem: Problem, starts: Array, seed: int | None) -> Points:
+    """The starts within the bounds, and moved to where F is defined if it is not. Without a seed, none is drawn."""
     points = problem.at(problem.project(starts))
-    for repair in (_leave_bounds, _rescale, partial(_draw, seed=seed)):
+    repairs: list[Callable[[Problem, Points], Points]] = [_leave_bounds, _rescale]
+    if seed is not None:
+        repairs.append(partial(_draw, seed=seed))
+    for repair in repairs:
         runs = np.flatnonzero(~finite(points.F))
         if not len(runs):
             break

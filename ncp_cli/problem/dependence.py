@@ -1,0 +1,35 @@
+"""How a problem's functions, bounds and quantities vary with one param."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from ..linalg.arrays import Array, Matrix
+
+
+class Slopes(NamedTuple):
+    """Some values, with their derivatives as CSR matrices."""
+
+    values: Array
+    by_x: Matrix
+    by_param: Matrix
+
+
+class Dependence(ABC):
+    values: Array  # of the param's elements
+    is_frozen = False  # whether the param also decides a size or a branch, which no slope shows
+    is_smooth = False  # whether it is known that nothing has a kink or a jump
+
+    @abstractmethod
+    def at(self, x: Array, values: Array) -> dict[str, Slopes]:
+        """The slopes of "F", "overdetermined", "G", "lower", "upper" and "quantities", at x and these values.
+
+        A part that is left out is constant.
+        """
+
+    @abstractmethod
+    def arranged(self, values: Array) -> Any:
+        """The array with its last axis, which runs over the elements, in the param's shape."""
+
+    def given(self, values: Array) -> Any:
+        """The values as `params` takes them."""
+        return self.arranged(values)

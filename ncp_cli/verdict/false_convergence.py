@@ -1,0 +1,197 @@
+"""False convergence: points whose pairs pass only because x is so large.
+
+Far enough out, rounding in the terms of a row hides its data: x - y = 1 and x - y = 0 both hold to rounding
+at 1e17. Or a term has faded, as 1/x has there. Neither point is a solution, unless the model pins it there.
+What is large is measured against the model at its origin, so the start of the run plays no part.
+"""
+
+from contextlib import suppress
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..linalg.arrays import EPSILON, Array, anywhere, everywhere
+from ..linalg.least_squares import LeastSquares
+from ..linalg.matrices import scaled
+from ..problem.domain import defined_points
+from ..problem.lifting import Lifting
+from ..problem.problem import Problem
+from ..problem.scaling import Scale, known_column_scales, positive
+from ..problem.tolerances import (
+    BACKWARD_ERROR,
+    CLEAR,
+    HIDDEN_ROUNDING,
+    NOTICEABLE,
+    RESIDUE,
+    ROUNDING,
+    TOLERANCE,
+)
+from .linearisation import Linearisation
+from .reduced import Reduced
+
+_FAR = 1e4  # a variable this many times its column scale at the origin has gone far
+_ABOVE_TOLERANCE = 10  # under a loose tolerance, only an error this many times as large is noticeable
+_TRACE = 1e-9  # of the model's largest datum: a smaller error hides nothing of a row that has no data itself
+
+
+class _Origin:
+    """The model at the point of its bounds that is nearest to 0."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem.changed()  # a copy, so that the cache does not keep the problem alive
+        self.x = problem.project(np.zeros((1, problem.n)))
+
+    @cached_property
+    def data(self) -> Array:
+        """The magnitude of each row there, or 0 where it is undefined."""
+        return _data(self._problem, self.x)
+
+    @cached_property
+    def column_scale(self) -> Array:
+        """The move of each variable that would matter there. A bound's own magnitude is an offset, and no scale."""
+        problem = self._problem
+        with suppress(() if problem.F.vectorised else Exception):  # type: ignore[arg-type]
+            points = defined_points(problem, self.x, seed=None)
+            jacobian = problem.F.jacobian(points.x).finite()
+            known = known_column_scales(
+                jacobian, points.x - self.x, np.nan_to_num(points.F, posinf=0, neginf=0)
+            )
+            return np.where(known > 0, known, Scale.at(problem, points, jacobian).column)
+        return np.full(self.x.shape, np.inf)
+
+    def is_noticeable(self, errors: Array, terms: Array, noticeable: float) -> Array:
+        """Which errors would be missed beside their rows' data, or exceed the tolerance only as x is so large."""
+        is_datum = self.data > RESIDUE * self.data.max()
+        is_inflated = (ROUNDING * terms > TOLERANCE) & (terms > _FAR * self.data) & (errors > 0)
+        return is_datum & ((errors > noticeable * self.data) | is_inflated)
+
+
+_ORIGINS: WeakKeyDictionary[Problem, _Origin] = WeakKeyDictionary()
+
+
+def _origin(problem: Problem) -> _Origin:
+    if not problem.F.vectorised:  # a user's function may have changed since
+        return _Origin(problem)
+    return _ORIGINS.get(problem) or _ORIGINS.setdefault(problem, _Origin(problem))
+
+
+def _data(problem: Problem, x: Array) -> Array:
+    """|F| at a point that the run has not asked for. A user's function may refuse it in any way."""
+    with suppress(() if problem.F.vectorised else Exception):  # type: ignore[arg-type]
+        return np.nan_to_num(np.abs(problem.F.value(x)), posinf=0)
+    return np.zeros(x.shape)
+
+
+def _reduced(problem: Problem, at: Linearisation) -> Reduced:
+    """The equations at one point. An expression beside a pair stands for the side that is nearer to 0."""
+    if problem.G is not None:
+        lifting = Lifting(problem)
+        problem = lifting.problem
+        x = lifting.lift(at.x)
+        slack = x[:, lifting.original.n :]
+        slack[slack < np.abs(at.values[:, lifting.rows])] = 0
+        at = Linearisation(problem.F, x, problem.F.value(x))
+    return Reduced(problem, at, ((at.x > problem.pair_lower) & (at.x < problem.pair_upper))[0])
+
+
+def _worth_the_origin(problem: Problem, at: Linearisation) -> Array:
+    """Which points to compare with the origin. A user's function is called there only for a singular one."""
+    if problem.F.vectorised:
+        return np.ones(len(at.x), bool)
+    return np.array(
+        [_reduced(problem, at.take(run)).weakest is not None for run in np.arange(len(at.x))[:, None]]
+    )
+
+
+def rounding_hides_data(
+    problem: Problem, at: Linearisation, violation: Array, backward_error: float
+) -> Array:
+    """Where the residual or the rounding is noticeable beside a row's data, and leaves x undetermined."""
+    hidden = _worth_the_origin(problem, at)
+    if not hidden.any():
+        return hidden
+    noticeable = max(NOTICEABLE, _ABOVE_TOLERANCE * backward_error)
+    errors = (violation + EPSILON * at.terms) * (violation + ROUNDING * at.terms >= at.magnitudes)
+    origin = _origin(problem)
+    hidden &= anywhere(
+        origin.is_noticeable(errors, at.terms, noticeable) | (errors > (_TRACE * origin.data.max() or np.inf))
+    )
+    for run in np.flatnonzero(hidden)[:, None]:
+        hidden[run] = _is_lost(problem, at.take(run), errors[run[0]], noticeable)
+    return hidden
+
+
+def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: float) -> bool:
+    """Whether the variables that the errors leave undetermined are what hides the data of their rows."""
+    reduced = _reduced(problem, at)
+    size = problem.n
+    moves = reduced.forward_error(np.pad(errors, (0, len(reduced.rounding) - size)))
+    is_loose = moves[:size] > noticeable * np.abs(at.x[0])
+    loose_terms = at.change_bound(np.abs(at.x) * is_loose)[0]
+    rows = np.flatnonzero((errors > 0) & (loose_terms > 0))
+    if not len(rows):
+        return False
+    origin = _origin(problem)
+    bare = np.where(is_loose, origin.x, at.x)
+    if np.isin(rows, problem.F.affine_rows()).all():
+        return not _hold_near(problem, at, bare, rows, np.flatnonzero(is_loose))
+    own_errors = errors * loose_terms / positive(at.terms[0])
+    return bool(origin.is_noticeable(own_errors, loose_terms, noticeable).any())
+
+
+def _hold_near(problem: Problem, at: Linearisation, bare: Array, rows: Array, columns: Array) -> bool:
+    """Whether affine rows hold at their solution nearest to `bare`, and the point has lost nothing beside it.
+
+    It has if rounding exceeds a row's data, or if only its own size excuses its residual.
+    """
+    there = Linearisation(problem.F, bare, problem.F.value(bare), at.jacobian)
+    terms = at.terms[0, rows]
+    data = there.values[0, rows]
+    doubt = ROUNDING * there.terms[0, rows]
+    is_datum = np.abs(data) > np.maximum(doubt, _TRACE * _origin(problem).data.max())
+    if (is_datum & (np.abs(data) < ROUNDING * terms)).any():
+        return False
+    sizes = positive(np.abs(at.x[0, columns]))
+    matrix = scaled(at.jacobian.item(0)[rows][:, columns], 1 / terms, sizes)
+    move = LeastSquares(matrix, BACKWARD_ERROR).solve(data / terms)
+    left = np.abs(data / terms - matrix @ move).max()
+    near_terms = there.terms[0, rows] + terms * (abs(matrix) @ np.abs(move))
+    is_excused = (at.magnitudes[0, rows] > TOLERANCE) & (terms > _FAR * near_terms)
+    return (
+        left <= HIDDEN_ROUNDING * np.abs(data / terms).max() + CLEAR * (doubt / terms).max()
+        and not is_excused.any()
+    )
+
+
+def has_faded(problem: Problem, at: Linearisation, violation: Array) -> Array:
+    """Where variables have run so far that a term in them has faded.
+
+    They may then as well be half or twice as large, yet at the origin's scale they would break an equation.
+    """
+    faded = _worth_the_origin(problem, at)
+    if not faded.any():
+        return faded
+    x = at.x
+    origin = _origin(problem)
+    growth = np.abs(x - origin.x) / origin.column_scale
+    far = (growth > _FAR) & (x > problem.lower) & (x < problem.upper)
+    is_equation = (violation >= at.magnitudes) & ~problem.fixed
+    allowed = np.maximum(CLEAR * violation / positive(at.terms), HIDDEN_ROUNDING)
+    faded &= anywhere(far)
+
+    def breaks(factor: Array | float) -> Array:
+        moved = problem.project(np.where(far, origin.x + factor * (x - origin.x), x))[faded]
+        there = Linearisation(problem.F, moved, problem.F.value(moved))
+        return is_equation[faded] & ~(there.magnitudes <= allowed[faded] * there.terms)
+
+    for factor in (2.0, 0.5):
+        if faded.any():
+            faded[faded] = ~anywhere(breaks(factor))
+    if faded.any():
+        rounding = problem.F.rounding(x[faded], far[faded])
+        is_exact = (
+            (at.terms[faded] == 0) if rounding is None else rounding.error == 0
+        )  # a flat piece, as written
+        faded[faded] = ~everywhere(is_exact | ~breaks(1 / growth.max(axis=1, keepdims=True)))
+    return faded

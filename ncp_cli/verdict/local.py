@@ -1,0 +1,247 @@
+"""The one description of a solution: which variables are on a bound, the scales, and the reduced Jacobian.
+
+Each part is worked out when it is first asked for, since it may cost a factorisation.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property, wraps
+from typing import Any
+
+import numpy as np
+
+from ..linalg.arrays import EPSILON, Array, everywhere
+from ..problem.lifting import Lifting
+from ..problem.problem import Points, Problem
+from ..problem.scaling import Scale
+from ..problem.tolerances import BACKWARD_ERROR, CLEAR, HIDDEN_ROUNDING, MOVED, NOTICEABLE, RESIDUE
+from ..problem.working_form import extended, working_form
+from .continuum import Continuum
+from .linearisation import Linearisation, directions
+from .noise import estimated_noise
+from .reduced import Reduced
+
+
+def _lazy(compute: Any) -> Any:
+    """A cached property, in whose arithmetic NumPy warns of nothing."""
+
+    @wraps(compute)
+    def quietly(self: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return compute(self)
+
+    return cached_property(quietly)
+
+
+class LocalAnalysis:
+    """A solution `x` of the `given` problem, described in its lifted working form `problem`.
+
+    That has G(x) = x, and the given variables first. Masks and scales are vectors over its variables. `leeway`
+    is how far from a bound the method may have left an active variable, which `auto` never does.
+    """
+
+    def __init__(self, given: Problem, x: Array, seed: int = 0, leeway: float = 0.0) -> None:
+        self.given = given
+        self.seed = seed
+        self._given_x = x
+        self._leeway = leeway
+
+    def __reduce__(self) -> tuple[type, tuple[Problem, Array, int, float]]:
+        return LocalAnalysis, (self.given, self._given_x, self.seed, self._leeway)
+
+    @cached_property
+    def lifting(self) -> Lifting:
+        return Lifting(working_form(self.given))
+
+    @property
+    def problem(self) -> Problem:
+        return self.lifting.problem
+
+    def lifted(self, x: Array) -> Array:
+        """A point of the given problem as one of the form that is analysed."""
+        return self.lifting.lift(extended(self.lifting.original, x[None]))[0]
+
+    @cached_property
+    def pair_rows(self) -> Array:
+        """For each pair of the given problem, the variable that stands for its left side."""
+        rows = np.arange(self.given.n)
+        if self.given.G is not None:
+            rows[self.lifting.rows] = np.arange(self.lifting.original.n, self.problem.n)
+        return rows
+
+    @_lazy
+    def x(self) -> Array:
+        """The solution, with each active variable exactly on its bound.
+
+        A paper's method, or a pair of two expressions, leaves a small slack there.
+        """
+        problem = self.problem
+        x = self.lifted(self._given_x)
+        if self.given.G is None and not self._leeway:
+            return x
+        points = problem.at(x[None])
+        scale = Scale.at(problem, points, problem.F.jacobian(points.x).finite())
+        bound = np.where(x - problem.lower <= problem.upper - x, problem.lower, problem.upper)
+        push = np.where(bound == problem.pair_lower, points.F, -points.F * (bound == problem.pair_upper))
+        slack = np.where(bound == problem.lower, x - bound, bound - x)
+        is_active = (slack / scale.column < np.maximum(push / scale.row, RESIDUE))[0] | (
+            slack <= self._leeway
+        )
+        may_be_off = (np.arange(problem.n) >= self.given.n) | bool(self._leeway)
+        return np.where(is_active & may_be_off, bound, x)
+
+    @_lazy
+    def at(self) -> Linearisation:
+        x = self.x[None]
+        at = Linearisation(self.problem.F, x, self.problem.F.value(x))
+        at.terms  # noqa: B018 - computed here, where nothing warns
+        return at
+
+    @property
+    def F(self) -> Array:
+        return self.at.values[0]
+
+    @property
+    def points(self) -> Points:
+        return Points(self.at.x, self.at.values, self.at.x)
+
+    @cached_property
+    def on_lower(self) -> Array:
+        return self.x <= self.problem.lower
+
+    @cached_property
+    def on_upper(self) -> Array:
+        return self.x >= self.problem.upper
+
+    @cached_property
+    def inside(self) -> Array:
+        """The pairs that are off their bounds, and so are equations."""
+        return (self.x > self.problem.pair_lower) & (self.x < self.problem.pair_upper)
+
+    @_lazy
+    def degenerate(self) -> Array:
+        """The pairs that are on a bound with an F of 0, as far as the errors in x and in F can tell."""
+        magnitudes = np.abs(self.F)
+        on_bound = ~self.inside & ~self.problem.fixed
+        degenerate = on_bound & (magnitudes <= max(self._leeway, 0.0))
+        # Terms that have decayed to rounding say nothing, so their rows are measured by their neighbours too.
+        doubtful = on_bound & ~degenerate & (magnitudes <= BACKWARD_ERROR * self.at.terms.max())
+        if doubtful.any():
+            doubtful &= magnitudes <= BACKWARD_ERROR * self.reduced.row_scale
+            degenerate |= doubtful & (magnitudes <= CLEAR * self.reduced.rounding)
+        if (doubtful & ~degenerate).any():
+            degenerate |= doubtful & ~(
+                magnitudes > CLEAR * self.at.change_bound(self._forward_error[None])[0]
+            )
+        return degenerate
+
+    @property
+    def strictly_active(self) -> Array:
+        """The pairs that F holds on a bound, and the fixed variables."""
+        return ~self.inside & ~self.degenerate
+
+    @cached_property
+    def reduced(self) -> Reduced:
+        return Reduced(self.problem, self.at, self.inside)
+
+    @_lazy
+    def column_scale(self) -> Array:
+        return self.reduced.column_scale
+
+    @_lazy
+    def row_scale(self) -> Array:
+        return self.reduced.row_scale
+
+    @cached_property
+    def continuum(self) -> Continuum:
+        return Continuum(self.problem, self.at, self.reduced, self.inside, self.degenerate)
+
+    @_lazy
+    def neighbour(self) -> Array | None:
+        """Another solution that is joined to this one by solutions, or None if none is found."""
+        return next(self._search, None)
+
+    @cached_property
+    def _search(self) -> Iterator[Array]:
+        return self.continuum.neighbours()
+
+    @_lazy
+    def neighbours(self) -> list[Array]:
+        """Such solutions in all the directions that are found."""
+        return [] if self.neighbour is None else [self.neighbour, *self._search]
+
+    @property
+    def is_isolated(self) -> bool:
+        return self.neighbour is None
+
+    @_lazy
+    def is_singular(self) -> bool:
+        """Whether the equations have a null direction, and are not merely ill conditioned.
+
+        At a multiple root that was found to rounding, the slope that way is small, and doubles within the error.
+        """
+        direction = self.reduced.weakest
+        if direction is None:
+            return False
+        if not self.is_isolated or self.reduced.slope(direction) <= RESIDUE:
+            return True
+        move = (direction * self.column_scale)[None]
+        length = CLEAR * (self.uncertainty / self.column_scale).max()
+        there = self.problem.F.jacobian(self.problem.project(self.at.x + length * move)).times(move)
+        change = np.abs((there - self.at.jacobian.times(move))[0] / self.row_scale)[self.inside].max()
+        return not change <= self.reduced.slope(direction)
+
+    @_lazy
+    def is_accurate(self) -> bool:
+        """Whether the point is as near the solution as `auto` comes by default."""
+        return (
+            bool((np.abs(self.F) <= HIDDEN_ROUNDING * self.at.terms[0])[self.inside].all())
+            and not self._leeway
+        )
+
+    @_lazy
+    def _forward_error(self) -> Array:
+        noise = self.reduced.rounding
+        if not self.problem.F.vectorised:
+            asked = self.inside[None]
+            noise = np.maximum(
+                noise,
+                estimated_noise(self.problem, self.at, directions(self.problem, self.at.x), asked, False)[0],
+            )
+        # At a double root, a Newton step goes only half of the way.
+        return self.reduced.forward_error(2 * np.abs(self.F) + noise)
+
+    @_lazy
+    def uncertainty(self) -> Array:
+        """How far each variable may be from the solution: |J^-1| (|F| + rounding), as LAPACK has it.
+
+        Where J is singular that says nothing, and the distance is measured instead.
+        """
+        moves = self._forward_error
+        is_in_doubt = moves > NOTICEABLE * self.column_scale
+        if is_in_doubt.any() and self.is_isolated and self.reduced.weakest is not None:
+            reach = self.continuum.reach(self.reduced.weakest)
+            moves = np.minimum(moves, np.maximum(reach, RESIDUE) * self.column_scale)
+        if self._leeway:
+            moves = moves + np.abs(self.x - self.lifted(self._given_x))
+        return moves + EPSILON * np.abs(self.x) * self.inside
+
+    @_lazy
+    def size(self) -> Array:
+        """Each variable's magnitude, or its scale where it is 0 or has decayed to next to nothing."""
+        magnitudes = np.abs(self.x)
+        return np.where(magnitudes > NOTICEABLE * self.column_scale, magnitudes, self.column_scale)
+
+    def covers(self, points: Array) -> Array:
+        """Which points of the given problem cannot be told from this solution."""
+        own = slice(self.given.n)
+        errors = self.uncertainty if self.is_isolated else MOVED * self.size
+        reach = CLEAR * errors[own] + RESIDUE * self.size[own]
+        return everywhere(np.abs(points - self.x[own]) <= reach)
+
+    @_lazy
+    def error(self) -> float | None:
+        """The largest uncertainty of a given variable over its size; None if the model does not determine x."""
+        if not self.is_isolated:
+            return None
+        error = float((self.uncertainty / self.size)[: self.given.n].max())
+        return error if np.isfinite(error) else None

@@ -1,0 +1,229 @@
+"""The equations that hold at a point, linearised in the variables that are free to move."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ..linalg.arrays import EPSILON, Array, Matrix, is_dense
+from ..linalg.conjugate import iterated_factors
+from ..linalg.factors import Factors
+from ..linalg.least_squares import LeastSquares
+from ..linalg.lu import factorise
+from ..linalg.matrices import diagonal_matrix, scaled
+from ..problem.problem import Points, Problem
+from ..problem.scaling import Scale, is_scale, known_column_scales, positive
+from ..problem.tolerances import FLAT, FLAT_LINEAR, MOVED, NOTICEABLE, PROBE, RESIDUE
+from .linearisation import Linearisation, directions, scattered, uneven
+
+_SHIFT = 1e-13  # makes a singular scaled matrix regular, and is below the spectrum of any sound model
+_DAMPING = 1e-8  # of least squares: half the digits, so that rounding stays as far below as the rank above
+_ABOVE_FLAT = 30  # the damping over a slope that is to count as 0
+_INVERSE_ITERATIONS = 3
+_MOST_DIRECTIONS = 3  # that are tried for a continuum
+_LARGEST_INVERTED = 200  # variables; beyond, a few solves estimate the inverse's magnitudes
+_SAMPLES = 3  # of those solves; one finds a variable's error a hundred times too low with the chance 1/100
+_DOMINANT = 1e-9  # by this share the diagonal must exceed the rest of its row, to prove a matrix regular
+
+
+class Reduced:
+    """The Jacobian's `rows` and `columns` at one point of a problem with G(x) = x.
+
+    Vectors have the problem's length and units, and are 0 outside those. With surplus equations there are more
+    rows than columns.
+    """
+
+    def __init__(self, problem: Problem, at: Linearisation, is_equation: Array) -> None:
+        self._problem = problem
+        self._at = at
+        self.rows = np.flatnonzero(is_equation)
+        self.columns = np.flatnonzero(is_equation & (problem.lower < problem.upper))
+        self._is_square = len(self.rows) == len(self.columns)
+
+    @cached_property
+    def _block(self) -> Matrix:
+        return self._at.jacobian.item(0)[self.rows][:, self.columns]
+
+    @cached_property
+    def rounding(self) -> Array:
+        """Each row's rounding error, as far as its slopes and its formulas show it."""
+        at = self._at
+        known = at.function.rounding(at.x, at.x != 0)
+        error = 0 if known is None else np.nan_to_num(known.error[0], posinf=0)
+        return np.maximum(EPSILON * at.terms[0], error)
+
+    @cached_property
+    def column_scale(self) -> Array:
+        """Each variable's magnitude, or else the change in it that would matter beside the data of its rows.
+
+        A row without data only relates its variables. It gives them no scale, or a few that have decayed to
+        rounding would take theirs from one another.
+        """
+        problem = self._problem
+        at = self._at
+        x = at.x
+        usual = Scale.at(problem, Points(x, at.values, x), at.jacobian).column
+        moving = self._expanded(np.ones(len(self.columns)), self.columns)
+        has_data = np.abs(at.values - at.jacobian.times(x * moving)) > NOTICEABLE * at.terms
+        by_data = known_column_scales(at.jacobian, np.zeros(x.shape), at.terms * has_data)
+        scale = np.maximum(usual, np.minimum(by_data, problem.upper - problem.lower))
+        return (scale if problem.linear else np.maximum(self._within_slopes(scale), np.abs(x)))[0]
+
+    def _within_slopes(self, scale: Array) -> Array:
+        """The scales, cut to where the curvature is as large as the terms. At a double root they are not."""
+        at = self._at
+        moved = self._problem.project(at.x + PROBE * scale * directions(self._problem, at.x))
+        excess = np.nan_to_num(np.sqrt(at.unexplained(moved) / positive(at.terms)) / PROBE, nan=1 / EPSILON)
+        excess = np.where((excess > 1) & (at.terms > 0), np.minimum(excess, 1 / EPSILON), 0)
+        of_columns = at.jacobian.entrywise(lambda slopes: 1.0 * (slopes != 0)).transposed_times(excess)
+        return scale / np.maximum(of_columns, 1)
+
+    @cached_property
+    def row_scale(self) -> Array:
+        """How much each row changes when the variables change by their scales, or its hidden terms if more."""
+        change = self._at.change_bound(self.column_scale[None] * (self._problem.lower < self._problem.upper))[
+            0
+        ]
+        scale = np.maximum(change, self.rounding / EPSILON)
+        return np.where(is_scale(scale), scale, 1.0)
+
+    @cached_property
+    def row_weights(self) -> Array:
+        """The factors that bring the rows to one size in the free variables alone, whatever their offsets are.
+
+        They do not enlarge slopes that are only the noise of a row's terms.
+        """
+        moving = self._expanded(self.column_scale[self.columns], self.columns)
+        return 1 / np.maximum(self._at.change_bound(moving[None])[0], MOVED * self.row_scale)
+
+    @cached_property
+    def _scaled(self) -> Matrix:
+        return scaled(self._block, self.row_weights[self.rows], self.column_scale[self.columns])
+
+    @cached_property
+    def is_dominant(self) -> bool:
+        """Whether diagonal dominance shows the equations regular. It covers most meshes and networks.
+
+        Each connected part must be diagonally dominant, and strictly so in some row (Taussky 1949).
+        """
+        if self._at.function.dense or not self._is_square:
+            return False
+        from scipy.sparse.csgraph import connected_components
+
+        block = abs(self._block)
+        block.eliminate_zeros()
+        excess = 2 * block.diagonal() - block.sum(axis=1)
+        if (excess < -RESIDUE * block.diagonal()).any():
+            return False
+        count, parts = connected_components(block, connection="strong")
+        entries = block.tocoo()
+        strict = excess > _DOMINANT * block.diagonal()
+        strict[entries.row[parts[entries.row] != parts[entries.col]]] = True
+        return len(np.unique(parts[strict])) == count
+
+    @cached_property
+    def _factors(self) -> Factors:
+        matrix = self._scaled
+        if not self._is_square:
+            return LeastSquares(matrix, _DAMPING)
+        if self.is_dominant:
+            return iterated_factors(matrix) or factorise(matrix)
+        shift = _SHIFT * uneven(len(self.rows))  # an even one is lost in rounding where J is nilpotent
+        return factorise(matrix + (np.diag(shift) if is_dense(matrix) else diagonal_matrix(shift)))
+
+    @cached_property
+    def least_squares(self) -> LeastSquares:
+        """Factors for which the weakest direction is a null one. They are for a singular point."""
+        slope = 0.0 if self.weakest is None else self.slope(self.weakest)
+        least = _DAMPING if self._at.function.vectorised else FLAT
+        return LeastSquares(self._scaled, max(least, _ABOVE_FLAT * slope))
+
+    def _expanded(self, values: Array, places: Array) -> Array:
+        whole = np.zeros((self._problem.n, *values.shape[1:]))
+        whole[places] = values
+        return whole
+
+    def solve(self, right: Array, transposed: bool = False, is_singular: bool = False) -> Array:
+        """The move that changes the equations by `right`, which may have columns; or the same for J'."""
+        row_weights = self.row_weights[self.rows]
+        sides = [(self.rows, row_weights), (self.columns, self.column_scale[self.columns])]
+        (given, before), (sought, after) = reversed(sides) if transposed else sides
+        if not (len(given) and len(sought)):
+            return np.zeros(right.shape)
+        factors = self.least_squares if is_singular else self._factors
+        solution = factors.solve((right[given].T * before).T, transposed)
+        return self._expanded((solution.T * after).T, sought)
+
+    def null_vector(self, transposed: bool = False) -> Array:
+        """A general scaled move that changes no equation; or such weights that make the scaled rows cancel."""
+        places = self.rows if transposed else self.columns
+        draw = scattered(len(places))[0]
+        is_empty = not len(self.columns)
+        return self._expanded(draw if is_empty else self.least_squares.null_part(draw, transposed), places)
+
+    def slope(self, direction: Array) -> float:
+        """The largest change of a scaled equation along a direction that is given in column scales."""
+        return float(np.abs(self._scaled @ direction[self.columns]).max())
+
+    @property
+    def flat(self) -> float:
+        """The scaled slope below which a direction may be a null one."""
+        return FLAT_LINEAR if self._problem.linear else FLAT
+
+    @cached_property
+    def weakest(self) -> Array | None:
+        """A direction that hardly changes the equations, in column scales; None if they are regular."""
+        return self.null_direction(scattered(self._problem.n)[0])
+
+    def null_direction(self, first: Array) -> Array | None:
+        """The flat direction that inverse iteration finds from `first`, with largest entry 1; or None."""
+        if not len(self.columns) or self.is_dominant:
+            return None
+        direction = self._iterated(first, [])
+        return direction if self.slope(direction) <= self.flat else None
+
+    def weak_directions(self) -> Iterator[Array]:
+        """The weakest direction, and further weak ones.
+
+        Where a continuum is also a multiple root, the weakest may lead off it. One along it is flat only on it.
+        """
+        found: list[Array] = []
+        direction = self.weakest
+        while direction is not None and self.slope(direction) <= np.sqrt(self.flat):
+            yield direction
+            found.append(direction)
+            if self._problem.linear or len(found) == min(_MOST_DIRECTIONS, len(self.columns)):
+                return
+            direction = self._iterated(scattered(self._problem.n, len(found) + 1)[-1], found)
+
+    def _iterated(self, first: Array, apart_from: list[Array]) -> Array:
+        factors = self._factors
+        amplified = factors.amplified if isinstance(factors, LeastSquares) else factors.solve
+        direction = first[self.columns]
+        others = [other[self.columns] / np.linalg.norm(other) for other in apart_from]
+        for _ in range(_INVERSE_ITERATIONS):
+            direction = amplified(direction)
+            for other in others * 2:  # once would leave the rounding of the far larger part
+                direction = direction - (direction @ other) * other
+            direction = direction / np.abs(direction).max()
+        return self._expanded(direction, self.columns)
+
+    def forward_error(self, errors: Array) -> Array:
+        """|J^-1| times these errors of the rows: how far they may move each variable.
+
+        For a large matrix, solves with random signs estimate it (Kenney and Laub 1994). The first has one sign,
+        which gives the bound itself on a mesh.
+        """
+        count = len(self.rows)
+        if not len(self.columns):
+            return np.zeros(self._problem.n)
+        right = (errors * self.row_weights)[self.rows]
+        if count <= _LARGEST_INVERTED:
+            moves = np.abs(self._factors.solve(np.eye(count))) @ right
+        else:
+            signs = [np.ones(count), *scattered(count, _SAMPLES)]
+            moves = np.max([np.abs(self._factors.solve(right * each)) for each in signs], axis=0)
+        moves = np.where(np.isnan(moves), np.inf, moves)
+        if not self._is_square and self.weakest is not None:  # least squares leaves the null directions out
+            moves += np.abs(self.null_vector()[self.columns])
+        return self._expanded(moves, self.columns) * self.column_scale
