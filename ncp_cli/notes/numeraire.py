@@ -6,6 +6,8 @@ model's error is. A slack bus or a boundary value has no such effect. A firm's f
 conditions of an optimum have a symmetric Jacobian, which incomes spoil in a market.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..errors import listed
@@ -45,10 +47,8 @@ def dropped_rows(local: LocalAnalysis) -> list[Note]:
 def _note(local: LocalAnalysis, row: int) -> Note | None:
     """The note for a fixed variable, if it is a numeraire."""
     nominal = _nominal(local, row)
-    holds_prices = (local.at.change_bound(1.0 * nominal[None])[0] > 0) & local.inside
     spoilt = np.flatnonzero(_spoilt(local, nominal, row))
-    is_homogeneous = len(spoilt) <= _MOST_SPOILT * (np.count_nonzero(holds_prices) + 1)
-    if np.count_nonzero(nominal) < 2 or not is_homogeneous or _is_optimum(local, row):
+    if _spoilt_share(local, nominal, row) > _MOST_SPOILT or _is_optimum(local, row):
         return None
     name = local.given.layout.name(row)
     message = (
@@ -67,13 +67,19 @@ def _nominal(local: LocalAnalysis, row: int) -> Array:
     change = local.at.jacobian.times(push[None])[0]
     move = push - local.reduced.solve(change, is_singular=local.reduced.weakest is not None)
     degrees = np.where(np.abs(x) > NOTICEABLE * local.column_scale, move / x, 0)
-    nominal = degrees > 1 / 2
     unclear = np.flatnonzero(np.minimum(np.abs(degrees), np.abs(degrees - 1)) > NOTICEABLE)
-    for variable in unclear[np.argsort(np.abs(degrees[unclear] - 1 / 2))][:_MOST_FLIPS]:
-        flipped = nominal ^ (np.arange(len(x)) == variable)
-        if _spoilt(local, flipped, row).sum() < _spoilt(local, nominal, row).sum():
-            nominal = flipped
+    unclear = unclear[np.argsort(np.abs(degrees[unclear] - 1 / 2))][:_MOST_FLIPS]
+    spoilt_share = partial(_spoilt_share, local, row=row)
+    nominal = min(((degrees >= cut) | (push != 0) for cut in (1 / 2, *degrees[unclear])), key=spoilt_share)
+    for variable in unclear:
+        nominal = min(nominal, nominal ^ (np.arange(len(x)) == variable), key=spoilt_share)
     return nominal
+
+
+def _spoilt_share(local: LocalAnalysis, nominal: Array, row: int) -> float:
+    """Of the rows that hold nominal variables, the share that fails once those are doubled."""
+    holding = np.count_nonzero(local.inside & (local.at.change_bound(1.0 * nominal[None])[0] > 0)) + 1
+    return float(_spoilt(local, nominal, row).sum() / holding) if nominal.sum() > 1 else 1.0
 
 
 def _spoilt(local: LocalAnalysis, nominal: Array, row: int) -> Array:

@@ -1,8 +1,9 @@
 """The derivatives of a solution by a param, on both sides.
 
 Mostly one linear response gives both. At a degenerate pair, a kink, a filter or a tie, the sides may differ
-(Robinson 1980). Each is then found by solving the model a little to that side, where it is smooth again. The
-response there counts only if it explains the move that led there, which that of a jump or a square root does not.
+(Robinson 1980). Each is then found by solving the model a little to that side, where it is smooth again, at
+two distances. Their slopes are extrapolated to the solution itself. They count only if they explain the move
+that led there, which those of a jump or of a square root do not.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,8 @@ from ..errors import InputError
 from ..linalg.arrays import Array
 from ..problem.dependence import Dependence
 from ..problem.problem import Problem
-from ..problem.tolerances import CLEAR, KINK, PROBE, SLOPE_ERROR
+from ..problem.scaling import positive
+from ..problem.tolerances import CLEAR, KINK, PROBE, RESIDUE
 from ..solving import arguments
 from ..solving.lookup import Named, values_of
 from ..solving.result import Result
@@ -25,16 +27,34 @@ from ..verdict.linearisation import scattered
 from ..verdict.local import LocalAnalysis
 from .response import Response
 
-_SHARES = (PROBE, 1e-8, 1e-10)  # of a param's scale; the shorter steps are for a model with large offsets
+_SHORTER = 16  # each step over the next
+_SHARES = PROBE / _SHORTER ** np.arange(4)  # of a param's scale; a model with large offsets needs the last
 _STEPS = 200  # of a solve from a solution that is so near
 _MOST_SLOPES = 50_000_000  # numbers in a matrix of derivatives
 
 
+class _Estimate(NamedTuple):
+    slopes: Array  # NaN where there is none
+    errors: Array
+
+    @staticmethod
+    def extrapolated(far: Array, near: Array, least_errors: Array) -> "_Estimate":
+        change = (near - far) / (_SHORTER - 1)
+        return _Estimate(near + change, np.abs(change) + least_errors)
+
+    def agrees(self, slopes: Array, errors: Array | float = 0.0) -> Array:
+        allowed = KINK * np.maximum(np.abs(self.slopes), np.abs(slopes)) + self.errors + errors
+        return np.abs(self.slopes - slopes) <= allowed
+
+    def or_exactly(self, plain: Array) -> Array:
+        """The slopes, with those of the solution itself where they hold, since those have all their digits."""
+        return np.where(self.agrees(plain), plain, self.slopes) + 0.0  # adding 0.0 turns -0.0 into 0.0
+
+
 class _Side(NamedTuple):
-    response: Response  # at the solution a little to that side
-    step: Array  # of the param
-    slopes: Array  # the change of each output over that step, at its first slope; NaN where there is none
-    floor: Array  # a change of each output that is too small to tell over that step
+    along: _Estimate  # of the outputs, along the direction
+    far: Response
+    near: Response
 
 
 class Derivatives:
@@ -98,40 +118,32 @@ class Derivatives:
         local = self._solved(moved, self.base.local.x[: problem.n])
         return None if local is None else Response(local, dependence, values, self._count)
 
-    def _side(self, direction: Array, weights: Array | None = None) -> _Side | None:
-        """The side toward `direction`, by the first step that explains the outputs, or those that have a weight."""
+    def _side(self, direction: Array, wanted: Array) -> _Side | None:
+        """The side toward `direction`, from the first two steps that explain the wanted outputs, or the most."""
         base = self.base
         before = self._outputs(base.local)
-        wanted = base.is_unique & base.is_defined if weights is None else weights != 0
-        best = None
+        least_errors = RESIDUE * base.output_scale
+        found: list[_Side] = []
+        far = None
         for share in _SHARES:
-            step = (self.dependence.values + share * direction * base.param_scale) - self.dependence.values
-            step = np.nan_to_num(step)  # an infinite element stays as it is
-            response = self._displaced(step)
-            if (
-                response is None and self.dependence.is_frozen
-            ):  # a size would take a short enough step for none
+            near = self._displaced(share * direction)
+            if near is None and self.dependence.is_frozen:  # a size would take a short enough step for none
                 break
-            if response is None:
-                continue
-            slopes = response.along(csr_array(step[:, None]))[0][:, 0]
-            change = self._outputs(response.local) - before
-            noise = CLEAR * (base.output_error + response.output_error)
-            floor = SLOPE_ERROR * share * base.output_scale
-            miss = np.abs(change - slopes)
-            is_explained = (miss <= SLOPE_ERROR * np.abs(slopes) + floor + noise) & (
-                noise < floor + np.abs(slopes) + (noise == 0)
-            )
-            # By the trapezoid rule, the change is the mean of the slopes at both ends.
-            slopes = np.where(
-                is_explained, np.where(miss <= noise / CLEAR, slopes, 2 * change - slopes), np.nan
-            )
-            side = _Side(response, step, slopes, SLOPE_ERROR * floor + noise)
-            if best is None or np.isnan(slopes[wanted]).sum() < np.isnan(best.slopes[wanted]).sum():
-                best = side
-            if not np.isnan(slopes[wanted]).any():
-                break
-        return best
+            if near is not None and far is not None:
+                slopes = [each.along(csr_array(direction[:, None]))[0][:, 0] for each in (far, near)]
+                along = _Estimate.extrapolated(slopes[0], slopes[1], least_errors)
+                mean = (self._outputs(near.local) - before) / share
+                noise = CLEAR * (base.output_error + near.output_error) / share
+                # By the trapezoid rule, the mean slope is half way between those at both ends.
+                miss = np.abs(mean - (along.slopes + slopes[1]) / 2)
+                is_explained = miss <= along.errors / 4 + KINK * np.abs(mean) + noise
+                found.append(
+                    _Side(along._replace(slopes=np.where(is_explained, along.slopes, np.nan)), far, near)
+                )
+                if is_explained[wanted].all():
+                    break
+            far = near
+        return min(found, key=lambda side: np.isnan(side.along.slopes[wanted]).sum(), default=None)
 
     def sides(self) -> tuple[Array, Array, Array]:
         """The derivatives from the left and from the right, with a column for each element, and where they agree."""
@@ -143,48 +155,48 @@ class Derivatives:
             )
         base = self.base
         plain, holds = base.along(eye_array(size, format="csr"))
-        plain = plain + 0.0  # turns -0.0 into 0.0
-        sides = [plain.copy(), plain.copy()]
+        left = plain + 0.0
+        right = plain + 0.0
         agree = np.ones(plain.shape, bool)
+        absent = _Estimate(np.full(len(plain), np.nan), np.zeros(len(plain)))
         for element in np.flatnonzero(~(holds & base.is_smooth)).tolist():
-            floors = []
-            for slopes, sign in zip(sides, (-1, 1), strict=True):
-                side = self._side(sign * (np.arange(size) == element))
-                found = np.full(len(plain), np.nan) if side is None else side.slopes / side.step[element]
-                floors.append(0.0 if side is None else side.floor / abs(side.step[element]))
-                # Where the response at the solution itself holds on this side, it has all its digits.
-                is_plain = _agree(found, plain[:, element], floors[-1])
-                slopes[:, element] = np.where(
-                    is_plain, plain[:, element], np.where(base.is_unique, found + 0.0, np.nan)
+            found = []
+            for slopes, step in zip(
+                (left, right), base.param_scale[element] * np.array([-1, 1]), strict=True
+            ):
+                side = self._side(step * (np.arange(size) == element), base.is_unique & base.is_defined)
+                along = absent if side is None else side.along
+                found.append(
+                    _Estimate(np.where(base.is_unique, along.slopes / step, np.nan), along.errors / abs(step))
                 )
-            left, right = (slopes[:, element] for slopes in sides)
-            agree[:, element] = _agree(left, right, sum(floors)) | (np.isnan(left) & np.isnan(right))
-        return sides[0], sides[1], agree
+                slopes[:, element] = found[-1].or_exactly(plain[:, element])
+            agree[:, element] = found[0].agrees(*found[1]) | np.isnan([each.slopes for each in found]).all(
+                axis=0
+            )
+        return left, right, agree
 
     def gradient(self, weights: Array) -> Array:
         """The slope of a weighted sum of the outputs by each element; NaN where there is no two-sided one.
 
-        At a switch, a step in a general direction and its opposite lead to two smooth pieces. An element whose
-        slopes differ in them has none.
+        At a switch, a step in a general direction and its opposite lead to two smooth pieces. An element
+        whose slopes differ in them has none.
         """
         base = self.base
-        plain = base.gradient(weights)
-        if base.is_smooth and not base.is_at_a_switch and np.isfinite(plain).all():
-            return plain + 0.0
-        direction = scattered(len(plain))[0]
-        found = []
-        floor = np.zeros(len(plain))
+        plain = base.gradient(weights) + 0.0
+        is_plain = base.is_smooth and not base.is_at_a_switch
+        if (is_plain and np.isfinite(plain).all()) or not base.determines(weights):
+            return plain
         used = weights != 0
+        wanted = used & base.is_unique
+        least_errors = (
+            RESIDUE * (np.abs(weights[used]) @ base.output_scale[used]) / positive(base.param_scale)
+        )
+        found = []
         for sign in (1, -1):
-            side = self._side(sign * direction, weights)
-            if side is None or (np.isnan(side.slopes) & base.is_unique)[used].any():
-                return np.where(base.is_smooth and not base.is_at_a_switch, plain, np.nan) + 0.0
-            found.append(side.response.gradient(weights))
-            floor += np.abs(weights[used]) @ side.floor[used] / np.abs(side.step)
-        mean = np.mean(found, axis=0)
-        is_two_sided = _agree(found[0], found[1], floor)
-        return np.where(is_two_sided, np.where(_agree(mean, plain, floor), plain, mean), np.nan) + 0.0
-
-
-def _agree(one: Array, other: Array, floor: Array | float) -> Array:
-    return np.abs(one - other) <= KINK * np.maximum(np.abs(one), np.abs(other)) + floor
+            side = self._side(sign * scattered(len(plain))[0] * base.param_scale, wanted)
+            if side is None or np.isnan(side.along.slopes[wanted]).any():
+                return np.where(is_plain, plain, np.nan)
+            found.append(
+                _Estimate.extrapolated(side.far.gradient(weights), side.near.gradient(weights), least_errors)
+            )
+        return np.where(found[0].agrees(*found[1]), found[0].or_exactly(plain), np.nan)

@@ -13,7 +13,7 @@ from ..linalg.arrays import Array, Matrix, to_dense
 from ..linalg.matrices import diagonal_matrix
 from ..problem.dependence import Dependence, Slopes
 from ..problem.scaling import is_scale
-from ..problem.tolerances import CLEAR, FLAT, KINK, MOVED, PROBE, RESIDUE, SLOPE_ERROR
+from ..problem.tolerances import CLEAR, KINK, MOVED, PROBE, RESIDUE, SLOPE_ERROR
 from ..verdict.linearisation import uneven
 from ..verdict.local import LocalAnalysis
 
@@ -113,7 +113,7 @@ class Response:
             moves += [(each - local.x) / local.column_scale for each in local.neighbours]
         is_unique = np.ones(weights.shape[0], bool)
         for move in moves:
-            is_unique &= _cancels(weights, _without_noise(move) * local.column_scale)
+            is_unique &= self._cancels(weights, move / (np.abs(move).max() or 1), local.column_scale)
         return is_unique
 
     @cached_property
@@ -126,8 +126,19 @@ class Response:
         reduced = self.local.reduced
         if not self._is_singular and len(reduced.rows) == len(reduced.columns):
             return np.ones(len(self._values), bool)
-        weights = _without_noise(reduced.null_vector(transposed=True), 1.0) * reduced.row_weights
-        return _cancels(self._change.T, weights)
+        return self._cancels(self._change.T, reduced.null_vector(transposed=True), reduced.row_weights)
+
+    def _cancels(self, matrix: Matrix, null_vector: Array, scale: Array) -> Array:
+        """Which rows of a matrix a scaled null vector takes to 0, as far as its own accuracy can tell."""
+        noise = CLEAR * self.local.reduced.damping
+        return np.abs(matrix @ (null_vector * scale)) <= abs(matrix) @ (
+            (MOVED * np.abs(null_vector) + noise) * scale
+        )
+
+    def determines(self, weights: Array) -> bool:
+        """Whether this weighted sum of the outputs is the same at all the solutions nearby."""
+        used = np.flatnonzero(weights)
+        return bool(self._is_unique(csr_array(weights[None, used]) @ self._outputs[0][used])[0])
 
     def along(self, directions: Matrix) -> tuple[Array, Array]:
         """The outputs' slopes along each column of `directions`, and whether those leave each pair as it is."""
@@ -185,7 +196,7 @@ class Response:
         by_x, by_param = (part[used].T @ weights[used] for part in self._outputs)
         adjoint = self.local.reduced.solve(by_x, transposed=True, is_singular=self._is_singular)
         slopes = by_param + self._held_at.T @ by_x - self._change.T @ adjoint
-        return np.where(self.is_consistent & self._is_unique(csr_array(by_x[None])), slopes, np.nan)
+        return np.where(self.is_consistent & self.determines(weights), slopes, np.nan)
 
     @cached_property
     def is_smooth(self) -> bool:
@@ -225,12 +236,3 @@ def _rows(matrix: Matrix, kept: Array) -> Matrix:
         return matrix
     chosen = np.flatnonzero(kept)
     return diagonal_matrix(np.ones(len(kept)))[:, chosen] @ matrix[chosen]
-
-
-def _without_noise(direction: Array, size: float | None = None) -> Array:
-    return direction * (np.abs(direction) > CLEAR * FLAT * (size or np.abs(direction).max()))
-
-
-def _cancels(matrix: Matrix, vector: Array) -> Array:
-    """In which rows the terms of a product cancel, to the accuracy of a null vector."""
-    return np.abs(matrix @ vector) <= MOVED * (abs(matrix) @ np.abs(vector))

@@ -28,7 +28,7 @@ _CORRECTIONS = 40  # at a multiple root, each gains only a constant factor
 _GAIN = 0.5  # the share of the error that a correction may leave
 _DAMPING = 1e-14  # of a Gauss-Newton step: the least that keeps the normal equations regular
 _MOST_SUBSETS = 256  # of the degenerate pairs that are tried as leaving their bounds: all, for up to 8
-_LARGEST_SINGULAR = 2000  # variables; beyond, least squares for those pairs would outlast the solve
+_LARGEST_THOROUGH = 2000  # variables; beyond, a second try at a singular point would outlast the solve
 _MOST_RESPONSES = 2e7  # numbers, in the responses of the equations to those pairs
 
 
@@ -59,7 +59,7 @@ class Continuum:
             return
         released = Reduced(self._problem, self._at, self._inside | self._degenerate)
         is_singular = self._reduced.weakest is not None
-        if not released.is_dominant and not (is_singular and self._problem.n > _LARGEST_SINGULAR):
+        if not released.is_dominant and not (is_singular and self._problem.n > _LARGEST_THOROUGH):
             yield from self._followed(self._rays_off_bounds())
 
     def _followed(self, rays: Iterator[Ray]) -> Iterator[Array]:
@@ -155,12 +155,12 @@ class Continuum:
         """
         enough = self._enough
         longer = np.inf
-        while length >= _NARROWEST:
+        while length >= _NARROWEST and longer > _VISIBLE * enough:
             error = largest(self._residuals(self._stepped(ray, np.array([length]))))[0]
-            if error <= max(_BEND * length, enough):
-                return self._solution_away(ray, length) if longer > _VISIBLE * enough else None
-            if self._problem.linear:
-                return self._solution_away(ray, length)
+            if error <= max(_BEND * length, enough) or self._problem.linear:
+                found = self._solution_away(ray, length)
+                if found is not None or self._problem.linear or self._problem.n > _LARGEST_THOROUGH:
+                    return found
             longer = np.nan_to_num(error, nan=np.inf)
             length /= 10
         return None

@@ -57,7 +57,7 @@ class Reduced:
         """Each variable's magnitude, or else the change in it that would matter beside the data of its rows.
 
         A row without data only relates its variables. It gives them no scale, or a few that have decayed to
-        rounding would take theirs from one another.
+        rounding would take theirs from one another. No scale exceeds the distance between the bounds.
         """
         problem = self._problem
         at = self._at
@@ -66,12 +66,16 @@ class Reduced:
         moving = self._expanded(np.ones(len(self.columns)), self.columns)
         has_data = np.abs(at.values - at.jacobian.times(x * moving)) > NOTICEABLE * at.terms
         by_data = known_column_scales(at.jacobian, np.zeros(x.shape), at.terms * has_data)
-        scale = np.maximum(usual, np.minimum(by_data, problem.upper - problem.lower))
-        return (scale if problem.linear else np.maximum(self._within_slopes(scale), np.abs(x)))[0]
+        scale = np.maximum(usual, by_data)
+        if not problem.linear:
+            scale = np.maximum(self._within_slopes(scale), np.abs(x))
+        width = problem.upper - problem.lower
+        return np.where(is_scale(width), np.minimum(scale, width), scale)[0]
 
     def _within_slopes(self, scale: Array) -> Array:
         """The scales, cut to where the curvature is as large as the terms. At a double root they are not."""
         at = self._at
+        scale = np.minimum(scale, np.maximum(self._problem.upper - self._problem.lower, np.abs(at.x)))
         moved = self._problem.project(at.x + PROBE * scale * directions(self._problem, at.x))
         excess = np.nan_to_num(np.sqrt(at.unexplained(moved) / positive(at.terms)) / PROBE, nan=1 / EPSILON)
         excess = np.where((excess > 1) & (at.terms > 0), np.minimum(excess, 1 / EPSILON), 0)
@@ -135,8 +139,12 @@ class Reduced:
     def least_squares(self) -> LeastSquares:
         """Factors for which the weakest direction is a null one. They are for a singular point."""
         slope = 0.0 if self.weakest is None else self.slope(self.weakest)
-        least = _DAMPING if self._at.function.vectorised else FLAT
-        return LeastSquares(self._scaled, max(least, _ABOVE_FLAT * slope))
+        return LeastSquares(self._scaled, max(self.damping, _ABOVE_FLAT * slope))
+
+    @property
+    def damping(self) -> float:
+        """The least singular value that is surely no 0, which is also about the error of a null vector."""
+        return _DAMPING if self._at.function.vectorised else FLAT
 
     def _expanded(self, values: Array, places: Array) -> Array:
         whole = np.zeros((self._problem.n, *values.shape[1:]))
