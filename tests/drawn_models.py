@@ -1,4 +1,4 @@
-"""Seeded models with a planted solution, which can be restated in other units, at offsets and in any order."""
+"""Seeded models with a planted solution, to be restated in other units, at offsets and in any order."""
 
 import os
 from dataclasses import dataclass, field, replace
@@ -79,7 +79,7 @@ def _number(random, low=0.5, high=2.0):
 
 
 def monotone(random, switches=True):
-    """A strongly monotone model, so its one solution is the planted one. With `switches`, it may be at a kink."""
+    """A strongly monotone model, with only the planted solution. With `switches`, that may be at a kink."""
     size = int(random.integers(1, 6))
     root = random.uniform(-1, 1, (size, size))
     matrix = (root @ root.T + root - root.T + np.eye(size)).round(2)
@@ -145,7 +145,7 @@ def repeated(random, gap=0.0, surplus=False):
     size = int(random.integers(2, 5))
     solution = random.uniform(0.5, 3, size).round(2)
     count = size if surplus else size - 1
-    matrix = (random.uniform(0.2, 1, (count, size)) + 3 * np.eye(count, size)).round(1)
+    matrix = (random.uniform(0.2, 1, (count, size)) + 3 * np.eye(count, size)).round(3)
     bend = random.choice(["{}", "{}", "sinh({})"])
     formulas = [
         " + ".join(f"{row[j]}*" + bend.format(f"({{y{j}}} - {solution[j]})") for j in range(size))

@@ -63,7 +63,7 @@ class SecondOrderCheck:
         return has_moved & has_drifted(self._problem, outcome.x, self._starts)
 
     def _examine(self, run: int) -> None:
-        """Begin the analysis of the run's point. A single run keeps it, so that its notes reuse the factors."""
+        """Begin the analysis of the run's point. A single run keeps it for its notes."""
         outcome = self._outcome
         self._local = LocalAnalysis(self._problem, outcome.x[run].copy(), self._settings.seed)
         self._found: Curvature | None = None

@@ -117,7 +117,7 @@ class _KeywordDependence(Dependence):
             return self._with(batch[0]).value(x[None])
 
         unbounded = np.full(len(values), np.inf)
-        precision = self._function.functions.precision
+        precision = self._function.precision
         by_param = differences(
             of_param, values[None], (-unbounded, unbounded), False, single_columns(len(values)), precision
         )

@@ -55,7 +55,7 @@ class _Probe:
 def wrong_entry(problem: Problem, x: Array, seed: int) -> Note | None:
     """The note on an entry of the user's Jacobian or pattern that is wrong near x, or None."""
     function = whole_function(problem)
-    if function is None or function.functions.precision > EPSILON:  # differences would be the less accurate
+    if function is None or function.precision > EPSILON:  # differences would be the less accurate
         return None
     has_jacobian = function.functions.jacobian is not None
     if not has_jacobian and function.functions.pattern is None:

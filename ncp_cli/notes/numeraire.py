@@ -24,7 +24,7 @@ _MOST_FLIPS = 30  # variables, of the least clear degrees, that are tried as of 
 
 
 def uncleared(problem: Problem, at: Linearisation) -> Array:
-    """A mask of the fixed variables whose own function is noticeably off 0. A solution clears it far better."""
+    """A mask of the fixed variables whose own F is farther from 0 than that of a cleared market."""
     if problem.objective is not None:
         return np.zeros(at.x.shape, bool)
     is_chosen = np.zeros(problem.n, bool)

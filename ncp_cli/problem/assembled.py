@@ -30,11 +30,16 @@ class Assembled(Map):
         self._links = links
         self._sign = sign
         self.vectorised = all(part.vectorised for part in self._parts)
+        self.has_exact_slopes = all(part.has_exact_slopes for part in self._parts)
         self.footprint = sum(part.footprint for part in self._parts)
 
     @property
     def dense(self) -> bool:  # type: ignore[override]
         return self._parts[0].dense
+
+    @property
+    def precision(self) -> float:  # type: ignore[override]
+        return max(part.precision for part in self._parts)
 
     def simplified(self) -> Map:
         """The map itself, or a plain matrix where all parts are one."""

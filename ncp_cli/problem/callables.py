@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +14,8 @@ from ..linalg.matrices import Dense, Matrices
 from .differences import Group, column_groups, differences, single_columns
 from .maps import Map, stored
 
-_SINGLE = float(np.finfo(np.float32).eps)
+_SINGLE_BITS = 24
+_ROUND_BITS = 18  # a value with no more may be exact, as at a start of whole numbers
 _LARGEST_DIFFERENCED = 20_000  # variables without a pattern; the dense Jacobian then takes 3 GB
 
 
@@ -42,7 +42,8 @@ class Functions:
         self.size = len(lower)
         self.rows = self.size if pattern is None else pattern.shape[0]
         self.are_equations = are_equations  # then a first call may show more rows
-        self.precision = EPSILON  # of F's values, as the last call has shown it
+        self.precision = EPSILON  # of F's values
+        self._is_double = False  # for certain
         if jacobian is None and pattern is None and self.size > _LARGEST_DIFFERENCED:
             raise InputError(
                 f"Finite differences take one call of F for each of the {self.size:,} variables; "
@@ -56,6 +57,15 @@ class Functions:
         self.pattern = pattern
         self.take_batches = take_batches
         self.dense: bool | None = suits_dense(self.size, 0) or None  # None until the first Jacobian decides
+
+    def learn_precision(self, values: Array) -> None:
+        """Take F for one in single precision while its values have many bits, but never more than 24."""
+        if self._is_double:
+            return
+        fractions = np.frexp(values[np.isfinite(values)])[0]
+        self._is_double = bool((np.ldexp(fractions, _SINGLE_BITS) % 1).any())
+        if self._is_double or (np.ldexp(fractions, _ROUND_BITS) % 1).any():
+            self.precision = EPSILON if self._is_double else 2.0 ** (1 - _SINGLE_BITS)
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -75,6 +85,7 @@ class Callables(Map):
     ) -> None:
         self.functions = functions
         self.params = params
+        self.has_exact_slopes = functions.jacobian is not None
         self._columns = columns or {}
         self._size = size = functions.size
         self._shape = functions.rows, size
@@ -91,7 +102,13 @@ class Callables(Map):
         return Callables(self.functions, self.params, columns)
 
     def value(self, x: Array) -> Array:
-        return self._dense_results(self.functions.F, x, self._shape[:1], "F")
+        values = self._dense_results(self.functions.F, x, self._shape[:1], "F")
+        self.functions.learn_precision(values)
+        return values
+
+    @property
+    def precision(self) -> float:  # type: ignore[override]
+        return self.functions.precision
 
     def jacobian(self, x: Array) -> Matrices:
         functions = self.functions
@@ -149,8 +166,6 @@ class Callables(Map):
             result = self._call(function, x, runs)
             count = runs.stop - runs.start
             if result is not None:
-                if function is self.functions.F:
-                    self.functions.precision = _precision(result)
                 results[runs] = self._shaped(_real(result, what), (count, *shape), what)
             elif count > 1:
                 middle = runs.start + count // 2
@@ -173,8 +188,12 @@ class Callables(Map):
 
     def _check_for_more(self, rows: int) -> None:
         functions = self.functions
-        if functions.are_equations and functions.pattern is None and rows > functions.rows == self._size:
-            functions = copy(functions)
+        if (
+            functions.are_equations
+            and functions.pattern is None
+            and functions.rows in (self._size, rows)
+            and rows > self._shape[0] == self._size
+        ):
             functions.rows = rows
             raise MoreEquations(Callables(functions, self.params))
 
@@ -202,11 +221,6 @@ class Callables(Map):
         if result is None:
             raise InputError("The function returned None; it must return its values.")
         return result
-
-
-def _precision(values: Any) -> float:
-    first = values[0] if isinstance(values, list | tuple) and values else values
-    return _SINGLE if getattr(first, "dtype", None) == np.float32 else EPSILON
 
 
 def _real(values: Any, what: str) -> Array:

@@ -2,8 +2,8 @@
 
 The first steps suit a variable of magnitude 1 or more. The Jacobian that they give shows each column scale,
 and a column whose step was far from sqrt(eps) times its scale is taken again. A step is shortened only if a
-shorter one gives other slopes, since too short a step is lost where constants cancel. Columns that share no row are
-moved together (Curtis, Powell and Reid 1974).
+shorter one gives other slopes, since too short a step is lost where constants cancel. Columns that share no
+row are moved together (Curtis, Powell and Reid 1974).
 """
 
 from collections.abc import Callable
@@ -21,7 +21,6 @@ _MOST_GROWTH = 1e6  # of a step in one pass; a step too short to change F does n
 _PASSES = 4
 _SHORTER = 32  # the step over the one that checks it
 _SAME_SLOPES = 1e-3  # the share by which the two may differ
-_OFFSET = 100  # from this magnitude, x may be far larger than the range in which F is straight
 _SHORTEST = 256 * EPSILON  # of x: such a step still has two digits
 
 
@@ -99,19 +98,18 @@ def differences(
         wanted = np.minimum(wanted, _MOST_GROWTH * steps)
         too_short = is_open & (wanted > _MISFIT * steps) & (steps >= share * np.abs(x))
         too_long = is_open & (wanted > 0) & (steps > _MISFIT * wanted)
-        changes = slopes.absolute_times(steps)
-        if (
-            precision == EPSILON and np.abs(x).max() >= _OFFSET
-        ):  # only near a root are such slopes worth a check
-            too_long |= (
-                is_open & (np.abs(x) >= _OFFSET) & slopes.columns_in(np.abs(values) < _MISFIT * changes)
+        terms = slopes.absolute_times(np.abs(x)) + np.abs(values)
+        is_near_root = np.isfinite(base) & (np.abs(values) < _MISFIT * slopes.absolute_times(steps))
+        if precision == EPSILON and is_near_root.any():
+            too_long |= is_open & slopes.columns_in(is_near_root & taken.are_bent(slopes, steps, terms))
+        if slopes is not matrices:  # a step has left the domain
+            too_long |= is_open & matrices.entrywise(lambda entries: 1.0 * np.isnan(entries)).columns_in(
+                np.isfinite(base)
             )
         if too_long.any():
             checked = too_long
             shorter = taken.assembled(again(checked, np.where(checked, steps / _SHORTER, steps)))
-            too_long = checked & ~_are_same(
-                matrices, shorter, steps, slopes.absolute_times(np.abs(x)) + np.abs(values)
-            )
+            too_long = checked & ~_are_same(matrices, shorter, steps, terms)
             is_open = is_open & ~(checked & ~too_long)
         if not (too_short | too_long).any():
             return matrices
@@ -139,7 +137,7 @@ class _Differences:
     dense: bool
 
     def entries(self, group: Group, steps: Array) -> _Entries:
-        """A group's slopes. Each step goes toward the bound that leaves room, so that F is called within them."""
+        """A group's slopes. Each step goes toward the bound that leaves room, to stay within both."""
         x = self.x
         own = group.columns
         lower, upper = (bound[own] for bound in self.bounds)
@@ -155,6 +153,14 @@ class _Differences:
         slopes = np.where(distance == 0, 0, change[:, rows] / distance)
         kept = np.flatnonzero(slopes.any(axis=0))
         return _Entries(rows[kept], columns[kept], slopes[:, kept])
+
+    def are_bent(self, slopes: Matrices, steps: Array, terms: Array) -> Array:
+        """Which rows leave their slopes over a shorter step, as near the edge of a domain."""
+        moved = np.clip(self.x + steps / _SHORTER, *self.bounds)
+        unexplained = self.function(moved) - self.base - slopes.times(moved - self.x)
+        return ~(
+            np.abs(unexplained) <= _SAME_SLOPES * slopes.absolute_times(moved - self.x) + _SHORTEST * terms
+        )
 
     def assembled(self, found: list[_Entries]) -> Matrices:
         rows, columns, slopes = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))

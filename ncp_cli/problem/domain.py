@@ -20,7 +20,7 @@ _DRAWN = 0.6  # the share of an undefined row's variables that one draw moves
 
 
 def defined_points(problem: Problem, starts: Array, seed: int | None) -> Points:
-    """The starts within the bounds, and moved to where F is defined if it is not. Without a seed, none is drawn."""
+    """The starts within the bounds, and moved to where F is defined. Only a seed allows random moves."""
     points = problem.at(problem.project(starts))
     repairs: list[Callable[[Problem, Points], Points]] = [_leave_bounds, _rescale]
     if seed is not None:

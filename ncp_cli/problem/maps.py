@@ -26,6 +26,8 @@ class Map(ABC):
     vectorised = True  # whether a few more points cost next to nothing
     footprint: int  # about how many numbers one point's Jacobian takes to compute
     is_affine = False
+    precision = EPSILON  # of its arithmetic
+    has_exact_slopes = True  # and none from differences
 
     @property
     def value_work(self) -> int:
@@ -81,6 +83,7 @@ class Wrapper(Map):
         self.inner = inner
         self.vectorised = inner.vectorised
         self.is_affine = inner.is_affine
+        self.has_exact_slopes = inner.has_exact_slopes
 
     def _around(self, inner: Map) -> Map:
         """The same wrapper around another form of its map."""
@@ -101,6 +104,10 @@ class Wrapper(Map):
     @property
     def dense(self) -> bool:  # type: ignore[override]
         return self.inner.dense
+
+    @property
+    def precision(self) -> float:  # type: ignore[override]
+        return self.inner.precision
 
     @property
     def footprint(self) -> int:  # type: ignore[override]

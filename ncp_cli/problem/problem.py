@@ -149,7 +149,7 @@ class Problem:
         return f"<Problem {self.name}: {self.kind}, n = {self.n}>"
 
     def revise(self, **fields: Any) -> None:
-        """Change fields in place, and forget every cached fact. It is only for a problem that has no results yet."""
+        """Change fields in place, and forget every cached fact. The problem must have no results yet."""
         own = vars(self)
         for name in own.keys() - self.__dataclass_fields__.keys():
             own.pop(name, None)

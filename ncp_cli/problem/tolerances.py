@@ -1,4 +1,4 @@
-"""The tolerances of the verdict and of the local analysis. Any other threshold steers a search, and decides no claim."""
+"""The tolerances of the verdict, the local analysis and the derivatives."""
 
 from ..linalg.arrays import EPSILON
 

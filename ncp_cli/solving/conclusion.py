@@ -1,4 +1,4 @@
-"""From the end of a run to its Result. Every way to solve comes through here, so all say the same of a point."""
+"""From the end of a run to its Result. Every way to solve comes through here."""
 
 from functools import partial
 from typing import NamedTuple

@@ -9,7 +9,7 @@ from ..driver.stops import Stop
 from ..errors import counted, listed
 from ..linalg.arrays import Array
 from ..problem.problem import Points, Problem
-from ..problem.tolerances import ACCEPTED_RESIDUAL, CLEAR, LOOSEST_BACKWARD_ERROR, SINGLE_PRECISION
+from ..problem.tolerances import ACCEPTED_RESIDUAL, CLEAR, LOOSEST_BACKWARD_ERROR, ROUNDING, SINGLE_PRECISION
 from ..verdict.false_convergence import has_faded, rounding_hides_data
 from ..verdict.linearisation import Linearisation, directions
 from ..verdict.noise import rounding_error
@@ -69,6 +69,11 @@ class Failure:
         problem = self._problem
         at = self._at
         if (
+            self.stop == Stop.ROUNDING
+            and (self._violations > CLEAR * ROUNDING * at.terms)[0, self.at_fault].any()
+        ):
+            self.stop = Stop.STALLED
+        if (
             self._is_refused_whole
             and rounding_hides_data(problem, at, self._violations, self._rule.backward_error)[0]
         ):
@@ -99,7 +104,7 @@ class Failure:
         if not ((violations <= CLEAR * noise).all() and (is_single or noise.max() > self._rule.tolerance)):
             return ""
         if not is_single:
-            return f" Its terms cancel, and leave errors of up to {noise.max():.0e}. Write it so that they do not."
+            return f" Its terms cancel, with errors of up to {noise.max():.0e}. Write it so that they do not."
         tolerance = 10.0 ** math.ceil(math.log10(max(self._violations.max(), noise.max(), shares.max())))
         return (
             f" Its errors are about {shares.max():.0e} of its terms, as in single precision (float32). "

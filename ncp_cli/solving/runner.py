@@ -1,8 +1,9 @@
 """The one runner of many cases: for `solve_many`, `sweep` and `--cases`, in this process or on workers.
 
 A chunk of independent cases goes through the method's fast path together. Each that is left gets the very run
-that `solve` would give it, so no case depends on another. The cases of a line are solved in order instead, each
-from the last solution. A task hands that solution on, so no result depends on the tasks or on who runs them.
+that `solve` would give it, so no case depends on another. The cases of a line are solved in order instead,
+each from the last solution. A task hands that solution on, so no result depends on the tasks or on who runs
+them.
 """
 
 from __future__ import annotations
@@ -43,7 +44,7 @@ Solution = tuple[Layout, Array]
 
 @dataclass(frozen=True)
 class Job:
-    """What all the cases share. With `shown`, each is described at once, by its notes, its reports and these."""
+    """What all the cases share. With `shown`, each is described by its notes, its reports and these."""
 
     problem: Problem
     solver: Solver
@@ -126,7 +127,7 @@ class Runner:
         return _Task(rows, self.results.columns.part(rows), is_line=True, last=last)
 
     def _following(self, task: _Task, left: Array, last: Solution | None) -> list[_Task]:
-        """The tasks for what one has left: the rest of its line, or pieces of about a turn for all the workers."""
+        """The tasks for what one has left: the rest of its line, or pieces for several workers."""
         if self._line is not None:
             first = int(left[0] if len(left) else task.rows[-1] + 1)
             return [self._piece(first, last)] if len(left) or first % self._line else []

@@ -100,7 +100,7 @@ def completed(
 
 
 class _Errand(NamedTuple):
-    """A task on its way to a worker. It names the shared data, and carries them only where they were missed."""
+    """A task on its way to a worker. It carries the shared data only where they were missed."""
 
     work: Callable[[Any, Any], Any]
     task: Any

@@ -29,6 +29,7 @@ from .response import Response
 
 _SHORTER = 16  # each step over the next
 _SHARES = PROBE / _SHORTER ** np.arange(4)  # of a param's scale; a model with large offsets needs the last
+_STEADY = 0.1  # the share by which the slopes at two steps may differ, and have a limit
 _STEPS = 200  # of a solve from a solution that is so near
 _MOST_SLOPES = 50_000_000  # numbers in a matrix of derivatives
 
@@ -47,7 +48,7 @@ class _Estimate(NamedTuple):
         return np.abs(self.slopes - slopes) <= allowed
 
     def or_exactly(self, plain: Array) -> Array:
-        """The slopes, with those of the solution itself where they hold, since those have all their digits."""
+        """The slopes, with those of the solution itself where they hold, since those are exact."""
         return np.where(self.agrees(plain), plain, self.slopes) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
@@ -99,7 +100,7 @@ class Derivatives:
         return np.hstack([x, *numbers])[0]
 
     def _displaced(self, step: Array) -> Response | None:
-        """The response after a step of the param; None if the model has no solution there, or other elements."""
+        """The response after a step of the param; None if there is no solution with the same elements."""
         problem = self._problem
         assert problem.parameters is not None
         values = self.dependence.values + step
@@ -119,10 +120,7 @@ class Derivatives:
         return None if local is None else Response(local, dependence, values, self._count)
 
     def _side(self, direction: Array, wanted: Array) -> _Side | None:
-        """The side toward `direction`, from the first two steps that explain the wanted outputs, or the most."""
-        base = self.base
-        before = self._outputs(base.local)
-        least_errors = RESIDUE * base.output_scale
+        """The side toward `direction`, from the two steps that explain the most wanted outputs."""
         found: list[_Side] = []
         far = None
         for share in _SHARES:
@@ -130,23 +128,36 @@ class Derivatives:
             if near is None and self.dependence.is_frozen:  # a size would take a short enough step for none
                 break
             if near is not None and far is not None:
-                slopes = [each.along(csr_array(direction[:, None]))[0][:, 0] for each in (far, near)]
-                along = _Estimate.extrapolated(slopes[0], slopes[1], least_errors)
-                mean = (self._outputs(near.local) - before) / share
-                noise = CLEAR * (base.output_error + near.output_error) / share
-                # By the trapezoid rule, the mean slope is half way between those at both ends.
-                miss = np.abs(mean - (along.slopes + slopes[1]) / 2)
-                is_explained = miss <= along.errors / 4 + KINK * np.abs(mean) + noise
-                found.append(
-                    _Side(along._replace(slopes=np.where(is_explained, along.slopes, np.nan)), far, near)
-                )
-                if is_explained[wanted].all():
+                along = self._estimate(direction, far, near, share)
+                found.append(_Side(along, far, near))
+                if not np.isnan(along.slopes[wanted]).any():
                     break
             far = near
         return min(found, key=lambda side: np.isnan(side.along.slopes[wanted]).sum(), default=None)
 
+    def _estimate(self, direction: Array, far: Response, near: Response, share: float) -> _Estimate:
+        """The slopes at the solution, where those at two steps settle, and explain the nearer one's move."""
+        base = self.base
+        at_far, at_near = (each.along(csr_array(direction[:, None]))[0][:, 0] for each in (far, near))
+        least_errors = RESIDUE * base.output_scale
+        along = _Estimate.extrapolated(at_far, at_near, least_errors)
+        is_steady = np.abs(at_near - at_far) <= _STEADY * np.abs(at_near) + least_errors
+        vanishes = (np.abs(at_near) <= np.abs(at_far) / 2) & (np.abs(at_far) <= _STEADY * base.output_scale)
+        mean = (self._outputs(near.local) - self._outputs(base.local)) / share
+        noise = np.minimum(CLEAR * (base.output_error + near.output_error) / share, KINK * base.output_scale)
+        # By the trapezoid rule, the mean slope is half way between those at both ends.
+        miss = np.abs(mean - (along.slopes + at_near) / 2)
+        is_explained = np.where(
+            is_steady,
+            miss <= along.errors / 4 + KINK * np.abs(mean) + noise,
+            np.abs(mean) <= np.abs(at_near) + noise,
+        )
+        return along._replace(
+            slopes=np.select([~is_explained, is_steady, vanishes], [np.nan, along.slopes, 0], np.nan)
+        )
+
     def sides(self) -> tuple[Array, Array, Array]:
-        """The derivatives from the left and from the right, with a column for each element, and where they agree."""
+        """The left and the right derivatives, with a column for each element, and where they agree."""
         size = len(self.dependence.values)
         if size * (self._problem.n + self._count) > _MOST_SLOPES:
             raise InputError(

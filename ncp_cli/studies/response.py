@@ -78,7 +78,7 @@ class Response:
 
     @cached_property
     def output_scale(self) -> Array:
-        """How much each output changes when the variables change by their scales, or its magnitude if more."""
+        """How much each output changes as the variables move by their scales, or its magnitude."""
         values = np.append(self._x, self._parts["quantities"].values)
         return np.fmax(abs(self._outputs[0]) @ self.local.column_scale, np.abs(values))
 
@@ -89,7 +89,7 @@ class Response:
 
     @cached_property
     def param_scale(self) -> Array:
-        """The change in each element that would change a row or a bound by its scale; or else its magnitude."""
+        """The change in each element that moves a row or a bound by its scale, or else its magnitude."""
         local = self.local
         bounds = abs(self._parts["lower"].by_param) + abs(self._parts["upper"].by_param)
         effect = abs(self._change).T @ (1 / local.row_scale) + bounds.T @ (
@@ -141,7 +141,7 @@ class Response:
         return bool(self._is_unique(csr_array(weights[None, used]) @ self._outputs[0][used])[0])
 
     def along(self, directions: Matrix) -> tuple[Array, Array]:
-        """The outputs' slopes along each column of `directions`, and whether those leave each pair as it is."""
+        """The outputs' slopes along each column of `directions`, and whether each pair keeps its state."""
         local = self.local
         change = to_dense(self._change @ directions)
         moves = to_dense(self._held_at @ directions) - local.reduced.solve(
@@ -178,7 +178,7 @@ class Response:
         )
 
     def _keeps_states(self, directions: Matrix, change: Array, moves: Array) -> Array:
-        """Along which directions each F of a degenerate pair stays 0, and each variable with the bounds it touches."""
+        """Along which directions each degenerate F stays 0, and each variable on the bounds it touches."""
         local = self.local
         free_moves = moves - to_dense(self._held_at @ directions)
         rows = np.flatnonzero(local.degenerate)

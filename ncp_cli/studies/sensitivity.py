@@ -21,9 +21,9 @@ _NAMED = 5  # pairs or variables in a message
 class Sensitivity:
     """The derivatives of x by a param, with an axis for the variables and then the param's own.
 
-    Each is None if it is absent, and `derivative` is None unless both one-sided ones exist and agree. A variable
-    that the model does not determine has NaN. `slope["EV"]` gives a derivative by name, also that of a report or
-    a `let`, with NaN where it is not two-sided.
+    Each is None if it is absent, and `derivative` is None unless both one-sided ones exist and agree. A
+    variable that the model does not determine has NaN. `slope["EV"]` gives a derivative by name, also that of
+    a report or a `let`, with NaN where it is not two-sided.
     """
 
     parameter: str
@@ -51,7 +51,7 @@ def _a_result(result: Any) -> Result:
 
 
 def sensitivity(result: Result, parameter: str) -> Sensitivity:
-    """The derivatives of a solution, and of its reports, by a param: a scalar, an element or a whole array."""
+    """The derivatives of a solution and its reports by a param: a scalar, an element or an array."""
     result = _a_result(result)
     return sensitivity_of(result, parameter, lookup.reports(result.problem.quantities))
 
@@ -132,11 +132,12 @@ def _message(
     missing = [way for way, side in (("falls", left), ("rises", right)) if np.isnan(side).all()]
     if len(missing) == 2:
         return (
-            f"{state}, {but} the derivative is absent: the solution is singular or not isolated, or it jumps, "
+            f"{state}, {but} the derivative is absent: the solution is singular, not isolated, or jumps, "
             f"or {parameter} decides a size or a set."
         )
     without = np.flatnonzero((np.isnan(left) & np.isnan(right)).all(axis=1))
-    remark = f" There is none for {names(without, result.problem.layout.name)}, which the model does not determine smoothly."
+    undetermined = names(without, result.problem.layout.name)
+    remark = f" There is none for {undetermined}, which the model does not determine smoothly."
     remark *= bool(len(without))
     if is_two_sided:
         return (
@@ -185,7 +186,7 @@ def _one_number(result: Result, name: str) -> Named:
         raise InputError(str(error)) from None
     if len(wanted.elements) != 1:
         raise InputError(
-            f"{quoted(name)} is an array, and a gradient is that of one number. Name an element, give weights, "
+            f"{quoted(name)} is an array, and a gradient is of one number. Name an element, give weights, "
             "or take ncp.sensitivity."
         )
     return wanted

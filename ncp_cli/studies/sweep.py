@@ -93,7 +93,7 @@ def _plain(value: Any) -> float | str:
 
 
 class FinishedPoints:
-    """The finished rows of a run that describes them. Each is made when it is read, as there may be millions."""
+    """The finished rows of a run that describes them. There may be millions, so each is made when read."""
 
     def __init__(self, results: Results) -> None:
         self._results = results

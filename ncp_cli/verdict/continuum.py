@@ -63,7 +63,7 @@ class Continuum:
             yield from self._followed(self._rays_off_bounds())
 
     def _followed(self, rays: Iterator[Ray]) -> Iterator[Array]:
-        """The solutions along the rays. A ray is passed over if earlier ones have released all that it does."""
+        """The solutions along the rays, but for those that release only what earlier ones have."""
         released = self._inside.copy()
         for ray in rays:
             is_new = ray.free is self._inside or (ray.free & ~released).any()
@@ -149,9 +149,9 @@ class Continuum:
     def _within(self, ray: Ray, length: float) -> Array | None:
         """A solution after a step of at most this length, or None.
 
-        The step is cut to where the solutions can have bent only a little. With an offset such as 293 K, that is
-        far less than a variable's scale. A step that was cut counts only if the longer one was far from holding,
-        since a short enough step from any solution holds to rounding.
+        The step is cut to where the solutions can have bent only a little. With an offset such as 293 K, that
+        is far less than a variable's scale. A step that was cut counts only if the longer one was far from
+        holding, since a short enough step from any solution holds to rounding.
         """
         enough = self._enough
         longer = np.inf
@@ -186,8 +186,8 @@ class Continuum:
     def solution_along(self, ray: Ray, length: float) -> Array | None:
         """A solution near the end of a step, or None.
 
-        Gauss-Newton steps on the equations, and on any sign that has gone wrong, go on while they converge. The
-        variable that has moved most stays where it is, as in a continuation, or they might undo the step.
+        Gauss-Newton steps on the equations, and on any sign that has gone wrong, go on while they converge.
+        The variable that has moved most stays where it is, as in a continuation, or they might undo the step.
         """
         problem = self._problem
         column_scale = self._reduced.column_scale[None]

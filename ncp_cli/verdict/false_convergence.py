@@ -32,6 +32,7 @@ from .reduced import Reduced
 
 _FAR = 1e4  # a variable this many times its column scale at the origin has gone far
 _ABOVE_TOLERANCE = 10  # under a loose tolerance, only an error this many times as large is noticeable
+_UNDETERMINED = 1e-2  # of its size: an error that leaves a variable no more than two digits
 _TRACE = 1e-9  # of the model's largest datum: a smaller error hides nothing of a row that has no data itself
 
 
@@ -49,7 +50,7 @@ class _Origin:
 
     @cached_property
     def column_scale(self) -> Array:
-        """The move of each variable that would matter there. A bound's own magnitude is an offset, and no scale."""
+        """The move of each variable that would matter there. A bound is an offset, and no scale."""
         problem = self._problem
         with suppress(() if problem.F.vectorised else Exception):  # type: ignore[arg-type]
             points = defined_points(problem, self.x, seed=None)
@@ -61,7 +62,7 @@ class _Origin:
         return np.full(self.x.shape, np.inf)
 
     def is_noticeable(self, errors: Array, terms: Array, noticeable: float) -> Array:
-        """Which errors would be missed beside their rows' data, or exceed the tolerance only as x is so large."""
+        """Which errors matter beside their rows' data, or exceed the tolerance because x is large."""
         is_datum = self.data > RESIDUE * self.data.max()
         is_inflated = (ROUNDING * terms > TOLERANCE) & (terms > _FAR * self.data) & (errors > 0)
         return is_datum & ((errors > noticeable * self.data) | is_inflated)
@@ -130,7 +131,9 @@ def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: flo
     is_loose = moves[:size] > noticeable * np.abs(at.x[0])
     loose_terms = at.change_bound(np.abs(at.x) * is_loose)[0]
     rows = np.flatnonzero((errors > 0) & (loose_terms > 0))
-    if not len(rows):
+    far_off_terms = at.change_bound(np.abs(at.x) * (moves[:size] > _UNDETERMINED * np.abs(at.x)))[0]
+    is_undetermined = (far_off_terms > _UNDETERMINED * at.terms[0])[rows].any()
+    if not len(rows) or not (is_undetermined or reduced.is_flat):  # ill conditioned, but pinned there
         return False
     origin = _origin(problem)
     bare = np.where(is_loose, origin.x, at.x)
@@ -141,10 +144,7 @@ def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: flo
 
 
 def _hold_near(problem: Problem, at: Linearisation, bare: Array, rows: Array, columns: Array) -> bool:
-    """Whether affine rows hold at their solution nearest to `bare`, and the point has lost nothing beside it.
-
-    It has if rounding exceeds a row's data, or if only its own size excuses its residual.
-    """
+    """Whether affine rows hold at their solution nearest to `bare`, and rounding exceeds no row's data."""
     there = Linearisation(problem.F, bare, problem.F.value(bare), at.jacobian)
     terms = at.terms[0, rows]
     data = there.values[0, rows]
@@ -156,12 +156,7 @@ def _hold_near(problem: Problem, at: Linearisation, bare: Array, rows: Array, co
     matrix = scaled(at.jacobian.item(0)[rows][:, columns], 1 / terms, sizes)
     move = LeastSquares(matrix, BACKWARD_ERROR).solve(data / terms)
     left = np.abs(data / terms - matrix @ move).max()
-    near_terms = there.terms[0, rows] + terms * (abs(matrix) @ np.abs(move))
-    is_excused = (at.magnitudes[0, rows] > TOLERANCE) & (terms > _FAR * near_terms)
-    return (
-        left <= HIDDEN_ROUNDING * np.abs(data / terms).max() + CLEAR * (doubt / terms).max()
-        and not is_excused.any()
-    )
+    return left <= HIDDEN_ROUNDING * np.abs(data / terms).max() + CLEAR * (doubt / terms).max()
 
 
 def has_faded(problem: Problem, at: Linearisation, violation: Array) -> Array:

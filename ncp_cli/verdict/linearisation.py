@@ -60,7 +60,7 @@ def uneven(size: int) -> Array:
 
 
 def scattered(size: int, count: int = 1) -> Array:
-    """Rows of numbers from 0.5 to 1.5 in magnitude, with signs as if drawn. No seed is to change a verdict."""
+    """Rows of numbers of about 1, with signs as if drawn. No seed is to change a verdict."""
     places = np.arange(1, count * size + 1).reshape(count, size)
     waves = np.sin(np.sqrt(2) * places * places)
     return np.copysign(0.5 + np.abs(np.sin(np.sqrt(3) * places)), waves)

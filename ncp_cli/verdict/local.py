@@ -17,7 +17,7 @@ from ..problem.tolerances import BACKWARD_ERROR, CLEAR, HIDDEN_ROUNDING, MOVED, 
 from ..problem.working_form import extended, working_form
 from .continuum import Continuum
 from .linearisation import Linearisation, directions
-from .noise import estimated_noise
+from .noise import scatter
 from .reduced import Reduced
 
 
@@ -35,8 +35,8 @@ def _lazy(compute: Any) -> Any:
 class LocalAnalysis:
     """A solution `x` of the `given` problem, described in its lifted working form `problem`.
 
-    That has G(x) = x, and the given variables first. Masks and scales are vectors over its variables. `leeway`
-    is how far from a bound the method may have left an active variable, which `auto` never does.
+    That has G(x) = x, and the given variables first. Masks and scales are vectors over its variables.
+    `leeway` is how far from a bound the method may have left an active variable, which `auto` never does.
     """
 
     def __init__(self, given: Problem, x: Array, seed: int = 0, leeway: float = 0.0) -> None:
@@ -139,9 +139,13 @@ class LocalAnalysis:
         """The pairs that F holds on a bound, and the fixed variables."""
         return ~self.inside & ~self.degenerate
 
-    @cached_property
+    @_lazy
     def reduced(self) -> Reduced:
-        return Reduced(self.problem, self.at, self.inside)
+        problem = self.problem
+        if problem.F.vectorised:
+            return Reduced(problem, self.at, self.inside)
+        noise = scatter(problem, self.at.function, self.x, directions(problem, self.at.x)[0])
+        return Reduced(problem, self.at, self.inside, noise)
 
     @_lazy
     def column_scale(self) -> Array:
@@ -177,12 +181,13 @@ class LocalAnalysis:
     def is_singular(self) -> bool:
         """Whether the equations have a null direction, and are not merely ill conditioned.
 
-        At a multiple root that was found to rounding, the slope that way is small, and doubles within the error.
+        At a multiple root that was found to rounding, the slope that way is small, and doubles within the
+        error.
         """
         direction = self.reduced.weakest
         if direction is None:
             return False
-        if not self.is_isolated or self.reduced.slope(direction) <= RESIDUE:
+        if not self.is_isolated or self.reduced.is_flat:
             return True
         move = (direction * self.column_scale)[None]
         length = CLEAR * (self.uncertainty / self.column_scale).max()
@@ -200,15 +205,8 @@ class LocalAnalysis:
 
     @_lazy
     def _forward_error(self) -> Array:
-        noise = self.reduced.rounding
-        if not self.problem.F.vectorised:
-            asked = self.inside[None]
-            noise = np.maximum(
-                noise,
-                estimated_noise(self.problem, self.at, directions(self.problem, self.at.x), asked, False)[0],
-            )
         # At a double root, a Newton step goes only half of the way.
-        return self.reduced.forward_error(2 * np.abs(self.F) + noise)
+        return self.reduced.forward_error(2 * np.abs(self.F) + self.reduced.rounding)
 
     @_lazy
     def uncertainty(self) -> Array:
@@ -240,7 +238,7 @@ class LocalAnalysis:
 
     @_lazy
     def error(self) -> float | None:
-        """The largest uncertainty of a given variable over its size; None if the model does not determine x."""
+        """The largest uncertainty of a variable over its size; None if the model does not determine x."""
         if not self.is_isolated:
             return None
         error = float((self.uncertainty / self.size)[: self.given.n].max())

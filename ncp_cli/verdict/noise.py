@@ -19,6 +19,7 @@ _DISTANCES = tuple(10.0**power for power in range(-30, 31, 2))
 _BISECTIONS = 64  # enough to narrow two successive distances down to neighbouring numbers
 _MOST_ROWS = 8  # whose stairs are sought, at some hundred calls each
 _BEYOND = 1e-6  # how far past its edge, as a share of x, a stair must still be level
+_EVEN = 1e-3  # the share of its height by which a smooth factor may tilt a stair
 _LOW_STAIRS = 8  # rounding moves a value by no more than so many of its smallest steps
 
 _SPACINGS = 1.37 * 10.0 ** np.arange(-13, -2, 2)  # of the points on a line; no whole number of stairs
@@ -38,50 +39,53 @@ def rounding_error(problem: Problem, at: Linearisation, weights: Array, asked: A
     )
 
 
-def estimated_noise(
-    problem: Problem, at: Linearisation, weights: Array, asked: Array, seeks_stairs: bool = True
-) -> Array:
+def estimated_noise(problem: Problem, at: Linearisation, weights: Array, asked: Array) -> Array:
     """The noise in each of the `asked` values, or 0 where none shows."""
     noise = np.zeros(at.values.shape)
     for run in np.flatnonzero(asked.any(axis=1)):
         runs = np.array([run])
-        line = _Line(problem.take(runs), at.function.take(runs), at.x[run], weights[run])
-        noise[run] = line.scatter(asked.shape[1])
+        line = problem.take(runs), at.function.take(runs), at.x[run], weights[run]
+        noise[run] = scatter(*line)
         is_explained = (at.magnitudes[run] > 0) & (at.magnitudes[run] <= noise[run])
-        for row in np.flatnonzero(asked[run] & ~is_explained & seeks_stairs)[:_MOST_ROWS].tolist():
-            noise[run, row] = max(noise[run, row], 2 * line.stair(row, at.values[run, row]))
+        rows = np.flatnonzero(asked[run] & ~is_explained)[:_MOST_ROWS]
+        noise[run, rows] = np.maximum(noise[run, rows], 2 * _stairs(*line, rows, at.values[run]))
     return noise
 
 
-class _Line:
-    """A function along a line through a point."""
+def _relative(x: Array, weights: Array) -> Array:
+    return weights * np.where(x == 0, 1, np.abs(x))
 
-    def __init__(self, problem: Problem, function: Map, x: Array, weights: Array) -> None:
-        self._values = lambda moves: function.value(problem.project(x + moves))
-        self._weights = weights
-        self._relative = weights * np.where(x == 0, 1, np.abs(x))
-        self._is_relative = bool((weights * x).any())
-        self._along = cache(lambda distance: self._values(distance * self._relative[None])[0])
 
-    def scatter(self, rows: int) -> Array:
-        """The largest noise that high differences show, over moves relative to x and then over moves of one amount."""
-        noise = np.zeros(rows)
-        for direction in (self._relative, self._weights):
-            last = np.zeros(rows)
-            for spacing in _SPACINGS:
-                values = self._values(spacing * np.arange(_POINTS)[:, None] * direction)
-                level = np.median(np.abs(np.diff(values, _ORDER, axis=0)), axis=0)
-                is_plateau = (level <= _PLATEAU * last) & (last <= _PLATEAU * level)
-                is_noise = is_plateau & (np.ptp(values, axis=0) >= _SIGNAL * level)
-                noise = np.where(is_noise, np.maximum(noise, np.maximum(level, last)), noise)
-                last = level
-        return noise
+def scatter(problem: Problem, function: Map, x: Array, weights: Array) -> Array:
+    """The largest noise that high differences show at a point, over moves relative to x and of one amount."""
+    noise = np.zeros(problem.n)
+    for direction in (_relative(x, weights), weights):
+        last = np.zeros(problem.n)
+        for spacing in _SPACINGS:
+            values = function.value(problem.project(x + spacing * np.arange(_POINTS)[:, None] * direction))
+            level = np.median(np.abs(np.diff(values, _ORDER, axis=0)), axis=0)
+            is_plateau = (level <= _PLATEAU * last) & (last <= _PLATEAU * level)
+            is_noise = is_plateau & (np.ptp(values, axis=0) >= _SIGNAL * level)
+            noise = np.where(is_noise, np.maximum(noise, np.maximum(level, last)), noise)
+            last = level
+    return noise
 
-    def stair(self, row: int, level: float) -> float:
-        def value_at(sign: int, distance: float) -> float:
-            return float(self._along(sign * distance)[row])
 
-        return max(_stair(partial(value_at, sign), level, self._is_relative) for sign in (1, -1))
+def _stairs(problem: Problem, function: Map, x: Array, weights: Array, rows: Array, values: Array) -> Array:
+    """The height of the nearest stair in each of these rows, on either side of a point."""
+
+    @cache
+    def along(distance: float) -> Array:
+        return function.value(problem.project(x + distance * _relative(x, weights))[None])[0]
+
+    def value_at(row: int, sign: int, distance: float) -> float:
+        return float(along(sign * distance)[row])
+
+    is_relative = bool((weights * x).any())
+    heights = [
+        [_stair(partial(value_at, row, sign), values[row], is_relative) for row in rows] for sign in (1, -1)
+    ]
+    return np.max(heights, axis=0)
 
 
 def _stair(value_at: Callable[[float], float], level: float, is_relative: bool) -> float:
@@ -98,6 +102,6 @@ def _stair(value_at: Callable[[float], float], level: float, is_relative: bool) 
         near, far = (middle, far) if value_at(middle) == level else (near, middle)
     height = abs(value_at(far) - level)
     stairs = abs(value_at(far + _BEYOND * max(far, is_relative)) - level) / height
-    is_level = stairs <= _LOW_STAIRS and stairs == round(stairs)
+    is_level = stairs <= _LOW_STAIRS and abs(stairs - round(stairs)) <= _EVEN
     goes_on = any(abs(value_at(t) - level) > _LOW_STAIRS * height for t in _DISTANCES if t > far)
     return height if is_level and goes_on else 0.0

@@ -13,7 +13,7 @@ from ..linalg.lu import factorise
 from ..linalg.matrices import diagonal_matrix, scaled
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale, is_scale, known_column_scales, positive
-from ..problem.tolerances import FLAT, FLAT_LINEAR, MOVED, NOTICEABLE, PROBE, RESIDUE
+from ..problem.tolerances import CLEAR, FLAT, FLAT_LINEAR, MOVED, NOTICEABLE, PROBE, RESIDUE
 from .linearisation import Linearisation, directions, scattered, uneven
 
 _SHIFT = 1e-13  # makes a singular scaled matrix regular, and is below the spectrum of any sound model
@@ -29,13 +29,16 @@ _DOMINANT = 1e-9  # by this share the diagonal must exceed the rest of its row, 
 class Reduced:
     """The Jacobian's `rows` and `columns` at one point of a problem with G(x) = x.
 
-    Vectors have the problem's length and units, and are 0 outside those. With surplus equations there are more
-    rows than columns.
+    Vectors have the problem's length and units, and are 0 outside those. With surplus equations there are
+    more rows than columns.
     """
 
-    def __init__(self, problem: Problem, at: Linearisation, is_equation: Array) -> None:
+    def __init__(
+        self, problem: Problem, at: Linearisation, is_equation: Array, noise: Array | float = 0.0
+    ) -> None:
         self._problem = problem
         self._at = at
+        self._noise = noise
         self.rows = np.flatnonzero(is_equation)
         self.columns = np.flatnonzero(is_equation & (problem.lower < problem.upper))
         self._is_square = len(self.rows) == len(self.columns)
@@ -46,11 +49,16 @@ class Reduced:
 
     @cached_property
     def rounding(self) -> Array:
-        """Each row's rounding error, as far as its slopes and its formulas show it."""
+        """Each row's rounding error, as its slopes show it, and its formulas or else its measured `noise`."""
         at = self._at
         known = at.function.rounding(at.x, at.x != 0)
-        error = 0 if known is None else np.nan_to_num(known.error[0], posinf=0)
-        return np.maximum(EPSILON * at.terms[0], error)
+        error = self._noise if known is None else np.nan_to_num(known.error[0], posinf=0)
+        return np.maximum(at.function.precision * at.terms[0], error)
+
+    @cached_property
+    def _terms(self) -> Array:
+        """The size of each row's terms, with those that cancel inside it, as in exp(x) - 1."""
+        return self.rounding / self._at.function.precision
 
     @cached_property
     def column_scale(self) -> Array:
@@ -65,7 +73,8 @@ class Reduced:
         usual = Scale.at(problem, Points(x, at.values, x), at.jacobian).column
         moving = self._expanded(np.ones(len(self.columns)), self.columns)
         has_data = np.abs(at.values - at.jacobian.times(x * moving)) > NOTICEABLE * at.terms
-        by_data = known_column_scales(at.jacobian, np.zeros(x.shape), at.terms * has_data)
+        has_data |= at.terms < MOVED * self._terms
+        by_data = known_column_scales(at.jacobian, np.zeros(x.shape), self._terms * has_data)
         scale = np.maximum(usual, by_data)
         if not problem.linear:
             scale = np.maximum(self._within_slopes(scale), np.abs(x))
@@ -77,23 +86,25 @@ class Reduced:
         at = self._at
         scale = np.minimum(scale, np.maximum(self._problem.upper - self._problem.lower, np.abs(at.x)))
         moved = self._problem.project(at.x + PROBE * scale * directions(self._problem, at.x))
-        excess = np.nan_to_num(np.sqrt(at.unexplained(moved) / positive(at.terms)) / PROBE, nan=1 / EPSILON)
-        excess = np.where((excess > 1) & (at.terms > 0), np.minimum(excess, 1 / EPSILON), 0)
+        excess = np.nan_to_num(
+            np.sqrt(at.unexplained(moved) / positive(self._terms)) / PROBE, nan=1 / EPSILON
+        )
+        excess = np.where((excess > 1) & (self._terms > 0), np.minimum(excess, 1 / EPSILON), 0)
         of_columns = at.jacobian.entrywise(lambda slopes: 1.0 * (slopes != 0)).transposed_times(excess)
         return scale / np.maximum(of_columns, 1)
 
     @cached_property
     def row_scale(self) -> Array:
-        """How much each row changes when the variables change by their scales, or its hidden terms if more."""
+        """How much each row changes as the variables move by their scales, or its terms if more."""
         change = self._at.change_bound(self.column_scale[None] * (self._problem.lower < self._problem.upper))[
             0
         ]
-        scale = np.maximum(change, self.rounding / EPSILON)
+        scale = np.maximum(change, self._terms)
         return np.where(is_scale(scale), scale, 1.0)
 
     @cached_property
     def row_weights(self) -> Array:
-        """The factors that bring the rows to one size in the free variables alone, whatever their offsets are.
+        """The factors that bring the rows to one size in the free variables, whatever their offsets.
 
         They do not enlarge slopes that are only the noise of a row's terms.
         """
@@ -144,7 +155,7 @@ class Reduced:
     @property
     def damping(self) -> float:
         """The least singular value that is surely no 0, which is also about the error of a null vector."""
-        return _DAMPING if self._at.function.vectorised else FLAT
+        return _DAMPING if self._at.function.has_exact_slopes else FLAT
 
     def _expanded(self, values: Array, places: Array) -> Array:
         whole = np.zeros((self._problem.n, *values.shape[1:]))
@@ -163,7 +174,7 @@ class Reduced:
         return self._expanded((solution.T * after).T, sought)
 
     def null_vector(self, transposed: bool = False) -> Array:
-        """A general scaled move that changes no equation; or such weights that make the scaled rows cancel."""
+        """A general scaled move that changes no equation, or weights that make the scaled rows cancel."""
         places = self.rows if transposed else self.columns
         draw = scattered(len(places))[0]
         is_empty = not len(self.columns)
@@ -183,6 +194,12 @@ class Reduced:
         """A direction that hardly changes the equations, in column scales; None if they are regular."""
         return self.null_direction(scattered(self._problem.n)[0])
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether the equations are singular, to the accuracy of their slopes."""
+        accuracy = 4 * _SHIFT if self._at.function.has_exact_slopes else FLAT / CLEAR
+        return self.weakest is not None and self.slope(self.weakest) <= accuracy
+
     def null_direction(self, first: Array) -> Array | None:
         """The flat direction that inverse iteration finds from `first`, with largest entry 1; or None."""
         if not len(self.columns) or self.is_dominant:
@@ -193,7 +210,8 @@ class Reduced:
     def weak_directions(self) -> Iterator[Array]:
         """The weakest direction, and further weak ones.
 
-        Where a continuum is also a multiple root, the weakest may lead off it. One along it is flat only on it.
+        Where a continuum is also a multiple root, the weakest may lead off it. One along it is flat only on
+        it.
         """
         found: list[Array] = []
         direction = self.weakest
@@ -219,8 +237,8 @@ class Reduced:
     def forward_error(self, errors: Array) -> Array:
         """|J^-1| times these errors of the rows: how far they may move each variable.
 
-        For a large matrix, solves with random signs estimate it (Kenney and Laub 1994). The first has one sign,
-        which gives the bound itself on a mesh.
+        For a large matrix, solves with random signs estimate it (Kenney and Laub 1994). The first has one
+        sign, which gives the bound itself on a mesh.
         """
         count = len(self.rows)
         if not len(self.columns):
@@ -229,9 +247,14 @@ class Reduced:
         if count <= _LARGEST_INVERTED:
             moves = np.abs(self._factors.solve(np.eye(count))) @ right
         else:
-            signs = [np.ones(count), *scattered(count, _SAMPLES)]
+            is_monotone = (
+                self.is_dominant and (self._block > 0).nnz == (self._block.diagonal() > 0).sum() == count
+            )
+            signs = [np.ones(count), *scattered(count, 0 if is_monotone else _SAMPLES)]
             moves = np.max([np.abs(self._factors.solve(right * each)) for each in signs], axis=0)
         moves = np.where(np.isnan(moves), np.inf, moves)
-        if not self._is_square and self.weakest is not None:  # least squares leaves the null directions out
-            moves += np.abs(self.null_vector()[self.columns])
+        if (
+            self.weakest is not None and self.is_flat
+        ):  # the shift, or least squares, has hidden that direction
+            moves += np.abs(self.weakest[self.columns])
         return self._expanded(moves, self.columns) * self.column_scale

@@ -153,7 +153,7 @@ def _plainly_met(problem: Problem, at: Linearisation, rule: Rule) -> Array:
 
 
 def judge_pairs(problem: Problem, points: Points, rule: Rule, at: Linearisation | None = None) -> Pairs:
-    """The part of the verdict that looks at each pair alone. It steers the last steps, and explains a failure."""
+    """The part of the verdict that looks at each pair alone. It steers a polish, and explains a failure."""
     x = points.x
     F = points.F
     G = points.G

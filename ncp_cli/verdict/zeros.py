@@ -18,7 +18,7 @@ from ..problem.maps import Affine, Rounding
 from ..problem.problem import Problem
 from ..problem.scaling import known_column_scales
 from ..problem.tolerances import CLEAR, PROBE, RESIDUE, SLOPE_ERROR, TOLERANCE
-from .linearisation import Linearisation, directions, inward
+from .linearisation import Linearisation, directions, inward, uneven
 from .noise import estimated_noise
 
 _SHARES = (PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sign
@@ -33,7 +33,10 @@ def are_plain_zeros(problem: Problem, at: Linearisation, tolerance: float) -> Ar
     """Which values are zero to `tolerance` of their terms, where the slopes are a true measure of those."""
     if at.function.is_affine:
         return at.magnitudes <= tolerance * at.terms + UNDERFLOW
-    moved = problem.project(at.x * (1 + PROBE * directions(problem, at.x)))
+    weights = PROBE * uneven(problem.n)
+    if problem.has_upper:
+        weights = np.where(at.x < problem.upper, weights, -weights)
+    moved = problem.project(at.x + weights * np.abs(at.x))
     is_described = at.unexplained(moved) < SLOPE_ERROR * PROBE * at.terms
     return is_described & (at.magnitudes <= tolerance * at.terms)
 
@@ -118,7 +121,7 @@ class _Neighbourhood:
         return at.unexplained(moved) < SLOPE_ERROR * np.abs(at.jacobian.times(moved - at.x))
 
     def _measured(self, asked: Array) -> Rounding:
-        """The estimated noise of a function whose formulas are unknown, for the values that it may explain."""
+        """The estimated noise of a function without formulas, for the values that it may explain."""
         asked = asked & (self._at.magnitudes <= TOLERANCE) & ~(self._signed & (self._at.values != 0))
         noise = estimated_noise(self._problem, self._at, self._weights + self._inward, asked)
         return Rounding(np.minimum(noise, TOLERANCE), np.ones_like(asked))

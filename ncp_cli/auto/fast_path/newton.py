@@ -227,7 +227,12 @@ def _has_converged(problem: Problem, at: Linearisation, least_scale: Array) -> A
     assert isinstance(slopes, Dense)
     magnitude = np.abs(x)
     column_scale = np.maximum(magnitude, least_scale)
-    free = (x > problem.pair_lower) & (x < problem.pair_upper)
+    noise = RESIDUE * at.terms  # a variable that F pushes off its bound has a step to take too
+    free = ((x > problem.pair_lower) | (at.values < -noise)) & (
+        (x < problem.pair_upper) | (at.values > noise)
+    )
+    if problem.has_fixed:
+        free &= ~problem.fixed
     right = np.empty((*x.shape, 2))
     right[:, :, 0] = at.values
     right[:, :, 1] = signs(problem.n) * at.change_bound(column_scale * free)

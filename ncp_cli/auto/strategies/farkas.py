@@ -16,7 +16,7 @@ from ...linalg.arrays import Array, Matrix
 from ...linalg.matrices import diagonal_matrix
 from ...problem.domain import defined_points
 from ...problem.problem import Problem
-from ...problem.tolerances import CANCELLED, CLEAR, ROUNDING
+from ...problem.tolerances import CANCELLED, ROUNDING
 from ...verdict.verdict import Rule
 
 _MOST_ENTRIES = 2_000_000  # of the Jacobian; a larger programme would outlast all the other strategies
@@ -101,5 +101,5 @@ def _is_certificate(rows: _Rows, weights: Array, rule: Rule) -> bool:
     move = np.select([slopes > 0, slopes < 0], [rows.high, rows.low], 0)
     highest = weights @ rows.values + slopes @ move
     terms = np.abs(rows.values) + abs(rows.matrix) @ (np.abs(move + rows.origin) + np.abs(rows.origin))
-    forgiven = np.minimum(rule.backward_error * terms, np.maximum(CLEAR * ROUNDING * terms, rule.tolerance))
+    forgiven = np.minimum(rule.backward_error * terms, np.maximum(ROUNDING * terms, rule.tolerance))
     return bool(highest < -np.abs(weights) @ forgiven)
