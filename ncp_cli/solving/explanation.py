@@ -68,15 +68,11 @@ class Failure:
         """Replace the method's reason for stopping where the point shows a better one."""
         problem = self._problem
         at = self._at
-        if (
-            self.stop == Stop.ROUNDING
-            and (self._violations > CLEAR * ROUNDING * at.terms)[0, self.at_fault].any()
-        ):
+        exceeds_rounding = (self._violations > CLEAR * ROUNDING * at.terms)[0, self.at_fault].any()
+        if self.stop == Stop.ROUNDING and exceeds_rounding:
             self.stop = Stop.STALLED
-        if (
-            self._is_refused_whole
-            and rounding_hides_data(problem, at, self._violations, self._rule.backward_error)[0]
-        ):
+        backward_error = self._rule.backward_error
+        if self._is_refused_whole and rounding_hides_data(problem, at, self._violations, backward_error)[0]:
             self.stop = Stop.LOST_DIGITS
         elif self._is_refused_whole and not problem.linear and has_faded(problem, at, self._violations)[0]:
             self.stop = Stop.LIMIT_POINT

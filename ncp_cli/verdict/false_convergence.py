@@ -106,14 +106,18 @@ def _worth_the_origin(problem: Problem, at: Linearisation) -> Array:
 
 
 def rounding_hides_data(
-    problem: Problem, at: Linearisation, violation: Array, backward_error: float
+    problem: Problem, at: Linearisation, violation: Array, backward_error: float, is_absolute: bool = False
 ) -> Array:
-    """Where the residual or the rounding is noticeable beside a row's data, and leaves x undetermined."""
+    """Where the residual or the rounding is noticeable beside a row's data, and leaves x undetermined.
+
+    A residual that has passed a test which `is_absolute` owes nothing to the size of x, and does not count.
+    """
     hidden = _worth_the_origin(problem, at)
     if not hidden.any():
         return hidden
     noticeable = max(NOTICEABLE, _ABOVE_TOLERANCE * backward_error)
-    errors = (violation + EPSILON * at.terms) * (violation + ROUNDING * at.terms >= at.magnitudes)
+    is_equation = violation + ROUNDING * at.terms >= at.magnitudes
+    errors = is_equation * (EPSILON * at.terms + (0 if is_absolute else violation))
     origin = _origin(problem)
     hidden &= anywhere(
         origin.is_noticeable(errors, at.terms, noticeable) | (errors > (_TRACE * origin.data.max() or np.inf))

@@ -135,7 +135,7 @@ def _pass_pairs(problem: Problem, points: Points, rule: Rule, at: Linearisation)
 
 def is_false_convergence(problem: Problem, points: Points, rule: Rule, at: Linearisation) -> Array:
     violation = violations(problem, points)
-    is_false = rounding_hides_data(problem, at, violation, rule.backward_error)
+    is_false = rounding_hides_data(problem, at, violation, rule.backward_error, rule.is_published)
     return is_false if problem.linear else is_false | has_faded(problem, at, violation)
 
 

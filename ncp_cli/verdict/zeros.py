@@ -25,6 +25,7 @@ _SHARES = (PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sig
 _SHORT_SHARES = (1e-9, 1e-12, 1e-14)  # for a root that is nearer than those to the edge of the domain
 _AMOUNTS = 10.0 ** np.arange(-30, 31)  # moves for an x that has no magnitude of its own
 _STRIDE = 3  # of the amounts, where only a rise is sought and not its manner
+_STRETCHES = 8  # of the amounts; about the root of their number, which takes the fewest calls to search
 _DOMINANT_NOISE = 1e-3  # with rounding above this share of the terms, x tells nothing of the function's scale
 _LEAP = 1e6  # a tenfold move multiplies a power of up to the sixth by no more
 
@@ -157,7 +158,7 @@ class _Neighbourhood:
         """Whether each value rises clear of `level` off its bound, at once or without a leap."""
         rises = np.zeros_like(asked)
         waiting = asked.copy()
-        for amount in _AMOUNTS:
+        for amount in self._amounts_of_a_rise(level, waiting):
             runs = np.flatnonzero(anywhere(waiting))
             if not len(runs):
                 break
@@ -170,3 +171,13 @@ class _Neighbourhood:
                 rises[runs] |= risen & (is_gradual | is_at_once)
                 waiting[runs] &= ~risen
         return rises
+
+    def _amounts_of_a_rise(self, level: Array, waiting: Array) -> Iterator[float]:
+        """The amounts in order, but for each stretch at whose end the `waiting` values are still level."""
+        for stretch in np.array_split(_AMOUNTS, _STRETCHES):
+            runs = np.flatnonzero(anywhere(waiting))
+            if not len(runs):
+                return
+            magnitude, error = self._beside(runs, stretch[-1] * self._inward, level)
+            if (waiting[runs] & ~(magnitude <= CLEAR * np.maximum(level[runs], error))).any():
+                yield from stretch

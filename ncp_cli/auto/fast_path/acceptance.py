@@ -10,14 +10,15 @@ import numpy as np
 
 from ...driver.settings import Settings
 from ...linalg.arrays import Array, everywhere
+from ...linalg.matrices import Dense
 from ...problem.problem import Points, Problem
 from ...problem.tolerances import BACKWARD_ERROR, RESIDUE
 from ...verdict.linearisation import Linearisation
 from ...verdict.verdict import judge
+from .systems import solve_free
 
-WORST_CONDITION = (
-    1e5  # of accepted equations; well below that at which the notes begin to look for a second solution
-)
+WORST_CONDITION = 1e5  # of accepted equations; well below where the notes look for a second solution
+_MOST_DEGENERATE = 3  # pairs whose subsets are tried here; with more, the local analysis costs less
 
 
 @lru_cache(maxsize=8)
@@ -37,13 +38,33 @@ def without_residues(problem: Problem, x: Array, column_scale: Array) -> Array:
 
 
 def accepted(
-    problem: Problem, at: Linearisation, is_conditioned: Array, settings: Settings
+    problem: Problem, at: Linearisation, is_conditioned: Array, column_scale: Array, settings: Settings
 ) -> tuple[Array, Array]:
     """Which of the well conditioned points pass the verdict, and which of those are plainly isolated.
 
     At either end of a tie the equations are well conditioned too, but a pair is degenerate.
     """
     solved = judge(problem, Points(at.x, at.values, at.x), settings.rule, at, is_conditioned)
-    is_off_bounds = (at.x > problem.pair_lower) & (at.x < problem.pair_upper)
-    is_strict = is_off_bounds | (at.magnitudes > BACKWARD_ERROR * at.terms)
-    return solved, solved & everywhere(is_strict | problem.fixed if problem.has_fixed else is_strict)
+    inside = (at.x > problem.pair_lower) & (at.x < problem.pair_upper)
+    degenerate = ~inside & (at.magnitudes <= BACKWARD_ERROR * at.terms)
+    if problem.has_fixed:
+        degenerate &= ~problem.fixed
+    if not np.count_nonzero(degenerate):
+        return solved, solved
+    return solved, solved & _is_b_regular(at, inside, degenerate & solved[:, None], column_scale)
+
+
+def _is_b_regular(at: Linearisation, inside: Array, degenerate: Array, column_scale: Array) -> Array:
+    """Where the equations stay well conditioned whichever degenerate pairs join them.
+
+    Such a solution is isolated (Pang and Gabriel 1993).
+    """
+    assert isinstance(at.jacobian, Dense)
+    counts = degenerate.sum(axis=1)
+    is_regular = counts <= _MOST_DEGENERATE
+    bits = degenerate << np.clip(degenerate.cumsum(axis=1) - 1, 0, _MOST_DEGENERATE)
+    right = (signs(at.x.shape[1]) * at.change_bound(column_scale))[:, :, None]
+    for subset in range(1, 2 ** int(counts.max(initial=0, where=is_regular))):
+        moves = solve_free(at.jacobian.stack, inside | (bits & subset > 0), right)[:, :, 0]
+        is_regular &= (counts == 0) | everywhere(np.abs(moves) <= WORST_CONDITION * column_scale)
+    return is_regular

@@ -91,7 +91,6 @@ def primal_dual_active_set(limit: int, problem: Problem, start: Array, settings:
         F = slopes.times(x) + offset
     log(settings, problem, "opening", visits[: steps[0] + 1])
     holds = (np.abs(solved[:, :, 1]) <= WORST_CONDITION * column_scale) & (x == problem.project(x))
-    is_accepted, is_regular = accepted(
-        problem, Linearisation(problem.F, x, F, slopes), everywhere(holds), settings
-    )
+    at = Linearisation(problem.F, x, F, slopes)
+    is_accepted, is_regular = accepted(problem, at, everywhere(holds), column_scale, settings)
     return FastOutcome(x, F, steps, is_accepted, steps < 0, is_regular)

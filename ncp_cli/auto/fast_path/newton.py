@@ -131,9 +131,9 @@ def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings:
     x = without_residues(problem, x, column_scale)
     F, slopes = problem.F.linearised(x)
     at = Linearisation(problem.F, x, F, slopes)
-    is_accepted, is_regular = accepted(
-        problem, at, is_near & _has_converged(problem, at, column_scale), settings
-    )
+    column_scale = np.maximum(np.abs(x), column_scale)
+    has_converged = is_near & _has_converged(problem, at, column_scale)
+    is_accepted, is_regular = accepted(problem, at, has_converged, column_scale, settings)
     return FastOutcome(x, F, steps, is_accepted, is_near, is_regular)
 
 
@@ -220,13 +220,12 @@ def _ended(now: _Running, before: Array, evaluation: int, is_last: bool, all_tak
     return ended if np.count_nonzero(ended) else None
 
 
-def _has_converged(problem: Problem, at: Linearisation, least_scale: Array) -> Array:
+def _has_converged(problem: Problem, at: Linearisation, column_scale: Array) -> Array:
     """Where the equations are well conditioned, and one more step would be negligible."""
     x = at.x
     slopes = at.jacobian
     assert isinstance(slopes, Dense)
     magnitude = np.abs(x)
-    column_scale = np.maximum(magnitude, least_scale)
     noise = RESIDUE * at.terms  # a variable that F pushes off its bound has a step to take too
     free = ((x > problem.pair_lower) | (at.values < -noise)) & (
         (x < problem.pair_upper) | (at.values > noise)
