@@ -30,9 +30,9 @@ class LocalModel:
     def __init__(self, problem: Problem, points: Points, least: Array) -> None:
         self.problem = problem
         self.points = points
-        self._jacobian = finite_jacobian(problem, points.x)
-        self.scale = Scale.at(problem, points, self._jacobian, least)
-        self._noise = _NOISE * self._jacobian.absolute_times(np.abs(points.x))
+        self.jacobian = finite_jacobian(problem, points.x)
+        self.scale = Scale.at(problem, points, self.jacobian, least)
+        self._noise = _NOISE * self.jacobian.absolute_times(np.abs(points.x))
         self._residuals = self.scale.residuals(problem, points.x, points.F)
         self._free = (self._residuals == points.F / self.scale.row) & ~problem.fixed
 
@@ -42,7 +42,7 @@ class LocalModel:
         return np.where(finite(points.F), largest(self.scale.residuals(self.problem, points.x, F)), np.inf)
 
     def _matrix(self, shift: float = 0.0) -> Matrices:
-        scaled = self._jacobian.scale_columns(self.scale.column * self._free)
+        scaled = self.jacobian.scale_columns(self.scale.column * self._free)
         return scaled.blend(np.where(self._free, shift, 1), self._free / self.scale.row)
 
     def _solvers(self) -> Iterator[Solve]:
@@ -76,7 +76,7 @@ class LocalModel:
         """The points after a Newton-min step, by the first solve whose step is fast, or else by the best."""
         base = self._on_bounds()
         column_scale = self.scale.column * self._free
-        F = self.points.F + self._jacobian.times(base - self.points.x)
+        F = self.points.F + self.jacobian.times(base - self.points.x)
         right = -F * self._free / self.scale.row
         before = self.error(self.points)
         solvers = self._solvers()

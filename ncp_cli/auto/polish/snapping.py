@@ -3,17 +3,17 @@
 The verdict counts no slack as small, so what is on a bound or zero but for rounding is put there.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...linalg.arrays import Array, anywhere
 from ...problem.problem import Points, Problem
+from ...problem.tolerances import BACKWARD_ERROR
 from ...verdict.verdict import Pairs, Rule, judge_pairs
 from .local_model import LocalModel
 
-_RADII = (
-    1e-6,
-    1e-11,
-)  # in column scales: a double root is found to about the first, a simple one to the second
+_RADII = (1e-6, 1e-11)  # in column scales: how nearly a double root is found, and a simple one
 _MOST_ROUNDS = 30  # a zero may expose a further row whose terms all vanish
 
 
@@ -37,8 +37,8 @@ def snapped_to_bounds(model: LocalModel, points: Points, rule: Rule) -> Pairs:
             runs = np.flatnonzero(model.error(trial) <= model.error(points))
             points[runs] = trial[runs]
     judged = judge_pairs(problem, points, rule)
-    for radius in reversed(_RADII):
-        near = (slacks <= max(radius, rule.tolerance * (radius == _RADII[0]))) & (judged.x != targets)
+    for is_near in _nearness(model, judged, targets, slacks, rule):
+        near = is_near & (judged.x != targets)
         runs = np.flatnonzero(near.any(axis=1) & ~judged.met)
         if len(runs):
             trial_judged = _snap_failing(problem, judged[runs], targets[runs], near[runs], rule)
@@ -49,6 +49,21 @@ def snapped_to_bounds(model: LocalModel, points: Points, rule: Rule) -> Pairs:
         untouched = judge_pairs(problem, given[spoilt], rule)
         judged[spoilt[untouched.met]] = untouched[untouched.met]
     return judged
+
+
+def _nearness(model: LocalModel, judged: Pairs, targets: Array, slacks: Array, rule: Rule) -> Iterator[Array]:
+    """Ever wider masks of the slacks that may be closed, for as long as some point's pairs are not met.
+
+    The last is of those that the met rows would not miss. A few residues that share a failing row take their
+    column scales from one another, and so do not look small.
+    """
+    wide, narrow = _RADII
+    yield slacks <= narrow
+    yield slacks <= max(wide, rule.tolerance)
+    if not judged.met.all():
+        weights = np.where(judged.unmet | (judged.terms == 0), 0, 1 / judged.terms)
+        shares = np.abs(judged.x - targets) * model.jacobian.entrywise(np.abs).transposed_times(weights)
+        yield (shares > 0) & (shares <= BACKWARD_ERROR)
 
 
 def _snap_failing(problem: Problem, judged: Pairs, targets: Array, near: Array, rule: Rule) -> Pairs:
