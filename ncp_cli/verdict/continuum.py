@@ -114,15 +114,9 @@ class Continuum:
         move = ray.direction * self._reduced.column_scale * (np.abs(ray.direction) > FLAT)
         change = self._at.jacobian.times(move[None])[0] * ~ray.free * ~problem.fixed * ~self._degenerate
         to_bounds = np.where(move > 0, problem.upper - x, problem.lower - x) / move
-        to_signs = np.where(
-            (F * change < 0) & (np.abs(change) > FLAT * self._reduced.row_scale), -F / change, np.inf
-        )
-        return float(
-            min(
-                to_bounds[(move != 0) & (to_bounds > least)].min(initial=np.inf),
-                to_signs[to_signs > least].min(initial=np.inf),
-            )
-        )
+        nears_zero = (F * change < 0) & (np.abs(change) > FLAT * self._reduced.row_scale)
+        lengths = np.append(to_bounds[move != 0], (-F / change)[nears_zero])
+        return float(lengths[lengths > least].min(initial=np.inf))
 
     def _stepped(self, ray: Ray, lengths: Array) -> Points:
         moves = lengths[:, None] * ray.direction * self._reduced.column_scale
@@ -177,11 +171,10 @@ class Continuum:
 
     def _solution_away(self, ray: Ray, length: float) -> Array | None:
         found = self.solution_along(ray, length)
-        is_away = (
-            found is not None
-            and np.abs((found - self._at.x[0]) / self._reduced.column_scale).max() >= _STAYS * length
-        )
-        return found if is_away else None
+        if found is None:
+            return None
+        distance = np.abs((found - self._at.x[0]) / self._reduced.column_scale).max()
+        return found if distance >= _STAYS * length else None
 
     def solution_along(self, ray: Ray, length: float) -> Array | None:
         """A solution near the end of a step, or None.
@@ -218,9 +211,7 @@ class Continuum:
     def _is_root(self, points: Points) -> bool:
         """Whether the pairs pass the verdict. A small residual is not enough: x^20 has one at 0.1."""
         x = self._at.x
-        is_unmoved = (
-            np.abs(points.x - x)
-            <= FLAT * largest((points.x - x) / self._reduced.column_scale)[0] * self._reduced.column_scale
-        )
+        moves = np.abs(points.x - x) / self._reduced.column_scale
+        is_unmoved = moves <= FLAT * moves.max()
         snapped = np.where(is_unmoved & ((x == 0) | ~self._inside), x, points.x)
         return bool(judge_pairs(self._problem, self._problem.at(snapped), Rule()).met[0])

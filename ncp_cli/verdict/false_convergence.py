@@ -55,9 +55,8 @@ class _Origin:
         with suppress(() if problem.F.vectorised else Exception):  # type: ignore[arg-type]
             points = defined_points(problem, self.x, seed=None)
             jacobian = problem.F.jacobian(points.x).finite()
-            known = known_column_scales(
-                jacobian, points.x - self.x, np.nan_to_num(points.F, posinf=0, neginf=0)
-            )
+            F = np.nan_to_num(points.F, posinf=0, neginf=0)
+            known = known_column_scales(jacobian, points.x - self.x, F)
             return np.where(known > 0, known, Scale.at(problem, points, jacobian).column)
         return np.full(self.x.shape, np.inf)
 
@@ -119,9 +118,8 @@ def rounding_hides_data(
     is_equation = violation + ROUNDING * at.terms >= at.magnitudes
     errors = is_equation * (EPSILON * at.terms + (0 if is_absolute else violation))
     origin = _origin(problem)
-    hidden &= anywhere(
-        origin.is_noticeable(errors, at.terms, noticeable) | (errors > (_TRACE * origin.data.max() or np.inf))
-    )
+    exceeds_a_trace = errors > (_TRACE * origin.data.max() or np.inf)
+    hidden &= anywhere(origin.is_noticeable(errors, at.terms, noticeable) | exceeds_a_trace)
     for run in np.flatnonzero(hidden)[:, None]:
         hidden[run] = _is_lost(problem, at.take(run), errors[run[0]], noticeable)
     return hidden
@@ -189,8 +187,6 @@ def has_faded(problem: Problem, at: Linearisation, violation: Array) -> Array:
             faded[faded] = ~anywhere(breaks(factor))
     if faded.any():
         rounding = problem.F.rounding(x[faded], far[faded])
-        is_exact = (
-            (at.terms[faded] == 0) if rounding is None else rounding.error == 0
-        )  # a flat piece, as written
-        faded[faded] = ~everywhere(is_exact | ~breaks(1 / growth.max(axis=1, keepdims=True)))
+        is_flat_as_written = (at.terms[faded] if rounding is None else rounding.error) == 0
+        faded[faded] = ~everywhere(is_flat_as_written | ~breaks(1 / growth.max(axis=1, keepdims=True)))
     return faded

@@ -9,6 +9,7 @@ from ..linalg.caching import cached
 from ..linalg.matrices import Matrices
 from ..problem.maps import Affine, Map
 from ..problem.problem import Problem
+from ..problem.tolerances import PROBE, SLOPE_ERROR
 
 
 class Linearisation:
@@ -19,6 +20,7 @@ class Linearisation:
         self.x = x
         self.values = values
         self.magnitudes = np.abs(values)
+        self._is_described: Array | None = None
         if slopes is not None:  # the caller will see to it if they are not finite
             vars(self)["jacobian"] = slopes
 
@@ -42,6 +44,16 @@ class Linearisation:
     def unexplained(self, moved: Array) -> Array:
         """By how much the values at other points differ from what the slopes predict."""
         return np.abs(self.function.value(moved) - self.values - self.jacobian.times(moved - self.x))
+
+    def is_described(self, problem: Problem) -> Array:
+        """Which values follow their slopes over a short move. Slopes that are only rounding fail this."""
+        if self._is_described is None:
+            weights = PROBE * uneven(problem.n)
+            if problem.has_upper:
+                weights = np.where(self.x < problem.upper, weights, -weights)
+            moved = problem.project(self.x + weights * np.abs(self.x))
+            self._is_described = self.unexplained(moved) < SLOPE_ERROR * PROBE * self.terms
+        return self._is_described
 
     @cached
     def terms(self) -> Array:

@@ -83,9 +83,8 @@ class LocalAnalysis:
         bound = np.where(x - problem.lower <= problem.upper - x, problem.lower, problem.upper)
         push = np.where(bound == problem.pair_lower, points.F, -points.F * (bound == problem.pair_upper))
         slack = np.where(bound == problem.lower, x - bound, bound - x)
-        is_active = (slack / scale.column < np.maximum(push / scale.row, RESIDUE))[0] | (
-            slack <= self._leeway
-        )
+        is_active = (slack / scale.column < np.maximum(push / scale.row, RESIDUE))[0]
+        is_active |= slack <= self._leeway
         may_be_off = (np.arange(problem.n) >= self.given.n) | bool(self._leeway)
         return np.where(is_active & may_be_off, bound, x)
 
@@ -122,16 +121,15 @@ class LocalAnalysis:
         """The pairs that are on a bound with an F of 0, as far as the errors in x and in F can tell."""
         magnitudes = np.abs(self.F)
         on_bound = ~self.inside & ~self.problem.fixed
-        degenerate = on_bound & (magnitudes <= max(self._leeway, 0.0))
+        degenerate = on_bound & (magnitudes <= self._leeway)
         # Terms that have decayed to rounding say nothing, so their rows are measured by their neighbours too.
         doubtful = on_bound & ~degenerate & (magnitudes <= BACKWARD_ERROR * self.at.terms.max())
         if doubtful.any():
             doubtful &= magnitudes <= BACKWARD_ERROR * self.reduced.row_scale
             degenerate |= doubtful & (magnitudes <= CLEAR * self.reduced.rounding)
         if (doubtful & ~degenerate).any():
-            degenerate |= doubtful & ~(
-                magnitudes > CLEAR * self.at.change_bound(self._forward_error[None])[0]
-            )
+            errors = self.at.change_bound(self._forward_error[None])[0]
+            degenerate |= doubtful & ~(magnitudes > CLEAR * errors)
         return degenerate
 
     @property
@@ -198,10 +196,8 @@ class LocalAnalysis:
     @_lazy
     def is_accurate(self) -> bool:
         """Whether the point is as near the solution as `auto` comes by default."""
-        return (
-            bool((np.abs(self.F) <= HIDDEN_ROUNDING * self.at.terms[0])[self.inside].all())
-            and not self._leeway
-        )
+        vanishes = np.abs(self.F) <= HIDDEN_ROUNDING * self.at.terms[0]
+        return bool(vanishes[self.inside].all()) and not self._leeway
 
     @_lazy
     def _forward_error(self) -> Array:

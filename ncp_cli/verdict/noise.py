@@ -32,11 +32,9 @@ _SIGNAL = 1e3  # over the longer line, the function changes by at least so many 
 def rounding_error(problem: Problem, at: Linearisation, weights: Array, asked: Array) -> Array:
     """A bound on the rounding error of each `asked` value. `weights` is a direction in which x may move."""
     known = at.function.rounding(at.x, weights != 0)
-    return (
-        estimated_noise(problem, at, weights, asked)
-        if known is None
-        else np.nan_to_num(known.error, posinf=0)
-    )
+    if known is None:
+        return estimated_noise(problem, at, weights, asked)
+    return np.nan_to_num(known.error, posinf=0)
 
 
 def estimated_noise(problem: Problem, at: Linearisation, weights: Array, asked: Array) -> Array:

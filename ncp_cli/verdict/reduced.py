@@ -19,7 +19,7 @@ from .linearisation import Linearisation, directions, scattered, uneven
 _SHIFT = 1e-13  # makes a singular scaled matrix regular, and is below the spectrum of any sound model
 _DAMPING = 1e-8  # of least squares: half the digits, so that rounding stays as far below as the rank above
 _ABOVE_FLAT = 30  # the damping over a slope that is to count as 0
-_INVERSE_ITERATIONS = 3
+_INVERSE_ITERATIONS = 2  # each gains the squared ratio of two singular values
 _MOST_DIRECTIONS = 3  # that are tried for a continuum
 _LARGEST_INVERTED = 200  # variables; beyond, a few solves estimate the inverse's magnitudes
 _SAMPLES = 3  # of those solves; one finds a variable's error a hundred times too low with the chance 1/100
@@ -86,9 +86,8 @@ class Reduced:
         at = self._at
         scale = np.minimum(scale, np.maximum(self._problem.upper - self._problem.lower, np.abs(at.x)))
         moved = self._problem.project(at.x + PROBE * scale * directions(self._problem, at.x))
-        excess = np.nan_to_num(
-            np.sqrt(at.unexplained(moved) / positive(self._terms)) / PROBE, nan=1 / EPSILON
-        )
+        excess = np.sqrt(at.unexplained(moved) / positive(self._terms)) / PROBE
+        excess = np.nan_to_num(excess, nan=1 / EPSILON)
         excess = np.where((excess > 1) & (self._terms > 0), np.minimum(excess, 1 / EPSILON), 0)
         of_columns = at.jacobian.entrywise(lambda slopes: 1.0 * (slopes != 0)).transposed_times(excess)
         return scale / np.maximum(of_columns, 1)
@@ -96,9 +95,8 @@ class Reduced:
     @cached_property
     def row_scale(self) -> Array:
         """How much each row changes as the variables move by their scales, or its terms if more."""
-        change = self._at.change_bound(self.column_scale[None] * (self._problem.lower < self._problem.upper))[
-            0
-        ]
+        moves = self.column_scale * (self._problem.lower < self._problem.upper)
+        change = self._at.change_bound(moves[None])[0]
         scale = np.maximum(change, self._terms)
         return np.where(is_scale(scale), scale, 1.0)
 
@@ -184,10 +182,16 @@ class Reduced:
         """The largest change of a scaled equation along a direction that is given in column scales."""
         return float(np.abs(self._scaled @ direction[self.columns]).max())
 
-    @property
+    @cached_property
     def flat(self) -> float:
-        """The scaled slope below which a direction may be a null one."""
-        return FLAT_LINEAR if self._problem.linear else FLAT
+        """The scaled slope below which a direction may be a null one.
+
+        Beside a multiple root, that slope is about the square root of the residual.
+        """
+        if self._problem.linear:
+            return FLAT_LINEAR
+        residual = (self._at.magnitudes[0] * self.row_weights)[self.rows].max(initial=0)
+        return float(np.clip(CLEAR * np.sqrt(residual), FLAT, np.sqrt(FLAT)))
 
     @cached_property
     def weakest(self) -> Array | None:
@@ -223,16 +227,21 @@ class Reduced:
             direction = self._iterated(scattered(self._problem.n, len(found) + 1)[-1], found)
 
     def _iterated(self, first: Array, apart_from: list[Array]) -> Array:
-        factors = self._factors
-        amplified = factors.amplified if isinstance(factors, LeastSquares) else factors.solve
         direction = first[self.columns]
         others = [other[self.columns] / np.linalg.norm(other) for other in apart_from]
         for _ in range(_INVERSE_ITERATIONS):
-            direction = amplified(direction)
+            direction = self._amplified(direction)
             for other in others * 2:  # once would leave the rounding of the far larger part
                 direction = direction - (direction @ other) * other
             direction = direction / np.abs(direction).max()
         return self._expanded(direction, self.columns)
+
+    def _amplified(self, direction: Array) -> Array:
+        """(J'J)^-1 times a direction. J^-1 alone would lead to an eigenvector, which may be far steeper."""
+        factors = self._factors
+        if isinstance(factors, LeastSquares):
+            return factors.amplified(direction)
+        return factors.solve(factors.solve(direction, transposed=True))
 
     def forward_error(self, errors: Array) -> Array:
         """|J^-1| times these errors of the rows: how far they may move each variable.
@@ -247,14 +256,11 @@ class Reduced:
         if count <= _LARGEST_INVERTED:
             moves = np.abs(self._factors.solve(np.eye(count))) @ right
         else:
-            is_monotone = (
-                self.is_dominant and (self._block > 0).nnz == (self._block.diagonal() > 0).sum() == count
-            )
+            block = self._block
+            is_monotone = self.is_dominant and (block > 0).nnz == (block.diagonal() > 0).sum() == count
             signs = [np.ones(count), *scattered(count, 0 if is_monotone else _SAMPLES)]
             moves = np.max([np.abs(self._factors.solve(right * each)) for each in signs], axis=0)
         moves = np.where(np.isnan(moves), np.inf, moves)
-        if (
-            self.weakest is not None and self.is_flat
-        ):  # the shift, or least squares, has hidden that direction
+        if self.weakest is not None and self.is_flat:  # the shift or the damping has hidden that direction
             moves += np.abs(self.weakest[self.columns])
         return self._expanded(moves, self.columns) * self.column_scale

@@ -186,7 +186,6 @@ def _are_inexact(problem: Problem, at: Linearisation, violation: Array, rule: Ru
     if len(runs):
         near = at.take(runs)
         own = problem.take(runs)
-        inexact[runs] &= ~(
-            violation[runs] <= rounding_error(own, near, directions(own, near.x), inexact[runs])
-        )
+        errors = rounding_error(own, near, directions(own, near.x), inexact[runs])
+        inexact[runs] &= ~(violation[runs] <= errors)
     return inexact

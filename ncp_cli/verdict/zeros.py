@@ -18,7 +18,7 @@ from ..problem.maps import Affine, Rounding
 from ..problem.problem import Problem
 from ..problem.scaling import known_column_scales
 from ..problem.tolerances import CLEAR, PROBE, RESIDUE, SLOPE_ERROR, TOLERANCE
-from .linearisation import Linearisation, directions, inward, uneven
+from .linearisation import Linearisation, directions, inward
 from .noise import estimated_noise
 
 _SHARES = (PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sign
@@ -34,12 +34,7 @@ def are_plain_zeros(problem: Problem, at: Linearisation, tolerance: float) -> Ar
     """Which values are zero to `tolerance` of their terms, where the slopes are a true measure of those."""
     if at.function.is_affine:
         return at.magnitudes <= tolerance * at.terms + UNDERFLOW
-    weights = PROBE * uneven(problem.n)
-    if problem.has_upper:
-        weights = np.where(at.x < problem.upper, weights, -weights)
-    moved = problem.project(at.x + weights * np.abs(at.x))
-    is_described = at.unexplained(moved) < SLOPE_ERROR * PROBE * at.terms
-    return is_described & (at.magnitudes <= tolerance * at.terms)
+    return at.is_described(problem) & (at.magnitudes <= tolerance * at.terms)
 
 
 def are_zeros(

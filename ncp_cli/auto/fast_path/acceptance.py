@@ -42,16 +42,20 @@ def accepted(
 ) -> tuple[Array, Array]:
     """Which of the well conditioned points pass the verdict, and which of those are plainly isolated.
 
-    At either end of a tie the equations are well conditioned too, but a pair is degenerate.
+    At either end of a tie the equations are well conditioned too, but a pair is degenerate. They also seem so
+    where a row's slopes are only the rounding of terms that cancel.
     """
     solved = judge(problem, Points(at.x, at.values, at.x), settings.rule, at, is_conditioned)
     inside = (at.x > problem.pair_lower) & (at.x < problem.pair_upper)
     degenerate = ~inside & (at.magnitudes <= BACKWARD_ERROR * at.terms)
     if problem.has_fixed:
         degenerate &= ~problem.fixed
-    if not np.count_nonzero(degenerate):
-        return solved, solved
-    return solved, solved & _is_b_regular(at, inside, degenerate & solved[:, None], column_scale)
+    is_regular = solved
+    if not at.function.is_affine:
+        is_regular = solved & everywhere(at.is_described(problem) | (at.terms == 0) | ~(inside | degenerate))
+    if np.count_nonzero(degenerate):
+        is_regular = is_regular & _is_b_regular(at, inside, degenerate & solved[:, None], column_scale)
+    return solved, is_regular
 
 
 def _is_b_regular(at: Linearisation, inside: Array, degenerate: Array, column_scale: Array) -> Array:
