@@ -104,8 +104,10 @@ class _Data(Parameters):
         return self._given(problem)[name].shape
 
     def dependence(self, problem: Problem, name: str, quantities: Sequence[str]) -> Dependence:
+        from scipy.sparse import csr_array
+
         given = self._given(problem)[name]
-        return _DataDependence(name, given if self._is_sparse else to_dense(given))
+        return _DataDependence(name, csr_array(given) if self._is_sparse and name == "M" else to_dense(given))
 
     def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem:
         given = {**self._given(problem), **values}

@@ -212,13 +212,11 @@ class _Worker:
         except InputError as error:
             self._record_failure(row, Stop.INVALID, str(error))
             return
-        is_resized = problem.layout is not job.problem.layout and not problem.layout.same_as(
-            job.problem.layout
-        )
+        layout = problem.layout
+        is_resized = layout is not job.problem.layout and not layout.same_as(job.problem.layout)
         if is_resized and not self._task.is_line:
-            case = ", ".join(
-                f"{name} = {quoted(value)}" for name, value in self._task.columns.case(row).items()
-            )
+            values = self._task.columns.case(row)
+            case = ", ".join(f"{name} = {quoted(value)}" for name, value in values.items())
             raise InputError(
                 f"The case {case} has other variables than the problem: it changes a size or a set. "
                 "Solve such cases one at a time, with solve(problem, params=...) or sweep's --vary."
@@ -281,6 +279,5 @@ def _may_have_notes(problem: Problem, x: Array) -> Array:
     if problem.game is not None or not problem.has_fixed or problem.F.is_affine:
         return np.full(len(x), problem.game is not None)
     with np.errstate(all="ignore"):
-        return anywhere(
-            uncleared(problem, Linearisation(problem.F, x, *problem.F.streamlined().linearised(x)))
-        )
+        at = Linearisation(problem.F, x, *problem.F.streamlined().linearised(x))
+        return anywhere(uncleared(problem, at))

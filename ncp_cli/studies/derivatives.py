@@ -110,11 +110,8 @@ class Derivatives:
         except InputError:
             return None
         sizes = [moved.quantities[each.family.name].family.size for each in self._quantities]
-        if (
-            not moved.layout.same_as(problem.layout)
-            or sum(sizes) != self._count
-            or len(dependence.values) != len(values)
-        ):
+        is_resized = sum(sizes) != self._count or len(dependence.values) != len(values)
+        if is_resized or not moved.layout.same_as(problem.layout):
             return None
         local = self._solved(moved, self.base.local.x[: problem.n])
         return None if local is None else Response(local, dependence, values, self._count)
@@ -152,9 +149,8 @@ class Derivatives:
             miss <= along.errors / 4 + KINK * np.abs(mean) + noise,
             np.abs(mean) <= np.abs(at_near) + noise,
         )
-        return along._replace(
-            slopes=np.select([~is_explained, is_steady, vanishes], [np.nan, along.slopes, 0], np.nan)
-        )
+        slopes = np.select([~is_explained, is_steady, vanishes], [np.nan, along.slopes, 0], np.nan)
+        return along._replace(slopes=slopes)
 
     def sides(self) -> tuple[Array, Array, Array]:
         """The left and the right derivatives, with a column for each element, and where they agree."""
@@ -169,22 +165,25 @@ class Derivatives:
         left = plain + 0.0
         right = plain + 0.0
         agree = np.ones(plain.shape, bool)
-        absent = _Estimate(np.full(len(plain), np.nan), np.zeros(len(plain)))
         for element in np.flatnonzero(~(holds & base.is_smooth)).tolist():
-            found = []
-            for slopes, step in zip(
-                (left, right), base.param_scale[element] * np.array([-1, 1]), strict=True
-            ):
-                side = self._side(step * (np.arange(size) == element), base.is_unique & base.is_defined)
-                along = absent if side is None else side.along
-                found.append(
-                    _Estimate(np.where(base.is_unique, along.slopes / step, np.nan), along.errors / abs(step))
-                )
-                slopes[:, element] = found[-1].or_exactly(plain[:, element])
-            agree[:, element] = found[0].agrees(*found[1]) | np.isnan([each.slopes for each in found]).all(
-                axis=0
-            )
+            falling = self._one_sided(element, -1)
+            rising = self._one_sided(element, 1)
+            left[:, element] = falling.or_exactly(plain[:, element])
+            right[:, element] = rising.or_exactly(plain[:, element])
+            has_neither = np.isnan(falling.slopes) & np.isnan(rising.slopes)
+            agree[:, element] = falling.agrees(*rising) | has_neither
         return left, right, agree
+
+    def _one_sided(self, element: int, sign: int) -> _Estimate:
+        """The slopes of the outputs by one element, on one side."""
+        base = self.base
+        step = np.zeros(len(self.dependence.values))
+        step[element] = sign * base.param_scale[element]
+        side = self._side(step, base.is_unique & base.is_defined)
+        if side is None:
+            return _Estimate(np.full(len(base.is_unique), np.nan), np.zeros(len(base.is_unique)))
+        slopes = np.where(base.is_unique, side.along.slopes / step[element], np.nan)
+        return _Estimate(slopes, side.along.errors / abs(step[element]))
 
     def gradient(self, weights: Array) -> Array:
         """The slope of a weighted sum of the outputs by each element; NaN where there is no two-sided one.
@@ -199,15 +198,13 @@ class Derivatives:
             return plain
         used = weights != 0
         wanted = used & base.is_unique
-        least_errors = (
-            RESIDUE * (np.abs(weights[used]) @ base.output_scale[used]) / positive(base.param_scale)
-        )
+        scale = np.abs(weights[used]) @ base.output_scale[used]
+        least_errors = RESIDUE * scale / positive(base.param_scale)
         found = []
         for sign in (1, -1):
             side = self._side(sign * scattered(len(plain))[0] * base.param_scale, wanted)
             if side is None or np.isnan(side.along.slopes[wanted]).any():
                 return np.where(is_plain, plain, np.nan)
-            found.append(
-                _Estimate.extrapolated(side.far.gradient(weights), side.near.gradient(weights), least_errors)
-            )
+            far, near = side.far.gradient(weights), side.near.gradient(weights)
+            found.append(_Estimate.extrapolated(far, near, least_errors))
         return np.where(found[0].agrees(*found[1]), found[0].or_exactly(plain), np.nan)

@@ -92,14 +92,12 @@ class Response:
         """The change in each element that moves a row or a bound by its scale, or else its magnitude."""
         local = self.local
         bounds = abs(self._parts["lower"].by_param) + abs(self._parts["upper"].by_param)
-        effect = abs(self._change).T @ (1 / local.row_scale) + bounds.T @ (
-            1 / local.column_scale[: local.given.n]
-        )
+        effect = abs(self._change).T @ (1 / local.row_scale)
+        effect += bounds.T @ (1 / local.column_scale[: local.given.n])
         magnitudes = np.abs(self._values)
         natural = np.where(is_scale(effect), 1 / effect, np.where(magnitudes > 0, magnitudes, 1))
-        return np.where(magnitudes > 0, np.minimum(natural, _LONGEST * magnitudes), natural) * np.isfinite(
-            magnitudes
-        )
+        scale = np.where(magnitudes > 0, np.minimum(natural, _LONGEST * magnitudes), natural)
+        return scale * np.isfinite(magnitudes)
 
     @cached_property
     def _is_singular(self) -> bool:
@@ -131,9 +129,8 @@ class Response:
     def _cancels(self, matrix: Matrix, null_vector: Array, scale: Array) -> Array:
         """Which rows of a matrix a scaled null vector takes to 0, as far as its own accuracy can tell."""
         noise = CLEAR * self.local.reduced.damping
-        return np.abs(matrix @ (null_vector * scale)) <= abs(matrix) @ (
-            (MOVED * np.abs(null_vector) + noise) * scale
-        )
+        errors = (MOVED * np.abs(null_vector) + noise) * scale
+        return np.abs(matrix @ (null_vector * scale)) <= abs(matrix) @ errors
 
     def determines(self, weights: Array) -> bool:
         """Whether this weighted sum of the outputs is the same at all the solutions nearby."""
@@ -144,9 +141,8 @@ class Response:
         """The outputs' slopes along each column of `directions`, and whether each pair keeps its state."""
         local = self.local
         change = to_dense(self._change @ directions)
-        moves = to_dense(self._held_at @ directions) - local.reduced.solve(
-            change, is_singular=self._is_singular
-        )
+        moves = to_dense(self._held_at @ directions)
+        moves = moves - local.reduced.solve(change, is_singular=self._is_singular)
         by_x, by_param = self._outputs
         slopes = by_x @ moves + to_dense(by_param @ directions)
         stays = np.isfinite(moves).all(axis=0) & np.isfinite(slopes[self.is_defined]).all(axis=0)
@@ -173,9 +169,8 @@ class Response:
         lower, upper = (self._padded(self._parts[part].by_param) for part in ("lower", "upper"))
         is_fixed = self.local.on_lower & self.local.on_upper
         is_met = np.logical_or(*self._tight) & ~is_fixed
-        return bool(
-            self.local.degenerate.any() or is_met.any() or _rows(lower - upper, is_fixed).count_nonzero()
-        )
+        may_part = _rows(lower - upper, is_fixed).count_nonzero()
+        return bool(self.local.degenerate.any() or is_met.any() or may_part)
 
     def _keeps_states(self, directions: Matrix, change: Array, moves: Array) -> Array:
         """Along which directions each degenerate F stays 0, and each variable on the bounds it touches."""

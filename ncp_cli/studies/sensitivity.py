@@ -79,18 +79,9 @@ def sensitivity_of(result: Result, parameter: str, quantities: Sequence[Named]) 
     message = _message(result, parameter, degenerate, left[:size], right[:size], is_two_sided)
     by_name = partial(_by_name, result, parameter, quantities, arranged(two_sided))
     derivative = of_x[1] if is_two_sided else None
-    return Sensitivity(
-        parameter,
-        derivative,
-        of_x[0],
-        of_x[1],
-        bool(len(degenerate)),
-        message,
-        reports,
-        reports_left,
-        reports_right,
-        by_name,
-    )
+    is_degenerate = bool(len(degenerate))
+    of_reports = reports, reports_left, reports_right
+    return Sensitivity(parameter, derivative, of_x[0], of_x[1], is_degenerate, message, *of_reports, by_name)
 
 
 def _listed(slopes: Array) -> list[Any]:
@@ -140,15 +131,9 @@ def _message(
     remark = f" There is none for {undetermined}, which the model does not determine smoothly."
     remark *= bool(len(without))
     if is_two_sided:
-        return (
-            state
-            + (
-                ", yet the two one-sided derivatives agree."
-                if len(degenerate)
-                else "; the derivative is two-sided."
-            )
-            + remark
-        )
+        if len(degenerate):
+            return f"{state}, yet the two one-sided derivatives agree.{remark}"
+        return f"{state}; the derivative is two-sided.{remark}"
     none_found = "".join(f" None was found as {parameter} {way}." for way in missing)
     cause = ", so" if len(degenerate) else f", but {parameter} is at a kink, a tie or a bound, so"
     return f"{state}{cause} the derivative is one-sided.{none_found}{remark}"
