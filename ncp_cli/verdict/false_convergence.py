@@ -60,6 +60,11 @@ class _Origin:
             return np.where(known > 0, known, Scale.at(problem, points, jacobian).column)
         return np.full(self.x.shape, np.inf)
 
+    def terms_of(self, at: Linearisation) -> Array:
+        """The size of each value's terms with x counted from here, which an offset does not inflate."""
+        moves = at.x - self.x
+        return at.change_bound(np.abs(moves)) + np.abs(at.values - at.jacobian.times(moves))
+
     def is_noticeable(self, errors: Array, terms: Array, noticeable: float) -> Array:
         """Which errors matter beside their rows' data, or exceed the tolerance because x is large."""
         is_datum = self.data > RESIDUE * self.data.max()
@@ -174,13 +179,14 @@ def has_faded(problem: Problem, at: Linearisation, violation: Array) -> Array:
     growth = np.abs(x - origin.x) / origin.column_scale
     far = (growth > _FAR) & (x > problem.lower) & (x < problem.upper)
     is_equation = (violation >= at.magnitudes) & ~problem.fixed
-    allowed = np.maximum(CLEAR * violation / positive(at.terms), HIDDEN_ROUNDING)
+    share = CLEAR * violation / positive(origin.terms_of(at))
     faded &= anywhere(far)
 
     def breaks(factor: Array | float) -> Array:
         moved = problem.project(np.where(far, origin.x + factor * (x - origin.x), x))[faded]
         there = Linearisation(problem.F, moved, problem.F.value(moved))
-        return is_equation[faded] & ~(there.magnitudes <= allowed[faded] * there.terms)
+        allowed = np.maximum(share[faded] * origin.terms_of(there), HIDDEN_ROUNDING * there.terms)
+        return is_equation[faded] & ~(there.magnitudes <= allowed)
 
     for factor in (2.0, 0.5):
         if faded.any():

@@ -186,3 +186,8 @@ def test_the_error_grows_with_the_multiplicity(power, largest):
 def test_solutions_are_told_apart_in_any_units(unit):
     problem = ncp.parse(f"var x <= {3 * unit}\nequation (x/{unit} - 1)*(x/{unit} - 2) = 0")
     assert sorted(result.x[0] / unit for result in ncp.solve_all(problem)) == pytest.approx([1, 2])
+
+
+def test_an_offset_hides_no_faded_term():
+    problem = ncp.parse("var a, b >= 1e6\na perp a - b\nb perp (a - 1e6 + 1)/(b - 1e6 + 1.06) - 1")
+    assert not ncp.solve(problem, start=[1e7, 1e7 + 1e-8], max_iter=0).success
