@@ -134,3 +134,16 @@ def test_evaluation_leaves_no_arrays_for_the_garbage_collector():
         assert gc.collect() == 0
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_running_total_is_differentiated_in_reverse(seed):
+    random = np.random.default_rng(seed)
+    size = 200
+    lines = [f"var x[0..{size}], y[1..2]", "let a0 = x[0]"]
+    lines += [f"let a{i} = a{i - 1} + sin(a{random.integers(i)})*x[{i}]/50" for i in range(1, size + 1)]
+    lines += ["x perp x^2", f"y[1] perp y[1]*a{size}", f"y[2] perp a{size // 2} - a{size}"]
+    problem = ncp.parse("\n".join(lines))
+    x = random.uniform(0.5, 1, problem.n)
+    assert jacobian(problem, x) == pytest.approx(differences(problem, x), abs=1e-7)
+    assert problem.F._plans.sparse_chain._is_reversed

@@ -168,3 +168,19 @@ USES = [
 @pytest.mark.parametrize(("word", "use"), list(product(NEW_WORDS, USES)))
 def test_no_word_is_reserved(word, use):
     assert solved(use.format(w=word)).x[0] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_chains_of_unions_and_differences(seed):
+    random = np.random.default_rng(seed)
+    labels = ["1", "2", "3", "2.5", *(["a", "b", "c"] if seed % 2 else [])]
+    text = "{7}"
+    expected = ["7"]
+    for _ in range(8):
+        items = random.choice(labels, random.integers(1, 4), replace=False).tolist()
+        is_union = random.random() < 0.6
+        text += f" {'+' if is_union else '-'} {{{', '.join(items)}}}"
+        kept = [each for each in expected if is_union or each not in items]
+        expected = list(dict.fromkeys(kept + items * is_union))
+    problem = ncp.parse(f"set S = {text}\nvar x[S]\nx perp x")
+    assert problem.variables == [f"x[{each}]" for each in expected]

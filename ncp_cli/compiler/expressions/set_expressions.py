@@ -5,6 +5,7 @@ rows of the loop, whose first part is the row's number.
 """
 
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -239,12 +240,15 @@ def _image(context: Context, node: s.Image) -> Set:
 def _combined(node: s.Sum, sets: list[Tuples], hidden: int = 0) -> Tuples:
     """The unions and differences of the sets, in turn. `hidden` parts of each tuple are not the user's."""
     result = sets[0]
-    for (sign, term), other in zip(node.terms[1:], sets[1:], strict=True):
-        if not len(other):
-            continue
-        if len(result):
-            check_length(len(other.axes) - hidden, len(result.axes) - hidden, term.at)
-            result = result.union(other) if sign > 0 else result.difference(other)
-        elif sign > 0:
-            result = other
+    terms = [(*term, other) for term, other in zip(node.terms[1:], sets[1:], strict=True) if len(other)]
+    for is_union, run in groupby(terms, lambda each: each[0] > 0):
+        others = []
+        for _, term, other in run:
+            if len(result):
+                check_length(len(other.axes) - hidden, len(result.axes) - hidden, term.at)
+                others.append(other)
+            elif is_union:
+                result = other
+        if others:
+            result = result.union(others) if is_union else result.difference(others[0].union(others[1:]))
     return result

@@ -10,6 +10,8 @@ from ...linalg.arrays import Array, Matrix
 from ..graphs.stages import Stage
 
 _LONG_ROWS = 50  # from this width for each row, a Python loop over them beats bincount
+_DEEP = 20  # stages; with fewer, the gradients of the slots cannot be many times the Jacobian's size
+_CHEAPER = 10  # times fewer entries, which pay for the further steps of a reverse sweep
 _NEARLY_FULL = 0.1  # with this share of the dense product's work, BLAS is faster
 
 
@@ -97,12 +99,15 @@ class _Pattern:
 class SparseChain:
     """The chain rule for one point, in sparse matrices.
 
-    The patterns of the stages' own derivatives are built once.
+    The patterns of the stages' own derivatives are built once. A deep graph may be swept in reverse: in a
+    running total, each slot depends on all the variables before it, yet serves only a few outputs.
     """
 
     def __init__(self, stages: Sequence[Stage], variables: int, inputs: int) -> None:
         firsts = np.array([stage.first for stage in stages])
         sizes = np.array([stage.size for stage in stages])
+        self._sizes = sizes
+        self._is_reversed = len(stages) > _DEEP and _reverse_is_cheaper(stages, variables)
         self._plans: list[tuple[_Pattern, _Pattern | None, list[int]]] = []
         for stage in stages:
             targets, sources = entries(stage)
@@ -121,6 +126,8 @@ class SparseChain:
     def __call__(self, partials: Iterable[Array]) -> Matrix:
         from scipy.sparse import vstack
 
+        if self._is_reversed:
+            return self._in_reverse(list(partials))
         jacobians: list[Matrix] = []
         room = 2 * limits.ELEMENTS
         for (own, links, used), slopes in zip(self._plans, partials, strict=True):
@@ -131,6 +138,49 @@ class SparseChain:
             room -= jacobian.nnz
             jacobians.append(jacobian)
         return jacobians[-1]
+
+    def _in_reverse(self, partials: list[Array]) -> Matrix:
+        """The Jacobian from each stage's adjoint, with a row for each slot and a column for each output."""
+        from scipy.sparse import eye_array, vstack
+
+        adjoints = {len(partials) - 1: eye_array(int(self._sizes[-1]), format="csr")}
+        for number in reversed(range(len(partials))):
+            _, links, used = self._plans[number]
+            if links is None:
+                continue
+            passed = _product(links.fill(partials[number]).T.tocsr(), adjoints[number], limits.ELEMENTS)
+            ends = np.cumsum(self._sizes[used])
+            for earlier, end in zip(used, ends.tolist(), strict=True):
+                part = passed if len(used) == 1 else passed[end - self._sizes[earlier] : end]
+                adjoints[earlier] = adjoints[earlier] + part if earlier in adjoints else part
+        outer = vstack(list(adjoints.values()), "csr").T.tocsr()
+        inner = vstack([self._plans[number][0].fill(partials[number]) for number in adjoints], "csr")
+        return _product(outer, inner, limits.ELEMENTS)
+
+
+def gradient_sizes(stages: Sequence[Stage], variables: int) -> Array:
+    """A bound on the number of variables on which each input and each slot depends."""
+    last = stages[-1]
+    most = 1.0 * (np.arange(last.first + last.size) < variables)
+    for stage in stages:
+        targets, sources = entries(stage)
+        counts = np.bincount(targets, most[sources], stage.size)
+        most[stage.first : stage.first + stage.size] = np.minimum(counts, variables)
+    return most
+
+
+def _reverse_is_cheaper(stages: Sequence[Stage], variables: int) -> bool:
+    """Whether the slots' adjoints have far fewer entries than their gradients."""
+    last = stages[-1]
+    targets, sources = entries(last)
+    outputs = len(np.unique(targets[sources >= stages[0].first]))  # that use any slot
+    served = 1.0 * (np.arange(last.first + last.size) >= last.first)
+    for stage in reversed(stages):
+        targets, sources = entries(stage)
+        np.add.at(served, sources, np.minimum(served[stage.first + targets], outputs))
+    slots = slice(stages[0].first, last.first)
+    in_reverse = np.minimum(served[slots], outputs).sum()
+    return _CHEAPER * in_reverse < gradient_sizes(stages, variables)[slots].sum()
 
 
 def _product(outer: Matrix, inner: Matrix, room: int) -> Matrix:

@@ -15,7 +15,7 @@ from ...problem.tolerances import CANCELLED, RESIDUE
 from ..graphs.graph import Graph, Group
 from ..graphs.shapes import is_polynomial, slot_leaves
 from ..graphs.stages import Stage, schedule
-from .chain_rule import DenseChain, SparseChain, entries, scatter
+from .chain_rule import DenseChain, SparseChain, entries, gradient_sizes, scatter
 from .kernels import kernel
 from .rounding import Rounded, rounded
 from .straight_line import StraightLine
@@ -113,12 +113,8 @@ class Program(Map):
         That avoids building it, which takes quadratic memory.
         """
         last = self.stages[-1]
-        most = 1.0 * (np.arange(last.first + last.size) < self.variables)
-        least = most.copy()
-        for stage in self.stages:
-            targets, sources = entries(stage)
-            counts = np.bincount(targets, most[sources], stage.size)
-            most[stage.first : stage.first + stage.size] = np.minimum(counts, self.variables)
+        most = gradient_sizes(self.stages, self.variables)
+        least = 1.0 * (np.arange(len(most)) < self.variables)
         if not suits_dense(self.variables, most[last.first :].sum()) or most.sum() > limits.ELEMENTS:
             return False
         for stage in self.stages:

@@ -119,6 +119,26 @@ class Members:
         found = np.array([self._find_label(number_label(value)) for value in values], np.intp)
         return found[inverse].reshape(np.shape(index))
 
+    def extended(self, others: Sequence[Members]) -> tuple[Members, list[Array]]:
+        """These members and then the new ones of the others, with the position of each of theirs."""
+        own = Members.of(self.values) if self.is_range else self
+        wanted = {str(label) for other in others for label in other.labels}
+        is_known = np.fromiter(map(wanted.__contains__, map(str, own.labels)), bool, len(own))
+        places = {str(own.labels[place]): place for place in np.flatnonzero(is_known).tolist()}
+        new: list[float | str] = []
+        for other in others:
+            for label, value in zip(other.labels, other.values, strict=True):
+                if str(label) not in places:
+                    places[str(label)] = len(own) + len(new)
+                    new.append(value)
+        added = Members.of(new)
+        numbers = None
+        if own.numbers is not None and added.numbers is not None:
+            numbers = np.append(own.numbers, added.numbers)
+        column = self.column if all(other.column == self.column for other in others) else None
+        positions = [np.array([places[str(label)] for label in other.labels], np.intp) for other in others]
+        return Members((*own.labels, *added.labels), numbers, column=column), positions
+
     def _find_label(self, label: Label) -> int:
         if isinstance(self.labels, range) and isinstance(label, int) and label in self.labels:
             return self.labels.index(label)
@@ -191,18 +211,22 @@ class Tuples:
         if len(self.axes) > 1:
             return self
         axis = self.axes[0]
+        if not axis.is_range and np.array_equal(self.parts[0], np.arange(len(axis))):
+            return replace(axis, name="")
         distinct = Members.distinct(self.indices[0], len(self))
         return replace(distinct, column=axis.column, replaced=axis.replaced)
 
-    def union(self, other: Tuples) -> Tuples:
+    def union(self, others: Sequence[Tuples]) -> Tuples:
+        """The union with all the others at once, which takes time linear in their sizes."""
+        if not others:
+            return self
         axes = []
         parts = []
-        for own, part, theirs, index in zip(self.axes, self.parts, other.axes, other.indices, strict=True):
-            unknown = own.find(theirs.index(np.arange(len(theirs)))) < 0
-            new = [value for value, is_new in zip(theirs.values, unknown, strict=True) if is_new]
-            axis = Members.of(own.values + new)
-            axes.append(replace(axis, column=own.column if own.column == theirs.column else None))
-            parts.append(np.append(part, axis.find(index)))
+        for place, (own, part) in enumerate(zip(self.axes, self.parts, strict=True)):
+            axis, positions = own.extended([other.axes[place] for other in others])
+            theirs = (each[other.parts[place]] for each, other in zip(positions, others, strict=True))
+            axes.append(axis)
+            parts.append(np.concatenate([part, *theirs]))
         return Tuples(tuple(axes), tuple(parts)).without_repeats()
 
     def difference(self, other: Tuples) -> Tuples:
