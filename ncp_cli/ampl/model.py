@@ -21,8 +21,9 @@ from ..language.source import Fault, Source
 from ..linalg.arrays import Array
 from ..problem.layout import Family, Layout
 from ..problem.problem import Problem
+from ..problem.tolerances import ROUNDING
 from .formulas import Formulas
-from .nl import NlFile, read_nl
+from .nl import Body, NlFile, read_nl
 
 _NO_OPTIMISATION = (
     " The model also has an objective, which ncp does not optimise from a .nl file: "
@@ -87,6 +88,7 @@ class _Translation:
         self.row_names = rows
         self.pairs: dict[int, int] = {}  # variable: row
         self.equalities: list[int] = []
+        self.inequalities: list[int] = []
         self.has_objective = any(goal.variables() or any(goal.linear.values()) for goal in file.objectives)
         self._about_objective = _NO_OPTIMISATION * self.has_objective
         for row, (lower, upper, at, partner, _) in enumerate(file.row_ranges):
@@ -96,16 +98,60 @@ class _Translation:
             elif lower == upper and np.isfinite(lower):
                 self.equalities.append(row)
             elif (lower, upper) != (-np.inf, np.inf):
-                raise Fault(
-                    f"The system is not square: the inequality {rows[row]} has no complementary variable. "
-                    f"Pair it, or make it a variable's bound.{self._about_objective}",
-                    at,
-                )
+                self.inequalities.append(row)
         for name, (lower, upper, at, *_) in zip(columns, file.bounds, strict=True):
             if lower > upper or lower == np.inf or upper == -np.inf:
                 raise Fault(
                     f"No value of {name} lies between its bounds {lower:g} and {upper:g}. Correct them.", at
                 )
+
+    def _check_inequalities(self) -> None:
+        """Refuse an inequality without a pair, unless it holds only fixed variables, and they satisfy it."""
+        file = self.file
+        is_fixed = {index: lower == upper for index, (lower, upper, *_) in enumerate(file.bounds)}
+
+        def is_constant(body: Body) -> bool:
+            used = body.variables() + [index for index, weight in body.linear.items() if weight]
+            return all(is_fixed.get(index, False) for index in used)
+
+        for index, body in file.shared.items():
+            is_fixed[index] = is_constant(body)
+        for row in (row for row in self.inequalities if not is_constant(file.rows[row])):
+            raise Fault(
+                f"The system is not square: the inequality {self.row_names[row]} has no complementary "
+                f"variable. Pair it, or make it a variable's bound.{self._about_objective}",
+                file.row_ranges[row].at,
+            )
+        for row, value in zip(self.inequalities, self._at_lower_bounds(self.inequalities), strict=True):
+            lower, upper, at, *_ = file.row_ranges[row]
+            rounding = ROUNDING * max(abs(value), 1)  # Pyomo has moved the fixed terms into the bounds
+            if not lower - rounding <= value <= upper + rounding:
+                name = self.row_names[row]
+                raise Fault(f"The fixed variables violate the inequality {name}. Fix them otherwise.", at)
+
+    def _at_lower_bounds(self, rows: list[int]) -> Array:
+        """The values of rows that hold only fixed variables."""
+        file = self.file
+        graph = Graph(file.size)
+        formulas = Formulas(graph, {index: index for index in range(file.size)})
+        outputs = graph.allocate(len(rows))
+        for index, body in file.shared.items():
+            formulas.share(index, body)
+        for output, row in zip(outputs.tolist(), rows, strict=True):
+            graph.add(output, formulas.form(file.rows[row]))
+        (function,) = compile_maps(graph, [outputs])
+        assert function is not None
+        return function.value(np.nan_to_num([[bound.lower for bound in file.bounds]], neginf=0))[0]
+
+    def _further_bounds(self, variable: int) -> tuple[bool, bool]:
+        """Whether a paired variable's lower bound, and its upper one, are constraints beside its pair."""
+        lower, upper, *_ = self.file.bounds[variable]
+        named = self.file.row_ranges[self.pairs[variable]].paired_bounds
+        is_fixed = lower == upper
+        return (
+            lower > -np.inf and not (named & 1 or is_fixed),
+            upper < np.inf and not (named & 2 or is_fixed),
+        )
 
     def _auxiliaries(self) -> dict[int, tuple[int, int]]:
         """For each paired variable that has one: its auxiliary, and the equality that defines that."""
@@ -134,7 +180,7 @@ class _Translation:
 
         Elsewhere, a pair with a free variable is simply an equation.
         """
-        if self.file.row_ranges[row].is_unbounded:
+        if not self.file.row_ranges[row].paired_bounds:
             raise Fault(
                 "This complementarity condition has lost its bound ('5 0'), as happens when Pyomo pairs a "
                 "bounded expression with an unbounded one. Put the bounds on a variable, and pair that.",
@@ -178,6 +224,8 @@ class _Translation:
 
     def model(self, name: str) -> NlModel:
         file = self.file
+        if self.inequalities:
+            self._check_inequalities()
         auxiliaries = self._auxiliaries()
         removed = {auxiliary for auxiliary, _ in auxiliaries.values()}
         used = {row for _, row in auxiliaries.values()}
@@ -199,6 +247,13 @@ class _Translation:
         pair_lower = lower.copy()
         pair_upper = upper.copy()
         unpaired = []
+        for variable in self.pairs:
+            place = position[variable]
+            has_lower, has_upper = self._further_bounds(variable)
+            if has_lower or has_upper:
+                pair_lower[place] = -np.inf if has_lower else lower[place]
+                pair_upper[place] = np.inf if has_upper else upper[place]
+                unpaired.append((f"the condition of {self.columns[variable]}", np.array([place])))
         matched = self._match(equalities, spare) if spare else []
         left_over = sorted(set(equalities) - set(matched))
         overdetermined = graph.allocate(len(left_over))

@@ -54,7 +54,7 @@ class Range(NamedTuple):
     upper: float
     at: int
     partner: int | None = None  # the variable that a row is complementary to
-    is_unbounded: bool = False  # whether the row says that this variable is free
+    paired_bounds: int = 0  # those of that variable which are part of the pair: 1 the lower, plus 2 the upper
 
 
 @dataclass
@@ -239,7 +239,7 @@ class _Reader:
                 raise Fault(
                     "This condition has no variable; was it fixed? Leave the condition out.", self._at
                 )
-            return Range(-math.inf, math.inf, self._at, partner - 1, self._index(words[1], 4) == 0)
+            return Range(-math.inf, math.inf, self._at, partner - 1, self._index(words[1], 4))
         first = self._number(words[1]) if kind != _UNBOUNDED else 0.0
         second = self._number(words[2]) if kind == 0 else 0.0
         ends = [(first, second), (-math.inf, first), (first, math.inf), (-math.inf, math.inf), (first, first)]

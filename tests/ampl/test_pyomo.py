@@ -242,3 +242,30 @@ def test_the_sol_file_echoes_the_header(cli, folder, header, echo):
 def test_options_are_read_as_asl_reads_them(words, environment, expected, ignored):
     solver, unknown = read_options(words, {"ncp_options": environment})
     assert {name: getattr(solver, name) for name in expected} == expected and unknown == ignored
+
+
+@pytest.mark.parametrize(("floor", "expected"), [(2, None), (0.5, 0.5), (-1, 0)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_further_bound_is_a_constraint(floor, expected, sign):
+    model = pyo.ConcreteModel()
+    x = model.x = pyo.Var(bounds=sorted([0, sign]), initialize=sign)
+    model.pair = pair(x >= 0 if sign > 0 else x <= 0, sign * x - floor >= 0)
+    results = pyo.SolverFactory("ncp").solve(model)
+    assert pyo.check_optimal_termination(results) == (expected is not None)
+    assert expected is None or x.value == pytest.approx(sign * expected)
+
+
+@pytest.mark.parametrize("by_bounds", [False, True])
+def test_an_inequality_of_fixed_variables(cli, by_bounds):
+    def with_value(value):
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var(bounds=(value, value) if by_bounds else None)
+        model.y = pyo.Var()
+        if not by_bounds:
+            model.x.fix(value)
+        model.cap = pyo.Constraint(expr=model.x**2 <= 5)
+        model.pair = pair(model.y >= 0, model.y - model.x >= 0)
+        return cli("solve", written(model), "--json")
+
+    assert max(with_value(2).json["x"]) == pytest.approx(2)
+    assert "violate the inequality cap" in with_value(3).err
