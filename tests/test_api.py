@@ -138,3 +138,17 @@ def test_a_result_prints_its_names_as_text():
     result = ncp.solve(ncp.parse('name: <b>\nvar x[{"<i>"}]\nx perp x - 2'))
     assert "solved" in repr(result) and "x[<i>]" in repr(result)
     assert "x[&lt;i&gt;]" in result._repr_html_() and "&lt;b&gt;" in result._repr_html_()
+
+
+def test_a_masked_value_is_undefined():
+    result = ncp.solve(ncp.equations(lambda x: np.ma.log(x - 1), 1), "snm", start=0.0)
+    assert result.status == "undefined"
+
+
+@pytest.mark.parametrize("message", ["expected a 1-D array", "the domain has 3 cells, not 4"])
+def test_a_mistake_in_the_function_is_not_an_undefined_value(message):
+    def F(x):
+        raise ValueError(message)
+
+    with pytest.raises(ValueError, match=message):
+        ncp.solve(ncp.mcp(F, 2))

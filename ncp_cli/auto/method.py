@@ -32,7 +32,7 @@ def _run(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Out
     """Solve from each start, and then replace any saddle or drifted solution by a better one."""
     outcome = _solve(problem, starts, plan, settings)
     is_in_doubt = problem.objective is not None or np.count_nonzero(outcome.regular) < len(starts)
-    if is_in_doubt and settings.max_iter and not settings.any_solution:
+    if is_in_doubt and settings.budget.most and not settings.any_solution:
         SecondOrderCheck(problem, starts, outcome, plan, settings, _solve).run()
     return outcome
 

@@ -45,20 +45,17 @@ class Polyalgorithm:
         """Solve the starts that the fast path has left, and return the outcome of all."""
         outcome = self._outcome
         with np.errstate(all="ignore"):
-            try:
-                if fast_outcome is not None:
-                    self._take_over(fast_outcome)
-                for attempt in self._plan.attempts(self._problem):
-                    if not len(runs := self._unfinished()):
-                        break
-                    if isinstance(attempt, CertificateSearch):
-                        self._seek_certificate(runs)
-                    else:
-                        self._try(attempt, runs)
-                if len(untried := np.flatnonzero(outcome.stop == Stop.RUNNING)):  # the user chose no stepper
-                    self._polish(untried, outcome.x[untried], own_scale=False)
-            except KeyboardInterrupt:
-                outcome.stop[~outcome.solved] = Stop.INTERRUPTED
+            if fast_outcome is not None:
+                self._take_over(fast_outcome)
+            for attempt in self._plan.attempts(self._problem):
+                if not len(runs := self._unfinished()):
+                    break
+                if isinstance(attempt, CertificateSearch):
+                    self._seek_certificate(runs)
+                else:
+                    self._try(attempt, runs)
+            if len(untried := np.flatnonzero(outcome.stop == Stop.RUNNING)):  # the user chose no stepper
+                self._polish(untried, outcome.x[untried], own_scale=False)
             return self._conclude()
 
     def _take_over(self, fast_outcome: Outcome) -> None:
@@ -72,6 +69,10 @@ class Polyalgorithm:
         if near.any():
             self._polish(runs[near], fast_outcome.nearest[near], own_scale=False)
 
+    @property
+    def _is_spent(self) -> Array:
+        return self._outcome.iterations >= self._settings.budget.iterations
+
     def _unfinished(self) -> Array:
         """The runs that deserve another attempt.
 
@@ -79,7 +80,7 @@ class Polyalgorithm:
         """
         outcome = self._outcome
         hindered = (outcome.stop == Stop.ROUNDING) & (not Cost.of(self._problem).is_slight)
-        done = np.isin(outcome.stop, _FINAL) | hindered | (outcome.iterations >= self._settings.max_iter)
+        done = np.isin(outcome.stop, _FINAL) | hindered | self._is_spent | self._settings.budget.is_over
         return np.flatnonzero((outcome.stop == Stop.RUNNING) | ~done)
 
     def _try(self, attempt: Attempt, runs: Array) -> None:
@@ -151,12 +152,11 @@ class Polyalgorithm:
 
     def _drive(self, attempt: Attempt, runs: Array, x: Array, settings: Settings) -> Outcome:
         """Run an attempt's stepper within the iterations that are left, and count them."""
-        steps_left = settings.max_iter - int(self._outcome.iterations[runs].max())
-        limit = min(attempt.limit or self._plan.steps, steps_left)
         if settings.trace:
             settings.trace.strategy = attempt.name
-        settings = settings.of_runs(runs).on_first(self._lifting.original.n)
-        found = drive(attempt.stepper(self._problem, attempt.options, replace(settings, max_iter=limit)), x)
+        settings = settings.of_runs(runs, self._outcome.iterations[runs], attempt.limit or self._plan.steps)
+        settings = settings.on_first(self._lifting.original.n)
+        found = drive(attempt.stepper(self._problem, attempt.options, settings), x)
         self._outcome.iterations[runs] += found.iterations
         return found
 
@@ -179,7 +179,9 @@ class Polyalgorithm:
         original = self._lifting.original
         unfinished = ~np.isin(outcome.stop, _FINAL)
         outcome.stop[unfinished & ~np.isin(outcome.stop, (Stop.LIMIT_POINT, Stop.ROUNDING))] = Stop.STALLED
-        outcome.stop[unfinished & (outcome.iterations >= self._settings.max_iter)] = Stop.ITERATION_LIMIT
+        if stop := self._settings.budget.stop:
+            outcome.stop[unfinished] = stop
+        outcome.stop[unfinished & self._is_spent] = Stop.ITERATION_LIMIT
         outcome.stop[unfinished & np.isinf(outcome.residual)] = Stop.UNDEFINED
         x = self._restricted(outcome.x)
         if not np.array_equal(x, outcome.x):

@@ -6,7 +6,6 @@ drift far from the start. Such a solution is moved back to the scale of the star
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -42,18 +41,14 @@ class SecondOrderCheck:
         self._solve = solve
 
     def run(self) -> None:
-        """Check every run that is in doubt. After Ctrl-C or at the time limit, the answers at hand stand."""
-        outcome = self._outcome
+        """Check every run that is in doubt. Once the budget is over, the answers at hand stand."""
         improve = self._undo_drift if self._problem.objective is None else self._seek_minimum
-        try:
-            with np.errstate(all="ignore"):
-                for run in np.flatnonzero(self._in_doubt()).tolist():
-                    if self._settings.is_overdue:
-                        break
-                    self._examine(run)
-                    improve(run)
-        except KeyboardInterrupt:
-            outcome.was_interrupted = True
+        with np.errstate(all="ignore"):
+            for run in np.flatnonzero(self._in_doubt()).tolist():
+                if self._settings.budget.is_over:
+                    break
+                self._examine(run)
+                improve(run)
 
     def _in_doubt(self) -> Array:
         outcome = self._outcome
@@ -113,11 +108,9 @@ class SecondOrderCheck:
             return False
         outcome = self._outcome
         runs = np.array([run])
-        steps = min(steps, self._settings.max_iter - int(outcome.iterations[run]))
-        settings = replace(self._settings.of_runs(runs), max_iter=steps)
+        settings = self._settings.of_runs(runs, outcome.iterations[runs], steps)
         again = self._solve(self._problem, x[None], self._plan, settings)
         outcome.iterations[runs] += again.iterations
-        again.pass_on_interrupt()
         if not again.solved[0] or (outcome.solved[run] and not self._is_better(run, again.x[0])):
             return False
         outcome.x[runs] = again.x

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..ampl import protocol
 from ..ampl.model import load_nl
+from ..host import interruption
 from ..report import files, terminal
 
 
@@ -15,7 +16,8 @@ def answer(stub: str, words: list[str]) -> None:
     if ignored:
         terminal.write(f"ncp: ignoring the options {', '.join(ignored)}.\n")
     model = load_nl(path)
-    result = solver.solve(model.problem, model.problem.default_start)
     for_pyomo = path.name.endswith(".pyomo.nl")  # so Pyomo names the files that it passes to a solver
-    files.save(path.with_suffix(".sol"), protocol.solution_text(model, result, for_pyomo))
+    with interruption.deferred(answers=True):
+        result = solver.solve(model.problem, model.problem.default_start)
+        files.save(path.with_suffix(".sol"), protocol.solution_text(model, result, for_pyomo))
     terminal.write(protocol.summary(result) + "\n")

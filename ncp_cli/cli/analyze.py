@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from . import flags, problem_io
-from .exit_codes import INTERRUPTED, NOT_SOLVED
+from .exit_codes import NOT_SOLVED
 
 
 def analyze(
@@ -41,7 +41,7 @@ def analyze(
             f"{what}: the residual is {solution.residual:.2g}. "
             "Find one with 'ncp solve', and give it with --at."
         )
-        raise typer.Exit(INTERRUPTED if solution.status == "interrupted" else NOT_SOLVED)
+        raise typer.Exit(NOT_SOLVED)
     report = analysis.analyze(solution, solver, origin)
     if as_json:
         terminal.write(formats.as_json(report))

@@ -36,12 +36,14 @@ def basins(
     """Draw which start reaches which solution, for two variables."""
     from ..report import files, formats, plots, solution, terminal
     from ..report.progress import progress
+    from ..report.tables import Table
     from ..research import basins as study
     from ..solving.arguments import positive_number
     from ..solving.solver import Solver
 
     files.check_plot(output, "--output")
     model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
+    problem_io.protect_inputs(model, output)
     name = method or ("auto" if model.constrained else "nm")
     solver = Solver(name, tol, max_iter, None, flags.assignments(option, "--option"), seed)
     across, up = study.default_window(model, positive_number(radius, "--radius"), seed)
@@ -58,7 +60,7 @@ def basins(
             terminal.write(formats.as_json(document))
         else:
             cells = [[label, f"{share:.1%}"] for _, label, share in found.shares()]
-            listing = terminal.table([f"{grid * grid:,} starts", "share"], cells)
+            listing = Table([f"{grid * grid:,} starts", "share"], cells)
             terminal.show(solution.heading(model, found.method), listing)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError, quoted
+from ..host import interruption
 from ..inputs import catalogue
 from . import flags, problem_io, study_runner
 
@@ -86,24 +87,25 @@ def bench(
         problem_io.protect_inputs(case.problem, output, profile)
 
     study = Bench(cases, sampling, measure)
-    code = study_runner.run_study(study, "runs", jobs, scheduler)
-    document = study.table()
-    rows = document["rows"]
-    papers.mark_differences(rows)
+    with interruption.deferred():  # from here on, a signal loses no result
+        code = study_runner.run_study(study, "runs", jobs, scheduler)
+        document = study.table()
+        rows = document["rows"]
+        papers.mark_differences(rows)
 
-    def save() -> None:
-        if output and rows:
-            files.save(output, comparison.as_file(document, output.suffix.lower()))
+        def save() -> None:
+            if output and rows:
+                files.save(output, comparison.as_file(document, output.suffix.lower()))
 
-    def draw() -> None:
-        if profile and rows:
-            plots.profile(profiles.ratios(rows, measure), measure.name.lower(), profile)
+        def draw() -> None:
+            if profile and rows:
+                plots.profile(profiles.ratios(rows, measure), measure.name.lower(), profile)
 
-    with problem_io.saving_first(save, draw):
-        if as_json:
-            terminal.write(comparison.as_file(document, ".json"))
-        else:
-            terminal.show(*comparison.on_screen(document), _published_note(cases) if published else None)
+        with problem_io.saving_first(save, draw):
+            if as_json:
+                terminal.write(comparison.as_file(document, ".json"))
+            else:
+                terminal.show(*comparison.on_screen(document), _published_note(cases) if published else None)
     raise typer.Exit(code)
 
 

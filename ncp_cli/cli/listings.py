@@ -16,6 +16,7 @@ def list_problems(
 ) -> None:
     """List the bundled problems."""
     from ..report import formats, terminal
+    from ..report.tables import Table
 
     keys = ("name", "set", "size", "kind", "source")
     rows = [
@@ -32,16 +33,14 @@ def list_problems(
     if as_json:
         terminal.write(formats.as_json(rows))
         return
-    listing = terminal.table(keys, [[str(row[key]) for key in keys] for row in rows], left=(0, 1, 3, 4))
-    for column in listing.columns[:4]:
-        column.no_wrap = True
-    terminal.show(listing)
+    terminal.show(Table(keys, [[str(row[key]) for key in keys] for row in rows], left=(0, 1, 3, 4)))
 
 
 def list_methods(as_json: flags.AsJson = False) -> None:
     """List the methods and their options."""
     from ..driver.options import describe_options
     from ..report import formats, terminal
+    from ..report.tables import Table
     from ..solving.registry import methods
 
     rows = [
@@ -69,9 +68,7 @@ def list_methods(as_json: flags.AsJson = False) -> None:
         if not method.name.endswith("-ep")
     ]
     extrapolated = ", ".join(name for name in methods() if name.endswith("-ep"))
-    listing = terminal.table(["name", "suits", "options", "source"], cells, left=range(4))
-    listing.columns[0].no_wrap = True
-    listing.columns[2].max_width = 13
+    listing = Table(["name", "suits", "options", "source"], cells, left=range(4))
     terminal.show(
         listing,
         f"The same with extrapolation, for singular solutions: {extrapolated}.",

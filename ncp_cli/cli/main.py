@@ -1,22 +1,23 @@
 """The entry point: picks the command, and turns every expected failure into a message and an exit code."""
 
 import gc
-import io
+import signal
 import sys
 
 from .. import __version__
 from ..errors import InputError, printable
+from ..host.streams import forgive_closed_streams
 from .exit_codes import BAD_INPUT, INTERRUPTED
 
 
 def main() -> None:
     gc.set_threshold(500_000)  # imports and syntax trees make many objects and little garbage
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        code = run(sys.argv[1:])
-    except KeyboardInterrupt:
-        code = INTERRUPTED
+    forgive_closed_streams()
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:  # a job scheduler's way to say Ctrl-C
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    code = run(sys.argv[1:])
+    for number in (signal.SIGINT, signal.SIGTERM):  # the work is done, and the exit is to be quiet
+        signal.signal(number, signal.SIG_IGN)
     gc.freeze()  # spares the exit a last collection
     sys.exit(code)
 
@@ -35,6 +36,8 @@ def run(words: list[str]) -> int:
             application(words[0] if words else None)(words, prog_name="ncp")
     except SystemExit as end:
         return int(end.code or 0)
+    except KeyboardInterrupt:
+        return INTERRUPTED
     except InputError as error:
         return _fail(str(error))
     except MemoryError:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..host import interruption
 from . import flags, problem_io
-from .exit_codes import INTERRUPTED, NOT_SOLVED
+from .exit_codes import NOT_SOLVED
 
 if TYPE_CHECKING:
     from ..linalg.arrays import Array
@@ -33,16 +34,17 @@ def compare_methods(
     for entrant in chosen:
         entrant.solver.check(problem)
     results = []
-    for entrant in chosen:
-        results.append(entrant.solver.solve(problem, start.copy()))
-        if results[-1].status == "interrupted":
-            break
-    with problem_io.saving_first(lambda: plots.convergence(results, plot) if plot else None):
-        if as_json:
-            documents = [saved_result.document(each, lookup.reports(problem.quantities)) for each in results]
-            terminal.write(formats.as_json({"format": 1, "problem": problem.name, "results": documents}))
-        else:
-            terminal.show(solution.heading(problem), solution.methods(results))
-    if results[-1].status == "interrupted":
-        return INTERRUPTED
+    with interruption.deferred():  # from here on, a signal loses no result
+        for entrant in chosen:
+            results.append(entrant.solver.solve(problem, start.copy()))
+            if interruption.is_requested():
+                break
+        with problem_io.saving_first(lambda: plots.convergence(results, plot) if plot else None):
+            if as_json:
+                documents = [
+                    saved_result.document(each, lookup.reports(problem.quantities)) for each in results
+                ]
+                terminal.write(formats.as_json({"format": 1, "problem": problem.name, "results": documents}))
+            else:
+                terminal.show(solution.heading(problem), solution.methods(results))
     return 0 if all(result.success for result in results) else NOT_SOLVED

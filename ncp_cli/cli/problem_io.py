@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -33,10 +34,10 @@ def open_problem(name: str, params: dict[str, Any]) -> Problem:
 
 def protect_inputs(problem: Problem, *outputs: Path | None, others: Sequence[Path] = ()) -> None:
     """Refuse to write over the problem's own file or data."""
-    inputs = [*others, *(problem.recipe.files() if problem.recipe else ())]
-    for path in filter(None, outputs):
-        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
-            raise InputError(f"{path} is an input of this problem, and would be lost. Choose another name.")
+    for path in filter(os.path.exists, filter(None, outputs)):
+        inputs = [*others, *(problem.recipe.files() if problem.recipe else ())]
+        if any(os.path.exists(other) and path.samefile(other) for other in inputs):
+            raise InputError(f"{path} is an input of this command, and would be lost. Choose another name.")
 
 
 @contextmanager

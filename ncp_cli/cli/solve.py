@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError
+from ..host import interruption
 from . import flags, problem_io
 from .advice import advice
-from .exit_codes import INTERRUPTED, NOT_SOLVED
+from .exit_codes import NOT_SOLVED
 from .method_comparison import compare_methods
-from .solve_additions import add_comparison, of_sensitivities, of_solutions
+from .solve_additions import Additions, add_comparison, of_sensitivities, of_solutions
 
 if TYPE_CHECKING:
+    from ..driver.trace import Row
     from ..linalg.arrays import Array
     from ..problem.problem import Problem
     from ..solving.lookup import Named
@@ -80,43 +82,44 @@ def solve(
     if find_all and (compare or show):
         raise InputError("--compare and --show are for one solution. Leave out --all, and use --start.")
     model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
-    problem_io.protect_inputs(model, output, plot)
+    problem_io.protect_inputs(model, output, plot, others=[compare] if compare else [])
     _check_sensitivity(model, sensitivity or [])
     shown, quantities = _chosen(model, show or [])
     saved = None if compare is None else _saved_values(model, compare)
-    result, found = _run(model, solver, read_point(model, start), find_all, starts)
-    additions = (
-        of_sensitivities(result, sensitivity or [], quantities) if found is None else of_solutions(found)
-    )
-    if saved is not None:
-        add_comparison(additions, result, quantities, saved)
+    first = read_point(model, start)
+    with interruption.deferred():  # from here on, a signal loses no result
+        result, found = _run(model, solver, first, find_all, starts)
+        additions = Additions() if found is None else of_solutions(found)
+        if sensitivity:
+            with interruption.absorbed():  # the solution is worth saving without them
+                additions = of_sensitivities(result, sensitivity, quantities)
+        if saved is not None:
+            add_comparison(additions, result, quantities, saved)
 
-    def as_text(ending: str) -> str:
-        if ending == ".csv":
-            return saved_result.table_text(result, quantities, additions.columns)
-        return formats.as_json(saved_result.document(result, quantities) | additions.fields)
+        def as_text(ending: str) -> str:
+            if ending == ".csv":
+                return saved_result.table_text(result, quantities, additions.columns)
+            return formats.as_json(saved_result.document(result, quantities) | additions.fields)
 
-    with problem_io.saving_first(
-        lambda: files.save(output, as_text(output.suffix.lower())) if output else None,
-        lambda: _plot(result, plot) if plot else None,
-    ):
-        if as_json:
-            terminal.write(as_text(".json"))
-        elif found:
-            tables = solution.solutions(model, list(found), found.isolated, full)
-            terminal.show(solution.heading(model, result.method), *additions.remarks, *tables)
-        else:
-            terminal.show(
-                solution.heading(model, result.method),
-                *([] if quiet else history.trace(result, full)),
-                solution.verdict(result),
-                solution.violations(result),
-                *value_tables(result, shown, quantities, additions.columns, full),
-                *additions.remarks,
-                advice(result, solver, start is not None),
-            )
-    if result.status == "interrupted" or (found is not None and found.interrupted):
-        raise typer.Exit(INTERRUPTED)
+        with problem_io.saving_first(
+            lambda: files.save(output, as_text(output.suffix.lower())) if output else None,
+            lambda: _plot(result, plot) if plot else None,
+        ):
+            if as_json:
+                terminal.write(as_text(".json"))
+            elif found:
+                tables = solution.solutions(model, list(found), found.isolated, full)
+                terminal.show(solution.heading(model, result.method), *additions.remarks, *tables)
+            else:
+                terminal.show(
+                    solution.heading(model, result.method),
+                    *([] if quiet else history.trace(result, full)),
+                    solution.verdict(result),
+                    solution.violations(result),
+                    *value_tables(result, shown, quantities, additions.columns, full),
+                    *additions.remarks,
+                    advice(result, solver, start is not None),
+                )
     raise typer.Exit(0 if result.success else NOT_SOLVED)
 
 
@@ -127,11 +130,11 @@ def _run(
 
     if not find_all:
         with progress("solving") as bar:
-            return solver.solve(
-                problem,
-                start,
-                lambda row: bar.advance(1, f"iteration {row['iteration']}, residual {row['residual']:.1e}"),
-            ), None
+
+            def watch(row: Row) -> None:
+                bar.advance(1, f"iteration {row['iteration']}, residual {row['residual']:.1e}")
+
+            return solver.solve(problem, start, watch), None
     from ..studies.multistart import Search
 
     search = Search(problem, solver, starts)

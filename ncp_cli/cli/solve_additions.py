@@ -36,8 +36,6 @@ def add_comparison(
 
 
 def of_sensitivities(result: Result, names: list[str], quantities: list[Named]) -> Additions:
-    if not names:
-        return Additions()
     from ..studies.sensitivity import sensitivity_of
 
     found = [sensitivity_of(result, name, quantities) for name in names]
@@ -64,9 +62,8 @@ def _columns(result: Result, entry: Sensitivity, quantities: list[str]) -> Itera
     places = param.family.members if param.element is None and param.family.extents is None else None
     for side, (of_x, reports) in sides.items():
         if of_x is not None:
-            table = np.array([*of_x, *(reports[name] for name in quantities)]).reshape(
-                len(of_x) + len(quantities), -1
-            )
+            rows = [*of_x, *(reports[name] for name in quantities)]
+            table = np.reshape(rows, (len(rows), -1))
             heads = [entry.parameter] if of_x.ndim == 1 else param.names()
             for head, column in zip(heads, table.T if places is None else table.T[places], strict=True):
                 yield f"d/d{head}{side}", column

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, quoted
+from ..host import interruption
 from . import flags, problem_io, study_runner
 from .exit_codes import NOT_SOLVED
 
@@ -81,24 +82,28 @@ def sweep(
     for name in params.keys() & names:
         raise InputError(f"{quoted(name)} has both {'--cases' if cases else '--vary'} and --param. Keep one.")
 
-    code = study_runner.run_study(study, "cases" if cases else "points", jobs, scheduler)
-    table = SweepTable(names, FinishedPoints(study.results), name_head, case_names, doubts)
-    shown = table.chosen([each.family.name if each.element is None else each.names()[0] for each in wanted])
-    has_rows = len(table.points) > 0
+    chosen = [each.family.name if each.element is None else each.names()[0] for each in wanted]
 
     def as_text(ending: str) -> Iterator[str]:
         return table.as_csv() if ending == ".csv" else table.as_json(model.name, solver.method.name, not code)
 
-    with problem_io.saving_first(
-        lambda: files.save(output, as_text(output.suffix.lower())) if output and has_rows else None,
-        lambda: (
-            plots.sweep(model.name, table, shown, plot, are_lines=not cases) if plot and has_rows else None
-        ),
-    ):
-        if as_json:
-            terminal.write_pieces(as_text(".json"))
-        elif has_rows:
-            terminal.show(solution.heading(model, solver.method.name), *table.on_screen(shown, full))
+    def save() -> None:
+        if output and len(table.points):
+            files.save(output, as_text(output.suffix.lower()))
+
+    def draw() -> None:
+        if plot and len(table.points):
+            plots.sweep(model.name, table, shown, plot, are_lines=not cases)
+
+    with interruption.deferred():  # from here on, a signal loses no result
+        code = study_runner.run_study(study, "cases" if cases else "points", jobs, scheduler)
+        table = SweepTable(names, FinishedPoints(study.results), name_head, case_names, doubts)
+        shown = table.chosen(chosen)
+        with problem_io.saving_first(save, draw):
+            if as_json:
+                terminal.write_pieces(as_text(".json"))
+            elif len(table.points):
+                terminal.show(solution.heading(model, solver.method.name), *table.on_screen(shown, full))
     raise typer.Exit(code or (NOT_SOLVED if table.failures else 0))
 
 

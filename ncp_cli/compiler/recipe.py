@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..data.files import DataFiles
+from ..data.files import DataFiles, located
 from ..errors import InputError, offered, quoted, suggestion
 from ..language import syntax as s
 from ..language.source import Source
@@ -97,8 +97,12 @@ class Recipe:
         return list(self.definitions("set"))
 
     def files(self) -> list[Path]:
-        """The problem's own file, and the data files that it has loaded."""
-        return [self.source.folder / Path(self.source.name).name, *self.data_files.paths]
+        """The problem's own file, and the data files that it names, even those that an override spares it."""
+        folder = self.source.folder
+        loads = (node for node in s.walk(self.model.statements) if isinstance(node, s.Load))
+        names = (first.text for node in loads for first in node.arguments[:1] if isinstance(first, s.String))
+        named = (located(folder, name) for name in names)
+        return [folder / Path(self.source.name).name, *named, *self.data_files.paths]
 
     def check_params(self, keys: Iterable[str], sets_too: bool = False) -> None:
         """Refuse a key that names no param. A key is a name, or an element such as `tax[milk]`."""

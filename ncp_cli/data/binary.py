@@ -1,7 +1,6 @@
 """The binary formats of NumPy, SciPy and MATLAB, and Matrix Market. Never pickles."""
 
 import math
-import warnings
 import zipfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..errors import offered, quoted
+from ..host.quiet import without_warnings
 from ..language import limits
 from ..language.source import Fault
 from .matrix_market import read_matrix_market
@@ -29,8 +29,7 @@ def read_array(path: Path, name: str, key: str | None) -> Any:
     reader = _reader(path)
     assert reader is not None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with without_warnings():
             return reader(path, key)
     except Fault:
         raise

@@ -82,11 +82,15 @@ class DataFiles:
             raise Fault(str(error)) from None
 
     def _path(self, folder: Path, name: str) -> Path:
-        path = folder / name.replace("\\", "/")
+        path = located(folder, name)
         if path not in self.paths:
             _check_exists(path, name)
             self.paths.add(path)
         return path
+
+
+def located(folder: Path, name: str) -> Path:
+    return folder / name.replace("\\", "/")
 
 
 def is_workbook(path: Path) -> bool:

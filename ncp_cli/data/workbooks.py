@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
@@ -15,6 +14,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..errors import offered, quoted, suggestion
+from ..host.quiet import without_warnings
 from ..language import limits
 from ..language.decoding import normalise
 from ..language.source import Fault
@@ -71,8 +71,7 @@ def read_sheet(path: Path, name: str, sheet: str | None) -> Grid:
         ) from None
     try:
         survey = _survey(path, name, sheet)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions that openpyxl does not know
+        with without_warnings():  # of styles and extensions that openpyxl does not know
             rows = _texts(path, name, survey)
         _spread_merged(rows, survey.merged, name)
     except Fault:

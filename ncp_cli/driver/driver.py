@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..host import interruption
 from ..linalg.arrays import Array, largest
 from ..problem.problem import Points, Problem
 from ..verdict.local import LocalAnalysis
@@ -20,7 +21,6 @@ class Outcome:
     certificate: Array | None = None  # each pair's weight in a Farkas certificate of infeasibility
     F: Array | None = None  # at x, where the method has it at hand
     local: LocalAnalysis | None = None  # of a single run's solution, where the method has begun it
-    was_interrupted = False  # by Ctrl-C, after every run had its answer
 
     def __init__(self, starts: Array) -> None:
         count = len(starts)
@@ -47,11 +47,6 @@ class Outcome:
     def solved(self) -> Array:
         return self.stop == Stop.SOLVED
 
-    def pass_on_interrupt(self) -> None:
-        """Raise KeyboardInterrupt if Ctrl-C ended the run, for a caller whose own work must stop too."""
-        if self.was_interrupted or (self.stop == Stop.INTERRUPTED).any():
-            raise KeyboardInterrupt
-
     def keep(self, runs: Array, x: Array, residual: Array, where: Array) -> None:
         """Store these points as the best ones of their runs, where the mask holds."""
         self.x[runs[where]] = x[where]
@@ -61,11 +56,9 @@ class Outcome:
 def drive(stepper: Stepper, starts: Array) -> Outcome:
     """Advance all starts together, dropping each as it finishes."""
     outcome = Outcome(starts)
-    try:
-        with np.errstate(all="ignore"):
-            _iterate(stepper, starts, outcome)
-    except KeyboardInterrupt:
-        outcome.stop[outcome.stop == Stop.RUNNING] = Stop.INTERRUPTED
+    with np.errstate(all="ignore"), interruption.absorbed():
+        _iterate(stepper, starts, outcome)
+    outcome.stop[outcome.stop == Stop.RUNNING] = stepper.settings.budget.stop
     return outcome
 
 
@@ -78,19 +71,20 @@ def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
     outcome.stop[np.isinf(residual)] = Stop.UNDEFINED
     if settings.trace:
         settings.trace.begin(points.x[0], residual[0], merit[0])
-    for iteration in range(settings.max_iter + 1):
+    while True:
         if settings.observe:
             settings.observe(runs, points.x)
         running = outcome.stop[runs] == Stop.RUNNING
+        is_spent = running & (outcome.iterations[runs] >= settings.budget.of(runs))
+        if is_spent.any():
+            outcome.stop[runs[is_spent]] = Stop.ITERATION_LIMIT
+            running &= ~is_spent
+        if not running.any() or settings.budget.is_over:
+            return
         if not running.all():
             runs = runs[running]
             points = points[running]
             stepper.keep(running)
-        if not len(runs):
-            return
-        if iteration == settings.max_iter or settings.is_overdue:
-            outcome.stop[runs] = Stop.ITERATION_LIMIT if iteration == settings.max_iter else Stop.TIME_LIMIT
-            return
         step = stepper.step(points)
         _record(stepper, outcome, runs, step)
         points = step.points
@@ -106,7 +100,8 @@ def _record(stepper: Stepper, outcome: Outcome, runs: Array, step: Step) -> None
     outcome.iterations[runs] += counted
     stop = np.where(np.isinf(residual) & (step.stop == Stop.RUNNING), Stop.UNDEFINED, step.stop)
     running = outcome.stop[runs] == Stop.RUNNING
-    outcome.stop[runs[running]] = stop[running]
+    if not stepper.settings.budget.is_over:  # else a subproblem may have failed only for lack of time
+        outcome.stop[runs[running]] = stop[running]
     if stepper.settings.trace and counted[0]:
         columns = {name: values[0].item() for name, values in step.notes.items()}
         if step.extrapolated is not None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..host import interruption
 from ..linalg.arrays import Array, norm
 
 LARGEST_TRACED_POINT = 10  # variables; more would make the trace the bulk of a result
@@ -91,4 +92,5 @@ class Trace:
             row["strategy"] = self.strategy
         self._rows.append(row)
         if self._watch:
-            self._watch(row)
+            with interruption.absorbed():
+                self._watch(row)

@@ -1,11 +1,13 @@
 """The subproblems of Fischer, Izmailov and Jelitte (2023), each giving a direction v for Phi(u) = 0."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..driver.budget import Budget
 from ..driver.stops import Stop
-from ..linalg.arrays import Array, Matrix, finite, is_dense, largest, norm
+from ..linalg.arrays import Array, finite, is_dense, largest, norm
 from ..linalg.matrices import Matrices, diagonal_matrix
 from ..problem.problem import Problem
 
@@ -19,10 +21,12 @@ class NewtonSystem:
     phi: Array
     jacobian: Matrices
     feasible: bool  # whether x + v must lie within the bounds, for the directions that can see to it
+    budget: Budget
 
-    def usable(self) -> Array:
-        """The runs whose Phi and Jacobian are finite."""
-        return np.flatnonzero(finite(self.phi) & finite(self.jacobian.row_norms()))
+    def usable(self) -> Iterator[int]:
+        """The runs whose Phi and Jacobian are finite, while there is time for their subproblems."""
+        runs = np.flatnonzero(finite(self.phi) & finite(self.jacobian.row_norms()))
+        return (run for run in runs.tolist() if not self.budget.is_over)
 
     def room(self, run: int) -> tuple[Array, Array]:
         """The bounds on one run's direction."""
@@ -83,7 +87,8 @@ def _bounded(model: NewtonSystem, damping: Array) -> Array:
     vector = np.full_like(model.x, np.nan)
     for run in model.usable():
         matrix = model.jacobian.item(run)
-        vector[run] = bounded_least_squares(matrix, -model.phi[run], damping[run], *model.room(run))
+        low, high = model.room(run)
+        vector[run] = bounded_least_squares(matrix, -model.phi[run], damping[run], low, high, model.budget)
     return vector
 
 
@@ -93,15 +98,13 @@ def lp_newton(model: NewtonSystem) -> Direction:
     predicted = np.zeros(len(model.x))
     phi_norm = largest(model.phi)
     for run in model.usable():
-        found = _lp_step(model.jacobian.item(run), model.phi[run], phi_norm[run], *model.room(run))
+        found = _lp_step(model, run, phi_norm[run])
         if found is not None:
             vector[run], predicted[run] = found
     return Direction(vector, "lp", Stop.SUBPROBLEM, predicted)
 
 
-def _lp_step(
-    jacobian: Matrix, phi: Array, phi_norm: float, low: Array, high: Array
-) -> tuple[Array, float] | None:
+def _lp_step(model: NewtonSystem, run: int, phi_norm: float) -> tuple[Array, float] | None:
     """One run's LP-Newton direction and its predicted residual, or None if HiGHS fails.
 
     The unknowns are v / scale and gamma |Phi| / scale, and the residual's rows are divided by |Phi|.
@@ -110,6 +113,9 @@ def _lp_step(
     from scipy.optimize import linprog
     from scipy.sparse import block_array, csr_array
 
+    jacobian = model.jacobian.item(run)
+    phi = model.phi[run]
+    low, high = model.room(run)
     if phi_norm == 0:
         return np.zeros(len(phi)), 0.0
     scale = phi_norm / max(abs(jacobian).max(), phi_norm)  # about the length of a Newton step
@@ -124,7 +130,8 @@ def _lp_step(
         return None
     matrix = block_array(rows, format="csr")
     for algorithm in ("highs-ds", "highs-ipm"):  # the simplex method now and then gives up on a large one
-        found = linprog(cost, matrix, right, bounds=bounds, method=algorithm)
+        limit = {"time_limit": model.budget.seconds}
+        found = linprog(cost, matrix, right, bounds=bounds, method=algorithm, options=limit)
         if found.status == 0:
             return found.x[:-1] * scale, found.x[-1] * scale * phi_norm
     return None

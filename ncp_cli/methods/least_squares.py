@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..driver.budget import Budget
 from ..driver.driver import drive
 from ..driver.settings import Settings
 from ..linalg.arrays import Array, Matrix, is_dense
@@ -12,12 +13,16 @@ from .interior import InteriorPoint, Options
 
 # The subproblems stand for exact ones, so they are solved about as far as rounding allows.
 _DENSE_TOLERANCE = 1e-14
-_SPARSE_SETTINGS = Settings(tolerance=1e-12, max_iter=60)
+_INTERIOR_TOLERANCE = 1e-12
+_INTERIOR_STEPS = 60
+_LARGEST_FOR_BVLS = 100  # variables; it may take n^4 operations, and looks at no clock
 _STEPS_PER_ROW = 50  # of nnls for each constraint; SciPy's default of 3 runs out on degenerate ones
 _CONSISTENT = 1e-13  # a smaller last residual means that the inequalities have no solution
 
 
-def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Array, high: Array) -> Array:
+def bounded_least_squares(
+    matrix: Matrix, right: Array, damping: float, low: Array, high: Array, budget: Budget
+) -> Array:
     """The v that minimises |matrix v - right|^2 + damping^2 |v|^2 with low <= v <= high."""
     from scipy.optimize import lsq_linear
 
@@ -25,6 +30,8 @@ def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Arr
     moving = np.flatnonzero(low < high)
     right_norm = np.linalg.norm(right)
     steepest = max(abs(matrix).max(), damping)
+    if not np.isfinite(right_norm + steepest):
+        return result * np.nan
     if not (len(moving) and right_norm > 0 and steepest > 0):
         return result
     scale = right_norm / steepest  # the solvers' tolerances are absolute, so bring the data to the order of 1
@@ -32,20 +39,22 @@ def bounded_least_squares(matrix: Matrix, right: Array, damping: float, low: Arr
     right = right / right_norm
     damping = damping / steepest
     bounds = low[moving] / scale, high[moving] / scale
-    if is_dense(matrix):
+    if is_dense(matrix) and len(moving) <= _LARGEST_FOR_BVLS:
         stacked = np.vstack([matrix, damping * np.eye(len(moving))])
         padded = np.append(right, np.zeros(len(moving)))
         found = lsq_linear(stacked, padded, bounds, "bvls", tol=_DENSE_TOLERANCE).x
     else:
-        found = _by_interior_point(matrix, right, damping, *bounds)
+        found = _by_interior_point(matrix, right, damping, *bounds, budget)
     result[moving] = found * scale
     return result
 
 
-def _by_interior_point(matrix: Matrix, right: Array, damping: float, low: Array, high: Array) -> Array:
-    """The solution of a sparse problem, by `ipm` on its optimality conditions.
+def _by_interior_point(
+    matrix: Matrix, right: Array, damping: float, low: Array, high: Array, budget: Budget
+) -> Array:
+    """The solution of a large problem, by `ipm` on its optimality conditions.
 
-    SciPy's sparse solver is far slower.
+    SciPy's solvers are far slower there.
     """
     from scipy.sparse import block_array
 
@@ -53,10 +62,10 @@ def _by_interior_point(matrix: Matrix, right: Array, damping: float, low: Array,
     zeros = np.zeros(len(low))
     identity = diagonal_matrix(np.ones(len(right)))
     blocks = [[diagonal_matrix(zeros + damping**2), matrix.T], [-matrix, identity]]
-    conditions = Affine(stored(block_array(blocks), dense=False), np.append(zeros, right))
+    conditions = Affine(stored(block_array(blocks), is_dense(matrix)), np.append(zeros, right))
     problem = Problem.standard(conditions, np.append(low, -free), np.append(high, free))
-    outcome = drive(InteriorPoint(problem, Options(), _SPARSE_SETTINGS), np.zeros((1, problem.n)))
-    outcome.pass_on_interrupt()
+    settings = Settings(_INTERIOR_TOLERANCE, budget.inner(_INTERIOR_STEPS))
+    outcome = drive(InteriorPoint(problem, Options(), settings), np.zeros((1, problem.n)))
     return outcome.x[0, : len(low)]
 
 

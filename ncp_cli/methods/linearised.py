@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..driver.budget import Budget
 from ..driver.driver import drive
 from ..driver.settings import Settings
 from ..driver.stepper import Step, Stepper, stops
@@ -29,22 +30,20 @@ _FORCING = 1e-6  # the share of the residual that a nonlinear problem's subprobl
 _STRICTER = 0.1  # of the run's tolerance, for a subproblem, whose error must not decide the outer test
 
 
-def solve_linear(problem: Problem, start: Array, tolerance: float, deadline: float) -> Array | None:
+def solve_linear(problem: Problem, start: Array, tolerance: float, budget: Budget) -> Array | None:
     """The solution of a linear subproblem, or None.
 
     Newton-min runs first, since it finds the solution next to the start. Then come pivoting and the interior
     path.
     """
-    settings = Settings(tolerance, _ACTIVE_SET_STEPS, deadline)
+    settings = Settings(tolerance, budget.inner(_ACTIVE_SET_STEPS))
     starts = start[None]
     outcome = drive(NewtonMin(problem, PlainOptions(), settings), starts)
     for method in (*lemke.METHODS, *interior.METHODS):
-        outcome.pass_on_interrupt()
         worthwhile = problem.n <= _LARGEST_PIVOTED or method not in lemke.METHODS
-        if not outcome.solved[0] and worthwhile:
-            limit = replace(settings, max_iter=method.iteration_limit(problem))
+        if worthwhile and not (outcome.solved[0] or budget.is_over):
+            limit = Settings(tolerance, budget.inner(method.iteration_limit(problem)))
             outcome = method.run(problem, starts, method.options(), limit)
-    outcome.pass_on_interrupt()
     return outcome.x[0] if outcome.solved[0] else None
 
 
@@ -88,7 +87,7 @@ class Linearised(Stepper):
         tolerance = _STRICTER * self.settings.tolerance
         if not problem.linear:
             tolerance = max(tolerance, _FORCING * float(self.measure(point)[0]))
-        found = solve_linear(linear, np.zeros(problem.n), tolerance, self.settings.deadline)
+        found = solve_linear(linear, np.zeros(problem.n), tolerance, self.settings.budget)
         return failure if found is None else found
 
 

@@ -3,7 +3,6 @@
 Newton's method on the first-order conditions goes to a maximum or a saddle as gladly as to a minimum.
 """
 
-import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from ..driver.cost import Cost
 from ..driver.scaled_stepper import finite_jacobian, scale_at
 from ..driver.settings import Settings
+from ..host.quiet import without_warnings
 from ..linalg.arrays import Array, Matrix, to_dense
 from ..problem.domain import defined_points
 from ..problem.problem import Problem
@@ -52,7 +52,7 @@ class _Programme:
         self.is_equation = np.isinf(problem.lower[own:])
 
     def point(self, y: Array) -> Array:
-        if self._settings.is_overdue or not np.abs(y).max() < _UNBOUNDED:
+        if self._settings.budget.is_over or not np.abs(y).max() < _UNBOUNDED:
             raise _Abandoned
         x = self._base.copy()
         x[self._moving] = y * self._column_scale
@@ -92,8 +92,7 @@ class _Programme:
 
 def descend(problem: Problem, start: Array, settings: Settings) -> Array | None:
     """A point near a local minimum, with estimates of its multipliers; None if there seems to be none."""
-    with np.errstate(all="ignore"), warnings.catch_warnings(), suppress(_Abandoned):
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"), without_warnings(), suppress(_Abandoned):
         programme = _Programme(problem, start, settings)
         if len(programme.start):
             minimise = _by_sqp if Cost.of(problem).is_slight else _by_augmented_lagrangian

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..host import interruption
 from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, suits_dense
 from ..linalg.matrices import Dense, Matrices
 from .differences import Group, column_groups, differences, single_columns
 from .maps import Map, stored
 
+# The wordings of the math module, before Python 3.14 and since.
+_OUTSIDE_DOMAIN = re.compile(
+    r"math domain error|expected a (\w+ input|number (in range|between)|noninteger)|expected argument value"
+)
 _SINGLE_BITS = 24
 _ROUND_BITS = 18  # a value with no more may be exact, as at a start of whole numbers
 _LARGEST_DIFFERENCED = 20_000  # variables without a pattern; the dense Jacobian then takes 3 GB
@@ -206,16 +212,23 @@ class Callables(Map):
         return {**shared, **{name: column[runs].copy() for name, column in self._columns.items()}}
 
     def _call(self, function: Callable[..., Any], x: Array, runs: slice) -> Any:
-        """The function's result, or None where it raises as `math.log` and `1 / 0` do when undefined."""
+        """The function's result, or None where it raises as `math.log` and `1 / 0` do when undefined.
+
+        Once a stop is requested, the function is called no more, since it may be slow.
+        """
+        with interruption.absorbed():
+            if not interruption.is_requested():
+                return self._result(function, x, runs)
+        return None
+
+    def _result(self, function: Callable[..., Any], x: Array, runs: slice) -> Any:
         points = x[runs] if self.functions.take_batches else x[runs.start]
         try:
             result = function(points.copy(), **self._keywords(runs))
         except ArithmeticError:
             return None
         except ValueError as error:
-            if "domain" in str(error) or str(error).startswith(
-                "expected a "
-            ):  # the math module's two wordings
+            if _OUTSIDE_DOMAIN.match(str(error)):
                 return None
             raise
         if result is None:
@@ -226,6 +239,8 @@ class Callables(Map):
 def _real(values: Any, what: str) -> Array:
     try:
         array = np.array(values)
+        if np.ma.isMaskedArray(values):  # as np.ma.log marks where it is undefined
+            array = np.where(np.ma.getmaskarray(values), np.nan, array)
         if np.iscomplexobj(array):
             return np.where(array.imag == 0, array.real, np.nan)
         return array.astype(float, copy=False)

@@ -5,7 +5,8 @@ from typing import Any
 from ..errors import listed
 from ..problem.problem import Problem
 from .solution import heading
-from .terminal import point, small, table
+from .tables import Table
+from .terminal import point, small
 
 _ANSWERS = {True: "yes", False: "no", None: "not decided"}
 _NAMED = 8  # of an index set: about a line
@@ -51,6 +52,4 @@ def on_screen(problem: Problem, report: dict[str, Any]) -> list[Any]:
         ["R-regular", _ANSWERS[report["r_regular"]]],
         *([f"{report['method']} from {run['from']}", _rate(run)] for run in report["rates"]),
     ]
-    listing = table(["property", "finding"], rows, left=(0, 1))
-    listing.columns[0].no_wrap = True
-    return [heading(problem), listing]
+    return [heading(problem), Table(["property", "finding"], rows, left=(0, 1))]

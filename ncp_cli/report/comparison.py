@@ -8,12 +8,11 @@ from typing import Any
 
 from ..research.profiles import EVALUATIONS, TIME, Row, case_label, method_label
 from .formats import as_csv, as_json, as_latex, as_markdown
-from .terminal import GAP, console, table
+from .tables import Table
 
 _FIELDS = ("problem", "method", "runs", "solved", "mean_iterations", "mean_distance", "applicable")
 _COSTS = {EVALUATIONS.field: "evaluations", TIME.field: "seconds"}
 _PAPER = "paper"
-_WIDEST_LABEL = 44  # a longer one wraps
 
 Cell = list[str]  # its figures; or one word in place of all, or none
 
@@ -129,26 +128,18 @@ def _legend(rows: Sequence[Row]) -> str:
     return " ".join(sentences)
 
 
-def _fitted(columns: list[str], rows: list[list[str]], width: int) -> list[Any]:
-    """The table split by columns to fit the screen, with each paper's column kept beside ours."""
-    widths = [max(len(line[i]) for line in [columns, *rows]) + GAP for i in range(len(columns))]
-    room = width + GAP - min(widths[0], _WIDEST_LABEL)
-    groups: list[list[int]] = [[]]
-    for i in (i for i in range(1, len(columns)) if columns[i] != _PAPER):
-        unit = [i, i + 1] if columns[i + 1 : i + 2] == [_PAPER] else [i]
-        if groups[-1] and sum(widths[j] for j in groups[-1] + unit) > room:
-            groups.append([])
-        groups[-1] += unit
-    with_names = ([0, *group] for group in groups)
-    return [table([columns[i] for i in own], [[row[i] for i in own] for row in rows]) for own in with_names]
+def _on_screen(columns: list[str], rows: list[list[str]]) -> Table:
+    """The table, with each paper's column kept beside ours."""
+    papers = [place for place, head in enumerate(columns) if head == _PAPER]
+    return Table(columns, rows, keys_may_wrap=True, attached=papers)
 
 
 def on_screen(document: dict[str, Any]) -> list[Any]:
     rows = document["rows"]
     if not rows:
         return []
-    tables = [part for grid in _grids(rows) for part in _fitted(*grid.packed(), console().width)]
-    return [*tables, _legend(rows), table(*_summary(document))]
+    tables = [_on_screen(*grid.packed()) for grid in _grids(rows)]
+    return [*tables, _legend(rows), Table(*_summary(document))]
 
 
 def as_file(document: dict[str, Any], ending: str) -> str:

@@ -3,12 +3,15 @@
 import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import InputError
+from ..host import interruption
+
+Content = str | Iterator[str] | Callable[[BinaryIO], object]
 
 
 def check_output(path: Path | None, option: str, endings: Sequence[str]) -> None:
@@ -25,8 +28,9 @@ def check_output(path: Path | None, option: str, endings: Sequence[str]) -> None
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"{option} {path}: the file is read-only. Choose another name.")
         if target.is_file() or not target.exists():
-            _draft(target).touch()
-            _draft(target).unlink()
+            with interruption.held():
+                _draft(target).touch()
+                _draft(target).unlink()
     except OSError as error:
         raise InputError(
             f"{option} {path} cannot be written: {error.strerror}. Choose another place."
@@ -54,10 +58,18 @@ def _draft(target: Path) -> Path:
     return target.with_name(f".ncp-{os.getpid()}.part")
 
 
-def save(path: Path, content: str | Iterator[str] | Callable[[BinaryIO], object]) -> None:
-    """Write a file whole or not at all: from a text, from its pieces, or by a function that writes."""
+def save(path: Path, content: Content) -> None:
+    """Write a file whole or not at all: from a text, from its pieces, or by a function that writes.
+
+    A signal lets it finish, unless it is a pipe or a device, which may wait for ever.
+    """
     target = Path(os.path.realpath(path))
     device = target.exists() and not target.is_file()  # a pipe or a device cannot be replaced
+    with nullcontext() if device else interruption.held():
+        _write(path, target, device, content)
+
+
+def _write(path: Path, target: Path, device: bool, content: Content) -> None:
     draft = target if device else _draft(target)
     try:
         with draft.open("wb") as stream:

@@ -5,7 +5,8 @@ from typing import Any
 
 from ..driver.trace import Row
 from ..solving.result import Result
-from .terminal import GAP, console, number, small, table
+from .tables import GAP, Table
+from .terminal import console, number, small
 
 _MOST_ROWS = 40  # a longer trace loses its middle
 _ROWS_AT_EACH_END = 15
@@ -22,7 +23,7 @@ def trace(result: Result, full: bool) -> list[Any]:
     is_long = len(rows) > _MOST_ROWS and not full
     if is_long and len(attempts) > 1:
         cells = list(map(_attempt, attempts))
-        return [table(["strategy", "iterations", "best residual"], cells), "--full shows every iteration."]
+        return [Table(["strategy", "iterations", "best residual"], cells), "--full shows every iteration."]
     columns = ["k", "strategy", "residual", "step", "kind", "ratio", "extrapolated", "distance", "QP", "x"]
     cells = [_cells(row, row is steps[0]) for steps in attempts for row in steps]
     if not _fits(columns, cells):
@@ -31,7 +32,7 @@ def trace(result: Result, full: bool) -> list[Any]:
     if is_long:
         note = f"{len(rows) - 2 * _ROWS_AT_EACH_END:,} iterations are left out; --full shows them."
         cells[_ROWS_AT_EACH_END:-_ROWS_AT_EACH_END] = [["...", *[""] * (len(columns) - 1)]]
-    return [table(columns, cells, left=(1, 4, len(columns) - 1)), note]
+    return [Table(columns, cells, left=(1, 4, len(columns) - 1)), note]
 
 
 def _attempt(steps: list[Row]) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle, groupby
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..host.quiet import without_warnings
 from .files import missing_matplotlib, save
 
 if TYPE_CHECKING:
@@ -38,9 +38,8 @@ def _figure(path: Path, size: tuple[float, float] = (7, 4.5)) -> Iterator[Any]:
         raise missing_matplotlib("A plot") from None
     with (
         rc_context({"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}),
-        warnings.catch_warnings(),
+        without_warnings(),  # of glyphs that the font lacks
     ):
-        warnings.simplefilter("ignore", UserWarning)  # glyphs that the font lacks
         figure = Figure(figsize=size, dpi=130, layout="constrained")
         yield figure
         save(path, lambda stream: figure.savefig(stream, format=path.suffix[1:].lower()))

@@ -1,34 +1,17 @@
 """The progress bar of a long command."""
 
-import signal
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..host import interruption
 from .terminal import console
 
 _DELAY = 0.4  # seconds of work before a bar appears
 _REFRESH = 0.1  # seconds between two drawings of it
 _WIDTH = 30  # with its label and times, it fits 80 columns
-
-
-@contextmanager
-def _interrupt_held() -> Iterator[None]:
-    """Delay Ctrl-C until the block ends. Inside rich, it would leave a bar that cannot be closed."""
-    if threading.current_thread() is not threading.main_thread():  # signals never arrive here
-        yield
-        return
-    arrived = []
-    usual = signal.signal(signal.SIGINT, lambda number, frame: arrived.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, usual)
-    if arrived:
-        signal.raise_signal(signal.SIGINT)
 
 
 class Progress:
@@ -45,7 +28,7 @@ class Progress:
         self._done += count
         if time.monotonic() < self._due:
             return
-        with _interrupt_held():
+        with interruption.held():  # inside rich, Ctrl-C would leave a bar that cannot be closed
             if self._bar is None:
                 self._open()
             self._bar.update(self._task, completed=self._done, description=note or self._label, refresh=True)
@@ -63,7 +46,7 @@ class Progress:
 
     def close(self) -> None:
         if self._bar is not None:
-            with _interrupt_held():
+            with interruption.held():
                 self._bar.stop()
 
 

@@ -9,7 +9,8 @@ from ..driver.stops import Stop
 from ..errors import counted
 from ..problem.problem import Problem
 from ..solving.result import Result
-from .terminal import number, small, table
+from .tables import Table
+from .terminal import number, small
 from .values import ROWS
 
 _ACROSS = 4  # solutions in one table, to fit 80 columns
@@ -49,7 +50,7 @@ def methods(results: list[Result]) -> Any:
         distances = [float(np.linalg.norm(result.x - known)) for known in result.problem.solutions]
         figures = [str(result.iterations), small(result.residual), small(min(distances, default=None))]
         rows.append([result.method, result.status, *figures])
-    return table(["method", "status", "iterations", "residual", "distance"], rows, left=(0, 1))
+    return Table(["method", "status", "iterations", "residual", "distance"], rows, left=(0, 1))
 
 
 def violations(result: Result) -> Any:
@@ -58,7 +59,7 @@ def violations(result: Result) -> Any:
     cells = [
         [name, small(value) if np.isfinite(value) else "undefined"] for name, value in result.worst_pairs
     ]
-    return table(["pair", "violation"], cells)
+    return Table(["pair", "violation"], cells)
 
 
 def solutions(problem: Problem, results: list[Result], isolated: tuple[bool, ...], full: bool) -> list[Any]:
@@ -74,7 +75,7 @@ def solutions(problem: Problem, results: list[Result], isolated: tuple[bool, ...
             rows.append([name, *(number(result.reports[name], 8) for _, result in some)])
         rows.append(["residual", *(small(result.residual) for _, result in some)])
         heads = [f"{'solution' if isolated[n - 1] else 'sample'} {n}" for n, _ in some]
-        parts.append(table(["variable", *heads], rows))
+        parts.append(Table(["variable", *heads], rows))
     if not full and (count < problem.n or len(results) > _MOST_SOLUTIONS):
         parts.append("This is a part: --full shows all, and --output FILE saves it.")
     return parts

@@ -14,7 +14,8 @@ from ..linalg.arrays import Array
 from ..problem.layout import Layout
 from ..studies.sweep import FinishedPoints, SweepPoint
 from .formats import as_json, csv_lines
-from .terminal import GAP, console, number, table
+from .tables import GAP, Table
+from .terminal import console, number
 
 _ROWS = 50  # a longer table is cut
 
@@ -125,9 +126,8 @@ class SweepTable:
             for point in self.points
         )
         names = [f"_{head}" if head in (*heads, *self.names) else head for head in self._name_heads]
-        notes = ["_notes" if "notes" in (*names, *self.parameters, *self.names) else "notes"] * bool(
-            self._noted
-        )
+        notes_head = "_notes" if "notes" in (*names, *self.parameters, *self.names) else "notes"
+        notes = [notes_head] if self._noted else []
         return csv_lines([*names, *self.parameters, *heads, *self.names, *notes], rows)
 
     def on_screen(self, shown: list[int], full: bool) -> list[Any]:
@@ -156,7 +156,7 @@ class SweepTable:
             count += 1
         heads, *rows = zip(*columns, strict=True)
         summary = self._summary(len(picked), len(shown) - count)
-        return [table(heads, rows, left=left), summary]
+        return [Table(heads, rows, left, keys=len(self._name_heads) or len(self.parameters)), summary]
 
     def _place(self, point: SweepPoint) -> str:
         values = (f"{name} = {_cell(value)}" for name, value in point.parameters.items())

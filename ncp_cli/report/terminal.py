@@ -5,14 +5,12 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from ..errors import InputError, printable
+from .tables import Table, longest_word
 
-GAP = 2  # characters between two columns
 COORDINATES = 8  # of a point on one line
 
 
@@ -26,46 +24,37 @@ def write(text: str) -> None:
 
 
 def write_pieces(pieces: Iterable[str]) -> None:
-    """Write to standard output.
-
-    A reader that has gone away is no error: the exit code still tells the result.
-    """
     try:
         sys.stdout.writelines(pieces)
         sys.stdout.flush()
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
-        if not isinstance(error, BrokenPipeError):
-            raise InputError(f"Cannot write to standard output: {error.strerror}.") from None
+        raise InputError(f"Cannot write to standard output: {error.strerror}.") from None
 
 
 def show(*parts: Any) -> None:
     """Print tables and paragraphs, with a blank line between them."""
     screen = console()
+    room = screen.width
     blocks = []
-    for part in filter(None, parts):
+    for block, width in (each for part in filter(None, parts) for each in _fitted(part, room)):
+        screen.size = width, screen.height
         with screen.capture() as captured:
-            screen.print(Text(part) if isinstance(part, str) else part)
+            screen.print(block)
         blocks.append("\n".join(line.rstrip() for line in captured.get().splitlines()) + "\n")
     write("\n".join(blocks))
+
+
+def _fitted(part: Table | Text | str, width: int) -> Iterable[tuple[Any, int]]:
+    """The blocks to print, each with the width at which none of its words is cut."""
+    if isinstance(part, Table):
+        return part.parts(width)
+    text = Text(part) if isinstance(part, str) else part
+    return [(text, max(width, longest_word(text.plain)))]
 
 
 def warn(message: str) -> None:
     """Write to standard error, unwrapped, so that a caret stays under its column."""
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
-
-
-def table(columns: Sequence[str], rows: Sequence[Sequence[str | Text]], left: Sequence[int] = (0,)) -> Table:
-    """A table without its empty columns. Those in `left` hold words and may wrap; the others hold numbers."""
-    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    used = [i for i in range(len(columns)) if i == 0 or any(str(row[i]) for row in rows)]
-    for i in used:
-        words = i in left
-        side: Any = "left" if words else "right"
-        result.add_column(Text(printable(columns[i])), justify=side, no_wrap=not words, overflow="fold")
-    for row in rows:
-        result.add_row(*(Text(printable(cell)) if isinstance(cell := row[i], str) else cell for i in used))
-    return result
 
 
 def number(value: float | None, digits: int = 6) -> str:

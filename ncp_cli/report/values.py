@@ -12,7 +12,8 @@ import numpy as np
 from ..linalg.arrays import Array
 from ..solving.lookup import Named, values_of
 from ..solving.result import Result, states_of
-from .terminal import number, table
+from .tables import Table
+from .terminal import number
 
 ROWS = 24  # of a table that is not cut: a screen
 _FAMILIES = 12  # tables, before the rest is cut
@@ -109,7 +110,7 @@ class _Tables:
     def _table(self, head: str, rows: list[list[str]], is_variable: bool) -> Any:
         columns = [head, *self._columns(is_variable)]
         padded = [row + [""] * (len(columns) - len(row)) for row in rows]
-        return table(columns, padded, left=(0, len(columns) - 1) if is_variable else (0,))
+        return Table(columns, padded, left=(0, len(columns) - 1) if is_variable else (0,))
 
     def of_kind(self, keyword: str, wanted: list[Named]) -> list[Any]:
         is_variable = keyword == "variable"

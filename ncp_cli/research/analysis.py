@@ -82,7 +82,6 @@ def _rate(problem: Problem, solver: Solver, start: Array, solution: Array) -> di
     outcome = solver.run(
         problem, start[None], observe=lambda _, x: distances.append(float(np.linalg.norm(x - solution)))
     )
-    outcome.pass_on_interrupt()
     converged = bool(outcome.solved[0]) and np.linalg.norm(outcome.x[0] - solution) <= _ARRIVED
     distances = [d for d, following in zip(distances, [*distances[1:], None], strict=True) if d != following]
     ratio = distances[-1] / distances[-2] if converged and len(distances) > 1 and distances[-2] else None

@@ -40,9 +40,7 @@ def _clusters(ends: Array) -> tuple[Array, Array]:
 
 
 def _polished(problem: Problem, points: Array, seed: int) -> Outcome:
-    outcome = Solver(max_iter=_POLISH_STEPS, seed=seed, any_solution=True).run(problem, points)
-    outcome.pass_on_interrupt()
-    return outcome
+    return Solver(max_iter=_POLISH_STEPS, seed=seed, any_solution=True).run(problem, points)
 
 
 def sort_ends(problem: Problem, ends: Array, solved: Array, seed: int) -> tuple[list[Array], Array]:

@@ -66,7 +66,6 @@ def basins(
     for begin in range(0, len(starts), size):
         runs = slice(begin, begin + size)
         outcome = solver.run(problem, starts[runs])
-        outcome.pass_on_interrupt()
         ends[runs] = outcome.x
         solved[runs] = outcome.solved
         advance(len(outcome.x))
@@ -94,5 +93,5 @@ def _paths(problem: Problem, solver: Solver, grid: Array) -> list[Array]:
             visited[run].append(point)
 
     rim = [grid[i, j] for i in picks for j in picks if {i, j} & {picks[0], picks[-1]}]
-    solver.run(problem, np.array(rim), observe=observe).pass_on_interrupt()
+    solver.run(problem, np.array(rim), observe=observe)
     return [np.array(points) for points in visited.values()]

@@ -16,6 +16,7 @@ import numpy as np
 from ..driver.driver import Outcome
 from ..driver.options import describe_options
 from ..driver.stops import Stop
+from ..host import interruption
 from ..inputs import catalogue
 from ..inputs.problems import load
 from ..linalg.arrays import Array, norm
@@ -101,7 +102,7 @@ class _Tally:
 
 
 def _tallied(problem: Problem, outcome: Outcome, runs: Array, cost: float = 0.0) -> _Tally:
-    outcome.pass_on_interrupt()
+    interruption.check()
     solved = outcome.solved & runs
     x = outcome.x[solved]
     distance = np.min([np.full(len(x), np.inf), *(norm(x - known) for known in problem.solutions)], axis=0)
@@ -131,7 +132,7 @@ def _run(chunk: _Chunk) -> _Tally:
         tally = _tallied(chunk.problem, outcome, ~is_cut_short)
         starts = starts[is_cut_short]
     elif chunk.measure is TIME:  # imports and derivatives are made once, and are not timed
-        replace(chunk.solver, max_iter=1).run(chunk.problem, starts[:1]).pass_on_interrupt()
+        replace(chunk.solver, max_iter=1).run(chunk.problem, starts[:1])
     for start in starts:
         tally.add(_run_alone(chunk, start))
     return tally

@@ -14,7 +14,7 @@ from ..verdict.false_convergence import has_faded, rounding_hides_data
 from ..verdict.linearisation import Linearisation, directions
 from ..verdict.noise import rounding_error
 from ..verdict.published import illusory
-from ..verdict.verdict import Rule, judge_pairs, natural_residual
+from ..verdict.verdict import Pairs, Rule, judge_pairs, natural_residual
 
 _WORST = 5  # pairs that a failure names
 _COMPARABLE = 1e-3  # a pair is named only if its violation is this share of the worst, or more
@@ -54,7 +54,10 @@ class Failure:
         self._points = points
         self._rule = replace(rule, is_published=False)
         self._at = Linearisation(problem.F, points.x, points.F)
-        pairs = judge_pairs(problem, points, self._rule, self._at)
+        if stop == Stop.INTERRUPTED:  # nobody would wait for a Jacobian
+            pairs = Pairs.by_violations(problem, points, rule)
+        else:
+            pairs = judge_pairs(problem, points, self._rule, self._at)
         self._violations = pairs.violations
         self._is_refused_whole = bool(pairs.passed[0])
         self.at_fault: Array = next(filter(np.any, (pairs.unmet, pairs.inexact)), pairs.violations > 0)[0]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..driver.trace import Row
 from ..errors import InputError
+from ..host import interruption
 from ..linalg.arrays import Array
 from ..problem.labels import is_pandas
 from ..problem.problem import Problem
@@ -62,6 +62,6 @@ def solve_many(
     columns = CaseColumns.of(problem, params)
     job = Job(problem, solver, arguments.a_callback(callback))
     runner = Runner(job, columns, _starts(problem, start, len(columns)))
-    with suppress(KeyboardInterrupt):
+    with interruption.deferred(answers=True), interruption.absorbed():
         runner.run()
     return runner.results

@@ -19,6 +19,7 @@ import numpy as np
 from ..driver.stops import Stop
 from ..driver.trace import Row, Trace
 from ..errors import InputError, quoted
+from ..host import interruption
 from ..linalg.arrays import Array, anywhere
 from ..notes.numeraire import uncleared
 from ..problem.layout import Layout
@@ -73,7 +74,6 @@ class _Task:
 class _Answer:
     records: Records
     last: Solution | None
-    is_interrupted: bool
 
 
 class Runner:
@@ -103,8 +103,6 @@ class Runner:
             self.results.records[task.rows] = answer.records
             is_left = answer.records.stops == Stop.RUNNING
             advance(int(np.count_nonzero(~is_left)))
-            if answer.is_interrupted:
-                raise KeyboardInterrupt
             waiting.extendleft(reversed(self._following(task, task.rows[is_left], answer.last)))
 
     def _first_tasks(self) -> Iterator[_Task]:
@@ -138,11 +136,8 @@ class Runner:
 def _run(job: Job, task: _Task) -> _Answer:
     """Solve a task's cases for a short while."""
     worker = _Worker(job, task)
-    try:
-        worker.run()
-    except KeyboardInterrupt:
-        return _Answer(worker.records, worker.last, is_interrupted=True)
-    return _Answer(worker.records, worker.last, is_interrupted=False)
+    worker.run()
+    return _Answer(worker.records, worker.last)
 
 
 class _Worker:
@@ -160,6 +155,8 @@ class _Worker:
         if self._task.is_fresh and self._job.solver.method.fast_path is not None and not needs_own_run:
             self._run_fast_path(np.arange(len(self._results)))
         for row in np.flatnonzero(self.records.stops == Stop.RUNNING).tolist():
+            if interruption.is_requested():
+                return
             self._solve_alone(row)
             if time.monotonic() > deadline:
                 return
@@ -188,7 +185,7 @@ class _Worker:
         problem = working_form(cases.problem if len(included) == len(rows) else cases.problem.take(included))
         starts = cases.starts[included] if self._task.starts is None else self._task.starts[rows[included]]
         outcome = fast_path(problem, starts, solver.method_options, solver.settings(problem))
-        if outcome is None:
+        if outcome is None or interruption.is_requested():
             return
         solved = outcome.solved
         if job.shown is not None:  # a case that may have a note is described on its own
@@ -202,7 +199,6 @@ class _Worker:
         if wanted := job.reported(job.problem):
             records.reports[:] = np.hstack(self._results.quantities(wanted))
         records.stops[done] = Stop.SOLVED
-        outcome.pass_on_interrupt()
 
     def _solve_alone(self, row: int) -> None:
         job = self._job
@@ -233,9 +229,10 @@ class _Worker:
                 raise
             self._record_failure(row, Stop.UNDEFINED, f"F raised {type(error).__name__}: {error}")
             return
-        if ending.stop != Stop.INTERRUPTED or job.shown is None:
+        if not interruption.is_requested():
             self._record(row, ending, result, is_resized)
-        outcome.pass_on_interrupt()
+        elif not is_resized:
+            self.records.x[row] = result.x  # the best point; the case stays among those not reached
 
     def _start(self, problem: Problem, row: int) -> Array:
         if self._task.starts is not None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import lru_cache
@@ -11,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from ..driver.budget import Budget
 from ..driver.driver import Outcome
 from ..driver.options import read_options
 from ..driver.settings import Observer, Settings
+from ..driver.stops import Stop
 from ..driver.trace import Row, Trace
 from ..errors import InputError
+from ..host import interruption
 from ..linalg.arrays import Array
 from ..linalg.caching import cached
 from ..methods.method import Method
@@ -85,10 +87,10 @@ class Solver:
         self, problem: Problem, trace: Trace | None = None, observe: Observer | None = None
     ) -> Settings:
         method = self.method
+        iterations = method.iteration_limit(problem) if self.max_iter is None else int(self.max_iter)
         return Settings(
             method.tolerance if self.tol is None else float(self.tol),
-            method.iteration_limit(problem) if self.max_iter is None else int(self.max_iter),
-            math.inf if self.time_limit is None else time.monotonic() + self.time_limit,
+            Budget.from_now(iterations, self.time_limit),
             int(self.seed),
             trace,
             observe,
@@ -99,12 +101,22 @@ class Solver:
     def run(
         self, problem: Problem, starts: Array, trace: Trace | None = None, observe: Observer | None = None
     ) -> Outcome:
-        """Run the method from a batch of starts, on the problem's working form."""
-        try:
-            return self._run(problem, starts, trace, observe)
-        except MoreEquations as found:  # only a call of the user's function can show them
-            problem.revise(**fields_of(found.function))
-        return self._run(problem, starts, trace, observe)
+        """Run the method from a batch of starts, on the problem's working form.
+
+        After a request to stop, all runs are interrupted, since their last checks may have been cut short.
+        """
+        outcome = None
+        with interruption.deferred():
+            with interruption.absorbed():
+                try:
+                    outcome = self._run(problem, starts, trace, observe)
+                except MoreEquations as found:  # only a call of the user's function can show them
+                    problem.revise(**fields_of(found.function))
+                    outcome = self._run(problem, starts, trace, observe)
+            outcome = outcome or Outcome(starts)
+            if interruption.is_requested():
+                outcome.stop.fill(Stop.INTERRUPTED)
+        return outcome
 
     def _run(self, problem: Problem, starts: Array, trace: Trace | None, observe: Observer | None) -> Outcome:
         self.check(problem)
@@ -124,8 +136,15 @@ class Solver:
     def solve(self, problem: Problem, start: Array, watch: Callable[[Row], object] | None = None) -> Result:
         """The result from one start, with its trace and its notes."""
         trace = Trace(problem.n, watch, problem.solutions)
-        outcome = self.run(problem, start[None], trace)
-        return self.result(problem, Ending.of(outcome, 0), outcome.x[0], trace)
+        with interruption.deferred():
+            outcome = self.run(problem, start[None], trace)
+            ending = Ending.of(outcome, 0)
+            if not interruption.is_requested():
+                result = self.result(problem, ending, outcome.x[0], trace)
+                if not interruption.is_requested():
+                    return result
+            with interruption.suspended():
+                return self.result(problem, Ending(Stop.INTERRUPTED, ending.iterations), outcome.x[0], trace)
 
     def result(self, problem: Problem, ending: Ending, x: Array, trace: Trace | None = None) -> Result:
         return conclude(problem, self.method.name, self.rule, int(self.seed), ending, x, trace)
@@ -160,4 +179,6 @@ def solve(
         _plain_solver(method, seed) if is_plain else Solver(method, tol, max_iter, time_limit, options, seed)
     )
     problem = arguments.a_problem(problem, params)
-    return solver.solve(problem, arguments.point(problem, start), arguments.a_callback(callback))
+    point = arguments.point(problem, start)
+    with interruption.deferred(answers=True):
+        return solver.solve(problem, point, arguments.a_callback(callback))

@@ -1,11 +1,8 @@
 """Where chunks of work run: in this process, in local processes, or on a Dask cluster."""
 
-import multiprocessing
 import os
 import pickle
 import platform
-import signal
-import sys
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
@@ -14,11 +11,14 @@ from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputError, quoted
+from ..host import interruption
+from .pool import Pool
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _IN_FLIGHT = 32  # bounds the memory of a long queue
+_LOOK_SECONDS = 0.1  # between two looks for a request to stop
 _KEPT_RUNS = 2  # whose data a worker keeps beside the newest, for runs that share a cluster
 _LOST = ("KilledWorker", "CommClosedError", "FutureCancelledError", "ClosedClientError")
 _CONNECT_SECONDS = 10  # a wrong address should fail sooner than by Dask's default
@@ -43,20 +43,8 @@ def executor_for(jobs: int | None, scheduler: str | None = None) -> Iterator[Exe
     if jobs == 1:
         yield None
         return
-    from concurrent.futures import ProcessPoolExecutor
-
-    # A forked worker starts with SymPy loaded and the kernels derived.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
-    try:
+    with Pool(jobs) as pool:
         yield pool
-    except BaseException:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.terminate()
-        raise
-    finally:
-        pool.shutdown()
 
 
 @contextmanager
@@ -76,10 +64,14 @@ def _cluster(address: str) -> Iterator[Executor]:
 def completed(
     executor: Executor | None, work: Callable[[Task], Answer], next_task: Callable[[], Task | None]
 ) -> Iterator[tuple[Task, Answer]]:
-    """Tasks with their answers, as they finish. An answer may make further tasks available."""
+    """Tasks with their answers, as they finish. An answer may make further tasks available.
+
+    A request to stop ends them with KeyboardInterrupt.
+    """
     if executor is None:
         while (task := next_task()) is not None:
             yield task, work(task)
+            interruption.check()
         return
     running: dict[Future[Any], Task] = {}
     try:
@@ -88,15 +80,17 @@ def completed(
                 running[executor.submit(work, task)] = task
             if not running:
                 return
-            done = wait(running, return_when=FIRST_COMPLETED).done
-            for future in sorted(
-                done, key=lambda future: future.cancelled() or future.exception() is not None
-            ):
+            done = wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done
+            for future in sorted(done, key=lambda each: each.cancelled() or each.exception() is not None):
                 yield running.pop(future), future.result()
+            interruption.check()
     except Exception as error:
         if isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _LOST:
             raise WorkerLost("A worker died, perhaps for lack of memory. Try fewer --jobs.") from None
         raise
+    finally:
+        for future in running:
+            future.cancel()
 
 
 class _Errand(NamedTuple):

@@ -8,12 +8,14 @@ that led there, which those of a jump or of a square root do not.
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from ..errors import InputError
+from ..host import interruption
 from ..linalg.arrays import Array
 from ..problem.dependence import Dependence
 from ..problem.problem import Problem
@@ -31,6 +33,7 @@ _SHORTER = 16  # each step over the next
 _SHARES = PROBE / _SHORTER ** np.arange(4)  # of a param's scale; a model with large offsets needs the last
 _STEADY = 0.1  # the share by which the slopes at two steps may differ, and have a limit
 _STEPS = 200  # of a solve from a solution that is so near
+_DIRECTIONS = 3  # one would show a single switch, but not every piece of several
 _MOST_SLOPES = 50_000_000  # numbers in a matrix of derivatives
 
 
@@ -78,7 +81,7 @@ class Derivatives:
         assert self._result._local is not None
         solver = Solver(max_iter=_STEPS, seed=self._result._local.seed, any_solution=True)
         outcome = solver.run(problem, start[None])
-        outcome.pass_on_interrupt()
+        interruption.check()
         return LocalAnalysis(problem, outcome.x[0], solver.seed) if outcome.solved[0] else None
 
     @cached_property
@@ -188,8 +191,8 @@ class Derivatives:
     def gradient(self, weights: Array) -> Array:
         """The slope of a weighted sum of the outputs by each element; NaN where there is no two-sided one.
 
-        At a switch, a step in a general direction and its opposite lead to two smooth pieces. An element
-        whose slopes differ in them has none.
+        At a switch, steps in a few general directions and their opposites lead to the smooth pieces that meet
+        there. An element whose slopes differ among them has none.
         """
         base = self.base
         plain = base.gradient(weights) + 0.0
@@ -201,10 +204,12 @@ class Derivatives:
         scale = np.abs(weights[used]) @ base.output_scale[used]
         least_errors = RESIDUE * scale / positive(base.param_scale)
         found = []
-        for sign in (1, -1):
-            side = self._side(sign * scattered(len(plain))[0] * base.param_scale, wanted)
+        for direction, sign in product(scattered(len(plain), _DIRECTIONS), (1, -1)):
+            side = self._side(sign * direction * base.param_scale, wanted)
             if side is None or np.isnan(side.along.slopes[wanted]).any():
                 return np.where(is_plain, plain, np.nan)
             far, near = side.far.gradient(weights), side.near.gradient(weights)
             found.append(_Estimate.extrapolated(far, near, least_errors))
-        return np.where(found[0].agrees(*found[1]), found[0].or_exactly(plain), np.nan)
+        first, *others = found
+        agree = np.all([first.agrees(*other) for other in others], axis=0)
+        return np.where(agree, first.or_exactly(plain), np.nan)

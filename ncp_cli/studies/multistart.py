@@ -1,17 +1,18 @@
 """A search for distinct solutions: many starts of many sizes, then deflation. It can miss some."""
 
-import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..driver.budget import Budget
 from ..driver.driver import drive
 from ..driver.settings import Settings
 from ..driver.stops import Stop
 from ..driver.trace import Row
 from ..errors import counted
+from ..host import interruption
 from ..linalg.arrays import Array
 from ..methods.deflation import DeflatedNewton, Known
 from ..problem.problem import Problem
@@ -99,7 +100,7 @@ class Search:
         tolerance = solver.tol if solver.rule.is_binding and solver.rule.tolerance < TOLERANCE else None
         self._polisher = Solver(tol=tolerance, max_iter=_POLISH_STEPS, seed=self._seed, any_solution=True)
         self._random = np.random.default_rng(self._seed)
-        self._deadline = time.monotonic() + (np.inf if solver.time_limit is None else solver.time_limit)
+        self._budget = Budget.from_now(_DEFLATED_STEPS, solver.time_limit)
         self._found: list[_Found] = []
         self._tried = 0
 
@@ -109,15 +110,18 @@ class Search:
         advance: Callable[[int], None] = lambda count: None,
         callback: Callable[[Row], object] | None = None,
     ) -> Solutions:
-        first = self._solver.solve(self._problem, start, callback)
-        interrupted = first.status == "interrupted"
-        try:
-            if first.success:
-                self._collect(first.x[None], np.array([first.iterations]))
-            if first.status not in ("infeasible", "interrupted"):
-                self._explore(first.x if first.success else start, advance)
-        except KeyboardInterrupt:
-            interrupted = True
+        with interruption.deferred():
+            first = self._solver.solve(self._problem, start, callback)
+            with interruption.absorbed():
+                if first.success:
+                    self._collect(first.x[None], np.array([first.iterations]))
+                if first.status != "infeasible":
+                    self._explore(first.x if first.success else start, advance)
+            with interruption.suspended():
+                found = self._solutions(first)
+            return replace(found, interrupted=interruption.is_requested())
+
+    def _solutions(self, first: Result) -> Solutions:
         sizes = positive(np.abs([each.x for each in self._found]).max(axis=0, initial=0))
         found = sorted(
             self._found, key=lambda each: (not each.is_isolated, list((each.x / sizes).round(_SORTED_DIGITS)))
@@ -129,7 +133,7 @@ class Search:
         if not all(isolated):
             message += " Solutions appear to form a continuum, of which only samples are listed."
         message += f" {first.message}" if first.status == "infeasible" else " There may be others."
-        return Solutions(results, isolated, message, first, interrupted)
+        return Solutions(results, isolated, message, first)
 
     def _result(self, found: _Found) -> Result:
         return self._solver.result(
@@ -140,7 +144,7 @@ class Search:
         """Collect solutions from random starts, and then by deflating those that are known."""
         problem = self._problem
         for begin in range(0, self.count, problem.batch_size):
-            if time.monotonic() >= self._deadline:
+            if self._budget.is_over:
                 return
             starts = self._starts(centre, min(problem.batch_size, self.count - begin))
             self._collect(*self._solve(self._solver, starts))
@@ -148,11 +152,10 @@ class Search:
             advance(len(starts))
         while 0 < len(self._found) < _MOST_SOLUTIONS and all(each.is_isolated for each in self._found):
             known = np.array([each.x for each in self._found])
-            settings = Settings(TOLERANCE, _DEFLATED_STEPS, self._deadline)
+            settings = Settings(TOLERANCE, self._budget)
             scale = np.max([each.local.size[: problem.n] for each in self._found], axis=0)
             stepper = DeflatedNewton(problem, Known(known, scale), settings)
             outcome = drive(stepper, self._starts(centre, min(problem.batch_size, self.count // 2 + 1)))
-            outcome.pass_on_interrupt()
             self._collect(outcome.x[outcome.solved], outcome.iterations[outcome.solved])
             if len(self._found) == len(known):
                 return
@@ -178,11 +181,9 @@ class Search:
 
     def _solve(self, solver: Solver, starts: Array) -> tuple[Array, Array]:
         """The solutions reached, and their iterations."""
-        remaining = max(self._deadline - time.monotonic(), 0)
         limit = min(_SEARCH_STEPS, solver.method.max_iter) if solver.max_iter is None else solver.max_iter
-        limited = replace(solver, max_iter=limit, time_limit=remaining, any_solution=True)
+        limited = replace(solver, max_iter=limit, time_limit=self._budget.seconds, any_solution=True)
         outcome = limited.run(self._problem, starts)
-        outcome.pass_on_interrupt()
         return outcome.x[outcome.solved], outcome.iterations[outcome.solved]
 
     def _collect(self, x: Array, iterations: Array) -> None:
@@ -193,13 +194,12 @@ class Search:
         if not len(x):
             return
         polished = self._polisher.run(self._problem, x)
-        polished.pass_on_interrupt()
         x = polished.x[polished.solved]
         iterations = iterations[polished.solved]
         known = [each.local for each in self._found]
         for local, (first, *_) in distinct(self._problem, x, self._seed, known):
             samples = sum(not each.is_isolated for each in self._found)
-            if len(self._found) >= _MOST_SOLUTIONS or (self._found and time.monotonic() >= self._deadline):
+            if len(self._found) >= _MOST_SOLUTIONS or (self._found and self._budget.is_over):
                 return
             if local not in known and (local.is_isolated or samples < _SAMPLES):
                 known.append(local)
@@ -228,4 +228,6 @@ def solve_all(
     solver = Solver(method, tol, max_iter, time_limit, options, seed)
     problem = arguments.a_problem(problem, params)
     search = Search(problem, solver, starts)
-    return search.run(arguments.point(problem, start), callback=arguments.a_callback(callback))
+    point = arguments.point(problem, start)
+    with interruption.deferred(answers=True):
+        return search.run(point, callback=arguments.a_callback(callback))

@@ -81,6 +81,13 @@ class Pairs(State):
     unmet: Array  # by its backward error, or for a false zero
     inexact: Array  # beyond the tolerance, and beyond its rounding
 
+    @staticmethod
+    def by_violations(problem: Problem, points: Points, rule: Rule) -> Pairs:
+        """A rough account that needs no Jacobian. It may blame pairs, and is never to accept a point."""
+        violation = violations(problem, points)
+        is_violated = violation > rule.tolerance
+        return Pairs(points.x, points.F, np.abs(points.F), violation, is_violated, is_violated)
+
     @property
     def points(self) -> Points:
         """The points, for a problem with G(x) = x."""

@@ -47,12 +47,13 @@ def test_a_batch_moves_drifted_prices_back_as_single_runs_do():
     assert batch != pytest.approx(left_alone)
 
 
-def test_ctrl_c_in_the_last_stage_keeps_the_answer_but_stops_a_bench(monkeypatch):
+def test_ctrl_c_in_the_last_stage_keeps_the_point_and_stops_a_bench(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("ncp_cli.auto.second_order_check.descend", interrupt)
-    assert ncp.solve(ncp.parse(TWO_WELLS)).success
+    result = ncp.solve(ncp.parse(TWO_WELLS))
+    assert (result.status, result.residual) == ("interrupted", 0)
     with pytest.raises(KeyboardInterrupt):
         ncp.bench(ncp.parse(TWO_WELLS), "auto")
 

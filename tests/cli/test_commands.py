@@ -213,3 +213,27 @@ def test_an_input_is_never_overwritten(cli, folder):
     shutil.copytree(ROOT / "problem_files/models", folder, dirs_exist_ok=True)
     run = cli("solve", "transport.txt", "--output", "transport-distance.csv")
     assert run.code == 2 and "would be lost" in run.err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve m.txt --output d.csv",
+        "solve m.txt --param v=1 --output ./link.csv",
+        "solve m.txt --compare base.json --output base.json",
+        "sweep m.txt --param v=1 --vary s=1,2 --output d.csv",
+        "sweep m.txt --cases cases.csv --output cases.csv",
+        "bench m.txt --param v=1 --output d.csv",
+    ],
+)
+def test_no_output_replaces_an_input(cli, folder, command):
+    (folder / "d.csv").write_text("good,need\na,1\nb,2\n")
+    (folder / "link.csv").hardlink_to(folder / "d.csv")
+    (folder / "cases.csv").write_text("s\n1\n")
+    (folder / "m.txt").write_text('param s = 1\nparam v[{a, b}] = load("d.csv")\nx perp x - s*sum(v)')
+    assert cli("solve", "m.txt", "--output", "base.json").code == 0
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    finished = cli(*command.split())
+    assert finished.code == 2 and "would be lost" in finished.err
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+    assert cli("solve", "m.txt", "--start", "base.json", "--output", "base.json").code == 0

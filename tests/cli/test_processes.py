@@ -47,7 +47,7 @@ def rest_of(terminal):
     return text.decode(errors="replace")
 
 
-@pytest.mark.parametrize(("blow", "code"), [("interrupt", 130), ("kill a worker", 1)])
+@pytest.mark.parametrize(("blow", "code"), [("SIGINT", 130), ("SIGTERM", 130), ("kill a worker", 1)])
 @pytest.mark.parametrize(
     "command",
     [
@@ -59,8 +59,8 @@ def rest_of(terminal):
 def test_finished_rows_survive(folder, command, blow, code):
     (folder / "cases.csv").write_text("gamma\n" + "1.2\n" * 20_000)
     process, terminal = started_on_a_terminal(*command.split(), "--jobs", "2", "--output", "rows.json")
-    if blow == "interrupt":
-        os.killpg(process.pid, signal.SIGINT)
+    if blow.startswith("SIG"):
+        os.killpg(process.pid, signal.Signals[blow])
     else:
         os.kill(
             int(Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()[0]),
@@ -107,3 +107,15 @@ def test_shell_completion():
     assert subprocess.run(
         NCP, env={**os.environ, **request}, capture_output=True, text=True
     ).stdout.split() == ["kojshin"]
+
+
+@pytest.mark.parametrize("closing", [">&-", "2>&-", ">&- 2>&-", "2>/dev/full"])
+def test_closed_streams_do_not_stop_the_work(folder, closing):
+    def run(*words):
+        return subprocess.run(["sh", "-c", f'exec "$@" {closing}', "sh", *NCP, *words], capture_output=True)
+
+    finished = run("sweep", "wardrop", "--vary", "toll=0,1", "--output", "r.json")
+    assert (finished.returncode, finished.stderr) == (0, b"")
+    assert json.loads((folder / "r.json").read_text())["complete"]
+    refused = run("solve", "absent.txt")
+    assert (refused.returncode, refused.stdout) == (2, b"")

@@ -64,8 +64,8 @@ def primal_dual_active_set(limit: int, problem: Problem, start: Array, settings:
     steps = np.zeros(len(start), int)
     changes = scale < np.inf  # where the diagonal is positive
     visits: list[Visit] = [(x, F, None, None)]
-    for _ in range(min(limit, settings.max_iter)):
-        if not np.count_nonzero(changes) or settings.is_overdue:
+    for _ in range(min(limit, settings.budget.most)):
+        if not np.count_nonzero(changes) or settings.budget.is_over:
             break
         if rule.are_zero:
             solved = solve_free(slopes.stack, places, right)

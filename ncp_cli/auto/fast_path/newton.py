@@ -19,7 +19,7 @@ from ...problem.state import State
 from ...problem.tolerances import RESIDUE
 from ...verdict.linearisation import Linearisation
 from .acceptance import WORST_CONDITION, accepted, signs, without_residues
-from .outcome import FastOutcome, Interrupted, Visit, log
+from .outcome import FastOutcome, Visit, log
 from .systems import solve_blend, solve_free
 
 _NAMES = {False: "opening", True: "opening, penalised"}
@@ -112,7 +112,7 @@ def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings:
     """
     F, slopes = problem.F.linearised(x)
     column_scale, row_scale = _scale(x, F, slopes)
-    may_push = settings.max_iter and not is_penalised
+    may_push = settings.budget.most and not is_penalised
     inside = _pushed(problem, x, F / row_scale, column_scale) if may_push else None
     if inside is not None:
         log(settings, problem, _NAMES[is_penalised], [(x, F, None, None)])
@@ -120,11 +120,7 @@ def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings:
         F, slopes = problem.F.linearised(x)
         column_scale, row_scale = _scale(x, F, slopes)
     now = _Running(problem, x, column_scale, row_scale)
-    try:
-        last = min(limit, settings.max_iter)
-        x, merit, steps = _iterate(problem, now, (F, slopes), last, settings, is_penalised)
-    except KeyboardInterrupt:
-        raise Interrupted(now.x) from None
+    x, merit, steps = _iterate(problem, now, (F, slopes), limit, settings, is_penalised)
     is_near = merit <= _NEAR
     if not np.count_nonzero(is_near):
         return FastOutcome(x, F, steps, is_near, is_near, is_near)
@@ -141,7 +137,7 @@ def _iterate(
     problem: Problem,
     now: _Running,
     first: tuple[Array, Matrices],
-    last: int,
+    limit: int,
     settings: Settings,
     is_penalised: bool,
 ) -> tuple[Array, Array, Array]:
@@ -154,7 +150,9 @@ def _iterate(
     trial = now.x
     F, slopes = first
     is_in_full = True  # whether every step on trial has length 1
-    for evaluation in range(last + 1):
+    budget = settings.budget
+    fewest = budget.fewest
+    for evaluation in range(limit + 1):
         phi, by_x, by_F = _equations(problem, now, trial, F, is_penalised)
         merit = squares(phi)
         before = now.merit
@@ -172,7 +170,10 @@ def _iterate(
             now.x = np.where(taken[:, None], trial, now.x)
             now.merit = np.where(taken, merit, before)
             now.rejected = now.rejected + ~taken
-        ended = _ended(now, before, evaluation, evaluation == last or settings.is_overdue, all_taken)
+        ended = _ended(now, before, evaluation, evaluation == limit or budget.is_over, all_taken)
+        if evaluation >= fewest:
+            is_spent = np.broadcast_to(evaluation >= budget.of(now.number), taken.shape)
+            ended = is_spent if ended is None else ended | is_spent
         if ended is not None:
             steps = np.maximum(evaluation - now.rejected, 0)
             if np.count_nonzero(ended) == len(ended):

@@ -22,13 +22,6 @@ class FastOutcome:
     is_regular: Array  # whether it is accepted, and plainly isolated
 
 
-class Interrupted(KeyboardInterrupt):
-    """Raised for Ctrl-C, with the best points of the starts that were still running."""
-
-    def __init__(self, x: Array) -> None:
-        self.x = x
-
-
 Visit = tuple[Array, Array, Array | None, float | None]  # x, F, the squared merit, and the step's length
 
 

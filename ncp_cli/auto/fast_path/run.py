@@ -1,18 +1,18 @@
 """The methods of the fast path in turn, each for the starts that the last one left."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from ...driver.driver import Outcome
 from ...driver.settings import Settings
 from ...driver.stops import Stop
+from ...host import interruption
 from ...linalg.arrays import Array
 from ...problem.maps import Affine
 from ...problem.problem import Problem
 from ...verdict.verdict import natural_residual
-from .outcome import FastOutcome, Interrupted
+from .outcome import FastOutcome
 
 FastMethod = Callable[[Problem, Array, Settings], FastOutcome]
 
@@ -28,26 +28,20 @@ def run_fast_path(
     starts = problem.project(starts)
     outcome = None
     runs = np.arange(len(starts))
-    try:
-        with np.errstate(all="ignore"):
-            for method in fast_methods:
-                found = method(problem, starts, settings)
-                if outcome is None and np.count_nonzero(found.is_accepted) == len(starts):
-                    return Outcome.accepted(problem, found.x, found.F, found.steps, found.is_regular)
-                outcome = outcome or Outcome(starts)
-                _record(problem, outcome, runs, found)
-                left = np.flatnonzero(~(found.is_accepted | found.is_near))
-                if not len(left) or settings.is_overdue:
-                    break
-                problem = problem.take(left)
-                starts = starts[left]
-                runs = runs[left]
-                settings = replace(settings, max_iter=settings.max_iter - int(found.steps[left].max()))
-    except KeyboardInterrupt as interrupt:
-        outcome = outcome or Outcome(starts)
-        if isinstance(interrupt, Interrupted) and len(interrupt.x) == len(runs):
-            outcome.x[runs] = interrupt.x
-        outcome.stop[~outcome.solved] = Stop.INTERRUPTED
+    with np.errstate(all="ignore"):
+        for method in fast_methods:
+            found = method(problem, starts, settings)
+            if outcome is None and np.count_nonzero(found.is_accepted) == len(starts):
+                return Outcome.accepted(problem, found.x, found.F, found.steps, found.is_regular)
+            outcome = outcome or Outcome(starts)
+            _record(problem, outcome, runs, found)
+            left = np.flatnonzero(~(found.is_accepted | found.is_near))
+            if not len(left) or settings.budget.is_over:
+                break
+            problem = problem.take(left)
+            starts = starts[left]
+            runs = runs[left]
+            settings = settings.of_runs(left, found.steps[left])
     assert outcome is not None
     return outcome
 
@@ -58,7 +52,8 @@ def _record(problem: Problem, outcome: Outcome, runs: Array, found: FastOutcome)
     The best point so far is kept too, for a run whose limits end it here.
     """
     x = problem.project(np.where(np.isfinite(found.x), found.x, outcome.x[runs]))
-    residual = natural_residual(problem, problem.at(x))
+    with interruption.suspended():
+        residual = natural_residual(problem, problem.at(x))
     outcome.keep(runs, x, residual, found.is_accepted | (residual < outcome.residual[runs]))
     outcome.iterations[runs] += found.steps
     outcome.nearest[runs] = x

@@ -103,8 +103,10 @@ class Polish(ScaledStepper):
         state = self.state
         self._here = here = state.ahead[np.arange(len(state.number))]
         state.pending, state.extrapolated = np.zeros((2, len(here.x)), bool)
-        runs = np.flatnonzero(~self._is_final(here) & (here.violations > 0).any(axis=1))
-        if len(runs) and self.settings.max_iter and not self.settings.is_overdue:
+        budget = self.settings.budget
+        may_step = budget.of(state.number) > 0
+        runs = np.flatnonzero(may_step & ~self._is_final(here) & (here.violations > 0).any(axis=1))
+        if len(runs) and not budget.is_over:
             self._propose(here[runs], runs)
         return here.points
 

@@ -104,8 +104,8 @@ class _PathFollower:
             self._begin(1.0)
         elif self._short_steps >= _MOST_SHORT_STEPS and self._enlargement < _LARGEST_START:
             self._begin(self._enlargement * _ENLARGEMENT)
-        if self._settings.is_overdue:
-            return self._move(self._x, Stop.TIME_LIMIT)
+        if stop := self._settings.budget.stop:
+            return self._move(self._x, stop)
         length, indicated = self._advance()
         if not np.isfinite(self._F).all():
             return self._move(self._origin, Stop.SINGULAR)

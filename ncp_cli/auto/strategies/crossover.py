@@ -44,7 +44,7 @@ def _by_active_sets(
 ) -> Points | None:
     wrong_before = len(x)
     for _ in range(_ACTIVE_SET_STEPS):
-        if settings.is_overdue:
+        if settings.budget.is_over:
             break
         x, F = _refined(scaled, scaled.system.factorise(np.where(active, _ACTIVE, weight)), x, ~active)
         if scaled.error(x, F) <= _SOLVED and (found := _confirmed(scaled, x, settings)) is not None:

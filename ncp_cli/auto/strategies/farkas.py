@@ -5,7 +5,6 @@ programme finds weights y of those signs for which y'F(x) < 0 throughout the bou
 weights are checked here, so that the certificate does not rest on the tolerances of the LP solver.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +19,6 @@ from ...problem.tolerances import CANCELLED, ROUNDING
 from ...verdict.verdict import Rule
 
 _MOST_ENTRIES = 2_000_000  # of the Jacobian; a larger programme would outlast all the other strategies
-_LEAST_SECONDS = 1e-3  # HiGHS needs a positive limit
 _NO_WEIGHT = 1e-11  # a scaled multiplier this small is the LP solver's rounding
 
 
@@ -79,14 +77,13 @@ def _weights(
     of_moves = np.column_stack([rows.low / column_scale, rows.high / column_scale])
     of_parts = np.tile([0, np.inf], (2 * len(row_scale), 1))
     iterations = int(min(work / (scaled.nnz + len(row_scale)), np.iinfo(np.int32).max))
-    seconds = max(settings.deadline - time.monotonic(), _LEAST_SECONDS)
     found = linprog(
         np.concatenate([np.zeros(len(column_scale)), 1.0 * ~rows.may_exceed, 1.0 * ~rows.may_fall_short]),
         A_eq=hstack([scaled, -identity, identity], format="csr"),
         b_eq=-rows.values / row_scale,
         bounds=np.vstack([of_moves, of_parts]),
         method="highs",
-        options={"maxiter": iterations, "time_limit": seconds},
+        options={"maxiter": iterations, "time_limit": settings.budget.seconds},
     )
     if found.status != 0:
         return None

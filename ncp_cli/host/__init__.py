@@ -1,0 +1,1 @@
+"""Being a guest in a process: its signals and its warning filters."""
