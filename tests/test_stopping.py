@@ -218,3 +218,11 @@ def test_silence_is_for_one_thread():
             other.start()
             other.join()
     assert [str(each.message) for each in heard] == ["theirs"]
+
+
+def test_spawned_workers_get_the_problem(monkeypatch):
+    problem = ncp.parse(MARKET)
+    monkeypatch.setattr("ncp_cli.solving.pool.sys", type("Mac", (), {"platform": "darwin"}))
+    with Pool(1) as pool:
+        points = ncp.sweep(problem, {"a": [1, 2]}, executor=pool)
+    assert [point["r"] for point in points] == [point["r"] for point in ncp.sweep(problem, {"a": [1, 2]})]

@@ -65,7 +65,7 @@ class deferred(AbstractContextManager[None]):
         if not self._is_outermost:
             return
         try:
-            for number, usual in self._usual.items():
+            for number, usual in reversed(self._usual.items()):
                 signal.signal(number, usual)
         finally:
             was_requested = _state.is_requested
