@@ -226,3 +226,19 @@ def test_spawned_workers_get_the_problem(monkeypatch):
     with Pool(1) as pool:
         points = ncp.sweep(problem, {"a": [1, 2]}, executor=pool)
     assert [point["r"] for point in points] == [point["r"] for point in ncp.sweep(problem, {"a": [1, 2]})]
+
+
+@pytest.mark.parametrize(("second", "goes_on"), [(signal.SIGINT, False), (signal.SIGTERM, True)])
+def test_only_a_second_ctrl_c_breaks_off_a_step(second, goes_on):
+    finished = []
+
+    def F(x):
+        if not interruption.is_requested() and not finished:
+            finished.append(False)
+            signal.raise_signal(signal.SIGTERM)
+            signal.raise_signal(second)
+            finished[0] = True
+        return x - 1
+
+    assert ncp.solve(ncp.mcp(F, 1)).status == "interrupted"
+    assert finished == [goes_on]

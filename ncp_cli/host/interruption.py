@@ -1,7 +1,8 @@
 """The request to stop, and the one handler that turns a signal into it.
 
 Outside `deferred`, Ctrl-C raises KeyboardInterrupt wherever Python happens to be. Inside, it only makes the
-request, and the work ends itself at its next look. A second one raises, for work that never looks.
+request, and the work ends itself at its next look. A second Ctrl-C raises, for work that never looks.
+A second SIGTERM does not, since schedulers send one to a process and another to its group.
 """
 
 import signal
@@ -57,7 +58,7 @@ class deferred(AbstractContextManager[None]):
         try:
             self._usual[number](number, frame)
         except KeyboardInterrupt:
-            if _state.is_requested and not _state.holds:
+            if _state.is_requested and number == signal.SIGINT and not _state.holds:
                 raise
             _state.is_requested = True
 

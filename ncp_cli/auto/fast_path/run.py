@@ -52,7 +52,7 @@ def _record(problem: Problem, outcome: Outcome, runs: Array, found: FastOutcome)
     The best point so far is kept too, for a run whose limits end it here.
     """
     x = problem.project(np.where(np.isfinite(found.x), found.x, outcome.x[runs]))
-    with interruption.suspended():
+    with interruption.suspended():  # or Ctrl-C would hide which point is the best
         residual = natural_residual(problem, problem.at(x))
     outcome.keep(runs, x, residual, found.is_accepted | (residual < outcome.residual[runs]))
     outcome.iterations[runs] += found.steps
