@@ -21,6 +21,7 @@ class Outcome:
     certificate: Array | None = None  # each pair's weight in a Farkas certificate of infeasibility
     F: Array | None = None  # at x, where the method has it at hand
     local: LocalAnalysis | None = None  # of a single run's solution, where the method has begun it
+    counts_iterations = True  # not so where the method wraps another solver
 
     def __init__(self, starts: Array) -> None:
         count = len(starts)
@@ -107,9 +108,8 @@ def _record(stepper: Stepper, outcome: Outcome, runs: Array, step: Step) -> None
         if step.extrapolated is not None:
             columns["extrapolated_residual"] = float(natural_residual(stepper.problem, step.extrapolated)[0])
         kind = step.kind if isinstance(step.kind, str) else str(step.kind[0])
-        stepper.settings.trace.step(
-            step.points.x[0], residual[0], merit[0], float(step.length[0]), kind, **columns
-        )
+        length = None if np.isnan(step.length[0]) else float(step.length[0])
+        stepper.settings.trace.step(step.points.x[0], residual[0], merit[0], length, kind, **columns)
 
 
 def _judge(stepper: Stepper, outcome: Outcome, runs: Array, points: Points) -> tuple[Array, Array]:
@@ -117,7 +117,7 @@ def _judge(stepper: Stepper, outcome: Outcome, runs: Array, points: Points) -> t
     residual = natural_residual(stepper.problem, points)
     merit = stepper.measure(points)
     running = outcome.stop[runs] == Stop.RUNNING
-    passed = running & (merit <= stepper.settings.tolerance)
+    passed = running & stepper.passes(merit, residual)
     if passed.any():
         magnitude = largest(points.x)
         within = passed & (residual <= stepper.accepted_residual())

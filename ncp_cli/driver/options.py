@@ -1,9 +1,11 @@
 """A method's own parameters: frozen dataclasses whose fields say what they accept."""
 
+import inspect
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import Field, dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import Field, dataclass, field, fields, make_dataclass
 from typing import Any
 
 from ..errors import InputError, quoted, suggestion
@@ -54,6 +56,47 @@ class _ListRule(_Rule):
         parts = given if isinstance(given, list | tuple) else re.split("[+,]", str(given))
         words = ["-".join(str(part).lower().replace("_", " ").split()) for part in parts]
         return tuple(dict.fromkeys(words)) if set(words) <= set(self.words) else None
+
+
+@dataclass(frozen=True)
+class _KeywordRule:
+    """For an argument of the user's own function. A text is read as the kind of value that its default is."""
+
+    default: Any
+    meaning: str = ""
+
+    def describe(self) -> str:
+        kinds = {bool: "yes or no", int: "a number", float: "a number"}
+        return kinds.get(type(self.default), "any value")
+
+    def read(self, given: object) -> Any:
+        """A tuple of the value alone, since that may be None."""
+        if not isinstance(given, str) or isinstance(self.default, str):
+            return (given,)
+        if isinstance(self.default, bool):
+            return {"yes": (True,), "true": (True,), "no": (False,), "false": (False,)}.get(given.lower())
+        for kind in (float,) if isinstance(self.default, float) else (int, float):
+            with suppress(ValueError):
+                return (kind(given),)
+        return None if isinstance(self.default, int | float) else (given,)
+
+
+def keyword_options(parameters: Sequence[inspect.Parameter]) -> type:
+    """The options class of a function's arguments. `given_keywords` has those that the user has set."""
+    named = [each for each in parameters if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
+
+    def check(self: Any) -> None:
+        for each in (each for each in named if each.default is each.empty and not vars(self)[each.name]):
+            raise InputError(f"The option {each.name.rstrip('_')} has no default. Give it a value.")
+
+    entries = [
+        (each.name, tuple, field(default=(), metadata={"rule": _KeywordRule(each.default)})) for each in named
+    ]
+    return make_dataclass("Options", entries, namespace={"__post_init__": check}, frozen=True)
+
+
+def given_keywords(options: Any) -> dict[str, Any]:
+    return {name: value[0] for name, value in vars(options).items() if value}
 
 
 def list_option(meaning: str, words: tuple[str, ...]) -> Any:

@@ -27,6 +27,9 @@ class ScaledStepper(Stepper):
 
     goes_on_from_handover = True  # whether it is worth running again from a point that the polish refused
 
+    def passes(self, merit: Array, residual: Array) -> Array:
+        return (merit <= self.settings.tolerance) | super().passes(merit, residual)
+
     def confirms(self, points: Points) -> Array:
         return np.ones(len(points), bool)
 

@@ -52,13 +52,19 @@ class Stepper(ABC):
         """The number for each point that the method's own test compares with its tolerance."""
         return natural_residual(self.problem, points)
 
+    def passes(self, merit: Array, residual: Array) -> Array:
+        """Which points pass the stopping test: the method's own, or else the one that all methods share."""
+        shared = self.settings.residual
+        return merit <= self.settings.tolerance if shared is None else residual <= shared
+
     def accepted_residual(self) -> float:
         """The natural residual that the verdict allows at the run's tolerance on `measure`."""
         return max(ACCEPTED_RESIDUAL, self.settings.tolerance)
 
     def confirms(self, points: Points) -> Array:
         """Which of the points, having passed the method's own test, also pass the verdict."""
-        return judge(self.problem, points, Rule(self.accepted_residual(), is_published=True))
+        with self.problem.F.uncounted():
+            return judge(self.problem, points, Rule(self.accepted_residual(), is_published=True))
 
     def keep(self, running: Array) -> None:
         """Forget the starts that have finished."""

@@ -57,3 +57,5 @@ class Stop(IntEnum):
     )
     NOISE = "step_too_short", "Rounding in F hides whether the point is a solution."
     INVALID = "invalid", "The model cannot be built with these params."
+    ENDED = "stationary", "The method ended at a point that is no solution."
+    NOT_FINITE = "undefined", "The method gave a point that is not finite."

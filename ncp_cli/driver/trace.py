@@ -66,14 +66,16 @@ class Trace:
         if self._last is None or not np.array_equal(x, self._last):
             self._add(x, residual, merit, kind="restart" if self._rows else "start")
 
-    def step(self, x: Array, residual: float, merit: float, length: float, kind: str, **columns: Any) -> None:
+    def step(
+        self, x: Array, residual: float, merit: float, length: float | None, kind: str, /, **columns: Any
+    ) -> None:
         self._steps += 1
         distance = float(norm((x - self._last)[None])[0])
         ratio = distance / self._last_distance if self._last_distance else None
         self._add(x, residual, merit, step_length=length, kind=kind, ratio=ratio, **columns)
         self._last_distance = distance
 
-    def _add(self, x: Array, residual: float, merit: float, **columns: Any) -> None:
+    def _add(self, x: Array, residual: float, merit: float, /, **columns: Any) -> None:
         self._last = x.copy()
         row = {
             "iteration": self._steps,

@@ -4,6 +4,7 @@ from .wording import counted, listed, offered, printable, quoted, shortened, sug
 
 __all__ = [
     "InputError",
+    "NotApplicable",
     "OutOfMemory",
     "counted",
     "listed",
@@ -17,6 +18,10 @@ __all__ = [
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause, the place and the remedy."""
+
+
+class NotApplicable(InputError):
+    """Raised by a method of your own for a problem that it does not take. The message says why."""
 
 
 class OutOfMemory(InputError, MemoryError):

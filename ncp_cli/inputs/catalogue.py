@@ -1,6 +1,7 @@
 """The bundled problems. Their index is a table, so that listing them loads no numerical library."""
 
 import csv
+import os
 import re
 from dataclasses import dataclass
 from functools import cache
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from ..errors import InputError, quoted, suggestion
 
+_ENDINGS = (".txt", ".nl")  # of the problem files in a folder
 _PACKAGE = Path(__file__).resolve().parent.parent
 # Inside the package in a wheel, beside it in a checkout.
 FOLDER = (
@@ -44,6 +46,19 @@ def in_set(name: str) -> list[Entry]:
             f"There is no set {quoted(name)}.{suggestion(name, sets)} The sets are: {', '.join(sets)}."
         )
     return [entry for entry in entries().values() if name in (entry.set, "all")]
+
+
+def members(name: str) -> list[str]:
+    """The problems that a name stands for in a bench: the files of a folder, a bundled set, or itself."""
+    if os.path.isdir(name) and name.lower() not in entries():
+        found = sorted(path for path in Path(name).iterdir() if path.suffix.lower() in _ENDINGS)
+        if not (files := [str(path) for path in found if path.is_file() and not path.name.startswith(".")]):
+            raise InputError(
+                f"The folder {quoted(name)} has no problem files, whose names end in .txt or .nl."
+            )
+        return files
+    is_set = name == "all" or any(entry.set == name for entry in entries().values())
+    return [str(entry.path) for entry in in_set(name)] if is_set and not os.path.isfile(name) else [name]
 
 
 def locate(name: str) -> Path:

@@ -26,13 +26,18 @@ def mcp(
     sparsity: Any = None,
     params: Mapping[str, Any] | None = None,
     vectorized: bool = False,
+    name: str | None = None,
+    starts: Any = None,
+    solutions: Any = None,
 ) -> Problem:
     """The problem of a function of one vector. Without `jacobian`, finite differences stand in.
 
     `sparsity` is a matrix that is not zero wherever the Jacobian may not be, which makes those far fewer.
     The functions get `params` as keywords. If `vectorized`, x and each param have a first axis for the case.
+    `starts` and `solutions` are lists of points, as the lines of those names in a file give.
     """
-    return _problem(F, n, jacobian, (lower, upper), sparsity, params, vectorized, are_equations=False)
+    problem = _problem(F, n, jacobian, (lower, upper), sparsity, params, vectorized, are_equations=False)
+    return arguments.described(problem, name, starts, solutions)
 
 
 def _problem(
@@ -69,6 +74,9 @@ def equations(
     sparsity: Any = None,
     params: Mapping[str, Any] | None = None,
     vectorized: bool = False,
+    name: str | None = None,
+    starts: Any = None,
+    solutions: Any = None,
 ) -> Problem:
     """The problem F(x) = 0 with x within its bounds. A bound excuses no equation, as it would in `mcp`.
 
@@ -76,7 +84,8 @@ def equations(
     """
     problem = _problem(F, n, jacobian, (lower, upper), sparsity, params, vectorized, are_equations=True)
     unbounded = np.full(problem.n, np.inf)
-    return replace(problem, pair_lower=-unbounded, pair_upper=unbounded, name="equations")
+    problem = replace(problem, pair_lower=-unbounded, pair_upper=unbounded, name="equations")
+    return arguments.described(problem, name, starts, solutions)
 
 
 def _pattern(sparsity: Any, size: int, may_be_tall: bool) -> Matrix:

@@ -15,7 +15,16 @@ from ..solving import arguments
 _LARGEST_SCANNED = 300  # variables; up to here, a look at each entry is faster than a product
 
 
-def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:
+def lcp(
+    M: Any,
+    q: Any,
+    lower: Any = 0,
+    upper: Any = np.inf,
+    *,
+    name: str | None = None,
+    starts: Any = None,
+    solutions: Any = None,
+) -> Problem:
     """The linear problem with F(x) = Mx + q. A dense M is used in place, not copied."""
     sparse = hasattr(M, "tocsr")
     if sparse and np.iscomplexobj(M):
@@ -33,9 +42,9 @@ def lcp(M: Any, q: Any, lower: Any = 0, upper: Any = np.inf) -> Problem:
     offset = offset.flatten()
     _check_finite("M", _finite_rows(matrix))
     _check_finite("q", np.isfinite(offset))
-    return Problem.standard(
-        Affine(matrix, offset), *arguments.bounds(lower, upper, size), "lcp", _Data(sparse)
-    )
+    bounds = arguments.bounds(lower, upper, size)
+    problem = Problem.standard(Affine(matrix, offset), *bounds, "lcp", _Data(sparse))
+    return arguments.described(problem, name, starts, solutions)
 
 
 def _finite_rows(matrix: Matrix) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from typing import NamedTuple
 
@@ -51,6 +52,10 @@ class Map(ABC):
     def streamlined(self) -> Map:
         """A map of the same function, up to rounding, with the least overhead in each call."""
         return self
+
+    def uncounted(self) -> AbstractContextManager[object]:
+        """A block whose evaluations are not the method's, for a map that counts them."""
+        return nullcontext()
 
     def take(self, runs: Array) -> Map:
         """The map for these runs of a batch. It differs only where each run has data of its own."""
@@ -133,6 +138,9 @@ class Wrapper(Map):
 
     def streamlined(self) -> Map:
         return self._around(self.inner.streamlined())
+
+    def uncounted(self) -> AbstractContextManager[object]:
+        return self.inner.uncounted()
 
     def take(self, runs: Array) -> Map:
         return self._around(self.inner.take(runs))

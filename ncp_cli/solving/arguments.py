@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, counted, quoted, suggestion
+from ..errors import InputError, counted, printable, quoted, suggestion
 from ..linalg.arrays import Array
 from ..problem.element_names import split_name
 from ..problem.labels import has_labels, is_pandas
@@ -131,6 +131,28 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
             f"{what} is not finite for {problem.layout.name(int(np.isfinite(x).argmin()))}. Give a number."
         )
     return x
+
+
+def described(problem: Problem, name: Any, starts: Any, solutions: Any) -> Problem:
+    """The problem with the name, the starts and the known solutions that a file would give it."""
+    if name is starts is solutions is None:
+        return problem
+    if not isinstance(name, str | None):
+        raise InputError(f"The name must be a text, not a {type(name).__name__}.")
+    return problem.changed(
+        name=printable(name or problem.name),
+        starts=_points(problem, starts, "A start"),
+        solutions=_points(problem, solutions, "A solution"),
+    )
+
+
+def _points(problem: Problem, given: Any, what: str) -> tuple[Array, ...]:
+    """The points of a list. Plain numbers are one point, unless there is only one variable."""
+    if given is None:
+        return ()
+    is_listed = isinstance(given, list | tuple) or np.ndim(given) > 0
+    is_one = not is_listed or (len(given) == problem.n and all(np.ndim(each) == 0 for each in given))
+    return tuple(point(problem, each, what) for each in ([given] if is_one else given))
 
 
 def weights(problem: Problem, given: Any) -> Array:

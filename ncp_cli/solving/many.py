@@ -42,7 +42,7 @@ def _starts(problem: Problem, given: Any, count: int) -> Array | None:
 def solve_many(
     problem: Problem,
     params: Mapping[str, Any],
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     start: Any = None,
     tol: float | None = None,
     max_iter: int | None = None,

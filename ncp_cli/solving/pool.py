@@ -5,8 +5,10 @@ through a result, that pipe stays open, and its reader waits for ever. Here each
 """
 
 import multiprocessing
+import pickle
 import signal
 import sys
+import traceback
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -16,6 +18,17 @@ from typing import Any
 from ..host import interruption
 
 _MOST_ON_WINDOWS = 61  # processes that it can wait for at once
+
+
+class _InWorker(Exception):
+    """The traceback of an error in a worker, which does not travel with the error itself."""
+
+
+def _sendable(error: BaseException) -> BaseException:
+    """The error, or its text if it would not survive the journey, as a class of the user's may not."""
+    with suppress(Exception):
+        return pickle.loads(pickle.dumps(error))
+    return RuntimeError(f"{type(error).__name__}: {error}")
 
 
 def _serve(pipe: Any, inherited: list[Any]) -> None:
@@ -31,7 +44,7 @@ def _serve(pipe: Any, inherited: list[Any]) -> None:
             try:
                 answer: tuple[Any, BaseException | None] = work(*arguments), None
             except BaseException as error:
-                answer = None, error
+                answer = traceback.format_exc(), _sendable(error)
             pipe.send(answer)
 
 
@@ -74,7 +87,7 @@ class Pool(Executor):
         finally:
             self._idle.put(pipe)
         if error is not None:
-            raise error
+            raise error from _InWorker(f"\n{answer}")
         return answer
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:

@@ -6,6 +6,7 @@ from importlib import import_module
 
 from ..errors import InputError, quoted, suggestion
 from ..methods.method import Method
+from .method_files import function_in_file, names_a_file
 
 # Modules with a list METHODS. They are imported only as far as a search has to go.
 _FAMILIES = """
@@ -25,7 +26,12 @@ def methods() -> dict[str, Method]:
 
 
 def find(name: object) -> Method:
-    return _find(str(name))
+    """The method of this name; or the user's own, as a function or as `FILE.py:NAME`."""
+    if not (callable(name) or names_a_file(str(name))):
+        return _find(str(name))
+    from ..methods.own import method_of
+
+    return method_of(name if callable(name) else function_in_file(str(name)))
 
 
 @lru_cache(maxsize=128)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
 
@@ -36,13 +36,15 @@ from .result import Result
 class Solver:
     """A method with its options and limits, checked once and applied to any number of problems."""
 
-    name: str = "auto"
+    name: Any = "auto"  # or a function of the user's
     tol: float | None = None
     max_iter: int | None = None
     time_limit: float | None = None
     options: Mapping[str, Any] | None = None
     seed: int = 0
     any_solution: bool = False  # for a study of all solutions, or of the one that a point is near
+    residual: float | None = None  # one stopping test for all methods
+    label: str | None = None  # in place of the method's name, where two methods share one
 
     def __post_init__(self) -> None:
         if self.options is not None and not isinstance(self.options, Mapping):
@@ -51,6 +53,12 @@ class Solver:
         arguments.whole_number(self.seed, "The seed")
         if self.tol is not None:
             arguments.positive_number(self.tol, "The tolerance")
+        if self.residual is not None:
+            arguments.positive_number(self.residual, "The residual")
+            if self.tol is not None:
+                raise InputError(
+                    "A residual replaces each method's own test, and so its tolerance. Give one."
+                )
         if self.max_iter is not None:
             arguments.whole_number(self.max_iter, "The iteration limit")
         if self.time_limit not in (None, 0, math.inf):
@@ -61,7 +69,8 @@ class Solver:
 
     @cached
     def method(self) -> Method:
-        return registry.find(self.name)
+        method = registry.find(self.name)
+        return method if self.label is None else replace(method, name=self.label)
 
     @cached
     def method_options(self) -> Any:
@@ -69,6 +78,8 @@ class Solver:
 
     @cached
     def rule(self) -> Rule:
+        if self.residual is not None:
+            return Rule(float(self.residual), is_binding=True, is_published=True)
         is_published = self.method.is_published
         is_binding = self.tol is not None and not is_published
         return Rule(
@@ -89,13 +100,14 @@ class Solver:
         method = self.method
         iterations = method.iteration_limit(problem) if self.max_iter is None else int(self.max_iter)
         return Settings(
-            method.tolerance if self.tol is None else float(self.tol),
+            float(self.tol or self.residual or method.tolerance),
             Budget.from_now(iterations, self.time_limit),
             int(self.seed),
             trace,
             observe,
             rule=self.rule,
-            any_solution=self.any_solution,
+            any_solution=self.any_solution or self.residual is not None,
+            residual=self.residual,
         )
 
     def run(
@@ -157,7 +169,7 @@ def _plain_solver(method: str, seed: int) -> Solver:
 
 def solve(
     problem: Problem,
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     start: Any = None,
     tol: float | None = None,
     max_iter: int | None = None,
@@ -167,17 +179,20 @@ def solve(
     seed: int = 0,
     params: Mapping[str, Any] | None = None,
     callback: Callable[[Row], object] | None = None,
+    residual: float | None = None,
 ) -> Result:
     """Solve a problem. Not converging is a result, not an exception; so is Ctrl-C.
 
     `start` is n numbers, one for all, a mapping of names to values, or an earlier result.
     `options` holds the method's own parameters, and `time_limit` is in seconds.
     `params` gives other values to the problem's params. `callback` gets each row of the trace as it is made.
+    `method` may be a function of your own. With `residual`, any method stops at that natural residual.
     """
-    is_plain = tol is max_iter is time_limit is options is None and type(method) is str and type(seed) is int
-    solver = (
-        _plain_solver(method, seed) if is_plain else Solver(method, tol, max_iter, time_limit, options, seed)
-    )
+    has_defaults = tol is max_iter is time_limit is options is residual is None
+    if has_defaults and type(method) is str and type(seed) is int and ".py" not in method:
+        solver = _plain_solver(method, seed)
+    else:
+        solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     problem = arguments.a_problem(problem, params)
     point = arguments.point(problem, start)
     with interruption.deferred(answers=True):

@@ -13,11 +13,12 @@ import numpy as np
 from ...driver.settings import Settings
 from ...linalg.arrays import Array, anywhere, everywhere, squares
 from ...linalg.matrices import Dense, Matrices
-from ...problem.problem import Problem
+from ...problem.problem import Points, Problem
 from ...problem.scaling import column_scales, positive
 from ...problem.state import State
 from ...problem.tolerances import RESIDUE
 from ...verdict.linearisation import Linearisation
+from ...verdict.verdict import natural_residual
 from .acceptance import WORST_CONDITION, accepted, signs, without_residues
 from .outcome import FastOutcome, Visit, log
 from .systems import solve_blend, solve_free
@@ -172,8 +173,11 @@ def _iterate(
             now.rejected = now.rejected + ~taken
         ended = _ended(now, before, evaluation, evaluation == limit or budget.is_over, all_taken)
         if evaluation >= fewest:
-            is_spent = np.broadcast_to(evaluation >= budget.of(now.number), taken.shape)
-            ended = is_spent if ended is None else ended | is_spent
+            ended = _or(ended, np.broadcast_to(evaluation >= budget.of(now.number), taken.shape))
+        if settings.residual is not None:
+            ended = _or(
+                ended, taken & (natural_residual(problem, Points(trial, F, trial)) <= settings.residual)
+            )
         if ended is not None:
             steps = np.maximum(evaluation - now.rejected, 0)
             if np.count_nonzero(ended) == len(ended):
@@ -202,6 +206,10 @@ def _iterate(
     numbers, x, merit, steps = map(np.concatenate, zip(*done, strict=True))
     order = np.argsort(numbers)
     return x[order], merit[order], steps[order]
+
+
+def _or(ended: Array | None, more: Array) -> Array:
+    return more if ended is None else ended | more
 
 
 def _ended(now: _Running, before: Array, evaluation: int, is_last: bool, all_taken: bool) -> Array | None:

@@ -11,7 +11,7 @@ from ...host import interruption
 from ...linalg.arrays import Array
 from ...problem.maps import Affine
 from ...problem.problem import Problem
-from ...verdict.verdict import natural_residual
+from ...verdict.verdict import judge, natural_residual
 from .outcome import FastOutcome
 
 FastMethod = Callable[[Problem, Array, Settings], FastOutcome]
@@ -31,6 +31,8 @@ def run_fast_path(
     with np.errstate(all="ignore"):
         for method in fast_methods:
             found = method(problem, starts, settings)
+            if settings.residual is not None:
+                found = _by_residual(problem, found, settings)
             if outcome is None and np.count_nonzero(found.is_accepted) == len(starts):
                 return Outcome.accepted(problem, found.x, found.F, found.steps, found.is_regular)
             outcome = outcome or Outcome(starts)
@@ -44,6 +46,15 @@ def run_fast_path(
             settings = settings.of_runs(left, found.steps[left])
     assert outcome is not None
     return outcome
+
+
+def _by_residual(problem: Problem, found: FastOutcome, settings: Settings) -> FastOutcome:
+    """The outcome by the stopping test that all methods share, in place of the fast path's own."""
+    points = problem.at(problem.project(found.x))
+    is_accepted = judge(problem, points, settings.rule)
+    return FastOutcome(
+        points.x, points.F, found.steps, is_accepted, found.is_near, found.is_regular & is_accepted
+    )
 
 
 def _record(problem: Problem, outcome: Outcome, runs: Array, found: FastOutcome) -> None:
