@@ -34,7 +34,7 @@ class Options:
     p1: float = option(1e-6, "the Newton direction d must descend by p1 |d|^p2", "(0, inf)")
     p2: float = option(2.2, "the exponent in that test", "(2, inf)")
     penalty: float = option(
-        0.0, "adds penalty max(a, 0) max(b, 0) to phi; 2 gives the paper's tables", "[0, inf)"
+        2.0, "adds penalty max(a, 0) max(b, 0) to phi; 0 gives Fischer-Burmeister", "[0, inf)"
     )
     project: str = option("yes", "move the start into the bounds", words=("yes", "no"))
 

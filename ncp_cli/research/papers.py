@@ -43,10 +43,36 @@ def with_singular_figures(case: Case, random: bool) -> Case:
     return case
 
 
+def _figures(record: Mapping[str, str]) -> dict[str, Any]:
+    figures: dict[str, Any] = {"table": record["table"], "iterations": _number(record["iterations"])}
+    if record["programmes"]:
+        figures["programmes"] = _number(record["programmes"])
+        figures["mean_programme_size"] = _number(record["programme_size"])
+    return figures | ({"inferred": True} if record["inferred"] else {})
+
+
+def random_runs(
+    name: str, entrants: Sequence[Entrant], load: Callable[[Mapping[str, Any]], Problem]
+) -> Iterator[Case]:
+    """The runs of one bundled problem from random starts, with a paper's own params and options."""
+    for record in _records("random"):
+        for solver, varied in entrants:
+            if (record["problem"], record["method"]) == (name, solver.method.name):
+                params = _settings(record["params"])
+                options = {**_settings(record["options"]), **varied}
+                figures = {key: _number(record[key]) for key in ("percent_solved", "mean_iterations")}
+                published = {"table": record["table"], **figures, "mean_distance": None}
+                yield Case(
+                    load(params),
+                    replace(solver, options={**(solver.options or {}), **options}),
+                    {"params": params, "options": options, "published": published},
+                )
+
+
 def tabulated_runs(
     name: str,
     entrants: Sequence[Entrant] | None,
-    time_limit: float | None,
+    limits: Solver,
     given: Mapping[str, Any],
     load: Callable[[Mapping[str, Any]], Problem],
 ) -> Iterator[Case]:
@@ -58,20 +84,24 @@ def tabulated_runs(
     for record in _records("runs"):
         params = _settings(record["params"])
         is_chosen = [str(given[key]).strip() == str(value) for key, value in params.items() if key in given]
-        if record["problem"] != name or not all(is_chosen) or (record["slow"] and not is_chosen):
+        if record["problem"] != name or not all(is_chosen) or (record["slow"] and "n" not in given):
             continue
-        for solver, varied in entrants or [Entrant(Solver(record["method"], time_limit=time_limit), {})]:
+        for solver, varied in entrants or [Entrant(replace(limits, name=record["method"]), {})]:
             if solver.method.name != record["method"]:
                 continue
             if record["params"] not in problems:
                 problems[record["params"]] = load(params)
             problem = problems[record["params"]]
             options = {**_settings(record["options"]), **varied}
-            published = {"table": record["table"], "iterations": _number(record["iterations"])}
             yield Case(
                 replace(problem, starts=(read_point(problem, record["start"]),)),
                 replace(solver, options={**(solver.options or {}), **options}),
-                {"params": params, "start": record["start"], "options": options, "published": published},
+                {
+                    "params": params,
+                    "start": record["start"],
+                    "options": options,
+                    "published": _figures(record),
+                },
             )
 
 
@@ -79,6 +109,12 @@ def mark_differences(rows: Sequence[dict[str, Any]]) -> None:
     for row in rows:
         if "published" in row:
             row["agrees"] = _agrees(row, row["published"])
+
+
+def rule_of_agreement(paper: Mapping[str, Any]) -> str:
+    if "iterations" in paper:
+        return "exactly, in their iterations"
+    return f"within {_POINTS:g} points of success and {_ITERATIONS:g} iterations"
 
 
 def _agrees(row: Mapping[str, Any], paper: Mapping[str, Any]) -> bool:

@@ -1,6 +1,7 @@
 """From the names of problems to the rows of a bench."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -45,8 +46,10 @@ class Selection:
         if path is None or not path.is_relative_to(catalogue.FOLDER):
             return self.plain(name)
         runs: list[Case] = []
-        if not self._is_random:
-            limit = self._entrants[0].solver.time_limit
+        if self._is_random:
+            runs += papers.random_runs(path.stem, self._entrants, partial(self._load, name))
+        else:
+            limit = replace(self._entrants[0].solver, options=None, label=None)
             chosen = self._entrants if chose_methods else None
             runs += papers.tabulated_runs(path.stem, chosen, limit, self._params, partial(self._load, name))
         covered = {run.solver.name for run in runs}

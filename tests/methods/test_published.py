@@ -95,7 +95,7 @@ def test_scaled_rows_give_the_counts_of_the_slides(cli):
     ("name", "iterations", "merit"), [("hs76", 6, 9.5727e-13), ("kanzow", 21, 1.0292e-15)]
 )
 def test_feasible_newton_from_the_origin(name, iterations, merit):
-    result = ncp.solve(ncp.load(name), "fsn", start=0)
+    result = ncp.solve(ncp.load(name), "fsn", start=0, options={"penalty": 0})
     assert result.iterations == iterations
     assert result.trace[-1]["merit"] == pytest.approx(merit, rel=1e-4, abs=0)
     assert ncp.solve(ncp.load(name), "fsn", start=0, options={"criterion": "gradient"}).success
@@ -103,7 +103,7 @@ def test_feasible_newton_from_the_origin(name, iterations, merit):
 
 def test_the_penalised_function_gives_mas_tables(cli):
     rows = cli("bench", "--published", "--set", "all", "--method", "fsn", "--json").json["rows"]
-    rows = [row for row in rows if "penalty" in row.get("options", {})]
+    rows = [row for row in rows if "published" in row]
     assert len(rows) == 57
     assert [(row["problem"], row["start"]) for row in rows if not row["agrees"]] == [
         ("mathiesen-modified", "0")
@@ -132,3 +132,31 @@ def test_stabilised_sqp_with_redundant_constraints():
     )
     assert ncp.solve(problem, "nm").status == "singular"
     assert ncp.solve(problem, "ssqp").x[:2] == pytest.approx([1, 1])
+
+
+def test_the_smoothing_papers_own_problems_agree(cli):
+    words = ["--set", "classic", "--set", "lcp", "--method", "smoothing", "--json"]
+    rows = [row for row in cli("bench", "--published", *words).json["rows"] if "published" in row]
+    assert [row["agrees"] for row in rows if row["problem"] == "nash5"] == [True] * 6
+    assert sum(row["agrees"] for row in rows if row["published"].get("inferred")) == 9
+    assert (sum(row["agrees"] for row in rows), len(rows)) == (29, 44)
+
+
+def test_the_footer_states_each_rule(cli):
+    def footer(*words):
+        return " ".join(cli("bench", "--published", "--method", "smoothing", *words).out.split())
+
+    assert "6 of 6 entries agree with the papers exactly" in footer("nash5", "hs76", "kanzow")
+    assert "of 2 entries agree with the papers within 5 points" in footer("nash5", "--random", 5)
+
+
+def test_harker_pang_as_the_slides_draw_it(cli):
+    words = ["harker-pang", "--param", "n=512", "--method", "hpnm", "--json"]
+    (row,) = cli("bench", "--published", *words).json["rows"]
+    assert (row["published"]["programmes"], row["published"]["mean_programme_size"]) == (4, 8.5)
+    assert row["programmes"] < row["mean_iterations"] <= 6 and row["mean_programme_size"] <= 10
+
+
+def test_the_newton_step_of_example_3_1():
+    result = ncp.solve(ncp.load("fij-rough"), "nm", start=[0.1, 0.5])
+    assert result.trace[1]["x"] == pytest.approx([0.5 ** (7 / 3) / 14, 0.25])
