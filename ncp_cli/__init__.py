@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError as InputError
+from .errors import NotApplicable as NotApplicable
 
 if TYPE_CHECKING:
     from .inputs.functions import equations as equations
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from .inputs.problems import load as load
     from .inputs.problems import parse as parse
     from .problem.problem import Problem as Problem
+    from .report.saving import save as save
+    from .research.basins import basins as basins
     from .research.bench import bench as bench
     from .solving.many import solve_many as solve_many
     from .solving.result import Result as Result
@@ -38,12 +41,14 @@ _HOMES = {
     "Result": "solving.result",
     "solve": "solving.solver",
     "bench": "research.bench",
+    "basins": "research.basins",
+    "save": "report.saving",
     "solve_all": "studies.multistart",
     "sensitivity": "studies.sensitivity",
     "gradient": "studies.sensitivity",
     "sweep": "studies.sweep",
 }
-__all__ = sorted(["InputError", *_HOMES])
+__all__ = sorted(["InputError", "NotApplicable", *_HOMES])
 
 
 def __getattr__(name: str) -> Any:

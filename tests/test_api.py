@@ -12,7 +12,15 @@ from ncp_cli.solving.registry import methods
 
 def test_the_public_names():
     released = "InputError Problem Result bench lcp load mcp parse sensitivity solve solve_all sweep".split()
-    assert set(ncp.__all__) == {*released, "equations", "solve_many", "gradient"}
+    assert set(ncp.__all__) == {
+        *released,
+        "equations",
+        "solve_many",
+        "gradient",
+        "save",
+        "basins",
+        "NotApplicable",
+    }
     assert all(callable(getattr(ncp, name)) for name in ncp.__all__)
     assert issubclass(ncp.InputError, ValueError)
 

@@ -29,6 +29,7 @@ def basins(
     param: flags.Params = None,
     option: flags.Options = None,
     tol: flags.Tolerance = None,
+    residual: flags.Residual = None,
     max_iter: flags.MaxIter = None,
     seed: flags.Seed = 0,
     as_json: flags.AsJson = False,
@@ -43,21 +44,16 @@ def basins(
 
     files.check_plot(output, "--output")
     model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
-    problem_io.protect_inputs(model, output)
-    name = method or ("auto" if model.constrained else "nm")
-    solver = Solver(name, tol, max_iter, None, flags.assignments(option, "--option"), seed)
+    files.protect_inputs(model, output)
+    name = method or study.default_method(model)
+    solver = Solver(name, tol, max_iter, None, flags.assignments(option, "--option"), seed, residual=residual)
     across, up = study.default_window(model, positive_number(radius, "--radius"), seed)
     window = _limits(xlim, "--xlim") or across, _limits(ylim, "--ylim") or up
     with progress("starts", grid * grid) as bar:
-        found = study.basins(model, solver, window, grid, bar.advance)
+        found = study.basins_in(model, solver, window, grid, bar.advance)
     with problem_io.saving_first(lambda: plots.basins(found, output)):
         if as_json:
-            rows = [
-                {"outcome": label, "x": found.attractors[key] if key >= 0 else None, "share": share}
-                for key, label, share in found.shares()
-            ]
-            document = {"format": 1, "problem": model.name, "method": found.method, "basins": rows}
-            terminal.write(formats.as_json(document))
+            terminal.write(formats.as_json(found.document()))
         else:
             cells = [[label, f"{share:.1%}"] for _, label, share in found.shares()]
             listing = Table([f"{grid * grid:,} starts", "share"], cells)

@@ -14,20 +14,21 @@ from . import flags, problem_io, study_runner
 
 if TYPE_CHECKING:
     from ..research.bench import Case
-    from ..research.profiles import Measure
 
 
 def bench(
     problems: Annotated[
         list[str] | None,
-        typer.Argument(metavar="PROBLEM", help="Files or bundled problems. By default, the set 'singular'."),
+        typer.Argument(
+            metavar="PROBLEM", help="Files, folders or bundled ones. By default, the set 'singular'."
+        ),
     ] = None,
     sets: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME", help="A set of bundled problems, or all.")
     ] = None,
     method: Annotated[
         list[str] | None,
-        typer.Option(metavar="A,B,C", help="Methods, or all. By default nm,nm-ep,snm,snm-ep."),
+        typer.Option(metavar="A,B,C", help="Methods, FILE.py:NAME, or all. By default nm,nm-ep,snm,snm-ep."),
     ] = None,
     random: Annotated[
         int | None, typer.Option(metavar="N", help="N random starts around the known solution.")
@@ -40,6 +41,7 @@ def bench(
         typer.Option(metavar="NAME=A,B", help="Set a parameter of the methods. Several values are compared."),
     ] = None,
     tol: flags.Tolerance = None,
+    residual: flags.Residual = None,
     max_iter: flags.MaxIter = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Time limit for each run.")
@@ -55,8 +57,9 @@ def bench(
         Path | None, typer.Option(metavar="FILE", help="Plot the performance profile.")
     ] = None,
     profile_by: Annotated[
-        str, typer.Option(metavar="COST", help="What the profile compares: iterations, evaluations or time.")
+        str, typer.Option(metavar="COST", help="What is compared: iterations, evaluations or time.")
     ] = "iterations",
+    runs: Annotated[bool, typer.Option("--runs", help="Add each run to the JSON.")] = False,
     jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
 ) -> None:
@@ -64,16 +67,17 @@ def bench(
     study_runner.one_thread_for_each_worker()
     from ..report import comparison, files, plots, terminal
     from ..research import papers, profiles
-    from ..research.bench import Bench, Sampling, entrants
+    from ..research.bench import DEFAULT_SET, Bench, Sampling, entrants, settings_of
     from ..research.selection import Selection
     from ..solving.solver import Solver
 
-    files.check_output(output, "--output", (".json", ".csv", ".md", ".tex"))
+    files.check_output(output, "--output", comparison.ENDINGS)
     files.check_plot(profile, "--profile")
     sampling = Sampling(random, radius, seed)
-    measure = _measure(profile_by)
-    limits = Solver("auto", tol, max_iter, time_limit, seed=seed)
-    columns = entrants(limits, _method_names(method), _option_values(option or []))
+    measure = profiles.named_measure(profile_by, "--profile-by")
+    limits = Solver("auto", tol, max_iter, time_limit, seed=seed, residual=residual)
+    options = _option_values(option or [])
+    columns = entrants(limits, _method_names(method), options)
     params = flags.assignments(param, "--param")
     selection = Selection(columns, params, random is not None, problem_io.open_problem)
     cases: list[Case] = []
@@ -84,12 +88,16 @@ def bench(
     if published and not (method or problems):  # of a set, only the members that a paper has run
         cases = [case for case in cases if "published" in case.extra] or cases
     for case in cases:
-        problem_io.protect_inputs(case.problem, output, profile)
+        files.protect_inputs(case.problem, output, profile)
 
-    study = Bench(cases, sampling, measure)
+    study = Bench(cases, sampling, measure, runs)
+    asked = [*(problems or []), *(sets or [])] or [DEFAULT_SET]
+    settings = settings_of(asked, columns, options) | {"params": params, "published": published}
+    if published and not method:  # the papers chose them
+        settings["methods"] = None
     with interruption.deferred():  # from here on, a signal loses no result
         code = study_runner.run_study(study, "runs", jobs, scheduler)
-        document = study.table()
+        document = study.table(settings)
         rows = document["rows"]
         papers.mark_differences(rows)
 
@@ -109,20 +117,12 @@ def bench(
     raise typer.Exit(code)
 
 
-def _measure(name: str) -> Measure:
-    from ..research.profiles import Measure
-
-    if name.upper() not in Measure.__members__:
-        raise InputError(f"--profile-by takes iterations, evaluations or time, not {quoted(name)}.")
-    return Measure[name.upper()]
-
-
 def _method_names(lists: list[str] | None) -> list[str]:
     from ..research.bench import DEFAULT_METHODS
     from ..solving import registry
 
     names = flags.listed(lists or DEFAULT_METHODS)
-    return list(registry.methods()) if "all" in names else names
+    return [each for name in names for each in (registry.methods() if name == "all" else [name])]
 
 
 def _option_values(items: list[str]) -> dict[str, list[str]]:
@@ -139,7 +139,7 @@ def _problem_names(problems: list[str], sets: list[str]) -> list[str]:
 
     chosen = sets if sets or problems else [DEFAULT_SET]
     bundled = [str(entry.path) for name in chosen for entry in catalogue.in_set(name)]
-    return list(dict.fromkeys([*problems, *bundled]))
+    return list(dict.fromkeys([*(each for name in problems for each in catalogue.members(name)), *bundled]))
 
 
 def _published_note(cases: list[Case]) -> str:

@@ -24,6 +24,8 @@ def _complete_method(incomplete: str) -> list[str]:
     return [name for name in methods() if name.startswith(incomplete)]
 
 
+_METHODS = "See 'ncp list-methods'. FILE.py:NAME is a function of your own."
+
 ProblemName = Annotated[
     str,
     typer.Argument(
@@ -34,14 +36,14 @@ ProblemName = Annotated[
 ]
 MethodName = Annotated[
     str,
-    typer.Option("--method", metavar="NAME", help="See 'ncp list-methods'.", autocompletion=_complete_method),
+    typer.Option("--method", metavar="NAME", help=_METHODS, autocompletion=_complete_method),
 ]
 MethodNames = Annotated[
     str,
     typer.Option(
         "--method",
         metavar="NAME",
-        help="See 'ncp list-methods'. Several, as in nm,snm, are compared.",
+        help=f"{_METHODS} Several, as in nm,snm, are compared.",
         autocompletion=_complete_method,
     ),
 ]
@@ -63,6 +65,12 @@ Show = Annotated[
 ]
 Tolerance = Annotated[
     float | None, typer.Option("--tol", metavar="NUMBER", help="Tolerance; each method has its own default.")
+]
+Residual = Annotated[
+    float | None,
+    typer.Option(
+        "--residual", metavar="R", help="Stop any method at this natural residual, in place of its own test."
+    ),
 ]
 MaxIter = Annotated[
     int | None,

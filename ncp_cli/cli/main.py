@@ -43,8 +43,15 @@ def run(words: list[str]) -> int:
     except MemoryError:
         return _fail("There is not enough memory for this. Try a smaller problem, or a sparse form of it.")
     except OSError as error:
+        if _is_of_a_method(error):
+            raise
         return _fail(f"{error.filename or 'Input or output'}: {error.strerror or error}.")
     return 0
+
+
+def _is_of_a_method(error: BaseException) -> bool:
+    """Whether an error came out of the user's own method, whose traceback they need."""
+    return getattr(error, "method", None) is not None
 
 
 def _fail(message: str) -> int:

@@ -23,13 +23,13 @@ def compare_methods(
     start: Array,
     as_json: bool,
     plot: Path | None,
+    order_plot: Path | None,
 ) -> int:
     """Run the methods and print their results. Return the exit code, which is 0 if all solve the problem."""
-    from ..report import formats, plots, saved_result, solution, terminal
+    from ..report import files, formats, plots, saved_result, solution, terminal
     from ..research.bench import entrants
-    from ..solving import lookup
 
-    problem_io.protect_inputs(problem, plot)
+    files.protect_inputs(problem, plot, order_plot)
     chosen = entrants(limits, flags.listed([methods]), {name: [value] for name, value in options.items()})
     for entrant in chosen:
         entrant.solver.check(problem)
@@ -39,12 +39,12 @@ def compare_methods(
             results.append(entrant.solver.solve(problem, start.copy()))
             if interruption.is_requested():
                 break
-        with problem_io.saving_first(lambda: plots.convergence(results, plot) if plot else None):
+        with problem_io.saving_first(
+            lambda: plots.convergence(results, plot) if plot else None,
+            lambda: plots.order(results, order_plot) if order_plot else None,
+        ):
             if as_json:
-                documents = [
-                    saved_result.document(each, lookup.reports(problem.quantities)) for each in results
-                ]
-                terminal.write(formats.as_json({"format": 1, "problem": problem.name, "results": documents}))
+                terminal.write(formats.as_json(saved_result.of_methods(results)))
             else:
                 terminal.show(solution.heading(problem), solution.methods(results))
     return 0 if all(result.success for result in results) else NOT_SOLVED

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,14 +29,6 @@ def open_problem(name: str, params: dict[str, Any]) -> Problem:
     from ..inputs.problems import compile_source, load
 
     return compile_source(standard_input(), params) if name == "-" else load(name, params)
-
-
-def protect_inputs(problem: Problem, *outputs: Path | None, others: Sequence[Path] = ()) -> None:
-    """Refuse to write over the problem's own file or data."""
-    for path in filter(os.path.exists, filter(None, outputs)):
-        inputs = [*others, *(problem.recipe.files() if problem.recipe else ())]
-        if any(os.path.exists(other) and path.samefile(other) for other in inputs):
-            raise InputError(f"{path} is an input of this command, and would be lost. Choose another name.")
 
 
 @contextmanager

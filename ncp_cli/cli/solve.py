@@ -32,6 +32,7 @@ def solve(
     param: flags.Params = None,
     option: flags.Options = None,
     tol: flags.Tolerance = None,
+    residual: flags.Residual = None,
     max_iter: flags.MaxIter = None,
     time_limit: flags.TimeLimit = None,
     seed: flags.Seed = 0,
@@ -52,27 +53,30 @@ def solve(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Plot the residuals as .png, .svg or .pdf.")
     ] = None,
+    order_plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plot each error against the one before.")
+    ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no trace.")] = False,
     full: flags.Full = False,
 ) -> None:
     """Solve a problem."""
     from ..inputs.starts import read_point
-    from ..report import files, formats, history, saved_result, solution, terminal
+    from ..report import files, formats, history, plots, saved_result, solution, terminal
     from ..report.values import value_tables
     from ..solving.solver import Solver
 
     files.check_output(output, "--output", (".json", ".csv"))
     files.check_plot(plot, "--plot")
+    files.check_plot(order_plot, "--order-plot")
     options = flags.assignments(option, "--option")
     if "," in method:
         if find_all or starts or sensitivity or show or compare or output:
             raise InputError("Several methods give only a summary, --json and --plot. Name one for the rest.")
         model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
-        limits = Solver("auto", tol, max_iter, time_limit, seed=seed)
-        raise typer.Exit(
-            compare_methods(model, method, limits, options, read_point(model, start), as_json, plot)
-        )
-    solver = Solver(method, tol, max_iter, time_limit, options, seed)
+        limits = Solver("auto", tol, max_iter, time_limit, seed=seed, residual=residual)
+        first = read_point(model, start)
+        raise typer.Exit(compare_methods(model, method, limits, options, first, as_json, plot, order_plot))
+    solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     if starts is not None and not find_all:
         raise InputError("--starts is the number of starts for --all. For one starting point, write --start.")
     if sensitivity and find_all:
@@ -82,7 +86,7 @@ def solve(
     if find_all and (compare or show):
         raise InputError("--compare and --show are for one solution. Leave out --all, and use --start.")
     model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
-    problem_io.protect_inputs(model, output, plot, others=[compare] if compare else [])
+    files.protect_inputs(model, output, plot, order_plot, others=[compare] if compare else [])
     _check_sensitivity(model, sensitivity or [])
     shown, quantities = _chosen(model, show or [])
     saved = None if compare is None else _saved_values(model, compare)
@@ -103,7 +107,8 @@ def solve(
 
         with problem_io.saving_first(
             lambda: files.save(output, as_text(output.suffix.lower())) if output else None,
-            lambda: _plot(result, plot) if plot else None,
+            lambda: plots.convergence([result], plot) if plot else None,
+            lambda: plots.order([result], order_plot) if order_plot else None,
         ):
             if as_json:
                 terminal.write(as_text(".json"))
@@ -141,12 +146,6 @@ def _run(
     with progress("starts", search.count) as bar:
         found = search.run(start, bar.advance)
     return found.first if found.first.success or not found else found[0], found
-
-
-def _plot(result: Result, path: Path) -> None:
-    from ..report.plots import convergence
-
-    convergence([result], path)
 
 
 def _check_sensitivity(problem: Problem, names: list[str]) -> None:

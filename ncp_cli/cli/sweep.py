@@ -64,7 +64,7 @@ def sweep(
     axes = {name: _values(name, text) for name, text in flags.assignments(vary, "--vary").items()}
     params = flags.assignments(param, "--param")
     model = problem_io.open_problem(problem, params)
-    problem_io.protect_inputs(model, output, plot, others=[cases] if cases else [])
+    files.protect_inputs(model, output, plot, others=[cases] if cases else [])
     wanted = lookup.shown(model.layout, model.quantities, show or [])
     first = None if start is None else read_point(model, start)
     job = Job(model, solver, shown=tuple(show or ()))

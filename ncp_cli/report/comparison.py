@@ -6,13 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..research.profiles import EVALUATIONS, TIME, Row, case_label, method_label
+from ..research.papers import rule_of_agreement
+from ..research.profiles import EVALUATIONS, ITERATIONS, TIME, Row, case_label, measure_of, method_label
 from .formats import as_csv, as_json, as_latex, as_markdown
 from .tables import Table
 
+ENDINGS = (".json", ".csv", ".md", ".tex")
 _FIELDS = ("problem", "method", "runs", "solved", "mean_iterations", "mean_distance", "applicable")
 _COSTS = {EVALUATIONS.field: "evaluations", TIME.field: "seconds"}
 _PAPER = "paper"
+_UNPUBLISHED = "problem"  # the title of the rows that are of no named table
+_UNCOUNTED = "ok"  # in place of the iterations of a wrapped solver
+_PROGRAMMES = ["QPs", "QP size"]
 
 Cell = list[str]  # its figures; or one word in place of all, or none
 
@@ -43,10 +48,21 @@ class _Grid:
 
 
 def _statistics(percent: float, iterations: float | None, distance: float | None, decimals: int) -> Cell:
-    if iterations is None:
+    if not percent:
         return ["-"]
     shown = min(max(round(percent), 1), 99 if percent < 100 else 100)  # rounding must not hide a failure
-    return [str(shown), f"{iterations:.{decimals}f}", "-" if distance is None else f"{distance:.0e}"]
+    return [str(shown), _count(iterations, decimals), "-" if distance is None else f"{distance:.0e}"]
+
+
+def _count(iterations: float | None, decimals: int) -> str:
+    return _UNCOUNTED if iterations is None else f"{iterations:.{decimals}f}"
+
+
+def _programmes(figures: Row) -> Cell:
+    if "programmes" not in figures:
+        return []
+    size = figures["mean_programme_size"]
+    return [str(figures["programmes"]), "-" if size is None else f"{size:.1f}"]
 
 
 def _ours(row: Row, several: bool) -> Cell:
@@ -57,7 +73,7 @@ def _ours(row: Row, several: bool) -> Cell:
     measured = [field for field in _COSTS if field in row]
     costs = [f"{row[field]:.3g}" if field == TIME.field else f"{row[field]:.0f}" for field in measured]
     if not several:
-        return [f"{row['mean_iterations']:.0f}", *costs]
+        return [_count(row["mean_iterations"], 0), *_programmes(row), *costs]
     percent = 100 * row["solved"] / row["runs"]
     return _statistics(percent, row["mean_iterations"], row["mean_distance"], 1) + costs
 
@@ -68,9 +84,12 @@ def _theirs(row: Row, several: bool) -> Cell:
         return []
     if "iterations" in paper:
         count = "-" if paper["iterations"] is None else f"{paper['iterations']:g}"
-        cell = [count]
+        cell = [count, *_programmes(paper)]
     else:
-        cell = _statistics(paper["percent_solved"], paper["mean_iterations"], paper["mean_distance"], 0)
+        mean = paper["mean_iterations"]
+        cell = _statistics(
+            paper["percent_solved"], mean, paper["mean_distance"], int(isinstance(mean, float))
+        )
     cell[-1] += "" if row["agrees"] else " *"
     return cell
 
@@ -78,6 +97,8 @@ def _theirs(row: Row, several: bool) -> Cell:
 def _grid(title: str, rows: list[Row]) -> _Grid:
     several = any(row["runs"] > 1 for row in rows)
     figures = ["solved %", "iterations", "distance"] if several else ["iterations"]
+    programmes = _PROGRAMMES if "programmes" in rows[0] else []
+    figures += programmes
     lines: dict[str, dict[str, Row]] = {}
     for row in rows:
         lines.setdefault(case_label(row), {})[method_label(row)] = row
@@ -87,7 +108,9 @@ def _grid(title: str, rows: list[Row]) -> _Grid:
         papers = [row["published"] for row in own if row and "published" in row]
         columns = [(method, figures + [name for field, name in _COSTS.items() if field in rows[0]], _ours)]
         if papers:
-            columns.append((_PAPER, ["iterations"] if "iterations" in papers[0] else figures, _theirs))
+            columns.append(
+                (_PAPER, ["iterations", *programmes] if "iterations" in papers[0] else figures, _theirs)
+            )
         for head, names, cell_of in columns:
             grid.heads.append(head)
             grid.figures.append(names)
@@ -97,11 +120,20 @@ def _grid(title: str, rows: list[Row]) -> _Grid:
 
 
 def _grids(rows: Sequence[Row]) -> list[_Grid]:
-    """The rows as grids: one for each published table, and one for the rest."""
-    sources: dict[str, list[Row]] = {}
+    """The rows as grids: one for each published table and set of methods, and one for the rest."""
+    methods: dict[tuple[str, str], list[str]] = {}
     for row in rows:
-        sources.setdefault(row.get("published", {}).get("table", "problem"), []).append(row)
-    return [_grid(title, members) for title, members in sources.items()]
+        methods.setdefault((_source(row), case_label(row)), []).append(method_label(row))
+    groups: dict[tuple[str, ...], list[Row]] = {}
+    for row in rows:
+        source = _source(row)
+        own = [] if source == _UNPUBLISHED else methods[source, case_label(row)]
+        groups.setdefault((source, *own), []).append(row)
+    return [_grid(key[0], members) for key, members in groups.items()]
+
+
+def _source(row: Row) -> str:
+    return row.get("published", {}).get("table", _UNPUBLISHED)
 
 
 def _summary(document: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
@@ -121,11 +153,25 @@ def _legend(rows: Sequence[Row]) -> str:
     sentences = [f"Cells: {' / '.join(figures)}.", "A dash alone: not solved."]
     if not all(row["applicable"] for row in rows):
         sentences.append("n/a: the method does not apply.")
-    if marks := [row["agrees"] for row in rows if "agrees" in row]:
-        within = " within 5 points and 1.5 iterations" if several else ""
-        others = "" if all(marks) else "; * marks the others"
-        sentences.append(f"{sum(marks)} of {len(marks)} entries agree with the papers{within}{others}.")
-    return " ".join(sentences)
+    if any(row["solved"] and row["mean_iterations"] is None for row in rows):
+        sentences.append(f"{_UNCOUNTED}: solved by a wrapped solver, whose iterations are not counted.")
+    if any("programmes" in row for row in rows):
+        sentences.append("For pnm and hpnm, the number of quadratic programmes and their mean size follow.")
+    measure = measure_of({"rows": rows})
+    if measure is not ITERATIONS:
+        sentences.append(f"The summary compares {measure.name.lower()}.")
+    return " ".join(sentences + _agreement(rows))
+
+
+def _agreement(rows: Sequence[Row]) -> list[str]:
+    """A sentence for each rule by which entries were compared with the papers'."""
+    marks: dict[str, list[bool]] = {}
+    for row in (row for row in rows if "agrees" in row):
+        marks.setdefault(rule_of_agreement(row["published"]), []).append(row["agrees"])
+    sentences = [
+        f"{sum(own)} of {len(own)} entries agree with the papers {rule}." for rule, own in marks.items()
+    ]
+    return sentences + ["A * marks the others."] * (not all(map(all, marks.values())))
 
 
 def _on_screen(columns: list[str], rows: list[list[str]]) -> Table:

@@ -1,16 +1,22 @@
 """Output files: checked before the work, and written whole or not at all."""
 
+from __future__ import annotations
+
 import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from ..errors import InputError
 from ..host import interruption
 
+if TYPE_CHECKING:
+    from ..problem.problem import Problem
+
+FIGURES = (".png", ".svg", ".pdf")
 Content = str | Iterator[str] | Callable[[BinaryIO], object]
 
 
@@ -37,8 +43,16 @@ def check_output(path: Path | None, option: str, endings: Sequence[str]) -> None
         ) from None
 
 
+def protect_inputs(problem: Problem, *outputs: Path | None, others: Sequence[Path] = ()) -> None:
+    """Refuse to write over the problem's own file or data."""
+    for path in filter(os.path.exists, filter(None, outputs)):
+        inputs = [*others, *(problem.recipe.files() if problem.recipe else ())]
+        if any(os.path.exists(other) and path.samefile(other) for other in inputs):
+            raise InputError(f"{path} is an input, and would be lost. Choose another name.")
+
+
 def check_plot(path: Path | None, option: str) -> None:
-    check_output(path, option, (".png", ".svg", ".pdf"))
+    check_output(path, option, FIGURES)
     try:
         missing = path is not None and find_spec("matplotlib") is None
     except (ImportError, ValueError):

@@ -15,12 +15,23 @@ from .files import missing_matplotlib, save
 
 if TYPE_CHECKING:
     from ..driver.trace import Row
+    from ..linalg.arrays import Array
     from ..research.basins import Basins
     from ..solving.result import Result
     from ..studies.sweep import SweepPoint
     from .sweeps import SweepTable
 
+_SETTINGS: Any = {
+    "text.parse_math": False,  # a name stays text
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "ncp",  # or the ids are drawn anew for each file
+    "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3
+}
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}  # so that one run gives the same bytes
 _STYLES = ("-", "--", "-.", ":")
+_MARKERS = "os^dvx+*"
+_ARRIVED = 1e-3  # a run that ends farther from the listed solutions has found another
 MOST_CURVES = 8  # as many as colours that can be told apart
 _MOST_MARKERS = 60  # on one line
 _ROUNDING = 1e-15
@@ -37,12 +48,13 @@ def _figure(path: Path, size: tuple[float, float] = (7, 4.5)) -> Iterator[Any]:
     except ImportError:
         raise missing_matplotlib("A plot") from None
     with (
-        rc_context({"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}),
+        rc_context(_SETTINGS),
         without_warnings(),  # of glyphs that the font lacks
     ):
         figure = Figure(figsize=size, dpi=130, layout="constrained")
         yield figure
-        save(path, lambda stream: figure.savefig(stream, format=path.suffix[1:].lower()))
+        form = path.suffix[1:].lower()
+        save(path, lambda stream: figure.savefig(stream, format=form, metadata=_UNDATED.get(form)))
 
 
 def _legend(axes: Any, **placement: Any) -> None:
@@ -104,7 +116,7 @@ def _draw_methods(axes: Any, results: Sequence[Result], floor: float) -> None:
 
 def convergence(results: Sequence[Result], path: Path) -> None:
     """Plot the residuals of one run with a colour for each strategy, or of several with one for each."""
-    from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+    from matplotlib.ticker import MaxNLocator
 
     first = results[0]
     floor = _floor(results)
@@ -123,10 +135,59 @@ def convergence(results: Sequence[Result], path: Path) -> None:
             axes.plot(zeros, [floor] * len(zeros), "kv", label="exactly 0")
         axes.set(yscale="log", xlabel="iteration", ylabel="natural residual")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        _plain_powers(axes.yaxis)
         axes.grid(alpha=0.3)
         _legend(axes)
+
+
+def _errors(result: Result) -> tuple[Array, str]:
+    """The error of each iterate, and what it is measured by."""
+    rows = result.trace
+    if "distance" in rows[0] and (rows[-1]["distance"] <= _ARRIVED or not result.success):
+        return np.array([row["distance"] for row in rows]), "distance"
+    if result.success and rows[0]["x"] is not None:
+        return np.linalg.norm(np.array([row["x"] for row in rows]) - result.x, axis=1), "distance"
+    return np.array([row["residual"] for row in rows]), "residual"
+
+
+def order(results: Sequence[Result], path: Path) -> None:
+    """Plot each error against the one before. On these logarithmic axes, the slope is the order."""
+    found = list(map(_errors, results))
+    if len({kind for _, kind in found}) > 1:
+        found = [(np.array([row["residual"] for row in each.trace]), "residual") for each in results]
+    ends = _span([errors for errors, _ in found])
+    across = _span([errors[:-1] for errors, _ in found])
+    with _figure(path, (7, 5)) as figure:
+        axes = figure.subplots()
+        for number, (result, (errors, _)) in enumerate(zip(results, found, strict=True)):
+            errors = np.where((errors > 0) & np.isfinite(errors), errors, np.nan)
+            label = result.method if result.success else f"{result.method} ({result.status})"
+            marker = _MARKERS[number % len(_MARKERS)] if len(errors) <= _MOST_MARKERS else ""
+            axes.plot(errors[:-1], errors[1:], marker=marker, fillstyle="none", linewidth=1, label=label)
+        axes.plot(ends, ends, ":", color="0.4", label="order 1")
+        axes.plot(ends, ends * (ends / min(ends[1], 1)), "--", color="0.4", label="order 2")
+        measure = "distance to the solution" if found[0][1] == "distance" else "natural residual"
+        axes.set(xscale="log", yscale="log", xlim=across, ylim=ends, title=results[0].problem.name)
+        axes.set(xlabel=f"{measure} at iterate k", ylabel="the same at iterate k + 1")
+        for axis in (axes.xaxis, axes.yaxis):
+            _plain_powers(axis)
+        axes.grid(alpha=0.3)
+        _legend(axes)
+
+
+def _span(sequences: list[Array]) -> Array:
+    """The limits of a logarithmic axis for these numbers."""
+    sizes = np.concatenate(sequences)
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    return np.array([sizes.min() / 2, sizes.max() * 2] if len(sizes) else [0.5, 2])
+
+
+def _plain_powers(axis: Any) -> None:
+    """Label a logarithmic axis as 1e-08, since formulas in labels are switched off."""
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def profile(results: dict[str, list[tuple[float, float]]], cost: str, path: Path) -> None:

@@ -1,12 +1,12 @@
 """A result as JSON and as CSV: format 1, which `--start` reads back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..linalg.arrays import Array
-from ..solving.lookup import Named, by_element
+from ..solving.lookup import Named, by_element, reports
 from ..solving.result import Result, table_of
 from .formats import as_csv
 
@@ -37,6 +37,12 @@ def document(result: Result, quantities: list[Named]) -> dict[str, Any]:
     if not result.success:
         fields["worst_pairs"] = [{"pair": name, "violation": value} for name, value in result.worst_pairs]
     return fields
+
+
+def of_methods(results: Sequence[Result]) -> dict[str, Any]:
+    """The document of several runs on one problem."""
+    documents = [document(each, reports(each.problem.quantities)) for each in results]
+    return {"format": 1, "problem": results[0].problem.name, "results": documents}
 
 
 def table_text(result: Result, quantities: list[Named], extra: Mapping[str, Array]) -> str:

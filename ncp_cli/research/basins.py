@@ -1,18 +1,21 @@
 """For two variables: which start of a grid reaches which solution."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, counted
 from ..linalg.arrays import Array
 from ..problem.problem import Problem
+from ..solving import arguments
 from ..solving.solver import Solver
 from ..verdict.verdict import natural_residual
 from .attractors import CONTINUUM, ELSEWHERE, UNSOLVED, sort_ends
 
+_GRID = (4, 2000)  # the fewest and the most starts along a side, as on the command line
 _OFF_CENTRE = (0.49, 0.52)  # of a cell: clear of the lines on which Jacobians are exactly singular
 _PATH_STARTS = np.array([0.1, 0.37, 0.63, 0.9])  # of each side of the window
 
@@ -30,6 +33,18 @@ class Basins:
     elsewhere: Array  # the ends that are at no attractor
     paths: list[Array]
 
+    def __repr__(self) -> str:
+        lines = [f"  {label}: {share:.1%}" for _, label, share in self.shares()]
+        return "\n".join([f"{self.problem.name}: {self.reached.size:,} starts of {self.method}", *lines])
+
+    def document(self) -> dict[str, Any]:
+        """What `ncp basins --json` prints."""
+        rows = [
+            {"outcome": label, "x": self.attractors[key].tolist() if key >= 0 else None, "share": share}
+            for key, label, share in self.shares()
+        ]
+        return {"format": 1, "problem": self.problem.name, "method": self.method, "basins": rows}
+
     def shares(self) -> list[tuple[int, str, float]]:
         labels = {
             number: f"to ({', '.join(f'{value:.4g}' for value in x.round(4) + 0.0)})"
@@ -39,6 +54,10 @@ class Basins:
             labels[CONTINUUM] = "to a continuum of solutions"
         labels |= {ELSEWHERE: "to other solutions", UNSOLVED: "not solved"}
         return [(key, label, float(np.mean(self.reached == key))) for key, label in labels.items()]
+
+
+def default_method(problem: Problem) -> str:
+    return "auto" if problem.constrained else "nm"
 
 
 def default_window(problem: Problem, radius: float, seed: int) -> Window:
@@ -52,7 +71,7 @@ def default_window(problem: Problem, radius: float, seed: int) -> Window:
     return (low[0], high[0]), (low[1], high[1])
 
 
-def basins(
+def basins_in(
     problem: Problem, solver: Solver, window: Window, per_axis: int, advance: Callable[[int], None]
 ) -> Basins:
     first, second = (
@@ -82,6 +101,44 @@ def basins(
         ends[np.isin(reached, (ELSEWHERE, CONTINUUM))],
         _paths(problem, solver, starts.reshape(per_axis, per_axis, 2)),
     )
+
+
+def basins(
+    problem: Problem,
+    method: str | Callable[..., Any] | None = None,
+    *,
+    radius: float = 2.0,
+    xlim: tuple[float, float] | None = None,
+    ylim: tuple[float, float] | None = None,
+    grid: int = 250,
+    tol: float | None = None,
+    residual: float | None = None,
+    max_iter: int | None = None,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    params: Mapping[str, Any] | None = None,
+) -> Basins:
+    """Find which start of a grid reaches which solution, for two variables. `save` draws it.
+
+    The window reaches `radius` around the solutions, unless `xlim` or `ylim` gives a variable's range.
+    """
+    problem = arguments.a_problem(problem, params)
+    solver = Solver(method or default_method(problem), tol, max_iter, None, options, seed, residual=residual)
+    per_axis = arguments.whole_number(grid, "grid", _GRID[0])
+    if per_axis > _GRID[1]:
+        raise InputError(f"grid may be at most {_GRID[1]:,}.")
+    across, up = default_window(problem, arguments.positive_number(radius, "The radius"), seed)
+    window = _range(xlim, "xlim") or across, _range(ylim, "ylim") or up
+    return basins_in(problem, solver, window, per_axis, lambda count: None)
+
+
+def _range(given: Any, name: str) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    ends = arguments.real_array(given, name)
+    if ends.shape != (2,) or not 0 < ends[1] - ends[0] < np.inf:
+        raise InputError(f"{name} takes a low and a high number, as in (-1, 2).")
+    return float(ends[0]), float(ends[1])
 
 
 def _paths(problem: Problem, solver: Solver, grid: Array) -> list[Array]:

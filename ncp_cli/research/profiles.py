@@ -7,9 +7,11 @@ Dolan and More (2002), and the indices (43) to (45) of Sanchez, Perez and Martin
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any
+
+from ..errors import InputError, quoted
 
 Row = dict[str, Any]
 
@@ -29,10 +31,24 @@ class Measure(Enum):
 ITERATIONS, EVALUATIONS, TIME = Measure
 
 
+def named_measure(name: object, what: str) -> Measure:
+    if str(name).upper() not in Measure.__members__:
+        raise InputError(f"{what} takes iterations, evaluations or time, not {quoted(name)}.")
+    return Measure[str(name).upper()]
+
+
+def measure_of(document: Mapping[str, Any]) -> Measure:
+    """The cost that a bench's table compares."""
+    first: Row = next(iter(document["rows"]), {})
+    return next((measure for measure in (EVALUATIONS, TIME) if measure.field in first), ITERATIONS)
+
+
 def case_label(row: Row) -> str:
     """A row's problem, with the size and the start where a paper's table fixes them."""
     params = [f"{name}={value:g}" for name, value in row.get("params", {}).items()]
-    return " ".join([row["problem"], *params, *([f"from {row['start']}"] if row.get("start") else [])])
+    start = [f"from {row['start']}"] if row.get("start") else []
+    doubt = ["(inferred)"] if row.get("published", {}).get("inferred") else []
+    return " ".join([row["problem"], *params, *start, *doubt])
 
 
 def method_label(row: Row) -> str:
@@ -40,7 +56,12 @@ def method_label(row: Row) -> str:
 
 
 def ratios(rows: Sequence[Row], measure: Measure = ITERATIONS) -> dict[str, list[tuple[float, float]]]:
-    """For each method and each problem it applies to: its cost over the best one, and its share solved."""
+    """For each method and each problem it applies to: its cost over the best one, and its share solved.
+
+    A method that lacks this cost, as a wrapped solver lacks iterations, is left out.
+    """
+    without = {method_label(row) for row in rows if row["solved"] and row[measure.field] is None}
+    rows = [row for row in rows if method_label(row) not in without]
 
     def cost(row: Row) -> float:
         return max(row[measure.field], measure.least) if row["solved"] else math.inf
@@ -56,18 +77,19 @@ def ratios(rows: Sequence[Row], measure: Measure = ITERATIONS) -> dict[str, list
     return result
 
 
-def summarise(rows: Sequence[Row]) -> list[Row]:
+def summarise(rows: Sequence[Row], measure: Measure = ITERATIONS) -> list[Row]:
+    compared = ratios(rows, measure)
     summary = []
-    for method, results in ratios(rows).items():
-        solved = sum(share for _, share in results)
-        merit = sum(share / ratio for ratio, share in results)
+    for method in dict.fromkeys(map(method_label, rows)):
+        shares = [row["solved"] / row["runs"] for row in rows if row["runs"] and method_label(row) == method]
+        merit = sum(share / ratio for ratio, share in compared.get(method, ()))
         summary.append(
             {
                 "method": method,
-                "problems": len(results),
-                "robustness": solved / len(results) if results else None,
-                "efficiency": merit / solved if solved else None,
-                "combined": merit / len(results) if results else None,
+                "problems": len(shares),
+                "robustness": sum(shares) / len(shares) if shares else None,
+                "efficiency": merit / sum(shares) if any(shares) and method in compared else None,
+                "combined": merit / len(shares) if shares and method in compared else None,
             }
         )
     return summary

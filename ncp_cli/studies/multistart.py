@@ -208,7 +208,7 @@ class Search:
 
 def solve_all(
     problem: Problem,
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     start: Any = None,
     tol: float | None = None,
     max_iter: int | None = None,

@@ -139,7 +139,7 @@ def _values(name: str, values: Iterable[float]) -> list[float]:
 def sweep(
     problem: Problem,
     vary: Mapping[str, Iterable[float]],
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     start: Any = None,
     tol: float | None = None,
     max_iter: int | None = None,
