@@ -253,6 +253,16 @@ def walk(tree: object) -> Iterator[Node]:
             pending += node.values()
 
 
+def are_alike(one: object, other: object) -> bool:
+    """Whether two pieces of the tree are the same formula, wherever they stand."""
+    if isinstance(one, Node) and type(one) is type(other):
+        names = (part.name for part in fields(one) if part.name != "at")
+        return all(are_alike(getattr(one, name), getattr(other, name)) for name in names)
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(are_alike, one, other))
+    return one == other
+
+
 def mentions(tree: object) -> set[str]:
     """Every name that a piece of the tree uses."""
     return {node.name for node in walk(tree) if isinstance(node, Name | Subscript)}

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import jacobian, refusal, solved, values
+from helpers import differences, jacobian, refusal, solved, values
 
 import ncp_cli as ncp
 from ncp_cli.compiler.compilation import Compilation
@@ -162,3 +162,27 @@ def test_bounds_may_be_edited_until_the_first_solve(params):
     assert ncp.solve_many(problem, {"a": [49]}).x.tolist() == [[1, 1]]
     with pytest.raises(ValueError, match="read-only"):
         problem.upper[0] = 2
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["x*log(x)", "ln(x)*x", "a*x*log(x/y)/2", "x*(log(a*x) - log(y) + a)", "(x + x*y)*log10(x + x*y)*y"],
+)
+def test_an_entropy_is_zero_at_zero(term):
+    problem = ncp.parse(f"param a = 2\nvar x, y\nx perp 1 + {term}\ny perp y")
+    for each in (problem, problem.streamlined, problem.parameters.one(problem, {"a": 3})):
+        assert values(each, [0, 1])[0] == 1
+        assert np.isnan(values(each, [-1, 1])[0]) and not np.isfinite(jacobian(each, [0, 1])[0, 0])
+        x = np.array([0.7, 1.3])
+        assert jacobian(each, x) == pytest.approx(differences(each, x), abs=1e-8)
+
+
+@pytest.mark.parametrize("term", ["x*log(y)", "x*(log(x) + 1/x)", "log(x)/x"])
+def test_other_products_with_a_logarithm_stay_undefined(term):
+    assert not np.isfinite(values(ncp.parse(f"var x, y\nx perp {term}\ny perp y"), [0, 0])[0])
+
+
+def test_the_conditions_of_an_entropy():
+    text = "var p[1..3] start 0.2\nminimize sum(p[i]*(log(p[i]) + i) for i in 1..3)\nsubject to sum(p) = 1"
+    weights = np.exp(-np.arange(1, 4))
+    assert solved(text)["p"] == pytest.approx(weights / weights.sum())

@@ -1,4 +1,7 @@
-"""Products and quotients. One whose coefficient is a param of 0 is absent, whatever else it holds."""
+"""Products and quotients. One whose coefficient is a param of 0 is absent, whatever else it holds.
+
+As in an entropy, x log x and x log(x/y) are 0 at x = 0.
+"""
 
 from contextlib import suppress
 
@@ -7,6 +10,7 @@ import numpy as np
 from ...language import syntax as s
 from ...language.source import Fault
 from ...linalg.arrays import Array
+from ..graphs.operations import SPELLINGS
 from ..values import linear_algebra
 from ..values.arithmetic import Undefined, broadcastable, flat, operate
 from ..values.domain import SCALAR, Domain
@@ -18,8 +22,8 @@ from .context import Context
 def product(context: Context, node: s.Product, domain: Domain) -> Value:
     """The value of a product. The graph leaves out the zero terms that are undefined only for some x."""
     try:
-        result = context.value(node.first, domain)
-        for operator, factor in node.rest:
+        result, rest = _beginning(context, node, domain)
+        for operator, factor in rest:
             right = context.value(factor, domain)
             try:
                 result = _multiplied(context, operator, result, right, domain)
@@ -31,6 +35,41 @@ def product(context: Context, node: s.Product, domain: Domain) -> Value:
             raise
         return conditions.on_rows(context.value, node, domain, ~is_absent)
     return result
+
+
+def _beginning(context: Context, node: s.Product, domain: Domain) -> tuple[Value, list[tuple[str, s.Node]]]:
+    """The first factor, or else any x with its logarithm; and the factors that are left."""
+    factors = _factors(node)
+    if all(operator in "*/" for operator, _ in factors):
+        multiplied = [factor for operator, factor in factors if operator == "*"]
+        for logarithm in (each for each in multiplied if isinstance(each, s.Call | s.Sum)):
+            for x in (each for each in multiplied if _is_logarithm_of(context, logarithm, each)):
+                operands = [context.value(each, domain) for each in (x, logarithm)]
+                rest = [each for each in factors if each[1] is not x and each[1] is not logarithm]
+                return operate(context.scope, "times_log", operands, domain), rest
+    return context.value(node.first, domain), node.rest
+
+
+def _factors(node: s.Node) -> list[tuple[str, s.Node]]:
+    return [("*", node.first), *node.rest] if isinstance(node, s.Product) else [("*", node)]
+
+
+def _is_logarithm_of(context: Context, node: s.Node, x: s.Node) -> bool:
+    """Whether a node is the logarithm of a multiple of a variable x, plus other logarithms and constants."""
+    scope = context.scope
+    terms = [term for _, term in node.terms] if isinstance(node, s.Sum) else [node]
+    logarithms = [each for each in terms if isinstance(each, s.Call) and _is_logarithm(context, each)]
+    inner = (pair for each in logarithms for pair in _factors(each.arguments[0]))
+    if not any(operator == "*" and s.are_alike(factor, x) for operator, factor in inner):
+        return False
+    return scope.varies_with_x(x) and all(
+        each in logarithms or not scope.varies_with_x(each) for each in terms
+    )
+
+
+def _is_logarithm(context: Context, node: s.Call) -> bool:
+    is_built_in = node.name not in context.scope.symbols and len(node.arguments) == 1
+    return is_built_in and SPELLINGS.get(node.name.lower()) in ("log", "log10")
 
 
 def _multiplied(context: Context, operator: str, left: Value, right: Value, domain: Domain) -> Value:
@@ -47,7 +86,7 @@ def _has_zero_coefficient(context: Context, node: s.Product, domain: Domain, fau
     """The rows in which a factor that is made of params is 0."""
     scope = context.scope
     is_zero = np.zeros(domain.size, bool)
-    factors = [("*", node.first), *node.rest]
+    factors = _factors(node)
     if any(operator not in "*/" for operator, _ in factors):
         return is_zero
     for operator, factor in factors:

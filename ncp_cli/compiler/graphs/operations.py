@@ -170,6 +170,8 @@ _OPERATORS = (
     Operation("add", np.add, lambda f, a, b, da, db: da + db, RoundingRule.SUM),
     Operation("mul", np.multiply, None, RoundingRule.PRODUCT),
     Operation("scale", _scale, lambda f, c, t, dc, dt: dc * t + _scaled(f, c, dt), RoundingRule.PRODUCT),
+    # As in x log x, which is 0 at 0. Its first operand is a variable's, where that of "scale" is a param's.
+    Operation("times_log", _scale, lambda f, c, t, dc, dt: dc * t + _scaled(f, c, dt), RoundingRule.PRODUCT),
     Operation("without_residue", without_residue, lambda f, total, size, change, _: change),
     Operation("div", np.divide, None, RoundingRule.PRODUCT, is_steep=True),
     Operation("pow", _power, _of_power, is_steep=True),

@@ -12,7 +12,7 @@ Shape = tuple[Any, ...]
 
 SLOT: Shape = ("slot",)
 CONSTANT: Shape = ("constant",)
-_GUARDS = ("min", "max", "if", "scale")
+_GUARDS = ("min", "max", "if", "scale", "times_log")
 _RING = ("add", "mul", "scale")
 
 

@@ -40,7 +40,8 @@ def _table(**native: Callable[..., Any]) -> Table:
 
 FOR_DERIVATIVES = _table()  # SymPy's own sum would multiply out 2 (x - c), and is slow to import
 _POWERS = dict.fromkeys(("pow", "bare_pow", "whole_power"), operator.pow)
-FOR_READING = _table(add=operator.add, scale=operator.mul, one_minus_square=lambda a: 1 - a**2, **_POWERS)
+_PRODUCTS = dict.fromkeys(("scale", "times_log"), operator.mul)
+FOR_READING = _table(add=operator.add, one_minus_square=lambda a: 1 - a**2, **_PRODUCTS, **_POWERS)
 
 
 def placeholders(shape: Shape) -> list[Any]:
@@ -80,7 +81,7 @@ class _Printer(PythonCodePrinter):
 class _TemplatePrinter(_Printer):
     """Prints straight-line code, which leaves whatever is not finite to the program."""
 
-    operators = {"add": " + ", "scale": " * "}
+    operators = {"add": " + ", "scale": " * ", "times_log": " * "}
 
 
 def _printer(kind: type[_Printer] = _Printer) -> _Printer:
