@@ -14,7 +14,8 @@ from scipy.optimize import root
 import ncp_cli as ncp
 from ncp_cli.compiler.programs.formulas import Formulas
 from ncp_cli.inputs import catalogue
-from ncp_cli.research.bench import DEFAULT_METHODS, Sampling
+from ncp_cli.research.bench import DEFAULT_METHODS
+from ncp_cli.research.tallies import Sampling
 
 
 def fischer_burmeister(problem):

@@ -13,7 +13,7 @@ from ..inputs import catalogue
 from . import flags, problem_io, study_runner
 
 if TYPE_CHECKING:
-    from ..research.bench import Case
+    from ..research.entrants import Case
 
 
 def bench(
@@ -67,8 +67,10 @@ def bench(
     study_runner.one_thread_for_each_worker()
     from ..report import comparison, files, plots, terminal
     from ..research import papers, profiles
-    from ..research.bench import DEFAULT_SET, Bench, Sampling, entrants, settings_of
+    from ..research.bench import DEFAULT_SET, Bench
+    from ..research.entrants import entrants, settings_of
     from ..research.selection import Selection
+    from ..research.tallies import Sampling
     from ..solving.solver import Solver
 
     files.check_output(output, "--output", comparison.ENDINGS)

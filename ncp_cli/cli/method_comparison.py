@@ -27,7 +27,7 @@ def compare_methods(
 ) -> int:
     """Run the methods and print their results. Return the exit code, which is 0 if all solve the problem."""
     from ..report import files, formats, plots, saved_result, solution, terminal
-    from ..research.bench import entrants
+    from ..research.entrants import entrants
 
     files.protect_inputs(problem, plot, order_plot)
     chosen = entrants(limits, flags.listed([methods]), {name: [value] for name, value in options.items()})

@@ -29,6 +29,7 @@ def sweep(
     param: flags.Params = None,
     option: flags.Options = None,
     tol: flags.Tolerance = None,
+    residual: flags.Residual = None,
     max_iter: flags.MaxIter = None,
     time_limit: flags.TimeLimit = None,
     seed: flags.Seed = 0,
@@ -58,7 +59,8 @@ def sweep(
     from ..solving.solver import Solver
     from ..studies.sweep import FinishedPoints, grid_runner
 
-    solver = Solver(method, tol, max_iter, time_limit, flags.assignments(option, "--option"), seed)
+    options = flags.assignments(option, "--option")
+    solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     files.check_output(output, "--output", (".json", ".csv"))
     files.check_plot(plot, "--plot")
     axes = {name: _values(name, text) for name, text in flags.assignments(vary, "--vary").items()}

@@ -10,7 +10,7 @@ from typing import Any
 from ..inputs.starts import read_point
 from ..problem.problem import Problem
 from ..solving.solver import Solver
-from .bench import Case, Entrant
+from .entrants import Case, Entrant
 
 _FOLDER = Path(__file__).parent / "published"
 _POINTS = 5.0  # a random-start entry agrees within this many points of success

@@ -10,7 +10,7 @@ from ..inputs.problems import param_names
 from ..problem.element_names import split_name
 from ..problem.problem import Problem
 from . import papers
-from .bench import Case, Entrant, distinct_name
+from .entrants import Case, Entrant, distinct_name
 
 
 class Selection:

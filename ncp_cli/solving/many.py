@@ -51,13 +51,14 @@ def solve_many(
     options: Mapping[str, Any] | None = None,
     seed: int = 0,
     callback: Callable[[Row], object] | None = None,
+    residual: float | None = None,
 ) -> Results:
     """Solve a case for each value of the params, whose first axis is the case.
 
     The other arguments are those of `solve`, and apply to each case; `start` may also have a row for each.
     After Ctrl-C, the cases that were not reached have the status "interrupted".
     """
-    solver = Solver(method, tol, max_iter, time_limit, options, seed)
+    solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     problem = arguments.a_problem(problem)
     columns = CaseColumns.of(problem, params)
     job = Job(problem, solver, arguments.a_callback(callback))

@@ -219,13 +219,14 @@ def solve_all(
     seed: int = 0,
     params: Mapping[str, Any] | None = None,
     callback: Callable[[Row], object] | None = None,
+    residual: float | None = None,
 ) -> Solutions:
     """Look for distinct solutions from `starts` random starts. No search can promise to find them all.
 
     The other arguments are those of `solve`. `time_limit` is for the whole search, and `callback` hears the
     run from `start`, with which it begins.
     """
-    solver = Solver(method, tol, max_iter, time_limit, options, seed)
+    solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     problem = arguments.a_problem(problem, params)
     search = Search(problem, solver, starts)
     point = arguments.point(problem, start)

@@ -150,13 +150,14 @@ def sweep(
     seed: int = 0,
     params: Mapping[str, Any] | None = None,
     callback: Callable[[Row], object] | None = None,
+    residual: float | None = None,
 ) -> list[SweepPoint]:
     """Solve at every combination of the values in `vary`, the last param changing fastest.
 
     The other arguments are those of `solve`, and apply to each point. The work runs in this process unless an
     executor is given.
     """
-    solver = Solver(method, tol, max_iter, time_limit, options, seed)
+    solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     problem = arguments.a_problem(problem, params)
     job = Job(problem, solver, arguments.a_callback(callback))
     runner = grid_runner(job, vary, None if start is None else arguments.point(problem, start))

@@ -7,7 +7,7 @@ import pytest
 import ncp_cli as ncp
 from ncp_cli.inputs import catalogue
 from ncp_cli.research import papers
-from ncp_cli.research.bench import Case
+from ncp_cli.research.entrants import Case
 from ncp_cli.solving.solver import Solver
 
 SINGULAR = [entry.name for entry in catalogue.in_set("singular")]

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import ncp_cli as ncp
-from ncp_cli.research.bench import Bench, Case, Sampling
+from ncp_cli.research.bench import Bench
+from ncp_cli.research.entrants import Case
 from ncp_cli.research.profiles import ratios, summarise
+from ncp_cli.research.tallies import Sampling
 from ncp_cli.solving.solver import Solver
 
 

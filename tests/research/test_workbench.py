@@ -223,3 +223,10 @@ def test_a_figure_has_the_same_bytes_each_time(folder, ending):
     content = (folder / f"a.{ending}").read_bytes()
     assert content == (folder / f"b.{ending}").read_bytes()
     assert not any(word in content for word in (b"/Type3", b"CreationDate", b"dc:date"))
+
+
+def test_many_cases_take_the_shared_test():
+    problem = ncp.parse("param a = 1\nx perp x - a")
+    assert ncp.solve_many(problem, {"a": [1, 2]}, projection, residual=1e-3).iterations.tolist() == [10, 11]
+    assert ncp.sweep(problem, {"a": [1]}, projection, residual=1e-3)[0].iterations == 10
+    assert ncp.solve_all(problem, projection, starts=2, residual=1e-3).first.iterations == 10
