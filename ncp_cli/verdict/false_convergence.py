@@ -109,6 +109,14 @@ def _worth_the_origin(problem: Problem, at: Linearisation) -> Array:
     )
 
 
+def may_be_far(problem: Problem, x: Array) -> Array:
+    """Which points may have a variable that has gone far. It spares a batch of near ones all further work."""
+    if not problem.F.vectorised:
+        return np.ones(len(x), bool)
+    origin = _origin(problem)
+    return anywhere(np.abs(x - origin.x) > _FAR * origin.column_scale)
+
+
 def rounding_hides_data(
     problem: Problem, at: Linearisation, violation: Array, backward_error: float, is_absolute: bool = False
 ) -> Array:

@@ -22,7 +22,7 @@ from ..linalg.caching import cached
 from ..problem.problem import Points, Problem
 from ..problem.state import State
 from ..problem.tolerances import BACKWARD_ERROR, HIDDEN_ROUNDING, LOOSEST_BACKWARD_ERROR, ROUNDING, TOLERANCE
-from .false_convergence import has_faded, rounding_hides_data
+from .false_convergence import has_faded, may_be_far, rounding_hides_data
 from .linearisation import Linearisation, directions
 from .noise import rounding_error
 from .published import illusory
@@ -122,7 +122,9 @@ def judge(
     at = at or Linearisation(problem.F, points.x, points.F)
     if regular is None:
         solved = _pass_pairs(problem, points, rule, at)
-        if len(runs := np.flatnonzero(solved)):
+        # A paper's test is absolute, so only a far point can have passed it by its size.
+        is_suspect = solved & may_be_far(problem, points.x) if rule.is_published else solved
+        if len(runs := np.flatnonzero(is_suspect)):
             solved[runs] = ~is_false_convergence(problem, points[runs], rule, at.take(runs))
     else:
         solved = regular & everywhere(_plainly_met(problem, at, rule))

@@ -31,17 +31,21 @@ def test_no_success_where_there_is_no_solution(method):
             assert not result.success, (text, start, result)
 
 
+def plain(method):
+    return {"penalty": 0} if method == "fsn" else None
+
+
 @pytest.mark.parametrize("method", ["snm", "snm-ep", "fsn", "auto"])
 def test_fischer_burmeister_does_not_cancel(method):
     """At this start F is about 1e30, where a + b - sqrt(a^2 + b^2) as written gives 0 in place of a."""
-    result = ncp.solve(ncp.load("kanzow"), method, start=5)
+    result = ncp.solve(ncp.load("kanzow"), method, start=5, options=plain(method))
     assert result.success
     assert result.x == pytest.approx([0, 0, 1, 2, 3], abs=1e-5)
 
 
 @pytest.mark.parametrize(("method", "merit"), [("snm", 125**0.5), ("fsn", 62.5), ("smoothing", 62.5)])
 def test_the_merit_at_a_huge_F_is_that_of_x(method, merit):
-    (row,) = ncp.solve(ncp.load("kanzow"), method, start=5, max_iter=0).trace
+    (row,) = ncp.solve(ncp.load("kanzow"), method, start=5, max_iter=0, options=plain(method)).trace
     assert row["merit"] == pytest.approx(merit)
 
 
