@@ -61,6 +61,12 @@ class _Side(NamedTuple):
     near: Response
 
 
+def _has_wrong_sign(local: LocalAnalysis) -> bool:
+    """Whether F pushes a variable off its bound by more than rounding."""
+    push = np.where(local.on_lower, -local.F, local.F)
+    return bool(((push > RESIDUE * local.at.terms[0]) & ~local.inside & ~local.problem.fixed).any())
+
+
 class Derivatives:
     """The derivatives of the variables, and then of the `quantities`, by the param `key`."""
 
@@ -78,11 +84,24 @@ class Derivatives:
         return parameters.dependence(problem, self._key, [each.family.name for each in self._quantities])
 
     def _solved(self, problem: Problem, start: Array) -> LocalAnalysis | None:
+        """The solution near a start, or None.
+
+        After so small a step, a pair that should leave its bound may pass the verdict there. The polish then
+        moves it, since the pairs' states decide the slopes.
+        """
         assert self._result._local is not None
-        solver = Solver(max_iter=_STEPS, seed=self._result._local.seed, any_solution=True)
-        outcome = solver.run(problem, start[None])
-        interruption.check()
-        return LocalAnalysis(problem, outcome.x[0], solver.seed) if outcome.solved[0] else None
+        for options in (None, {"skip": "opening"}):
+            solver = Solver(
+                max_iter=_STEPS, options=options, seed=self._result._local.seed, any_solution=True
+            )
+            outcome = solver.run(problem, start[None])
+            interruption.check()
+            if not outcome.solved[0]:
+                return None
+            local = LocalAnalysis(problem, outcome.x[0], solver.seed)
+            if not _has_wrong_sign(local):
+                break
+        return local
 
     @cached_property
     def base(self) -> Response:
