@@ -157,7 +157,7 @@ def _legend(rows: Sequence[Row]) -> str:
         sentences.append(f"{_UNCOUNTED}: solved by a wrapped solver, whose iterations are not counted.")
     if any("programmes" in row for row in rows):
         sentences.append("For pnm and hpnm, the number of quadratic programmes and their mean size follow.")
-    measure = measure_of({"rows": rows})
+    measure = measure_of(rows)
     if measure is not ITERATIONS:
         sentences.append(f"The summary compares {measure.name.lower()}.")
     return " ".join(sentences + _agreement(rows))

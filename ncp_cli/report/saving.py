@@ -49,7 +49,7 @@ def _save_bench(document: dict[str, Any], path: Path) -> None:
     if not document["rows"]:
         raise InputError("This table has no rows.")
     if _is_figure(path, comparison.ENDINGS):
-        measure = profiles.measure_of(document)
+        measure = profiles.measure_of(document["rows"])
         plots.profile(profiles.ratios(document["rows"], measure), measure.name.lower(), path)
     else:
         files.save(path, comparison.as_file(document, path.suffix.lower()))

@@ -7,7 +7,7 @@ Dolan and More (2002), and the indices (43) to (45) of Sanchez, Perez and Martin
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from enum import Enum
 from typing import Any
 
@@ -37,9 +37,9 @@ def named_measure(name: object, what: str) -> Measure:
     return Measure[str(name).upper()]
 
 
-def measure_of(document: Mapping[str, Any]) -> Measure:
+def measure_of(rows: Sequence[Row]) -> Measure:
     """The cost that a bench's table compares."""
-    first: Row = next(iter(document["rows"]), {})
+    first = rows[0] if rows else {}
     return next((measure for measure in (EVALUATIONS, TIME) if measure.field in first), ITERATIONS)
 
 

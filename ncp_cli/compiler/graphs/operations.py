@@ -86,6 +86,10 @@ def _scaled(f: Any, coefficient: Any, term: Any) -> Any:
     return 0 if term == 0 else f("scale", coefficient, term)
 
 
+def _of_scale(f: Any, c: Any, t: Any, dc: Any, dt: Any) -> Any:
+    return dc * t + _scaled(f, c, dt)
+
+
 def without_residue(total: Any, magnitudes: Any) -> Any:
     """A sum, or 0 where it is only the rounding of terms of these magnitudes. A whole number is exact."""
     return np.where((abs(total) <= CANCELLED * magnitudes) & (total != np.rint(total)), 0.0, total)
@@ -169,9 +173,9 @@ _FUNCTIONS = (
 _OPERATORS = (
     Operation("add", np.add, lambda f, a, b, da, db: da + db, RoundingRule.SUM),
     Operation("mul", np.multiply, None, RoundingRule.PRODUCT),
-    Operation("scale", _scale, lambda f, c, t, dc, dt: dc * t + _scaled(f, c, dt), RoundingRule.PRODUCT),
+    Operation("scale", _scale, _of_scale, RoundingRule.PRODUCT),
     # As in x log x, which is 0 at 0. Its first operand is a variable's, where that of "scale" is a param's.
-    Operation("times_log", _scale, lambda f, c, t, dc, dt: dc * t + _scaled(f, c, dt), RoundingRule.PRODUCT),
+    Operation("times_log", _scale, _of_scale, RoundingRule.PRODUCT),
     Operation("without_residue", without_residue, lambda f, total, size, change, _: change),
     Operation("div", np.divide, None, RoundingRule.PRODUCT, is_steep=True),
     Operation("pow", _power, _of_power, is_steep=True),
