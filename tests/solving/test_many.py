@@ -236,7 +236,7 @@ def test_straight_line_code_agrees_with_its_program(name):
 
 
 def test_straight_line_code_holds_nothing_from_the_file(monkeypatch):
-    sources, make = [], straight_line._function
-    monkeypatch.setattr(straight_line, "_function", lambda *given: sources.append(given[0]) or make(*given))
+    sources, make = [], straight_line._functions
+    monkeypatch.setattr(straight_line, "_functions", lambda *given: sources.append(given[0]) or make(*given))
     assert ncp.solve(ncp.parse("let secret = 12345 * exp(hidden)\nhidden perp secret - 67890")).success
     assert sources and not any(word in sources[0] for word in ("secret", "hidden", "12345", "67890"))

@@ -8,6 +8,7 @@ A derivative is a formula. It gets `f`, which applies an operation by name, as i
 """
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -201,3 +202,13 @@ VALUES = {name: operation.value for name, operation in OPERATIONS.items()}
 # Generated code calls each operation by a numbered name, since "<" and "if" are no names in Python.
 CODE_NAMES = {name: f"operation{number}" for number, name in enumerate(OPERATIONS)}
 NAMESPACE = {CODE_NAMES[name]: value for name, value in VALUES.items()}
+# On single numbers NumPy's overhead is far above the arithmetic. These give the same results to the last bit.
+_ON_FLOATS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "if": lambda condition, then, otherwise: (
+        condition if condition != condition else then if condition else otherwise
+    ),
+    "pow": lambda base, exponent: exponent if exponent != exponent else np.power(base, exponent),
+    **dict.fromkeys(("scale", "times_log"), lambda coefficient, term: coefficient and coefficient * term),
+}
+FLOAT_NAMESPACE = NAMESPACE | {CODE_NAMES[name]: value for name, value in _ON_FLOATS.items()}

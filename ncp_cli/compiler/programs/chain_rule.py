@@ -7,11 +7,14 @@ import numpy as np
 from ...language import limits
 from ...language.source import Fault
 from ...linalg.arrays import Array, Matrix
+from ..graphs.runs import runs
 from ..graphs.stages import Stage
 
 _LONG_ROWS = 50  # from this width for each row, a Python loop over them beats bincount
 _DEEP = 20  # stages; with fewer, the gradients of the slots cannot be many times the Jacobian's size
 _CHEAPER = 10  # times fewer entries, which pay for the further steps of a reverse sweep
+_LISTED_PER_STAGE = 50_000  # products; with more, SciPy's overhead on a stage no longer counts
+_MOST_LISTED_STAGES = 40  # a deeper graph may be a running total, which is cheaper in reverse
 _NEARLY_FULL = 0.1  # with this share of the dense product's work, BLAS is faster
 
 
@@ -94,6 +97,55 @@ class _Pattern:
 
         data = np.bincount(self._places, slopes[self._chosen], len(self._indices)).astype(float, copy=False)
         return csr_array((data, self._indices, self._indptr), shape=self._shape)
+
+
+class ListedChain:
+    """The chain rule with every product listed once, by its two factors and by the entry that it adds to.
+
+    On a few thousand entries, SciPy's sparse matrices spend most of their time in checks.
+    """
+
+    def __init__(self, variables: int) -> None:
+        self._variables = variables
+        self._columns = np.arange(variables)  # of the entries of all slots; an input variable has a single 1
+        self._stages: list[tuple[Array, Array, Array, slice]] = []
+        self._row_starts = np.zeros(0, np.int32)
+
+    @staticmethod
+    def if_short(stages: Sequence[Stage], variables: int) -> "ListedChain | None":
+        if not 1 < len(stages) <= _MOST_LISTED_STAGES:
+            return None
+        chain = ListedChain(variables)
+        firsts = np.arange(stages[-1].first + stages[-1].size)
+        counts = (firsts < variables).astype(np.intp)
+        room = _LISTED_PER_STAGE * len(stages)
+        for stage in stages:
+            targets, sources = entries(stage)
+            if (room := room - counts[sources].sum()) < 0:
+                return None
+            outer, inner = runs(firsts[sources], counts[sources])
+            cells, places = np.unique(targets[outer] * variables + chain._columns[inner], return_inverse=True)
+            first = len(chain._columns)
+            chain._row_starts = np.searchsorted(cells, variables * np.arange(stage.size + 1)).astype(np.int32)
+            firsts[stage.first : stage.first + stage.size] = first + chain._row_starts[:-1]
+            counts[stage.first : stage.first + stage.size] = np.diff(chain._row_starts)
+            chain._columns = np.append(chain._columns, cells % variables)
+            chain._stages.append((outer, inner, places, slice(first, first + len(cells))))
+        return chain
+
+    def __call__(self, partials: Iterable[Array]) -> Matrix:
+        from scipy.sparse import csr_array
+
+        values = np.ones(len(self._columns))
+        for (outer, inner, places, span), slopes in zip(self._stages, partials, strict=True):
+            products = slopes[outer] * values[inner]
+            if np.isnan(products).any():  # zero beats infinity
+                products[(slopes[outer] == 0) | (values[inner] == 0)] = 0
+            values[span] = np.bincount(places, products, span.stop - span.start)
+        parts = values[span], self._columns[span].astype(np.int32), self._row_starts.copy()
+        jacobian = csr_array(parts, shape=(len(self._row_starts) - 1, self._variables))
+        jacobian.eliminate_zeros()
+        return jacobian
 
 
 class SparseChain:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...problem.tolerances import CANCELLED, RESIDUE
 from ..graphs.graph import Graph, Group
 from ..graphs.shapes import is_polynomial, slot_leaves
 from ..graphs.stages import Stage, schedule
-from .chain_rule import DenseChain, SparseChain, entries, gradient_sizes, scatter
+from .chain_rule import DenseChain, ListedChain, SparseChain, entries, gradient_sizes, scatter
 from .kernels import kernel
 from .rounding import Rounded, rounded
 from .straight_line import StraightLine
@@ -46,12 +46,17 @@ class _Plans:
         return DenseChain(*self._arguments)
 
     @cached_property
-    def sparse_chain(self) -> SparseChain:
-        return SparseChain(*self._arguments)
+    def sparse_chain(self) -> ListedChain | SparseChain:
+        return ListedChain.if_short(*self._arguments[:2]) or SparseChain(*self._arguments)
 
     @cached_property
     def straight_line(self) -> StraightLine | None:
         return StraightLine.if_short(*self._arguments)
+
+    @cached_property
+    def values_in_line(self) -> StraightLine | None:
+        stages, _, inputs = self._arguments
+        return StraightLine.if_short(stages, 0, inputs)
 
 
 class Program(Map):
@@ -84,7 +89,10 @@ class Program(Map):
         return self if len(self.params) == 1 else self.with_params(self.params[runs])
 
     def streamlined(self) -> Map:
-        code = self._plans.straight_line if self.dense and self.stages[-1].size == self.variables else None
+        if self.stages[-1].size != self.variables or not self.dense:
+            code = self._plans.values_in_line
+            return self if code is None else _StreamlinedValues(self, code)
+        code = self._plans.straight_line
         return self if code is None else _Streamlined(self, code)
 
     @property
@@ -250,18 +258,30 @@ class Program(Map):
             yield slopes
 
 
-class _Streamlined(Wrapper):
-    """A program that runs as straight-line code. Where that meets an infinity, the program itself decides."""
+class _StreamlinedValues(Wrapper):
+    """A program whose values come from straight-line code. At an infinity, the program itself decides."""
 
     inner: Program
-    dense = True
 
     def __init__(self, program: Program, code: StraightLine) -> None:
         super().__init__(program)
         self._code = code
 
+    def __reduce__(self) -> tuple[Callable[[Program], Map], tuple[Program]]:
+        return Program.streamlined, (self.inner,)
+
     def streamlined(self) -> Map:
         return self
+
+    def value(self, x: Array) -> Array:
+        values, is_finite = self._code(x, self.inner.params)
+        return values if is_finite else self.inner.value(x)
+
+
+class _Streamlined(_StreamlinedValues):
+    """A square program whose Jacobian comes from that code too."""
+
+    dense = True
 
     def value(self, x: Array) -> Array:
         return self.linearised(x)[0]

@@ -2,7 +2,7 @@
 
 On a few variables NumPy's overhead is far above the arithmetic. The same code runs on floats for one point,
 and on columns for a batch. It is made of the kernels' templates and of numbered names alone: no word of a
-problem file, and not even its numbers, gets into it.
+problem file, and none of its numbers, gets into it.
 """
 
 from __future__ import annotations
@@ -18,21 +18,25 @@ import numpy as np
 
 from ...linalg.arrays import Array
 from ..graphs.graph import Group
-from ..graphs.operations import NAMESPACE
-from ..graphs.shapes import SLOT, slot_leaves
+from ..graphs.operations import FLOAT_NAMESPACE, NAMESPACE
+from ..graphs.shapes import slot_leaves
 from ..graphs.stages import Stage
 from .kernels import kernel
 
 _MOST_TERMS = 500  # beyond, NumPy's loops win, and compiling would take longer than a solve
+_SIGNS = {1.0: "", -1.0: "-"}  # weights that need no product
 _MOST_PRODUCTS = 4000  # in the chain rule; beyond, NumPy's loops win too
 
 
 @lru_cache(maxsize=64)
-def _function(source: str) -> Callable[..., list[Any]]:
-    """The function that the source defines. Problems that differ only in their numbers share one."""
-    names = {"__builtins__": {}, **NAMESPACE}
+def _functions(source: str) -> list[Callable[..., list[Any]]]:
+    """The function that the source defines, for floats and for columns.
+
+    Problems that differ only in their numbers share them.
+    """
     module = compile(source, "<straight line>", "exec")
-    return FunctionType(next(part for part in module.co_consts if isinstance(part, CodeType)), names)
+    code = next(part for part in module.co_consts if isinstance(part, CodeType))
+    return [FunctionType(code, {"__builtins__": {}, **names}) for names in (FLOAT_NAMESPACE, NAMESPACE)]
 
 
 class _Writer:
@@ -50,11 +54,13 @@ class _Writer:
         return f"c{len(self.constants) - 1}"
 
     def stage(self, stage: Stage) -> None:
-        terms = [[self._constant(value)] for value in stage.constants.tolist()]
+        terms: list[list[str]] = [[] for _ in range(stage.size)]
         slopes: list[dict[int, list[str]]] = [defaultdict(list) for _ in terms]
         for group in stage.groups:
             for entry, target in enumerate(group.targets.tolist()):
-                terms[target].insert(-1, self._term(group, entry, slopes[target]))
+                terms[target].append(self._term(group, entry, slopes[target]))
+        for own, constant in zip(terms, stage.constants.tolist(), strict=True):
+            own += [self._constant(constant)] if constant or not own else []
         for slot, (own, by_variable) in enumerate(zip(terms, slopes, strict=True), stage.first):
             self.lines.append(f"v{slot} = {' + '.join(own)}")
             self.lines += [f"d{slot}_{by} = {' + '.join(parts)}" for by, parts in by_variable.items()]
@@ -65,11 +71,12 @@ class _Writer:
         kinds = zip(leaves, slot_leaves(group.shape), strict=True)
         arguments = [f"v{leaf}" if is_slot else self._constant(leaf) for leaf, is_slot in kinds]
         derived = kernel(group.shape)
-        weight = self._constant(group.weights[entry])
+        factor = _SIGNS.get(group.weights[entry])
+        factor = f"{self._constant(group.weights[entry])} * " if factor is None else factor
         value, partials = derived.templates
         for position, partial in zip(derived.slots, partials, strict=True):
             source = int(leaves[position])
-            slope = weight if group.shape == SLOT else f"{weight} * {partial.format(*arguments)}"
+            slope = factor + partial.format(*arguments)
             if source < self._variables:
                 slopes[source].append(slope)
             elif self.depends.get(source):
@@ -78,12 +85,12 @@ class _Writer:
                 self.products += len(self.depends[source])
                 for by in self.depends[source]:
                     slopes[by].append(f"{name} * d{source}_{by}")
-        return f"{weight} * {value.format(*arguments)}"
+        return factor + value.format(*arguments)
 
 
 class StraightLine:
     def __init__(self, source: str, constants: list[float], cells: list[int], width: int) -> None:
-        self._function = _function(source)
+        self._on_floats, self._on_columns = _functions(source)
         self._constants = constants
         self._cells = np.array(cells)
         self._width = width
@@ -118,7 +125,7 @@ class StraightLine:
             if len(x) > 1:
                 table = self._of_batch(x, params)
                 return table, math.isfinite(table.sum())
-            outputs = self._function(x.tolist()[0] + params.tolist()[0], self._constants)
+            outputs = self._on_floats(x.tolist()[0] + params.tolist()[0], self._constants)
             table = np.zeros((1, self._width))
             table.put(self._cells, outputs)
             return table, math.isfinite(sum(outputs))
@@ -127,7 +134,7 @@ class StraightLine:
 
     def _of_batch(self, x: Array, params: Array) -> Array:
         table = np.zeros((self._width, len(x)))
-        outputs = self._function([*x.T.copy(), *params.T.copy()], self._constants)
+        outputs = self._on_columns([*x.T.copy(), *params.T.copy()], self._constants)
         for cell, values in zip(self._cells.tolist(), outputs, strict=True):
             table[cell] = values
         return table.T.copy()
