@@ -41,6 +41,12 @@ def _smooth(operation: Callable[..., Any], *given: Any) -> Rounded:
             ends = (operand.value - operand.error, operand.value + operand.error)
             low, high = (operation(*values[:position], end, *values[position + 1 :]) for end in ends)
             error = error + np.fmax(np.fmax(np.abs(low - value), np.abs(high - value)), 0)
+    if np.any((value == 0) & (error == 0)):  # a product of two differences shows its error only if both move
+        moved = (
+            each.value + each.error * place if np.any(each.error) else each.value
+            for place, each in enumerate(operands, 1)
+        )
+        error = np.where(error == 0, np.fmax(np.abs(operation(*moved) - value), 0), error)
     exactly_zero = (value == 0) & reduce(np.logical_or, [operand.is_exact_zero for operand in operands])
     error = np.where(exactly_zero & (error == 0), 0, np.maximum(error, TINY))  # else it may have underflowed
     return Rounded(value, error, reduce(np.logical_or, [operand.varies for operand in operands]))
@@ -99,4 +105,5 @@ def rounded(shape: Shape, arguments: list[Rounded]) -> Rounded:
     result = _smooth(kernel(shape).value, *arguments)
     inner = rounded(shape[1], arguments[:-1])
     is_flat = (result.value == 0) & (inner.error == 0)
-    return result._replace(error=np.where(is_flat, 0, result.error))
+    has_underflowed = (inner.value == 0) & (inner.error > 0) & np.logical_not(arguments[-1].is_exact_zero)
+    return result._replace(error=np.where(is_flat, 0, np.maximum(result.error, TINY * has_underflowed)))
