@@ -22,7 +22,7 @@ _TALL = 200  # columns of the factors with this mean height are faster to comput
 _WIDE_PANEL = 20  # columns at a time, where they are tall
 _LONG_FROM = 100  # entries; a shorter row fills little
 _LONG_BY_ROOT = 5  # times the root of the order; AMD calls a row dense from twice that
-_DIAGONAL_PIVOTS: dict[str, Any] = {
+DIAGONAL_PIVOTS: dict[str, Any] = {
     "diag_pivot_thresh": 0.0,
     "options": {"SymmetricMode": True},
     "panel_size": 2,  # SuperLU's defaults are for factors with far larger dense blocks
@@ -54,7 +54,7 @@ def minimum_degree(matrix: Matrix, is_kept: bool = True) -> tuple[Ordering | Non
     long &= not long.all()
     short = np.flatnonzero(~long)
     inner = block(matrix, short) if long.any() else matrix
-    factors = SparseLU(inner, permc_spec="MMD_AT_PLUS_A", **_DIAGONAL_PIVOTS)
+    factors = SparseLU(inner, permc_spec="MMD_AT_PLUS_A", **DIAGONAL_PIVOTS)
     if factors.lu is None:
         return None, None
     order = np.append(short[np.argsort(factors.lu.perm_c)], np.flatnonzero(long))
@@ -128,7 +128,7 @@ class SparseAnalysis(Analysis):
         self._order, heights = ordering
         self._permuted = block(with_data(pattern, np.arange(pattern.nnz)), self._order).tocsc()
         is_tall = (heights**2.0).sum() > _TALL * heights.sum()
-        self._settings = _DIAGONAL_PIVOTS | ({"panel_size": _WIDE_PANEL} if is_tall else {})
+        self._settings = DIAGONAL_PIVOTS | ({"panel_size": _WIDE_PANEL} if is_tall else {})
 
     def factorise(self, values: Array) -> Factors:
         matrix = with_data(self._permuted, values[self._permuted.data])

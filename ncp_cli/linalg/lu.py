@@ -62,7 +62,7 @@ def factorise_whole(matrix: Matrix, memo: OrderMemo | None = None) -> Factors:
     if (band := BandAnalysis(matrix)).is_narrow:
         return band.factorise(matrix.data)
     diagonal = np.abs(matrix.diagonal())
-    if not diagonal.all():  # SuperLU is not safe on a structurally singular matrix, so zeros are stored
+    if not diagonal.all():
         return _by_partial_pivoting(with_diagonal(matrix))
     factors = _by_diagonal_pivots(matrix, memo)
     row_sums = np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
@@ -85,6 +85,12 @@ def _by_diagonal_pivots(matrix: Matrix, memo: OrderMemo | None) -> Factors:
 
 def _by_partial_pivoting(matrix: Matrix) -> Factors:
     """SuperLU with its own pivots. Long rows are scaled down, so that it takes them only as a last resort."""
+    from scipy.sparse.csgraph import structural_rank
+
+    nonzero = matrix.copy()
+    nonzero.eliminate_zeros()
+    if structural_rank(nonzero) < matrix.shape[0]:  # SuperLU would fail inside, and print
+        return Singular()
     long = long_rows(matrix)
     if not long.any():
         return SparseLU(matrix)
