@@ -64,7 +64,9 @@ class _Pile:
 
 class Graph:
     def __init__(self, variables: int, params: int = 0) -> None:
-        self.inputs = self.size = variables + params
+        self.size = variables + params
+        self._variables = variables
+        self.input_slots = np.arange(self.size)  # those of the variables, and then those of the params
         self._has_params = params > 0
         self._is_of_params = np.arange(self.size if params else 0) >= variables  # and of no variable
         self._terms: dict[Shape, _Pile] = defaultdict(_Pile)
@@ -74,6 +76,17 @@ class Graph:
     def allocate(self, count: int) -> Array:
         self.size += count
         return np.arange(self.size - count, self.size)
+
+    def add_variables(self, count: int) -> Array:
+        """Slots for further variables, whose number is known only once the formulas are evaluated."""
+        slots = self.allocate(count)
+        self.input_slots = np.insert(self.input_slots, self._variables, slots)
+        self._variables += count
+        return slots
+
+    @property
+    def inputs(self) -> int:
+        return len(self.input_slots)
 
     def add(self, targets: Integers, value: Rows) -> None:
         """Add a form or a constant to one slot, or row by row to an array of slots."""

@@ -39,11 +39,13 @@ class _Neighbours:
 
 def levels(graph: Graph, groups: list[Group], outputs: Array) -> Array:
     """Each slot's stage, counted from 1; 0 for an input or a slot that the outputs do not need."""
+    is_computed = np.ones(graph.size, bool)
+    is_computed[graph.input_slots] = False
     edges = [
         np.stack([group.targets[inner], sources[inner]])
         for group in groups
         for _, sources in group.sources()
-        if (inner := sources >= graph.inputs).any()
+        if (inner := is_computed[sources]).any()
     ]
     level = np.zeros(graph.size, np.int32)
     if edges:
@@ -79,7 +81,8 @@ def schedule(graph: Graph, outputs: Array) -> list[Stage]:
     order = np.flatnonzero(level)
     order = order[np.argsort(level[order], kind="stable")]
     renumbered = np.arange(graph.size)
-    renumbered[order] = graph.inputs + np.arange(len(order))
+    renumbered[np.append(graph.input_slots, order)] = np.arange(graph.inputs + len(order))
+    keeps_sources = not level.max() > 1 and graph.input_slots.max(initial=-1) < graph.inputs
     ends = np.cumsum(np.bincount(level[order]))
     constants = graph.constants()[order]
     spans = zip(ends[:-1], ends[1:], strict=True)
@@ -88,7 +91,7 @@ def schedule(graph: Graph, outputs: Array) -> list[Stage]:
         for depth, part in _by_level(group, level[group.targets]):
             stage = stages[depth - 1]
             leaves = list(part.leaves)
-            for position, sources in part.sources() if len(stages) > 1 else ():
+            for position, sources in () if keeps_sources else part.sources():
                 leaves[position] = renumbered[sources]
             own_targets = renumbered[part.targets] - stage.first
             stage.groups.append(Group(part.shape, own_targets, part.weights, leaves))
