@@ -140,7 +140,19 @@ def root_behind_a_plateau(random):
     return ncp.parse(f"var x free, start 1\nx perp max(-x - {random.uniform(0.1, 0.3)}, 0) - 1")
 
 
+def charges_in_a_disc(random):
+    """The first-order conditions have a pole wherever two charges meet, and many saddles between."""
+    n = int(random.integers(10, 16))
+    return ncp.parse(
+        f"""var x[1..{n}], y[1..{n}] free
+        start: {", ".join(map(str, random.uniform(-1, 1, 2 * n)))}
+        minimize sum(1/((x[i] - x[j])^2 + (y[i] - y[j])^2) for i in 1..{n}, j in 1..{n} if i < j)
+        subject to x[i]^2 + y[i]^2 <= 1 for i in 1..{n}"""
+    )
+
+
 MODELS = {
+    "optimiser": charges_in_a_disc,
     "opening": small_with_mixed_sizes,
     "active-set": dominant_network,
     "interior-guess": dense_with_one_positive,

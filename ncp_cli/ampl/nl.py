@@ -43,6 +43,7 @@ class Body:
     at: int = 0
     items: list[Item] = field(default_factory=list)
     linear: dict[int, float] = field(default_factory=dict)
+    sense: float = 1.0  # -1 for an objective that is maximised
 
     def variables(self) -> list[int]:
         """The variables of the expression, without those of the linear terms."""
@@ -133,6 +134,8 @@ class _Reader:
                 body = bodies[self._index(fields[0], len(bodies))]
                 if letter in "CO":
                     body.at = self._at
+                    if letter == "O" and self._index(fields[1], 2):
+                        body.sense = -1.0
                     body.items = self._expression()
                 else:
                     body.linear = self._entries(fields[1], model.size)

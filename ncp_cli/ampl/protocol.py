@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..driver.stops import Stop
 from ..errors import InputError, counted, printable, quoted
 from ..solving.result import Result
 from ..solving.solver import Solver
@@ -31,8 +32,11 @@ _SETTINGS = {
 }
 _PATH_SETTINGS = {_abbreviated(key): setting for key, setting in _SETTINGS.items() if "_" in key}
 _CODES = {"solved": 0, "infeasible": 200, "iteration_limit": 400, "time_limit": 401, "interrupted": 402}
+_IN_DOUBT = 100  # solved, "but error likely"
+_UNBOUNDED = 300
 _FAILURE = 500  # the first code of AMPL's range for failures
 _FAILURE_FOR_PYOMO = 410  # from 500 on, Pyomo raises an error that leaves out the message
+_REALS_OF_VARIABLES = 4  # the kind of a suffix
 _USUAL_OPTIONS = ["3", "1", "1", "0"]
 _FIXED_AND_PAIRED = (
     "Fixing a paired variable with .fix() keeps its condition as an equation; "
@@ -88,23 +92,41 @@ def summary(result: Result) -> str:
     return " ".join(parts)
 
 
-def _counts(model: NlModel) -> list[str | int]:
+def _counts(model: NlModel, duals: int) -> list[str | int]:
     """The header's options and the sizes. As in ASL, a second option of 3 brings a tolerance after them."""
     count, *options = model.options if model.options[0] != "0" else _USUAL_OPTIONS
     options, tolerance = options[: int(count)], options[int(count) :][:1]
-    sizes = [model.rows, 0, model.size, model.size]
+    sizes = [model.rows, duals, model.size, model.size]
     if options[1:2] == ["3"]:
         return [int(count) + 2, *options, *sizes, *(tolerance or ["0"])]
     return [count, *options, *sizes]
 
 
+def _code(result: Result, for_pyomo: bool) -> int:
+    if result._stop == Stop.UNBOUNDED:
+        return _UNBOUNDED
+    if any(note.kind == "not_optimal" for note in result.notes):
+        return _IN_DOUBT
+    return _CODES.get(result.status, _FAILURE_FOR_PYOMO if for_pyomo else _FAILURE)
+
+
 def solution_text(model: NlModel, result: Result, for_pyomo: bool) -> str:
     """The text of the .sol file.
 
-    It holds no NaN, which Pyomo would load silently, and always the last line, without which Pyomo reads
+    It holds no NaN, which Pyomo would load silently, and always the line `objno`, without which Pyomo reads
     "optimal".
     """
-    values = np.nan_to_num(model.values(result.x, result.F), nan=0.0, posinf=0.0, neginf=0.0)
-    code = _CODES.get(result.status, _FAILURE_FOR_PYOMO if for_pyomo else _FAILURE)
-    lines = [summary(result), "", "Options", *_counts(model), *values.tolist(), f"objno 0 {code}", ""]
-    return "\n".join(map(str, lines))
+    values, duals, costs = (
+        (np.nan_to_num(part, nan=0.0, posinf=0.0, neginf=0.0) + 0.0).tolist()
+        for part in (
+            model.values(result.x, result.F),
+            model.row_duals(result.x),
+            model.reduced_costs(result.x),
+        )
+    )
+    lines = [summary(result), "", "Options", *_counts(model, len(duals)), *duals, *values]
+    lines.append(f"objno 0 {_code(result, for_pyomo)}")
+    if costs:
+        lines += [f"suffix {_REALS_OF_VARIABLES} {len(costs)} {len('rc') + 1} 0 0", "rc"]
+        lines += [f"{index} {cost}" for index, cost in enumerate(costs)]
+    return "".join(f"{line}\n" for line in lines)

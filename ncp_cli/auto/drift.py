@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from ..driver.driver import Outcome
+from ..driver.settings import Settings
 from ..linalg.arrays import Array, largest
 from ..notes.uniqueness import are_alike, moving
 from ..problem.problem import Problem
 from ..verdict.continuum import STEP, Ray
 from ..verdict.local import LocalAnalysis
 from ..verdict.verdict import Rule, judge_pairs
+from .first_order import Run
+from .plan import Plan
 
 _SHRUNK = 10.0  # a nonlinear model's variable this many times off its start may have drifted
 _DRIFTED = 1e4  # a linear model drifts by a nearly singular solve, and so by far more
@@ -15,7 +19,24 @@ _NEAR_START = 2  # a solution within this factor of the start is left where it i
 _HALVINGS = 4  # of a move along a curve, which may bend away from its tangent
 
 
-def has_drifted(problem: Problem, x: Array, starts: Array) -> Array:
+def undo_drift(problem: Problem, starts: Array, outcome: Outcome, plan: Plan, settings: Settings) -> None:
+    """Move each solution that has drifted back to the scale of its start, while the budget lasts."""
+    starts = problem.project(starts)
+    has_moved = outcome.solved & ~outcome.regular & (outcome.iterations > 0)
+    for number in np.flatnonzero(has_moved & _has_drifted(problem, outcome.x, starts)).tolist():
+        if settings.budget.is_over:
+            return
+        run = Run(outcome, number, plan, settings)
+        local = LocalAnalysis(problem, run.x.copy(), settings.seed)
+        outcome.local = local if len(starts) == 1 else None  # for the notes
+        nearer = None if local.reduced.is_dominant else _nearer(local.lifted(starts[number]), local)
+        if nearer is not None:
+            found = run.solve(problem, nearer[: problem.n], plan.steps_from_near)
+            if found.solved[0]:
+                run.adopt(found)
+
+
+def _has_drifted(problem: Problem, x: Array, starts: Array) -> Array:
     """Which solutions lie so far from their starts that a search for a nearer one may pay."""
     if problem.linear:
         free = np.isinf(problem.lower) & np.isinf(problem.upper)
@@ -25,13 +46,8 @@ def has_drifted(problem: Problem, x: Array, starts: Array) -> Array:
     return (is_off.sum(axis=1) > 1) | (largest(x * (inside & (starts == 0))) > _DRIFTED)
 
 
-def nearer_to(start: Array, local: LocalAnalysis) -> Array | None:
-    """A solution of the start's scale, on the same continuum as the one at hand; or None."""
-    found = None if local.reduced.is_dominant else _nearer(local.lifted(start), local)
-    return None if found is None else found[: local.given.n]
-
-
 def _nearer(start: Array, local: LocalAnalysis) -> Array | None:
+    """A solution of the start's scale, on the same continuum as the one at hand; or None."""
     x = local.x
     direction = local.reduced.null_direction((start - x) / local.column_scale)
     if direction is None:

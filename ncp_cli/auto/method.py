@@ -1,4 +1,6 @@
-"""`auto` as a method: the fast path, the polyalgorithm for the starts that it left, and a last check."""
+"""`auto` as a method: what it does with a plain problem, with an objective and with a game."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,34 +8,59 @@ from ..driver.driver import Outcome
 from ..driver.settings import Settings
 from ..linalg.arrays import Array
 from ..methods.method import Method
+from ..optimiser.curvature import is_convex_quadratic
+from ..optimiser.findings import Findings, Shown
 from ..problem.problem import Problem
 from ..problem.tolerances import TOLERANCE
-from .fast_path.run import run_fast_path
-from .plan import Plan
-from .polyalgorithm import Polyalgorithm
-from .second_order_check import SecondOrderCheck
-
-
-def _fast_path(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome | None:
-    """Run the fast path. None if it does not suit, or if the caller follows the iterates, which it hides."""
-    methods = plan.fast_methods(problem)
-    return run_fast_path(problem, starts, settings, methods) if methods and not settings.observe else None
-
-
-def _solve(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
-    """Find any solution from each start."""
-    fast_outcome = _fast_path(problem, starts, plan, settings)
-    if fast_outcome is not None and np.count_nonzero(fast_outcome.stop) == len(starts):
-        return fast_outcome
-    return Polyalgorithm(problem, starts, plan, settings).run(fast_outcome)
+from .drift import undo_drift
+from .equilibrium import EquilibriumSearch
+from .first_order import Run, fast_path, solve
+from .optimisation import Optimisation
+from .plan import OPTIMISER, RESTARTS, Plan
 
 
 def _run(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
-    """Solve from each start, and then replace any saddle or drifted solution by a better one."""
-    outcome = _solve(problem, starts, plan, settings)
-    is_in_doubt = problem.objective is not None or np.count_nonzero(outcome.regular) < len(starts)
-    if is_in_doubt and settings.budget.most and not settings.any_solution:
-        SecondOrderCheck(problem, starts, outcome, plan, settings, _solve).run()
+    """Solve from each start, and replace a solution that a modeller would not want by a better one."""
+    if problem.programme is not None:
+        with np.errstate(all="ignore"):
+            return _optimise(problem, starts, plan, settings)
+    is_choosy = bool(settings.budget.most) and not settings.any_solution
+    if problem.game is not None and is_choosy and OPTIMISER not in plan.skip:
+        with np.errstate(all="ignore"):
+            return _play(problem, starts, plan, settings)
+    outcome = solve(problem, starts, plan, settings)
+    if is_choosy and np.count_nonzero(outcome.regular) < len(starts):
+        with np.errstate(all="ignore"):
+            undo_drift(problem, starts, outcome, plan, settings)
+    return outcome
+
+
+def _play(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
+    """Solve a game. Best replies come before restarts, since they know which way the players want to go."""
+    outcome = solve(
+        problem, starts, plan if plan.strategy else replace(plan, skip=(*plan.skip, RESTARTS)), settings
+    )
+    undo_drift(problem, starts, outcome, plan, settings)
+    for number, start in enumerate(problem.project(starts)):
+        EquilibriumSearch(problem, start, Run(outcome, number, plan, settings)).run()
+    return outcome
+
+
+def _optimise(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
+    wants_optimum = bool(settings.budget.most) and not settings.any_solution and OPTIMISER not in plan.skip
+    is_convex = is_convex_quadratic(problem)
+    problem = problem.streamlined
+    if problem.pair_constraints or (wants_optimum and OPTIMISER in plan.chosen and not is_convex):
+        outcome = Outcome(problem.project(starts))
+        for number, start in enumerate(starts):
+            Optimisation(problem, start, Run(outcome, number, plan, settings)).optimise()
+        return outcome
+    outcome = solve(problem, starts, plan, settings)
+    for number in np.flatnonzero(outcome.solved).tolist():
+        if is_convex:
+            outcome.findings[number] = Findings(Shown.GLOBAL)
+        elif wants_optimum:
+            Optimisation(problem, starts[number], Run(outcome, number, plan, settings)).check()
     return outcome
 
 
@@ -48,7 +75,8 @@ METHODS = [
         options=Plan,
         options_refusal=Plan.refusal,
         takes_overdetermined=True,
-        fast_path=_fast_path,
+        takes_pair_constraints=True,
+        fast_path=fast_path,
         is_published=False,
     )
 ]

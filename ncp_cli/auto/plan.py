@@ -158,6 +158,8 @@ def _restarts(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
 
 
 FAST_PATH = "opening"  # its name in traces and options; it runs before the strategies, in a loop of its own
+OPTIMISER = "optimiser"  # it runs before all, on an objective that is not a convex quadratic one
+RESTARTS = "restarts"
 STRATEGIES = (
     Strategy(
         "active-set",
@@ -194,9 +196,9 @@ STRATEGIES = (
     ),
     Strategy("proximal", _proximal),
     Strategy("continuation", lambda problem, cost, plan: [replace(_CONTINUATION, limit=plan.path_steps)]),
-    Strategy("restarts", _restarts),
+    Strategy(RESTARTS, _restarts),
 )
-NAMES = (FAST_PATH, *(strategy.name for strategy in STRATEGIES))
+NAMES = (OPTIMISER, FAST_PATH, *(strategy.name for strategy in STRATEGIES))
 
 
 @dataclass(frozen=True)
@@ -222,9 +224,12 @@ class Plan:
     restarts_per_variable: int = 4  # few variables have few places to hide a solution
     polish_steps: int = 80
     rescalings: int = 4  # of an attempt; each gains 8 digits, for a solution far smaller than the start
-    steps_after_drift: int = 10  # the point is a solution already, but for its last digits
+    steps_from_near: int = 10  # a point that is a solution already, but for its last digits
     steps_after_descent: int = 200
-    saddle_escapes: int = 3  # a descent from beside one saddle may end at another
+    descent_steps: int = 300
+    further_descent_steps: int = 40  # from the end of a path, toward its last digits
+    improvements: int = 8  # of an optimum: a descent from beside one saddle may end at another
+    reply_rounds: int = 6  # in a game; replies that have not settled by then mostly cycle
 
     @cached
     def chosen(self) -> tuple[str, ...]:
@@ -234,7 +239,7 @@ class Plan:
     @property
     def _strategies(self) -> list[Strategy]:
         by_name = {strategy.name: strategy for strategy in STRATEGIES}
-        return [by_name[name] for name in self.chosen if name != FAST_PATH]
+        return [by_name[name] for name in self.chosen if name in by_name]
 
     def fast_methods(self, problem: Problem) -> list[FastMethod]:
         """The methods of the fast path that suit a problem; none unless it is small and dense."""
@@ -264,7 +269,8 @@ class Plan:
         """The reason why none of the strategies that the user chose can run on a problem, if so."""
         if not self.chosen:
             return "the option skip leaves it no strategy. Skip fewer"
-        if not self.strategy or self.fast_methods(working := working_form(problem)):
+        optimises = OPTIMISER in self.chosen and problem.programme is not None
+        if not self.strategy or optimises or self.fast_methods(working := working_form(problem)):
             return None
         lifted = Lifting(working).problem
         unmet = {strategy.name: strategy.unmet_need(lifted) for strategy in self._strategies}
@@ -273,4 +279,6 @@ class Plan:
         reasons = [f"{name} needs {need.words}" for name, need in unmet.items() if need]
         if FAST_PATH in self.chosen:
             reasons.insert(0, f"{FAST_PATH} needs at most {SMALL} variables, and no pair of two expressions")
+        if OPTIMISER in self.chosen:
+            reasons.insert(0, f"{OPTIMISER} needs an objective")
         return f"the strategy {'; '.join(reasons)}. Choose another, or leave out the option strategy"

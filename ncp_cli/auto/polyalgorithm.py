@@ -19,7 +19,7 @@ from .polish.polish import Options, Polish
 from .restart_points import GivenStarts, restart_points
 from .strategies.farkas import farkas_certificate
 
-_FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE)
+_FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE, Stop.UNBOUNDED)
 _HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
 _NEAR = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
 _SPARE_DIGIT = 10  # under a loose tolerance, a strategy hands over this much nearer than it asks
@@ -39,6 +39,7 @@ class Polyalgorithm:
         self._starts = self._lifting.lift(problem.project(starts))
         self._outcome = Outcome(self._starts)
         self._given = GivenStarts(self._problem, self._starts, settings.seed)
+        self._least_scale = lambda: self._given.scale.column
         self._random = np.random.default_rng(settings.seed)
 
     def run(self, fast_outcome: Outcome | None) -> Outcome:
@@ -57,6 +58,18 @@ class Polyalgorithm:
             if len(untried := np.flatnonzero(outcome.stop == Stop.RUNNING)):  # the user chose no stepper
                 self._polish(untried, outcome.x[untried], own_scale=False)
             return self._conclude()
+
+    def polish(self, least_scale: Array) -> Outcome:
+        """Only polish the starts, which are near solutions, with no column scale below the given ones."""
+        self._least_scale = lambda: least_scale
+        with np.errstate(all="ignore"):
+            self._polish(np.arange(len(self._starts)), self._starts, own_scale=False)
+            return self._conclude()
+
+    def seek_certificate(self) -> Outcome:
+        """Only look for a proof of infeasibility. Without one, the starts are left RUNNING."""
+        self._seek_certificate(np.arange(len(self._starts)))
+        return self._outcome
 
     def _take_over(self, fast_outcome: Outcome) -> None:
         """Keep what the fast path has solved, and polish what it has nearly solved."""
@@ -124,9 +137,10 @@ class Polyalgorithm:
         """Polish these points, and have the verdict judge the ones that the user would get."""
 
         def least_scale() -> Array:
-            return np.abs(x) if own_scale else self._given.scale.column[runs]
+            return np.abs(x) if own_scale else self._least_scale()[runs]
 
-        options = Options(least_scale, untouched=self._outcome.iterations[runs] == 0)
+        untouched = (self._outcome.iterations[runs] == 0) & (not self._settings.is_continued)
+        options = Options(least_scale, untouched)
         attempt = Attempt("polish", Polish, options, self._plan.polish_steps)
         found = self._drive(attempt, runs, x, self._settings)
         if len(solved := np.flatnonzero(found.solved)):
@@ -161,8 +175,21 @@ class Polyalgorithm:
         return found
 
     def _seek_certificate(self, runs: Array) -> None:
-        """Mark the runs infeasible if there is a Farkas certificate."""
-        weights = farkas_certificate(self._problem, self._plan.certificate_work, self._settings)
+        """Mark the runs infeasible if there is a Farkas certificate.
+
+        Of an optimisation problem, only the constraints count. Where they can be met, and linear first-order
+        conditions cannot, the objective is unbounded (Frank and Wolfe 1956); below a leader, the pairs may
+        yet bound it.
+        """
+        problem = self._problem
+        rows = problem.F.affine_rows()
+        weights = farkas_certificate(problem, rows, self._plan.certificate_work, self._settings)
+        if weights is not None and problem.programme and weights[problem.programme.variables].any():
+            constraints = np.intersect1d(rows, problem.programme.multipliers)
+            weights = farkas_certificate(problem, constraints, self._plan.certificate_work, self._settings)
+            is_quadratic = problem.linear and not problem.pair_constraints
+            if weights is None and is_quadratic and not self._settings.budget.is_over:
+                self._outcome.stop[runs] = Stop.UNBOUNDED
         if weights is not None:
             size = self._lifting.original.n
             self._outcome.certificate = np.abs(weights[:size])

@@ -5,6 +5,8 @@ from __future__ import annotations
 from textwrap import fill
 from typing import TYPE_CHECKING
 
+from ..driver.stops import Stop
+
 if TYPE_CHECKING:
     from ..solving.result import Result
     from ..solving.solver import Solver
@@ -22,10 +24,10 @@ def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
         return None
     if status == "interrupted":
         return "To go on later, save with --output FILE.json and pass that file to --start."
-    if status == "infeasible" and result.objective is not None:
-        hints.append(
-            "Either the constraints contradict each other, or the objective is unbounded. Check both."
-        )
+    if result._stop == Stop.UNBOUNDED:
+        hints.append("Check the objective's sign, and whether a bound or a constraint is missing.")
+    elif status == "infeasible" and result.objective is not None:
+        hints.append("The constraints in conflict contradict each other, or the bounds. Check their data.")
     elif status == "infeasible":
         hints += [_SIGNS, "Check the data and bounds of the pairs in conflict."]
     elif status == "undefined":

@@ -161,7 +161,9 @@ def _chosen(problem: Problem, names: list[str]) -> tuple[list[Named], list[Named
 
     reports = lookup.reports(problem.quantities)
     if not names:
-        return lookup.variables(problem.layout) + reports, reports
+        own = problem.n - (problem.programme.duals if problem.programme else 0)  # --show gives the duals
+        families = [each for each in lookup.variables(problem.layout) if each.span and each.span.stop <= own]
+        return families + reports, reports
     shown = lookup.shown(problem.layout, problem.quantities, names)
     whole = {each.family for each in shown if each.element is None}
     shown = [each for each in shown if each.element is None or each.family not in whole]

@@ -1,4 +1,4 @@
-"""The compiler's passes: sets, params and variables in order; then `let`; players; pairs; reports."""
+"""The compiler's passes: sets, params and variables in order; then `let`; players; pairs; leader; reports."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from ..language.source import Fault
 from ..language.statements import parse_expression
 from ..linalg.arrays import Array
 from ..problem.element_names import split_name
-from ..problem.game import Game
 from ..problem.problem import Problem
+from ..problem.programme import Game
 from .expressions.evaluator import Evaluator
 from .graphs.forms import Form, Integers, Rows
 from .graphs.graph import Graph
@@ -26,6 +26,8 @@ from .outputs import quantities
 from .programs.program import Program, compile_maps
 from .recipe import Recipe
 from .statements import assertions, definitions, given, shorthand
+from .statements.leader import Leader
+from .statements.optimisers import Optimisers
 from .statements.pairing import Pairing
 from .statements.players import Players
 from .statements.variables import Variables
@@ -59,18 +61,17 @@ class Compilation:
             self.scope.statements, self.scope.aliases = shorthand.expand(recipe.model)
             self._declare()
             self._own_variables = self.variables.size
-            self.players = self._players()
+            optimisers = self._optimisers()
             self.inputs = self._number_inputs(tracked)
             self.scope.graph = Graph(self.variables.size, params=sum(map(len, self.inputs.values())))
             self.fixes = list(self.each(s.Fix))
             self.variables.settle(self.fixes)
             self.scope.keeps_sparse = keeps_sparse
             self._track_params()
+            if optimisers:
+                optimisers.publish_multipliers()
             self._share()
-            self.pairing = Pairing(self.evaluator, self.variables)
-            self.objectives = self.players.add_conditions(self.pairing) if self.players else None
-            self.scope.symbols |= self.players.multipliers if self.players else {}
-            self._pair()
+            self._add_conditions(optimisers)
             self._report()
         recipe.data_files.forget_cells()
 
@@ -133,10 +134,9 @@ class Compilation:
             self._unchanged[node.name] = self.scope.symbols[node.name]
             given.set_elements(self.evaluator, node, elements)
 
-    def _players(self) -> Players | None:
-        statements = self.scope.statements
-        if any(isinstance(node, s.Player | s.Objective | s.Constraint) for node in statements):
-            return Players(self.evaluator, self.variables, statements)
+    def _optimisers(self) -> Optimisers | None:
+        if any(isinstance(node, s.Player | s.Objective | s.Constraint) for node in self.scope.statements):
+            return Optimisers(self.evaluator, self.variables)
         return None
 
     def _number_inputs(self, tracked: Sequence[str]) -> dict[str, Array]:
@@ -212,14 +212,27 @@ class Compilation:
         for assertion in self._assertions:
             assertions.check(self.evaluator, assertion)
 
-    def _pair(self) -> None:
+    def _add_conditions(self, optimisers: Optimisers | None) -> None:
+        """Make the `system`, and the slots of the `objectives` that the problem keeps."""
+        pairing = Pairing(self.evaluator, self.variables)
+        self._players: Players | None = None
+        self._leader: Leader | None = None
+        if optimisers and optimisers.players:
+            self._players = Players(self.evaluator, self.variables, optimisers, pairing)
+        self._pair(pairing)
+        if optimisers and optimisers.leader.objective:
+            self._leader = Leader(self.evaluator, self.variables, optimisers.leader, pairing)
+        self.system = self._leader.system if self._leader else pairing.finish()
+        topmost = self._leader or self._players
+        self.objectives = topmost.objectives if topmost and len(topmost.objectives) else None
+
+    def _pair(self, pairing: Pairing) -> None:
         for two_sided in (False, True):  # `0 <= x perp F >= 0` must know whether x has another pair
             for pair in self.each(s.Pair):
                 if (pair.first.operator is not None) == two_sided:
-                    self.pairing.pair(pair)
+                    pairing.pair(pair)
         for equation in self.each(s.Equation):
-            self.pairing.equation(equation)
-        self.pairing.finish()
+            pairing.equation(equation)
 
     def _report(self) -> None:
         self.scope.is_reporting = True
@@ -249,24 +262,24 @@ class Compilation:
 
     def problem(self) -> Problem:
         variables = self.variables
-        pairing = self.pairing
+        system = self.system
         graph = self.scope.graph
-        F, G, overdetermined = compile_maps(graph, [pairing.F, pairing.G, pairing.overdetermined])
+        F, G, overdetermined = compile_maps(graph, system.outputs)
         assert F is not None
         headers = self._headers()
         problem = Problem(
             F,
             variables.lower,
             variables.upper,
-            pairing.lower,
-            pairing.upper,
+            system.lower,
+            system.upper,
             variables.layout,
             G=G,
             overdetermined=overdetermined,
             multipliers=variables.size - self._own_variables,
             starts=tuple(self._starts()),
             solutions=tuple(self._points("solution")),
-            unpaired=tuple(pairing.unpaired),
+            unpaired=tuple(system.unpaired),
             quantities=quantities(self.scope),
             recipe=self.recipe,
             tables=tuple(map(str, self.scope.tables.values())),
@@ -275,10 +288,14 @@ class Compilation:
             about=headers["about"],
             source=headers["source"],
         )
-        players = self.players
-        if players is None or self.objectives is None or not players.count:
+        if self.objectives is None:
             return problem
         objectives = Program(graph, self.objectives)
-        if players.is_game:
-            return replace(problem, game=Game(players.layout, players.owners, players.senses, objectives))
-        return replace(problem, objective=objectives, sense=float(players.senses[0]))
+        if self._leader:
+            problem = replace(problem, programme=self._leader.programme(objectives))
+            problem.streamlined  # noqa: B018 - every descent needs this code, so it is part of compiling
+            return problem
+        players = self._players
+        assert players is not None
+        game = Game(players.layout, players.owners, self._own_variables, players.senses, objectives)
+        return replace(problem, game=game)

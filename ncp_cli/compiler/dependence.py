@@ -29,9 +29,9 @@ class FileDependence(Dependence):
         is_whole = labels is None
         self._family = symbol.space.family(name) if is_whole else Family(name)
         self.values = symbol.numbers() if is_whole else symbol.numbers()[[element_rank(key, symbol.space)]]
-        pairing = compilation.pairing
+        system = compilation.system
         with compilation.reporting():
-            outputs = {"F": pairing.F, "overdetermined": pairing.overdetermined, "G": pairing.G}
+            outputs = {"F": system.F, "overdetermined": system.overdetermined, "G": system.G}
             outputs |= self._bounds() | {"quantities": self._quantities(quantities)}
             graph = compilation.scope.graph
             present = {part: slots for part, slots in outputs.items() if slots is not None and len(slots)}

@@ -142,14 +142,13 @@ class Parametric:
         self._base = base
         compilation = self._compilation = Compilation(recipe, keys, keeps_sparse=True)
         scope = compilation.scope
-        pairing = compilation.pairing
         with compilation.reporting():
             names = {name for name, symbol in scope.symbols.items() if symbol.is_tracked}
             self._data = _Data(compilation, base, names)
             if compilation.freezes_inputs():
                 raise Fault("These params shape the model.")
             self._quantities = quantities(scope)
-            self._maps = compile_programs(scope.graph, [pairing.F, pairing.G, pairing.overdetermined], base.n)
+            self._maps = compile_programs(scope.graph, compilation.system.outputs, base.n)
             objectives = compilation.objectives
             self._objectives = None if objectives is None else Program(scope.graph, objectives, base.n)
         self._nodes = {node.name: node for node in compilation.each(s.Definition)}
@@ -213,6 +212,12 @@ class Parametric:
         problem = problem.changed(
             F=F, G=G, overdetermined=overdetermined, starts=starts, quantities=self._quantities
         )
+        if self._objectives is not None:
+            objectives = self._objectives.with_params(inputs)
+            problem = problem.changed(
+                programme=base.programme and replace(base.programme, objectives=objectives),
+                game=base.game and replace(base.game, objectives=objectives),
+            )
         first = starts[0] if starts else problem.project(np.zeros(base.n))
         included &= everywhere(np.isfinite(np.atleast_2d(first)))
         return Cases(problem, np.broadcast_to(first, (len(inputs), base.n)), included, inputs)
@@ -223,7 +228,9 @@ class Parametric:
         same = np.isfinite(lower) == np.isfinite(base.lower)
         same = same & (np.isfinite(upper) == np.isfinite(base.upper))
         is_always_fixed = np.atleast_2d(lower == upper).all(axis=0)
-        is_fixed = np.where(self._compilation.pairing.is_paired, is_always_fixed, base.lower == base.upper)
+        is_fixed = np.where(
+            self._compilation.system.may_be_unfixed, is_always_fixed, base.lower == base.upper
+        )
         same &= np.where(is_fixed, lower == upper, lower < upper)
         return everywhere(same)
 
@@ -261,13 +268,9 @@ class Parametric:
                 return None
         if batch.lower is not base.lower or batch.upper is not base.upper:
             batch = batch.with_bounds(batch.lower.ravel(), batch.upper.ravel())
-        objectives = self._objectives and self._objectives.with_params(inputs)
-        if base.game is not None and objectives is not None:
-            changes["game"] = replace(base.game, objectives=objectives)
         return batch.changed(
             starts=tuple(start.ravel() for start in batch.starts),
             solutions=(),
-            objective=base.objective and objectives,
             quantities=_BoundQuantities(self._quantities, inputs),
             **changes,
         )

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..host import interruption
 from ..linalg.arrays import Array, largest
 from ..problem.problem import Points, Problem
 from ..verdict.local import LocalAnalysis
-from ..verdict.verdict import natural_residual
 from .stepper import Step, Stepper
 from .stops import Stop
 
@@ -29,6 +30,7 @@ class Outcome:
         self.stop = np.zeros(count, np.int8)
         self.iterations = np.zeros(count, int)
         self.nearest = starts.copy()  # the best point by the method's own measure, which is its `merit`
+        self.findings: dict[int, Any] = {}  # by run: what a check of its optimisers has shown
         self.regular = np.zeros(count, bool)  # whether well conditioned equations show the solution isolated
         # `refused_at` is the magnitude of the first x that passed the method's test, but not the verdict.
         self.residual, self.merit, self.refused_at = np.full((3, count), np.inf)
@@ -106,7 +108,7 @@ def _record(stepper: Stepper, outcome: Outcome, runs: Array, step: Step) -> None
     if stepper.settings.trace and counted[0]:
         columns = {name: values[0].item() for name, values in step.notes.items()}
         if step.extrapolated is not None:
-            columns["extrapolated_residual"] = float(natural_residual(stepper.problem, step.extrapolated)[0])
+            columns["extrapolated_residual"] = float(stepper.residual(step.extrapolated)[0])
         kind = step.kind if isinstance(step.kind, str) else str(step.kind[0])
         length = None if np.isnan(step.length[0]) else float(step.length[0])
         stepper.settings.trace.step(step.points.x[0], residual[0], merit[0], length, kind, **columns)
@@ -114,7 +116,7 @@ def _record(stepper: Stepper, outcome: Outcome, runs: Array, step: Step) -> None
 
 def _judge(stepper: Stepper, outcome: Outcome, runs: Array, points: Points) -> tuple[Array, Array]:
     """Keep each point that is a solution or the best so far; return the residuals and the merits."""
-    residual = natural_residual(stepper.problem, points)
+    residual = stepper.residual(points)
     merit = stepper.measure(points)
     running = outcome.stop[runs] == Stop.RUNNING
     passed = running & stepper.passes(merit, residual)

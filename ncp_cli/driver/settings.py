@@ -24,6 +24,7 @@ class Settings:
     rule: Rule = Rule()  # of the verdict; `tolerance` is for the method's own test
     any_solution: bool = False  # whether a saddle or a far point of a continuum is as welcome as any other
     residual: float | None = None  # the natural residual at which to stop, in place of the method's own test
+    is_continued: bool = False  # whether the starts are another stage's points, and not the user's own
 
     def of_runs(self, runs: Array, spent: Array, limit: float = math.inf) -> Settings:
         """The settings for a batch made of these runs, with what is left of their budget.

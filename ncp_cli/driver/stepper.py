@@ -48,6 +48,10 @@ class Stepper(ABC):
         """Set up the state, and return the points from which the iteration begins."""
         return self.problem.at(starts)
 
+    def residual(self, points: Points) -> Array:
+        """The natural residual of each point."""
+        return natural_residual(self.problem, points)
+
     def measure(self, points: Points) -> Array:
         """The number for each point that the method's own test compares with its tolerance."""
         return natural_residual(self.problem, points)

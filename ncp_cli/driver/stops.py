@@ -39,11 +39,7 @@ class Stop(IntEnum):
         "stationary",
         "The residual is small only because F has a pole or fades at infinity; no solution is there.",
     )
-    NOT_ISOLATED = (
-        "singular",
-        "The conditions have many solutions, among which the objective would have to choose, and ncp does "
-        "not optimise it. State its first-order conditions, or deactivate it.",
-    )
+    UNBOUNDED = "stationary", "The objective is unbounded: it improves without end within the constraints."
     UNDEFINED = "undefined", "F is undefined or infinite at the point reached."
     UNDEFINED_SLOPE = "undefined", "The derivative of F is undefined or infinite at the point reached."
     INFEASIBLE = (

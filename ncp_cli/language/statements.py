@@ -95,8 +95,10 @@ class _StatementParser(ExpressionParser):
                 return self._constraint_body(first)
             if numbered := _NUMBERED.fullmatch(first.text):
                 return self._numbered(numbered[1])
+        if first.is_word("subject") and second.is_word("to"):
+            return self._constraint(self.advance())
         if paired:
-            return self._pair()
+            return self._constraint_body(first) if self._in_constraints else self._pair()
         if self._in_constraints:
             return self._constraint_body(first)
         if first.kind == "name" and second.kind == "=":
@@ -141,18 +143,20 @@ class _StatementParser(ExpressionParser):
         return [s.Pair(first.at, first, self._relation(), self.loop())]
 
     def _relation(self) -> s.Relation:
-        left = self.expression()
+        relation = self._relation_from(self.expression())
+        if self.token.kind in _RELATIONS:
+            remedy = "Give bounds in a 'var' line, and write other conditions one to a line."
+            raise Fault(f"Only one comparison fits here. {remedy}", self.token.at)
+        return relation
+
+    def _relation_from(self, left: s.Node) -> s.Relation:
         if isinstance(left, s.Comparison) and len(left.operators) == 1 and left.operators[0] in _RELATIONS:
             return s.Relation(left.at, left.operands[0], _RELATIONS[left.operators[0]], left.operands[1])
         self._refuse_strict()
         operator = self.accept(*_RELATIONS)
         if not operator:
             return s.Relation(left.at, left)
-        relation = s.Relation(operator.at, left, _RELATIONS[operator.kind], self.expression())
-        if self.token.kind in _RELATIONS:
-            remedy = "Give bounds in a 'var' line, and write other conditions one to a line."
-            raise Fault(f"Only one comparison fits here. {remedy}", self.token.at)
-        return relation
+        return s.Relation(operator.at, left, _RELATIONS[operator.kind], self.expression())
 
     def _refuse_strict(self) -> None:
         if self.token.kind in ("<", ">"):
@@ -276,10 +280,20 @@ class _StatementParser(ExpressionParser):
 
     def _constraint_body(self, first: Token) -> list[s.Node]:
         name, indices = self._title("constraint")
-        relation = self._relation()
-        if relation.operator is None:
+        relation = self._relation_from(self.expression())
+        if self.accept("perp"):
+            return [s.Pair(relation.at, relation, self._relation(), self._loop_after(indices))]
+        if relation.right is None:
             raise self.unexpected("'<=', '>=' or '=' in this constraint")
-        return [s.Constraint(first.at, name, relation, self._loop_after(indices))]
+        self._refuse_strict()
+        if self.token.kind not in _RELATIONS:
+            return [s.Constraint(first.at, name, relation, self._loop_after(indices))]
+        second = self._relation_from(relation.right)
+        if second.operator != relation.operator or second.operator == "=" or self.token.kind in _RELATIONS:
+            remedy = "Write 'low <= A <= high', or one constraint to a line."
+            raise Fault(f"These comparisons do not make a range. {remedy}", second.at)
+        lower, upper = (relation, second) if second.operator == "<=" else (second, relation)
+        return [s.Constraint(first.at, name, upper, self._loop_after(indices), lower)]
 
     def _title(self, kind: str) -> tuple[str | None, s.Loop]:
         """Parse `name:` or `name[indices]:`, if that comes next."""

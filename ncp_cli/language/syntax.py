@@ -222,9 +222,12 @@ class Objective(Node):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Constraint(Node):
+    """One relation. Of `low <= A <= high`, that is `A <= high`, and `lower` is the other."""
+
     name: str | None
     relation: Relation
     loop: Loop
+    lower: Relation | None = None
 
 
 @dataclass(slots=True, eq=False, repr=False)

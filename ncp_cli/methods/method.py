@@ -34,6 +34,7 @@ class Method:
     requires: tuple[Requirement, ...] = ()
     options_refusal: Callable[[Any, Problem], str | None] = lambda options, problem: None
     takes_overdetermined: bool = False  # whether it takes more equations than unknowns
+    takes_pair_constraints: bool = False  # whether it optimises over pairs
     fast_path: Callable[[Problem, Array, Any, Settings], Outcome | None] | None = (
         None  # for many cases at once
     )
@@ -46,6 +47,8 @@ class Method:
             return (
                 "it needs as many equations as unknowns. Leave out those that the others imply, or use auto"
             )
+        if problem.pair_constraints and not self.takes_pair_constraints:
+            return "it solves pairs, and cannot optimise an objective over them. Use auto"
         return next(filter(None, (requirement(problem) for requirement in self.requires)), None)
 
     def batch_size(self, problem: Problem) -> int:

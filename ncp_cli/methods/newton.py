@@ -140,7 +140,7 @@ def _any_problem(problem: Problem) -> None:
 
 def _equality_constrained(problem: Problem) -> str | None:
     is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
-    if problem.objective is not None and (is_free | problem.fixed).all():
+    if problem.programme is not None and (is_free | problem.fixed).all():
         return None
     return "it is for 'minimize' with free variables and equality constraints only. Use auto"
 

@@ -25,7 +25,7 @@ _MOST_FLIPS = 30  # variables, of the least clear degrees, that are tried as of 
 
 def uncleared(problem: Problem, at: Linearisation) -> Array:
     """A mask of the fixed variables whose own F is farther from 0 than that of a cleared market."""
-    if problem.objective is not None:
+    if problem.programme is not None:
         return np.zeros(at.x.shape, bool)
     is_chosen = np.zeros(problem.n, bool)
     if problem.game is not None:
@@ -38,7 +38,7 @@ def dropped_rows(local: LocalAnalysis) -> list[Note]:
     """A note for each numeraire whose market does not clear."""
     given = local.given
     candidates = np.flatnonzero(
-        uncleared(local.problem.changed(objective=given.objective, game=given.game), local.at)
+        uncleared(local.problem.changed(programme=given.programme, game=given.game), local.at)
     )
     found = (_note(local, row) for row in candidates.tolist() if len(candidates) <= _MOST_CANDIDATES)
     return list(filter(None, found))

@@ -29,8 +29,7 @@ def not_unique(local: LocalAnalysis) -> Note | None:
     """The note that names the variables which can move without leaving the solutions, or None."""
     if local.neighbour is None:
         return None
-    size = local.given.n
-    masks = [moving(((each - local.x) / local.column_scale)[:size]) for each in local.neighbours]
+    masks = [moving(((each - local.x) / local.column_scale)[local.own]) for each in local.neighbours]
     names = [local.given.layout.name(position) for position in np.flatnonzero(np.any(masks, axis=0)).tolist()]
     how = "can move" if len(names) == 1 else "can move together"
     message = f"The solution is not unique: {listed(names)} {how} without leaving the solutions."

@@ -1,147 +1,156 @@
-"""Downhill on an objective, by SciPy's optimisers, to a start from which the conditions lead to a minimum.
+"""Downhill on one optimiser's objective, from a start to the end of an interior path.
 
-Newton's method on the first-order conditions goes to a maximum or a saddle as gladly as to a minimum.
+Newton's method on the first-order conditions goes to a maximum or a saddle as gladly as to a minimum. A
+descent finds the point from which those conditions are then solved.
 """
 
-from contextlib import suppress
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..driver.cost import Cost
-from ..driver.scaled_stepper import finite_jacobian, scale_at
+from ..driver.driver import drive
+from ..driver.scaled_stepper import OneAtATime, finite_jacobian
 from ..driver.settings import Settings
-from ..host.quiet import without_warnings
-from ..linalg.arrays import Array, Matrix, to_dense
-from ..problem.domain import defined_points
-from ..problem.problem import Problem
-from ..problem.scaling import positive
+from ..driver.stops import Stop
+from ..linalg.arrays import Array
+from ..problem.branches import side_violations
+from ..problem.problem import Points, Problem
+from ..problem.programme import Programme
+from ..problem.scaling import column_scales
+from .interior_path import InteriorPath
+from .standard_form import StandardForm
+from .start import Route, first_point
+from .units import Units
 
-_STEPS = 300  # of SciPy's optimiser; it need only reach the right valley
-_ACCURACY = 1e-10  # of the scaled objective; the conditions are solved afterwards
-_PENALTIES = (1e1, 1e1, 1e2, 1e2, 1e3, 1e4)  # of the scaled constraints, in turn
-_UNBOUNDED = 1e12  # a scaled variable or objective this large has run off to infinity
-_ACTIVE = 1e-5  # a scaled slack this small makes its constraint or bound active
-
-
-class _Abandoned(Exception):
-    """Raised when the time is up, or when the objective seems to have no minimum."""
-
-
-class _Programme:
-    """The scaled optimisation problem, in the variables y that are not fixed.
-
-    At multipliers of 0, F gives the objective's gradient and the constraints' slacks.
-    """
-
-    def __init__(self, problem: Problem, start: Array, settings: Settings) -> None:
-        self._problem = problem
-        self._settings = settings
-        own = problem.n - problem.multipliers
-        self._rows = np.arange(own, problem.n)
-        self._moving = np.flatnonzero(~problem.fixed[:own])
-        points = defined_points(problem, np.where(np.arange(problem.n) < own, start, 0)[None], settings.seed)
-        self._base = np.where(np.arange(problem.n) < own, points.x[0], 0)
-        scale = scale_at(problem, points)
-        self._column_scale = scale.column[0, self._moving]
-        self._row_scale = scale.row[0, own:]
-        slope = np.abs(points.F[0, self._moving] * self._column_scale).max(initial=0)
-        self._objective_scale = float(positive(np.array(slope)))
-        self.start = self._base[self._moving] / self._column_scale
-        self.lower = problem.lower[self._moving] / self._column_scale
-        self.upper = problem.upper[self._moving] / self._column_scale
-        self.is_equation = np.isinf(problem.lower[own:])
-
-    def point(self, y: Array) -> Array:
-        if self._settings.budget.is_over or not np.abs(y).max() < _UNBOUNDED:
-            raise _Abandoned
-        x = self._base.copy()
-        x[self._moving] = y * self._column_scale
-        return self._problem.project(x[None])
-
-    def objective(self, y: Array) -> float:
-        assert self._problem.objective is not None
-        value = self._problem.sense * self._problem.objective.value(self.point(y))[0, 0]
-        return float(np.nan_to_num(value / self._objective_scale, nan=_UNBOUNDED, posinf=_UNBOUNDED))
-
-    def gradient(self, y: Array) -> Array:
-        gradient = self._problem.F.value(self.point(y))[0, self._moving]
-        return np.nan_to_num(gradient * self._column_scale / self._objective_scale)
-
-    def slacks(self, y: Array) -> Array:
-        slacks = self._problem.F.value(self.point(y))[0, self._rows]
-        return np.nan_to_num(slacks / self._row_scale, nan=-_UNBOUNDED)
-
-    def normals(self, y: Array) -> Matrix:
-        block = finite_jacobian(self._problem, self.point(y)).item(0)[self._rows][:, self._moving]
-        return ((block * self._column_scale).T / self._row_scale).T
-
-    def with_multipliers(self, y: Array) -> Array:
-        """The point with multipliers for its active constraints, by least squares on the free variables."""
-        from scipy.sparse import csr_array
-        from scipy.sparse.linalg import lsqr
-
-        x = self.point(y)[0]
-        active = np.flatnonzero(self.is_equation | (self.slacks(y) <= _ACTIVE))
-        inside = np.flatnonzero(np.minimum(y - self.lower, self.upper - y) > _ACTIVE)
-        if len(active) and len(inside):
-            normals = csr_array(self.normals(y))[active][:, inside]
-            weights = lsqr(normals.T, self.gradient(y)[inside], atol=_ACCURACY, btol=_ACCURACY)[0]
-            x[self._rows[active]] = weights * self._objective_scale / self._row_scale[active]
-        return self._problem.project(x)
+_FEASIBLE = 1e-7  # a violation, against its constraint's scale
+_RELAXED = 0.1  # times the tolerance: constraints may fail by so much, which gives any of them an interior
+_LAST_RELAXATION = 1e-5  # of the pairs: their sides are plain by then, and the path has little interior left
+_STALE = 1e-4  # a path that ends with so small a share of its first units goes on in new ones
+_MOST_RESCALINGS = 4
 
 
-def descend(problem: Problem, start: Array, settings: Settings) -> Array | None:
-    """A point near a local minimum, with estimates of its multipliers; None if there seems to be none."""
-    with np.errstate(all="ignore"), without_warnings(), suppress(_Abandoned):
-        programme = _Programme(problem, start, settings)
-        if len(programme.start):
-            minimise = _by_sqp if Cost.of(problem).is_slight else _by_augmented_lagrangian
-            return programme.with_multipliers(minimise(programme))
-    return None
+@dataclass
+class Descent:
+    """Where a descent ended."""
+
+    x: Array
+    F: Array
+    cost: float
+    units: Units
+    is_feasible: bool = True  # by the scales at x, which may be far from those of the path
+    infeasibility: float = 0.0  # in the path's units, with the products of pairs
+    stop: Stop = Stop.RUNNING
+    iterations: int = 0
+    sides: Array | None = None  # of the pairs, on the nearest branch
+    residual: float = np.inf
+    is_convex: bool = True  # whether the path met no negative curvature
+
+    @property
+    def columns(self) -> Array:
+        """The column scales that the path has shown."""
+        return np.maximum(self.units.columns, np.abs(self.x))
 
 
-def _by_sqp(programme: _Programme) -> Array:
-    """The point where Kraft's SLSQP ends. Its matrices are dense, so it suits small problems."""
-    from scipy.optimize import Bounds, minimize
+def violations(problem: Problem, rows: Array, F: Array) -> Array:
+    """By how much each of these constraints fails, at a point or at each of a batch."""
+    values = F[..., rows]
+    return np.maximum(-values * np.isinf(problem.upper[rows]), values * np.isinf(problem.lower[rows])).clip(0)
 
-    constraints = [
-        {
-            "type": kind,
-            "fun": lambda y, rows=rows: programme.slacks(y)[rows],
-            "jac": lambda y, rows=rows: to_dense(programme.normals(y))[rows],
-        }
-        for kind, rows in (("eq", programme.is_equation), ("ineq", ~programme.is_equation))
-        if rows.any()
+
+class _Stepper(OneAtATime):
+    options: InteriorPath
+
+    def begin(self, starts: Array) -> Points:
+        self.runs = [self.options]
+        x = self.options.at.x[None]
+        return Points(x, self.options.at.F[None], x)
+
+    def residual(self, points: Points) -> Array:
+        """The natural residual of the optimiser's own conditions, with each pair on its nearest side."""
+        problem = self.problem
+        x = points.x[0]
+        F = points.F[0]
+        violations = np.abs(np.maximum(x - problem.upper, np.minimum(x - problem.lower, F)))
+        if pairs := problem.pair_constraints:
+            violations[pairs.left] = violations[pairs.right] = side_violations(problem, x, F).min(axis=0)
+        return np.fmax.reduce(violations[None], axis=1, initial=0)
+
+
+def alone(problem: Problem, programme: Programme, x: Array) -> Problem:
+    """The problem of one optimiser, with all that it does not choose fixed at its value in x."""
+    if programme is problem.programme:
+        return problem
+    is_own = np.zeros(problem.n, bool)
+    is_own[programme.variables] = is_own[programme.multipliers] = True
+    bounds = np.where(is_own, problem.lower, x), np.where(is_own, problem.upper, x)
+    return problem.changed(unpaired=(), G=None, game=None, programme=programme).with_bounds(*bounds)
+
+
+def descend(problem: Problem, start: Array, settings: Settings, route: Route) -> Descent:
+    """Follow the path of a problem's programme, and again from its end while its units prove too large."""
+    programme = problem.programme
+    assert programme is not None
+    found = _follow(problem, programme, start, settings, route)
+    may_rescale = not (route.barrier.is_warm or route.in_own_units or programme.pairs)
+    for _ in range(_MOST_RESCALINGS * may_rescale):
+        if found.stop != Stop.SOLVED:
+            break
+        points = Points(found.x[None], found.F[None], found.x[None])
+        unit = Units.of(problem, programme, points, found.units.columns).cost
+        if found.is_feasible and unit > _STALE * found.units.cost:
+            break
+        left = settings.of_runs(np.zeros(1, int), np.array([found.iterations]))
+        columns = found.units.columns * (1 if found.is_feasible else _STALE)
+        again = _follow(problem, programme, found.x, left, route._replace(columns=columns))
+        found.iterations = again.iterations = found.iterations + again.iterations
+        if again.stop not in (Stop.SOLVED, Stop.UNBOUNDED):
+            break
+        found = again
+    return found
+
+
+def _is_feasible(problem: Problem, programme: Programme, points: Points, units: Units) -> bool:
+    rows = programme.multipliers
+    excess = violations(problem, rows, points.F[0])
+    if not excess.any():
+        return True
+    jacobian = finite_jacobian(problem, points.x)
+    chosen = programme.variables
+    columns = np.zeros(points.x.shape)
+    of_path = np.maximum(units.columns, np.abs(points.x))
+    columns[:, chosen] = np.clip(column_scales(jacobian, points.x, points.F), _STALE * of_path, of_path)[
+        :, chosen
     ]
-    return minimize(
-        programme.objective,
-        programme.start,
-        jac=programme.gradient,
-        method="SLSQP",
-        bounds=Bounds(programme.lower, programme.upper),
-        constraints=constraints,
-        options={"maxiter": _STEPS, "ftol": _ACCURACY},
-    ).x
+    return bool((excess <= _FEASIBLE * jacobian.absolute_times(columns)[0, rows]).all())
 
 
-def _by_augmented_lagrangian(programme: _Programme) -> Array:
-    """The point where the method of multipliers ends (Rockafellar 1973), with L-BFGS-B within the bounds."""
-    from scipy.optimize import Bounds, minimize
-
-    y = programme.start
-    multipliers = np.zeros(len(programme.is_equation))
-
-    def updated(y: Array, penalty: float) -> Array:
-        values = multipliers - penalty * programme.slacks(y)
-        return np.where(programme.is_equation, values, np.maximum(values, 0))
-
-    def merit(y: Array, penalty: float) -> tuple[float, Array]:
-        forces = updated(y, penalty)
-        pull = programme.normals(y).T @ forces if len(forces) else 0
-        return programme.objective(y) + forces @ forces / (2 * penalty), programme.gradient(y) - pull
-
-    bounds = Bounds(programme.lower, programme.upper)
-    for penalty in _PENALTIES if len(multipliers) else _PENALTIES[:1]:
-        y = minimize(merit, y, (penalty,), "L-BFGS-B", True, bounds=bounds, options={"maxiter": _STEPS}).x
-        multipliers = updated(y, penalty)
-    return y
+def _follow(
+    problem: Problem, programme: Programme, start: Array, settings: Settings, route: Route
+) -> Descent:
+    points, units = first_point(problem, programme, start, route, settings.seed)
+    held = points.x[0].copy()
+    held[programme.multipliers] = start[programme.multipliers]
+    form = StandardForm(problem, programme, held, units, _RELAXED * route.tolerance)
+    tolerance = max(route.tolerance, _LAST_RELAXATION / route.barrier.relaxation * bool(programme.pairs))
+    path = InteriorPath(form, points.x[0], points.F[0], route.barrier, tolerance)
+    stepper = _Stepper(problem, path, replace(settings, tolerance=tolerance, residual=None))
+    outcome = drive(stepper, points.x)
+    at = path.at
+    end = Points(at.x[None], at.F[None], at.x[None])
+    is_feasible = path.is_defined and _is_feasible(problem, programme, end, units)
+    stop = Stop(outcome.stop[0])
+    return Descent(
+        at.x,
+        at.F,
+        at.cost * units.cost,
+        units,
+        is_feasible,
+        path.infeasibility,
+        Stop.STALLED if stop == Stop.UNBOUNDED and not is_feasible else stop,
+        int(outcome.iterations[0]),
+        form.sides(form.factors(at.w)) if programme.pairs else None,
+        float(stepper.residual(end)[0]),
+        path.is_convex,
+    )

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +19,9 @@ from ..linalg.arrays import Array
 from ..linalg.caching import cached
 from ..linalg.matrices import Matrices
 from .dependence import Dependence
-from .game import Game
 from .layout import Layout
 from .maps import Affine, Map
+from .programme import Game, PairConstraints, Programme
 from .quantities import Quantity
 
 # One name for a run of rows, or the name of each by its place in the run.
@@ -113,10 +113,8 @@ class Problem:
     pair_upper: Array
     layout: Layout
     G: Map | None = None
-    objective: Map | None = None
-    sense: float = 1.0  # -1 if the objective is maximised
-    ignores_objective: bool = False  # whether it came with an objective that plays no part
-    multipliers: int = 0  # how many of the last variables an optimisation problem added
+    multipliers: int = 0  # how many of the last variables its optimisers added
+    programme: Programme | None = None
     game: Game | None = None
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     name: str = "problem"
@@ -216,9 +214,14 @@ class Problem:
         return self.pair_lower is not self.lower and bool(self.constraints.any())
 
     @property
+    def pair_constraints(self) -> PairConstraints | None:
+        """The pairs below a leader. The conditions then hold only on a branch; see `branches.py`."""
+        return self.programme.pairs if self.programme else None
+
+    @property
     def kind(self) -> str:
-        if self.objective is not None:
-            return "optimisation"
+        if self.programme is not None:
+            return "MPEC" if self.pair_constraints else "optimisation"
         if self.game is not None:
             return "game"
         if self.G is not None:
@@ -257,7 +260,14 @@ class Problem:
     @cached
     def streamlined(self) -> Problem:
         F = self.F.streamlined()
-        return self if F is self.F else self.changed(F=F)
+        other = self if F is self.F else self.changed(F=F)
+        return other._with_objectives(lambda objectives: objectives.streamlined())
+
+    def _with_objectives(self, change: Callable[[Map], Map]) -> Problem:
+        name = "programme" if self.programme else "game"
+        if (optimisers := getattr(self, name)) is None:
+            return self
+        return self.changed(**{name: replace(optimisers, objectives=change(optimisers.objectives))})
 
     def take(self, runs: Array) -> Problem:
         """The problem for these runs of a batch.
@@ -266,7 +276,9 @@ class Problem:
         """
         bounds = {name: vars(self)[name][runs] for name in _BOUNDS if vars(self)[name].ndim == 2}
         F = self.F.take(runs)
-        return self.changed(F=F, **bounds) if bounds or F is not self.F else self
+        if not bounds and F is self.F:
+            return self
+        return self.changed(F=F, **bounds)._with_objectives(lambda objectives: objectives.take(runs))
 
     def with_bounds(self, lower: Array, upper: Array) -> Problem:
         own = self.has_own_pair

@@ -37,6 +37,11 @@ class _Masked(Wrapper):
         return slopes.finite(self._fixed)
 
 
+def unmasked(F: Map) -> Map:
+    """A working form's F as it was, for a problem in which other variables are fixed."""
+    return F.inner if isinstance(F, _Masked) else F
+
+
 def working_form(problem: Problem) -> Problem:
     """The problem in its working form, with the user's variables first.
 
@@ -65,7 +70,6 @@ def working_form(problem: Problem) -> Problem:
         layout=Layout([*problem.layout.families, Family("surplus", (range(1, count + 1),))]),
         starts=tuple(np.append(start, zeros) for start in problem.starts),
         overdetermined=None,
-        objective=None,
     )
 
 

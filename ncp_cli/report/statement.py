@@ -7,8 +7,8 @@ from rich.text import Text
 
 from ..compiler.programs.formulas import Formulas
 from ..errors import listed, printable
-from ..problem.game import Game
 from ..problem.problem import Problem
+from ..problem.programme import EVERYBODY, NOBODY, Game
 from .solution import heading
 from .terminal import COORDINATES, console, number, point
 from .values import ROWS
@@ -64,11 +64,31 @@ def _players(problem: Problem, game: Game, formulas: Formulas, full: bool) -> li
 
 
 def _derivation(problem: Problem, row: int) -> str:
-    if problem.game is None or problem.game.owners[row] < 0:
+    if problem.game is None or problem.game.owners[row] == NOBODY:
         return ""
+    if problem.game.owners[row] == EVERYBODY:
+        return "  (the slack of a shared constraint)"
     player = problem.game.players.name(problem.game.owners[row])
     is_multiplier = row >= problem.n - problem.multipliers
     return f"  (the slack of {player}'s constraint)" if is_multiplier else f"  (derived for {player})"
+
+
+def _title_below_leader(problem: Problem, row: int) -> str | None:
+    """What a row is, if it belongs to a pair that constrains a leader."""
+    pairs = problem.pair_constraints
+    if not pairs:
+        return None
+    name = problem.layout.name(row)
+    for pair in (pairs.right == row).nonzero()[0].tolist():
+        left = pairs.left[pair]
+        side = _bounded(problem.layout.name(left), problem.lower[left], problem.upper[left])
+        side = f"the F of {problem.layout.name(left)}" if pairs.is_formula[pair] else side
+        return f"{side}  perp  F  (binds the leader, with the multiplier {name})"
+    if row not in pairs.left:
+        return None
+    if pairs.is_formula[pairs.left == row].any():
+        return f"F >= 0  (a pair's left side, with the multiplier {name})"
+    return f"{name}: F = 0 while it is off its bounds  (derived for the leader)"
 
 
 def statement(problem: Problem, full: bool) -> list[Any]:
@@ -77,7 +97,8 @@ def statement(problem: Problem, full: bool) -> list[Any]:
     about += [printable(f"Note: {doubt}") for doubt in problem.doubts]
     parts: list[Any] = [heading(problem) + "".join(f"\n{line}" for line in about)]
     maps = {"F": problem.F, "G": problem.G, "E": problem.overdetermined}
-    maps["f"] = problem.game.objectives if problem.game else problem.objective
+    if optimisers := problem.game or problem.programme:
+        maps["f"] = optimisers.objectives
     formulas = {name: Formulas(problem, function, f"#{name}") for name, function in maps.items() if function}
     if problem.game is not None:
         parts += _players(problem, problem.game, formulas["f"], full)
@@ -88,7 +109,9 @@ def statement(problem: Problem, full: bool) -> list[Any]:
     for row in rows:
         title = _bounded(problem.layout.name(row), problem.lower[row], problem.upper[row])
         names = ["F"]
-        if problem.has_own_pair[row]:
+        if below_leader := _title_below_leader(problem, row):
+            title = below_leader
+        elif problem.has_own_pair[row]:
             title += "  perp  F" + _derivation(problem, row)
         elif problem.pair_lower[row] == 0:
             title = f"{problem.pair_name(row)}: 0 <= G  perp  F >= 0  (in the place of {title})"

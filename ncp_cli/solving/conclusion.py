@@ -1,5 +1,6 @@
 """From the end of a run to its Result. Every way to solve comes through here."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -12,11 +13,13 @@ from ..errors.note import Note
 from ..linalg.arrays import TINY, Array
 from ..notes.jacobian import SLOW_RUN, wrong_entry
 from ..notes.review import notes_on
-from ..problem.problem import Problem
+from ..optimiser.findings import Findings
+from ..problem.branches import as_stated, branch_at
+from ..problem.problem import Points, Problem
 from ..problem.working_form import extended, working_form
 from ..verdict.local import LocalAnalysis
 from ..verdict.verdict import Rule, natural_residual
-from .explanation import Failure, solved_message, success_message
+from .explanation import Failure, collapse_warning, solved_message
 from .result import Result
 
 _CUT_SHORT = (Stop.INTERRUPTED, Stop.INFEASIBLE)
@@ -29,6 +32,7 @@ class Ending(NamedTuple):
     iterations: int
     is_regular: bool = False  # whether the method has found the solution plainly isolated
     certificate: Array | None = None
+    findings: Findings | None = None
     evaluation: tuple[Array, float] | None = None  # F and the residual
     local: LocalAnalysis | None = None
 
@@ -38,7 +42,13 @@ class Ending(NamedTuple):
         stop = Stop(outcome.stop[run])
         iterations = int(outcome.iterations[run])
         return Ending(
-            stop, iterations, bool(outcome.regular[run]), outcome.certificate, evaluation, outcome.local
+            stop,
+            iterations,
+            bool(outcome.regular[run]),
+            outcome.certificate,
+            outcome.findings.get(run),
+            evaluation,
+            outcome.local,
         )
 
     @property
@@ -53,32 +63,8 @@ def conclude(
     x = x + 0.0  # a copy, with 0.0 for -0.0
     stop = ending.stop
     if stop == Stop.SOLVED:
-        F, residual, message = _of_solution(problem, rule, ending, x)
-        local = ending.local or LocalAnalysis(
-            problem, x.copy(), seed, max(residual, TINY) * rule.is_published
-        )
-        if not (problem.ignores_objective and not ending.is_regular and not local.is_isolated):
-            notes = partial(notes_on, local, ending.is_regular)
-            if not problem.F.vectorised:  # a user's own function may change later
-                notes = [*_on_jacobian(problem, ending, x, seed), *notes()].copy  # type: ignore[assignment]
-            objective = _objective(problem, x)
-            return Result(
-                problem,
-                method,
-                "solved",
-                message,
-                x,
-                F,
-                ending.iterations,
-                residual,
-                objective,
-                (),
-                trace,
-                notes,
-                local,
-            )
-        stop = Stop.NOT_ISOLATED
-    working = working_form(problem)
+        return _solution(problem, method, rule, seed, ending, x, trace)
+    working = working_form(branch_at(problem, x))
     with np.errstate(all="ignore"):
         points = working.at(extended(working, x[None]))
         failure = Failure(working, points, stop, rule)
@@ -88,7 +74,7 @@ def conclude(
             failure.stop.status,
             failure.message(problem, ending.certificate),
             x,
-            points.F[0] if working is problem else problem.F.value(x[None])[0],
+            _stated_F(problem, working, points),
             ending.iterations,
             float(natural_residual(working, points)[0]),
             _objective(problem, x),
@@ -96,18 +82,41 @@ def conclude(
             trace,
             _on_jacobian(problem, ending, x, seed).copy,
             _at_fault=failure.at_fault,
+            _stop=failure.stop,
         )
 
 
-def _of_solution(problem: Problem, rule: Rule, ending: Ending, x: Array) -> tuple[Array, float, str]:
-    """F, the natural residual and the message at a solution."""
+def _solution(
+    problem: Problem, method: str, rule: Rule, seed: int, ending: Ending, x: Array, trace: Trace | None
+) -> Result:
+    form = ending.local.given if ending.local else branch_at(problem, x)
+    message = solved_message(problem, ending.findings)
     if ending.evaluation is not None:
-        return *ending.evaluation, solved_message(problem)
-    working = working_form(problem)
-    with np.errstate(all="ignore"):
-        points = working.at(extended(working, x[None]))
-        F = points.F[0] if working is problem else problem.F.value(x[None])[0]
-        return F, float(natural_residual(working, points)[0]), success_message(working, points, rule)
+        F, residual = ending.evaluation
+        F = as_stated(problem, F)
+    else:
+        working = working_form(form)
+        with np.errstate(all="ignore"):
+            points = working.at(extended(working, x[None]))
+            F = _stated_F(problem, working, points)
+            residual = float(natural_residual(working, points)[0])
+            message = collapse_warning(working, points, rule) or message
+    local = ending.local or LocalAnalysis(form, x.copy(), seed, max(residual, TINY) * rule.is_published)
+    notes: Callable[[], list[Note]] = partial(notes_on, problem, local, ending.is_regular, ending.findings)
+    if not problem.F.vectorised:  # a user's own function may change later
+        notes = [*_on_jacobian(problem, ending, x, seed), *notes()].copy
+    objective = _objective(problem, x)
+    iterations = ending.iterations
+    return Result(
+        problem, method, "solved", message, x, F, iterations, residual, objective, (), trace, notes, local
+    )
+
+
+def _stated_F(problem: Problem, working: Problem, points: Points) -> Array:
+    """F as the user stated it, at a point of the working form."""
+    is_changed = working.has_fixed or working.n > problem.n
+    F = problem.F.value(points.x[:, : problem.n]) if is_changed else points.F
+    return as_stated(problem, F[0])
 
 
 def _on_jacobian(problem: Problem, ending: Ending, x: Array, seed: int) -> list[Note]:
@@ -118,7 +127,7 @@ def _on_jacobian(problem: Problem, ending: Ending, x: Array, seed: int) -> list[
 
 
 def _objective(problem: Problem, x: Array) -> float | None:
-    if problem.objective is None:
+    if problem.programme is None:
         return None
     with np.errstate(all="ignore"):
-        return float(problem.objective.value(x[None])[0, 0])
+        return float(problem.programme.objective(x[None])[0])

@@ -8,6 +8,7 @@ import numpy as np
 from ..driver.stops import Stop
 from ..errors import counted, listed
 from ..linalg.arrays import Array
+from ..optimiser.findings import Findings, Shown
 from ..problem.problem import Points, Problem
 from ..problem.tolerances import ACCEPTED_RESIDUAL, CLEAR, LOOSEST_BACKWARD_ERROR, ROUNDING, SINGLE_PRECISION
 from ..verdict.false_convergence import has_faded, rounding_hides_data
@@ -20,30 +21,48 @@ _WORST = 5  # pairs that a failure names
 _COMPARABLE = 1e-3  # a pair is named only if its violation is this share of the worst, or more
 _IN_CONFLICT = 12
 _STRICTLY_ACTIVE = 1e-4  # an F this large holds its variable on the bound, at any residual that is accepted
-_CUT_SHORT = (Stop.INTERRUPTED, Stop.TIME_LIMIT, Stop.INFEASIBLE)  # the point says nothing of the cause
+_CUT_SHORT = (Stop.INTERRUPTED, Stop.TIME_LIMIT, Stop.INFEASIBLE, Stop.UNBOUNDED)  # the point shows no cause
 
-_FIRST_ORDER = "This is a first-order point (KKT); it need not be an optimum unless the problem is convex."
-_OBJECTIVE_IGNORED = "The objective is ignored: the conditions alone fix this solution, which is isolated."
+_SHOWN = {
+    Shown.FIRST_ORDER: (
+        "This is a first-order point (KKT); it need not be an optimum unless the problem is convex."
+    ),
+    Shown.UNBEATEN: (
+        "This is a first-order point (KKT). Its curvature does not prove a local {0}, but no search from "
+        "beside it did better."
+    ),
+    Shown.B_STATIONARY: (
+        "This point is B-stationary: no direction that the pairs and constraints allow improves the "
+        "objective to first order. Another start may lead to a better one."
+    ),
+    Shown.LOCAL: "This is a local {0}, by its curvature. Another start may lead to a better one.",
+    Shown.GLOBAL: "This is a global {0}, since the problem is convex.",
+}
 _COLLAPSED = (
     "The point passes the method's own test, but F is undefined with the variables on the bounds that "
     "they approach: prices may have collapsed to zero. Check with auto."
 )
 
 
-def solved_message(problem: Problem) -> str:
-    if problem.ignores_objective:
-        return _OBJECTIVE_IGNORED
-    return Stop.SOLVED.message if problem.objective is None else _FIRST_ORDER
+def solved_message(problem: Problem, findings: Findings | None = None) -> str:
+    """What was shown of a solution."""
+    if problem.programme is not None:
+        shown = findings.shown if findings else Shown.FIRST_ORDER
+        return _SHOWN[shown].format("minimum" if problem.programme.sense > 0 else "maximum")
+    if findings and findings.unsearched:
+        players = counted(findings.unsearched, "player")
+        return f"The first-order conditions hold. No better reply was sought for {players} who may have one."
+    return Stop.SOLVED.message
 
 
-def success_message(problem: Problem, points: Points, rule: Rule) -> str:
-    """The message of a solution. After a paper's method, it warns where prices seem to have collapsed."""
+def collapse_warning(problem: Problem, points: Points, rule: Rule) -> str | None:
+    """The message of a paper's method at a solution where prices seem to have collapsed."""
     if rule.is_published and problem.G is None and not problem.linear:
         is_active = [points.F > _STRICTLY_ACTIVE, points.F < -_STRICTLY_ACTIVE]
         bounds = np.select(is_active, [problem.lower, problem.upper], points.x)
         if np.isfinite(bounds).all() and np.isnan(problem.F.value(bounds)).any():
             return _COLLAPSED
-    return solved_message(problem)
+    return None
 
 
 class Failure:
@@ -63,8 +82,8 @@ class Failure:
         self.at_fault: Array = next(filter(np.any, (pairs.unmet, pairs.inexact)), pairs.violations > 0)[0]
         self.stop = stop
         self._remark = ""
-        self._blamed = self.at_fault & (stop != Stop.NOT_ISOLATED)
-        if stop not in (*_CUT_SHORT, Stop.NOT_ISOLATED) and np.isfinite(pairs.violations).all():
+        self._blamed = self.at_fault
+        if stop not in _CUT_SHORT and np.isfinite(pairs.violations).all():
             self._find_cause()
 
     def _find_cause(self) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..driver.stops import Stop
 from ..driver.trace import Row, Trace
 from ..errors import counted
 from ..errors.note import Note
@@ -37,6 +38,7 @@ class Result:
     _review: Callable[[], list[Note]] = list
     _local: LocalAnalysis | None = None  # of a solution
     _at_fault: Array | None = None  # a mask of the pairs that a failure is blamed on
+    _stop: Stop = Stop.SOLVED
 
     @property
     def trace(self) -> list[Row]:

@@ -22,6 +22,7 @@ from ..errors import InputError, quoted
 from ..host import interruption
 from ..linalg.arrays import Array, anywhere
 from ..notes.numeraire import uncleared
+from ..optimiser.convexity import doubts
 from ..problem.layout import Layout
 from ..problem.problem import Problem
 from ..problem.working_form import working_form
@@ -151,7 +152,7 @@ class _Worker:
     def run(self) -> None:
         deadline = time.monotonic() + _TASK_SECONDS
         problem = self._job.problem
-        needs_own_run = problem.objective or problem.overdetermined or problem.G or self._job.callback
+        needs_own_run = problem.programme or problem.overdetermined or problem.G or self._job.callback
         if self._task.is_fresh and self._job.solver.method.fast_path is not None and not needs_own_run:
             self._run_fast_path(np.arange(len(self._results)))
         for row in np.flatnonzero(self.records.stops == Stop.RUNNING).tolist():
@@ -188,6 +189,9 @@ class _Worker:
         if outcome is None or interruption.is_requested():
             return
         solved = outcome.solved
+        if problem.game is not None and len(runs := np.flatnonzero(solved)):
+            with np.errstate(all="ignore"):
+                solved[runs] = ~anywhere(doubts(problem.take(runs), outcome.x[runs], int(solver.seed)) > 0)
         if job.shown is not None:  # a case that may have a note is described on its own
             solved = solved & outcome.regular & ~_may_have_notes(problem, outcome.x)
         records = self.records
@@ -273,8 +277,8 @@ class _Worker:
 
 def _may_have_notes(problem: Problem, x: Array) -> Array:
     """Which of a batch's plainly isolated solutions may still deserve a note."""
-    if problem.game is not None or not problem.has_fixed or problem.F.is_affine:
-        return np.full(len(x), problem.game is not None)
+    if not problem.has_fixed or problem.F.is_affine:
+        return np.zeros(len(x), bool)
     with np.errstate(all="ignore"):
         at = Linearisation(problem.F, x, *problem.F.streamlined().linearised(x))
         return anywhere(uncleared(problem, at))

@@ -45,7 +45,7 @@ class SweepPoint:
         resized = self._detail and self._detail.resized
         self.layout: Layout = resized[0] if resized else results.problem.layout
         self.x: Array = resized[1] if resized else results.x[row]
-        self.objective = float(results.objective[row]) if results.problem.objective and len(self.x) else None
+        self.objective = float(results.objective[row]) if results.problem.programme and len(self.x) else None
 
     @cached_property
     def result(self) -> Result:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..linalg.arrays import EPSILON, Array, everywhere
+from ..problem.branches import branch_at
 from ..problem.lifting import Lifting
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale
@@ -36,11 +37,12 @@ class LocalAnalysis:
     """A solution `x` of the `given` problem, described in its lifted working form `problem`.
 
     That has G(x) = x, and the given variables first. Masks and scales are vectors over its variables.
+    Of a problem with pairs below a leader, `given` is the branch on which x lies.
     `leeway` is how far from a bound the method may have left an active variable, which `auto` never does.
     """
 
     def __init__(self, given: Problem, x: Array, seed: int = 0, leeway: float = 0.0) -> None:
-        self.given = given
+        self.given = branch_at(given, x)
         self.seed = seed
         self._given_x = x
         self._leeway = leeway
@@ -128,7 +130,7 @@ class LocalAnalysis:
             doubtful &= magnitudes <= BACKWARD_ERROR * self.reduced.row_scale
             degenerate |= doubtful & (magnitudes <= CLEAR * self.reduced.rounding)
         if (doubtful & ~degenerate).any():
-            errors = self.at.change_bound(self._forward_error[None])[0]
+            errors = self.at.change_bound(self.forward_error[None])[0]
             degenerate |= doubtful & ~(magnitudes > CLEAR * errors)
         return degenerate
 
@@ -164,7 +166,18 @@ class LocalAnalysis:
 
     @cached_property
     def _search(self) -> Iterator[Array]:
-        return self.continuum.neighbours()
+        found = self.continuum.neighbours()
+        return found if self.own.stop == self.given.n else filter(self._moves_own, found)
+
+    def _moves_own(self, neighbour: Array) -> bool:
+        moves = np.abs(neighbour - self.x) / self.column_scale
+        return bool(moves[self.own].max(initial=0) > MOVED * moves.max())
+
+    @property
+    def own(self) -> slice:
+        """The given variables, without a leader's duals. Those are seldom unique, and seldom wanted."""
+        programme = self.given.programme
+        return slice(self.given.n - (programme.duals if programme else 0))
 
     @_lazy
     def neighbours(self) -> list[Array]:
@@ -200,7 +213,8 @@ class LocalAnalysis:
         return bool(vanishes[self.inside].all()) and not self._leeway
 
     @_lazy
-    def _forward_error(self) -> Array:
+    def forward_error(self) -> Array:
+        """|J^-1| (|F| + rounding). At a singular solution it says little."""
         # At a double root, a Newton step goes only half of the way.
         return self.reduced.forward_error(2 * np.abs(self.F) + self.reduced.rounding)
 
@@ -210,7 +224,7 @@ class LocalAnalysis:
 
         Where J is singular that says nothing, and the distance is measured instead.
         """
-        moves = self._forward_error
+        moves = self.forward_error
         is_in_doubt = moves > NOTICEABLE * self.column_scale
         if is_in_doubt.any() and self.is_isolated and self.reduced.weakest is not None:
             reach = self.continuum.reach(self.reduced.weakest)
@@ -227,15 +241,15 @@ class LocalAnalysis:
 
     def covers(self, points: Array) -> Array:
         """Which points of the given problem cannot be told from this solution."""
-        own = slice(self.given.n)
+        own = self.own
         errors = self.uncertainty if self.is_isolated else MOVED * self.size
         reach = CLEAR * errors[own] + RESIDUE * self.size[own]
-        return everywhere(np.abs(points - self.x[own]) <= reach)
+        return everywhere(np.abs(points[:, own] - self.x[own]) <= reach)
 
     @_lazy
     def error(self) -> float | None:
         """The largest uncertainty of a variable over its size; None if the model does not determine x."""
         if not self.is_isolated:
             return None
-        error = float((self.uncertainty / self.size)[: self.given.n].max())
+        error = float((self.uncertainty / self.size)[self.own].max())
         return error if np.isfinite(error) else None

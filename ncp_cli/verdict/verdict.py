@@ -130,8 +130,10 @@ def judge(
         solved = regular & everywhere(_plainly_met(problem, at, rule))
         if np.count_nonzero(solved) < len(solved) and len(runs := np.flatnonzero(regular & ~solved)):
             solved[runs] = _pass_pairs(problem.take(runs), points[runs], rule, at.take(runs))
-    if problem.objective is not None:
-        solved &= finite(problem.objective.value(points.x))
+    if problem.programme is not None:
+        solved &= finite(problem.programme.objectives.value(points.x))
+    if problem.game is not None:
+        solved &= finite(problem.game.objectives.value(points.x[:, : len(problem.game.owners)]))
     return solved
 
 

@@ -179,17 +179,6 @@ def test_the_reason_for_a_failure_reaches_the_default_call(caplog):
     assert "equal bounds" in caplog.text
 
 
-def test_an_objective_is_ignored_only_beside_an_isolated_solution():
-    model = josephy()
-    model.goal = pyo.Objective(expr=model.x[0])
-    results = pyo.SolverFactory("ncp").solve(model)
-    assert pyo.check_optimal_termination(results) and "objective is ignored" in results.solver.message
-    model = exchange(0.5)
-    model.goal = pyo.Objective(expr=model.p["milk"])
-    results = pyo.SolverFactory("ncp").solve(model)
-    assert not pyo.check_optimal_termination(results) and "many solutions" in results.solver.message
-
-
 def one_free_pair(body, header="g3 1 1 0"):
     """As JuMP writes `body perp v0`, with v0 free and started at 1."""
     counts = "1 1 0 0 0\n1 0 0 1 0 0\n0 0\n1 0 0\n0 0 0 1\n0 0 0 0 0\n1 0\n0 0\n0 0 0 0 0"

@@ -20,7 +20,7 @@ def needs(name, problem):
     else:
         assert result.success and residual(problem, result.x) <= 1e-6
     without = ncp.solve(problem, options={"skip": name}, max_iter=SEVERAL * result.iterations - 1)
-    return without.status != result.status
+    return without.status != result.status or "not_optimal" in [note.kind for note in without.notes]
 
 
 def test_every_strategy_has_a_model():

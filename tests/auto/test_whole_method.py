@@ -51,7 +51,7 @@ def test_ctrl_c_in_the_last_stage_keeps_the_point_and_stops_a_bench(monkeypatch)
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("ncp_cli.auto.second_order_check.descend", interrupt)
+    monkeypatch.setattr("ncp_cli.optimiser.optimality.descend", interrupt)
     result = ncp.solve(ncp.parse(TWO_WELLS))
     assert (result.status, result.residual) == ("interrupted", 0)
     with pytest.raises(KeyboardInterrupt):

@@ -133,7 +133,7 @@ def test_optimisation(text, x, objective):
     result = solved(text)
     assert result.x == pytest.approx(x)
     assert result.objective == pytest.approx(objective)
-    assert "first-order point" in result.message
+    assert result.message.startswith(("This is a local", "This is a global"))
 
 
 def test_a_quadratic_programme_is_linear():

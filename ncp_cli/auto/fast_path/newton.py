@@ -171,7 +171,9 @@ def _iterate(
             now.x = np.where(taken[:, None], trial, now.x)
             now.merit = np.where(taken, merit, before)
             now.rejected = now.rejected + ~taken
-        ended = _ended(now, before, evaluation, evaluation == limit or budget.is_over, all_taken)
+        is_last = evaluation == limit or budget.is_over
+        exact = _EXACT if evaluation or settings.is_continued else _EXACT_START
+        ended = _ended(now, before, evaluation, is_last, all_taken, exact)
         if evaluation >= fewest:
             ended = _or(ended, np.broadcast_to(evaluation >= budget.of(now.number), taken.shape))
         if settings.residual is not None:
@@ -212,7 +214,9 @@ def _or(ended: Array | None, more: Array) -> Array:
     return more if ended is None else ended | more
 
 
-def _ended(now: _Running, before: Array, evaluation: int, is_last: bool, all_taken: bool) -> Array | None:
+def _ended(
+    now: _Running, before: Array, evaluation: int, is_last: bool, all_taken: bool, exact: float
+) -> Array | None:
     """A mask of the starts that stop at this evaluation, or None if none does."""
     if is_last:
         return np.ones(len(before), bool)
@@ -220,7 +224,7 @@ def _ended(now: _Running, before: Array, evaluation: int, is_last: bool, all_tak
     if all_taken and not is_checkpoint and not np.count_nonzero(now.merit <= _NEAR):
         return None
     is_slow = (before <= _NEAR) & (now.merit > _QUADRATIC * before)
-    ended = (now.merit <= (_EXACT if evaluation else _EXACT_START)) | (before <= _LAST_STEP_FROM) | is_slow
+    ended = (now.merit <= exact) | (before <= _LAST_STEP_FROM) | is_slow
     if is_checkpoint:
         ended |= ~(now.merit < _PROGRESS * now.earlier)
         now.earlier = now.merit

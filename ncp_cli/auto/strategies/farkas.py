@@ -35,11 +35,13 @@ class _Rows:
     may_fall_short: Array
 
 
-def farkas_certificate(problem: Problem, work: float, settings: Settings) -> Array | None:
-    """The weight of each pair in a certificate, or None if none is found within the budget of `work`."""
+def farkas_certificate(problem: Problem, chosen: Array, work: float, settings: Settings) -> Array | None:
+    """The weight of each pair in a certificate, or None if none is found within the budget of `work`.
+
+    It is made of the affine rows `chosen`.
+    """
     from scipy.sparse import csr_array
 
-    chosen = problem.F.affine_rows()
     chosen = chosen[np.isinf(problem.pair_lower[chosen]) | np.isinf(problem.pair_upper[chosen])]
     if not len(chosen) or problem.F.footprint > _MOST_ENTRIES:
         return None

@@ -18,6 +18,7 @@ from ..graphs.forms import Constant, Form, Integers, Rows
 from ..values.arithmetic import Undefined, add, aligned, broadcastable, fitted, flat
 from ..values.domain import SCALAR, Domain
 from ..values.sets import Index, index_label
+from ..values.spaces import Space
 from ..values.value import Tensor, Value
 from .shorthand import nonnegative_side
 from .variables import Variables
@@ -41,10 +42,11 @@ def difference(context: Context, relation: s.Relation, domain: Domain) -> Value:
 
 
 @dataclass
-class _Loose:
+class Loose:
     """Rows that belong to no variable."""
 
-    node: s.Node
+    node: s.Pair | s.Equation
+    space: Space | None  # of a condition between whole arrays
     count: int | None
     name: RowName | None
     F: Rows
@@ -53,6 +55,23 @@ class _Loose:
     @property
     def size(self) -> int:
         return 1 if self.count is None else self.count
+
+
+@dataclass
+class System:
+    """The slots of a problem's maps, with the bounds of its pairs."""
+
+    F: Array
+    G: Array | None
+    overdetermined: Array | None  # the equations beyond the number of variables
+    lower: Array
+    upper: Array
+    unpaired: list[tuple[RowName, Array]]
+    may_be_unfixed: Array  # the variables whose row is the same whether they are fixed or not
+
+    @property
+    def outputs(self) -> list[Array | None]:
+        return [self.F, self.G, self.overdetermined]
 
 
 @dataclass
@@ -85,7 +104,7 @@ def _row_name(node: s.Node, sides: list[Value], domain: Domain) -> RowName | Non
 
 
 class Pairing:
-    """Adds each function to the slots `F`. After `finish`, `G` is None in the standard form."""
+    """Adds each function to the slots `F`, or to the `loose` rows."""
 
     def __init__(self, context: Context, variables: Variables) -> None:
         self._context = context
@@ -94,13 +113,8 @@ class Pairing:
         self._paired_at = np.full(variables.size, -1)
         self._is_chosen = np.zeros(variables.size, bool)  # by a player
         self._is_left_out = np.zeros(variables.size, bool)
-        self._loose: list[_Loose] = []
+        self.loose: list[Loose] = []
         self.F = self._graph.allocate(variables.size)
-        self.G: Array | None = None
-        self.lower = variables.lower
-        self.upper = variables.upper
-        self.overdetermined: Array | None = None  # the slots of the equations beyond the number of variables
-        self.unpaired: list[tuple[RowName, Array]] = []
 
     def pair(self, node: s.Pair) -> None:
         domain = self._context.expand(node.loop, SCALAR)
@@ -134,7 +148,11 @@ class Pairing:
     @property
     def is_paired(self) -> Array:
         """Which variables have a function of their own, which is there whether they are fixed or not."""
-        return (self._paired_at >= 0) & ~self._is_left_out
+        return self.is_claimed & ~self._is_left_out
+
+    @property
+    def is_claimed(self) -> Array:
+        return self._paired_at >= 0
 
     def claim(self, claimed: Integers, at: int, is_chosen: bool = False) -> None:
         positions = np.atleast_1d(claimed)
@@ -197,60 +215,63 @@ class Pairing:
         if domain.size:
             self._add_loose(node, [difference(self._context, node.relation, domain)], domain)
 
-    def _add_loose(self, node: s.Node, sides: list[Value], domain: Domain) -> None:
+    def _add_loose(self, node: s.Pair | s.Equation, sides: list[Value], domain: Domain) -> None:
         if domain.count is not None and any(isinstance(side, Tensor) for side in sides):
             raise Fault(
                 "This is a whole array for each turn of the loop. Give the arrays their indices.", node.at
             )
         rows, space = aligned(self._context.scope, sides, domain)
         count = domain.count if space is None else space.size
-        self._loose.append(_Loose(node, count, _row_name(node, sides, domain), *rows))
+        self.loose.append(Loose(node, space, count, _row_name(node, sides, domain), *rows))
 
-    def finish(self) -> None:
+    def finish(self) -> System:
+        """Give the loose rows to the variables without a pair."""
         variables = self._variables
         graph = self._graph
         spare = np.flatnonzero((self._paired_at < 0) & (variables.lower < variables.upper))
-        counts = [loose.size for loose in self._loose]  # the pairs come before the equations
-        pairs = sum(loose.size for loose in self._loose if loose.G is not None)
+        counts = [loose.size for loose in self.loose]  # the pairs come before the equations
+        pairs = sum(loose.size for loose in self.loose if loose.G is not None)
         if not pairs <= len(spare) <= sum(counts):
             raise self._mismatch(spare, pairs if pairs > len(spare) else sum(counts))
-        if not self._loose:
-            return
-        self.lower = variables.lower.copy()
-        self.upper = variables.upper.copy()
-        self.lower[spare] = -np.inf
-        self.upper[spare] = np.inf
+        system = System(self.F, None, None, variables.lower, variables.upper, [], self.is_paired)
+        if not self.loose:
+            return system
+        system.lower = variables.lower.copy()
+        system.upper = variables.upper.copy()
+        system.lower[spare] = -np.inf
+        system.upper[spare] = np.inf
         own = np.ones(variables.size, bool)
-        if any(loose.G is not None for loose in self._loose):
-            self.G = graph.allocate(variables.size)
+        if any(loose.G is not None for loose in self.loose):
+            system.G = graph.allocate(variables.size)
         source = self._context.scope.source
         line = 1
         last = 0
         slots = self.F
         overdetermined = sum(counts) - len(spare)
         if overdetermined:
-            self.overdetermined = graph.allocate(overdetermined)
-            slots = np.append(self.F, self.overdetermined)
+            system.overdetermined = graph.allocate(overdetermined)
+            slots = np.append(self.F, system.overdetermined)
         added = variables.size + np.arange(overdetermined)
         places = np.split(np.append(spare, added), np.cumsum(counts)[:-1])
-        for loose, rows in sorted(zip(self._loose, places, strict=True), key=lambda p: p[0].node.at):
+        for loose, rows in sorted(zip(self.loose, places, strict=True), key=lambda p: p[0].node.at):
             line = line + source.text.count("\n", last, loose.node.at)
             last = loose.node.at
             by_line = f"the {'equation' if loose.G is None else 'pair'} of line {line}"
-            self.unpaired.append((loose.name or by_line, rows))
+            system.unpaired.append((loose.name or by_line, rows))
             graph.add(slots[rows], loose.F)
-            if self.G is not None and loose.G is not None:
-                graph.add(self.G[rows], loose.G)
-                self.lower[rows] = 0
+            if system.G is not None and loose.G is not None:
+                graph.add(system.G[rows], loose.G)
+                system.lower[rows] = 0
                 own[rows] = False
-        if self.G is not None:
-            graph.add(self.G[own], Form.of_slots(np.flatnonzero(own)))
+        if system.G is not None:
+            graph.add(system.G[own], Form.of_slots(np.flatnonzero(own)))
+        return system
 
     def _mismatch(self, spare: Array, rows: int) -> Fault:
         variables = self._variables
         names = ", ".join(variables.layout.name(position) for position in spare[:_NAMED])
         names += f" and {len(spare) - _NAMED:,} more" if len(spare) > _NAMED else ""
-        if not self._loose:
+        if not self.loose:
             first = variables.layout.name(spare[0])
             or_player = "let a player choose it, " * bool(self._is_chosen.any())
             return Fault(
@@ -263,12 +284,12 @@ class Pairing:
                 f"The file has {counted(rows, 'two-expression pair')}, but only "
                 f"{counted(len(spare), 'variable')} without a pair{f' ({names})' if names else ''}. "
                 "Make the two numbers equal.",
-                self._loose[0].node.at,
+                self.loose[0].node.at,
             )
         return Fault(
             f"The file has {counted(rows, 'equation')} or two-expression "
             f"{'pair' if rows == 1 else 'pairs'}, but "
             f"{counted(len(spare), 'variable')} without a pair ({names}). "
             "Add equations, or fix variables.",
-            self._loose[-1].node.at,
+            self.loose[-1].node.at,
         )

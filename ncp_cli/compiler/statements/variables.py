@@ -10,7 +10,7 @@ from ...language import limits
 from ...language import syntax as s
 from ...language.source import Fault
 from ...linalg.arrays import Array
-from ...problem.layout import Layout
+from ...problem.layout import Family, Layout
 from ..expressions import loops
 from ..expressions.context import Context
 from ..graphs.forms import Integers, Rows
@@ -91,6 +91,15 @@ class Variables:
             raise Fault(
                 f"No value of {name} lies between its bounds {lower:g} and {upper:g}. {remedy}", node.at
             )
+
+    def append(self, family: Family) -> Array:
+        """Add free variables that no formula can name, after `settle`. Returns their positions."""
+        self.layout = Layout([*self.layout.families, family])
+        self.lower = np.append(self.lower, np.full(family.size, -np.inf))
+        self.upper = np.append(self.upper, np.full(family.size, np.inf))
+        self.start = np.append(self.start, np.full(family.size, np.nan))
+        self.size += family.size
+        return np.arange(self.size - family.size, self.size)
 
     def assignments(
         self, fixes: list[s.Fix], evaluate: Callable[[s.Node, Domain], Value]

@@ -1,0 +1,104 @@
+"""The ordinary programme on which a point of an optimisation problem lies.
+
+Below a leader, each pair has its left side on a bound or its function at 0. A choice for every pair is a
+branch. All branches have the problem's own F, and differ from it only in their bounds. So a branch is solved,
+judged and described as any other problem.
+"""
+
+from dataclasses import replace
+from enum import IntEnum
+
+import numpy as np
+
+from ..linalg.arrays import Array
+from .forcing import with_forced_fixed
+from .problem import Problem
+from .working_form import unmasked
+
+
+class Side(IntEnum):
+    """What holds of a pair on a branch."""
+
+    LOWER = 0  # the left side is on its lower bound, and the function is at least 0
+    UPPER = 1
+    EQUATION = 2
+
+
+def relaxation(problem: Problem) -> Problem:
+    """The problem in which each pair's function need only have the sign that all of its branches share."""
+    pairs = problem.pair_constraints
+    if not pairs:
+        return problem
+    lower = problem.lower.copy()
+    upper = problem.upper.copy()
+    is_void = ~pairs.is_formula & problem.fixed[pairs.left]
+    lower[pairs.right] = np.where(pairs.has_lower | is_void, 0, -np.inf)
+    upper[pairs.right] = np.where(pairs.has_upper | is_void, 0, np.inf)
+    lower[pairs.left[pairs.is_formula]] = 0
+    return problem.changed(F=unmasked(problem.F)).with_bounds(lower, upper)
+
+
+def branch(problem: Problem, sides: Array) -> Problem:
+    """The programme in which each pair keeps to its side."""
+    pairs = problem.pair_constraints
+    assert pairs is not None and problem.programme is not None
+    lower = problem.lower.copy()
+    upper = problem.upper.copy()
+    on_lower = sides == Side.LOWER
+    on_upper = sides == Side.UPPER
+    held_low = pairs.left[on_lower & ~pairs.is_formula]
+    upper[held_low] = lower[held_low]
+    lower[pairs.left[on_upper]] = upper[pairs.left[on_upper]]
+    lower[pairs.left[pairs.is_formula]] = np.where(on_lower, -np.inf, 0)[pairs.is_formula]
+    lower[pairs.right] = np.where(on_lower, 0, -np.inf)
+    upper[pairs.right] = np.where(on_upper, 0, np.inf)
+    is_void = ~pairs.is_formula & problem.fixed[pairs.left]
+    lower[pairs.right[is_void]] = upper[pairs.right[is_void]] = 0
+    ordinary = problem.changed(F=unmasked(problem.F), programme=replace(problem.programme, pairs=None))
+    return ordinary.with_bounds(lower, upper)
+
+
+def slacks(problem: Problem, x: Array, F: Array) -> tuple[Array, Array]:
+    """How far the left side of each pair is above its lower bound, and below its upper one."""
+    pairs = problem.pair_constraints
+    assert pairs is not None
+    left = pairs.left
+    above = np.where(pairs.is_formula, F[left], x[left] - problem.lower[left])
+    return np.where(pairs.has_lower, above, np.inf), np.where(
+        pairs.has_upper, problem.upper[left] - x[left], np.inf
+    )
+
+
+def side_violations(problem: Problem, x: Array, F: Array) -> Array:
+    """For each side and each pair, how far the point is from the first-order conditions of that side."""
+    pairs = problem.pair_constraints
+    assert pairs is not None
+    above, below = slacks(problem, x, F)
+    left = pairs.left
+    function = F[pairs.right]
+    dual = x[pairs.right]
+    lower = np.where(pairs.is_formula, 0, problem.lower[left])
+    of_left = np.maximum(x[left] - problem.upper[left], np.minimum(x[left] - lower, F[left]))
+    misses = [(above, np.minimum(dual, function)), (below, np.maximum(dual, function)), (of_left, function)]
+    return np.nan_to_num(np.abs(misses).max(axis=1), nan=np.inf, posinf=np.inf)
+
+
+def branch_at(problem: Problem, x: Array) -> Problem:
+    """The form in which a point is judged. It is the problem itself, unless that has a programme."""
+    if problem.programme is None:
+        return problem
+    with np.errstate(all="ignore"):
+        F = problem.F.value(x[None])[0]
+        if problem.pair_constraints:
+            problem = branch(problem, side_violations(problem, x, F).argmin(axis=0))
+        return problem if np.isfinite(F).all() else with_forced_fixed(problem, x)
+
+
+def as_stated(problem: Problem, F: Array) -> Array:
+    """F with each variable that has a pair below a leader given the function of that pair."""
+    if problem.programme is None or problem.programme.functions is None:
+        return F
+    F = F.copy()
+    variables, rows = problem.programme.functions
+    F[variables] = F[rows]
+    return F
