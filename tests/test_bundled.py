@@ -5,6 +5,7 @@ from scipy import optimize
 
 import ncp_cli as ncp
 from ncp_cli.inputs import catalogue
+from ncp_cli.problem.branches import branch_at
 
 
 def answer(name, **params):
@@ -25,7 +26,7 @@ def test_entry_solutions_and_starts(entry):
     assert all(residual(problem, known) < 1e-10 for known in problem.solutions)
     for start in problem.starts or [None]:
         result = ncp.solve(problem, start=start)
-        assert result.success and residual(problem, result.x) <= 1e-8
+        assert result.success and residual(branch_at(problem, result.x), result.x) <= 1e-8
         assert ncp.solve(problem, start=result).iterations == 0
 
 
@@ -124,3 +125,17 @@ def test_no_fleet_gains_by_changing_alone():
             constraints=optimize.LinearConstraint([1, 1], ub=boats),
         )
         assert -best.fun == pytest.approx(profit, rel=1e-5)
+
+
+def test_optimal_taxes_cut_every_quantity_by_one_share():
+    """With the share s, the revenue is s(1 - s) times the sum of (choke - cost)^2/slope, which is 200."""
+    assert answer("optimal-tax")["fall"] == pytest.approx([(1 - 0.6**0.5) / 2] * 3)
+
+
+def test_the_stackelberg_leader_against_a_grid():
+    lead = np.linspace(0, 18, 1801)
+    near = far = np.zeros_like(lead)
+    for _ in range(60):
+        near = np.clip((17 - lead - far) / 2, 0, 3.5)
+        far = np.clip((13 - lead - near) / 2, 0, 4)
+    assert answer("stackelberg").objective == pytest.approx(((18 - lead - near - far) * lead).max())

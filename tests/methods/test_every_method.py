@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import ncp_cli as ncp
 from ncp_cli.inputs import catalogue
+from ncp_cli.problem.branches import branch_at
 from ncp_cli.solving.registry import methods
 from ncp_cli.solving.solver import Solver
 
@@ -33,7 +34,7 @@ def failures(method):
         if methods()[method].refusal(problem) is None:
             result = ncp.solve(problem, method)
             if result.success:
-                assert residual(problem, result.x) <= 1e-5, result
+                assert residual(branch_at(problem, result.x), result.x) <= 1e-5, result
             else:
                 failed.add(problem.name)
     return failed
