@@ -37,6 +37,7 @@ _DEEP = Barrier(mu=1.0, margin=0.1)  # for a path that has stuck to the bounds
 _WARM = Barrier(mu=1e-5, margin=1e-5, is_warm=True)  # from the end of another path
 _NEARLY_MET = 0.05  # a start whose F is so small a share of its terms is the solution of a like problem
 _SAME_VALLEY = 1e-3  # the share by which the costs of two paths to one solution may differ
+_WIDER = 10.0  # times the first column scales, which lets a path cross a low ridge
 _WIDE_BOX = 3.0  # in column scales: where a better branch is sought
 _MOST_BINARIES = 30  # pairs; with more, that search would take longer than all the rest
 
@@ -85,7 +86,11 @@ class Optimisation:
         self.check()
         shown = run.outcome.findings[run.number].shown
         has_multipliers = self._start[self._programme.multipliers].any()
-        is_settled = shown == Shown.LOCAL or (has_multipliers and shown != Shown.FIRST_ORDER)
+        is_settled = (
+            shown != Shown.FIRST_ORDER
+            if has_multipliers
+            else shown == Shown.LOCAL and not self._programme.pairs
+        )
         return bool(is_settled or run.is_spent or run.settings.any_solution)
 
     def _descend(self) -> None:
@@ -106,17 +111,21 @@ class Optimisation:
         if run.is_solved and run.settings.any_solution:
             return
         first = self._best.descents[earlier]
-        columns = first.columns if first.infeasibility <= NEAR and first.stop != Stop.UNBOUNDED else None
-        if self._programme.pairs:
-            yield Route(_LOOSE, columns=columns)
-            costs = [end.cost for end in self._best.descents if end.sides is not None]
-            differ = np.ptp(costs) > _SAME_VALLEY * max(abs(first.cost), first.units.cost)
-            if not run.is_solved or (differ and Cost.of(self._problem).is_slight):
-                yield Route(_TIGHT, columns=columns)
-        if not run.is_solved or not (first.is_convex or self._programme.pairs):
-            yield Route(in_own_units=True)
-        if not run.is_solved:
-            yield Route(_DEEP, columns=columns)
+        shown = None if first.stop == Stop.UNBOUNDED else first.columns
+        columns = shown if first.infeasibility <= NEAR else None
+        has_pairs = bool(self._programme.pairs)
+        if run.is_solved and first.is_convex and not has_pairs:
+            return
+        second = len(self._best.descents)
+        yield Route(_LOOSE, columns=columns) if has_pairs else Route(in_own_units=True)
+        gap = abs(self._best.descents[second].cost - first.cost)
+        differ = not gap <= _SAME_VALLEY * max(abs(first.cost), first.units.cost)
+        if not run.is_solved or (differ and Cost.of(self._problem).is_slight):
+            yield Route(_TIGHT, columns=columns) if has_pairs else Route(columns=_WIDER * first.units.columns)
+        own = [Route(in_own_units=True)] * has_pairs
+        for route in (*own, Route(_DEEP, columns=shown), Route(NEARBY, columns=shown)):
+            if not run.is_solved:
+                yield route
 
     def _solve_at(self, problem: Problem, end: Descent) -> None:
         """Solve from the end of a path: on its nearest branch, or else on one that is feasible."""
