@@ -9,6 +9,7 @@ from ...language.source import Fault
 from ...linalg.arrays import Array, Matrix
 from ..graphs.runs import runs
 from ..graphs.stages import Stage
+from .kernels import kernel
 
 _LONG_ROWS = 50  # from this width for each row, a Python loop over them beats bincount
 _DEEP = 20  # stages; with fewer, the gradients of the slots cannot be many times the Jacobian's size
@@ -32,7 +33,9 @@ def scatter(targets: Array, values: Array, size: int) -> Array:
 
 def entries(stage: Stage) -> tuple[Array, Array]:
     """The target and the source of each partial derivative, in the order that a program computes them."""
-    pairs = [(group.targets, sources) for group in stage.groups for _, sources in group.sources()]
+    pairs = [
+        (group.targets, group.leaves[leaf]) for group in stage.groups for leaf in kernel(group.shape).slots
+    ]
     if len(pairs) == 1:
         return pairs[0]
     none = np.empty(0, np.intp)

@@ -37,23 +37,39 @@ class Kernel:
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        self.slots = [leaf for leaf, is_slot in enumerate(shapes.slot_leaves(shape)) if is_slot]
+        self._all_slots = [leaf for leaf, is_slot in enumerate(shapes.slot_leaves(shape)) if is_slot]
 
     def __reduce__(self) -> tuple[Callable[[Shape], "Kernel"], tuple[Shape]]:
         return kernel, (self.shape,)
 
     @cached_property
-    def _symbolic(self) -> tuple[list[Any], Any, list[Any]]:
-        """SymPy's symbols for the leaves, its formula, and the formula's slopes."""
+    def slots(self) -> list[int]:
+        """The arguments that have a slope.
+
+        The derivative of a product keeps the factor that it was taken by, only for that factor's domain. If
+        that is a long sum, a slope of 0 by it would make the Jacobian seem dense.
+        """
+        if self.shape[0] != "partial":
+            return self._all_slots
+        return [leaf for leaf, slope in self._all_slopes[2].items() if slope != 0]
+
+    @cached_property
+    def _all_slopes(self) -> tuple[list[Any], Any, dict[int, Any]]:
         from . import symbolic
 
         symbols = symbolic.placeholders(self.shape)
         formula = symbolic.expression(self.shape, symbols, symbolic.FOR_DERIVATIVES)
-        return symbols, formula, [formula.diff(symbols[leaf]) for leaf in self.slots]
+        return symbols, formula, {leaf: formula.diff(symbols[leaf]) for leaf in self._all_slots}
+
+    @cached_property
+    def _symbolic(self) -> tuple[list[Any], Any, list[Any]]:
+        """SymPy's symbols for the leaves, its formula, and the formula's slopes."""
+        symbols, formula, slopes = self._all_slopes
+        return symbols, formula, [slopes[leaf] for leaf in self.slots]
 
     @cached_property
     def partials(self) -> Slopes:
-        """The function that gives one derivative for each slot among the arguments."""
+        """The function that gives one derivative for each of the `slots`."""
         if self.shape == SLOT:
             return lambda argument: [1.0]
         from . import symbolic

@@ -111,8 +111,7 @@ class Program(Map):
             return True
         if len(self.stages) > 1 and self._is_surely_dense():
             return True
-        counts = (sum(len(g.targets) * len(g.sources()) for g in stage.groups) for stage in self.stages)
-        ones = map(np.ones, counts)
+        ones = (np.ones(len(entries(stage)[0])) for stage in self.stages)
         return suits_dense(self.variables, self._plans.sparse_chain(ones).nnz)
 
     def _is_surely_dense(self) -> bool:
@@ -198,7 +197,7 @@ class Program(Map):
         weights = [
             np.where(terms >= 0, of_positive.T[group.targets], of_negative.T[group.targets])
             for group, terms in self._terms(len(self.stages) - 1, slots)
-            for _ in group.sources()
+            for _ in kernel(group.shape).slots
         ]
         *earlier, last = self._partials(slots)
         return self._chained([*earlier, last * np.concatenate([last[:0], *weights])], len(x))

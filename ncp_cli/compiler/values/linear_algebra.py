@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...language.source import Fault
-from ...linalg.arrays import Array, Matrix, is_dense, suits_dense
-from ...linalg.matrices import diagonal_matrix
+from ...linalg.arrays import Array, Matrix, diagonal_matrix, is_dense, suits_dense
 from ..graphs import forms
 from ..graphs.forms import Form, Rows, Term
 from ..graphs.shapes import SLOT
