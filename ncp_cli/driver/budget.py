@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..host import interruption
+from ..linalg import allowance
 from ..linalg.arrays import Array
 from .stops import Stop
 
@@ -29,7 +30,8 @@ class Budget:
         """The reason why all runs must end now, or RUNNING."""
         if interruption.is_requested():
             return Stop.INTERRUPTED
-        return Stop.TIME_LIMIT if time.monotonic() >= self.deadline else Stop.RUNNING
+        is_late = time.monotonic() >= self.deadline or (self.deadline < math.inf and allowance.has_refused())
+        return Stop.TIME_LIMIT if is_late else Stop.RUNNING
 
     @property
     def is_over(self) -> bool:

@@ -22,7 +22,7 @@ class Stop(IntEnum):
     RUNNING = "running"
     SOLVED = "solved", "The point solves the problem."
     ITERATION_LIMIT = "iteration_limit", "The iteration limit was reached."
-    TIME_LIMIT = "time_limit", "The time limit was reached."
+    TIME_LIMIT = "time_limit", "The time limit was reached, or leaves no time for the next step."
     INTERRUPTED = "interrupted", "The run was interrupted."
     SINGULAR = "singular", "The linear system for the step is singular."
     SUBPROBLEM = "singular", "No solution of the subproblem for the step was found."

@@ -1,40 +1,56 @@
 """The analysis of a sparsity pattern: an order of the variables and a back end, chosen before any numbers.
 
 A narrow band goes to LAPACK's band solver, after reverse Cuthill-McKee (1969). Any other pattern is ordered
-by minimum degree (Liu 1985). It goes to SuperLU with pivots from the diagonal, or to LAPACK's dense solver
-if the factors would be so full that this is faster.
+by minimum degree, or by dissection if that takes fewer operations. It goes to whichever is predicted fastest
+of SuperLU with pivots from the diagonal, the multifrontal method and LAPACK's dense solver.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from .allowance import affords
 from .arrays import Array, Matrix, block, entry_rows, with_data
-from .factors import BandLU, DenseLU, Factors, Permuted, SparseLU
+from .factors import BandLU, DenseLU, Factors, Permuted, RowScaled, Singular, SparseLU
+from .frontal import Fronts, grouped
+from .ordering import DIAGONAL_PIVOTS, Orders, envelope_width, long_rows
 
 _NARROW = 12  # cells of band storage for each entry; up to here the band solver beats SuperLU
 _SPARSE_OVERHEAD = 1500  # LAPACK's operations in the time that SuperLU spends on an entry of its factors
 _SPARSE_SLOWNESS = 12  # LAPACK's operations in the time of one of SuperLU's
 _TALL = 200  # columns of the factors with this mean height are faster to compute many at a time
 _WIDE_PANEL = 20  # columns at a time, where they are tall
-_LONG_FROM = 100  # entries; a shorter row fills little
-_LONG_BY_ROOT = 5  # times the root of the order; AMD calls a row dense from twice that
-DIAGONAL_PIVOTS: dict[str, Any] = {
-    "diag_pivot_thresh": 0.0,
-    "options": {"SymmetricMode": True},
-    "panel_size": 2,  # SuperLU's defaults are for factors with far larger dense blocks
-    "relax": 1,
-}
+_FRONTAL_SLOWNESS = 2  # LAPACK's operations in the time of one on the small blocks of fronts
+_LONG_WEIGHT = 2.0**-200  # on a long row, exactly, so that it never stands in for a pivot of 0
+_WORKSPACE = 30_000_000  # bytes; just under the largest block that moves glibc's threshold (mallopt(3))
+_SMALL = 3000  # variables; up to here, even dense factors take under a second
+_CHAIN = 50  # the width of an envelope whose factors cost a few products with the matrix
+_LIGHT = 500  # an envelope this wide is light, and so is that of any plane mesh
 
 
-def long_rows(matrix: Matrix) -> Array:
-    """Which variables have so many entries, in their row or column, that an early pivot would fill all."""
+@cache
+def _keep_workspace() -> None:
+    """Allocate and free one large block, once in a process, so that glibc keeps and reuses smaller ones.
+
+    Otherwise each factorisation takes page faults for the same workspace again, a fifth of its time. The
+    block is never touched, so it costs no memory, and other allocators pay no heed.
+    """
+    np.empty(_WORKSPACE, np.uint8)
+
+
+def is_thin(matrix: Matrix) -> bool:
+    """Whether even partial pivoting is quick, as it is on a chain or a narrow mesh."""
+    return envelope_width(matrix) <= _CHAIN and not long_rows(matrix).any()
+
+
+def is_light(matrix: Matrix) -> bool:
+    """Whether the factors surely cost too little for a prediction to pay."""
     size = matrix.shape[0]
-    degree = np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=size))
-    return degree > max(_LONG_FROM, _LONG_BY_ROOT * np.sqrt(size))
+    return size <= _SMALL or envelope_width(matrix) <= max(_LIGHT, np.sqrt(size))
 
 
 class Ordering(NamedTuple):
@@ -44,11 +60,11 @@ class Ordering(NamedTuple):
     heights: Array
 
 
-def minimum_degree(matrix: Matrix, is_kept: bool = True) -> tuple[Ordering | None, Factors | None]:
-    """The ordering, or None if a pivot was zero; and the matrix's factors, where they came with it.
+def ordered_factors(matrix: Matrix, is_kept: bool = True) -> tuple[Ordering | None, Factors | None]:
+    """The ordering by minimum degree, or None if a pivot was zero; and the factors, where they came with it.
 
-    SuperLU orders only as it factorises. It takes quadratic time on long rows, so those are left out and put
-    last. The heights cost a copy of the factors, so they are counted only for an ordering that `is_kept`.
+    A light matrix is ordered as it is factorised, but for its long rows. The heights cost a copy of the
+    factors, so they are counted only for an ordering that `is_kept`.
     """
     long = long_rows(matrix)
     long &= not long.all()
@@ -60,6 +76,11 @@ def minimum_degree(matrix: Matrix, is_kept: bool = True) -> tuple[Ordering | Non
     order = np.append(short[np.argsort(factors.lu.perm_c)], np.flatnonzero(long))
     heights = np.diff(factors.lu.L.indptr) + np.count_nonzero(long) if is_kept else np.zeros(0)
     return Ordering(order, heights), None if long.any() else factors
+
+
+def sparse_work(heights: Array) -> float:
+    """SuperLU's time on factors with columns of these heights, in LAPACK's operations."""
+    return float(2 * _SPARSE_OVERHEAD * heights.sum() + 2 * _SPARSE_SLOWNESS * (heights**2.0).sum())
 
 
 class Analysis(ABC):
@@ -127,12 +148,40 @@ class SparseAnalysis(Analysis):
     def __init__(self, pattern: Matrix, ordering: Ordering) -> None:
         self._order, heights = ordering
         self._permuted = block(with_data(pattern, np.arange(pattern.nnz)), self._order).tocsc()
+        self._weights = np.where(long_rows(pattern), _LONG_WEIGHT, 1.0)[self._order]
         is_tall = (heights**2.0).sum() > _TALL * heights.sum()
         self._settings = DIAGONAL_PIVOTS | ({"panel_size": _WIDE_PANEL} if is_tall else {})
 
     def factorise(self, values: Array) -> Factors:
-        matrix = with_data(self._permuted, values[self._permuted.data])
-        return Permuted(SparseLU(matrix, permc_spec="NATURAL", **self._settings), self._order)
+        matrix = with_data(
+            self._permuted, values[self._permuted.data] * self._weights[self._permuted.indices]
+        )
+        factors = SparseLU(matrix, permc_spec="NATURAL", **self._settings)
+        return Permuted(RowScaled(factors, self._weights), self._order)
+
+
+class PredictedAnalysis(Analysis):
+    """For a pattern that is not light. It factorises only what the solve can afford."""
+
+    def __init__(self, pattern: Matrix, orders: Orders) -> None:
+        _keep_workspace()
+        self._pattern = pattern
+        tree, self._grouping = min(
+            ((tree, grouped(tree)) for tree in orders.trees), key=lambda pair: pair[1].work
+        )
+        self._tree = tree
+        self._is_frontal = _FRONTAL_SLOWNESS * self._grouping.work < sparse_work(tree.heights)
+        self.work = self._grouping.work if self._is_frontal else sparse_work(tree.heights)
+
+    @cached_property
+    def _back_end(self) -> Fronts | Analysis:
+        tree = self._tree
+        if self._is_frontal:
+            return Fronts(self._pattern, tree, self._grouping)
+        return SparseAnalysis(self._pattern, Ordering(tree.postordered, tree.heights))
+
+    def factorise(self, values: Array) -> Factors:
+        return self._back_end.factorise(values) if affords(self.work, self._grouping.entries) else Singular()
 
 
 def analyse(pattern: Matrix) -> Analysis:
@@ -140,15 +189,20 @@ def analyse(pattern: Matrix) -> Analysis:
 
     The matrices must be safe to factorise without pivoting, as quasi-definite ones are.
     """
+    _keep_workspace()
     size = pattern.shape[0]
     dense_work = 2 * size**3 / 3
     if dense_work <= _SPARSE_OVERHEAD * pattern.nnz:
         return DenseAnalysis(pattern)
     if band := BandAnalysis.if_narrow(pattern):
         return band
+    if not is_light(pattern):
+        return PredictedAnalysis(pattern, Orders(pattern))
     dominant = with_data(pattern, np.where(entry_rows(pattern) == pattern.indices, float(size), -0.5))
-    ordering, _ = minimum_degree(dominant)
+    ordering, _ = ordered_factors(dominant)
     assert ordering is not None
-    heights = ordering.heights
-    sparse_work = 2 * _SPARSE_OVERHEAD * heights.sum() + 2 * _SPARSE_SLOWNESS * (heights**2.0).sum()
-    return DenseAnalysis(pattern) if dense_work <= sparse_work else SparseAnalysis(pattern, ordering)
+    return (
+        DenseAnalysis(pattern)
+        if dense_work <= sparse_work(ordering.heights)
+        else SparseAnalysis(pattern, ordering)
+    )

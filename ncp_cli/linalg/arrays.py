@@ -106,9 +106,21 @@ def entry_rows(matrix: Matrix) -> Array:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def diagonal_places(matrix: Matrix) -> Array:
+    """Which stored entries of a CSR matrix are on its diagonal."""
+    return np.flatnonzero(entry_rows(matrix) == matrix.indices)
+
+
 def with_data(matrix: Matrix, data: Array) -> Matrix:
     """A sparse matrix with the same pattern and other entries."""
     return type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def diagonal_matrix(values: Array) -> Matrix:
+    from scipy.sparse import csr_array
+
+    positions = np.arange(len(values) + 1, dtype=np.int32)
+    return csr_array((values, positions[:-1], positions), shape=(len(values), len(values)))
 
 
 def with_diagonal(matrix: Matrix) -> Matrix:

@@ -1,21 +1,18 @@
-"""Conjugate gradients, for the matrix of a mesh whose factors would be too full."""
+"""Conjugate gradients and BiCGSTAB, for the matrix of a mesh whose factors would be too full."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .analysis import long_rows
-from .arrays import Array, Matrix, block, entry_rows
-from .caching import cached
-from .factors import Factors, Solve
-from .lu import factorise
-from .matrices import diagonal_matrix
+from .arrays import Array, Matrix, block, diagonal_matrix
+from .factors import Factors, Singular, Solve
+from .ordering import long_rows
 
 _REDUCTION = 1e-3  # of the residual in one solve; more is wasted while the active set may still change
 _MOST_STEPS = 1000
 _SWEEPS = 20  # dense operations in the time that conjugate gradients spend on one entry and one layer
 _FULL_REDUCTION = 1e-12  # of the residual, for a solve that stands in for the factors
-_SMALLEST_ITERATED = 10_000  # variables; below, any factors are quick
+_NEARLY_DOMINANT = 2.02  # a row's sum over its diagonal entry; a source term may take a little of that
 
 
 def iterating_is_cheaper(size: int, entries: int, bandwidth: int) -> bool:
@@ -26,27 +23,18 @@ def iterating_is_cheaper(size: int, entries: int, bandwidth: int) -> bool:
     return bandwidth**3 > _SWEEPS * entries * (size / bandwidth)
 
 
-def iterated_factors(matrix: Matrix) -> Factors | None:
-    """A stand-in for the factors of a sparse, diagonally dominant matrix; None where they are cheaper."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    size = matrix.shape[0]
-    if size < _SMALLEST_ITERATED or long_rows(matrix).any():
-        return None
-    places = np.argsort(reverse_cuthill_mckee(matrix))
-    bandwidth = int(np.abs(places[entry_rows(matrix)] - places[matrix.indices]).max())
-    return _Iterated(matrix) if iterating_is_cheaper(size, matrix.nnz, max(bandwidth, 1)) else None
+def is_mesh_like(matrix: Matrix) -> bool:
+    """Whether the diagonal about outweighs the rest, in a measure that no scaling changes."""
+    root = 1 / np.sqrt(np.abs(matrix.diagonal()))
+    sums = root * (abs(matrix.multiply(matrix.T)).sqrt() @ root)
+    return bool((sums <= _NEARLY_DOMINANT).all()) and not long_rows(matrix).any()
 
 
 @dataclass
-class _Iterated(Factors):
-    """Solves by BiCGSTAB with the diagonal, and by the factors after all if that breaks down."""
+class Bicgstab(Factors):
+    """Solves by BiCGSTAB with the diagonal. The solution is NaN if that breaks down."""
 
     matrix: Matrix
-
-    @cached
-    def _factors(self) -> Factors:
-        return factorise(self.matrix)
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
         from scipy.sparse.linalg import bicgstab
@@ -57,7 +45,7 @@ class _Iterated(Factors):
         size = np.abs(right).max() or 1.0  # SciPy's test of a breakdown is absolute
         inverse = diagonal_matrix(1 / matrix.diagonal())
         x, failure = bicgstab(matrix, right / size, rtol=_FULL_REDUCTION, maxiter=_MOST_STEPS, M=inverse)
-        return self._factors.solve(right, transposed) if failure else x * size
+        return Singular().solve(right) if failure else x * size
 
 
 class IteratedSystem:

@@ -107,6 +107,19 @@ class Permuted(Factors):
 
 
 @dataclass
+class RowScaled(Factors):
+    """The factors of A, from those of diag(weights) A."""
+
+    factors: Factors
+    weights: Array
+
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        if transposed:
+            return (self.factors.solve(right, transposed).T * self.weights).T
+        return self.factors.solve((right.T * self.weights).T)
+
+
+@dataclass
 class BatchFactors(Factors):
     """The factors of each matrix of a batch. The right sides are the rows of an array of shape (B, n)."""
 

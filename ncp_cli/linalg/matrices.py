@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, Matrix, is_dense, product, strips, with_data
+from .arrays import Array, Matrix, diagonal_matrix, is_dense, product, strips, with_data
 from .factors import BatchFactors, Factors
 from .lu import OrderMemo, factorise, factorise_whole
 
@@ -254,13 +254,6 @@ class Sparse(Matrices):
 
     def solve_damped(self, right: Array, damping: Array) -> Array:
         return np.stack([_damped(*system) for system in zip(self.matrices, right, damping, strict=True)])
-
-
-def diagonal_matrix(values: Array) -> Matrix:
-    from scipy.sparse import csr_array
-
-    positions = np.arange(len(values) + 1, dtype=np.int32)
-    return csr_array((values, positions[:-1], positions), shape=(len(values), len(values)))
 
 
 def _stabilised(matrix: Matrix) -> Matrix:

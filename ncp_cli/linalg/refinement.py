@@ -33,6 +33,7 @@ class Refinement(NamedTuple):
     patience: int = 1
     is_conjugate: bool = False  # whether to combine the steps; only for one right side
     keeps_last: bool = False  # whether a last step that gained too little still stands
+    goal: float = _ACCURATE  # the backward error at which `RefinedFactors` stops
 
 
 def refine(
@@ -93,7 +94,7 @@ class RefinedFactors(Factors):
             residual = product(matrix, x) - right
             terms = row_sums * np.abs(x).max(axis=0) + np.abs(right) + FLOOR
             error = float((np.abs(residual) / terms).max())
-            return Iterate(x, residual, error, not error > _ACCURATE)
+            return Iterate(x, residual, error, not error > self.rule.goal)
 
         solve = partial(self.factors.solve, transposed=transposed)
         start = evaluate(np.asarray(solve(right), float))

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .analysis import DIAGONAL_PIVOTS, minimum_degree
-from .arrays import Array, Matrix, entry_rows, is_dense, with_data
+from .arrays import Array, Matrix, diagonal_places, entry_rows, is_dense, with_data
 from .factors import Factors, Permuted, Solve, SparseLU
+from .ordering import DIAGONAL_PIVOTS, minimum_degree
 from .refinement import RefinedFactors, Refinement
 
 _BLOCK = 64  # columns that LAPACK factorises at a time, given the room
@@ -67,13 +67,13 @@ class SymmetricSystem:
             self._matrix = np.bincount(cells, entries.values, size * size).astype(float).reshape(size, size)
             return
         if len(entries.values) + size > _GROWN * self._ordered_entries:
-            self._order = _sparse_order(entries, size)
+            self._order = minimum_degree(_with_diagonal(entries, size))
             self._ordered_entries = len(entries.values) + size
         place = np.argsort(self._order)
         self._matrix = _with_diagonal(
             Entries(place[entries.rows], place[entries.columns], entries.values), size
         )
-        self._diagonal = np.flatnonzero(entry_rows(self._matrix) == self._matrix.indices)
+        self._diagonal = diagonal_places(self._matrix)
 
     def solve(self, diagonal: Array, right: Array, negative: int) -> tuple[Array, Solve] | None:
         """Solve with the shifted matrix, if it is regular and has so many negative eigenvalues.
@@ -125,11 +125,3 @@ def _with_diagonal(entries: Entries, size: int) -> Matrix:
         np.append(entries.columns, places).astype(np.int32),
     )
     return csr_array((np.append(entries.values, np.zeros(size)), cells), shape=(size, size))
-
-
-def _sparse_order(entries: Entries, size: int) -> Array:
-    pattern = _with_diagonal(entries, size)
-    dominant = with_data(pattern, np.where(entry_rows(pattern) == pattern.indices, float(size), -0.5))
-    ordering, _ = minimum_degree(dominant)
-    assert ordering is not None
-    return ordering.order

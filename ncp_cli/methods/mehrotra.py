@@ -22,7 +22,7 @@ import numpy as np
 from ..linalg.arrays import TINY, Array
 from ..linalg.factors import Factors
 
-_TO_BOUNDARY = 0.995  # the share of the way to the boundary that a step may go
+TO_BOUNDARY = 0.995  # the share of the way to the boundary that a step may go
 
 
 class FiniteBounds:
@@ -62,7 +62,7 @@ class Direction(NamedTuple):
     @property
     def length(self) -> Array:
         """The longest step, up to a full one, that stays inside."""
-        return np.minimum(1, _TO_BOUNDARY * self.to_boundary)
+        return np.minimum(1, TO_BOUNDARY * self.to_boundary)
 
 
 class Prediction(NamedTuple):

@@ -12,6 +12,7 @@ import numpy as np
 from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, product, suits_dense
 from ..linalg.matrices import Dense, Matrices
 
+_SHORT_SUM = 8  # terms, whose errors together stay within a unit in the last place of their magnitudes
 _SAMPLED_ROWS = 16  # of a large array; so few already show that most dense matrices are dense
 
 
@@ -186,6 +187,8 @@ class Affine(Map):
     def rounding(self, x: Array, moving: Array) -> Rounding:
         slopes = self.jacobian(x)
         error = EPSILON * (slopes.absolute_times(np.abs(x)) + np.abs(self.offset))
+        if not self.dense:  # a sparse row is summed term by term, and its errors add up as a random walk
+            error *= np.sqrt(np.maximum(np.diff(self.matrix.indptr) / _SHORT_SUM, 1))
         return Rounding(error, slopes.absolute_times(1.0 * moving) > 0)
 
 

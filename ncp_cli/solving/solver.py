@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
@@ -18,6 +19,7 @@ from ..driver.stops import Stop
 from ..driver.trace import Row, Trace
 from ..errors import InputError
 from ..host import interruption
+from ..linalg import allowance
 from ..linalg.arrays import Array
 from ..linalg.caching import cached
 from ..methods.method import Method
@@ -138,7 +140,8 @@ class Solver:
         if problem.has_fixed or problem.constrained:
             starts = np.where(problem.lower == problem.upper, problem.lower, starts)
         starts = extended(working, starts)
-        outcome = method.run(working, starts, self.method_options, settings.on_first(problem.n))
+        with nullcontext() if problem.F.dense else allowance.until(settings.budget.deadline):
+            outcome = method.run(working, starts, self.method_options, settings.on_first(problem.n))
         if working is not problem:
             outcome.x = outcome.x[:, : problem.n]
             outcome.F = None

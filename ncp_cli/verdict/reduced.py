@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..linalg.arrays import EPSILON, Array, Matrix, is_dense
-from ..linalg.conjugate import iterated_factors
+from ..linalg.arrays import EPSILON, Array, Matrix, diagonal_matrix, is_dense
 from ..linalg.factors import Factors
 from ..linalg.least_squares import LeastSquares
 from ..linalg.lu import factorise
-from ..linalg.matrices import diagonal_matrix, scaled
+from ..linalg.matrices import scaled
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale, is_scale, known_column_scales, positive
 from ..problem.tolerances import CLEAR, FLAT, FLAT_LINEAR, MOVED, NOTICEABLE, PROBE, RESIDUE
@@ -140,7 +139,7 @@ class Reduced:
         if not self._is_square:
             return LeastSquares(matrix, _DAMPING)
         if self.is_dominant:
-            return iterated_factors(matrix) or factorise(matrix)
+            return factorise(matrix)
         shift = _SHIFT * uneven(len(self.rows))  # an even one is lost in rounding where J is nilpotent
         return factorise(matrix + (np.diag(shift) if is_dense(matrix) else diagonal_matrix(shift)))
 

@@ -99,7 +99,7 @@ def test_kkt_systems(kind):
         A = sparse.vstack([A.tocsr()[1:], np.ones((1, n))])
     M = sparse.csr_array(sparse.bmat([[sparse.eye(n), -A.T], [A, None]]))
     system, random = (
-        KKTSystem(M.toarray() if kind == "dense" else M, np.arange(2 * n) < n, seed=0),
+        KKTSystem(M.toarray() if kind == "dense" else M, np.arange(2 * n) < n),
         np.random.default_rng(0),
     )
     for _ in range(2):

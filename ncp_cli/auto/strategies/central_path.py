@@ -2,12 +2,13 @@
 
 With slacks s and multipliers z for the bounds, it follows F(x) = z and s z = mu toward mu = 0, by the
 directions of `methods/mehrotra.py` and the start of Mehrotra (1992). The slacks are unknowns of their own, so
-x may lie outside the bounds on the way. A falling proximal term keeps every system regular without pivoting
+x may lie outside the bounds on the way. A proximal term keeps every system regular without pivoting
 (Friedlander and Orban 2012). The path never reaches a bound, so it ends in a crossover.
 """
 
 import numpy as np
 
+from ...driver.cost import Cost
 from ...driver.scaled_stepper import Move, OneAtATime
 from ...driver.settings import Settings
 from ...driver.stops import Stop
@@ -17,12 +18,8 @@ from ...problem.problem import Points
 from ...problem.state import Progress
 from .crossover import cross_over
 from .equilibration import Equilibrated
-
-# Proximal weights, against entries of size 1. Less would fail a factorisation; more slows the path.
-_FIRST_WEIGHT = 1e-9
-_LEAST_WEIGHT = 1e-11  # at the end of the path
-_PIVOTED_WEIGHT = 1e-16  # where the factorisation may choose its pivots
-_WEIGHT_LAG = 1e3  # the weight begins to fall once mu has fallen this far
+from .long_steps import corrected
+from .proximal_weights import FIRST_WEIGHT, ProximalWeights
 
 _LEAST_CENTRING = 1e-6  # with none, a slack could reach 0
 _POOR_PREDICTOR = 0.1  # after a shorter predictor, the second-order term is scaled down with it
@@ -37,6 +34,9 @@ _FEASIBLE = 1e-9  # with less than this share of the first dual residual left, t
 _CROSSOVER_FROM = 1e-6  # the relative error from which the Tapia indicator shows the active bounds
 _STEADY = 0.01  # the share of the indicators that may still change from step to step
 _FALL = 1e-2  # degenerate pairs never settle, so such a fall of the error earns a crossover too
+_FIRST_DEAR_FALL = 1e-8  # where a crossover is dear, mu must fall so far before the first
+_DEAR_FALL = 1e-3  # and so far between two
+_IDLE_CROSSOVER = 3  # or else so many steps must have gained nothing
 _PROGRESS = 0.8
 _PATIENCE = 30
 _EXHAUSTED = 1e-30  # the fall of mu beyond which only rounding changes
@@ -53,16 +53,18 @@ class _PathFollower:
     def __init__(self, scaled: Equilibrated, start: Array, settings: Settings) -> None:
         self._scaled = scaled
         self._settings = settings
-        self._origin = np.clip(start[scaled.moving] / scaled.column_scale, scaled.lower, scaled.upper)
+        free = start[scaled.moving] / scaled.column_scale * ~scaled.is_bounded
+        self._origin = np.clip(free, scaled.lower, scaled.upper)  # a warm start would inflate all the slacks
         self._enlargement = 0.0  # of the start; 0 until it is made
         self._error = np.inf
         self._has_arrived = False
+        self._is_dear = Cost.of(scaled.problem).is_heavy
 
     def _begin(self, enlargement: float) -> None:
         """Start at the solution with a spring for each bound, with its slacks made positive and enlarged."""
         scaled = self._scaled
         origin = self._origin
-        self._x = origin - scaled.system.factorise(scaled.is_bounded + _FIRST_WEIGHT).solve(scaled.F(origin))
+        self._x = origin - scaled.system.factorise(scaled.is_bounded + FIRST_WEIGHT).solve(scaled.F(origin))
         self._F = scaled.F(self._x)
         slacks = scaled.bounds.slacks(self._x)
         multipliers = scaled.bounds.signs * (origin - self._x)[scaled.bounds.variables]
@@ -78,20 +80,16 @@ class _PathFollower:
         self._first_mean = _mean(self._slacks * self._multipliers) or 1.0
         self._dual_residual = 1.0  # the share of the first one that is left
         self._short_steps = 0
+        self._weights = ProximalWeights(scaled)
         self._progress = Progress(1)
         self._indicated = np.zeros(len(slacks), bool)
         self._last_crossover = _CROSSOVER_FROM
+        self._fall_at_crossover = _FIRST_DEAR_FALL / _DEAR_FALL
 
     @property
     def _fall(self) -> float:
         """The present mu over the first."""
         return _mean(self._slacks * self._multipliers) / self._first_mean
-
-    def _weight(self, fall: float) -> float:
-        """The proximal weight once mu has fallen so far."""
-        if self._scaled.system.is_pivoted:
-            return _PIVOTED_WEIGHT
-        return min(max(_FIRST_WEIGHT * _WEIGHT_LAG * fall, _LEAST_WEIGHT), _FIRST_WEIGHT)
 
     def merit(self, x: Array, F: Array) -> float:
         """0 after a crossover, and else above the tolerance, since the path never meets the verdict."""
@@ -130,15 +128,23 @@ class _PathFollower:
         self._indicated = indicated
         if self._error > _CROSSOVER_FROM or not (is_steady or self._error <= _FALL * self._last_crossover):
             return None
+        if (
+            self._is_dear
+            and self._fall > _DEAR_FALL * self._fall_at_crossover
+            and self._progress.idle[0] < _IDLE_CROSSOVER
+        ):
+            return None
         self._last_crossover = self._error
-        return cross_over(self._scaled, self._x, indicated, self._weight(0.0), self._settings)
+        self._fall_at_crossover = self._fall
+        return cross_over(self._scaled, self._x, indicated, self._weights.at(self._x), self._settings)
 
     def _advance(self) -> tuple[float, Array]:
         """Take one step, and return its length and the bounds that it shows to be active."""
         scaled = self._scaled
         slacks = self._slacks
         multipliers = self._multipliers
-        diagonal = scaled.bounds.gathered(multipliers / slacks) + self._weight(self._fall)
+        weights = self._weights.at(self._x)
+        diagonal = scaled.bounds.gathered(multipliers / slacks) + weights
         factors = scaled.system.factorise(diagonal)
         misfit = scaled.bounds.slacks(self._x) - slacks
         equations = PathEquations(scaled.bounds, factors, self._F, slacks, multipliers, misfit)
@@ -146,18 +152,24 @@ class _PathFollower:
         share, products, second_order = equations.predict()
         centring = min(max((_mean(products) / (mean or 1)) ** 3, _LEAST_CENTRING), 1.0)
         correction = second_order * (1.0 if share > _POOR_PREDICTOR else share)
-        direction = equations.direction(centring * mean - correction)
-        length = float(direction.length)
-        self._x = self._x + length * direction.x
+        centre = centring * mean
+        is_unpivoted = not scaled.system.is_pivoted
+        direction, lengths = corrected(equations, centre - correction, centre, scaled.is_dual, is_unpivoted)
+        if is_unpivoted:
+            pushes = scaled.bounds.gathered(scaled.bounds.signs * (multipliers + direction.multipliers))
+            self._weights.adapt(
+                self._x, weights * direction.x, self._F + scaled.matrix @ direction.x - pushes
+            )
+        self._x = self._x + lengths.x * direction.x
         self._F = scaled.F(self._x)
-        self._slacks = slacks + length * direction.slacks
-        self._multipliers = multipliers + length * direction.multipliers
-        self._dual_residual *= 1 - length
-        return length, equations.tapia_indicator(self._slacks, self._multipliers)
+        self._slacks = slacks + lengths.slacks * direction.slacks
+        self._multipliers = multipliers + lengths.multipliers * direction.multipliers
+        self._dual_residual *= 1 - lengths.least
+        return lengths.least, equations.tapia_indicator(self._slacks, self._multipliers)
 
 
 class CentralPath(OneAtATime):
     def begin(self, starts: Array) -> Points:
-        scaled = Equilibrated(self.problem, self.settings.seed)
+        scaled = Equilibrated(self.problem)
         self.runs = [_PathFollower(scaled, start, self.settings) for start in starts]
         return self.problem.at(self.problem.project(starts))

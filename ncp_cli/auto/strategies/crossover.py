@@ -15,17 +15,18 @@ from .equilibration import Equilibrated
 _ACTIVE_SET_STEPS = 3  # they go on only while each halves the number of wrongly placed variables
 # Plain steps would crawl along the directions in which the proximal weight exceeds the matrix.
 _REFINEMENT = Refinement(steps=20, patience=3, is_conjugate=True)
-_ROUNDING = 1e-14  # the share of its terms that a value may keep, where that exceeds the tolerance
+_ROUNDING = 1e-12  # the share of its terms that a value may keep, as a long sum does; the polish takes it out
 _ACTIVE = 1e40  # a diagonal entry that keeps a variable where it is
 _EXACT = 1e-15  # a relative error that no solve would reduce
 _SOLVED = 1e-11  # a relative error after a solve that is worth the verdict's attention
 _NEAR = 1e-9  # a relative error that is worth it too, where the equations are too ill-conditioned to solve
+_LOST = 1e-2  # a relative error which shows that the equations were singular
 _TYPICAL = 1e-3  # of the largest variable: the scale against which a slack counts as tiny
 _VANISHED = EPSILON / 100  # of the size of x: a residual that no step could change
 
 
 def cross_over(
-    scaled: Equilibrated, x: Array, indicated: Array, weight: float, settings: Settings
+    scaled: Equilibrated, x: Array, indicated: Array, weight: Array | float, settings: Settings
 ) -> Points | None:
     """The solution that has the `indicated` bounds active, or one a few active-set steps from it; else None.
 
@@ -40,18 +41,19 @@ def cross_over(
 
 
 def _by_active_sets(
-    scaled: Equilibrated, x: Array, active: Array, weight: float, settings: Settings
+    scaled: Equilibrated, x: Array, active: Array, weight: Array | float, settings: Settings
 ) -> Points | None:
     wrong_before = len(x)
     for _ in range(_ACTIVE_SET_STEPS):
         if settings.budget.is_over:
             break
         x, F = _refined(scaled, scaled.system.factorise(np.where(active, _ACTIVE, weight)), x, ~active)
-        if scaled.error(x, F) <= _SOLVED and (found := _confirmed(scaled, x, settings)) is not None:
+        error = scaled.error(x, F)
+        if error <= _SOLVED and (found := _confirmed(scaled, x, settings)) is not None:
             return found
         noise = np.abs(F[~active]).max(initial=0)
         wrong = np.where(active, scaled.violations(x, F) > noise, (x < scaled.lower) | (x > scaled.upper))
-        if not 0 < wrong.sum() < wrong_before / 2:
+        if not (0 < wrong.sum() < wrong_before / 2 and error < _LOST):
             break
         x = np.clip(x, scaled.lower, scaled.upper)
         active = active ^ wrong

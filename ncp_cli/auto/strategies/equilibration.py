@@ -1,5 +1,7 @@
 """A linear problem without its fixed variables, and with its matrix equilibrated (Ruiz 2001)."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ...linalg.arrays import TINY, Array, Matrix, block, entry_rows, is_dense
@@ -45,7 +47,7 @@ def _equilibrated(matrix: Matrix) -> tuple[Matrix, Array, Array]:
 class Equilibrated:
     """The problem in the variables `moving`, each divided by its column scale, with its KKT system."""
 
-    def __init__(self, problem: Problem, seed: int) -> None:
+    def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.F, Affine)
         self.problem = problem
         self.moving = np.flatnonzero(~problem.fixed)
@@ -57,7 +59,23 @@ class Equilibrated:
         self.upper = problem.upper[self.moving] / self.column_scale
         self.bounds = FiniteBounds(self.lower, self.upper)
         self.is_bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
-        self.system = KKTSystem(self.matrix, self.is_bounded | (self.matrix.diagonal() > 0), seed)
+        self.system = KKTSystem(self.matrix, self.is_bounded | (self.matrix.diagonal() > 0))
+
+    @cached_property
+    def is_dual(self) -> Array | None:
+        """A mask of one of the two kinds of unknown of a linear programme; None for any other problem.
+
+        Its two kinds of rows each hold only unknowns of the other kind, so its pattern is a bipartite graph.
+        """
+        from scipy.sparse import block_array, csr_array
+        from scipy.sparse.csgraph import connected_components
+
+        if self.matrix.diagonal().any():
+            return None
+        links = csr_array(self.matrix != 0)
+        parts = connected_components(block_array([[None, links], [links, None]]), directed=False)[1]
+        first, second = np.split(parts, 2)
+        return None if (first == second).any() else first > second
 
     def F(self, x: Array) -> Array:
         return self.matrix @ x + self.offset

@@ -11,8 +11,7 @@ import numpy as np
 
 from ...driver.scaled_stepper import scale_at
 from ...driver.settings import Settings
-from ...linalg.arrays import Array, Matrix
-from ...linalg.matrices import diagonal_matrix
+from ...linalg.arrays import Array, Matrix, diagonal_matrix
 from ...problem.domain import defined_points
 from ...problem.problem import Problem
 from ...problem.tolerances import CANCELLED, ROUNDING

@@ -11,9 +11,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...linalg.arrays import FLOOR, Array, Matrix, block
+from ...linalg.arrays import FLOOR, Array, Matrix, block, diagonal_matrix
 from ...linalg.lu import factorise_whole
-from ...linalg.matrices import diagonal_matrix
 from ...problem.maps import stored
 from ...problem.problem import Problem
 

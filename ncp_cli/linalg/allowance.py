@@ -1,0 +1,88 @@
+"""What one solve may spend on a factorisation, and what it has learnt of its large matrices.
+
+A factorisation cannot be interrupted, so one that is predicted not to end in time is never begun.
+"""
+
+import math
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..errors import OutOfMemory
+
+_BYTES_PER_ENTRY = 10  # of the factors: its value, and a share of indices and workspace
+_INSTANT = 1e10  # operations that need no look at the clock
+_SAMPLE = 400  # the order of the product by which the machine's speed is measured
+
+
+@dataclass
+class Allowance:
+    deadline: float = math.inf  # on the clock time.monotonic
+    has_refused: bool = False  # whether a factorisation was left out for lack of time
+    lessons: dict[int, Any] = field(default_factory=dict)  # by the rough size of a matrix
+
+
+_PRESENT: ContextVar[Allowance | None] = ContextVar("allowance", default=None)
+
+
+def present() -> Allowance:
+    return _PRESENT.get() or Allowance()
+
+
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    token = _PRESENT.set(Allowance(deadline))
+    try:
+        yield
+    finally:
+        _PRESENT.reset(token)
+
+
+def has_refused() -> bool:
+    allowance = _PRESENT.get()
+    return allowance is not None and allowance.has_refused
+
+
+@cache
+def _operations_per_second() -> float:
+    """The machine's best speed, so that no prediction is too long."""
+    from scipy.linalg.blas import dgemm
+
+    square = np.ones((_SAMPLE, _SAMPLE), order="F")
+    moments = []
+    for _ in range(4):
+        moments.append(time.perf_counter())
+        dgemm(1.0, square, square)
+    return 2 * _SAMPLE**3 / float(np.diff(moments).min())
+
+
+def _memory() -> float:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):
+        return math.inf
+
+
+def affords(work: float, entries: float) -> bool:
+    """Whether there is time for so many of LAPACK's operations. Factors that no memory holds are an error."""
+    if work <= _INSTANT:
+        return True
+    if _BYTES_PER_ENTRY * entries > _memory():
+        raise OutOfMemory(
+            f"The LU factors would take {_BYTES_PER_ENTRY * entries / 2**30:,.0f} GiB, "
+            "which is more than there is. Make the problem smaller, or use a machine with more memory."
+        )
+    allowance = present()
+    if (
+        allowance.deadline < math.inf
+        and time.monotonic() + work / _operations_per_second() > allowance.deadline
+    ):
+        allowance.has_refused = True
+    return not allowance.has_refused
