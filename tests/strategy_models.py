@@ -31,13 +31,18 @@ def small_with_mixed_sizes(random):
     return ncp.lcp(M, F - M @ (x * 10 ** random.uniform(-3, 3, n)))
 
 
-def dominant_network(random):
-    """A sparse matrix with a strong diagonal."""
-    n = 400
-    links = sparse.coo_array((random.random(3 * n), random.integers(0, n, (2, 3 * n))), shape=(n, n))
-    M = sparse.diags_array(10 + (links + links.T).sum(axis=1)) - links - links.T
-    x, F = _planted(random, n)
-    return ncp.lcp(M, F - M @ x)
+def film_that_breaks(random):
+    """Oil in a wavy gap, in SI units: where its pressure falls to 0, a share of the gap is empty instead."""
+    return ncp.parse(
+        f"""param n = 150
+        param gap[i in 0..n] = 3e-5*(1 + {random.uniform(0.5, 0.8)}*cos(2*pi*i/n))
+        var pressure[0..n], void[0..n]
+        fix pressure[i] = 2e5 for i in 0..n if i == 0 or i == n
+        fix void[i] = 0 for i in 0..n if i == 0 or i == n
+        let flux[i in 1..n] = 4*gap[i]*(1 - void[i-1]) - 3000*gap[i]^3*(pressure[i] - pressure[i-1])
+        equation flux[i] = flux[i+1] for i in 1..n-1
+        pressure[i] perp void[i] for i in 1..n-1"""
+    )
 
 
 def dense_with_one_positive(random):
@@ -151,10 +156,19 @@ def charges_in_a_disc(random):
     )
 
 
+def indefinite_chain(random):
+    """A box bounds the quadratic, whose many saddles make Newton's steps cycle."""
+    n = 400
+    links = random.normal(size=n - 1)
+    M = sparse.diags([links, random.normal(size=n), links], [-1, 0, 1])
+    return ncp.lcp(M, random.normal(size=n), 0, random.uniform(0.5, 5, n))
+
+
 MODELS = {
     "optimiser": charges_in_a_disc,
     "opening": small_with_mixed_sizes,
-    "active-set": dominant_network,
+    "active-set": film_that_breaks,
+    "gauss-seidel": indefinite_chain,
     "interior-guess": dense_with_one_positive,
     "central-path": linear_programme,
     "newton": small_shock,

@@ -21,6 +21,8 @@ _HALVINGS = 4  # of a move along a curve, which may bend away from its tangent
 
 def undo_drift(problem: Problem, starts: Array, outcome: Outcome, plan: Plan, settings: Settings) -> None:
     """Move each solution that has drifted back to the scale of its start, while the budget lasts."""
+    if problem.linear and problem.lower.min() > -np.inf:  # only free variables drift there
+        return
     starts = problem.project(starts)
     has_moved = outcome.solved & ~outcome.regular & (outcome.iterations > 0)
     for number in np.flatnonzero(has_moved & _has_drifted(problem, outcome.x, starts)).tolist():

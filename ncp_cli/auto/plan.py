@@ -16,6 +16,7 @@ import numpy as np
 
 from ..driver.cost import SMALL, Cost
 from ..driver.options import list_option
+from ..linalg.analysis import is_thin
 from ..linalg.caching import cached
 from ..methods import interior
 from ..problem.lifting import Lifting
@@ -25,17 +26,19 @@ from ..problem.working_form import working_form
 from .attempt import Attempt, CertificateSearch
 from .fast_path.active_set import primal_dual_active_set
 from .fast_path.newton import newton
+from .fast_path.pivoting import pivoting
 from .fast_path.run import FastMethod
 from .restart_points import RestartPoint
 from .strategies import recipes
 from .strategies.active_set import ActiveSet
 from .strategies.central_path import CentralPath
 from .strategies.fischer_burmeister import FischerBurmeisterStepper
-from .strategies.interior import HastyInterior, Interior, InteriorGuess
+from .strategies.gauss_seidel import GaussSeidel
+from .strategies.interior import WIDE_MARGIN, AdaptedInterior, Interior, InteriorGuess
 from .strategies.pivoting import Pivoting
 
+_FEW = 12  # variables; on so few, Newton's steps seldom fail, and they find the solution near the start
 _LARGEST_FAST_LINEAR = 300  # variables; beyond, the active-set strategy wins by reusing its factors
-_WIDE_MARGIN = 100.0  # inside the bounds, for a second interior start after one that stuck to them
 
 _NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.NEWTON)
 _MONOTONE_NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.MONOTONE_NEWTON)
@@ -76,14 +79,27 @@ def _has_interior(problem: Problem) -> bool:
     return bool((np.isfinite([problem.lower, problem.upper]) & (problem.lower < problem.upper)).any())
 
 
-def _has_usable_diagonal(problem: Problem) -> bool:
-    """Whether the active-set steps may divide by the diagonal and evaluate F outside the bounds.
+def _may_leave_bounds(problem: Problem) -> bool:
+    """Whether active-set steps may evaluate F outside the bounds. A user's own function may forbid it."""
+    is_sparse = problem.F.vectorised and not problem.F.dense
+    return problem.linear or (is_sparse and _has_interior(problem) and not problem.constrained)
 
-    A user's own function may forbid the latter. For formulas, the stepper checks the diagonal itself.
+
+def _has_diagonal(problem: Problem) -> bool:
+    """Whether each row of a linear problem can be solved for its own variable, within the bounds."""
+    is_boxed = np.isfinite(problem.upper - problem.lower)
+    return isinstance(problem.F, Affine) and bool(((problem.F.matrix.diagonal() > 0) | is_boxed).all())
+
+
+def _suits_active_sets(problem: Problem, cost: Cost) -> bool:
+    """Without a diagonal, a step needs partial pivoting, so it is tried only where that is cheap.
+
+    For formulas, the stepper checks the diagonal itself.
     """
-    if isinstance(problem.F, Affine):
-        return bool((problem.fixed | (problem.F.matrix.diagonal() > 0)).all())
-    return problem.F.vectorised and not problem.F.dense and _has_interior(problem)
+    if cost.is_small or not isinstance(problem.F, Affine):
+        return not (cost.is_small or cost.is_slight)
+    is_positive = (problem.fixed | (problem.F.matrix.diagonal() > 0)).all()
+    return bool(is_positive) or (not problem.F.dense and is_thin(problem.F.matrix))
 
 
 def _is_mostly_equations(problem: Problem, cost: Cost) -> bool:
@@ -97,7 +113,10 @@ _PAIRED = Need("a pair for every variable with bounds", lambda problem: not prob
 _MOVING = Need("a variable that is not fixed", lambda problem: not problem.fixed.all())
 _BOUNDED = Need("a variable with a bound", _has_interior)
 _DENSE = Need("a dense Jacobian", lambda problem: problem.F.dense)
-_DIAGONAL = Need("a matrix with a positive diagonal, or sparse formulas with bounds", _has_usable_diagonal)
+_SPARSE = Need("a sparse Jacobian", lambda problem: not problem.F.dense)
+_OUTSIDE = Need(
+    "a linear problem, or sparse formulas whose variables are paired with bounds", _may_leave_bounds
+)
 
 
 def _newton(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
@@ -112,12 +131,13 @@ def _proximal(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
 def _interior_point(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
     """The interior path, scaled and unscaled. The model's own units win more often on large models."""
     if cost.is_heavy:
-        yield replace(_INTERIOR_IN_OWN_UNITS, stepper=HastyInterior)
-        yield replace(_INTERIOR_IN_OWN_UNITS, options=interior.Options(margin=_WIDE_MARGIN))
+        yield replace(_INTERIOR_IN_OWN_UNITS, stepper=AdaptedInterior)
     if cost.is_slight or cost.is_heavy:
         yield from (_INTERIOR, _INTERIOR_IN_OWN_UNITS)
     else:
         yield from (_INTERIOR_IN_OWN_UNITS, _INTERIOR)
+    if cost.is_heavy:
+        yield replace(_INTERIOR_IN_OWN_UNITS, options=interior.Options(margin=WIDE_MARGIN))
 
 
 def _pivoting(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
@@ -164,8 +184,14 @@ STRATEGIES = (
     Strategy(
         "active-set",
         lambda problem, cost, plan: [Attempt("active set", ActiveSet)],
-        needs=(_PAIRED, _MOVING, _DIAGONAL),
-        pays=lambda problem, cost: not cost.is_small and (problem.linear or not cost.is_slight),
+        needs=(_MOVING, _OUTSIDE),
+        pays=_suits_active_sets,
+    ),
+    Strategy(
+        "gauss-seidel",
+        lambda problem, cost, plan: [Attempt("gauss-seidel", GaussSeidel)],
+        needs=(_LINEAR, _PAIRED, _MOVING, _SPARSE),
+        pays=lambda problem, cost: _has_diagonal(problem),
     ),
     Strategy(
         "interior-guess",
@@ -249,7 +275,10 @@ class Plan:
             return []
         methods: list[FastMethod] = []
         if problem.F.is_affine and not problem.unpaired:
-            methods.append(partial(primal_dual_active_set, self.fast_active_set_steps))
+            if not isinstance(problem.F, Affine) or problem.F.matrix.diagonal().min() > 0:
+                methods.append(partial(primal_dual_active_set, self.fast_active_set_steps))
+            if _FEW < size <= SMALL and not problem.has_upper and problem.lower.min() > -np.inf:
+                methods.append(partial(pivoting, self.pivots_per_variable * size))
         if size <= SMALL:
             methods += [partial(newton, self.fast_evaluations, penalised) for penalised in (False, True)]
         return methods

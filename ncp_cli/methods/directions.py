@@ -7,8 +7,8 @@ import numpy as np
 
 from ..driver.budget import Budget
 from ..driver.stops import Stop
-from ..linalg.arrays import Array, finite, is_dense, largest, norm
-from ..linalg.matrices import Matrices, diagonal_matrix
+from ..linalg.arrays import Array, diagonal_matrix, finite, is_dense, largest, norm
+from ..linalg.matrices import Matrices
 from ..problem.problem import Problem
 
 

@@ -71,7 +71,6 @@ class PathState(State):
         self.multipliers = np.maximum(wanted, least_product * weights / slacks)
         self.weights = weights  # of the products, along the path
         self.progress = Progress(len(points))
-        self.short_steps = np.zeros(len(points))  # for a subclass that counts them; -inf after a long one
 
 
 class InteriorPoint(Stepper):

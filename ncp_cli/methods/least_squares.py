@@ -5,8 +5,7 @@ import numpy as np
 from ..driver.budget import Budget
 from ..driver.driver import drive
 from ..driver.settings import Settings
-from ..linalg.arrays import Array, Matrix, is_dense
-from ..linalg.matrices import diagonal_matrix
+from ..linalg.arrays import Array, Matrix, diagonal_matrix, is_dense
 from ..problem.maps import Affine, stored
 from ..problem.problem import Problem
 from .interior import InteriorPoint, Options

@@ -126,6 +126,8 @@ class Layout:
             yield family, slice(self.offsets[number], self.offsets[number + 1])
 
     def same_as(self, other: Layout) -> bool:
+        if self is other:
+            return True
         return len(self.families) == len(other.families) and all(
             (a.name, a.axes) == (b.name, b.axes) and np.array_equal(a.members, b.members)  # type: ignore[arg-type]
             for a, b in zip(self.families, other.families, strict=True)

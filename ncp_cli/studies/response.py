@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from ..linalg.arrays import Array, Matrix, to_dense
-from ..linalg.matrices import diagonal_matrix
+from ..linalg.arrays import Array, Matrix, diagonal_matrix, to_dense
 from ..problem.dependence import Dependence, Slopes
 from ..problem.scaling import is_scale
 from ..problem.tolerances import CLEAR, KINK, MOVED, PROBE, RESIDUE, SLOPE_ERROR

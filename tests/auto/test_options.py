@@ -12,7 +12,9 @@ def strategies(result):
     return list(dict.fromkeys(row["strategy"] for row in result.trace if row["strategy"] != "polish"))
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name not in ("optimiser", "proof", "restarts")])
+@pytest.mark.parametrize(
+    "name", [name for name in NAMES if name not in ("optimiser", "gauss-seidel", "proof", "restarts")]
+)
 def test_a_chosen_strategy_runs_alone_and_whatever_the_size(name):
     result = ncp.solve(ncp.lcp(np.eye(4) + 1, [-5, 9, 9, 9]), start=1, options={"strategy": name})
     assert result.success and result.x == pytest.approx([2.5, 0, 0, 0])

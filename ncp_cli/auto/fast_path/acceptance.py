@@ -66,9 +66,13 @@ def _is_b_regular(at: Linearisation, inside: Array, degenerate: Array, column_sc
     assert isinstance(at.jacobian, Dense)
     counts = degenerate.sum(axis=1)
     is_regular = counts <= _MOST_DEGENERATE
+    if not np.count_nonzero(is_regular):
+        return is_regular
     bits = degenerate << np.clip(degenerate.cumsum(axis=1) - 1, 0, _MOST_DEGENERATE)
     right = (signs(at.x.shape[1]) * at.change_bound(column_scale))[:, :, None]
     for subset in range(1, 2 ** int(counts.max(initial=0, where=is_regular))):
         moves = solve_free(at.jacobian.stack, inside | (bits & subset > 0), right)[:, :, 0]
         is_regular &= (counts == 0) | everywhere(np.abs(moves) <= WORST_CONDITION * column_scale)
+        if not np.count_nonzero(is_regular):
+            break
     return is_regular

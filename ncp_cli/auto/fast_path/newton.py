@@ -27,6 +27,8 @@ _NAMES = {False: "opening", True: "opening, penalised"}
 
 # Merits are sums of squares.
 _NEAR = np.array(1e-10)  # the polish can finish from here
+_FAR = 1e-5  # in the scales of a point that is near in those of the start
+_RESCALINGS = 6  # each gains five digits
 _LAST_STEP_FROM = 1e-16  # one more quadratic step leaves only rounding
 _EXACT = 1e-30  # a merit that no step could reduce
 _EXACT_START = 1e-22  # a start that came as a solution is left alone
@@ -106,10 +108,18 @@ def _pushed(problem: Problem, x: Array, push: Array, column_scale: Array) -> Arr
     return x - np.copysign(share * room, push)
 
 
-def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings: Settings) -> FastOutcome:
+def newton(
+    limit: int,
+    is_penalised: bool,
+    problem: Problem,
+    x: Array,
+    settings: Settings,
+    rescalings: int = _RESCALINGS,
+) -> FastOutcome:
     """Iterate for at most `limit` evaluations, and accept what is beyond doubt.
 
-    The plain form first leaves the bounds. The penalised one takes the start as it is.
+    The plain form first leaves the bounds. The penalised one takes the start as it is. Where F was far
+    steeper at the start, as an exponential is, a point only seems near; the iteration goes on in new scales.
     """
     F, slopes = problem.F.linearised(x)
     column_scale, row_scale = _scale(x, F, slopes)
@@ -131,7 +141,14 @@ def newton(limit: int, is_penalised: bool, problem: Problem, x: Array, settings:
     column_scale = np.maximum(np.abs(x), column_scale)
     has_converged = is_near & _has_converged(problem, at, column_scale)
     is_accepted, is_regular = accepted(problem, at, has_converged, column_scale, settings)
-    return FastOutcome(x, F, steps, is_accepted, is_near, is_regular)
+    found = FastOutcome(x, F, steps, is_accepted, is_near, is_regular)
+    if rescalings and np.count_nonzero(is_accepted) < len(x):
+        row_scale = positive(slopes.absolute_times(column_scale))
+        merit = squares(_equations(problem, _Running(problem, x, column_scale, row_scale), x, F, False)[0])
+        if len(runs := np.flatnonzero(is_near & ~is_accepted & (merit > _FAR))):
+            left = settings.of_runs(runs, steps[runs])
+            found.go_on(runs, newton(limit, is_penalised, problem.take(runs), x[runs], left, rescalings - 1))
+    return found
 
 
 def _iterate(

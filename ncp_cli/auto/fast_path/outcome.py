@@ -21,6 +21,12 @@ class FastOutcome:
     is_near: Array  # whether the polish can finish from here
     is_regular: Array  # whether it is accepted, and plainly isolated
 
+    def go_on(self, runs: Array, further: "FastOutcome") -> None:
+        """Take over where these runs have come to by further steps."""
+        further.steps += self.steps[runs]
+        for name, values in vars(further).items():
+            getattr(self, name)[runs] = values
+
 
 Visit = tuple[Array, Array, Array | None, float | None]  # x, F, the squared merit, and the step's length
 

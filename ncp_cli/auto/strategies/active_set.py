@@ -154,7 +154,7 @@ class PrimalDualActiveSet:
         return found.x, found.residual
 
     def _violations(self, x: Array, F: Array) -> Array:
-        return np.abs(x - self._problem.project(x - F / self._diagonal))
+        return np.abs(x - np.clip(x - F / self._diagonal, self._problem.pair_lower, self._problem.pair_upper))
 
     def relative_error(self, x: Array, F: Array) -> float:
         """The violation over x, in the norm of the diagonal, so that a change of units leaves it alone."""

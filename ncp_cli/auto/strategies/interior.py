@@ -7,15 +7,14 @@ import numpy as np
 from ...driver.cost import Cost
 from ...driver.scaled_stepper import ScaledStepper
 from ...driver.stepper import Step
-from ...driver.stops import Stop
 from ...linalg.arrays import Array
 from ...methods.interior import InteriorPoint
 from ...problem.domain import defined_points
 from ...problem.problem import Points
 from .active_set import solved_from
 
-_TRIAL_STEPS = 4  # a path that will get under way has done so by then
-_SHORT_STEP = 0.3  # a path whose steps are all shorter is not under way
+WIDE_MARGIN = 100.0  # inside the bounds; from nearer, a path to a large solution takes many short steps
+_COLD = 0.9  # the share of the variables
 _MOSTLY_ACTIVE = 2 / 3  # with this share on their bounds, an active-set step costs 4% of a factorisation
 _ACTIVE_SET_STEPS = 4
 
@@ -29,14 +28,15 @@ class Interior(ScaledStepper, InteriorPoint):
         return self.state.scale.error(self.problem, points)
 
 
-class HastyInterior(Interior):
-    """Gives up if the first steps are all short, which shows a start too near the bounds."""
+class AdaptedInterior(Interior):
+    """Begins far inside if nearly all variables start on their bounds, since such a start says nothing."""
 
-    def step(self, points: Points) -> Step:
-        step = super().step(points)
-        self.state.short_steps += np.where(step.length < _SHORT_STEP, 1, -np.inf)
-        step.stop[self.state.short_steps >= _TRIAL_STEPS] = Stop.STALLED
-        return step
+    def begin(self, starts: Array) -> Points:
+        problem = self.problem
+        is_on_bound = (starts <= problem.lower) | (starts >= problem.upper)
+        if np.mean(is_on_bound) >= _COLD:
+            self.options = replace(self.options, margin=WIDE_MARGIN)
+        return super().begin(starts)
 
 
 class InteriorGuess(Interior):
