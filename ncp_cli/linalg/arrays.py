@@ -112,8 +112,15 @@ def diagonal_places(matrix: Matrix) -> Array:
 
 
 def with_data(matrix: Matrix, data: Array) -> Matrix:
-    """A sparse matrix with the same pattern and other entries."""
-    return type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    """A sparse matrix with the same pattern and other entries.
+
+    Only sorted indices are shared. SciPy sorts in place, even for `abs`, which would scramble the other.
+    """
+    if not matrix.has_sorted_indices:
+        return type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape, copy=True)
+    other = type(matrix)((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    other.has_sorted_indices = True
+    return other
 
 
 def diagonal_matrix(values: Array) -> Matrix:

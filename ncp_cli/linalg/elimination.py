@@ -93,7 +93,8 @@ def positions(pattern: Matrix, rows: Array, columns: Array) -> Array:
     """Where these cells are among the entries of a pattern; -1 for one that it lacks."""
     if not len(rows):
         return np.zeros(0, np.intp)
-    return np.ravel(with_data(pattern, np.arange(1, pattern.nnz + 1))[rows, columns]) - 1
+    numbered = with_data(pattern, np.arange(1, pattern.nnz + 1))
+    return np.ravel(numbered[rows, columns.copy()]) - 1  # SciPy refuses indices that a pickle owns
 
 
 @dataclass

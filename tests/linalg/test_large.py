@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 import ncp_cli as ncp
 from ncp_cli.linalg import allowance, analysis, frontal, lu
+from ncp_cli.linalg.arrays import with_data
 from ncp_cli.linalg.matched import matched_gmres
 from ncp_cli.linalg.ordering import dissection, elimination_tree, minimum_degree, symmetric_pattern
 from ncp_cli.linalg.symmetric import Entries, SymmetricSystem
@@ -111,3 +112,12 @@ def test_a_refused_factorisation_ends_the_run_at_its_time_limit(monkeypatch):
     monkeypatch.setattr(allowance, "_operations_per_second", lambda: 1.0)
     problem = ncp.lcp(mesh(20, 20, 20) - 5.5 * sparse.eye(8000), np.ones(8000), -np.inf)
     assert ncp.solve(problem, time_limit=3600, options={"strategy": "central-path"}).status == "time_limit"
+
+
+def test_sorting_a_matrix_leaves_one_with_its_pattern_alone():
+    shuffled = sparse.csr_array(np.arange(1.0, 10).reshape(3, 3))[:, [2, 0, 1]]
+    assert not shuffled.has_sorted_indices
+    expected = 2 * shuffled.toarray()
+    doubled = with_data(shuffled, 2 * shuffled.data)
+    shuffled.sort_indices()
+    assert np.array_equal(doubled.toarray(), expected)
