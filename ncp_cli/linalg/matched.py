@@ -14,13 +14,13 @@ from .elimination import Elimination, independent, products
 from .factors import Factors, Singular
 
 _THRESHOLDS = (0.3, 0.03, 1e-3, 1e-6)  # the least equilibrated entry of a matching, in the order tried
-_PASSES = 3  # of equilibration
+_PASSES = 2  # of equilibration; more drive the scales of loosely tied markets apart
 _MOST_PRODUCTS = 16  # for a variable that is eliminated
 _FIRM_PIVOT = 0.05  # the share of its row's largest entry
 _WORTH_A_ROUND = 0.1  # the share of the variables that a round of elimination must take
 _REDUCTION = 1e-10  # of the residual; the caller refines further
-_RESTART = 150
-_MOST_CYCLES = 2
+_MOST_STEPS = 500  # of GMRES, in one cycle: a restart forgets the weak directions, and then it stalls
+_SMALL = 150  # variables; GMRES solves so few in as many steps
 
 
 def _row_maxima(matrix: Matrix) -> Array:
@@ -69,10 +69,8 @@ class _Gmres(Factors):
         size = np.abs(right).max(initial=0)
         if not 0 < size < np.inf:
             return right
-        x, failure = gmres(
-            matrix.tocsr(), right / size, rtol=_REDUCTION, restart=_RESTART, maxiter=_MOST_CYCLES
-        )
-        return Singular().solve(right) if failure else x * size / diagonal
+        x, _ = gmres(matrix.tocsr(), right / size, rtol=_REDUCTION, restart=_MOST_STEPS, maxiter=1)
+        return x * size / diagonal
 
 
 @dataclass
@@ -95,14 +93,14 @@ class _Matched(Factors):
 
 
 def matched_gmres(matrix: Matrix) -> Factors:
-    """A stand-in for the factors. Its solutions are NaN where GMRES does not converge."""
+    """A stand-in for the factors. GMRES may not converge, so the caller must check each solution."""
     scaled, of_rows, of_columns = _equilibrated(matrix)
     if not np.isfinite(scaled.data).all() or (rows := _matching(scaled)) is None:
         return Singular()
     left = scaled[rows]
     left.sort_indices()
     wrappers: list[Callable[[Factors], Factors]] = []
-    while left.shape[0] > _RESTART:
+    while left.shape[0] > _SMALL:
         is_firm = np.abs(left.diagonal()) >= _FIRM_PIVOT * _row_maxima(left)
         chosen = independent(left, is_firm & (products(left) <= _MOST_PRODUCTS))
         if not _WORTH_A_ROUND <= chosen.mean() < 1:

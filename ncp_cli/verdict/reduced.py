@@ -12,7 +12,7 @@ from ..linalg.lu import factorise
 from ..linalg.matrices import scaled
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale, is_scale, known_column_scales, positive
-from ..problem.tolerances import CLEAR, FLAT, FLAT_LINEAR, MOVED, NOTICEABLE, PROBE, RESIDUE
+from ..problem.tolerances import CLEAR, FLAT, FLAT_LINEAR, HIDDEN_ROUNDING, MOVED, NOTICEABLE, PROBE, RESIDUE
 from .linearisation import Linearisation, directions, scattered, uneven
 
 _SHIFT = 1e-13  # makes a singular scaled matrix regular, and is below the spectrum of any sound model
@@ -63,22 +63,38 @@ class Reduced:
     def column_scale(self) -> Array:
         """Each variable's magnitude, or else the change in it that would matter beside the data of its rows.
 
-        A row without data only relates its variables. It gives them no scale, or a few that have decayed to
-        rounding would take theirs from one another. No scale exceeds the distance between the bounds.
+        No scale exceeds the distance between the bounds.
         """
         problem = self._problem
         at = self._at
         x = at.x
         usual = Scale.at(problem, Points(x, at.values, x), at.jacobian).column
-        moving = self._expanded(np.ones(len(self.columns)), self.columns)
-        has_data = np.abs(at.values - at.jacobian.times(x * moving)) > NOTICEABLE * at.terms
-        has_data |= at.terms < MOVED * self._terms
-        by_data = known_column_scales(at.jacobian, np.zeros(x.shape), self._terms * has_data)
-        scale = np.maximum(usual, by_data)
+        scale = np.maximum(usual, self._scale_by_data())
         if not problem.linear:
             scale = np.maximum(self._within_slopes(scale), np.abs(x))
         width = problem.upper - problem.lower
         return np.where(is_scale(width), np.minimum(scale, width), scale)[0]
+
+    def _scale_by_data(self) -> Array:
+        """The change in each variable that would matter beside the data of its rows.
+
+        A row without data only relates its variables. It gives no scale to those that have decayed to
+        rounding, or they would take theirs from one another. For the others, a variable at its full size is
+        as good as data; or else a slight slope in one budget would set the scale of a whole market.
+        """
+        at = self._at
+        magnitudes = np.abs(at.x)
+        origin = np.zeros(magnitudes.shape)
+        moving = self._expanded(np.ones(len(self.columns)), self.columns)
+        has_data = np.abs(at.values - at.jacobian.times(at.x * moving)) > NOTICEABLE * at.terms
+        has_data |= at.terms < MOVED * self._terms
+        scale = known_column_scales(at.jacobian, origin, self._terms * has_data)
+        is_full_size = magnitudes >= MOVED * scale
+        is_inflated = ~is_full_size & (magnitudes > HIDDEN_ROUNDING * scale)
+        if not is_inflated.any():
+            return scale
+        has_data |= at.change_bound(magnitudes * is_full_size) > MOVED * at.terms
+        return np.where(is_inflated, known_column_scales(at.jacobian, origin, self._terms * has_data), scale)
 
     def _within_slopes(self, scale: Array) -> Array:
         """The scales, cut to where the curvature is as large as the terms. At a double root they are not."""
