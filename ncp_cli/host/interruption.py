@@ -5,6 +5,7 @@ request, and the work ends itself at its next look. A second Ctrl-C raises, for 
 A second SIGTERM does not, since schedulers send one to a process and another to its group.
 """
 
+import _signal  # type: ignore[import-not-found]  # `signal` wraps it in enums, at a tenth of a small solve
 import signal
 import threading
 from contextlib import AbstractContextManager
@@ -49,9 +50,9 @@ class deferred(AbstractContextManager[None]):
         if not self._is_outermost:
             return
         if threading.current_thread() is threading.main_thread():  # signals arrive in no other
-            self._usual = {number: each for number in _SIGNALS if callable(each := signal.getsignal(number))}
+            self._usual = {number: each for number in _SIGNALS if callable(each := _signal.getsignal(number))}
         for number in self._usual:
-            signal.signal(number, self._handle)
+            _signal.signal(number, self._handle)
         _state.is_deferring = True
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
@@ -67,7 +68,7 @@ class deferred(AbstractContextManager[None]):
             return
         try:
             for number, usual in reversed(self._usual.items()):
-                signal.signal(number, usual)
+                _signal.signal(number, usual)
         finally:
             was_requested = _state.is_requested
             forget()

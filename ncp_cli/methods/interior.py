@@ -134,7 +134,7 @@ class InteriorPoint(Stepper):
             centring = np.maximum(centring, np.minimum(_NONLINEAR_CENTRING, mu))
 
         target = state.weights * (centring * mu)
-        corrector = equations.direction(target - prediction.share * prediction.second_order)
+        corrector = self._corrector(equations, target - prediction.share * prediction.second_order, target)
         length = self._advance(target, corrector, _SHORTEST_CORRECTED)
         if (length == 0).any():  # the corrector need not descend; the plain centring direction does
             target = state.weights * (np.maximum(centring, _PLAIN_CENTRING) * mu)
@@ -147,6 +147,9 @@ class InteriorPoint(Stepper):
             (is_singular, Stop.SINGULAR), (length == 0, Stop.STEP_TOO_SHORT), (is_idle, Stop.STALLED)
         )
         return Step(self._outer(Points(state.x, state.F, state.x)), length, "interior", stop)
+
+    def _corrector(self, equations: PathEquations, target: Array, centre: Array) -> Direction:
+        return equations.direction(target)
 
     def _factorise(self) -> Factors:
         """The factors of the path's matrix. A trace on its diagonal keeps redundant equations regular."""

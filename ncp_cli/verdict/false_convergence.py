@@ -84,7 +84,8 @@ def _origin(problem: Problem) -> _Origin:
 def _data(problem: Problem, x: Array) -> Array:
     """|F| at a point that the run has not asked for. A user's function may refuse it in any way."""
     with suppress(() if problem.F.vectorised else Exception):  # type: ignore[arg-type]
-        return np.nan_to_num(np.abs(problem.F.value(x)), posinf=0)
+        values = problem.F.value(x)
+        return np.where(np.isfinite(values), np.abs(values), 0)
     return np.zeros(x.shape)
 
 

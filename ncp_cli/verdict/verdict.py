@@ -124,7 +124,9 @@ def judge(
         solved = _pass_pairs(problem, points, rule, at)
         # A paper's test is absolute, so only a far point can have passed it by its size.
         is_suspect = solved & may_be_far(problem, points.x) if rule.is_published else solved
-        if len(runs := np.flatnonzero(is_suspect)):
+        if np.count_nonzero(is_suspect) == len(solved):
+            solved = ~is_false_convergence(problem, points, rule, at)
+        elif len(runs := np.flatnonzero(is_suspect)):
             solved[runs] = ~is_false_convergence(problem, points[runs], rule, at.take(runs))
     else:
         solved = regular & everywhere(_plainly_met(problem, at, rule))

@@ -82,3 +82,13 @@ def test_stiff_cases_stay_in_their_batch(monkeypatch):
         ncp.parse("param heat = 1\nvar t free start 1\nequation heat - t = 1e-9*exp(40*t)"), {"heat": heat}
     )
     assert heat - many["t"] == pytest.approx(1e-9 * np.exp(40 * many["t"]), rel=1e-10)
+
+
+def test_a_slight_slope_in_one_budget_does_not_set_the_scale_of_a_market():
+    result = solved(
+        """var trade, output, income start 2
+        trade perp trade = output
+        output perp 2*output = trade + income
+        income perp income = 1 + 1e-8*trade"""
+    )
+    assert result._local.column_scale.max() < 10

@@ -8,6 +8,8 @@ This is a second copy of the loop in `strategies/fischer_burmeister.py`. It stay
 many times as long without it, which `benchmarks/small.py` measures.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...driver.settings import Settings
@@ -28,11 +30,13 @@ _NAMES = {False: "opening", True: "opening, penalised"}
 # Merits are sums of squares.
 _NEAR = np.array(1e-10)  # the polish can finish from here
 _FAR = 1e-5  # in the scales of a point that is near in those of the start
+_FLATTENED = 0.5  # of a row's scale at the start: the merit was then too low to time the last step
 _RESCALINGS = 6  # each gains five digits
 _LAST_STEP_FROM = 1e-16  # one more quadratic step leaves only rounding
 _EXACT = 1e-30  # a merit that no step could reduce
 _EXACT_START = 1e-22  # a start that came as a solution is left alone
-_QUADRATIC = 1e-4  # near a solution, a step that leaves more is at a singular one
+_QUADRATIC = 1e-4  # near a solution, a step that leaves more is at a singular one,
+_STEADY = 0.7  # unless it leaves under this share of what the step before left
 _PROGRESS = 0.5  # the merit must fall to this share between two checks of progress
 _PATIENCE = 6  # evaluations between two checks of progress
 
@@ -57,6 +61,7 @@ class _Running(State):
         self.lower = np.maximum(problem.pair_lower, -_NO_BOUND * column_scale)  # finite, with a row each
         self.x = self.direction = x
         self.merit = self.earlier = np.full(len(x), np.inf)  # now, and when progress was last checked
+        self.older = self.merit  # two evaluations ago
         self.length = np.ones(len(x))
         self.rejected = np.zeros(len(x), int)  # how many evaluations have only shortened a step
 
@@ -143,10 +148,11 @@ def newton(
     is_accepted, is_regular = accepted(problem, at, has_converged, column_scale, settings)
     found = FastOutcome(x, F, steps, is_accepted, is_near, is_regular)
     if rescalings and np.count_nonzero(is_accepted) < len(x):
-        row_scale = positive(slopes.absolute_times(column_scale))
+        stale, row_scale = row_scale, positive(slopes.absolute_times(column_scale))
+        lacks_a_step = (merit <= _LAST_STEP_FROM) & anywhere(row_scale < _FLATTENED * stale)
         merit = squares(_equations(problem, _Running(problem, x, column_scale, row_scale), x, F, False)[0])
-        if len(runs := np.flatnonzero(is_near & ~is_accepted & (merit > _FAR))):
-            left = settings.of_runs(runs, steps[runs])
+        if len(runs := np.flatnonzero(is_near & ~is_accepted & ((merit > _FAR) | lacks_a_step))):
+            left = replace(settings.of_runs(runs, steps[runs]), is_continued=True)
             found.go_on(runs, newton(limit, is_penalised, problem.take(runs), x[runs], left, rescalings - 1))
     return found
 
@@ -191,6 +197,7 @@ def _iterate(
         is_last = evaluation == limit or budget.is_over
         exact = _EXACT if evaluation or settings.is_continued else _EXACT_START
         ended = _ended(now, before, evaluation, is_last, all_taken, exact)
+        now.older = before
         if evaluation >= fewest:
             ended = _or(ended, np.broadcast_to(evaluation >= budget.of(now.number), taken.shape))
         if settings.residual is not None:
@@ -240,7 +247,7 @@ def _ended(
     is_checkpoint = evaluation % _PATIENCE == 0
     if all_taken and not is_checkpoint and not np.count_nonzero(now.merit <= _NEAR):
         return None
-    is_slow = (before <= _NEAR) & (now.merit > _QUADRATIC * before)
+    is_slow = (before <= _NEAR) & (now.merit > before * np.maximum(_QUADRATIC, _STEADY * before / now.older))
     ended = (now.merit <= exact) | (before <= _LAST_STEP_FROM) | is_slow
     if is_checkpoint:
         ended |= ~(now.merit < _PROGRESS * now.earlier)

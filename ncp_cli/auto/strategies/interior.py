@@ -9,9 +9,11 @@ from ...driver.scaled_stepper import ScaledStepper
 from ...driver.stepper import Step
 from ...linalg.arrays import Array
 from ...methods.interior import InteriorPoint
+from ...methods.mehrotra import Direction, PathEquations
 from ...problem.domain import defined_points
 from ...problem.problem import Points
 from .active_set import solved_from
+from .long_steps import corrected
 
 WIDE_MARGIN = 100.0  # inside the bounds; from nearer, a path to a large solution takes many short steps
 _COLD = 0.9  # the share of the variables
@@ -29,7 +31,10 @@ class Interior(ScaledStepper, InteriorPoint):
 
 
 class AdaptedInterior(Interior):
-    """Begins far inside if nearly all variables start on their bounds, since such a start says nothing."""
+    """The path for a heavy problem, on which a factorisation costs as much as many correctors.
+
+    It begins far inside if nearly all variables start on their bounds, since such a start says nothing.
+    """
 
     def begin(self, starts: Array) -> Points:
         problem = self.problem
@@ -37,6 +42,9 @@ class AdaptedInterior(Interior):
         if np.mean(is_on_bound) >= _COLD:
             self.options = replace(self.options, margin=WIDE_MARGIN)
         return super().begin(starts)
+
+    def _corrector(self, equations: PathEquations, target: Array, centre: Array) -> Direction:
+        return corrected(equations, target, centre, is_dual=None, may_correct=True)[0]
 
 
 class InteriorGuess(Interior):

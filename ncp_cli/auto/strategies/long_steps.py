@@ -36,7 +36,7 @@ def lengths_of(direction: Direction, equations: PathEquations, is_dual: Array | 
     The multiplier of a dual's bound is the slack of a constraint, and so is primal.
     """
     if is_dual is None:
-        length = float(direction.length)
+        length = float(direction.length.min())
         return Lengths(length, length, length)
     of_dual = is_dual[equations.bounds.variables]
     rates = direction.slacks / equations.slacks, direction.multipliers / equations.multipliers
@@ -46,7 +46,7 @@ def lengths_of(direction: Direction, equations: PathEquations, is_dual: Array | 
 
 
 def corrected(
-    equations: PathEquations, target: Array, centre: float, is_dual: Array | None, may_correct: bool
+    equations: PathEquations, target: Array, centre: Array | float, is_dual: Array | None, may_correct: bool
 ) -> tuple[Direction, Lengths]:
     """The direction toward `target`, with correctors for as long as they lengthen the step.
 
