@@ -10,7 +10,7 @@ from .tokens import Token
 
 _COMPARISONS = {"<": "<", "<=": "<=", "=": "==", "==": "==", "!=": "!=", ">=": ">=", ">": ">"}
 _KEYWORDS = ("for", "if", "else", "and", "or", "in", "start", "free", "integer", "binary")
-_SEVERAL_ARGUMENTS = ("min", "max", "mod", "uniform", "normal")
+_SEVERAL_ARGUMENTS = ("min", "max", "mod", "uniform", "normal", "ord", "prev", "next", "prevw", "nextw")
 DECIMAL_COMMA = (
     "This looks like a decimal comma. Write a decimal point, as in 1.5, and no thousands separator."
 )
@@ -23,6 +23,7 @@ class ExpressionParser:
         self.names: dict[str, int] = {}
         self._depth = 0
         self._open_sets = 0
+        self._in_range = False
         self._ending_words: tuple[str, ...] = ()  # keywords of the present place only
 
     @property
@@ -74,8 +75,22 @@ class ExpressionParser:
         return self._logic("or")
 
     def members(self) -> s.Node:
-        first = self._sum()
-        return s.Range(first.at, first, self._sum()) if self.accept("..") else first
+        return self._range_from(self._sum())
+
+    def _range_from(self, first: s.Node) -> s.Node:
+        """Parse `.. last by step`, if that comes next."""
+        if not self.accept(".."):
+            return first
+        outside, self._in_range = self._in_range, True
+        last = self._sum()
+        self._in_range = outside
+        return s.Range(first.at, first, last, self._sum() if self._at_step() and self.advance() else None)
+
+    def _at_step(self) -> bool:
+        """Whether `by` and a value come next. Without one, `2 by` is a product with a name."""
+        after = self.peek()
+        has_value = after.kind in ("number", "name", "(", "-") and not after.is_word(*_KEYWORDS)
+        return self.token.is_word("by") and self.token.spaced and has_value
 
     def loop(self) -> s.Loop:
         """Parse `for i in A, j in B if condition`, if that comes next."""
@@ -189,7 +204,7 @@ class ExpressionParser:
         token = self.token
         if self.tokens[self.position - 1].kind != "number" or token.kind not in ("name", "("):
             return False
-        if token.is_word(*_KEYWORDS, *self._ending_words, "not"):
+        if token.is_word(*_KEYWORDS, *self._ending_words, "not") or (self._in_range and self._at_step()):
             return False
         if operator != "*":
             raise Fault("This is ambiguous: 1/2x may be (1/2)*x or 1/(2*x). Write one of those.", token.at)
@@ -329,7 +344,7 @@ class ExpressionParser:
             return self._load(name)
         if self.accept(")"):
             return s.Call(name.at, name.text, [])
-        first = self._item() if name.is_word("len") else self.expression()
+        first = self._item()
         if loop := self.loop():
             self.expect(")", "')'")
             return s.Reduction(name.at, name.text, first, loop)
@@ -347,8 +362,7 @@ class ExpressionParser:
         return items
 
     def _item(self) -> s.Node:
-        item = self.expression()
-        return s.Range(item.at, item, self._sum()) if self.accept("..") else item
+        return self._range_from(self.expression())
 
     def _end_item(self, closing: str) -> None:
         if self.token.kind != closing:

@@ -119,6 +119,7 @@ class Image(Node):
 class Range(Node):
     first: Node
     last: Node
+    step: Node | None = None
 
 
 @dataclass(slots=True, eq=False, repr=False)

@@ -20,6 +20,7 @@ _RESPELLINGS = (
     (re.compile(r"[\s_-]+(?<!\0-)"), "_"),
     (re.compile(r"(\0-?[0-9]+)[.,]0*(?=\0)"), r"\1"),
 )
+_MOMENT = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:$|[ T][0-9])|[0-9]{2}:[0-9]{2}(?:$|:)")
 _WHOLE = re.compile(r"(-?[0-9]{1,18})|[a-z]{1,4}_?([0-9]{4})")  # R writes the year 2020 as X2020
 
 
@@ -34,6 +35,12 @@ def loose(labels: Sequence[str]) -> list[str]:
     for pattern, replacement in _RESPELLINGS:
         text = pattern.sub(replacement, text)
     return text.split("\0")[1:-1]
+
+
+def identity(label: int | str) -> str:
+    """The text by which two labels are the same. Each program writes a date or a time in its own way."""
+    text = str(label)
+    return loose([text])[0] if _MOMENT.match(text) else text
 
 
 class Finder:

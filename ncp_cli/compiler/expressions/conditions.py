@@ -68,8 +68,9 @@ def _comparison(context: Context, node: s.Comparison, domain: Domain) -> Value:
 def _membership(context: Context, item: s.Node, collection: s.Node, domain: Domain) -> Array:
     if isinstance(collection, s.Range):
         value = context.number(item, domain)
-        first, last = set_expressions.ends(context, collection, domain)
-        return np.asarray((first <= value) & (value <= last) & (value == np.rint(value)))
+        first, step, count = set_expressions.progression(context, collection, domain)
+        place = (value - first) / step
+        return np.asarray((place >= 0) & (place < count) & (place == np.rint(place)))
     by_row = set_expressions.depends_on_rows(collection, domain.names)
     if by_row:
         found = set_expressions.members_by_row(context, collection, domain)
@@ -123,10 +124,27 @@ def on_rows(evaluate: Callable[[s.Node, Domain], Value], node: s.Node, domain: D
     rows = np.flatnonzero(chosen)
     if not len(rows):
         return 0.0
-    value = evaluate(node, domain.select(rows))
+    return _spread(evaluate(node, domain.select(rows)), node, rows, domain)
+
+
+def _spread(value: Value, node: s.Node, rows: Array, domain: Domain) -> Rows:
     if isinstance(value, Tensor | Labels):
         raise Fault("A choice that depends on an index needs a single number here.", node.at)
     return forms.spread(value, rows, domain.size)
+
+
+def _choice_by_row(context: Context, node: s.Conditional, domain: Domain, holds: Array) -> Value:
+    """Each branch in its own rows. Both give numbers, or both labels."""
+    branches = ((node.then, np.flatnonzero(holds)), (node.otherwise, np.flatnonzero(~holds)))
+    taken = [(each, rows, context.value(each, domain.select(rows))) for each, rows in branches if len(rows)]
+    labelled = [(rows, value) for _, rows, value in taken if isinstance(value, Labels)]
+    if len(labelled) < len(taken):
+        return forms.total(_spread(value, each, rows, domain) for each, rows, value in taken)
+    axis, places = Members(labelled[0][1].names).extended([Members(value.names) for _, value in labelled])
+    positions = np.zeros(domain.size, np.intp)
+    for (rows, value), own in zip(labelled, places, strict=True):
+        positions[rows] = own[value.positions]
+    return Labels(axis.labels, positions)
 
 
 def conditional(context: Context, node: s.Conditional, domain: Domain) -> Value:
@@ -134,7 +152,6 @@ def conditional(context: Context, node: s.Conditional, domain: Domain) -> Value:
     if isinstance(test, float):
         return context.value(node.then if test else node.otherwise, domain)
     if isinstance(test, np.ndarray):
-        then = on_rows(context.value, node.then, domain, test != 0)
-        return forms.total([then, on_rows(context.value, node.otherwise, domain, test == 0)])
+        return _choice_by_row(context, node, domain, test != 0)
     values = [context.value(node.then, domain), context.value(node.otherwise, domain)]
     return operate(context.scope, "if", [test, *values], domain)

@@ -44,6 +44,10 @@ class Context(ABC):
     @abstractmethod
     def symbol(self, name: str, domain: Domain) -> Symbol: ...
 
+    def is_number(self, symbol: Symbol) -> bool:
+        """Whether a name stands for its numbers at present, and not for slots."""
+        return symbol.slots is None or (symbol.values is not None and self.reads_numbers)
+
     @contextmanager
     def _reading_numbers(self, is_deciding: bool) -> Iterator[None]:
         before = self.reads_numbers, self.is_deciding
@@ -129,4 +133,9 @@ class Context(ABC):
         else:
             cause = "its declaration leaves it out"
         element = element_name(node.name, [index_label(index, row) for index in indices])
-        raise Fault(f"There is no {element}{domain.describe(row)}: {cause}. Narrow the loop, or use 'if'.")
+        remedy = "Narrow the loop, or use 'if'."
+        if any(axis.numbers is not None for axis in outside) and any(
+            isinstance(i, s.Sum) for i in node.indices
+        ):
+            remedy += " On numbers, t - 1 subtracts; the member before t is prev(t)."
+        raise Fault(f"There is no {element}{domain.describe(row)}: {cause}. {remedy}")

@@ -16,7 +16,7 @@ from ..values.domain import SCALAR, Domain
 from ..values.scope import Symbol
 from ..values.sets import Labels, Set
 from ..values.value import Tensor, Value
-from . import conditions, functions, loops, products, reductions, set_expressions
+from . import conditions, functions, loops, order, products, reductions, set_expressions
 from .context import Context
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf, "infinity": math.inf}
@@ -50,9 +50,6 @@ class Evaluator(Context):
             self.scope.frozen.add(name)
         return symbol
 
-    def _is_number(self, symbol: Symbol) -> bool:
-        return symbol.slots is None or (symbol.values is not None and self.reads_numbers)
-
     def _name(self, node: s.Name, domain: Domain) -> Value:
         name = node.name
         if name in domain.names:
@@ -64,7 +61,7 @@ class Evaluator(Context):
             if symbol.space.axes:
                 raise Fault(f"{quoted(name)} holds labels. Give it its indices, as in {name}[i].")
             return symbol.labels
-        slots = None if symbol.slots is None or self._is_number(symbol) else symbol.slots
+        slots = None if symbol.slots is None or self.is_number(symbol) else symbol.slots
         data = symbol.values if slots is None else Form.of_slots(slots)
         assert data is not None
         return Tensor(symbol.space, data) if symbol.space.axes else data
@@ -73,7 +70,7 @@ class Evaluator(Context):
         symbol, ranks = self.elements(node, domain)
         if symbol.labels is not None:
             return Labels(symbol.labels.names, np.asarray(symbol.labels.positions)[ranks])
-        if not self._is_number(symbol):
+        if not self.is_number(symbol):
             return Form.of_slots(symbol.slots_at(ranks))
         if isinstance(symbol.values, np.ndarray):
             values = symbol.values[ranks]
@@ -84,6 +81,8 @@ class Evaluator(Context):
 
     def _sum(self, node: s.Sum, domain: Domain) -> Value:
         values = [self.value(term, domain) for _, term in node.terms]
+        if isinstance(values[0], Labels) and len(values) > 1 and not isinstance(node.terms[0][1], s.String):
+            return order.shifted(self, node, domain)
         return add(self.scope, [sign for sign, _ in node.terms], values, domain)
 
     def _power(self, node: s.Power, domain: Domain) -> Value:

@@ -13,15 +13,16 @@ from ..values.domain import SCALAR, Domain
 from ..values.scope import Scope
 from ..values.spaces import Space
 from ..values.value import Tensor, Value
-from . import reductions, set_expressions
+from . import order, reductions, set_expressions
 from .context import Context
 from .derivatives import derivative
 from .loading import load
 
-_SPELLINGS = {**SPELLINGS, "'": "transpose"}
+_SPELLINGS = {**SPELLINGS, "'": "transpose", "card": "len"}
 _ARGUMENTS = {
     **dict.fromkeys((*SPELLINGS, "len", "diag", "identity", "transpose"), (1, 1)),
     **dict.fromkeys(reductions.OPERATIONS, (1, 10**9)),
+    **order.ARGUMENTS,
     "mod": (2, 2),
     "diff": (2, 2),
     "load": (1, 2),
@@ -33,7 +34,7 @@ _USAGES = {
     "normal": "normal(mean, deviation, seed)",
     "diff": "diff(formula, variable)",
 }
-NAMES = tuple(_ARGUMENTS)
+NAMES = (*_ARGUMENTS, "card")
 
 
 def call(context: Context, node: s.Call, domain: Domain) -> Value:
@@ -43,6 +44,8 @@ def call(context: Context, node: s.Call, domain: Domain) -> Value:
         return load(context, node)
     if name == "len":
         return _length(context, node.arguments[0], domain)
+    if name in order.ARGUMENTS:
+        return order.call(context, name, node, domain)
     if name == "diff":
         return derivative(context, node.arguments[0], node.arguments[1], domain)
     if name == "identity":
@@ -76,9 +79,10 @@ def _resolve(scope: Scope, node: s.Call, domain: Domain) -> str:
     fewest, most = _ARGUMENTS[name]
     if not fewest <= len(node.arguments) <= most:
         usage = f": {_USAGES[name]}" if name in _USAGES else ""
-        raise Fault(
-            f"{name} takes {counted(fewest, 'argument')}, not {len(node.arguments)}{usage}. Check the commas."
+        wanted = (
+            f"up to {most} arguments" if len(node.arguments) > most > fewest else counted(fewest, "argument")
         )
+        raise Fault(f"{node.name} takes {wanted}, not {len(node.arguments)}{usage}. Check the commas.")
     return name
 
 

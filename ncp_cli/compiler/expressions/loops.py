@@ -124,8 +124,9 @@ def _over_set(context: Context, binding: s.Binding, later: s.Loop, domain: Domai
         rows = rows[agrees]
         chosen = chosen[agrees]
     axes = [replace(axis, index=pick_index(axis.index, chosen)) for axis in axes]
-    inner = Domain(domain, rows, {axis.name: axis.index for axis in axes if axis.name})
     is_irregular = len(found.axes) > 1 or depends_on_rows(binding.members, domain.names)
+    order = None if is_irregular else found.axes[0]
+    inner = Domain(domain, rows, {axis.name: axis.index for axis in axes if axis.name}, order)
     return _Bound(inner, axes, len(found) if is_irregular else None)
 
 

@@ -104,9 +104,10 @@ def row_numbers(domain: Domain) -> Array:
     return np.arange(domain.size, dtype=float)
 
 
-def ends(context: Context, node: s.Range, domain: Domain) -> list[Constant]:
+def progression(context: Context, node: s.Range, domain: Domain) -> tuple[Constant, Constant, Constant]:
+    """A range's first number, its step, and how many numbers it has."""
     found: list[Constant] = []
-    for end in (node.first, node.last):
+    for end in (node.first, node.last, node.step or s.Number(node.at, 1.0)):
         value = context.number(end, domain)
         is_whole = np.abs(value - np.rint(value)) < WHOLE_ENOUGH
         wrong = np.atleast_1d(~is_whole | (np.abs(value) > LARGEST_WHOLE))
@@ -117,15 +118,18 @@ def ends(context: Context, node: s.Range, domain: Domain) -> list[Constant]:
                 f"A range needs whole numbers below 1e15, not {shown}. Round with floor(...).", end.at
             )
         found.append(np.rint(value))
-    return found
+    first, last, step = found
+    if node.step and not np.all(step):
+        raise Fault("The step of a range cannot be 0.", node.step.at)
+    return first, step, np.maximum((last - first) // step + 1, 0)
 
 
 def ranges_by_row(context: Context, node: s.Range, domain: Domain) -> tuple[Array, Array]:
     """For each member of each row's range: the row, and the number."""
-    first, last = (np.broadcast_to(end, domain.size) for end in ends(context, node, domain))
-    sizes = np.maximum(last - first + 1, 0)
+    first, step, sizes = (np.broadcast_to(each, domain.size) for each in progression(context, node, domain))
     context.scope.spend(sizes.sum(), "This loop")
-    return runs(first, sizes.astype(np.intp))
+    rows, places = runs(np.zeros(domain.size), sizes.astype(np.intp))
+    return rows, first[rows] + step[rows] * places
 
 
 def check_length(count: int, wanted: int, at: int) -> None:
@@ -139,13 +143,14 @@ def check_length(count: int, wanted: int, at: int) -> None:
 
 
 def _range(context: Context, node: s.Range) -> Members:
-    first, last = map(int, ends(context, node, SCALAR))
-    found = Members(range(first, max(last + 1, first)))
-    if len(found) > limits.ELEMENTS:
-        raise Fault(
-            f"This range has {len(found):.3g} elements; the limit is {limits.ELEMENTS:,}. Shorten it."
-        )
-    return found
+    first, step, count = map(int, progression(context, node, SCALAR))
+    if count > limits.ELEMENTS:
+        raise Fault(f"This range has {count:.3g} elements; the limit is {limits.ELEMENTS:,}. Shorten it.")
+    numbers = range(first, first + step * count, step)
+    if step == 1:
+        return Members(numbers)
+    _spend_on_listing(context, count)
+    return Members(tuple(numbers), np.array(numbers, float))
 
 
 def _spend_on_listing(context: Context, count: int) -> None:
@@ -196,6 +201,8 @@ def _labels(context: Context, items: list[s.Node]) -> list[float | str]:
             values.append(item.name)
         elif isinstance(item, s.Range):
             values += _in_full(context, _range(context, item)).axes[0].labels
+        elif isinstance(item, s.Call):
+            values += Members.distinct(context.index(item, SCALAR, None), 1).values
         elif s.mentions(item) <= {*scope.symbols, *scope.sets}:
             values.append(float(context.number(item, SCALAR)))
         else:

@@ -20,6 +20,7 @@ from ..values.scope import Scope, Symbol
 from ..values.sets import Labels, Members, index_label
 from ..values.spaces import Space
 from ..values.value import Tensor, Value
+from . import recursion
 
 _OF_ARRAYS = ("len", "diag", "transpose", "'", *reductions.OPERATIONS)
 
@@ -93,6 +94,8 @@ def choices_of(context: Context, node: s.Definition) -> Members | None:
 
 
 def evaluate(context: Context, node: s.Definition) -> Elements:
+    if recursion.is_recursive(node):
+        return recursion.evaluate(context, node)
     scope = context.scope
     choices = choices_of(context, node)
     if isinstance(node.value, s.Load):

@@ -34,7 +34,8 @@ def flat(scope: Scope, value: Value) -> Rows:
     """A whole array as a row for each of its elements. Numbers and formulas stay as they are."""
     if isinstance(value, Labels):
         raise Fault(
-            f"The label {quoted(value.at(0))} is not a number. Use it as an index, or compare it with '=='."
+            f"The label {quoted(value.at(0))} is not a number. Use it as an index, or compare it with '=='. "
+            "Its place in its set is ord(...)."
         )
     if not isinstance(value, Tensor):
         return value

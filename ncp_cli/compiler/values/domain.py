@@ -7,13 +7,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...linalg.arrays import Array
-from .sets import Index, index_label, pick_index
+from .sets import Index, Members, index_label, pick_index
 
 
 class Domain:
     """The rows of the loops around an expression.
 
     `count` is None outside any loop, and row k continues row `rows[k]` of the enclosing domain.
+    `order` is the plain set that this loop's own index runs over, if there is one.
     """
 
     def __init__(
@@ -21,11 +22,13 @@ class Domain:
         outer: Domain | None = None,
         rows: Array | None = None,
         indices: Mapping[str, Index] | None = None,
+        order: Members | None = None,
     ) -> None:
         self.outer = outer
         self.rows = rows
         self.count = None if rows is None else len(rows)
         self._indices = dict(indices or {})
+        self._orders = dict.fromkeys(self._indices, order)
         self.names: tuple[str, ...] = (*(outer.names if outer else ()), *self._indices)
 
     @property
@@ -37,6 +40,10 @@ class Domain:
             assert self.outer is not None and self.rows is not None
             self._indices[name] = pick_index(self.outer.index(name), self.rows)
         return self._indices[name]
+
+    def order_of(self, name: str) -> Members | None:
+        """The plain set that an index runs over, or None."""
+        return self._orders[name] if name in self._orders or not self.outer else self.outer.order_of(name)
 
     def select(self, rows: Array) -> Domain:
         return Domain(self, rows)

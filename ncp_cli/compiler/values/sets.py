@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...linalg.arrays import Array
+from ...problem.labels import identity
 from ...problem.layout import flat_positions
 from ..graphs.forms import Constant, Integers, pick
 
@@ -100,6 +101,10 @@ class Members:
     def by_text(self) -> dict[str, int]:
         return {} if self.is_range else {str(label): position for position, label in enumerate(self.labels)}
 
+    @cached_property
+    def _by_identity(self) -> dict[str, int]:
+        return {identity(text): position for text, position in self.by_text.items()}
+
     def index(self, positions: Integers) -> Index:
         if isinstance(self.labels, range):
             return positions + float(self.labels.start)
@@ -122,27 +127,29 @@ class Members:
     def extended(self, others: Sequence[Members]) -> tuple[Members, list[Array]]:
         """These members and then the new ones of the others, with the position of each of theirs."""
         own = Members.of(self.values) if self.is_range else self
-        wanted = {str(label) for other in others for label in other.labels}
-        is_known = np.fromiter(map(wanted.__contains__, map(str, own.labels)), bool, len(own))
-        places = {str(own.labels[place]): place for place in np.flatnonzero(is_known).tolist()}
+        keys = [list(map(identity, other.labels)) for other in others]
+        wanted = set().union(*keys)
+        is_known = np.fromiter(map(wanted.__contains__, map(identity, own.labels)), bool, len(own))
+        places = {identity(own.labels[place]): place for place in np.flatnonzero(is_known).tolist()}
         new: list[float | str] = []
-        for other in others:
-            for label, value in zip(other.labels, other.values, strict=True):
-                if str(label) not in places:
-                    places[str(label)] = len(own) + len(new)
+        for other, own_keys in zip(others, keys, strict=True):
+            for key, value in zip(own_keys, other.values, strict=True):
+                if key not in places:
+                    places[key] = len(own) + len(new)
                     new.append(value)
         added = Members.of(new)
         numbers = None
         if own.numbers is not None and added.numbers is not None:
             numbers = np.append(own.numbers, added.numbers)
         column = self.column if all(other.column == self.column for other in others) else None
-        positions = [np.array([places[str(label)] for label in other.labels], np.intp) for other in others]
+        positions = [np.array([places[key] for key in own_keys], np.intp) for own_keys in keys]
         return Members((*own.labels, *added.labels), numbers, column=column), positions
 
     def _find_label(self, label: Label) -> int:
         if isinstance(self.labels, range) and isinstance(label, int) and label in self.labels:
             return self.labels.index(label)
-        return self.by_text.get(str(label), -1)
+        position = self.by_text.get(str(label))
+        return self._by_identity.get(identity(label), -1) if position is None else position
 
 
 @dataclass(frozen=True, eq=False)
