@@ -85,7 +85,7 @@ class Compilation:
         except Fault as fault:
             if isinstance(fault, Undefined) and self.scope.has_cancelled:
                 raise NeedsResidues from None
-            raise source.error(self._at if fault.at is None else fault.at, fault.message) from None
+            raise source.refusal(fault.placed(self._at)) from None
         except MemoryError:
             raise source.error(self._at, "This needs more memory than there is. Make it smaller.") from None
 
@@ -102,6 +102,8 @@ class Compilation:
         for node in self.each(s.Node):
             if isinstance(node, s.Definition | s.Variable):
                 self.scope.announce(node.name, getattr(node, "keyword", "var"), node.at)
+            elif isinstance(node, s.Function):
+                self.scope.announce(node.name, "function", node.at)
         for node in self.each(s.Node):
             if isinstance(node, s.Variable):
                 self.variables.declare(node)
@@ -255,9 +257,10 @@ class Compilation:
 
     def _headers(self) -> dict[str, str]:
         headers = {"name": "", "about": "", "source": ""}
-        for header in self.each(s.Header):
+        source = self.recipe.source
+        for header in (each for each in self.each(s.Header) if not source.is_included(each.at)):
             headers[header.key] = f"{headers[header.key]} {printable(header.text)}".strip()
-        headers["name"] = headers["name"] or printable(Path(self.recipe.source.name).stem)
+        headers["name"] = headers["name"] or printable(Path(source.name).stem)
         return headers
 
     def problem(self) -> Problem:

@@ -12,6 +12,7 @@ from typing import Any
 from ..data.files import DataFiles, located
 from ..errors import InputError, offered, quoted, suggestion
 from ..language import syntax as s
+from ..language.includes import with_included
 from ..language.source import Source
 from ..language.statements import parse_model
 from ..problem.element_names import split_name, unquoted
@@ -60,7 +61,7 @@ class Recipe:
 
     @staticmethod
     def of(source: Source, params: Mapping[str, Any] | None = None) -> Recipe:
-        return Recipe(_Reading(source), _owned(params or {}))
+        return Recipe(_Reading(with_included(source)), _owned(params or {}))
 
     @property
     def source(self) -> Source:
@@ -97,12 +98,13 @@ class Recipe:
         return list(self.definitions("set"))
 
     def files(self) -> list[Path]:
-        """The problem's own file, and the data files that it names, even those that an override spares it."""
-        folder = self.source.folder
+        """The problem's own files, and the data files that it names, even those that an override spares it."""
+        source = self.source
         loads = (node for node in s.walk(self.model.statements) if isinstance(node, s.Load))
-        names = (first.text for node in loads for first in node.arguments[:1] if isinstance(first, s.String))
-        named = (located(folder, name) for name in names)
-        return [folder / Path(self.source.name).name, *named, *self.data_files.paths]
+        names = (first for node in loads for first in node.arguments[:1] if isinstance(first, s.String))
+        named = (located(source.folder_at(name.at), name.text) for name in names)
+        own = [source, *(piece.file for piece in source.pieces)]
+        return [*(file.path for file in own), *named, *self.data_files.paths]
 
     def check_params(self, keys: Iterable[str], sets_too: bool = False) -> None:
         """Refuse a key that names no param. A key is a name, or an element such as `tax[milk]`."""

@@ -21,6 +21,7 @@ class ExpressionParser:
         self.tokens = tokens
         self.position = 0
         self.names: dict[str, int] = {}
+        self.functions: set[str] = set()  # the file's own
         self._depth = 0
         self._open_sets = 0
         self._in_range = False
@@ -340,7 +341,7 @@ class ExpressionParser:
         if not self.accept("("):
             self.names.setdefault(name.text, name.at)
             return s.Name(name.at, name.text)
-        if name.is_word("load"):
+        if name.is_word("load") and name.text not in self.functions:
             return self._load(name)
         if self.accept(")"):
             return s.Call(name.at, name.text, [])
@@ -348,7 +349,8 @@ class ExpressionParser:
         if loop := self.loop():
             self.expect(")", "')'")
             return s.Reduction(name.at, name.text, first, loop)
-        if self.at_decimal_comma(self.position) and name.text.lower() not in _SEVERAL_ARGUMENTS:
+        takes_several = name.text in self.functions or name.text.lower() in _SEVERAL_ARGUMENTS
+        if self.at_decimal_comma(self.position) and not takes_several:
             raise Fault(DECIMAL_COMMA, self.token.at)
         if self.token.kind != ")":
             self.expect(",", "an operator, ',' or ')'")

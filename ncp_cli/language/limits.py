@@ -13,6 +13,12 @@ ELEMENTS = 70_000_000  # of one array, sum or Jacobian: a dense matrix of order 
 TOTAL_ELEMENTS = 600_000_000  # of all index sets and arrays in a file
 LISTED_MEMBERS = 5_000_000  # of a set that is computed, and so is no plain range
 INDICES = 16
+INCLUDES = 200  # `include` lines that are followed, at any depth
+CALL_DEPTH = 400  # levels of operations in a call of a function, once all calls in it are written out
+CALL_PARTS = 20_000  # numbers, names and operations in such a call
+TOTAL_CALL_PARTS = 5_000_000  # in all the calls of a file
+DERIVATIVE_ORDER = 16  # of `diff` within `diff`
+HIGH_DERIVATIVES = 1000  # distinct formulas of the third order or higher; each order may double them
 
 _FRAMES = 1000 + 30 * NESTING
 

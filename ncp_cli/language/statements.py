@@ -6,6 +6,7 @@ from collections.abc import Callable, Container
 
 from ..errors import shortened, suggestion
 from . import syntax as s
+from .calls import written_out
 from .expressions import ExpressionParser
 from .limits import room_to_nest
 from .point_lists import parse_point
@@ -27,7 +28,7 @@ def parse_model(source: Source) -> s.Model:
         with room_to_nest():
             return _StatementParser(tokenize(source.text)).model()
     except Fault as fault:
-        raise source.error(fault.at or 0, fault.message) from None
+        raise source.refusal(fault.placed(0)) from None
 
 
 def parse_set(text: str, names: Container[str]) -> s.Node:
@@ -74,13 +75,18 @@ class _StatementParser(ExpressionParser):
             "player": self._player,
         }
         self._in_constraints = False
+        self.functions = {
+            name.text
+            for before, name, after in zip(self.tokens, self.tokens[1:], self.tokens[2:], strict=False)
+            if after.kind == "(" and before.is_word("let")
+        }
         statements: list[s.Node] = []
         while self.position < len(self.tokens) - 1:
             if not self.accept("end", ";"):
                 statements += self._statement()
                 if self.token.kind not in ("end", ";"):
                     raise self.unexpected("an operator or the end of the line")
-        return s.Model(statements, self.names)
+        return s.Model(written_out(statements), self.names)
 
     def _statement(self) -> list[s.Node]:
         first = self.token
@@ -105,6 +111,10 @@ class _StatementParser(ExpressionParser):
             name = shortened(first.text)
             remedy = f"Write 'param {name} = ...' for a constant, or 'let {name} = ...' for an expression."
             raise Fault(f"{remedy} {_LINE_FORMS}", first.at)
+        if first.is_word("include"):
+            raise Fault(
+                'include takes a file name in quotes, on a line of its own: include "base.txt".', first.at
+            )
         mistyped = first.kind == "name" and second.kind in ("name", ":")
         hint = suggestion(first.text, [*self._keywords, "name", "about", "source"]) if mistyped else ""
         transposed = sorted(second.text.lower()) == sorted("perp")
@@ -181,6 +191,8 @@ class _StatementParser(ExpressionParser):
         definitions: list[s.Node] = []
         while not definitions or self.accept(","):
             name = self.expect("name", f"a name after '{word}'")
+            if word == "let" and not definitions and self.accept("("):
+                return [self._function(name)]
             loop = [] if word == "set" else self._indices()
             labels = self.members() if word == "param" and self.accept_word("in") else None
             self.expect("=", f"'=' and a value, as in '{word} {shortened(name.text)} = ...'")
@@ -191,6 +203,23 @@ class _StatementParser(ExpressionParser):
                 raise Fault(f"Put the indices in the brackets: '{word} a[i in 1..n] = ...'.", self.token.at)
             definitions.append(s.Definition(name.at, word, name.text, loop, value, labels))
         return definitions
+
+    def _function(self, name: Token) -> s.Function:
+        """Parse the rest of `let f(a, b) = ...`."""
+        parameters: list[str] = []
+        while not self.accept(")"):
+            parameter = self.expect("name", "the name of an argument, as in 'let f(a, b) = ...'")
+            if parameter.text in parameters:
+                raise Fault(f"Two arguments are named {shortened(parameter.text)}. Rename one.", parameter.at)
+            parameters.append(parameter.text)
+            self._end_item(")")
+        self.expect("=", f"'=' and a formula, as in 'let {shortened(name.text)}(a) = 2*a'")
+        outside, self.names = self.names, {}
+        body = self.expression()
+        used, self.names = self.names, outside
+        for key in (key for key in used if key not in parameters):
+            outside.setdefault(key, used[key])
+        return s.Function(name.at, name.text, parameters, body)
 
     def _variables(self, keyword: Token) -> list[s.Node]:
         """Parse `a, b >= 0, start 1, c free`. Attributes go to the names since the last attribute."""

@@ -22,6 +22,16 @@ class Name(Node):
 
 
 @dataclass(slots=True, eq=False, repr=False)
+class Passed(Name):
+    """A name that was passed to a function. In a pattern such as `(i, n) in L` it selects, and never binds."""
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Outer(Passed):
+    """A name that a function takes from the file, so that no index of its caller hides it."""
+
+
+@dataclass(slots=True, eq=False, repr=False)
 class String(Node):
     text: str
 
@@ -33,9 +43,31 @@ class Subscript(Node):
 
 
 @dataclass(slots=True, eq=False, repr=False)
+class OuterSubscript(Subscript):
+    """An element of an array of the file, in a function. No argument of a calling function hides its name."""
+
+
+@dataclass(slots=True, eq=False, repr=False)
 class Call(Node):
     name: str
     arguments: list[Node]
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Applied(Node):
+    """A call of one of the file's functions: its body, with the arguments written in."""
+
+    name: str
+    body: Node
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Picked(Node):
+    """`share[i]` in a function that was given a formula of arrays for `share`."""
+
+    name: str
+    array: Node
+    indices: list[Node]
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -149,6 +181,13 @@ class Definition(Node):
 
 
 @dataclass(slots=True, eq=False, repr=False)
+class Function(Node):
+    name: str
+    parameters: list[str]
+    body: Node
+
+
+@dataclass(slots=True, eq=False, repr=False)
 class Assertion(Node):
     condition: Node
     message: str | None
@@ -259,12 +298,21 @@ def walk(tree: object) -> Iterator[Node]:
 
 def are_alike(one: object, other: object) -> bool:
     """Whether two pieces of the tree are the same formula, wherever they stand."""
+    if isinstance(one, Name) and isinstance(other, Name):
+        return one.name == other.name
+    if isinstance(one, Subscript) and isinstance(other, Subscript):
+        return one.name == other.name and are_alike(one.indices, other.indices)
     if isinstance(one, Node) and type(one) is type(other):
         names = (part.name for part in fields(one) if part.name != "at")
         return all(are_alike(getattr(one, name), getattr(other, name)) for name in names)
     if isinstance(one, list | tuple) and isinstance(other, list | tuple):
         return len(one) == len(other) and all(map(are_alike, one, other))
     return one == other
+
+
+def as_written(name: str) -> str:
+    """An index's name without the mark that tells those of a function's calls apart."""
+    return name.partition("'")[0]
 
 
 def mentions(tree: object) -> set[str]:
@@ -276,5 +324,5 @@ def bound_names(loop: Loop) -> set[str]:
     """The names that stand before an `in` of the loop."""
     indices = [clause.index for clause in loop if isinstance(clause, Binding)]
     parts = [part for index in indices if isinstance(index, TupleOf) for part in index.items]
-    names = {part.name for part in parts if isinstance(part, Name)}
+    names = {part.name for part in parts if type(part) is Name}
     return names | {index for index in indices if isinstance(index, str)}

@@ -19,6 +19,7 @@ from ..graphs.forms import Constant, Form, Integers
 from ..values.domain import Domain
 from ..values.scope import Scope, Symbol
 from ..values.sets import Index, Labels, Members, Set, index_label
+from ..values.spaces import Space
 from ..values.value import Tensor, Value, varies
 
 
@@ -91,11 +92,11 @@ class Context(ABC):
         return np.broadcast_to(value != 0, domain.size)
 
     def may_be_label(self, node: s.Node, domain: Domain) -> bool:
-        return isinstance(node, s.Name) and node.name not in domain.names and node.name in self.scope.labels
+        return isinstance(node, s.Name) and not domain.binds(node) and node.name in self.scope.labels
 
     def index(self, node: s.Node, domain: Domain, axis: Members | None) -> Index:
         """The value of an index. A bare name is one of the axis's labels before it is anything else."""
-        if isinstance(node, s.Name) and node.name not in domain.names:
+        if isinstance(node, s.Name) and not domain.binds(node):
             declared = node.name in self.scope.definitions
             if (axis and node.name in axis.by_text) or (node.name in self.scope.labels and not declared):
                 return Labels((node.name,), 0)
@@ -112,21 +113,24 @@ class Context(ABC):
     def elements(self, node: s.Subscript, domain: Domain) -> tuple[Symbol, Integers]:
         """The symbol, and the number of the element that each row refers to."""
         symbol = self.symbol(node.name, domain)
-        axes = symbol.space.axes
+        return symbol, self.ranks(node, symbol.space, domain)
+
+    def ranks(self, node: s.Subscript | s.Picked, space: Space, domain: Domain) -> Integers:
+        axes = space.axes
         if len(node.indices) != len(axes) or not axes:
             wanted = counted(len(axes), "index").replace("indexs", "indices")
-            remedy = "A tuple takes one for each part." if symbol.space.extents else "Match its declaration."
+            remedy = "A tuple takes one for each part." if space.extents else "Match its declaration."
             raise Fault(f"{quoted(node.name)} has {wanted}, not {len(node.indices)}. {remedy}")
         indices = [self.index(index, domain, axis) for index, axis in zip(node.indices, axes, strict=True)]
         positions = [axis.find(index) for axis, index in zip(axes, indices, strict=True)]
-        ranks = symbol.space.ranks(positions)
+        ranks = space.ranks(positions)
         if np.min(ranks) >= 0:
-            return symbol, ranks if np.ndim(ranks) else int(ranks)
+            return ranks if np.ndim(ranks) else int(ranks)
         row = int(np.argmin(ranks))
         outside = [
             axis for axis, found in zip(axes, positions, strict=True) if found.flat[row % found.size] < 0
         ]
-        if symbol.space.extents:
+        if space.extents:
             cause = "its set lacks that tuple"
         elif outside:
             cause = f"an index is out of the range {outside[0].describe()}"

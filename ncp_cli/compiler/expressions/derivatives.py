@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...errors import quoted
+from ...language import limits
 from ...language import syntax as s
 from ...language.source import Fault
 from ..graphs.adjoint import add_derivatives
@@ -28,14 +29,23 @@ def derivative(context: Context, formula: s.Node, variable: s.Node, domain: Doma
     roots = graph.copy(Form.of_slots(shared), len(shared))
     targets = graph.allocate(len(distinct))
     add_derivatives(graph, roots, distinct[:, 0], distinct[:, 1], targets)
+    _check_orders(graph.orders)
     slots: Integers = targets[places.ravel()]
     if space is not None:
         return Tensor(space, Form.of_slots(slots))
     return Form.of_slots(int(targets[0]) if domain.count is None else slots)
 
 
+def _check_orders(orders: list[int]) -> None:
+    is_deep = max(orders, default=0) > limits.DERIVATIVE_ORDER
+    if is_deep or sum(order > 2 for order in orders) > limits.HIGH_DERIVATIVES:
+        raise Fault(
+            f"A derivative of the order {max(orders)} has too many terms. Write this one as a formula."
+        )
+
+
 def _variable(context: Context, node: s.Node, domain: Domain) -> Value:
-    if not isinstance(node, s.Name | s.Subscript) or (isinstance(node, s.Name) and node.name in domain.names):
+    if not isinstance(node, s.Name | s.Subscript) or domain.binds(node):
         raise Fault("diff takes a formula and a variable, as in diff(profit[f], q[f]).", node.at)
     try:
         symbol = context.symbol(node.name, domain)

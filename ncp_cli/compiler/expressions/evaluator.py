@@ -16,7 +16,7 @@ from ..values.domain import SCALAR, Domain
 from ..values.scope import Symbol
 from ..values.sets import Labels, Set
 from ..values.value import Tensor, Value
-from . import conditions, functions, loops, order, products, reductions, set_expressions
+from . import conditions, elementwise, functions, loops, order, products, reductions, set_expressions
 from .context import Context
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf, "infinity": math.inf}
@@ -52,7 +52,7 @@ class Evaluator(Context):
 
     def _name(self, node: s.Name, domain: Domain) -> Value:
         name = node.name
-        if name in domain.names:
+        if domain.binds(node):
             return domain.index(name)
         if name not in self.scope.definitions and name.lower() in _CONSTANTS:
             return _CONSTANTS[name.lower()]
@@ -85,6 +85,13 @@ class Evaluator(Context):
             return order.shifted(self, node, domain)
         return add(self.scope, [sign for sign, _ in node.terms], values, domain)
 
+    def _applied(self, node: s.Applied, domain: Domain) -> Value:
+        try:
+            return self.value(node.body, domain)
+        except Fault as fault:
+            fault.call = node.name, node.at
+            raise
+
     def _power(self, node: s.Power, domain: Domain) -> Value:
         operands = [self.value(node.base, domain), self.value(node.exponent, domain)]
         return operate(self.scope, "pow", operands, domain)
@@ -103,7 +110,13 @@ _RULES: dict[type, Callable[[Evaluator, Any, Domain], Value]] = {
     s.Number: lambda _, node, domain: node.value,
     s.String: lambda _, node, domain: Labels((node.text,), 0),
     s.Name: Evaluator._name,
+    s.Passed: Evaluator._name,
+    s.Outer: Evaluator._name,
     s.Subscript: Evaluator._subscript,
+    s.OuterSubscript: Evaluator._subscript,
+    s.Applied: Evaluator._applied,
+    s.Picked: elementwise.picked,
+    elementwise.Element: elementwise.element,
     s.Sum: Evaluator._sum,
     s.Product: products.product,
     s.Power: Evaluator._power,

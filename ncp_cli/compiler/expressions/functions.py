@@ -13,7 +13,7 @@ from ..values.domain import SCALAR, Domain
 from ..values.scope import Scope
 from ..values.spaces import Space
 from ..values.value import Tensor, Value
-from . import order, reductions, set_expressions
+from . import elementwise, order, reductions, set_expressions
 from .context import Context
 from .derivatives import derivative
 from .loading import load
@@ -52,6 +52,10 @@ def call(context: Context, node: s.Call, domain: Domain) -> Value:
         size = _whole_number(context, node.arguments[0], "A size")
         scope.spend(size, "This matrix")
         return linear_algebra.diagonal(scope, Tensor(Space.of_shape(size), np.ones(size)))
+    if name in reductions.OPERATIONS and len(node.arguments) == 1:
+        by_row = elementwise.reduced(context, reductions.OPERATIONS[name], node.arguments[0], domain)
+        if by_row is not None:
+            return by_row
     values = [context.value(argument, domain) for argument in node.arguments]
     if name in ("uniform", "normal"):
         return _random(context, name, values, node.arguments[2], domain)
@@ -97,8 +101,9 @@ def _length(context: Context, node: s.Node, domain: Domain) -> Constant:
             return float(len(set_expressions.members(context, node)))
         rows = set_expressions.members_by_row(context, node, domain).indices[0]
         return np.bincount(np.asarray(rows, np.intp), minlength=domain.size).astype(float)
-    symbol = context.scope.symbols.get(node.name) if isinstance(node, s.Name) else None
-    space = getattr(symbol or context.value(node, SCALAR), "space", Space())
+    space = elementwise.space_of(context, node, domain) or getattr(
+        context.value(node, SCALAR), "space", Space()
+    )
     if not space.axes:
         raise Fault("len needs a set or an array, not a single number.")
     return float(space.size if len(space.axes) == 1 else (space.extents or space.shape)[0])

@@ -33,7 +33,7 @@ def load_set(context: Context, node: s.Load, name: str) -> Set:
         raise Fault("A set takes every label of its columns. Remove 'default', 'unknown' and 'by'.", node.at)
     try:
         parts, account = scope.files.set_parts(
-            scope.source.folder, file, SetRequest(name, tuple(columns), arguments)
+            scope.source.folder_at(node.at), file, SetRequest(name, tuple(columns), arguments)
         )
     except Fault as fault:
         raise fault.placed(node.at) from None
@@ -87,7 +87,7 @@ def load(
         choices=None if choices is None else choices.labels,
         other_keys=scope.loaded_keys.get(file, frozenset()),
     )
-    data = scope.files.data(scope.source.folder, file, request)
+    data = scope.files.data(scope.source.folder_at(node.at), file, request)
     scope.record(data.account)
     values = data.values
     if not values.shape:

@@ -107,7 +107,7 @@ def _over_set(context: Context, binding: s.Binding, later: s.Loop, domain: Domai
     axes = []
     repeated = []
     for part, axis, index in zip(_pattern(binding, len(found.axes)), found.axes, found.indices, strict=True):
-        name = part.name if isinstance(part, s.Name) else None
+        name = part.name if type(part) is s.Name else None
         if name in named and name not in domain.names:
             repeated.append((name, axis, index))
         elif part is None or (name is not None and name not in domain.names):

@@ -66,8 +66,10 @@ def _end(context: Context, name: str, node: s.Node, domain: Domain) -> Index:
 
 def _order_of(context: Context, member: s.Node, domain: Domain, function: str) -> Members:
     """The set that a member runs over, or was taken from."""
-    if isinstance(member, s.Name) and member.name in domain.names and (order := domain.order_of(member.name)):
+    if isinstance(member, s.Name) and domain.binds(member) and (order := domain.order_of(member.name)):
         return order
+    if isinstance(member, s.Applied):
+        return _order_of(context, member.body, domain, function)
     if isinstance(member, s.Sum):
         return _order_of(context, member.terms[0][1], domain, function)
     if isinstance(member, s.Call) and member.arguments:
@@ -76,7 +78,7 @@ def _order_of(context: Context, member: s.Node, domain: Domain, function: str) -
             return _plain(context, member.arguments[name not in _ENDS], domain)
         if name in _DIRECTIONS:
             return _order_of(context, member.arguments[0], domain, function)
-    example = member.name if isinstance(member, s.Name) else "t"
+    example = s.as_written(member.name) if isinstance(member, s.Name) else "t"
     raise Fault(
         f"This runs over no plain set, so its order is unknown. Name the set: {function}({example}, T).",
         member.at,

@@ -88,6 +88,11 @@ class Graph:
     def inputs(self) -> int:
         return len(self.input_slots)
 
+    @property
+    def orders(self) -> list[int]:
+        """How many times each of its shapes has been differentiated."""
+        return list(map(shapes.order, self._terms))
+
     def add(self, targets: Integers, value: Rows) -> None:
         """Add a form or a constant to one slot, or row by row to an array of slots."""
         form = value if isinstance(value, Form) else Form(value, [])

@@ -25,6 +25,11 @@ def partial(shape: Shape, leaf: int) -> Shape:
     return ("partial", shape, leaf)
 
 
+def order(shape: Shape) -> int:
+    """How many times a shape has been differentiated."""
+    return 1 + order(shape[1]) if shape[0] == "partial" else 0
+
+
 @cache
 def has_guard(shape: Shape) -> bool:
     """Whether a shape holds a choice, which may keep a steep function away from its edge."""

@@ -170,12 +170,10 @@ class Pairing:
         earlier = self._paired_at[position]
         if earlier < 0:
             return f"{name} is paired twice, by this loop. Keep one pair."
-        line = self._context.scope.source.line_of(earlier)
+        line = self._context.scope.source.line(earlier)
         if self._is_chosen[position]:
-            return (
-                f"{name} has two owners: the player of line {line} chooses it, and this pairs it. Keep one."
-            )
-        return f"{name} is paired twice, on line {line} and here. Keep one pair."
+            return f"{name} has two owners: the player of {line} chooses it, and this pairs it. Keep one."
+        return f"{name} is paired twice, on {line} and here. Keep one pair."
 
     def _orientation(self, positions: Integers, relation: s.Relation) -> Constant:
         no_lower = np.isinf(self._variables.lower[positions])
@@ -244,8 +242,6 @@ class Pairing:
         if any(loose.G is not None for loose in self.loose):
             system.G = graph.allocate(variables.size)
         source = self._context.scope.source
-        line = 1
-        last = 0
         slots = self.F
         overdetermined = sum(counts) - len(spare)
         if overdetermined:
@@ -254,9 +250,7 @@ class Pairing:
         added = variables.size + np.arange(overdetermined)
         places = np.split(np.append(spare, added), np.cumsum(counts)[:-1])
         for loose, rows in sorted(zip(self.loose, places, strict=True), key=lambda p: p[0].node.at):
-            line = line + source.text.count("\n", last, loose.node.at)
-            last = loose.node.at
-            by_line = f"the {'equation' if loose.G is None else 'pair'} of line {line}"
+            by_line = f"the {'equation' if loose.G is None else 'pair'} of {source.line(loose.node.at)}"
             system.unpaired.append((loose.name or by_line, rows))
             graph.add(slots[rows], loose.F)
             if system.G is not None and loose.G is not None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...language import syntax as s
 from ...linalg.arrays import Array
 from .sets import Index, Members, index_label, pick_index
 
@@ -41,6 +42,10 @@ class Domain:
             self._indices[name] = pick_index(self.outer.index(name), self.rows)
         return self._indices[name]
 
+    def binds(self, node: s.Node) -> bool:
+        """Whether a node is one of the indices."""
+        return isinstance(node, s.Name) and node.name in self.names and not isinstance(node, s.Outer)
+
     def order_of(self, name: str) -> Members | None:
         """The plain set that an index runs over, or None."""
         return self._orders[name] if name in self._orders or not self.outer else self.outer.order_of(name)
@@ -59,7 +64,8 @@ class Domain:
 
     def describe(self, row: int) -> str:
         """The indices of one row, in brackets for a message; nothing outside a loop."""
-        values = ", ".join(f"{name} = {index_label(self.index(name), row)}" for name in self.names)
+        names = filter(s.as_written, self.names)
+        values = ", ".join(f"{s.as_written(name)} = {index_label(self.index(name), row)}" for name in names)
         return f" (at {values})" if values and self.size else ""
 
 

@@ -13,7 +13,7 @@ from ...data.requests import Account
 from ...errors import quoted, suggestion
 from ...language import limits
 from ...language.source import Fault, Source
-from ...language.syntax import Definition, Load, Node, String, mentions
+from ...language.syntax import Definition, Load, Node, String, as_written, mentions
 from ...linalg.arrays import Array, Matrix, to_dense
 from ..graphs.forms import Constant, Integers
 from ..graphs.graph import Graph
@@ -105,7 +105,7 @@ class Scope:
         if name in self.definitions:
             first, second = sorted([self.definitions[name][1], at])
             raise Fault(
-                f"{quoted(name)} is already declared on line {self.source.line_of(first)}. Rename one.",
+                f"{quoted(name)} is already declared on {self.source.line(first)}. Rename one.",
                 second,
             )
         self.definitions[name] = keyword, at
@@ -131,7 +131,9 @@ class Scope:
             )
         if name in self.definitions:
             kind, at = self.definitions[name]
-            place = f"the {kind} of line {self.source.line_of(at)}"
+            place = f"the {kind} of {self.source.line(at)}"
+            if kind == "function":
+                return Fault(f"{quoted(name)} is {place}. Give it its arguments: {name}(...).")
             if kind == "report":
                 return Fault(
                     f"{quoted(name)} is {place}, which only a later report may use. Write 'let' instead."
@@ -141,5 +143,5 @@ class Scope:
                 "A definition may use only earlier ones, "
                 "and a param, a set or a bound may use only params."
             )
-        hint = suggestion(name, [*others, *self.definitions, *self.aliases])
+        hint = suggestion(name, [*map(as_written, others), *self.definitions, *self.aliases])
         return Fault(f"Unknown name {quoted(name)}.{hint} Declare it with {keyword}.")
