@@ -55,6 +55,25 @@ Params = Annotated[
     list[str] | None,
     typer.Option("--param", metavar="NAME=VALUE", help="Override a param, one element or a set. Repeatable."),
 ]
+Free = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--free", metavar="NAME[=LOW:HIGH]", help="Make a param or an element a variable. Repeatable."
+    ),
+]
+Targets = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--target", metavar="NAME=VALUE", help="A value that the freed params must reach. Repeatable."
+    ),
+]
+Maximize = Annotated[
+    str | None,
+    typer.Option("--maximize", metavar="NAME", help="Choose the freed params to make this largest."),
+]
+Minimize = Annotated[
+    str | None, typer.Option("--minimize", metavar="NAME", help="Choose the freed params to make this least.")
+]
 Options = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="NAME=VALUE", help="Set a parameter of the method. Repeatable."),
@@ -93,13 +112,15 @@ Scheduler = Annotated[
 ]
 
 
-def assignments(items: Sequence[str] | None, option: str) -> dict[str, str]:
+def assignments(items: Sequence[str] | None, option: str, needs_value: bool = True) -> dict[str, str]:
     result = {}
     for item in items or ():
-        labels_end = item.find("]=") + 1 if "[" in item.partition("=")[0] else 0  # a label may hold a "="
+        labels_end = (
+            f"{item}=".find("]=") + 1 if "[" in item.partition("=")[0] else 0
+        )  # a label may hold a "="
         rest, equals, value = (part.strip() for part in item[labels_end:].partition("="))
         name = (item[:labels_end] + rest).strip()
-        if not (name and equals and value):
+        if not name or (not value and (equals or needs_value)):
             raise InputError(f"{option} takes NAME=VALUE, not {quoted(item)}.")
         if name in result:
             raise InputError(f"{option} sets {quoted(name)} twice. Keep one.")

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..errors import InputError, quoted
+from . import flags
 
 if TYPE_CHECKING:
     from ..language.source import Source
@@ -29,6 +30,34 @@ def open_problem(name: str, params: dict[str, Any]) -> Problem:
     from ..inputs.problems import compile_source, load
 
     return compile_source(standard_input(), params) if name == "-" else load(name, params)
+
+
+def asked(
+    problem: Problem,
+    free: list[str] | None,
+    target: list[str] | None,
+    maximize: str | None,
+    minimize: str | None,
+) -> Problem:
+    """The problem with the question of `--free`, `--target`, `--maximize` and `--minimize`."""
+    from ..solving import questions
+
+    texts = flags.assignments(free, "--free", needs_value=False)
+    bounds = {name: _bounds(name, text) for name, text in texts.items()}
+    return questions.asked(problem, bounds, flags.assignments(target, "--target"), maximize, minimize)
+
+
+def _bounds(name: str, text: str) -> list[float | None]:
+    from ..inputs.numbers import read_numbers
+
+    sides = [
+        read_numbers(side, f"--free {name}") if side.strip() else [None] for side in (text or ":").split(":")
+    ]
+    if list(map(len, sides)) != [1, 1]:
+        raise InputError(
+            f"--free {name} takes its bounds as LOW:HIGH, such as 0:1 or 0:; not {quoted(text)}."
+        )
+    return [side[0] for side in sides]
 
 
 @contextmanager

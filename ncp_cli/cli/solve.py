@@ -30,6 +30,10 @@ def solve(
     method: flags.MethodNames = "auto",
     start: flags.Start = None,
     param: flags.Params = None,
+    free: flags.Free = None,
+    target: flags.Targets = None,
+    maximize: flags.Maximize = None,
+    minimize: flags.Minimize = None,
     option: flags.Options = None,
     tol: flags.Tolerance = None,
     residual: flags.Residual = None,
@@ -65,6 +69,10 @@ def solve(
     from ..report.values import value_tables
     from ..solving.solver import Solver
 
+    def opened() -> Problem:
+        stated = problem_io.open_problem(problem, flags.assignments(param, "--param"))
+        return problem_io.asked(stated, free, target, maximize, minimize)
+
     files.check_output(output, "--output", (".json", ".csv"))
     files.check_plot(plot, "--plot")
     files.check_plot(order_plot, "--order-plot")
@@ -72,7 +80,7 @@ def solve(
     if "," in method:
         if find_all or starts or sensitivity or show or compare or output:
             raise InputError("Several methods give only a summary, --json and --plot. Name one for the rest.")
-        model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
+        model = opened()
         limits = Solver("auto", tol, max_iter, time_limit, seed=seed, residual=residual)
         first = read_point(model, start)
         raise typer.Exit(compare_methods(model, method, limits, options, first, as_json, plot, order_plot))
@@ -85,7 +93,7 @@ def solve(
         )
     if find_all and (compare or show):
         raise InputError("--compare and --show are for one solution. Leave out --all, and use --start.")
-    model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
+    model = opened()
     files.protect_inputs(model, output, plot, order_plot, others=[compare] if compare else [])
     _check_sensitivity(model, sensitivity or [])
     shown, quantities = _chosen(model, show or [])

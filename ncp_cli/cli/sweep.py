@@ -27,6 +27,10 @@ def sweep(
     method: flags.MethodName = "auto",
     start: flags.Start = None,
     param: flags.Params = None,
+    free: flags.Free = None,
+    target: flags.Targets = None,
+    maximize: flags.Maximize = None,
+    minimize: flags.Minimize = None,
     option: flags.Options = None,
     tol: flags.Tolerance = None,
     residual: flags.Residual = None,
@@ -65,7 +69,7 @@ def sweep(
     files.check_plot(plot, "--plot")
     axes = {name: _values(name, text) for name, text in flags.assignments(vary, "--vary").items()}
     params = flags.assignments(param, "--param")
-    model = problem_io.open_problem(problem, params)
+    model = problem_io.asked(problem_io.open_problem(problem, params), free, target, maximize, minimize)
     files.protect_inputs(model, output, plot, others=[cases] if cases else [])
     wanted = lookup.shown(model.layout, model.quantities, show or [])
     first = None if start is None else read_point(model, start)

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import InputError, printable
+from ..errors import InputError, listed, printable, quoted
 from ..language import syntax as s
 from ..language.limits import room_to_nest
 from ..language.source import Fault
@@ -19,14 +19,17 @@ from ..linalg.arrays import Array
 from ..problem.element_names import split_name
 from ..problem.problem import Problem
 from ..problem.programme import Game
+from ..problem.question import Question
 from .expressions.evaluator import Evaluator
 from .graphs.forms import Form, Integers, Rows
 from .graphs.graph import Graph
 from .outputs import quantities
 from .programs.program import Program, compile_maps
 from .recipe import Recipe
-from .statements import assertions, definitions, given, shorthand
+from .statements import assertions, definitions, given, goals, shorthand
+from .statements.freed import Freed
 from .statements.leader import Leader
+from .statements.moving_bounds import MovingBounds
 from .statements.optimisers import Optimisers
 from .statements.pairing import Pairing
 from .statements.players import Players
@@ -57,22 +60,31 @@ class Compilation:
         self._unchanged: dict[str, Symbol] = {}  # params as they were before some elements were given
         self.scope.keeps_residues = recipe.keeps_residues
         self._assertions: list[s.Assertion] = []  # that use a name which is defined later
+        self._freed: Freed | None = None
+        self._moving: MovingBounds | None = None
         with self.reporting():
             self.scope.statements, self.scope.aliases = shorthand.expand(recipe.model)
             self._declare()
+            self.fixes = list(self.each(s.Fix))
             self._own_variables = self.variables.size
+            if recipe.question:
+                self._free(recipe.question, tracked)
             optimisers = self._optimisers()
             self.inputs = self._number_inputs(tracked)
             self.scope.graph = Graph(self.variables.size, params=sum(map(len, self.inputs.values())))
-            self.fixes = list(self.each(s.Fix))
             self.variables.settle(self.fixes)
+            if self._freed:
+                self._freed.settle(self.variables)
             self.scope.keeps_sparse = keeps_sparse
             self._track_params()
             if optimisers:
                 optimisers.publish_multipliers()
             self._share()
+            if recipe.question:  # which may name a report
+                self._report()
             self._add_conditions(optimisers)
-            self._report()
+            if not recipe.question:
+                self._report()
         recipe.data_files.forget_cells()
 
     @contextmanager
@@ -85,6 +97,9 @@ class Compilation:
         except Fault as fault:
             if isinstance(fault, Undefined) and self.scope.has_cancelled:
                 raise NeedsResidues from None
+            if self.recipe.question and self.recipe.question.free:  # the file alone was sound
+                freed = listed(list(self.recipe.question.free))
+                fault.message += f" Freeing {freed} makes a variable of it, and of each param made from it."
             raise source.refusal(fault.placed(self._at)) from None
         except MemoryError:
             raise source.error(self._at, "This needs more memory than there is. Make it smaller.") from None
@@ -136,6 +151,16 @@ class Compilation:
             self._unchanged[node.name] = self.scope.symbols[node.name]
             given.set_elements(self.evaluator, node, elements)
 
+    def _free(self, question: Question, tracked: Sequence[str]) -> None:
+        scope = self.scope
+        scope.statements = goals.restated(scope.statements, question, len(scope.source.text))
+        self._freed = Freed(scope, self.variables, question, self._formulas_of)
+        self._own_variables = self.variables.size
+        self._moving = MovingBounds(self.evaluator, self.variables, self.fixes, self._freed.followers)
+        self._assertions.clear()  # they have held for the values that the freed params start from
+        for key in (key for key in tracked if split_name(key)[0] in self._freed.followers):
+            raise InputError(f"{quoted(key)} is freed, or made from what is. Name another param.")
+
     def _optimisers(self) -> Optimisers | None:
         if any(isinstance(node, s.Player | s.Objective | s.Constraint) for node in self.scope.statements):
             return Optimisers(self.evaluator, self.variables)
@@ -157,9 +182,15 @@ class Compilation:
             return parse_expression(value)
         return node.value if value is None else None
 
+    def _formulas_of(self, node: s.Definition) -> Iterator[s.Node]:
+        """What defines a param, and each of its elements that was given as a text."""
+        elements = self.recipe.elements_given(node.name).values() if node.labels is None else ()
+        yield from (parse_expression(value) for value in elements if isinstance(value, str))
+        yield from filter(None, [self._formula_of(node)])
+
     def _track_params(self) -> None:
-        """Give slots to each param that is an input, has an element that is one, or depends on one."""
-        for node in self._definitions("param") if self.inputs else ():
+        """Give slots to each param that is an input or freed, has such an element, or depends on one."""
+        for node in self._definitions("param") if self.inputs or self._freed else ():
             symbols = self.scope.symbols
             final = symbols[node.name]
             if node.labels is not None:  # one of a set's members, which only compiling checks
@@ -173,6 +204,8 @@ class Compilation:
                 definitions.track(self.evaluator, replace(node, value=formula))
             final.slots = self._with_elements(node.name, symbol, final)
             symbols[node.name] = final
+            if self._freed:
+                self._freed.release(node.name, final)
 
     def _with_elements(self, name: str, whole: Symbol, final: Symbol) -> Integers | None:
         """A param's slots, with those of its given or tracked elements in place of the whole's."""
@@ -216,17 +249,29 @@ class Compilation:
 
     def _add_conditions(self, optimisers: Optimisers | None) -> None:
         """Make the `system`, and the slots of the `objectives` that the problem keeps."""
-        pairing = Pairing(self.evaluator, self.variables)
+        pairing = Pairing(self.evaluator, self.variables, self._moving.pinned if self._moving else None)
         self._players: Players | None = None
         self._leader: Leader | None = None
         if optimisers and optimisers.players:
             self._players = Players(self.evaluator, self.variables, optimisers, pairing)
         self._pair(pairing)
+        if self.recipe.question:
+            self._ask(self.recipe.question, pairing, bool(optimisers and optimisers.leader.objective))
         if optimisers and optimisers.leader.objective:
             self._leader = Leader(self.evaluator, self.variables, optimisers.leader, pairing)
         self.system = self._leader.system if self._leader else pairing.finish()
+        self._origins = pairing.origins(self.system)
         topmost = self._leader or self._players
         self.objectives = topmost.objectives if topmost and len(topmost.objectives) else None
+
+    def _ask(self, question: Question, pairing: Pairing, has_objective: bool) -> None:
+        assert self._freed is not None and self._moving is not None
+        self._moving.impose(pairing, self._players.owners if self._players else None)
+        targets = goals.add_targets(self.evaluator, question, pairing, len(self.scope.source.text))
+        if question.objective is not None:
+            goals.name_objective(self.evaluator, question.objective)
+        if not has_objective:
+            goals.check_counts(self._freed.span.stop - self._freed.span.start, targets)
 
     def _pair(self, pairing: Pairing) -> None:
         for two_sided in (False, True):  # `0 <= x perp F >= 0` must know whether x has another pair
@@ -243,9 +288,14 @@ class Compilation:
         self.scope.is_reporting = False
 
     def _points(self, keyword: str) -> list[Array]:
-        multipliers = self.variables.size - self._own_variables
         nodes = (node for node in self.each(s.Point) if node.keyword == keyword)
-        return [self.variables.point(node, multipliers) for node in nodes]
+        if self._freed is None:
+            return [self.variables.point(node, self.variables.size - self._own_variables) for node in nodes]
+        # The file's lines know nothing of the question's variables.
+        own = self._freed.span.start
+        added = np.nan_to_num(self.variables.start[own:])
+        points = (self.variables.values(node) for node in nodes if keyword == "start")
+        return [np.append(np.resize(point, own), added) for point in points]
 
     def _starts(self) -> list[Array]:
         variables = self.variables
@@ -283,6 +333,7 @@ class Compilation:
             starts=tuple(self._starts()),
             solutions=tuple(self._points("solution")),
             unpaired=tuple(system.unpaired),
+            origins=self._origins,
             quantities=quantities(self.scope),
             recipe=self.recipe,
             tables=tuple(map(str, self.scope.tables.values())),

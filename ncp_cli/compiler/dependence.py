@@ -44,7 +44,7 @@ class FileDependence(Dependence):
         size = compilation.variables.size
         slots = {"lower": np.repeat(graph.copy(0.0, 1), size), "upper": np.repeat(graph.copy(0.0, 1), size)}
         varying = set()
-        for which, positions, value in compilation.variables.assignments(
+        for which, positions, value, _ in compilation.variables.assignments(
             compilation.fixes, compilation.evaluator.value
         ):
             if which in slots:

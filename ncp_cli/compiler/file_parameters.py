@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, quoted
 from ..language import limits
 from ..language.syntax import mentions
 from ..linalg.arrays import Array
@@ -17,6 +17,7 @@ from ..problem.dependence import Dependence
 from ..problem.element_names import split_name
 from ..problem.labels import has_labels
 from ..problem.problem import Cases, Parameters, Problem
+from ..problem.question import Question
 from .compilation import Compilation, NeedsResidues
 from .dependence import FileDependence
 from .parametric import Parametric
@@ -67,8 +68,11 @@ class FileParameters(Parameters):
         if tuple(names) in self._compiled:
             return
         self._recipe.check_params(names, sets_too=True)
+        freed = self._recipe.question.free if self._recipe.question else {}
         for key in names:
             name, labels = split_name(key)
+            if key in freed or (name not in problem.quantities and name not in self._recipe.set_names):
+                raise InputError(f"{quoted(key)} is freed, so it takes no other values. Vary another param.")
             if labels is not None and not self._is_resized(name, names):
                 family = problem.quantities[name].family
                 element_rank(key, Space(tuple(map(Members, family.axes)), family.members))
@@ -87,6 +91,8 @@ class FileParameters(Parameters):
         return compiled[keys]
 
     def _compile(self, problem: Problem, keys: tuple[str, ...]) -> Parametric | None:
+        if self._recipe.question:
+            return None
         whole = [problem.quantities[key].family.size for key in keys if key in problem.quantities]
         try:
             return Parametric(self._recipe, problem, keys) if sum(whole) <= _MOST_INPUTS else None
@@ -109,6 +115,19 @@ class FileParameters(Parameters):
         return found.with_bounds(
             *np.where(is_edited, (problem.lower, problem.upper), (found.lower, found.upper))
         )
+
+    def asked(self, problem: Problem, question: Question) -> Problem:
+        if self._recipe.question:
+            raise InputError("This problem has its freed params already. Ask the model that it came from.")
+        self._recipe.check_params(question.free)
+        found = build(replace(self._recipe, question=question))
+        own = problem.n - problem.multipliers
+        is_edited = self._edited_bounds(problem)[:, :own]
+        if not is_edited.any():
+            return found
+        bounds = np.array([found.lower, found.upper])
+        np.copyto(bounds[:, :own], (problem.lower[:own], problem.upper[:own]), where=is_edited)
+        return found.with_bounds(*bounds)
 
     def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
         if any(column.dtype == object for column in columns.values()) or self._edited_bounds(problem).any():

@@ -63,7 +63,7 @@ class _Data:
         varying = {each.which for each in found if isinstance(each.value, Form)}
         return [
             (which, np.atleast_1d(positions), self._kept(value, np.size(positions)))
-            for which, positions, value in found
+            for which, positions, value, _ in found
             if which in varying
         ]
 

@@ -16,6 +16,7 @@ from ..language.includes import with_included
 from ..language.source import Source
 from ..language.statements import parse_model
 from ..problem.element_names import split_name, unquoted
+from ..problem.question import Question
 
 
 def _owned(params: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,6 +59,7 @@ class Recipe:
     _reading: _Reading
     params: Mapping[str, Any]
     keeps_residues: bool = False  # whether numbers that cancel to their rounding keep what is left
+    question: Question | None = None
 
     @staticmethod
     def of(source: Source, params: Mapping[str, Any] | None = None) -> Recipe:
@@ -80,7 +82,7 @@ class Recipe:
         given = set(map(_spelling, params))
         is_replaced = {key: bool({_spelling(key), (split_name(key)[0],)} & given) for key in self.params}
         kept = {key: value for key, value in self.params.items() if not is_replaced[key]}
-        return Recipe(self._reading, kept | _owned(params))
+        return Recipe(self._reading, kept | _owned(params), question=self.question)
 
     def elements_given(self, name: str) -> dict[str, Any]:
         return {key: value for key, value in self.params.items() if key != name == split_name(key)[0]}

@@ -11,10 +11,12 @@ from itertools import accumulate, product
 
 import numpy as np
 
+from ..errors import quoted
 from ..linalg.arrays import Array
 from .element_names import element_name, readings
 from .labels import Finder
 
+ANY = "*"  # in place of a label, in a slice
 _LARGEST_FLAT = 2**62  # beyond, a flat position needs Python's integers
 _LARGEST_SHARED = 1000  # variables; a larger layout would keep its names in memory
 
@@ -70,6 +72,49 @@ class Family:
         if self.members is not None:
             found = [int(rank) for flat in found for rank in np.flatnonzero(self.members == flat)]
         return found[0] if len(found) == 1 else None
+
+    def slice_at(self, text: str) -> list[int | None] | None:
+        """For each axis, the position that a text such as `hull,*` names, or None for a `*`.
+
+        It is None for a text that is no slice of this family.
+        """
+        if ANY not in map(str.strip, text.split(",")):
+            return None
+        found = readings(text, [Finder([*axis, ANY]) for axis in self.axes])
+        if len(found) != 1:
+            return None
+        return [None if place == side else place for place, side in zip(found[0], self.shape, strict=True)]
+
+    def positions(self, elements: Array | None = None) -> list[Array]:
+        """The position of each element, or of these, on each axis."""
+        flat = np.arange(self.size) if elements is None else elements
+        flat = flat if self.members is None else self.members[flat]
+        found = []
+        for side in reversed(self.shape):
+            found.append((flat % max(side, 1)).astype(np.intp))
+            flat = flat // max(side, 1)
+        return found[::-1]
+
+    def elements_in(self, places: Sequence[int | None]) -> Array:
+        """The elements of a slice."""
+        pairs = zip(self.positions(), places, strict=True)
+        agreements = [positions == place for positions, place in pairs if place is not None]
+        return np.flatnonzero(np.all([np.ones(self.size, bool), *agreements], axis=0))
+
+    def elements_at(self, text: str | None) -> Array | None:
+        """The elements that a text between brackets names: one, or a slice. Without a text, all."""
+        if text is None:
+            return np.arange(self.size)
+        if (element := self.element_at(text)) is not None:
+            return np.array([element])
+        places = self.slice_at(text)
+        return None if places is None else self.elements_in(places)
+
+    def refusal(self, key: str) -> str:
+        """The message for a key that names none of the elements."""
+        if not (self.axes and self.size):
+            return f"There is no {quoted(key)}. {self.name} has no elements to name."
+        return f"There is no {quoted(key)}. {self.name} has elements such as {self.element_name(self.labels(0))}."
 
     def names(self) -> list[str]:
         return [element_name(self.name, labels, self._needs_quotes) for labels in self.all_labels()]

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..linalg.caching import cached
@@ -23,10 +24,12 @@ from .layout import Layout
 from .maps import Affine, Map
 from .programme import Game, PairConstraints, Programme
 from .quantities import Quantity
+from .question import Question
 
 # One name for a run of rows, or the name of each by its place in the run.
 RowName = str | Callable[[int], str]
 
+NEEDS_A_FILE = "free, target, maximize and minimize need a problem from a file or a text."
 _BOUNDS = ("lower", "upper", "pair_lower", "pair_upper")
 _WORKING_SET = 2_000_000  # numbers in a batch's Jacobians: some tens of megabytes with their copies
 _LARGEST_BATCH = 4096  # starts; more spread Python's overhead no further
@@ -90,6 +93,10 @@ class Parameters(ABC):
     def dependence(self, problem: Problem, name: str, quantities: Sequence[str]) -> Dependence:
         """The slopes of the problem, and of these of its quantities, by one param."""
 
+    def asked(self, problem: Problem, question: Question) -> Problem:
+        """The problem with the question's params freed."""
+        raise InputError(NEEDS_A_FILE)
+
     def takes_objects(self, problem: Problem, name: str) -> bool:
         """Whether the param's value may be other than numbers, such as a label."""
         return False
@@ -126,6 +133,7 @@ class Problem:
     overdetermined: Map | None = (
         None  # the equations beyond the number of variables; their rows count on from n
     )
+    origins: Array | None = None  # of a file: each row's position in the text, or -1
     tables: tuple[str, ...] = ()  # how each table was read
     doubts: tuple[str, ...] = ()  # where its data were read in a way that may not be meant
     recipe: Any = None  # what the compiler needs to build it again with other parameters

@@ -15,6 +15,7 @@ from ..problem.labels import is_pandas
 from ..problem.problem import Problem
 from . import arguments
 from .case_columns import CaseColumns
+from .questions import asked
 from .results import Results
 from .runner import Job, Runner
 from .solver import Solver
@@ -52,6 +53,10 @@ def solve_many(
     seed: int = 0,
     callback: Callable[[Row], object] | None = None,
     residual: float | None = None,
+    free: Any = None,
+    target: Mapping[str, Any] | None = None,
+    maximize: str | None = None,
+    minimize: str | None = None,
 ) -> Results:
     """Solve a case for each value of the params, whose first axis is the case.
 
@@ -59,7 +64,7 @@ def solve_many(
     After Ctrl-C, the cases that were not reached have the status "interrupted".
     """
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
-    problem = arguments.a_problem(problem)
+    problem = asked(arguments.a_problem(problem), free, target, maximize, minimize)
     columns = CaseColumns.of(problem, params)
     job = Job(problem, solver, arguments.a_callback(callback))
     runner = Runner(job, columns, _starts(problem, start, len(columns)))

@@ -31,6 +31,7 @@ from ..problem.working_form import extended, working_form
 from ..verdict.verdict import Rule
 from . import arguments, registry
 from .conclusion import Ending, conclude
+from .questions import asked
 from .result import Result
 
 
@@ -183,6 +184,10 @@ def solve(
     params: Mapping[str, Any] | None = None,
     callback: Callable[[Row], object] | None = None,
     residual: float | None = None,
+    free: Any = None,
+    target: Mapping[str, Any] | None = None,
+    maximize: str | None = None,
+    minimize: str | None = None,
 ) -> Result:
     """Solve a problem. Not converging is a result, not an exception; so is Ctrl-C.
 
@@ -190,6 +195,7 @@ def solve(
     `options` holds the method's own parameters, and `time_limit` is in seconds.
     `params` gives other values to the problem's params. `callback` gets each row of the trace as it is made.
     `method` may be a function of your own. With `residual`, any method stops at that natural residual.
+    `free` makes params variables, which then meet each `target`, or else `maximize` or `minimize` a quantity.
     """
     has_defaults = tol is max_iter is time_limit is options is residual is None
     if has_defaults and type(method) is str and type(seed) is int and ".py" not in method:
@@ -197,6 +203,8 @@ def solve(
     else:
         solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     problem = arguments.a_problem(problem, params)
+    if not free is target is maximize is minimize is None:
+        problem = asked(problem, free, target, maximize, minimize)
     point = arguments.point(problem, start)
     with interruption.deferred(answers=True):
         return solver.solve(problem, point, arguments.a_callback(callback))

@@ -20,6 +20,7 @@ from ..problem.scaling import positive
 from ..problem.tolerances import TOLERANCE
 from ..solving import arguments
 from ..solving.conclusion import Ending
+from ..solving.questions import asked
 from ..solving.result import Result
 from ..solving.solver import Solver
 from ..verdict.distinct import distinct
@@ -220,6 +221,10 @@ def solve_all(
     params: Mapping[str, Any] | None = None,
     callback: Callable[[Row], object] | None = None,
     residual: float | None = None,
+    free: Any = None,
+    target: Mapping[str, Any] | None = None,
+    maximize: str | None = None,
+    minimize: str | None = None,
 ) -> Solutions:
     """Look for distinct solutions from `starts` random starts. No search can promise to find them all.
 
@@ -227,7 +232,7 @@ def solve_all(
     run from `start`, with which it begins.
     """
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
-    problem = arguments.a_problem(problem, params)
+    problem = asked(arguments.a_problem(problem, params), free, target, maximize, minimize)
     search = Search(problem, solver, starts)
     point = arguments.point(problem, start)
     with interruption.deferred(answers=True):

@@ -17,6 +17,7 @@ from ..problem.layout import Layout
 from ..problem.problem import Problem
 from ..solving import arguments, lookup
 from ..solving.case_columns import CaseColumns
+from ..solving.questions import asked
 from ..solving.result import Result
 from ..solving.results import Detail, Results
 from ..solving.runner import Job, Runner
@@ -151,6 +152,10 @@ def sweep(
     params: Mapping[str, Any] | None = None,
     callback: Callable[[Row], object] | None = None,
     residual: float | None = None,
+    free: Any = None,
+    target: Mapping[str, Any] | None = None,
+    maximize: str | None = None,
+    minimize: str | None = None,
 ) -> list[SweepPoint]:
     """Solve at every combination of the values in `vary`, the last param changing fastest.
 
@@ -158,7 +163,7 @@ def sweep(
     executor is given.
     """
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
-    problem = arguments.a_problem(problem, params)
+    problem = asked(arguments.a_problem(problem, params), free, target, maximize, minimize)
     job = Job(problem, solver, arguments.a_callback(callback))
     runner = grid_runner(job, vary, None if start is None else arguments.point(problem, start))
     for name in (params or {}).keys() & vary.keys():

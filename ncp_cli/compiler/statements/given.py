@@ -31,7 +31,7 @@ from .labelled import by_labels, label_text, refusal
 
 
 @contextmanager
-def _reading(scope: Scope, text: str, what: str) -> Iterator[None]:
+def reading(scope: Scope, text: str, what: str) -> Iterator[None]:
     """A context for reading a text that was given for a param.
 
     Errors point into it, and files are found from the current folder.
@@ -74,7 +74,7 @@ def _members(context: Context, node: s.Definition, given: Any) -> Members | Tupl
         return Members(given)
     if not isinstance(given, str):
         return _collected(node.name, given).simplified()
-    with _reading(context.scope, given, f"set {node.name}"):
+    with reading(context.scope, given, f"set {node.name}"):
         return members(context, parse_set(given, context.scope.sets))
 
 
@@ -102,7 +102,7 @@ def _collected(name: str, given: Any) -> Tuples:
 def define_param(context: Context, node: s.Definition, given: Any) -> None:
     """Define a param from a number, an array, a labelled table, or a text that is read as a formula."""
     if isinstance(given, str):
-        with _reading(context.scope, given, f"param {node.name}"):
+        with reading(context.scope, given, f"param {node.name}"):
             definitions.define_param(context, replace(node, at=0, value=parse_expression(given)))
         return
     space = loops.space_of(context, node.loop)
@@ -192,7 +192,7 @@ def set_elements(context: Context, node: s.Definition, given: Mapping[str, Any])
 
 def _one_value(context: Context, key: str, given: Any, choices: Members | None) -> float:
     if isinstance(given, str) and choices is None:
-        with _reading(context.scope, given, f"param {key}"):
+        with reading(context.scope, given, f"param {key}"):
             formula = parse_expression(given)
             number = context.present_value(formula, SCALAR)
             if isinstance(number, Tensor | Labels):

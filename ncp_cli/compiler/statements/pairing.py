@@ -106,7 +106,8 @@ def _row_name(node: s.Node, sides: list[Value], domain: Domain) -> RowName | Non
 class Pairing:
     """Adds each function to the slots `F`, or to the `loose` rows."""
 
-    def __init__(self, context: Context, variables: Variables) -> None:
+    def __init__(self, context: Context, variables: Variables, pinned: Array | None = None) -> None:
+        """The `pinned` variables are as good as fixed. What is added to their F is dropped by `pin`."""
         self._context = context
         self._variables = variables
         self._graph = context.scope.graph
@@ -114,7 +115,20 @@ class Pairing:
         self._is_chosen = np.zeros(variables.size, bool)  # by a player
         self._is_left_out = np.zeros(variables.size, bool)
         self.loose: list[Loose] = []
-        self.F = self._graph.allocate(variables.size)
+        self.F = self._outputs = self._graph.allocate(variables.size)
+        self._pinned = pinned
+        if pinned is not None:
+            self.F = self._outputs.copy()
+            self.F[pinned] = self._graph.allocate(len(pinned))
+
+    def pin(self, equations: Rows) -> None:
+        """Pair the pinned variables with these functions, in place of their own."""
+        assert self._pinned is not None
+        self.F = self._outputs
+        self._graph.add(self.F[self._pinned], equations)
+        self._is_left_out[self._pinned] = False
+        for position in self._pinned[~self.is_claimed[self._pinned]].tolist():
+            self._paired_at[position] = self._variables.declaration(position).at
 
     def pair(self, node: s.Pair) -> None:
         domain = self._context.expand(node.loop, SCALAR)
@@ -213,6 +227,11 @@ class Pairing:
         if domain.size:
             self._add_loose(node, [difference(self._context, node.relation, domain)], domain)
 
+    def add_equations(self, kind: str, names: list[str], rows: Rows, at: int) -> None:
+        """Add equations that no line of the file states, with a name for each."""
+        node = s.Equation(at, kind, s.Relation(at, s.Number(at, 0.0)), [])
+        self.loose.append(Loose(node, Space.of_shape(len(names)), len(names), names.__getitem__, rows))
+
     def _add_loose(self, node: s.Pair | s.Equation, sides: list[Value], domain: Domain) -> None:
         if domain.count is not None and any(isinstance(side, Tensor) for side in sides):
             raise Fault(
@@ -221,6 +240,18 @@ class Pairing:
         rows, space = aligned(self._context.scope, sides, domain)
         count = domain.count if space is None else space.size
         self.loose.append(Loose(node, space, count, _row_name(node, sides, domain), *rows))
+
+    def origins(self, system: System) -> Array:
+        """For each row of the system, the position in the text of what states it; -1 for none."""
+        origins = np.append(self._paired_at, np.full(self._variables.size - len(self._paired_at), -1))
+        origins = np.append(
+            origins, np.full(0 if system.overdetermined is None else len(system.overdetermined), -1)
+        )
+        for loose, (_, rows) in zip(
+            sorted(self.loose, key=lambda each: each.node.at), system.unpaired, strict=False
+        ):
+            origins[rows] = loose.node.at
+        return origins.astype(np.int32)
 
     def finish(self) -> System:
         """Give the loose rows to the variables without a pair."""

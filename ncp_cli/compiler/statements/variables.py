@@ -28,6 +28,7 @@ class Assignment(NamedTuple):
     which: str  # lower, upper, start
     positions: Integers
     value: Rows
+    formula: s.Node
 
 
 class Variables:
@@ -71,7 +72,7 @@ class Variables:
         """Compute the layout, the bounds and the starts, and refuse bounds that leave no value."""
         self.layout = Layout([symbol.space.family(node.name) for node, symbol in self.declared])
         arrays = {key: np.full(self.size, default) for key, default in _DEFAULTS.items()}
-        for key, positions, value in self.assignments(fixes, self._context.present_value):
+        for key, positions, value, _ in self.assignments(fixes, self._context.present_value):
             arrays[key][positions] = value
         self.lower = arrays["lower"]
         self.upper = arrays["upper"]
@@ -111,13 +112,13 @@ class Variables:
             assert symbol.slots is not None
             for key, formula in node.attributes.items():
                 value = fitted(scope, evaluate(formula, domain), symbol.space, quoted(node.name), formula.at)
-                found.append(Assignment(key, symbol.slots, value))
+                found.append(Assignment(key, symbol.slots, value, formula))
         for fix in fixes:
             domain = self._context.expand(fix.loop, SCALAR)
             if domain.size:
                 positions, space = self.target(fix.target, domain, "fixed")
                 value = fitted(scope, evaluate(fix.value, domain), space, "The fixed variable", fix.value.at)
-                found += [Assignment("lower", positions, value), Assignment("upper", positions, value)]
+                found += [Assignment(side, positions, value, fix.value) for side in ("lower", "upper")]
         return found
 
     def declaration(self, position: int) -> s.Variable:
@@ -145,8 +146,8 @@ class Variables:
         positions = positions if domain.count is None else np.broadcast_to(positions, domain.count)
         return positions, symbol.space if ranks is None else Space()
 
-    def point(self, node: s.Point, multipliers: int) -> Array:
-        """The values of a `start:` or `solution:` line. A start may leave out the multipliers."""
+    def values(self, node: s.Point) -> Array:
+        """The numbers of a `start:` or `solution:` line."""
         pieces = []
         for formula in node.values:
             value = self._context.constant(formula, SCALAR)
@@ -156,7 +157,11 @@ class Variables:
             if not np.isfinite(numbers).all():
                 raise Fault(f"A {node.keyword} must be made of finite numbers.", formula.at)
             pieces.append(numbers)
-        values = np.concatenate(pieces)
+        return np.concatenate(pieces)
+
+    def point(self, node: s.Point, multipliers: int) -> Array:
+        """The point of such a line. A start may leave out the multipliers."""
+        values = self.values(node)
         if len(values) == 1:
             return np.full(self.size, values[0])
         if len(values) == self.size or (node.keyword == "start" and len(values) == self.size - multipliers):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,12 +52,15 @@ class Space:
 
     def positions(self) -> list[Array]:
         """Each element's position on each axis."""
-        flat = np.arange(self.size) if self.members is None else self.members
-        found = []
-        for side in reversed(self.shape):
-            found.append((flat % max(side, 1)).astype(np.intp))
-            flat = flat // max(side, 1)
-        return found[::-1]
+        return self.family("").positions()
+
+    def part(self, elements: Array) -> Space:
+        """The space of some of the elements."""
+        if np.array_equal(elements, np.arange(self.size)):
+            return self
+        return replace(
+            self, members=elements if self.members is None else self.members[elements], extents=None
+        )
 
     @cached_property
     def _ranks(self) -> Ranks:
