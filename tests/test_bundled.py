@@ -139,3 +139,19 @@ def test_the_stackelberg_leader_against_a_grid():
         near = np.clip((17 - lead - far) / 2, 0, 3.5)
         far = np.clip((13 - lead - near) / 2, 0, 4)
     assert answer("stackelberg").objective == pytest.approx(((18 - lead - near - far) * lead).max())
+
+
+def test_growth_starts_on_its_balanced_path_and_stops_investing_in_a_slump():
+    assert answer("growth").iterations == 0
+    slump = answer("growth", slump=0.4)
+    investment = slump.to_pandas("investment")
+    assert list(investment.index[investment == 0]) == list(range(2040, 2048))
+    assert (slump["worth"] < 1 - 1e-6).tolist() == (investment == 0).tolist()
+
+
+def test_the_battery_earns_what_a_linear_programme_can_at_its_prices():
+    result = answer("storage")
+    price = result["price[hull,*]"]
+    best = optimize.linprog(price - 0.995 * np.roll(price, -1), bounds=(0, 150))
+    assert result["profit"] == pytest.approx(-best.fun)
+    assert not result.notes

@@ -9,7 +9,7 @@ from typer.core import TyperCommand
 from .. import __version__
 
 _MODULES = {
-    **{name: name for name in ("solve", "sweep", "show", "bench", "analyze", "basins")},
+    **{name: name for name in ("solve", "check", "sweep", "show", "bench", "analyze", "basins")},
     "list-problems": "listings",
     "list-methods": "listings",
 }

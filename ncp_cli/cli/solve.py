@@ -52,7 +52,10 @@ def solve(
     ] = None,
     as_json: flags.AsJson = False,
     output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the result as .json or .csv.")
+        Path | None, typer.Option(metavar="FILE", help="Save the result as .json, .csv or .xlsx.")
+    ] = None,
+    chart: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw what --show names as .png, .svg or .pdf.")
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Plot the residuals as .png, .svg or .pdf.")
@@ -66,6 +69,7 @@ def solve(
     """Solve a problem."""
     from ..inputs.starts import read_point
     from ..report import files, formats, history, plots, saved_result, solution, terminal
+    from ..report.blocks import blocks
     from ..report.values import value_tables
     from ..solving.solver import Solver
 
@@ -73,12 +77,13 @@ def solve(
         stated = problem_io.open_problem(problem, flags.assignments(param, "--param"))
         return problem_io.asked(stated, free, target, maximize, minimize)
 
-    files.check_output(output, "--output", (".json", ".csv"))
+    files.check_output(output, "--output", saved_result.ENDINGS)
+    files.check_plot(chart, "--chart")
     files.check_plot(plot, "--plot")
     files.check_plot(order_plot, "--order-plot")
     options = flags.assignments(option, "--option")
     if "," in method:
-        if find_all or starts or sensitivity or show or compare or output:
+        if find_all or starts or sensitivity or show or compare or output or chart:
             raise InputError("Several methods give only a summary, --json and --plot. Name one for the rest.")
         model = opened()
         limits = Solver("auto", tol, max_iter, time_limit, seed=seed, residual=residual)
@@ -91,12 +96,15 @@ def solve(
         raise InputError(
             "--sensitivity is for one solution. Leave out --all, and choose the solution with --start."
         )
-    if find_all and (compare or show):
-        raise InputError("--compare and --show are for one solution. Leave out --all, and use --start.")
+    if find_all and (compare or show or chart):
+        raise InputError(
+            "--compare, --show and --chart are for one solution. Leave out --all, and use --start."
+        )
     model = opened()
-    files.protect_inputs(model, output, plot, order_plot, others=[compare] if compare else [])
+    files.protect_inputs(model, output, chart, plot, order_plot, others=[compare] if compare else [])
     _check_sensitivity(model, sensitivity or [])
     shown, quantities = _chosen(model, show or [])
+    saved_result.check(model, quantities, output, "--output")
     saved = None if compare is None else _saved_values(model, compare)
     first = read_point(model, start)
     with interruption.deferred():  # from here on, a signal loses no result
@@ -108,18 +116,23 @@ def solve(
         if saved is not None:
             add_comparison(additions, result, quantities, saved)
 
-        def as_text(ending: str) -> str:
-            if ending == ".csv":
-                return saved_result.table_text(result, quantities, additions.columns)
-            return formats.as_json(saved_result.document(result, quantities) | additions.fields)
+        def save(path: Path) -> None:
+            saved_result.save(result, quantities, additions.columns, additions.fields, path)
+
+        def draw(path: Path) -> None:
+            from ..report import charts
+
+            title = model.name if result.success else f"{model.name}: not solved ({result.status})"
+            charts.chart(title, blocks(result, shown, quantities, additions.columns), path)
 
         with problem_io.saving_first(
-            lambda: files.save(output, as_text(output.suffix.lower())) if output else None,
+            lambda: save(output) if output else None,
+            lambda: draw(chart) if chart else None,
             lambda: plots.convergence([result], plot) if plot else None,
             lambda: plots.order([result], order_plot) if order_plot else None,
         ):
             if as_json:
-                terminal.write(as_text(".json"))
+                terminal.write(formats.as_json(saved_result.document(result, quantities) | additions.fields))
             elif found:
                 tables = solution.solutions(model, list(found), found.isolated, full)
                 terminal.show(solution.heading(model, result.method), *additions.remarks, *tables)
@@ -129,7 +142,9 @@ def solve(
                     *([] if quiet else history.trace(result, full)),
                     solution.verdict(result),
                     solution.violations(result),
-                    *value_tables(result, shown, quantities, additions.columns, full),
+                    *value_tables(
+                        result, blocks(result, shown, quantities, additions.columns), full, bool(show)
+                    ),
                     *additions.remarks,
                     advice(result, solver, start is not None),
                 )
@@ -173,7 +188,7 @@ def _chosen(problem: Problem, names: list[str]) -> tuple[list[Named], list[Named
         families = [each for each in lookup.variables(problem.layout) if each.span and each.span.stop <= own]
         return families + reports, reports
     shown = lookup.shown(problem.layout, problem.quantities, names)
-    whole = {each.family for each in shown if each.element is None}
+    whole = {each.family for each in shown if each.is_whole}
     shown = [each for each in shown if each.element is None or each.family not in whole]
     return shown, reports + [each for each in shown if each.keyword in ("let", "param")]
 
@@ -182,6 +197,6 @@ def _saved_values(problem: Problem, path: Path) -> dict[str, float]:
     from ..inputs.saved_results import read_values
     from ..solving.arguments import matched
 
-    saved = read_values(path, f"--compare {path}")
+    saved = read_values(problem, path, f"--compare {path}")
     matched(problem, saved, f"--compare {path}")  # refuses a result of another model
     return saved

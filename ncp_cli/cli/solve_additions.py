@@ -26,11 +26,9 @@ class Additions:
 def add_comparison(
     additions: Additions, result: Result, quantities: list[Named], saved: dict[str, float]
 ) -> None:
-    from ..report.values import Comparison
-    from ..solving.lookup import by_element
+    from ..report.changes import Comparison
 
-    reported = by_element(quantities, result.x)
-    comparison = Comparison.of([*result.variables, *reported], [*result.x, *reported.values()], saved)
+    comparison = Comparison.of(result, quantities, saved)
     additions.fields["compare"] = comparison.document
     additions.columns |= comparison.columns
 

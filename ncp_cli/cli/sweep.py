@@ -56,7 +56,7 @@ def sweep(
         study_runner.one_thread_for_each_worker()
     from ..inputs.case_tables import read_cases
     from ..inputs.starts import read_point
-    from ..report import files, plots, solution, terminal
+    from ..report import charts, files, solution, terminal
     from ..report.sweeps import SweepTable
     from ..solving import lookup
     from ..solving.runner import Job, Runner
@@ -88,7 +88,7 @@ def sweep(
     for name in params.keys() & names:
         raise InputError(f"{quoted(name)} has both {'--cases' if cases else '--vary'} and --param. Keep one.")
 
-    chosen = [each.family.name if each.element is None else each.names()[0] for each in wanted]
+    chosen = [name for each in wanted for name in ([each.family.name] if each.is_whole else each.names())]
 
     def as_text(ending: str) -> Iterator[str]:
         return table.as_csv() if ending == ".csv" else table.as_json(model.name, solver.method.name, not code)
@@ -99,7 +99,7 @@ def sweep(
 
     def draw() -> None:
         if plot and len(table.points):
-            plots.sweep(model.name, table, shown, plot, are_lines=not cases)
+            charts.sweep(model.name, table, shown, plot, are_lines=not cases)
 
     with interruption.deferred():  # from here on, a signal loses no result
         code = study_runner.run_study(study, "cases" if cases else "points", jobs, scheduler)

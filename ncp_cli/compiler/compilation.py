@@ -260,7 +260,8 @@ class Compilation:
         if optimisers and optimisers.leader.objective:
             self._leader = Leader(self.evaluator, self.variables, optimisers.leader, pairing)
         self.system = self._leader.system if self._leader else pairing.finish()
-        self._origins = pairing.origins(self.system)
+        objective = optimisers.leader.objective if optimisers else None
+        self._origins = pairing.origins(self.system, objective.at if objective else -1)
         topmost = self._leader or self._players
         self.objectives = topmost.objectives if topmost and len(topmost.objectives) else None
 

@@ -100,7 +100,7 @@ class Recipe:
         return list(self.definitions("set"))
 
     def files(self) -> list[Path]:
-        """The problem's own files, and the data files that it names, even those that an override spares it."""
+        """The problem's own files, and the data files that it names, even those that an override spares."""
         source = self.source
         loads = (node for node in s.walk(self.model.statements) if isinstance(node, s.Load))
         names = (first for node in loads for first in node.arguments[:1] if isinstance(first, s.String))

@@ -1,4 +1,4 @@
-"""Reading back the JSON and the CSV that `ncp solve --output` writes."""
+"""Reading back the files that `ncp solve --output` writes."""
 
 import json
 import math
@@ -19,9 +19,12 @@ from ..language import limits
 from ..language.decoding import read_text
 from ..language.source import Fault
 from ..problem.labels import Finder
+from ..problem.problem import Problem
 from ..solving import arguments
+from . import saved_workbooks
 
 _REMEDY = "Use a file saved by 'ncp solve --output'."
+_UNSOLVED = "holds a run that was not solved. Compare with a solution."
 _LARGEST = 10 * limits.TABLE_BYTES  # the result of the largest problem must fit
 _HEADS = ("name", "value")
 _QUANTITIES = ("report", "let", "param")  # the states of rows whose value may be undefined, or a label
@@ -66,7 +69,15 @@ def grids_of(path: Path, text: str | None) -> list[Grid]:
     return DataFiles().grids(Path(), str(path)) if text is None else split(text, str(path))
 
 
-def from_table(grids: list[Grid]) -> dict[str, float] | None:
+def from_grids(problem: Problem, path: Path, grids: list[Grid]) -> tuple[dict[str, float], bool] | None:
+    """The values of a saved workbook or table, and whether they may be a solution; None for any other."""
+    if is_workbook(path) and (saved := saved_workbooks.read(problem, path, grids[0])):
+        return saved
+    values = _from_table(grids)
+    return None if values is None else (values, True)
+
+
+def _from_table(grids: list[Grid]) -> dict[str, float] | None:
     """The columns "name" and "value", if the table has them."""
     for grid in grids:
         if any(Finder(grid.row(row)).matches(_HEADS) == 2 for row in range(min(DEPTH, len(grid.cells)))):
@@ -81,7 +92,7 @@ def _values(table: Table) -> dict[str, float]:
     values: dict[str, float] = {}
     for row, (cell, value) in enumerate(zip(names.cells, numbers, strict=True)):
         name = cell.removeprefix("'")
-        if math.isnan(value) and states is not None and states.cells[row] in _QUANTITIES:
+        if (math.isnan(value) or name in values) and states is not None and states.cells[row] in _QUANTITIES:
             continue
         if math.isnan(value) or not name:
             raise Fault(f"{table.place(row, cells)}: a name and a number are needed in this row.")
@@ -91,22 +102,24 @@ def _values(table: Table) -> dict[str, float]:
     return values
 
 
-def read_values(path: Path, what: str) -> dict[str, float]:
+def read_values(problem: Problem, path: Path, what: str) -> dict[str, float]:
     """Every variable and report of a saved result, by name."""
     text = text_of(path)
     if text is None or not is_json(path, text):
         try:
-            values = from_table(grids_of(path, text))
+            saved = from_grids(problem, path, grids_of(path, text))
         except Fault as fault:
             raise InputError(fault.message) from None
-        if values is None:
+        if saved is None:
             raise InputError(f"{what} lacks the columns 'name' and 'value'. {_REMEDY}")
-        return values
+        if not saved[1]:
+            raise InputError(f"{what} {_UNSOLVED}")
+        return saved[0]
     document = parsed(text, what)
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{what} is no saved result. {_REMEDY}")
     if document.get("success") is False:
-        raise InputError(f"{what} holds a run that was not solved. Compare with a solution.")
+        raise InputError(f"{what} {_UNSOLVED}")
     reports = document.get("reports")
     listed = reports.items() if isinstance(reports, dict) else ()
     numbers = {name: value for name, value in listed if isinstance(value, int | float)}

@@ -30,8 +30,8 @@ def _values(problem: Problem, path: Path, what: str) -> object:
             return document
         return arguments.matched(problem, saved_results.variables(document, what), what)
     grids = saved_results.grids_of(path, text)
-    if (values := saved_results.from_table(grids)) is not None:
-        return arguments.matched(problem, values, what)
+    if saved := saved_results.from_grids(problem, path, grids):
+        return arguments.matched(problem, saved[0], what)
     if text is not None and ("\n" not in text.strip() or text.lstrip()[0] in "[("):
         return read_numbers(text, str(path))
     return agreed(grids, Request("start", (Axis(tuple(problem.variables)),))).values

@@ -9,7 +9,7 @@ from ..problem.problem import Problem
 from ..solving import arguments
 from .numbers import read_numbers
 
-_FILE_ENDINGS = (".json", ".csv", ".txt", ".npy")
+_FILE_ENDINGS = (".json", ".csv", ".txt", ".npy", ".xlsx")
 
 
 def read_point(problem: Problem, given: str | None, option: str = "--start") -> Array:

@@ -23,7 +23,7 @@ class Name(Node):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Passed(Name):
-    """A name that was passed to a function. In a pattern such as `(i, n) in L` it selects, and never binds."""
+    """A name that was passed to a function. In a pattern such as `(i, n) in L` it only selects."""
 
 
 @dataclass(slots=True, eq=False, repr=False)

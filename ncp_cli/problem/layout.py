@@ -114,7 +114,8 @@ class Family:
         """The message for a key that names none of the elements."""
         if not (self.axes and self.size):
             return f"There is no {quoted(key)}. {self.name} has no elements to name."
-        return f"There is no {quoted(key)}. {self.name} has elements such as {self.element_name(self.labels(0))}."
+        first = self.element_name(self.labels(0))
+        return f"There is no {quoted(key)}. {self.name} has elements such as {first}."
 
     def names(self) -> list[str]:
         return [element_name(self.name, labels, self._needs_quotes) for labels in self.all_labels()]

@@ -1,69 +1,27 @@
-"""Plots, by matplotlib, which is optional and imported only here."""
+"""Plots of how methods behave: convergence, its order, profiles and basins."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import cycle, groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..host.quiet import without_warnings
-from .files import missing_matplotlib, save
+from .figures import MOST_DOTS, MOST_MARKERS, add_legend, new_figure
 
 if TYPE_CHECKING:
     from ..driver.trace import Row
     from ..linalg.arrays import Array
     from ..research.basins import Basins
     from ..solving.result import Result
-    from ..studies.sweep import SweepPoint
-    from .sweeps import SweepTable
 
-_SETTINGS: Any = {
-    "text.parse_math": False,  # a name stays text
-    "text.usetex": False,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "ncp",  # or the ids are drawn anew for each file
-    "pdf.fonttype": 42,  # TrueType, since journals refuse Type 3
-}
-_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}  # so that one run gives the same bytes
 _STYLES = ("-", "--", "-.", ":")
 _MARKERS = "os^dvx+*"
 _ARRIVED = 1e-3  # a run that ends farther from the listed solutions has found another
-MOST_CURVES = 8  # as many as colours that can be told apart
-_MOST_MARKERS = 60  # on one line
 _ROUNDING = 1e-15
 _CONTOUR_QUANTILES = np.linspace(0.03, 0.95, 9)
-_MOST_DOTS = 5000  # more would only make the file large
-_MOST_LEGEND_ENTRIES = 12  # more would cover the plot
-
-
-@contextmanager
-def _figure(path: Path, size: tuple[float, float] = (7, 4.5)) -> Iterator[Any]:
-    try:
-        from matplotlib import rc_context
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise missing_matplotlib("A plot") from None
-    with (
-        rc_context(_SETTINGS),
-        without_warnings(),  # of glyphs that the font lacks
-    ):
-        figure = Figure(figsize=size, dpi=130, layout="constrained")
-        yield figure
-        form = path.suffix[1:].lower()
-        save(path, lambda stream: figure.savefig(stream, format=form, metadata=_UNDATED.get(form)))
-
-
-def _legend(axes: Any, **placement: Any) -> None:
-    """Add a legend.
-
-    The handles are passed by hand, or a label that begins with an underscore would be dropped.
-    """
-    lines = [line for line in axes.get_lines() if not line.get_label().startswith("_child")]
-    axes.legend(lines, [line.get_label() for line in lines], frameon=False, **placement)
 
 
 def _floor(results: Sequence[Result]) -> float:
@@ -76,7 +34,7 @@ def _floor(results: Sequence[Result]) -> float:
 def _draw(axes: Any, rows: list[Row], key: str, floor: float, dashes: str, **style: Any) -> None:
     rows = [row for row in rows if row[key] is not None]
     if rows:
-        marker = "." if len(rows) <= _MOST_MARKERS else ""
+        marker = "." if len(rows) <= MOST_MARKERS else ""
         heights = [max(row[key], floor) for row in rows]
         axes.plot([row["iteration"] for row in rows], heights, marker + dashes, **style)
 
@@ -121,7 +79,7 @@ def convergence(results: Sequence[Result], path: Path) -> None:
     first = results[0]
     floor = _floor(results)
     rows = [row for result in results for row in result.trace]
-    with _figure(path) as figure:
+    with new_figure(path) as figure:
         axes = figure.subplots()
         if len(results) == 1:
             _draw_strategies(axes, rows, floor)
@@ -137,7 +95,7 @@ def convergence(results: Sequence[Result], path: Path) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         _plain_powers(axes.yaxis)
         axes.grid(alpha=0.3)
-        _legend(axes)
+        add_legend(axes)
 
 
 def _errors(result: Result) -> tuple[Array, str]:
@@ -157,12 +115,12 @@ def order(results: Sequence[Result], path: Path) -> None:
         found = [(np.array([row["residual"] for row in each.trace]), "residual") for each in results]
     ends = _span([errors for errors, _ in found])
     across = _span([errors[:-1] for errors, _ in found])
-    with _figure(path, (7, 5)) as figure:
+    with new_figure(path, (7, 5)) as figure:
         axes = figure.subplots()
         for number, (result, (errors, _)) in enumerate(zip(results, found, strict=True)):
             errors = np.where((errors > 0) & np.isfinite(errors), errors, np.nan)
             label = result.method if result.success else f"{result.method} ({result.status})"
-            marker = _MARKERS[number % len(_MARKERS)] if len(errors) <= _MOST_MARKERS else ""
+            marker = _MARKERS[number % len(_MARKERS)] if len(errors) <= MOST_MARKERS else ""
             axes.plot(errors[:-1], errors[1:], marker=marker, fillstyle="none", linewidth=1, label=label)
         axes.plot(ends, ends, ":", color="0.4", label="order 1")
         axes.plot(ends, ends * (ends / min(ends[1], 1)), "--", color="0.4", label="order 2")
@@ -172,7 +130,7 @@ def order(results: Sequence[Result], path: Path) -> None:
         for axis in (axes.xaxis, axes.yaxis):
             _plain_powers(axis)
         axes.grid(alpha=0.3)
-        _legend(axes)
+        add_legend(axes)
 
 
 def _span(sequences: list[Array]) -> Array:
@@ -195,7 +153,7 @@ def profile(results: dict[str, list[tuple[float, float]]], cost: str, path: Path
 
     finite_ratios = (ratio for pairs in results.values() for ratio, _ in pairs if np.isfinite(ratio))
     widest = 1.3 * max([2.0, *finite_ratios])
-    with _figure(path) as figure:
+    with new_figure(path) as figure:
         axes = figure.subplots()
         for (method, pairs), style in zip(results.items(), cycle(_STYLES)):
             if pairs:
@@ -209,56 +167,7 @@ def profile(results: dict[str, list[tuple[float, float]]], cost: str, path: Path
         axes.set(xlim=(1, widest), ylim=(0, 1.02), title="Performance profile")
         axes.set(xlabel=f"{cost}, as a multiple of the best method's", ylabel="share of runs solved")
         axes.grid(alpha=0.3)
-        _legend(axes, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(results) // 20)
-
-
-def sweep(title: str, table: SweepTable, shown: Sequence[int], path: Path, are_lines: bool) -> None:
-    """Plot a panel for each column, against the last param.
-
-    A grid has a line for each value of the other params. A table of cases has a dot for each case.
-    """
-    *outer, last = table.parameters
-    columns = shown[:MOST_CURVES]
-    step = 1 if are_lines else 1 + len(table.points) // _MOST_DOTS
-    points = [table.points[number] for number in range(0, len(table.points), step)]
-    curves = groupby(
-        points, lambda point: [f"{key} = {point.parameters[key]:g}" for key in outer if are_lines]
-    )
-    across = min(len(columns), 2)
-    down = -(-len(columns) // across)
-    with _figure(path, (4.2 * across + 1.5, 2.3 * down + 0.9)) as figure:
-        panels = figure.subplots(down, across, squeeze=False).ravel()
-        for labels, members in curves:
-            _draw_curve(panels, table, columns, list(members), ", ".join(labels), are_lines)
-        failed = [point.parameters[last] for point in points if not point.success]
-        for axes, column in zip(panels, columns, strict=False):
-            if failed:
-                on_axis = axes.get_xaxis_transform()
-                axes.plot(failed, [0.03] * len(failed), "rx", transform=on_axis, label="not solved")
-            axes.set(xlabel=last, title=table.names[column])
-            axes.grid(alpha=0.3)
-        for axes in panels[len(columns) :]:
-            axes.remove()
-        handles, labels = panels[0].get_legend_handles_labels()
-        if 0 < len(handles) <= _MOST_LEGEND_ENTRIES:
-            figure.legend(handles, labels, loc="outside right center", frameon=False)
-        is_cut = len(columns) < len(shown)
-        figure.suptitle(f"{title} (the first {len(columns)} of {len(shown)} columns)" if is_cut else title)
-
-
-def _draw_curve(
-    panels: Any,
-    table: SweepTable,
-    columns: Sequence[int],
-    points: list[SweepPoint],
-    label: str,
-    is_line: bool,
-) -> None:
-    along = [point.parameters[table.parameters[-1]] for point in points]
-    rows = [table.values(point) if point.success else [np.nan] * len(table.names) for point in points]
-    style = ("." if len(points) <= _MOST_MARKERS or not is_line else "") + ("-" if is_line else "")
-    for axes, column in zip(panels, columns, strict=False):
-        axes.plot(along, [row[column] for row in rows], style, **({"label": label} if label else {}))
+        add_legend(axes, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(results) // 20)
 
 
 def _draw_contours(axes: Any, found: Basins) -> None:
@@ -279,7 +188,7 @@ def basins(found: Basins, path: Path) -> None:
     colours = ["lightblue", "white", "0.86", *colormaps["Set2"].colors[:7], "plum"]  # type: ignore[attr-defined]
     lowest = -3
     first, second = found.axes
-    with _figure(path, (8, 5.6)) as figure:
+    with new_figure(path, (8, 5.6)) as figure:
         axes = figure.subplots()
         scale = {"cmap": ListedColormap(colours), "vmin": lowest - 0.5, "vmax": lowest + len(colours) - 0.5}
         axes.pcolormesh(first, second, found.reached, rasterized=True, **scale)
@@ -287,7 +196,7 @@ def basins(found: Basins, path: Path) -> None:
         for points in found.paths:
             axes.plot(*points.T, ".-", color="navy", linewidth=0.7, markersize=3)
             axes.plot(*points[0], "o", color="navy", markersize=4, markerfacecolor="white")
-        axes.plot(*found.elsewhere[:: 1 + len(found.elsewhere) // _MOST_DOTS].T, "k.", markersize=2)
+        axes.plot(*found.elsewhere[:: 1 + len(found.elsewhere) // MOST_DOTS].T, "k.", markersize=2)
         for point in found.attractors:
             axes.plot(*point, "*", color="red", markeredgecolor="black", markersize=14)
         names = found.problem.variables

@@ -1,14 +1,19 @@
-"""A result as JSON and as CSV: format 1, which `--start` reads back."""
+"""A result as JSON, as CSV or as a workbook: format 1, which `--start` reads back."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..linalg.arrays import Array
+from ..problem.problem import Problem
 from ..solving.lookup import Named, by_element, reports
 from ..solving.result import Result, table_of
-from .formats import as_csv
+from . import files
+from .formats import as_csv, as_json
+
+ENDINGS = (".json", ".csv", ".xlsx")
 
 
 def document(result: Result, quantities: list[Named]) -> dict[str, Any]:
@@ -45,6 +50,24 @@ def of_methods(results: Sequence[Result]) -> dict[str, Any]:
     return {"format": 1, "problem": results[0].problem.name, "results": documents}
 
 
-def table_text(result: Result, quantities: list[Named], extra: Mapping[str, Array]) -> str:
-    table = table_of(result, quantities, extra)
-    return as_csv(table.columns, table.rows())
+def check(problem: Problem, quantities: list[Named], path: Path | None, option: str) -> None:
+    """Refuse a file that cannot hold this problem's result."""
+    if path is not None and path.suffix.lower() == ".xlsx":
+        from . import workbook
+
+        workbook.check(problem, quantities, option)
+
+
+def save(
+    result: Result, quantities: list[Named], columns: Mapping[str, Array], fields: dict[str, Any], path: Path
+) -> None:
+    """Write a result as the name's ending says. Tables get further `columns`, and JSON `fields`."""
+    if path.suffix.lower() == ".xlsx":
+        from . import workbook
+
+        workbook.save(result, quantities, columns, path)
+    elif path.suffix.lower() == ".csv":
+        table = table_of(result, quantities, columns)
+        files.save(path, as_csv(table.columns, table.rows()))
+    else:
+        files.save(path, as_json(document(result, quantities) | fields))

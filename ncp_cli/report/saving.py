@@ -69,15 +69,13 @@ def _save_results(results: Sequence[Result], is_single: bool, path: Path, plot: 
     for result in results:
         files.protect_inputs(result.problem, path)
     first = results[0]
-    if _is_figure(path, [] if plot else [".json", ".csv"][: 1 + is_single]):
+    if _is_figure(path, [] if plot else saved_result.ENDINGS if is_single else [".json"]):
         if not all(result.trace for result in results):
             raise InputError("A figure needs the trace, which only the results of solve have.")
         _PLOTS_OF_RUNS[plot or "residual"](results, path)
-    elif path.suffix.lower() == ".csv":
-        files.save(path, saved_result.table_text(first, lookup.reports(first.problem.quantities), {}))
     elif is_single:
-        files.save(
-            path, formats.as_json(saved_result.document(first, lookup.reports(first.problem.quantities)))
-        )
+        reports = lookup.reports(first.problem.quantities)
+        saved_result.check(first.problem, reports, path, "save")
+        saved_result.save(first, reports, {}, {}, path)
     else:
         files.save(path, formats.as_json(saved_result.of_methods(results)))

@@ -7,6 +7,7 @@ from rich.text import Text
 
 from ..driver.stops import Stop
 from ..errors import counted
+from ..errors.note import Note
 from ..problem.problem import Problem
 from ..solving.result import Result
 from .tables import Table
@@ -38,7 +39,11 @@ def verdict(result: Result) -> Text:
         remarks.append(result.message)
     if remarks:
         text += "\n" + " ".join(remarks)
-    for note in result.notes:
+    return with_notes(text, result.notes)
+
+
+def with_notes(text: Text, notes: list[Note]) -> Text:
+    for note in notes:
         text += Text.assemble("\n", ("Note: ", "bold yellow"), note.message)
     return text
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import counted
 from ..errors.note import Note
 from ..linalg.arrays import Array
+from ..problem.element_names import split_name
 from ..problem.layout import Layout
 from ..studies.sweep import FinishedPoints, SweepPoint
 from .formats import as_json, csv_lines
@@ -84,12 +85,11 @@ class SweepTable:
     def chosen(self, wanted: Sequence[str]) -> list[int]:
         """The columns of these families or elements. Without any, the reports and then the variables."""
         everything = [*range(len(self.variables), len(self.names)), *range(len(self.variables))]
-        return [
-            column
-            for name in wanted
-            for column, known in enumerate(self.names)
-            if known == name or known.startswith(f"{name}[")
-        ] or everything
+        columns: dict[str, list[int]] = {}
+        for column, name in enumerate(self.names):
+            for key in {name, split_name(name)[0]}:
+                columns.setdefault(key, []).append(column)
+        return [column for name in wanted for column in columns.get(name, ())] or everything
 
     def as_json(self, problem: str, method: str, complete: bool) -> Iterator[str]:
         head: dict[str, Any] = {"format": 1, "problem": problem, "method": method, "complete": complete}

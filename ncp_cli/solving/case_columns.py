@@ -20,6 +20,7 @@ class CaseColumns:
     """For each param an array whose first axis is the case: of floats, or else of the user's own objects."""
 
     columns: dict[str, Array]
+    index: Any = None  # of the pandas table that named the cases
 
     @staticmethod
     def of(problem: Problem, given: Any) -> CaseColumns:
@@ -44,7 +45,10 @@ class CaseColumns:
                     f"{quoted(name)} has the shape {column.shape}; for {counted(len(column), 'case')} "
                     f"it must be {(len(column), *shape)}."
                 )
-        return CaseColumns(columns)
+        tables = (
+            each for name, each in given.items() if is_pandas(each) and not _is_one_value(problem, name, each)
+        )
+        return CaseColumns(columns, next((each.index for each in tables), None))
 
     @staticmethod
     def grid(axes: Mapping[str, Sequence[float]]) -> CaseColumns:

@@ -1,10 +1,11 @@
-"""Finding a variable, a report, a `let` or a param by its name, or one of its elements."""
+"""Finding a variable, a report, a `let` or a param by its name, or an element or a slice of one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ..errors import InputError, offered, quoted, suggestion
 from ..linalg.arrays import Array
 from ..problem.element_names import split_name
-from ..problem.layout import Family, Layout
+from ..problem.layout import ANY, Family, Layout
 from ..problem.quantities import Quantity, evaluate
 
 
@@ -31,19 +32,53 @@ class Named:
     span: slice | None = None
     quantity: Quantity | None = None
     element: int | None = None  # if only one is meant
+    places: tuple[int | None, ...] | None = None  # if a slice is meant: its position on each axis, or None
 
     @property
     def keyword(self) -> str:
         return "variable" if self.quantity is None else self.quantity.keyword
 
     @property
-    def elements(self) -> range:
+    def is_whole(self) -> bool:
+        return self.element is None and self.places is None
+
+    @property
+    def axes(self) -> list[int]:
+        """The family's axes along which the elements differ. A single value has none."""
+        places = self.places or [self.element] * len(self.family.axes)
+        return [axis for axis, place in enumerate(places) if place is None]
+
+    @cached_property
+    def elements(self) -> Sequence[int]:
+        if self.places is not None:
+            return self.family.elements_in(self.places).tolist()
         return range(self.family.size) if self.element is None else range(self.element, self.element + 1)
 
+    @property
+    def title(self) -> str:
+        """The name with the sets that it runs over, as in `price[hull,years]`."""
+        family = self.family
+        if self.element is not None:
+            return self.names()[0]
+        places = self.places or [None] * len(family.axes)
+        parts = zip(family.index_names or [ANY] * len(places), family.axes, places, strict=True)
+        return family.element_name([head if place is None else axis[place] for head, axis, place in parts])
+
     def names(self) -> list[str]:
-        if self.element is None:
+        if self.is_whole:
             return self.family.names()
-        return [self.family.element_name(self.family.labels(self.element))]
+        return [self.family.element_name(self.family.labels(element)) for element in self.elements]
+
+    def shaped(self, values: Array) -> Array:
+        """Rows of the elements in the shape of their axes, with NaN for a combination that is none."""
+        if not self.axes:
+            return values[:, 0].copy()
+        if self.places is None:
+            return self.family.arrange(values)
+        positions = self.family.positions(np.array(self.elements, np.intp))
+        grid = np.full((len(values), *(self.family.shape[axis] for axis in self.axes)), np.nan, values.dtype)
+        np.moveaxis(grid, 0, -1)[tuple(positions[axis] for axis in self.axes)] = values.T
+        return grid
 
     def values(self, x: Array) -> Array:
         """A row of the elements for each point."""
@@ -51,19 +86,17 @@ class Named:
 
     def arranged(self, x: Array) -> Any:
         """The values in the family's shape, or a single value. A batch of points adds a first axis."""
-        values = self.values(np.atleast_2d(x))
-        is_single = self.element is not None or not self.family.axes
-        shaped = values[:, 0].copy() if is_single else self.family.arrange(values)
+        shaped = self.shaped(self.values(np.atleast_2d(x)))
         if x.ndim == 2:
             return shaped
-        return shaped.tolist()[0] if is_single else shaped[0]
+        return shaped[0] if self.axes else shaped.tolist()[0]
 
 
 def values_of(wanted: list[Named], x: Array) -> list[Array]:
     computed = iter(evaluate((each.quantity for each in wanted if each.quantity is not None), x))
     whole = [x[:, each.span] if each.quantity is None else next(computed) for each in wanted]
     pairs = zip(wanted, whole, strict=True)
-    return [values[:, each.elements.start : each.elements.stop] for each, values in pairs]
+    return [values if each.is_whole else values[:, each.elements] for each, values in pairs]
 
 
 def by_element(wanted: list[Named], x: Array) -> dict[str, Any]:
@@ -92,10 +125,12 @@ def find(layout: Layout, quantities: Mapping[str, Quantity], name: str) -> Named
             f"There are: {offered(list(known))}."
         )
     element = whole.family.element_at(labels)
-    if element is None:
-        first = [whole.family.element_name(whole.family.labels(0))] if whole.family.size else []
-        raise UnknownName(f"There is no {quoted(name)}. {family} has elements such as {', '.join(first)}.")
-    return replace(whole, element=element)
+    if element is not None:
+        return replace(whole, element=element)
+    places = whole.family.slice_at(labels)
+    if places is None:
+        raise UnknownName(whole.family.refusal(name))
+    return replace(whole, places=tuple(places))
 
 
 def has(layout: Layout, quantities: Mapping[str, Quantity], name: object) -> bool:

@@ -83,7 +83,7 @@ class Result:
         """One variable, report, `let` or param as a Series by its labels; or else the whole table."""
         if name is None:
             return tabulation.data_frame(table_of(self, lookup.reports(self.problem.quantities), {}))
-        return tabulation.series(self._find(name), self.x)
+        return tabulation.series(self.problem, self._find(name), self.x)
 
     def _headline(self) -> str:
         steps = counted(self.iterations, "iteration")

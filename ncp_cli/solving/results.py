@@ -16,7 +16,7 @@ from ..linalg.arrays import Array
 from ..problem.layout import Layout
 from ..problem.problem import Problem
 from ..problem.state import State
-from . import lookup
+from . import lookup, tabulation
 from .case_columns import CaseColumns
 from .conclusion import Ending
 from .result import Result
@@ -112,8 +112,27 @@ class Results:
         if wanted.quantity is None:
             return wanted.arranged(self.x)
         (values,) = self.quantities([wanted])
-        is_single = wanted.element is not None or not wanted.family.axes
-        return values[:, 0] if is_single else wanted.family.arrange(values)
+        return wanted.shaped(values)
+
+    def to_pandas(self, name: str | None = None) -> Any:
+        """A DataFrame with a row for each case.
+
+        Its columns are the params, the outcome, the variables and the reports; or the labels of one name.
+        """
+        problem = self.problem
+        if name is not None:
+            wanted = lookup.find(problem.layout, problem.quantities, name)
+            values = wanted.values(self.x) if wanted.quantity is None else self.quantities([wanted])[0]
+            return tabulation.by_case(values, self.columns.index, tabulation.labels_of(problem, wanted))
+        reports = lookup.reports(problem.quantities)
+        outcome = {"status": self.status, "iterations": self.iterations, "residual": self.residual}
+        outcome |= {"objective": self.objective} if problem.programme else {}
+        names = [*self.variables, *(name for each in reports for name in each.names())]
+        table = tabulation.by_case(np.hstack([self.x, *self.quantities(reports)]), self.columns.index, names)
+        params = {key: column for key, column in self.columns.columns.items() if column.ndim == 1}
+        for place, (head, column) in enumerate([*params.items(), *outcome.items()]):
+            table.insert(place, f"_{head}" if head in table else head, column)
+        return table
 
     def _case(self, row: int) -> Result:
         """The Result of one case, without a trace."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import datetime
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..linalg.arrays import Array
+from ..problem.labels import identity, is_pandas
 from ..problem.problem import Problem
 from .lookup import Named, values_of, variables
 
+_MOMENTS = (datetime.date, datetime.time, datetime.timedelta, np.datetime64)
 _COLUMNS = ("value", "lower", "upper", "F", "state")
 _STATES = np.array(["violated", "fixed", "at lower", "at upper", "free", "between"], object)
 
@@ -88,15 +91,49 @@ def data_frame(table: Table) -> Any:
     return _pandas().DataFrame(list(table.rows()), columns=table.columns).set_index("name")
 
 
-def series(wanted: Named, x: Array) -> Any:
+def _moments(given: Any) -> Iterator[Any]:
+    """The dates, times and periods among the labels, or the members, that were given for a param or a set."""
+    if isinstance(given, _MOMENTS) or type(given).__name__ == "Period":
+        yield given
+    if isinstance(given, Mapping):
+        parts: Iterable[Any] = [*given, *given.values()]
+    elif is_pandas(given):
+        parts = [*given.axes, *([given.array] if given.ndim == 1 else [each for _, each in given.items()])]
+    else:
+        may_hold_one = getattr(getattr(given, "dtype", None), "kind", "O") in "OMm"
+        parts = (
+            given
+            if isinstance(given, Collection) and not isinstance(given, str | range) and may_hold_one
+            else ()
+        )
+    for part in parts:
+        yield from _moments(part)
+
+
+def labels_of(problem: Problem, wanted: Named) -> Any:
+    """A pandas index of the elements. Labels that were given as timestamps are timestamps again."""
     pandas = _pandas()
     family = wanted.family
-    labels = [family.labels(element) for element in wanted.elements]
-    names = family.index_names or [None] * len(family.axes)
-    if len(family.axes) > 1:
-        index = pandas.MultiIndex.from_tuples(labels, names=names)
-    elif family.axes:
-        index = pandas.Index([label for (label,) in labels], name=names[0])
-    else:
-        index = pandas.Index([family.name])
-    return pandas.Series(wanted.values(x[None])[0].copy(), index, name=family.name)
+    if not family.axes:
+        return pandas.Index([family.name])
+    given = list(problem.recipe.params.values()) if problem.recipe else []
+    moments = {identity(str(each)): each for each in dict.fromkeys(_moments(given))}
+    positions = family.positions(np.array(wanted.elements, np.intp))
+    levels = []
+    for axis in wanted.axes or range(len(family.axes)):
+        labels = list(family.axes[axis])
+        found = [moments.get(identity(label)) for label in labels] if moments else [None]
+        head = family.index_names[axis] if family.index_names else None
+        levels.append(pandas.Index(labels if None in found else found, name=head)[positions[axis]])
+    return pandas.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
+
+
+def series(problem: Problem, wanted: Named, x: Array) -> Any:
+    values = wanted.values(x[None])[0].copy()
+    return _pandas().Series(values, labels_of(problem, wanted), name=wanted.family.name)
+
+
+def by_case(values: Array, cases: Any, columns: Any) -> Any:
+    pandas = _pandas()
+    index = pandas.RangeIndex(len(values), name="case") if cases is None else cases
+    return pandas.DataFrame(values, index, columns, copy=True)

@@ -94,9 +94,10 @@ def _by_name(result: Result, parameter: str, quantities: Sequence[Named], slopes
     rows = _rows_of(result, quantities, wanted)
     if rows is None:
         return sensitivity_of(result, parameter, [wanted])[name]
-    if wanted.element is not None or not wanted.family.axes:
+    if not wanted.axes:
         return _listed(slopes[rows])[0]
-    own = wanted.family.arrange(np.moveaxis(slopes[rows], 0, -1))
+    own = wanted.shaped(slopes[rows].reshape(len(rows), -1).T)
+    own = own.reshape(*slopes.shape[1:], *own.shape[1:])
     return np.moveaxis(own, range(slopes.ndim - 1), range(1 - slopes.ndim, 0))
 
 

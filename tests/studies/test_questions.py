@@ -10,7 +10,12 @@ import pytest
 import ncp_cli as ncp
 
 SEEDS = range(int(os.environ.get("NCP_QUESTION_DRAWS", 10)))
-MARKET = "param t = 1\nparam a = 10\nvar q, p start 1\nq perp 2 + q + t >= p\np perp q >= a - p\nreport revenue = t*q"
+MARKET = """param t = 1
+param a = 10
+var q, p start 1
+q perp 2 + q + t >= p
+p perp q >= a - p
+report revenue = t*q"""
 GOODS = """set G = {milk, eggs, tea}
 param tax[G] = 1
 param wedge[g in G] = 2*tax[g] if tax[g] > 0 else tax[g]

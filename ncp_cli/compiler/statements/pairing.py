@@ -241,8 +241,8 @@ class Pairing:
         count = domain.count if space is None else space.size
         self.loose.append(Loose(node, space, count, _row_name(node, sides, domain), *rows))
 
-    def origins(self, system: System) -> Array:
-        """For each row of the system, the position in the text of what states it; -1 for none."""
+    def origins(self, system: System, objective_at: int) -> Array:
+        """For each row of the system, where the text states it. The rest are the objective's."""
         origins = np.append(self._paired_at, np.full(self._variables.size - len(self._paired_at), -1))
         origins = np.append(
             origins, np.full(0 if system.overdetermined is None else len(system.overdetermined), -1)
@@ -251,7 +251,7 @@ class Pairing:
             sorted(self.loose, key=lambda each: each.node.at), system.unpaired, strict=False
         ):
             origins[rows] = loose.node.at
-        return origins.astype(np.int32)
+        return np.where(origins < 0, objective_at, origins).astype(np.int32)
 
     def finish(self) -> System:
         """Give the loose rows to the variables without a pair."""
