@@ -172,7 +172,7 @@ def _hold_near(problem: Problem, at: Linearisation, bare: Array, rows: Array, co
     matrix = scaled(at.jacobian.item(0)[rows][:, columns], 1 / terms, sizes)
     move = LeastSquares(matrix, BACKWARD_ERROR).solve(data / terms)
     left = np.abs(data / terms - matrix @ move).max()
-    return left <= HIDDEN_ROUNDING * np.abs(data / terms).max() + CLEAR * (doubt / terms).max()
+    return left <= RESIDUE * np.abs(data / terms).max() + CLEAR * (doubt / terms).max()
 
 
 def has_faded(problem: Problem, at: Linearisation, violation: Array) -> Array:
