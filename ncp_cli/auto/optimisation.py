@@ -17,10 +17,10 @@ from ..optimiser.descent import Descent
 from ..optimiser.findings import Findings, Shown
 from ..optimiser.interior_path import Barrier
 from ..optimiser.linearised_pairs import LinearisedPairs, Undecided
-from ..optimiser.optimality import NEARBY, branch_columns, examine, gain_of
+from ..optimiser.optimality import NEARBY, branch_columns, corners, examine, gain_of
 from ..optimiser.start import Route
 from ..optimiser.units import Units
-from ..problem.branches import branch, branch_at, relaxation
+from ..problem.branches import branch, branch_at, held_sides, relaxation
 from ..problem.followers import equilibrium_at
 from ..problem.forcing import with_forced_fixed
 from ..problem.problem import Problem
@@ -39,6 +39,7 @@ _NEARLY_MET = 0.05  # a start whose F is so small a share of its terms is the so
 _SAME_VALLEY = 1e-3  # the share by which the costs of two paths to one solution may differ
 _WIDER = 10.0  # times the first column scales, which lets a path cross a low ridge
 _WIDE_BOX = 3.0  # in column scales: where a better branch is sought
+_DEAR_PATH = 5  # overheads for a factorisation, as of 2,000 sparse rows: relaxed paths then take a minute
 _MOST_BINARIES = 30  # pairs; with more, that search would take longer than all the rest
 
 
@@ -58,6 +59,8 @@ class Optimisation:
         run = self._run
         self._solve_if_warm()
         if run.is_solved and self._may_stay():
+            return
+        if Cost.of(self._problem).factorisation > _DEAR_PATH and self._settles_on_first_branch():
             return
         self._descend()
         for stage in (self._descend_from_equilibrium, self._solve_conditions):
@@ -152,15 +155,44 @@ class Optimisation:
         end = self._best.descend(problem, x, Route(barrier, columns=units.columns))
         return self._best.finish(problem, end) if self._best.is_promising(end) else end.is_feasible
 
-    def _descend_from_equilibrium(self) -> None:
-        """Solve the conditions below a leader at the start's decisions, and descend from there."""
+    def _equilibrium(self, steps: float) -> Array | None:
+        """The solution of the conditions below a leader at the start's decisions, if one is found."""
         below = equilibrium_at(self._problem, self._start)
         if below is None:
+            return None
+        found = self._run.solve(working_form(below), below.project(self._start), steps)
+        return found.x[0] if found.solved[0] else None
+
+    def _descend_from_equilibrium(self) -> None:
+        if (x := self._equilibrium(math.inf)) is None:
             return
-        found = self._run.solve(working_form(below), below.project(self._start), math.inf)
-        for problem in (self._form, working_form(branch_at(self._problem, found.x[0]))):
-            if found.solved[0] and not self._run.is_solved:
-                self._solve_at(problem, self._best.descend(problem, found.x[0], Route(NEARBY)))
+        for problem in (
+            self._form,
+            *([self._branch(held_sides(self._problem, x))] if self._programme.pairs else []),
+        ):
+            if not self._run.is_solved:
+                self._solve_at(problem, self._best.descend(problem, x, Route(NEARBY)))
+
+    def _settles_on_first_branch(self) -> bool:
+        """Descend with each pair on the side that it has at the start, and return whether to stay at the end.
+
+        In a calibrated economy no pair changes sides, and this takes a tenth of the steps of a relaxed path.
+        An end at which some pair would is only a kink, and the relaxed paths look further.
+        """
+        run = self._run
+        if not self._programme.pairs or (x := self._equilibrium(run.plan.steps)) is None:
+            return False
+        problem = self._branch(held_sides(self._problem, x))
+        self._solve_at(problem, self._best.descend(problem, x, Route(NEARBY), run.plan.first_branch_steps))
+        if not run.is_solved:
+            return False
+        local = LocalAnalysis(self._problem, run.x.copy(), run.settings.seed)
+        if corners(self._problem, local)[0]:
+            return False
+        findings = examine(self._problem, local, run.settings, run.is_regular)
+        run.outcome.findings[run.number] = findings
+        run.outcome.local = local if len(run.outcome.x) == 1 and not findings.gains else None
+        return not findings.gains
 
     def _solve_conditions(self) -> None:
         """Where no descent has led to a solution, try all strategies on the first-order conditions."""

@@ -253,6 +253,7 @@ class Plan:
     steps_from_near: int = 10  # a point that is a solution already, but for its last digits
     steps_after_descent: int = 200
     descent_steps: int = 300
+    first_branch_steps: int = 60  # below a large leader; a branch that holds the optimum takes about 15
     further_descent_steps: int = 40  # from the end of a path, toward its last digits
     improvements: int = 8  # of an optimum: a descent from beside one saddle may end at another
     reply_rounds: int = 6  # in a game; replies that have not settled by then mostly cycle

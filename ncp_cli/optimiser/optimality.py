@@ -103,7 +103,7 @@ def branch_columns(problem: Problem, local: LocalAnalysis) -> Array:
     return np.where(is_held, scale_at(problem, local.points).column[0], local.column_scale)
 
 
-def _corners(problem: Problem, local: LocalAnalysis) -> tuple[bool, bool]:
+def corners(problem: Problem, local: LocalAnalysis) -> tuple[bool, bool]:
     """Whether some pair has both sides at 0, and whether the multipliers of each such pair suit all branches.
 
     If they do, the point is strongly stationary, which implies that it is B-stationary.
@@ -140,7 +140,7 @@ def examine(problem: Problem, local: LocalAnalysis, settings: Settings, is_regul
         return Findings(Shown.GLOBAL)
     if settings.budget.is_over:
         return Findings()
-    is_corner, is_strongly_stationary = _corners(problem, local)
+    is_corner, is_strongly_stationary = corners(problem, local)
     if not is_strongly_stationary:
         units = Units.of(problem, programme, local.points, branch_columns(problem, local))
         try:

@@ -94,6 +94,14 @@ def branch_at(problem: Problem, x: Array) -> Problem:
         return problem if np.isfinite(F).all() else with_forced_fixed(problem, x)
 
 
+def held_sides(problem: Problem, x: Array) -> Array:
+    """The side of each pair at an equilibrium, whatever its duals are. At a corner it is the bound."""
+    assert problem.pair_constraints is not None
+    F = problem.F.value(x[None])[0]
+    misses = np.abs([*slacks(problem, x, F), F[problem.pair_constraints.right]])
+    return np.nan_to_num(misses, nan=np.inf, posinf=np.inf).argmin(axis=0)
+
+
 def as_stated(problem: Problem, F: Array) -> Array:
     """F with each variable that has a pair below a leader given the function of that pair."""
     if problem.programme is None or problem.programme.functions is None:

@@ -158,3 +158,16 @@ def test_a_bad_question_is_refused(text, question, words):
 def test_a_problem_without_a_file_takes_no_question():
     with pytest.raises(ncp.InputError, match="from a file"):
         ncp.solve(ncp.lcp([[1.0]], [-1.0]), free=["q"], target={"x": 2})
+
+
+def test_a_large_market_whose_pairs_keep_their_sides_takes_few_steps():
+    """Each q is b/(1 + t)^2, so the revenue is greatest at t = 1."""
+    market = ncp.parse(
+        """param t = 0.2
+        var q[1..600], p[1..600] start 1
+        q[i] perp 1 + t >= p[i] for i in 1..600
+        p[i] perp q[i] >= (1 + i/600)/p[i]^2 for i in 1..600
+        report revenue = t*sum(q)"""
+    )
+    best = ncp.solve(market, free={"t": (0, 5)}, maximize="revenue")
+    assert best["t"] == pytest.approx(1) and best.iterations < 40
