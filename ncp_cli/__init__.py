@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from .studies.sensitivity import sensitivity as sensitivity
     from .studies.sweep import sweep as sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "load": "inputs.problems",

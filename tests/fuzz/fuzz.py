@@ -22,6 +22,7 @@ with atheris.instrument_imports(include=["ncp_cli"]):
 WORDS = (
     "var param let set fix equation minimize maximize subject to perp for in if else and or not free start: "
     "solution: sum( prod( min( max( len( diag( identity( uniform( abs( log( inf .. "
+    "first( last( ord( card( prev( next( prevw( nextw( by include diff( "
     ">= <= == != @ ' ^ % 1e308 F1"
 )
 

@@ -17,6 +17,8 @@ SMALLER = {
     "obstacle": {"m": 4},
     "american-put": {"n": 6, "steps": 2},
     "contact": {"n": 5},
+    "growth": {"years": range(2025, 2028)},
+    "storage": {"hours": ["2025-06-02 12:00", "2025-06-02 19:00"]},
 }
 LINES = (ROOT / "tests/methods/known_failures.txt").read_text().splitlines()
 KNOWN_FAILURES = {line.split(":")[0]: set(line.split()[1:]) for line in LINES if not line.startswith("#")}

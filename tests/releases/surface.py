@@ -19,7 +19,7 @@ FILES = {
     "none.txt": "x perp -1 - x",
     "wrong.txt": "x perp y",
 }
-COMMANDS = ["solve", "bench", "sweep", "analyze", "basins", "show", "list-problems", "list-methods"]
+COMMANDS = ["solve", "check", "bench", "sweep", "analyze", "basins", "show", "list-problems", "list-methods"]
 CALLS = [
     "solve spatial-price --json --output out.csv",
     "solve dis61 --method snm-ep --json",
@@ -28,6 +28,8 @@ CALLS = [
     "solve kojshin --all --starts 20 --json --output out.csv",
     "solve wardrop --sensitivity toll --json --output out.csv",
     "solve kojshin --max-iter 1 --json",
+    "check two-sector --json",
+    "check kojshin --json",
     "solve pairs.txt --json",
     "solve optimum.txt --json",
     "solve none.txt --json",
@@ -51,7 +53,7 @@ ATTRIBUTES = {
     "point": "parameters status success message iterations residual objective variables x reports",
     "sensitivity": "derivative left right degenerate message",
     "solutions": "isolated continuum message",
-    "many": "x success status iterations residual",
+    "many": "x success status iterations residual to_pandas",
 }
 
 

@@ -17,12 +17,12 @@ FORMAT_1 = ROOT / "tests/formats/1"
 def test_every_release_keeps_its_functions_flags_fields_and_exit_codes():
     today = set(runpy.run_path(str(HERE / "surface.py"))["surface"]())
     records = {path.stem: path.read_text().splitlines() for path in HERE.glob("*.txt")}
-    assert {"0.1.0", ncp.__version__} <= set(records)
+    assert {"0.1.0", "0.2.0", ncp.__version__} <= set(records)
     for release, facts in records.items():
         assert [fact for fact in facts if fact not in today] == [], release
 
 
-@pytest.mark.parametrize("saved", ["result.json", "result.csv"])
+@pytest.mark.parametrize("saved", ["result.json", "result.csv", "result.xlsx"])
 def test_a_result_of_format_1_opens_whole(cli, saved):
     old = json.loads((FORMAT_1 / "result.json").read_text())
     problem, result = FORMAT_1 / "problem.txt", FORMAT_1 / saved
