@@ -14,7 +14,7 @@ MANUAL = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
 FOLDERS = re.findall(r"^\| `([a-z_/]+)/` \|", MANUAL, re.MULTILINE)  # the manual's table, in its order
 LIBRARIES = {
     "sympy": {"compiler/programs"},
-    "openpyxl": {"data"},
+    "openpyxl": {"data", "report"},
     "pandas": {"solving"},
     "distributed": {"solving"},
     "rich": {"report"},

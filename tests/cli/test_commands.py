@@ -60,7 +60,7 @@ def test_a_failure_says_why_where_and_what_next(cli, monkeypatch):
         ("solve murty --param n=1,5", "decimal comma"),
         ("solve dis61 --tol nan", "positive number"),
         ("solve dis61 --output no/such.json", "no folder"),
-        ("solve dis61 --output x.xlsx", ".json or .csv"),
+        ("solve dis61 --output x.ods", ".json, .csv or .xlsx"),
         ("solve dis61 --sensitivity a", "no param"),
         ("solve dis61 --frobnicate", "--frobnicate"),
         ("bench --set singula", "Did you mean 'singular'"),

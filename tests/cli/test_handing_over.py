@@ -135,7 +135,10 @@ def test_an_unsolved_workbook_is_no_base(cli, towns):
 
 def test_a_base_that_is_only_rounding_has_no_percentage(cli):
     Path("m.txt").write_text(
-        "param a = 0\nvar x, small\nx perp 3*x = 1 + a\nsmall perp small = 1e-20*(1 + a)\nreport gain = 300*x - 100"
+        """param a = 0
+        x perp 3*x = 1 + a
+        small perp small = 1e-20*(1 + a)
+        report gain = 300*x - 100"""
     )
     Path("base.csv").write_text("name,value\nx,0.33333333333333337\nsmall,1e-20\ngain,1.4e-14")
     changes = [
