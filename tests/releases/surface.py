@@ -1,16 +1,17 @@
 """What a program may rely on, a fact a line. At a release: python tests/releases/surface.py > VERSION.txt"""
 
 import inspect
+import io
 import json
 import os
 import re
-import subprocess
-import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import ncp_cli as ncp
+from ncp_cli.cli.main import run
 
 FILES = {
     "pairs.txt": "var x free\n0 <= x - 1 perp x + 1 >= 0",
@@ -95,20 +96,34 @@ def fields(value, path=""):
         yield f"{path} is {'number' if type(value) in (int, float) else type(value).__name__}"
 
 
+def run_in(folder, call):
+    """A command's exit code and output."""
+    before = os.getcwd()
+    os.chdir(folder)
+    try:
+        with (
+            redirect_stdout(io.StringIO()) as printed,
+            redirect_stderr(io.StringIO()),
+            patch.dict(os.environ),
+        ):
+            return run(call.split()), printed.getvalue()
+    finally:
+        os.chdir(before)
+
+
 def command(call):
     with tempfile.TemporaryDirectory() as folder:
         for name, text in FILES.items():
             Path(folder, name).write_text(text)
-        words = [sys.executable, "-m", "ncp_cli", *call.split()]
-        run = subprocess.run(words, cwd=folder, capture_output=True, encoding="utf-8")
-        facts = [f"exits with {run.returncode}"]
+        code, printed = run_in(folder, call)
+        facts = [f"exits with {code}"]
         if (table := Path(folder, "out.csv")).exists():
             header = table.read_text(encoding="utf-8-sig").splitlines()[0]
             facts += [f"column {place} is {head}" for place, head in enumerate(header.split(","))]
     if call.endswith("--help"):
-        facts += re.findall(r"(?<![\w-])--?[a-z][a-z-]*", " ".join(re.findall(r"(?m)^  -.*?  ", run.stdout)))
-    elif run.stdout:
-        document = json.loads(run.stdout)
+        facts += re.findall(r"(?<![\w-])--?[a-z][a-z-]*", " ".join(re.findall(r"(?m)^  -.*?  ", printed)))
+    elif printed:
+        document = json.loads(printed)
         facts += fields(document)
         if call.startswith("list-"):
             facts += [f"lists {entry['name']}" for entry in document]
@@ -117,8 +132,7 @@ def command(call):
 
 def surface():
     calls = [*CALLS, *(f"{name} --help" for name in COMMANDS)]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        of_commands = [fact for facts in pool.map(command, calls) for fact in facts]
+    of_commands = [fact for call in calls for fact in command(call)]
     return list(dict.fromkeys([*functions(), *attributes(), *of_commands]))
 
 
