@@ -26,7 +26,7 @@ from .graphs.graph import Graph
 from .outputs import quantities
 from .programs.program import Program, compile_maps
 from .recipe import Recipe
-from .statements import assertions, definitions, given, goals, shorthand
+from .statements import assertions, definitions, given, goals, recursion, shorthand
 from .statements.freed import Freed
 from .statements.leader import Leader
 from .statements.moving_bounds import MovingBounds
@@ -150,6 +150,12 @@ class Compilation:
         if elements := self.recipe.elements_given(node.name):
             self._unchanged[node.name] = self.scope.symbols[node.name]
             given.set_elements(self.evaluator, node, elements)
+            if value is None and recursion.is_recursive(node):
+                symbol = self.scope.symbols[node.name]
+                ranks = (given.element_rank(key, symbol.space) for key in elements)
+                numbers = {rank: float(symbol.numbers()[rank]) for rank in ranks}
+                with self.evaluator.provisionally():
+                    symbol.values = recursion.evaluate(self.evaluator, node, numbers)[1]
 
     def _free(self, question: Question, tracked: Sequence[str]) -> None:
         scope = self.scope
@@ -202,14 +208,15 @@ class Compilation:
                 symbol.slots = slots if symbol.space.axes else int(slots[0])
             elif (formula := self._formula_of(node)) is not None:
                 definitions.track(self.evaluator, replace(node, value=formula))
-            final.slots = self._with_elements(node.name, symbol, final)
+            final.slots = self._with_elements(node, symbol, final)
             symbols[node.name] = final
             if self._freed:
                 self._freed.release(node.name, final)
 
-    def _with_elements(self, name: str, whole: Symbol, final: Symbol) -> Integers | None:
+    def _with_elements(self, node: s.Definition, whole: Symbol, final: Symbol) -> Integers | None:
         """A param's slots, with those of its given or tracked elements in place of the whole's."""
         graph = self.scope.graph
+        name = node.name
         replaced: dict[int, Rows] = {}
         elements = {} if name in self.inputs else self.recipe.elements_given(name)
         for key, value in elements.items():
@@ -220,6 +227,10 @@ class Compilation:
         for key, slots in self.inputs.items():
             if key != name == split_name(key)[0]:
                 replaced[given.element_rank(key, whole.space)] = Form.of_slots(int(slots[0]))
+        if name not in (*self.inputs, *self.recipe.params) and recursion.is_recursive(node):
+            replaced |= self._freed.elements(name) if self._freed else {}
+            found = recursion.evaluate(self.evaluator, node, replaced)[1] if replaced else None
+            return found.as_slots() if isinstance(found, Form) else whole.slots
         if not replaced or (whole.slots is None and not any(map(varies, replaced.values()))):
             return whole.slots
         values = whole.numbers() if whole.slots is None else Form.of_slots(whole.slots)

@@ -68,7 +68,7 @@ def test_neighbours_and_recursions_are_those_of_a_list(seed):
     [
         ("report r[s in S] = use[prev(s)]", "past the first member of S (at s = spring)"),
         ("report r[s in S] = use[s + 1]", "wrap round with nextw"),
-        ("report r = use[prev(winter)]", "Name the set: prev(winter, T)"),
+        ("set C = {winter}\nreport r = use[prev(winter)]", "Name the set: prev(winter, T)"),
         ("report r = use[prev(winter, S, 0.5)]", "whole number"),
         ("report r = ord(5, 1..3)", "'5' is not in 1..3"),
         ("report r = first(1..0)", "empty"),
@@ -104,6 +104,20 @@ def test_a_recursion_follows_its_params(size):
     assert ncp.solve(problem, params={"g": 1e-3})["x"] == pytest.approx(1.001 ** (size - 1))
     if size == 5:
         assert ncp.gradient(ncp.solve(problem), "x", "g") == pytest.approx(4)
+
+
+def test_later_elements_follow_one_that_is_given_or_freed():
+    text = "param L[t in 1..5] = 1 if t == 1 else 2*L[t-1]\nx perp x - L[5] - L[1]"
+    problem = ncp.parse(text)
+    assert ncp.solve(ncp.parse(text, {"L[2]": 3}))["x"] == 25
+    assert ncp.solve(problem, params={"L[2]": 3})["x"] == 25
+    assert ncp.gradient(ncp.solve(problem), "x", "L[2]") == pytest.approx(8)
+    assert ncp.solve(problem, free=["L[2]"], target={"x": 25})["L"] == pytest.approx([1, 3, 6, 12, 24])
+
+
+def test_a_label_without_a_loop_has_the_order_of_the_one_set_that_holds_it():
+    lines = "set L = {(1, autumn), (2, summer)}\nreport r = ord(winter) + sum(use[s - 1] for (i, s) in L)"
+    assert solved(SEASONS + lines)["r"] == 7
 
 
 def test_a_date_is_one_label_from_any_source(tmp_path, monkeypatch):

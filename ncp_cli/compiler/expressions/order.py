@@ -8,7 +8,7 @@ from ...language.source import Fault
 from ...linalg.arrays import Array
 from ..graphs.forms import Constant
 from ..values.domain import Domain
-from ..values.sets import LARGEST_WHOLE, WHOLE_ENOUGH, Index, Members, index_label
+from ..values.sets import LARGEST_WHOLE, WHOLE_ENOUGH, Index, Labels, Members, index_label
 from . import set_expressions
 from .context import Context
 
@@ -65,7 +65,7 @@ def _end(context: Context, name: str, node: s.Node, domain: Domain) -> Index:
 
 
 def _order_of(context: Context, member: s.Node, domain: Domain, function: str) -> Members:
-    """The set that a member runs over, or was taken from."""
+    """The set that a member runs over or was taken from, or else the only named one that holds it."""
     if isinstance(member, s.Name) and domain.binds(member) and (order := domain.order_of(member.name)):
         return order
     if isinstance(member, s.Applied):
@@ -78,6 +78,11 @@ def _order_of(context: Context, member: s.Node, domain: Domain, function: str) -
             return _plain(context, member.arguments[name not in _ENDS], domain)
         if name in _DIRECTIONS:
             return _order_of(context, member.arguments[0], domain, function)
+    index = context.index(member, domain, None)
+    named = (each for each in context.scope.sets.values() if isinstance(each, Members))
+    holders = [each for each in named if isinstance(index, Labels) and each.find(index).min() >= 0]
+    if len(holders) == 1:
+        return holders[0]
     example = s.as_written(member.name) if isinstance(member, s.Name) else "t"
     raise Fault(
         f"This runs over no plain set, so its order is unknown. Name the set: {function}({example}, T).",
@@ -108,7 +113,8 @@ def _neighbours(order: Members, places: Array, steps: Constant, domain: Domain, 
         end, wrapping = ("first", "prevw") if places.flat[row] < 0 else ("last", "nextw")
         raise Fault(
             f"This is past the {end} member of {order.describe()}{domain.describe(row)}. "
-            f"Leave that case out, as in 'if t != {end}(T)', or wrap round with {wrapping}."
+            f"Leave that case out, as in 'if t != {end}(T)', wrap round with {wrapping}, "
+            f"or name a larger set, as in {wrapping[:-1]}(t, T)."
         )
     return _members_at(order, places)
 

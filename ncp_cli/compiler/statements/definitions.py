@@ -95,7 +95,7 @@ def choices_of(context: Context, node: s.Definition) -> Members | None:
 
 def evaluate(context: Context, node: s.Definition) -> Elements:
     if recursion.is_recursive(node):
-        return recursion.evaluate(context, node)
+        return recursion.evaluate(context, node, {})
     scope = context.scope
     choices = choices_of(context, node)
     if isinstance(node.value, s.Load):

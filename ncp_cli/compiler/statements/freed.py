@@ -91,6 +91,14 @@ class Freed:
                 self._data
             )
 
+    def elements(self, name: str) -> dict[int, Form]:
+        """The variable of each freed element of a param."""
+        elements, slots = self._slots.get(name, (np.empty(0), np.empty(0)))
+        return {
+            element: Form.of_slots(slot)
+            for element, slot in zip(elements.tolist(), slots.tolist(), strict=True)
+        }
+
     def release(self, name: str, param: Symbol) -> None:
         """Put the variables in place of a param's freed elements. One that follows them is no constant."""
         if name in self._slots:

@@ -4,7 +4,7 @@ The formula is evaluated once, for all elements, with slots in place of its own.
 the set is long. A param's numbers then come from one walk through it, so the time is linear in the set.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -33,14 +33,17 @@ def is_recursive(node: s.Definition) -> bool:
     )
 
 
-def evaluate(context: Context, node: s.Definition) -> tuple[Space, Rows]:
-    """The numbers of the elements; or their slots, where they depend on a variable or an input."""
+def evaluate(context: Context, node: s.Definition, given: Mapping[int, Rows]) -> tuple[Space, Rows]:
+    """The numbers of the elements; or their slots, where they depend on a variable or an input.
+
+    The elements that are `given` from outside replace the formula's, and the others follow from them.
+    """
     scope = context.scope
     if node.labels is not None:
         raise Fault("A param of labels cannot use its own elements. Use a param of their places.", node.at)
     space, domain = loops.declare(context, node.loop)
     others = [scope.symbols[name] for name in s.mentions(node.value) & scope.symbols.keys() - {node.name}]
-    varies = not all(map(context.is_number, others))
+    varies = not all(map(context.is_number, others)) or any(isinstance(each, Form) for each in given.values())
     if varies and scope.keeps_sparse and space.size > _DEEPEST_TRACKED:
         raise Fault("This recursion is too long to carry params through.")
     graph = scope.graph
@@ -48,7 +51,7 @@ def evaluate(context: Context, node: s.Definition) -> tuple[Space, Rows]:
         scope.graph = Graph(0)
     try:
         first = scope.graph.size
-        slots = _entered(context, node, space, domain)
+        slots = _entered(context, node, space, domain, given)
         terms = _Terms(scope.graph, first)
     finally:
         scope.graph = graph
@@ -62,7 +65,9 @@ def evaluate(context: Context, node: s.Definition) -> tuple[Space, Rows]:
     return space, values
 
 
-def _entered(context: Context, node: s.Definition, space: Space, domain: Domain) -> Array:
+def _entered(
+    context: Context, node: s.Definition, space: Space, domain: Domain, given: Mapping[int, Rows]
+) -> Array:
     """Add the formula to the graph, and return the slots of its elements."""
     scope = context.scope
     slots = scope.graph.allocate(space.size)
@@ -76,7 +81,11 @@ def _entered(context: Context, node: s.Definition, space: Space, domain: Domain)
     finally:
         del scope.symbols[node.name]
         scope.symbols |= {node.name: before} if before else {}
-    scope.graph.add(slots, value)
+    targets = slots.copy()
+    targets[list(given)] = scope.graph.allocate(len(given))  # which nothing uses
+    scope.graph.add(targets, value)
+    for element, own in given.items():
+        scope.graph.add(int(slots[element]), own)
     return slots
 
 
