@@ -84,6 +84,11 @@ def test_a_function_takes_labels_and_sets_and_hides_a_built_in():
     assert result["x"] == 633
 
 
+def test_an_argument_counts_at_each_use_beside_its_logarithm():
+    problem = ncp.parse("let f(p) = p*p*log(p)/p^3\nx perp f(x)")
+    assert values(problem, [2]) == pytest.approx([np.log(2) / 2])
+
+
 def test_arguments_are_no_variables_of_the_short_form():
     assert solved("let f(u) = u^2 - 4\nF1 = f(x1)\nstart: 1")["x1"] == pytest.approx(2)
 

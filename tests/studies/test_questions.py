@@ -139,6 +139,11 @@ def test_the_command_line_asks_the_same(cli, tmp_path):
         (MARKET + "\nmaximize q", {"free": ["t"], "maximize": "p"}, "a leader already"),
         (GOODS, {"free": ["tax[beer]"], "maximize": "revenue"}, "such as tax[milk]"),
         (GOODS, {"free": ["tax", "tax[tea]"], "maximize": "revenue"}, "freed twice"),
+        (
+            "param a = 1\nvar x[1..2]\nminimize sum(x)\nsubject to x[i] >= a for i in 1..2 if i > a",
+            {"free": ["a"], "target": {"x[2]": 3}},
+            "decides a set",
+        ),
         (GOODS, {"free": ["tax"], "maximize": "q"}, "such as q[milk]"),
         ("param n = 2\nvar x[1..n]\nx perp x - n", {"free": ["n"], "target": {"x[1]": 3}}, "decides a set"),
         (

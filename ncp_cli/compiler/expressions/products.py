@@ -45,7 +45,9 @@ def _beginning(context: Context, node: s.Product, domain: Domain) -> tuple[Value
         for logarithm in (each for each in multiplied if isinstance(each, s.Call | s.Sum)):
             for x in (each for each in multiplied if _is_logarithm_of(context, logarithm, each)):
                 operands = [context.value(each, domain) for each in (x, logarithm)]
-                rest = [each for each in factors if each[1] is not x and each[1] is not logarithm]
+                rest = list(factors)
+                for each in (x, logarithm):  # once each: a function's argument is one node in all its uses
+                    rest.remove(("*", each))
                 return operate(context.scope, "times_log", operands, domain), rest
     return context.value(node.first, domain), node.rest
 

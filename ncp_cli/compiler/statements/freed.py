@@ -77,12 +77,15 @@ class Freed:
 
     def _refuse_shaping(self) -> None:
         """Refuse a param whose number has decided a set, a size or a label."""
-        deciding = self.followers & self._scope.frozen
         for node in self._scope.statements:
+            deciding: set[str] = set()
             if isinstance(node, s.Definition | s.Variable):
                 is_shape = isinstance(node, s.Definition) and (node.keyword == "set" or node.labels)
-                for name in sorted(s.mentions(node if is_shape else node.loop) & deciding):
-                    raise Fault(f"{quoted(name)} decides a set, a size or a label here.", node.at)
+                deciding = s.mentions(node if is_shape else node.loop) & self._scope.frozen
+            elif isinstance(node, s.Constraint | s.Player):  # whose filters run before the param is released
+                deciding = s.mentions([clause for clause in node.loop if not isinstance(clause, s.Binding)])
+            for name in sorted(deciding & self.followers):
+                raise Fault(f"{quoted(name)} decides a set, a size or a label here.", node.at)
 
     def settle(self, variables: Variables) -> None:
         """Enter the bounds and the starts."""
