@@ -6,6 +6,7 @@ from ..driver.budget import Budget
 from ..driver.settings import Settings
 from ..errors import counted
 from ..errors.note import Note
+from ..linalg import allowance
 from ..optimiser.findings import Findings
 from ..optimiser.optimality import examine
 from ..optimiser.replies import examine_game
@@ -37,7 +38,7 @@ def notes_on(
     if is_regular and not _may_have_notes(problem):
         return []
     found: list[Note | None] = []
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), allowance.until(np.inf):  # in which one prediction serves all alike
         if problem.programme or problem.game:
             found += not_optimal(local, findings or _examined(problem, local))
         found += [None if is_regular else not_unique(local), _redundant(problem)]
