@@ -75,6 +75,18 @@ def test_contacts_with_friction_stay_in_the_fast_path_in_any_units(seed):
     assert ncp.solve(problem, start=result).iterations == 0
 
 
+def test_a_degenerate_start_keeps_its_basis(monkeypatch):
+    """Five feet slide, and every other one is in the air. Each has a load, two frictions and a speed."""
+    foot = np.array([[1, 0, 0, 0], [0, 1, -1, 1], [0, -1, 1, 1], [0.5, -1, -1, 0]])
+    M = np.kron(np.eye(5), foot)
+    q = np.concatenate([[weight, -3, 3, 0] for weight in (-1, 1, -1, 1, -1)])
+    before = ncp.solve(ncp.lcp(M, q))
+    monkeypatch.setattr("ncp_cli.auto.fast_path.pivoting._basis", lambda *_: pytest.fail("it pivots anew"))
+    after = ncp.solve(ncp.lcp(M, 1.1 * q), start=before)
+    assert after.x == pytest.approx(1.1 * before.x)
+    assert {row["strategy"] for row in after.trace} == {"opening, pivoting"}
+
+
 def test_stiff_cases_stay_in_their_batch(monkeypatch):
     monkeypatch.setattr("ncp_cli.solving.runner._Worker._solve_alone", lambda *_: pytest.fail("a case alone"))
     heat = np.linspace(2, 9, 30)

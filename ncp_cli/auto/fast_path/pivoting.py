@@ -78,7 +78,7 @@ class _System:
     def __init__(self, slopes: Dense, offset: Array) -> None:
         self._slopes = slopes
         self._offset = offset
-        magnitudes = Dense(np.abs(slopes.stack))
+        self._magnitudes = magnitudes = Dense(np.abs(slopes.stack))
         self.column_scale = 1 / np.sqrt(magnitudes.stack.sum(axis=1) + FLOOR)
         self._row_scale = magnitudes.times(self.column_scale) + FLOOR
         self._right = np.empty((*offset.shape, 2))
@@ -88,6 +88,16 @@ class _System:
     def basis(self, run: int, limit: int) -> Array:
         matrix = self._slopes.stack[run] * self.column_scale[run] / self._row_scale[run, :, None]
         return _basis(matrix, self._offset[run] / self._row_scale[run], limit)
+
+    def complete(self, is_basic: Array, F: Array) -> None:
+        """Add to a start's basis what a degenerate solution hides: the basic variables that are at 0.
+
+        A positive variable that enters no basic row is set by the row that would stop its fall first.
+        """
+        is_unset = is_basic & (self._magnitudes.transposed_times(is_basic) == 0)
+        for run, variable in zip(*is_unset.nonzero(), strict=True):
+            column = self._slopes.stack[run, :, variable]
+            is_basic[run, np.where(column > 0, F[run] / column, np.inf).argmin()] = True
 
     def solved(self, is_basic: Array) -> tuple[Array, Array]:
         """The slacks of these bases, and whether each is feasible and well conditioned."""
@@ -121,6 +131,7 @@ def pivoting(limit: int, problem: Problem, start: Array, settings: Settings) -> 
     if not np.count_nonzero(is_suited):
         return FastOutcome(start, at_start, 1 * never, never, never, never)
     system = _System(slopes, offset)
+    system.complete(is_basic, at_start)
     slacks, is_solved = system.solved(is_basic) if np.count_nonzero(is_basic) else (slacks, never)
     if len(runs := (is_suited & ~is_solved).nonzero()[0]):
         for run in runs.tolist():
