@@ -14,19 +14,18 @@ from ..errors import InputError, listed, printable, quoted
 from ..language import syntax as s
 from ..language.limits import room_to_nest
 from ..language.source import Fault
-from ..language.statements import parse_expression
 from ..linalg.arrays import Array
 from ..problem.element_names import split_name
 from ..problem.problem import Problem
 from ..problem.programme import Game
 from ..problem.question import Question
 from .expressions.evaluator import Evaluator
-from .graphs.forms import Form, Integers, Rows
 from .graphs.graph import Graph
 from .outputs import quantities
+from .params import Params
 from .programs.program import Program, compile_maps
 from .recipe import Recipe
-from .statements import assertions, definitions, given, goals, recursion, shorthand
+from .statements import assertions, definitions, goals, shorthand
 from .statements.freed import Freed
 from .statements.leader import Leader
 from .statements.moving_bounds import MovingBounds
@@ -34,10 +33,9 @@ from .statements.optimisers import Optimisers
 from .statements.pairing import Pairing
 from .statements.players import Players
 from .statements.variables import Variables
-from .values.arithmetic import Undefined, flat
+from .values.arithmetic import Undefined
 from .values.domain import SCALAR
-from .values.scope import Scope, Symbol
-from .values.value import varies
+from .values.scope import Scope
 
 Statement = TypeVar("Statement", bound=s.Node)
 
@@ -57,7 +55,7 @@ class Compilation:
         self.evaluator = Evaluator(self.scope)
         self.variables = Variables(self.evaluator)
         self._at = 0
-        self._unchanged: dict[str, Symbol] = {}  # params as they were before some elements were given
+        self._params = Params(recipe, self.evaluator)
         self.scope.keeps_residues = recipe.keeps_residues
         self._assertions: list[s.Assertion] = []  # that use a name which is defined later
         self._freed: Freed | None = None
@@ -76,7 +74,8 @@ class Compilation:
             if self._freed:
                 self._freed.settle(self.variables)
             self.scope.keeps_sparse = keeps_sparse
-            self._track_params()
+            for node in self._definitions("param") if self.inputs or self._freed else ():
+                self._params.track(node, self.inputs, self._freed)
             if optimisers:
                 optimisers.publish_multipliers()
             self._share()
@@ -124,7 +123,7 @@ class Compilation:
                 self.variables.declare(node)
                 self.scope.graph = Graph(self.variables.size)
             elif isinstance(node, s.Definition) and node.keyword in ("set", "param"):
-                self._define(node)
+                self._params.define(node)
             elif isinstance(node, s.Assertion) and assertions.is_ready(self.evaluator, node):
                 assertions.check(self.evaluator, node)
             elif isinstance(node, s.Assertion):
@@ -137,30 +136,10 @@ class Compilation:
                 raise Fault(message, player.choices[0].at)
             raise Fault("There are no variables. A whole problem can be one line: 'x perp x^2 - 2'.")
 
-    def _define(self, node: s.Definition) -> None:
-        value = self.recipe.params.get(node.name)
-        if node.keyword == "set" and value is None:
-            definitions.define_set(self.evaluator, node)
-        elif node.keyword == "set":
-            given.define_set(self.evaluator, node, value)
-        elif value is None:
-            definitions.define_param(self.evaluator, node)
-        else:
-            given.define_param(self.evaluator, node, value)
-        if elements := self.recipe.elements_given(node.name):
-            self._unchanged[node.name] = self.scope.symbols[node.name]
-            given.set_elements(self.evaluator, node, elements)
-            if value is None and recursion.is_recursive(node):
-                symbol = self.scope.symbols[node.name]
-                ranks = (given.element_rank(key, symbol.space) for key in elements)
-                numbers = {rank: float(symbol.numbers()[rank]) for rank in ranks}
-                with self.evaluator.provisionally():
-                    symbol.values = recursion.evaluate(self.evaluator, node, numbers)[1]
-
     def _free(self, question: Question, tracked: Sequence[str]) -> None:
         scope = self.scope
         scope.statements = goals.restated(scope.statements, question, len(scope.source.text))
-        self._freed = Freed(scope, self.variables, question, self._formulas_of)
+        self._freed = Freed(scope, self.variables, question, self._params.formulas_of)
         self._own_variables = self.variables.size
         self._moving = MovingBounds(self.evaluator, self.variables, self.fixes, self._freed.followers)
         self._assertions.clear()  # they have held for the values that the freed params start from
@@ -180,64 +159,6 @@ class Compilation:
             inputs[key] = np.arange(first, first + size)
             first += size
         return inputs
-
-    def _formula_of(self, node: s.Definition) -> s.Node | None:
-        """What defines a param: its own formula, or a text given for it. None if numbers were given."""
-        value = self.recipe.params.get(node.name)
-        if isinstance(value, str):
-            return parse_expression(value)
-        return node.value if value is None else None
-
-    def _formulas_of(self, node: s.Definition) -> Iterator[s.Node]:
-        """What defines a param, and each of its elements that was given as a text."""
-        elements = self.recipe.elements_given(node.name).values() if node.labels is None else ()
-        yield from (parse_expression(value) for value in elements if isinstance(value, str))
-        yield from filter(None, [self._formula_of(node)])
-
-    def _track_params(self) -> None:
-        """Give slots to each param that is an input or freed, has such an element, or depends on one."""
-        for node in self._definitions("param") if self.inputs or self._freed else ():
-            symbols = self.scope.symbols
-            final = symbols[node.name]
-            if node.labels is not None:  # one of a set's members, which only compiling checks
-                self.scope.frozen.add(node.name)
-                continue
-            symbol = symbols[node.name] = self._unchanged.get(node.name, final)
-            if node.name in self.inputs:
-                slots = self.inputs[node.name]
-                symbol.slots = slots if symbol.space.axes else int(slots[0])
-            elif (formula := self._formula_of(node)) is not None:
-                definitions.track(self.evaluator, replace(node, value=formula))
-            final.slots = self._with_elements(node, symbol, final)
-            symbols[node.name] = final
-            if self._freed:
-                self._freed.release(node.name, final)
-
-    def _with_elements(self, node: s.Definition, whole: Symbol, final: Symbol) -> Integers | None:
-        """A param's slots, with those of its given or tracked elements in place of the whole's."""
-        graph = self.scope.graph
-        name = node.name
-        replaced: dict[int, Rows] = {}
-        elements = {} if name in self.inputs else self.recipe.elements_given(name)
-        for key, value in elements.items():
-            rank = given.element_rank(key, whole.space)
-            is_formula = isinstance(value, str)
-            formula = parse_expression(value) if is_formula else s.Number(0, float(final.numbers()[rank]))
-            replaced[rank] = flat(self.scope, self.evaluator.value(formula, SCALAR))
-        for key, slots in self.inputs.items():
-            if key != name == split_name(key)[0]:
-                replaced[given.element_rank(key, whole.space)] = Form.of_slots(int(slots[0]))
-        if name not in (*self.inputs, *self.recipe.params) and recursion.is_recursive(node):
-            replaced |= self._freed.elements(name) if self._freed else {}
-            found = recursion.evaluate(self.evaluator, node, replaced)[1] if replaced else None
-            return found.as_slots() if isinstance(found, Form) else whole.slots
-        if not replaced or (whole.slots is None and not any(map(varies, replaced.values()))):
-            return whole.slots
-        values = whole.numbers() if whole.slots is None else Form.of_slots(whole.slots)
-        slots = np.array(graph.define_rows(values, whole.space.size))
-        for rank, element in replaced.items():
-            slots[rank] = graph.define(element, None)
-        return slots
 
     def freezes_inputs(self) -> bool:
         """Whether an input has decided a size, a set or a branch. The graph then holds for one value."""
