@@ -19,8 +19,8 @@ from ..problem.lifting import Lifting
 from ..problem.problem import Problem
 from ..problem.scaling import Scale, known_column_scales, positive
 from ..problem.tolerances import (
-    BACKWARD_ERROR,
     CLEAR,
+    FLAT_LINEAR,
     HIDDEN_ROUNDING,
     NOTICEABLE,
     RESIDUE,
@@ -156,7 +156,20 @@ def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: flo
     if np.isin(rows, problem.F.affine_rows()).all():
         return not _hold_near(problem, at, bare, rows, np.flatnonzero(is_loose))
     own_errors = errors * loose_terms / positive(at.terms[0])
-    return bool(origin.is_noticeable(own_errors, loose_terms, noticeable).any())
+    if origin.is_noticeable(own_errors, loose_terms, noticeable).any():
+        return True
+    return bool((own_errors > np.maximum(noticeable * _remainders(problem, bare), TOLERANCE)).any())
+
+
+def _remainders(problem: Problem, bare: Array) -> Array:
+    """The magnitude of each row without its undetermined variables; infinite where nothing of it is left.
+
+    It is a datum that the origin may not show, as the objective's gradient is beside runaway multipliers.
+    """
+    with suppress(() if problem.F.vectorised else Exception):  # type: ignore[arg-type]
+        there = Linearisation(problem.F, bare, problem.F.value(bare))
+        return np.where(there.magnitudes > NOTICEABLE * there.terms, there.magnitudes, np.inf)
+    return np.full(bare.shape, np.inf)
 
 
 def _hold_near(problem: Problem, at: Linearisation, bare: Array, rows: Array, columns: Array) -> bool:
@@ -170,7 +183,7 @@ def _hold_near(problem: Problem, at: Linearisation, bare: Array, rows: Array, co
         return False
     sizes = positive(np.abs(at.x[0, columns]))
     matrix = scaled(at.jacobian.item(0)[rows][:, columns], 1 / terms, sizes)
-    move = LeastSquares(matrix, BACKWARD_ERROR).solve(data / terms)
+    move = LeastSquares(matrix, FLAT_LINEAR).solve(data / terms)
     left = np.abs(data / terms - matrix @ move).max()
     return left <= RESIDUE * np.abs(data / terms).max() + CLEAR * (doubt / terms).max()
 

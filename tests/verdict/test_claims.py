@@ -191,3 +191,24 @@ def test_solutions_are_told_apart_in_any_units(unit):
 def test_an_offset_hides_no_faded_term():
     problem = ncp.parse("var a, b >= 1e6\na perp a - b\nb perp (a - 1e6 + 1)/(b - 1e6 + 1.06) - 1")
     assert not ncp.solve(problem, start=[1e7, 1e7 + 1e-8], max_iter=0).success
+
+
+@pytest.mark.parametrize("size", [1e6, 1e9])
+@pytest.mark.parametrize("miss", [0, 1e-4])
+def test_runaway_multipliers_hide_no_gradient_that_is_undefined_at_the_origin(size, miss):
+    text = "var x, a, b free\nequation 2/x + (a - b)*x = 0\nequation x^2 = 4\nequation 2*x^2 = 8"
+    result = ncp.solve(ncp.parse(text), start=[2, size, size + 0.5 + miss], max_iter=0)
+    assert result.success == (miss == 0)
+
+
+def test_ill_conditioned_rows_pin_their_large_multipliers():
+    """A convex fit to 10,000 points, after Li and Swetits (1993). Its multipliers reach 2e6."""
+    size = 10000
+    data = np.sin(np.linspace(0, 2 * np.pi, size)) + 0.1 * np.sin(np.arange(size))
+    bends = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(size - 2, size))
+    matrix = sparse.bmat([[sparse.eye_array(size), -bends.T], [bends, None]], format="csr")
+    problem = ncp.lcp(matrix, np.pad(-data, (0, size - 2)), np.repeat([-np.inf, 0], [size, size - 2]))
+    result = ncp.solve(problem, options={"strategy": "central-path"})
+    fit, multipliers = np.split(result.x, [size])
+    assert result.success and np.abs(np.minimum(multipliers, bends @ fit)).max() < 1e-8
+    assert fit == pytest.approx(data + bends.T @ multipliers, abs=1e-7)
