@@ -8,6 +8,7 @@ from helpers import residual, solved
 from scipy import optimize, sparse
 
 import ncp_cli as ncp
+from ncp_cli.auto.strategies import central_path
 
 SEEDS = range(int(os.environ.get("NCP_KIND_DRAWS", 4)))
 
@@ -52,6 +53,19 @@ def test_the_path_ends_a_linear_programme_exactly_and_no_slower_from_a_warm_star
     other = {"cap": 0.9 * cold["cap"]}
     warm = ncp.solve(problem, start=cold, params=other, options=options)
     assert warm.success and warm.iterations <= 2 * cold.iterations
+
+
+def test_a_path_whose_end_is_refused_begins_anew_from_a_smaller_start(monkeypatch):
+    problem, least = dispatch(np.random.default_rng(0))
+    crossover = central_path._PathFollower._try_crossover
+
+    def refusing_the_first_path(path, indicated):
+        return crossover(path, indicated) if path._enlargement < 1 else None
+
+    monkeypatch.setattr(central_path._PathFollower, "_try_crossover", refusing_the_first_path)
+    result = ncp.solve(problem, options={"strategy": "central-path"})
+    assert result.success and result.objective == pytest.approx(least, rel=1e-10)
+    assert any("crossover" in row.values() for row in result.trace)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -29,6 +29,7 @@ _SHORT_STEP = 0.25  # a length below which a step counts as short
 _MOST_SHORT_STEPS = 8  # in a row; so many show that the first slacks and multipliers were far too small
 _ENLARGEMENT = 1e4  # the factor on them when the path begins anew
 _LARGEST_START = 1e8  # the largest such factor in all
+_REDUCTION = 1e-2  # the factor when the path has drifted so far along a ray of solutions that rounding wins
 _FEASIBLE = 1e-9  # with less than this share of the first dual residual left, the start no longer matters
 
 _CROSSOVER_FROM = 1e-6  # the relative error from which the Tapia indicator shows the active bounds
@@ -116,7 +117,11 @@ class _PathFollower:
         merit = self._dual_residual + self._fall
         idle = self._progress.idle_after(np.array([merit]), _PROGRESS)[0] >= _PATIENCE
         is_over = idle or (merit < _EXHAUSTED and (len(indicated) or self._progress.idle[0]))
-        return self._move(self._x, Stop.STALLED if is_over else Stop.RUNNING, length)
+        x = self._x
+        if is_over and self._enlargement == 1 and self._error <= _CROSSOVER_FROM:
+            self._begin(_REDUCTION)
+            is_over = False
+        return self._move(x, Stop.STALLED if is_over else Stop.RUNNING, length)
 
     def _move(self, scaled_x: Array, stop: Stop, length: float = 0.0) -> Move:
         points = self._scaled.point(scaled_x)
