@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, product, suits_dense
+from ..linalg.caching import cached
 from ..linalg.matrices import Dense, Matrices
 
 _SHORT_SUM = 8  # terms, whose errors together stay within a unit in the last place of their magnitudes
+_LONG_SUM = 2000  # terms; beyond, errors that all fall one way may exceed that walk many times
 _SAMPLED_ROWS = 16  # of a large array; so few already show that most dense matrices are dense
 
 
@@ -172,11 +174,25 @@ class Affine(Map):
         self.footprint = matrix.size + len(offset)
 
     def value(self, x: Array) -> Array:
+        if not self.dense:
+            return self._sparse_times(x) + self.offset
         if len(x) == 1:
             return (product(self.matrix, x[0]) + self.offset)[None]
-        if self.dense:  # one product a start, so that rounding does not depend on the batch
-            return self.jacobian(x).times(x) + self.offset
-        return (self.matrix @ x.T).T + self.offset
+        # One product a start, so that rounding does not depend on the batch.
+        return self.jacobian(x).times(x) + self.offset
+
+    @cached
+    def _long_sums(self) -> tuple[Array, Matrix]:
+        rows = np.flatnonzero(np.diff(self.matrix.indptr) > _LONG_SUM)
+        return rows, self.matrix[rows] if len(rows) else None
+
+    def _sparse_times(self, x: Array) -> Array:
+        """The products, with long rows summed pairwise. Term by term, equal terms would all err one way."""
+        sums = product(self.matrix, x[0])[None] if len(x) == 1 else (self.matrix @ x.T).T
+        rows, long = self._long_sums
+        if len(rows):
+            sums[:, rows] = [np.add.reduceat(long.data * each[long.indices], long.indptr[:-1]) for each in x]
+        return sums
 
     def jacobian(self, x: Array) -> Matrices:
         return Matrices.repeat(self.matrix, len(x))
@@ -187,7 +203,7 @@ class Affine(Map):
     def rounding(self, x: Array, moving: Array) -> Rounding:
         slopes = self.jacobian(x)
         error = EPSILON * (slopes.absolute_times(np.abs(x)) + np.abs(self.offset))
-        if not self.dense:  # a sparse row is summed term by term, and its errors add up as a random walk
+        if not self.dense:  # a solve sums a sparse row term by term, and those errors add as a random walk
             error *= np.sqrt(np.maximum(np.diff(self.matrix.indptr) / _SHORT_SUM, 1))
         return Rounding(error, slopes.absolute_times(1.0 * moving) > 0)
 

@@ -25,6 +25,12 @@ def test_a_multiplier_times_a_long_sum_stays_sparse(lines):
     assert result["price"] == pytest.approx(3) and result.problem.F.matrix.nnz == 3 * 20000
 
 
+def test_a_long_sum_of_equal_terms_is_right_to_its_last_digits():
+    """Added one by one, these terms would miss their total by 1e-6."""
+    result = solved("param n = 100000\nvar x[1..n] = 7.1\nvar total free\nequation sum(0.9*x) = total")
+    assert result["total"] == pytest.approx(639000, abs=1e-8, rel=0)
+
+
 def dispatch(random, hours=60):
     """A linear programme with storage and one cap, whose prices are far larger than its quantities."""
     load = random.uniform(0.5, 2, hours)
