@@ -85,7 +85,8 @@ def far_starts(problem):
 
 def robustness(files, limit):
     names = files or [entry.name for name in ("classic", "lcp", "models") for entry in catalogue.in_set(name)]
-    problems = [ncp.load(name) for name in names]
+    # A leader's problem is no complementarity problem, so the peers cannot take it.
+    problems = [problem for problem in map(ncp.load, names) if problem.pair_constraints is None]
     listed = [(problem, start) for problem in problems for start in problem.starts or [problem.default_start]]
     far = [(problem, start) for problem in problems for start in far_starts(problem)]
 
