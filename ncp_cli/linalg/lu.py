@@ -18,7 +18,7 @@ from .conjugate import Bicgstab, is_mesh_like
 from .elimination import positions
 from .factors import DenseLU, Factors, RowScaled, Singular, SparseLU
 from .matched import matched_gmres
-from .ordering import Orders, long_rows, symmetric_pattern
+from .ordering import Orders, long_rows
 from .refinement import RefinedFactors, Refinement
 
 _WORTH_ELIMINATING = 0.02  # with a smaller share of the rows known, copying the rest costs more than it saves
@@ -120,8 +120,8 @@ class _Lesson:
         return next(alike, None) or lessons.setdefault(matrix.nnz, _Lesson())
 
     def predict(self, matrix: Matrix) -> None:
-        self._pattern = symmetric_pattern(matrix)
-        self._orders = Orders(self._pattern)
+        self._orders = Orders(matrix)
+        self._pattern = self._orders.pattern
         self._analysis = None
         self.iterates = self._orders.seem_dear
         self.is_cheap = not self.iterates and self._orders.are_cheap

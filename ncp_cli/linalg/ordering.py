@@ -201,9 +201,9 @@ class Orders:
     """The orders of a large matrix. Dissection comes first, since minimum degree may take long to find."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self._pattern = symmetric_pattern(matrix)
-        self._dissection = dissection(self._pattern)
-        self._first = elimination_tree(self._pattern, self._dissection, _DEAR)
+        self.pattern = symmetric_pattern(matrix)
+        self._dissection = dissection(self.pattern)
+        self._first = elimination_tree(self.pattern, self._dissection, _DEAR)
 
     @property
     def seem_dear(self) -> bool:
@@ -212,7 +212,7 @@ class Orders:
     @cached_property
     def trees(self) -> list[Tree]:
         """The trees of the orders that may be the fastest."""
-        pattern = self._pattern
+        pattern = self.pattern
         first = self._first
         if first and first.work <= _CHEAP:
             return [first]

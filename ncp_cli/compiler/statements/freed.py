@@ -47,10 +47,9 @@ class Freed:
         self.span = slice(first, variables.size)
         self.followers = set(by_param)
         for node in scope.statements:
-            is_param = isinstance(node, s.Definition) and node.keyword == "param"
             if (
                 isinstance(node, s.Definition)
-                and is_param
+                and node.keyword == "param"
                 and s.mentions(list(formulas_of(node))) & self.followers
             ):
                 self.followers.add(node.name)
