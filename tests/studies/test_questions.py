@@ -176,3 +176,14 @@ def test_a_large_market_whose_pairs_keep_their_sides_takes_few_steps():
     )
     best = ncp.solve(market, free={"t": (0, 5)}, maximize="revenue")
     assert best["t"] == pytest.approx(1) and best.iterations < 40
+
+
+def test_the_rate_of_a_long_recursion_is_freed():
+    lines = (
+        "param need[t in 1..200] = 1 if t == 1 else need[t-1]*(1 + rate)",
+        "var x[1..200]",
+        "x perp x - need",
+    )
+    problem = ncp.parse("\n".join(["param rate = 0.001", *lines]))
+    result = ncp.solve(problem, free=["rate"], target={"x[200]": 2})
+    assert result["x"] == pytest.approx(2 ** np.linspace(0, 1, 200))

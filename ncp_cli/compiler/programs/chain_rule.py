@@ -15,7 +15,7 @@ _LONG_ROWS = 50  # from this width for each row, a Python loop over them beats b
 _DEEP = 20  # stages; with fewer, the gradients of the slots cannot be many times the Jacobian's size
 _CHEAPER = 10  # times fewer entries, which pay for the further steps of a reverse sweep
 _LISTED_PER_STAGE = 50_000  # products; with more, SciPy's overhead on a stage no longer counts
-_MOST_LISTED_STAGES = 40  # a deeper graph may be a running total, which is cheaper in reverse
+_MOST_LISTED = 2_000_000  # products in all the stages; each keeps three indices
 _NEARLY_FULL = 0.1  # with this share of the dense product's work, BLAS is faster
 
 
@@ -111,35 +111,44 @@ class ListedChain:
     def __init__(self, variables: int) -> None:
         self._variables = variables
         self._columns = np.arange(variables)  # of the entries of all slots; an input variable has a single 1
+        self._count = variables  # of those entries; `_columns` has room for more
         self._stages: list[tuple[Array, Array, Array, slice]] = []
         self._row_starts = np.zeros(0, np.int32)
 
     @staticmethod
     def if_short(stages: Sequence[Stage], variables: int) -> "ListedChain | None":
-        if not 1 < len(stages) <= _MOST_LISTED_STAGES:
+        """The chain, unless it has too many products, or a reverse sweep would need far fewer."""
+        if len(stages) == 1 or _reverse_is_cheaper(stages, variables):
             return None
         chain = ListedChain(variables)
         firsts = np.arange(stages[-1].first + stages[-1].size)
         counts = (firsts < variables).astype(np.intp)
-        room = _LISTED_PER_STAGE * len(stages)
+        room = min(_LISTED_PER_STAGE * len(stages), _MOST_LISTED)
         for stage in stages:
             targets, sources = entries(stage)
             if (room := room - counts[sources].sum()) < 0:
                 return None
             outer, inner = runs(firsts[sources], counts[sources])
             cells, places = np.unique(targets[outer] * variables + chain._columns[inner], return_inverse=True)
-            first = len(chain._columns)
+            span = chain._add_entries(cells % variables)
             chain._row_starts = np.searchsorted(cells, variables * np.arange(stage.size + 1)).astype(np.int32)
-            firsts[stage.first : stage.first + stage.size] = first + chain._row_starts[:-1]
+            firsts[stage.first : stage.first + stage.size] = span.start + chain._row_starts[:-1]
             counts[stage.first : stage.first + stage.size] = np.diff(chain._row_starts)
-            chain._columns = np.append(chain._columns, cells % variables)
-            chain._stages.append((outer, inner, places, slice(first, first + len(cells))))
+            chain._stages.append((outer, inner, places, span))
         return chain
+
+    def _add_entries(self, columns: Array) -> slice:
+        span = slice(self._count, self._count + len(columns))
+        if span.stop > len(self._columns):  # doubling keeps the time linear in a deep graph
+            self._columns = np.resize(self._columns, 2 * span.stop)
+        self._columns[span] = columns
+        self._count = span.stop
+        return span
 
     def __call__(self, partials: Iterable[Array]) -> Matrix:
         from scipy.sparse import csr_array
 
-        values = np.ones(len(self._columns))
+        values = np.ones(self._count)
         for (outer, inner, places, span), slopes in zip(self._stages, partials, strict=True):
             products = slopes[outer] * values[inner]
             if np.isnan(products).any():  # zero beats infinity
@@ -162,7 +171,7 @@ class SparseChain:
         firsts = np.array([stage.first for stage in stages])
         sizes = np.array([stage.size for stage in stages])
         self._sizes = sizes
-        self._is_reversed = len(stages) > _DEEP and _reverse_is_cheaper(stages, variables)
+        self._is_reversed = _reverse_is_cheaper(stages, variables)
         self._plans: list[tuple[_Pattern, _Pattern | None, list[int]]] = []
         for stage in stages:
             targets, sources = entries(stage)
@@ -226,6 +235,8 @@ def gradient_sizes(stages: Sequence[Stage], variables: int) -> Array:
 
 def _reverse_is_cheaper(stages: Sequence[Stage], variables: int) -> bool:
     """Whether the slots' adjoints have far fewer entries than their gradients."""
+    if len(stages) <= _DEEP:
+        return False
     last = stages[-1]
     targets, sources = entries(last)
     outputs = len(np.unique(targets[sources >= stages[0].first]))  # that use any slot

@@ -58,6 +58,11 @@ class _Plans:
         stages, _, inputs = self._arguments
         return StraightLine.if_short(stages, 0, inputs)
 
+    @cached_property
+    def shared_in_line(self) -> StraightLine | None:
+        stages, _, inputs = self._arguments
+        return StraightLine.if_deep(stages[:-1], inputs)
+
 
 class Program(Map):
     """A graph as a Map.
@@ -228,6 +233,11 @@ class Program(Map):
         slots = np.empty((self.stages[-1].first, len(x)))
         slots[: self.variables] = x.T
         slots[self.variables : self.inputs] = self.params.T
+        if code := self._plans.shared_in_line:
+            shared, is_finite = code(x, self.params)
+            if is_finite:
+                slots[self.inputs :] = shared.T
+                return slots
         for number, stage in enumerate(self.stages[:-1]):
             slots[stage.first : stage.first + stage.size] = self._stage_values(number, slots)
         return slots

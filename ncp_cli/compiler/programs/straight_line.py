@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from types import CodeType, FunctionType
 from typing import Any
@@ -26,6 +26,9 @@ from .kernels import kernel
 _MOST_TERMS = 500  # beyond, NumPy's loops win, and compiling would take longer than a solve
 _SIGNS = {1.0: "", -1.0: "-"}  # weights that need no product
 _MOST_PRODUCTS = 4000  # in the chain rule; beyond, NumPy's loops win too
+_FEWEST_DEEP = 40  # stages; NumPy's overhead on fewer does not repay the compiling
+_TERMS_PER_STAGE = 20  # on average; NumPy's overhead on one stage is the time of about so many terms
+_MOST_DEEP_TERMS = 100_000  # Python compiles so many in a few seconds
 
 
 @lru_cache(maxsize=64)
@@ -66,6 +69,15 @@ class _Writer:
             self.lines += [f"d{slot}_{by} = {' + '.join(parts)}" for by, parts in by_variable.items()]
             self.depends[slot] = list(by_variable)
 
+    def source(self, inputs: int, outputs: Iterable[str]) -> str:
+        body = [
+            f"[{', '.join(f'v{slot}' for slot in range(inputs))}] = inputs",
+            f"[{', '.join(f'c{number}' for number in range(len(self.constants)))}] = constants",
+            *self.lines,
+            f"return [{', '.join(outputs)}]",
+        ]
+        return "\n    ".join(["def straight_line(inputs, constants):", *body])
+
     def _term(self, group: Group, entry: int, slopes: dict[int, list[str]]) -> str:
         leaves = [leaf[entry] for leaf in group.leaves]
         kinds = zip(leaves, slot_leaves(group.shape), strict=True)
@@ -88,6 +100,10 @@ class _Writer:
         return factor + value.format(*arguments)
 
 
+def _terms(stages: list[Stage]) -> int:
+    return sum(len(group.targets) for stage in stages for group in stage.groups)
+
+
 class StraightLine:
     def __init__(self, source: str, constants: list[float], cells: list[int], width: int) -> None:
         self._on_floats, self._on_columns = _functions(source)
@@ -97,8 +113,8 @@ class StraightLine:
 
     @staticmethod
     def if_short(stages: list[Stage], variables: int, inputs: int) -> StraightLine | None:
-        groups = [group for stage in stages for group in stage.groups]
-        if sum(len(group.targets) for group in groups) + inputs > _MOST_TERMS:
+        """The code for the last stage's values, and for their slopes by the first `variables` inputs."""
+        if _terms(stages) + inputs > _MOST_TERMS:
             return None
         writer = _Writer(variables)
         last = stages[-1]
@@ -110,14 +126,25 @@ class StraightLine:
         for row in range(last.size):
             for by in writer.depends[last.first + row]:
                 outputs[last.size + row * variables + by] = f"d{last.first + row}_{by}"
-        body = [
-            f"[{', '.join(f'v{slot}' for slot in range(inputs))}] = inputs",
-            f"[{', '.join(f'c{number}' for number in range(len(writer.constants)))}] = constants",
-            *writer.lines,
-            f"return [{', '.join(outputs.values())}]",
-        ]
-        source = "\n    ".join(["def straight_line(inputs, constants):", *body])
+        source = writer.source(inputs, outputs.values())
         return StraightLine(source, writer.constants, list(outputs), last.size * (1 + variables))
+
+    @staticmethod
+    def if_deep(stages: list[Stage], inputs: int) -> StraightLine | None:
+        """The code for the values of all the stages, if those are many and small, as in a recursion."""
+        most = min(_TERMS_PER_STAGE * len(stages), _MOST_DEEP_TERMS)
+        if len(stages) < _FEWEST_DEEP or _terms(stages) + inputs > most:
+            return None
+        if any(
+            _terms([stage]) > _MOST_TERMS for stage in stages
+        ):  # so long a sum would overflow the compiler
+            return None
+        writer = _Writer(0)
+        for stage in stages:
+            writer.stage(stage)
+        slots = range(inputs, stages[-1].first + stages[-1].size)
+        source = writer.source(inputs, (f"v{slot}" for slot in slots))
+        return StraightLine(source, writer.constants, list(range(len(slots))), len(slots))
 
     def __call__(self, x: Array, params: Array) -> tuple[Array, bool]:
         """For each point, the values and then the Jacobian row by row; and whether all are finite."""
