@@ -96,10 +96,8 @@ def solve(
         raise InputError(
             "--sensitivity is for one solution. Leave out --all, and choose the solution with --start."
         )
-    if find_all and (compare or show or chart):
-        raise InputError(
-            "--compare, --show and --chart are for one solution. Leave out --all, and use --start."
-        )
+    if find_all and (compare or chart):
+        raise InputError("--compare and --chart are for one solution. Leave out --all, and use --start.")
     model = opened()
     files.protect_inputs(model, output, chart, plot, order_plot, others=[compare] if compare else [])
     _check_sensitivity(model, sensitivity or [])
@@ -109,7 +107,7 @@ def solve(
     first = read_point(model, start)
     with interruption.deferred():  # from here on, a signal loses no result
         result, found = _run(model, solver, first, find_all, starts)
-        additions = Additions() if found is None else of_solutions(found)
+        additions = Additions() if found is None else of_solutions(found, quantities)
         if sensitivity:
             with interruption.absorbed():  # the solution is worth saving without them
                 additions = of_sensitivities(result, sensitivity, quantities)
@@ -134,7 +132,7 @@ def solve(
             if as_json:
                 terminal.write(formats.as_json(saved_result.document(result, quantities) | additions.fields))
             elif found:
-                tables = solution.solutions(model, list(found), found.isolated, full)
+                tables = solution.solutions(list(found), found.isolated, shown, full)
                 terminal.show(solution.heading(model, result.method), *additions.remarks, *tables)
             else:
                 terminal.show(

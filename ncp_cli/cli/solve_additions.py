@@ -67,7 +67,11 @@ def _columns(result: Result, entry: Sensitivity, quantities: list[str]) -> Itera
                 yield f"d/d{head}{side}", column
 
 
-def of_solutions(found: Solutions) -> Additions:
+def of_solutions(found: Solutions, quantities: list[Named]) -> Additions:
+    import numpy as np
+
+    from ..solving.lookup import by_element, values_of
+
     rows = [
         {
             "x": result.x,
@@ -75,12 +79,15 @@ def of_solutions(found: Solutions) -> Additions:
             "error": result.error,
             "isolated": isolated,
             "message": result.message,
-            "reports": result.reports,
+            "reports": by_element(quantities, result.x),
             "notes": list(map(dict, result.notes)),
         }
         for result, isolated in zip(found, found.isolated, strict=True)
     ]
-    columns = {f"solution {number}": result.x for number, result in enumerate(found, 1)}
+    columns = {
+        f"solution {number}": np.hstack([result.x[None], *values_of(quantities, result.x[None])])[0]
+        for number, result in enumerate(found, 1)
+    }
     fields = {"solutions": rows, "continuum": found.continuum, "search": found.message}
     notes: dict[str, list[str]] = {}
     for number, result in enumerate(found, 1):

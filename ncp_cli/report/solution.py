@@ -9,6 +9,7 @@ from ..driver.stops import Stop
 from ..errors import counted
 from ..errors.note import Note
 from ..problem.problem import Problem
+from ..solving.lookup import Named, by_element
 from ..solving.result import Result
 from .tables import Table
 from .terminal import number, small
@@ -67,20 +68,25 @@ def violations(result: Result) -> Any:
     return Table(["pair", "violation"], cells)
 
 
-def solutions(problem: Problem, results: list[Result], isolated: tuple[bool, ...], full: bool) -> list[Any]:
-    """The solutions side by side, four to a table."""
-    count = problem.n if full else min(problem.n, ROWS)
+def solutions(results: list[Result], isolated: tuple[bool, ...], shown: list[Named], full: bool) -> list[Any]:
+    """The `shown` values of the solutions side by side, four solutions to a table."""
+    listed = results if full else results[:_MOST_SOLUTIONS]
+    variables = [name for each in shown if each.quantity is None for name in each.names()]
+    others = [name for each in shown if each.quantity is not None for name in each.names()]
+    names = variables + others if full else variables[:ROWS] + others[:ROWS]
+    columns = []
+    for place, result in enumerate(listed):
+        values = by_element(shown, result.x)
+        head = f"{'solution' if isolated[place] else 'sample'} {place + 1}"
+        columns.append([head, *(_cell(values[name]) for name in names), small(result.residual)])
     parts: list[Any] = []
-    for first in range(0, len(results) if full else min(len(results), _MOST_SOLUTIONS), _ACROSS):
-        some = list(enumerate(results, 1))[first : first + _ACROSS]
-        rows = [
-            [problem.layout.name(i), *(number(result.x[i], 8) for _, result in some)] for i in range(count)
-        ]
-        for name in list(results[0].reports)[: None if full else ROWS]:
-            rows.append([name, *(number(result.reports[name], 8) for _, result in some)])
-        rows.append(["residual", *(small(result.residual) for _, result in some)])
-        heads = [f"{'solution' if isolated[n - 1] else 'sample'} {n}" for n, _ in some]
-        parts.append(Table(["variable", *heads], rows))
-    if not full and (count < problem.n or len(results) > _MOST_SOLUTIONS):
+    for first in range(0, len(columns), _ACROSS):
+        heads, *rows = zip(["variable", *names, "residual"], *columns[first : first + _ACROSS], strict=True)
+        parts.append(Table(heads, rows))
+    if len(listed) < len(results) or len(names) < len(variables) + len(others):
         parts.append("This is a part: --full shows all, and --output FILE saves it.")
     return parts
+
+
+def _cell(value: float | str) -> str:
+    return number(value, 8) if isinstance(value, float) else str(value)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import lambertw
 
 import ncp_cli as ncp
 
@@ -88,3 +89,16 @@ def test_basins_of_affknot1(cli, folder):
         )
         assert run.json["basins"][0] == {"outcome": "to (0, 1)", "x": [0, 1], "share": share}
     assert (folder / "b.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_all_solutions_show_what_is_named(cli, folder):
+    """The roots of 8u = exp(u) are -W(-1/8), on Lambert's two branches."""
+    (folder / "p.txt").write_text("var u free\nlet peak = 100*u\nu perp 8*u = exp(u)")
+    peaks = [-100 * lambertw(-1 / 8, branch).real for branch in (0, -1)]
+    words = "solve", "p.txt", "--all", "--starts", 40, "--show", "peak"
+    rows = [line.split() for line in cli(*words).out.splitlines()[-2:]]
+    assert [row[0] for row in rows] == ["peak", "residual"]
+    assert list(map(float, rows[0][1:])) == pytest.approx(peaks)
+    assert [each["reports"]["peak"] for each in cli(*words, "--json").json["solutions"]] == pytest.approx(
+        peaks
+    )
