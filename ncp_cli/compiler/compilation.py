@@ -143,7 +143,7 @@ class Compilation:
         self._own_variables = self.variables.size
         self._moving = MovingBounds(self.evaluator, self.variables, self.fixes, self._freed.followers)
         self._assertions.clear()  # they have held for the values that the freed params start from
-        for key in (key for key in tracked if split_name(key)[0] in self._freed.followers):
+        for key in filter(self._freed.moves, tracked):
             raise InputError(f"{quoted(key)} is freed, or made from what is. Name another param.")
 
     def _optimisers(self) -> Optimisers | None:
@@ -193,6 +193,7 @@ class Compilation:
             self._leader = Leader(self.evaluator, self.variables, optimisers.leader, pairing)
         self.system = self._leader.system if self._leader else pairing.finish()
         objective = optimisers.leader.objective if optimisers else None
+        self._infinite_rows = optimisers.infinite_rows if optimisers else None
         self._origins = pairing.origins(self.system, objective.at if objective else -1)
         topmost = self._leader or self._players
         self.objectives = topmost.objectives if topmost and len(topmost.objectives) else None
@@ -267,6 +268,7 @@ class Compilation:
             solutions=tuple(self._points("solution")),
             unpaired=tuple(system.unpaired),
             origins=self._origins,
+            infinite_rows=self._infinite_rows,
             quantities=quantities(self.scope),
             recipe=self.recipe,
             tables=tuple(map(str, self.scope.tables.values())),

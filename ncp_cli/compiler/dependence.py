@@ -5,30 +5,39 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import quoted
+from ..errors import InputError, quoted
 from ..linalg.arrays import Array
 from ..problem.dependence import Dependence, Slopes
 from ..problem.element_names import split_name
 from ..problem.layout import Family
+from ..problem.problem import Problem
+from ..problem.quantities import evaluate
 from .compilation import Compilation
 from .graphs.forms import Form
 from .programs.program import Program
 from .recipe import Recipe
 from .statements.given import element_rank
+from .values.spaces import Space
 
 
 class FileDependence(Dependence):
     """The file compiled with the param, or its element, as further variables."""
 
-    def __init__(self, recipe: Recipe, key: str, quantities: Sequence[str]) -> None:
-        compilation = self._compilation = Compilation(recipe, [key])
+    def __init__(self, recipe: Recipe, problem: Problem, key: str, quantities: Sequence[str]) -> None:
         name, labels = split_name(key)
-        symbol = compilation.scope.symbols[name]
-        if symbol.labels is not None:
-            raise recipe.source.error(symbol.at, f"{quoted(key)} holds a label, which has no derivative.")
-        is_whole = labels is None
-        self._family = symbol.space.family(name) if is_whole else Family(name)
-        self.values = symbol.numbers() if is_whole else symbol.numbers()[[element_rank(key, symbol.space)]]
+        node = recipe.definitions("param")[name]
+        if node.labels is not None:
+            raise recipe.source.error(node.at, f"{quoted(key)} holds a label, which has no derivative.")
+        if name not in problem.quantities:
+            raise InputError(f"{quoted(key)} is freed, or made from what is. Name another param.")
+        param = problem.quantities[name]
+        self._family = param.family if labels is None else Family(name)
+        self.values = np.array(evaluate([param], problem.default_start[None])[0][0])
+        if labels is not None:
+            self.values = self.values[[element_rank(key, Space.of_family(param.family))]]
+        if recipe.elements_given(key):  # as a list, the whole param takes their place
+            recipe = recipe.with_params({key: self.given(self.values)})
+        compilation = self._compilation = Compilation(recipe, [key])
         system = compilation.system
         with compilation.reporting():
             outputs = {"F": system.F, "overdetermined": system.overdetermined, "G": system.G}

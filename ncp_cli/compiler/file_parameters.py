@@ -23,7 +23,6 @@ from .dependence import FileDependence
 from .parametric import Parametric
 from .recipe import Recipe
 from .statements.given import element_rank
-from .values.sets import Members
 from .values.spaces import Space
 
 _MOST_INPUTS = 100_000  # with more, compiling again costs less than carrying them through every formula
@@ -74,8 +73,7 @@ class FileParameters(Parameters):
             if key in freed or (name not in problem.quantities and name not in self._recipe.set_names):
                 raise InputError(f"{quoted(key)} is freed, so it takes no other values. Vary another param.")
             if labels is not None and not self._is_resized(name, names):
-                family = problem.quantities[name].family
-                element_rank(key, Space(tuple(map(Members, family.axes)), family.members))
+                element_rank(key, Space.of_family(problem.quantities[name].family))
 
     def _is_resized(self, name: str, names: Iterable[str]) -> bool:
         """Whether other values may give the param elements that it does not have now."""
@@ -140,7 +138,7 @@ class FileParameters(Parameters):
         self._recipe.check_params([name])
         if name in problem.quantities and problem.quantities[name].family.size > limits.VARIABLES:
             raise InputError(f"{name} has more than {limits.VARIABLES:,} elements. Name one of them.")
-        return FileDependence(self._recipe, name, quantities)
+        return FileDependence(self._recipe, problem, name, quantities)
 
     def takes_objects(self, problem: Problem, name: str) -> bool:
         node = self._recipe.definitions("param").get(split_name(name)[0])

@@ -132,6 +132,11 @@ class _BoundQuantities(Mapping[str, Quantity]):
         return len(self._free)
 
 
+def _refuse_shaping(compilation: Compilation) -> None:
+    if compilation.freezes_inputs():
+        raise Fault("These params shape the model.")
+
+
 class Parametric:
     """A problem compiled with some params as inputs.
 
@@ -144,9 +149,9 @@ class Parametric:
         scope = compilation.scope
         with compilation.reporting():
             names = {name for name, symbol in scope.symbols.items() if symbol.is_tracked}
+            _refuse_shaping(compilation)
             self._data = _Data(compilation, base, names)
-            if compilation.freezes_inputs():
-                raise Fault("These params shape the model.")
+            _refuse_shaping(compilation)  # the bounds and assertions may have read further numbers
             self._quantities = quantities(scope)
             self._maps = compile_programs(scope.graph, compilation.system.outputs, base.n)
             objectives = compilation.objectives
@@ -167,6 +172,8 @@ class Parametric:
             is_indexed = symbol is None or bool(self._nodes[key].loop)
             if column.ndim == 1 and (is_indexed or not self.shape(key)):
                 pieces.append(column[:, None].repeat(len(slots), axis=1))
+            elif self._compilation.recipe.elements_given(key):  # compiled in, but a list replaces them
+                return None
             elif symbol is not None and column.shape[1:] == (symbol.space.extents or symbol.space.shape):
                 if column[0].size != len(slots):
                     return None

@@ -90,8 +90,7 @@ class Params:
         graph = self._context.scope.graph
         name = node.name
         replaced: dict[int, Rows] = {}
-        elements = {} if name in inputs else self._recipe.elements_given(name)
-        for key, value in elements.items():
+        for key, value in self._recipe.elements_given(name).items():
             rank = given.element_rank(key, whole.space)
             is_formula = isinstance(value, str)
             formula = parse_expression(value) if is_formula else s.Number(0, float(final.numbers()[rank]))

@@ -34,6 +34,13 @@ def _spelling(key: str) -> tuple[str, ...]:
     return (name,) if labels is None else (name, *map(unquoted, labels.split(",")))
 
 
+def _lists_elements(value: Any) -> bool:
+    """Whether a value is a list, an array or a table, and not one number or formula for all elements."""
+    if isinstance(value, str):
+        return value.lstrip().startswith(("[", "load("))
+    return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+
+
 @dataclass
 class _Reading:
     """What all the recipes of one file share."""
@@ -78,10 +85,18 @@ class Recipe:
         return self._reading.files
 
     def with_params(self, params: Mapping[str, Any]) -> Recipe:
-        """The recipe with these values too. A whole param replaces what was given for its elements before."""
-        given = set(map(_spelling, params))
-        is_replaced = {key: bool({_spelling(key), (split_name(key)[0],)} & given) for key in self.params}
-        kept = {key: value for key, value in self.params.items() if not is_replaced[key]}
+        """The recipe with these values too.
+
+        The more specific value wins, and of two as specific the later. So an earlier value for an element
+        outlasts one number for the whole param, but not a list that gives each element its own.
+        """
+        given = {_spelling(key) for key in params}
+        listed = {key for key, value in params.items() if _lists_elements(value)}
+        kept = {
+            key: value
+            for key, value in self.params.items()
+            if _spelling(key) not in given and split_name(key)[0] not in listed
+        }
         return Recipe(self._reading, kept | _owned(params), question=self.question)
 
     def elements_given(self, name: str) -> dict[str, Any]:

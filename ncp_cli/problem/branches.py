@@ -103,10 +103,17 @@ def held_sides(problem: Problem, x: Array) -> Array:
 
 
 def as_stated(problem: Problem, F: Array) -> Array:
-    """F with each variable that has a pair below a leader given the function of that pair."""
-    if problem.programme is None or problem.programme.functions is None:
+    """F as the user wrote it.
+
+    A variable with a pair below a leader gets the function of that pair, and a constraint with an infinite
+    side is infinite.
+    """
+    if problem.programme is None and problem.game is None:
         return F
     F = F.copy()
-    variables, rows = problem.programme.functions
-    F[variables] = F[rows]
+    if problem.programme is not None and problem.programme.functions is not None:
+        variables, rows = problem.programme.functions
+        F[variables] = F[rows]
+    if problem.infinite_rows is not None:
+        F[problem.infinite_rows] = np.inf
     return F

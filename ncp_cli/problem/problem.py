@@ -134,6 +134,7 @@ class Problem:
         None  # the equations beyond the number of variables; their rows count on from n
     )
     origins: Array | None = None  # of a file: each row's position in the text, or -1
+    infinite_rows: Array | None = None  # of constraints with an infinite side, for which F holds a 1
     tables: tuple[str, ...] = ()  # how each table was read
     doubts: tuple[str, ...] = ()  # where its data were read in a way that may not be meant
     recipe: Any = None  # what the compiler needs to build it again with other parameters

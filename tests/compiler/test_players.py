@@ -130,3 +130,38 @@ def test_an_indifferent_price_taker_is_at_an_optimum():
 def test_refusals(lines, message):
     error = refusal("var x, y\n" + lines)
     assert message in error and "problem, line " in error
+
+
+CAPPED = "param cap = [1, inf]\nparam share = 1\nvar q[1..2]\nminimize sum((q - 3)^2)\nsubject to limit: {}"
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        "q <= cap",
+        "share*cap >= q",
+        "q[i]^2 <= cap[i]  for i in 1..2",
+        "-inf <= q[i] <= cap[i]  for i in 1..2",
+        "sum(q[j] for j in 1..i) <= cap[i]  for i in 1..2",
+    ],
+)
+def test_an_infinite_side_binds_nothing(constraint):
+    problem = ncp.parse(CAPPED.format(constraint))
+    result = ncp.solve(problem)
+    assert result["q"] == pytest.approx([1, 3]) and result.notes == []
+    assert (result.x[-1], result.F[-1]) == (0, np.inf)
+    assert ncp.sensitivity(result, "share")["q[2]"] == 0
+    many = ncp.solve_many(problem, {"cap[1]": [1, np.inf, 1]})
+    assert many["q[1]"] == pytest.approx([1, 3, 1])
+
+
+@pytest.mark.parametrize(
+    ("constraint", "words"),
+    [
+        ("q >= cap", "No point can meet"),
+        ("q = cap", "infinite constant"),
+        ("cap*q <= 1", "infinite constant"),
+    ],
+)
+def test_any_other_infinite_constraint_is_refused(constraint, words):
+    assert words in refusal(CAPPED.format(constraint))

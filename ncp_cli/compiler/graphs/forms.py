@@ -90,6 +90,19 @@ def scale(value: Rows, factor: Constant) -> Rows:
     return value.scaled(factor) if isinstance(value, Form) else value * factor
 
 
+def replaced(value: Rows, is_replaced: Array, number: float) -> Rows:
+    """The value with a number in place of the marked rows. A single mark stands for all rows."""
+    if is_replaced.all():
+        return number
+    constant = np.where(is_replaced, number, value.constant if isinstance(value, Form) else value)
+    if not isinstance(value, Form):
+        return constant
+    terms = [
+        term._replace(weight=np.where(pick(is_replaced, term.rows), 0, term.weight)) for term in value.terms
+    ]
+    return Form(constant, terms)
+
+
 def total(values: Iterable[Rows]) -> Rows:
     """The sum of forms and constants; a constant if there is no form."""
     constant: Constant = 0.0

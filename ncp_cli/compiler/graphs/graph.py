@@ -67,7 +67,7 @@ class Graph:
         self.size = variables + params
         self._variables = variables
         self.input_slots = np.arange(self.size)  # those of the variables, and then those of the params
-        self._has_params = params > 0
+        self.has_params = params > 0
         self._is_of_params = np.arange(self.size if params else 0) >= variables  # and of no variable
         self._terms: dict[Shape, _Pile] = defaultdict(_Pile)
         self._constants = _Pile()
@@ -124,7 +124,7 @@ class Graph:
         return slots
 
     def _mark(self, slots: Integers, value: Rows) -> None:
-        if self._has_params and (not isinstance(value, Form) or self.is_of_params(value)):
+        if self.has_params and (not isinstance(value, Form) or self.is_of_params(value)):
             self._flags()[slots] = True
 
     def _flags(self) -> Array:
@@ -134,7 +134,7 @@ class Graph:
 
     def is_of_params(self, form: Form) -> bool:
         """Whether a form depends on no input but params."""
-        return self._has_params and all(
+        return self.has_params and all(
             self._flags()[np.asarray(leaf, np.intp)].all()
             for term in form.terms
             for leaf, is_slot in zip(term.leaves, shapes.slot_leaves(term.shape), strict=True)
@@ -155,7 +155,7 @@ class Graph:
             if operation == "mul":
                 factor, right = _without_weight(right)
                 weight = weight * factor
-            if self._has_params and (term := self._with_coefficient(operation, left, right, count)):
+            if self.has_params and (term := self._with_coefficient(operation, left, right, count)):
                 return Form(0.0, [term._replace(weight=weight)])
             operands = [left, right]
         if operation == "pow" and isinstance(left, Form) and not isinstance(right, Form | np.ndarray):

@@ -46,6 +46,7 @@ class Freed:
             self._declare(variables, name, {key: question.free[key] for key in keys})
         self.span = slice(first, variables.size)
         self.followers = set(by_param)
+        self._derived: set[str] = set()  # the params that are made from a freed one
         for node in scope.statements:
             if (
                 isinstance(node, s.Definition)
@@ -53,7 +54,17 @@ class Freed:
                 and s.mentions(list(formulas_of(node))) & self.followers
             ):
                 self.followers.add(node.name)
+                self._derived.add(node.name)
         self._refuse_shaping()
+
+    def moves(self, key: str) -> bool:
+        """Whether a param, or an element of one, is freed or is made from what is."""
+        name = split_name(key)[0]
+        if name in self._derived:
+            return True
+        if name not in self._slots:
+            return False
+        return bool(np.isin(named_elements(key, self._scope.symbols[name]), self._slots[name][0]).any())
 
     def _declare(self, variables: Variables, name: str, bounds: dict[str, tuple[float, float]]) -> None:
         param = self._scope.symbols[name]

@@ -26,7 +26,7 @@ from ..values.scope import Symbol
 from ..values.spaces import Space
 from ..values.value import Tensor
 from .definitions import define_formula
-from .pairing import difference
+from .pairing import difference, refuse_infinite, subtracted
 from .variables import Variables
 
 
@@ -39,19 +39,35 @@ class Constraint:
     domain: Domain
     multiplier: Symbol
     members: Array  # for each element, the number of its optimiser within the group
+    infinite: Array = field(default_factory=lambda: np.empty(0, np.intp))  # positions with an infinite side
 
     @property
     def positions(self) -> Array:
         return np.atleast_1d(np.asarray(self.multiplier.slots))
 
     def value(self, context: Context) -> Rows:
-        """The c of each element."""
-        value = difference(context, self.relation, self.domain)
+        """The c of each element. One with an infinite side gets c = 1, which keeps its multiplier at 0."""
+        rows = present = self._rows(context)
+        if context.scope.graph.has_params:  # an input hides whether its value is infinite
+            with context.provisionally():
+                present = self._rows(context)
+        constant = np.asarray(present.constant if isinstance(present, Form) else present)
+        if self.relation.operator == "=":
+            rows = forms.scale(rows, -1.0)
+        elif (constant == -np.inf).any():
+            raise Fault("No point can meet this constraint, since it has an infinite side.", self.relation.at)
+        elif (is_infinite := constant == np.inf).any():
+            self.infinite = self.positions[np.broadcast_to(is_infinite, self.positions.shape)]
+            rows = forms.replaced(rows, is_infinite, 1.0)
+        refuse_infinite(rows, self.relation.at)
+        return rows
+
+    def _rows(self, context: Context) -> Rows:
+        value = subtracted(context, self.relation, self.domain)
         if isinstance(value, Tensor) and self.domain.count is not None:
             remedy = "Give the arrays their indices."
             raise Fault(f"This is a whole array for each turn of the loop. {remedy}", self.at)
-        rows = fitted(context.scope, value, self.multiplier.space, "The constraint", self.at)
-        return forms.scale(rows, -1.0 if self.relation.operator == "=" else 1.0)
+        return fitted(context.scope, value, self.multiplier.space, "The constraint", self.at)
 
 
 @dataclass
@@ -164,7 +180,7 @@ class Optimisers:
             relations = list(filter(None, (node.lower, node.relation)))
             for let in _taken(pending, relations):
                 define_formula(self._context, let)
-            for value in (difference(self._context, relation, SCALAR) for relation in relations):
+            for value in (subtracted(self._context, relation, SCALAR) for relation in relations):
                 if isinstance(value, Tensor):
                     spaces[name] = value.space
                     enter(name)
@@ -184,6 +200,13 @@ class Optimisers:
             yield relation, self._symbols[own]
         if node.lower is not None:
             self._ranges[name] = self._symbols[f"{name}.lower"], self._symbols[f"{name}.upper"]
+
+    @property
+    def infinite_rows(self) -> Array:
+        """The multipliers of the constraints that have an infinite side, once those are evaluated."""
+        groups = (self.shared, self.leader, *self.players)
+        found = (constraint.infinite for group in groups for constraint in group.constraints)
+        return np.concatenate([np.empty(0, np.intp), *found])
 
     def publish_multipliers(self) -> None:
         """Let the formulas from now on use the multipliers."""

@@ -26,18 +26,26 @@ from .variables import Variables
 _NAMED = 5  # unpaired variables that a message names; there may be millions
 
 
-def difference(context: Context, relation: s.Relation, domain: Domain) -> Value:
+def subtracted(context: Context, relation: s.Relation, domain: Domain) -> Value:
     """The side that must be larger minus the other; for an equation, left minus right."""
     sides = [context.value(side, domain) for side in (relation.left, relation.right) if side is not None]
     signs = [-1.0, 1.0] if relation.operator == "<=" else [1.0, -1.0]
     try:
-        value = add(context.scope, signs[: len(sides)], sides, domain)
+        return add(context.scope, signs[: len(sides)], sides, domain)
     except Fault as fault:
         raise fault.placed(relation.at) from None
-    data = flat(context.scope, value)
-    numbers = [data.constant, *(term.weight for term in data.terms)] if isinstance(data, Form) else [data]
+
+
+def refuse_infinite(rows: Rows, at: int) -> None:
+    numbers = [rows.constant, *(term.weight for term in rows.terms)] if isinstance(rows, Form) else [rows]
     if not all(math.isfinite(n) if isinstance(n, float) else np.isfinite(n).all() for n in numbers):
-        raise Fault("This function has an infinite constant or coefficient. Use finite numbers.", relation.at)
+        raise Fault("This function has an infinite constant or coefficient. Use finite numbers.", at)
+
+
+def difference(context: Context, relation: s.Relation, domain: Domain) -> Value:
+    """The sides of a relation, subtracted. They must be finite."""
+    value = subtracted(context, relation, domain)
+    refuse_infinite(flat(context.scope, value), relation.at)
     return value
 
 

@@ -28,6 +28,10 @@ class Space:
     def of_shape(*shape: int) -> Space:
         return Space(tuple(Members(range(1, side + 1)) for side in shape))
 
+    @staticmethod
+    def of_family(family: Family) -> Space:
+        return Space(tuple(map(Members, family.axes)), family.members)
+
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
