@@ -25,9 +25,8 @@ from ..problem.followers import equilibrium_at
 from ..problem.forcing import with_forced_fixed
 from ..problem.problem import Problem
 from ..problem.working_form import working_form
-from ..verdict.linearisation import Linearisation
+from ..verdict.linearisation import Linearisation, is_active
 from ..verdict.local import LocalAnalysis
-from ..verdict.verdict import is_active
 from .first_order import Run
 from .incumbent import NEAR, Incumbent
 

@@ -41,6 +41,7 @@ _PROXIMAL = 1e-9  # on the whole diagonal, so that dependent constraints and fre
 _MOST_CORRECTIONS = 4
 _CORRECTION_GAIN = 0.99
 _TINY_STEP = 10 * EPSILON
+_SLIGHT_RISE = 1e-6  # of the scaled cost; a larger one is not worth comparing with its rounding
 _SHORTEST = 1e-10  # of a step, as a share of the longest that the bounds allow
 _DIVERGED = 1e15  # a scaled variable or objective this large has run off to infinity
 _FAR = 1e7  # the other of the two must be this large, or the scales were merely wrong
@@ -270,7 +271,7 @@ class InteriorPath:
         while length >= shortest or length == longest:
             reached = self._along(direction, length)
             trial = self._trial(reached)
-            if reached and (is_tiny or self._filter.accepts(now, trial, slope, length)):
+            if reached and (is_tiny or self._accepts(now, trial, slope, length, is_full=length == longest)):
                 move = self._move(reached, direction, length, kind)
                 self._now = trial
                 return move
@@ -279,6 +280,19 @@ class InteriorPath:
                 return other
             length /= 2
         return None
+
+    def _accepts(self, now: Trial, trial: Trial, slope: float, length: float, is_full: bool) -> bool:
+        """Whether the filter takes a step. A full one may raise the cost by as much as rounding can.
+
+        Near its minimum the terms of log(cosh(x)) cancel, and their rounding hides the last gains.
+        """
+        if self._filter.accepts(now, trial, slope, length):
+            return True
+        rise = trial.value - now.value
+        if not (is_full and rise <= _SLIGHT_RISE):
+            return False
+        lowest = trial._replace(value=trial.value - 2 * self._form.cost_rounding(self.at))
+        return self._filter.accepts(now, lowest, slope, length)
 
     def _corrected(
         self, solve: Solve, descent: Array, reached: Evaluation, length: float, slope: float

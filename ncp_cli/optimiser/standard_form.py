@@ -172,6 +172,12 @@ class StandardForm:
         is_defined = math.isfinite(cost + rows.sum() + F[self._variables].sum())
         return Evaluation(w, y, x, F, cost, rows, jacobian) if is_defined else None
 
+    def cost_rounding(self, at: Evaluation) -> float:
+        """A bound on the rounding error of the scaled cost, or 0 if its formula is unknown."""
+        x = at.x[None]
+        rounding = self._programme.objectives.rounding(x, x != 0)
+        return 0.0 if rounding is None else float(rounding.error[0, self._programme.number]) / self._cost_unit
+
     def gradient(self, at: Evaluation) -> Array:
         """The gradient of the Lagrangian by w."""
         of_products = at.y[len(self._rows) :]

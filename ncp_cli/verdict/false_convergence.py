@@ -5,6 +5,7 @@ at 1e17. Or a term has faded, as 1/x has there. Neither point is a solution, unl
 What is large is measured against the model at its origin, so the start of the run plays no part.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -15,7 +16,6 @@ from ..linalg.arrays import EPSILON, Array, anywhere, everywhere
 from ..linalg.least_squares import LeastSquares
 from ..linalg.matrices import scaled
 from ..problem.domain import defined_points
-from ..problem.lifting import Lifting
 from ..problem.problem import Problem
 from ..problem.scaling import Scale, known_column_scales, positive
 from ..problem.tolerances import (
@@ -29,6 +29,7 @@ from ..problem.tolerances import (
 )
 from .linearisation import Linearisation
 from .reduced import Reduced
+from .regular import are_regular, lifted
 
 _FAR = 1e4  # a variable this many times its column scale at the origin has gone far
 _ABOVE_TOLERANCE = 10  # under a loose tolerance, only an error this many times as large is noticeable
@@ -60,6 +61,10 @@ class _Origin:
             return np.where(known > 0, known, Scale.at(problem, points, jacobian).column)
         return np.full(self.x.shape, np.inf)
 
+    def growth(self, x: Array) -> Array:
+        """How many of those scales each variable is from here."""
+        return np.abs(x - self.x) / self.column_scale
+
     def terms_of(self, at: Linearisation) -> Array:
         """The size of each value's terms with x counted from here, which an offset does not inflate."""
         moves = at.x - self.x
@@ -89,33 +94,24 @@ def _data(problem: Problem, x: Array) -> Array:
     return np.zeros(x.shape)
 
 
-def _reduced(problem: Problem, at: Linearisation) -> Reduced:
-    """The equations at one point. An expression beside a pair stands for the side that is nearer to 0."""
-    if problem.G is not None:
-        lifting = Lifting(problem)
-        problem = lifting.problem
-        x = lifting.lift(at.x)
-        slack = x[:, lifting.original.n :]
-        slack[slack < np.abs(at.values[:, lifting.rows])] = 0
-        at = Linearisation(problem.F, x, problem.F.value(x))
-    return Reduced(problem, at, ((at.x > problem.pair_lower) & (at.x < problem.pair_upper))[0])
+def _suspects(problem: Problem, at: Linearisation, are_far_out: Callable[[], Array]) -> Array:
+    """The points that are far out, and not regular.
 
-
-def _worth_the_origin(problem: Problem, at: Linearisation) -> Array:
-    """Which points to compare with the origin. A user's function is called there only for a singular one."""
+    With formulas, the first test is the cheaper one. But it evaluates F at the origin, where a user's
+    function is called only if need be.
+    """
     if problem.F.vectorised:
-        return np.ones(len(at.x), bool)
-    return np.array(
-        [_reduced(problem, at.take(run)).weakest is not None for run in np.arange(len(at.x))[:, None]]
-    )
+        suspects = are_far_out()
+        return suspects & ~are_regular(problem, at, suspects)
+    suspects = ~are_regular(problem, at, np.ones(len(at.x), bool))
+    return suspects & are_far_out() if suspects.any() else suspects
 
 
 def may_be_far(problem: Problem, x: Array) -> Array:
     """Which points may have a variable that has gone far. It spares a batch of near ones all further work."""
     if not problem.F.vectorised:
         return np.ones(len(x), bool)
-    origin = _origin(problem)
-    return anywhere(np.abs(x - origin.x) > _FAR * origin.column_scale)
+    return anywhere(_origin(problem).growth(x) > _FAR)
 
 
 def rounding_hides_data(
@@ -125,15 +121,16 @@ def rounding_hides_data(
 
     A residual that has passed a test which `is_absolute` owes nothing to the size of x, and does not count.
     """
-    hidden = _worth_the_origin(problem, at)
-    if not hidden.any():
-        return hidden
     noticeable = max(NOTICEABLE, _ABOVE_TOLERANCE * backward_error)
     is_equation = violation + ROUNDING * at.terms >= at.magnitudes
     errors = is_equation * (EPSILON * at.terms + (0 if is_absolute else violation))
     origin = _origin(problem)
-    exceeds_a_trace = errors > (_TRACE * origin.data.max() or np.inf)
-    hidden &= anywhere(origin.is_noticeable(errors, at.terms, noticeable) | exceeds_a_trace)
+
+    def have_large_errors() -> Array:
+        exceeds_a_trace = errors > (_TRACE * origin.data.max() or np.inf)
+        return anywhere(origin.is_noticeable(errors, at.terms, noticeable) | exceeds_a_trace)
+
+    hidden = _suspects(problem, at, have_large_errors)
     for run in np.flatnonzero(hidden)[:, None]:
         hidden[run] = _is_lost(problem, at.take(run), errors[run[0]], noticeable)
     return hidden
@@ -141,7 +138,8 @@ def rounding_hides_data(
 
 def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: float) -> bool:
     """Whether the variables that the errors leave undetermined are what hides the data of their rows."""
-    reduced = _reduced(problem, at)
+    form, there = lifted(problem, at)
+    reduced = Reduced(form, there, ((there.x > form.pair_lower) & (there.x < form.pair_upper))[0])
     size = problem.n
     moves = reduced.forward_error(np.pad(errors, (0, len(reduced.rounding) - size)))
     is_loose = moves[:size] > noticeable * np.abs(at.x[0])
@@ -193,16 +191,16 @@ def has_faded(problem: Problem, at: Linearisation, violation: Array) -> Array:
 
     They may then as well be half or twice as large, yet at the origin's scale they would break an equation.
     """
-    faded = _worth_the_origin(problem, at)
-    if not faded.any():
-        return faded
     x = at.x
     origin = _origin(problem)
-    growth = np.abs(x - origin.x) / origin.column_scale
-    far = (growth > _FAR) & (x > problem.lower) & (x < problem.upper)
+    is_inside = (x > problem.lower) & (x < problem.upper)
+    faded = _suspects(problem, at, lambda: anywhere((origin.growth(x) > _FAR) & is_inside))
+    if not faded.any():
+        return faded
+    growth = origin.growth(x)
+    far = (growth > _FAR) & is_inside
     is_equation = (violation >= at.magnitudes) & ~problem.fixed
     share = CLEAR * violation / positive(origin.terms_of(at))
-    faded &= anywhere(far)
 
     def breaks(factor: Array | float) -> Array:
         moved = problem.project(np.where(far, origin.x + factor * (x - origin.x), x))[faded]

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..linalg.arrays import Array
+from ..linalg.arrays import ZERO, Array
 from ..linalg.caching import cached
 from ..linalg.matrices import Matrices
 from ..problem.maps import Affine, Map
@@ -62,6 +62,18 @@ class Linearisation:
             return self.change_bound(np.abs(self.x)) + np.abs(self.function.offset)
         magnitudes = self.change_bound(np.abs(self.x)) + np.abs(self.values - self.jacobian.times(self.x))
         return np.where(np.isfinite(magnitudes), magnitudes, 0)
+
+    @cached
+    def rounding(self) -> Array:
+        """A bound on each value's rounding error, as its terms show it, and its formulas if they are known."""
+        known = self.function.rounding(self.x, self.x != 0)
+        of_formulas = 0 if known is None else np.nan_to_num(known.error, posinf=0)
+        return np.maximum(self.function.precision * self.terms, of_formulas)
+
+
+def is_active(on_lower: Array, on_upper: Array, F: Array) -> Array:
+    """Which pairs are on a bound with F of the sign that this bound allows."""
+    return (on_lower & (F >= ZERO)) | (on_upper & (F <= ZERO))
 
 
 @lru_cache(maxsize=8)

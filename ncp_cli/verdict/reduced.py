@@ -49,10 +49,7 @@ class Reduced:
     @cached_property
     def rounding(self) -> Array:
         """Each row's rounding error, as its slopes show it, and its formulas or else its measured `noise`."""
-        at = self._at
-        known = at.function.rounding(at.x, at.x != 0)
-        error = self._noise if known is None else np.nan_to_num(known.error[0], posinf=0)
-        return np.maximum(at.function.precision * at.terms[0], error)
+        return np.maximum(self._at.rounding[0], self._noise)
 
     @cached_property
     def _terms(self) -> Array:

@@ -17,13 +17,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..linalg.arrays import ZERO, Array, anywhere, everywhere, finite, largest
+from ..linalg.arrays import Array, anywhere, everywhere, finite, largest
 from ..linalg.caching import cached
 from ..problem.problem import Points, Problem
 from ..problem.state import State
 from ..problem.tolerances import BACKWARD_ERROR, HIDDEN_ROUNDING, LOOSEST_BACKWARD_ERROR, ROUNDING, TOLERANCE
 from .false_convergence import has_faded, may_be_far, rounding_hides_data
-from .linearisation import Linearisation, directions
+from .linearisation import Linearisation, directions, is_active
 from .noise import rounding_error
 from .published import illusory
 from .zeros import are_plain_zeros, are_zeros
@@ -63,11 +63,6 @@ def natural_residual(problem: Problem, points: Points) -> Array:
     """The largest violation at each point. It is infinite where x, F or G is not finite."""
     residual = largest(violations(problem, points))
     return np.where(np.isfinite(residual) & finite(points.x), residual, np.inf)
-
-
-def is_active(on_lower: Array, on_upper: Array, F: Array) -> Array:
-    """Which pairs are on a bound with F of the sign that this bound allows."""
-    return (on_lower & (F >= ZERO)) | (on_upper & (F <= ZERO))
 
 
 @dataclass

@@ -20,6 +20,7 @@ from ..problem.scaling import known_column_scales
 from ..problem.tolerances import CLEAR, PROBE, RESIDUE, SLOPE_ERROR, TOLERANCE
 from .linearisation import Linearisation, directions, inward
 from .noise import estimated_noise
+from .regular import are_regular
 
 _SHARES = (PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sign
 _SHORT_SHARES = (1e-9, 1e-12, 1e-14)  # for a root that is nearer than those to the edge of the domain
@@ -82,6 +83,7 @@ class _Neighbourhood:
         self._problem = problem
         self._at = at
         self._asked = asked
+        self._is_of_F = signed is not None
         self._signed = asked & (False if signed is None else signed)
         self._weights = directions(problem, at.x)
         self._inward = inward(problem, at.x) * (asked & problem.has_own_pair & (signed is not None))
@@ -100,6 +102,9 @@ class _Neighbourhood:
         is_constant = ~rounding.varies & (error > UNDERFLOW)
         met |= asked & np.where(in_noise, (error == 0) | is_constant, self._signed)
         rising = asked & ~met & (in_noise | (at.magnitudes <= tolerance * at.terms))
+        if self._is_of_F:
+            met |= rising & are_regular(self._problem, at, anywhere(rising))[:, None]
+            rising &= ~met
         level = np.where(in_noise, error, at.magnitudes)
         met |= self._rises_as_a_power(level, rising & (self._inward != 0))
         rising &= ~met

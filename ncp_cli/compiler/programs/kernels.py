@@ -106,6 +106,14 @@ class Kernel:
         symbols, formula, _ = self._symbolic
         return symbolic.to_numpy(symbols, [formula])
 
+    @cached_property
+    def slope_as_written(self) -> tuple[Shape, list[int]]:
+        """A derivative's formula without its outer factor: a shape, and the argument of each of its leaves."""
+        from . import symbolic
+
+        symbols, formula, _ = self._symbolic
+        return symbolic.to_shape(formula.xreplace({symbols[-1]: symbolic.ONE}), symbols)
+
     def value(self, *arguments: Constant) -> Constant:
         if self.shape[0] != "partial":
             return shapes.fold(self.shape, VALUES, arguments)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...linalg.arrays import EPSILON, TINY
 from ..graphs import shapes
-from ..graphs.operations import OPERATIONS, RoundingRule
+from ..graphs.operations import OPERATIONS, Operation, RoundingRule
 from ..graphs.shapes import Shape
 from .kernels import kernel
 
@@ -31,8 +31,11 @@ class Rounded(NamedTuple):
         return (self.value == 0) & (self.error == 0)
 
 
-def _smooth(operation: Callable[..., Any], *given: Any) -> Rounded:
-    operands = [operand if isinstance(operand, Rounded) else Rounded.exact(operand) for operand in given]
+def _as_rounded(operand: Any) -> Rounded:
+    return operand if isinstance(operand, Rounded) else Rounded.exact(operand)
+
+
+def _smooth(operation: Callable[..., Any], *operands: Rounded) -> Rounded:
     values = [operand.value for operand in operands]
     value = operation(*values)
     error = EPSILON * np.abs(value)
@@ -92,18 +95,22 @@ _RULES: dict[RoundingRule, Callable[..., Rounded]] = {
     RoundingRule.EXTREME: _extreme,
     RoundingRule.CHOICE: lambda operation, *operands: _choose(*operands),
 }
-_OPERATIONS = {name: partial(_RULES[each.rounding], each.value) for name, each in OPERATIONS.items()}
+
+
+def _applied(operation: Operation, *operands: Any) -> Rounded:
+    return _RULES[operation.rounding](operation.value, *map(_as_rounded, operands))
+
+
+_OPERATIONS = {name: partial(_applied, each) for name, each in OPERATIONS.items()}
 
 
 def rounded(shape: Shape, arguments: list[Rounded]) -> Rounded:
-    """A shape's value with its error bound.
-
-    A derivative has no operations of its own, so it counts as one.
-    """
+    """A shape's value with its error bound. That of a derivative comes from the derivative's own formula."""
     if shape[0] != "partial":
         return shapes.fold(shape, _OPERATIONS, arguments)
-    result = _smooth(kernel(shape).value, *arguments)
-    inner = rounded(shape[1], arguments[:-1])
-    is_flat = (result.value == 0) & (inner.error == 0)
-    has_underflowed = (inner.value == 0) & (inner.error > 0) & np.logical_not(arguments[-1].is_exact_zero)
-    return result._replace(error=np.where(is_flat, 0, np.maximum(result.error, TINY * has_underflowed)))
+    formula, leaves = kernel(shape).slope_as_written
+    slope = _as_rounded(shapes.fold(formula, _OPERATIONS, [arguments[leaf] for leaf in leaves]))
+    result = _OPERATIONS["mul"](slope, arguments[-1])
+    is_flat = slope.is_exact_zero | arguments[-1].is_exact_zero  # zero beats infinity
+    value = kernel(shape).value(*(argument.value for argument in arguments))
+    return Rounded(value, np.where(is_flat, 0, result.error), result.varies)

@@ -3,6 +3,7 @@
 import operator
 import re
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import sympy
@@ -13,6 +14,8 @@ from ..graphs.operations import CODE_NAMES, NAMESPACE, OPERATIONS
 from ..graphs.shapes import Shape
 
 Table = dict[str, Callable[..., Any]]
+ONE = sympy.S.One
+_NATIVE = {sympy.Add: "add", sympy.Mul: "mul", sympy.Pow: "whole_power"}  # all that a derivative brings in
 
 
 class Applied(sympy.Function):
@@ -28,7 +31,7 @@ class Applied(sympy.Function):
         assert derivative is not None
         changes = [operand.diff(symbol) for operand in self.args]
         formula = derivative(lambda name, *operands: self.table[name](*operands), *self.args, *changes)
-        return sympy.S.One * formula  # a plain 0 becomes SymPy's
+        return ONE * formula  # a plain 0 becomes SymPy's
 
 
 def _table(**native: Callable[..., Any]) -> Table:
@@ -54,6 +57,25 @@ def expression(shape: Shape, arguments: Sequence[Any], operations: Table) -> Any
     symbols = [sympy.Dummy(real=True) for _ in arguments[:-1]]
     slope = expression(shape[1], symbols, operations).diff(symbols[shape[2]])
     return slope.xreplace(dict(zip(symbols, arguments, strict=False))) * arguments[-1]
+
+
+def to_shape(formula: Any, symbols: Sequence[Any]) -> tuple[Shape, list[int]]:
+    """A formula as a shape, with the place among the symbols of each of its leaves."""
+    leaves: list[int] = []
+
+    def shape_of(node: Any) -> Shape:
+        if node.is_Symbol:
+            leaves.append(symbols.index(node))
+            return shapes.SLOT
+        if node.is_Number:
+            return shapes.literal(int(node) if node.is_Integer else float(node))
+        operands = list(map(shape_of, node.args))
+        if isinstance(node, Applied):
+            return (type(node).__name__, *operands)
+        name = _NATIVE[type(node)]
+        return reduce(lambda left, right: (name, left, right), operands)
+
+    return shape_of(formula), leaves
 
 
 class _Printer(PythonCodePrinter):
