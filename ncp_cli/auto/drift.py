@@ -7,8 +7,9 @@ from ..driver.settings import Settings
 from ..linalg.arrays import Array, largest
 from ..notes.uniqueness import are_alike, moving
 from ..problem.problem import Problem
-from ..verdict.continuum import STEP, Ray
+from ..verdict.continuum import STEP
 from ..verdict.local import LocalAnalysis
+from ..verdict.rays import Ray
 from ..verdict.verdict import Rule, judge_pairs
 from .first_order import Run
 from .plan import Plan

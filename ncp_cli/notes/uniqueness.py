@@ -27,13 +27,13 @@ def are_alike(values: Array) -> bool:
 
 def not_unique(local: LocalAnalysis) -> Note | None:
     """The note that names the variables which can move without leaving the solutions, or None."""
-    if local.neighbour is None:
+    if local.is_isolated:
         return None
     masks = [moving(((each - local.x) / local.column_scale)[local.own]) for each in local.neighbours]
     names = [local.given.layout.name(position) for position in np.flatnonzero(np.any(masks, axis=0)).tolist()]
     how = "can move" if len(names) == 1 else "can move together"
     message = f"The solution is not unique: {listed(names)} {how} without leaving the solutions."
-    return Note("not_unique", f"{message} {_cause(local, local.neighbour - local.x)}", names)
+    return Note("not_unique", f"{message} {_cause(local, local.neighbours[0] - local.x)}", names)
 
 
 def _cause(local: LocalAnalysis, move: Array) -> str:

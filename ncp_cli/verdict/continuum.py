@@ -5,16 +5,18 @@ is taken along it, and corrected back onto the solutions. Only a point that stay
 """
 
 from collections.abc import Iterator
-from itertools import chain, combinations, islice
+from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.arrays import Array, largest, to_dense
+from ..linalg.arrays import Array, largest
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale
 from ..problem.tolerances import FLAT, FLAT_LINEAR, RESIDUE
 from .linearisation import Linearisation
+from .rays import Ray, rays_off_bounds
 from .reduced import Reduced
 from .verdict import Rule, judge_pairs
 
@@ -27,14 +29,17 @@ _VISIBLE = 1e7  # times the rounding: at a root of multiplicity up to 4, a tenfo
 _CORRECTIONS = 40  # at a multiple root, each gains only a constant factor
 _GAIN = 0.5  # the share of the error that a correction may leave
 _DAMPING = 1e-14  # of a Gauss-Newton step: the least that keeps the normal equations regular
-_MOST_SUBSETS = 256  # of the degenerate pairs that are tried as leaving their bounds: all, for up to 8
+_FAR = 1e6  # in column scales: no zone of rounding about a flat root is so wide
+_MOST_GROWTHS = 80  # of a move, each tenfold; a scale that comes from the rounding of a fifth power needs 70
+_BENT = 1e-4  # of a row's terms: a bend over a hundredth of the scale, which no root up to the seventh hides
 _LARGEST_THOROUGH = 2000  # variables; beyond, a second try at a singular point would outlast the solve
-_MOST_RESPONSES = 2e7  # numbers, in the responses of the equations to those pairs
 
 
-class Ray(NamedTuple):
-    direction: Array  # in column scales, with largest entry 1
-    free: Array  # the pairs that are equations along it
+class _Corrected(NamedTuple):
+    """Where a step has ended, once corrected."""
+
+    solution: Array | None
+    error: float  # the least scaled residual that was reached at about the step's distance
 
 
 class Continuum:
@@ -54,54 +59,24 @@ class Continuum:
         rays = (
             Ray(sign * each, self._inside) for each in self._reduced.weak_directions() for sign in (1, -1)
         )
-        yield from islice(self._followed(rays), 2)
+        found = list(islice(self._followed(rays), 2))
+        yield from found
         if not self._degenerate.any():
             return
         released = Reduced(self._problem, self._at, self._inside | self._degenerate)
         is_singular = self._reduced.weakest is not None
         if not released.is_dominant and not (is_singular and self._problem.n > _LARGEST_THOROUGH):
-            yield from self._followed(self._rays_off_bounds())
+            rays = rays_off_bounds(self._problem, self._at, self._reduced, self._degenerate, not found)
+            yield from self._followed(rays)
 
     def _followed(self, rays: Iterator[Ray]) -> Iterator[Array]:
         """The solutions along the rays, but for those that release only what earlier ones have."""
         released = self._inside.copy()
         for ray in rays:
-            is_new = ray.free is self._inside or (ray.free & ~released).any()
+            is_new = np.array_equal(ray.free, self._inside) or (ray.free & ~released).any()
             if is_new and (found := self._follow(ray)) is not None:
                 released |= ray.free
                 yield found
-
-    def _rays_off_bounds(self) -> Iterator[Ray]:
-        """The rays on which degenerate pairs leave their bounds, as at either end of a tie.
-
-        With the equations eliminated, they are the null vectors of principal blocks of a Schur complement.
-        """
-        reduced = self._reduced
-        most = int(min(_MOST_SUBSETS, _MOST_RESPONSES // self._problem.n))
-        pairs = np.flatnonzero(self._degenerate)[:most]
-        jacobian = self._at.jacobian.item(0)
-        signs = np.where(self._at.x[0] <= self._problem.pair_lower, 1, -1)[pairs]
-        pushes = signs * reduced.column_scale[pairs]
-        moves = -reduced.solve(to_dense(jacobian[:, pairs]) * pushes, is_singular=reduced.weakest is not None)
-        moves[pairs, np.arange(len(pairs))] = pushes
-        schur = (jacobian[pairs] @ moves) * (signs / reduced.row_scale[pairs])[:, None]
-        misses = (jacobian @ moves)[reduced.rows] / reduced.row_scale[reduced.rows, None]
-        if not np.isfinite(schur).all():
-            return
-        subsets = chain.from_iterable(
-            combinations(range(len(pairs)), size) for size in range(1, len(pairs) + 1)
-        )
-        for subset in map(list, islice(subsets, _MOST_SUBSETS)):
-            _, values, vectors = np.linalg.svd(schur[subset][:, subset])
-            weights = np.abs(vectors[-1])
-            change = schur[:, subset] @ weights
-            is_null = values[-1] <= reduced.flat and np.abs(change[subset]).max() <= FLAT
-            is_null &= np.abs(misses[:, subset] @ weights).max(initial=0) <= FLAT
-            if is_null and change.min() >= -FLAT and weights.min() > FLAT:
-                direction = moves[:, subset] @ weights / reduced.column_scale
-                free = self._inside.copy()
-                free[pairs[subset]] = True
-                yield Ray(direction / np.abs(direction).max(), free)
 
     def room(self, ray: Ray, least: float = 0.0) -> float:
         """How far a step can go, to first order, before a bound or a sign stops it.
@@ -118,100 +93,149 @@ class Continuum:
         lengths = np.append(to_bounds[move != 0], (-F / change)[nears_zero])
         return float(lengths[lengths > least].min(initial=np.inf))
 
-    def _stepped(self, ray: Ray, lengths: Array) -> Points:
-        moves = lengths[:, None] * ray.direction * self._reduced.column_scale
-        return self._problem.at(self._problem.project(self._at.x + moves))
+    def _scale(self) -> Scale:
+        return Scale(self._reduced.column_scale[None], self._reduced.row_scale[None])
 
-    def _residuals(self, points: Points) -> Array:
-        scale = Scale(self._reduced.column_scale[None], self._reduced.row_scale[None])
-        return scale.residuals(self._problem, points.x, points.F)
+    def _stepped(self, ray: Ray, length: float) -> Points:
+        move = length * ray.direction * self._reduced.column_scale
+        return self._problem.at(self._problem.project(self._at.x + move))
 
-    @property
+    @cached_property
     def _enough(self) -> float:
         """The scaled residual at which a point is as good a solution as this one."""
-        at = self._at
-        return max(RESIDUE, 2 * largest(self._residuals(Points(at.x, at.values, at.x)))[0])
+        residuals = self._scale().residuals(self._problem, self._at.x, self._at.values)
+        return max(RESIDUE, 2 * largest(residuals)[0])
 
     def _follow(self, ray: Ray) -> Array | None:
         """A solution along the ray, or None. A narrow room counts only if the ray is flat to rounding."""
         change = self._at.jacobian.times((ray.direction * self._reduced.column_scale)[None])[0]
-        is_flat = (np.abs(change) <= FLAT_LINEAR * self._reduced.row_scale)[ray.free].all()
-        rooms = dict.fromkeys(self.room(ray, least) for least in (_NEARLY_BLOCKED, 0.0)[: 1 + is_flat])
-        found = (self._within(ray, min(STEP, room / 2)) for room in rooms)
-        return next((each for each in found if each is not None), None)
+        rooms = [self.room(ray, _NEARLY_BLOCKED)]
+        if (np.abs(change) <= FLAT_LINEAR * self._reduced.row_scale)[ray.free].all():
+            rooms.append(self.room(ray))
+        for room in dict.fromkeys(rooms):
+            if (found := self._within(ray, min(STEP, room / 2))) is not None:
+                return None if self._is_flat_root(found, ray.free) else found
+        return None
 
     def _within(self, ray: Ray, length: float) -> Array | None:
         """A solution after a step of at most this length, or None.
 
         The step is cut to where the solutions can have bent only a little. With an offset such as 293 K, that
-        is far less than a variable's scale. A step that was cut counts only if the longer one was far from
-        holding, since a short enough step from any solution holds to rounding.
+        is far less than a variable's scale. Cutting ends once a step nearly holds, since a short enough step
+        from any solution holds to rounding.
         """
-        enough = self._enough
-        longer = np.inf
-        while length >= _NARROWEST and longer > _VISIBLE * enough:
-            error = largest(self._residuals(self._stepped(ray, np.array([length]))))[0]
-            if error <= max(_BEND * length, enough) or self._problem.linear:
-                found = self._solution_away(ray, length)
-                if found is not None or self._problem.linear or self._problem.n > _LARGEST_THOROUGH:
+        problem = self._problem
+        error = np.inf
+        while length >= _NARROWEST and not error <= _VISIBLE * self._enough:
+            error = self._scale().error(problem, self._stepped(ray, length))[0]
+            if error <= max(_BEND * length, self._enough) or problem.linear:
+                found = self.solution_along(ray, length)
+                if found is not None or problem.linear or problem.n > _LARGEST_THOROUGH:
                     return found
-            longer = np.nan_to_num(error, nan=np.inf)
             length /= 10
         return None
+
+    def _is_flat_root(self, neighbour: Array, free: Array) -> bool:
+        """Whether a neighbour solves the `free` equations only since rounding hides how they rise.
+
+        sinh(x) - x is 0 to rounding up to 2e-8. Farther along the line through the neighbour, such a function
+        creeps out of its rounding. A continuum goes on, or bends, or ends in a residual that is plain to see.
+        """
+        if self._problem.linear:
+            return False
+        equations = self._problem
+        if equations.F.vectorised:  # a bound may hide the rise, and formulas can be evaluated beyond it
+            is_moving = free & (equations.lower < equations.upper)
+            bounds = np.where(is_moving, [[-np.inf], [np.inf]], neighbour)
+            equations = equations.with_bounds(*bounds)
+        x = self._at.x[0]
+        there = Linearisation(equations.F, neighbour[None], equations.F.value(neighbour[None]))
+        if self._has_bent(there, free):
+            return False
+        ahead = self._creeps(equations, neighbour - x, free)
+        return bool(self._creeps(equations, x - neighbour, free)) if ahead is None else ahead
+
+    def _has_bent(self, there: Linearisation, free: Array) -> bool:
+        """Whether the slopes at another solution have turned by more than they do within a flat root."""
+        at = self._at
+        move = there.x - at.x
+        turn = np.abs(there.jacobian.times(move) - at.jacobian.times(move))[0]
+        terms = np.maximum(there.rounding[0], self._reduced.rounding) / at.function.precision
+        return bool((turn > _BENT * terms)[free].any())
+
+    def _creeps(self, problem: Problem, move: Array, free: Array) -> bool | None:
+        """Whether the residual creeps up as a move grows tenfold in turn; None if a bound is in the way."""
+        x = self._at.x
+        for _ in range(_MOST_GROWTHS):
+            ahead = x + 10 * move
+            if (problem.project(ahead) != ahead).any():
+                return None
+            there = Linearisation(problem.F, ahead, problem.F.value(ahead))
+            terms = np.maximum(self._reduced.row_scale, there.rounding / problem.F.precision)
+            scale = Scale(np.maximum(self._reduced.column_scale, np.abs(ahead)), terms)
+            found, error = self._corrected(problem, Points(ahead, there.values, ahead), free, scale)
+            if found is None:
+                return error <= _VISIBLE * self._enough
+            move = found - x[0]
+            there = Linearisation(problem.F, found[None], problem.F.value(found[None]))
+            if self._has_bent(there, free) or self._is_far(there, free):
+                break
+        return False
+
+    def _is_far(self, there: Linearisation, free: Array) -> bool:
+        """Whether a solution is so far away that the move outweighs the scale of every row that it enters."""
+        moves = np.abs(there.x - self._at.x)
+        shares = moves / self._reduced.column_scale
+        effects = there.change_bound(moves * (shares > FLAT * shares.max()))[0] / self._reduced.row_scale
+        return bool(shares.max() >= _FAR and (effects[free & (effects > 0)] >= 1).all())
 
     def reach(self, direction: Array) -> float:
         """How many column scales from an isolated solution rounding still hides the difference."""
         length = STEP
         while length >= _NARROWEST:
             rays = (Ray(sign * direction, self._inside) for sign in (1, -1))
-            if any(self._solution_away(ray, length) is not None for ray in rays):
+            if any(self.solution_along(ray, length) is not None for ray in rays):
                 return 10 * length
             length /= 10
         return 0.0
 
-    def _solution_away(self, ray: Ray, length: float) -> Array | None:
-        found = self.solution_along(ray, length)
-        if found is None:
-            return None
-        distance = np.abs((found - self._at.x[0]) / self._reduced.column_scale).max()
-        return found if distance >= _STAYS * length else None
-
     def solution_along(self, ray: Ray, length: float) -> Array | None:
-        """A solution near the end of a step, or None.
+        """A solution near the end of a step, or None."""
+        points = self._stepped(ray, length)
+        if largest((points.x - self._at.x) / self._reduced.column_scale)[0] < _STAYS * length:
+            return None
+        return self._corrected(self._problem, points, ray.free, self._scale()).solution
 
-        Gauss-Newton steps on the equations, and on any sign that has gone wrong, go on while they converge.
+    def _corrected(self, problem: Problem, points: Points, free: Array, scale: Scale) -> _Corrected:
+        """Gauss-Newton steps on the equations, and on any sign that has gone wrong, while they converge.
+
         The variable that has moved most stays where it is, as in a continuation, or they might undo the step.
         """
-        problem = self._problem
-        column_scale = self._reduced.column_scale[None]
-        row_scale = self._reduced.row_scale
-        points = self._stepped(ray, np.array([length]))
-        enough = self._enough
-        before = np.inf
-        movable = ray.free & (problem.lower < problem.upper)
-        movable[np.abs((points.x - self._at.x) / column_scale).argmax()] = False
-        equations = (ray.free & (points.x > problem.pair_lower) & (points.x < problem.pair_upper))[0]
+        least = np.inf
+        movable = free & (problem.lower < problem.upper)
+        movable[np.abs((points.x - self._at.x) / self._reduced.column_scale).argmax()] = False
+        equations = (free & (points.x > problem.pair_lower) & (points.x < problem.pair_upper))[0]
         for _ in range(_CORRECTIONS):
-            residuals = self._residuals(points)
+            residuals = scale.residuals(problem, points.x, points.F)
             error = largest(residuals)[0]
-            if error <= enough:
-                return points.x[0] if problem.linear or self._is_root(points) else None
-            distance = largest((points.x - self._at.x) / column_scale)[0]
-            if not error < _GAIN * before or distance < _STAYS * length:
+            if error <= self._enough:
+                is_root = problem.linear or self._is_root(problem, points)
+                return _Corrected(points.x[0] if is_root else None, error)
+            if not error < _GAIN * least:
                 break
-            equations = equations | (np.abs(residuals[0]) > enough)
+            equations = equations | (np.abs(residuals[0]) > self._enough)
             movable &= ((points.x > problem.lower) & (points.x < problem.upper))[0]
-            jacobian = problem.F.jacobian(points.x).finite().scale_columns(column_scale * movable)
-            matrix = jacobian.blend(np.zeros_like(points.x), (equations / row_scale)[None])
-            step = matrix.solve_damped(-points.F * equations / row_scale, np.array([_DAMPING]))
-            points = problem.at(problem.project(points.x + step * movable * column_scale))
-            before = error
-        return None
+            jacobian = problem.F.jacobian(points.x).finite().scale_columns(scale.column * movable)
+            matrix = jacobian.blend(np.zeros_like(points.x), equations / scale.row)
+            step = matrix.solve_damped(-points.F * equations / scale.row, np.array([_DAMPING]))
+            points = problem.at(problem.project(points.x + step * movable * scale.column))
+            least = error
+        return _Corrected(None, least)
 
-    def _is_root(self, points: Points) -> bool:
+    def _is_root(self, problem: Problem, points: Points) -> bool:
         """Whether the pairs pass the verdict. A small residual is not enough: x^20 has one at 0.1."""
         x = self._at.x
         moves = np.abs(points.x - x) / self._reduced.column_scale
         is_unmoved = moves <= FLAT * moves.max()
         snapped = np.where(is_unmoved & ((x == 0) | ~self._inside), x, points.x)
-        return bool(judge_pairs(self._problem, self._problem.at(snapped), Rule()).met[0])
+        return bool(judge_pairs(problem, problem.at(snapped), Rule()).met[0])

@@ -3,7 +3,6 @@
 Each part is worked out when it is first asked for, since it may cost a factorisation.
 """
 
-from collections.abc import Iterator
 from functools import cached_property, wraps
 from typing import Any
 
@@ -16,6 +15,7 @@ from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale
 from ..problem.tolerances import BACKWARD_ERROR, CLEAR, HIDDEN_ROUNDING, MOVED, NOTICEABLE, RESIDUE
 from ..problem.working_form import extended, working_form
+from .blur import blur
 from .continuum import Continuum
 from .linearisation import Linearisation, directions
 from .noise import scatter
@@ -141,11 +141,15 @@ class LocalAnalysis:
 
     @_lazy
     def reduced(self) -> Reduced:
+        return Reduced(self.problem, self.at, self.inside, self._noise).in_better_scales()
+
+    @_lazy
+    def _noise(self) -> Array | float:
+        """The measured rounding error of a function whose formulas are unknown."""
         problem = self.problem
         if problem.F.vectorised:
-            return Reduced(problem, self.at, self.inside)
-        noise = scatter(problem, self.at.function, self.x, directions(problem, self.at.x)[0])
-        return Reduced(problem, self.at, self.inside, noise)
+            return 0.0
+        return scatter(problem, self.at.function, self.x, directions(problem, self.at.x)[0])
 
     @_lazy
     def column_scale(self) -> Array:
@@ -160,14 +164,10 @@ class LocalAnalysis:
         return Continuum(self.problem, self.at, self.reduced, self.inside, self.degenerate)
 
     @_lazy
-    def neighbour(self) -> Array | None:
-        """Another solution that is joined to this one by solutions, or None if none is found."""
-        return next(self._search, None)
-
-    @cached_property
-    def _search(self) -> Iterator[Array]:
+    def neighbours(self) -> list[Array]:
+        """Other solutions that are joined to this one by solutions, in all the directions that are found."""
         found = self.continuum.neighbours()
-        return found if self.own.stop == self.given.n else filter(self._moves_own, found)
+        return list(found if self.own.stop == self.given.n else filter(self._moves_own, found))
 
     def _moves_own(self, neighbour: Array) -> bool:
         moves = np.abs(neighbour - self.x) / self.column_scale
@@ -179,14 +179,9 @@ class LocalAnalysis:
         programme = self.given.programme
         return slice(self.given.n - (programme.duals if programme else 0))
 
-    @_lazy
-    def neighbours(self) -> list[Array]:
-        """Such solutions in all the directions that are found."""
-        return [] if self.neighbour is None else [self.neighbour, *self._search]
-
     @property
     def is_isolated(self) -> bool:
-        return self.neighbour is None
+        return not self.neighbours
 
     @_lazy
     def is_singular(self) -> bool:
@@ -229,6 +224,9 @@ class LocalAnalysis:
         if is_in_doubt.any() and self.is_isolated and self.reduced.weakest is not None:
             reach = self.continuum.reach(self.reduced.weakest)
             moves = np.minimum(moves, np.maximum(reach, RESIDUE) * self.column_scale)
+            moves = np.maximum(
+                moves, blur(self.problem, self.at, self.inside, self.column_scale, self._noise)
+            )
         if self._leeway:
             moves = moves + np.abs(self.x - self.lifted(self._given_x))
         return moves + EPSILON * np.abs(self.x) * self.inside

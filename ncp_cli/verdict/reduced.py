@@ -22,6 +22,8 @@ _INVERSE_ITERATIONS = 2  # each gains the squared ratio of two singular values
 _MOST_DIRECTIONS = 3  # that are tried for a continuum
 _LARGEST_INVERTED = 200  # variables; beyond, a few solves estimate the inverse's magnitudes
 _SAMPLES = 3  # of those solves; one finds a variable's error a hundred times too low with the chance 1/100
+_MOST_CUTS = 5  # of the scales; each takes off six decades or more
+_BALANCINGS = 5  # passes over the rows and the columns; they take out units, but follow no long chain
 _DOMINANT = 1e-9  # by this share the diagonal must exceed the rest of its row, to prove a matrix regular
 
 
@@ -38,6 +40,7 @@ class Reduced:
         self._problem = problem
         self._at = at
         self._noise = noise
+        self._is_equation = is_equation
         self.rows = np.flatnonzero(is_equation)
         self.columns = np.flatnonzero(is_equation & (problem.lower < problem.upper))
         self._is_square = len(self.rows) == len(self.columns)
@@ -97,12 +100,17 @@ class Reduced:
         """The scales, cut to where the curvature is as large as the terms. At a double root they are not."""
         at = self._at
         scale = np.minimum(scale, np.maximum(self._problem.upper - self._problem.lower, np.abs(at.x)))
-        moved = self._problem.project(at.x + PROBE * scale * directions(self._problem, at.x))
-        excess = np.sqrt(at.unexplained(moved) / positive(self._terms)) / PROBE
-        excess = np.nan_to_num(excess, nan=1 / EPSILON)
-        excess = np.where((excess > 1) & (self._terms > 0), np.minimum(excess, 1 / EPSILON), 0)
-        of_columns = at.jacobian.entrywise(lambda slopes: 1.0 * (slopes != 0)).transposed_times(excess)
-        return scale / np.maximum(of_columns, 1)
+        pattern = at.jacobian.entrywise(lambda slopes: 1.0 * (slopes != 0))
+        for _ in range(_MOST_CUTS):
+            moved = self._problem.project(at.x + PROBE * scale * directions(self._problem, at.x))
+            excess = np.sqrt(at.unexplained(moved) / positive(self._terms)) / PROBE
+            excess = np.nan_to_num(excess, nan=1 / EPSILON)
+            excess = np.where((excess > 1) & (self._terms > 0), np.minimum(excess, 1 / EPSILON), 0)
+            cut = np.maximum(pattern.transposed_times(excess), 1)
+            scale = scale / cut
+            if cut.max() < 1 / PROBE:  # the probe was short enough to show the curvature
+                break
+        return scale
 
     @cached_property
     def row_scale(self) -> Array:
@@ -119,7 +127,26 @@ class Reduced:
         They do not enlarge slopes that are only the noise of a row's terms.
         """
         moving = self._expanded(self.column_scale[self.columns], self.columns)
-        return 1 / np.maximum(self._at.change_bound(moving[None])[0], MOVED * self.row_scale)
+        weights = np.maximum(self._at.change_bound(moving[None])[0], MOVED * self._terms)
+        return 1 / np.where(is_scale(weights), weights, self.row_scale)
+
+    def in_better_scales(self) -> "Reduced":
+        """These equations, in balanced scales if only those show them regular.
+
+        A matrix that is regular in any scales is regular. Those of a path that decays follow it over hundreds
+        of decades, and can make the best of matrices look singular.
+        """
+        scale = self.column_scale[self.columns]
+        if scale.min(initial=np.inf) >= NOTICEABLE * scale.max(initial=0) or self.weakest is None:
+            return self
+        slopes = abs(self._block)
+        balanced = np.ones(len(scale))
+        for _ in range(_BALANCINGS):
+            balanced = 1 / positive(slopes.T @ (1 / positive(slopes @ balanced)))
+        other = Reduced(self._problem, self._at, self._is_equation, self._noise)
+        other.column_scale = self.column_scale.copy()
+        other.column_scale[self.columns] = balanced * (scale / balanced).max()
+        return other if other.weakest is None else self
 
     @cached_property
     def _scaled(self) -> Matrix:
@@ -189,6 +216,12 @@ class Reduced:
         draw = scattered(len(places))[0]
         is_empty = not len(self.columns)
         return self._expanded(draw if is_empty else self.least_squares.null_part(draw, transposed), places)
+
+    def null_basis(self, most: int) -> Array:
+        """Orthonormal columns of scaled moves that change no equation: a basis, or `most` general ones."""
+        draws = scattered(len(self.columns), most).T
+        vectors, values, _ = np.linalg.svd(self.least_squares.null_part(draws), full_matrices=False)
+        return self._expanded(vectors[:, values > MOVED], self.columns)
 
     def slope(self, direction: Array) -> float:
         """The largest change of a scaled equation along a direction that is given in column scales."""

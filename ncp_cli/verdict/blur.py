@@ -1,0 +1,37 @@
+"""How widely rounding blurs a flat root, such as that of sinh(x) - x.
+
+The forward error |J^-1| (|F| + rounding) says nothing at the root, where J is singular. Farther out J grows,
+and the forward error that it gives falls. The blur is the distance at which the two are equal.
+"""
+
+import numpy as np
+
+from ..linalg.arrays import EPSILON, Array
+from ..problem.problem import Problem
+from .linearisation import Linearisation, scattered
+from .reduced import Reduced
+
+_MULTIPLICITY = 8  # the distances grow as if the root had this one, and so do not overshoot a lower one
+_GROWTH = (2.0, 100.0)  # of a distance in one round: the least and the most
+_ROUNDS = 24
+
+
+def blur(problem: Problem, at: Linearisation, inside: Array, scale: Array, noise: Array | float) -> Array:
+    """How far each variable may be from an isolated singular root; 0 if J stays singular beside it.
+
+    `scale` holds the column scales, and `noise` the measured rounding error of a function without formulas.
+    """
+    is_moving = inside & (problem.lower < problem.upper)
+    distances = EPSILON * scale * is_moving
+    direction = scattered(problem.n)[0]
+    for _ in range(0 if problem.linear else _ROUNDS):
+        move = direction * distances
+        x = problem.project(at.x + np.where(problem.project(at.x + move) == at.x + move, move, -move))
+        there = Reduced(problem, Linearisation(problem.F, x, problem.F.value(x)), inside, noise)
+        errors = there.forward_error(2 * at.magnitudes[0] + there.rounding)
+        is_short = errors > distances
+        if not is_short.any():
+            return distances
+        growth = np.clip((errors / distances) ** (1 / _MULTIPLICITY), *_GROWTH)
+        distances = np.where(is_short, growth * distances, distances)
+    return np.zeros(problem.n)
