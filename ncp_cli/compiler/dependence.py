@@ -82,6 +82,10 @@ class FileDependence(Dependence):
                 found[part] = Slopes(program.value(inputs)[0], slopes[:, : len(x)], slopes[:, len(x) :])
         return found
 
+    def kinks(self, x: Array, values: Array, radius: Array) -> dict[str, Array]:
+        inputs = np.append(x, values)[None]
+        return {part: program.kinks(inputs, radius[None])[0] for part, program in self._programs.items()}
+
     def arranged(self, values: Array) -> Any:
         return self._family.arrange(values)
 

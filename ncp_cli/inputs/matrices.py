@@ -67,8 +67,6 @@ def _check_finite(name: str, is_finite: Array) -> None:
 class _DataDependence(Dependence):
     """The slopes by one argument of `lcp`. The elements of a sparse M are its entries."""
 
-    is_smooth = True
-
     def __init__(self, name: str, given: Matrix) -> None:
         self._name = name
         self._given = given
@@ -89,6 +87,9 @@ class _DataDependence(Dependence):
             slopes = csr_array((x[columns], (rows, elements)), shape=(size, len(values)))
         part = self._name if self._name in ("lower", "upper") else "F"
         return {part: Slopes(np.zeros(size), csr_array((size, size)), slopes)}
+
+    def kinks(self, x: Array, values: Array, radius: Array) -> dict[str, Array]:
+        return {}
 
     def arranged(self, values: Array) -> Any:
         if is_dense(self._given):

@@ -98,12 +98,21 @@ def curvature(local: LocalAnalysis, programme: Programme, is_regular: bool = Fal
 
 
 def _has_kink(local: LocalAnalysis, programme: Programme, columns: Array) -> bool:
-    """Whether the gradient jumps beside the point, as that of max(0, x)^0.5 does at 0."""
+    """Whether the gradient has a kink at the point, or jumps as a variable leaves its bound.
+
+    The Hessian is then that of one side only. At 0, the left side of -x*abs(x) is a minimum's.
+    """
     problem = local.problem
     if problem.linear:
         return False
     chosen = programme.variables
     at = local.at
+    size = local.given.n
+    radius = np.zeros(at.x.shape)
+    radius[0, chosen] = PROBE * columns[chosen] * ~local.strictly_active[chosen]
+    is_kinked = local.given.F.kinks(at.x[:, :size], radius[:, :size])[0]
+    if (is_kinked & ~local.strictly_active[:size])[np.append(chosen, programme.multipliers)].any():
+        return True
     move = np.zeros(at.x.shape)
     move[0, chosen] = PROBE * columns[chosen] * np.cos(np.arange(len(chosen)) ** 2)
     for beside in map(problem.project, (at.x + move, at.x - move)):

@@ -17,7 +17,6 @@ class Slopes(NamedTuple):
 class Dependence(ABC):
     values: Array  # of the param's elements
     is_frozen = False  # whether the param also decides a size or a branch, which no slope shows
-    is_smooth = False  # whether it is known that nothing has a kink or a jump
 
     @abstractmethod
     def at(self, x: Array, values: Array) -> dict[str, Slopes]:
@@ -25,6 +24,13 @@ class Dependence(ABC):
 
         A part that is left out is constant.
         """
+
+    def kinks(self, x: Array, values: Array, radius: Array) -> dict[str, Array] | None:
+        """For each part, the rows that are not smooth within a `radius` of x and then of the values.
+
+        It is None where the formulas are unknown.
+        """
+        return None
 
     @abstractmethod
     def arranged(self, values: Array) -> Any:

@@ -75,6 +75,10 @@ class Map(ABC):
         """
         return None
 
+    def kinks(self, x: Array, radius: Array) -> Array:
+        """Which values are known to have a kink, a jump or the edge of their domain within `radius` of x."""
+        return np.zeros(x.shape, bool)
+
     def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
         """The sums of each value's positive and of its negative terms; None if the formulas are unknown."""
         return None
@@ -153,6 +157,9 @@ class Wrapper(Map):
 
     def rounding(self, x: Array, moving: Array) -> Rounding | None:
         return self.inner.rounding(x, moving)
+
+    def kinks(self, x: Array, radius: Array) -> Array:
+        return self.inner.kinks(x, radius)
 
     def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
         sums = self.inner.signed_sums(x)

@@ -34,6 +34,7 @@ _SHARES = PROBE / _SHORTER ** np.arange(4)  # of a param's scale; a model with l
 _STEADY = 0.1  # the share by which the slopes at two steps may differ, and have a limit
 _STEPS = 200  # of a solve from a solution that is so near
 _DIRECTIONS = 3  # one would show a single switch, but not every piece of several
+_MOST_MOVED_ALONE = 100  # elements of a param; each takes four solves or more
 _MOST_SLOPES = 50_000_000  # numbers in a matrix of derivatives
 
 
@@ -59,6 +60,12 @@ class _Side(NamedTuple):
     along: _Estimate  # of the outputs, along the direction
     far: Response
     near: Response
+
+
+def _weighted(rows: Array, weights: Array) -> Array:
+    """The weighted sum of the rows, as one row. A row without weight may be NaN."""
+    used = np.flatnonzero(weights)
+    return weights[None, used] @ rows[used]
 
 
 def _has_wrong_sign(local: LocalAnalysis) -> bool:
@@ -162,6 +169,7 @@ class Derivatives:
         along = _Estimate.extrapolated(at_far, at_near, least_errors)
         is_steady = np.abs(at_near - at_far) <= _STEADY * np.abs(at_near) + least_errors
         vanishes = (np.abs(at_near) <= np.abs(at_far) / 2) & (np.abs(at_far) <= _STEADY * base.output_scale)
+        vanishes |= np.abs(at_near) <= np.abs(at_far) / (_SHORTER - 1)  # in step with the distance, or faster
         mean = (self._outputs(near.local) - self._outputs(base.local)) / share
         noise = np.minimum(CLEAR * (base.output_error + near.output_error) / share, KINK * base.output_scale)
         # By the trapezoid rule, the mean slope is half way between those at both ends.
@@ -174,8 +182,11 @@ class Derivatives:
         slopes = np.select([~is_explained, is_steady, vanishes], [np.nan, along.slopes, 0], np.nan)
         return along._replace(slopes=slopes)
 
-    def sides(self) -> tuple[Array, Array, Array]:
-        """The left and the right derivatives, with a column for each element, and where they agree."""
+    def sides(self, weights: Array | None = None) -> tuple[Array, Array, Array]:
+        """The left and the right derivatives, with a column for each element, and where they agree.
+
+        They are of each output, or of the one sum that has these `weights`.
+        """
         size = len(self.dependence.values)
         if size * (self._problem.n + self._count) > _MOST_SLOPES:
             raise InputError(
@@ -184,34 +195,40 @@ class Derivatives:
             )
         base = self.base
         plain, holds = base.along(eye_array(size, format="csr"))
+        plain = plain if weights is None else _weighted(plain, weights)
         left = plain + 0.0
         right = plain + 0.0
         agree = np.ones(plain.shape, bool)
         for element in np.flatnonzero(~(holds & base.is_smooth)).tolist():
-            falling = self._one_sided(element, -1)
-            rising = self._one_sided(element, 1)
+            falling = self._one_sided(element, -1, weights)
+            rising = self._one_sided(element, 1, weights)
             left[:, element] = falling.or_exactly(plain[:, element])
             right[:, element] = rising.or_exactly(plain[:, element])
             has_neither = np.isnan(falling.slopes) & np.isnan(rising.slopes)
             agree[:, element] = falling.agrees(*rising) | has_neither
         return left, right, agree
 
-    def _one_sided(self, element: int, sign: int) -> _Estimate:
-        """The slopes of the outputs by one element, on one side."""
+    def _one_sided(self, element: int, sign: int, weights: Array | None) -> _Estimate:
+        """The slopes of the outputs, or of their weighted sum, by one element on one side."""
         base = self.base
         step = np.zeros(len(self.dependence.values))
         step[element] = sign * base.param_scale[element]
         side = self._side(step, base.is_unique & base.is_defined)
-        if side is None:
-            return _Estimate(np.full(len(base.is_unique), np.nan), np.zeros(len(base.is_unique)))
-        slopes = np.where(base.is_unique, side.along.slopes / step[element], np.nan)
-        return _Estimate(slopes, side.along.errors / abs(step[element]))
+        slopes = np.full(len(base.is_unique), np.nan)
+        errors = np.zeros(len(base.is_unique))
+        if side is not None:
+            slopes = np.where(base.is_unique, side.along.slopes / step[element], np.nan)
+            errors = side.along.errors / abs(step[element])
+        if weights is None:
+            return _Estimate(slopes, errors)
+        return _Estimate(_weighted(slopes, weights), _weighted(errors, np.abs(weights)))
 
     def gradient(self, weights: Array) -> Array:
         """The slope of a weighted sum of the outputs by each element; NaN where there is no two-sided one.
 
-        At a switch, steps in a few general directions and their opposites lead to the smooth pieces that meet
-        there. An element whose slopes differ among them has none.
+        At a switch, each element is moved to both sides, as for `sides`. With many elements, steps in a few
+        general directions and their opposites lead to the smooth pieces that meet there instead. An element
+        whose slopes differ among them has none.
         """
         base = self.base
         plain = base.gradient(weights) + 0.0
@@ -219,6 +236,9 @@ class Derivatives:
         if (is_plain and np.isfinite(plain).all()) or not base.determines(weights):
             return plain
         used = weights != 0
+        if len(plain) <= _MOST_MOVED_ALONE and base.is_unique[used].all():
+            _, right, agree = self.sides(weights)
+            return np.where(agree, right, np.nan)[0]
         wanted = used & base.is_unique
         scale = np.abs(weights[used]) @ base.output_scale[used]
         least_errors = RESIDUE * scale / positive(base.param_scale)

@@ -195,22 +195,32 @@ class Response:
     @cached_property
     def is_smooth(self) -> bool:
         """Whether the slopes hold on both sides: at a kink, a jump or a pole they do not."""
-        if self._dependence.is_frozen or self._dependence.is_smooth:
-            return not self._dependence.is_frozen
+        if self._dependence.is_frozen:
+            return False
         local = self.local
-        given = local.given
+        size = local.given.n
         moves = np.diff(self._held_at.indptr) > 0
         moves[local.reduced.columns] = True
-        of_x = PROBE * (uneven(len(moves)) * local.column_scale * moves)[: given.n]
+        errors = np.minimum(CLEAR * local.uncertainty, MOVED * local.size) + RESIDUE * local.size
+        radius = np.append((errors * moves)[:size], RESIDUE * self.param_scale)
+        kinks = self._dependence.kinks(self._x, self._values, radius)
+        if kinks is not None:
+            return not any((rows & self._matters(part)).any() for part, rows in kinks.items())
+        of_x = PROBE * (uneven(len(moves)) * local.column_scale * moves)[:size]
         of_param = PROBE * uneven(len(self._values)) * self.param_scale
-        return all(
-            self._slopes_hold(given.project(self._x + sign * of_x), sign * of_param) for sign in (1, -1)
-        )
+        project = local.given.project
+        return all(self._slopes_hold(project(self._x + sign * of_x), sign * of_param) for sign in (1, -1))
+
+    def _matters(self, part: str) -> Array:
+        """The rows of a part whose slopes are used: all that are defined, but not the F of an active pair."""
+        is_defined = np.isfinite(self._parts[part].values)
+        if part == "F" and self.local.given.G is None:
+            return is_defined & ~self.local.strictly_active[: len(is_defined)]
+        return is_defined
 
     def _slopes_hold(self, x: Array, of_param: Array) -> bool:
+        """Whether the slopes of a function without formulas are the same after a short move."""
         of_x = x - self._x
-        local = self.local
-        binds = ~local.strictly_active[: len(x)] | (local.given.G is not None)
         for part, there in self._at(x, self._values + of_param).items():
             here = self._parts[part]
             bounds = abs(here.by_x) @ np.abs(of_x), abs(here.by_param) @ np.abs(of_param)
@@ -219,7 +229,7 @@ class Response:
             holds &= np.abs((there.by_param - here.by_param) @ of_param) <= KINK * bounds[1] + noise
             unexplained = there.values - here.values - here.by_x @ of_x - here.by_param @ of_param
             holds &= np.abs(unexplained) <= SLOPE_ERROR * sum(bounds) + noise
-            if not (holds | ~np.isfinite(here.values) | (part == "F" and ~binds)).all():
+            if not holds[self._matters(part)].all():
                 return False
         return True
 

@@ -178,6 +178,7 @@ _OPERATORS = (
     # As in x log x, which is 0 at 0. Its first operand is a variable's, where that of "scale" is a param's.
     Operation("times_log", _scale, _of_scale, RoundingRule.PRODUCT),
     Operation("without_residue", without_residue, lambda f, total, size, change, _: change),
+    Operation("magnitude", np.abs, lambda f, a, da: 0),  # the size of a term, which gives its sum no kink
     Operation("div", np.divide, None, RoundingRule.PRODUCT, is_steep=True),
     Operation("pow", _power, _of_power, is_steep=True),
     Operation("whole_power", _whole_power, _of_whole_power),

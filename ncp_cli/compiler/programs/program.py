@@ -208,25 +208,38 @@ class Program(Map):
         return self._chained([*earlier, last * np.concatenate([last[:0], *weights])], len(x))
 
     def rounding(self, x: Array, moving: Array) -> Rounding:
+        outputs = self._rounded(Rounded(x, EPSILON * np.abs(x), moving), with_kinks=False)
+        return Rounding(outputs.error, outputs.varies)
+
+    def kinks(self, x: Array, radius: Array) -> Array:
+        return self._rounded(Rounded(x, radius, radius > 0), with_kinks=True).is_kinked
+
+    def _rounded(self, x: Rounded, with_kinks: bool) -> Rounded:
+        """The outputs, with the errors that they get from those of x and from rounding."""
         last = self.stages[-1]
-        shape = (last.first + last.size, len(x))
-        slots = Rounded(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
-        for table, inputs in zip(slots, (x, EPSILON * np.abs(x), moving), strict=True):
-            table[: self.variables] = inputs.T
+        count = len(x.value)
+        shape = (last.first + last.size, count)
+        slots = Rounded(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape, bool))
+        for table, inputs in zip(slots, x, strict=True):
+            table[: self.variables] = np.transpose(inputs)
         slots.value[self.variables : self.inputs] = self.params.T
         for stage in self.stages:
-            value, error, varies = (table[stage.first : stage.first + stage.size] for table in slots)
+            value, error, varies, is_kinked = (table[stage.first :][: stage.size] for table in slots)
             value += stage.constants[:, None]
             error += EPSILON * np.abs(value)
             for group in stage.groups:
-                term = rounded(group.shape, _rounded_arguments(group, slots))
-                weights = np.repeat(group.weights[:, None], len(x), axis=1)
+                term = rounded(group.shape, _rounded_arguments(group, slots), with_kinks)
+                weights = np.repeat(group.weights[:, None], count, axis=1)
                 lost = np.abs(weights) * (term.error + EPSILON * np.abs(term.value))
                 lost += TINY * ((term.error > 0) & (weights != 0))
                 value += scatter(group.targets, weights * term.value, stage.size)
                 error += scatter(group.targets, lost, stage.size)
                 varies |= scatter(group.targets, 1.0 * (term.varies & (weights != 0)), stage.size) > 0
-        return Rounding(slots.error[last.first :].T, slots.varies[last.first :].T)
+                if with_kinks:
+                    is_kinked |= (
+                        scatter(group.targets, 1.0 * (term.is_kinked & (weights != 0)), stage.size) > 0
+                    )
+        return Rounded(*(table[last.first :].T for table in slots))
 
     def _shared_values(self, x: Array) -> Array:
         """The inputs and every stage but the last: a row for each slot, a column for each point."""

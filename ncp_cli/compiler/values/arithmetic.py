@@ -151,7 +151,7 @@ def add(scope: Scope, signs: Sequence[float], operands: Sequence[Value], domain:
             result = _checked(scope, "add", result, values, domain)
         elif len(values) > 1 and scope.graph.is_of_params(result) and not scope.keeps_residues:
             apply = scope.graph.apply
-            sizes = (apply("abs", [v], count) if isinstance(v, Form) else np.abs(v) for v in values)
+            sizes = (apply("magnitude", [v], count) if isinstance(v, Form) else np.abs(v) for v in values)
             return apply("without_residue", [result, forms.total(sizes)], count)
         return _cancelled(scope, result, sum(map(forms.constant_magnitude, values)))
 
