@@ -50,6 +50,10 @@ class _Origin:
         return _data(self._problem, self.x)
 
     @cached_property
+    def is_datum(self) -> Array:
+        return self.data > RESIDUE * self.data.max()
+
+    @cached_property
     def column_scale(self) -> Array:
         """The move of each variable that would matter there. A bound is an offset, and no scale."""
         problem = self._problem
@@ -72,9 +76,8 @@ class _Origin:
 
     def is_noticeable(self, errors: Array, terms: Array, noticeable: float) -> Array:
         """Which errors matter beside their rows' data, or exceed the tolerance because x is large."""
-        is_datum = self.data > RESIDUE * self.data.max()
         is_inflated = (ROUNDING * terms > TOLERANCE) & (terms > _FAR * self.data) & (errors > 0)
-        return is_datum & ((errors > noticeable * self.data) | is_inflated)
+        return self.is_datum & ((errors > noticeable * self.data) | is_inflated)
 
 
 _ORIGINS: WeakKeyDictionary[Problem, _Origin] = WeakKeyDictionary()
@@ -127,13 +130,22 @@ def rounding_hides_data(
     origin = _origin(problem)
 
     def have_large_errors() -> Array:
-        exceeds_a_trace = errors > (_TRACE * origin.data.max() or np.inf)
+        exceeds_a_trace = errors > (_TRACE * origin.data.max() or TOLERANCE)
         return anywhere(origin.is_noticeable(errors, at.terms, noticeable) | exceeds_a_trace)
 
     hidden = _suspects(problem, at, have_large_errors)
     for run in np.flatnonzero(hidden)[:, None]:
-        hidden[run] = _is_lost(problem, at.take(run), errors[run[0]], noticeable)
+        one = at.take(run)
+        own_errors = errors[run[0]]
+        hidden[run] = _is_unresolved(problem, one, own_errors) or _is_lost(problem, one, own_errors, noticeable)
     return hidden
+
+
+def _is_unresolved(problem: Problem, at: Linearisation, errors: Array) -> bool:
+    """Whether a row bends within the rounding of x, by as much as its data: sin(x) + 2 does at 1e16."""
+    origin = _origin(problem)
+    is_coarse = origin.is_datum & (errors > _UNDETERMINED * origin.data)
+    return bool(not problem.linear and is_coarse.any() and (is_coarse & ~at.is_described(problem)).any())
 
 
 def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: float) -> bool:
@@ -150,12 +162,15 @@ def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: flo
     if not len(rows) or not (is_undetermined or reduced.is_flat):  # ill conditioned, but pinned there
         return False
     origin = _origin(problem)
-    bare = np.where(is_loose, origin.x, at.x)
     if np.isin(rows, problem.F.affine_rows()).all():
+        bare = np.where(is_loose, origin.x, at.x)
         return not _hold_near(problem, at, bare, rows, np.flatnonzero(is_loose))
     own_errors = errors * loose_terms / positive(at.terms[0])
     if origin.is_noticeable(own_errors, loose_terms, noticeable).any():
         return True
+    weights = (own_errors > TOLERANCE) / positive(at.terms)
+    shares = np.abs(at.x) * at.jacobian.entrywise(np.abs).transposed_times(weights)
+    bare = np.where(is_loose & (shares > NOTICEABLE), origin.x, at.x)  # without what makes those errors
     return bool((own_errors > np.maximum(noticeable * _remainders(problem, bare), TOLERANCE)).any())
 
 
