@@ -13,7 +13,6 @@ Test = Callable[[Array, Array, Points], Array]  # tells which are accepted
 
 ARMIJO = 1e-4  # the customary share of the predicted decrease that a step must achieve
 SHORTEST_LENGTH = 1e-16  # of a step, where a paper gives no limit; a shorter one would not change x
-_FREE_WORK = 20_000  # an evaluation of about this many numbers costs no more than its Python overhead
 _WIDENING = 8  # times the lengths tried so far are tried next, since a failing search mostly goes on failing
 _WIDEST = 48  # lengths at once; so many halvings reach rounding
 
@@ -47,7 +46,7 @@ def backtrack(
     shortest = np.maximum(shortest, FLOOR)
     while len(runs):
         # Few starts try many lengths at once.
-        spare = _FREE_WORK // (len(runs) * problem.F.value_work) if problem.F.vectorised else 1
+        spare = problem.F.points_for_free // len(runs)
         width = max(1, min(spare, _WIDENING * tried, _WIDEST))
         each = np.repeat(runs, width)
         length = np.tile(factor ** np.arange(tried, tried + width), len(runs))

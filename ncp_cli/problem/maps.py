@@ -13,6 +13,7 @@ from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, product, suits_den
 from ..linalg.caching import cached
 from ..linalg.matrices import Dense, Matrices
 
+_FREE_WORK = 20_000  # an evaluation of about this many numbers costs no more than its Python overhead
 _SHORT_SUM = 8  # terms, whose errors together stay within a unit in the last place of their magnitudes
 _LONG_SUM = 2000  # terms; beyond, errors that all fall one way may exceed that walk many times
 _SAMPLED_ROWS = 16  # of a large array; so few already show that most dense matrices are dense
@@ -37,6 +38,11 @@ class Map(ABC):
     def value_work(self) -> int:
         """About how many numbers one point's values take to compute."""
         return self.footprint
+
+    @property
+    def points_for_free(self) -> int:
+        """About how many points one call evaluates within the time of its own overhead."""
+        return _FREE_WORK // self.value_work if self.vectorised else 0
 
     @abstractmethod
     def value(self, x: Array) -> Array: ...

@@ -10,6 +10,7 @@ underflow or cancellation stays level, and then leaps.
 """
 
 from collections.abc import Iterator
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -22,11 +23,10 @@ from .linearisation import Linearisation, directions, inward
 from .noise import estimated_noise
 from .regular import are_regular
 
-_SHARES = (PROBE, 1e-4, 1e-2, 0.25)  # moves by a share of x, which keep its sign
-_SHORT_SHARES = (1e-9, 1e-12, 1e-14)  # for a root that is nearer than those to the edge of the domain
+# Moves by a share of x, which keep its sign. The short ones suit a root near the edge of the domain.
+_SHARES = (PROBE, 1e-4, 1e-2, 0.25, 1e-9, 1e-12, 1e-14)
 _AMOUNTS = 10.0 ** np.arange(-30, 31)  # moves for an x that has no magnitude of its own
 _STRIDE = 3  # of the amounts, where only a rise is sought and not its manner
-_STRETCHES = 8  # of the amounts; about the root of their number, which takes the fewest calls to search
 _DOMINANT_NOISE = 1e-3  # with rounding above this share of the terms, x tells nothing of the function's scale
 _LEAP = 1e6  # a tenfold move multiplies a power of up to the sixth by no more
 
@@ -127,57 +127,56 @@ class _Neighbourhood:
         noise = estimated_noise(self._problem, self._at, self._weights + self._inward, asked)
         return Rounding(np.minimum(noise, TOLERANCE), np.ones_like(asked))
 
-    def _beside(self, runs: Array, move: Array, noise: Array) -> tuple[Array, Array]:
-        """The magnitudes of the values after a move, and their errors. Those are `noise` if unknown."""
-        function = self._at.function.take(runs)
-        x = self._problem.take(runs).project(self._at.x[runs] + move[runs])
-        rounding = function.rounding(x, self._moving[runs])
-        return np.abs(function.value(x)), noise[runs] if rounding is None else rounding.error
+    def _beside(self, moves: Iterator[Array], noise: Array, waiting: Array) -> Iterator[tuple[Array, Array]]:
+        """The magnitudes of the values after each move, and their errors. Those are `noise` if unknown.
 
-    def _moves(self) -> Iterator[tuple[Array, float | None]]:
-        """Moves of many lengths, each with its share of x, or None for an amount."""
-        yield from ((share * self._weights * self._at.x, share) for share in _SHARES + _SHORT_SHARES)
-        yield from ((amount * self._weights, None) for amount in _AMOUNTS[::_STRIDE])
+        Where evaluations are cheap, several moves go at once. It ends when no value is `waiting` any more.
+        """
+        at = self._at
+        count = len(at.x)
+        width = at.function.points_for_free // count
+        while waiting.any() and (some := list(islice(moves, max(width, 1)))):
+            runs = np.tile(np.arange(count), len(some))
+            function = at.function.take(runs)
+            x = self._problem.take(runs).project(at.x[runs] + np.vstack(some))
+            rounding = function.rounding(x, self._moving[runs])
+            errors = noise[runs] if rounding is None else rounding.error
+            yield from zip(np.split(np.abs(function.value(x)), len(some)), np.split(errors, len(some)), strict=True)
 
     def _rises(self, sign: float, level: Array, asked: Array, in_noise: Array, unsized: Array) -> Array:
         """Whether each value leaves `level` far behind toward `sign`, or becomes exactly zero there."""
-        rises = np.zeros_like(asked)
-        for move, share in self._moves():
-            waiting = asked & ~rises & (share is not None or unsized)
-            runs = np.flatnonzero(anywhere(waiting))
-            if not len(runs):
-                break
-            magnitude, error = self._beside(runs, sign * move, level * in_noise)
-            risen = np.isfinite(magnitude) & (magnitude > CLEAR * np.maximum(level[runs], error))
-            flat = (magnitude == 0) & (error == 0)
-            domain_ends = np.isnan(magnitude) & in_noise[runs] & (share == PROBE)
-            rises[runs] |= waiting[runs] & (risen | flat | domain_ends)
-        return rises
+        direction = sign * self._weights
+        noise = level * in_noise
+        waiting = asked.copy()
+        by_shares = (share * direction * self._at.x for share in _SHARES)
+        for number, (magnitude, error) in enumerate(self._beside(by_shares, noise, waiting)):
+            waiting &= ~_has_risen(magnitude, error, level)
+            if number == 0:  # the domain ends just beside x
+                waiting &= ~(np.isnan(magnitude) & in_noise)
+        stuck = waiting & ~unsized
+        waiting &= unsized
+        by_amounts = (amount * direction for amount in _AMOUNTS[::_STRIDE])
+        for magnitude, error in self._beside(by_amounts, noise, waiting):
+            waiting &= ~_has_risen(magnitude, error, level)
+        return asked & ~stuck & ~waiting
 
     def _rises_as_a_power(self, level: Array, asked: Array) -> Array:
         """Whether each value rises clear of `level` off its bound, at once or without a leap."""
         rises = np.zeros_like(asked)
         waiting = asked.copy()
-        for amount in self._amounts_of_a_rise(level, waiting):
-            runs = np.flatnonzero(anywhere(waiting))
-            if not len(runs):
+        profile = self._beside((amount * self._inward for amount in _AMOUNTS), level, waiting)
+        for amount, ((magnitude, error), (farther, _)) in zip(_AMOUNTS, pairwise(profile), strict=False):
+            risen = waiting & (magnitude > CLEAR * np.maximum(level, error))
+            is_gradual = (magnitude <= _LEAP * CLEAR * level) & ~(farther > _LEAP * magnitude)
+            is_at_once = amount <= np.maximum(_AMOUNTS[0], RESIDUE * np.abs(self._at.x))
+            rises |= risen & (is_gradual | is_at_once)
+            waiting &= ~risen
+            if not waiting.any():
                 break
-            magnitude, error = self._beside(runs, amount * self._inward, level)
-            risen = waiting[runs] & (magnitude > CLEAR * np.maximum(level[runs], error))
-            if risen.any():
-                farther, _ = self._beside(runs, 10 * amount * self._inward, level)
-                is_gradual = (magnitude <= _LEAP * CLEAR * level[runs]) & ~(farther > _LEAP * magnitude)
-                is_at_once = amount <= np.maximum(_AMOUNTS[0], RESIDUE * np.abs(self._at.x[runs]))
-                rises[runs] |= risen & (is_gradual | is_at_once)
-                waiting[runs] &= ~risen
         return rises
 
-    def _amounts_of_a_rise(self, level: Array, waiting: Array) -> Iterator[float]:
-        """The amounts in order, but for each stretch at whose end the `waiting` values are still level."""
-        for stretch in np.array_split(_AMOUNTS, _STRETCHES):
-            runs = np.flatnonzero(anywhere(waiting))
-            if not len(runs):
-                return
-            magnitude, error = self._beside(runs, stretch[-1] * self._inward, level)
-            if (waiting[runs] & ~(magnitude <= CLEAR * np.maximum(level[runs], error))).any():
-                yield from stretch
+
+def _has_risen(magnitude: Array, error: Array, level: Array) -> Array:
+    """Which values are clear of `level` and of their own errors, or are exactly 0 as written."""
+    is_clear = np.isfinite(magnitude) & (magnitude > CLEAR * np.maximum(level, error))
+    return is_clear | ((magnitude == 0) & (error == 0))
