@@ -25,6 +25,7 @@ def undo_drift(problem: Problem, starts: Array, outcome: Outcome, plan: Plan, se
     if problem.linear and problem.lower.min() > -np.inf:  # only free variables drift there
         return
     starts = problem.project(starts)
+    settings = settings.once_solved()
     has_moved = outcome.solved & ~outcome.regular & (outcome.iterations > 0)
     for number in np.flatnonzero(has_moved & _has_drifted(problem, outcome.x, starts)).tolist():
         if settings.budget.is_over:

@@ -85,9 +85,8 @@ class EquilibriumSearch:
         return findings
 
     def _examined(self, x: Array) -> Findings:
-        return examine_game(
-            LocalAnalysis(self._problem, x.copy(), self._run.settings.seed), self._run.settings
-        )
+        settings = self._run.settings.once_solved()
+        return examine_game(LocalAnalysis(self._problem, x.copy(), settings.seed), settings)
 
     def _after_replies(self, x: Array, skipped: int | None) -> Array:
         """The point after the players have replied in turn, but for one who has just done so."""

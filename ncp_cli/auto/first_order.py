@@ -33,8 +33,12 @@ class Run:
         self.outcome = outcome
         self.number = number
         self.plan = plan
-        self.settings = settings
+        self._settings = settings
         self._runs = np.array([number])
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings.once_solved() if self.is_solved else self._settings
 
     @property
     def x(self) -> Array:

@@ -16,7 +16,7 @@ from .drift import undo_drift
 from .equilibrium import EquilibriumSearch
 from .first_order import Run, fast_path, solve
 from .optimisation import Optimisation
-from .plan import OPTIMISER, RESTARTS, Plan
+from .plan import OPTIMISER, RESTARTS, Plan, work_limit
 
 
 def _run(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
@@ -72,6 +72,7 @@ METHODS = [
         _run,
         tolerance=TOLERANCE,
         max_iter=10_000,
+        work_limit=work_limit,
         options=Plan,
         options_refusal=Plan.refusal,
         takes_overdetermined=True,

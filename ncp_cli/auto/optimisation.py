@@ -67,8 +67,21 @@ class Optimisation:
                 stage()
         if run.is_solved:
             self.check()
-        elif run.is_spent:
-            run.outcome.stop[run.number] = run.settings.budget.stop or Stop.ITERATION_LIMIT
+        else:
+            run.outcome.stop[run.number] = self._reason_for_failure()
+
+    def _reason_for_failure(self) -> Stop:
+        """A limit of the user's, or else a proof, or else where the search has ended."""
+        run = self._run
+        limit = run.settings.budget.stop
+        if run.is_spent and limit != Stop.WORK_LIMIT:
+            return limit or Stop.ITERATION_LIMIT
+        if any(end.stop == Stop.UNBOUNDED for end in self._best.descents):
+            return Stop.UNBOUNDED
+        if limit and run.outcome.stop[run.number] != Stop.INFEASIBLE:
+            self._best.offer(run.seek_certificate(self._problem, run.x))
+        stop = Stop(run.outcome.stop[run.number])
+        return limit if limit and stop in (Stop.STALLED, Stop.ITERATION_LIMIT) else stop
 
     def _solve_if_warm(self) -> None:
         """Solve the conditions from a start that nearly meets them, as in a sweep."""
@@ -200,8 +213,6 @@ class Optimisation:
             self._best.offer(run.seek_certificate(self._problem, run.x))
         else:
             self._best.offer(run.solve(self._problem, self._start, math.inf))
-        if not run.is_solved and any(end.stop == Stop.UNBOUNDED for end in self._best.descents):
-            run.outcome.stop[run.number] = Stop.UNBOUNDED
 
     def check(self) -> None:
         """Examine the run's solution, and go on from each better point that this shows."""

@@ -39,6 +39,9 @@ from .strategies.pivoting import Pivoting
 
 _FEW = 12  # variables; on so few, Newton's steps seldom fail, and they find the solution near the start
 _LARGEST_FAST_LINEAR = 300  # variables; beyond, the active-set strategy wins by reusing its factors
+_QUICK_WORK = 3.6e6  # a few seconds, in the units of `host/work.py`
+_LARGEST_QUICK = 50  # variables; whoever writes so small a model waits for the answer
+_MULTIPLIERS_PER_VARIABLE = 4  # a programme with more is a large one
 
 _NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.NEWTON)
 _MONOTONE_NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.MONOTONE_NEWTON)
@@ -73,6 +76,15 @@ class Strategy:
 
     def unmet_need(self, problem: Problem) -> Need | None:
         return next((need for need in self.needs if not need.is_met(problem)), None)
+
+
+def work_limit(problem: Problem) -> float:
+    """The work after which a run gives up, unless the user has set a limit on its iterations.
+
+    It grows so fast with the size that a large problem is bound by its strategies' own budgets.
+    """
+    size = max(problem.n - problem.multipliers, problem.n / _MULTIPLIERS_PER_VARIABLE)
+    return _QUICK_WORK * max(1.0, size / _LARGEST_QUICK) ** 3
 
 
 def _has_interior(problem: Problem) -> bool:
@@ -248,6 +260,7 @@ class Plan:
     restart_cost: float = 40_000
     restarts: int = 14
     restarts_per_variable: int = 4  # few variables have few places to hide a solution
+    returns: int = 14  # attempts that end at one point; the hardest models that were solved had up to 10
     polish_steps: int = 80
     rescalings: int = 4  # of an attempt; each gains 8 digits, for a solution far smaller than the start
     steps_from_near: int = 10  # a point that is a solution already, but for its last digits

@@ -8,7 +8,7 @@ from ..driver.cost import Cost
 from ..driver.driver import Outcome, drive
 from ..driver.settings import Settings
 from ..driver.stops import Stop
-from ..linalg.arrays import Array
+from ..linalg.arrays import Array, everywhere, largest
 from ..problem.lifting import Lifting
 from ..problem.problem import Problem
 from ..verdict.verdict import judge, judge_pairs, natural_residual
@@ -23,6 +23,7 @@ _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE, Stop.
 _HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
 _NEAR = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
 _SPARE_DIGIT = 10  # under a loose tolerance, a strategy hands over this much nearer than it asks
+_SAME_END = 1e-2  # of its size; attempts that stall in one valley end about so near one another
 _AS_NEAR = 10  # a point within this factor of the best residual may give the reason for a failure
 
 
@@ -40,6 +41,8 @@ class Polyalgorithm:
         self._outcome = Outcome(self._starts)
         self._given = GivenStarts(self._problem, self._starts, settings.seed)
         self._least_scale = lambda: self._given.scale.column
+        self._ends: list[Array] = []  # of each attempt so far, with NaN for a run that it did not have
+        self._returns = np.zeros(len(starts), int)  # how many attempts have ended where the last one did
         self._random = np.random.default_rng(settings.seed)
 
     def run(self, fast_outcome: Outcome | None) -> Outcome:
@@ -55,6 +58,7 @@ class Polyalgorithm:
                     self._seek_certificate(runs)
                 else:
                     self._try(attempt, runs)
+                    self._count_returns(runs)
             if len(untried := np.flatnonzero(outcome.stop == Stop.RUNNING)):  # the user chose no stepper
                 self._polish(untried, outcome.x[untried], own_scale=False)
             return self._conclude()
@@ -94,7 +98,21 @@ class Polyalgorithm:
         outcome = self._outcome
         hindered = (outcome.stop == Stop.ROUNDING) & (not Cost.of(self._problem).is_slight)
         done = np.isin(outcome.stop, _FINAL) | hindered | self._is_spent | self._settings.budget.is_over
+        done |= self._returns >= self._plan.returns
         return np.flatnonzero((outcome.stop == Stop.RUNNING) | ~done)
+
+    def _count_returns(self, runs: Array) -> None:
+        """Count the attempts that ended where the last one did. A run that keeps coming back is given up."""
+        runs = runs[~self._outcome.solved[runs]]
+        if not len(runs):
+            return
+        end = np.full(self._starts.shape, np.nan)
+        end[runs] = self._outcome.nearest[runs]
+        self._ends.append(end)
+        radius = _SAME_END * np.minimum(
+            np.maximum(np.abs(end), self._given.scale.column), largest(end)[:, None]
+        )
+        self._returns = sum(everywhere(np.abs(each - end) <= radius).astype(int) for each in self._ends)
 
     def _try(self, attempt: Attempt, runs: Array) -> None:
         """Run an attempt, and polish where it comes near.
@@ -207,7 +225,8 @@ class Polyalgorithm:
         unfinished = ~np.isin(outcome.stop, _FINAL)
         outcome.stop[unfinished & ~np.isin(outcome.stop, (Stop.LIMIT_POINT, Stop.ROUNDING))] = Stop.STALLED
         if stop := self._settings.budget.stop:
-            outcome.stop[unfinished] = stop
+            is_explained = (outcome.stop != Stop.STALLED) & (stop == Stop.WORK_LIMIT)
+            outcome.stop[unfinished & ~is_explained] = stop
         outcome.stop[unfinished & self._is_spent] = Stop.ITERATION_LIMIT
         outcome.stop[unfinished & np.isinf(outcome.residual)] = Stop.UNDEFINED
         x = self._restricted(outcome.x)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ..solving.solver import Solver
 
 _SIGNS = "Check the signs with 'ncp show': F must be >= 0 at a lower bound, and <= 0 at an upper one."
+_MAY_HAVE_NONE = "The problem may have no solution. If it has one, give a --start nearer to it."
 _WIDTH = 78
 _SMALL_RESIDUAL = (1e-8, 1e-3)  # from the usual tolerance to the loosest that is worth advising
 
@@ -38,6 +39,8 @@ def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
         )
     elif status == "time_limit":
         hints.append("Raise --time-limit.")
+    elif result._stop == Stop.WORK_LIMIT:
+        hints += [_SIGNS, _MAY_HAVE_NONE, "To search for longer, pass --max-iter 10000."]
     elif status == "iteration_limit":
         hints.append(f"Raise --max-iter, which was {solver.max_iter or result.iterations}.")
     elif status == "step_too_short" and not solver.method.is_published and solver.tol is not None:
@@ -48,7 +51,7 @@ def advice(result: Result, solver: Solver, gave_start: bool) -> str | None:
             f"{min(2 * result.residual, most):.0e}; or divide F by the size of its terms."
         )
     elif not solver.method.is_published:
-        hints += [_SIGNS, "The problem may have no solution. If it has one, give a --start nearer to it."]
+        hints += [_SIGNS, _MAY_HAVE_NONE]
     if solver.method.is_published:
         hints.append("Leave out --method: the default, auto, is more robust.")
     return "What to try:\n" + "\n".join(

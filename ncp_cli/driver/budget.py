@@ -1,4 +1,4 @@
-"""What a run may still spend: its iterations, the time, and the user's patience."""
+"""What a run may still spend: its iterations, its work, the time, and the user's patience."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..host import interruption
+from ..host import interruption, work
 from ..linalg import allowance
 from ..linalg.arrays import Array
 from .stops import Stop
@@ -20,18 +20,21 @@ _LEAST_SECONDS = 1e-3  # SciPy's solvers need a positive limit
 class Budget:
     iterations: int | Array  # for every run of a batch, or for each
     deadline: float = math.inf  # on the clock time.monotonic
+    work_limit: float = math.inf  # on the clock of `host/work.py`
 
     @staticmethod
-    def from_now(iterations: int, seconds: float | None) -> Budget:
-        return Budget(iterations, math.inf if seconds is None else time.monotonic() + seconds)
+    def from_now(iterations: int, seconds: float | None, most_work: float = math.inf) -> Budget:
+        deadline = math.inf if seconds is None else time.monotonic() + seconds
+        return Budget(iterations, deadline, work.done() + most_work)
 
     @property
     def stop(self) -> Stop:
         """The reason why all runs must end now, or RUNNING."""
         if interruption.is_requested():
             return Stop.INTERRUPTED
-        is_late = time.monotonic() >= self.deadline or (self.deadline < math.inf and allowance.has_refused())
-        return Stop.TIME_LIMIT if is_late else Stop.RUNNING
+        if time.monotonic() >= self.deadline or (self.deadline < math.inf and allowance.has_refused()):
+            return Stop.TIME_LIMIT
+        return Stop.WORK_LIMIT if work.done() >= self.work_limit else Stop.RUNNING
 
     @property
     def is_over(self) -> bool:
@@ -40,7 +43,9 @@ class Budget:
     @property
     def seconds(self) -> float:
         """The time limit for another library's solver."""
-        return _LEAST_SECONDS if self.is_over else max(self.deadline - time.monotonic(), _LEAST_SECONDS)
+        if self.stop in (Stop.INTERRUPTED, Stop.TIME_LIMIT):
+            return _LEAST_SECONDS
+        return max(self.deadline - time.monotonic(), _LEAST_SECONDS)
 
     @property
     def most(self) -> int:
@@ -57,8 +62,8 @@ class Budget:
 
     def left(self, runs: Array, spent: Array, limit: float = math.inf) -> Budget:
         """The budget for a batch of these runs, which have `spent` so much, with at most `limit` for each."""
-        return Budget(np.clip(self.of(runs) - spent, 0, min(limit, self.most)), self.deadline)
+        return self.inner(np.clip(self.of(runs) - spent, 0, min(limit, self.most)))
 
-    def inner(self, iterations: int) -> Budget:
+    def inner(self, iterations: int | Array) -> Budget:
         """The budget of a subproblem, whose iterations are its own."""
-        return Budget(iterations, self.deadline)
+        return Budget(iterations, self.deadline, self.work_limit)

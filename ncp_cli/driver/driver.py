@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..host import interruption
+from ..host import interruption, work
 from ..linalg.arrays import Array, largest
 from ..problem.problem import Points, Problem
 from ..verdict.local import LocalAnalysis
+from .cost import OVERHEAD, Cost
 from .stepper import Step, Stepper
 from .stops import Stop
 
@@ -68,6 +69,8 @@ def drive(stepper: Stepper, starts: Array) -> Outcome:
 def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
     settings = stepper.settings
     runs = np.arange(len(starts))
+    step_work = OVERHEAD * Cost.of(stepper.problem).step
+    work.add(step_work)  # for the setting up
     points = stepper.begin(starts.copy())
     outcome.x[:] = points.x
     residual, merit = _judge(stepper, outcome, runs, points)
@@ -89,6 +92,7 @@ def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
             points = points[running]
             stepper.keep(running)
         step = stepper.step(points)
+        work.add(step_work)
         _record(stepper, outcome, runs, step)
         points = step.points
 

@@ -35,6 +35,10 @@ class Settings:
         renumbered = None if observe is None else lambda inner, x: observe(runs[inner], x)
         return replace(self, budget=self.budget.left(runs, spent, limit), observe=renumbered)
 
+    def once_solved(self) -> Settings:
+        """The settings for checking or improving a solution. The limit on work is only for finding one."""
+        return replace(self, budget=replace(self.budget, work_limit=math.inf))
+
     def on_first(self, count: int) -> Settings:
         """The settings for a problem with added variables. The observer still sees only the first `count`."""
         observe = self.observe

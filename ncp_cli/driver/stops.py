@@ -55,3 +55,4 @@ class Stop(IntEnum):
     INVALID = "invalid", "The model cannot be built with these params."
     ENDED = "stationary", "The method ended at a point that is no solution."
     NOT_FINITE = "undefined", "The method gave a point that is not finite."
+    WORK_LIMIT = "iteration_limit", "No strategy found a solution within the default amount of work."

@@ -1,5 +1,6 @@
 """A registry entry, and what a method may require of a problem."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +31,7 @@ class Method:
     tolerance: float
     max_iter: int
     max_iter_per_variable: int = 0
+    work_limit: Callable[[Problem], float] = lambda problem: math.inf  # for a run without a given max_iter
     options: type = NoOptions
     requires: tuple[Requirement, ...] = ()
     options_refusal: Callable[[Any, Problem], str | None] = lambda options, problem: None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..host import interruption
+from ..host import interruption, work
 from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, suits_dense
 from ..linalg.matrices import Dense, Matrices
 from .differences import Group, column_groups, differences, single_columns
@@ -20,6 +20,7 @@ from .maps import Map, stored
 _OUTSIDE_DOMAIN = re.compile(
     r"math domain error|expected a (\w+ input|number (in range|between)|noninteger)|expected argument value"
 )
+_CALL_WORK = 90  # in the units of `host/work.py`, for a function of a few lines
 _SINGLE_BITS = 24
 _ROUND_BITS = 18  # a value with no more may be exact, as at a start of whole numbers
 _LARGEST_DIFFERENCED = 20_000  # variables without a pattern; the dense Jacobian then takes 3 GB
@@ -216,6 +217,7 @@ class Callables(Map):
 
         Once a stop is requested, the function is called no more, since it may be slow.
         """
+        work.add(_CALL_WORK)
         with interruption.absorbed():
             if not interruption.is_requested():
                 return self._result(function, x, runs)

@@ -119,7 +119,8 @@ class Failure:
         shares = noise / at.terms[0, rows]
         low, high = SINGLE_PRECISION
         is_single = not problem.F.vectorised and bool(((low < shares) & (shares < high)).all())
-        if not ((violations <= CLEAR * noise).all() and (is_single or noise.max() > self._rule.tolerance)):
+        is_explained = (at.magnitudes[0, rows] <= CLEAR * noise).all()
+        if not (is_explained and (is_single or noise.max() > self._rule.tolerance)):
             return ""
         if not is_single:
             return f" Its terms cancel, with errors of up to {noise.max():.0e}. Write it so that they do not."

@@ -185,7 +185,7 @@ class _Worker:
         included = np.flatnonzero(cases.included)
         problem = working_form(cases.problem if len(included) == len(rows) else cases.problem.take(included))
         starts = cases.starts[included] if self._task.starts is None else self._task.starts[rows[included]]
-        outcome = fast_path(problem, starts, solver.method_options, solver.settings(problem))
+        outcome = fast_path(problem, starts, solver.method_options, solver.settings(problem, len(starts)))
         if outcome is None or interruption.is_requested():
             return
         solved = outcome.solved

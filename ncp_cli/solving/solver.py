@@ -98,13 +98,18 @@ class Solver:
             raise InputError(f"Method {self.method.name} does not apply to {problem.name}: {reason}.")
 
     def settings(
-        self, problem: Problem, trace: Trace | None = None, observe: Observer | None = None
+        self, problem: Problem, runs: int, trace: Trace | None = None, observe: Observer | None = None
     ) -> Settings:
+        """The settings for a batch of so many runs, whose limits count from now."""
         method = self.method
-        iterations = method.iteration_limit(problem) if self.max_iter is None else int(self.max_iter)
+        if self.max_iter is None:
+            most_work = runs * method.work_limit(problem)
+            budget = Budget.from_now(method.iteration_limit(problem), self.time_limit, most_work)
+        else:
+            budget = Budget.from_now(int(self.max_iter), self.time_limit)
         return Settings(
             float(self.tol or self.residual or method.tolerance),
-            Budget.from_now(iterations, self.time_limit),
+            budget,
             int(self.seed),
             trace,
             observe,
@@ -136,7 +141,7 @@ class Solver:
     def _run(self, problem: Problem, starts: Array, trace: Trace | None, observe: Observer | None) -> Outcome:
         self.check(problem)
         method = self.method
-        settings = self.settings(problem, trace, observe)
+        settings = self.settings(problem, len(starts), trace, observe)
         working = working_form(problem)
         if problem.has_fixed or problem.constrained:
             starts = np.where(problem.lower == problem.upper, problem.lower, starts)

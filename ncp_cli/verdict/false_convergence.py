@@ -137,7 +137,9 @@ def rounding_hides_data(
     for run in np.flatnonzero(hidden)[:, None]:
         one = at.take(run)
         own_errors = errors[run[0]]
-        hidden[run] = _is_unresolved(problem, one, own_errors) or _is_lost(problem, one, own_errors, noticeable)
+        hidden[run] = _is_unresolved(problem, one, own_errors) or _is_lost(
+            problem, one, own_errors, noticeable
+        )
     return hidden
 
 

@@ -141,7 +141,9 @@ class _Neighbourhood:
             x = self._problem.take(runs).project(at.x[runs] + np.vstack(some))
             rounding = function.rounding(x, self._moving[runs])
             errors = noise[runs] if rounding is None else rounding.error
-            yield from zip(np.split(np.abs(function.value(x)), len(some)), np.split(errors, len(some)), strict=True)
+            yield from zip(
+                np.split(np.abs(function.value(x)), len(some)), np.split(errors, len(some)), strict=True
+            )
 
     def _rises(self, sign: float, level: Array, asked: Array, in_noise: Array, unsized: Array) -> Array:
         """Whether each value leaves `level` far behind toward `sign`, or becomes exactly zero there."""

@@ -50,6 +50,8 @@ def slot_leaves(shape: Shape) -> tuple[bool, ...]:
 
 @cache
 def node_count(shape: Shape) -> int:
+    if shape[0] == "partial":  # a derivative is about twice as long as its formula
+        return 2 * node_count(shape[1]) + 2
     return 1 if shape[0] in ("slot", "constant", "literal") else 1 + sum(map(node_count, shape[1:]))
 
 

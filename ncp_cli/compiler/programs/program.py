@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from ...host import work
 from ...language import limits
 from ...linalg.arrays import EPSILON, TINY, Array, Matrix, anywhere, suits_dense
 from ...linalg.matrices import Dense, Matrices
 from ...problem.maps import Affine, Map, Rounding, Wrapper, stored
 from ...problem.tolerances import CANCELLED, RESIDUE
 from ..graphs.graph import Graph, Group
-from ..graphs.shapes import is_polynomial, slot_leaves
+from ..graphs.shapes import is_polynomial, node_count, slot_leaves
 from ..graphs.stages import Stage, schedule
 from .chain_rule import DenseChain, ListedChain, SparseChain, entries, gradient_sizes, scatter
 from .kernels import kernel
@@ -22,6 +24,20 @@ from .straight_line import StraightLine
 
 _DENSE_CHAIN_WORK = 300_000  # operations; beyond, the chain rule is faster with sparse matrices
 _UNSORTED_FROM = 1e6  # entries; so many in a half-full matrix are not worth sorting into a pattern
+
+
+class _Rates(NamedTuple):
+    """The work of an evaluation: for the call, for each operation on arrays, and for each of their entries."""
+
+    call: float
+    operation: float
+    entry: float
+
+
+_VALUES = _Rates(10, 2.2, 0.005)
+_SLOPES = _Rates(220, 3.5, 0.2)
+_ROUNDING = _Rates(60, 32, 0.1)
+_OPERATIONS_PER_GROUP = 4  # besides those of its shape: picking the operands, weighting and adding up
 
 
 class _Plans:
@@ -40,6 +56,12 @@ class _Plans:
             g.weights for stage in stages for g in stage.groups
         ]
         return max(float(np.abs(each).max(initial=1)) for each in numbers)
+
+    @cached_property
+    def operations(self) -> int:
+        """About how many operations on arrays the values take."""
+        groups = (group for stage in self._arguments[0] for group in stage.groups)
+        return sum(_OPERATIONS_PER_GROUP + node_count(group.shape) for group in groups)
 
     @cached_property
     def dense_chain(self) -> DenseChain:
@@ -156,13 +178,18 @@ class Program(Map):
         return np.flatnonzero(degree[self.stages[-1].first :] < 2)
 
     def value(self, x: Array) -> Array:
+        self._count(_VALUES, len(x))
         last = len(self.stages) - 1
         return np.ascontiguousarray(self._stage_values(last, self._shared_values(x)).T)
 
     def jacobian(self, x: Array) -> Matrices:
         return self._chained(list(self._partials(self._shared_values(x))), len(x))
 
+    def _count(self, rates: _Rates, points: int) -> None:
+        work.add(rates.call + rates.operation * self._plans.operations + rates.entry * self._entries * points)
+
     def _chained(self, partials: list[Array], count: int) -> Matrices:
+        self._count(_SLOPES, count)
         if self.dense and self._chain_work <= _DENSE_CHAIN_WORK:
             return Dense(self._plans.dense_chain(partials, count))
         chain = self._plans.sparse_chain
@@ -188,6 +215,7 @@ class Program(Map):
         return np.where(is_residue & (values != np.rint(values)), 0, values), Matrices.of(cleaned)
 
     def signed_sums(self, x: Array) -> tuple[Array, Array]:
+        self._count(_VALUES, len(x))
         last = self.stages[-1]
         constants = np.repeat(last.constants[:, None], len(x), axis=1)
         positive = np.maximum(constants, 0)
@@ -218,6 +246,7 @@ class Program(Map):
         """The outputs, with the errors that they get from those of x and from rounding."""
         last = self.stages[-1]
         count = len(x.value)
+        self._count(_ROUNDING, count)
         shape = (last.first + last.size, count)
         slots = Rounded(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape, bool))
         for table, inputs in zip(slots, x, strict=True):

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from ...host import work
 from ...linalg.arrays import Array
 from ..graphs.graph import Group
 from ..graphs.operations import FLOAT_NAMESPACE, NAMESPACE
@@ -26,6 +27,8 @@ from .kernels import kernel
 _MOST_TERMS = 500  # beyond, NumPy's loops win, and compiling would take longer than a solve
 _SIGNS = {1.0: "", -1.0: "-"}  # weights that need no product
 _MOST_PRODUCTS = 4000  # in the chain rule; beyond, NumPy's loops win too
+_CALL_WORK = 110  # in the units of `host/work.py`, with what a caller does around one call
+_WORK_PER_CHARACTER = 0.03
 _FEWEST_DEEP = 40  # stages; NumPy's overhead on fewer does not repay the compiling
 _TERMS_PER_STAGE = 20  # on average; NumPy's overhead on one stage is the time of about so many terms
 _MOST_DEEP_TERMS = 100_000  # Python compiles so many in a few seconds
@@ -110,6 +113,7 @@ class StraightLine:
         self._constants = constants
         self._cells = np.array(cells)
         self._width = width
+        self._work = _CALL_WORK + _WORK_PER_CHARACTER * len(source)
 
     @staticmethod
     def if_short(stages: list[Stage], variables: int, inputs: int) -> StraightLine | None:
@@ -148,6 +152,7 @@ class StraightLine:
 
     def __call__(self, x: Array, params: Array) -> tuple[Array, bool]:
         """For each point, the values and then the Jacobian row by row; and whether all are finite."""
+        work.add(self._work)
         try:
             if len(x) > 1:
                 table = self._of_batch(x, params)
