@@ -52,6 +52,11 @@ _RELATIVE = Attempt("relative steps", FischerBurmeisterStepper, recipes.relative
 _RELATIVE_AS_PAIRS = replace(_RELATIVE, options=recipes.relative(weight=1.0, damping=30.0))
 _LOGARITHMS = Attempt("logarithms", FischerBurmeisterStepper, recipes.relative(1e-2, damping=1.0, floor=1e-2))
 _LOGARITHMS_AS_PAIRS = replace(_LOGARITHMS, options=recipes.relative(weight=1.0, damping=1.0, floor=0.1))
+_BOLD = (
+    Attempt("relative steps, undamped", FischerBurmeisterStepper, recipes.undamped(weight=1e-2)),
+    Attempt("logarithms, undamped", FischerBurmeisterStepper, recipes.undamped(weight=1.0, floor=0.1)),
+    Attempt("newton, full steps", FischerBurmeisterStepper, recipes.FULL_NEWTON),
+)
 _INTERIOR = Attempt("interior point", Interior, interior.Options(scaling="relative"))
 _INTERIOR_IN_OWN_UNITS = Attempt("interior, own units", Interior, interior.Options())
 
@@ -234,6 +239,11 @@ STRATEGIES = (
     ),
     Strategy("proximal", _proximal),
     Strategy("continuation", lambda problem, cost, plan: [replace(_CONTINUATION, limit=plan.path_steps)]),
+    Strategy(
+        "bold-steps",
+        lambda problem, cost, plan: _BOLD,
+        pays=lambda problem, cost: cost.is_small and not problem.linear,
+    ),
     Strategy(RESTARTS, _restarts),
 )
 NAMES = (OPTIMISER, FAST_PATH, *(strategy.name for strategy in STRATEGIES))
@@ -260,7 +270,7 @@ class Plan:
     restart_cost: float = 40_000
     restarts: int = 14
     restarts_per_variable: int = 4  # few variables have few places to hide a solution
-    returns: int = 14  # attempts that end at one point; the hardest models that were solved had up to 10
+    returns: int = 16  # attempts that end at one point; the hardest models that were solved had up to 13
     polish_steps: int = 80
     rescalings: int = 4  # of an attempt; each gains 8 digits, for a solution far smaller than the start
     steps_from_near: int = 10  # a point that is a solution already, but for its last digits

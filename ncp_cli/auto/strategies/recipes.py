@@ -9,9 +9,14 @@ from .fischer_burmeister import LevenbergMarquardt, Recipe, Search
 from .relative import Relative, multiplying_path
 from .residuals import Continuation, InOwnUnits, Proximal, Residual
 
+_NO_DAMPING = 1e-14  # the least that keeps the normal equations regular
+_ANY_RISE = -1e30  # as the share of the predicted gain that a step must achieve
+
 NEWTON = Recipe(Residual, Search(shortest=1e-3), Search(shortest=1e-9), memory=5, patience=12)
 MONOTONE_NEWTON = replace(NEWTON, damped_search=None, memory=1)  # the damped direction has far fuller factors
 NEWTON_IN_OWN_UNITS = replace(NEWTON, residual=InOwnUnits, patience=15)
+# Full steps cross the ridges of the merit function that a narrow valley has for its walls.
+FULL_NEWTON = replace(NEWTON, newton_search=Search(shortest=1e-3, sigma=_ANY_RISE), patience=30)
 PROXIMAL = replace(NEWTON, residual=Proximal, patience=50)
 
 # Where a step must be shorter or more damped than this, a shorter stage serves better.
@@ -34,3 +39,9 @@ def relative(weight: float, damping: float, floor: float = 0.0) -> Recipe:
     )
     search = Search(shortest=1e-5, sigma=1e-6, path=multiplying_path, is_strict=True)
     return Recipe(partial(Relative, weight, floor), None, search, damped, patience=20, progress=0.9)
+
+
+def undamped(weight: float, floor: float = 0.0) -> Recipe:
+    """Relative steps in Newton's direction. Damping hides the weak directions of a badly scaled model."""
+    recipe = relative(weight, _NO_DAMPING, floor)
+    return replace(recipe, damped=replace(recipe.damped, limits=(_NO_DAMPING, _NO_DAMPING)))

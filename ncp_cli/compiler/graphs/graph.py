@@ -17,6 +17,7 @@ from .shapes import CONSTANT, SLOT, Shape
 
 _INLINED_TERMS = 3  # a longer sum gets a slot, so that it is computed once
 _INLINED_NODES = 8  # larger operands get a slot, which bounds both SymPy's work and the number of shapes
+_LARGEST_WEIGHT = 1e100  # that is taken out of a product; two such still multiply within range
 _WHOLE_POWERS = (-2, -1, 2, 3, 4)
 
 
@@ -235,12 +236,20 @@ def _is_in_every_row(term: Term) -> bool:
     return term.rows is None and not has_zero(term.weight)
 
 
+def _is_extreme(weight: Constant) -> bool:
+    size = abs(weight)
+    is_extreme = (size > _LARGEST_WEIGHT) | ((size > 0) & (size < 1 / _LARGEST_WEIGHT))
+    return bool(is_extreme.any()) if isinstance(is_extreme, np.ndarray) else bool(is_extreme)
+
+
 def _without_weight(value: Rows) -> tuple[Constant, Rows]:
     """A factor's weight, and the rest. The weight is 0 in the rows where the whole factor is absent."""
     if not isinstance(value, Form):
         return (1.0 * (value != 0) if has_zero(value) else 1.0), value
     if value.is_one_term:
         term = value.terms[0]
+        if _is_extreme(term.weight):  # a product of many such weights would overflow, or vanish
+            return np.sign(np.abs(term.weight)), value
         return term.weight, Form(0.0, [term._replace(weight=1.0)])
     if not all(term.rows is None and has_zero(term.weight) for term in value.terms):
         return 1.0, value
