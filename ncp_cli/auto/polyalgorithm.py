@@ -112,7 +112,7 @@ class Polyalgorithm:
         radius = _SAME_END * np.minimum(
             np.maximum(np.abs(end), self._given.scale.column), largest(end)[:, None]
         )
-        self._returns = sum(everywhere(np.abs(each - end) <= radius).astype(int) for each in self._ends)
+        self._returns = np.sum([everywhere(np.abs(each - end) <= radius) for each in self._ends], axis=0)
 
     def _try(self, attempt: Attempt, runs: Array) -> None:
         """Run an attempt, and polish where it comes near.

@@ -73,9 +73,16 @@ def solve(
     from ..report.values import value_tables
     from ..solving.solver import Solver
 
-    def opened() -> Problem:
+    def opened(limits: Solver) -> tuple[Problem, Solver]:
+        """The problem with its question, and the solver with the time that compiling that has left."""
         stated = problem_io.open_problem(problem, flags.assignments(param, "--param"))
-        return problem_io.asked(stated, free, target, maximize, minimize)
+        model, left = limits.after_compiling(
+            lambda: problem_io.asked(stated, free, target, maximize, minimize)
+        )
+        if model is None:
+            _report_uncompiled(limits.uncompiled(stated), limits, as_json)
+            raise typer.Exit(NOT_SOLVED)
+        return model, left
 
     files.check_output(output, "--output", saved_result.ENDINGS)
     files.check_plot(chart, "--chart")
@@ -85,8 +92,7 @@ def solve(
     if "," in method:
         if find_all or starts or sensitivity or show or compare or output or chart:
             raise InputError("Several methods give only a summary, --json and --plot. Name one for the rest.")
-        model = opened()
-        limits = Solver("auto", tol, max_iter, time_limit, seed=seed, residual=residual)
+        model, limits = opened(Solver("auto", tol, max_iter, time_limit, seed=seed, residual=residual))
         first = read_point(model, start)
         raise typer.Exit(compare_methods(model, method, limits, options, first, as_json, plot, order_plot))
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
@@ -98,7 +104,7 @@ def solve(
         )
     if find_all and (compare or chart):
         raise InputError("--compare and --chart are for one solution. Leave out --all, and use --start.")
-    model = opened()
+    model, solver = opened(solver)
     files.protect_inputs(model, output, chart, plot, order_plot, others=[compare] if compare else [])
     _check_sensitivity(model, sensitivity or [])
     shown, quantities = _chosen(model, show or [])
@@ -167,6 +173,16 @@ def _run(
     with progress("starts", search.count) as bar:
         found = search.run(start, bar.advance)
     return found.first if found.first.success or not found else found[0], found
+
+
+def _report_uncompiled(result: Result, solver: Solver, as_json: bool) -> None:
+    """Say that the time ran out before the solve began. There is no point to save or to draw."""
+    from ..report import formats, saved_result, solution, terminal
+
+    if as_json:
+        terminal.write(formats.as_json(saved_result.document(result, [])))
+    else:
+        terminal.show(solution.verdict(result), advice(result, solver, gave_start=False))
 
 
 def _check_sensitivity(problem: Problem, names: list[str]) -> None:

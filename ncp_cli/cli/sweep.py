@@ -103,7 +103,7 @@ def sweep(
 
     with interruption.deferred():  # from here on, a signal loses no result
         code = study_runner.run_study(study, "cases" if cases else "points", jobs, scheduler)
-        table = SweepTable(names, FinishedPoints(study.results), name_head, case_names, doubts)
+        table = SweepTable(names, FinishedPoints(study.results), name_head, case_names, doubts, study.line)
         shown = table.chosen(chosen)
         with problem_io.saving_first(save, draw):
             if as_json:

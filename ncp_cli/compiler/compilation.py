@@ -14,6 +14,7 @@ from ..errors import InputError, listed, printable, quoted
 from ..language import syntax as s
 from ..language.limits import room_to_nest
 from ..language.source import Fault
+from ..linalg import allowance
 from ..linalg.arrays import Array
 from ..problem.element_names import split_name
 from ..problem.problem import Problem
@@ -107,6 +108,7 @@ class Compilation:
         for node in self.scope.statements:
             if isinstance(node, kinds):
                 self._at = node.at
+                allowance.check()
                 yield node
 
     def _definitions(self, keyword: str) -> Iterator[s.Definition]:

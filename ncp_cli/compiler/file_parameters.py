@@ -53,6 +53,7 @@ class FileParameters(Parameters):
 
     def __init__(self, recipe: Recipe, declared_bounds: Array) -> None:
         self._recipe = recipe
+        self.has_question = recipe.question is not None
         self._declared_bounds = declared_bounds
         self._compiled: dict[tuple[str, ...], Parametric | None] = {}
 

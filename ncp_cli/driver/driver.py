@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class Outcome:
     certificate: Array | None = None  # each pair's weight in a Farkas certificate of infeasibility
     F: Array | None = None  # at x, where the method has it at hand
     local: LocalAnalysis | None = None  # of a single run's solution, where the method has begun it
+    deadline = math.inf  # of the time limit, on the clock time.monotonic
     counts_iterations = True  # not so where the method wraps another solver
 
     def __init__(self, starts: Array) -> None:

@@ -1,6 +1,7 @@
 """What one solve may spend on a factorisation, and what it has learnt of its large matrices.
 
-A factorisation cannot be interrupted, so one that is predicted not to end in time is never begun.
+A factorisation cannot be interrupted, so one that is predicted not to end in time is never begun. A solve
+then ends with its best point. Compiling and the notes have no such partial result, and are broken off.
 """
 
 import math
@@ -22,9 +23,14 @@ _INSTANT = 1e10  # operations that need no look at the clock
 _SAMPLE = 400  # the order of the product by which the machine's speed is measured
 
 
+class OutOfTime(Exception):
+    """Raised to break off work that has no partial result."""
+
+
 @dataclass
 class Allowance:
     deadline: float = math.inf  # on the clock time.monotonic
+    breaks_off: bool = False  # whether lack of time raises OutOfTime
     has_refused: bool = False  # whether a factorisation was left out for lack of time
     lessons: dict[int, Any] = field(default_factory=dict)  # by the rough size of a matrix
 
@@ -37,12 +43,23 @@ def present() -> Allowance:
 
 
 @contextmanager
-def until(deadline: float) -> Iterator[None]:
-    token = _PRESENT.set(Allowance(deadline))
+def until(deadline: float, breaks_off: bool = False) -> Iterator[None]:
+    token = _PRESENT.set(Allowance(deadline, breaks_off))
     try:
         yield
     finally:
         _PRESENT.reset(token)
+
+
+def check() -> None:
+    """Raise OutOfTime, if the work at hand is to be broken off and its time is over."""
+    allowance = _PRESENT.get()
+    if (
+        allowance
+        and allowance.breaks_off
+        and (allowance.has_refused or time.monotonic() > allowance.deadline)
+    ):
+        raise OutOfTime
 
 
 def has_refused() -> bool:
@@ -85,4 +102,5 @@ def affords(work: float, entries: float) -> bool:
         and time.monotonic() + work / _operations_per_second() > allowance.deadline
     ):
         allowance.has_refused = True
+        check()
     return not allowance.has_refused

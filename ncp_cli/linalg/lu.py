@@ -21,6 +21,7 @@ from .matched import matched_gmres
 from .ordering import Orders, long_rows
 from .refinement import RefinedFactors, Refinement
 
+_LARGEST_INSTANT = 400  # rows; the notes on a smaller model take milliseconds, and are never cut short
 _WORTH_ELIMINATING = 0.02  # with a smaller share of the rows known, copying the rest costs more than it saves
 _ALIKE = 0.005  # the share of the entries that may have come or gone since an order was found
 _DOMINANCE = 2 + 1e-9  # a row's sum over its diagonal entry, with room for rounding
@@ -64,6 +65,8 @@ def factorise_whole(matrix: Matrix, memo: OrderMemo | None = None) -> Factors:
     """As `factorise`, without elimination. A dense matrix is overwritten."""
     if matrix.shape[0] == 0:
         return Singular()  # whose solution, with no entries, holds no NaN
+    if matrix.shape[0] > _LARGEST_INSTANT:
+        allowance.check()
     if is_dense(matrix):
         return DenseLU(matrix)
     if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():

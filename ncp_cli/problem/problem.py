@@ -74,6 +74,8 @@ class Cases(NamedTuple):
 class Parameters(ABC):
     """How a problem changes with its params."""
 
+    has_question = False  # whether some of them are freed
+
     @abstractmethod
     def check(self, problem: Problem, names: Iterable[str]) -> None:
         """Refuse an unknown name."""

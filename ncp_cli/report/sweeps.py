@@ -19,6 +19,8 @@ from .tables import GAP, Table
 from .terminal import console, number
 
 _ROWS = 50  # a longer table is cut
+_MOST_ENDS = 4  # of the solutions, under the table
+_UNSEARCHED = ("invalid", "time_limit", "interrupted")  # statuses that say nothing of the solutions
 
 
 class SweepTable:
@@ -34,7 +36,9 @@ class SweepTable:
         name_head: str | None = None,
         case_names: Sequence[str] = (),
         doubts: Sequence[str] = (),
+        line: int | None = None,
     ) -> None:
+        """With a `line`, so many points in turn differ only in the last param."""
         self.parameters = list(parameters)
         self.points = points
         self._name_heads = [] if name_head is None else [name_head]
@@ -48,8 +52,13 @@ class SweepTable:
         self._has_objective = False
         self._noted: dict[str, tuple[SweepPoint, Note]] = {}  # the first point with each kind of note
         self._note_counts: Counter[str] = Counter()
+        self._ends: list[tuple[SweepPoint, SweepPoint]] = []  # neighbours on a line: solved, and not
         last = None
+        before = None
         for point in points:
+            if line and before and point.row == before.row + 1 and point.row % line:
+                self._note_end(before, point)
+            before = point
             for kind, note in {
                 note.kind: note for note in reversed(point.notes) if note.message not in doubts
             }.items():
@@ -68,6 +77,12 @@ class SweepTable:
         self.variables = list(variables)
         self.reports = list(reports)
         self.names = self.variables + self.reports
+
+    def _note_end(self, *neighbours: SweepPoint) -> None:
+        """Record two neighbours if one is solved, and the search at the other has run its course in vain."""
+        unsolved, solved = sorted(neighbours, key=lambda point: point.success)
+        if solved.success and not unsolved.success and unsolved.status not in _UNSEARCHED:
+            self._ends.append((solved, unsolved))
 
     def _name(self, point: SweepPoint) -> list[str]:
         """The point's cell in the column that names the cases, if there is one."""
@@ -94,6 +109,10 @@ class SweepTable:
     def as_json(self, problem: str, method: str, complete: bool) -> Iterator[str]:
         head: dict[str, Any] = {"format": 1, "problem": problem, "method": method, "complete": complete}
         head |= {"notes": list(map(dict, self._notes))} if self._notes else {}
+        if self._ends:
+            head["ends"] = [
+                {"solved": one.parameters, "unsolved": other.parameters} for one, other in self._ends
+            ]
         yield as_json({**head, "variables": self.variables, "rows": []}).removesuffix("]}\n")
         for count, point in enumerate(self.points):
             row = {
@@ -162,6 +181,13 @@ class SweepTable:
         values = (f"{name} = {_cell(value)}" for name, value in point.parameters.items())
         return ", ".join([*self._name(point), *values])
 
+    def _end(self, solved: SweepPoint, unsolved: SweepPoint) -> str:
+        *held, name = self.parameters
+        values = [f"{name} = {_cell(point.parameters[name])}" for point in (solved, unsolved)]
+        which = "The solutions" if unsolved.status == "infeasible" else "The solutions found"
+        where = "".join(f", at {other} = {_cell(solved.parameters[other])}" for other in held)
+        return f"{which} end between {values[0]} and {values[1]}{where}."
+
     def _summary(self, rows: int, hidden_columns: int) -> str:
         total = len(self.points)
         lines = [f"Solved {total - self.failures:,} of {counted(total, 'point')}."]
@@ -172,6 +198,11 @@ class SweepTable:
             lines.append(f"{counted(hidden_columns, 'more column')}: {advice}")
         if failure := self.first_failure:
             lines.append(f"The first failure, at {self._place(failure)}: {failure.message}")
+        lines += [self._end(*neighbours) for neighbours in self._ends[:_MOST_ENDS]]
+        if len(self._ends) > _MOST_ENDS:
+            lines.append(
+                f"They end in {counted(len(self._ends) - _MOST_ENDS, 'more place')}; --json lists all."
+            )
         for kind, (point, note) in self._noted.items():
             others = self._note_counts[kind] - 1
             elsewhere = f" and likewise at {counted(others, 'more point')}" * bool(others)

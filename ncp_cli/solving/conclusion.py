@@ -1,7 +1,7 @@
 """From the end of a run to its Result. Every way to solve comes through here."""
 
-from collections.abc import Callable
-from functools import partial
+import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..driver.trace import Trace
 from ..errors.note import Note
 from ..linalg.arrays import TINY, Array
 from ..notes.jacobian import SLOW_RUN, wrong_entry
-from ..notes.review import notes_on
+from ..notes.review import Review
 from ..optimiser.findings import Findings
 from ..problem.branches import as_stated, branch_at
 from ..problem.problem import Points, Problem
@@ -33,6 +33,7 @@ class Ending(NamedTuple):
     is_regular: bool = False  # whether the method has found the solution plainly isolated
     certificate: Array | None = None
     findings: Findings | None = None
+    seconds_left: float = math.inf  # of the time limit, for the notes
     evaluation: tuple[Array, float] | None = None  # F and the residual
     local: LocalAnalysis | None = None
 
@@ -47,6 +48,7 @@ class Ending(NamedTuple):
             bool(outcome.regular[run]),
             outcome.certificate,
             outcome.findings.get(run),
+            outcome.deadline - time.monotonic(),
             evaluation,
             outcome.local,
         )
@@ -80,7 +82,7 @@ def conclude(
             _objective(problem, x),
             tuple(failure.worst_pairs),
             trace,
-            _on_jacobian(problem, ending, x, seed).copy,
+            _on_jacobian(problem, ending, x, seed),
             _at_fault=failure.at_fault,
             _stop=failure.stop,
         )
@@ -102,13 +104,28 @@ def _solution(
             residual = float(natural_residual(working, points)[0])
             message = collapse_warning(working, points, rule) or message
     local = ending.local or LocalAnalysis(form, x.copy(), seed, max(residual, TINY) * rule.is_published)
-    notes: Callable[[], list[Note]] = partial(notes_on, problem, local, ending.is_regular, ending.findings)
-    if not problem.F.vectorised:  # a user's own function may change later
-        notes = [*_on_jacobian(problem, ending, x, seed), *notes()].copy
+    review = Review(problem, local, ending.is_regular, ending.findings, ending.seconds_left)
+    notes: list[Note] = []
+    if not problem.F.vectorised:
+        notes = _on_jacobian(problem, ending, x, seed)
+        review.notes  # noqa: B018 - now, since a user's own function may change later
     objective = _objective(problem, x)
     iterations = ending.iterations
     return Result(
-        problem, method, "solved", message, x, F, iterations, residual, objective, (), trace, notes, local
+        problem,
+        method,
+        "solved",
+        message,
+        x,
+        F,
+        iterations,
+        residual,
+        objective,
+        (),
+        trace,
+        notes,
+        review,
+        local,
     )
 
 

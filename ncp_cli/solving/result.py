@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..errors import counted
 from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..linalg.caching import cached
+from ..notes.review import Review
 from ..problem.problem import Problem
 from ..verdict.local import LocalAnalysis
 from . import lookup, tabulation
@@ -35,8 +36,9 @@ class Result:
     objective: float | None = None
     worst_pairs: tuple[tuple[str, float], ...] = ()  # names and violations, when not solved
     _trace: Trace | None = None
-    _review: Callable[[], list[Note]] = list
-    _local: LocalAnalysis | None = None  # of a solution
+    _notes: Sequence[Note] = ()  # those that were known at once
+    _review: Review | None = None  # of a solution
+    _local: LocalAnalysis | None = None  # likewise
     _at_fault: Array | None = None  # a mask of the pairs that a failure is blamed on
     _stop: Stop = Stop.SOLVED
 
@@ -44,18 +46,18 @@ class Result:
     def trace(self) -> list[Row]:
         return [] if self._trace is None else self._trace.rows
 
-    @cached
+    @property
     def notes(self) -> list[Note]:
         """What to know about the result, such as that it is not unique. A sound model has none."""
-        return [*self.problem.data_notes, *self._review()]
+        return [*self.problem.data_notes, *self._notes, *(self._review.notes if self._review else ())]
 
     @property
     def error(self) -> float | None:
         """An estimate of the largest error in x, each relative to its variable's size.
 
-        It is None where the model does not determine x, and without a solution.
+        It is None where the model does not determine x, without a solution, and after the note `cut_short`.
         """
-        return None if self._local is None else self._local.error
+        return None if self._review is None else self._review.error
 
     @property
     def success(self) -> bool:

@@ -13,6 +13,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -87,7 +88,7 @@ class Runner:
         job.solver.check(job.problem)
         self._job = job
         self._start = start
-        self._line = line
+        self.line = line
         self.results = job.results(columns)
         self.total = len(columns)
 
@@ -108,9 +109,9 @@ class Runner:
 
     def _first_tasks(self) -> Iterator[_Task]:
         problem = self._job.problem
-        if self._line is not None:
+        if self.line is not None:
             origin = None if self._start is None else (problem.layout, self._start)
-            return (self._piece(first, origin) for first in range(0, self.total, self._line))
+            return (self._piece(first, origin) for first in range(0, self.total, self.line))
         size = int(np.clip(_WORKING_SET // problem.n**2, 1, _LARGEST_CHUNK))
         chunks = (np.arange(first, min(first + size, self.total)) for first in range(0, self.total, size))
         return (replace(self._chunk(rows), is_fresh=True) for rows in chunks)
@@ -121,15 +122,15 @@ class Runner:
         return _Task(rows, self.results.columns.part(rows), starts)
 
     def _piece(self, first: int, last: Solution | None) -> _Task:
-        assert self._line is not None
-        rows = np.arange(first, min(first + _LONGEST_PIECE, (first // self._line + 1) * self._line))
+        assert self.line is not None
+        rows = np.arange(first, min(first + _LONGEST_PIECE, (first // self.line + 1) * self.line))
         return _Task(rows, self.results.columns.part(rows), is_line=True, last=last)
 
     def _following(self, task: _Task, left: Array, last: Solution | None) -> list[_Task]:
         """The tasks for what one has left: the rest of its line, or pieces for several workers."""
-        if self._line is not None:
+        if self.line is not None:
             first = int(left[0] if len(left) else task.rows[-1] + 1)
-            return [self._piece(first, last)] if len(left) or first % self._line else []
+            return [self._piece(first, last)] if len(left) or first % self.line else []
         pieces = np.array_split(left, 1 + int(np.log2(len(left)))) if len(left) else []
         return list(map(self._chunk, pieces))
 
@@ -207,8 +208,11 @@ class _Worker:
     def _solve_alone(self, row: int) -> None:
         job = self._job
         try:
-            problem = case_problem(job.problem, self._task.columns, row)
-            job.solver.check(problem)
+            problem, solver = self._case(row)
+            if problem is None:
+                self._record_failure(row, Stop.COMPILE_LIMIT, Stop.COMPILE_LIMIT.message)
+                return
+            solver.check(problem)
         except InputError as error:
             self._record_failure(row, Stop.INVALID, str(error))
             return
@@ -223,9 +227,9 @@ class _Worker:
             )
         try:
             trace = job.callback and Trace(problem.n, job.callback, problem.solutions)
-            outcome = job.solver.run(problem, self._start(problem, row)[None].copy(), trace)
+            outcome = solver.run(problem, self._start(problem, row)[None].copy(), trace)
             ending = Ending.of(outcome, 0)
-            result = job.solver.result(problem, ending, outcome.x[0])
+            result = solver.result(problem, ending, outcome.x[0])
         except InputError:
             raise
         except Exception as error:
@@ -237,6 +241,15 @@ class _Worker:
             self._record(row, ending, result, is_resized)
         elif not is_resized:
             self.records.x[row] = result.x  # the best point; the case stays among those not reached
+
+    def _case(self, row: int) -> tuple[Problem | None, Solver]:
+        """A case's problem, and its solver. A question is compiled for each case, within its time limit."""
+        job = self._job
+        compiled = partial(case_problem, job.problem, self._task.columns, row)
+        assert job.problem.parameters is not None
+        if job.problem.parameters.has_question:
+            return job.solver.after_compiling(compiled)
+        return compiled(), job.solver
 
     def _start(self, problem: Problem, row: int) -> Array:
         if self._task.starts is not None:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ from . import arguments, registry
 from .conclusion import Ending, conclude
 from .questions import asked
 from .result import Result
+
+_LEAST_COMPILING = 1.0  # seconds; loading SymPy takes about half of that
 
 
 @dataclass(frozen=True)
@@ -148,11 +151,35 @@ class Solver:
         starts = extended(working, starts)
         with nullcontext() if problem.F.dense else allowance.until(settings.budget.deadline):
             outcome = method.run(working, starts, self.method_options, settings.on_first(problem.n))
+        outcome.deadline = settings.budget.deadline
         if working is not problem:
             outcome.x = outcome.x[:, : problem.n]
             outcome.F = None
             outcome.local = None  # the notes speak of the equations as the user stated them
         return outcome
+
+    def after_compiling(self, compiled: Callable[[], Problem]) -> tuple[Problem | None, Solver]:
+        """The problem that a function compiles, and this solver with the time that is left.
+
+        The problem is None if the time limit came first. A small one is compiled under any limit.
+        """
+        if self.time_limit is None:
+            return compiled(), self
+        began = time.monotonic()
+        try:
+            with allowance.until(began + max(self.time_limit, _LEAST_COMPILING), breaks_off=True):
+                problem = compiled()
+        except allowance.OutOfTime:
+            return None, self
+        return problem, replace(self, time_limit=max(self.time_limit - (time.monotonic() - began), 0))
+
+    def uncompiled(self, problem: Problem) -> Result:
+        """The result of a question that was not compiled in time. It holds the stated problem's start."""
+        stop = Stop.COMPILE_LIMIT
+        x = problem.default_start.copy()
+        return Result(
+            problem, self.method.name, stop.status, stop.message, x, x * np.nan, 0, np.inf, _stop=stop
+        )
 
     def solve(self, problem: Problem, start: Array, watch: Callable[[Row], object] | None = None) -> Result:
         """The result from one start, with its trace and its notes."""
@@ -209,7 +236,10 @@ def solve(
         solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     problem = arguments.a_problem(problem, params)
     if not free is target is maximize is minimize is None:
-        problem = asked(problem, free, target, maximize, minimize)
+        freed, solver = solver.after_compiling(partial(asked, problem, free, target, maximize, minimize))
+        if freed is None:
+            return solver.uncompiled(problem)
+        problem = freed
     point = arguments.point(problem, start)
     with interruption.deferred(answers=True):
         return solver.solve(problem, point, arguments.a_callback(callback))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,9 +138,8 @@ class Search:
         return Solutions(results, isolated, message, first)
 
     def _result(self, found: _Found) -> Result:
-        return self._solver.result(
-            self._problem, Ending(Stop.SOLVED, found.iterations, local=found.local), found.x
-        )
+        ending = Ending(Stop.SOLVED, found.iterations, seconds_left=self._budget.seconds, local=found.local)
+        return self._solver.result(self._problem, ending, found.x)
 
     def _explore(self, centre: Array, advance: Callable[[int], None]) -> None:
         """Collect solutions from random starts, and then by deflating those that are known."""
@@ -232,8 +232,12 @@ def solve_all(
     run from `start`, with which it begins.
     """
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
-    problem = asked(arguments.a_problem(problem, params), free, target, maximize, minimize)
-    search = Search(problem, solver, starts)
-    point = arguments.point(problem, start)
+    problem = arguments.a_problem(problem, params)
+    freed, solver = solver.after_compiling(partial(asked, problem, free, target, maximize, minimize))
+    if freed is None:
+        first = solver.uncompiled(problem)
+        return Solutions((), (), first.message, first)
+    search = Search(freed, solver, starts)
+    point = arguments.point(freed, start)
     with interruption.deferred(answers=True):
         return search.run(point, callback=arguments.a_callback(callback))

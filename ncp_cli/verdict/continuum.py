@@ -66,8 +66,8 @@ class Continuum:
         released = Reduced(self._problem, self._at, self._inside | self._degenerate)
         is_singular = self._reduced.weakest is not None
         if not released.is_dominant and not (is_singular and self._problem.n > _LARGEST_THOROUGH):
-            rays = rays_off_bounds(self._problem, self._at, self._reduced, self._degenerate, not found)
-            yield from self._followed(rays)
+            others = rays_off_bounds(self._problem, self._at, self._reduced, self._degenerate, not found)
+            yield from self._followed(others)
 
     def _followed(self, rays: Iterator[Ray]) -> Iterator[Array]:
         """The solutions along the rays, but for those that release only what earlier ones have."""

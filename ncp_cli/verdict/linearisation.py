@@ -65,7 +65,7 @@ class Linearisation:
 
     @cached
     def rounding(self) -> Array:
-        """A bound on each value's rounding error, as its terms show it, and its formulas if they are known."""
+        """A bound on each value's rounding error, from its terms, and from its formulas if they are known."""
         known = self.function.rounding(self.x, self.x != 0)
         of_formulas = 0 if known is None else np.nan_to_num(known.error, posinf=0)
         return np.maximum(self.function.precision * self.terms, of_formulas)

@@ -48,7 +48,9 @@ def rays_off_bounds(
     if not np.isfinite(changes).all():
         return
     of_pairs = signs[:, None] * changes[pairs]
-    of_equations = np.linalg.qr(changes[reduced.rows], mode="r") if len(reduced.rows) else changes[:0]
+    of_equations = changes[reduced.rows]
+    if len(of_equations) > moves.shape[1]:  # the triangle has the same null spaces, and fewer rows
+        of_equations = np.asarray(np.linalg.qr(of_equations, mode="r"))
     of_equations[np.abs(of_equations) <= FLAT] = 0
     null_moves = list(range(len(pairs), moves.shape[1]))
     sizes = range(0 if null_moves else 1, len(pairs) + 1)

@@ -99,7 +99,7 @@ class _Neighbourhood:
         rounding = at.function.rounding(at.x, self._moving) or self._measured(asked)
         error = rounding.error
         in_noise = np.isfinite(error) & (at.magnitudes <= error)
-        is_constant = ~rounding.varies & (error > UNDERFLOW)
+        is_constant = ~self._varies(rounding) & (error > UNDERFLOW)
         met |= asked & np.where(in_noise, (error == 0) | is_constant, self._signed)
         rising = asked & ~met & (in_noise | (at.magnitudes <= tolerance * at.terms))
         if self._is_of_F:
@@ -112,6 +112,13 @@ class _Neighbourhood:
         for sign in (1.0, -1.0):
             rising &= self._rises(sign, level, rising, in_noise, unsized)
         return met | rising
+
+    def _varies(self, rounding: Rounding) -> Array:
+        """Which values depend on a variable that their own probes would move."""
+        at = self._at
+        is_on_bound = self._inward != 0
+        of_free = at.function.rounding(at.x, self._weights != 0) if is_on_bound.any() else None
+        return rounding.varies if of_free is None else np.where(is_on_bound, rounding.varies, of_free.varies)
 
     def _are_described_inward(self) -> Array:
         """Which values follow their slopes as the variables leave their bounds, and so are not stuck at 0."""

@@ -237,9 +237,10 @@ def _is_in_every_row(term: Term) -> bool:
 
 
 def _is_extreme(weight: Constant) -> bool:
-    size = abs(weight)
-    is_extreme = (size > _LARGEST_WEIGHT) | ((size > 0) & (size < 1 / _LARGEST_WEIGHT))
-    return bool(is_extreme.any()) if isinstance(is_extreme, np.ndarray) else bool(is_extreme)
+    if not isinstance(weight, np.ndarray):
+        return weight != 0 and not 1 / _LARGEST_WEIGHT <= abs(weight) <= _LARGEST_WEIGHT
+    sizes = np.abs(weight[weight != 0])
+    return _is_extreme(float(sizes.min(initial=1))) or _is_extreme(float(sizes.max(initial=1)))
 
 
 def _without_weight(value: Rows) -> tuple[Constant, Rows]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...linalg import allowance
 from ...linalg.arrays import Array
 from .graph import Graph, Group
 from .runs import runs
@@ -55,6 +56,7 @@ def levels(graph: Graph, groups: list[Group], outputs: Array) -> Array:
         needed = np.zeros(graph.size, bool)
         front = outputs
         while len(front):
+            allowance.check()
             front = needs.of(front)
             front = np.unique(front[~needed[front]])
             needed[front] = True
@@ -62,6 +64,7 @@ def levels(graph: Graph, groups: list[Group], outputs: Array) -> Array:
         front = np.flatnonzero(needed & (waiting == 0))
         depth = 0
         while len(front):
+            allowance.check()
             depth += 1
             level[front] = depth
             front, served = np.unique(serves.of(front), return_counts=True)
@@ -89,6 +92,7 @@ def schedule(graph: Graph, outputs: Array) -> list[Stage]:
     stages = [Stage(graph.inputs + int(a), constants[a:b], order[a:b]) for a, b in spans]
     for group in groups:
         for depth, part in _by_level(group, level[group.targets]):
+            allowance.check()
             stage = stages[depth - 1]
             leaves = list(part.leaves)
             for position, sources in () if keeps_sources else part.sources():

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...language import limits
 from ...language.source import Fault
+from ...linalg import allowance
 from ...linalg.arrays import Array, Matrix
 from ..graphs.runs import runs
 from ..graphs.stages import Stage
@@ -33,6 +34,7 @@ def scatter(targets: Array, values: Array, size: int) -> Array:
 
 def entries(stage: Stage) -> tuple[Array, Array]:
     """The target and the source of each partial derivative, in the order that a program computes them."""
+    allowance.check()  # every plan of a deep graph passes here for each stage
     pairs = [
         (group.targets, group.leaves[leaf]) for group in stage.groups for leaf in kernel(group.shape).slots
     ]

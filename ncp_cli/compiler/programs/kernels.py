@@ -108,7 +108,7 @@ class Kernel:
 
     @cached_property
     def slope_as_written(self) -> tuple[Shape, list[int]]:
-        """A derivative's formula without its outer factor: a shape, and the argument of each of its leaves."""
+        """A derivative's formula without its outer factor, as a shape with the argument of each leaf."""
         from . import symbolic
 
         symbols, formula, _ = self._symbolic

@@ -27,7 +27,7 @@ _UNSORTED_FROM = 1e6  # entries; so many in a half-full matrix are not worth sor
 
 
 class _Rates(NamedTuple):
-    """The work of an evaluation: for the call, for each operation on arrays, and for each of their entries."""
+    """The work of an evaluation: for the call, for each operation on arrays, and for each entry."""
 
     call: float
     operation: float
