@@ -140,17 +140,6 @@ def helices(random):
     )
 
 
-def winding_chain(random):
-    """Each variable is a wave of the one before. The merit's valley winds, and full steps cut across it."""
-    n = 12
-    return ncp.parse(
-        f"""param rate[1..{n}] = {random.uniform(3, 5, n).tolist()}
-        var x[1..{n}] free
-        equation x[1] = 2
-        equation x[i] = sin(rate[i]*x[i-1] + i) for i in 2..{n}"""
-    )
-
-
 def root_behind_a_plateau(random):
     """F is flat around the start, and its sign points away from the root."""
     return ncp.parse(f"var x free, start 1\nx perp max(-x - {random.uniform(0.1, 0.3)}, 0) - 1")
@@ -190,6 +179,5 @@ MODELS = {
     "relative-steps": products_of_powers,
     "proximal": false_minima,
     "continuation": helices,
-    "bold-steps": winding_chain,
     "restarts": root_behind_a_plateau,
 }

@@ -23,6 +23,11 @@ class Attempt:
     def is_restart(self) -> bool:
         return self.start != RestartPoint.GIVEN
 
+    @property
+    def begins_afresh(self) -> bool:
+        """Whether it begins at a point of its own, where no earlier attempt began or ended."""
+        return self.start not in (RestartPoint.GIVEN, RestartPoint.LAST)
+
     def at(self, start: RestartPoint) -> Attempt:
         """The same attempt from another point."""
         return replace(self, start=start)

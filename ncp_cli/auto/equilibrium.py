@@ -16,7 +16,7 @@ from .first_order import Run
 from .plan import RESTARTS
 
 _SAME = 1e-6  # gains this alike are those of one solution
-_WORTH_REPLIES = (Stop.SOLVED, Stop.STALLED, Stop.LIMIT_POINT, Stop.UNDEFINED, Stop.ROUNDING)
+_WORTH_REPLIES = (Stop.SOLVED, Stop.STALLED, Stop.LIMIT_POINT, Stop.UNDEFINED, Stop.ROUNDING, Stop.WORK_LIMIT)
 
 
 def _total(findings: Findings) -> float:

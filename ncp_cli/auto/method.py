@@ -37,8 +37,9 @@ def _run(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Out
 
 def _play(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
     """Solve a game. Best replies come before restarts, since they know which way the players want to go."""
+    first_plan = plan if plan.strategy else replace(plan, skip=(*plan.skip, RESTARTS))
     outcome = solve(
-        problem, starts, plan if plan.strategy else replace(plan, skip=(*plan.skip, RESTARTS)), settings
+        problem, starts, first_plan, replace(settings, budget=settings.budget.with_half_the_work())
     )
     undo_drift(problem, starts, outcome, plan, settings)
     for number, start in enumerate(problem.project(starts)):

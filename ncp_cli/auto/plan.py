@@ -52,6 +52,7 @@ _RELATIVE = Attempt("relative steps", FischerBurmeisterStepper, recipes.relative
 _RELATIVE_AS_PAIRS = replace(_RELATIVE, options=recipes.relative(weight=1.0, damping=30.0))
 _LOGARITHMS = Attempt("logarithms", FischerBurmeisterStepper, recipes.relative(1e-2, damping=1.0, floor=1e-2))
 _LOGARITHMS_AS_PAIRS = replace(_LOGARITHMS, options=recipes.relative(weight=1.0, damping=1.0, floor=0.1))
+# On a small model, these often solve in some tens of steps what takes hundreds of random restarts.
 _BOLD = (
     Attempt("relative steps, undamped", FischerBurmeisterStepper, recipes.undamped(weight=1e-2)),
     Attempt("logarithms, undamped", FischerBurmeisterStepper, recipes.undamped(weight=1.0, floor=0.1)),
@@ -167,6 +168,7 @@ def _pivoting(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
 def _restarts(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
     """The steppers of the other strategies from other points, for as long as the budget lasts."""
     inner = [_INTERIOR_IN_OWN_UNITS] * _has_interior(problem)
+    bold = _BOLD if cost.is_small and not problem.linear else ()
     first = [
         *(attempt.at(RestartPoint.ONES) for attempt in inner),
         *([_NEWTON.at(RestartPoint.LISTED)] if problem.starts else []),
@@ -175,6 +177,7 @@ def _restarts(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
         _NEWTON.at(RestartPoint.LAST),
         _LOGARITHMS_AS_PAIRS,
         _NEWTON.at(RestartPoint.LAST),
+        *bold,
         _LOGARITHMS.at(RestartPoint.ONES),
     ]
     again = [
@@ -190,7 +193,7 @@ def _restarts(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
         replace(_PROXIMAL, start=RestartPoint.PERTURBED, limit=plan.path_steps),
     ]
     affordable = cost.steps_within(plan.restart_cost) // plan.steps
-    useful = plan.restarts + plan.restarts_per_variable * problem.n
+    useful = plan.restarts + len(bold) + plan.restarts_per_variable * problem.n
     return islice(chain(first, cycle(again)), min(affordable, useful))
 
 
@@ -239,11 +242,6 @@ STRATEGIES = (
     ),
     Strategy("proximal", _proximal),
     Strategy("continuation", lambda problem, cost, plan: [replace(_CONTINUATION, limit=plan.path_steps)]),
-    Strategy(
-        "bold-steps",
-        lambda problem, cost, plan: _BOLD,
-        pays=lambda problem, cost: cost.is_small and not problem.linear,
-    ),
     Strategy(RESTARTS, _restarts),
 )
 NAMES = (OPTIMISER, FAST_PATH, *(strategy.name for strategy in STRATEGIES))
@@ -270,7 +268,7 @@ class Plan:
     restart_cost: float = 40_000
     restarts: int = 14
     restarts_per_variable: int = 4  # few variables have few places to hide a solution
-    returns: int = 16  # attempts that end at one point; the hardest models that were solved had up to 13
+    returns: int = 6  # restarts that come back to one point; the hardest models that were solved had up to 4
     polish_steps: int = 80
     rescalings: int = 4  # of an attempt; each gains 8 digits, for a solution far smaller than the start
     steps_from_near: int = 10  # a point that is a solution already, but for its last digits

@@ -23,7 +23,7 @@ _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE, Stop.
 _HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
 _NEAR = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
 _SPARE_DIGIT = 10  # under a loose tolerance, a strategy hands over this much nearer than it asks
-_SAME_END = 1e-2  # of its size; attempts that stall in one valley end about so near one another
+_SAME_END = 0.1  # of its size; attempts that stall in one valley end about so near one another
 _AS_NEAR = 10  # a point within this factor of the best residual may give the reason for a failure
 
 
@@ -41,8 +41,8 @@ class Polyalgorithm:
         self._outcome = Outcome(self._starts)
         self._given = GivenStarts(self._problem, self._starts, settings.seed)
         self._least_scale = lambda: self._given.scale.column
-        self._ends: list[Array] = []  # of each attempt so far, with NaN for a run that it did not have
-        self._returns = np.zeros(len(starts), int)  # how many attempts have ended where the last one did
+        self._ends: list[Array] = []  # of each fresh start so far, with NaN for a run that it did not have
+        self._returns = np.zeros(len(starts), int)  # how many fresh starts have ended where the last one did
         self._random = np.random.default_rng(settings.seed)
 
     def run(self, fast_outcome: Outcome | None) -> Outcome:
@@ -58,7 +58,8 @@ class Polyalgorithm:
                     self._seek_certificate(runs)
                 else:
                     self._try(attempt, runs)
-                    self._count_returns(runs)
+                    if attempt.begins_afresh:
+                        self._count_returns(runs)
             if len(untried := np.flatnonzero(outcome.stop == Stop.RUNNING)):  # the user chose no stepper
                 self._polish(untried, outcome.x[untried], own_scale=False)
             return self._conclude()
@@ -102,7 +103,7 @@ class Polyalgorithm:
         return np.flatnonzero((outcome.stop == Stop.RUNNING) | ~done)
 
     def _count_returns(self, runs: Array) -> None:
-        """Count the attempts that ended where the last one did. A run that keeps coming back is given up."""
+        """Count the fresh starts that ended where the last one did. With too many, a run is given up."""
         runs = runs[~self._outcome.solved[runs]]
         if not len(runs):
             return

@@ -64,6 +64,10 @@ class Budget:
         """The budget for a batch of these runs, which have `spent` so much, with at most `limit` for each."""
         return self.inner(np.clip(self.of(runs) - spent, 0, min(limit, self.most)))
 
+    def with_half_the_work(self) -> Budget:
+        """The budget of a first stage, which must leave some work for the next."""
+        return Budget(self.iterations, self.deadline, (work.done() + self.work_limit) / 2)
+
     def inner(self, iterations: int | Array) -> Budget:
         """The budget of a subproblem, whose iterations are its own."""
         return Budget(iterations, self.deadline, self.work_limit)

@@ -135,6 +135,10 @@ class Wrapper(Map):
     def value_work(self) -> int:
         return self.inner.value_work
 
+    @property
+    def points_for_free(self) -> int:
+        return self.inner.points_for_free
+
     def value(self, x: Array) -> Array:
         return self._values(self.inner.value(x))
 

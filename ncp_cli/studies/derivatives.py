@@ -165,13 +165,14 @@ class Derivatives:
         """The slopes at the solution, where those at two steps settle, and explain the nearer one's move."""
         base = self.base
         at_far, at_near = (each.along(csr_array(direction[:, None]))[0][:, 0] for each in (far, near))
-        least_errors = RESIDUE * base.output_scale
+        scale = np.fmax(base.output_scale, near.output_scale)  # at a kink, each shows one branch only
+        least_errors = RESIDUE * scale
         along = _Estimate.extrapolated(at_far, at_near, least_errors)
         is_steady = np.abs(at_near - at_far) <= _STEADY * np.abs(at_near) + least_errors
-        vanishes = (np.abs(at_near) <= np.abs(at_far) / 2) & (np.abs(at_far) <= _STEADY * base.output_scale)
+        vanishes = (np.abs(at_near) <= np.abs(at_far) / 2) & (np.abs(at_far) <= _STEADY * scale)
         vanishes |= np.abs(at_near) <= np.abs(at_far) / (_SHORTER - 1)  # in step with the distance, or faster
         mean = (self._outputs(near.local) - self._outputs(base.local)) / share
-        noise = np.minimum(CLEAR * (base.output_error + near.output_error) / share, KINK * base.output_scale)
+        noise = np.minimum(CLEAR * (base.output_error + near.output_error) / share, KINK * scale)
         # By the trapezoid rule, the mean slope is half way between those at both ends.
         miss = np.abs(mean - (along.slopes + at_near) / 2)
         is_explained = np.where(

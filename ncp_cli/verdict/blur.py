@@ -8,12 +8,14 @@ import numpy as np
 
 from ..linalg.arrays import EPSILON, Array
 from ..problem.problem import Problem
+from ..problem.tolerances import CLEAR
 from .linearisation import Linearisation, scattered
 from .reduced import Reduced
 
 _MULTIPLICITY = 8  # the distances grow as if the root had this one, and so do not overshoot a lower one
 _GROWTH = (2.0, 100.0)  # of a distance in one round: the least and the most
 _ROUNDS = 24
+_STRETCHES = (4.0 ** np.arange(26)).tolist()  # up to the inverse of the machine's precision
 
 
 def blur(problem: Problem, at: Linearisation, inside: Array, scale: Array, noise: Array | float) -> Array:
@@ -35,3 +37,18 @@ def blur(problem: Problem, at: Linearisation, inside: Array, scale: Array, noise
         growth = np.clip((errors / distances) ** (1 / _MULTIPLICITY), *_GROWTH)
         distances = np.where(is_short, growth * distances, distances)
     return np.zeros(problem.n)
+
+
+def stretch(problem: Problem, at: Linearisation, reduced: Reduced) -> float:
+    """The factor by which the forward error falls short, as the values of F show.
+
+    It is for slopes from differences, which are far too steep at a flat root.
+    """
+    errors = 2 * at.magnitudes[0] + reduced.rounding
+    move = CLEAR * reduced.solve(errors * scattered(problem.n)[0])
+    for factor in _STRETCHES if move.any() else ():
+        values = problem.F.value(problem.project(at.x + factor * np.array([move, -move])))
+        changes = np.abs(values - at.values)[:, reduced.rows]
+        if not (changes <= errors[reduced.rows]).all():
+            return 1.0 if factor == 1 else CLEAR * factor
+    return 1.0

@@ -14,7 +14,7 @@ import numpy as np
 from ..linalg.arrays import Array, largest
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale
-from ..problem.tolerances import FLAT, FLAT_LINEAR, RESIDUE
+from ..problem.tolerances import CLEAR, FLAT, FLAT_LINEAR, RESIDUE
 from .linearisation import Linearisation
 from .rays import Ray, rays_off_bounds
 from .reduced import Reduced
@@ -30,6 +30,8 @@ _CORRECTIONS = 40  # at a multiple root, each gains only a constant factor
 _GAIN = 0.5  # the share of the error that a correction may leave
 _DAMPING = 1e-14  # of a Gauss-Newton step: the least that keeps the normal equations regular
 _FAR = 1e6  # in column scales: no zone of rounding about a flat root is so wide
+_FELT = 1e-2  # of a row's scale; within a flat root, the moves are smaller
+_STRAIGHT = 1e-11  # of its terms: what the error in a direction leaves of a linear row
 _MOST_GROWTHS = 80  # of a move, each tenfold; a scale that comes from the rounding of a fifth power needs 70
 _BENT = 1e-4  # of a row's terms: a bend over a hundredth of the scale, which no root up to the seventh hides
 _LARGEST_THOROUGH = 2000  # variables; beyond, a second try at a singular point would outlast the solve
@@ -150,7 +152,7 @@ class Continuum:
             equations = equations.with_bounds(*bounds)
         x = self._at.x[0]
         there = Linearisation(equations.F, neighbour[None], equations.F.value(neighbour[None]))
-        if self._has_bent(there, free):
+        if self._has_bent(there, free) or self._runs_straight(equations, neighbour - x, free):
             return False
         ahead = self._creeps(equations, neighbour - x, free)
         return bool(self._creeps(equations, x - neighbour, free)) if ahead is None else ahead
@@ -162,6 +164,16 @@ class Continuum:
         turn = np.abs(there.jacobian.times(move) - at.jacobian.times(move))[0]
         terms = np.maximum(there.rounding[0], self._reduced.rounding) / at.function.precision
         return bool((turn > _BENT * terms)[free].any())
+
+    def _runs_straight(self, problem: Problem, move: Array, free: Array) -> bool:
+        """Whether the equations still hold far along the line of a move, as those of a tie do."""
+        shares = np.abs(move / self._reduced.column_scale)
+        x = self._at.x + move * (shares > FLAT * shares.max()) * (2 * _FAR / shares.max())
+        if (problem.project(x) != x).any():
+            return False
+        there = Linearisation(problem.F, x, problem.F.value(x))
+        holds = there.magnitudes <= _STRAIGHT * there.terms
+        return bool(holds[0, free].all()) and self._is_far(there, free)
 
     def _creeps(self, problem: Problem, move: Array, free: Array) -> bool | None:
         """Whether the residual creeps up as a move grows tenfold in turn; None if a bound is in the way."""
@@ -183,11 +195,13 @@ class Continuum:
         return False
 
     def _is_far(self, there: Linearisation, free: Array) -> bool:
-        """Whether a solution is so far away that the move outweighs the scale of every row that it enters."""
+        """Whether a solution is so far away that every row which the move enters has felt it."""
         moves = np.abs(there.x - self._at.x)
         shares = moves / self._reduced.column_scale
         effects = there.change_bound(moves * (shares > FLAT * shares.max()))[0] / self._reduced.row_scale
-        return bool(shares.max() >= _FAR and (effects[free & (effects > 0)] >= 1).all())
+        if not effects[free].any():  # the move enters no row, unless its slopes have cancelled
+            return bool(shares.max() >= _FAR and (there.rounding <= CLEAR * self._at.rounding)[0, free].all())
+        return bool(shares.max() >= _FAR and (effects[free & (effects > 0)] >= _FELT).all())
 
     def reach(self, direction: Array) -> float:
         """How many column scales from an isolated solution rounding still hides the difference."""

@@ -74,6 +74,11 @@ class _Origin:
         moves = at.x - self.x
         return at.change_bound(np.abs(moves)) + np.abs(at.values - at.jacobian.times(moves))
 
+    def is_coarse(self, errors: Array) -> Array:
+        """Which errors leave a nonlinear row's data no more than two digits."""
+        has_data = (self.is_datum | (self.data > TOLERANCE)) & (not self._problem.linear)
+        return has_data & (errors > _UNDETERMINED * self.data)
+
     def is_noticeable(self, errors: Array, terms: Array, noticeable: float) -> Array:
         """Which errors matter beside their rows' data, or exceed the tolerance because x is large."""
         is_inflated = (ROUNDING * terms > TOLERANCE) & (terms > _FAR * self.data) & (errors > 0)
@@ -131,7 +136,9 @@ def rounding_hides_data(
 
     def have_large_errors() -> Array:
         exceeds_a_trace = errors > (_TRACE * origin.data.max() or TOLERANCE)
-        return anywhere(origin.is_noticeable(errors, at.terms, noticeable) | exceeds_a_trace)
+        return anywhere(
+            origin.is_noticeable(errors, at.terms, noticeable) | origin.is_coarse(errors) | exceeds_a_trace
+        )
 
     hidden = _suspects(problem, at, have_large_errors)
     for run in np.flatnonzero(hidden)[:, None]:
@@ -145,9 +152,8 @@ def rounding_hides_data(
 
 def _is_unresolved(problem: Problem, at: Linearisation, errors: Array) -> bool:
     """Whether a row bends within the rounding of x, by as much as its data: sin(x) + 2 does at 1e16."""
-    origin = _origin(problem)
-    is_coarse = origin.is_datum & (errors > _UNDETERMINED * origin.data)
-    return bool(not problem.linear and is_coarse.any() and (is_coarse & ~at.is_described(problem)).any())
+    is_coarse = _origin(problem).is_coarse(errors)
+    return bool(is_coarse.any() and (is_coarse & ~at.is_described(problem)).any())
 
 
 def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: float) -> bool:

@@ -15,7 +15,7 @@ from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale
 from ..problem.tolerances import BACKWARD_ERROR, CLEAR, HIDDEN_ROUNDING, MOVED, NOTICEABLE, RESIDUE
 from ..problem.working_form import extended, working_form
-from .blur import blur
+from .blur import blur, stretch
 from .continuum import Continuum
 from .linearisation import Linearisation, directions
 from .noise import scatter
@@ -220,6 +220,8 @@ class LocalAnalysis:
         Where J is singular that says nothing, and the distance is measured instead.
         """
         moves = self.forward_error
+        if not self.problem.F.has_exact_slopes:
+            moves = moves * stretch(self.problem, self.at, self.reduced)
         is_in_doubt = moves > NOTICEABLE * self.column_scale
         if is_in_doubt.any() and self.is_isolated and self.reduced.weakest is not None:
             reach = self.continuum.reach(self.reduced.weakest)

@@ -5,7 +5,7 @@ leave, then confine a move to a subspace. The signs of the slacks and of the oth
 """
 
 from collections.abc import Iterator
-from itertools import chain, combinations, islice
+from itertools import chain, combinations, groupby, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -53,13 +53,9 @@ def rays_off_bounds(
         of_equations = np.asarray(np.linalg.qr(of_equations, mode="r"))
     of_equations[np.abs(of_equations) <= FLAT] = 0
     null_moves = list(range(len(pairs), moves.shape[1]))
-    sizes = range(0 if null_moves else 1, len(pairs) + 1)
-    subsets = chain.from_iterable(combinations(range(len(pairs)), size) for size in sizes)
-    for leaving in map(list, islice(subsets, _MOST_SUBSETS)):
+    for leaving in _singular_subsets(of_equations, of_pairs, null_moves, reduced.flat):
         used = leaving + null_moves
         subspace = _null_space(np.vstack([of_equations[:, used], of_pairs[leaving][:, used]]), reduced.flat)
-        if not subspace.size:
-            continue
         cone = np.vstack([subspace[: len(leaving)], of_pairs[:, used] @ subspace])
         if (inner := _within_cone(cone)) is not None:
             weights = subspace @ inner
@@ -67,6 +63,21 @@ def rays_off_bounds(
             free = np.isin(np.arange(problem.n), reduced.rows)
             free[pairs[leaving]] = weights[: len(leaving)] > FLAT
             yield Ray(direction / np.abs(direction).max(), free)
+
+
+def _singular_subsets(
+    of_equations: Array, of_pairs: Array, null_moves: list[int], flat: float
+) -> Iterator[list[int]]:
+    """The subsets of the pairs that may leave together: some mix of their moves keeps all the equations."""
+    count = len(of_pairs)
+    sizes = range(0 if null_moves else 1, count + 1)
+    subsets = chain.from_iterable(combinations(range(count), size) for size in sizes)
+    for size, group in groupby(islice(subsets, _MOST_SUBSETS), len):
+        leaving = np.array(list(group), int)
+        used = np.hstack([leaving, np.tile(np.array(null_moves, int), (len(leaving), 1))])
+        blocks = [of_equations.T[used].swapaxes(1, 2), of_pairs[leaving[:, :, None], used[:, None, :]]]
+        values = np.linalg.svd(np.concatenate(blocks, axis=1), compute_uv=False)
+        yield from leaving[(values > flat).sum(axis=1) < size + len(null_moves)].tolist()
 
 
 def _null_space(matrix: Array, flat: float) -> Array:

@@ -73,7 +73,8 @@ class Reduced:
         if not problem.linear:
             scale = np.maximum(self._within_slopes(scale), np.abs(x))
         width = problem.upper - problem.lower
-        return np.where(is_scale(width), np.minimum(scale, width), scale)[0]
+        scale = np.where(is_scale(width), np.minimum(scale, width), scale)[0]
+        return np.where(scale > 0, scale, 1.0)  # any will do for a variable that is fixed at 0
 
     def _scale_by_data(self) -> Array:
         """The change in each variable that would matter beside the data of its rows.

@@ -7,7 +7,7 @@ theorem of Kantorovich. Whatever cancels or fades inside a formula then needs no
 
 import numpy as np
 
-from ..linalg.arrays import UNDERFLOW, Array, everywhere
+from ..linalg.arrays import SQUARABLE, UNDERFLOW, Array, anywhere, everywhere, largest
 from ..problem.lifting import Lifting
 from ..problem.problem import Problem
 from ..problem.scaling import column_scales, positive
@@ -44,7 +44,10 @@ def _are_regular(problem: Problem, at: Linearisation) -> Array:
     has_sign = at.magnitudes > CLEAR * at.rounding
     is_held = is_active(x <= problem.pair_lower, x >= problem.pair_upper, at.values) & has_sign
     is_equation = ~(is_held | problem.fixed)
-    scale = column_scales(at.jacobian, x, at.rounding / precision) * is_equation
+    scale = column_scales(at.jacobian, x, at.rounding / precision)
+    has_decayed = anywhere((x != 0) & (np.abs(x) < 1 / SQUARABLE))
+    scale[has_decayed] = largest(scale[has_decayed])[:, None]  # no scales can follow a path into underflow
+    scale *= is_equation
     row_scale = at.change_bound(scale)
     errors = at.magnitudes + at.rounding + precision * row_scale + UNDERFLOW
     weights = is_equation / positive(row_scale)

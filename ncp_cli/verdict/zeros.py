@@ -175,8 +175,9 @@ class _Neighbourhood:
         waiting = asked.copy()
         profile = self._beside((amount * self._inward for amount in _AMOUNTS), level, waiting)
         for amount, ((magnitude, error), (farther, _)) in zip(_AMOUNTS, pairwise(profile), strict=False):
-            risen = waiting & (magnitude > CLEAR * np.maximum(level, error))
-            is_gradual = (magnitude <= _LEAP * CLEAR * level) & ~(farther > _LEAP * magnitude)
+            clearance = CLEAR * np.maximum(level, error)
+            risen = waiting & (magnitude > clearance)
+            is_gradual = (magnitude <= _LEAP * clearance) & ~(farther > _LEAP * magnitude)
             is_at_once = amount <= np.maximum(_AMOUNTS[0], RESIDUE * np.abs(self._at.x))
             rises |= risen & (is_gradual | is_at_once)
             waiting &= ~risen

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import jacobian, refusal, solved
+from helpers import jacobian, refusal, solved, values
 
 import ncp_cli as ncp
 
@@ -112,3 +112,10 @@ def test_flat_and_step_functions(text, low, high):
 
 def test_a_jump_across_zero_is_no_root():
     assert not ncp.solve(ncp.parse("var x free\nx perp x - 1 + (1 if x > 1 else -1)")).success
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_the_coefficients_of_a_long_product_neither_overflow_nor_vanish(unit):
+    product = "*".join(f"(x[{i}]/{unit})" for i in range(1, 41))
+    problem = ncp.parse(f"var x[1..40]\nx[i] perp {product} - 3 for i in 1..40")
+    assert values(problem, [unit] * 40) == pytest.approx([-2] * 40)

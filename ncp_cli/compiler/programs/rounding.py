@@ -42,7 +42,7 @@ def _at_ends(operation: Callable[..., Any], operands: Sequence[Rounded]) -> Iter
     """For each inexact operand, the results at both ends of its range."""
     values = [operand.value for operand in operands]
     for position, operand in enumerate(operands):
-        if np.any(operand.error):
+        if np.count_nonzero(operand.error):
             ends = (operand.value - operand.error, operand.value + operand.error)
             yield [operation(*values[:position], end, *values[position + 1 :]) for end in ends]
 
@@ -53,9 +53,11 @@ def _smooth(operation: Callable[..., Any], *operands: Rounded) -> Rounded:
     error = EPSILON * np.abs(value)
     for low, high in _at_ends(operation, operands):
         error = error + np.fmax(np.fmax(np.abs(low - value), np.abs(high - value)), 0)
-    if np.any((value == 0) & (error == 0)):  # a product of two differences shows its error only if both move
+    if np.count_nonzero(
+        (value == 0) & (error == 0)
+    ):  # a product of two differences shows its error only if both move
         moved = (
-            each.value + each.error * place if np.any(each.error) else each.value
+            each.value + each.error * place if np.count_nonzero(each.error) else each.value
             for place, each in enumerate(operands, 1)
         )
         error = np.where(error == 0, np.fmax(np.abs(operation(*moved) - value), 0), error)
