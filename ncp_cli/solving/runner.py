@@ -17,6 +17,7 @@ from functools import partial
 
 import numpy as np
 
+from ..driver.driver import Outcome
 from ..driver.stops import Stop
 from ..driver.trace import Row, Trace
 from ..errors import InputError, quoted
@@ -24,10 +25,12 @@ from ..host import interruption
 from ..linalg.arrays import Array, anywhere
 from ..notes.numeraire import uncleared
 from ..optimiser.convexity import doubts
+from ..optimiser.curvature import is_convex_quadratic
 from ..problem.layout import Layout
 from ..problem.problem import Problem
 from ..problem.working_form import working_form
 from ..verdict.linearisation import Linearisation
+from ..verdict.local import LocalAnalysis
 from . import arguments, lookup
 from .case_columns import CaseColumns
 from .conclusion import Ending
@@ -228,6 +231,8 @@ class _Worker:
         try:
             trace = job.callback and Trace(problem.n, job.callback, problem.solutions)
             outcome = solver.run(problem, self._start(problem, row)[None].copy(), trace)
+            if self.last is not None and outcome.solved[0] and _may_hide_rays(problem):
+                outcome = _as_from_own_start(problem, solver, outcome)
             ending = Ending.of(outcome, 0)
             result = solver.result(problem, ending, outcome.x[0])
         except InputError:
@@ -286,6 +291,24 @@ class _Worker:
         nothing = Layout([]), np.empty(0)
         self.records.details[row] = Detail(message, resized=nothing if self._task.is_line else None)
         self.records.stops[row] = stop
+
+
+def _may_hide_rays(problem: Problem) -> bool:
+    """Whether the objective is quadratic and not convex, and so may fall without end from some starts."""
+    is_quadratic = problem.programme is not None and problem.linear and not problem.pair_constraints
+    return is_quadratic and not is_convex_quadratic(problem)
+
+
+def _as_from_own_start(problem: Problem, solver: Solver, warm: Outcome) -> Outcome:
+    """The warm outcome, with the findings of a run from the problem's own start if that ends there too.
+
+    A run notes the better points that it has passed, so the notes would else differ from those of `solve`.
+    """
+    cold = solver.run(problem, problem.default_start[None].copy())
+    with np.errstate(all="ignore"):
+        if cold.solved[0] and LocalAnalysis(problem, warm.x[0], int(solver.seed)).covers(cold.x)[0]:
+            warm.findings = cold.findings
+    return warm
 
 
 def _may_have_notes(problem: Problem, x: Array) -> Array:

@@ -63,3 +63,17 @@ def test_data_travel_once_and_serve_one_run():
         found = workers.completed_with(executor, data, item, lambda places=places: next(places, None))
         assert dict(found) == {place: first + place for place in range(100)}
     assert sum(size > 10_000 for size in executor.sizes) == 2
+
+
+def test_the_notes_of_a_point_do_not_depend_on_where_the_sweep_came_from():
+    """At p = -1, x = 0 is a local minimum, and a descent from the last solution runs off without end."""
+    problem = ncp.parse("param p = 1\nvar x\nminimize p*x^2 + (0.1 - p - abs(p))*x")
+    point = ncp.sweep(problem, {"p": [1000, -1]})[-1]
+    alone = ncp.solve(problem, params={"p": -1})
+    assert (point.x, point.message, point.notes) == (alone.x, alone.message, alone.notes)
+
+
+def test_a_constant_of_params_is_zero_for_a_case_as_it_is_in_the_file():
+    problem = ncp.parse("param p = 1\nvar x, y <= 3\nx perp sqrt(x + p) - x - p\ny perp 1 - p - 2*x")
+    for result in (ncp.solve(problem), ncp.solve_many(problem, {"p": [1, 1]})[0]):
+        assert [note.names for note in result.notes] == [["y"]]
