@@ -4,9 +4,9 @@ Let s_i be the size of the terms of F_i, |F'||x| + |F - F'x|. Each variable is e
 with F_i of the right sign to 1e-8 s_i, or has |F_i| <= 1e-8 s_i. This is the componentwise backward error
 (Oettli and Prager 1964), which does not depend on units. No slack counts as small. Besides:
 
-1. |F_i| is within the tolerance, or within the rounding error of its own evaluation.
-2. A zero from underflow or cancellation is neither a root nor a sign (`zeros.py`). An objective is finite.
-3. The point is no false convergence (`false_convergence.py`).
+1. |F_i| is within the tolerance, or within the rounding error of its own evaluation. An objective is finite.
+2. The point is regular (`regular.py`), or else it passes two guards. Its zeros come from no underflow or
+   cancellation (`zeros.py`), and it is no false convergence (`false_convergence.py`).
 
 The papers' methods cannot meet the rule for the pairs, so they have their own (`published.py`).
 """

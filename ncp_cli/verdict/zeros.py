@@ -1,9 +1,9 @@
 """Whether computed values are zero against the size of their terms.
 
 For a linear function that is one comparison. For a nonlinear one the slopes measure the terms only where
-they describe the function, which one more evaluation shows. Where they do not, as at a multiple root, a
-kink, a pole or an asymptote, the value is a zero if the function rises clear of its rounding on both
-sides. So (x - 1)^2 is zero at 1, while exp(-x) is not zero at 800, nor 1 - tanh(x) at 20.
+they describe the function, which one more evaluation shows, or where the whole point is regular. Elsewhere,
+as at a multiple root, a kink, a pole or an asymptote, the value is a zero if the function rises clear of its
+rounding on both sides. So (x - 1)^2 is zero at 1, but not exp(-x) at 800, nor 1 - tanh(x) at 20.
 
 A bound leaves one side. A true zero rises from there like a power of the distance. One that comes from
 underflow or cancellation stays level, and then leaps.
