@@ -41,7 +41,7 @@ _FEW = 12  # variables; on so few, Newton's steps seldom fail, and they find the
 _LARGEST_FAST_LINEAR = 300  # variables; beyond, the active-set strategy wins by reusing its factors
 _QUICK_WORK = 3.6e6  # a few seconds, in the units of `host/work.py`
 _LARGEST_QUICK = 50  # variables; whoever writes so small a model waits for the answer
-_MULTIPLIERS_PER_VARIABLE = 4  # a programme with more is a large one
+_MOST_MULTIPLIERS = 150  # a programme with more constraints is a large one
 
 _NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.NEWTON)
 _MONOTONE_NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.MONOTONE_NEWTON)
@@ -87,10 +87,10 @@ class Strategy:
 def work_limit(problem: Problem) -> float:
     """The work after which a run gives up, unless the user has set a limit on its iterations.
 
-    It grows so fast with the size that a large problem is bound by its strategies' own budgets.
+    A larger problem is bound only by the budgets of its strategies.
     """
-    size = max(problem.n - problem.multipliers, problem.n / _MULTIPLIERS_PER_VARIABLE)
-    return _QUICK_WORK * max(1.0, size / _LARGEST_QUICK) ** 3
+    is_quick = problem.n - problem.multipliers <= _LARGEST_QUICK and problem.multipliers <= _MOST_MULTIPLIERS
+    return _QUICK_WORK if is_quick else np.inf
 
 
 def _has_interior(problem: Problem) -> bool:

@@ -29,11 +29,37 @@ GUARDS = {
     "an underflow is no root": (free("exp(-x)"), [800], free("max(0, 700 - x)*exp(-x/8)"), [800]),
     "a cancellation is no root": (free("1 - tanh(x)"), [30], free("x - 30 - tanh(x - 30)"), [30]),
     "a zero rises on both sides": (free("sqrt(x^2 + 1) - x"), [1e9], free("sqrt(x^2 + 1) - 1"), [0]),
-    "a constant that underflows": (
-        free("exp(-800 - x)"),
+    "a constant row may be rounding, but no underflow": (
+        "y perp 1 + y\nx perp exp(y - 800)",
+        [0, 5],
+        "y perp 1 + y\nx perp exp(y) - 1",
+        [0, 5],
+    ),
+    "an underflow beside a root is no root": (free("x^3"), [1e-120], free("x^3"), [0]),
+    "a flat side is 0 as written": (free("min(x - 5, 0) - 1e-3"), [5], free("min(x - 5, 0)"), [5]),
+    "a linear row may hold a residue": (
+        "x perp x - 1e-9\ny perp x + y - 1",
+        [0, 1],
+        "x perp x - 5e-17\ny perp x + y - 1",
+        [0, 1],
+    ),
+    "a zero on a bound may rise at once, but not by leaps": (
+        "x perp -exp(x - 816)",
         [0],
-        "var y = 1\nx perp 0.1*y + 0.2 - 0.3*y^2",
-        [1, 5],
+        "x perp x^0.1 + exp(y) - 1\ny perp 1 + y",
+        [0, 0],
+    ),
+    "a far point on a flat piece has not faded": (
+        "x perp (x + 1)/(x + 2) - 1",
+        [1e9],
+        "x perp -max(0, 20 - x)^2",
+        [1e9],
+    ),
+    "a player's objective is finite": (
+        "var x = 0\nplayer p chooses x\nminimize log(x)",
+        [0],
+        "var x = 1\nplayer p chooses x\nminimize log(x)",
+        [1],
     ),
     "a zero at the edge of the domain": (free("sqrt(x - 1) + 1e-3"), [1], free("sqrt(x - 1)"), [1]),
     "a zero on a bound rises gradually": ("x perp -1 - erf(x - 10)", [0], "x perp 1 - cosh(x)", [0]),
@@ -55,11 +81,35 @@ GUARDS = {
         free("x - y - 1", "2*x - 2*y - 2"),
         [1e12 + 1, 1e12],
     ),
+    "ill conditioned rows may pin a far point": (
+        free("x - y - 1", "x - y*(1 + 2^-52)"),
+        [2**52 + 1, 2**52],
+        free("x - y - 1", "x - y*(1 + 2^-38)"),
+        [2**38 + 1, 2**38],
+    ),
+    "rounding hides a conflict that is small beside an offset": (
+        free("x - y - 1e6", "x - y - 1e6 - 2e-4"),
+        [1e11 + 1e6, 1e11],
+        free("x - y - 1e6", "2*x - 2*y - 2e6"),
+        [1e11 + 1e6, 1e11],
+    ),
+    "rounding exceeds the data of rows that agree": (
+        free("x - y - 1", "2*x - 2*y - 2"),
+        [1e17, 1e17],
+        free("x - y - 1", "2*x - 2*y - 2"),
+        [1e13 + 1, 1e13],
+    ),
+    "rounding hides a nonlinear row's data, in small units too": (
+        free("1e-20*(y - x^2 - 1)", "1e-20*(y - x^2)"),
+        [1e9, 1e18],
+        free("1e-20*(y - x^2 - 1)", "2e-20*(y - x^2 - 1)"),
+        [100, 10001],
+    ),
     "runaway variables hide terms without data": (
-        free("x^3 - 10*x^2 + (y + z)*x", "x^2 - 4*x", "2*x^2 - 8*x"),
+        free("x^3 - 10*x^2 + (y + z)*sin(x)", "x^2 - 4*x", "2*x^2 - 8*x"),
         [4, 1e19, -1e19],
-        free("x^3 - 10*x^2 + (y + z)*x", "x^2 - 4*x", "2*x^2 - 8*x"),
-        [4, 1e5 + 24, -1e5],
+        free("x^3 - 10*x^2 + (y + z)*sin(x)", "x^2 - 4*x", "2*x^2 - 8*x"),
+        [4, 1e5 + 96 / np.sin(4), -1e5],
     ),
     "a row bends within the rounding of x": (
         free("log(1 + (2*x + y - 4)^2) + 0.5", "x - 3e15"),
@@ -93,6 +143,13 @@ def test_a_residual_is_within_the_tolerance_or_within_rounding():
     assert not is_accepted(text, [2e18**0.5 * (1 + 1e-12)], is_waived=False)
 
 
+@pytest.mark.parametrize(("miss", "expected"), [(0, True), (1e-4, False)])
+def test_a_python_function_is_probed_within_its_domain(miss, expected):
+    """The flat second row leaves the point singular, and the first is 4e-9 of x from the edge."""
+    problem = ncp.equations(lambda x: [np.sqrt(x[0] - 101325) - 0.02, (x[1] - 1) ** 3], 2)
+    assert ncp.solve(problem, start=[101325.0004 + 100 * miss, 1], max_iter=0).success == expected
+
+
 def is_regular(text, x):
     problem = ncp.parse(text)
     points = np.array([x], float)
@@ -110,7 +167,7 @@ def is_regular(text, x):
         ("var x free\n0 <= x perp exp(x) >= 0", [0], True),
         (free("sinh(x) - x"), [1e-8], False),
         (free("1 - tanh(x)"), [20], False),
-        (free("0.1*x - 0.3*y - 1", "x - 3*y"), [3e17, 1e17], False),
+        (free("x - y - 1", "x - 1.000000000001*y"), [1e12 + 1, 1e12], False),
         ("var x\nequation x + exp(-800 + x) = 0", [0], False),
     ],
 )
