@@ -107,13 +107,14 @@ class Polyalgorithm:
         runs = runs[~self._outcome.solved[runs]]
         if not len(runs):
             return
-        end = np.full(self._starts.shape, np.nan)
-        end[runs] = self._outcome.nearest[runs]
-        self._ends.append(end)
-        radius = _SAME_END * np.minimum(
-            np.maximum(np.abs(end), self._given.scale.column), largest(end)[:, None]
+        ends = np.full(self._starts.shape, np.nan)
+        ends[runs] = end = self._outcome.nearest[runs]
+        self._ends.append(ends)
+        sizes = np.maximum(np.abs(end), self._given.scale.column[runs])
+        radius = _SAME_END * np.minimum(sizes, largest(end)[:, None])  # a flat F gives far too large a scale
+        self._returns[runs] = np.sum(
+            [everywhere(np.abs(each[runs] - end) <= radius) for each in self._ends], axis=0
         )
-        self._returns = np.sum([everywhere(np.abs(each - end) <= radius) for each in self._ends], axis=0)
 
     def _try(self, attempt: Attempt, runs: Array) -> None:
         """Run an attempt, and polish where it comes near.

@@ -23,3 +23,7 @@ def done() -> int:
 
 def add(amount: float) -> None:
     _clock.done += int(min(amount, _MOST_AT_ONCE))
+
+
+def reset(amount: int) -> None:
+    _clock.done = amount

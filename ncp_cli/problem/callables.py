@@ -217,11 +217,13 @@ class Callables(Map):
 
         Once a stop is requested, the function is called no more, since it may be slow.
         """
-        work.add(_CALL_WORK)
+        done = work.done()
+        result = None
         with interruption.absorbed():
             if not interruption.is_requested():
-                return self._result(function, x, runs)
-        return None
+                result = self._result(function, x, runs)
+        work.reset(done + _CALL_WORK)  # a solve inside the function is no work of this run
+        return result
 
     def _result(self, function: Callable[..., Any], x: Array, runs: slice) -> Any:
         points = x[runs] if self.functions.take_batches else x[runs.start]

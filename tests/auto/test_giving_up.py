@@ -62,8 +62,18 @@ def test_the_limit_on_work_ends_a_run_at_the_same_step_each_time(text, little_wo
     first = ncp.solve(problem, time_limit=60)
     assert LITTLE_WORK <= work.done() - before < 1.2 * LITTLE_WORK
     assert not first.success and first.status != "time_limit"
-    assert ncp.solve(problem).iterations == first.iterations
+    assert ncp.solve(ncp.parse(text)).iterations == first.iterations
     assert ncp.solve(problem, max_iter=2 * first.iterations).iterations > first.iterations
+
+
+def test_a_solve_inside_a_function_is_no_work_of_the_run(little_work):
+    inner = ncp.parse("param a = 1\nx perp x^3 + x - a")
+
+    def F(a):
+        work.reset(work.done() + int(LITTLE_WORK))
+        return ncp.solve(inner, params={"a": a[0]}).x - 2
+
+    assert ncp.solve(ncp.equations(F, 1), start=1).x == pytest.approx([10])
 
 
 def test_the_limit_on_work_says_how_to_lift_it(cli, folder, little_work):
