@@ -13,20 +13,22 @@ from .linearisation import Linearisation, scattered
 from .reduced import Reduced
 
 _MULTIPLICITY = 8  # the distances grow as if the root had this one, and so do not overshoot a lower one
-_GROWTH = (2.0, 100.0)  # of a distance in one round: the least and the most
-_ROUNDS = 24
+_GROWTH = (3.0, 100.0)  # of a distance in one round: the least and the most
+_ROUNDS = 40  # enough for the least growth to go from the rounding of x to its scale
 _STRETCHES = (4.0 ** np.arange(26)).tolist()  # up to the inverse of the machine's precision
 
 
-def blur(problem: Problem, at: Linearisation, inside: Array, scale: Array, noise: Array | float) -> Array:
-    """How far each variable may be from an isolated singular root; 0 if J stays singular beside it.
+def blur(
+    problem: Problem, at: Linearisation, inside: Array, scale: Array, noise: Array | float
+) -> Array | None:
+    """How far each variable may be from an isolated singular root; None if J stays singular beside it.
 
     `scale` holds the column scales, and `noise` the measured rounding error of a function without formulas.
     """
     is_moving = inside & (problem.lower < problem.upper)
     distances = EPSILON * scale * is_moving
     direction = scattered(problem.n)[0]
-    for _ in range(0 if problem.linear else _ROUNDS):
+    for _ in range(_ROUNDS):
         move = direction * distances
         x = problem.project(at.x + np.where(problem.project(at.x + move) == at.x + move, move, -move))
         there = Reduced(problem, Linearisation(problem.F, x, problem.F.value(x)), inside, noise)
@@ -36,7 +38,7 @@ def blur(problem: Problem, at: Linearisation, inside: Array, scale: Array, noise
             return distances
         growth = np.clip((errors / distances) ** (1 / _MULTIPLICITY), *_GROWTH)
         distances = np.where(is_short, growth * distances, distances)
-    return np.zeros(problem.n)
+    return None
 
 
 def stretch(problem: Problem, at: Linearisation, reduced: Reduced) -> float:

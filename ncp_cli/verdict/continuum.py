@@ -146,16 +146,16 @@ class Continuum:
         if self._problem.linear:
             return False
         equations = self._problem
-        if equations.F.vectorised:  # a bound may hide the rise, and formulas can be evaluated beyond it
-            is_moving = free & (equations.lower < equations.upper)
-            bounds = np.where(is_moving, [[-np.inf], [np.inf]], neighbour)
-            equations = equations.with_bounds(*bounds)
         x = self._at.x[0]
+        is_moving = free & (equations.lower < equations.upper)
+        move = (neighbour - x) * is_moving
+        if equations.F.vectorised:  # a bound may hide the rise, and formulas can be evaluated beyond it
+            equations = equations.with_bounds(*np.where(is_moving, [[-np.inf], [np.inf]], x))
         there = Linearisation(equations.F, neighbour[None], equations.F.value(neighbour[None]))
-        if self._has_bent(there, free) or self._runs_straight(equations, neighbour - x, free):
+        if not move.any() or self._has_bent(there, free) or self._runs_straight(equations, move, free):
             return False
-        ahead = self._creeps(equations, neighbour - x, free)
-        return bool(self._creeps(equations, x - neighbour, free)) if ahead is None else ahead
+        ahead = self._creeps(equations, move, free)
+        return bool(self._creeps(equations, -move, free)) if ahead is None else ahead
 
     def _has_bent(self, there: Linearisation, free: Array) -> bool:
         """Whether the slopes at another solution have turned by more than they do within a flat root."""

@@ -224,14 +224,21 @@ class LocalAnalysis:
             moves = moves * stretch(self.problem, self.at, self.reduced)
         is_in_doubt = moves > NOTICEABLE * self.column_scale
         if is_in_doubt.any() and self.is_isolated and self.reduced.weakest is not None:
-            reach = self.continuum.reach(self.reduced.weakest)
-            moves = np.minimum(moves, np.maximum(reach, RESIDUE) * self.column_scale)
-            moves = np.maximum(
-                moves, blur(self.problem, self.at, self.inside, self.column_scale, self._noise)
-            )
+            moves = self._singular_uncertainty(moves, self.reduced.weakest)
         if self._leeway:
             moves = moves + np.abs(self.x - self.lifted(self._given_x))
         return moves + EPSILON * np.abs(self.x) * self.inside
+
+    def _singular_uncertainty(self, forward_error: Array, weakest: Array) -> Array:
+        """How far from an isolated singular solution rounding hides F, along `weakest` or in any direction."""
+        problem = self.problem
+        reach = np.minimum(forward_error, max(self.continuum.reach(weakest), RESIDUE) * self.column_scale)
+        if problem.linear:
+            return reach
+        blurred = blur(problem, self.at, self.inside, self.column_scale, self._noise)
+        if blurred is not None:
+            return np.maximum(reach, blurred)
+        return reach if self.degenerate.any() else forward_error  # only a degenerate pair can then hold x
 
     @_lazy
     def size(self) -> Array:

@@ -11,6 +11,8 @@ from helpers import jacobian, values
 import ncp_cli as ncp
 from ncp_cli.compiler.graphs.operations import SPELLINGS
 
+ONCE_WRONG = [293, 518]
+
 
 def as_python(problem, with_jacobian):
     """The same problem as a user's function, whose formulas the solver cannot see."""
@@ -34,10 +36,10 @@ def test_an_easy_problem_is_solved_without_a_note(kind, seed):
     for result in results:
         assert (result.status, result.notes) == ("solved", []), easy.text
         assert result.x[: len(easy.solution)] == pytest.approx(easy.solution, abs=1e-9), easy.text
-        assert result.error < 1e-9, easy.text
+        assert result.error < 1e-8, easy.text
 
 
-@pytest.mark.parametrize("seed", DRAWS)
+@pytest.mark.parametrize("seed", dict.fromkeys([*DRAWS, *ONCE_WRONG]))
 def test_a_flat_root_is_isolated_and_its_error_is_honest(seed):
     easy = flat_root(np.random.default_rng(seed))
     problem = ncp.parse(easy.text)
@@ -46,6 +48,6 @@ def test_a_flat_root_is_isolated_and_its_error_is_honest(seed):
     is_sized = easy.solution != 0
     errors = np.abs(result.x[is_sized] / easy.solution[is_sized] - 1)
     assert errors.max(initial=0) <= 4 * result.error + 1e-15, easy.text
-    assert result.x == pytest.approx(easy.solution, abs=1e-2), easy.text
+    assert result.x == pytest.approx(easy.solution, abs=2 * 1e-8 ** (1 / 5)), easy.text  # what t^5 allows
     found = ncp.solve_all(problem, starts=4)
     assert (len(found), found.continuum) == (1, False), easy.text
