@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 from ..problem.problem import Problem
 
-OVERHEAD = 950  # in the units of `host/work.py`
 _DENSE_OPERATIONS = 2e7  # how many LAPACK does in one overhead
 _ENTRIES = 4e5  # of a Jacobian or a tableau that are computed in one overhead
 _SPARSE_ROWS = 400  # how many SuperLU factorises in one overhead, where the fill is that of a plane mesh

@@ -11,7 +11,7 @@ from ..host import interruption, work
 from ..linalg.arrays import Array, largest
 from ..problem.problem import Points, Problem
 from ..verdict.local import LocalAnalysis
-from .cost import OVERHEAD, Cost
+from .cost import Cost
 from .stepper import Step, Stepper
 from .stops import Stop
 
@@ -71,7 +71,7 @@ def drive(stepper: Stepper, starts: Array) -> Outcome:
 def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
     settings = stepper.settings
     runs = np.arange(len(starts))
-    step_work = OVERHEAD * Cost.of(stepper.problem).step
+    step_work = stepper.step_work * Cost.of(stepper.problem).step
     work.add(step_work)  # for the setting up
     points = stepper.begin(starts.copy())
     outcome.x[:] = points.x

@@ -38,6 +38,8 @@ def stops(*reasons: tuple[Array, Stop]) -> Array:
 class Stepper(ABC):
     """One run of a method on a batch of starts."""
 
+    step_work = 950  # of a step on the smallest problem, without F, in the units of `host/work.py`
+
     def __init__(self, problem: Problem, options: Any, settings: Settings) -> None:
         self.problem = problem
         self.options = options

@@ -61,6 +61,7 @@ def violations(problem: Problem, rows: Array, F: Array) -> Array:
 
 class _Stepper(OneAtATime):
     options: InteriorPath
+    step_work = 200  # it has no batch to keep, and its evaluations of F count for most of a step
 
     def begin(self, starts: Array) -> Points:
         self.runs = [self.options]

@@ -141,7 +141,7 @@ class Continuum:
         """Whether a neighbour solves the `free` equations only since rounding hides how they rise.
 
         sinh(x) - x is 0 to rounding up to 2e-8. Farther along the line through the neighbour, such a function
-        creeps out of its rounding. A continuum goes on, or bends, or ends in a residual that is plain to see.
+        creeps out of its rounding. A continuum goes on, or bends, or ends abruptly on both sides.
         """
         if self._problem.linear:
             return False
@@ -176,7 +176,10 @@ class Continuum:
         return bool(holds[0, free].all()) and self._is_far(there, free)
 
     def _creeps(self, problem: Problem, move: Array, free: Array) -> bool | None:
-        """Whether the residual creeps up as a move grows tenfold in turn; None if a bound is in the way."""
+        """Whether the residual creeps up as a move grows tenfold in turn, or the solutions go on.
+
+        It is None if they end abruptly, at a bound or in a residual that is plain to see.
+        """
         x = self._at.x
         for _ in range(_MOST_GROWTHS):
             ahead = x + 10 * move
@@ -187,7 +190,7 @@ class Continuum:
             scale = Scale(np.maximum(self._reduced.column_scale, np.abs(ahead)), terms)
             found, error = self._corrected(problem, Points(ahead, there.values, ahead), free, scale)
             if found is None:
-                return error <= _VISIBLE * self._enough
+                return True if error <= _VISIBLE * self._enough else None
             move = found - x[0]
             there = Linearisation(problem.F, found[None], problem.F.value(found[None]))
             if self._has_bent(there, free) or self._is_far(there, free):

@@ -230,7 +230,7 @@ class LocalAnalysis:
         return moves + EPSILON * np.abs(self.x) * self.inside
 
     def _singular_uncertainty(self, forward_error: Array, weakest: Array) -> Array:
-        """How far from an isolated singular solution rounding hides F, along `weakest` or in any direction."""
+        """How far from an isolated singular solution rounding hides F, in any direction."""
         problem = self.problem
         reach = np.minimum(forward_error, max(self.continuum.reach(weakest), RESIDUE) * self.column_scale)
         if problem.linear:

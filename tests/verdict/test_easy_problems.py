@@ -11,7 +11,7 @@ from helpers import jacobian, values
 import ncp_cli as ncp
 from ncp_cli.compiler.graphs.operations import SPELLINGS
 
-ONCE_WRONG = [293, 518]
+ONCE_WRONG = [293, 518, 873]
 
 
 def as_python(problem, with_jacobian):
