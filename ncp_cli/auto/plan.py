@@ -39,7 +39,7 @@ from .strategies.pivoting import Pivoting
 
 _FEW = 12  # variables; on so few, Newton's steps seldom fail, and they find the solution near the start
 _LARGEST_FAST_LINEAR = 300  # variables; beyond, the active-set strategy wins by reusing its factors
-_QUICK_WORK = 3.9e6  # a few seconds, in the units of `host/work.py`
+_QUICK_WORK = 3.7e6  # a few seconds, in the units of `host/work.py`
 _LARGEST_QUICK = 50  # variables; whoever writes so small a model waits for the answer
 _MOST_MULTIPLIERS = 150  # a programme with more constraints is a large one
 

@@ -20,7 +20,7 @@ from .maps import Map, stored
 _OUTSIDE_DOMAIN = re.compile(
     r"math domain error|expected a (\w+ input|number (in range|between)|noninteger)|expected argument value"
 )
-_CALL_WORK = 90  # in the units of `host/work.py`, for a function of a few lines
+_CALL_WORK = 110  # in the units of `host/work.py`, for a function of a few lines
 _SINGLE_BITS = 24
 _ROUND_BITS = 18  # a value with no more may be exact, as at a start of whole numbers
 _LARGEST_DIFFERENCED = 20_000  # variables without a pattern; the dense Jacobian then takes 3 GB
