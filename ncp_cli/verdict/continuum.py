@@ -158,12 +158,17 @@ class Continuum:
         return bool(self._creeps(equations, -move, free)) if ahead is None else ahead
 
     def _has_bent(self, there: Linearisation, free: Array) -> bool:
-        """Whether the slopes at another solution have turned by more than they do within a flat root."""
+        """Whether the slopes at another solution have turned by more than they do within a flat root.
+
+        An offset such as 101,325 Pa makes every turn small beside the terms. It still shows in all the rows,
+        and in the row of a flat root it would not.
+        """
         at = self._at
         move = there.x - at.x
         turn = np.abs(there.jacobian.times(move) - at.jacobian.times(move))[0]
         terms = np.maximum(there.rounding[0], self._reduced.rounding) / at.function.precision
-        return bool((turn > _BENT * terms)[free].any())
+        is_turned = turn > _VISIBLE * self._enough * terms
+        return bool((turn > _BENT * terms)[free].any() or is_turned[free].all())
 
     def _runs_straight(self, problem: Problem, move: Array, free: Array) -> bool:
         """Whether the equations still hold far along the line of a move, as those of a tie do."""

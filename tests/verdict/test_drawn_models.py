@@ -11,7 +11,7 @@ from drawn_models import DRAWS, economy, monotone, overdetermined, repeated, tie
 import ncp_cli as ncp
 
 SOLVABLE = (monotone, monotone, tie, repeated, overdetermined)
-ONCE_WRONG = [188, 276, 503, 1001]
+ONCE_WRONG = [28, 188, 276, 503, 1001]
 pytestmark = pytest.mark.parametrize("seed", dict.fromkeys([*DRAWS, *ONCE_WRONG]))
 
 
