@@ -13,6 +13,7 @@ SINGLE_PRECISION = (3e-9, 1e-5)  # noise between these comes from numbers of 24 
 
 TOLERANCE = 1e-8  # on the natural residual, unless the user gives one
 CLEAR = 16.0  # a value this many times its rounding error is no accident of rounding
+LEAST_DAMPING = 1e-14  # of a Gauss-Newton step: the least that keeps the normal equations regular
 
 # The papers' methods.
 ACCEPTED_RESIDUAL = 1e-5  # the largest natural residual of a solution

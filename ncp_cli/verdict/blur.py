@@ -31,7 +31,7 @@ def blur(
     for _ in range(_ROUNDS):
         move = direction * distances
         x = problem.project(at.x + np.where(problem.project(at.x + move) == at.x + move, move, -move))
-        there = Reduced(problem, Linearisation(problem.F, x, problem.F.value(x)), inside, noise)
+        there = Reduced(problem, Linearisation.of(problem.F, x), inside, noise)
         errors = there.forward_error(2 * at.magnitudes[0] + there.rounding)
         is_short = errors > distances
         if not is_short.any():

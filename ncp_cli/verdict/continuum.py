@@ -14,7 +14,7 @@ import numpy as np
 from ..linalg.arrays import Array, largest
 from ..problem.problem import Points, Problem
 from ..problem.scaling import Scale
-from ..problem.tolerances import CLEAR, FLAT, FLAT_LINEAR, RESIDUE
+from ..problem.tolerances import CLEAR, FLAT, FLAT_LINEAR, LEAST_DAMPING, RESIDUE
 from .linearisation import Linearisation
 from .rays import Ray, rays_off_bounds
 from .reduced import Reduced
@@ -28,7 +28,6 @@ _STAYS = 0.25  # the share of the step that must be left once the equations hold
 _VISIBLE = 1e7  # times the rounding: at a root of multiplicity up to 4, a tenfold step leaves less
 _CORRECTIONS = 40  # at a multiple root, each gains only a constant factor
 _GAIN = 0.5  # the share of the error that a correction may leave
-_DAMPING = 1e-14  # of a Gauss-Newton step: the least that keeps the normal equations regular
 _FAR = 1e6  # in column scales: no zone of rounding about a flat root is so wide
 _FELT = 1e-2  # of a row's scale; within a flat root, the moves are smaller
 _STRAIGHT = 1e-11  # of its terms: what the error in a direction leaves of a linear row
@@ -151,7 +150,7 @@ class Continuum:
         move = (neighbour - x) * is_moving
         if equations.F.vectorised:  # a bound may hide the rise, and formulas can be evaluated beyond it
             equations = equations.with_bounds(*np.where(is_moving, [[-np.inf], [np.inf]], x))
-        there = Linearisation(equations.F, neighbour[None], equations.F.value(neighbour[None]))
+        there = Linearisation.of(equations.F, neighbour[None])
         if not move.any() or self._has_bent(there, free) or self._runs_straight(equations, move, free):
             return False
         ahead = self._creeps(equations, move, free)
@@ -176,7 +175,7 @@ class Continuum:
         x = self._at.x + move * (shares > FLAT * shares.max()) * (2 * _FAR / shares.max())
         if (problem.project(x) != x).any():
             return False
-        there = Linearisation(problem.F, x, problem.F.value(x))
+        there = Linearisation.of(problem.F, x)
         holds = there.magnitudes <= _STRAIGHT * there.terms
         return bool(holds[0, free].all()) and self._is_far(there, free)
 
@@ -190,14 +189,14 @@ class Continuum:
             ahead = x + 10 * move
             if (problem.project(ahead) != ahead).any():
                 return None
-            there = Linearisation(problem.F, ahead, problem.F.value(ahead))
+            there = Linearisation.of(problem.F, ahead)
             terms = np.maximum(self._reduced.row_scale, there.rounding / problem.F.precision)
             scale = Scale(np.maximum(self._reduced.column_scale, np.abs(ahead)), terms)
             found, error = self._corrected(problem, Points(ahead, there.values, ahead), free, scale)
             if found is None:
                 return True if error <= _VISIBLE * self._enough else None
             move = found - x[0]
-            there = Linearisation(problem.F, found[None], problem.F.value(found[None]))
+            there = Linearisation.of(problem.F, found[None])
             if self._has_bent(there, free) or self._is_far(there, free):
                 break
         return False
@@ -249,7 +248,7 @@ class Continuum:
             movable &= ((points.x > problem.lower) & (points.x < problem.upper))[0]
             jacobian = problem.F.jacobian(points.x).finite().scale_columns(scale.column * movable)
             matrix = jacobian.blend(np.zeros_like(points.x), equations / scale.row)
-            step = matrix.solve_damped(-points.F * equations / scale.row, np.array([_DAMPING]))
+            step = matrix.solve_damped(-points.F * equations / scale.row, np.array([LEAST_DAMPING]))
             points = problem.at(problem.project(points.x + step * movable * scale.column))
             least = error
         return _Corrected(None, least)

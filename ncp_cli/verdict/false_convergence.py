@@ -188,7 +188,7 @@ def _remainders(problem: Problem, bare: Array) -> Array:
     It is a datum that the origin may not show, as the objective's gradient is beside runaway multipliers.
     """
     with suppress(() if problem.F.vectorised else Exception):  # type: ignore[arg-type]
-        there = Linearisation(problem.F, bare, problem.F.value(bare))
+        there = Linearisation.of(problem.F, bare)
         return np.where(there.magnitudes > NOTICEABLE * there.terms, there.magnitudes, np.inf)
     return np.full(bare.shape, np.inf)
 
@@ -227,7 +227,7 @@ def has_faded(problem: Problem, at: Linearisation, violation: Array) -> Array:
 
     def breaks(factor: Array | float) -> Array:
         moved = problem.project(np.where(far, origin.x + factor * (x - origin.x), x))[faded]
-        there = Linearisation(problem.F, moved, problem.F.value(moved))
+        there = Linearisation.of(problem.F, moved)
         allowed = np.maximum(share[faded] * origin.terms_of(there), HIDDEN_ROUNDING * there.terms)
         return is_equation[faded] & ~(there.magnitudes <= allowed)
 

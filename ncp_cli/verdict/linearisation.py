@@ -24,6 +24,11 @@ class Linearisation:
         if slopes is not None:  # the caller will see to it if they are not finite
             vars(self)["jacobian"] = slopes
 
+    @staticmethod
+    def of(function: Map, x: Array) -> "Linearisation":
+        """The linearisation at points where the function has not been evaluated yet."""
+        return Linearisation(function, x, function.value(x))
+
     def take(self, runs: Array) -> "Linearisation":
         """The linearisation at some of the points. `runs` must increase."""
         if len(runs) == len(self.x):

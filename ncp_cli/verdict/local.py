@@ -93,7 +93,7 @@ class LocalAnalysis:
     @_lazy
     def at(self) -> Linearisation:
         x = self.x[None]
-        at = Linearisation(self.problem.F, x, self.problem.F.value(x))
+        at = Linearisation.of(self.problem.F, x)
         at.terms  # noqa: B018 - computed here, where nothing warns
         return at
 

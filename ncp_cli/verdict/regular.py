@@ -26,8 +26,7 @@ def lifted(problem: Problem, at: Linearisation) -> tuple[Problem, Linearisation]
     x = lifting.lift(at.x)
     slack = x[:, problem.n :]
     slack[slack < np.abs(at.values[:, lifting.rows])] = 0
-    function = lifting.problem.F
-    return lifting.problem, Linearisation(function, x, function.value(x))
+    return lifting.problem, Linearisation.of(lifting.problem.F, x)
 
 
 def are_regular(problem: Problem, at: Linearisation, asked: Array) -> Array:

@@ -29,9 +29,8 @@ from ...linalg.matrices import Matrices
 from ...problem.domain import defined_points
 from ...problem.problem import Points, Problem
 from ...problem.state import Progress, State
+from ...problem.tolerances import LEAST_DAMPING
 from .residuals import Residual
-
-_LEAST_DAMPING = 1e-14  # keeps the normal equations regular
 
 
 class Model(NamedTuple):
@@ -72,7 +71,7 @@ class LevenbergMarquardt:
         merit = norm(phi)
         gradient = matrix.transposed_times(phi)
         movable = column_scale * np.where(gradient > 0, points.x > problem.lower, points.x < problem.upper)
-        damping = np.maximum(damping * np.minimum(self.share(merit, problem.n), 1), _LEAST_DAMPING)
+        damping = np.maximum(damping * np.minimum(self.share(merit, problem.n), 1), LEAST_DAMPING)
         direction = movable * matrix.scale_columns(movable).solve_damped(-phi, damping)
         direction /= np.maximum(largest(direction / column_scale) / self.longest, 1)[:, None]
         return direction, -dot(gradient, direction) / merit

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from ...problem.tolerances import LEAST_DAMPING
 from .fischer_burmeister import LevenbergMarquardt, Recipe, Search
 from .relative import Relative, multiplying_path
 from .residuals import Continuation, InOwnUnits, Proximal, Residual
 
-_NO_DAMPING = 1e-14  # the least that keeps the normal equations regular
 _ANY_RISE = -1e30  # as the share of the predicted gain that a step must achieve
 
 NEWTON = Recipe(Residual, Search(shortest=1e-3), Search(shortest=1e-9), memory=5, patience=12)
@@ -43,5 +43,5 @@ def relative(weight: float, damping: float, floor: float = 0.0) -> Recipe:
 
 def undamped(weight: float, floor: float = 0.0) -> Recipe:
     """Relative steps in Newton's direction. Damping hides the weak directions of a badly scaled model."""
-    recipe = relative(weight, _NO_DAMPING, floor)
-    return replace(recipe, damped=replace(recipe.damped, limits=(_NO_DAMPING, _NO_DAMPING)))
+    recipe = relative(weight, LEAST_DAMPING, floor)
+    return replace(recipe, damped=replace(recipe.damped, limits=(LEAST_DAMPING, LEAST_DAMPING)))
