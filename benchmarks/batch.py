@@ -12,10 +12,10 @@ from processes import NCP, measure
 from scipy.optimize import root
 
 import ncp_cli as ncp
-from ncp_cli.compiler.programs.formulas import Formulas
-from ncp_cli.inputs import catalogue
-from ncp_cli.research.bench import DEFAULT_METHODS
-from ncp_cli.research.tallies import Sampling
+from ncp_cli.api.inputs import catalogue
+from ncp_cli.api.research.bench import DEFAULT_METHODS
+from ncp_cli.api.research.tallies import Sampling
+from ncp_cli.modelling.compiler.programs.formulas import Formulas
 
 
 def fischer_burmeister(problem):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import ncp_cli as ncp
-from ncp_cli.inputs import catalogue
+from ncp_cli.api.inputs import catalogue
 
 GAME = """
 param n = 10

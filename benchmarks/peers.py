@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 import ncp_cli as ncp
-from ncp_cli.inputs import catalogue
+from ncp_cli.api.inputs import catalogue
 
 SOLVED = 1e-6  # every solver is judged by this natural residual
 DENSE_PEERS = [

@@ -13,7 +13,7 @@ from batch import fischer_burmeister
 from scipy.optimize import root
 
 import ncp_cli as ncp
-from ncp_cli.inputs import catalogue
+from ncp_cli.api.inputs import catalogue
 
 LARGEST = 12
 CASES = 10_000

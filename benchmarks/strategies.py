@@ -17,8 +17,8 @@ import programmes
 from peers import far_starts
 
 import ncp_cli as ncp
-from ncp_cli.auto import plan
-from ncp_cli.inputs import catalogue
+from ncp_cli.api.inputs import catalogue
+from ncp_cli.solver.auto import plan
 
 ALL = plan.STRATEGIES
 MUCH_SLOWER = 2  # well above the noise of a timing

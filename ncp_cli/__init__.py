@@ -7,46 +7,46 @@ use, so that a command that needs no numerics starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError as InputError
-from .errors import NotApplicable as NotApplicable
+from .core.errors import InputError as InputError
+from .core.errors import NotApplicable as NotApplicable
 
 if TYPE_CHECKING:
-    from .inputs.functions import equations as equations
-    from .inputs.functions import mcp as mcp
-    from .inputs.matrices import lcp as lcp
-    from .inputs.problems import load as load
-    from .inputs.problems import parse as parse
-    from .problem.problem import Problem as Problem
-    from .report.saving import save as save
-    from .research.basins import basins as basins
-    from .research.bench import bench as bench
-    from .solving.many import solve_many as solve_many
-    from .solving.result import Result as Result
-    from .solving.solver import solve as solve
-    from .studies.multistart import solve_all as solve_all
-    from .studies.sensitivity import gradient as gradient
-    from .studies.sensitivity import sensitivity as sensitivity
-    from .studies.sweep import sweep as sweep
+    from .api.inputs.functions import equations as equations
+    from .api.inputs.functions import mcp as mcp
+    from .api.inputs.matrices import lcp as lcp
+    from .api.inputs.problems import load as load
+    from .api.inputs.problems import parse as parse
+    from .api.research.basins import basins as basins
+    from .api.research.bench import bench as bench
+    from .api.runs.many import solve_many as solve_many
+    from .api.runs.result import Result as Result
+    from .api.runs.solver import solve as solve
+    from .api.studies.multistart import solve_all as solve_all
+    from .api.studies.sensitivity import gradient as gradient
+    from .api.studies.sensitivity import sensitivity as sensitivity
+    from .api.studies.sweep import sweep as sweep
+    from .core.problem.problem import Problem as Problem
+    from .front.report.saving import save as save
 
 __version__ = "0.3.0"
 
 _HOMES = {
-    "load": "inputs.problems",
-    "parse": "inputs.problems",
-    "lcp": "inputs.matrices",
-    "mcp": "inputs.functions",
-    "equations": "inputs.functions",
-    "solve_many": "solving.many",
-    "Problem": "problem.problem",
-    "Result": "solving.result",
-    "solve": "solving.solver",
-    "bench": "research.bench",
-    "basins": "research.basins",
-    "save": "report.saving",
-    "solve_all": "studies.multistart",
-    "sensitivity": "studies.sensitivity",
-    "gradient": "studies.sensitivity",
-    "sweep": "studies.sweep",
+    "load": "api.inputs.problems",
+    "parse": "api.inputs.problems",
+    "lcp": "api.inputs.matrices",
+    "mcp": "api.inputs.functions",
+    "equations": "api.inputs.functions",
+    "solve_many": "api.runs.many",
+    "Problem": "core.problem.problem",
+    "Result": "api.runs.result",
+    "solve": "api.runs.solver",
+    "bench": "api.research.bench",
+    "basins": "api.research.basins",
+    "save": "front.report.saving",
+    "solve_all": "api.studies.multistart",
+    "sensitivity": "api.studies.sensitivity",
+    "gradient": "api.studies.sensitivity",
+    "sweep": "api.studies.sweep",
 }
 __all__ = sorted(["InputError", "NotApplicable", *_HOMES])
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from ncp_cli.cli.main import run
+from ncp_cli.front.cli.main import run
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: test workers share the cores
 settings.register_profile(

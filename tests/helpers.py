@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ncp_cli as ncp
-from ncp_cli.linalg.arrays import to_dense
+from ncp_cli.core.linalg.arrays import to_dense
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -12,18 +12,23 @@ from helpers import ROOT
 PACKAGE = ROOT / "ncp_cli"
 MANUAL = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
 FOLDERS = re.findall(r"^\| `([a-z_/]+)/` \|", MANUAL, re.MULTILINE)  # the manual's table, in its order
-LIBRARIES = {
-    "sympy": {"compiler/programs"},
-    "openpyxl": {"data", "report"},
-    "pandas": {"solving"},
-    "distributed": {"solving"},
-    "rich": {"report"},
-    "matplotlib": {"report"},
-    "typer": {"cli"},
+WINGS = {  # each with those that it may import
+    "core": set(),
+    "modelling": {"core"},
+    "solver": {"core"},
+    "api": {"core", "modelling", "solver"},
+    "front": {"core", "modelling", "solver", "api"},
 }
-# What a folder must do without, although it stands above it in the table.
-SOLVER = ("verdict", "driver", "methods", "optimiser", "notes", "auto")
-KEPT_APART = {"language": ("linalg", "problem", *SOLVER), "data": SOLVER, "compiler": SOLVER}
+LIBRARIES = {
+    "sympy": {"modelling/compiler/programs"},
+    "openpyxl": {"modelling/data", "front/report"},
+    "pandas": {"api/runs"},
+    "distributed": {"api/runs"},
+    "rich": {"front/report"},
+    "matplotlib": {"front/report"},
+    "typer": {"front/cli"},
+}
+WITHOUT_NUMERICS = ("core/errors", "modelling/language")
 
 
 def folder_of(path):
@@ -42,26 +47,41 @@ def libraries_used(path):
             yield node.module.split(".")[0]
 
 
+def folders_used(paths):
+    """The package's own file, which holds the version, belongs to no folder."""
+    return {folder_of(module) for path in paths for module in modules_used(path)} - {"."}
+
+
+@pytest.mark.parametrize("wing", WINGS)
+def test_a_wing_imports_only_those_below_it(wing):
+    used = {folder.split("/")[0] for folder in folders_used((PACKAGE / wing).rglob("*.py"))}
+    assert used - {wing} <= WINGS[wing]
+
+
 @pytest.mark.parametrize("folder", FOLDERS)
-def test_a_folder_imports_only_those_above_it(folder):
-    used = {folder_of(module) for path in files_of(folder) for module in modules_used(path)}
-    apart = KEPT_APART.get(folder.split("/")[0], ())
-    allowed = {other for other in FOLDERS[: FOLDERS.index(folder) + 1] if not other.startswith(apart)}
-    assert used - {"."} <= allowed
+def test_a_folder_imports_only_those_listed_before_it(folder):
+    assert folders_used(files_of(folder)) <= set(FOLDERS[: FOLDERS.index(folder) + 1])
+
+
+def test_the_parser_needs_nothing_but_errors():
+    assert folders_used(files_of("modelling/language")) <= {*WITHOUT_NUMERICS, "core/host"}
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_a_library_stays_in_its_folder(folder):
     used = {name for path in files_of(folder) for name in libraries_used(path)} - sys.stdlib_module_names
-    numerics = set() if folder in ("errors", "language") else {"numpy", "scipy"}
-    assert used <= numerics | {name for name, homes in LIBRARIES.items() if folder in homes}
+    numerics = set() if folder in WITHOUT_NUMERICS else {"numpy", "scipy"}
+    assert used - {"ncp_cli"} <= numerics | {name for name, homes in LIBRARIES.items() if folder in homes}
 
 
 def modules_used(path):
     """Those of the package, wherever in the file they are imported."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.level:
-            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+        if isinstance(node, ast.Import):
+            assert not [alias for alias in node.names if alias.name.startswith("ncp_cli")], path
+        elif isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("ncp_cli")):
+            top = path.parents[node.level - 1] if node.level else ROOT
+            base = top.joinpath(*(node.module or "").split("."))
             for name in (base / alias.name for alias in node.names):
                 candidates = name.with_suffix(".py"), base.with_suffix(".py"), base / "__init__.py"
                 yield next(candidate for candidate in candidates if candidate.is_file())
@@ -76,7 +96,8 @@ def test_no_import_circle():
 
 def test_every_module_has_a_folder_that_the_manual_describes():
     assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
-    assert sorted(FOLDERS) == sorted(folder_of(path) for path in PACKAGE.glob("*/**/__init__.py"))
+    assert not [path for path in PACKAGE.glob("*/*.py") if path.name != "__init__.py"]
+    assert sorted([*WINGS, *FOLDERS]) == sorted(folder_of(path) for path in PACKAGE.glob("*/**/__init__.py"))
 
 
 def test_a_subfolder_stands_above_its_parent():

@@ -4,8 +4,8 @@ from helpers import residual
 from scipy import optimize
 
 import ncp_cli as ncp
-from ncp_cli.inputs import catalogue
-from ncp_cli.problem.branches import branch_at
+from ncp_cli.api.inputs import catalogue
+from ncp_cli.core.problem.branches import branch_at
 
 
 def answer(name, **params):

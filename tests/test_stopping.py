@@ -15,12 +15,12 @@ import numpy as np
 import pytest
 
 import ncp_cli as ncp
-from ncp_cli.host import interruption
-from ncp_cli.host.quiet import without_warnings
-from ncp_cli.report import files
-from ncp_cli.solving import registry
-from ncp_cli.solving.pool import Pool
-from ncp_cli.solving.solver import Solver
+from ncp_cli.api.runs import registry
+from ncp_cli.api.runs.pool import Pool
+from ncp_cli.api.runs.solver import Solver
+from ncp_cli.core.host import interruption
+from ncp_cli.core.host.quiet import without_warnings
+from ncp_cli.front.report import files
 
 DRAWS = int(os.environ.get("NCP_STOP_DRAWS", 4))
 WELLS = "param a = 1\nvar x, y free start 0.1\nminimize (x^2 - a)^2 + y^2"
@@ -179,7 +179,9 @@ def test_a_spent_time_is_the_status(method, monkeypatch):
     if Solver(method).refusal(problem):
         problem = ncp.parse("var x, y free start 3\nminimize x^4 + y^2\nsubject to x^2 + y^4 = 1")
     looks = iter(range(10**6))
-    monkeypatch.setattr("ncp_cli.driver.budget.time", type("Clock", (), {"monotonic": lambda: next(looks)}))
+    monkeypatch.setattr(
+        "ncp_cli.solver.driver.budget.time", type("Clock", (), {"monotonic": lambda: next(looks)})
+    )
     result = ncp.solve(problem, method, time_limit=1.5)
     assert result.status == "time_limit" and result.iterations <= 1
 
@@ -222,7 +224,7 @@ def test_silence_is_for_one_thread():
 
 def test_spawned_workers_get_the_problem(monkeypatch):
     problem = ncp.parse(MARKET)
-    monkeypatch.setattr("ncp_cli.solving.pool.sys", type("Mac", (), {"platform": "darwin"}))
+    monkeypatch.setattr("ncp_cli.api.runs.pool.sys", type("Mac", (), {"platform": "darwin"}))
     with Pool(1) as pool:
         points = ncp.sweep(problem, {"a": [1, 2]}, executor=pool)
     assert [point["r"] for point in points] == [point["r"] for point in ncp.sweep(problem, {"a": [1, 2]})]

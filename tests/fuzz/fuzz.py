@@ -11,13 +11,13 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["ncp_cli"]):
-    import readers
-
     import ncp_cli.ampl.model
     import ncp_cli.compiler.statements.players
     import ncp_cli.data.files
     import ncp_cli.inputs.start_files
-    from ncp_cli.language import limits
+    import readers
+
+    from ncp_cli.modelling.language import limits
 
 WORDS = (
     "var param let set fix equation minimize maximize subject to perp for in if else and or not free start: "

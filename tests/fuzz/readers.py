@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import ncp_cli as ncp
-from ncp_cli.inputs.starts import read_point
+from ncp_cli.api.inputs.starts import read_point
 
 ROOT = Path(__file__).resolve().parents[2]
 SCRATCH = tempfile.TemporaryDirectory()

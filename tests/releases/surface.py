@@ -11,7 +11,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import ncp_cli as ncp
-from ncp_cli.cli.main import run
+from ncp_cli.front.cli.main import run
 
 FILES = {
     "pairs.txt": "var x free\n0 <= x - 1 perp x + 1 >= 0",

@@ -1,0 +1,1 @@
+"""The functions that a Python user calls: load, solve, sweep and bench."""

@@ -1,0 +1,56 @@
+"""The arguments `free`, `target`, `maximize` and `minimize`, checked and put to a problem."""
+
+import math
+from collections.abc import Iterable, Mapping
+from copy import copy
+from typing import Any
+
+from ncp_cli.core.errors import InputError, quoted
+from ncp_cli.core.problem.problem import NEEDS_A_FILE, Problem
+from ncp_cli.core.problem.question import Question
+
+
+def asked(problem: Problem, free: Any, target: Any, maximize: Any, minimize: Any) -> Problem:
+    """The problem with the params of `free` as variables, which meet the targets or serve the objective."""
+    if not isinstance(target, Mapping | None) or not all(isinstance(key, str) for key in target or ()):
+        raise InputError("target must be a mapping of names to values, such as {'q': 3}.")
+    if maximize is not None and minimize is not None:
+        raise InputError("Give one objective: to maximize, or to minimize.")
+    objective = minimize if maximize is None else maximize
+    if not isinstance(objective, str | None):
+        raise InputError("The objective must be the name of a variable, a let or a report.")
+    freed = _freed(free)
+    if not (freed or target or objective is not None):
+        return problem
+    if objective is not None and not freed:
+        raise InputError("An objective needs something to choose. Free a param.")
+    if problem.parameters is None:
+        raise InputError(NEEDS_A_FILE)
+    targets = {key: copy(value) for key, value in (target or {}).items()}
+    found = problem.parameters.asked(
+        problem, Question(freed, targets, objective, 1 if maximize is None else -1)
+    )
+    found.settle()
+    return found
+
+
+def _freed(free: Any) -> dict[str, tuple[float, float]]:
+    names = [free] if isinstance(free, str) else [] if free is None else free
+    names = list(names) if isinstance(names, Iterable) else [names]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError("free must be a list of params, such as ['t'], or a mapping such as {'t': (0, 7)}.")
+    return {name: _bounds(name, free[name] if isinstance(free, Mapping) else None) for name in names}
+
+
+def _bounds(name: str, given: Any) -> tuple[float, float]:
+    try:
+        lower, upper = (None, None) if given is None else given
+        lower = -math.inf if lower is None else float(lower)
+        upper = math.inf if upper is None else float(upper)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"The bounds of {quoted(name)} must be two numbers, such as (0, 7).") from None
+    if not lower < upper:
+        raise InputError(
+            f"The lower bound of {quoted(name)} must be below the upper, not {lower:g} and {upper:g}."
+        )
+    return lower, upper

@@ -1,0 +1,1 @@
+"""What every other wing stands on: errors, linear algebra and the Problem."""

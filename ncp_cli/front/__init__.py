@@ -1,0 +1,1 @@
+"""What the user sees: the commands, and tables, files and plots of results."""

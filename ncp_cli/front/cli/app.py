@@ -1,0 +1,74 @@
+"""The commands."""
+
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from ncp_cli import __version__
+
+_MODULES = {
+    **{name: name for name in ("solve", "check", "sweep", "show", "bench", "analyze", "basins")},
+    "list-problems": "listings",
+    "list-methods": "listings",
+}
+
+
+class _Command(TyperCommand):
+    """A command whose help shows its argument in plain words.
+
+    Typer's own form differs by version, and prints Python's types.
+    """
+
+    def _arguments(self) -> list[Any]:
+        return [param for param in self.params if param.param_type_name == "argument"]
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        names = [each.metavar if each.required else f"[{each.metavar}...]" for each in self._arguments()]
+        return ["[OPTIONS]", *names]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        own = [param for param in self.get_params(ctx) if param not in self._arguments()]
+        options = (param.get_help_record(ctx) for param in own)
+        sections = {
+            "Arguments": [(each.metavar, each.help) for each in self._arguments()],
+            "Options": list(filter(None, options)),
+        }
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"ncp {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", "-v", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Solve complementarity problems: x >= 0, F(x) >= 0 and x F(x) = 0, or the same with any bounds.
+
+    Try 'ncp solve transport', and 'ncp show transport --source' for its file.
+    """
+
+
+def application(first_word: str | None) -> typer.Typer:
+    """The Typer application, with only the command that is asked for, since each is slow to prepare."""
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=first_word not in _MODULES,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in [first_word] if first_word in _MODULES else _MODULES:
+        module = import_module(f".{_MODULES[name]}", __package__)
+        app.command(name, cls=_Command)(getattr(module, name.replace("-", "_")))
+    return app

@@ -1,0 +1,1 @@
+"""From a problem file, its tables or an `.nl` file to a Problem."""

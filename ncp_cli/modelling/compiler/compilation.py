@@ -1,0 +1,292 @@
+"""The compiler's passes: sets, params and variables in order; then `let`; players; pairs; leader; reports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from ncp_cli.core.errors import InputError, listed, printable, quoted
+from ncp_cli.core.linalg import allowance
+from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.problem.element_names import split_name
+from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.programme import Game
+from ncp_cli.core.problem.question import Question
+from ..language import syntax as s
+from ..language.limits import room_to_nest
+from ..language.source import Fault
+from .expressions.evaluator import Evaluator
+from .graphs.graph import Graph
+from .outputs import quantities
+from .params import Params
+from .programs.program import Program, compile_maps
+from .recipe import Recipe
+from .statements import assertions, definitions, goals, shorthand
+from .statements.freed import Freed
+from .statements.leader import Leader
+from .statements.moving_bounds import MovingBounds
+from .statements.optimisers import Optimisers
+from .statements.pairing import Pairing
+from .statements.players import Players
+from .statements.variables import Variables
+from .values.arithmetic import Undefined
+from .values.domain import SCALAR
+from .values.scope import Scope
+
+Statement = TypeVar("Statement", bound=s.Node)
+
+
+class NeedsResidues(InputError):
+    """Raised where a number that was rounded to 0 may be what has made a formula undefined."""
+
+
+class Compilation:
+    """The graph of a file. The `tracked` params, or elements, become more inputs after the variables."""
+
+    def __init__(self, recipe: Recipe, tracked: Sequence[str] = (), keeps_sparse: bool = False) -> None:
+        recipe.check_params(recipe.params, sets_too=True)
+        recipe.check_params(tracked)
+        self.recipe = recipe
+        self.scope = Scope(recipe.source, recipe.data_files)
+        self.evaluator = Evaluator(self.scope)
+        self.variables = Variables(self.evaluator)
+        self._at = 0
+        self._params = Params(recipe, self.evaluator)
+        self.scope.keeps_residues = recipe.keeps_residues
+        self._assertions: list[s.Assertion] = []  # that use a name which is defined later
+        self._freed: Freed | None = None
+        self._moving: MovingBounds | None = None
+        with self.reporting():
+            self.scope.statements, self.scope.aliases = shorthand.expand(recipe.model)
+            self._declare()
+            self.fixes = list(self.each(s.Fix))
+            self._own_variables = self.variables.size
+            if recipe.question:
+                self._free(recipe.question, tracked)
+            optimisers = self._optimisers()
+            self.inputs = self._number_inputs(tracked)
+            self.scope.graph = Graph(self.variables.size, params=sum(map(len, self.inputs.values())))
+            self.variables.settle(self.fixes)
+            if self._freed:
+                self._freed.settle(self.variables)
+            self.scope.keeps_sparse = keeps_sparse
+            for node in self._definitions("param") if self.inputs or self._freed else ():
+                self._params.track(node, self.inputs, self._freed)
+            if optimisers:
+                optimisers.publish_multipliers()
+            self._share()
+            if recipe.question:  # which may name a report
+                self._report()
+            self._add_conditions(optimisers)
+            if not recipe.question:
+                self._report()
+        recipe.data_files.forget_cells()
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """Turn a Fault into an error that shows its place, or else the statement at hand."""
+        source = self.recipe.source
+        try:
+            with room_to_nest(), np.errstate(all="ignore"):
+                yield
+        except Fault as fault:
+            if isinstance(fault, Undefined) and self.scope.has_cancelled:
+                raise NeedsResidues from None
+            if self.recipe.question and self.recipe.question.free:  # the file alone was sound
+                freed = listed(list(self.recipe.question.free))
+                fault.message += f" Freeing {freed} makes a variable of it, and of each param made from it."
+            raise source.refusal(fault.placed(self._at)) from None
+        except MemoryError:
+            raise source.error(self._at, "This needs more memory than there is. Make it smaller.") from None
+
+    def each(self, *kinds: type[Statement]) -> Iterator[Statement]:
+        for node in self.scope.statements:
+            if isinstance(node, kinds):
+                self._at = node.at
+                allowance.check()
+                yield node
+
+    def _definitions(self, keyword: str) -> Iterator[s.Definition]:
+        return (node for node in self.each(s.Definition) if node.keyword == keyword)
+
+    def _declare(self) -> None:
+        for node in self.each(s.Node):
+            if isinstance(node, s.Definition | s.Variable):
+                self.scope.announce(node.name, getattr(node, "keyword", "var"), node.at)
+            elif isinstance(node, s.Function):
+                self.scope.announce(node.name, "function", node.at)
+        for node in self.each(s.Node):
+            if isinstance(node, s.Variable):
+                self.variables.declare(node)
+                self.scope.graph = Graph(self.variables.size)
+            elif isinstance(node, s.Definition) and node.keyword in ("set", "param"):
+                self._params.define(node)
+            elif isinstance(node, s.Assertion) and assertions.is_ready(self.evaluator, node):
+                assertions.check(self.evaluator, node)
+            elif isinstance(node, s.Assertion):
+                self._assertions.append(node)
+        if not self.variables.size:
+            for pair in self.each(s.Pair):
+                self.evaluator.value(pair.first.left, self.evaluator.expand(pair.loop, SCALAR))
+            for player in self.each(s.Player):
+                message = "Declare the variables that a player chooses, as in 'var q'."
+                raise Fault(message, player.choices[0].at)
+            raise Fault("There are no variables. A whole problem can be one line: 'x perp x^2 - 2'.")
+
+    def _free(self, question: Question, tracked: Sequence[str]) -> None:
+        scope = self.scope
+        scope.statements = goals.restated(scope.statements, question, len(scope.source.text))
+        self._freed = Freed(scope, self.variables, question, self._params.formulas_of)
+        self._own_variables = self.variables.size
+        self._moving = MovingBounds(self.evaluator, self.variables, self.fixes, self._freed.followers)
+        self._assertions.clear()  # they have held for the values that the freed params start from
+        for key in filter(self._freed.moves, tracked):
+            raise InputError(f"{quoted(key)} is freed, or made from what is. Name another param.")
+
+    def _optimisers(self) -> Optimisers | None:
+        if any(isinstance(node, s.Player | s.Objective | s.Constraint) for node in self.scope.statements):
+            return Optimisers(self.evaluator, self.variables)
+        return None
+
+    def _number_inputs(self, tracked: Sequence[str]) -> dict[str, Array]:
+        inputs = {}
+        first = self.variables.size
+        for key in tracked:
+            size = self.scope.symbols[key].space.size if key in self.scope.symbols else 1
+            inputs[key] = np.arange(first, first + size)
+            first += size
+        return inputs
+
+    def freezes_inputs(self) -> bool:
+        """Whether an input has decided a size, a set or a branch. The graph then holds for one value."""
+        symbols = self.scope.symbols
+        frozen = self.scope.frozen & symbols.keys()
+        is_named = any(split_name(key)[0] in frozen for key in self.inputs)
+        return is_named or any(symbols[name].is_tracked for name in frozen)
+
+    def _define_formula(self, node: s.Definition) -> None:
+        with self.evaluator.provisionally():
+            definitions.define_formula(self.evaluator, node)
+        if self.inputs:
+            definitions.track(self.evaluator, node)
+
+    def _share(self) -> None:
+        for node in self._definitions("let"):
+            self._define_formula(node)
+        for assertion in self._assertions:
+            assertions.check(self.evaluator, assertion)
+
+    def _add_conditions(self, optimisers: Optimisers | None) -> None:
+        """Make the `system`, and the slots of the `objectives` that the problem keeps."""
+        pairing = Pairing(self.evaluator, self.variables, self._moving.pinned if self._moving else None)
+        self._players: Players | None = None
+        self._leader: Leader | None = None
+        if optimisers and optimisers.players:
+            self._players = Players(self.evaluator, self.variables, optimisers, pairing)
+        self._pair(pairing)
+        if self.recipe.question:
+            self._ask(self.recipe.question, pairing, bool(optimisers and optimisers.leader.objective))
+        if optimisers and optimisers.leader.objective:
+            self._leader = Leader(self.evaluator, self.variables, optimisers.leader, pairing)
+        self.system = self._leader.system if self._leader else pairing.finish()
+        objective = optimisers.leader.objective if optimisers else None
+        self._infinite_rows = optimisers.infinite_rows if optimisers else None
+        self._origins = pairing.origins(self.system, objective.at if objective else -1)
+        topmost = self._leader or self._players
+        self.objectives = topmost.objectives if topmost and len(topmost.objectives) else None
+
+    def _ask(self, question: Question, pairing: Pairing, has_objective: bool) -> None:
+        assert self._freed is not None and self._moving is not None
+        self._moving.impose(pairing, self._players.owners if self._players else None)
+        targets = goals.add_targets(self.evaluator, question, pairing, len(self.scope.source.text))
+        if question.objective is not None:
+            goals.name_objective(self.evaluator, question.objective)
+        if not has_objective:
+            goals.check_counts(self._freed.span.stop - self._freed.span.start, targets)
+
+    def _pair(self, pairing: Pairing) -> None:
+        for two_sided in (False, True):  # `0 <= x perp F >= 0` must know whether x has another pair
+            for pair in self.each(s.Pair):
+                if (pair.first.operator is not None) == two_sided:
+                    pairing.pair(pair)
+        for equation in self.each(s.Equation):
+            pairing.equation(equation)
+
+    def _report(self) -> None:
+        self.scope.is_reporting = True
+        for node in self._definitions("report"):
+            self._define_formula(node)
+        self.scope.is_reporting = False
+
+    def _points(self, keyword: str) -> list[Array]:
+        nodes = (node for node in self.each(s.Point) if node.keyword == keyword)
+        if self._freed is None:
+            return [self.variables.point(node, self.variables.size - self._own_variables) for node in nodes]
+        # The file's lines know nothing of the question's variables.
+        own = self._freed.span.start
+        added = np.nan_to_num(self.variables.start[own:])
+        points = (self.variables.values(node) for node in nodes if keyword == "start")
+        return [np.append(np.resize(point, own), added) for point in points]
+
+    def _starts(self) -> list[Array]:
+        variables = self.variables
+        starts = self._points("start")
+        is_given = ~np.isnan(variables.start)
+        if is_given.any():
+            starts.append(np.where(is_given, variables.start, np.clip(0, variables.lower, variables.upper)))
+        return starts
+
+    def _headers(self) -> dict[str, str]:
+        headers = {"name": "", "about": "", "source": ""}
+        source = self.recipe.source
+        for header in (each for each in self.each(s.Header) if not source.is_included(each.at)):
+            headers[header.key] = f"{headers[header.key]} {printable(header.text)}".strip()
+        headers["name"] = headers["name"] or printable(Path(source.name).stem)
+        return headers
+
+    def problem(self) -> Problem:
+        variables = self.variables
+        system = self.system
+        graph = self.scope.graph
+        F, G, overdetermined = compile_maps(graph, system.outputs)
+        assert F is not None
+        headers = self._headers()
+        problem = Problem(
+            F,
+            variables.lower,
+            variables.upper,
+            system.lower,
+            system.upper,
+            variables.layout,
+            G=G,
+            overdetermined=overdetermined,
+            multipliers=variables.size - self._own_variables,
+            starts=tuple(self._starts()),
+            solutions=tuple(self._points("solution")),
+            unpaired=tuple(system.unpaired),
+            origins=self._origins,
+            infinite_rows=self._infinite_rows,
+            quantities=quantities(self.scope),
+            recipe=self.recipe,
+            tables=tuple(map(str, self.scope.tables.values())),
+            doubts=tuple(self.scope.doubts),
+            name=headers["name"],
+            about=headers["about"],
+            source=headers["source"],
+        )
+        if self.objectives is None:
+            return problem
+        objectives = Program(graph, self.objectives)
+        if self._leader:
+            problem = replace(problem, programme=self._leader.programme(objectives))
+            problem.streamlined  # noqa: B018 - every descent needs this code, so it is part of compiling
+            return problem
+        players = self._players
+        assert players is not None
+        game = Game(players.layout, players.owners, self._own_variables, players.senses, objectives)
+        return replace(problem, game=game)

@@ -1,0 +1,96 @@
+"""Exact derivatives of a file's functions, bounds and quantities by one of its params."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ncp_cli.core.errors import InputError, quoted
+from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.problem.dependence import Dependence, Slopes
+from ncp_cli.core.problem.element_names import split_name
+from ncp_cli.core.problem.layout import Family
+from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.quantities import evaluate
+from .compilation import Compilation
+from .graphs.forms import Form
+from .programs.program import Program
+from .recipe import Recipe
+from .statements.given import element_rank
+from .values.spaces import Space
+
+
+class FileDependence(Dependence):
+    """The file compiled with the param, or its element, as further variables."""
+
+    def __init__(self, recipe: Recipe, problem: Problem, key: str, quantities: Sequence[str]) -> None:
+        name, labels = split_name(key)
+        node = recipe.definitions("param")[name]
+        if node.labels is not None:
+            raise recipe.source.error(node.at, f"{quoted(key)} holds a label, which has no derivative.")
+        if name not in problem.quantities:
+            raise InputError(f"{quoted(key)} is freed, or made from what is. Name another param.")
+        param = problem.quantities[name]
+        self._family = param.family if labels is None else Family(name)
+        self.values = np.array(evaluate([param], problem.default_start[None])[0][0])
+        if labels is not None:
+            self.values = self.values[[element_rank(key, Space.of_family(param.family))]]
+        if recipe.elements_given(key):  # as a list, the whole param takes their place
+            recipe = recipe.with_params({key: self.given(self.values)})
+        compilation = self._compilation = Compilation(recipe, [key])
+        system = compilation.system
+        with compilation.reporting():
+            outputs = {"F": system.F, "overdetermined": system.overdetermined, "G": system.G}
+            outputs |= self._bounds() | {"quantities": self._quantities(quantities)}
+            graph = compilation.scope.graph
+            present = {part: slots for part, slots in outputs.items() if slots is not None and len(slots)}
+            self._programs = {part: Program(graph, slots) for part, slots in present.items()}
+        self.is_frozen = compilation.freezes_inputs()
+
+    def _bounds(self) -> dict[str, Array]:
+        compilation = self._compilation
+        graph = compilation.scope.graph
+        size = compilation.variables.size
+        slots = {"lower": np.repeat(graph.copy(0.0, 1), size), "upper": np.repeat(graph.copy(0.0, 1), size)}
+        varying = set()
+        for which, positions, value, _ in compilation.variables.assignments(
+            compilation.fixes, compilation.evaluator.value
+        ):
+            if which in slots:
+                is_form = isinstance(value, Form)
+                slots[which][np.atleast_1d(positions)] = graph.copy(
+                    value if is_form else 0.0, np.size(positions)
+                )
+                varying |= {which} if is_form else set()
+        return {which: graph.copy(Form.of_slots(slots[which]), size) for which in sorted(varying)}
+
+    def _quantities(self, names: Sequence[str]) -> Array:
+        scope = self._compilation.scope
+        symbols = [scope.symbols[name] for name in names]
+        forms = (0.0 if symbol.slots is None else Form.of_slots(symbol.slots) for symbol in symbols)
+        slots = [
+            scope.graph.copy(form, symbol.space.size) for form, symbol in zip(forms, symbols, strict=True)
+        ]
+        return np.concatenate([np.empty(0, np.intp), *slots])
+
+    def at(self, x: Array, values: Array) -> dict[str, Slopes]:
+        inputs = np.append(x, values)[None]
+        found = {}
+        with self._compilation.reporting():
+            for part, program in self._programs.items():
+                slopes = program.jacobian(inputs).item(0)
+                found[part] = Slopes(program.value(inputs)[0], slopes[:, : len(x)], slopes[:, len(x) :])
+        return found
+
+    def kinks(self, x: Array, values: Array, radius: Array) -> dict[str, Array]:
+        inputs = np.append(x, values)[None]
+        return {part: program.kinks(inputs, radius[None])[0] for part, program in self._programs.items()}
+
+    def arranged(self, values: Array) -> Any:
+        return self._family.arrange(values)
+
+    def given(self, values: Array) -> Any:
+        family = self._family
+        if family.members is not None:
+            return dict(zip(family.all_labels(), values.tolist(), strict=True))
+        return self.arranged(values) if family.axes else float(values[0])

@@ -1,0 +1,132 @@
+"""The built-in functions."""
+
+import numpy as np
+
+from ncp_cli.core.errors import counted, quoted, suggestion
+from ...language import syntax as s
+from ...language.source import Fault
+from ..graphs.forms import Constant
+from ..graphs.operations import SPELLINGS
+from ..values import linear_algebra
+from ..values.arithmetic import add, operate
+from ..values.domain import SCALAR, Domain
+from ..values.scope import Scope
+from ..values.spaces import Space
+from ..values.value import Tensor, Value
+from . import elementwise, order, reductions, set_expressions
+from .context import Context
+from .derivatives import derivative
+from .loading import load
+
+_SPELLINGS = {**SPELLINGS, "'": "transpose", "card": "len"}
+_ARGUMENTS = {
+    **dict.fromkeys((*SPELLINGS, "len", "diag", "identity", "transpose"), (1, 1)),
+    **dict.fromkeys(reductions.OPERATIONS, (1, 10**9)),
+    **order.ARGUMENTS,
+    "mod": (2, 2),
+    "diff": (2, 2),
+    "load": (1, 2),
+    "uniform": (3, 3),
+    "normal": (3, 3),
+}
+_USAGES = {
+    "uniform": "uniform(low, high, seed)",
+    "normal": "normal(mean, deviation, seed)",
+    "diff": "diff(formula, variable)",
+}
+NAMES = (*_ARGUMENTS, "card")
+
+
+def call(context: Context, node: s.Call, domain: Domain) -> Value:
+    scope = context.scope
+    name = _resolve(scope, node, domain)
+    if isinstance(node, s.Load):
+        return load(context, node)
+    if name == "len":
+        return _length(context, node.arguments[0], domain)
+    if name in order.ARGUMENTS:
+        return order.call(context, name, node, domain)
+    if name == "diff":
+        return derivative(context, node.arguments[0], node.arguments[1], domain)
+    if name == "identity":
+        size = _whole_number(context, node.arguments[0], "A size")
+        scope.spend(size, "This matrix")
+        return linear_algebra.diagonal(scope, Tensor(Space.of_shape(size), np.ones(size)))
+    if name in reductions.OPERATIONS and len(node.arguments) == 1:
+        by_row = elementwise.reduced(context, reductions.OPERATIONS[name], node.arguments[0], domain)
+        if by_row is not None:
+            return by_row
+    values = [context.value(argument, domain) for argument in node.arguments]
+    if name in ("uniform", "normal"):
+        return _random(context, name, values, node.arguments[2], domain)
+    if name == "transpose":
+        return linear_algebra.transpose(scope, values[0])
+    if name == "diag":
+        return linear_algebra.diagonal(scope, values[0])
+    if name == "mod":
+        return remainder(scope, values, domain)
+    if name in SPELLINGS:
+        return operate(scope, name, values, domain)
+    return reductions.of_values(scope, name, values, domain)
+
+
+def _resolve(scope: Scope, node: s.Call, domain: Domain) -> str:
+    if node.name in scope.definitions or node.name in (*scope.aliases, *domain.names):
+        raise Fault(
+            f"{quoted(node.name)} is declared in this file, so it is not a function. "
+            "To multiply write '*'; to index write square brackets."
+        )
+    name = _SPELLINGS.get(node.name.lower(), node.name.lower())
+    if name not in _ARGUMENTS:
+        hint = suggestion(node.name, NAMES) or f" The functions are: {', '.join(NAMES)}."
+        raise Fault(f"Unknown function {quoted(node.name)}.{hint}")
+    fewest, most = _ARGUMENTS[name]
+    if not fewest <= len(node.arguments) <= most:
+        usage = f": {_USAGES[name]}" if name in _USAGES else ""
+        wanted = (
+            f"up to {most} arguments" if len(node.arguments) > most > fewest else counted(fewest, "argument")
+        )
+        raise Fault(f"{node.name} takes {wanted}, not {len(node.arguments)}{usage}. Check the commas.")
+    return name
+
+
+def remainder(scope: Scope, values: list[Value], domain: Domain) -> Value:
+    quotient = operate(scope, "floor", [operate(scope, "div", values, domain)], domain)
+    return add(scope, [1, -1], [values[0], operate(scope, "mul", [quotient, values[1]], domain)], domain)
+
+
+def _length(context: Context, node: s.Node, domain: Domain) -> Constant:
+    if set_expressions.is_set(context, node):
+        if not set_expressions.depends_on_rows(node, domain.names):
+            return float(len(set_expressions.members(context, node)))
+        rows = set_expressions.members_by_row(context, node, domain).indices[0]
+        return np.bincount(np.asarray(rows, np.intp), minlength=domain.size).astype(float)
+    space = elementwise.space_of(context, node, domain) or getattr(
+        context.value(node, SCALAR), "space", Space()
+    )
+    if not space.axes:
+        raise Fault("len needs a set or an array, not a single number.")
+    return float(space.size if len(space.axes) == 1 else (space.extents or space.shape)[0])
+
+
+def _whole_number(context: Context, node: s.Node, what: str) -> int:
+    value = float(context.number(node, SCALAR))
+    if not (0 <= value < 2**63 and value.is_integer()):
+        raise Fault(f"{what} must be a whole number, 0 or more, not {value:g}.", node.at)
+    return int(value)
+
+
+def _random(context: Context, name: str, values: list[Value], seed: s.Node, domain: Domain) -> Value:
+    """The value of `uniform` or `normal`, with one draw for each row.
+
+    It uses NumPy's legacy generator, whose stream NumPy promises never to change.
+    """
+    scope = context.scope
+    generator = np.random.RandomState(divmod(_whole_number(context, seed, "A seed"), 2**32)[::-1])
+    offset, width = values[:2]
+    if name == "uniform":
+        draws = generator.random_sample(domain.count)
+        width = add(scope, [1, -1], [width, offset], domain)
+    else:
+        draws = generator.standard_normal(domain.count)
+    return add(scope, [1, 1], [offset, operate(scope, "mul", [draws, width], domain)], domain)

@@ -1,0 +1,170 @@
+"""A problem from a file, with the means to give its params other values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ncp_cli.core.errors import InputError, quoted
+from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.problem.dependence import Dependence
+from ncp_cli.core.problem.element_names import split_name
+from ncp_cli.core.problem.labels import has_labels
+from ncp_cli.core.problem.problem import Cases, Parameters, Problem
+from ncp_cli.core.problem.question import Question
+from ..language import limits
+from ..language.syntax import mentions
+from .compilation import Compilation, NeedsResidues
+from .dependence import FileDependence
+from .parametric import Parametric
+from .recipe import Recipe
+from .statements.given import element_rank
+from .values.spaces import Space
+
+_MOST_INPUTS = 100_000  # with more, compiling again costs less than carrying them through every formula
+_MOST_KEPT = 8  # sets of names, each with its own compilation
+
+
+def build(recipe: Recipe) -> Problem:
+    try:
+        compilation = Compilation(recipe)
+    except NeedsResidues:  # such as 1/(1 - sigma), for a sigma of 0.9999999999999999
+        return build(replace(recipe, keeps_residues=True))
+    with compilation.reporting():
+        return _with_parameters(compilation.problem(), recipe)
+
+
+def _with_parameters(problem: Problem, recipe: Recipe) -> Problem:
+    return problem.changed(
+        recipe=recipe, parameters=FileParameters(recipe, np.array([problem.lower, problem.upper]))
+    )
+
+
+class FileParameters(Parameters):
+    """Gives a file's params other values.
+
+    They become inputs of the compiled F where they are only numbers. Where they shape the model, it is
+    compiled again.
+    """
+
+    def __init__(self, recipe: Recipe, declared_bounds: Array) -> None:
+        self._recipe = recipe
+        self.has_question = recipe.question is not None
+        self._declared_bounds = declared_bounds
+        self._compiled: dict[tuple[str, ...], Parametric | None] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Recipe, Array]]:
+        return FileParameters, (self._recipe, self._declared_bounds)
+
+    def _edited_bounds(self, problem: Problem) -> Array:
+        """Which lower and upper bounds the user has changed in the problem. They hold for any params."""
+        return self._declared_bounds != (problem.lower, problem.upper)
+
+    def check(self, problem: Problem, names: Iterable[str]) -> None:
+        if tuple(names) in self._compiled:
+            return
+        self._recipe.check_params(names, sets_too=True)
+        freed = self._recipe.question.free if self._recipe.question else {}
+        for key in names:
+            name, labels = split_name(key)
+            if key in freed or (name not in problem.quantities and name not in self._recipe.set_names):
+                raise InputError(f"{quoted(key)} is freed, so it takes no other values. Vary another param.")
+            if labels is not None and not self._is_resized(name, names):
+                element_rank(key, Space.of_family(problem.quantities[name].family))
+
+    def _is_resized(self, name: str, names: Iterable[str]) -> bool:
+        """Whether other values may give the param elements that it does not have now."""
+        node = self._recipe.definitions("param")[name]
+        shaping = mentions(node.loop) | set(self._recipe.set_names)
+        return name in names or bool(shaping & set(names))
+
+    def _parametric(self, problem: Problem, keys: tuple[str, ...]) -> Parametric | None:
+        compiled = self._compiled
+        if keys not in compiled:
+            kept = dict(list(compiled.items())[-_MOST_KEPT:])
+            compiled = self._compiled = {**kept, keys: self._compile(problem, keys)}
+        return compiled[keys]
+
+    def _compile(self, problem: Problem, keys: tuple[str, ...]) -> Parametric | None:
+        if self._recipe.question:
+            return None
+        whole = [problem.quantities[key].family.size for key in keys if key in problem.quantities]
+        try:
+            return Parametric(self._recipe, problem, keys) if sum(whole) <= _MOST_INPUTS else None
+        except InputError:
+            return None
+
+    def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem:
+        recipe = self._recipe.with_params(values)
+        parametric = self._parametric(problem, tuple(values))
+        inputs = None if parametric is None else _inputs(parametric, values)
+        found = None if parametric is None or inputs is None else parametric.problem(inputs)
+        found = build(recipe) if found is None else _with_parameters(found, recipe)
+        is_edited = self._edited_bounds(problem)
+        if not is_edited.any():
+            return found
+        if not found.layout.same_as(problem.layout):
+            raise InputError(
+                "These params change the variables, whose bounds were edited. Bound them in the file."
+            )
+        return found.with_bounds(
+            *np.where(is_edited, (problem.lower, problem.upper), (found.lower, found.upper))
+        )
+
+    def asked(self, problem: Problem, question: Question) -> Problem:
+        if self._recipe.question:
+            raise InputError("This problem has its freed params already. Ask the model that it came from.")
+        self._recipe.check_params(question.free)
+        found = build(replace(self._recipe, question=question))
+        own = problem.n - problem.multipliers
+        is_edited = self._edited_bounds(problem)[:, :own]
+        if not is_edited.any():
+            return found
+        bounds = np.array([found.lower, found.upper])
+        np.copyto(bounds[:, :own], (problem.lower[:own], problem.upper[:own]), where=is_edited)
+        return found.with_bounds(*bounds)
+
+    def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
+        if any(column.dtype == object for column in columns.values()) or self._edited_bounds(problem).any():
+            return None
+        parametric = self._parametric(problem, tuple(columns))
+        inputs = None if parametric is None else parametric.inputs(columns)
+        return None if parametric is None or inputs is None else parametric.cases(inputs)
+
+    def dependence(self, problem: Problem, name: str, quantities: Sequence[str]) -> Dependence:
+        self._recipe.check_params([name])
+        if name in problem.quantities and problem.quantities[name].family.size > limits.VARIABLES:
+            raise InputError(f"{name} has more than {limits.VARIABLES:,} elements. Name one of them.")
+        return FileDependence(self._recipe, problem, name, quantities)
+
+    def takes_objects(self, problem: Problem, name: str) -> bool:
+        node = self._recipe.definitions("param").get(split_name(name)[0])
+        return node is None or node.labels is not None
+
+    def shape(self, problem: Problem, name: str) -> tuple[int, ...] | None:
+        nodes = self._recipe.definitions("param")
+        if name not in problem.quantities:
+            return None if name in self._recipe.set_names else ()
+        family = problem.quantities[name].family
+        return family.extents or family.shape if nodes[name].loop and family.members is None else None
+
+
+def _inputs(parametric: Parametric, values: Mapping[str, Any]) -> Array | None:
+    columns = {}
+    for key, value in values.items():
+        if has_labels(value):
+            value = parametric.numbers(key, value)
+        if not isinstance(value, Real | list | tuple | np.ndarray):
+            return None
+        try:
+            column = np.array([value])
+        except ValueError:
+            return None
+        if column.dtype.kind not in "biuf":
+            return None
+        columns[key] = column.astype(float)
+    return parametric.inputs(columns)

@@ -1,0 +1,141 @@
+"""What a question asks of the freed params: targets to meet, or an objective.
+
+A file's own optimiser is part of the model. So where the question decides the freed params, it becomes a
+player, who takes them as given.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ncp_cli.core.errors import InputError, counted, offered, quoted, suggestion
+from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.problem.element_names import split_name
+from ncp_cli.core.problem.labels import has_labels
+from ncp_cli.core.problem.question import Question
+from ...language import syntax as s
+from ...language.statements import parse_expression
+from ..expressions.context import Context
+from ..graphs import forms
+from ..graphs.forms import Form, Rows
+from ..values.arithmetic import fitted
+from ..values.domain import SCALAR
+from ..values.scope import Symbol
+from . import given
+from .freed import named_elements
+from .labelled import by_labels
+from .pairing import Pairing
+
+_OBJECTIVE = "the objective"  # a name that no file can declare
+
+
+def restated(statements: Sequence[s.Node], question: Question, at: int) -> list[s.Node]:
+    """The file's statements with the question's objective, and with its own optimiser as a follower."""
+    players = [place for place, node in enumerate(statements) if isinstance(node, s.Player)]
+    first_player = players[0] if players else len(statements)
+    has_objective = any(isinstance(node, s.Objective) for node in statements[:first_player])
+    is_leader = has_objective and bool(players or any(isinstance(node, s.Pair) for node in statements))
+    if question.objective is not None and is_leader:
+        raise InputError("This model has a leader already. Leave out the new objective, to let it choose.")
+    if has_objective and not is_leader and (question.objective is not None or question.targets):
+        variables = [node for node in statements if isinstance(node, s.Variable)]
+        player = s.Player(
+            at, "optimiser", [], [s.Choice(at, s.Name(at, each.name), []) for each in variables]
+        )
+        equations = [node for node in statements if isinstance(node, s.Equation)]
+        constraints = [s.Constraint(node.at, None, node.relation, node.loop) for node in equations]
+        statements = [
+            player,
+            *(node for node in statements if not isinstance(node, s.Equation)),
+            *constraints,
+        ]
+        first_player = 0
+    if question.objective is None:
+        return list(statements)
+    objective = s.Objective(at, question.sense, s.Name(at, _OBJECTIVE))
+    return [*statements[:first_player], objective, *statements[first_player:]]
+
+
+def _quantity(context: Context, key: str) -> tuple[Symbol, Array]:
+    """The symbol and the elements of what a target or an objective names."""
+    symbols = context.scope.symbols
+    name = split_name(key)[0]
+    symbol = symbols.get(name)
+    if symbol is None:
+        known = [each for each, other in symbols.items() if not other.is_constant]
+        hint = suggestion(name, known)
+        raise InputError(
+            f"No variable, report or let is named {quoted(key)}.{hint} There are: {offered(known)}."
+        )
+    if symbol.is_constant:
+        raise InputError(
+            f"{quoted(name)} depends on no variable and on nothing that is freed. Name what does."
+        )
+    return symbol, named_elements(key, symbol)
+
+
+def name_objective(context: Context, key: str) -> None:
+    symbol, elements = _quantity(context, key)
+    if len(elements) > 1:
+        first = symbol.space.element(split_name(key)[0], elements[0])
+        raise InputError(
+            f"An objective is one number. Name an element, such as {first}, or a report of a sum."
+        )
+    slot = int(np.ravel(np.asarray(symbol.slots))[elements[0]])
+    context.scope.symbols[_OBJECTIVE] = Symbol("objective", symbol.at, symbol.space.of_shape(), slots=slot)
+
+
+def add_targets(context: Context, question: Question, pairing: Pairing, at: int) -> int:
+    """Add an equation for each element that has a target, and return their number."""
+    targeted: set[str] = set()
+    for key, value in question.targets.items():
+        symbol, elements = _quantity(context, key)
+        name = split_name(key)[0]
+        elements, wanted = _wanted(context, key, symbol, elements, value)
+        family = symbol.space.family(name)
+        names = [f"the target of {family.element_name(family.labels(each))}" for each in elements.tolist()]
+        for twice in targeted.intersection(names):
+            raise InputError(f"The question sets {twice} twice. Keep one.")
+        targeted.update(names)
+        slots = np.ravel(np.asarray(symbol.slots))[elements]
+        pairing.add_equations(
+            "target", names, forms.total([Form.of_slots(slots), forms.scale(wanted, -1.0)]), at
+        )
+    return len(targeted)
+
+
+def _wanted(context: Context, key: str, symbol: Symbol, elements: Array, value: Any) -> tuple[Array, Rows]:
+    """The elements that have a target, and their values."""
+    if isinstance(value, str):
+        with given.reading(context.scope, value, f"the target of {key}"):
+            formula = context.value(parse_expression(value), SCALAR)
+            found = fitted(context.scope, formula, symbol.space.part(elements), quoted(key), 0)
+        if isinstance(found, Form):
+            return elements, Form.of_slots(context.scope.graph.define_rows(found, len(elements)))
+        value = found
+    elif has_labels(value) and len(elements) == symbol.space.size and symbol.space.axes:
+        try:
+            _, elements, value = by_labels(key, value, symbol.space, has_default=True, skips_unknown=False)
+        except InputError as error:
+            raise InputError(f"The target of {key} cannot be used:{str(error).partition(':')[2]}") from None
+    try:
+        numbers = np.broadcast_to(np.ravel(np.array(value, float)), len(elements))
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.array(np.nan)
+    if not np.isfinite(numbers).all():
+        wanted = "a finite number" + f", or {len(elements):,} of them" * (len(elements) > 1)
+        raise InputError(f"The target of {key} must be {wanted}.")
+    return elements, numbers
+
+
+def check_counts(freed: int, targets: int) -> None:
+    """Refuse a question without an objective that is not square."""
+    if freed != targets:
+        remedy = (
+            "Add a target, or an objective to maximize or minimize" if freed > targets else "Free a param"
+        )
+        raise InputError(
+            f"The question has {counted(freed, 'freed element')} and {counted(targets, 'target')}, "
+            f"but each needs the other. {remedy}."
+        )

@@ -1,0 +1,125 @@
+"""A file's cells as a grid of texts, and what kind of thing a cell holds."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ncp_cli.core.linalg.arrays import Array
+from ..language import limits
+from ..language.source import Fault
+
+SPACES = " "  # the delimiter of a table whose cells stand between runs of white space
+NO_DELIMITER = ""  # that of a workbook
+
+_NUMBER_LIKE = re.compile(
+    r"[-+−–]?(?:[.,]?[0-9][0-9.,\s']*(?:[ed][-+−]?[0-9]+)?|inf|infinity)", re.IGNORECASE | re.DOTALL
+)
+_DATE = re.compile(r"[0-9]{1,4}\.[0-9]{1,2}\.[0-9]{1,4}")
+_ERROR = re.compile(r"#[A-Z/]+[!?0A].*")  # as spreadsheets write them: #DIV/0!, #N/A
+_MISTYPED_NUMBER = re.compile(r"[-+−]?\.?[0-9]\S*")
+_WHOLE = re.compile(r"-?[0-9]{1,18}(\.0*)?")
+_MISSING = frozenset(("", "nan", "n/a", "na", "null", "none", "-"))
+
+
+class StoredNumber(str):
+    """A number from a workbook. Its decimal mark is a point, whatever the sheet shows."""
+
+
+def looks_numeric(cell: str) -> bool:
+    return _NUMBER_LIKE.fullmatch(cell) is not None and _DATE.fullmatch(cell) is None
+
+
+def is_whole(cell: str) -> bool:
+    return _WHOLE.fullmatch(cell) is not None
+
+
+def is_error(cell: str) -> bool:
+    return _ERROR.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number, or the error of a formula that should have given one."""
+    return looks_numeric(cell) or is_error(cell)
+
+
+def is_text(cell: str) -> bool:
+    """Whether a cell holds something that is neither a value nor a sign for a missing one."""
+    return cell.lower() not in _MISSING and not is_value(cell)
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell holds a text that cannot be a mistyped number."""
+    return is_text(cell) and _MISTYPED_NUMBER.fullmatch(cell) is None
+
+
+def counts_from(cells: Sequence[str] | Array, first: int) -> bool:
+    return len(cells) > 0 and all(cell == str(number) for number, cell in enumerate(cells, first))
+
+
+def check_size(name: str, cells: int) -> None:
+    if cells > limits.ELEMENTS:
+        raise Fault(f"{name} has more than {limits.ELEMENTS:,} cells. Save it as a sparse matrix.")
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The rows of a file that hold anything. Each array has an entry for each of them."""
+
+    name: str
+    delimiter: str
+    cells: Array  # of texts, with "" where a row is short
+    filled: Array
+    lines: Array
+    widths: Array  # up to the last filled cell
+    follows_blank: Array
+    openings: Array  # the first character of the row's line, which shows comments and quotes
+    advice: str = ""  # where else a missing column may be
+    columns: dict[Hashable, Any] = field(default_factory=dict)  # so that all requests share the work on one
+
+    @classmethod
+    def of(
+        cls, name: str, delimiter: str, cells: list[str], lengths: Array, lines: Array, openings: Array
+    ) -> Grid:
+        """The grid of rows of these lengths, whose cells are given in one list."""
+        width = int(lengths.max(initial=1))
+        rows = np.flatnonzero(lengths)
+        check_size(name, len(rows) * width)
+        padded = np.fromiter(cells, object, len(cells))
+        if len(cells) < len(rows) * width:
+            ragged, padded = padded, np.full(len(rows) * width, "", object)
+            padded[(np.arange(width) < lengths[rows, None]).ravel()] = ragged
+        padded = padded.reshape(len(rows), width)
+        filled = padded.astype(bool)
+        kept = np.flatnonzero(filled.any(axis=1))
+        if not len(kept):
+            raise Fault(f"{name} holds no data. Add the numbers.")
+        if len(kept) < len(rows):
+            rows, padded, filled = rows[kept], padded[kept], filled[kept]
+        widths = width - filled[:, ::-1].argmax(axis=1)
+        follows_blank = np.diff(rows, prepend=rows[0]) > 1
+        return cls(name, delimiter, padded, filled, lines[rows], widths, follows_blank, openings[rows])
+
+    @property
+    def shows_gaps(self) -> bool:
+        """Whether an empty cell can be seen. Between spaces it cannot, and the cells after it move left."""
+        return self.delimiter != SPACES
+
+    @cached_property
+    def is_commented(self) -> Array:
+        """For each row, whether it begins with a comment sign."""
+        return (self.openings == "#") | (self.openings == "%")
+
+    def row(self, row: int) -> list[str]:
+        return self.cells[row, : self.widths[row]].tolist()
+
+    def place(self, row: int, column: int) -> str:
+        return f"{self.name}, line {self.lines[row]}, column {column + 1}"
+
+    def check(self, row: int, column: int) -> None:
+        """Refuse a cell that holds neither a number nor a text. Only a workbook has such cells."""

@@ -1,0 +1,131 @@
+"""The labels that a set takes from a table: those of named columns, or those of the rows."""
+
+import re
+import unicodedata
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+
+from ncp_cli.core.errors import quoted
+from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.problem.labels import loose
+from ..language.source import Fault
+from .cells import Grid, looks_numeric
+from .finding import find_table
+from .headers import Clues
+from .heads import totals_among
+from .requests import Account, SetRequest
+from .tables import Column, Table
+from .values import number
+
+_SYMBOL = 2  # characters; in labels as short as p and P, case is meant
+_ROUNDING = 0.02  # the share by which a published total may miss the sum of its rounded parts
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,14})(\.0*)?")
+_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
+
+
+class Part(NamedTuple):
+    """One part of a set's tuples."""
+
+    head: str
+    labels: list[float | str]  # the different ones, in their order
+    positions: Array  # for each row
+
+
+def read_set(grid: Grid, request: SetRequest) -> tuple[list[Part], Account]:
+    set_names = (request.name, PurePath(grid.name.partition(",")[0]).stem, "name")
+    table = find_table(grid, Clues(request.arguments, request.columns, set_names=set_names, is_for_set=True))
+    columns = [table.column(name) for name in request.columns] or [_row_labels(table)]
+    for column in columns:
+        _check_cells(table, column)
+    _refuse_respellings(table, columns)
+    doubt_totals(table, columns)
+    return list(map(_part, columns)), table.account(columns, len(table))
+
+
+def _first_row(column: Column, cell: str) -> int:
+    return int(np.argmax(column.cells == cell))
+
+
+def _check_cells(table: Table, column: Column) -> None:
+    for cell in column.distinct[0]:
+        if not cell:
+            place = table.place(_first_row(column, cell), column)
+            raise Fault(f"{place}: the label is missing. Fill it in, or remove the row.")
+        if cell[0] == "#" and cell[1:2].isalpha():
+            table.check(_first_row(column, cell), column)
+
+
+def _refuse_respellings(table: Table, columns: list[Column]) -> None:
+    """Refuse a label that is spelt in two ways. As two members, `Hub` and `hub` would cut a network."""
+    different = columns[0].distinct[0]
+    if len(columns) > 1:
+        different = list({cell for column in columns for cell in column.distinct[0]})
+    if len(set(_plainest(different))) == len(different):
+        return
+    spellings: dict[str, str] = {}
+    for row in range(len(table)):
+        for column in columns:
+            cell = column.cells[row]
+            if len(cell) <= _SYMBOL or looks_numeric(cell):
+                continue
+            (key,) = _plainest([cell])
+            if (first := spellings.setdefault(key, cell)) != cell:
+                cause = f"{quoted(cell)} is also spelt {quoted(first)}"
+                raise Fault(f"{table.place(row, column)}: {cause}. Spell them alike, or rename one.")
+
+
+def _plainest(cells: list[str]) -> list[str]:
+    """The cells in loose spelling, without final full stops or the variants that Unicode has of a letter."""
+    text = unicodedata.normalize("NFKC", "\0".join([*cells, ""]))
+    return loose(re.sub(r"\.+\0", "\0", text).split("\0")[:-1])
+
+
+def doubt_totals(table: Table, labels: list[Column]) -> None:
+    """Note a label such as "Total" whose numbers are the sums of the others'."""
+    for column in labels:
+        for cell in totals_among(column.distinct[0]):
+            is_its_row = column.cells == cell
+            others = (other for other in table.columns if other not in labels and other.has_values)
+            if any(_sums_the_rest(other, is_its_row) for other in others):
+                table.doubts.append(
+                    f"{table.name}: {quoted(cell)} was read as a label like any other, but it sums the "
+                    "others. Remove its row, or leave it out with 'where'."
+                )
+                break
+
+
+def _sums_the_rest(column: Column, is_total: Array) -> bool:
+    for mark in ".,":
+        numbers = np.nan_to_num([number(cell, mark) for cell in column.cells], posinf=0, neginf=0)
+        total = numbers[is_total].sum()
+        if total and abs(numbers[~is_total].sum() - total) <= _ROUNDING * abs(total):
+            return True
+    return False
+
+
+def _part(column: Column) -> Part:
+    """The column's labels. Two cells, such as 1 and 1.0, may give the same one."""
+    cells, rows = column.distinct
+    labels = [_label(cell) if cell[0] in "-0123456789" else cell for cell in cells]
+    if labels == cells:
+        return Part(column.head, labels, rows)
+    positions = {label: position for position, label in enumerate(dict.fromkeys(labels))}
+    return Part(column.head, list(positions), np.array([positions[label] for label in labels], np.intp)[rows])
+
+
+def _label(cell: str) -> float | str:
+    """A cell as a label. It is a number only if it is written as one, so the postcode 007 keeps its zeros."""
+    is_number = _WHOLE.fullmatch(cell) or (_DECIMAL.fullmatch(cell) and repr(float(cell)) == cell)
+    return float(cell) if is_number else str(cell)
+
+
+def _row_labels(table: Table) -> Column:
+    """The words under an empty corner; or else the first column, unless it only numbers the rows."""
+    columns = table.columns
+    for column in columns if table.heads[0] else ():
+        if not column.head and all(column.cells) and not column.has_values:
+            return column
+    is_numbering = table.row_numbers is not None and columns[0].counts_rows and not columns[1].has_values
+    return columns[is_numbering]

@@ -1,0 +1,78 @@
+"""Whether a point is a solution beyond doubt, so that it needs no polish and no further check.
+
+It must pass the verdict. Its equations must be well conditioned, so that it has not drifted. Unless they are
+linear, one more Newton step must be negligible.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ncp_cli.core.linalg.arrays import Array, everywhere
+from ncp_cli.core.linalg.matrices import Dense
+from ncp_cli.core.problem.problem import Points, Problem
+from ncp_cli.core.problem.tolerances import BACKWARD_ERROR, RESIDUE
+from ...driver.settings import Settings
+from ...verdict.linearisation import Linearisation
+from ...verdict.verdict import judge
+from .systems import solve_free
+
+WORST_CONDITION = 1e5  # of accepted equations; well below where the notes look for a second solution
+_MOST_DEGENERATE = 3  # pairs whose subsets are tried here; with more, the local analysis costs less
+
+
+@lru_cache(maxsize=8)
+def signs(size: int) -> Array:
+    """A right side whose solution estimates a condition number. Any pattern that no model shares will do."""
+    return np.cos(np.arange(size) ** 2)[None]
+
+
+def without_residues(problem: Problem, x: Array, column_scale: Array) -> Array:
+    """x within its bounds, and exactly on one, or on zero, where only rounding is between."""
+    near = RESIDUE * column_scale
+    x = x * (np.abs(x) > near)
+    np.copyto(x, problem.lower, where=x - problem.lower <= near)
+    if problem.has_upper:
+        np.copyto(x, problem.upper, where=problem.upper - x <= near)
+    return x
+
+
+def accepted(
+    problem: Problem, at: Linearisation, is_conditioned: Array, column_scale: Array, settings: Settings
+) -> tuple[Array, Array]:
+    """Which of the well conditioned points pass the verdict, and which of those are plainly isolated.
+
+    At either end of a tie the equations are well conditioned too, but a pair is degenerate. They also seem so
+    where a row's slopes are only the rounding of terms that cancel.
+    """
+    solved = judge(problem, Points(at.x, at.values, at.x), settings.rule, at, is_conditioned)
+    inside = (at.x > problem.pair_lower) & (at.x < problem.pair_upper)
+    degenerate = ~inside & (at.magnitudes <= BACKWARD_ERROR * at.terms)
+    if problem.has_fixed:
+        degenerate &= ~problem.fixed
+    is_regular = solved
+    if not at.function.is_affine:
+        is_regular = solved & everywhere(at.is_described(problem) | (at.terms == 0) | ~(inside | degenerate))
+    if np.count_nonzero(degenerate):
+        is_regular = is_regular & _is_b_regular(at, inside, degenerate & solved[:, None], column_scale)
+    return solved, is_regular
+
+
+def _is_b_regular(at: Linearisation, inside: Array, degenerate: Array, column_scale: Array) -> Array:
+    """Where the equations stay well conditioned whichever degenerate pairs join them.
+
+    Such a solution is isolated (Pang and Gabriel 1993).
+    """
+    assert isinstance(at.jacobian, Dense)
+    counts = degenerate.sum(axis=1)
+    is_regular = counts <= _MOST_DEGENERATE
+    if not np.count_nonzero(is_regular):
+        return is_regular
+    bits = degenerate << np.clip(degenerate.cumsum(axis=1) - 1, 0, _MOST_DEGENERATE)
+    right = (signs(at.x.shape[1]) * at.change_bound(column_scale))[:, :, None]
+    for subset in range(1, 2 ** int(counts.max(initial=0, where=is_regular))):
+        moves = solve_free(at.jacobian.stack, inside | (bits & subset > 0), right)[:, :, 0]
+        is_regular &= (counts == 0) | everywhere(np.abs(moves) <= WORST_CONDITION * column_scale)
+        if not np.count_nonzero(is_regular):
+            break
+    return is_regular

@@ -1,0 +1,73 @@
+"""The methods of the fast path in turn, each for the starts that the last one left."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ncp_cli.core.host import interruption
+from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.problem.maps import Affine
+from ncp_cli.core.problem.problem import Problem
+from ...driver.driver import Outcome
+from ...driver.settings import Settings
+from ...driver.stops import Stop
+from ...verdict.verdict import judge, natural_residual
+from .outcome import FastOutcome
+
+FastMethod = Callable[[Problem, Array, Settings], FastOutcome]
+
+
+def run_fast_path(
+    problem: Problem, starts: Array, settings: Settings, fast_methods: list[FastMethod]
+) -> Outcome:
+    """The outcome of the fast methods.
+
+    A start that is left RUNNING with a finite `merit` is worth a polish from its `nearest` point.
+    """
+    problem = problem if isinstance(problem.F, Affine) else problem.streamlined
+    starts = problem.project(starts)
+    outcome = None
+    runs = np.arange(len(starts))
+    with np.errstate(all="ignore"):
+        for method in fast_methods:
+            found = method(problem, starts, settings)
+            if settings.residual is not None:
+                found = _by_residual(problem, found, settings)
+            if outcome is None and np.count_nonzero(found.is_accepted) == len(starts):
+                return Outcome.accepted(problem, found.x, found.F, found.steps, found.is_regular)
+            outcome = outcome or Outcome(starts)
+            _record(problem, outcome, runs, found)
+            left = np.flatnonzero(~(found.is_accepted | found.is_near))
+            if not len(left) or settings.budget.is_over:
+                break
+            problem = problem.take(left)
+            starts = starts[left]
+            runs = runs[left]
+            settings = settings.of_runs(left, found.steps[left])
+    assert outcome is not None
+    return outcome
+
+
+def _by_residual(problem: Problem, found: FastOutcome, settings: Settings) -> FastOutcome:
+    """The outcome by the stopping test that all methods share, in place of the fast path's own."""
+    points = problem.at(problem.project(found.x))
+    is_accepted = judge(problem, points, settings.rule)
+    return FastOutcome(
+        points.x, points.F, found.steps, is_accepted, found.is_near, found.is_regular & is_accepted
+    )
+
+
+def _record(problem: Problem, outcome: Outcome, runs: Array, found: FastOutcome) -> None:
+    """Add a method's results to the outcome.
+
+    The best point so far is kept too, for a run whose limits end it here.
+    """
+    x = problem.project(np.where(np.isfinite(found.x), found.x, outcome.x[runs]))
+    with interruption.suspended():  # or Ctrl-C would hide which point is the best
+        residual = natural_residual(problem, problem.at(x))
+    outcome.keep(runs, x, residual, found.is_accepted | (residual < outcome.residual[runs]))
+    outcome.iterations[runs] += found.steps
+    outcome.nearest[runs] = x
+    outcome.merit[runs[found.is_near]] = 0
+    outcome.regular[runs] = found.is_regular
+    outcome.stop[runs[found.is_accepted]] = Stop.SOLVED

@@ -1,0 +1,96 @@
+"""Finding any solution: the fast path, and then the polyalgorithm for the starts that it left."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.problem.problem import Problem
+from ..driver.driver import Outcome
+from ..driver.settings import Settings
+from .fast_path.run import run_fast_path
+from .plan import Plan
+from .polyalgorithm import Polyalgorithm
+
+
+def fast_path(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome | None:
+    """Run the fast path. None if it does not suit, or if the caller follows the iterates, which it hides."""
+    methods = plan.fast_methods(problem)
+    return run_fast_path(problem, starts, settings, methods) if methods and not settings.observe else None
+
+
+def solve(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
+    fast_outcome = fast_path(problem, starts, plan, settings)
+    if fast_outcome is not None and np.count_nonzero(fast_outcome.stop) == len(starts):
+        return fast_outcome
+    return Polyalgorithm(problem, starts, plan, settings).run(fast_outcome)
+
+
+class Run:
+    """One run of an outcome, which further solves may improve. They spend that run's iterations."""
+
+    def __init__(self, outcome: Outcome, number: int, plan: Plan, settings: Settings) -> None:
+        self.outcome = outcome
+        self.number = number
+        self.plan = plan
+        self._settings = settings
+        self._runs = np.array([number])
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings.once_solved() if self.is_solved else self._settings
+
+    @property
+    def x(self) -> Array:
+        return self.outcome.x[self.number]
+
+    @property
+    def is_solved(self) -> bool:
+        return bool(self.outcome.solved[self.number])
+
+    @property
+    def is_regular(self) -> bool:
+        return bool(self.outcome.regular[self.number])
+
+    @property
+    def is_spent(self) -> bool:
+        budget = self.settings.budget
+        return budget.is_over or bool(self.outcome.iterations[self._runs] >= budget.of(self._runs))
+
+    def within(self, steps: float) -> Settings:
+        """The settings for at most so many of the steps that are left."""
+        spent = self.outcome.iterations[self._runs]
+        return replace(self.settings.of_runs(self._runs, spent, steps), is_continued=bool(spent[0]))
+
+    def spend(self, steps: int) -> None:
+        self.outcome.iterations[self.number] += steps
+
+    def solve(self, problem: Problem, x: Array, steps: float, plan: Plan | None = None) -> Outcome:
+        return self._counted(solve(problem, x[None], plan or self.plan, self.within(steps)))
+
+    def newton(self, problem: Problem, x: Array) -> Outcome | None:
+        """A few steps of the fast path's first method; None where that does not suit."""
+        methods = self.plan.fast_methods(problem)[:1]
+        if not methods or self.settings.observe:
+            return None
+        return self._counted(run_fast_path(problem, x[None], self.within(self.plan.steps_from_near), methods))
+
+    def polish(self, problem: Problem, x: Array, least_scale: Array) -> Outcome:
+        polyalgorithm = Polyalgorithm(problem, x[None], self.plan, self.within(self.plan.polish_steps))
+        return self._counted(polyalgorithm.polish(least_scale[None]))
+
+    def seek_certificate(self, problem: Problem, x: Array) -> Outcome:
+        """The outcome at x of a search for a proof that the constraints cannot be met."""
+        return Polyalgorithm(problem, x[None], self.plan, self.within(0)).seek_certificate()
+
+    def _counted(self, found: Outcome) -> Outcome:
+        self.spend(found.iterations[0])
+        return found
+
+    def adopt(self, found: Outcome) -> None:
+        """Take the outcome of a single start as the run's answer."""
+        outcome = self.outcome
+        for name in ("x", "residual", "stop", "regular"):
+            getattr(outcome, name)[self._runs] = getattr(found, name)
+        outcome.certificate = found.certificate
+        outcome.F = outcome.local = None

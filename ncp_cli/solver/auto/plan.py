@@ -1,0 +1,335 @@
+"""What `auto` tries: its strategies in order, and their budgets.
+
+Each start goes down the list until a strategy solves it. A strategy stays on the list only while it wins
+something: `tests/auto/test_strategies.py` has a model for each that fails or crawls without it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ncp_cli.core.linalg.analysis import is_thin
+from ncp_cli.core.linalg.caching import cached
+from ncp_cli.core.problem.lifting import Lifting
+from ncp_cli.core.problem.maps import Affine
+from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.working_form import working_form
+from ..driver.cost import SMALL, Cost
+from ..driver.options import list_option
+from ..methods import interior
+from .attempt import Attempt, CertificateSearch
+from .fast_path.active_set import primal_dual_active_set
+from .fast_path.newton import newton
+from .fast_path.pivoting import pivoting
+from .fast_path.run import FastMethod
+from .restart_points import RestartPoint
+from .strategies import recipes
+from .strategies.active_set import ActiveSet
+from .strategies.central_path import CentralPath
+from .strategies.fischer_burmeister import FischerBurmeisterStepper
+from .strategies.gauss_seidel import GaussSeidel
+from .strategies.interior import WIDE_MARGIN, AdaptedInterior, Interior, InteriorGuess
+from .strategies.pivoting import Pivoting
+
+_FEW = 12  # variables; on so few, Newton's steps seldom fail, and they find the solution near the start
+_LARGEST_FAST_LINEAR = 300  # variables; beyond, the active-set strategy wins by reusing its factors
+_QUICK_WORK = 3.7e6  # a few seconds, in the units of `host/work.py`
+_LARGEST_QUICK = 50  # variables; whoever writes so small a model waits for the answer
+_MOST_MULTIPLIERS = 150  # a programme with more constraints is a large one
+
+_NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.NEWTON)
+_MONOTONE_NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.MONOTONE_NEWTON)
+_NEWTON_IN_OWN_UNITS = Attempt("newton, own units", FischerBurmeisterStepper, recipes.NEWTON_IN_OWN_UNITS)
+_PROXIMAL = Attempt("proximal", FischerBurmeisterStepper, recipes.PROXIMAL)
+_CONTINUATION = Attempt("continuation", FischerBurmeisterStepper, recipes.CONTINUATION)
+_RELATIVE = Attempt("relative steps", FischerBurmeisterStepper, recipes.relative(weight=1e-2, damping=30.0))
+_RELATIVE_AS_PAIRS = replace(_RELATIVE, options=recipes.relative(weight=1.0, damping=30.0))
+_LOGARITHMS = Attempt("logarithms", FischerBurmeisterStepper, recipes.relative(1e-2, damping=1.0, floor=1e-2))
+_LOGARITHMS_AS_PAIRS = replace(_LOGARITHMS, options=recipes.relative(weight=1.0, damping=1.0, floor=0.1))
+# On a small model, these often solve in some tens of steps what takes hundreds of random restarts.
+_BOLD = (
+    Attempt("relative steps, undamped", FischerBurmeisterStepper, recipes.undamped(weight=1e-2)),
+    Attempt("logarithms, undamped", FischerBurmeisterStepper, recipes.undamped(weight=1.0, floor=0.1)),
+    Attempt("newton, full steps", FischerBurmeisterStepper, recipes.FULL_NEWTON),
+)
+_INTERIOR = Attempt("interior point", Interior, interior.Options(scaling="relative"))
+_INTERIOR_IN_OWN_UNITS = Attempt("interior, own units", Interior, interior.Options())
+
+Attempts = Iterable[Attempt | CertificateSearch]
+
+
+class Need(NamedTuple):
+    """What a strategy cannot run without: a test of the problem, and the words for a refusal."""
+
+    words: str
+    is_met: Callable[[Problem], bool]
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """A way to solve a problem. Unless the user names it, it runs only where it `pays`."""
+
+    name: str
+    attempts: Callable[[Problem, Cost, Plan], Attempts]
+    needs: tuple[Need, ...] = ()
+    pays: Callable[[Problem, Cost], bool] = lambda problem, cost: True
+
+    def unmet_need(self, problem: Problem) -> Need | None:
+        return next((need for need in self.needs if not need.is_met(problem)), None)
+
+
+def work_limit(problem: Problem) -> float:
+    """The work after which a run gives up, unless the user has set a limit on its iterations.
+
+    A larger problem is bound only by the budgets of its strategies.
+    """
+    is_quick = problem.n - problem.multipliers <= _LARGEST_QUICK and problem.multipliers <= _MOST_MULTIPLIERS
+    return _QUICK_WORK if is_quick else np.inf
+
+
+def _has_interior(problem: Problem) -> bool:
+    return bool((np.isfinite([problem.lower, problem.upper]) & (problem.lower < problem.upper)).any())
+
+
+def _may_leave_bounds(problem: Problem) -> bool:
+    """Whether active-set steps may evaluate F outside the bounds. A user's own function may forbid it."""
+    is_sparse = problem.F.vectorised and not problem.F.dense
+    return problem.linear or (is_sparse and _has_interior(problem) and not problem.constrained)
+
+
+def _has_diagonal(problem: Problem) -> bool:
+    """Whether each row of a linear problem can be solved for its own variable, within the bounds."""
+    is_boxed = np.isfinite(problem.upper - problem.lower)
+    return isinstance(problem.F, Affine) and bool(((problem.F.matrix.diagonal() > 0) | is_boxed).all())
+
+
+def _suits_active_sets(problem: Problem, cost: Cost) -> bool:
+    """Without a diagonal, a step needs partial pivoting, so it is tried only where that is cheap.
+
+    For formulas, the stepper checks the diagonal itself.
+    """
+    if cost.is_small or not isinstance(problem.F, Affine):
+        return not (cost.is_small or cost.is_slight)
+    is_positive = (problem.fixed | (problem.F.matrix.diagonal() > 0)).all()
+    return bool(is_positive) or (not problem.F.dense and is_thin(problem.F.matrix))
+
+
+def _is_mostly_equations(problem: Problem, cost: Cost) -> bool:
+    """Whether a model is large with few bounds, as a power flow is. An interior path does little there."""
+    is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
+    return not (cost.is_slight or problem.linear) and bool(np.mean(is_free) > 1 / 2)
+
+
+_LINEAR = Need("a linear problem", lambda problem: problem.linear)
+_PAIRED = Need("a pair for every variable with bounds", lambda problem: not problem.constrained)
+_MOVING = Need("a variable that is not fixed", lambda problem: not problem.fixed.all())
+_BOUNDED = Need("a variable with a bound", _has_interior)
+_DENSE = Need("a dense Jacobian", lambda problem: problem.F.dense)
+_SPARSE = Need("a sparse Jacobian", lambda problem: not problem.F.dense)
+_OUTSIDE = Need(
+    "a linear problem, or sparse formulas whose variables are paired with bounds", _may_leave_bounds
+)
+
+
+def _newton(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    """Projected Newton. Only where steps are cheap may the merit rise, or a damped step stand in."""
+    return [_NEWTON if cost.is_slight else _MONOTONE_NEWTON]
+
+
+def _proximal(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    return [replace(_PROXIMAL, limit=plan.path_steps)]
+
+
+def _interior_point(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    """The interior path, scaled and unscaled. The model's own units win more often on large models."""
+    if cost.is_heavy:
+        yield replace(_INTERIOR_IN_OWN_UNITS, stepper=AdaptedInterior)
+    if cost.is_slight or cost.is_heavy:
+        yield from (_INTERIOR, _INTERIOR_IN_OWN_UNITS)
+    else:
+        yield from (_INTERIOR_IN_OWN_UNITS, _INTERIOR)
+    if cost.is_heavy:
+        yield replace(_INTERIOR_IN_OWN_UNITS, options=interior.Options(margin=WIDE_MARGIN))
+
+
+def _pivoting(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    """Lemke's method, if the budget allows the pivots that it usually needs."""
+    pivots = plan.steps + plan.pivots_per_variable * problem.n
+    if plan.strategy or pivots * cost.pivot <= plan.pivoting_cost:
+        yield Attempt("pivoting", Pivoting, limit=pivots)
+
+
+def _restarts(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    """The steppers of the other strategies from other points, for as long as the budget lasts."""
+    inner = [_INTERIOR_IN_OWN_UNITS] * _has_interior(problem)
+    bold = _BOLD if cost.is_small and not problem.linear else ()
+    first = [
+        *(attempt.at(RestartPoint.ONES) for attempt in inner),
+        *([_NEWTON.at(RestartPoint.LISTED)] if problem.starts else []),
+        _NEWTON_IN_OWN_UNITS,
+        _RELATIVE,
+        _NEWTON.at(RestartPoint.LAST),
+        _LOGARITHMS_AS_PAIRS,
+        _NEWTON.at(RestartPoint.LAST),
+        *bold,
+        _LOGARITHMS.at(RestartPoint.ONES),
+    ]
+    again = [
+        _NEWTON.at(RestartPoint.LAST),
+        _RELATIVE_AS_PAIRS.at(RestartPoint.PERTURBED),
+        _LOGARITHMS.at(RestartPoint.RANDOM),
+        _RELATIVE.at(RestartPoint.PERTURBED),
+        _NEWTON.at(RestartPoint.LAST),
+        *(attempt.at(RestartPoint.LAST) for attempt in inner),
+        _LOGARITHMS_AS_PAIRS.at(RestartPoint.PERTURBED),
+        *(attempt.at(RestartPoint.RANDOM) for attempt in inner),
+        _NEWTON.at(RestartPoint.RANDOM),
+        replace(_PROXIMAL, start=RestartPoint.PERTURBED, limit=plan.path_steps),
+    ]
+    affordable = cost.steps_within(plan.restart_cost) // plan.steps
+    useful = plan.restarts + len(bold) + plan.restarts_per_variable * problem.n
+    return islice(chain(first, cycle(again)), min(affordable, useful))
+
+
+FAST_PATH = "opening"  # its name in traces and options; it runs before the strategies, in a loop of its own
+OPTIMISER = "optimiser"  # it runs before all, on an objective that is not a convex quadratic one
+RESTARTS = "restarts"
+STRATEGIES = (
+    Strategy(
+        "active-set",
+        lambda problem, cost, plan: [Attempt("active set", ActiveSet)],
+        needs=(_MOVING, _OUTSIDE),
+        pays=_suits_active_sets,
+    ),
+    Strategy(
+        "gauss-seidel",
+        lambda problem, cost, plan: [Attempt("gauss-seidel", GaussSeidel)],
+        needs=(_LINEAR, _PAIRED, _MOVING, _SPARSE),
+        pays=lambda problem, cost: _has_diagonal(problem),
+    ),
+    Strategy(
+        "interior-guess",
+        lambda problem, cost, plan: [
+            Attempt("interior guess", InteriorGuess, interior.Options(), plan.interior_guess_steps)
+        ],
+        needs=(_LINEAR, _PAIRED, _BOUNDED, _DENSE),
+        pays=lambda problem, cost: not cost.is_slight,
+    ),
+    Strategy(
+        "central-path",
+        lambda problem, cost, plan: [Attempt("central path", CentralPath, limit=plan.path_steps)],
+        needs=(_LINEAR, _PAIRED, _MOVING),
+        pays=lambda problem, cost: not cost.is_small,
+    ),
+    Strategy("newton", _newton),
+    Strategy(
+        "equations-first",
+        lambda problem, cost, plan: [_NEWTON, *_proximal(problem, cost, plan)],
+        pays=_is_mostly_equations,
+    ),
+    Strategy("interior-point", _interior_point, needs=(_BOUNDED,)),
+    Strategy("proof", lambda problem, cost, plan: [CertificateSearch()]),
+    Strategy("pivoting", _pivoting, needs=(_LINEAR, _PAIRED)),
+    Strategy(
+        "relative-steps",
+        lambda problem, cost, plan: [_LOGARITHMS] * (not problem.linear) + [_RELATIVE_AS_PAIRS],
+    ),
+    Strategy("proximal", _proximal),
+    Strategy("continuation", lambda problem, cost, plan: [replace(_CONTINUATION, limit=plan.path_steps)]),
+    Strategy(RESTARTS, _restarts),
+)
+NAMES = (OPTIMISER, FAST_PATH, *(strategy.name for strategy in STRATEGIES))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The settings of `auto`. The first two are the user's options, and the budgets are private.
+
+    A cost is in the overheads of `driver/cost.py`. No budget is a time, so a run is the same on any machine.
+    """
+
+    strategy: tuple[str, ...] = list_option("run only these strategies, in this order", NAMES)
+    skip: tuple[str, ...] = list_option("leave out these strategies", NAMES)
+
+    fast_active_set_steps: int = 12  # Harker-Pang matrices take up to 9; a problem that needs more is cycling
+    fast_evaluations: int = 30  # of F, by each Newton method of the fast path
+    steps: int = 150  # of an attempt; one that needs more is crawling, and another will do better
+    path_steps: int = 400  # following a path takes many short steps
+    interior_guess_steps: int = 2
+    pivots_per_variable: int = 3
+    pivoting_cost: float = 12_000  # enough for a thousand variables
+    certificate_work: float = 5e9  # simplex iterations times the entries of the matrix
+    restart_cost: float = 40_000
+    restarts: int = 14
+    restarts_per_variable: int = 4  # few variables have few places to hide a solution
+    returns: int = 6  # restarts that come back to one point; the hardest models that were solved had up to 4
+    polish_steps: int = 80
+    rescalings: int = 4  # of an attempt; each gains 8 digits, for a solution far smaller than the start
+    steps_from_near: int = 10  # a point that is a solution already, but for its last digits
+    steps_after_descent: int = 200
+    descent_steps: int = 300
+    first_branch_steps: int = 60  # below a large leader; a branch that holds the optimum takes about 15
+    further_descent_steps: int = 40  # from the end of a path, toward its last digits
+    improvements: int = 8  # of an optimum: a descent from beside one saddle may end at another
+    reply_rounds: int = 6  # in a game; replies that have not settled by then mostly cycle
+
+    @cached
+    def chosen(self) -> tuple[str, ...]:
+        """The names of the strategies that the options leave, in order."""
+        return tuple(name for name in self.strategy or NAMES if name not in self.skip)
+
+    @property
+    def _strategies(self) -> list[Strategy]:
+        by_name = {strategy.name: strategy for strategy in STRATEGIES}
+        return [by_name[name] for name in self.chosen if name in by_name]
+
+    def fast_methods(self, problem: Problem) -> list[FastMethod]:
+        """The methods of the fast path that suit a problem; none unless it is small and dense."""
+        size = problem.n
+        is_suited = size <= _LARGEST_FAST_LINEAR and problem.F.dense and problem.G is None
+        if not is_suited or FAST_PATH not in self.chosen:
+            return []
+        methods: list[FastMethod] = []
+        if problem.F.is_affine and not problem.unpaired:
+            if not isinstance(problem.F, Affine) or problem.F.matrix.diagonal().min() > 0:
+                methods.append(partial(primal_dual_active_set, self.fast_active_set_steps))
+            if _FEW < size <= SMALL and not problem.has_upper and problem.lower.min() > -np.inf:
+                methods.append(partial(pivoting, self.pivots_per_variable * size))
+        if size <= SMALL:
+            methods += [partial(newton, self.fast_evaluations, penalised) for penalised in (False, True)]
+        return methods
+
+    def attempts(self, problem: Problem) -> Iterator[Attempt | CertificateSearch]:
+        """The attempts of each strategy that suits a problem, without one that would only repeat itself."""
+        cost = Cost.of(problem)
+        made = []
+        for strategy in self._strategies:
+            if (self.strategy or strategy.pays(problem, cost)) and not strategy.unmet_need(problem):
+                for attempt in strategy.attempts(problem, cost, self):
+                    if attempt not in made or attempt.is_restart:
+                        made.append(attempt)
+                        yield attempt
+
+    def refusal(self, problem: Problem) -> str | None:
+        """The reason why none of the strategies that the user chose can run on a problem, if so."""
+        if not self.chosen:
+            return "the option skip leaves it no strategy. Skip fewer"
+        optimises = OPTIMISER in self.chosen and problem.programme is not None
+        if not self.strategy or optimises or self.fast_methods(working := working_form(problem)):
+            return None
+        lifted = Lifting(working).problem
+        unmet = {strategy.name: strategy.unmet_need(lifted) for strategy in self._strategies}
+        if not all(unmet.values()):
+            return None
+        reasons = [f"{name} needs {need.words}" for name, need in unmet.items() if need]
+        if FAST_PATH in self.chosen:
+            reasons.insert(0, f"{FAST_PATH} needs at most {SMALL} variables, and no pair of two expressions")
+        if OPTIMISER in self.chosen:
+            reasons.insert(0, f"{OPTIMISER} needs an objective")
+        return f"the strategy {'; '.join(reasons)}. Choose another, or leave out the option strategy"

@@ -1,0 +1,238 @@
+"""The polyalgorithm: it runs the plan's attempts on the unsolved starts, and keeps each one's best point."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ncp_cli.core.linalg.arrays import Array, everywhere, largest
+from ncp_cli.core.problem.lifting import Lifting
+from ncp_cli.core.problem.problem import Problem
+from ..driver.cost import Cost
+from ..driver.driver import Outcome, drive
+from ..driver.settings import Settings
+from ..driver.stops import Stop
+from ..verdict.verdict import judge, judge_pairs, natural_residual
+from .attempt import Attempt, CertificateSearch
+from .plan import Plan
+from .polish.local_model import LocalModel
+from .polish.polish import Options, Polish
+from .restart_points import GivenStarts, restart_points
+from .strategies.farkas import farkas_certificate
+
+_FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE, Stop.UNBOUNDED)
+_HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
+_NEAR = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
+_SPARE_DIGIT = 10  # under a loose tolerance, a strategy hands over this much nearer than it asks
+_SAME_END = 0.1  # of its size; attempts that stall in one valley end about so near one another
+_AS_NEAR = 10  # a point within this factor of the best residual may give the reason for a failure
+
+
+class Polyalgorithm:
+    def __init__(self, problem: Problem, starts: Array, plan: Plan, settings: Settings) -> None:
+        self._plan = plan
+        self._lifting = Lifting(problem)
+        self._problem = self._lifting.problem
+        self._rule = settings.rule
+        self._settings = settings
+        if problem.G is not None:  # a lifted pair's residual is the sum of two
+            half = settings.tolerance / 2
+            self._settings = replace(settings, tolerance=half, rule=replace(self._rule, tolerance=half))
+        self._starts = self._lifting.lift(problem.project(starts))
+        self._outcome = Outcome(self._starts)
+        self._given = GivenStarts(self._problem, self._starts, settings.seed)
+        self._least_scale = lambda: self._given.scale.column
+        self._ends: list[Array] = []  # of each fresh start so far, with NaN for a run that it did not have
+        self._returns = np.zeros(len(starts), int)  # how many fresh starts have ended where the last one did
+        self._random = np.random.default_rng(settings.seed)
+
+    def run(self, fast_outcome: Outcome | None) -> Outcome:
+        """Solve the starts that the fast path has left, and return the outcome of all."""
+        outcome = self._outcome
+        with np.errstate(all="ignore"):
+            if fast_outcome is not None:
+                self._take_over(fast_outcome)
+            for attempt in self._plan.attempts(self._problem):
+                if not len(runs := self._unfinished()):
+                    break
+                if isinstance(attempt, CertificateSearch):
+                    self._seek_certificate(runs)
+                else:
+                    self._try(attempt, runs)
+                    if attempt.begins_afresh:
+                        self._count_returns(runs)
+            if len(untried := np.flatnonzero(outcome.stop == Stop.RUNNING)):  # the user chose no stepper
+                self._polish(untried, outcome.x[untried], own_scale=False)
+            return self._conclude()
+
+    def polish(self, least_scale: Array) -> Outcome:
+        """Only polish the starts, which are near solutions, with no column scale below the given ones."""
+        self._least_scale = lambda: least_scale
+        with np.errstate(all="ignore"):
+            self._polish(np.arange(len(self._starts)), self._starts, own_scale=False)
+            return self._conclude()
+
+    def seek_certificate(self) -> Outcome:
+        """Only look for a proof of infeasibility. Without one, the starts are left RUNNING."""
+        self._seek_certificate(np.arange(len(self._starts)))
+        return self._outcome
+
+    def _take_over(self, fast_outcome: Outcome) -> None:
+        """Keep what the fast path has solved, and polish what it has nearly solved."""
+        outcome = self._outcome
+        runs = np.arange(len(self._starts))
+        outcome.iterations += fast_outcome.iterations
+        outcome.regular = fast_outcome.regular
+        self._merge(runs, fast_outcome)
+        near = ~fast_outcome.solved & np.isfinite(fast_outcome.merit)
+        if near.any():
+            self._polish(runs[near], fast_outcome.nearest[near], own_scale=False)
+
+    @property
+    def _is_spent(self) -> Array:
+        return self._outcome.iterations >= self._settings.budget.iterations
+
+    def _unfinished(self) -> Array:
+        """The runs that deserve another attempt.
+
+        Where rounding is in the way, only a small problem can afford one.
+        """
+        outcome = self._outcome
+        hindered = (outcome.stop == Stop.ROUNDING) & (not Cost.of(self._problem).is_slight)
+        done = np.isin(outcome.stop, _FINAL) | hindered | self._is_spent | self._settings.budget.is_over
+        done |= self._returns >= self._plan.returns
+        return np.flatnonzero((outcome.stop == Stop.RUNNING) | ~done)
+
+    def _count_returns(self, runs: Array) -> None:
+        """Count the fresh starts that ended where the last one did. With too many, a run is given up."""
+        runs = runs[~self._outcome.solved[runs]]
+        if not len(runs):
+            return
+        ends = np.full(self._starts.shape, np.nan)
+        ends[runs] = end = self._outcome.nearest[runs]
+        self._ends.append(ends)
+        sizes = np.maximum(np.abs(end), self._given.scale.column[runs])
+        radius = _SAME_END * np.minimum(sizes, largest(end)[:, None])  # a flat F gives far too large a scale
+        self._returns[runs] = np.sum(
+            [everywhere(np.abs(each[runs] - end) <= radius) for each in self._ends], axis=0
+        )
+
+    def _try(self, attempt: Attempt, runs: Array) -> None:
+        """Run an attempt, and polish where it comes near.
+
+        One that hands over too early, misled by its scales, goes on with new ones.
+        """
+        x = self._starts[runs]
+        if attempt.is_restart:
+            last = self._outcome.nearest[runs]
+            column_scale = self._given.scale.column[runs]
+            x = restart_points(attempt.start, self._problem, x, last, column_scale, self._random)
+        tolerance = max(_HANDOVER, self._rule.backward_error / _SPARE_DIGIT)
+        handover = replace(self._settings, tolerance=tolerance)
+        for rescaling in range(self._plan.rescalings):
+            found = self._drive(attempt, runs, x, handover)
+            handed_over = found.solved & ((found.iterations > 0) | (rescaling == 0))
+            found.stop[np.isin(found.stop, (Stop.SOLVED, Stop.ROUNDING))] = Stop.STALLED
+            self._merge(runs, found)
+            near = self._is_near(runs, found, handover.tolerance)
+            if near.any():
+                self._polish(runs[near], found.nearest[near], own_scale=rescaling > 0)
+            again = handed_over & np.isin(runs, self._unfinished()) & attempt.stepper.goes_on_from_handover
+            self._outcome.nearest[runs] = found.nearest
+            runs = runs[again]
+            x = found.nearest[again]
+            if not len(runs):
+                return
+
+    def _is_near(self, runs: Array, found: Outcome, tolerance: float) -> Array:
+        """Which runs are near a solution, in the strategy's own scales or in those of its last point."""
+        near = found.merit <= tolerance
+        others = np.flatnonzero(~near & np.isfinite(found.merit) & ~np.isin(found.stop, _FINAL))
+        if len(others):
+            points = self._problem.at(self._problem.project(found.nearest[others]))
+            model = LocalModel(self._problem, points, self._given.scale.column[runs[others]])
+            near[others] = (model.error(points) <= _NEAR) | judge_pairs(self._problem, points, self._rule).met
+        return near
+
+    def _polish(self, runs: Array, x: Array, own_scale: bool) -> None:
+        """Polish these points, and have the verdict judge the ones that the user would get."""
+
+        def least_scale() -> Array:
+            return np.abs(x) if own_scale else self._least_scale()[runs]
+
+        untouched = (self._outcome.iterations[runs] == 0) & (not self._settings.is_continued)
+        options = Options(least_scale, untouched)
+        attempt = Attempt("polish", Polish, options, self._plan.polish_steps)
+        found = self._drive(attempt, runs, x, self._settings)
+        if len(solved := np.flatnonzero(found.solved)):
+            original = self._lifting.original
+            refused = solved[~judge(original, original.at(self._restricted(found.x[solved])), self._rule)]
+            found.stop[refused] = Stop.STALLED
+            found.residual[refused] = np.inf
+        self._merge(runs, found)
+
+    def _restricted(self, x: Array) -> Array:
+        return self._lifting.original.project(self._lifting.restrict(x))
+
+    def _merge(self, runs: Array, found: Outcome) -> None:
+        """Keep the better points of an attempt, with the reason for stopping that explains them best."""
+        outcome = self._outcome
+        stop = found.stop
+        better = found.solved | (found.residual < outcome.residual[runs])
+        outcome.keep(runs, found.x, found.residual, better)
+        is_as_near = found.residual <= _AS_NEAR * outcome.residual[runs]
+        explains = is_as_near & np.isin(stop, (Stop.ROUNDING, Stop.LIMIT_POINT))
+        told = np.isin(stop, _FINAL) | better | explains | (outcome.stop[runs] == Stop.RUNNING)
+        outcome.stop[runs[told]] = stop[told]
+
+    def _drive(self, attempt: Attempt, runs: Array, x: Array, settings: Settings) -> Outcome:
+        """Run an attempt's stepper within the iterations that are left, and count them."""
+        if settings.trace:
+            settings.trace.strategy = attempt.name
+        settings = settings.of_runs(runs, self._outcome.iterations[runs], attempt.limit or self._plan.steps)
+        settings = settings.on_first(self._lifting.original.n)
+        found = drive(attempt.stepper(self._problem, attempt.options, settings), x)
+        self._outcome.iterations[runs] += found.iterations
+        return found
+
+    def _seek_certificate(self, runs: Array) -> None:
+        """Mark the runs infeasible if there is a Farkas certificate.
+
+        Of an optimisation problem, only the constraints count. Where they can be met, and linear first-order
+        conditions cannot, the objective is unbounded (Frank and Wolfe 1956); below a leader, the pairs may
+        yet bound it.
+        """
+        problem = self._problem
+        rows = problem.F.affine_rows()
+        weights = farkas_certificate(problem, rows, self._plan.certificate_work, self._settings)
+        if weights is not None and problem.programme and weights[problem.programme.variables].any():
+            constraints = np.intersect1d(rows, problem.programme.multipliers)
+            weights = farkas_certificate(problem, constraints, self._plan.certificate_work, self._settings)
+            is_quadratic = problem.linear and not problem.pair_constraints
+            if weights is None and is_quadratic and not self._settings.budget.is_over:
+                self._outcome.stop[runs] = Stop.UNBOUNDED
+        if weights is not None:
+            size = self._lifting.original.n
+            self._outcome.certificate = np.abs(weights[:size])
+            if len(weights) > size:
+                self._outcome.certificate[self._lifting.rows] += np.abs(weights[size:])
+            self._outcome.stop[runs] = Stop.INFEASIBLE
+
+    def _conclude(self) -> Outcome:
+        """The outcome in the user's own problem.
+
+        Most reasons for stopping become STALLED, since one strategy's reason says little of all.
+        """
+        outcome = self._outcome
+        original = self._lifting.original
+        unfinished = ~np.isin(outcome.stop, _FINAL)
+        outcome.stop[unfinished & ~np.isin(outcome.stop, (Stop.LIMIT_POINT, Stop.ROUNDING))] = Stop.STALLED
+        if stop := self._settings.budget.stop:
+            is_explained = (outcome.stop != Stop.STALLED) & (stop == Stop.WORK_LIMIT)
+            outcome.stop[unfinished & ~is_explained] = stop
+        outcome.stop[unfinished & self._is_spent] = Stop.ITERATION_LIMIT
+        outcome.stop[unfinished & np.isinf(outcome.residual)] = Stop.UNDEFINED
+        x = self._restricted(outcome.x)
+        if not np.array_equal(x, outcome.x):
+            outcome.x = x
+            outcome.residual = natural_residual(original, original.at(x))
+        return outcome

@@ -1,0 +1,123 @@
+"""All the notes on one solution, and its error."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ncp_cli.core.errors import counted
+from ncp_cli.core.errors.note import Note
+from ncp_cli.core.linalg import allowance
+from ncp_cli.core.linalg.caching import cached
+from ncp_cli.core.problem.branches import relaxation
+from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.tolerances import TOLERANCE
+from ..driver.budget import Budget
+from ..driver.settings import Settings
+from ..driver.stops import Stop
+from ..optimiser.findings import Findings
+from ..optimiser.optimality import examine
+from ..optimiser.replies import examine_game
+from ..verdict.local import LocalAnalysis
+from .numeraire import dropped_rows
+from .optimality import not_optimal
+from .uniqueness import not_unique
+
+_CUT_SHORT = Note(
+    "cut_short",
+    "The time limit cut short the checks of this solution, so other notes or its error may be missing.",
+    [],
+)
+
+
+def _may_have_notes(problem: Problem) -> bool:
+    """Whether a solution of this problem may deserve a note even where it is plainly isolated."""
+    return bool(problem.programme or problem.game or problem.overdetermined or _may_drop_rows(problem))
+
+
+def _may_drop_rows(problem: Problem) -> bool:
+    return problem.has_fixed and not problem.linear  # any linear model doubles with its boundary values
+
+
+class Review:
+    """The notes on a solution and its error, worked out on demand in the `seconds` that the solve has left.
+
+    With `is_regular`, the method has already found the solution isolated. Optimisers are checked here, unless
+    the method has `findings` on them.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        local: LocalAnalysis,
+        is_regular: bool,
+        findings: Findings | None,
+        seconds: float = math.inf,
+    ) -> None:
+        self._problem = problem
+        self._local = local
+        self._is_regular = is_regular
+        self._findings = findings
+        self._seconds = seconds
+        self._is_cut_short = False
+
+    @property
+    def notes(self) -> list[Note]:
+        found = self._found
+        return [*found, _CUT_SHORT] if self._is_cut_short else found
+
+    @cached
+    def error(self) -> float | None:
+        with self._in_time():
+            return self._local.error
+        return None
+
+    @cached
+    def _found(self) -> list[Note]:
+        problem = self._problem
+        if self._is_regular and not _may_have_notes(problem):
+            return []
+        found: list[Note | None] = []
+        if problem.programme or problem.game:
+            with self._in_time() as budget:
+                found += not_optimal(self._local, self._findings or self._examined(budget))
+        if not self._is_regular:
+            with self._in_time():
+                found.append(not_unique(self._local))
+        found.append(_redundant(problem))
+        if _may_drop_rows(problem):
+            with self._in_time():
+                found += dropped_rows(self._local)
+        return list(filter(None, found))
+
+    @contextmanager
+    def _in_time(self) -> Iterator[Budget]:
+        """A block that spends the time that is left, and is broken off when there is none."""
+        budget = Budget.from_now(0, self._seconds)
+        try:
+            with np.errstate(all="ignore"), allowance.until(budget.deadline, breaks_off=True):
+                yield budget
+        except allowance.OutOfTime:
+            self._is_cut_short = True
+        finally:
+            self._seconds = budget.deadline - time.monotonic()
+
+    def _examined(self, budget: Budget) -> Findings:
+        local = self._local
+        settings = Settings(TOLERANCE, budget, local.seed)
+        if self._problem.game:
+            findings = examine_game(local, settings)
+        else:
+            findings = examine(relaxation(self._problem), local, settings)
+        self._is_cut_short |= budget.stop == Stop.TIME_LIMIT
+        return findings
+
+
+def _redundant(problem: Problem) -> Note | None:
+    count = problem.overdetermined_count
+    if not count:
+        return None
+    message = f"The model has {counted(count, 'more equation')} than unknowns, and all hold."
+    return Note("redundant", message, [problem.pair_name(problem.n + row) for row in range(count)])
