@@ -27,6 +27,16 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def retune(monkeypatch):
+    """Changes fields of a module's record of settings, for one test."""
+
+    def change(module, **fields):
+        monkeypatch.setattr(module, "TUNING", module.TUNING._replace(**fields))
+
+    return change
+
+
+@pytest.fixture
 def cli(capsys, folder, monkeypatch):
     """Runs the command line in this process, in an empty folder, at 80 columns."""
     from helpers import Finished

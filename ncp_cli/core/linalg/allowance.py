@@ -1,4 +1,4 @@
-"""What one solve may spend on a factorisation, and what it has learnt of its large matrices.
+"""The time and the memory that a factorisation may take.
 
 A factorisation cannot be interrupted, so one that is predicted not to end in time is never begun. A solve
 then ends with its best point. Compiling and the notes have no such partial result, and are broken off.
@@ -10,9 +10,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -32,18 +31,14 @@ class Allowance:
     deadline: float = math.inf  # on the clock time.monotonic
     breaks_off: bool = False  # whether lack of time raises OutOfTime
     has_refused: bool = False  # whether a factorisation was left out for lack of time
-    lessons: dict[int, Any] = field(default_factory=dict)  # by the rough size of a matrix
 
 
 _PRESENT: ContextVar[Allowance | None] = ContextVar("allowance", default=None)
 
 
-def present() -> Allowance:
-    return _PRESENT.get() or Allowance()
-
-
 @contextmanager
 def until(deadline: float, breaks_off: bool = False) -> Iterator[None]:
+    """Set the deadline for the factorisations within a block."""
     token = _PRESENT.set(Allowance(deadline, breaks_off))
     try:
         yield
@@ -54,11 +49,9 @@ def until(deadline: float, breaks_off: bool = False) -> Iterator[None]:
 def check() -> None:
     """Raise OutOfTime, if the work at hand is to be broken off and its time is over."""
     allowance = _PRESENT.get()
-    if (
-        allowance
-        and allowance.breaks_off
-        and (allowance.has_refused or time.monotonic() > allowance.deadline)
-    ):
+    if allowance is None or not allowance.breaks_off:
+        return
+    if allowance.has_refused or time.monotonic() > allowance.deadline:
         raise OutOfTime
 
 
@@ -69,7 +62,7 @@ def has_refused() -> bool:
 
 @cache
 def _operations_per_second() -> float:
-    """The machine's best speed, so that no prediction is too long."""
+    """Measure the machine's best speed. The best is taken so that no prediction is too long."""
     from scipy.linalg.blas import dgemm
 
     square = np.ones((_SAMPLE, _SAMPLE), order="F")
@@ -89,18 +82,17 @@ def _memory() -> float:
 
 def affords(work: float, entries: float) -> bool:
     """Whether there is time for so many of LAPACK's operations. Factors that no memory holds are an error."""
-    if work <= _INSTANT:
+    if work <= _INSTANT:  # shortcut
         return True
     if _BYTES_PER_ENTRY * entries > _memory():
         raise OutOfMemory(
             f"The LU factors would take {_BYTES_PER_ENTRY * entries / 2**30:,.0f} GiB, "
             "which is more than there is. Make the problem smaller, or use a machine with more memory."
         )
-    allowance = present()
-    if (
-        allowance.deadline < math.inf
-        and time.monotonic() + work / _operations_per_second() > allowance.deadline
-    ):
+    allowance = _PRESENT.get()
+    if allowance is None or allowance.deadline == math.inf:
+        return True
+    if time.monotonic() + work / _operations_per_second() > allowance.deadline:
         allowance.has_refused = True
         check()
     return not allowance.has_refused

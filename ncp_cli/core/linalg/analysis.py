@@ -19,17 +19,25 @@ from .factors import BandLU, DenseLU, Factors, Permuted, RowScaled, Singular, Sp
 from .frontal import Fronts, grouped
 from .ordering import DIAGONAL_PIVOTS, Orders, envelope_width, long_rows
 
-_NARROW = 12  # cells of band storage for each entry; up to here the band solver beats SuperLU
-_SPARSE_OVERHEAD = 1500  # LAPACK's operations in the time that SuperLU spends on an entry of its factors
-_SPARSE_SLOWNESS = 12  # LAPACK's operations in the time of one of SuperLU's
-_TALL = 200  # columns of the factors with this mean height are faster to compute many at a time
-_WIDE_PANEL = 20  # columns at a time, where they are tall
-_FRONTAL_SLOWNESS = 2  # LAPACK's operations in the time of one on the small blocks of fronts
-_LONG_WEIGHT = 2.0**-200  # on a long row, exactly, so that it never stands in for a pivot of 0
 _WORKSPACE = 30_000_000  # bytes; just under the largest block that moves glibc's threshold (mallopt(3))
-_SMALL = 3000  # variables; up to here, even dense factors take under a second
-_CHAIN = 50  # the width of an envelope whose factors cost a few products with the matrix
-_LIGHT = 500  # an envelope this wide is light, and so is that of any plane mesh
+
+
+class AnalysisTuning(NamedTuple):
+    """What each back end costs, mostly in LAPACK's operations, and where one takes over from another."""
+
+    narrow_band: int = 12  # cells of band storage for each entry; up to here the band solver beats SuperLU
+    sparse_overhead: int = 1500  # operations in the time that SuperLU spends on an entry of its factors
+    sparse_slowness: int = 12  # LAPACK's operations in the time of one of SuperLU's
+    frontal_slowness: int = 2  # operations in the time of one on the small blocks of fronts
+    tall_columns: int = 200  # columns of this mean height are faster to compute many at a time
+    wide_panel: int = 20  # columns at a time, where they are tall
+    long_weight: float = 2.0**-200  # on a long row, exactly, so that it never stands in for a pivot of 0
+    small_size: int = 3000  # variables; up to here, even dense factors take under a second
+    narrow_envelope: int = 50  # a width at which the factors cost a few products with the matrix
+    small_envelope: int = 500  # a width up to which the factors are small, as those of any plane mesh are
+
+
+TUNING = AnalysisTuning()
 
 
 @cache
@@ -42,15 +50,15 @@ def _keep_workspace() -> None:
     np.empty(_WORKSPACE, np.uint8)
 
 
-def is_thin(matrix: Matrix) -> bool:
+def has_narrow_envelope(matrix: Matrix) -> bool:
     """Whether even partial pivoting is quick, as it is on a chain or a narrow mesh."""
-    return envelope_width(matrix) <= _CHAIN and not long_rows(matrix).any()
+    return envelope_width(matrix) <= TUNING.narrow_envelope and not long_rows(matrix).any()
 
 
-def is_light(matrix: Matrix) -> bool:
-    """Whether the factors surely cost too little for a prediction to pay."""
+def has_small_factors(matrix: Matrix) -> bool:
+    """Whether the factors are surely so small that predicting their cost would not pay."""
     size = matrix.shape[0]
-    return size <= _SMALL or envelope_width(matrix) <= max(_LIGHT, np.sqrt(size))
+    return size <= TUNING.small_size or envelope_width(matrix) <= max(TUNING.small_envelope, np.sqrt(size))
 
 
 class Ordering(NamedTuple):
@@ -61,13 +69,14 @@ class Ordering(NamedTuple):
 
 
 def ordered_factors(matrix: Matrix, is_kept: bool = True) -> tuple[Ordering | None, Factors | None]:
-    """The ordering by minimum degree, or None if a pivot was zero; and the factors, where they came with it.
+    """Order a matrix by minimum degree, and return the ordering and the factors that SuperLU gives with it.
 
-    A light matrix is ordered as it is factorised, but for its long rows. The heights cost a copy of the
-    factors, so they are counted only for an ordering that `is_kept`.
+    Both are None if a pivot was zero. Long rows are left out and put last, and then there are no factors. The
+    heights cost a copy of the factors, so they are counted only for an ordering that `is_kept`.
     """
     long = long_rows(matrix)
-    long &= not long.all()
+    if long.all():
+        long = ~long  # there is nothing to put before them
     short = np.flatnonzero(~long)
     inner = block(matrix, short) if long.any() else matrix
     factors = SparseLU(inner, permc_spec="MMD_AT_PLUS_A", **DIAGONAL_PIVOTS)
@@ -80,7 +89,9 @@ def ordered_factors(matrix: Matrix, is_kept: bool = True) -> tuple[Ordering | No
 
 def sparse_work(heights: Array) -> float:
     """SuperLU's time on factors with columns of these heights, in LAPACK's operations."""
-    return float(2 * _SPARSE_OVERHEAD * heights.sum() + 2 * _SPARSE_SLOWNESS * (heights**2.0).sum())
+    return float(
+        2 * TUNING.sparse_overhead * heights.sum() + 2 * TUNING.sparse_slowness * (heights**2.0).sum()
+    )
 
 
 class Analysis(ABC):
@@ -103,7 +114,7 @@ class DenseAnalysis(Analysis):
 
 
 class BandAnalysis(Analysis):
-    """For the pattern in `order`, or as it stands. It is of use only if it `is_narrow`."""
+    """For LAPACK's band solver, in `order` or as the pattern stands. Use it only if it `is_narrow`."""
 
     def __init__(self, pattern: Matrix, order: Array | None = None) -> None:
         rows = entry_rows(pattern)
@@ -119,7 +130,7 @@ class BandAnalysis(Analysis):
         height = 2 * self._below + self._above + 1  # pivoting fills a second band of the lower width
         self._shape = pattern.shape[0], height
         entries = np.count_nonzero(offsets) + pattern.shape[0]  # with the whole diagonal
-        self.is_narrow = pattern.shape[0] * height <= _NARROW * entries
+        self.is_narrow = pattern.shape[0] * height <= TUNING.narrow_band * entries
         if self.is_narrow:
             self._cells = offsets + self._below + self._above + columns.astype(np.intp) * height
 
@@ -130,7 +141,7 @@ class BandAnalysis(Analysis):
 
         size = pattern.shape[0]
         least_height = 3 * (np.diff(pattern.indptr).max() // 2)  # of a band round the longest row
-        if size * least_height > _NARROW * (pattern.nnz + size):
+        if size * least_height > TUNING.narrow_band * (pattern.nnz + size):
             return None
         band = BandAnalysis(pattern, reverse_cuthill_mckee(abs(pattern)))
         return band if band.is_narrow else None
@@ -148,29 +159,26 @@ class SparseAnalysis(Analysis):
     def __init__(self, pattern: Matrix, ordering: Ordering) -> None:
         self._order, heights = ordering
         self._permuted = block(with_data(pattern, np.arange(pattern.nnz)), self._order).tocsc()
-        self._weights = np.where(long_rows(pattern), _LONG_WEIGHT, 1.0)[self._order]
-        is_tall = (heights**2.0).sum() > _TALL * heights.sum()
-        self._settings = DIAGONAL_PIVOTS | ({"panel_size": _WIDE_PANEL} if is_tall else {})
+        self._weights = np.where(long_rows(pattern), TUNING.long_weight, 1.0)[self._order]
+        is_tall = (heights**2.0).sum() > TUNING.tall_columns * heights.sum()
+        self._settings = DIAGONAL_PIVOTS | ({"panel_size": TUNING.wide_panel} if is_tall else {})
 
     def factorise(self, values: Array) -> Factors:
-        matrix = with_data(
-            self._permuted, values[self._permuted.data] * self._weights[self._permuted.indices]
-        )
-        factors = SparseLU(matrix, permc_spec="NATURAL", **self._settings)
+        weighted = values[self._permuted.data] * self._weights[self._permuted.indices]
+        factors = SparseLU(with_data(self._permuted, weighted), permc_spec="NATURAL", **self._settings)
         return Permuted(RowScaled(factors, self._weights), self._order)
 
 
 class PredictedAnalysis(Analysis):
-    """For a pattern that is not light. It factorises only what the solve can afford."""
+    """For a pattern with large factors. It factorises only if there is time and memory for that."""
 
     def __init__(self, pattern: Matrix, orders: Orders) -> None:
         _keep_workspace()
         self._pattern = pattern
-        tree, self._grouping = min(
-            ((tree, grouped(tree)) for tree in orders.trees), key=lambda pair: pair[1].work
-        )
+        groupings = [(tree, grouped(tree)) for tree in orders.trees]
+        tree, self._grouping = min(groupings, key=lambda pair: pair[1].work)
         self._tree = tree
-        self._is_frontal = _FRONTAL_SLOWNESS * self._grouping.work < sparse_work(tree.heights)
+        self._is_frontal = TUNING.frontal_slowness * self._grouping.work < sparse_work(tree.heights)
         self.work = self._grouping.work if self._is_frontal else sparse_work(tree.heights)
 
     @cached_property
@@ -192,17 +200,15 @@ def analyse(pattern: Matrix) -> Analysis:
     _keep_workspace()
     size = pattern.shape[0]
     dense_work = 2 * size**3 / 3
-    if dense_work <= _SPARSE_OVERHEAD * pattern.nnz:
+    if dense_work <= TUNING.sparse_overhead * pattern.nnz:
         return DenseAnalysis(pattern)
     if band := BandAnalysis.if_narrow(pattern):
         return band
-    if not is_light(pattern):
+    if not has_small_factors(pattern):
         return PredictedAnalysis(pattern, Orders(pattern))
     dominant = with_data(pattern, np.where(entry_rows(pattern) == pattern.indices, float(size), -0.5))
     ordering, _ = ordered_factors(dominant)
     assert ordering is not None
-    return (
-        DenseAnalysis(pattern)
-        if dense_work <= sparse_work(ordering.heights)
-        else SparseAnalysis(pattern, ordering)
-    )
+    if dense_work <= sparse_work(ordering.heights):  # shortcut
+        return DenseAnalysis(pattern)
+    return SparseAnalysis(pattern, ordering)

@@ -42,6 +42,11 @@ def largest(rows: Array) -> Array:
     return np.maximum.reduce(np.abs(rows), axis=1)
 
 
+def mid(above: Array, below: Array, F: Array) -> Array:
+    """The natural residual mid(x - lower, x - upper, F) of each pair, from the first two of these."""
+    return np.maximum(below, np.minimum(above, F))
+
+
 def finite(rows: Array) -> Array:
     return np.isfinite(largest(rows))
 
@@ -99,6 +104,10 @@ def block(matrix: Matrix, indices: Array, dtype: type = np.float64) -> Matrix:
     for rows in strips(len(indices)):
         result[rows] = matrix[indices[rows]].take(indices, axis=1)
     return result
+
+
+def submatrix(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
+    return matrix[np.ix_(rows, columns)] if is_dense(matrix) else matrix[rows][:, columns]
 
 
 def entry_rows(matrix: Matrix) -> Array:

@@ -7,6 +7,7 @@ Markets and networks have many short rows. A few such rounds take most of them o
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -84,9 +85,7 @@ class Elimination:
         below = with_data(self._below, values[self._below.data])
         updates = (-below.data * inverse[self._owners])[self._left] * above.data[self._right]
         schur = np.bincount(self._places, np.append(values[self._corner], updates), self.schur.nnz)
-        return schur.astype(float), lambda factors: _BlockFactors(
-            self._first, self._rest, inverse, above, below, factors
-        )
+        return schur.astype(float), partial(_BlockFactors, self._first, self._rest, inverse, above, below)
 
 
 def positions(pattern: Matrix, rows: Array, columns: Array) -> Array:
@@ -112,7 +111,7 @@ class _BlockFactors(Factors):
         above, below = (self.below.T, self.above.T) if transposed else (self.above, self.below)
         inverse = self.inverse if right.ndim == 1 else self.inverse[:, None]
         x = np.empty(right.shape)
-        partial = inverse * right[self.first]
-        x[self.rest] = others = self.schur.solve(right[self.rest] - below @ partial, transposed)
-        x[self.first] = partial - inverse * (above @ others)
+        eliminated = inverse * right[self.first]
+        x[self.rest] = others = self.schur.solve(right[self.rest] - below @ eliminated, transposed)
+        x[self.first] = eliminated - inverse * (above @ others)
         return x

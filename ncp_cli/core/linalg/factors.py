@@ -76,11 +76,7 @@ class SparseLU(Factors):
         self.lu: Any = None
         try:
             self.lu = splu(by_columns, **settings)
-        except (
-            RuntimeError,
-            MemoryError,
-            SystemError,
-        ) as error:  # SystemError: its count of bytes overflowed
+        except (RuntimeError, MemoryError, SystemError) as error:  # the last: its count of bytes overflowed
             if not isinstance(error, RuntimeError) or re.search("alloc|memory", str(error), re.IGNORECASE):
                 raise OutOfMemory(
                     "There is not enough memory for the LU factors of a sparse matrix of order "

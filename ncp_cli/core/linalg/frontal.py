@@ -14,11 +14,17 @@ from .arrays import Array, Matrix, entry_rows
 from .factors import Factors, Permuted, Singular
 from .ordering import Tree, postorder
 
-# In LAPACK's operations.
-_FRONT_OVERHEAD = 3e6  # Python's, for a front and a few solves with it
-_PER_PASSED_ENTRY = 150  # of a Schur complement that is added to its parent
-_LISTED_BORDER = 80  # up to this size, a Schur complement is passed on by a list of its cells
-_LONG_RUN = 12  # with runs of this mean length, it is passed on by slices
+
+class FrontalTuning(NamedTuple):
+    """What a front costs in LAPACK's operations, and how it is passed to its parent."""
+
+    front_overhead: float = 3e6  # Python's, for a front and a few solves with it
+    per_passed_entry: int = 150  # of a Schur complement that is added to its parent
+    listed_border: int = 80  # up to this size, a Schur complement is passed on by a list of its cells
+    long_run: int = 12  # with runs of this mean length, it is passed on by slices
+
+
+TUNING = FrontalTuning()
 
 
 def _work(pivots: float, border: float) -> float:
@@ -42,7 +48,7 @@ def grouped(tree: Tree) -> Grouping:
     tops = list(range(len(parents)))
     work = entries = 0.0
     for place, (parent, height) in enumerate(zip(parents, heights, strict=True)):
-        overhead = _FRONT_OVERHEAD + _PER_PASSED_ENTRY * height * height
+        overhead = TUNING.front_overhead + TUNING.per_passed_entry * height * height
         joined = pivots[place] + pivots[parent]
         if parent >= 0 and _work(joined, heights[parent]) - useful[place] - useful[parent] < overhead:
             tops[place] = parent
@@ -71,7 +77,9 @@ class _Passage:
     def __init__(self, child: int, places: Array, size: int) -> None:
         self.child = child
         self._places = places
-        self._cells = (places[:, None] * size + places).ravel() if len(places) <= _LISTED_BORDER else None
+        self._cells = (
+            (places[:, None] * size + places).ravel() if len(places) <= TUNING.listed_border else None
+        )
         breaks = np.flatnonzero(np.diff(places, prepend=-2, append=-2) != 1).tolist()
         self._runs = list(zip(breaks[:-1], breaks[1:], strict=True))
 
@@ -80,7 +88,7 @@ class _Passage:
         places = self._places
         if self._cells is not None:
             front.T.reshape(-1)[self._cells] += schur.T.ravel()
-        elif len(self._runs) * _LONG_RUN <= len(places):
+        elif len(self._runs) * TUNING.long_run <= len(places):
             for first, end in self._runs:
                 front.T[places, places[first] : places[first] + end - first] += schur.T[:, first:end]
         else:
@@ -110,12 +118,10 @@ class Fronts:
         self._largest = 0
         for number, (first, end, entries) in enumerate(zip([0, *ends], ends, own_entries, strict=False)):
             borders = [self._fronts[child].border for child in children[number]]
-            members = np.unique(
-                np.concatenate([np.arange(first, end), rows[entries], columns[entries], *borders])
-            )
-            cells = members.searchsorted(columns[entries]) * len(members) + members.searchsorted(
-                rows[entries]
-            )
+            touched = np.concatenate([np.arange(first, end), rows[entries], columns[entries], *borders])
+            members = np.unique(touched)
+            cells = members.searchsorted(columns[entries]) * len(members)
+            cells += members.searchsorted(rows[entries])
             front = _Front(slice(first, end), members[end - first :], entries, cells)
             for child, border in zip(children[number], borders, strict=True):
                 front.children.append(_Passage(child, members.searchsorted(border), len(members)))
@@ -125,33 +131,49 @@ class Fronts:
             self._largest = max(self._largest, len(members))
 
     def factorise(self, values: Array) -> Factors:
-        from scipy.linalg.blas import dgemm, dtrsm
-        from scipy.linalg.lapack import dgetrf, dlaswp
-
+        """Assemble and factorise each front in turn, and pass its Schur complement on to its parent."""
         blocks = []
         workspace = np.empty(self._largest**2)  # new memory for each front would cost its page faults
         passed: dict[int, Array] = {}
         for number, front in enumerate(self._fronts):
-            count = front.pivots.stop - front.pivots.start
-            size = count + len(front.border)
-            matrix = workspace[: size * size].reshape(size, size).T
-            matrix.fill(0)
-            matrix.T.reshape(-1)[front.cells] = values[front.entries]
-            for passage in front.children:
-                passage.add(passed.pop(passage.child), matrix)
-            lu, exchanges, zero_pivot = dgetrf(matrix[:count, :count].copy("F"), overwrite_a=True)
-            if zero_pivot:
+            matrix = _assemble(front, values, passed, workspace)
+            eliminated = _eliminate(front, matrix)
+            if eliminated is None:
                 return Singular()
-            parts = matrix[:count, count:], matrix[count:, :count], matrix[count:, count:]
-            above, below, schur = (part.copy("F") for part in parts)  # faster than BLAS's wrappers copy
-            if size > count:
-                above = dlaswp(above, exchanges, overwrite_a=True)
-                above = dtrsm(1.0, lu, above, lower=True, diag=True, overwrite_b=True)
-                below = dtrsm(1.0, lu, below, side=True, overwrite_b=True)
-                passed[number] = dgemm(-1.0, below, above, 1.0, schur, overwrite_c=True)
-            rows = dlaswp(np.arange(count, dtype=float)[:, None], exchanges)[:, 0].astype(np.intp)
-            blocks.append(_Block(front.pivots, front.border, rows, lu, above, below))
+            block, passed[number] = eliminated
+            blocks.append(block)
         return Permuted(_FrontalFactors(blocks), self._order)
+
+
+def _assemble(front: _Front, values: Array, passed: dict[int, Array], workspace: Array) -> Array:
+    """Sum a front's own entries and its children's Schur complements, by columns in the workspace."""
+    size = front.pivots.stop - front.pivots.start + len(front.border)
+    matrix = workspace[: size * size].reshape(size, size).T
+    matrix.fill(0)
+    matrix.T.reshape(-1)[front.cells] = values[front.entries]
+    for passage in front.children:
+        passage.add(passed.pop(passage.child), matrix)
+    return matrix
+
+
+def _eliminate(front: _Front, matrix: Array) -> tuple["_Block", Array] | None:
+    """Eliminate a front's pivots. Return its factors and its Schur complement, or None if it is singular."""
+    from scipy.linalg.blas import dgemm, dtrsm
+    from scipy.linalg.lapack import dgetrf, dlaswp
+
+    count = front.pivots.stop - front.pivots.start
+    lu, exchanges, zero_pivot = dgetrf(matrix[:count, :count].copy("F"), overwrite_a=True)
+    if zero_pivot:
+        return None
+    parts = matrix[:count, count:], matrix[count:, :count], matrix[count:, count:]
+    above, below, schur = (part.copy("F") for part in parts)  # faster than BLAS's wrappers copy
+    if len(front.border):
+        above = dlaswp(above, exchanges, overwrite_a=True)
+        above = dtrsm(1.0, lu, above, lower=True, diag=True, overwrite_b=True)
+        below = dtrsm(1.0, lu, below, side=True, overwrite_b=True)
+        schur = dgemm(-1.0, below, above, 1.0, schur, overwrite_c=True)
+    rows = dlaswp(np.arange(count, dtype=float)[:, None], exchanges)[:, 0].astype(np.intp)
+    return _Block(front.pivots, front.border, rows, lu, above, below), schur
 
 
 class _Block(NamedTuple):

@@ -39,7 +39,10 @@ class KKTSystem:
         self.is_pivoted = BandAnalysis.if_narrow(matrix) is not None
         self._matrix = matrix = with_diagonal(matrix)
         self._diagonal = diagonal_places(matrix)
-        chosen = independent(matrix, safe_pivots & _affordable(matrix) & (not self.is_pivoted))
+        if self.is_pivoted:  # elimination would widen the band
+            chosen = np.zeros(matrix.shape[0], bool)
+        else:
+            chosen = independent(matrix, safe_pivots & _affordable(matrix))
         self._elimination = Elimination(matrix, chosen)
         schur = self._elimination.schur
         self._updated = diagonal_places(schur) if chosen.any() else np.zeros(0, np.intp)
@@ -55,6 +58,6 @@ class KKTSystem:
         values[self._diagonal] += diagonal
         schur, whole = self._elimination.apply(values)
         schur[self._updated] += _CANCELLATION * np.abs(schur[self._updated])
-        return whole(
-            self._analysis.factorise(schur) if self._analysis and np.isfinite(schur).all() else Singular()
-        )
+        if self._analysis is None or not np.isfinite(schur).all():
+            return whole(Singular())
+        return whole(self._analysis.factorise(schur))

@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Array, Matrix
 from .factors import Factors
-from .lu import factorise_whole
+from .lu import Factoriser
 from .matrices import augmented
 
 _PASSES = 4  # each leaves (d / s)^2 of the error along a singular value s
@@ -18,23 +18,28 @@ _PASSES = 4  # each leaves (d / s)^2 of the error along a singular value s
 class LeastSquares(Factors):
     """Gives the shortest of the vectors that leave the least residual."""
 
-    def __init__(self, matrix: Matrix, damping: float) -> None:
+    def __init__(self, matrix: Matrix, damping: float, factoriser: Factoriser) -> None:
         self._matrix = matrix
-        self._factors = factorise_whole(augmented(matrix, damping))
+        self._factors = factoriser.factorise_whole(augmented(matrix, damping))
 
-    def _solve_augmented(self, right: Array, is_below: bool) -> list[Array]:
-        """The upper and the lower part of the solution, for a right side that is 0 in the other part."""
+    def _solve_from_above(self, right: Array) -> Array:
+        """Solve the augmented system for the right side [right, 0], and return the lower part."""
         rows, columns = self._matrix.shape
-        zeros = np.zeros((rows if is_below else columns, *right.shape[1:]))
-        return np.split(
-            self._factors.solve(np.concatenate([zeros, right] if is_below else [right, zeros])), [rows]
-        )
+        zeros = np.zeros((columns, *right.shape[1:]))
+        return self._factors.solve(np.concatenate([right, zeros]))[rows:]
+
+    def _solve_from_below(self, right: Array) -> list[Array]:
+        """Solve the augmented system for the right side [0, right], and return both parts."""
+        rows = self._matrix.shape[0]
+        zeros = np.zeros((rows, *right.shape[1:]))
+        return np.split(self._factors.solve(np.concatenate([zeros, right])), [rows])
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
         matrix = self._matrix.T if transposed else self._matrix
         x = np.zeros((matrix.shape[1], *right.shape[1:]))
         for _ in range(_PASSES):
-            x += self._solve_augmented(right - matrix @ x, transposed)[not transposed]
+            residual = right - matrix @ x
+            x += self._solve_from_below(residual)[0] if transposed else self._solve_from_above(residual)
         return x
 
     def null_part(self, vector: Array, transposed: bool = False) -> Array:
@@ -43,4 +48,4 @@ class LeastSquares(Factors):
 
     def amplified(self, vector: Array) -> Array:
         """A multiple of (A'A + d^2 I)^-1 times the vector: a step of inverse iteration."""
-        return -self._solve_augmented(vector, is_below=True)[1]
+        return -self._solve_from_below(vector)[1]

@@ -7,168 +7,197 @@ order, and each solution is refined and checked. Only if that fails does partial
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from . import allowance
-from .analysis import BandAnalysis, Ordering, PredictedAnalysis, SparseAnalysis, is_light, ordered_factors
+from .analysis import (
+    BandAnalysis,
+    Ordering,
+    PredictedAnalysis,
+    SparseAnalysis,
+    has_small_factors,
+    ordered_factors,
+)
 from .arrays import Array, Matrix, block, entry_rows, is_dense, product, with_data, with_diagonal
-from .conjugate import Bicgstab, is_mesh_like
 from .elimination import positions
 from .factors import DenseLU, Factors, RowScaled, Singular, SparseLU
+from .krylov import Bicgstab, is_mesh_like
 from .matched import matched_gmres
 from .ordering import Orders, long_rows
 from .refinement import RefinedFactors, Refinement
 
-_LARGEST_INSTANT = 400  # rows; the notes on a smaller model take milliseconds, and are never cut short
-_WORTH_ELIMINATING = 0.02  # with a smaller share of the rows known, copying the rest costs more than it saves
-_ALIKE = 0.005  # the share of the entries that may have come or gone since an order was found
-_DOMINANCE = 2 + 1e-9  # a row's sum over its diagonal entry, with room for rounding
-_LONG_WEIGHT = 2.0**-27  # on a long row, to keep it from being a pivot: exact, and half the digits
-_ACCEPTABLE = 1e-9  # a larger backward error shows that the pivots have spoilt the factors
-_SAME_KIND = 0.2  # the share by which the entries of one model's matrices vary as bounds come and go
-_PIVOTING_SLOWNESS = 30  # at least, of SuperLU with partial pivoting against the multifrontal method
-_ONCE = Refinement(steps=1, goal=1e-11)  # a Krylov method's solves are dear, and nearly exact
-_PLAIN = Refinement(steps=5)
-# A few tiny pivots spoil the factors in only as many directions, and each conjugate step mends one.
-_CONJUGATE = Refinement(steps=36, patience=12, is_conjugate=True)
+
+class LUTuning(NamedTuple):
+    """When to take which way to the factors, and when to trust them."""
+
+    largest_instant: int = 400  # rows; a smaller matrix is factorised without a look at the clock
+    worth_eliminating: float = 0.02  # the least share of known rows that repays a copy of the rest
+    same_pattern: float = 0.005  # the share of the entries that may change before an order is renewed
+    same_model: float = 0.2  # the share by which one model's matrices vary as bounds come and go
+    dominance: float = 2 + 1e-9  # a row's sum over its diagonal entry, with room for rounding
+    long_weight: float = 2.0**-27  # keeps a long row from being a pivot: exact, and half the digits
+    acceptable_error: float = 1e-9  # a larger backward error shows that the pivots were too small
+    pivoting_slowness: int = 30  # at least, of partial pivoting against the multifrontal method
+    after_krylov: Refinement = Refinement(steps=1, goal=1e-11)  # its solves are costly, and nearly exact
+    plain: Refinement = Refinement(steps=5)  # for factors that are nearly right
+    # A few tiny pivots make the factors wrong in as many directions, and each conjugate step mends one.
+    conjugate: Refinement = Refinement(steps=36, patience=12, is_conjugate=True)
 
 
-@dataclass
-class OrderMemo:
-    """The order of the last matrix that a method factorised. Finding one may cost more than the factors."""
-
-    ordering: Ordering | None = None
-    entries: int = 0
-
-    def suits(self, matrix: Matrix) -> bool:
-        is_alike = abs(matrix.nnz - self.entries) <= _ALIKE * self.entries
-        return self.ordering is not None and len(self.ordering.order) == matrix.shape[0] and is_alike
+TUNING = LUTuning()
 
 
-def factorise(matrix: Matrix, memo: OrderMemo | None = None) -> Factors:
-    """The factors of a square matrix, for a vector or for columns as the right side.
+class BackEnd(Enum):
+    """The ways to solve with a sparse matrix that is no narrow band."""
 
-    Rows that hold only their diagonal entry (variables at a bound, mostly) are eliminated first.
+    MINIMUM_DEGREE = auto()  # SuperLU, where the factors are too small for a better order to pay
+    BEST_ORDER = auto()  # the order and the method that are predicted to be the fastest
+    BICGSTAB = auto()  # for a mesh in three dimensions, whose factors would be too full
+    GMRES = auto()  # for any other matrix whose factors would take seconds
+
+
+class Prediction:
+    """The predicted cost of factorising one matrix, which holds for later ones of about its size too."""
+
+    def __init__(self) -> None:
+        self.orders: Orders | None = None  # None until a matrix needs them
+        self.analysis: PredictedAnalysis | None = None  # None until a matrix is factorised in the best order
+
+    def factorise(self, matrix: Matrix) -> Factors:
+        """Factorise in the best order. Partial pivoting takes over if that fails and there is time for it."""
+        places = self._places(matrix)
+        if places is None:
+            self.orders = Orders(matrix)
+            self.analysis = None
+            places = self._places(matrix)
+        assert self.orders is not None and places is not None
+        pattern = self.orders.pattern
+        analysis = self.analysis = self.analysis or PredictedAnalysis(pattern, self.orders)
+
+        def pivoted() -> Factors:
+            is_affordable = allowance.affords(TUNING.pivoting_slowness * analysis.work, 0)
+            return _by_partial_pivoting(with_diagonal(matrix)) if is_affordable else Singular()
+
+        if not matrix.diagonal().all():
+            return pivoted()
+        values = np.bincount(places, matrix.data, pattern.nnz)
+        return _Checked(matrix, analysis.factorise(values), pivoted, (TUNING.plain, TUNING.conjugate))
+
+    def _places(self, matrix: Matrix) -> Array | None:
+        """Find the matrix's entries in the pattern that was ordered. Return None if that lacks some."""
+        if self.orders is None or self.orders.pattern.shape != matrix.shape:
+            return None
+        places = positions(self.orders.pattern, entry_rows(matrix), matrix.indices)
+        return places if places.min() >= 0 else None
+
+
+def choose_back_end(matrix: Matrix, prediction: Prediction) -> BackEnd:
+    """Choose how to solve with a sparse matrix. The orders that this may need are kept in `prediction`.
+
+    A Krylov method is chosen only until one has failed, which is when the first analysis is made.
     """
-    diagonal = matrix.diagonal()
-    counts = np.count_nonzero(matrix, axis=1) if is_dense(matrix) else np.diff(matrix.indptr)
-    known = (counts == 1) & (diagonal != 0)
-    if known.sum() < _WORTH_ELIMINATING * len(known):
-        return factorise_whole(matrix.copy() if is_dense(matrix) else matrix, memo)
-    rest = np.flatnonzero(~known)
-    return _Eliminated(matrix, known, diagonal[known], rest, factorise_whole(block(matrix, rest), memo))
+    if prediction.orders is None:
+        if has_small_factors(matrix):
+            return BackEnd.MINIMUM_DEGREE
+        if is_mesh_like(matrix):
+            return BackEnd.BICGSTAB
+        prediction.orders = Orders(matrix)
+    if prediction.analysis is None and prediction.orders.exceed_work_limit:
+        return BackEnd.GMRES
+    return BackEnd.MINIMUM_DEGREE if prediction.orders.are_cheap else BackEnd.BEST_ORDER
 
 
-def factorise_whole(matrix: Matrix, memo: OrderMemo | None = None) -> Factors:
-    """As `factorise`, without elimination. A dense matrix is overwritten."""
-    if matrix.shape[0] == 0:
-        return Singular()  # whose solution, with no entries, holds no NaN
-    if matrix.shape[0] > _LARGEST_INSTANT:
-        allowance.check()
-    if is_dense(matrix):
-        return DenseLU(matrix)
-    if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():
-        return Singular()
-    if (band := BandAnalysis(matrix)).is_narrow:
-        return band.factorise(matrix.data)
-    lesson = _Lesson.of(matrix)
-    if lesson.is_cheap or (not lesson.is_dear and is_light(matrix)):
-        return _of_cheap(matrix, memo)
-    if not lesson.has_factorised and is_mesh_like(matrix):
-        return _Checked(matrix, Bicgstab(matrix), partial(lesson.factorise, matrix), (_ONCE,))
-    if not lesson.is_dear:
-        lesson.predict(matrix)
-    if lesson.is_cheap:
-        return _of_cheap(matrix, memo)
-    if lesson.iterates and not lesson.has_factorised:
-        return _Checked(matrix, matched_gmres(matrix), partial(lesson.factorise, matrix), (_ONCE,))
-    return lesson.factorise(matrix)
+class Factoriser:
+    """Factorises the matrices of one solve.
+
+    Choosing a back end may cost more than the factors do, so a caller with many matrices keeps one of these.
+    """
+
+    def __init__(self) -> None:
+        self._predictions: dict[int, Prediction] = {}  # by the number of entries
+        self._reuses_order = False
+        self._ordering: Ordering | None = None  # of the last matrix, if it is to be reused
+        self._ordered_entries = 0
+
+    def reusing_order(self) -> "Factoriser":
+        """Return a factoriser with the same predictions, for matrices whose pattern hardly changes."""
+        other = Factoriser()
+        other._predictions = self._predictions
+        other._reuses_order = True
+        return other
+
+    def factorise(self, matrix: Matrix) -> Factors:
+        """Factorise a square matrix. The factors take a vector or columns as the right side.
+
+        Rows that hold only their diagonal entry (variables at a bound, mostly) are eliminated first.
+        """
+        diagonal = matrix.diagonal()
+        counts = np.count_nonzero(matrix, axis=1) if is_dense(matrix) else np.diff(matrix.indptr)
+        known = (counts == 1) & (diagonal != 0)
+        if known.sum() < TUNING.worth_eliminating * len(known):  # shortcut
+            return self.factorise_whole(matrix.copy() if is_dense(matrix) else matrix)
+        rest = np.flatnonzero(~known)
+        return _Eliminated(matrix, known, diagonal[known], rest, self.factorise_whole(block(matrix, rest)))
+
+    def factorise_whole(self, matrix: Matrix) -> Factors:
+        """Factorise a square matrix without eliminating any row first. A dense matrix is overwritten."""
+        if matrix.shape[0] == 0:
+            return Singular()  # whose solution, with no entries, holds no NaN
+        if matrix.shape[0] > TUNING.largest_instant:
+            allowance.check()
+        if is_dense(matrix):
+            return DenseLU(matrix)
+        if not np.isfinite(matrix.data).all() or not np.diff(matrix.indptr).all():
+            return Singular()
+        band = BandAnalysis(matrix)
+        if band.is_narrow:  # shortcut
+            return band.factorise(matrix.data)
+        prediction = self._prediction_for(matrix)
+        back_end = choose_back_end(matrix, prediction)
+        if back_end == BackEnd.MINIMUM_DEGREE:
+            return self._by_minimum_degree(matrix)
+        if back_end == BackEnd.BEST_ORDER:
+            return prediction.factorise(matrix)
+        krylov = Bicgstab(matrix) if back_end == BackEnd.BICGSTAB else matched_gmres(matrix)
+        return _Checked(matrix, krylov, partial(prediction.factorise, matrix), (TUNING.after_krylov,))
+
+    def _prediction_for(self, matrix: Matrix) -> Prediction:
+        for entries, prediction in self._predictions.items():
+            if abs(entries - matrix.nnz) <= TUNING.same_model * entries:
+                return prediction
+        return self._predictions.setdefault(matrix.nnz, Prediction())
+
+    def _by_minimum_degree(self, matrix: Matrix) -> Factors:
+        if not matrix.diagonal().all():
+            return _by_partial_pivoting(with_diagonal(matrix))
+        factors = self._by_diagonal_pivots(matrix)
+        if _is_dominant(matrix):  # shortcut
+            return factors
+        return _Checked(
+            matrix, factors, partial(_by_partial_pivoting, matrix), (TUNING.plain, TUNING.conjugate)
+        )
+
+    def _by_diagonal_pivots(self, matrix: Matrix) -> Factors:
+        ordering = self._ordering
+        is_alike = abs(matrix.nnz - self._ordered_entries) <= TUNING.same_pattern * self._ordered_entries
+        if ordering is None or len(ordering.order) != matrix.shape[0] or not is_alike:
+            ordering, factors = ordered_factors(matrix, is_kept=self._reuses_order)
+            if self._reuses_order:
+                self._ordering = ordering
+                self._ordered_entries = matrix.nnz
+            if factors:  # shortcut
+                return factors
+        return SparseAnalysis(matrix, ordering).factorise(matrix.data) if ordering else Singular()
 
 
 def _is_dominant(matrix: Matrix) -> bool:
     """Whether each diagonal entry outweighs its row. Then no entry of the factors can grow."""
     row_sums = np.add.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
-    return bool((row_sums <= _DOMINANCE * np.abs(matrix.diagonal())).all())
-
-
-def _of_cheap(matrix: Matrix, memo: OrderMemo | None) -> Factors:
-    if not matrix.diagonal().all():
-        return _by_partial_pivoting(with_diagonal(matrix))
-    factors = _by_diagonal_pivots(matrix, memo)
-    return (
-        factors if _is_dominant(matrix) else _Checked(matrix, factors, partial(_by_partial_pivoting, matrix))
-    )
-
-
-class _Lesson:
-    """What a solve has learnt of its large matrices of about one size. Each would teach the same."""
-
-    def __init__(self) -> None:
-        self.is_cheap = False
-        self.is_dear = False
-        self.iterates = False  # whether the factors are so dear that GMRES is tried first
-        self.has_factorised = False  # if so, no Krylov method is tried again
-        self._pattern: Matrix = None
-        self._orders: Orders | None = None
-        self._analysis: PredictedAnalysis | None = None
-
-    @staticmethod
-    def of(matrix: Matrix) -> "_Lesson":
-        lessons = allowance.present().lessons
-        alike = (
-            lesson for entries, lesson in lessons.items() if abs(entries - matrix.nnz) <= _SAME_KIND * entries
-        )
-        return next(alike, None) or lessons.setdefault(matrix.nnz, _Lesson())
-
-    def predict(self, matrix: Matrix) -> None:
-        self._orders = Orders(matrix)
-        self._pattern = self._orders.pattern
-        self._analysis = None
-        self.iterates = self._orders.seem_dear
-        self.is_cheap = not self.iterates and self._orders.are_cheap
-        self.is_dear = not self.is_cheap
-
-    def _places(self, matrix: Matrix) -> Array | None:
-        """Where the matrix's entries are in the pattern that was ordered; None if that lacks some."""
-        if self._pattern is None or self._pattern.shape != matrix.shape:
-            return None
-        places = positions(self._pattern, entry_rows(matrix), matrix.indices)
-        return places if places.min() >= 0 else None
-
-    def factorise(self, matrix: Matrix) -> Factors:
-        """The factors in the best order, and with partial pivoting after all if there is time for that."""
-        if (places := self._places(matrix)) is None:
-            self.predict(matrix)
-            places = self._places(matrix)
-        assert self._orders is not None and places is not None
-        self.has_factorised = True
-        self.is_cheap = self._orders.are_cheap
-        analysis = self._analysis = self._analysis or PredictedAnalysis(self._pattern, self._orders)
-
-        def pivoted() -> Factors:
-            is_affordable = allowance.affords(_PIVOTING_SLOWNESS * analysis.work, 0)
-            return _by_partial_pivoting(with_diagonal(matrix)) if is_affordable else Singular()
-
-        if not matrix.diagonal().all():
-            return pivoted()
-        return _Checked(
-            matrix, analysis.factorise(np.bincount(places, matrix.data, self._pattern.nnz)), pivoted
-        )
-
-
-def _by_diagonal_pivots(matrix: Matrix, memo: OrderMemo | None) -> Factors:
-    if memo and memo.suits(matrix):
-        ordering = memo.ordering
-    else:
-        ordering, factors = ordered_factors(matrix, is_kept=memo is not None)
-        if memo:
-            memo.ordering = ordering
-            memo.entries = matrix.nnz
-        if factors:
-            return factors
-    return SparseAnalysis(matrix, ordering).factorise(matrix.data) if ordering else Singular()
+    return bool((row_sums <= TUNING.dominance * np.abs(matrix.diagonal())).all())
 
 
 def _by_partial_pivoting(matrix: Matrix) -> Factors:
@@ -182,29 +211,31 @@ def _by_partial_pivoting(matrix: Matrix) -> Factors:
     long = long_rows(matrix)
     if not long.any():
         return SparseLU(matrix)
-    weights = np.where(long, _LONG_WEIGHT, 1.0)
+    weights = np.where(long, TUNING.long_weight, 1.0)
     scaled = with_data(matrix, matrix.data * np.repeat(weights, np.diff(matrix.indptr)))
-    return RefinedFactors(matrix, RowScaled(SparseLU(scaled), weights), _PLAIN)
+    return RefinedFactors(matrix, RowScaled(SparseLU(scaled), weights), TUNING.plain)
 
 
 @dataclass
 class _Checked(Factors):
-    """Quick factors, and safer ones from the first solve on that refinement cannot save."""
+    """Solves with the quick factors and refinement. Once that fails, safer factors take over for good."""
 
     matrix: Matrix
     quick: Factors
     make_safer: Callable[[], Factors]
-    rules: tuple[Refinement, ...] = (_PLAIN, _CONJUGATE)
+    rules: tuple[Refinement, ...]  # tried in turn
     safer: Factors | None = None
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
-        for rule in () if self.safer else self.rules[: 1 if right.ndim == 2 else None]:
-            found = RefinedFactors(self.matrix, self.quick, rule).refined(right, transposed)
-            if found.error <= _ACCEPTABLE:
-                return found.x
-        if not np.isfinite(right).all():
-            return Singular().solve(right)
-        self.safer = self.safer or self.make_safer()
+        if self.safer is None:
+            rules = self.rules if right.ndim == 1 else self.rules[:1]  # conjugate steps take one right side
+            for rule in rules:
+                found = RefinedFactors(self.matrix, self.quick, rule).refined(right, transposed)
+                if found.error <= TUNING.acceptable_error:
+                    return found.x
+            if not np.isfinite(right).all():  # shortcut: no factors could do better
+                return Singular().solve(right)
+            self.safer = self.make_safer()
         return self.safer.solve(right, transposed)
 
 

@@ -6,6 +6,7 @@ are then eliminated exactly. What is left is far smaller, and its own diagonal i
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,43 +14,48 @@ from .arrays import Array, Matrix, entry_rows, with_data
 from .elimination import Elimination, independent, products
 from .factors import Factors, Singular
 
-_THRESHOLDS = (0.3, 0.03, 1e-3, 1e-6)  # the least equilibrated entry of a matching, in the order tried
-_PASSES = 2  # of equilibration; more drive the scales of loosely tied markets apart
-_MOST_PRODUCTS = 16  # for a variable that is eliminated
-_FIRM_PIVOT = 0.05  # the share of its row's largest entry
-_WORTH_A_ROUND = 0.1  # the share of the variables that a round of elimination must take
-_REDUCTION = 1e-10  # of the residual; the caller refines further
-_MOST_STEPS = 500  # of GMRES, in one cycle: a restart forgets the weak directions, and then it stalls
-_SMALL = 150  # variables; GMRES solves so few in as many steps
+
+class MatchingTuning(NamedTuple):
+    """How rows are matched and eliminated, and how far GMRES goes."""
+
+    passes: int = 2  # of equilibration; more drive the scales of loosely tied markets apart
+    # The least scaled entry of a matching, in the order tried.
+    thresholds: tuple[float, ...] = (0.3, 0.03, 1e-3, 1e-6)
+    most_products: int = 16  # for a variable that is eliminated
+    firm_pivot: float = 0.05  # the least share of its row's largest entry
+    worth_a_round: float = 0.1  # the share of the variables that a round of elimination must take
+    small_size: int = 150  # variables; GMRES solves so few in as many steps
+    reduction: float = 1e-10  # of the residual; the caller refines further
+    most_steps: int = 500  # in one cycle; a restart forgets the weak directions, and then it stalls
+
+
+TUNING = MatchingTuning()
 
 
 def _row_maxima(matrix: Matrix) -> Array:
     return np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
 
 
-def _equilibrated(matrix: Matrix) -> tuple[Matrix, Array, Array]:
+def _sinkhorn_scaled(matrix: Matrix) -> tuple[Matrix, Array, Array]:
     """The matrix with rows and columns whose magnitudes sum to about 1, and the factors on each (Sinkhorn).
 
     That makes small whichever entries belong to no good matching.
     """
     magnitudes = abs(matrix)
     of_columns = np.ones(matrix.shape[0])
-    for _ in range(_PASSES):
+    for _ in range(TUNING.passes):
         of_rows = 1 / (magnitudes @ of_columns)
         of_columns = 1 / (magnitudes.T @ of_rows)
-    return (
-        with_data(matrix, matrix.data * of_rows[entry_rows(matrix)] * of_columns[matrix.indices]),
-        of_rows,
-        of_columns,
-    )
+    entries = matrix.data * of_rows[entry_rows(matrix)] * of_columns[matrix.indices]
+    return with_data(matrix, entries), of_rows, of_columns
 
 
 def _matching(matrix: Matrix) -> Array | None:
-    """For each column a row, such that the least of their entries, against its row's largest, is large."""
+    """Match each column to a row, such that the smallest matched entry is large against its row's largest."""
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
     shares = np.abs(matrix.data) / _row_maxima(matrix)[entry_rows(matrix)]
-    for threshold in _THRESHOLDS:
+    for threshold in TUNING.thresholds:
         large = with_data(matrix, shares >= threshold).copy()
         large.eliminate_zeros()
         if (rows := maximum_bipartite_matching(large)).min() >= 0:
@@ -69,7 +75,9 @@ class _Gmres(Factors):
         size = np.abs(right).max(initial=0)
         if not 0 < size < np.inf:
             return right
-        x, _ = gmres(matrix.tocsr(), right / size, rtol=_REDUCTION, restart=_MOST_STEPS, maxiter=1)
+        x, _ = gmres(
+            matrix.tocsr(), right / size, rtol=TUNING.reduction, restart=TUNING.most_steps, maxiter=1
+        )
         return x * size / diagonal
 
 
@@ -94,16 +102,16 @@ class _Matched(Factors):
 
 def matched_gmres(matrix: Matrix) -> Factors:
     """A stand-in for the factors. GMRES may not converge, so the caller must check each solution."""
-    scaled, of_rows, of_columns = _equilibrated(matrix)
+    scaled, of_rows, of_columns = _sinkhorn_scaled(matrix)
     if not np.isfinite(scaled.data).all() or (rows := _matching(scaled)) is None:
         return Singular()
     left = scaled[rows]
     left.sort_indices()
     wrappers: list[Callable[[Factors], Factors]] = []
-    while left.shape[0] > _SMALL:
-        is_firm = np.abs(left.diagonal()) >= _FIRM_PIVOT * _row_maxima(left)
-        chosen = independent(left, is_firm & (products(left) <= _MOST_PRODUCTS))
-        if not _WORTH_A_ROUND <= chosen.mean() < 1:
+    while left.shape[0] > TUNING.small_size:
+        is_firm = np.abs(left.diagonal()) >= TUNING.firm_pivot * _row_maxima(left)
+        chosen = independent(left, is_firm & (products(left) <= TUNING.most_products))
+        if not TUNING.worth_a_round <= chosen.mean() < 1:
             break
         elimination = Elimination(left, chosen)
         values, wrapper = elimination.apply(left.data)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Array, Matrix, diagonal_matrix, is_dense, product, strips, with_data
 from .factors import BatchFactors, Factors
-from .lu import OrderMemo, factorise, factorise_whole
+from .lu import Factoriser
 
 _LARGEST_STACKED = 200  # above this order, keeping each LU pays for a Python loop over the batch
 _CANCELLATION = 4e-15  # the share of the updates to a pivot that their rounding stays well below
@@ -72,19 +72,23 @@ class Matrices(ABC):
         """
 
     @abstractmethod
-    def factorise(self, memo: OrderMemo | None = None) -> Factors:
+    def factorise(self, factoriser: Factoriser) -> Factors:
         """The factors of the batch. A solution is NaN where its matrix is singular."""
 
     @abstractmethod
-    def solve_damped(self, right: Array, damping: Array) -> Array:
+    def solve_damped(self, right: Array, damping: Array, factoriser: Factoriser) -> Array:
         """The d that minimises `|A d - right|^2 + damping |d|^2`, for each matrix A."""
 
-    def solve(self, right: Array) -> Array:
-        return self.factorise().solve(right)
+    def solve(self, right: Array, factoriser: Factoriser) -> Array:
+        return self.factorise(factoriser).solve(right)
 
     def columns_in(self, rows: Array) -> Array:
         """For a mask of rows in each matrix, the mask of the columns that have an entry in them."""
-        return self.entrywise(lambda entries: 1.0 * (entries != 0)).transposed_times(1.0 * rows) > 0
+        return self.pattern().transposed_times(rows.astype(float)) > 0
+
+    def pattern(self) -> Matrices:
+        """The matrices with 1 in place of each entry that is not 0."""
+        return self.entrywise(lambda entries: (entries != 0).astype(float))
 
     def absolute_times(self, vectors: Array) -> Array:
         """`|A| v` for each matrix A and its vector v."""
@@ -161,7 +165,9 @@ class Dense(Matrices):
         kept = np.isfinite(self.stack)
         if kept.all():
             return self
-        return Dense(np.where(kept if among is None else kept | ~(among | among[:, None]), self.stack, 0))
+        if among is not None:
+            kept |= ~(among | among[:, None])
+        return Dense(np.where(kept, self.stack, 0))
 
     def row_norms(self) -> Array:
         return np.sqrt(np.einsum("bij,bij->bi", self.stack, self.stack))
@@ -191,18 +197,18 @@ class Dense(Matrices):
         result[weights == 0] = 0
         return result
 
-    def factorise(self, memo: OrderMemo | None = None) -> Factors:
+    def factorise(self, factoriser: Factoriser) -> Factors:
         if self.stack.shape[1] > _LARGEST_STACKED:
-            return BatchFactors([factorise(matrix) for matrix in self.stack])
+            return BatchFactors([factoriser.factorise(matrix) for matrix in self.stack])
         return _Stacked(self.stack)
 
-    def solve_damped(self, right: Array, damping: Array) -> Array:
+    def solve_damped(self, right: Array, damping: Array, factoriser: Factoriser) -> Array:
         if self.stack.shape[1] > _LARGEST_STACKED:
             normal = np.stack([product(matrix.T, matrix) for matrix in self.stack])
         else:
             normal = self.stack.transpose(0, 2, 1) @ self.stack
         np.einsum("bii->bi", normal)[...] += damping[:, None]
-        return Dense(normal).solve(self.transposed_times(right))
+        return Dense(normal).solve(self.transposed_times(right), factoriser)
 
 
 class Sparse(Matrices):
@@ -249,11 +255,12 @@ class Sparse(Matrices):
 
         return Sparse([first(run) + _weighted(matrix, db[run]) for run, matrix in enumerate(self.matrices)])
 
-    def factorise(self, memo: OrderMemo | None = None) -> Factors:
-        return BatchFactors([factorise(matrix, memo) for matrix in self.matrices])
+    def factorise(self, factoriser: Factoriser) -> Factors:
+        return BatchFactors([factoriser.factorise(matrix) for matrix in self.matrices])
 
-    def solve_damped(self, right: Array, damping: Array) -> Array:
-        return np.stack([_damped(*system) for system in zip(self.matrices, right, damping, strict=True)])
+    def solve_damped(self, right: Array, damping: Array, factoriser: Factoriser) -> Array:
+        systems = zip(self.matrices, right, damping, strict=True)
+        return np.stack([_damped(*system, factoriser) for system in systems])
 
 
 def _stabilised(matrix: Matrix) -> Matrix:
@@ -300,11 +307,12 @@ def augmented(matrix: Matrix, damping: float) -> Matrix:
     return block_array([[diagonal_matrix(above), matrix], [matrix.T, diagonal_matrix(-below)]], format="csr")
 
 
-def _damped(matrix: Matrix, right: Array, damping: float) -> Array:
+def _damped(matrix: Matrix, right: Array, damping: float, factoriser: Factoriser) -> Array:
     """The damped least-squares solution, by the normal equations or else by the augmented system."""
     size = len(right)
     if (np.diff(matrix.indptr).astype(float) ** 2).sum() <= _MOST_NORMAL_FILL * matrix.nnz:
         normal = matrix.T @ matrix + diagonal_matrix(np.full(size, damping))
-        return factorise_whole(normal.tocsr()).solve(matrix.T @ right)
+        return factoriser.factorise_whole(normal.tocsr()).solve(matrix.T @ right)
     # A long row would fill the normal equations; the augmented system stays sparse.
-    return factorise_whole(augmented(matrix, np.sqrt(damping))).solve(np.append(right, np.zeros(size)))[size:]
+    factors = factoriser.factorise_whole(augmented(matrix, np.sqrt(damping)))
+    return factors.solve(np.append(right, np.zeros(size)))[size:]

@@ -13,21 +13,29 @@ DIAGONAL_PIVOTS: dict[str, Any] = {
     "panel_size": 2,  # SuperLU's defaults are for factors with far larger dense blocks
     "relax": 1,
 }
-_LONG_FROM = 100  # entries; a shorter row fills little
-_LONG_BY_ROOT = 5  # times the root of the order; AMD calls a row dense from twice that
-_HUB = 6  # times the median length: such a row is a short cut across the levels of a dissection
-_SMALLEST_PART = 150  # variables; minimum degree orders a smaller part as well
-_CHEAP = 1e9  # operations; another order could not save what it costs to find
-_DEAR = 2e10  # operations: about a second
-_RIVAL = 3  # an order with up to so many times the operations may yet have better fronts
-_BALANCE = 0.3  # the least share of a part on either side of its separator
+
+
+class OrderingTuning(NamedTuple):
+    """Which rows count as long, how far to dissect, and which orders are worth finding."""
+
+    long_from: int = 100  # entries; a shorter row fills little
+    long_by_root: int = 5  # times the root of the order; AMD calls a row dense from twice that
+    hub: int = 6  # times the median length; such a row cuts across the levels of a dissection
+    smallest_part: int = 150  # variables; minimum degree orders a smaller part as well
+    balance: float = 0.3  # the least share of a part on either side of its separator
+    cheap_work: float = 1e9  # operations; another order could not save what it costs to find
+    most_work: float = 2e10  # operations, about a second's; beyond, a Krylov method is tried first
+    rival: int = 3  # an order with up to so many times the operations may yet have better fronts
+
+
+TUNING = OrderingTuning()
 
 
 def long_rows(matrix: Matrix) -> Array:
     """Which variables have so many entries, in their row or column, that an early pivot would fill all."""
     size = matrix.shape[0]
     degree = np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=size))
-    return degree > max(_LONG_FROM, _LONG_BY_ROOT * np.sqrt(size))
+    return degree > max(TUNING.long_from, TUNING.long_by_root * np.sqrt(size))
 
 
 def symmetric_pattern(matrix: Matrix) -> Matrix:
@@ -88,13 +96,13 @@ def dissection(pattern: Matrix) -> Array:
 
     size = pattern.shape[0]
     lengths = np.diff(pattern.indptr)
-    is_hub = long_rows(pattern) | (lengths > _HUB * np.median(lengths))
+    is_hub = long_rows(pattern) | (lengths > TUNING.hub * np.median(lengths))
     depth = np.where(is_hub, 0, size)  # the round in which a variable separates
     inside = np.flatnonzero(depth)
     for round_ in range(1, size.bit_length() * 2):
         graph = block(pattern, inside)
         parts = connected_components(graph, connection="strong")[1]
-        is_large = np.bincount(parts)[parts] > _SMALLEST_PART
+        is_large = np.bincount(parts)[parts] > TUNING.smallest_part
         if not is_large.any():
             break
         separates = _separators(graph, parts) & is_large
@@ -130,7 +138,7 @@ def _separators(graph: Matrix, parts: Array) -> Array:
     sizes = np.bincount(parts)
     middle = (np.cumsum(counts) - counts / 2 - (np.cumsum(sizes) - sizes)[owners]) / sizes[owners]
     widths = np.bincount(groups, leads_on)
-    imbalance = np.maximum(np.abs(middle - 1 / 2) - (1 / 2 - _BALANCE), 0)
+    imbalance = np.maximum(np.abs(middle - 1 / 2) - (1 / 2 - TUNING.balance), 0)
     cost = np.where(widths > 0, widths * (1 + np.abs(middle - 1 / 2)) + imbalance * len(parts), np.inf)
     return np.isin(groups, _last_of_each(owners, -cost)) & leads_on
 
@@ -203,24 +211,25 @@ class Orders:
     def __init__(self, matrix: Matrix) -> None:
         self.pattern = symmetric_pattern(matrix)
         self._dissection = dissection(self.pattern)
-        self._first = elimination_tree(self.pattern, self._dissection, _DEAR)
+        self._first = elimination_tree(self.pattern, self._dissection, TUNING.most_work)
 
     @property
-    def seem_dear(self) -> bool:
+    def exceed_work_limit(self) -> bool:
+        """Whether the factors would take seconds, as far as dissection shows."""
         return self._first is None
 
     @cached_property
     def trees(self) -> list[Tree]:
-        """The trees of the orders that may be the fastest."""
-        pattern = self.pattern
-        first = self._first
-        if first and first.work <= _CHEAP:
-            return [first]
-        second = elimination_tree(pattern, minimum_degree(pattern), _RIVAL * first.work if first else np.inf)
-        if second and not first and _RIVAL * second.work > _DEAR:
-            first = elimination_tree(pattern, self._dissection, _RIVAL * second.work)
-        return list(filter(None, (first, second)))
+        """The trees of the orders that may be the fastest. Each search stops once the other order has won."""
+        dissected = self._first
+        if dissected and dissected.work <= TUNING.cheap_work:  # shortcut
+            return [dissected]
+        most_work = TUNING.rival * dissected.work if dissected else np.inf
+        by_degree = elimination_tree(self.pattern, minimum_degree(self.pattern), most_work)
+        if by_degree and not dissected and TUNING.rival * by_degree.work > TUNING.most_work:  # shortcut
+            dissected = elimination_tree(self.pattern, self._dissection, TUNING.rival * by_degree.work)
+        return [tree for tree in (dissected, by_degree) if tree]
 
     @property
     def are_cheap(self) -> bool:
-        return min(tree.work for tree in self.trees) <= _CHEAP
+        return min(tree.work for tree in self.trees) <= TUNING.cheap_work

@@ -7,24 +7,33 @@ The factors of an earlier block B are kept, and bordered with the rows and colum
 Gill, Murray, Saunders and Wright (1990) use the same updates for quadratic programmes.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .arrays import FLOOR, Array, Matrix, block, is_dense, product, to_dense
+from .arrays import FLOOR, Array, Matrix, block, is_dense, product, submatrix, to_dense
 from .factors import Factors, Solve
-from .lu import factorise_whole
+from .lu import Factoriser
 
-_SINGLE_PRECISION_FROM = 500  # variables; from here, half the time repays the refinements
-# A border costs a solve for each of its indices. These limits keep that below the cost of new factors.
-_DENSE_ROWS_PER_BORDER = 8
-_SPARSE_ROWS_PER_BORDER = 2000
-_MOST_SPARSE_BORDERS = 24
+
+class BorderTuning(NamedTuple):
+    """When old factors are bordered. A border costs a solve, and all must cost less than new factors."""
+
+    dense_rows_per_border: int = 8  # a dense block may have one border for so many rows
+    sparse_rows_per_border: int = 2000  # the same for a sparse block, whose factors cost far less
+    most_sparse_borders: int = 24  # sparse factors cost about so many solves
+    single_precision_from: int = 500  # variables; from here, half the time repays the refinements
+
+
+TUNING = BorderTuning()
 
 
 class ReducedSystem:
     """Keeps the last factors, and borders them with the rows that came and went while those are few."""
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: Matrix, factoriser: Factoriser) -> None:
         self._matrix = matrix
+        self._factorise = factoriser.factorise_whole
         self._base = np.zeros(matrix.shape[0], bool)
         self._factors: Factors | None = None
         self._single = is_dense(matrix)
@@ -37,7 +46,8 @@ class ReducedSystem:
         It takes and gives vectors of full length, and gives 0 outside `free`. With `exactly`, it uses fresh
         factors in double precision.
         """
-        self._single = self._single and not exactly
+        if exactly:
+            self._single = False
         changed = np.flatnonzero(free != self._base)
         size = int(free.sum())
         fresh = changed
@@ -46,11 +56,11 @@ class ReducedSystem:
         affordable = self._affordable_borders(size)
         bordered = len(fresh) <= affordable and len(changed) <= 2 * affordable
         if self._factors is None or exactly or not bordered:
-            single = self._single and size >= _SINGLE_PRECISION_FROM
+            single = self._single and size >= TUNING.single_precision_from
             self._factors = None  # frees the old factors first
             self._borders = {}
             precision = np.float32 if single else np.float64
-            self._factors = factorise_whole(block(self._matrix, np.flatnonzero(free), precision))
+            self._factors = self._factorise(block(self._matrix, np.flatnonzero(free), precision))
             self._base = free.copy()
             self.is_exact = not single
             return self._plain
@@ -59,8 +69,8 @@ class ReducedSystem:
 
     def _affordable_borders(self, size: int) -> int:
         if is_dense(self._matrix):
-            return size // _DENSE_ROWS_PER_BORDER
-        return min(_MOST_SPARSE_BORDERS, size // _SPARSE_ROWS_PER_BORDER)
+            return size // TUNING.dense_rows_per_border
+        return min(TUNING.most_sparse_borders, size // TUNING.sparse_rows_per_border)
 
     def _plain(self, right: Array) -> Array:
         assert self._factors is not None
@@ -83,7 +93,7 @@ class ReducedSystem:
         columns = np.array([self._borders[index] for index in changed.tolist()]).T
         rows = self._lines(self._matrix, changed, base).astype(columns.dtype)
         corner = to_dense(block(self._matrix, changed)) * np.outer(~dropped, ~dropped)
-        corner_factors = factorise_whole(corner - product(rows, columns))
+        corner_factors = self._factorise(corner - product(rows, columns))
 
         def solve(right: Array) -> Array:
             result = self._plain(right)
@@ -100,8 +110,6 @@ class ReducedSystem:
         dropped = self._base[indices]
         lines = np.zeros((len(indices), len(base)))
         added = indices[~dropped]
-        lines[~dropped] = to_dense(
-            matrix[np.ix_(added, base)] if is_dense(matrix) else matrix[added][:, base]
-        )
+        lines[~dropped] = to_dense(submatrix(matrix, added, base))
         lines[dropped, np.searchsorted(base, indices[dropped])] = 1
         return lines

@@ -43,7 +43,10 @@ def refine(
     rule: Refinement,
     times: Callable[[Array], Array] | None = None,
 ) -> Iterate:
-    """The last iterate that gained on all before it. A conjugate rule needs `times`, the matrix's product."""
+    """Refine from `start`, and return the last iterate that was clearly better than all before it.
+
+    A conjugate rule needs `times`, which multiplies by the matrix.
+    """
     best = now = start
     errors = [start.error]
     earlier: list[tuple[Array, Array]] = []
@@ -52,7 +55,8 @@ def refine(
         if rule.is_conjugate and times is not None:
             step = _conjugate_step(step, times(step), now.residual, earlier)
         now = evaluate(now.x - step)
-        best = now if now.error < rule.gain * min(errors) else best
+        if now.error < rule.gain * min(errors):
+            best = now
         wanted = rule.gain * errors[-rule.patience] if len(errors) >= rule.patience else np.inf
         if not now.error < wanted:
             return now._replace(is_enough=False) if rule.keeps_last else best

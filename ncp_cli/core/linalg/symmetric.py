@@ -70,9 +70,8 @@ class SymmetricSystem:
             self._order = minimum_degree(_with_diagonal(entries, size))
             self._ordered_entries = len(entries.values) + size
         place = np.argsort(self._order)
-        self._matrix = _with_diagonal(
-            Entries(place[entries.rows], place[entries.columns], entries.values), size
-        )
+        ordered = Entries(place[entries.rows], place[entries.columns], entries.values)
+        self._matrix = _with_diagonal(ordered, size)
         self._diagonal = diagonal_places(self._matrix)
 
     def solve(self, diagonal: Array, right: Array, negative: int) -> tuple[Array, Solve] | None:
@@ -120,8 +119,6 @@ def _with_diagonal(entries: Entries, size: int) -> Matrix:
     from scipy.sparse import csr_array
 
     places = np.arange(size)
-    cells = (
-        np.append(entries.rows, places).astype(np.int32),
-        np.append(entries.columns, places).astype(np.int32),
-    )
-    return csr_array((np.append(entries.values, np.zeros(size)), cells), shape=(size, size))
+    rows = np.append(entries.rows, places).astype(np.int32)
+    columns = np.append(entries.columns, places).astype(np.int32)
+    return csr_array((np.append(entries.values, np.zeros(size)), (rows, columns)), shape=(size, size))

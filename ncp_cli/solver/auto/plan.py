@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncp_cli.core.linalg.analysis import is_thin
+from ncp_cli.core.linalg.analysis import has_narrow_envelope
 from ncp_cli.core.linalg.caching import cached
 from ncp_cli.core.problem.lifting import Lifting
 from ncp_cli.core.problem.maps import Affine
@@ -117,7 +117,7 @@ def _suits_active_sets(problem: Problem, cost: Cost) -> bool:
     if cost.is_small or not isinstance(problem.F, Affine):
         return not (cost.is_small or cost.is_slight)
     is_positive = (problem.fixed | (problem.F.matrix.diagonal() > 0)).all()
-    return bool(is_positive) or (not problem.F.dense and is_thin(problem.F.matrix))
+    return bool(is_positive) or (not problem.F.dense and has_narrow_envelope(problem.F.matrix))
 
 
 def _is_mostly_equations(problem: Problem, cost: Cost) -> bool:

@@ -44,6 +44,7 @@ class Stepper(ABC):
         self.problem = problem
         self.options = options
         self.settings = settings
+        self.factoriser = settings.factoriser
         self.state = State()
 
     def begin(self, starts: Array) -> Points:

@@ -31,7 +31,7 @@ class DeflatedNewton(Stepper):
 
     def step(self, points: Points) -> Step:
         phi, jacobian = Reformulation(self.problem, FischerBurmeister()).linearise(points)
-        direction = jacobian.solve(-phi)
+        direction = jacobian.solve(-phi, self.factoriser)
         slope = np.zeros(len(points))
         scale = self.options.scale
         for known in self.options.solutions:

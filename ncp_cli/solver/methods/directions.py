@@ -8,7 +8,7 @@ import numpy as np
 from ncp_cli.core.linalg.arrays import Array, diagonal_matrix, finite, is_dense, largest, norm
 from ncp_cli.core.linalg.matrices import Matrices
 from ncp_cli.core.problem.problem import Problem
-from ..driver.budget import Budget
+from ..driver.settings import Settings
 from ..driver.stops import Stop
 
 
@@ -21,12 +21,12 @@ class NewtonSystem:
     phi: Array
     jacobian: Matrices
     feasible: bool  # whether x + v must lie within the bounds, for the directions that can see to it
-    budget: Budget
+    settings: Settings
 
     def usable(self) -> Iterator[int]:
         """The runs whose Phi and Jacobian are finite, while there is time for their subproblems."""
         runs = np.flatnonzero(finite(self.phi) & finite(self.jacobian.row_norms()))
-        return (run for run in runs.tolist() if not self.budget.is_over)
+        return (run for run in runs.tolist() if not self.settings.budget.is_over)
 
     def room(self, run: int) -> tuple[Array, Array]:
         """The bounds on one run's direction."""
@@ -53,58 +53,62 @@ class Direction:
         return np.zeros(len(self.vector)) if self.predicted is None else self.predicted
 
 
-def newton(model: NewtonSystem) -> Direction:
+def newton(system: NewtonSystem) -> Direction:
     """The direction of (3.25), which solves Phi + Phi' v = 0."""
-    return Direction(model.jacobian.solve(-model.phi), "newton")
+    return Direction(system.jacobian.solve(-system.phi, system.settings.factoriser), "newton")
 
 
-def levenberg_marquardt(model: NewtonSystem) -> Direction:
+def levenberg_marquardt(system: NewtonSystem) -> Direction:
     """The direction of (3.27), which minimises |Phi + Phi' v|^2 + |Phi|^2 |v|^2."""
-    return Direction(model.jacobian.solve_damped(-model.phi, norm(model.phi) ** 2), "lm")
+    damping = norm(system.phi) ** 2
+    return Direction(system.jacobian.solve_damped(-system.phi, damping, system.settings.factoriser), "lm")
 
 
-def stabilised_sqp(model: NewtonSystem) -> Direction:
+def stabilised_sqp(system: NewtonSystem) -> Direction:
     """The Newton-Lagrange direction with -|Phi| I in the multipliers' block.
 
     It is added with a plus sign, since the multipliers' rows are -h.
     """
-    weights = np.zeros_like(model.x)
-    weights[:, model.problem.n - model.problem.multipliers :] = norm(model.phi)[:, None]
-    return Direction(model.jacobian.blend(weights, np.ones_like(weights)).solve(-model.phi), "sqp")
+    weights = np.zeros_like(system.x)
+    weights[:, system.problem.n - system.problem.multipliers :] = norm(system.phi)[:, None]
+    matrix = system.jacobian.blend(weights, np.ones_like(weights))
+    return Direction(matrix.solve(-system.phi, system.settings.factoriser), "sqp")
 
 
-def bounded_gauss_newton(model: NewtonSystem) -> Direction:
-    return Direction(_bounded(model, np.zeros(len(model.x))), "gauss-newton", Stop.SUBPROBLEM)
+def bounded_gauss_newton(system: NewtonSystem) -> Direction:
+    return Direction(_bounded(system, np.zeros(len(system.x))), "gauss-newton", Stop.SUBPROBLEM)
 
 
-def bounded_levenberg_marquardt(model: NewtonSystem) -> Direction:
-    return Direction(_bounded(model, norm(model.phi)), "lm", Stop.SUBPROBLEM)
+def bounded_levenberg_marquardt(system: NewtonSystem) -> Direction:
+    return Direction(_bounded(system, norm(system.phi)), "lm", Stop.SUBPROBLEM)
 
 
-def _bounded(model: NewtonSystem, damping: Array) -> Array:
+def _bounded(system: NewtonSystem, damping: Array) -> Array:
     from .least_squares import bounded_least_squares
 
-    vector = np.full_like(model.x, np.nan)
-    for run in model.usable():
-        matrix = model.jacobian.item(run)
-        low, high = model.room(run)
-        vector[run] = bounded_least_squares(matrix, -model.phi[run], damping[run], low, high, model.budget)
+    vector = np.full_like(system.x, np.nan)
+    for run in system.usable():
+        matrix = system.jacobian.item(run)
+        low, high = system.room(run)
+        vector[run] = bounded_least_squares(
+            matrix, -system.phi[run], damping[run], low, high, system.settings
+        )
     return vector
 
 
-def lp_newton(model: NewtonSystem) -> Direction:
+def lp_newton(system: NewtonSystem) -> Direction:
     """The v of (3.28), with the least gamma for |Phi + Phi' v| <= gamma |Phi|^2 and |v| <= gamma |Phi|."""
-    vector = np.full_like(model.x, np.nan)
-    predicted = np.zeros(len(model.x))
-    phi_norm = largest(model.phi)
-    for run in model.usable():
-        found = _lp_step(model, run, phi_norm[run])
+    vector = np.full_like(system.x, np.nan)
+    predicted = np.zeros(len(system.x))
+    phi_norm = largest(system.phi)
+    for run in system.usable():
+        found = _lp_step(system, run, phi_norm[run])
         if found is not None:
             vector[run], predicted[run] = found
     return Direction(vector, "lp", Stop.SUBPROBLEM, predicted)
 
 
-def _lp_step(model: NewtonSystem, run: int, phi_norm: float) -> tuple[Array, float] | None:
+def _lp_step(system: NewtonSystem, run: int, phi_norm: float) -> tuple[Array, float] | None:
     """One run's LP-Newton direction and its predicted residual, or None if HiGHS fails.
 
     The unknowns are v / scale and gamma |Phi| / scale, and the residual's rows are divided by |Phi|.
@@ -113,9 +117,9 @@ def _lp_step(model: NewtonSystem, run: int, phi_norm: float) -> tuple[Array, flo
     from scipy.optimize import linprog
     from scipy.sparse import block_array, csr_array
 
-    jacobian = model.jacobian.item(run)
-    phi = model.phi[run]
-    low, high = model.room(run)
+    jacobian = system.jacobian.item(run)
+    phi = system.phi[run]
+    low, high = system.room(run)
     if phi_norm == 0:
         return np.zeros(len(phi)), 0.0
     scale = phi_norm / max(abs(jacobian).max(), phi_norm)  # about the length of a Newton step
@@ -130,7 +134,7 @@ def _lp_step(model: NewtonSystem, run: int, phi_norm: float) -> tuple[Array, flo
         return None
     matrix = block_array(rows, format="csr")
     for algorithm in ("highs-ds", "highs-ipm"):  # the simplex method now and then gives up on a large one
-        limit = {"time_limit": model.budget.seconds}
+        limit = {"time_limit": system.settings.budget.seconds}
         found = linprog(cost, matrix, right, bounds=bounds, method=algorithm, options=limit)
         if found.status == 0:
             return found.x[:-1] * scale, found.x[-1] * scale * phi_norm

@@ -57,7 +57,7 @@ class FeasibleNewton(Stepper):
         merit = dot(phi, phi) / 2
         gradient = jacobian.transposed_times(phi)
         descent = -np.minimum(1, options.eta * merit / dot(gradient, gradient))[:, None] * gradient
-        newton = jacobian.solve(-phi)
+        newton = jacobian.solve(-phi, self.factoriser)
         usable = -dot(gradient, newton) >= options.p1 * norm(newton) ** options.p2
         newton = np.where(usable[:, None], newton, descent)
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, finite, largest, norm
 from ncp_cli.core.linalg.factors import Factors
-from ncp_cli.core.linalg.lu import OrderMemo
 from ncp_cli.core.problem.lifting import Lifting
 from ncp_cli.core.problem.problem import Points
 from ncp_cli.core.problem.scaling import Scale, column_scales, moved_inside, positive
@@ -82,7 +81,7 @@ class InteriorPoint(Stepper):
         self._lifting = Lifting(self.problem)
         self._inner = inner = self._lifting.problem
         self.bounds = FiniteBounds(inner.lower, inner.upper)
-        self._order = OrderMemo()
+        self.factoriser = self.factoriser.reusing_order()
 
         points, column_scale = self._inside(starts)
         row_scale = positive(inner.F.jacobian(points.x).scaled_row_norms(column_scale))
@@ -160,7 +159,7 @@ class InteriorPoint(Stepper):
         diagonal += trace * state.scale.row / state.scale.column
         moving = np.broadcast_to(1.0 * ~fixed, diagonal.shape)
         matrix = self._inner.F.jacobian(state.x).blend(np.where(fixed, 1, diagonal), moving)
-        return (matrix.stabilised() if self.avoids_pivoting else matrix).factorise(self._order)
+        return (matrix.stabilised() if self.avoids_pivoting else matrix).factorise(self.factoriser)
 
     def _merit(self, runs: Array, F: Array, slacks: Array, multipliers: Array, target: Array) -> Array:
         """The norm of the path's equations, in the scale of F's rows and weighted as at the step's origin."""

@@ -5,7 +5,6 @@ import numpy as np
 from ncp_cli.core.linalg.arrays import Array, Matrix, diagonal_matrix, is_dense
 from ncp_cli.core.problem.maps import Affine, stored
 from ncp_cli.core.problem.problem import Problem
-from ..driver.budget import Budget
 from ..driver.driver import drive
 from ..driver.settings import Settings
 from .interior import InteriorPoint, Options
@@ -20,7 +19,7 @@ _CONSISTENT = 1e-13  # a smaller last residual means that the inequalities have 
 
 
 def bounded_least_squares(
-    matrix: Matrix, right: Array, damping: float, low: Array, high: Array, budget: Budget
+    matrix: Matrix, right: Array, damping: float, low: Array, high: Array, settings: Settings
 ) -> Array:
     """The v that minimises |matrix v - right|^2 + damping^2 |v|^2 with low <= v <= high."""
     from scipy.optimize import lsq_linear
@@ -43,13 +42,13 @@ def bounded_least_squares(
         padded = np.append(right, np.zeros(len(moving)))
         found = lsq_linear(stacked, padded, bounds, "bvls", tol=_DENSE_TOLERANCE).x
     else:
-        found = _by_interior_point(matrix, right, damping, *bounds, budget)
+        found = _by_interior_point(matrix, right, damping, *bounds, settings)
     result[moving] = found * scale
     return result
 
 
 def _by_interior_point(
-    matrix: Matrix, right: Array, damping: float, low: Array, high: Array, budget: Budget
+    matrix: Matrix, right: Array, damping: float, low: Array, high: Array, settings: Settings
 ) -> Array:
     """The solution of a large problem, by `ipm` on its optimality conditions.
 
@@ -63,8 +62,8 @@ def _by_interior_point(
     blocks = [[diagonal_matrix(zeros + damping**2), matrix.T], [-matrix, identity]]
     conditions = Affine(stored(block_array(blocks), is_dense(matrix)), np.append(zeros, right))
     problem = Problem.standard(conditions, np.append(low, -free), np.append(high, free))
-    settings = Settings(_INTERIOR_TOLERANCE, budget.inner(_INTERIOR_STEPS))
-    outcome = drive(InteriorPoint(problem, Options(), settings), np.zeros((1, problem.n)))
+    inner = settings.of_subproblem(_INTERIOR_TOLERANCE, _INTERIOR_STEPS)
+    outcome = drive(InteriorPoint(problem, Options(), inner), np.zeros((1, problem.n)))
     return outcome.x[0, : len(low)]
 
 

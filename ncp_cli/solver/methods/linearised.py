@@ -15,7 +15,6 @@ import numpy as np
 from ncp_cli.core.linalg.arrays import Array, finite
 from ncp_cli.core.problem.maps import Affine
 from ncp_cli.core.problem.problem import Points, Problem
-from ..driver.budget import Budget
 from ..driver.driver import drive
 from ..driver.settings import Settings
 from ..driver.stepper import Step, Stepper, stops
@@ -30,20 +29,22 @@ _FORCING = 1e-6  # the share of the residual that a nonlinear problem's subprobl
 _STRICTER = 0.1  # of the run's tolerance, for a subproblem, whose error must not decide the outer test
 
 
-def solve_linear(problem: Problem, start: Array, tolerance: float, budget: Budget) -> Array | None:
-    """The solution of a linear subproblem, or None.
+def solve_linear(problem: Problem, start: Array, tolerance: float, outer: Settings) -> Array | None:
+    """Solve a linear subproblem, or return None.
 
     Newton-min runs first, since it finds the solution next to the start. Then come pivoting and the interior
     path.
     """
-    settings = Settings(tolerance, budget.inner(_ACTIVE_SET_STEPS))
     starts = start[None]
-    outcome = drive(NewtonMin(problem, PlainOptions(), settings), starts)
-    for method in (*lemke.METHODS, *interior.METHODS):
-        worthwhile = problem.n <= _LARGEST_PIVOTED or method not in lemke.METHODS
-        if worthwhile and not (outcome.solved[0] or budget.is_over):
-            limit = Settings(tolerance, budget.inner(method.iteration_limit(problem)))
-            outcome = method.run(problem, starts, method.options(), limit)
+    outcome = drive(
+        NewtonMin(problem, PlainOptions(), outer.of_subproblem(tolerance, _ACTIVE_SET_STEPS)), starts
+    )
+    pivoting = lemke.METHODS if problem.n <= _LARGEST_PIVOTED else []
+    for method in (*pivoting, *interior.METHODS):
+        if outcome.solved[0] or outer.budget.is_over:
+            break
+        settings = outer.of_subproblem(tolerance, method.iteration_limit(problem))
+        outcome = method.run(problem, starts, method.options(), settings)
     return outcome.x[0] if outcome.solved[0] else None
 
 
@@ -63,7 +64,8 @@ class Linearised(Stepper):
 
         The subproblem's unknown is the direction itself, so that its tolerance can be relative.
         """
-        problem, (of_F, of_G) = self.problem, self.problem.jacobians(point.x)
+        problem = self.problem
+        of_F, of_G = problem.jacobians(point.x)
         failure = np.full(problem.n, np.nan)
         if not all(finite(jacobian.row_norms())[0] for jacobian in (of_F, of_G) if jacobian):
             return failure
@@ -87,7 +89,7 @@ class Linearised(Stepper):
         tolerance = _STRICTER * self.settings.tolerance
         if not problem.linear:
             tolerance = max(tolerance, _FORCING * float(self.measure(point)[0]))
-        found = solve_linear(linear, np.zeros(problem.n), tolerance, self.settings.budget)
+        found = solve_linear(linear, np.zeros(problem.n), tolerance, self.settings)
         return failure if found is None else found
 
 

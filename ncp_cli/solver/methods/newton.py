@@ -84,9 +84,7 @@ class LineSearchNewton(Stepper):
 
     def step(self, points: Points) -> Step:
         phi, jacobian = self._phi.linearise(points)
-        system = NewtonSystem(
-            self.problem, points.x, phi, jacobian, self._variant.feasible, self.settings.budget
-        )
+        system = NewtonSystem(self.problem, points.x, phi, jacobian, self._variant.feasible, self.settings)
         direction = self._variant.direction(system)
         vector, gradient_step = self._safeguard(direction.vector, phi, jacobian)
         found = finite(vector)

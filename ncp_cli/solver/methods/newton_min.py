@@ -95,7 +95,7 @@ class NewtonMin(Stepper):
     def step(self, points: Points) -> Step:
         pairs = OrientedPairs(self.problem, points)
         matrix = self.problem.blended_jacobian(points.x, 1.0 * pairs.first, 1.0 * ~pairs.first)
-        direction = matrix.solve(-pairs.sign * pairs.least)
+        direction = matrix.solve(-pairs.sign * pairs.least, self.factoriser)
         found = finite(direction)
         if self.options.search == "yes":
             moved, length = merit_search(self.problem, points, direction)

@@ -19,7 +19,6 @@ import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, finite, to_dense
 from ncp_cli.core.linalg.factors import Factors
-from ncp_cli.core.linalg.lu import factorise
 from ncp_cli.core.linalg.matrices import Matrices
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.scaling import positive
@@ -84,7 +83,7 @@ class Polyhedral(Stepper):
         pairs = OrientedPairs(self.problem, Points(points.x, weights * points.F, points.G))
         of_F, of_G = self.problem.jacobians(points.x)
         plain = of_F.blend(1.0 * pairs.first, weights * ~pairs.first, of_G)
-        factors = (factorise(plain.item(run)) for run in range(len(points)))
+        factors = (self.factoriser.factorise(plain.item(run)) for run in range(len(points)))
         found = [self._direction(points, pairs, each, of_F, of_G, run) for run, each in enumerate(factors)]
         direction, slope, sizes = map(np.array, zip(*found, strict=True))
         moved, length = merit_search(self.problem, points, direction, slope, weights)

@@ -109,7 +109,7 @@ class JacobianSmoothing(Stepper):
         gradient = self.state.gradient
         phi = self._phi.value(points, self._family())
         smoothed, jacobian = self._phi.linearise(points, self._family(mu))
-        newton = jacobian.solve(-phi)
+        newton = jacobian.solve(-phi, self.factoriser)
         usable = dot(phi, jacobian.times(newton)) <= -options.rho * norm(newton) ** options.p
         direction = np.where(usable[:, None], newton, -gradient)
         merit = dot(phi, phi) / 2

@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ncp_cli.core.linalg.arrays import FLOOR, Array, Matrix, is_dense
+from ncp_cli.core.linalg.arrays import FLOOR, Array, Matrix, is_dense, submatrix
 from ncp_cli.core.linalg.symmetric import Entries, SymmetricSystem
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.programme import Programme
@@ -29,7 +29,7 @@ class Curvature(Enum):
 
 
 def _entries(jacobian: Matrix, rows: Array, columns: Array) -> Entries:
-    return Entries.of(jacobian[np.ix_(rows, columns)] if is_dense(jacobian) else jacobian[rows][:, columns])
+    return Entries.of(submatrix(jacobian, rows, columns))
 
 
 def _row_sums(entries: Entries, size: int) -> Array:

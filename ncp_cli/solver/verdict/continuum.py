@@ -248,7 +248,8 @@ class Continuum:
             movable &= ((points.x > problem.lower) & (points.x < problem.upper))[0]
             jacobian = problem.F.jacobian(points.x).finite().scale_columns(scale.column * movable)
             matrix = jacobian.blend(np.zeros_like(points.x), equations / scale.row)
-            step = matrix.solve_damped(-points.F * equations / scale.row, np.array([LEAST_DAMPING]))
+            right = -points.F * equations / scale.row
+            step = matrix.solve_damped(right, np.array([LEAST_DAMPING]), self._reduced.factoriser)
             points = problem.at(problem.project(points.x + step * movable * scale.column))
             least = error
         return _Corrected(None, least)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ncp_cli.core.linalg.arrays import EPSILON, Array, anywhere, everywhere
 from ncp_cli.core.linalg.least_squares import LeastSquares
+from ncp_cli.core.linalg.lu import Factoriser
 from ncp_cli.core.linalg.matrices import scaled
 from ncp_cli.core.problem.domain import defined_points
 from ncp_cli.core.problem.problem import Problem
@@ -204,7 +205,7 @@ def _hold_near(problem: Problem, at: Linearisation, bare: Array, rows: Array, co
         return False
     sizes = positive(np.abs(at.x[0, columns]))
     matrix = scaled(at.jacobian.item(0)[rows][:, columns], 1 / terms, sizes)
-    move = LeastSquares(matrix, FLAT_LINEAR).solve(data / terms)
+    move = LeastSquares(matrix, FLAT_LINEAR, Factoriser()).solve(data / terms)
     left = np.abs(data / terms - matrix @ move).max()
     return left <= RESIDUE * np.abs(data / terms).max() + CLEAR * (doubt / terms).max()
 

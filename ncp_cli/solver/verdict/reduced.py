@@ -8,7 +8,7 @@ import numpy as np
 from ncp_cli.core.linalg.arrays import EPSILON, Array, Matrix, diagonal_matrix, is_dense
 from ncp_cli.core.linalg.factors import Factors
 from ncp_cli.core.linalg.least_squares import LeastSquares
-from ncp_cli.core.linalg.lu import factorise
+from ncp_cli.core.linalg.lu import Factoriser
 from ncp_cli.core.linalg.matrices import scaled
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.scaling import Scale, is_scale, known_column_scales, positive
@@ -44,8 +44,14 @@ class Reduced:
     """
 
     def __init__(
-        self, problem: Problem, at: Linearisation, is_equation: Array, noise: Array | float = 0.0
+        self,
+        problem: Problem,
+        at: Linearisation,
+        is_equation: Array,
+        noise: Array | float = 0.0,
+        factoriser: Factoriser | None = None,
     ) -> None:
+        self.factoriser = factoriser or Factoriser()
         self._problem = problem
         self._at = at
         self._noise = noise
@@ -153,7 +159,7 @@ class Reduced:
         balanced = np.ones(len(scale))
         for _ in range(_BALANCINGS):
             balanced = 1 / positive(slopes.T @ (1 / positive(slopes @ balanced)))
-        other = Reduced(self._problem, self._at, self._is_equation, self._noise)
+        other = Reduced(self._problem, self._at, self._is_equation, self._noise, self.factoriser)
         other.column_scale = self.column_scale.copy()
         other.column_scale[self.columns] = balanced * (scale / balanced).max()
         return other if other.weakest is None else self
@@ -187,17 +193,17 @@ class Reduced:
     def _factors(self) -> Factors:
         matrix = self._scaled
         if not self._is_square:
-            return LeastSquares(matrix, _DAMPING)
-        if self.is_dominant:
-            return factorise(matrix)
-        shift = _SHIFT * uneven(len(self.rows))  # an even one is lost in rounding where J is nilpotent
-        return factorise(matrix + (np.diag(shift) if is_dense(matrix) else diagonal_matrix(shift)))
+            return LeastSquares(matrix, _DAMPING, self.factoriser)
+        if not self.is_dominant:
+            shift = _SHIFT * uneven(len(self.rows))  # an even one is lost in rounding where J is nilpotent
+            matrix = matrix + (np.diag(shift) if is_dense(matrix) else diagonal_matrix(shift))
+        return self.factoriser.factorise(matrix)
 
     @cached_property
     def least_squares(self) -> LeastSquares:
         """Factors for which the weakest direction is a null one. They are for a singular point."""
         slope = 0.0 if self.weakest is None else self.slope(self.weakest)
-        return LeastSquares(self._scaled, max(self.damping, _ABOVE_FLAT * slope))
+        return LeastSquares(self._scaled, max(self.damping, _ABOVE_FLAT * slope), self.factoriser)
 
     @property
     def damping(self) -> float:

@@ -8,6 +8,7 @@ theorem of Kantorovich. Whatever cancels or fades inside a formula then needs no
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import SQUARABLE, UNDERFLOW, Array, anywhere, everywhere, largest
+from ncp_cli.core.linalg.lu import Factoriser
 from ncp_cli.core.problem.lifting import Lifting
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.scaling import column_scales, positive
@@ -51,7 +52,7 @@ def _are_regular(problem: Problem, at: Linearisation) -> Array:
     errors = at.magnitudes + at.rounding + precision * row_scale + UNDERFLOW
     weights = is_equation / positive(row_scale)
     matrix = at.jacobian.scale_columns(scale).blend(1.0 * ~is_equation, weights)
-    forward_error = matrix.solve(weights * errors * scattered(problem.n))
+    forward_error = matrix.solve(weights * errors * scattered(problem.n), Factoriser())
     is_regular = everywhere(np.abs(forward_error) <= NOTICEABLE)
     if problem.constrained:  # the true solution may lie beyond a bound that no pair enforces
         is_regular &= everywhere(~problem.constraints | ((x > problem.lower) & (x < problem.upper)))

@@ -7,7 +7,7 @@ from scipy import sparse
 from ncp_cli.core.linalg.analysis import BandAnalysis, DenseAnalysis, SparseAnalysis, analyse
 from ncp_cli.core.linalg.arrays import entry_rows, with_data, with_diagonal
 from ncp_cli.core.linalg.factors import DenseLU
-from ncp_cli.core.linalg.lu import OrderMemo, factorise
+from ncp_cli.core.linalg.lu import Factoriser
 from ncp_cli.core.linalg.matrices import Matrices
 from ncp_cli.core.linalg.refinement import RefinedFactors, Refinement
 
@@ -34,9 +34,10 @@ def drawn(random):
 
 def check(seed):
     random = np.random.default_rng(seed)
-    matrix, memo = drawn(random), OrderMemo()
+    matrix = drawn(random)
+    plain, reusing = Factoriser().factorise, Factoriser().reusing_order().factorise
     stored = sparse.csr_array(matrix)
-    for factors in (factorise(matrix), factorise(stored), factorise(stored, memo), factorise(stored, memo)):
+    for factors in (plain(matrix), plain(stored), reusing(stored), reusing(stored)):
         for right in (random.normal(size=len(matrix)), random.normal(size=(len(matrix), 2))):
             for transposed in (False, True):
                 expected = np.linalg.solve(matrix.T if transposed else matrix, right)
@@ -56,7 +57,7 @@ def test_a_batch_solves_transposed_systems(size):
     random = np.random.default_rng(0)
     stack, x = random.normal(size=(3, size, size)), random.normal(size=(3, size))
     batch = Matrices.of(list(stack))
-    assert batch.factorise().solve(batch.transposed_times(x), transposed=True) == pytest.approx(x)
+    assert batch.factorise(Factoriser()).solve(batch.transposed_times(x), transposed=True) == pytest.approx(x)
 
 
 @pytest.mark.parametrize(

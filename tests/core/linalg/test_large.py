@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import ncp_cli as ncp
-from ncp_cli.core.linalg import allowance, analysis, frontal, lu
+from ncp_cli.core.linalg import allowance, analysis, frontal, lu, ordering
 from ncp_cli.core.linalg.arrays import with_data
 from ncp_cli.core.linalg.matched import matched_gmres
 from ncp_cli.core.linalg.ordering import dissection, elimination_tree, minimum_degree, symmetric_pattern
@@ -40,9 +40,9 @@ def drawn(random):
 
 @pytest.mark.parametrize("order_of", [minimum_degree, dissection])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_tree_counts_the_factors_and_the_fronts_solve(seed, order_of, monkeypatch):
+def test_the_tree_counts_the_factors_and_the_fronts_solve(seed, order_of, retune):
     random = np.random.default_rng(seed)
-    monkeypatch.setattr(frontal, "_FRONT_OVERHEAD", 10.0 ** random.integers(2, 7))
+    retune(frontal, front_overhead=10.0 ** random.integers(2, 7))
     matrix = drawn(random)
     pattern = symmetric_pattern(matrix)
     size = matrix.shape[0]
@@ -89,12 +89,33 @@ def test_the_inertia_is_that_of_the_eigenvalues(seed, is_dense):
 
 
 @pytest.mark.parametrize("shift", [0.0, -5.5])
-def test_a_matrix_that_is_not_light_solves_with_or_without_a_diagonal(shift, monkeypatch):
-    monkeypatch.setattr(analysis, "_LIGHT", 0)
+def test_a_matrix_with_large_factors_solves_with_or_without_a_diagonal(shift, retune):
+    retune(analysis, small_envelope=0)
     matrix = sparse.csr_array(mesh(16, 16, 16) + shift * sparse.eye(16**3))
     right = np.cos(np.arange(16**3))
-    assert not analysis.is_light(matrix)
-    assert lu.factorise(matrix).solve(right) == pytest.approx(splu(matrix.tocsc()).solve(right), abs=1e-6)
+    assert not analysis.has_small_factors(matrix)
+    assert lu.Factoriser().factorise(matrix).solve(right) == pytest.approx(
+        splu(matrix.tocsc()).solve(right), abs=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("sides", "shift", "most_work", "expected"),
+    [
+        ((60, 60), 0.0, 2e10, "MINIMUM_DEGREE"),
+        ((16, 16, 16), 0.0, 2e10, "BICGSTAB"),
+        ((16, 16, 16), -5.5, 2e10, "BEST_ORDER"),
+        ((16, 16, 16), -5.5, 1e6, "GMRES"),
+    ],
+)
+def test_the_back_end_follows_the_cost_of_the_factors(sides, shift, most_work, expected, retune):
+    retune(analysis, small_envelope=0)
+    retune(ordering, cheap_work=1e6, most_work=most_work)
+    matrix = sparse.csr_array(mesh(*sides) + shift * sparse.eye(np.prod(sides)))
+    prediction = lu.Prediction()
+    assert lu.choose_back_end(matrix, prediction).name == expected
+    prediction.factorise(matrix)
+    assert lu.choose_back_end(matrix, prediction).name in ("MINIMUM_DEGREE", "BEST_ORDER")
 
 
 def test_a_factorisation_that_cannot_end_in_time_or_in_memory_is_not_begun():
@@ -106,8 +127,8 @@ def test_a_factorisation_that_cannot_end_in_time_or_in_memory_is_not_begun():
         allowance.affords(1e22, 1e16)
 
 
-def test_a_refused_factorisation_ends_the_run_at_its_time_limit(monkeypatch):
-    monkeypatch.setattr(analysis, "_LIGHT", 0)
+def test_a_refused_factorisation_ends_the_run_at_its_time_limit(monkeypatch, retune):
+    retune(analysis, small_envelope=0)
     monkeypatch.setattr(allowance, "_INSTANT", 0)
     monkeypatch.setattr(allowance, "_operations_per_second", lambda: 1.0)
     problem = ncp.lcp(mesh(20, 20, 20) - 5.5 * sparse.eye(8000), np.ones(8000), -np.inf)

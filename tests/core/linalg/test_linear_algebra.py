@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from ncp_cli.core.linalg.kkt import KKTSystem
-from ncp_cli.core.linalg.lu import factorise
+from ncp_cli.core.linalg.lu import Factoriser
 from ncp_cli.core.linalg.matrices import Matrices
 from ncp_cli.core.linalg.reduced import ReducedSystem
 from ncp_cli.core.problem.maps import stored
@@ -28,9 +28,9 @@ def test_back_ends_agree_with_numpy(kind, dense):
     right, da, db = np.random.default_rng(1).uniform(1, 2, (3, 1, len(matrix)))
     blended = Matrices.of([stored(matrix, dense)]).blend(da * (kind != "zero diagonal"), db)
     expected = np.diag(da[0]) * (kind != "zero diagonal") + db.T * matrix
-    assert blended.solve(right)[0] == pytest.approx(np.linalg.solve(expected, right[0]))
+    assert blended.solve(right, Factoriser())[0] == pytest.approx(np.linalg.solve(expected, right[0]))
     normal = expected.T @ expected + 0.5 * np.eye(len(matrix))
-    assert blended.solve_damped(right, np.array([0.5]))[0] == pytest.approx(
+    assert blended.solve_damped(right, np.array([0.5]), Factoriser())[0] == pytest.approx(
         np.linalg.solve(normal, right[0] @ expected)
     )
 
@@ -48,11 +48,11 @@ def test_scaled_row_norms(size, dense):
 def test_singular_means_nan(dense):
     matrix = example("scattered")
     matrix[:, 5] = 0
-    assert np.isnan(factorise(stored(matrix, dense)).solve(np.ones(len(matrix)))).any()
+    assert np.isnan(Factoriser().factorise(stored(matrix, dense)).solve(np.ones(len(matrix)))).any()
 
 
 def test_one_singular_matrix_spoils_only_its_own_start():
-    solutions = Matrices.of([np.ones((2, 2)), 2 * np.eye(2)]).solve(np.ones((2, 2)))
+    solutions = Matrices.of([np.ones((2, 2)), 2 * np.eye(2)]).solve(np.ones((2, 2)), Factoriser())
     np.testing.assert_array_equal(solutions, [[np.nan, np.nan], [0.5, 0.5]])
 
 
@@ -65,7 +65,7 @@ def test_storage_follows_structure():
     "matrix", [example("scattered"), stored(sparse.diags([-1, 4.0, -2], [-1, 0, 90], shape=(9000, 9000)))]
 )
 def test_bordered_factors_solve_the_changed_block(matrix):
-    system, free = ReducedSystem(matrix), np.arange(matrix.shape[0]) % 5 > 0
+    system, free = ReducedSystem(matrix, Factoriser()), np.arange(matrix.shape[0]) % 5 > 0
     system.solver(free)
     free = free.copy()
     free[[0, 1, 7]] ^= True

@@ -6,7 +6,7 @@ import numpy as np
 
 from ncp_cli.core.linalg.arrays import EPSILON, Array, finite, largest
 from ncp_cli.core.linalg.factors import BatchFactors, Solve
-from ncp_cli.core.linalg.lu import factorise
+from ncp_cli.core.linalg.lu import Factoriser
 from ncp_cli.core.linalg.matrices import Matrices
 from ncp_cli.core.linalg.refinement import RefinedFactors, Refinement
 from ncp_cli.core.problem.problem import Points, Problem
@@ -45,7 +45,7 @@ class LocalModel:
         scaled = self.jacobian.scale_columns(self.scale.column * self._free)
         return scaled.blend(np.where(self._free, shift, 1), self._free / self.scale.row)
 
-    def _solvers(self) -> Iterator[Solve]:
+    def _solvers(self, factoriser: Factoriser) -> Iterator[Solve]:
         """Solves for the Newton step, from exact to robust.
 
         A heavy problem gets only the one whose factors stay sparse.
@@ -53,13 +53,15 @@ class LocalModel:
         cost = Cost.of(self.problem)
         matrix = self._matrix()
         if not cost.is_heavy:
-            yield matrix.factorise().solve
+            yield matrix.factorise(factoriser).solve
         if not cost.is_slight:
             shifted = self._matrix(_PROXIMAL).stabilised()
-            pairs = [(matrix.item(run), factorise(shifted.item(run))) for run in range(len(matrix))]
+            pairs = [
+                (matrix.item(run), factoriser.factorise(shifted.item(run))) for run in range(len(matrix))
+            ]
             yield BatchFactors([RefinedFactors(*pair, _UNSHIFTING) for pair in pairs]).solve
         if not cost.is_heavy:
-            yield lambda right: matrix.solve_damped(right, np.full(len(right), _DAMPING))
+            yield lambda right: matrix.solve_damped(right, np.full(len(right), _DAMPING), factoriser)
 
     def _on_bounds(self) -> Array:
         """x with every active variable exactly on its bound."""
@@ -72,14 +74,14 @@ class LocalModel:
         usable = largest((x - origin) / self.scale.column) <= _FARTHEST
         return self.problem.at(self.problem.project(np.where(usable[:, None], x, origin)))
 
-    def newton(self) -> Points:
+    def newton(self, factoriser: Factoriser) -> Points:
         """The points after a Newton-min step, by the first solve whose step is fast, or else by the best."""
         base = self._on_bounds()
         column_scale = self.scale.column * self._free
         F = self.points.F + self.jacobian.times(base - self.points.x)
         right = -F * self._free / self.scale.row
         before = self.error(self.points)
-        solvers = self._solvers()
+        solvers = self._solvers(factoriser)
         self._solve = next(solvers)
         moved = self.moved(base + column_scale * self._solve(right))
         while len(runs := np.flatnonzero(~(self.error(moved) <= _FAST * before))):

@@ -116,7 +116,7 @@ class Polish(ScaledStepper):
         settings = self.settings
         model = self._model(here.points, runs)
         before = model.error(here.points)
-        best = model.newton()
+        best = model.newton(self.factoriser)
         if not self.problem.linear:
             undiminished = self._accelerate(model, best, runs)
             drifts = state.drifts[runs]
@@ -148,7 +148,7 @@ class Polish(ScaledStepper):
         if not len(slow):
             return undiminished
         first = best.x[slow] - origin.x[slow]
-        second = self._model(best[slow], runs[slow]).newton().x - best.x[slow]
+        second = self._model(best[slow], runs[slow]).newton(self.factoriser).x - best.x[slow]
         column_scale, (least, most) = model.scale.column[slow], _GEOMETRIC
         as_long = np.maximum(most * largest(first / column_scale), _DRIFT)
         undiminished[slow] = largest(second / column_scale) >= as_long

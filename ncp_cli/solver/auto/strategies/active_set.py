@@ -9,12 +9,13 @@ refinement with them converges fast.
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import EPSILON, Array, Matrix
-from ncp_cli.core.linalg.conjugate import IteratedSystem, iterating_is_cheaper
+from ncp_cli.core.linalg.krylov import IteratedSystem, iterating_is_cheaper
 from ncp_cli.core.linalg.reduced import ReducedSystem
 from ncp_cli.core.linalg.refinement import Iterate, Refinement, refine
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.scaling import positive
 from ...driver.scaled_stepper import Move, OneAtATime, finite_jacobian
+from ...driver.settings import Settings
 from ...driver.stops import Stop
 from .projected_gradient import ProjectedGradient, is_dominant
 
@@ -43,12 +44,15 @@ _STRICTER = 1e4  # a factor on the error: the right active set leaves only round
 class PrimalDualActiveSet:
     """The active-set iteration of one start."""
 
-    def __init__(self, problem: Problem, x: Array, seed: int) -> None:
+    def __init__(self, problem: Problem, x: Array, settings: Settings) -> None:
         self._problem = problem
+        self._factoriser = settings.factoriser
         matrix = self._jacobian(x)
         self._diagonal = positive(np.abs(matrix.diagonal()))
         self._is_suited = problem.linear or is_dominant(matrix, ~problem.fixed)
-        self._descent = ProjectedGradient.if_suited(problem, matrix, seed) if self._is_suited else None
+        self._descent = (
+            ProjectedGradient.if_suited(problem, matrix, settings.seed) if self._is_suited else None
+        )
         self._system = self._new_system(matrix)
         self._rounds = 0
         self._idle = 0
@@ -61,10 +65,14 @@ class PrimalDualActiveSet:
 
     def _new_system(self, matrix: Matrix) -> ReducedSystem | IteratedSystem:
         descent = self._descent
-        if descent is None or not (self._problem.linear and descent.is_symmetric):
-            return ReducedSystem(matrix)
-        iterates = iterating_is_cheaper(len(descent.order), matrix.nnz, descent.bandwidth)
-        return IteratedSystem(matrix, descent.order) if iterates else ReducedSystem(matrix)
+        may_iterate = descent and descent.is_symmetric and self._problem.linear
+        if (
+            descent
+            and may_iterate
+            and iterating_is_cheaper(len(descent.order), matrix.nnz, descent.bandwidth)
+        ):
+            return IteratedSystem(matrix, descent.order)
+        return ReducedSystem(matrix, self._factoriser)
 
     def _predicted_set(self, x: Array, F: Array) -> tuple[Array, Array]:
         """A mask of the variables that the next step leaves free, and x with the others on their bounds."""
@@ -125,7 +133,7 @@ class PrimalDualActiveSet:
         if diverged or is_spent or self._rounds >= mesh_width / _CELLS_OF_A_ROUND + _SPARE_ROUNDS:
             self._descent = None
             if not self._problem.linear and not diverged:
-                self._system = ReducedSystem(self._jacobian(moved))
+                self._system = ReducedSystem(self._jacobian(moved), self._factoriser)
         return (x, F) if diverged else (moved, moved_F)
 
     def _solve(self, free: Array, x: Array, F: Array) -> tuple[Array, Array]:
@@ -147,7 +155,7 @@ class PrimalDualActiveSet:
             if found.is_enough or found.error <= _ACCURATE * np.abs(found.x).max():
                 break
             if not self._problem.linear:
-                self._system = ReducedSystem(self._jacobian(found.x))
+                self._system = ReducedSystem(self._jacobian(found.x), self._factoriser)
                 break
             if self._system.is_exact:
                 break
@@ -166,9 +174,9 @@ class PrimalDualActiveSet:
         return float(np.abs(F / self._diagonal)[free].max(initial=0))
 
 
-def solved_from(problem: Problem, x: Array, steps: int, seed: int) -> Array | None:
+def solved_from(problem: Problem, x: Array, steps: int, settings: Settings) -> Array | None:
     """The solution, if a few steps from `x` reach it; else None."""
-    iteration = PrimalDualActiveSet(problem, x, seed)
+    iteration = PrimalDualActiveSet(problem, x, settings)
     F = problem.F.value(x[None])[0]
     for _ in range(steps):
         x, F, _, stop, _ = iteration.step(x, F)
@@ -182,5 +190,5 @@ def solved_from(problem: Problem, x: Array, steps: int, seed: int) -> Array | No
 class ActiveSet(OneAtATime):
     def begin(self, starts: Array) -> Points:
         points = self.problem.at(self.problem.project(starts))
-        self.runs = [PrimalDualActiveSet(self.problem, x, self.settings.seed) for x in points.x]
+        self.runs = [PrimalDualActiveSet(self.problem, x, self.settings) for x in points.x]
         return points

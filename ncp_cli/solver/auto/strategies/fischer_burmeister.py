@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, dot, finite, largest, norm
+from ncp_cli.core.linalg.lu import Factoriser
 from ncp_cli.core.linalg.matrices import Matrices
 from ncp_cli.core.problem.domain import defined_points
 from ncp_cli.core.problem.problem import Points, Problem
@@ -62,7 +63,7 @@ class LevenbergMarquardt:
     share: Callable[[Array, int], Array] = lambda merit, n: merit
     longest: float = np.inf  # in column scales
 
-    def direction(self, model: Model, damping: Array) -> tuple[Array, Array]:
+    def direction(self, model: Model, damping: Array, factoriser: Factoriser) -> tuple[Array, Array]:
         """The direction, and the rate at which the merit falls along it.
 
         It leaves out the variables that descent would push out of their bounds.
@@ -72,7 +73,7 @@ class LevenbergMarquardt:
         gradient = matrix.transposed_times(phi)
         movable = column_scale * np.where(gradient > 0, points.x > problem.lower, points.x < problem.upper)
         damping = np.maximum(damping * np.minimum(self.share(merit, problem.n), 1), LEAST_DAMPING)
-        direction = movable * matrix.scale_columns(movable).solve_damped(-phi, damping)
+        direction = movable * matrix.scale_columns(movable).solve_damped(-phi, damping, factoriser)
         direction /= np.maximum(largest(direction / column_scale) / self.longest, 1)[:, None]
         return direction, -dot(gradient, direction) / merit
 
@@ -136,25 +137,40 @@ class FischerBurmeisterStepper(ScaledStepper):
         merit = norm(phi)
         state.merits = np.column_stack([merit, state.merits[:, :-1]])
 
-        runs = np.arange(len(points))
-        moved, length = points.copy(), np.zeros(len(points))
-        if search := recipe.newton_search:
-            reference = state.merits.max(axis=1)
-            moved, length = self._search(search, model, runs, matrix.solve(-phi), reference, merit)
+        moved, length = self._newton_step(model, merit)
         kind = np.where(length == 0, "lm", "newton")
-        if (search := recipe.damped_search) and len(runs := np.flatnonzero(length == 0)):
-            model = model.take(runs)
-            direction, rate = recipe.damped.direction(model, state.damping[runs])
-            rate = merit[runs] if search.is_strict else rate
-            moved[runs], length[runs] = self._search(search, model, runs, direction, merit[runs], rate)
-            damping = state.damping[runs] * recipe.damped.change(length[runs])
-            state.damping[runs] = np.clip(damping, *recipe.damped.limits)
+        failed = np.flatnonzero(length == 0)
+        if recipe.damped_search and len(failed):
+            moved[failed], length[failed] = self._damped_step(
+                recipe.damped_search, model, failed, merit[failed]
+            )
 
         update = residual.update(moved, length, merit)
         state.merits[update.renewed] = 0
         idle = state.progress.idle_after(update.merit, recipe.progress) >= recipe.patience
         stop = stops((update.stuck, Stop.STATIONARY), (idle, Stop.STALLED))
         return Step(moved, length, np.where(update.gone_back, "back", kind), stop)
+
+    def _newton_step(self, model: Model, merit: Array) -> tuple[Points, Array]:
+        """Search along Newton's direction, if the recipe has it. Return the points and the step lengths."""
+        search = self.options.newton_search
+        if search is None:
+            return model.points.copy(), np.zeros(len(merit))
+        direction = model.matrix.solve(-model.phi, self.factoriser)
+        reference = self.state.merits.max(axis=1)
+        return self._search(search, model, np.arange(len(merit)), direction, reference, merit)
+
+    def _damped_step(self, search: Search, model: Model, runs: Array, merit: Array) -> tuple[Points, Array]:
+        """Search along the damped direction in these runs, and adapt their damping to the step lengths."""
+        damped = self.options.damped
+        damping = self.state.damping[runs]
+        model = model.take(runs)
+        direction, rate = damped.direction(model, damping, self.factoriser)
+        moved, length = self._search(
+            search, model, runs, direction, merit, merit if search.is_strict else rate
+        )
+        self.state.damping[runs] = np.clip(damping * damped.change(length), *damped.limits)
+        return moved, length
 
     def _search(
         self, search: Search, model: Model, runs: Array, direction: Array, reference: Array, rate: Array

@@ -64,6 +64,6 @@ class InteriorGuess(Interior):
             x, active = self.bounds.onto(moved.x[run], indicated)
             if np.mean(active | problem.fixed) < _MOSTLY_ACTIVE:
                 continue
-            if (found := solved_from(problem, x, _ACTIVE_SET_STEPS, self.settings.seed)) is not None:
+            if (found := solved_from(problem, x, _ACTIVE_SET_STEPS, self.settings)) is not None:
                 moved[np.array([run])] = problem.at(problem.project(found[None]))
         return replace(step, points=moved)

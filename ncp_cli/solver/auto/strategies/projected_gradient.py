@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import FLOOR, Array, Matrix, block, diagonal_matrix
-from ncp_cli.core.linalg.lu import factorise_whole
+from ncp_cli.core.linalg.lu import Factoriser
 from ncp_cli.core.problem.maps import stored
 from ncp_cli.core.problem.problem import Problem
 
@@ -51,6 +51,7 @@ class ProjectedGradient:
         self._lower = problem.lower[order]
         self._upper = problem.upper[order]
         self._matrix = matrix
+        self._factoriser = Factoriser()
         diagonal = matrix.diagonal()
         root = 1 / np.sqrt(diagonal)
         self._steps = 1 / (diagonal * (root * (abs(matrix) @ root)).max())  # by Gershgorin's bound
@@ -101,7 +102,7 @@ class ProjectedGradient:
         diagonal = coarse.diagonal()
         shift = np.where(diagonal > 0, _COARSE_SHIFT * diagonal, 1)
         coarse = stored(coarse + diagonal_matrix(shift), dense=False)
-        direction = basis @ factorise_whole(coarse).solve(-(basis.T @ gradient))
+        direction = basis @ self._factoriser.factorise_whole(coarse).solve(-(basis.T @ gradient))
         # The aggregates' edges make it rough, and so too short. Smoothed, it can go several times as far.
         direction = (direction / max(np.abs(direction).max(), FLOOR)).astype(np.float32)
         for _ in range(_SMOOTHINGS):

@@ -1,6 +1,7 @@
 """Conjugate gradients and BiCGSTAB, for the matrix of a mesh whose factors would be too full."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,11 +9,18 @@ from .arrays import Array, Matrix, block, diagonal_matrix
 from .factors import Factors, Singular, Solve
 from .ordering import long_rows
 
-_REDUCTION = 1e-3  # of the residual in one solve; more is wasted while the active set may still change
-_MOST_STEPS = 1000
-_SWEEPS = 20  # dense operations in the time that conjugate gradients spend on one entry and one layer
-_FULL_REDUCTION = 1e-12  # of the residual, for a solve that stands in for the factors
-_NEARLY_DOMINANT = 2.02  # a row's sum over its diagonal entry; a source term may take a little of that
+
+class KrylovTuning(NamedTuple):
+    """When the Krylov methods suit a matrix, and how far they go."""
+
+    cg_reduction: float = 1e-3  # of the residual; more is wasted while the active set may change
+    bicgstab_reduction: float = 1e-12  # of the residual, for a solve that stands in for the factors
+    most_steps: int = 1000  # of either method; a mesh that fits in memory needs fewer
+    sweeps: int = 20  # dense operations in the time that conjugate gradients spend on one entry and one layer
+    nearly_dominant: float = 2.02  # a row's sum over its diagonal entry, with room for a source term
+
+
+TUNING = KrylovTuning()
 
 
 def iterating_is_cheaper(size: int, entries: int, bandwidth: int) -> bool:
@@ -20,14 +28,14 @@ def iterating_is_cheaper(size: int, entries: int, bandwidth: int) -> bool:
 
     A factorisation ends with a dense block as wide as the band, and an iteration crosses one layer of it.
     """
-    return bandwidth**3 > _SWEEPS * entries * (size / bandwidth)
+    return bandwidth**3 > TUNING.sweeps * entries * (size / bandwidth)
 
 
 def is_mesh_like(matrix: Matrix) -> bool:
     """Whether the diagonal about outweighs the rest, in a measure that no scaling changes."""
     root = 1 / np.sqrt(np.abs(matrix.diagonal()))
     sums = root * (abs(matrix.multiply(matrix.T)).sqrt() @ root)
-    return bool((sums <= _NEARLY_DOMINANT).all()) and not long_rows(matrix).any()
+    return bool((sums <= TUNING.nearly_dominant).all()) and not long_rows(matrix).any()
 
 
 @dataclass
@@ -44,7 +52,9 @@ class Bicgstab(Factors):
         matrix = self.matrix.T if transposed else self.matrix
         size = np.abs(right).max() or 1.0  # SciPy's test of a breakdown is absolute
         inverse = diagonal_matrix(1 / matrix.diagonal())
-        x, failure = bicgstab(matrix, right / size, rtol=_FULL_REDUCTION, maxiter=_MOST_STEPS, M=inverse)
+        x, failure = bicgstab(
+            matrix, right / size, rtol=TUNING.bicgstab_reduction, maxiter=TUNING.most_steps, M=inverse
+        )
         return Singular().solve(right) if failure else x * size
 
 
@@ -74,7 +84,9 @@ class IteratedSystem:
         def solve(right: Array) -> Array:
             result = np.zeros(len(right))
             if len(chosen):
-                scaled, _ = cg(matrix, root * right[variables], rtol=_REDUCTION, maxiter=_MOST_STEPS)
+                scaled, _ = cg(
+                    matrix, root * right[variables], rtol=TUNING.cg_reduction, maxiter=TUNING.most_steps
+                )
                 result[variables] = root * scaled
             return result
 
