@@ -8,11 +8,10 @@ import numpy as np
 
 from ncp_cli.core.errors import InputError
 from ncp_cli.core.linalg.arrays import Array, Matrix
-from ncp_cli.core.problem.callables import Callables, Functions
-from ncp_cli.core.problem.dependence import Dependence, Slopes
+from ncp_cli.core.problem.callables import Callables, Functions, fields_of, whole_function
 from ncp_cli.core.problem.differences import differences, single_columns
+from ncp_cli.core.problem.params import Dependence, Slopes
 from ncp_cli.core.problem.problem import Cases, Parameters, Problem
-from ncp_cli.core.problem.surplus import fields_of, whole_function
 from ..runs import arguments
 
 

@@ -16,8 +16,8 @@ from ncp_cli.core.linalg.arrays import (
     to_dense,
     with_data,
 )
-from ncp_cli.core.problem.dependence import Dependence, Slopes
 from ncp_cli.core.problem.maps import Affine, AffineCases, stored
+from ncp_cli.core.problem.params import Dependence, Slopes
 from ncp_cli.core.problem.problem import Cases, Parameters, Problem
 from ..runs import arguments
 

@@ -10,8 +10,7 @@ from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.scaling import positive
 from ncp_cli.solver.driver.driver import Outcome
-from ncp_cli.solver.verdict.distinct import distinct
-from ncp_cli.solver.verdict.local import LocalAnalysis
+from ncp_cli.solver.verdict.local import LocalAnalysis, distinct
 from ..runs.solver import Solver
 
 ELSEWHERE = -1

@@ -16,7 +16,7 @@ from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.driver.trace import Trace
 from ncp_cli.solver.notes.jacobian import SLOW_RUN, wrong_entry
 from ncp_cli.solver.notes.review import Review
-from ncp_cli.solver.optimiser.findings import Findings
+from ncp_cli.solver.verdict.findings import Findings
 from ncp_cli.solver.verdict.local import LocalAnalysis
 from ncp_cli.solver.verdict.verdict import Rule, natural_residual
 from .explanation import Failure, collapse_warning, solved_message

@@ -16,8 +16,8 @@ from ncp_cli.core.problem.tolerances import (
     SINGLE_PRECISION,
 )
 from ncp_cli.solver.driver.stops import Stop
-from ncp_cli.solver.optimiser.findings import Findings, Shown
 from ncp_cli.solver.verdict.false_convergence import has_faded, rounding_hides_data
+from ncp_cli.solver.verdict.findings import Findings, Shown
 from ncp_cli.solver.verdict.linearisation import Linearisation, directions
 from ncp_cli.solver.verdict.noise import rounding_error
 from ncp_cli.solver.verdict.published import illusory

@@ -6,8 +6,8 @@ from copy import copy
 from typing import Any
 
 from ncp_cli.core.errors import InputError, quoted
+from ncp_cli.core.problem.params import Question
 from ncp_cli.core.problem.problem import NEEDS_A_FILE, Problem
-from ncp_cli.core.problem.question import Question
 
 
 def asked(problem: Problem, free: Any, target: Any, maximize: Any, minimize: Any) -> Problem:

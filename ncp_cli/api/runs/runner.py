@@ -27,7 +27,7 @@ from ncp_cli.solver.driver.driver import Outcome
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.driver.trace import Row, Trace
 from ncp_cli.solver.notes.numeraire import uncleared
-from ncp_cli.solver.optimiser.convexity import doubts
+from ncp_cli.solver.optimiser.convexity import nonconvexity_counts
 from ncp_cli.solver.optimiser.curvature import is_convex_quadratic
 from ncp_cli.solver.verdict.linearisation import Linearisation
 from ncp_cli.solver.verdict.local import LocalAnalysis
@@ -195,7 +195,9 @@ class _Worker:
         solved = outcome.solved
         if problem.game is not None and len(runs := np.flatnonzero(solved)):
             with np.errstate(all="ignore"):
-                solved[runs] = ~anywhere(doubts(problem.take(runs), outcome.x[runs], int(solver.seed)) > 0)
+                solved[runs] = ~anywhere(
+                    nonconvexity_counts(problem.take(runs), outcome.x[runs], int(solver.seed)) > 0
+                )
         if job.shown is not None:  # a case that may have a note is described on its own
             solved = solved & outcome.regular & ~_may_have_notes(problem, outcome.x)
         records = self.records

@@ -17,15 +17,13 @@ from ncp_cli.core.host import interruption
 from ncp_cli.core.linalg import allowance
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.linalg.caching import cached
-from ncp_cli.core.problem.callables import MoreEquations
+from ncp_cli.core.problem.callables import MoreEquations, fields_of
 from ncp_cli.core.problem.problem import Problem
-from ncp_cli.core.problem.surplus import fields_of
 from ncp_cli.core.problem.tolerances import TOLERANCE
 from ncp_cli.core.problem.working_form import extended, working_form
-from ncp_cli.solver.driver.budget import Budget
 from ncp_cli.solver.driver.driver import Outcome
 from ncp_cli.solver.driver.options import read_options
-from ncp_cli.solver.driver.settings import Observer, Settings
+from ncp_cli.solver.driver.settings import Budget, Observer, Settings
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.driver.trace import Row, Trace
 from ncp_cli.solver.methods.method import Method

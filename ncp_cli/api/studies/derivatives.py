@@ -17,7 +17,7 @@ from scipy.sparse import csr_array, eye_array
 from ncp_cli.core.errors import InputError
 from ncp_cli.core.host import interruption
 from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.problem.dependence import Dependence
+from ncp_cli.core.problem.params import Dependence
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.scaling import positive
 from ncp_cli.core.problem.tolerances import CLEAR, KINK, PROBE, RESIDUE

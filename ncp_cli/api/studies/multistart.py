@@ -13,14 +13,12 @@ from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.scaling import positive
 from ncp_cli.core.problem.tolerances import TOLERANCE
-from ncp_cli.solver.driver.budget import Budget
 from ncp_cli.solver.driver.driver import drive
-from ncp_cli.solver.driver.settings import Settings
+from ncp_cli.solver.driver.settings import Budget, Settings
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.driver.trace import Row
 from ncp_cli.solver.methods.deflation import DeflatedNewton, Known
-from ncp_cli.solver.verdict.distinct import distinct
-from ncp_cli.solver.verdict.local import LocalAnalysis
+from ncp_cli.solver.verdict.local import LocalAnalysis, distinct
 from ..runs import arguments
 from ..runs.conclusion import Ending
 from ..runs.questions import asked

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
 from ncp_cli.core.linalg.arrays import Array, Matrix, diagonal_matrix, to_dense
-from ncp_cli.core.problem.dependence import Dependence, Slopes
+from ncp_cli.core.problem.params import Dependence, Slopes
 from ncp_cli.core.problem.scaling import is_scale
 from ncp_cli.core.problem.tolerances import CLEAR, KINK, MOVED, PROBE, RESIDUE, SLOPE_ERROR
 from ncp_cli.solver.verdict.linearisation import uneven

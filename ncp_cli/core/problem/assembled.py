@@ -84,16 +84,14 @@ class Assembled(Map):
 
     def jacobian(self, x: Array) -> Matrices:
         own, added = self._split(x)
-        return self._joined_slopes(
-            [part.jacobian(own) for part in self._parts], np.full(added.shape, self._sign)
-        )
+        slopes = [part.jacobian(own) for part in self._parts]
+        return self._joined_slopes(slopes, np.full(added.shape, self._sign))
 
     def without_residues(self, x: Array) -> tuple[Array, Matrices]:
         own, added = self._split(x)
         values, slopes = zip(*(part.without_residues(own) for part in self._parts), strict=True)
-        return self._joined(list(values), added), self._joined_slopes(
-            list(slopes), np.full(added.shape, self._sign)
-        )
+        jacobians = self._joined_slopes(list(slopes), np.full(added.shape, self._sign))
+        return self._joined(list(values), added), jacobians
 
     def affine_rows(self) -> Array:
         known = [first + part.affine_rows() for first, part in zip(self._firsts, self._parts, strict=False)]

@@ -1,4 +1,4 @@
-"""The ordinary programme on which a point of an optimisation problem lies.
+"""The ordinary problems that lie within a leader's problem.
 
 Below a leader, each pair has its left side on a bound or its function at 0. A choice for every pair is a
 branch. All branches have the problem's own F, and differ from it only in their bounds. So a branch is solved,
@@ -10,7 +10,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..linalg.arrays import Array
+from ..linalg.arrays import Array, mid
+from .assembled import Assembled, Part
 from .forcing import with_forced_fixed
 from .problem import Problem
 from .working_form import unmasked
@@ -64,9 +65,8 @@ def slacks(problem: Problem, x: Array, F: Array) -> tuple[Array, Array]:
     assert pairs is not None
     left = pairs.left
     above = np.where(pairs.is_formula, F[left], x[left] - problem.lower[left])
-    return np.where(pairs.has_lower, above, np.inf), np.where(
-        pairs.has_upper, problem.upper[left] - x[left], np.inf
-    )
+    below = problem.upper[left] - x[left]
+    return np.where(pairs.has_lower, above, np.inf), np.where(pairs.has_upper, below, np.inf)
 
 
 def side_violations(problem: Problem, x: Array, F: Array) -> Array:
@@ -78,7 +78,7 @@ def side_violations(problem: Problem, x: Array, F: Array) -> Array:
     function = F[pairs.right]
     dual = x[pairs.right]
     lower = np.where(pairs.is_formula, 0, problem.lower[left])
-    of_left = np.maximum(x[left] - problem.upper[left], np.minimum(x[left] - lower, F[left]))
+    of_left = mid(x[left] - lower, x[left] - problem.upper[left], F[left])
     misses = [(above, np.minimum(dual, function)), (below, np.maximum(dual, function)), (of_left, function)]
     return np.nan_to_num(np.abs(misses).max(axis=1), nan=np.inf, posinf=np.inf)
 
@@ -117,3 +117,40 @@ def as_stated(problem: Problem, F: Array) -> Array:
     if problem.infinite_rows is not None:
         F[problem.infinite_rows] = np.inf
     return F
+
+
+def equilibrium_at(problem: Problem, x: Array) -> Problem | None:
+    """The leader's pairs and equations, with its decisions fixed as in x. None with pairs of two expressions.
+
+    The equations determine as many of the unpaired variables as they can, and the others are the decisions.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    programme = problem.programme
+    assert programme is not None
+    if not programme.duals or (programme.pairs and programme.pairs.is_formula.any()):
+        return None
+    paired, functions = programme.functions or np.empty((2, 0), int)
+    equations = np.setdiff1d(np.arange(problem.n - programme.duals, problem.n), functions)
+    spare = np.setdiff1d(programme.variables[~problem.fixed[programme.variables]], paired)
+    move = np.where(x == 0, 1, x) * np.cos(np.arange(problem.n)) / 4
+    beside = problem.project(x + move)  # where no slope is 0 by chance
+    pattern = csr_array(problem.F.jacobian(beside[None]).item(0)[equations][:, spare] != 0)
+    matched = maximum_bipartite_matching(pattern, perm_type="row") if pattern.nnz else np.full(len(spare), -1)
+    determined = spare[matched >= 0]
+    variables = np.append(paired, determined)
+    rows = np.append(functions, equations[matched[matched >= 0]])
+    if not len(rows):
+        return None
+    picks = np.arange(problem.n)
+    picks[variables] = rows
+    picks[rows] = variables
+    F = Assembled([Part(unmasked(problem.F), problem.n)], problem.n, picks, picks[:0], 1.0)
+    held = np.where(np.isin(np.arange(problem.n), programme.multipliers), 0, x)
+    lower, upper = np.where(np.isin(np.arange(problem.n), variables), [problem.lower, problem.upper], held)
+    pair_lower, pair_upper = lower.copy(), upper.copy()
+    pair_lower[determined] = -np.inf
+    pair_upper[determined] = np.inf
+    unpaired = (("an equation", determined),) if len(determined) else ()
+    return Problem(F, lower, upper, pair_lower, pair_upper, problem.layout, unpaired=unpaired)

@@ -13,8 +13,10 @@ from ..errors import InputError
 from ..host import interruption, work
 from ..linalg.arrays import EPSILON, Array, Matrix, is_dense, suits_dense
 from ..linalg.matrices import Dense, Matrices
-from .differences import Group, column_groups, differences, single_columns
-from .maps import Map, stored
+from .differences import ColumnGroup, column_groups, differences, single_columns
+from .layout import Family, Layout
+from .maps import Map, Wrapper, stored
+from .problem import Problem
 
 # The wordings of the math module, before Python 3.14 and since.
 _OUTSIDE_DOMAIN = re.compile(
@@ -63,10 +65,13 @@ class Functions:
         self.upper = upper
         self.pattern = pattern
         self.take_batches = take_batches
-        self.dense: bool | None = suits_dense(self.size, 0) or None  # None until the first Jacobian decides
+        self.dense = True if suits_dense(self.size, 0) else None  # None until the first Jacobian decides
 
     def learn_precision(self, values: Array) -> None:
-        """Take F for one in single precision while its values have many bits, but never more than 24."""
+        """Find out from F's values whether it computes in single precision.
+
+        It is taken to do so while they have many significant bits, but never more than 24.
+        """
         if self._is_double:
             return
         fractions = np.frexp(values[np.isfinite(values)])[0]
@@ -75,7 +80,7 @@ class Functions:
             self.precision = EPSILON if self._is_double else 2.0 ** (1 - _SINGLE_BITS)
 
     @cached_property
-    def groups(self) -> list[Group]:
+    def groups(self) -> list[ColumnGroup]:
         return single_columns(self.size) if self.pattern is None else column_groups(self.pattern)
 
 
@@ -183,7 +188,7 @@ class Callables(Map):
         if not self.functions.take_batches:
             if values.size != shape[1]:
                 self._check_for_more(values.size)
-                before = f", and {shape[1]} before" * (shape[1] != self._size)
+                before = "" if shape[1] == self._size else f", and {shape[1]} before"
                 raise InputError(f"F returned {values.size} values for {self._size} variables{before}.")
         elif values.shape != shape and not (shape[1] == 1 and values.shape == shape[:1]):
             self._check_for_more(values.shape[1] if values.ndim > 1 and len(values) == shape[0] else 0)
@@ -195,12 +200,9 @@ class Callables(Map):
 
     def _check_for_more(self, rows: int) -> None:
         functions = self.functions
-        if (
-            functions.are_equations
-            and functions.pattern is None
-            and functions.rows in (self._size, rows)
-            and rows > self._shape[0] == self._size
-        ):
+        may_have_more = functions.are_equations and functions.pattern is None
+        expects_square = self._shape[0] == self._size
+        if may_have_more and expects_square and rows > self._size and functions.rows in (self._size, rows):
             functions.rows = rows
             raise MoreEquations(Callables(functions, self.params))
 
@@ -250,3 +252,59 @@ def _real(values: Any, what: str) -> Array:
         return array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be an array of numbers: {error}") from None
+
+
+class _SomeRows(Wrapper):
+    """The first rows, or the further ones, of a user's function with more equations than unknowns.
+
+    The first rows are evaluated first. They leave the whole result in `left`, so that one call serves both.
+    """
+
+    def __init__(self, whole: Map, rows: slice, left: list[tuple[str, Array, Any]]) -> None:
+        super().__init__(whole)
+        self._rows = rows
+        self._left = left
+
+    def _shared(self, compute: Callable[[Array], Any], x: Array) -> Any:
+        left = self._left[:]
+        self._left.clear()
+        if self._rows.start and left and left[0][0] == compute.__name__ and np.array_equal(left[0][1], x):
+            return left[0][2]
+        found = compute(x)
+        if not self._rows.start:
+            self._left[:] = [(compute.__name__, x.copy(), found)]
+        return found
+
+    def _values(self, values: Array) -> Array:
+        return values[:, self._rows].copy()
+
+    def _slopes(self, slopes: Matrices) -> Matrices:
+        return Matrices.of([slopes.item(run)[self._rows] for run in range(len(slopes))])
+
+    def value(self, x: Array) -> Array:
+        return self._values(self._shared(self.inner.value, x))
+
+    def jacobian(self, x: Array) -> Matrices:
+        return self._slopes(self._shared(self.inner.jacobian, x))
+
+
+def whole_function(problem: Problem) -> Callables | None:
+    """The user's function with all of its rows, if the problem has one."""
+    function = problem.F.inner if isinstance(problem.F, _SomeRows) else problem.F
+    return function if isinstance(function, Callables) else None
+
+
+def fields_of(function: Callables) -> dict[str, Any]:
+    """The fields of a Problem that hold this function."""
+    size = function.functions.size
+    count = function.functions.rows
+    fields: dict[str, Any] = {"F": function}
+    if function.functions.are_equations:
+        fields["unpaired"] = ((Layout([Family("F", (range(1, count + 1),))]).name, np.arange(count)),)
+    if count > size:
+        left: list[tuple[str, Array, Any]] = []
+        fields |= {
+            "F": _SomeRows(function, slice(0, size), left),
+            "overdetermined": _SomeRows(function, slice(size, None), left),
+        }
+    return fields

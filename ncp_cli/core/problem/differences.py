@@ -8,6 +8,7 @@ row are moved together (Curtis, Powell and Reid 1974).
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,27 +17,34 @@ from ..linalg.arrays import EPSILON, Array, Matrix
 from ..linalg.matrices import Dense, Matrices
 from .scaling import known_column_scales, positive
 
-_MISFIT = 1e3  # a step this many times too long or too short still gives five digits
-_MOST_GROWTH = 1e6  # of a step in one pass; a step too short to change F does not show how long it should be
-_PASSES = 4
-_SHORTER = 32  # the step over the one that checks it
-_SAME_SLOPES = 1e-3  # the share by which the two may differ
-_SHORTEST = 256 * EPSILON  # of x: such a step still has two digits
+
+class DifferenceTuning(NamedTuple):
+    """When a step is taken again, and how it is checked."""
+
+    passes: int = 4  # over the columns, each with better steps
+    misfit: float = 1e3  # a step this many times too long or too short still gives five digits
+    most_growth: float = 1e6  # of a step in one pass; one that leaves F unchanged shows no better length
+    shorter: int = 32  # a step over the one that checks it
+    same_slopes: float = 1e-3  # the share by which the two may differ
+    shortest: float = 256 * EPSILON  # of x: such a step still has two digits
+
+
+TUNING = DifferenceTuning()
 
 
 @dataclass(frozen=True)
-class Group:
+class ColumnGroup:
     """Columns that share no row, with the cells that they have if there is a pattern."""
 
     columns: Array
     cells: tuple[Array, Array] | None = None
 
 
-def single_columns(size: int) -> list[Group]:
-    return [Group(column) for column in np.arange(size)[:, None]]
+def single_columns(size: int) -> list[ColumnGroup]:
+    return [ColumnGroup(column) for column in np.arange(size)[:, None]]
 
 
-def column_groups(pattern: Matrix) -> list[Group]:
+def column_groups(pattern: Matrix) -> list[ColumnGroup]:
     """Groups of columns that share no row. Each column joins the first group that has none of its rows."""
     from scipy.sparse import csc_array
 
@@ -56,11 +64,11 @@ def column_groups(pattern: Matrix) -> list[Group]:
     for number in range(numbers.max() + 1):
         columns = np.flatnonzero(numbers == number)
         cells = pattern[:, columns].tocoo()
-        groups.append(Group(columns, (cells.row, columns[cells.col])))
+        groups.append(ColumnGroup(columns, (cells.row, columns[cells.col])))
     return groups
 
 
-class _Entries(NamedTuple):
+class _GroupSlopes(NamedTuple):
     rows: Array
     columns: Array
     slopes: Array  # with a row for each point of the batch
@@ -71,49 +79,35 @@ def differences(
     x: Array,
     bounds: tuple[Array, Array],
     dense: bool,
-    groups: list[Group],
+    groups: list[ColumnGroup],
     precision: float = EPSILON,
 ) -> Matrices:
     """The Jacobians at a batch of points, of a function whose values have this relative `precision`."""
-    share = np.sqrt(precision)
-    base = function(x)
-    values = np.where(np.isfinite(base), base, 0)
-    taken = _Differences(function, x, base, bounds, dense)
-    steps = share * np.maximum(np.abs(x), 1)
+    taken = _Differences(function, x, function(x), bounds, dense, precision)
+    steps = np.sqrt(precision) * np.maximum(np.abs(x), 1)
     found = [taken.entries(group, steps) for group in groups]
 
-    def again(columns: Array, steps: Array) -> list[_Entries]:
+    def again(columns: Array, steps: Array) -> list[_GroupSlopes]:
         pairs = zip(groups, found, strict=True)
         return [
             taken.entries(group, steps) if columns[:, group.columns].any() else old for group, old in pairs
         ]
 
-    is_open = np.broadcast_to(bounds[0] < bounds[1], x.shape)
-    for _ in range(_PASSES - 1):
+    is_open = np.broadcast_to(bounds[0] < bounds[1], x.shape)  # the columns whose steps may still change
+    for _ in range(TUNING.passes - 1):
         matrices = taken.assembled(found)
-        slopes = matrices.finite()
-        is_empty = ~matrices.columns_in(np.ones(base.shape))
-        unseen = is_empty & (steps < 1) & (x == 0) & base.any(axis=1, keepdims=True)
-        wanted = np.where(unseen, np.inf, share * known_column_scales(slopes, x, values))
-        wanted = np.minimum(wanted, _MOST_GROWTH * steps)
-        too_short = is_open & (wanted > _MISFIT * steps) & (steps >= share * np.abs(x))
-        too_long = is_open & (wanted > 0) & (steps > _MISFIT * wanted)
-        terms = slopes.absolute_times(np.abs(x)) + np.abs(values)
-        is_near_root = np.isfinite(base) & (np.abs(values) < _MISFIT * slopes.absolute_times(steps))
-        if precision == EPSILON and is_near_root.any():
-            too_long |= is_open & slopes.columns_in(is_near_root & taken.are_bent(slopes, steps, terms))
-        if slopes is not matrices:  # a step has left the domain
-            too_long |= is_open & matrices.entrywise(lambda entries: 1.0 * np.isnan(entries)).columns_in(
-                np.isfinite(base)
-            )
-        if too_long.any():
-            checked = too_long
-            shorter = taken.assembled(again(checked, np.where(checked, steps / _SHORTER, steps)))
-            too_long = checked & ~_are_same(matrices, shorter, steps, terms)
-            is_open = is_open & ~(checked & ~too_long)
+        wanted = taken.wanted_steps(matrices, steps)
+        too_short = is_open & (wanted > TUNING.misfit * steps) & (steps >= np.sqrt(precision) * np.abs(x))
+        terms = matrices.finite().absolute_times(np.abs(x)) + np.abs(taken.values)
+        too_long = is_open & taken.may_be_too_long(matrices, steps, wanted, terms)
+        if too_long.any():  # a step is only too long if a shorter one gives other slopes
+            shorter = taken.assembled(again(too_long, np.where(too_long, steps / TUNING.shorter, steps)))
+            is_confirmed = too_long & _are_same(matrices, shorter, steps, terms)
+            too_long = too_long & ~is_confirmed
+            is_open = is_open & ~is_confirmed
         if not (too_short | too_long).any():
             return matrices
-        shortened = np.maximum(np.minimum(wanted, steps / _MISFIT), _SHORTEST * np.abs(x))
+        shortened = np.maximum(np.minimum(wanted, steps / TUNING.misfit), TUNING.shortest * np.abs(x))
         steps = np.select([too_long, too_short], [shortened, wanted], steps)
         found = again(too_short | too_long, steps)
     return taken.assembled(found)
@@ -123,9 +117,11 @@ def _are_same(one: Matrices, shorter: Matrices, steps: Array, terms: Array) -> A
     """Which columns agree in two Jacobians, but for the rounding of the terms over the shorter steps."""
     ones = np.ones(terms.shape)
     distance = one.blend(-ones, ones, shorter).entrywise(np.abs)
-    weights = 1 / positive(_SHORTER * _SHORTEST * terms)
-    excess = distance.blend(-_SAME_SLOPES * weights, weights, one.entrywise(np.abs)).scale_columns(steps)
-    return excess.entrywise(lambda entries: 1.0 * ~(entries <= 1)).transposed_times(ones) == 0
+    weights = 1 / positive(TUNING.shorter * TUNING.shortest * terms)
+    excess = distance.blend(-TUNING.same_slopes * weights, weights, one.entrywise(np.abs)).scale_columns(
+        steps
+    )
+    return excess.entrywise(lambda entries: np.where(entries <= 1, 0.0, 1.0)).transposed_times(ones) == 0
 
 
 @dataclass
@@ -135,8 +131,37 @@ class _Differences:
     base: Array
     bounds: tuple[Array, Array]
     dense: bool
+    precision: float
 
-    def entries(self, group: Group, steps: Array) -> _Entries:
+    @cached_property
+    def values(self) -> Array:
+        """The function at x, with 0 where it is undefined."""
+        return np.where(np.isfinite(self.base), self.base, 0)
+
+    def wanted_steps(self, matrices: Matrices, steps: Array) -> Array:
+        """The steps that suit the column scales which these Jacobians show."""
+        is_empty = ~matrices.columns_in(np.ones(self.base.shape))
+        unseen = is_empty & (steps < 1) & (self.x == 0) & self.base.any(axis=1, keepdims=True)
+        scales = known_column_scales(matrices.finite(), self.x, self.values)
+        return np.minimum(
+            np.where(unseen, np.inf, np.sqrt(self.precision) * scales), TUNING.most_growth * steps
+        )
+
+    def may_be_too_long(self, matrices: Matrices, steps: Array, wanted: Array, terms: Array) -> Array:
+        """Which steps are far above the `wanted` ones, or meet a bend near a root, or leave the domain."""
+        slopes = matrices.finite()
+        too_long = (wanted > 0) & (steps > TUNING.misfit * wanted)
+        is_near_root = np.isfinite(self.base) & (
+            np.abs(self.values) < TUNING.misfit * slopes.absolute_times(steps)
+        )
+        if self.precision == EPSILON and is_near_root.any():
+            too_long |= slopes.columns_in(is_near_root & self._are_bent(slopes, steps, terms))
+        if slopes is not matrices:
+            undefined = matrices.entrywise(lambda entries: np.isnan(entries).astype(float))
+            too_long |= undefined.columns_in(np.isfinite(self.base))
+        return too_long
+
+    def entries(self, group: ColumnGroup, steps: Array) -> _GroupSlopes:
         """A group's slopes. Each step goes toward the bound that leaves room, to stay within both."""
         x = self.x
         own = group.columns
@@ -152,17 +177,16 @@ class _Differences:
         distance = moved[:, columns] - x[:, columns]
         slopes = np.where(distance == 0, 0, change[:, rows] / distance)
         kept = np.flatnonzero(slopes.any(axis=0))
-        return _Entries(rows[kept], columns[kept], slopes[:, kept])
+        return _GroupSlopes(rows[kept], columns[kept], slopes[:, kept])
 
-    def are_bent(self, slopes: Matrices, steps: Array, terms: Array) -> Array:
+    def _are_bent(self, slopes: Matrices, steps: Array, terms: Array) -> Array:
         """Which rows leave their slopes over a shorter step, as near the edge of a domain."""
-        moved = np.clip(self.x + steps / _SHORTER, *self.bounds)
+        moved = np.clip(self.x + steps / TUNING.shorter, *self.bounds)
         unexplained = self.function(moved) - self.base - slopes.times(moved - self.x)
-        return ~(
-            np.abs(unexplained) <= _SAME_SLOPES * slopes.absolute_times(moved - self.x) + _SHORTEST * terms
-        )
+        allowed = TUNING.same_slopes * slopes.absolute_times(moved - self.x) + TUNING.shortest * terms
+        return ~(np.abs(unexplained) <= allowed)
 
-    def assembled(self, found: list[_Entries]) -> Matrices:
+    def assembled(self, found: list[_GroupSlopes]) -> Matrices:
         rows, columns, slopes = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
         shape = self.base.shape[1], self.x.shape[1]
         if self.dense:

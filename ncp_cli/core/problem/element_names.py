@@ -36,10 +36,12 @@ def readings(text: str, axes: Sequence[Finder]) -> list[tuple[int, ...]]:
 
 
 def _cuts(pieces: list[str], axes: Sequence[Finder], lookup: _Lookup) -> Iterator[tuple[int, ...]]:
-    if not axes:
-        yield from [] if pieces else [()]
+    """Yield each way to join the pieces into one label for each axis, as the positions of those labels."""
+    if not axes and not pieces:
+        yield ()
+    if not axes or not pieces:
         return
-    ends = range(1, len(pieces) + 1) if len(axes) > 1 else [len(pieces)] if pieces else []
+    ends = range(1, len(pieces) + 1) if len(axes) > 1 else [len(pieces)]
     for end in ends:
         position = lookup(axes[0], ",".join(pieces[:end]))
         if position is not None:

@@ -173,7 +173,7 @@ class Wrapper(Map):
 
     def signed_sums(self, x: Array) -> tuple[Array, Array] | None:
         sums = self.inner.signed_sums(x)
-        return sums and (self._values(sums[0]), self._values(sums[1]))
+        return None if sums is None else (self._values(sums[0]), self._values(sums[1]))
 
     def weighted_jacobian(self, x: Array, of_positive: Array, of_negative: Array) -> Matrices:
         return self._slopes(self.inner.weighted_jacobian(x, of_positive, of_negative))
@@ -222,7 +222,7 @@ class Affine(Map):
         error = EPSILON * (slopes.absolute_times(np.abs(x)) + np.abs(self.offset))
         if not self.dense:  # a solve sums a sparse row term by term, and those errors add as a random walk
             error *= np.sqrt(np.maximum(np.diff(self.matrix.indptr) / _SHORT_SUM, 1))
-        return Rounding(error, slopes.absolute_times(1.0 * moving) > 0)
+        return Rounding(error, slopes.absolute_times(moving.astype(float)) > 0)
 
 
 class AffineCases(Map):

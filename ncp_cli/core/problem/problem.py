@@ -19,12 +19,11 @@ from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..linalg.caching import cached
 from ..linalg.matrices import Matrices
-from .dependence import Dependence
 from .layout import Layout
 from .maps import Affine, Map
+from .params import Dependence, Question
 from .programme import Game, PairConstraints, Programme
 from .quantities import Quantity
-from .question import Question
 
 # One name for a run of rows, or the name of each by its place in the run.
 RowName = str | Callable[[int], str]
@@ -132,9 +131,7 @@ class Problem:
     starts: tuple[Array, ...] = ()
     solutions: tuple[Array, ...] = ()
     unpaired: tuple[tuple[RowName, Array], ...] = ()  # rows that belong to no variable, with their names
-    overdetermined: Map | None = (
-        None  # the equations beyond the number of variables; their rows count on from n
-    )
+    overdetermined: Map | None = None  # the equations beyond the number of variables, as rows from n on
     origins: Array | None = None  # of a file: each row's position in the text, or -1
     infinite_rows: Array | None = None  # of constraints with an infinite side, for which F holds a 1
     tables: tuple[str, ...] = ()  # how each table was read
@@ -165,13 +162,14 @@ class Problem:
         own.update(fields)
 
     def settle(self) -> None:
-        """Take in what the user has changed in the bounds, and make them read-only.
+        """Take in the user's changes to the bounds, and make the bounds read-only.
 
-        From the first solve on, facts that are cached, and results, rest on them.
+        This is done before the first solve, since cached facts and results depend on them from then on.
         """
         if not (self.lower.flags.writeable or self.upper.flags.writeable):
             return
-        self.revise(**self.with_bounds(self.lower, self.upper).__getstate__() if self.unpaired else {})
+        fields = self.with_bounds(self.lower, self.upper).__getstate__() if self.unpaired else {}
+        self.revise(**fields)
         self.lower.setflags(write=False)
         self.upper.setflags(write=False)
 
@@ -270,6 +268,7 @@ class Problem:
 
     @cached
     def streamlined(self) -> Problem:
+        """The same problem with the form of F that has the least overhead in each call."""
         F = self.F.streamlined()
         other = self if F is self.F else self.changed(F=F)
         return other._with_objectives(lambda objectives: objectives.streamlined())

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..linalg.arrays import SQUARABLE, Array, largest
+from ..linalg.arrays import SQUARABLE, Array, largest, mid
 from ..linalg.matrices import Matrices
 from .problem import Points, Problem
 from .state import State
@@ -51,7 +51,7 @@ def known_column_scales(jacobian: Matrices, x: Array, F: Array | float) -> Array
         if np.count_nonzero(column_scale) == column_scale.size:
             break
         terms = slopes.times(column_scale) + np.abs(F)
-        found = (column_scale == 0) * _inverse(slopes.transposed_times(_inverse(terms)))
+        found = np.where(column_scale == 0, _inverse(slopes.transposed_times(_inverse(terms))), 0)
         if not found.any():
             break
         column_scale = column_scale + found
@@ -123,7 +123,7 @@ class Scale(State):
         """The natural residual of each scaled pair."""
         above = (x - problem.pair_lower) / self.column
         below = (x - problem.pair_upper) / self.column
-        return np.maximum(below, np.minimum(above, F / self.row))
+        return mid(above, below, F / self.row)
 
     def error(self, problem: Problem, points: Points) -> Array:
         """The largest scaled residual of each point. It is infinite where F is not finite."""

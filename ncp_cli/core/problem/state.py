@@ -44,5 +44,5 @@ class Progress(State):
         """
         falls = merit < factor * self.best
         self.best = np.where(falls, merit, self.best)
-        self.idle = (self.idle + weight) * ~falls
+        self.idle = np.where(falls, 0, self.idle + weight)
         return self.idle

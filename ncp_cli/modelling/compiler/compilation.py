@@ -14,9 +14,9 @@ from ncp_cli.core.errors import InputError, listed, printable, quoted
 from ncp_cli.core.linalg import allowance
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
+from ncp_cli.core.problem.params import Question
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.programme import Game
-from ncp_cli.core.problem.question import Question
 from ..language import syntax as s
 from ..language.limits import room_to_nest
 from ..language.source import Fault

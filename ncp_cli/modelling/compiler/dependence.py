@@ -7,9 +7,9 @@ import numpy as np
 
 from ncp_cli.core.errors import InputError, quoted
 from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.problem.dependence import Dependence, Slopes
 from ncp_cli.core.problem.element_names import split_name
 from ncp_cli.core.problem.layout import Family
+from ncp_cli.core.problem.params import Dependence, Slopes
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.quantities import evaluate
 from .compilation import Compilation

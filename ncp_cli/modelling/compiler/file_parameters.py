@@ -11,11 +11,10 @@ import numpy as np
 
 from ncp_cli.core.errors import InputError, quoted
 from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.problem.dependence import Dependence
 from ncp_cli.core.problem.element_names import split_name
 from ncp_cli.core.problem.labels import has_labels
+from ncp_cli.core.problem.params import Dependence, Question
 from ncp_cli.core.problem.problem import Cases, Parameters, Problem
-from ncp_cli.core.problem.question import Question
 from ..language import limits
 from ..language.syntax import mentions
 from .compilation import Compilation, NeedsResidues

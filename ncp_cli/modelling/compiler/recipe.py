@@ -11,7 +11,7 @@ from typing import Any
 
 from ncp_cli.core.errors import InputError, offered, quoted, suggestion
 from ncp_cli.core.problem.element_names import split_name, unquoted
-from ncp_cli.core.problem.question import Question
+from ncp_cli.core.problem.params import Question
 from ..data.files import DataFiles, located
 from ..language import syntax as s
 from ..language.includes import with_included

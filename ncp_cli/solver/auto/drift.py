@@ -1,4 +1,9 @@
-"""Going back along a continuum of solutions, where the iterates have drifted far from the start."""
+"""Moves a solution back along a continuum of solutions, if the iterates have drifted far from the start.
+
+An economy with no numeraire is an example: its prices may end at 1e-9 times those of the start.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +19,17 @@ from ..verdict.verdict import Rule, judge_pairs
 from .first_order import Run
 from .plan import Plan
 
-_SHRUNK = 10.0  # a nonlinear model's variable this many times off its start may have drifted
-_DRIFTED = 1e4  # a linear model drifts by a nearly singular solve, and so by far more
-_NEAR_START = 2  # a solution within this factor of the start is left where it is
-_HALVINGS = 4  # of a move along a curve, which may bend away from its tangent
+
+class DriftTuning(NamedTuple):
+    """Which solutions may have drifted, and how they are moved back."""
+
+    off_start: float = 10.0  # a nonlinear model's variable this many times off its start may have drifted
+    linear_drift: float = 1e4  # a linear model drifts by a nearly singular solve, and so by far more
+    near_start: int = 2  # a solution within this factor of the start is left where it is
+    halvings: int = 4  # of a move along a curve, which may bend away from its tangent
+
+
+TUNING = DriftTuning()
 
 
 def undo_drift(problem: Problem, starts: Array, outcome: Outcome, plan: Plan, settings: Settings) -> None:
@@ -44,10 +56,10 @@ def _has_drifted(problem: Problem, x: Array, starts: Array) -> Array:
     """Which solutions lie so far from their starts that a search for a nearer one may pay."""
     if problem.linear:
         free = np.isinf(problem.lower) & np.isinf(problem.upper)
-        return largest(x * free) > _DRIFTED * (largest(problem.F.value(starts)) + largest(starts))
+        return largest(x * free) > TUNING.linear_drift * (largest(problem.F.value(starts)) + largest(starts))
     inside = (x > problem.lower) & (x < problem.upper) & (x != 0)
-    is_off = inside & (starts != 0) & (np.abs(np.log(np.abs(x / starts))) > np.log(_SHRUNK))
-    return (is_off.sum(axis=1) > 1) | (largest(x * (inside & (starts == 0))) > _DRIFTED)
+    is_off = inside & (starts != 0) & (np.abs(np.log(np.abs(x / starts))) > np.log(TUNING.off_start))
+    return (is_off.sum(axis=1) > 1) | (largest(x * (inside & (starts == 0))) > TUNING.linear_drift)
 
 
 def _nearer(start: Array, local: LocalAnalysis) -> Array | None:
@@ -61,14 +73,14 @@ def _nearer(start: Array, local: LocalAnalysis) -> Array | None:
     sized = moves & (start * x > 0)
     if sized.any() and are_alike((move / x)[moves]):
         factor = np.exp(np.log(start[sized] / x[sized]).mean())
-        if abs(np.log(factor)) < np.log(_NEAR_START):
+        if abs(np.log(factor)) < np.log(TUNING.near_start):
             return None
         points = local.problem.at(local.problem.project(np.where(moves, factor * x, x)[None]))
         return points.x[0] if judge_pairs(local.problem, points, Rule()).met[0] else None
     length = float((start - x) @ move / (move @ move))
     ray = Ray(np.sign(length) * direction, local.inside)
     length = min(abs(length), local.continuum.room(ray))
-    for _ in range(_HALVINGS):
+    for _ in range(TUNING.halvings):
         if length < STEP:
             break
         if (found := local.continuum.solution_along(ray, length)) is not None:

@@ -9,8 +9,8 @@ from ncp_cli.core.problem.problem import Problem
 from ..driver.driver import Outcome
 from ..driver.scaled_stepper import scale_at
 from ..driver.stops import Stop
-from ..optimiser.findings import Findings
 from ..optimiser.replies import affordable_players, best_reply, examine_game
+from ..verdict.findings import Findings
 from ..verdict.local import LocalAnalysis
 from .first_order import Run
 from .plan import RESTARTS
@@ -21,6 +21,13 @@ _WORTH_REPLIES = (Stop.SOLVED, Stop.STALLED, Stop.LIMIT_POINT, Stop.UNDEFINED, S
 
 def _total(findings: Findings) -> float:
     return sum(gain.amount for gain in findings.gains)
+
+
+def _is_same_solution(before: Findings | None, after: Findings | None) -> bool:
+    """Whether two solutions leave the players the same gains, and so are taken to be one."""
+    if not (before and after and after.gains):
+        return False
+    return math.isclose(_total(before), _total(after), rel_tol=_SAME)
 
 
 class EquilibriumSearch:
@@ -61,15 +68,9 @@ class EquilibriumSearch:
                 x, mover = gain.x, gain.player
             if turn or mover is None:
                 x = self._after_replies(x, mover)
-            before = latest and _total(latest)
+            before = latest
             latest = self._offer(run.solve(self._problem, x, run.plan.steps_after_descent))
-            if (
-                turn
-                and latest
-                and latest.gains
-                and before
-                and math.isclose(before, _total(latest), rel_tol=_SAME)
-            ):
+            if turn and _is_same_solution(before, latest):
                 latest = None  # the replies go on from where they were
 
     def _offer(self, found: Outcome) -> Findings | None:
@@ -77,9 +78,8 @@ class EquilibriumSearch:
         if not found.solved[0]:
             return None
         findings = self._examined(found.x[0])
-        if self._findings is None or (
-            _total(findings) < _total(self._findings) and not self._run.settings.budget.is_over
-        ):
+        is_whole = not self._run.settings.budget.is_over  # else the search may have missed some gains
+        if self._findings is None or (is_whole and _total(findings) < _total(self._findings)):
             self._run.adopt(found)
             self._findings = findings
         return findings

@@ -11,7 +11,7 @@ from ..driver.driver import Outcome
 from ..driver.settings import Settings
 from ..methods.method import Method
 from ..optimiser.curvature import is_convex_quadratic
-from ..optimiser.findings import Findings, Shown
+from ..verdict.findings import Findings, Shown
 from .drift import undo_drift
 from .equilibrium import EquilibriumSearch
 from .first_order import Run, fast_path, solve
@@ -24,12 +24,12 @@ def _run(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Out
     if problem.programme is not None:
         with np.errstate(all="ignore"):
             return _optimise(problem, starts, plan, settings)
-    is_choosy = bool(settings.budget.most) and not settings.any_solution
-    if problem.game is not None and is_choosy and OPTIMISER not in plan.skip:
+    wants_best = bool(settings.budget.most) and not settings.any_solution
+    if problem.game is not None and wants_best and OPTIMISER not in plan.skip:
         with np.errstate(all="ignore"):
             return _play(problem, starts, plan, settings)
     outcome = solve(problem, starts, plan, settings)
-    if is_choosy and np.count_nonzero(outcome.regular) < len(starts):
+    if wants_best and np.count_nonzero(outcome.regular) < len(starts):
         with np.errstate(all="ignore"):
             undo_drift(problem, starts, outcome, plan, settings)
     return outcome
@@ -38,9 +38,8 @@ def _run(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Out
 def _play(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
     """Solve a game. Best replies come before restarts, since they know which way the players want to go."""
     first_plan = plan if plan.strategy else replace(plan, skip=(*plan.skip, RESTARTS))
-    outcome = solve(
-        problem, starts, first_plan, replace(settings, budget=settings.budget.with_half_the_work())
-    )
+    first_settings = replace(settings, budget=settings.budget.with_half_the_work())
+    outcome = solve(problem, starts, first_plan, first_settings)
     undo_drift(problem, starts, outcome, plan, settings)
     for number, start in enumerate(problem.project(starts)):
         EquilibriumSearch(problem, start, Run(outcome, number, plan, settings)).run()

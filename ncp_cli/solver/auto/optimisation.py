@@ -7,39 +7,45 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.problem.branches import branch, branch_at, held_sides, relaxation
-from ncp_cli.core.problem.followers import equilibrium_at
+from ncp_cli.core.problem.branches import branch, branch_at, equilibrium_at, held_sides, relaxation
 from ncp_cli.core.problem.forcing import with_forced_fixed
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.working_form import working_form
 from ..driver.cost import Cost
 from ..driver.stops import Stop
 from ..optimiser.descent import Descent
-from ..optimiser.findings import Findings, Shown
-from ..optimiser.interior_path import Barrier
 from ..optimiser.linearised_pairs import LinearisedPairs, Undecided
 from ..optimiser.optimality import NEARBY, branch_columns, corners, examine, gain_of
-from ..optimiser.start import Route
-from ..optimiser.units import Units
+from ..optimiser.start import Barrier, Route, Units
+from ..verdict.findings import Findings, Shown
 from ..verdict.linearisation import Linearisation, is_active
 from ..verdict.local import LocalAnalysis
 from .first_order import Run
 from .incumbent import NEAR, Incumbent
 
-_LOOSE = Barrier(mu=0.01, relaxation=1e4)  # the pairs bind late, so the path first sees the whole objective
-_TIGHT = Barrier(relaxation=1.0)
-_DEEP = Barrier(mu=1.0, margin=0.1)  # for a path that has stuck to the bounds
-_WARM = Barrier(mu=1e-5, margin=1e-5, is_warm=True)  # from the end of another path
-_NEARLY_MET = 0.05  # a start whose F is so small a share of its terms is the solution of a like problem
-_SAME_VALLEY = 1e-3  # the share by which the costs of two paths to one solution may differ
-_WIDER = 10.0  # times the first column scales, which lets a path cross a low ridge
-_WIDE_BOX = 3.0  # in column scales: where a better branch is sought
-_DEAR_PATH = 5  # overheads for a factorisation, as of 2,000 sparse rows: relaxed paths then take a minute
-_MOST_BINARIES = 30  # pairs; with more, that search would take longer than all the rest
+
+class OptimisationTuning(NamedTuple):
+    """The routes that a search tries, and when it tries a further one."""
+
+    # The pairs bind late, so the path sees the objective first.
+    loose: Barrier = Barrier(mu=0.01, relaxation=1e4)
+    tight: Barrier = Barrier(relaxation=1.0)  # the pairs bind from the start
+    deep: Barrier = Barrier(mu=1.0, margin=0.1)  # for a path that has stuck to the bounds
+    warm: Barrier = Barrier(mu=1e-5, margin=1e-5, is_warm=True)  # from the end of another path
+    nearly_met: float = 0.05  # a start whose F is so small a share of its terms solves a similar problem
+    same_valley: float = 1e-3  # the share by which the costs of two paths to one solution may differ
+    wider: float = 10.0  # times the first column scales, which lets a path cross a low ridge
+    wide_box: float = 3.0  # in column scales: where a better branch is sought
+    most_binaries: int = 30  # pairs; with more, that search would take longer than all the rest
+    costly_path: int = 5  # overheads of a factorisation from which relaxed paths take a minute
+
+
+TUNING = OptimisationTuning()
 
 
 class Optimisation:
@@ -59,7 +65,7 @@ class Optimisation:
         self._solve_if_warm()
         if run.is_solved and self._may_stay():
             return
-        if Cost.of(self._problem).factorisation > _DEAR_PATH and self._settles_on_first_branch():
+        if Cost.of(self._problem).factorisation > TUNING.costly_path and self._settles_on_first_branch():
             return
         self._descend()
         for stage in (self._descend_from_equilibrium, self._solve_conditions):
@@ -89,7 +95,7 @@ class Optimisation:
         x = self._start[None]
         at = Linearisation(problem.F, x, *problem.F.linearised(x))
         is_held = is_active(x <= problem.lower, x >= problem.upper, at.values) | problem.fixed
-        if (is_held | (at.magnitudes <= _NEARLY_MET * at.terms)).all():
+        if (is_held | (at.magnitudes <= TUNING.nearly_met * at.terms)).all():
             self._best.offer(self._run.solve(problem, self._start, self._run.plan.steps_from_near))
 
     def _may_stay(self) -> bool:
@@ -100,12 +106,9 @@ class Optimisation:
         run = self._run
         self.check()
         shown = run.outcome.findings[run.number].shown
+        is_strict_minimum = shown == Shown.LOCAL and not self._programme.pairs
         has_multipliers = self._start[self._programme.multipliers].any()
-        is_settled = (
-            shown != Shown.FIRST_ORDER
-            if has_multipliers
-            else shown == Shown.LOCAL and not self._programme.pairs
-        )
+        is_settled = shown != Shown.FIRST_ORDER if has_multipliers else is_strict_minimum
         return bool(is_settled or run.is_spent or run.settings.any_solution)
 
     def _descend(self) -> None:
@@ -132,13 +135,18 @@ class Optimisation:
         if run.is_solved and first.is_convex and not has_pairs:
             return
         second = len(self._best.descents)
-        yield Route(_LOOSE, columns=columns) if has_pairs else Route(in_own_units=True)
+        yield Route(TUNING.loose, columns=columns) if has_pairs else Route(in_own_units=True)
         gap = abs(self._best.descents[second].cost - first.cost)
-        differ = not gap <= _SAME_VALLEY * max(abs(first.cost), first.units.cost)
-        if not run.is_solved or (differ and Cost.of(self._problem).is_slight):
-            yield Route(_TIGHT, columns=columns) if has_pairs else Route(columns=_WIDER * first.units.columns)
-        own = [Route(in_own_units=True)] * has_pairs
-        for route in (*own, Route(_DEEP, columns=shown), Route(NEARBY, columns=shown)):
+        differ = not gap <= TUNING.same_valley * max(abs(first.cost), first.units.cost)
+        if not run.is_solved or (differ and Cost.of(self._problem).has_cheap_factors):
+            yield (
+                Route(TUNING.tight, columns=columns)
+                if has_pairs
+                else Route(columns=TUNING.wider * first.units.columns)
+            )
+        if has_pairs and not run.is_solved:
+            yield Route(in_own_units=True)
+        for route in (Route(TUNING.deep, columns=shown), Route(NEARBY, columns=shown)):
             if not run.is_solved:
                 yield route
 
@@ -150,7 +158,9 @@ class Optimisation:
             self._best.finish(problem, end)
         elif end.sides.tobytes() in self._solved_branches:
             return
-        elif self._best.leap(self._branch(end.sides), end) or self._solve_branch(end.sides, end.x, end.units):
+        elif self._best.finish_by_newton(self._branch(end.sides), end) or self._solve_branch(
+            end.sides, end.x, end.units
+        ):
             self._solved_branches.add(end.sides.tobytes())
         else:
             with suppress(Undecided):
@@ -161,7 +171,7 @@ class Optimisation:
     def _branch(self, sides: Array) -> Problem:
         return working_form(branch(self._form, sides))
 
-    def _solve_branch(self, sides: Array, x: Array, units: Units, barrier: Barrier = _WARM) -> bool:
+    def _solve_branch(self, sides: Array, x: Array, units: Units, barrier: Barrier = TUNING.warm) -> bool:
         """Descend on a branch, and return whether that has come to a feasible end."""
         problem = self._branch(sides)
         end = self._best.descend(problem, x, Route(barrier, columns=units.columns))
@@ -178,12 +188,10 @@ class Optimisation:
     def _descend_from_equilibrium(self) -> None:
         if (x := self._equilibrium(math.inf)) is None:
             return
-        for problem in (
-            self._form,
-            *([self._branch(held_sides(self._problem, x))] if self._programme.pairs else []),
-        ):
-            if not self._run.is_solved:
-                self._solve_at(problem, self._best.descend(problem, x, Route(NEARBY)))
+        self._solve_at(self._form, self._best.descend(self._form, x, Route(NEARBY)))
+        if self._programme.pairs and not self._run.is_solved:
+            problem = self._branch(held_sides(self._problem, x))
+            self._solve_at(problem, self._best.descend(problem, x, Route(NEARBY)))
 
     def _settles_on_first_branch(self) -> bool:
         """Descend with each pair on the side that it has at the start, and return whether to stay at the end.
@@ -237,18 +245,14 @@ class Optimisation:
         pairs = self._programme.pairs
         for gain in (gain for gain in findings.gains if not gain.is_unbounded):
             problem = working_form(branch_at(self._problem, gain.x))
-            self._best.finish(
-                problem,
-                self._best.descend(
-                    problem, gain.x, Route(_WARM, columns=branch_columns(self._problem, local))
-                ),
-            )
+            route = Route(TUNING.warm, columns=branch_columns(self._problem, local))
+            self._best.finish(problem, self._best.descend(problem, gain.x, route))
         is_wanted = self._best.descents and not (findings.gains or self._run.settings.any_solution)
-        if is_wanted and pairs and self._problem.linear and len(pairs) <= _MOST_BINARIES:
+        if is_wanted and pairs and self._problem.linear and len(pairs) <= TUNING.most_binaries:
             columns = np.maximum(self._best.descents[0].columns, np.abs(local.x))
             units = Units.of(self._problem, self._programme, local.points, columns)
             with suppress(Undecided):
-                sides = LinearisedPairs(self._problem, local.x, units, _WIDE_BOX).better_sides(
+                sides = LinearisedPairs(self._problem, local.x, units, TUNING.wide_box).better_sides(
                     self._run.settings.budget
                 )
                 if sides is not None:

@@ -16,29 +16,24 @@ import numpy as np
 
 from ncp_cli.core.linalg.analysis import has_narrow_envelope
 from ncp_cli.core.linalg.caching import cached
-from ncp_cli.core.problem.lifting import Lifting
 from ncp_cli.core.problem.maps import Affine
 from ncp_cli.core.problem.problem import Problem
-from ncp_cli.core.problem.working_form import working_form
+from ncp_cli.core.problem.working_form import Lifting, working_form
 from ..driver.cost import SMALL, Cost
 from ..driver.options import list_option
 from ..methods import interior
-from .attempt import Attempt, CertificateSearch
+from .attempt import Attempt, CertificateSearch, RestartPoint
 from .fast_path.active_set import primal_dual_active_set
 from .fast_path.newton import newton
 from .fast_path.pivoting import pivoting
 from .fast_path.run import FastMethod
-from .restart_points import RestartPoint
 from .strategies import recipes
 from .strategies.active_set import ActiveSet
+from .strategies.adapted import WIDE_MARGIN, AdaptedInterior, Interior, InteriorGuess, Pivoting
 from .strategies.central_path import CentralPath
 from .strategies.fischer_burmeister import FischerBurmeisterStepper
 from .strategies.gauss_seidel import GaussSeidel
-from .strategies.interior import WIDE_MARGIN, AdaptedInterior, Interior, InteriorGuess
-from .strategies.pivoting import Pivoting
 
-_FEW = 12  # variables; on so few, Newton's steps seldom fail, and they find the solution near the start
-_LARGEST_FAST_LINEAR = 300  # variables; beyond, the active-set strategy wins by reusing its factors
 _QUICK_WORK = 3.7e6  # a few seconds, in the units of `host/work.py`
 _LARGEST_QUICK = 50  # variables; whoever writes so small a model waits for the answer
 _MOST_MULTIPLIERS = 150  # a programme with more constraints is a large one
@@ -58,8 +53,8 @@ _BOLD = (
     Attempt("logarithms, undamped", FischerBurmeisterStepper, recipes.undamped(weight=1.0, floor=0.1)),
     Attempt("newton, full steps", FischerBurmeisterStepper, recipes.FULL_NEWTON),
 )
-_INTERIOR = Attempt("interior point", Interior, interior.Options(scaling="relative"))
-_INTERIOR_IN_OWN_UNITS = Attempt("interior, own units", Interior, interior.Options())
+_INTERIOR = Attempt("interior point", Interior, interior.InteriorOptions(scaling="relative"))
+_INTERIOR_IN_OWN_UNITS = Attempt("interior, own units", Interior, interior.InteriorOptions())
 
 Attempts = Iterable[Attempt | CertificateSearch]
 
@@ -115,7 +110,7 @@ def _suits_active_sets(problem: Problem, cost: Cost) -> bool:
     For formulas, the stepper checks the diagonal itself.
     """
     if cost.is_small or not isinstance(problem.F, Affine):
-        return not (cost.is_small or cost.is_slight)
+        return not (cost.is_small or cost.has_cheap_factors)
     is_positive = (problem.fixed | (problem.F.matrix.diagonal() > 0)).all()
     return bool(is_positive) or (not problem.F.dense and has_narrow_envelope(problem.F.matrix))
 
@@ -123,7 +118,7 @@ def _suits_active_sets(problem: Problem, cost: Cost) -> bool:
 def _is_mostly_equations(problem: Problem, cost: Cost) -> bool:
     """Whether a model is large with few bounds, as a power flow is. An interior path does little there."""
     is_free = np.isinf(problem.lower) & np.isinf(problem.upper)
-    return not (cost.is_slight or problem.linear) and bool(np.mean(is_free) > 1 / 2)
+    return not (cost.has_cheap_factors or problem.linear) and bool(np.mean(is_free) > 1 / 2)
 
 
 _LINEAR = Need("a linear problem", lambda problem: problem.linear)
@@ -139,7 +134,7 @@ _OUTSIDE = Need(
 
 def _newton(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
     """Projected Newton. Only where steps are cheap may the merit rise, or a damped step stand in."""
-    return [_NEWTON if cost.is_slight else _MONOTONE_NEWTON]
+    return [_NEWTON if cost.has_cheap_factors else _MONOTONE_NEWTON]
 
 
 def _proximal(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
@@ -148,14 +143,14 @@ def _proximal(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
 
 def _interior_point(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
     """The interior path, scaled and unscaled. The model's own units win more often on large models."""
-    if cost.is_heavy:
+    if cost.has_costly_factors:
         yield replace(_INTERIOR_IN_OWN_UNITS, stepper=AdaptedInterior)
-    if cost.is_slight or cost.is_heavy:
+    if cost.has_cheap_factors or cost.has_costly_factors:
         yield from (_INTERIOR, _INTERIOR_IN_OWN_UNITS)
     else:
         yield from (_INTERIOR_IN_OWN_UNITS, _INTERIOR)
-    if cost.is_heavy:
-        yield replace(_INTERIOR_IN_OWN_UNITS, options=interior.Options(margin=WIDE_MARGIN))
+    if cost.has_costly_factors:
+        yield replace(_INTERIOR_IN_OWN_UNITS, options=interior.InteriorOptions(margin=WIDE_MARGIN))
 
 
 def _pivoting(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
@@ -165,9 +160,13 @@ def _pivoting(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
         yield Attempt("pivoting", Pivoting, limit=pivots)
 
 
+def _relative_steps(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    return [_RELATIVE_AS_PAIRS] if problem.linear else [_LOGARITHMS, _RELATIVE_AS_PAIRS]
+
+
 def _restarts(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
     """The steppers of the other strategies from other points, for as long as the budget lasts."""
-    inner = [_INTERIOR_IN_OWN_UNITS] * _has_interior(problem)
+    inner = [_INTERIOR_IN_OWN_UNITS] if _has_interior(problem) else []
     bold = _BOLD if cost.is_small and not problem.linear else ()
     first = [
         *(attempt.at(RestartPoint.ONES) for attempt in inner),
@@ -216,10 +215,10 @@ STRATEGIES = (
     Strategy(
         "interior-guess",
         lambda problem, cost, plan: [
-            Attempt("interior guess", InteriorGuess, interior.Options(), plan.interior_guess_steps)
+            Attempt("interior guess", InteriorGuess, interior.InteriorOptions(), plan.interior_guess_steps)
         ],
         needs=(_LINEAR, _PAIRED, _BOUNDED, _DENSE),
-        pays=lambda problem, cost: not cost.is_slight,
+        pays=lambda problem, cost: not cost.has_cheap_factors,
     ),
     Strategy(
         "central-path",
@@ -236,10 +235,7 @@ STRATEGIES = (
     Strategy("interior-point", _interior_point, needs=(_BOUNDED,)),
     Strategy("proof", lambda problem, cost, plan: [CertificateSearch()]),
     Strategy("pivoting", _pivoting, needs=(_LINEAR, _PAIRED)),
-    Strategy(
-        "relative-steps",
-        lambda problem, cost, plan: [_LOGARITHMS] * (not problem.linear) + [_RELATIVE_AS_PAIRS],
-    ),
+    Strategy("relative-steps", _relative_steps),
     Strategy("proximal", _proximal),
     Strategy("continuation", lambda problem, cost, plan: [replace(_CONTINUATION, limit=plan.path_steps)]),
     Strategy(RESTARTS, _restarts),
@@ -257,27 +253,34 @@ class Plan:
     strategy: tuple[str, ...] = list_option("run only these strategies, in this order", NAMES)
     skip: tuple[str, ...] = list_option("leave out these strategies", NAMES)
 
+    largest_fast_linear: int = 300  # variables; beyond, the active-set strategy wins by reusing its factors
+    largest_unpivoted: int = 12  # variables; on so few, Newton's steps find the solution near the start
     fast_active_set_steps: int = 12  # Harker-Pang matrices take up to 9; a problem that needs more is cycling
     fast_evaluations: int = 30  # of F, by each Newton method of the fast path
     steps: int = 150  # of an attempt; one that needs more is crawling, and another will do better
     path_steps: int = 400  # following a path takes many short steps
-    interior_guess_steps: int = 2
-    pivots_per_variable: int = 3
+    interior_guess_steps: int = 2  # a guess that needs more saves nothing
+    pivots_per_variable: int = 3  # Lemke's method seldom needs more
     pivoting_cost: float = 12_000  # enough for a thousand variables
     certificate_work: float = 5e9  # simplex iterations times the entries of the matrix
-    restart_cost: float = 40_000
-    restarts: int = 14
+    restart_cost: float = 40_000  # of all restarts together
+    restarts: int = 14  # besides those for each variable
     restarts_per_variable: int = 4  # few variables have few places to hide a solution
     returns: int = 6  # restarts that come back to one point; the hardest models that were solved had up to 4
-    polish_steps: int = 80
+    polish_steps: int = 80  # at a multiple root, each gains only a constant factor
     rescalings: int = 4  # of an attempt; each gains 8 digits, for a solution far smaller than the start
     steps_from_near: int = 10  # a point that is a solution already, but for its last digits
-    steps_after_descent: int = 200
-    descent_steps: int = 300
+    steps_after_descent: int = 200  # of all strategies, from the end of a path
+    descent_steps: int = 300  # of one path of the optimiser
     first_branch_steps: int = 60  # below a large leader; a branch that holds the optimum takes about 15
     further_descent_steps: int = 40  # from the end of a path, toward its last digits
     improvements: int = 8  # of an optimum: a descent from beside one saddle may end at another
     reply_rounds: int = 6  # in a game; replies that have not settled by then mostly cycle
+    handover: float = 1e-8  # the scaled residual at which a strategy has done its part
+    spare_digit: int = 10  # under a loose tolerance, a strategy hands over this much nearer than it asks
+    near: float = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
+    same_end: float = 0.1  # of its size; attempts that stall in one valley end about so near one another
+    as_near: int = 10  # a point within this factor of the best residual may give the reason for a failure
 
     @cached
     def chosen(self) -> tuple[str, ...]:
@@ -292,14 +295,18 @@ class Plan:
     def fast_methods(self, problem: Problem) -> list[FastMethod]:
         """The methods of the fast path that suit a problem; none unless it is small and dense."""
         size = problem.n
-        is_suited = size <= _LARGEST_FAST_LINEAR and problem.F.dense and problem.G is None
+        is_suited = size <= self.largest_fast_linear and problem.F.dense and problem.G is None
         if not is_suited or FAST_PATH not in self.chosen:
             return []
         methods: list[FastMethod] = []
         if problem.F.is_affine and not problem.unpaired:
             if not isinstance(problem.F, Affine) or problem.F.matrix.diagonal().min() > 0:
                 methods.append(partial(primal_dual_active_set, self.fast_active_set_steps))
-            if _FEW < size <= SMALL and not problem.has_upper and problem.lower.min() > -np.inf:
+            if (
+                self.largest_unpivoted < size <= SMALL
+                and not problem.has_upper
+                and problem.lower.min() > -np.inf
+            ):
                 methods.append(partial(pivoting, self.pivots_per_variable * size))
         if size <= SMALL:
             methods += [partial(newton, self.fast_evaluations, penalised) for penalised in (False, True)]

@@ -5,26 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, everywhere, largest
-from ncp_cli.core.problem.lifting import Lifting
 from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.working_form import Lifting
 from ..driver.cost import Cost
 from ..driver.driver import Outcome, drive
 from ..driver.settings import Settings
 from ..driver.stops import Stop
 from ..verdict.verdict import judge, judge_pairs, natural_residual
-from .attempt import Attempt, CertificateSearch
+from .attempt import Attempt, CertificateSearch, GivenStarts, restart_points
 from .plan import Plan
 from .polish.local_model import LocalModel
-from .polish.polish import Options, Polish
-from .restart_points import GivenStarts, restart_points
+from .polish.polish import Polish, PolishOptions
 from .strategies.farkas import farkas_certificate
 
 _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE, Stop.UNBOUNDED)
-_HANDOVER = 1e-8  # the scaled residual at which a strategy has done its part
-_NEAR = 1e-4  # a scaled residual from which polishing may finish what a strategy could not
-_SPARE_DIGIT = 10  # under a loose tolerance, a strategy hands over this much nearer than it asks
-_SAME_END = 0.1  # of its size; attempts that stall in one valley end about so near one another
-_AS_NEAR = 10  # a point within this factor of the best residual may give the reason for a failure
 
 
 class Polyalgorithm:
@@ -92,13 +86,14 @@ class Polyalgorithm:
         return self._outcome.iterations >= self._settings.budget.iterations
 
     def _unfinished(self) -> Array:
-        """The runs that deserve another attempt.
+        """Find the runs that deserve another attempt.
 
-        Where rounding is in the way, only a small problem can afford one.
+        A run that rounding has stopped gets one only if factorisations are cheap.
         """
         outcome = self._outcome
-        hindered = (outcome.stop == Stop.ROUNDING) & (not Cost.of(self._problem).is_slight)
-        done = np.isin(outcome.stop, _FINAL) | hindered | self._is_spent | self._settings.budget.is_over
+        done = np.isin(outcome.stop, _FINAL) | self._is_spent | self._settings.budget.is_over
+        if not Cost.of(self._problem).has_cheap_factors:
+            done |= outcome.stop == Stop.ROUNDING
         done |= self._returns >= self._plan.returns
         return np.flatnonzero((outcome.stop == Stop.RUNNING) | ~done)
 
@@ -111,22 +106,22 @@ class Polyalgorithm:
         ends[runs] = end = self._outcome.nearest[runs]
         self._ends.append(ends)
         sizes = np.maximum(np.abs(end), self._given.scale.column[runs])
-        radius = _SAME_END * np.minimum(sizes, largest(end)[:, None])  # a flat F gives far too large a scale
-        self._returns[runs] = np.sum(
-            [everywhere(np.abs(each[runs] - end) <= radius) for each in self._ends], axis=0
-        )
+        radius = self._plan.same_end * np.minimum(sizes, largest(end)[:, None])  # a flat F inflates scales
+        same_ends = [everywhere(np.abs(each[runs] - end) <= radius) for each in self._ends]
+        self._returns[runs] = np.count_nonzero(same_ends, axis=0)
 
     def _try(self, attempt: Attempt, runs: Array) -> None:
-        """Run an attempt, and polish where it comes near.
+        """Run an attempt, and polish the points that come near a solution.
 
-        One that hands over too early, misled by its scales, goes on with new ones.
+        If the polish fails because the attempt's scales were wrong, the attempt goes on from there with new
+        scales.
         """
         x = self._starts[runs]
         if attempt.is_restart:
             last = self._outcome.nearest[runs]
             column_scale = self._given.scale.column[runs]
             x = restart_points(attempt.start, self._problem, x, last, column_scale, self._random)
-        tolerance = max(_HANDOVER, self._rule.backward_error / _SPARE_DIGIT)
+        tolerance = max(self._plan.handover, self._rule.backward_error / self._plan.spare_digit)
         handover = replace(self._settings, tolerance=tolerance)
         for rescaling in range(self._plan.rescalings):
             found = self._drive(attempt, runs, x, handover)
@@ -150,7 +145,9 @@ class Polyalgorithm:
         if len(others):
             points = self._problem.at(self._problem.project(found.nearest[others]))
             model = LocalModel(self._problem, points, self._given.scale.column[runs[others]])
-            near[others] = (model.error(points) <= _NEAR) | judge_pairs(self._problem, points, self._rule).met
+            near[others] = (model.error(points) <= self._plan.near) | judge_pairs(
+                self._problem, points, self._rule
+            ).met
         return near
 
     def _polish(self, runs: Array, x: Array, own_scale: bool) -> None:
@@ -160,7 +157,7 @@ class Polyalgorithm:
             return np.abs(x) if own_scale else self._least_scale()[runs]
 
         untouched = (self._outcome.iterations[runs] == 0) & (not self._settings.is_continued)
-        options = Options(least_scale, untouched)
+        options = PolishOptions(least_scale, untouched)
         attempt = Attempt("polish", Polish, options, self._plan.polish_steps)
         found = self._drive(attempt, runs, x, self._settings)
         if len(solved := np.flatnonzero(found.solved)):
@@ -179,7 +176,7 @@ class Polyalgorithm:
         stop = found.stop
         better = found.solved | (found.residual < outcome.residual[runs])
         outcome.keep(runs, found.x, found.residual, better)
-        is_as_near = found.residual <= _AS_NEAR * outcome.residual[runs]
+        is_as_near = found.residual <= self._plan.as_near * outcome.residual[runs]
         explains = is_as_near & np.isin(stop, (Stop.ROUNDING, Stop.LIMIT_POINT))
         told = np.isin(stop, _FINAL) | better | explains | (outcome.stop[runs] == Stop.RUNNING)
         outcome.stop[runs[told]] = stop[told]

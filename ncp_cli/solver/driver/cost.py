@@ -5,15 +5,25 @@ from sizes and never timed, so that a run is the same on every machine.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ncp_cli.core.problem.problem import Problem
 
-_DENSE_OPERATIONS = 2e7  # how many LAPACK does in one overhead
-_ENTRIES = 4e5  # of a Jacobian or a tableau that are computed in one overhead
-_SPARSE_ROWS = 400  # how many SuperLU factorises in one overhead, where the fill is that of a plane mesh
 SMALL = 100  # variables; up to here, a batch of Newton steps beats anything that exploits structure
-_SLIGHT = 0.5  # overheads; such a factorisation is lost in the rest of a step
-_HEAVY = 50  # overheads: a dense matrix of order 1,000, or a sparse one of 20,000
+
+
+class CostModel(NamedTuple):
+    """How much of each kind of work takes one overhead, and which costs count as cheap and as high."""
+
+    dense_operations: float = 2e7  # how many LAPACK does in one overhead
+    entries: float = 4e5  # of a Jacobian or a tableau that are computed in one overhead
+    # How many SuperLU factorises in one overhead, where the fill is that of a plane mesh.
+    sparse_rows: int = 400
+    cheap: float = 0.5  # overheads; such a factorisation is lost in the rest of a step
+    costly: int = 50  # overheads: a dense matrix of order 1,000, or a sparse one of 20,000
+
+
+TUNING = CostModel()
 
 
 @dataclass(frozen=True)
@@ -28,19 +38,21 @@ class Cost:
     @staticmethod
     def of(problem: Problem) -> "Cost":
         size = problem.n
-        factorisation = size**3 / _DENSE_OPERATIONS if problem.F.dense else size / _SPARSE_ROWS
-        evaluation = problem.F.footprint / _ENTRIES
-        return Cost(factorisation, 1 + factorisation + evaluation, 1 + size**2 / _ENTRIES, size <= SMALL)
+        factorisation = size**3 / TUNING.dense_operations if problem.F.dense else size / TUNING.sparse_rows
+        evaluation = problem.F.footprint / TUNING.entries
+        return Cost(
+            factorisation, 1 + factorisation + evaluation, 1 + size**2 / TUNING.entries, size <= SMALL
+        )
 
     @property
-    def is_slight(self) -> bool:
+    def has_cheap_factors(self) -> bool:
         """Whether a factorisation costs so little that it may be spent on the last digits."""
-        return self.factorisation <= _SLIGHT
+        return self.factorisation <= TUNING.cheap
 
     @property
-    def is_heavy(self) -> bool:
-        """Whether even a few wasted factorisations are felt, and the normal equations cost too much."""
-        return self.factorisation > _HEAVY
+    def has_costly_factors(self) -> bool:
+        """Whether a factorisation costs so much that none should be wasted."""
+        return self.factorisation > TUNING.costly
 
     def steps_within(self, budget: float) -> int:
         return int(budget / self.step)

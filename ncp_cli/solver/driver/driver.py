@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ncp_cli.core.host import interruption, work
-from ncp_cli.core.linalg.arrays import Array, largest
+from ncp_cli.core.linalg.arrays import Array, largest, mid
 from ncp_cli.core.problem.problem import Points, Problem
+from ..verdict.findings import Findings
 from ..verdict.local import LocalAnalysis
 from .cost import Cost
+from .settings import Budget
 from .stepper import Step, Stepper
 from .stops import Stop
 
@@ -33,7 +34,7 @@ class Outcome:
         self.stop = np.zeros(count, np.int8)
         self.iterations = np.zeros(count, int)
         self.nearest = starts.copy()  # the best point by the method's own measure, which is its `merit`
-        self.findings: dict[int, Any] = {}  # by run: what a check of its optimisers has shown
+        self.findings: dict[int, Findings] = {}  # by run: what a check of its optimisers has shown
         self.regular = np.zeros(count, bool)  # whether well conditioned equations show the solution isolated
         # `refused_at` is the magnitude of the first x that passed the method's test, but not the verdict.
         self.residual, self.merit, self.refused_at = np.full((3, count), np.inf)
@@ -42,7 +43,7 @@ class Outcome:
     def accepted(problem: Problem, x: Array, F: Array, iterations: Array, regular: Array) -> Outcome:
         """The outcome where every start has reached a solution. G must be x, and all finite."""
         outcome = Outcome(x)
-        outcome.residual = largest(np.maximum(x - problem.pair_upper, np.minimum(x - problem.pair_lower, F)))
+        outcome.residual = largest(mid(x - problem.pair_lower, x - problem.pair_upper, F))
         outcome.stop.fill(Stop.SOLVED)
         outcome.regular = regular
         outcome.iterations = iterations
@@ -82,11 +83,7 @@ def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
     while True:
         if settings.observe:
             settings.observe(runs, points.x)
-        running = outcome.stop[runs] == Stop.RUNNING
-        is_spent = running & (outcome.iterations[runs] >= settings.budget.of(runs))
-        if is_spent.any():
-            outcome.stop[runs[is_spent]] = Stop.ITERATION_LIMIT
-            running &= ~is_spent
+        running = _still_running(outcome, runs, settings.budget)
         if not running.any() or settings.budget.is_over:
             return
         if not running.all():
@@ -97,6 +94,14 @@ def _iterate(stepper: Stepper, starts: Array, outcome: Outcome) -> None:
         work.add(step_work)
         _record(stepper, outcome, runs, step)
         points = step.points
+
+
+def _still_running(outcome: Outcome, runs: Array, budget: Budget) -> Array:
+    """Stop the runs that have used up their iterations, and return a mask of those that go on."""
+    running = outcome.stop[runs] == Stop.RUNNING
+    is_spent = running & (outcome.iterations[runs] >= budget.of(runs))
+    outcome.stop[runs[is_spent]] = Stop.ITERATION_LIMIT
+    return running & ~is_spent
 
 
 def _record(stepper: Stepper, outcome: Outcome, runs: Array, step: Step) -> None:
@@ -121,23 +126,37 @@ def _record(stepper: Stepper, outcome: Outcome, runs: Array, step: Step) -> None
 
 
 def _judge(stepper: Stepper, outcome: Outcome, runs: Array, points: Points) -> tuple[Array, Array]:
-    """Keep each point that is a solution or the best so far; return the residuals and the merits."""
+    """Keep each point that is a solution or the best so far. Return the residuals and the merits."""
     residual = stepper.residual(points)
     merit = stepper.measure(points)
     running = outcome.stop[runs] == Stop.RUNNING
-    passed = running & stepper.passes(merit, residual)
-    if passed.any():
-        magnitude = largest(points.x)
-        within = passed & (residual <= stepper.accepted_residual())
-        # Going on along an asymptote would end where rounding makes it look like a solution.
-        runaway = within & (magnitude > _RUNAWAY * outcome.refused_at[runs])
-        outcome.stop[runs[runaway]] = Stop.LIMIT_POINT
-        passed[passed] = stepper.confirms(points[passed]) & ~runaway[passed]
-        refused = within & ~passed & np.isinf(outcome.refused_at[runs])
-        outcome.refused_at[runs[refused]] = np.maximum(magnitude[refused], 1)
+    solved = running & stepper.passes(merit, residual)
+    if solved.any():
+        solved = _confirmed(stepper, outcome, runs, points, solved, residual)
     nearer = running & (merit < outcome.merit[runs])
     outcome.nearest[runs[nearer]] = points.x[nearer]
     outcome.merit[runs[nearer]] = merit[nearer]
-    outcome.keep(runs, points.x, residual, passed | (running & (residual < outcome.residual[runs])))
-    outcome.stop[runs[passed]] = Stop.SOLVED
+    is_best = solved | (running & (residual < outcome.residual[runs]))
+    outcome.keep(runs, points.x, residual, is_best)
+    outcome.stop[runs[solved]] = Stop.SOLVED
     return residual, merit
+
+
+def _confirmed(
+    stepper: Stepper, outcome: Outcome, runs: Array, points: Points, passed: Array, residual: Array
+) -> Array:
+    """Which of the points that `passed` the method's own test also pass the verdict.
+
+    A run is stopped if the verdict has refused it before, and x has grown tenfold since. It is following an
+    asymptote, and would end where rounding makes that look like a solution.
+    """
+    magnitude = largest(points.x)
+    has_small_residual = passed & (residual <= stepper.accepted_residual())
+    runs_away = has_small_residual & (magnitude > _RUNAWAY * outcome.refused_at[runs])
+    outcome.stop[runs[runs_away]] = Stop.LIMIT_POINT
+    confirmed = np.zeros(len(passed), bool)
+    confirmed[passed] = stepper.confirms(points[passed])
+    confirmed &= ~runs_away
+    is_first_refusal = has_small_residual & ~confirmed & np.isinf(outcome.refused_at[runs])
+    outcome.refused_at[runs[is_first_refusal]] = np.maximum(magnitude[is_first_refusal], 1)
+    return confirmed

@@ -17,7 +17,7 @@ class NoOptions:
 
 
 @dataclass(frozen=True)
-class _Rule:
+class _OptionRule:
     meaning: str
     interval: str
     words: tuple[str, ...]
@@ -25,7 +25,7 @@ class _Rule:
 
     def describe(self) -> str:
         number = f"{'an integer' if self.whole else 'a number'} in {self.interval}"
-        return " or ".join(([number] if self.interval else []) + list(self.words))
+        return " or ".join([number, *self.words] if self.interval else self.words)
 
     def read(self, given: object) -> Any:
         text = str(given).strip().lower()
@@ -45,7 +45,7 @@ class _Rule:
         return number
 
 
-class _ListRule(_Rule):
+class _ListRule(_OptionRule):
     """For an option that takes several of its words."""
 
     def describe(self) -> str:
@@ -70,7 +70,7 @@ class _KeywordRule:
         return kinds.get(type(self.default), "any value")
 
     def read(self, given: object) -> Any:
-        """A tuple of the value alone, since that may be None."""
+        """Read a value, and return it inside a tuple, since it may be None. None itself means a refusal."""
         if not isinstance(given, str) or isinstance(self.default, str):
             return (given,)
         if isinstance(self.default, bool):
@@ -86,8 +86,9 @@ def keyword_options(parameters: Sequence[inspect.Parameter]) -> type:
     named = [each for each in parameters if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
 
     def check(self: Any) -> None:
-        for each in (each for each in named if each.default is each.empty and not vars(self)[each.name]):
-            raise InputError(f"The option {each.name.rstrip('_')} has no default. Give it a value.")
+        for each in named:
+            if each.default is each.empty and not vars(self)[each.name]:
+                raise InputError(f"The option {each.name.rstrip('_')} has no default. Give it a value.")
 
     entries = [
         (each.name, tuple, field(default=(), metadata={"rule": _KeywordRule(each.default)})) for each in named
@@ -106,7 +107,9 @@ def list_option(meaning: str, words: tuple[str, ...]) -> Any:
 
 def option(default: float | str, meaning: str, interval: str = "", words: tuple[str, ...] = ()) -> Any:
     """A field of an options class that takes a number in `interval`, such as "(0, 1]", or one of `words`."""
-    return field(default=default, metadata={"rule": _Rule(meaning, interval, words, type(default) is int)})
+    return field(
+        default=default, metadata={"rule": _OptionRule(meaning, interval, words, type(default) is int)}
+    )
 
 
 def _by_name(options: type) -> dict[str, Field[Any]]:

@@ -30,6 +30,13 @@ def _hypot(a: Array, b: Array) -> Array:
     return np.hypot(a, b, out=root, where=extreme) if extreme.any() else root
 
 
+def _off_origin(a: Array, b: Array, is_origin: Array) -> tuple[Array, Array]:
+    """Put (1, 1) in place of the origin, where phi has a kink. The slopes are then the limits along a = b."""
+    if not is_origin.any():
+        return a, b
+    return np.where(is_origin, 1.0, a), np.where(is_origin, 1.0, b)
+
+
 class Smooth:
     """2ab - min(0, a + b)^2, of Evtushenko and Purtov."""
 
@@ -59,10 +66,8 @@ class FischerBurmeister:
         return phi + self.penalty * np.maximum(a, 0) * np.maximum(b, 0) if self.penalty else phi
 
     def slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
-        weight = self.penalty * ((a > 0) & (b > 0)) if self.penalty else None
-        origin = (a == 0) & (b == 0)  # there, take the limit along a = b
-        a = a + origin
-        b = b + origin
+        weight = np.where((a > 0) & (b > 0), self.penalty, 0.0) if self.penalty else None
+        a, b = _off_origin(a, b, (a == 0) & (b == 0))
         root = _hypot(a, b)
         by_a, by_b = 1 - a / root, 1 - b / root
         return (by_a, by_b) if weight is None else (by_a + weight * b, by_b + weight * a)
@@ -88,9 +93,7 @@ class KanzowKleinmichel:
         return np.where(total > 0, quotient, total - root)
 
     def slopes(self, a: Array, b: Array) -> tuple[Array, Array]:
-        origin = (a == 0) & (b == 0) & (self.mu == 0)
-        a = a + origin
-        b = b + origin
+        a, b = _off_origin(a, b, (a == 0) & (b == 0) & (self.mu == 0))
         root = self._root(a, b)
         mixed = self.lambda_ / 2 - 1
         return 1 - (a + mixed * b) / root, 1 - (b + mixed * a) / root

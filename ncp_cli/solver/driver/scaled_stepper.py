@@ -5,7 +5,7 @@ It never decides that a point is a solution: it hands one that is near enough to
 """
 
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -60,11 +60,19 @@ class Move(NamedTuple):
     length: float = 1.0
 
 
+class SingleRun(Protocol):
+    """The iteration of one start."""
+
+    def step(self, x: Array, F: Array) -> Move: ...
+
+    def merit(self, x: Array, F: Array) -> float: ...
+
+
 class OneAtATime(ScaledStepper):
     """A stepper for large problems, whose starts each keep their own factors and take turns."""
 
     goes_on_from_handover = False
-    runs: list[Any]  # for each start, an object with `step(x, F) -> Move` and `merit(x, F) -> float`
+    runs: list[SingleRun]
 
     def keep(self, running: Array) -> None:
         self.runs = list(compress(self.runs, running))

@@ -1,1 +1,1 @@
-"""The methods: a file for each family, and one registry. Knows only the core."""
+"""The papers' methods as they were published, with a file for each family."""

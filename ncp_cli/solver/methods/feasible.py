@@ -24,7 +24,7 @@ from .method import Method, driven
 
 
 @dataclass(frozen=True)
-class Options:
+class FeasibleOptions:
     criterion: str = option(
         "newton", "which projected direction sets the required decrease", words=("newton", "gradient")
     )
@@ -96,6 +96,6 @@ METHODS = [
         driven(FeasibleNewton),
         tolerance=1e-12,
         max_iter=100,
-        options=Options,
+        options=FeasibleOptions,
     )
 ]

@@ -7,43 +7,50 @@ Mehrotra (1992), SIAM J. Optim. 2; Wright (1997), Primal-Dual Interior-Point Met
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, finite, largest, norm
 from ncp_cli.core.linalg.factors import Factors
-from ncp_cli.core.problem.lifting import Lifting
 from ncp_cli.core.problem.problem import Points
 from ncp_cli.core.problem.scaling import Scale, column_scales, moved_inside, positive
 from ncp_cli.core.problem.state import Progress, State
+from ncp_cli.core.problem.working_form import Lifting
 from ..driver.options import option
 from ..driver.search import ARMIJO, backtrack, projected_line
 from ..driver.stepper import Step, Stepper, stops
 from ..driver.stops import Stop
-from .mehrotra import Direction, FiniteBounds, PathEquations
+from .mehrotra import FiniteBounds, PathDirection, PathEquations
 from .method import Method, driven, no_constraints
 
-_BESIDE_BOUND = 1e-3  # where a start is moved if F is undefined on its bound
 _LEAST_MULTIPLIER = {"relative": 0.1, "none": 1e-2}  # at the start, as a share of its row's scale
-_LEAST_PRODUCT = 1e-2  # of a slack and its multiplier at the start, as a share of the mean product
 
-_CENTRING_RANGE = (1e-3, 0.9)  # of the predicted mu over mu, whose cube is the centring
-_NONLINEAR_CENTRING = 0.1  # the least centring on a nonlinear problem, until mu is smaller than this
-_PLAIN_CENTRING = 0.5
-_SHORTEST_CORRECTED = 1e-2  # a corrector that needs a shorter step gives way to plain centring
-_SHORTEST_PLAIN = 1e-8  # of a plain centring step, which descends, so that only rounding can stop it
 
-_PROGRESS = 0.8  # the error must fall to this share of its best to count as progress
-_PATIENCE = 25  # steps without progress
-_FUTILE = 1e-6  # a step of this length or less is futile
-_FUTILE_WEIGHT = 5  # a futile step counts as this many without progress
+class InteriorTuning(NamedTuple):
+    """How the path begins, how far it centres, and when it gives up."""
 
-_REGULARISATION = 1e-13  # on the scaled diagonal: a little above rounding
-_REGULARISATION_WITHOUT_PIVOTING = 1e-10  # with less, the end of the path needs pivots that fill the factors
+    beside_bound: float = 1e-3  # where a start is moved if F is undefined on its bound
+    least_product: float = 1e-2  # of a slack and its multiplier at the start, as a share of the mean product
+    # Of the predicted mu over mu, whose cube is the centring.
+    centring_range: tuple[float, float] = (1e-3, 0.9)
+    nonlinear_centring: float = 0.1  # the least centring on a nonlinear problem, until mu is less
+    plain_centring: float = 0.5  # of the direction that stands in for a failed corrector
+    shortest_corrected: float = 1e-2  # a corrector that needs a shorter step has failed
+    shortest_plain: float = 1e-8  # of a plain step, which descends, so that only rounding can stop it
+    progress: float = 0.8  # the error must fall to this share of its best to count as progress
+    patience: int = 25  # steps without progress
+    futile: float = 1e-6  # a step of this length or less is futile
+    futile_weight: int = 5  # a futile step counts as this many without progress
+    regularisation: float = 1e-13  # on the scaled diagonal: a little above rounding
+    without_pivoting: float = 1e-10  # the same; with less, the path's end needs pivots that fill the factors
+
+
+TUNING = InteriorTuning()
 
 
 @dataclass(frozen=True)
-class Options:
+class InteriorOptions:
     margin: float = option(1.0, "how far inside its bounds the start is moved", "(0, inf)")
     scaling: str = option(
         "none",
@@ -66,7 +73,7 @@ class PathState(State):
         self.F = points.F
         self.scale = scale
         self.slacks = slacks
-        least_product = _LEAST_PRODUCT * _mean(wanted * slacks / weights)
+        least_product = TUNING.least_product * _mean(wanted * slacks / weights)
         self.multipliers = np.maximum(wanted, least_product * weights / slacks)
         self.weights = weights  # of the products, along the path
         self.progress = Progress(len(points))
@@ -99,7 +106,7 @@ class InteriorPoint(Stepper):
         x = self._lifting.lift(moved_inside(self.problem, starts, 0.0 if is_relative else margin))
         column_scale = np.ones_like(x)
         if is_relative:
-            x = np.where(finite(inner.F.value(x))[:, None], x, moved_inside(inner, x, _BESIDE_BOUND))
+            x = np.where(finite(inner.F.value(x))[:, None], x, moved_inside(inner, x, TUNING.beside_bound))
             column_scale = column_scales(inner.F.jacobian(x).finite(), x, inner.F.value(x))
         return inner.at(moved_inside(inner, x, margin * column_scale)), column_scale
 
@@ -128,16 +135,16 @@ class InteriorPoint(Stepper):
         mu = _mean(state.slacks * state.multipliers / state.weights)
         prediction = equations.predict()
         ratio = _mean(prediction.products / state.weights) / mu
-        centring = np.where(mu > 0, np.clip(ratio, *_CENTRING_RANGE) ** 3, 0)
+        centring = np.where(mu > 0, np.clip(ratio, *TUNING.centring_range) ** 3, 0)
         if not self.problem.linear:
-            centring = np.maximum(centring, np.minimum(_NONLINEAR_CENTRING, mu))
+            centring = np.maximum(centring, np.minimum(TUNING.nonlinear_centring, mu))
 
         target = state.weights * (centring * mu)
         corrector = self._corrector(equations, target - prediction.share * prediction.second_order, target)
-        length = self._advance(target, corrector, _SHORTEST_CORRECTED)
+        length = self._advance(target, corrector, TUNING.shortest_corrected)
         if (length == 0).any():  # the corrector need not descend; the plain centring direction does
-            target = state.weights * (np.maximum(centring, _PLAIN_CENTRING) * mu)
-            shortest = np.where(length == 0, _SHORTEST_PLAIN, np.nan)
+            target = state.weights * (np.maximum(centring, TUNING.plain_centring) * mu)
+            shortest = np.where(length == 0, TUNING.shortest_plain, np.nan)
             length = length + self._advance(target, equations.direction(target), shortest)
         self.indicated = equations.tapia_indicator(state.slacks, state.multipliers)
         is_singular = ~finite(corrector.x) & (length == 0)
@@ -147,17 +154,17 @@ class InteriorPoint(Stepper):
         )
         return Step(self._outer(Points(state.x, state.F, state.x)), length, "interior", stop)
 
-    def _corrector(self, equations: PathEquations, target: Array, centre: Array) -> Direction:
+    def _corrector(self, equations: PathEquations, target: Array, centre: Array) -> PathDirection:
         return equations.direction(target)
 
     def _factorise(self) -> Factors:
         """The factors of the path's matrix. A trace on its diagonal keeps redundant equations regular."""
         state = self.state
         fixed = self._inner.fixed
-        trace = _REGULARISATION_WITHOUT_PIVOTING if self.avoids_pivoting else _REGULARISATION
+        trace = TUNING.without_pivoting if self.avoids_pivoting else TUNING.regularisation
         diagonal = self.bounds.gathered(state.multipliers / state.slacks)
         diagonal += trace * state.scale.row / state.scale.column
-        moving = np.broadcast_to(1.0 * ~fixed, diagonal.shape)
+        moving = np.broadcast_to((~fixed).astype(float), diagonal.shape)
         matrix = self._inner.F.jacobian(state.x).blend(np.where(fixed, 1, diagonal), moving)
         return (matrix.stabilised() if self.avoids_pivoting else matrix).factorise(self.factoriser)
 
@@ -170,7 +177,7 @@ class InteriorPoint(Stepper):
         dual_residual = self._dual_residual(F, multipliers) / state.scale.row[runs]
         return norm(np.hstack([dual_residual, (slacks * multipliers - target) / spread[runs]]))
 
-    def _advance(self, target: Array, direction: Direction, shortest: float | Array) -> Array:
+    def _advance(self, target: Array, direction: PathDirection, shortest: float | Array) -> Array:
         """Move the state along the direction, and return the lengths."""
         state = self.state
         longest = np.nan_to_num(direction.length)
@@ -200,8 +207,8 @@ class InteriorPoint(Stepper):
         state = self.state
         dual_residual = largest(self._dual_residual(state.F, state.multipliers) / state.scale.row)
         error = dual_residual + _mean(state.slacks * state.multipliers / state.weights)[:, 0]
-        weight = np.where(length < _FUTILE, _FUTILE_WEIGHT, 1)
-        return state.progress.idle_after(error, _PROGRESS, weight) >= _PATIENCE
+        weight = np.where(length < TUNING.futile, TUNING.futile_weight, 1)
+        return state.progress.idle_after(error, TUNING.progress, weight) >= TUNING.patience
 
 
 METHODS = [
@@ -212,7 +219,7 @@ METHODS = [
         driven(InteriorPoint),
         tolerance=1e-8,
         max_iter=200,
-        options=Options,
+        options=InteriorOptions,
         requires=(no_constraints,),
     )
 ]

@@ -1,5 +1,7 @@
 """Least-squares subproblems with inequalities."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, Matrix, diagonal_matrix, is_dense
@@ -7,15 +9,21 @@ from ncp_cli.core.problem.maps import Affine, stored
 from ncp_cli.core.problem.problem import Problem
 from ..driver.driver import drive
 from ..driver.settings import Settings
-from .interior import InteriorPoint, Options
+from .interior import InteriorOptions, InteriorPoint
 
-# The subproblems stand for exact ones, so they are solved about as far as rounding allows.
-_DENSE_TOLERANCE = 1e-14
-_INTERIOR_TOLERANCE = 1e-12
-_INTERIOR_STEPS = 60
-_LARGEST_FOR_BVLS = 100  # variables; it may take n^4 operations, and looks at no clock
-_STEPS_PER_ROW = 50  # of nnls for each constraint; SciPy's default of 3 runs out on degenerate ones
-_CONSISTENT = 1e-13  # a smaller last residual means that the inequalities have no solution
+
+class SubproblemTuning(NamedTuple):
+    """The subproblems stand for exact ones, so they are solved about as far as rounding allows."""
+
+    largest_for_bvls: int = 100  # variables; it may take n^4 operations, and looks at no clock
+    dense_tolerance: float = 1e-14  # of bvls
+    interior_tolerance: float = 1e-12  # of ipm, for larger ones
+    interior_steps: int = 60  # of ipm; it seldom needs half as many
+    steps_per_row: int = 50  # of nnls; SciPy's default of 3 runs out on degenerate constraints
+    consistent: float = 1e-13  # a smaller last residual means that the inequalities have no solution
+
+
+TUNING = SubproblemTuning()
 
 
 def bounded_least_squares(
@@ -37,10 +45,10 @@ def bounded_least_squares(
     right = right / right_norm
     damping = damping / steepest
     bounds = low[moving] / scale, high[moving] / scale
-    if is_dense(matrix) and len(moving) <= _LARGEST_FOR_BVLS:
+    if is_dense(matrix) and len(moving) <= TUNING.largest_for_bvls:
         stacked = np.vstack([matrix, damping * np.eye(len(moving))])
         padded = np.append(right, np.zeros(len(moving)))
-        found = lsq_linear(stacked, padded, bounds, "bvls", tol=_DENSE_TOLERANCE).x
+        found = lsq_linear(stacked, padded, bounds, "bvls", tol=TUNING.dense_tolerance).x
     else:
         found = _by_interior_point(matrix, right, damping, *bounds, settings)
     result[moving] = found * scale
@@ -62,8 +70,8 @@ def _by_interior_point(
     blocks = [[diagonal_matrix(zeros + damping**2), matrix.T], [-matrix, identity]]
     conditions = Affine(stored(block_array(blocks), is_dense(matrix)), np.append(zeros, right))
     problem = Problem.standard(conditions, np.append(low, -free), np.append(high, free))
-    inner = settings.of_subproblem(_INTERIOR_TOLERANCE, _INTERIOR_STEPS)
-    outcome = drive(InteriorPoint(problem, Options(), inner), np.zeros((1, problem.n)))
+    inner = settings.of_subproblem(TUNING.interior_tolerance, TUNING.interior_steps)
+    outcome = drive(InteriorPoint(problem, InteriorOptions(), inner), np.zeros((1, problem.n)))
     return outcome.x[0, : len(low)]
 
 
@@ -92,9 +100,9 @@ def least_norm(base: Array, columns: Array, rows: Array, floor: Array) -> Array 
         return None
     target = np.append(np.zeros(len(inside)), 1)
     try:
-        miss = system @ nnls(system, target, maxiter=_STEPS_PER_ROW * len(floor))[0] - target
+        miss = system @ nnls(system, target, maxiter=TUNING.steps_per_row * len(floor))[0] - target
     except (RuntimeError, np.linalg.LinAlgError):
         return None
-    if miss[-1] > -_CONSISTENT:
+    if miss[-1] > -TUNING.consistent:
         return None
     return base + basis @ (-scale * miss[:-1] / miss[-1] - inside)

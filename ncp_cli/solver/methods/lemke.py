@@ -5,20 +5,30 @@ that last left, until z0 leaves. Ties are broken lexicographically, which rules 
 iteration is one pivot. The start plays no part.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, to_dense
-from ncp_cli.core.problem.lifting import Lifting
 from ncp_cli.core.problem.maps import Affine
 from ncp_cli.core.problem.problem import Points, Problem
+from ncp_cli.core.problem.working_form import Lifting
 from ..driver.stepper import Step, Stepper
 from ..driver.stops import Stop
 from .method import Method, driven, linear, no_constraints
 
-_LARGEST = 4096  # variables; the inverse of the basis then takes 130 MB
-_PIVOT_TOLERANCE = 1e-11  # of its column's largest entry; a smaller one may be mere rounding
-_TIE = 1e-13  # ratios that differ by this share of the data are equal but for rounding
-_MOST_REFINEMENTS = 3  # of the last basis; if these do not meet the tolerance, more will not either
+
+class LemkeTuning(NamedTuple):
+    """What counts as a pivot and as a tie, and how large a tableau may be."""
+
+    most_variables: int = 4096  # the tableau then takes 130 MB
+    pivot_tolerance: float = 1e-11  # of its column's largest entry; a smaller one may be mere rounding
+    tie: float = 1e-13  # ratios that differ by this share of the data are equal but for rounding
+    most_refinements: int = 3  # of the last basis; if these do not meet the tolerance, more will not either
+
+
+TUNING = LemkeTuning()
 
 
 class _StandardForm:
@@ -53,82 +63,94 @@ class _StandardForm:
         return self._origin + np.bincount(self._variables, moves, len(self._origin))
 
 
-class _Tableau:
-    """The inverse of the basis, and the values of its variables.
+class Tableau:
+    """The basic variables in terms of the others: a column for each of those, and one for the values.
 
-    Variables 0..n-1 are w, n..2n-1 are z, and 2n is z0.
+    The variable z_i is called i, its complement w_i is called ~i, and z0 is called n. `leaving_row` is the
+    ratio test with its rule for ties. It gets the entering variable's column, and returns None on a ray.
     """
 
-    def __init__(self, matrix: Array, offset: Array) -> None:
-        self._matrix = matrix
-        self._offset = offset
-        self._size = len(offset)
-        self._inverse = np.eye(self._size, order="F")
-        self._values = offset.copy()
-        self._basis = np.arange(self._size)
-        self._entering = 2 * self._size
-        self.finished = bool((offset >= 0).all())
+    def __init__(
+        self, matrix: Array, offset: Array, leaving_row: Callable[["Tableau", Array], int | None]
+    ) -> None:
+        from scipy.linalg.blas import dger
 
-    def _column(self, variable: int) -> Array:
-        if variable < self._size:
-            return self._inverse[:, variable].copy()
-        source = np.ones(self._size) if variable == 2 * self._size else self._matrix[:, variable - self._size]
-        return -(self._inverse @ source)
+        self._add_outer_product = dger
+        self._leaving_row = leaving_row
+        self.size = size = len(offset)
+        self._entries = np.empty((size, size + 2), order="F")
+        self._entries[:, :size] = matrix
+        self._entries[:, size] = 1
+        self.values = self._entries[:, -1]
+        self.values[:] = offset
+        self.basic = list(range(-1, -size - 1, -1))  # the variable of each row
+        self._columns = {variable: variable for variable in range(size + 1)}  # of those that are not basic
+        self._entering = size
+        self.artificial_row = size - 1 - int(offset[::-1].argmin()) if size else 0  # where z0 enters
+        self.is_finished = not size or bool(offset[self.artificial_row] >= 0)
 
     def pivot(self) -> bool:
         """Bring the entering variable into the basis. Return False if nothing blocks it, which is a ray."""
-        from scipy.linalg.blas import dger
-
-        column = self._column(self._entering)
-        artificial = 2 * self._size
-        if self._entering == artificial:
-            row = int(np.flatnonzero(self._values == self._values.min())[-1])
-        else:
-            rows = np.flatnonzero(column > _PIVOT_TOLERANCE * np.abs(column).max())
-            if not len(rows):
-                return False
-            row = self._blocking(rows, column)
-        pivot_row = self._inverse[row] / column[row]
-        level = self._values[row] / column[row]
-        self._inverse = dger(-1.0, column, pivot_row, a=self._inverse, overwrite_a=True)
-        self._values -= level * column
-        self._inverse[row] = pivot_row
-        self._values[row] = level
-        leaving = int(self._basis[row])
-        self._basis[row] = self._entering
-        self._entering = (leaving + self._size) % artificial
-        self.finished = leaving == artificial
+        entries = self._entries
+        entering = self._entering
+        place = self._columns[entering]
+        column = entries[:, place].copy()
+        row = self.artificial_row if entering == self.size else self._leaving_row(self, column)
+        if row is None:
+            return False
+        pivot = column.item(row)
+        new_row = entries[row] / -pivot
+        new_row[place] = 0
+        self._add_outer_product(1.0, column, new_row, 1, 1, entries, 1, 1, 1)  # in place
+        np.divide(column, pivot, out=entries[:, place])  # the leaving variable takes over this column
+        new_row[place] = 1 / pivot
+        entries[row] = new_row
+        leaving = self.basic[row]
+        self.basic[row] = entering
+        self._columns[leaving] = self._columns.pop(entering)
+        self._entering = ~leaving
+        self.is_finished = leaving == self.size
         return True
 
-    def _blocking(self, rows: Array, column: Array) -> int:
-        """The row that leaves the basis, by the ratio test.
+    def inverse_column(self, index: int) -> Array:
+        """One column of the inverse of the basis, which is how the values change with that entry of q."""
+        if ~index in self._columns:
+            return -self._entries[:, self._columns[~index]]
+        unit = np.zeros(self.size)
+        unit[self.basic.index(~index)] = 1
+        return unit
 
-        Ties go to z0, and then by the lexicographic rule.
-        """
+    def point(self) -> tuple[Array, Array]:
+        """The present z and w."""
+        values = np.zeros(2 * self.size + 1)
+        values[self.basic] = self.values
+        return values[: self.size], values[: self.size : -1]
 
-        def least(values: Array, rows: Array, noise: float) -> Array:
-            return rows[values[rows] / column[rows] <= ((values[rows] + noise) / column[rows]).min()]
+    def refine(self, matrix: Array, offset: Array) -> None:
+        """Remove the rounding error that the pivots have gathered in the values."""
+        z, w = self.point()
+        for index, residual in enumerate(offset + matrix @ z - w):
+            self.values += residual * self.inverse_column(index)
 
-        rows = least(np.maximum(self._values, 0), rows, _TIE * np.abs(self._values).max())
-        for row in rows[self._basis[rows] == 2 * self._size]:
-            return int(row)
-        for index in range(self._size):
-            if len(rows) <= 1:
-                break
-            rows = least(self._inverse[:, index], rows, _TIE)
-        return int(rows[0]) if len(rows) else int(column.argmax())
 
-    def z(self) -> Array:
-        values = np.zeros(2 * self._size + 1)
-        values[self._basis] = self._values
-        return np.maximum(values[self._size : -1], 0)
+def _lexicographic_row(tableau: Tableau, column: Array) -> int | None:
+    """The ratio test in which ties go to z0, and then by the lexicographic rule."""
+    falls = -column
+    rows = np.flatnonzero(falls > TUNING.pivot_tolerance * np.abs(falls).max())
+    if not len(rows):
+        return None
 
-    def refine(self) -> None:
-        """Remove the rounding that the pivots have gathered."""
-        values = np.zeros(2 * self._size)
-        values[self._basis] = self._values
-        residual = self._offset + self._matrix @ values[self._size :] - values[: self._size]
-        self._values += self._inverse @ residual
+    def least(values: Array, rows: Array, noise: float) -> Array:
+        return rows[values[rows] / falls[rows] <= ((values[rows] + noise) / falls[rows]).min()]
+
+    rows = least(np.maximum(tableau.values, 0), rows, TUNING.tie * np.abs(tableau.values).max())
+    if tableau.artificial_row in rows:
+        return tableau.artificial_row
+    for index in range(tableau.size):
+        if len(rows) <= 1:
+            break
+        rows = least(tableau.inverse_column(index), rows, TUNING.tie)
+    return int(rows[0]) if len(rows) else int(falls.argmax())
 
 
 class Lemke(Stepper):
@@ -140,21 +162,22 @@ class Lemke(Stepper):
     def begin(self, starts: Array) -> Points:
         self._lifting = Lifting(self.problem)
         self._form = _StandardForm(self._lifting.problem)
-        self._tableau = _Tableau(self._form.matrix, self._form.offset)
+        self._tableau = Tableau(self._form.matrix, self._form.offset, _lexicographic_row)
         self._refinements = 0
         return self._points(len(starts))
 
     def _points(self, count: int) -> Points:
-        x = self._lifting.restrict(self._form.point(self._tableau.z())[None])
+        z = np.maximum(self._tableau.point()[0], 0)
+        x = self._lifting.restrict(self._form.point(z)[None])
         return self.problem.at(np.repeat(self.problem.project(x), count, axis=0))
 
     def step(self, points: Points) -> Step:
         stop = Stop.RUNNING
         kind = "pivot"
-        if self._tableau.finished:
-            self._tableau.refine()
+        if self._tableau.is_finished:
+            self._tableau.refine(self._form.matrix, self._form.offset)
             self._refinements += 1
-            if self._refinements > _MOST_REFINEMENTS:
+            if self._refinements > TUNING.most_refinements:
                 stop = Stop.ROUNDING
             kind = "refinement"
         elif not self._tableau.pivot():
@@ -163,9 +186,10 @@ class Lemke(Stepper):
 
 
 def _fits_in_memory(problem: Problem) -> str | None:
-    if problem.n <= _LARGEST:
+    most = TUNING.most_variables
+    if problem.n <= most:
         return None
-    return f"its dense tableau takes at most {_LARGEST:,} variables, not {problem.n:,}. Use auto or ipm"
+    return f"its dense tableau takes at most {most:,} variables, not {problem.n:,}. Use auto or ipm"
 
 
 METHODS = [

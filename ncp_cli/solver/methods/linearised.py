@@ -8,7 +8,7 @@ Dussault, Frappier, Gilbert (2023), the systems (JN) and (BN).
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,17 @@ from . import interior, lemke
 from .method import Method, driven, no_constraints
 from .newton_min import SOURCE, NewtonMin, OrientedPairs, PlainOptions, merit_search
 
-_ACTIVE_SET_STEPS = 10  # Newton-min steps; near a solution one or two are enough
-_LARGEST_PIVOTED = 300  # variables; beyond, the interior path is faster than Lemke's method
-_FORCING = 1e-6  # the share of the residual that a nonlinear problem's subproblem may leave
-_STRICTER = 0.1  # of the run's tolerance, for a subproblem, whose error must not decide the outer test
+
+class LinearisedTuning(NamedTuple):
+    """How, and how far, the linear subproblems are solved."""
+
+    active_set_steps: int = 10  # Newton-min steps; near a solution one or two are enough
+    largest_pivoted: int = 300  # variables; beyond, the interior path is faster than Lemke's method
+    forcing: float = 1e-6  # the share of the residual that a nonlinear problem's subproblem may leave
+    stricter: float = 0.1  # of the run's tolerance, so that a subproblem's error cannot decide it
+
+
+TUNING = LinearisedTuning()
 
 
 def solve_linear(problem: Problem, start: Array, tolerance: float, outer: Settings) -> Array | None:
@@ -37,9 +44,9 @@ def solve_linear(problem: Problem, start: Array, tolerance: float, outer: Settin
     """
     starts = start[None]
     outcome = drive(
-        NewtonMin(problem, PlainOptions(), outer.of_subproblem(tolerance, _ACTIVE_SET_STEPS)), starts
+        NewtonMin(problem, PlainOptions(), outer.of_subproblem(tolerance, TUNING.active_set_steps)), starts
     )
-    pivoting = lemke.METHODS if problem.n <= _LARGEST_PIVOTED else []
+    pivoting = lemke.METHODS if problem.n <= TUNING.largest_pivoted else []
     for method in (*pivoting, *interior.METHODS):
         if outcome.solved[0] or outer.budget.is_over:
             break
@@ -86,9 +93,9 @@ class Linearised(Stepper):
             free = np.full(problem.n, np.inf)
             G = Affine(of_G.item(0), np.zeros(problem.n))
             linear = replace(linear, G=G, lower=-free, upper=free, unpaired=(("", np.arange(problem.n)),))
-        tolerance = _STRICTER * self.settings.tolerance
+        tolerance = TUNING.stricter * self.settings.tolerance
         if not problem.linear:
-            tolerance = max(tolerance, _FORCING * float(self.measure(point)[0]))
+            tolerance = max(tolerance, TUNING.forcing * float(self.measure(point)[0]))
         found = solve_linear(linear, np.zeros(problem.n), tolerance, self.settings)
         return failure if found is None else found
 

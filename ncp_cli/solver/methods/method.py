@@ -14,7 +14,7 @@ from ..driver.options import NoOptions
 from ..driver.settings import Settings
 from ..driver.stepper import Stepper
 
-Run = Callable[[Problem, Array, Any, Settings], Outcome]
+MethodFunction = Callable[[Problem, Array, Any, Settings], Outcome]
 Requirement = Callable[[Problem], str | None]  # the reason to refuse a problem, if any
 
 _SUBPROBLEM_BATCH = 16  # starts; more gain nothing where each takes its own turn, and hold back the progress
@@ -27,7 +27,7 @@ class Method:
     name: str
     suits: str
     source: str
-    run: Run
+    run: MethodFunction
     tolerance: float
     max_iter: int
     max_iter_per_variable: int = 0
@@ -37,9 +37,7 @@ class Method:
     options_refusal: Callable[[Any, Problem], str | None] = lambda options, problem: None
     takes_overdetermined: bool = False  # whether it takes more equations than unknowns
     takes_pair_constraints: bool = False  # whether it optimises over pairs
-    fast_path: Callable[[Problem, Array, Any, Settings], Outcome | None] | None = (
-        None  # for many cases at once
-    )
+    fast_path: Callable[[Problem, Array, Any, Settings], Outcome | None] | None = None  # for many cases
     is_published: bool = True  # whether it stops by a test of its own, inside the bounds
     has_subproblems: bool = False  # whether a step solves an LP or an LCP for each start in turn
 
@@ -61,7 +59,7 @@ class Method:
         return max(self.max_iter, self.max_iter_per_variable * problem.n)
 
 
-def driven(stepper: Callable[[Problem, Any, Settings], Stepper]) -> Run:
+def driven(stepper: Callable[[Problem, Any, Settings], Stepper]) -> MethodFunction:
     """The function that runs a stepper in the driver."""
     return lambda problem, starts, options, settings: drive(stepper(problem, options, settings), starts)
 

@@ -23,7 +23,7 @@ from ncp_cli.core.linalg.matrices import Matrices
 from ncp_cli.core.problem.problem import Points, Problem
 from ..driver.options import option
 from ..driver.reformulation import FischerBurmeister, PairFunction, Reformulation, Smooth
-from ..driver.search import backtrack, line, projected_line
+from ..driver.search import Test, backtrack, line, projected_line
 from ..driver.settings import Settings
 from ..driver.stepper import Step, Stepper, stops
 from ..driver.stops import Stop
@@ -37,13 +37,13 @@ _FISCHER = FischerBurmeister(as_written_below=100.0)
 
 
 @dataclass(frozen=True)
-class Options:
+class LineSearchOptions:
     sigma: float = option(0.01, "share of the predicted decrease that a step must achieve", "(0, 1)")
     theta: float = option(0.5, "factor that shortens a rejected step", "(0, 0.999]")
 
 
 @dataclass(frozen=True)
-class SafeguardOptions(Options):
+class SafeguardOptions(LineSearchOptions):
     C: float = option(
         1e4, "a Newton step longer than max(C, |Phi|^-q) gives way to a gradient step", "(0, inf)"
     )
@@ -89,22 +89,10 @@ class LineSearchNewton(Stepper):
         vector, gradient_step = self._safeguard(direction.vector, phi, jacobian)
         found = finite(vector)
         step_norm = norm(vector)
-        measure = largest if direction.infinity_norm else norm
-        before = measure(phi)
-        sigma = self.options.sigma
-        allowance = direction.allowance
-
-        def test(runs: Array, length: Array, trial: Points) -> Array:
-            after = measure(self._phi.value(trial))
-            passed = after <= (1 - sigma * length) * before[runs] + sigma * length * allowance[runs]
-            if self._variant.safeguarded:
-                descended = after**2 <= before[runs] ** 2 - sigma * length * step_norm[runs] ** 2
-                passed = np.where(gradient_step[runs], descended, passed)
-            return passed
-
-        path = line(points, vector)
-        if self._variant.feasible:
-            path = projected_line(self.problem, points, vector)
+        test = self._armijo_test(phi, direction, step_norm, gradient_step)
+        path = (
+            projected_line(self.problem, points, vector) if self._variant.feasible else line(points, vector)
+        )
         shortest = np.where(found & (step_norm > 0), _SHORTEST_STEP / step_norm, np.nan)
         moved, length = backtrack(self.problem, points, path, test, shortest, self.options.theta)
         stop = stops(
@@ -120,6 +108,23 @@ class LineSearchNewton(Stepper):
         if self._variant.safeguarded:
             kind = np.where(gradient_step, "gradient", kind)
         return Step(moved, length, kind, stop, ahead)
+
+    def _armijo_test(self, phi: Array, direction: Direction, step_norm: Array, gradient_step: Array) -> Test:
+        """The test of a step length. A gradient step has its own, from Algorithm 3.2."""
+        measure = largest if direction.infinity_norm else norm
+        before = measure(phi)
+        sigma = self.options.sigma
+        allowance = direction.allowance
+
+        def test(runs: Array, length: Array, trial: Points) -> Array:
+            after = measure(self._phi.value(trial))
+            passed = after <= (1 - sigma * length) * before[runs] + sigma * length * allowance[runs]
+            if not self._variant.safeguarded:
+                return passed
+            descended = after**2 <= before[runs] ** 2 - sigma * length * step_norm[runs] ** 2
+            return np.where(gradient_step[runs], descended, passed)
+
+        return test
 
     def _safeguard(self, vector: Array, phi: Array, jacobian: Matrices) -> tuple[Array, Array]:
         """The direction, with a gradient step in place of a missing or overlong one, and where that happened.
@@ -161,7 +166,12 @@ _VARIANTS = (
         "nm-safe", "nm with gradient steps where Newton fails", _SAFE, directions.newton, safeguarded=True
     ),
     Variant(
-        "snm-safe", "snm with gradient steps where Newton fails", _SAFE, directions.newton, _FISCHER, True
+        "snm-safe",
+        "snm with gradient steps where Newton fails",
+        _SAFE,
+        directions.newton,
+        _FISCHER,
+        safeguarded=True,
     ),
     Variant(
         "lm",
@@ -190,13 +200,13 @@ _VARIANTS = (
 
 METHODS = [
     Method(
-        variant.name + "-ep" * extrapolate,
+        f"{variant.name}-ep" if extrapolate else variant.name,
         f"{variant.name} with extrapolation, for singular solutions" if extrapolate else variant.suits,
         variant.source,
         driven(partial(LineSearchNewton, variant, extrapolate)),
         tolerance=1e-11,
         max_iter=50,
-        options=SafeguardOptions if variant.safeguarded else Options,
+        options=SafeguardOptions if variant.safeguarded else LineSearchOptions,
         requires=(variant.accepts,),
         has_subproblems=variant.direction is directions.lp_newton,
     )

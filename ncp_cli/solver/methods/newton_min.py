@@ -75,7 +75,7 @@ def merit_search(
 
 
 @dataclass
-class _State(State):
+class _CycleState(State):
     landmark: Array
 
 
@@ -85,16 +85,18 @@ class NewtonMin(Stepper):
     It finds a cycle by Brent's method: it compares with a point that is renewed at powers of two.
     """
 
-    state: _State
+    state: _CycleState
 
     def begin(self, starts: Array) -> Points:
         self._steps = 0
-        self.state = _State(starts.copy())
+        self.state = _CycleState(starts.copy())
         return super().begin(starts)
 
     def step(self, points: Points) -> Step:
         pairs = OrientedPairs(self.problem, points)
-        matrix = self.problem.blended_jacobian(points.x, 1.0 * pairs.first, 1.0 * ~pairs.first)
+        matrix = self.problem.blended_jacobian(
+            points.x, pairs.first.astype(float), (~pairs.first).astype(float)
+        )
         direction = matrix.solve(-pairs.sign * pairs.least, self.factoriser)
         found = finite(direction)
         if self.options.search == "yes":

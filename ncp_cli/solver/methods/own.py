@@ -13,10 +13,9 @@ from ncp_cli.core.linalg.arrays import Array, Matrix, to_dense
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.state import State
 from ncp_cli.core.problem.tolerances import TOLERANCE
-from ..driver.budget import Budget
 from ..driver.driver import Outcome, drive
 from ..driver.options import given_keywords, keyword_options
-from ..driver.settings import Settings
+from ..driver.settings import Budget, Settings
 from ..driver.stepper import Step, Stepper
 from ..driver.stops import Stop
 from .method import Method
@@ -75,19 +74,19 @@ class View:
 
 
 @dataclass
-class _Run:
+class _OwnRun:
     view: View
     iterates: Iterator[Any] | None = None
     notes: dict[str, Any] = field(default_factory=dict)  # on its last iterate
 
 
 @dataclass
-class _State(State):
+class _OwnState(State):
     number: Array  # the start's place in the batch
 
 
 class _Own(Stepper):
-    state: _State
+    state: _OwnState
 
     def __init__(
         self, function: Callable[..., Any], problem: Problem, options: Any, settings: Settings
@@ -98,8 +97,8 @@ class _Own(Stepper):
         self.counts_iterations = inspect.isgeneratorfunction(inspect.unwrap(function))
 
     def begin(self, starts: Array) -> Points:
-        self._runs = [_Run(View(self.problem, self.settings.budget)) for _ in starts]
-        self.state = _State(np.arange(len(starts)))
+        self._runs = [_OwnRun(View(self.problem, self.settings.budget)) for _ in starts]
+        self.state = _OwnState(np.arange(len(starts)))
         points = self.problem.at(starts)
         for run, x, F in zip(self._runs, points.x, points.F, strict=True):
             run.view._last = x[None].copy(), F[None].copy()
@@ -112,7 +111,7 @@ class _Own(Stepper):
         if last is not None or not self.counts_iterations:
             yield last
 
-    def _next(self, run: _Run, x: Array) -> Array | None:
+    def _next(self, run: _OwnRun, x: Array) -> Array | None:
         """The run's next iterate, or None if it has ended."""
         run.iterates = run.iterates or self._started(run.view, x)
         try:

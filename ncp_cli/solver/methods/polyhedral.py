@@ -55,18 +55,18 @@ class HybridOptions(SecureOptions):
 
 
 @dataclass
-class _State(State):
+class _PolyhedralState(State):
     weights: Array  # of F's rows
 
 
-class _Direction(NamedTuple):
+class _PolyhedralDirection(NamedTuple):
     vector: Array
     slope: float  # a bound on theta's, along it
     programme: int  # the size of the quadratic programme that gave it; 0 for the plain direction
 
 
 class Polyhedral(Stepper):
-    state: _State
+    state: _PolyhedralState
 
     def __init__(self, hybrid: bool, problem: Problem, options: Any, settings: Settings) -> None:
         super().__init__(problem, options, settings)
@@ -75,14 +75,14 @@ class Polyhedral(Stepper):
 
     def begin(self, starts: Array) -> Points:
         norms = self.problem.F.jacobian(starts).row_norms() if self._as_tabulated else np.ones(starts.shape)
-        self.state = _State(1 / positive(norms))
+        self.state = _PolyhedralState(1 / positive(norms))
         return super().begin(starts)
 
     def step(self, points: Points) -> Step:
         weights = self.state.weights
         pairs = OrientedPairs(self.problem, Points(points.x, weights * points.F, points.G))
         of_F, of_G = self.problem.jacobians(points.x)
-        plain = of_F.blend(1.0 * pairs.first, weights * ~pairs.first, of_G)
+        plain = of_F.blend(pairs.first.astype(float), weights * ~pairs.first, of_G)
         factors = (self.factoriser.factorise(plain.item(run)) for run in range(len(points)))
         found = [self._direction(points, pairs, each, of_F, of_G, run) for run, each in enumerate(factors)]
         direction, slope, sizes = map(np.array, zip(*found, strict=True))
@@ -112,7 +112,7 @@ class Polyhedral(Stepper):
         of_F: Matrices,
         of_G: Matrices | None,
         run: int,
-    ) -> _Direction:
+    ) -> _PolyhedralDirection:
         """One run's direction: the plain one where that is allowed, and else the secure one of least norm."""
         a = pairs.a[run]
         b = pairs.b[run]
@@ -123,13 +123,13 @@ class Polyhedral(Stepper):
         least_slope = (1 - self.options.eta) * ideal if self._hybrid else ideal
         kinks = self._kinks(a, b)
         if not len(kinks):
-            return _Direction(plain, ideal, 0)
+            return _PolyhedralDirection(plain, ideal, 0)
         if (
             self._hybrid
             and self._as_tabulated
             and self._takes_full_step(points, run, plain, ideal, least_slope)
         ):
-            return _Direction(plain, least_slope, 0)
+            return _PolyhedralDirection(plain, least_slope, 0)
 
         # At a kink the plain direction zeroes one side. These are the rows of the other, and what they reach.
         unit_vectors = np.zeros((len(a), len(kinks)))
@@ -141,14 +141,14 @@ class Polyhedral(Stepper):
         reached = other + other_rows @ plain
         slope = ideal + float(np.maximum(reached / other, 0) @ least[kinks] ** 2)
         if self._hybrid and slope <= least_slope:
-            return _Direction(plain, least_slope if self._as_tabulated else slope, 0)
+            return _PolyhedralDirection(plain, least_slope if self._as_tabulated else slope, 0)
 
         # The equalities leave one unknown for each kink: the linearised value of its smaller side.
         columns = factors.solve(unit_vectors * sign[kinks])
         constraints = np.vstack([np.eye(len(kinks)), other_rows @ columns])
         secure = least_norm(plain, columns, constraints, np.append(np.zeros(len(kinks)), -reached))
         vector = np.full(len(a), np.nan) if secure is None else secure
-        return _Direction(vector, least_slope if self._as_tabulated else ideal, len(kinks))
+        return _PolyhedralDirection(vector, least_slope if self._as_tabulated else ideal, len(kinks))
 
     def _takes_full_step(self, points: Points, run: int, plain: Array, ideal: float, slope: float) -> bool:
         """Whether the full plain step passes Armijo's test."""

@@ -8,6 +8,7 @@ Sanchez, Perez, Martinez (2021), Algorithm 1 and Proposition 2.4.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,17 +22,23 @@ from ..driver.stepper import Step, Stepper, stops
 from ..driver.stops import Stop
 from .method import Method, driven, no_constraints
 
-_FISCHER_BURMEISTER = 2.0  # the member of the family that the rules begin with
-_LEAST_RANDOM = 1e-12  # of a random lambda, since 0 is no member of the family
-# The dynamic rule: lambda is Psi when near, ten times that before, and tiny when very near.
-_NEAR = 1e-2
-_VERY_NEAR = 1e-4
-_FAR_FACTOR = 10
-_LAST_LAMBDA = 1e-8
+
+class LambdaRule(NamedTuple):
+    """The rules for lambda. The dynamic one is Kanzow and Kleinmichel's (1998)."""
+
+    first: float = 2.0  # the member of the family that the rules begin with
+    least_random: float = 1e-12  # of a random lambda, since 0 is no member of the family
+    far_factor: int = 10  # far from a solution, lambda is at most this times Psi
+    near: float = 1e-2  # below this Psi, lambda is Psi itself
+    very_near: float = 1e-4  # below this Psi, lambda is at most `last`
+    last: float = 1e-8  # nearly the minimum function, which converges the fastest
+
+
+TUNING = LambdaRule()
 
 
 @dataclass(frozen=True)
-class Options:
+class SmoothingOptions:
     lambda_: float | str = option(
         "dynamic", "the member of the family; 2 is Fischer-Burmeister", "(0, 4)", ("dynamic", "random")
     )
@@ -47,7 +54,7 @@ class Options:
     )
 
 
-class _State(State):
+class _SmoothingState(State):
     def __init__(self, starts: Array, lambda_: float, memory: int) -> None:
         self.lambda_ = np.full(len(starts), lambda_)
         self.mu = np.zeros(len(starts))
@@ -57,14 +64,14 @@ class _State(State):
 
 
 class JacobianSmoothing(Stepper):
-    state: _State
+    state: _SmoothingState
 
     def begin(self, starts: Array) -> Points:
         points = super().begin(starts)
         given = self.options.lambda_
         self._random = np.random.default_rng(self.settings.seed)
-        lambda_ = _FISCHER_BURMEISTER if isinstance(given, str) else given
-        self.state = state = _State(starts, lambda_, self.options.memory)
+        lambda_ = TUNING.first if isinstance(given, str) else given
+        self.state = state = _SmoothingState(starts, lambda_, self.options.memory)
         self._phi = Reformulation(self.problem, self._family())
         self._choose_lambda(points)
         state.beta = self._phi_norm(points)
@@ -85,11 +92,13 @@ class JacobianSmoothing(Stepper):
     def _choose_lambda(self, points: Points) -> None:
         """Set lambda for the next step. The dynamic rule is that of Kanzow and Kleinmichel (1998)."""
         if self.options.lambda_ == "random":
-            self.state.lambda_ = np.full(len(points), self._random.uniform(_LEAST_RANDOM, 4))
+            self.state.lambda_ = np.full(len(points), self._random.uniform(TUNING.least_random, 4))
         elif self.options.lambda_ == "dynamic":
             merit = self._phi_norm(points) ** 2 / 2
-            chosen = np.where(merit <= _NEAR, merit, np.minimum(_FAR_FACTOR * merit, self.state.lambda_))
-            self.state.lambda_ = np.where(merit <= _VERY_NEAR, np.minimum(chosen, _LAST_LAMBDA), chosen)
+            chosen = np.where(
+                merit <= TUNING.near, merit, np.minimum(TUNING.far_factor * merit, self.state.lambda_)
+            )
+            self.state.lambda_ = np.where(merit <= TUNING.very_near, np.minimum(chosen, TUNING.last), chosen)
 
     def measure(self, points: Points) -> Array:
         """The smaller of Psi and |grad Psi|^2.
@@ -177,7 +186,7 @@ METHODS = [
         driven(JacobianSmoothing),
         tolerance=1e-12,
         max_iter=300,
-        options=Options,
+        options=SmoothingOptions,
         requires=(no_constraints,),
     )
 ]

@@ -3,22 +3,32 @@
 One direction tests all entries at once. If a row disagrees, halving the direction finds the column.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg.arrays import EPSILON, Array
+from ncp_cli.core.problem.callables import whole_function
 from ncp_cli.core.problem.problem import Problem
-from ncp_cli.core.problem.surplus import whole_function
 
 SLOW_RUN = 15  # iterations; Newton's method with the right Jacobian seldom takes more
-_ASIDE = 1e-3  # of each variable's size: far enough from a solution to be off its kinks
-_STEP = 1e-6  # of each variable's size; central differences are then good to about nine digits
-_DISAGREEMENT = 1e-4  # of the sizes of a row's terms
-_NOISE = 1e3 * EPSILON  # the share of its terms that rounding in a user's F may take
-_CAUTION = 10  # a factor on the differences' error, of which two step lengths give only an estimate
 
 
-class _Probe:
+class ProbeTuning(NamedTuple):
+    """Where the differences are taken, and by how much they may disagree."""
+
+    aside: float = 1e-3  # of each variable's size: far enough from a solution to be off its kinks
+    step: float = 1e-6  # of each variable's size; central differences are then good to about nine digits
+    disagreement: float = 1e-4  # of the sizes of a row's terms
+    noise: float = 1e3 * EPSILON  # the share of its terms that rounding in a user's F may take
+    caution: int = 10  # a factor on the differences' error, of which two step lengths give only an estimate
+
+
+TUNING = ProbeTuning()
+
+
+class _JacobianProbe:
     """Compares the Jacobian with central differences, at a point near `x` that is inside the bounds."""
 
     def __init__(self, problem: Problem, x: Array, seed: int) -> None:
@@ -26,8 +36,8 @@ class _Probe:
         magnitude = np.minimum(np.where(x == 0, 1, np.abs(x)), problem.upper - problem.lower)
         inward = np.where(problem.upper - x >= x - problem.lower, 1, -1)
         self._F = problem.F
-        self._x = x + _ASIDE * magnitude * shares[0] * inward
-        self.steps = _STEP * magnitude * shares[1]
+        self._x = x + TUNING.aside * magnitude * shares[0] * inward
+        self.steps = TUNING.step * magnitude * shares[1]
         self._jacobian = problem.F.jacobian(self._x[None])
 
     def changes(self, step: Array) -> tuple[Array, Array, Array]:
@@ -37,9 +47,9 @@ class _Probe:
         farther = (far_above - far_below) / 4
         claimed = self._jacobian.times(step[None])[0]
         terms = self._jacobian.absolute_times(np.abs(step)[None])[0] + np.abs(measured)
-        rounding = _NOISE * (np.abs(above) + self._jacobian.absolute_times(np.abs(self._x)[None])[0])
-        truncation = _CAUTION * np.abs(measured - farther)
-        return claimed, measured, _DISAGREEMENT * terms + rounding + truncation
+        rounding = TUNING.noise * (np.abs(above) + self._jacobian.absolute_times(np.abs(self._x)[None])[0])
+        truncation = TUNING.caution * np.abs(measured - farther)
+        return claimed, measured, TUNING.disagreement * terms + rounding + truncation
 
     def excess(self, columns: Array) -> Array:
         """For each row, the disagreement along these columns, as a multiple of what is allowed."""
@@ -61,7 +71,7 @@ def wrong_entry(problem: Problem, x: Array, seed: int) -> Note | None:
     if not has_jacobian and function.functions.pattern is None:
         return None
     with np.errstate(all="ignore"):
-        probe = _Probe(problem.changed(F=function), x, seed)
+        probe = _JacobianProbe(problem.changed(F=function), x, seed)
         columns = np.arange(problem.n)
         row = int(probe.excess(columns).argmax())
         while len(columns) and probe.excess(columns)[row] > 1:
@@ -71,7 +81,7 @@ def wrong_entry(problem: Problem, x: Array, seed: int) -> Note | None:
     return None
 
 
-def _note(problem: Problem, probe: _Probe, row: int, column: int, has_jacobian: bool) -> Note:
+def _note(problem: Problem, probe: _JacobianProbe, row: int, column: int, has_jacobian: bool) -> Note:
     claimed, measured, _ = probe.changes(probe.along(np.array([column])))
     claimed_slope = claimed[row] / probe.steps[column]
     measured_slope = measured[row] / probe.steps[column]

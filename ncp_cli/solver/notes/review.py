@@ -7,22 +7,20 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ncp_cli.core.errors import counted
+from ncp_cli.core.errors import counted, listed
 from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg import allowance
 from ncp_cli.core.linalg.caching import cached
 from ncp_cli.core.problem.branches import relaxation
 from ncp_cli.core.problem.problem import Problem
-from ncp_cli.core.problem.tolerances import TOLERANCE
-from ..driver.budget import Budget
-from ..driver.settings import Settings
+from ncp_cli.core.problem.tolerances import MOVED, TOLERANCE
+from ..driver.settings import Budget, Settings
 from ..driver.stops import Stop
-from ..optimiser.findings import Findings
 from ..optimiser.optimality import examine
 from ..optimiser.replies import examine_game
+from ..verdict.findings import Findings, Gain
 from ..verdict.local import LocalAnalysis
 from .numeraire import dropped_rows
-from .optimality import not_optimal
 from .uniqueness import not_unique
 
 _CUT_SHORT = Note(
@@ -30,6 +28,8 @@ _CUT_SHORT = Note(
     "The time limit cut short the checks of this solution, so other notes or its error may be missing.",
     [],
 )
+_MOST_NOTES = 3  # players of one family mostly share their fault
+_MOST_VALUES = 3  # of a better point, in a message
 
 
 def _may_have_notes(problem: Problem) -> bool:
@@ -111,7 +111,8 @@ class Review:
             findings = examine_game(local, settings)
         else:
             findings = examine(relaxation(self._problem), local, settings)
-        self._is_cut_short |= budget.stop == Stop.TIME_LIMIT
+        if budget.stop == Stop.TIME_LIMIT:
+            self._is_cut_short = True
         return findings
 
 
@@ -121,3 +122,36 @@ def _redundant(problem: Problem) -> Note | None:
         return None
     message = f"The model has {counted(count, 'more equation')} than unknowns, and all hold."
     return Note("redundant", message, [problem.pair_name(problem.n + row) for row in range(count)])
+
+
+def _gain_note(local: LocalAnalysis, gain: Gain) -> Note:
+    problem = local.given
+    game = problem.game
+    programme = game.programme(gain.player) if game and gain.player is not None else problem.programme
+    assert programme is not None
+    chosen = programme.variables
+    distances = np.abs(gain.x - local.x[: problem.n])[chosen] / local.column_scale[chosen]
+    moved = chosen[distances > MOVED * distances.max()].tolist()
+    names = list(map(problem.layout.name, moved))
+    who = f"The player {programme.player}" if programme.player else "The objective"
+    wanted = "minimum" if programme.sense > 0 else "maximum"
+    if gain.is_unbounded:
+        verb = "moves" if len(names) == 1 else "move"
+        how = f"without end as {listed(names)} {verb} away. Bound it."
+    else:
+        values = [f"{name} = {gain.x[position]:.6g}" for name, position in zip(names, moved, strict=True)]
+        how = f"by {gain.amount:.6g}, at {listed(values, _MOST_VALUES)}."
+        how += " The game may have no equilibrium in pure strategies." if game else " Try that as a start."
+    message = f"{who} is not at a {wanted}, and can do better {how}"
+    return Note("not_optimal", message, [programme.player, *names] if programme.player else names)
+
+
+def not_optimal(local: LocalAnalysis, findings: Findings) -> list[Note]:
+    gains = findings.gains
+    if len(gains) <= _MOST_NOTES:
+        return [_gain_note(local, gain) for gain in gains]
+    game = local.given.game
+    assert game is not None
+    others = [game.players.name(gain.player or 0) for gain in gains[_MOST_NOTES - 1 :]]
+    rest = Note("not_optimal", f"These players can do better too: {listed(others)}.", others)
+    return [*(_gain_note(local, gain) for gain in gains[: _MOST_NOTES - 1]), rest]

@@ -14,6 +14,7 @@ _TIE = "This is a tie: the conditions of {} hold alike for any such split."
 _TWICE = "An equation is stated twice, or follows from the others: see {}."
 _IDLE = "No equation that binds depends on it here."
 _LOST_DIGITS = "The equations may determine them, but the digits that do so are lost to rounding."
+_MOST_NAMES = 1000  # that are looked up for a message, which shows only a few
 
 
 def moving(direction: Array) -> Array:
@@ -46,7 +47,7 @@ def _cause(local: LocalAnalysis, move: Array) -> str:
         return _TIE.format(_pair_names(local, is_moving & is_bounded))
     if _has_lost_digits(local):
         return _LOST_DIGITS
-    touched = local.inside & (local.at.change_bound(1.0 * is_moving[None])[0] > 0)
+    touched = local.inside & (local.at.change_bound(is_moving[None].astype(float))[0] > 0)
     if not touched.any():
         return _IDLE
     if are_alike(move[moves] / local.x[moves]) and _scale_freely(local, is_moving, touched):
@@ -72,7 +73,7 @@ def _has_lost_digits(local: LocalAnalysis) -> bool:
 
 def _scale_freely(local: LocalAnalysis, is_moving: Array, rows: Array) -> bool:
     """Whether the rows still hold with the moving variables doubled."""
-    F = local.problem.F.value(((1 + is_moving) * local.x)[None])[0]
+    F = local.problem.F.value(np.where(is_moving, 2 * local.x, local.x)[None])[0]
     allowed = CLEAR * (np.abs(local.F) + local.reduced.rounding)
     return bool((np.abs(F) <= allowed)[rows].all())
 
@@ -82,4 +83,4 @@ def _pair_names(local: LocalAnalysis, mask: Array) -> str:
     given = local.given
     rows = np.append(local.pair_rows, given.n + np.arange(given.overdetermined_count))
     chosen = np.flatnonzero(mask[rows] | mask[: len(rows)])
-    return listed([given.pair_name(row) for row in chosen[:1000].tolist()])
+    return listed([given.pair_name(row) for row in chosen[:_MOST_NAMES].tolist()])

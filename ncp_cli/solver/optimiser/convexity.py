@@ -4,6 +4,8 @@ A player whose Lagrangian is convex in its own variables has none. That is teste
 solution and the bounds, which costs a few Jacobians, however many players there are.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
@@ -15,13 +17,18 @@ from ncp_cli.core.problem.scaling import column_scales
 from ncp_cli.core.problem.tolerances import NOTICEABLE
 from .curvature import indefinite
 
-_WAYS = np.array(
-    [0.05, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.99]
-)  # shares of the way to a bound, for a player alone
-_MIXED = 4  # further samples, in which each of its variables goes its own way
-_WAYS_TOGETHER = np.array([-0.99, -0.6, 0.3])  # in a large game, where all players move at once
-_MOST_WORK = 1_000_000  # numbers, in the Jacobians of the samples of one solution
-_FARTHEST = 1e4  # column scales, toward an infinite bound
+
+class SampleTuning(NamedTuple):
+    """Where the samples lie, as shares of the way to a bound."""
+
+    ways: Array = np.array([0.05, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.99])  # for a player who moves alone
+    mixed: int = 4  # further samples, in which each of its variables goes its own way
+    ways_together: Array = np.array([-0.99, -0.6, 0.3])  # in a large game, where all players move at once
+    most_work: int = 1_000_000  # numbers, in the Jacobians of the samples of one solution
+    farthest: float = 1e4  # column scales, toward an infinite bound
+
+
+TUNING = SampleTuning()
 
 
 def toward_bounds(problem: Problem, x: Array, columns: Array, ways: Array) -> Array:
@@ -30,7 +37,7 @@ def toward_bounds(problem: Problem, x: Array, columns: Array, ways: Array) -> Ar
     The way is measured in logarithms beyond a column scale, so that a far bound hides nothing near.
     """
     distance = np.where(ways > 0, problem.upper - x, x - problem.lower)
-    distance = np.where(np.isfinite(distance), distance, _FARTHEST * columns)
+    distance = np.where(np.isfinite(distance), distance, TUNING.farthest * columns)
     length = columns * np.expm1(np.abs(ways) * np.log1p(distance / columns))
     return x + np.sign(ways) * np.where(np.abs(ways) < 1, np.nan_to_num(length), distance)
 
@@ -39,15 +46,15 @@ def _ways(problem: Problem, game: Game, chosen: Array, seed: int) -> tuple[Array
     """A row of ways for each sample, and the one player who moves in it; None where all move."""
     random = np.random.default_rng(seed)
     count = len(game.senses)
-    each = 2 * len(_WAYS) + _MIXED
-    if problem.F.dense and count * each * problem.F.footprint <= _MOST_WORK:
-        alike = np.append(_WAYS, -_WAYS)[:, None].repeat(problem.n, axis=1)
-        ways = np.vstack([alike, random.uniform(-1, 1, (_MIXED, problem.n))])
+    each = 2 * len(TUNING.ways) + TUNING.mixed
+    if problem.F.dense and count * each * problem.F.footprint <= TUNING.most_work:
+        alike = np.append(TUNING.ways, -TUNING.ways)[:, None].repeat(problem.n, axis=1)
+        ways = np.vstack([alike, random.uniform(-1, 1, (TUNING.mixed, problem.n))])
         movers = np.arange(count).repeat(each)
         return np.tile(ways, (count, 1)) * (chosen & (game.owners == movers[:, None])), movers
-    turns = random.integers(len(_WAYS_TOGETHER), size=count)[game.owners.clip(0)]
-    turns = (turns + np.arange(len(_WAYS_TOGETHER))[:, None]) % len(_WAYS_TOGETHER)
-    return _WAYS_TOGETHER[turns] * chosen, None
+    turns = random.integers(len(TUNING.ways_together), size=count)[game.owners.clip(0)]
+    turns = (turns + np.arange(len(TUNING.ways_together))[:, None]) % len(TUNING.ways_together)
+    return TUNING.ways_together[turns] * chosen, None
 
 
 def _own_blocks(jacobians: Matrices, owners: Array) -> Entries:
@@ -68,8 +75,8 @@ def _own_blocks(jacobians: Matrices, owners: Array) -> Entries:
     return entries.where(np.isfinite(entries.values) & (entries.values != 0))
 
 
-def doubts(problem: Problem, x: Array, seed: int) -> Array:
-    """For each solution of a batch and each player, how often its problem is seen not to be convex."""
+def nonconvexity_counts(problem: Problem, x: Array, seed: int) -> Array:
+    """For each solution of a batch and each player, count the samples that show its problem nonconvex."""
     game = problem.game
     assert game is not None
     is_fixed = np.atleast_2d(problem.lower == problem.upper)[0]
@@ -78,9 +85,8 @@ def doubts(problem: Problem, x: Array, seed: int) -> Array:
     counts = np.zeros((len(x), len(game.senses)), int)
 
     def count_indefinite(jacobians: Matrices) -> None:
-        points, variables = np.divmod(
-            np.flatnonzero(indefinite(_own_blocks(jacobians, owners), len(jacobians) * problem.n)), problem.n
-        )
+        is_indefinite = indefinite(_own_blocks(jacobians, owners), len(jacobians) * problem.n)
+        points, variables = np.divmod(np.flatnonzero(is_indefinite), problem.n)
         np.add.at(counts, (points % len(x), owners[variables]), 1)
 
     F = problem.F.streamlined()

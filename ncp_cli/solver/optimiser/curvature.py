@@ -78,19 +78,21 @@ def curvature(local: LocalAnalysis, programme: Programme, is_regular: bool = Fal
     jacobian = at.jacobian.item(0)
     scale = columns[moving]
     hessian = _entries(jacobian, moving, moving).scaled(scale, scale)
-    doubt = _FLAT * _row_sums(hessian, size) + (0 if is_regular else _change_nearby(local, moving, hessian))
-    if not np.isfinite(doubt).all():
+    margin = _FLAT * _row_sums(hessian, size)  # by which the curvature may be wrong
+    if not is_regular:
+        margin = margin + _change_nearby(local, moving, hessian)
+    if not np.isfinite(margin).all():
         return Curvature.FLAT
     largest = np.abs(hessian.values).max(initial=0) or 1.0
     hessian.values /= largest
-    doubt = np.where(doubt > 0, doubt / largest, _FLAT)
+    margin = np.where(margin > 0, margin / largest, _FLAT)
     binding = programme.multipliers[local.inside[programme.multipliers]]
     normals = _entries(jacobian, binding, moving).scaled(np.ones(len(binding)), scale)
     normals = normals.scaled(1 / (_row_sums(normals, len(binding)) + FLOOR), np.ones(size))
     below = Entries(size + normals.rows, normals.columns, normals.values)
     system = SymmetricSystem(size + len(binding), is_dense(jacobian))
     system.assemble(Entries.joined(hessian, below, below.transposed))
-    for found, shift in ((Curvature.POSITIVE, -doubt), (Curvature.FLAT, doubt)):
+    for found, shift in ((Curvature.POSITIVE, -margin), (Curvature.FLAT, margin)):
         diagonal = np.append(shift, np.full(len(binding), -_LOOSE))
         if system.solve(diagonal, np.zeros(len(diagonal)), len(binding)):
             return found
@@ -134,9 +136,8 @@ def _change_nearby(local: LocalAnalysis, moving: Array, hessian: Entries) -> Arr
     reach = np.clip(np.nan_to_num(CLEAR * local.forward_error[moving] / scale, nan=np.inf), PROBE, _FARTHEST)
     x = local.x.copy()
     x[moving] += reach * scale * np.where(local.on_upper[moving], -1, 1)
-    there = _entries(problem.F.jacobian(problem.project(x[None])).item(0), moving, moving).scaled(
-        scale, scale
-    )
+    jacobian = problem.F.jacobian(problem.project(x[None])).item(0)
+    there = _entries(jacobian, moving, moving).scaled(scale, scale)
     cells = np.append(hessian.rows, there.rows) * len(moving) + np.append(hessian.columns, there.columns)
     cells, places = np.unique(cells, return_inverse=True)
     changes = np.bincount(places, np.append(hessian.values, -there.values), len(cells))

@@ -7,10 +7,11 @@ descent finds the point from which those conditions are then solved.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.linalg.arrays import Array, mid
 from ncp_cli.core.problem.branches import side_violations
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.programme import Programme
@@ -21,14 +22,20 @@ from ..driver.settings import Settings
 from ..driver.stops import Stop
 from .interior_path import InteriorPath
 from .standard_form import StandardForm
-from .start import Route, first_point
-from .units import Units
+from .start import Route, Units, first_point
 
-_FEASIBLE = 1e-7  # a violation, against its constraint's scale
-_RELAXED = 0.1  # times the tolerance: constraints may fail by so much, which gives any of them an interior
-_LAST_RELAXATION = 1e-5  # of the pairs: their sides are plain by then, and the path has little interior left
-_STALE = 1e-4  # a path that ends with so small a share of its first units goes on in new ones
-_MOST_RESCALINGS = 4
+
+class RescalingTuning(NamedTuple):
+    """When a path counts as feasible, and when it goes on in new units."""
+
+    feasible: float = 1e-7  # a violation, against its constraint's scale
+    relaxed: float = 0.1  # times the tolerance: constraints may fail by so much, and so have an interior
+    last_relaxation: float = 1e-5  # of the pairs; their sides are plain by then
+    stale: float = 1e-4  # a path that ends with so small a share of its first units goes on in new ones
+    most_rescalings: int = 4  # each may gain four decades
+
+
+TUNING = RescalingTuning()
 
 
 @dataclass
@@ -59,7 +66,7 @@ def violations(problem: Problem, rows: Array, F: Array) -> Array:
     return np.maximum(-values * np.isinf(problem.upper[rows]), values * np.isinf(problem.lower[rows])).clip(0)
 
 
-class _Stepper(OneAtATime):
+class _PathStepper(OneAtATime):
     options: InteriorPath
     step_work = 200  # it has no batch to keep, and its evaluations of F count for most of a step
 
@@ -73,7 +80,7 @@ class _Stepper(OneAtATime):
         problem = self.problem
         x = points.x[0]
         F = points.F[0]
-        violations = np.abs(np.maximum(x - problem.upper, np.minimum(x - problem.lower, F)))
+        violations = np.abs(mid(x - problem.lower, x - problem.upper, F))
         if pairs := problem.pair_constraints:
             violations[pairs.left] = violations[pairs.right] = side_violations(problem, x, F).min(axis=0)
         return np.fmax.reduce(violations[None], axis=1, initial=0)
@@ -94,16 +101,17 @@ def descend(problem: Problem, start: Array, settings: Settings, route: Route) ->
     programme = problem.programme
     assert programme is not None
     found = _follow(problem, programme, start, settings, route)
-    may_rescale = not (route.barrier.is_warm or route.in_own_units or programme.pairs)
-    for _ in range(_MOST_RESCALINGS * may_rescale):
+    if route.barrier.is_warm or route.in_own_units or programme.pairs:
+        return found
+    for _ in range(TUNING.most_rescalings):
         if found.stop != Stop.SOLVED:
             break
         points = Points(found.x[None], found.F[None], found.x[None])
         unit = Units.of(problem, programme, points, found.units.columns).cost
-        if found.is_feasible and unit > _STALE * found.units.cost:
+        if found.is_feasible and unit > TUNING.stale * found.units.cost:
             break
         left = settings.of_runs(np.zeros(1, int), np.array([found.iterations]))
-        columns = found.units.columns * (1 if found.is_feasible else _STALE)
+        columns = found.units.columns if found.is_feasible else found.units.columns * TUNING.stale
         again = _follow(problem, programme, found.x, left, route._replace(columns=columns))
         found.iterations = again.iterations = found.iterations + again.iterations
         if again.stop not in (Stop.SOLVED, Stop.UNBOUNDED):
@@ -121,10 +129,9 @@ def _is_feasible(problem: Problem, programme: Programme, points: Points, units: 
     chosen = programme.variables
     columns = np.zeros(points.x.shape)
     of_path = np.maximum(units.columns, np.abs(points.x))
-    columns[:, chosen] = np.clip(column_scales(jacobian, points.x, points.F), _STALE * of_path, of_path)[
-        :, chosen
-    ]
-    return bool((excess <= _FEASIBLE * jacobian.absolute_times(columns)[0, rows]).all())
+    of_point = np.clip(column_scales(jacobian, points.x, points.F), TUNING.stale * of_path, of_path)
+    columns[:, chosen] = of_point[:, chosen]
+    return bool((excess <= TUNING.feasible * jacobian.absolute_times(columns)[0, rows]).all())
 
 
 def _follow(
@@ -133,10 +140,12 @@ def _follow(
     points, units = first_point(problem, programme, start, route, settings.seed)
     held = points.x[0].copy()
     held[programme.multipliers] = start[programme.multipliers]
-    form = StandardForm(problem, programme, held, units, _RELAXED * route.tolerance)
-    tolerance = max(route.tolerance, _LAST_RELAXATION / route.barrier.relaxation * bool(programme.pairs))
+    form = StandardForm(problem, programme, held, units, TUNING.relaxed * route.tolerance)
+    tolerance = route.tolerance
+    if programme.pairs:
+        tolerance = max(tolerance, TUNING.last_relaxation / route.barrier.relaxation)
     path = InteriorPath(form, points.x[0], points.F[0], route.barrier, tolerance)
-    stepper = _Stepper(problem, path, replace(settings, tolerance=tolerance, residual=None))
+    stepper = _PathStepper(problem, path, replace(settings, tolerance=tolerance, residual=None))
     outcome = drive(stepper, points.x)
     at = path.at
     end = Points(at.x[None], at.F[None], at.x[None])

@@ -4,16 +4,24 @@ from typing import NamedTuple
 
 from ncp_cli.core.linalg.arrays import EPSILON
 
-_LARGEST = 1e4  # times the first violation: no step may lead to more
-_SMALL = 1e-4  # times the first violation: below this, a step that descends must reduce the value
-_LESS_VIOLATION = 1e-5
-_LESS_VALUE = 1e-8
-_ARMIJO = 1e-8
-_SLOPE_POWER = 2.3
-_VIOLATION_POWER = 1.1
-_SAFETY = 0.05
-_ROUNDING = 10 * EPSILON  # the share by which a value may rise, since rounding does as much
 _STEEPEST = 1e100  # of a slope, whose power must be finite
+
+
+class FilterTuning(NamedTuple):
+    """The paper's constants, with its symbols."""
+
+    largest: float = 1e4  # theta_max over the first violation: no step may lead to more
+    small: float = 1e-4  # theta_min over the first violation: below it, a descending step must descend
+    less_violation: float = 1e-5  # gamma_theta: the share by which a step must reduce the violation
+    less_value: float = 1e-8  # gamma_phi: or else the value, by this times the violation
+    armijo: float = 1e-8  # eta_phi: the share of the predicted descent that a step must achieve
+    slope_power: float = 2.3  # s_phi, in the switching condition
+    violation_power: float = 1.1  # s_theta, in the same
+    safety: float = 0.05  # gamma_alpha: a factor on the shortest step
+    rounding: float = 10 * EPSILON  # the share by which a value may rise, since rounding does as much
+
+
+TUNING = FilterTuning()
 
 
 class Trial(NamedTuple):
@@ -25,8 +33,8 @@ class Filter:
     """The pairs of a violation and a value on which a step must improve, in one or the other."""
 
     def __init__(self, first_violation: float) -> None:
-        self._largest = _LARGEST * max(1, first_violation)
-        self._small = _SMALL * max(1, first_violation)
+        self._largest = TUNING.largest * max(1, first_violation)
+        self._small = TUNING.small * max(1, first_violation)
         self._entries: list[Trial] = []
 
     def clear(self) -> None:
@@ -34,27 +42,30 @@ class Filter:
 
     def _descending_from(self, now: Trial, slope: float) -> float:
         """The step length from which the promised descent outweighs the violation."""
-        promise = min(max(-slope, 0), _STEEPEST) ** _SLOPE_POWER
-        return (
-            now.violation**_VIOLATION_POWER / promise
-            if promise and now.violation <= self._small
-            else float("inf")
-        )
+        promise = min(max(-slope, 0), _STEEPEST) ** TUNING.slope_power
+        if promise and now.violation <= self._small:
+            return now.violation**TUNING.violation_power / promise
+        return float("inf")
 
     def shortest(self, now: Trial, slope: float) -> float:
         """The step length below which the linear model promises no acceptable point."""
-        for_value = _LESS_VALUE * now.violation / -slope if slope < 0 else 1
-        return _SAFETY * min(_LESS_VIOLATION, for_value, self._descending_from(now, slope))
+        for_value = TUNING.less_value * now.violation / -slope if slope < 0 else 1
+        return TUNING.safety * min(TUNING.less_violation, for_value, self._descending_from(now, slope))
 
     def accepts(self, now: Trial, trial: Trial, slope: float, length: float) -> bool:
-        """Whether a step may be taken. Unless that is for its descent, `now` joins the filter."""
-        value = trial.value - _ROUNDING * abs(now.value)
+        """Decide whether a step may be taken.
+
+        A step that is taken for its descent leaves the filter as it is. Any other adds the point `now` to it.
+        """
+        value = trial.value - TUNING.rounding * abs(now.value)
         is_dominated = any(trial.violation >= old.violation and value >= old.value for old in self._entries)
         if is_dominated or not trial.violation <= self._largest:
             return False
         if length > self._descending_from(now, slope):
-            return value <= now.value + _ARMIJO * length * slope
-        corner = Trial((1 - _LESS_VIOLATION) * now.violation, now.value - _LESS_VALUE * now.violation)
+            return value <= now.value + TUNING.armijo * length * slope
+        corner = Trial(
+            (1 - TUNING.less_violation) * now.violation, now.value - TUNING.less_value * now.violation
+        )
         if trial.violation >= corner.violation and not value <= corner.value:
             return False
         self._entries.append(corner)

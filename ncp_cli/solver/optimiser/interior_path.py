@@ -22,61 +22,58 @@ from ncp_cli.core.linalg.factors import Solve
 from ncp_cli.core.linalg.symmetric import SymmetricSystem
 from ..driver.scaled_stepper import Move
 from ..driver.stops import Stop
+from ..methods.mehrotra import FiniteBounds
 from .filter import Filter, Trial
 from .standard_form import Evaluation, StandardForm
-
-_CENTRED = 10.0  # times mu: the error at which a barrier problem counts as solved
-_MU_FACTOR = 0.2
-_MU_POWER = 1.5
-_LEAST_TO_BOUNDARY = 0.99  # the share of the way to a bound that a step may go
-_DAMPING = 1e-2  # times mu, toward a lone bound; the paper's 1e-5 lets a tie drift 1e5 scales away
-_DUAL_SPREAD = 1e10  # the factor by which a bound's multiplier may differ from mu / slack
-_LARGE_MULTIPLIER = 100.0  # beyond this mean, the dual residual is measured against the multipliers
-_LARGEST_ESTIMATE = 1e3  # of a first multiplier; a larger one shows nearly dependent constraints
-_FIRST_SHIFT = 1e-4
-_LARGEST_SHIFT = 1e20
-_SHIFT_GROWTH = (100.0, 8.0)  # before any shift has been needed, and after
-_SHIFT_DECAY = 3.0
-_PROXIMAL = 1e-9  # on the whole diagonal, so that dependent constraints and free variables have pivots
-_MOST_CORRECTIONS = 4
-_CORRECTION_GAIN = 0.99
-_TINY_STEP = 10 * EPSILON
-_SLIGHT_RISE = 1e-6  # of the scaled cost; a larger one is not worth comparing with its rounding
-_SHORTEST = 1e-10  # of a step, as a share of the longest that the bounds allow
-_DIVERGED = 1e15  # a scaled variable or objective this large has run off to infinity
-_FAR = 1e7  # the other of the two must be this large, or the scales were merely wrong
-_MOST_RESTORATIONS = 8  # a path that needs more goes round in circles
-_RESTORED = 0.1  # the share of the violation that a restoration phase aims to leave
-_STALLED = 0.99  # a step of that phase which leaves more of the violation lowers its own barrier
-_FEASIBLE = 1e-7  # a violation that no restoration could reduce
+from .start import Barrier
 
 
-class Barrier(NamedTuple):
-    """How a path begins."""
+class PathTuning(NamedTuple):
+    """The paper's constants, with its symbols. Those without a symbol are ours."""
 
-    mu: float = 0.1
-    margin: float = 0.01  # inside the bounds
-    relaxation: float = 10.0  # the bound t on the products of pairs, over mu
-    is_warm: bool = False  # whether the start's multipliers are good ones
+    centred: float = 10.0  # kappa_epsilon: a barrier problem is solved at an error of this times mu
+    mu_factor: float = 0.2  # kappa_mu: mu then falls by at least this factor
+    mu_power: float = 1.5  # theta_mu: or to this power
+    least_to_boundary: float = 0.99  # tau_min: the share of the way to a bound that a step may go
+    damping: float = 1e-2  # kappa_d; the paper's 1e-5 lets a tie drift 1e5 scales from a lone bound
+    dual_spread: float = 1e10  # kappa_Sigma: how far a bound's multiplier may be from mu / slack
+    large_multiplier: float = 100.0  # s_max: beyond this mean, the multipliers scale the dual residual
+    largest_estimate: float = 1e3  # lambda_max: a larger first multiplier shows dependent constraints
+
+    first_shift: float = 1e-4  # delta_w^0: the first shift of the Hessian
+    largest_shift: float = 1e20  # delta_w^max, which the paper has at 1e40
+    first_growth: float = 100.0  # of the shift, until one has been needed
+    shift_growth: float = 8.0  # kappa_w^+: of the shift, from then on
+    shift_decay: float = 3.0  # the inverse of kappa_w^-: the next iteration begins with less
+    proximal: float = 1e-9  # on the diagonal, so that dependent constraints and free variables have pivots
+
+    most_corrections: int = 4  # p_max: second-order corrections of one step
+    correction_gain: float = 0.99  # kappa_soc: the share of the violation that each may leave
+    tiny_step: float = 10 * EPSILON  # a relative step that is taken without a search
+    small_rise: float = 1e-6  # of the scaled cost; a larger one is not compared with its rounding
+    shortest: float = 1e-10  # of a step, as a share of the longest that the bounds allow
+    diverged: float = 1e15  # a scaled variable or objective this large has run off to infinity
+    far: float = 1e7  # the other of the two must be this large, or the scales were merely wrong
+
+    most_restorations: int = 8  # a path that needs more goes round in circles
+    restored: float = 0.1  # the share of the violation that a restoration phase aims to leave
+    stalled: float = 0.99  # a step of that phase which leaves more of the violation lowers its barrier
+    feasible: float = 1e-7  # a violation that no restoration could reduce
 
 
-class _Bounds:
-    """The finite bounds of w, each with its variable and the sign of its slack."""
+TUNING = PathTuning()
+
+
+class _LogBarrier(FiniteBounds):
+    """The finite bounds of w, with the logarithmic barrier on their slacks."""
 
     def __init__(self, lower: Array, upper: Array) -> None:
-        low = np.flatnonzero(np.isfinite(lower))
-        high = np.flatnonzero(np.isfinite(upper))
-        self._size = len(lower)
-        self.variables = np.append(low, high)
-        self.signs = np.repeat([1.0, -1.0], [len(low), len(high)])
-        self.values = np.append(lower[low], upper[high])
-        self.damping = _DAMPING * (np.isinf(lower) | np.isinf(upper))[self.variables]
+        super().__init__(lower, upper)
+        is_lone = np.isinf(lower) | np.isinf(upper)
+        self.damping = np.where(is_lone[self.variables], TUNING.damping, 0.0)
 
-    def slacks(self, w: Array) -> Array:
-        return np.maximum(self.signs * (w[self.variables] - self.values), EPSILON * np.abs(self.values))
-
-    def gathered(self, values: Array) -> Array:
-        return np.bincount(self.variables, values, self._size)
+    def slacks(self, x: Array) -> Array:
+        return np.maximum(super().slacks(x), EPSILON * np.abs(self.values))
 
     def barrier(self, w: Array) -> float:
         slacks = self.slacks(w)
@@ -98,23 +95,22 @@ class InteriorPath:
 
     def __init__(self, form: StandardForm, x: Array, F: Array, barrier: Barrier, tolerance: float) -> None:
         self._form = form
-        self._bounds = _Bounds(form.lower, form.upper)
+        self._bounds = _LogBarrier(form.lower, form.upper)
         self._system = SymmetricSystem(form.size + form.row_count, form.is_dense)
         self._relaxation = barrier.relaxation
         self._mu = barrier.mu
-        self._least_mu = tolerance / (_CENTRED + 1)
+        self._least_mu = tolerance / (TUNING.centred + 1)
         self._last_shift = 0.0
         bounds = self._bounds
-        self._by_mu = np.append(
-            bounds.gathered(bounds.signs * bounds.damping), np.full(len(bounds.signs), -1.0)
-        )
-        self._rows_by_mu = barrier.relaxation * form.is_product
+        dual_by_mu = bounds.gathered(bounds.signs * bounds.damping)
+        self._by_mu = np.append(dual_by_mu, np.full(len(bounds.signs), -1.0))  # how the errors vary with mu
+        self._rows_by_mu = np.where(form.is_product, barrier.relaxation, 0.0)
+        self._bound_count = max(len(bounds.signs), 1)  # for a mean over the bounds
         self._is_open = np.isinf(form.lower) | np.isinf(form.upper)
-        self._is_barrier = len(bounds.signs) > 0
         self._restoration: _Restoration | None = None
         self._restorations = 0
         w = self._inside(form.unknowns(x, F), barrier.margin)
-        y = form.multipliers(x) * barrier.is_warm
+        y = form.multipliers(x) if barrier.is_warm else np.zeros(form.row_count)
         self.is_defined = (at := form.evaluate(w, y)) is not None
         self.at = at or Evaluation(w, y, x, F, np.inf, np.zeros(form.row_count))
         self._z = self._mu / self._bounds.slacks(w) if barrier.is_warm else np.ones(len(self._bounds.values))
@@ -133,6 +129,7 @@ class InteriorPath:
         return w
 
     def _arrive(self, at: Evaluation) -> None:
+        """Make a point the present one, and forget what was known of the last."""
         self.at = at
         self._slacks = self._bounds.slacks(at.w)
         self._gradient = self._form.gradient(at)
@@ -164,7 +161,9 @@ class InteriorPath:
         if self._errors is None:
             bounds = self._bounds
             multipliers = np.abs(self.at.y).sum() + self._z.sum()
-            weight = 1 / max(1, multipliers / (_LARGE_MULTIPLIER * (len(self.at.y) + len(self._z) or 1)))
+            weight = 1 / max(
+                1, multipliers / (TUNING.large_multiplier * max(len(self.at.y) + len(self._z), 1))
+            )
             dual = self._gradient - bounds.gathered(bounds.signs * self._z)
             self._errors = np.concatenate([dual, self._slacks * self._z, self.at.rows / weight]) * weight
             self._errors_by_mu = np.concatenate([self._by_mu * weight, self._rows_by_mu])
@@ -173,20 +172,22 @@ class InteriorPath:
     def merit(self, x: Array, F: Array) -> float:
         if self._restoration or not self.is_defined:
             return np.inf
-        return max(self._error(self._mu), self._mu * self._is_barrier)
+        error = self._error(self._mu)
+        return max(error, self._mu) if len(self._z) else error
 
     def step(self, x: Array, F: Array) -> Move:
+        """Take one step: of the restoration phase if that is under way, and else a Newton step."""
         if not self.is_defined:
             return self._stopped(Stop.UNDEFINED)
         if not self._form.size:
             return self._stopped(Stop.STALLED)
         gain = self._first_cost - self.at.cost
         distance = np.abs(self.at.w[self._is_open]).max(initial=0)
-        if max(distance, gain) > _DIVERGED and distance > _FAR:
-            return self._stopped(Stop.UNBOUNDED if gain > _FAR else Stop.STALLED)
+        if max(distance, gain) > TUNING.diverged and distance > TUNING.far:
+            return self._stopped(Stop.UNBOUNDED if gain > TUNING.far else Stop.STALLED)
         if self._restoration:
             return self._restore(self._restoration)
-        while self._mu > self._least_mu and self._error(self._mu) <= _CENTRED * self._mu:
+        while self._mu > self._least_mu and self._error(self._mu) <= TUNING.centred * self._mu:
             self._lower_mu()
         return self._newton_step() or self._begin_restoration()
 
@@ -194,7 +195,7 @@ class InteriorPath:
         return Move(self.at.x, self.at.F, "newton", stop)
 
     def _lower_mu(self) -> None:
-        self._mu = max(self._least_mu, min(_MU_FACTOR * self._mu, self._mu**_MU_POWER))
+        self._mu = max(self._least_mu, min(TUNING.mu_factor * self._mu, self._mu**TUNING.mu_power))
         self._now = None
         self._filter.clear()
 
@@ -214,34 +215,38 @@ class InteriorPath:
         self._assemble_without_hessian()
         dual_residual = form.gradient(self.at) - self._bounds.gathered(self._bounds.signs * self._z)
         right = np.append(-dual_residual, np.zeros(form.row_count))
-        found = self._system.solve(self._diagonal(np.ones(form.size), _PROXIMAL), right, form.row_count)
+        found = self._system.solve(self._diagonal(np.ones(form.size), TUNING.proximal), right, form.row_count)
         y = self.at.y + (found[0][form.size :] if found else np.inf)
-        y = np.where(np.abs(y).max() <= _LARGEST_ESTIMATE, y, 0)
+        y = np.where(np.abs(y).max() <= TUNING.largest_estimate, y, 0)
         self.at = form.evaluate(self.at.w, y) or self.at
 
     def _direction(self, right: Array) -> tuple[Array, Solve, float] | None:
         """The Newton direction with the least shift of the Hessian that gives the inertia of a minimum."""
         self._system.assemble(self._form.matrix(self.at))
         of_bounds = self._bounds.gathered(self._z / self._slacks)
-        of_bounds = of_bounds + _PROXIMAL / (1 + self.at.w**2)
+        of_bounds = of_bounds + TUNING.proximal / (1 + self.at.w**2)
         shift = 0.0
-        while shift < _LARGEST_SHIFT:
-            found = self._system.solve(
-                self._diagonal(of_bounds + shift, _PROXIMAL), right, self._form.row_count
-            )
+        while shift < TUNING.largest_shift:
+            diagonal = self._diagonal(of_bounds + shift, TUNING.proximal)
+            found = self._system.solve(diagonal, right, self._form.row_count)
             if found and np.isfinite(found[0].sum()):
-                self._last_shift = shift or self._last_shift
+                if shift:
+                    self._last_shift = shift
                 return *found, shift
-            shift = (
-                shift * _SHIFT_GROWTH[bool(self._last_shift)]
-                or self._last_shift / _SHIFT_DECAY
-                or _FIRST_SHIFT
-            )
+            shift = self._next_shift(shift)
         return None
+
+    def _next_shift(self, failed: float) -> float:
+        """The shift to try after one that gave the wrong inertia, by steps IC-3 and IC-5 of the paper."""
+        if not self._last_shift:  # no earlier iteration has needed one
+            return failed * TUNING.first_growth if failed else TUNING.first_shift
+        if not failed:
+            return self._last_shift / TUNING.shift_decay
+        return failed * TUNING.shift_growth
 
     def _longest(self, values: Array, changes: Array) -> float:
         """The longest step, up to 1, that leaves positive values a share of themselves."""
-        share = max(_LEAST_TO_BOUNDARY, 1 - self._mu)
+        share = max(TUNING.least_to_boundary, 1 - self._mu)
         return float(share / max(-(changes / values).min(initial=0), share))
 
     def _slack_changes(self, direction: Array) -> Array:
@@ -249,9 +254,8 @@ class InteriorPath:
 
     def _along(self, direction: Array, length: float) -> Evaluation | None:
         size = self._form.size
-        return self._form.evaluate(
-            self.at.w + length * direction[:size], self.at.y + length * direction[size:]
-        )
+        step = length * direction
+        return self._form.evaluate(self.at.w + step[:size], self.at.y + step[size:])
 
     def _newton_step(self) -> Move | None:
         """Take a step that the filter accepts; None if there is none."""
@@ -263,11 +267,11 @@ class InteriorPath:
             return None
         direction, solve, shift = found
         kind = "shifted" if shift else "newton"
-        slope = float(gradient @ direction[:size] - at.y @ (residuals + _PROXIMAL * direction[size:]))
+        slope = float(gradient @ direction[:size] - at.y @ (residuals + TUNING.proximal * direction[size:]))
         now = self._now or self._trial(at)
         longest = length = self._longest(self._slacks, self._slack_changes(direction))
-        is_tiny = (np.abs(direction[:size]) <= _TINY_STEP * (1 + np.abs(at.w))).all()
-        shortest = max(_SHORTEST * longest, self._filter.shortest(now, slope))
+        is_tiny = (np.abs(direction[:size]) <= TUNING.tiny_step * (1 + np.abs(at.w))).all()
+        shortest = max(TUNING.shortest * longest, self._filter.shortest(now, slope))
         while length >= shortest or length == longest:
             reached = self._along(direction, length)
             trial = self._trial(reached)
@@ -275,9 +279,11 @@ class InteriorPath:
                 move = self._move(reached, direction, length, kind)
                 self._now = trial
                 return move
-            is_spoilt = length == longest and trial.violation >= now.violation > 0
-            if reached and is_spoilt and (other := self._corrected(solve, -gradient, reached, length, slope)):
-                return other
+            has_raised_violation = trial.violation >= now.violation > 0
+            if reached and length == longest and has_raised_violation:
+                corrected = self._corrected(solve, -gradient, reached, length, slope)
+                if corrected:
+                    return corrected
             length /= 2
         return None
 
@@ -289,7 +295,7 @@ class InteriorPath:
         if self._filter.accepts(now, trial, slope, length):
             return True
         rise = trial.value - now.value
-        if not (is_full and rise <= _SLIGHT_RISE):
+        if not (is_full and rise <= TUNING.small_rise):
             return False
         lowest = trial._replace(value=trial.value - 2 * self._form.cost_rounding(self.at))
         return self._filter.accepts(now, lowest, slope, length)
@@ -297,12 +303,12 @@ class InteriorPath:
     def _corrected(
         self, solve: Solve, descent: Array, reached: Evaluation, length: float, slope: float
     ) -> Move | None:
-        """Second-order corrections of a full step that the curvature of the constraints has spoilt."""
+        """Try second-order corrections of a full step that curved constraints have made less feasible."""
         now = self._trial(self.at)
         residuals = self._residuals(self.at)
         violation = self._violation(reached)
         share = length
-        for _ in range(_MOST_CORRECTIONS):
+        for _ in range(TUNING.most_corrections):
             residuals = share * residuals + self._residuals(reached)
             direction = solve(np.concatenate([descent, residuals]))
             share = self._longest(self._slacks, self._slack_changes(direction))
@@ -312,7 +318,7 @@ class InteriorPath:
             trial = self._trial(reached)
             if self._filter.accepts(now, trial, slope, length):
                 return self._move(reached, direction, share, "corrected")
-            if trial.violation > _CORRECTION_GAIN * violation:
+            if trial.violation > TUNING.correction_gain * violation:
                 return None
             violation = trial.violation
         return None
@@ -324,56 +330,69 @@ class InteriorPath:
         z = self._z + self._longest(self._z, changes) * changes
         self._arrive(reached)
         central = mu / self._slacks
-        self._z = np.minimum(np.maximum(z, central / _DUAL_SPREAD), central * _DUAL_SPREAD)
+        self._z = np.minimum(np.maximum(z, central / TUNING.dual_spread), central * TUNING.dual_spread)
         return Move(reached.x, reached.F, kind, length=length)
 
     def _begin_restoration(self) -> Move:
         self._restorations += 1
         violation = self._violation(self.at)
-        if self._restorations > _MOST_RESTORATIONS or (violation <= _FEASIBLE and self._mu <= self._least_mu):
+        if self._restorations > TUNING.most_restorations or (
+            violation <= TUNING.feasible and self._mu <= self._least_mu
+        ):
             return self._stopped(Stop.STEP_TOO_SHORT)
-        if violation <= _FEASIBLE:  # rounding hides the gain, or a kink is in the way
+        if violation <= TUNING.feasible:  # rounding hides the gain, or a kink is in the way
             self._lower_mu()
             return self.step(self.at.x, self.at.F)
         residuals = self._residuals(self.at)
-        self._restoration = _Restoration(violation, _RESTORED * (residuals @ residuals) / (len(self._z) or 1))
+        mu = TUNING.restored * (residuals @ residuals) / self._bound_count
+        self._restoration = _Restoration(violation, mu)
         self._z = self._restoration.mu / self._slacks
         return self._restore(self._restoration)
 
     def _restore(self, phase: _Restoration) -> Move:
         """One Levenberg-Marquardt step on half of |h|^2, with a barrier of its own."""
         bounds = self._bounds
-        size = self._form.size
         residuals = self._residuals(self.at)
         squares = float(residuals @ residuals)
-        phase.mu = min(phase.mu, _RESTORED * squares / (len(self._z) or 1))
+        phase.mu = min(phase.mu, TUNING.restored * squares / self._bound_count)
         self._assemble_without_hessian()
         right = np.concatenate([-phase.mu * bounds.barrier_gradient(self._slacks), residuals])
         before = squares / 2 + phase.mu * bounds.barrier(self.at.w)
-        while phase.damping < _LARGEST_SHIFT:
-            damping = phase.damping * np.sqrt(squares) / (1 + self.at.w**2) + _PROXIMAL
+        while phase.damping < TUNING.largest_shift:
+            damping = phase.damping * np.sqrt(squares) / (1 + self.at.w**2) + TUNING.proximal
             diagonal = self._diagonal(bounds.gathered(self._z / self._slacks) + damping, 1.0)
-            if found := self._system.solve(diagonal, right, self._form.row_count):
-                direction = found[0]
-                direction[size:] = 0
-                length = self._longest(self._slacks, self._slack_changes(direction))
-                if reached := self._along(direction, length):
-                    after = float(np.square(self._residuals(reached)).sum())
-                    if after / 2 + phase.mu * bounds.barrier(reached.w) < before:
-                        move = self._move(reached, direction, length, "restoration")
-                        return self._after_restoring(phase, move, after > _STALLED * squares, squares)
-            phase.damping *= _SHIFT_GROWTH[1]
+            found = self._system.solve(diagonal, right, self._form.row_count)
+            if found and (move := self._restoring_move(phase, found[0], before, squares)):
+                return move
+            phase.damping *= TUNING.shift_growth
         return self._stopped(Stop.STALLED)
 
+    def _restoring_move(
+        self, phase: _Restoration, direction: Array, before: float, squares: float
+    ) -> Move | None:
+        """Step along a direction of the restoration phase, if its merit falls below the one `before`."""
+        direction[self._form.size :] = 0
+        length = self._longest(self._slacks, self._slack_changes(direction))
+        reached = self._along(direction, length)
+        if reached is None:
+            return None
+        after = float(np.square(self._residuals(reached)).sum())
+        if not after / 2 + phase.mu * self._bounds.barrier(reached.w) < before:
+            return None
+        move = self._move(reached, direction, length, "restoration")
+        return self._after_restoring(phase, move, after > TUNING.stalled * squares, squares)
+
     def _after_restoring(self, phase: _Restoration, move: Move, is_stalled: bool, squares: float) -> Move:
-        phase.damping /= _SHIFT_DECAY
-        phase.mu *= _MU_FACTOR if is_stalled else 1
-        if self._violation(self.at) <= _RESTORED * phase.violation:
+        """Adapt the phase to its last step, and end it once the violation has fallen far enough."""
+        phase.damping /= TUNING.shift_decay
+        if is_stalled:
+            phase.mu *= TUNING.mu_factor
+        if self._violation(self.at) <= TUNING.restored * phase.violation:
             self._restoration = None
-            self._z = np.minimum(self._mu / self._slacks, _LARGEST_ESTIMATE)
+            self._z = np.minimum(self._mu / self._slacks, TUNING.largest_estimate)
             self._estimate_multipliers()
             self._arrive(self.at)
             self._filter.clear()
-        elif phase.mu < _FEASIBLE * squares / (len(self._z) or 1):
+        elif phase.mu < TUNING.feasible * squares / self._bound_count:
             return self._stopped(Stop.STALLED)
         return move

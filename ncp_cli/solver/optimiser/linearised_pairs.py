@@ -12,9 +12,9 @@ from ncp_cli.core.host.quiet import without_output, without_warnings
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.linalg.symmetric import Entries
 from ncp_cli.core.problem.problem import Problem
-from ..driver.budget import Budget
+from ..driver.settings import Budget
 from .standard_form import StandardForm
-from .units import Units
+from .start import Units
 
 SMALL_BOX = 1e-9  # in column scales; a slack or a violation this small is rounding, and counts as 0
 _DESCENT = 1e-5  # the least fall of the scaled cost over the box's radius; HiGHS's tolerances leave less

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,36 +17,45 @@ from ..driver.cost import Cost
 from ..driver.scaled_stepper import scale_at
 from ..driver.settings import Settings
 from ..driver.stops import Stop
+from ..verdict.findings import Findings, Gain, Shown
 from ..verdict.linearisation import scattered
 from ..verdict.local import LocalAnalysis
 from .curvature import Curvature, curvature, is_convex_quadratic
 from .descent import Descent, alone, descend, violations
-from .findings import Findings, Gain, Shown
-from .interior_path import Barrier
 from .linearised_pairs import SMALL_BOX, LinearisedPairs, Undecided
-from .start import Route, reflected
-from .units import Units
+from .start import Barrier, Route, Units, reflected
 
-_ASIDE = 0.08  # in column scales: how far from a doubtful point a descent begins
 NEARBY = Barrier(mu=1e-3, margin=1e-3)  # weak enough to leave a descent in the valley where it begins
-_STEPS = 150  # of a descent that only checks
-_NOTICEABLE = 1e-7  # the share of the objective, or of its scale, that counts as a gain
-_WORTH_OF_VIOLATION = 10.0  # times its multiplier: the most that a constraint's violation is taken to buy
+
+
+class CheckTuning(NamedTuple):
+    """How an optimum is checked by descents from beside it."""
+
+    aside: float = 0.08  # in column scales: how far from the point a descent begins
+    steps: int = 150  # of a descent that only checks
+    noticeable: float = 1e-7  # the share of the objective, or of its scale, that counts as a gain
+    worth_of_violation: float = 10.0  # times its multiplier: the most that violating a constraint may gain
+
+
+TUNING = CheckTuning()
 
 
 def checking(settings: Settings) -> Settings:
     """The settings of a descent that is no part of the run: it is neither counted nor traced."""
-    return replace(settings, budget=settings.budget.inner(_STEPS), trace=None, observe=None)
+    return replace(settings, budget=settings.budget.inner(TUNING.steps), trace=None, observe=None)
 
 
 def gain_of(local: LocalAnalysis, programme: Programme, descent: Descent) -> Gain | None:
-    """The gain at the end of a descent, if that is feasible, and neither point's errors explain it."""
+    """Measure how much better the end of a descent is than the solution.
+
+    There is no gain if that end is infeasible, or if the errors of the two points explain the difference.
+    """
     problem = local.given
     x = local.x[: problem.n]
     before = float(programme.cost(x[None])[0])
     amount = before - descent.cost
     is_unbounded = descent.stop == Stop.UNBOUNDED
-    if not (descent.is_feasible and amount > _NOTICEABLE * max(abs(before), descent.units.cost)):
+    if not (descent.is_feasible and amount > TUNING.noticeable * max(abs(before), descent.units.cost)):
         return None
     rows = programme.multipliers
     chosen = programme.variables
@@ -55,7 +65,7 @@ def gain_of(local: LocalAnalysis, programme: Programme, descent: Descent) -> Gai
     both = np.array([x, descent.x])
     rounding = programme.objectives.rounding(both, both != 0)
     noise = CLEAR * rounding.error[:, programme.number].sum() if rounding else 0
-    if not is_unbounded and amount <= _WORTH_OF_VIOLATION * bought + unsettled + noise:
+    if not is_unbounded and amount <= TUNING.worth_of_violation * bought + unsettled + noise:
         return None
     return Gain(descent.x, amount, None if programme.player is None else programme.number, is_unbounded)
 
@@ -63,32 +73,35 @@ def gain_of(local: LocalAnalysis, programme: Programme, descent: Descent) -> Gai
 def gains_nearby(
     local: LocalAnalysis, programme: Programme, found: Curvature, settings: Settings
 ) -> Iterator[Gain]:
-    """The gains of descents from both sides of a point whose curvature is not positive.
+    """Descend from beside a point whose curvature is not positive, and yield each gain that is found.
 
-    With many variables one side is enough, since it is as good a draw for each of them.
+    A small problem tries both sides, in several scales. With many variables one side is enough, since it is
+    as good a draw for each of them.
     """
     if found == Curvature.POSITIVE or (found == Curvature.FLAT and local.problem.linear):
         return
     x = local.x[: local.given.n]
     columns = local.column_scale[: len(x)]
     own = alone(working_form(local.given) if programme.player is None else local.given, programme, x)
-    is_slight = Cost.of(own).is_slight
     move = np.zeros(len(x))
-    move[programme.variables] = _ASIDE * scattered(len(programme.variables))[0]
-    for scale, in_own_units in islice(_scales(own, columns, found), None if is_slight else 1):
-        route = Route(NEARBY, in_own_units, scale)
-        for side in (1, -1)[: 1 + is_slight]:
-            start = reflected(own, x + side * move * scale)
-            yield from filter(
-                None, [gain_of(local, programme, descend(own, start, checking(settings), route))]
-            )
+    move[programme.variables] = TUNING.aside * scattered(len(programme.variables))[0]
+    scales = list(_scales(own, columns, found))
+    tries = list(product(scales, (1, -1))) if Cost.of(own).has_cheap_factors else [(scales[0], 1)]
+    for (scale, in_own_units), side in tries:
+        start = reflected(own, x + side * move * scale)
+        end = descend(own, start, checking(settings), Route(NEARBY, in_own_units, scale))
+        if gain := gain_of(local, programme, end):
+            yield gain
 
 
 def _scales(problem: Problem, columns: Array, found: Curvature) -> Iterator[tuple[Array, bool]]:
-    """Column scales to try, and whether with the model's own units. A flat F says little of the true ones."""
+    """Yield the column scales to try, each with whether it is for the model's own units.
+
+    There are several, since a flat F says little of the true scales.
+    """
     yield columns, False
     width = problem.upper - problem.lower
-    is_wide = np.isfinite(width) & (_ASIDE * width > columns)
+    is_wide = np.isfinite(width) & (TUNING.aside * width > columns)
     if is_wide.any():
         yield np.where(is_wide, width / 2, columns), False
     if found == Curvature.NEGATIVE:
@@ -126,10 +139,8 @@ def corners(problem: Problem, local: LocalAnalysis) -> tuple[bool, bool]:
 def _gain_on_branch(problem: Problem, local: LocalAnalysis, sides: Array, settings: Settings) -> Gain | None:
     other = working_form(branch(problem, sides))
     assert other.programme is not None
-    descent = descend(
-        other, local.x, checking(settings), Route(NEARBY, columns=branch_columns(problem, local))
-    )
-    return gain_of(local, other.programme, descent)
+    route = Route(NEARBY, columns=branch_columns(problem, local))
+    return gain_of(local, other.programme, descend(other, local.x, checking(settings), route))
 
 
 def examine(problem: Problem, local: LocalAnalysis, settings: Settings, is_regular: bool = False) -> Findings:
@@ -148,7 +159,8 @@ def examine(problem: Problem, local: LocalAnalysis, settings: Settings, is_regul
         except Undecided:
             return Findings()
         if sides is not None:
-            return Findings(gains=tuple(filter(None, [_gain_on_branch(problem, local, sides, settings)])))
+            gain = _gain_on_branch(problem, local, sides, settings)
+            return Findings(gains=(gain,) if gain else ())
     found = curvature(local, programme, is_regular)
     if gain := next(gains_nearby(local, programme, found, settings), None):
         return Findings(gains=(gain,))

@@ -6,6 +6,7 @@ other valley of the scan, and further along it.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,21 +17,27 @@ from ncp_cli.core.problem.scaling import column_scales
 from ..driver.cost import Cost
 from ..driver.settings import Settings
 from ..driver.stops import Stop
+from ..verdict.findings import Findings, Gain
 from ..verdict.local import LocalAnalysis
-from .convexity import doubts, toward_bounds
+from .convexity import nonconvexity_counts, toward_bounds
 from .curvature import curvature
 from .descent import Descent, alone, descend, violations
-from .findings import Findings, Gain
 from .optimality import NEARBY, checking, gain_of, gains_nearby
-from .start import Route
-from .units import Units
+from .start import Route, Units
 
-_SCAN = np.linspace(-1, 1, 81)  # shares of the way to the bounds; the middle one is the player's own point
-_ENDS = (-0.9, -0.3, 0.3, 0.9)  # further shares from which a player with several variables descends
-_MOST_VALLEYS = 3  # of a scan, from which a descent begins
-_SEARCH_COST = 20_000  # overheads, for the searches of all players
-_STEPS_PER_PLAYER = 100  # that a search is reckoned to take
-_LEAST_SEARCHED = 3  # players; those of one family mostly share their fault
+
+class ReplyTuning(NamedTuple):
+    """How a player's objective is scanned, and for how many players."""
+
+    scan: Array = np.linspace(-1, 1, 81)  # shares of the way to the bounds; the middle is its own point
+    ends: tuple[float, ...] = (-0.9, -0.3, 0.3, 0.9)  # further starts, for a player with several variables
+    most_valleys: int = 3  # of a scan, from which a descent begins
+    search_cost: int = 20_000  # overheads, for the searches of all players
+    steps_per_player: int = 100  # that a search is reckoned to take
+    least_searched: int = 3  # players; those of one family mostly share their fault
+
+
+TUNING = ReplyTuning()
 
 
 def _candidates(
@@ -40,10 +47,10 @@ def _candidates(
     own = alone(problem, programme, x)
     is_chosen = np.zeros(problem.n, bool)
     is_chosen[programme.variables] = True
-    points = own.project(toward_bounds(own, x, columns, _SCAN[:, None] * is_chosen))
+    points = own.project(toward_bounds(own, x, columns, TUNING.scan[:, None] * is_chosen))
     costs = np.nan_to_num(programme.cost(points), nan=np.inf, posinf=np.inf, neginf=np.inf)
     F = problem.F.value(points)
-    middle = len(_SCAN) // 2
+    middle = len(TUNING.scan) // 2
     excess = violations(own, programme.multipliers, F)
     is_feasible = everywhere(excess <= np.where(excess[middle] <= settings.rule.tolerance, excess[middle], 0))
     feasible_costs = np.where(is_feasible, costs, np.inf)
@@ -54,9 +61,9 @@ def _candidates(
     padded = np.pad(feasible_costs, 1, constant_values=np.inf)
     is_valley = (feasible_costs < padded[:-2]) & (feasible_costs <= padded[2:]) & (points != x).any(axis=1)
     valleys = np.flatnonzero(is_valley)
-    starts = valleys[np.argsort(costs[valleys])][:_MOST_VALLEYS].tolist()
+    starts = valleys[np.argsort(costs[valleys])][: TUNING.most_valleys].tolist()
     if np.count_nonzero(is_chosen & ~own.fixed) > 1:  # the scan is only one line among many
-        starts += np.searchsorted(_SCAN, _ENDS).tolist()
+        starts += np.searchsorted(TUNING.scan, TUNING.ends).tolist()
     for start in starts:
         yield descend(own, points[start], checking(settings), Route(NEARBY, columns=columns))
 
@@ -89,18 +96,20 @@ def best_reply(problem: Problem, player: int, x: Array, columns: Array, settings
 
 def affordable_players(problem: Problem) -> int:
     """For how many players a search is made."""
-    return max(_LEAST_SEARCHED, Cost.of(problem).steps_within(_SEARCH_COST) // _STEPS_PER_PLAYER)
+    return max(
+        TUNING.least_searched, Cost.of(problem).steps_within(TUNING.search_cost) // TUNING.steps_per_player
+    )
 
 
 def examine_game(local: LocalAnalysis, settings: Settings) -> Findings:
-    """Search for the better replies of the players whose problems are not convex, the most doubtful first."""
+    """Search for the better replies of the players whose problems are not convex, the least convex first."""
     problem = local.given
-    (counts,) = doubts(problem, local.x[None, : problem.n], local.seed)
-    doubtful = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    (counts,) = nonconvexity_counts(problem, local.x[None, : problem.n], local.seed)
+    nonconvex = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     gains = []
-    for player in doubtful[: affordable_players(problem)].tolist():
+    for player in nonconvex[: affordable_players(problem)].tolist():
         if settings.budget.is_over:
             break
         gains.append(best_gain(local, player, settings))
     largest_first = sorted(filter(None, gains), key=lambda gain: -gain.amount)
-    return Findings(gains=tuple(largest_first), unsearched=len(doubtful) - len(gains))
+    return Findings(gains=tuple(largest_first), unsearched=len(nonconvex) - len(gains))

@@ -21,7 +21,7 @@ from ncp_cli.core.problem.branches import Side
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.programme import PairConstraints, Programme
 from ..driver.cost import Cost
-from .units import Units
+from .start import Units
 
 _NO_PAIRS = PairConstraints(*np.empty((2, 0), np.intp), *np.empty((3, 0), bool))
 

@@ -48,7 +48,9 @@ def stretch(problem: Problem, at: Linearisation, reduced: Reduced) -> float:
     """
     errors = 2 * at.magnitudes[0] + reduced.rounding
     move = CLEAR * reduced.solve(errors * scattered(problem.n)[0])
-    for factor in _STRETCHES if move.any() else ():
+    if not move.any():  # shortcut
+        return 1.0
+    for factor in _STRETCHES:
         values = problem.F.value(problem.project(at.x + factor * np.array([move, -move])))
         changes = np.abs(values - at.values)[:, reduced.rows]
         if not (changes <= errors[reduced.rows]).all():

@@ -21,19 +21,27 @@ from .reduced import Reduced
 from .verdict import Rule, judge_pairs
 
 STEP = 0.1  # in column scales: long enough for the curvature at an isolated singular solution to show
-_NARROWEST = 1e-12  # in column scales: less room than this is rounding
-_NEARLY_BLOCKED = 1e-3  # in column scales: over so short a step, a singular root may look like a continuum
-_BEND = 0.1  # of its length: the most that a step may leave the equations, for a correction to return
-_STAYS = 0.25  # the share of the step that must be left once the equations hold again
-_VISIBLE = 1e7  # times the rounding: at a root of multiplicity up to 4, a tenfold step leaves less
-_CORRECTIONS = 40  # at a multiple root, each gains only a constant factor
-_GAIN = 0.5  # the share of the error that a correction may leave
-_FAR = 1e6  # in column scales: no zone of rounding about a flat root is so wide
-_FELT = 1e-2  # of a row's scale; within a flat root, the moves are smaller
-_STRAIGHT = 1e-11  # of its terms: what the error in a direction leaves of a linear row
-_MOST_GROWTHS = 80  # of a move, each tenfold; a scale that comes from the rounding of a fifth power needs 70
-_BENT = 1e-4  # of a row's terms: a bend over a hundredth of the scale, which no root up to the seventh hides
-_LARGEST_THOROUGH = 2000  # variables; beyond, a second try at a singular point would outlast the solve
+
+
+class ContinuumTuning(NamedTuple):
+    """How a step is taken and corrected, and what tells a continuum from a flat root."""
+
+    narrowest: float = 1e-12  # in column scales: less room than this is rounding
+    nearly_blocked: float = 1e-3  # in column scales: over so short a step, a root may look like a line
+    bend: float = 0.1  # of its length: the most that a step may leave the equations
+    stays: float = 0.25  # the share of the step that must be left once the equations hold again
+    corrections: int = 40  # at a multiple root, each gains only a constant factor
+    gain: float = 0.5  # the share of the error that a correction may leave
+    largest_thorough: int = 2000  # variables; beyond, a second try would outlast the solve
+    visible: float = 1e7  # times the rounding: at a root of multiplicity up to 4, a tenfold step leaves less
+    far: float = 1e6  # in column scales: no zone of rounding about a flat root is so wide
+    felt: float = 1e-2  # of a row's scale; within a flat root, the moves are smaller
+    straight: float = 1e-11  # of its terms: what the error in a direction leaves of a linear row
+    most_growths: int = 80  # of a move, each tenfold; the rounding of a fifth power needs 70
+    bent: float = 1e-4  # of a row's terms: a bend that no root up to the seventh hides
+
+
+TUNING = ContinuumTuning()
 
 
 class _Corrected(NamedTuple):
@@ -56,22 +64,25 @@ class Continuum:
         self._degenerate = degenerate
 
     def neighbours(self) -> Iterator[Array]:
-        """Solutions that are joined to this one: two that keep its pairs, and then some that leave bounds."""
-        rays = (
-            Ray(sign * each, self._inside) for each in self._reduced.weak_directions() for sign in (1, -1)
-        )
+        """Yield solutions that are joined to this one.
+
+        Up to two of them keep the same variables on their bounds. Further ones take degenerate pairs off
+        theirs.
+        """
+        directions = self._reduced.weak_directions()
+        rays = (Ray(sign * each, self._inside) for each in directions for sign in (1, -1))
         found = list(islice(self._followed(rays), 2))
         yield from found
         if not self._degenerate.any():
             return
         released = Reduced(self._problem, self._at, self._inside | self._degenerate)
         is_singular = self._reduced.weakest is not None
-        if not released.is_dominant and not (is_singular and self._problem.n > _LARGEST_THOROUGH):
+        if not released.is_dominant and not (is_singular and self._problem.n > TUNING.largest_thorough):
             others = rays_off_bounds(self._problem, self._at, self._reduced, self._degenerate, not found)
             yield from self._followed(others)
 
     def _followed(self, rays: Iterator[Ray]) -> Iterator[Array]:
-        """The solutions along the rays, but for those that release only what earlier ones have."""
+        """Yield a solution along each ray, unless earlier rays have freed all of its variables."""
         released = self._inside.copy()
         for ray in rays:
             is_new = np.array_equal(ray.free, self._inside) or (ray.free & ~released).any()
@@ -88,7 +99,8 @@ class Continuum:
         x = self._at.x[0]
         F = self._at.values[0]
         move = ray.direction * self._reduced.column_scale * (np.abs(ray.direction) > FLAT)
-        change = self._at.jacobian.times(move[None])[0] * ~ray.free * ~problem.fixed * ~self._degenerate
+        has_sign_to_keep = ~(ray.free | problem.fixed | self._degenerate)
+        change = np.where(has_sign_to_keep, self._at.jacobian.times(move[None])[0], 0)
         to_bounds = np.where(move > 0, problem.upper - x, problem.lower - x) / move
         nears_zero = (F * change < 0) & (np.abs(change) > FLAT * self._reduced.row_scale)
         lengths = np.append(to_bounds[move != 0], (-F / change)[nears_zero])
@@ -108,9 +120,13 @@ class Continuum:
         return max(RESIDUE, 2 * largest(residuals)[0])
 
     def _follow(self, ray: Ray) -> Array | None:
-        """A solution along the ray, or None. A narrow room counts only if the ray is flat to rounding."""
+        """Find a solution along the ray, or return None.
+
+        A bound that is very near is first ignored. The step stops short of it only if the ray is flat to
+        rounding.
+        """
         change = self._at.jacobian.times((ray.direction * self._reduced.column_scale)[None])[0]
-        rooms = [self.room(ray, _NEARLY_BLOCKED)]
+        rooms = [self.room(ray, TUNING.nearly_blocked)]
         if (np.abs(change) <= FLAT_LINEAR * self._reduced.row_scale)[ray.free].all():
             rooms.append(self.room(ray))
         for room in dict.fromkeys(rooms):
@@ -127,11 +143,11 @@ class Continuum:
         """
         problem = self._problem
         error = np.inf
-        while length >= _NARROWEST and not error <= _VISIBLE * self._enough:
+        while length >= TUNING.narrowest and not error <= TUNING.visible * self._enough:
             error = self._scale().error(problem, self._stepped(ray, length))[0]
-            if error <= max(_BEND * length, self._enough) or problem.linear:
+            if error <= max(TUNING.bend * length, self._enough) or problem.linear:
                 found = self.solution_along(ray, length)
-                if found is not None or problem.linear or problem.n > _LARGEST_THOROUGH:
+                if found is not None or problem.linear or problem.n > TUNING.largest_thorough:
                     return found
             length /= 10
         return None
@@ -157,35 +173,36 @@ class Continuum:
         return bool(self._creeps(equations, -move, free)) if ahead is None else ahead
 
     def _has_bent(self, there: Linearisation, free: Array) -> bool:
-        """Whether the slopes at another solution have turned by more than they do within a flat root.
+        """Whether the slopes at another solution differ by more than they can within a flat root.
 
-        An offset such as 101,325 Pa makes every turn small beside the terms. It still shows in all the rows,
-        and in the row of a flat root it would not.
+        A large turn in one row shows this. So does a small turn in all rows, which is what an offset such as
+        101,325 Pa leaves of a large one.
         """
         at = self._at
         move = there.x - at.x
         turn = np.abs(there.jacobian.times(move) - at.jacobian.times(move))[0]
         terms = np.maximum(there.rounding[0], self._reduced.rounding) / at.function.precision
-        is_turned = turn > _VISIBLE * self._enough * terms
-        return bool((turn > _BENT * terms)[free].any() or is_turned[free].all())
+        is_turned = turn > TUNING.visible * self._enough * terms
+        return bool((turn > TUNING.bent * terms)[free].any() or is_turned[free].all())
 
     def _runs_straight(self, problem: Problem, move: Array, free: Array) -> bool:
         """Whether the equations still hold far along the line of a move, as those of a tie do."""
         shares = np.abs(move / self._reduced.column_scale)
-        x = self._at.x + move * (shares > FLAT * shares.max()) * (2 * _FAR / shares.max())
+        x = self._at.x + move * (shares > FLAT * shares.max()) * (2 * TUNING.far / shares.max())
         if (problem.project(x) != x).any():
             return False
         there = Linearisation.of(problem.F, x)
-        holds = there.magnitudes <= _STRAIGHT * there.terms
+        holds = there.magnitudes <= TUNING.straight * there.terms
         return bool(holds[0, free].all()) and self._is_far(there, free)
 
     def _creeps(self, problem: Problem, move: Array, free: Array) -> bool | None:
-        """Whether the residual creeps up as a move grows tenfold in turn, or the solutions go on.
+        """Follow a move that grows tenfold in turn, and tell how the solutions along it end.
 
-        It is None if they end abruptly, at a bound or in a residual that is plain to see.
+        True means that the residual creeps out of its rounding, as at a flat root. False means that the
+        solutions go on. None means that they end abruptly, at a bound or in a large residual.
         """
         x = self._at.x
-        for _ in range(_MOST_GROWTHS):
+        for _ in range(TUNING.most_growths):
             ahead = x + 10 * move
             if (problem.project(ahead) != ahead).any():
                 return None
@@ -194,7 +211,7 @@ class Continuum:
             scale = Scale(np.maximum(self._reduced.column_scale, np.abs(ahead)), terms)
             found, error = self._corrected(problem, Points(ahead, there.values, ahead), free, scale)
             if found is None:
-                return True if error <= _VISIBLE * self._enough else None
+                return True if error <= TUNING.visible * self._enough else None
             move = found - x[0]
             there = Linearisation.of(problem.F, found[None])
             if self._has_bent(there, free) or self._is_far(there, free):
@@ -202,18 +219,20 @@ class Continuum:
         return False
 
     def _is_far(self, there: Linearisation, free: Array) -> bool:
-        """Whether a solution is so far away that every row which the move enters has felt it."""
+        """Whether a solution is too far away to lie within the rounding of a flat root."""
         moves = np.abs(there.x - self._at.x)
         shares = moves / self._reduced.column_scale
         effects = there.change_bound(moves * (shares > FLAT * shares.max()))[0] / self._reduced.row_scale
         if not effects[free].any():  # the move enters no row, unless its slopes have cancelled
-            return bool(shares.max() >= _FAR and (there.rounding <= CLEAR * self._at.rounding)[0, free].all())
-        return bool(shares.max() >= _FAR and (effects[free & (effects > 0)] >= _FELT).all())
+            return bool(
+                shares.max() >= TUNING.far and (there.rounding <= CLEAR * self._at.rounding)[0, free].all()
+            )
+        return bool(shares.max() >= TUNING.far and (effects[free & (effects > 0)] >= TUNING.felt).all())
 
     def reach(self, direction: Array) -> float:
         """How many column scales from an isolated solution rounding still hides the difference."""
         length = STEP
-        while length >= _NARROWEST:
+        while length >= TUNING.narrowest:
             rays = (Ray(sign * direction, self._inside) for sign in (1, -1))
             if any(self.solution_along(ray, length) is not None for ray in rays):
                 return 10 * length
@@ -223,7 +242,7 @@ class Continuum:
     def solution_along(self, ray: Ray, length: float) -> Array | None:
         """A solution near the end of a step, or None."""
         points = self._stepped(ray, length)
-        if largest((points.x - self._at.x) / self._reduced.column_scale)[0] < _STAYS * length:
+        if largest((points.x - self._at.x) / self._reduced.column_scale)[0] < TUNING.stays * length:
             return None
         return self._corrected(self._problem, points, ray.free, self._scale()).solution
 
@@ -236,13 +255,13 @@ class Continuum:
         movable = free & (problem.lower < problem.upper)
         movable[np.abs((points.x - self._at.x) / self._reduced.column_scale).argmax()] = False
         equations = (free & (points.x > problem.pair_lower) & (points.x < problem.pair_upper))[0]
-        for _ in range(_CORRECTIONS):
+        for _ in range(TUNING.corrections):
             residuals = scale.residuals(problem, points.x, points.F)
             error = largest(residuals)[0]
             if error <= self._enough:
                 is_root = problem.linear or self._is_root(problem, points)
                 return _Corrected(points.x[0] if is_root else None, error)
-            if not error < _GAIN * least:
+            if not error < TUNING.gain * least:
                 break
             equations = equations | (np.abs(residuals[0]) > self._enough)
             movable &= ((points.x > problem.lower) & (points.x < problem.upper))[0]

@@ -6,8 +6,9 @@ What is large is measured against the model at its origin, so the start of the r
 """
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -32,10 +33,22 @@ from .linearisation import Linearisation
 from .reduced import Reduced
 from .regular import are_regular, lifted
 
-_FAR = 1e4  # a variable this many times its column scale at the origin has gone far
-_ABOVE_TOLERANCE = 10  # under a loose tolerance, only an error this many times as large is noticeable
-_UNDETERMINED = 1e-2  # of its size: an error that leaves a variable no more than two digits
-_TRACE = 1e-9  # of the model's largest datum: a smaller error hides nothing of a row that has no data itself
+
+class FalseConvergenceTuning(NamedTuple):
+    """What counts as far out, and which errors matter there."""
+
+    far: float = 1e4  # a variable this many times its column scale at the origin has gone far
+    above_tolerance: int = 10  # under a loose tolerance, only an error so many times as large matters
+    undetermined: float = 1e-2  # of its size: an error that leaves a variable no more than two digits
+    trace: float = 1e-9  # of the model's largest datum: a smaller error hides nothing in a row without data
+
+
+TUNING = FalseConvergenceTuning()
+
+
+def _unasked(problem: Problem) -> AbstractContextManager[None]:
+    """A block that evaluates F where the run has not been. A user's function may raise anything there."""
+    return nullcontext() if problem.F.vectorised else suppress(Exception)
 
 
 class _Origin:
@@ -58,7 +71,7 @@ class _Origin:
     def column_scale(self) -> Array:
         """The move of each variable that would matter there. A bound is an offset, and no scale."""
         problem = self._problem
-        with suppress(() if problem.F.vectorised else Exception):  # type: ignore[arg-type]
+        with _unasked(problem):
             points = defined_points(problem, self.x, seed=None)
             jacobian = problem.F.jacobian(points.x).finite()
             F = np.nan_to_num(points.F, posinf=0, neginf=0)
@@ -76,13 +89,13 @@ class _Origin:
         return at.change_bound(np.abs(moves)) + np.abs(at.values - at.jacobian.times(moves))
 
     def is_coarse(self, errors: Array) -> Array:
-        """Which errors leave a nonlinear row's data no more than two digits."""
+        """Which errors exceed a hundredth of their row's data, in a nonlinear problem."""
         has_data = (self.is_datum | (self.data > TOLERANCE)) & (not self._problem.linear)
-        return has_data & (errors > _UNDETERMINED * self.data)
+        return has_data & (errors > TUNING.undetermined * self.data)
 
     def is_noticeable(self, errors: Array, terms: Array, noticeable: float) -> Array:
         """Which errors matter beside their rows' data, or exceed the tolerance because x is large."""
-        is_inflated = (ROUNDING * terms > TOLERANCE) & (terms > _FAR * self.data) & (errors > 0)
+        is_inflated = (ROUNDING * terms > TOLERANCE) & (terms > TUNING.far * self.data) & (errors > 0)
         return self.is_datum & ((errors > noticeable * self.data) | is_inflated)
 
 
@@ -96,15 +109,15 @@ def _origin(problem: Problem) -> _Origin:
 
 
 def _data(problem: Problem, x: Array) -> Array:
-    """|F| at a point that the run has not asked for. A user's function may refuse it in any way."""
-    with suppress(() if problem.F.vectorised else Exception):  # type: ignore[arg-type]
+    """|F| at a point that the run has not asked for, or 0 where it is undefined."""
+    with _unasked(problem):
         values = problem.F.value(x)
         return np.where(np.isfinite(values), np.abs(values), 0)
     return np.zeros(x.shape)
 
 
 def _suspects(problem: Problem, at: Linearisation, are_far_out: Callable[[], Array]) -> Array:
-    """The points that are far out, and not regular.
+    """Which points are far out and not regular, and so need a closer look.
 
     With formulas, the first test is the cheaper one. But it evaluates F at the origin, where a user's
     function is called only if need be.
@@ -120,7 +133,7 @@ def may_be_far(problem: Problem, x: Array) -> Array:
     """Which points may have a variable that has gone far. It spares a batch of near ones all further work."""
     if not problem.F.vectorised:
         return np.ones(len(x), bool)
-    return anywhere(_origin(problem).growth(x) > _FAR)
+    return anywhere(_origin(problem).growth(x) > TUNING.far)
 
 
 def rounding_hides_data(
@@ -130,35 +143,37 @@ def rounding_hides_data(
 
     A residual that has passed a test which `is_absolute` owes nothing to the size of x, and does not count.
     """
-    noticeable = max(NOTICEABLE, _ABOVE_TOLERANCE * backward_error)
+    noticeable = max(NOTICEABLE, TUNING.above_tolerance * backward_error)
     is_equation = violation + ROUNDING * at.terms >= at.magnitudes
-    errors = is_equation * (EPSILON * at.terms + (0 if is_absolute else violation))
+    errors = EPSILON * at.terms if is_absolute else EPSILON * at.terms + violation
+    errors = np.where(is_equation, errors, 0)
     origin = _origin(problem)
 
     def have_large_errors() -> Array:
-        exceeds_a_trace = errors > (_TRACE * origin.data.max() or TOLERANCE)
-        return anywhere(
-            origin.is_noticeable(errors, at.terms, noticeable) | origin.is_coarse(errors) | exceeds_a_trace
-        )
+        trace = TUNING.trace * origin.data.max() if origin.data.any() else TOLERANCE
+        is_noticeable = origin.is_noticeable(errors, at.terms, noticeable)
+        return anywhere(is_noticeable | origin.is_coarse(errors) | (errors > trace))
 
     hidden = _suspects(problem, at, have_large_errors)
     for run in np.flatnonzero(hidden)[:, None]:
         one = at.take(run)
         own_errors = errors[run[0]]
-        hidden[run] = _is_unresolved(problem, one, own_errors) or _is_lost(
-            problem, one, own_errors, noticeable
-        )
+        if not _bends_within_rounding(problem, one, own_errors):
+            hidden[run] = _loose_variables_hide_data(problem, one, own_errors, noticeable)
     return hidden
 
 
-def _is_unresolved(problem: Problem, at: Linearisation, errors: Array) -> bool:
+def _bends_within_rounding(problem: Problem, at: Linearisation, errors: Array) -> bool:
     """Whether a row bends within the rounding of x, by as much as its data: sin(x) + 2 does at 1e16."""
     is_coarse = _origin(problem).is_coarse(errors)
-    return bool(is_coarse.any() and (is_coarse & ~at.is_described(problem)).any())
+    return bool(is_coarse.any() and (is_coarse & ~at.follows_slopes(problem)).any())
 
 
-def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: float) -> bool:
-    """Whether the variables that the errors leave undetermined are what hides the data of their rows."""
+def _loose_variables_hide_data(problem: Problem, at: Linearisation, errors: Array, noticeable: float) -> bool:
+    """Whether rounding hides a row's data because of variables that the equations do not determine.
+
+    Such variables are called loose. If they are large only by chance, the rows are judged without them.
+    """
     form, there = lifted(problem, at)
     reduced = Reduced(form, there, ((there.x > form.pair_lower) & (there.x < form.pair_upper))[0])
     size = problem.n
@@ -166,8 +181,8 @@ def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: flo
     is_loose = moves[:size] > noticeable * np.abs(at.x[0])
     loose_terms = at.change_bound(np.abs(at.x) * is_loose)[0]
     rows = np.flatnonzero((errors > 0) & (loose_terms > 0))
-    far_off_terms = at.change_bound(np.abs(at.x) * (moves[:size] > _UNDETERMINED * np.abs(at.x)))[0]
-    is_undetermined = (far_off_terms > _UNDETERMINED * at.terms[0])[rows].any()
+    far_off_terms = at.change_bound(np.abs(at.x) * (moves[:size] > TUNING.undetermined * np.abs(at.x)))[0]
+    is_undetermined = (far_off_terms > TUNING.undetermined * at.terms[0])[rows].any()
     if not len(rows) or not (is_undetermined or reduced.is_flat):  # ill conditioned, but pinned there
         return False
     origin = _origin(problem)
@@ -177,52 +192,57 @@ def _is_lost(problem: Problem, at: Linearisation, errors: Array, noticeable: flo
     own_errors = errors * loose_terms / positive(at.terms[0])
     if origin.is_noticeable(own_errors, loose_terms, noticeable).any():
         return True
-    weights = (own_errors > TOLERANCE) / positive(at.terms)
+    weights = np.where(own_errors > TOLERANCE, 1 / positive(at.terms), 0)
     shares = np.abs(at.x) * at.jacobian.entrywise(np.abs).transposed_times(weights)
     bare = np.where(is_loose & (shares > NOTICEABLE), origin.x, at.x)  # without what makes those errors
     return bool((own_errors > np.maximum(noticeable * _remainders(problem, bare), TOLERANCE)).any())
 
 
 def _remainders(problem: Problem, bare: Array) -> Array:
-    """The magnitude of each row without its undetermined variables; infinite where nothing of it is left.
+    """The magnitude of each row without its loose variables, or infinity where nothing of it is left.
 
-    It is a datum that the origin may not show, as the objective's gradient is beside runaway multipliers.
+    This finds data that the origin does not show, such as the objective's gradient beside runaway
+    multipliers.
     """
-    with suppress(() if problem.F.vectorised else Exception):  # type: ignore[arg-type]
+    with _unasked(problem):
         there = Linearisation.of(problem.F, bare)
         return np.where(there.magnitudes > NOTICEABLE * there.terms, there.magnitudes, np.inf)
     return np.full(bare.shape, np.inf)
 
 
 def _hold_near(problem: Problem, at: Linearisation, bare: Array, rows: Array, columns: Array) -> bool:
-    """Whether affine rows hold at their solution nearest to `bare`, and rounding exceeds no row's data."""
+    """Whether affine rows have a solution near `bare`, the point with its loose variables at the origin.
+
+    They do not count as solved if rounding at the given point exceeds the data of one of them.
+    """
     there = Linearisation(problem.F, bare, problem.F.value(bare), at.jacobian)
     terms = at.terms[0, rows]
     data = there.values[0, rows]
-    doubt = ROUNDING * there.terms[0, rows]
-    is_datum = np.abs(data) > np.maximum(doubt, _TRACE * _origin(problem).data.max())
+    rounding = ROUNDING * there.terms[0, rows]
+    is_datum = np.abs(data) > np.maximum(rounding, TUNING.trace * _origin(problem).data.max())
     if (is_datum & (np.abs(data) < ROUNDING * terms)).any():
         return False
     sizes = positive(np.abs(at.x[0, columns]))
     matrix = scaled(at.jacobian.item(0)[rows][:, columns], 1 / terms, sizes)
     move = LeastSquares(matrix, FLAT_LINEAR, Factoriser()).solve(data / terms)
     left = np.abs(data / terms - matrix @ move).max()
-    return left <= RESIDUE * np.abs(data / terms).max() + CLEAR * (doubt / terms).max()
+    return left <= RESIDUE * np.abs(data / terms).max() + CLEAR * (rounding / terms).max()
 
 
 def has_faded(problem: Problem, at: Linearisation, violation: Array) -> Array:
-    """Where variables have run so far that a term in them has faded.
+    """Which points pass only because a term has faded as variables grew, as 1/x does.
 
-    They may then as well be half or twice as large, yet at the origin's scale they would break an equation.
+    The equations then still hold with those variables halved or doubled, but fail with them back at the scale
+    of the origin.
     """
     x = at.x
     origin = _origin(problem)
     is_inside = (x > problem.lower) & (x < problem.upper)
-    faded = _suspects(problem, at, lambda: anywhere((origin.growth(x) > _FAR) & is_inside))
+    faded = _suspects(problem, at, lambda: anywhere((origin.growth(x) > TUNING.far) & is_inside))
     if not faded.any():
         return faded
     growth = origin.growth(x)
-    far = (growth > _FAR) & is_inside
+    far = (growth > TUNING.far) & is_inside
     is_equation = (violation >= at.magnitudes) & ~problem.fixed
     share = CLEAR * violation / positive(origin.terms_of(at))
 

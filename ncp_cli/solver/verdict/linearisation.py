@@ -20,7 +20,7 @@ class Linearisation:
         self.x = x
         self.values = values
         self.magnitudes = np.abs(values)
-        self._is_described: Array | None = None
+        self._follows_slopes: Array | None = None
         if slopes is not None:  # the caller will see to it if they are not finite
             vars(self)["jacobian"] = slopes
 
@@ -50,15 +50,15 @@ class Linearisation:
         """By how much the values at other points differ from what the slopes predict."""
         return np.abs(self.function.value(moved) - self.values - self.jacobian.times(moved - self.x))
 
-    def is_described(self, problem: Problem) -> Array:
+    def follows_slopes(self, problem: Problem) -> Array:
         """Which values follow their slopes over a short move. Slopes that are only rounding fail this."""
-        if self._is_described is None:
+        if self._follows_slopes is None:
             weights = PROBE * uneven(problem.n)
             if problem.has_upper:
                 weights = np.where(self.x < problem.upper, weights, -weights)
             moved = problem.project(self.x + weights * np.abs(self.x))
-            self._is_described = self.unexplained(moved) < SLOPE_ERROR * PROBE * self.terms
-        return self._is_described
+            self._follows_slopes = self.unexplained(moved) < SLOPE_ERROR * PROBE * self.terms
+        return self._follows_slopes
 
     @cached
     def terms(self) -> Array:
@@ -102,4 +102,5 @@ def directions(problem: Problem, x: Array) -> Array:
 
 def inward(problem: Problem, x: Array) -> Array:
     """A direction off the bounds. It is 0 for a variable that is between them, or fixed."""
-    return uneven(problem.n) * (1.0 * (x <= problem.lower) - (x >= problem.upper))
+    weights = uneven(problem.n)
+    return np.where(x <= problem.lower, weights, 0) - np.where(x >= problem.upper, weights, 0)

@@ -3,6 +3,7 @@
 Each part is worked out when it is first asked for, since it may cost a factorisation.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property, wraps
 from typing import Any
 
@@ -10,11 +11,10 @@ import numpy as np
 
 from ncp_cli.core.linalg.arrays import EPSILON, Array, everywhere
 from ncp_cli.core.problem.branches import branch_at
-from ncp_cli.core.problem.lifting import Lifting
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.scaling import Scale
 from ncp_cli.core.problem.tolerances import BACKWARD_ERROR, CLEAR, HIDDEN_ROUNDING, MOVED, NOTICEABLE, RESIDUE
-from ncp_cli.core.problem.working_form import extended, working_form
+from ncp_cli.core.problem.working_form import Lifting, extended, working_form
 from .blur import blur, stretch
 from .continuum import Continuum
 from .linearisation import Linearisation, directions
@@ -125,13 +125,13 @@ class LocalAnalysis:
         on_bound = ~self.inside & ~self.problem.fixed
         degenerate = on_bound & (magnitudes <= self._leeway)
         # Terms that have decayed to rounding say nothing, so their rows are measured by their neighbours too.
-        doubtful = on_bound & ~degenerate & (magnitudes <= BACKWARD_ERROR * self.at.terms.max())
-        if doubtful.any():
-            doubtful &= magnitudes <= BACKWARD_ERROR * self.reduced.row_scale
-            degenerate |= doubtful & (magnitudes <= CLEAR * self.reduced.rounding)
-        if (doubtful & ~degenerate).any():
+        unclear = on_bound & ~degenerate & (magnitudes <= BACKWARD_ERROR * self.at.terms.max())
+        if unclear.any():
+            unclear &= magnitudes <= BACKWARD_ERROR * self.reduced.row_scale
+            degenerate |= unclear & (magnitudes <= CLEAR * self.reduced.rounding)
+        if (unclear & ~degenerate).any():
             errors = self.at.change_bound(self.forward_error[None])[0]
-            degenerate |= doubtful & ~(magnitudes > CLEAR * errors)
+            degenerate |= unclear & ~(magnitudes > CLEAR * errors)
         return degenerate
 
     @property
@@ -222,8 +222,8 @@ class LocalAnalysis:
         moves = self.forward_error
         if not self.problem.F.has_exact_slopes:
             moves = moves * stretch(self.problem, self.at, self.reduced)
-        is_in_doubt = moves > NOTICEABLE * self.column_scale
-        if is_in_doubt.any() and self.is_isolated and self.reduced.weakest is not None:
+        is_large = moves > NOTICEABLE * self.column_scale
+        if is_large.any() and self.is_isolated and self.reduced.weakest is not None:
             moves = self._singular_uncertainty(moves, self.reduced.weakest)
         if self._leeway:
             moves = moves + np.abs(self.x - self.lifted(self._given_x))
@@ -260,3 +260,30 @@ class LocalAnalysis:
             return None
         error = float((self.uncertainty / self.size)[self.own].max())
         return error if np.isfinite(error) else None
+
+
+def distinct(
+    problem: Problem, solutions: Array, seed: int, known: Sequence[LocalAnalysis] = ()
+) -> Iterator[tuple[LocalAnalysis, Array]]:
+    """Group the rows of `solutions` that are one solution. Yield each group with its analysis.
+
+    Two points are one solution if either lies within the other's uncertainty, which holds in any units. So
+    one analysis may be yielded again, with a row whose own uncertainty is the larger.
+    """
+    known = list(known)
+    left = np.arange(len(solutions))
+    waiting = known.copy()
+    while len(left):
+        is_known = bool(waiting)
+        local = waiting.pop(0) if is_known else LocalAnalysis(problem, solutions[left[0]], seed)
+        same = local.covers(solutions[left])
+        if not is_known:
+            same[0] = True
+            twin = next((each for each in known if local.covers(each.x[None, : problem.n])[0]), None)
+            if twin is None:
+                known.append(local)
+            else:
+                local = twin
+        if same.any():
+            yield local, left[same]
+        left = left[~same]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,16 +25,23 @@ from ncp_cli.core.problem.tolerances import (
 )
 from .linearisation import Linearisation, directions, scattered, uneven
 
-_SHIFT = 1e-13  # makes a singular scaled matrix regular, and is below the spectrum of any sound model
-_DAMPING = 1e-8  # of least squares: half the digits, so that rounding stays as far below as the rank above
-_ABOVE_FLAT = 30  # the damping over a slope that is to count as 0
-_INVERSE_ITERATIONS = 2  # each gains the squared ratio of two singular values
-_MOST_DIRECTIONS = 3  # that are tried for a continuum
-_LARGEST_INVERTED = 200  # variables; beyond, a few solves estimate the inverse's magnitudes
-_SAMPLES = 3  # of those solves; one finds a variable's error a hundred times too low with the chance 1/100
-_MOST_CUTS = 5  # of the scales; each takes off six decades or more
-_BALANCINGS = 5  # passes over the rows and the columns; they take out units, but follow no long chain
-_DOMINANT = 1e-9  # by this share the diagonal must exceed the rest of its row, to prove a matrix regular
+
+class RankTuning(NamedTuple):
+    """How a nearly singular matrix is factorised, scaled and searched for null directions."""
+
+    shift: float = 1e-13  # makes a singular scaled matrix regular, and is below any sound model's spectrum
+    damping: float = 1e-8  # of least squares: half the digits, midway between rounding and full rank
+    above_flat: int = 30  # the damping over a slope that is to count as 0
+    inverse_iterations: int = 2  # each gains the squared ratio of two singular values
+    most_directions: int = 3  # that are tried for a continuum
+    largest_inverted: int = 200  # variables; beyond, a few solves estimate the inverse's magnitudes
+    samples: int = 3  # of those solves; each is a hundred times too low with the chance 1/100
+    most_cuts: int = 5  # of the scales; each takes off six decades or more
+    balancings: int = 5  # passes over the rows and columns; they take out units, but follow no chain
+    dominant: float = 1e-9  # by this share a diagonal entry must exceed its row, to prove regularity
+
+
+TUNING = RankTuning()
 
 
 class Reduced:
@@ -92,11 +100,12 @@ class Reduced:
         return np.where(scale > 0, scale, 1.0)  # any will do for a variable that is fixed at 0
 
     def _scale_by_data(self) -> Array:
-        """The change in each variable that would matter beside the data of its rows.
+        """The change in each variable that would matter beside the constant terms of its rows.
 
-        A row without data only relates its variables. It gives no scale to those that have decayed to
-        rounding, or they would take theirs from one another. For the others, a variable at its full size is
-        as good as data; or else a slight slope in one budget would set the scale of a whole market.
+        A row with no constant only relates its variables. It must give no scale to variables that have
+        decayed to rounding, or they would take theirs from one another. For other variables, a neighbour at
+        its full size counts as a constant. Otherwise a small slope in one budget would set the scale of a
+        whole market.
         """
         at = self._at
         magnitudes = np.abs(at.x)
@@ -113,11 +122,14 @@ class Reduced:
         return np.where(is_inflated, known_column_scales(at.jacobian, origin, self._terms * has_data), scale)
 
     def _within_slopes(self, scale: Array) -> Array:
-        """The scales, cut to where the curvature is as large as the terms. At a double root they are not."""
+        """Shorten the scales to the distance over which the slopes still describe F.
+
+        At a double root the slopes are tiny, and so give scales that are far too large.
+        """
         at = self._at
         scale = np.minimum(scale, np.maximum(self._problem.upper - self._problem.lower, np.abs(at.x)))
-        pattern = at.jacobian.entrywise(lambda slopes: 1.0 * (slopes != 0))
-        for _ in range(_MOST_CUTS):
+        pattern = at.jacobian.pattern()
+        for _ in range(TUNING.most_cuts):
             moved = self._problem.project(at.x + PROBE * scale * directions(self._problem, at.x))
             excess = np.sqrt(at.unexplained(moved) / positive(self._terms)) / PROBE
             excess = np.nan_to_num(excess, nan=1 / EPSILON)
@@ -147,17 +159,17 @@ class Reduced:
         return 1 / np.where(is_scale(weights), weights, self.row_scale)
 
     def in_better_scales(self) -> "Reduced":
-        """These equations, in balanced scales if only those show them regular.
+        """Return these equations in balanced scales, if they look singular only in their usual ones.
 
-        A matrix that is regular in any scales is regular. Those of a path that decays follow it over hundreds
-        of decades, and can make the best of matrices look singular.
+        A matrix that is regular in any scales is regular. The usual scales follow a decaying path over
+        hundreds of decades, which can make any matrix look singular.
         """
         scale = self.column_scale[self.columns]
         if scale.min(initial=np.inf) >= NOTICEABLE * scale.max(initial=0) or self.weakest is None:
             return self
         slopes = abs(self._block)
         balanced = np.ones(len(scale))
-        for _ in range(_BALANCINGS):
+        for _ in range(TUNING.balancings):
             balanced = 1 / positive(slopes.T @ (1 / positive(slopes @ balanced)))
         other = Reduced(self._problem, self._at, self._is_equation, self._noise, self.factoriser)
         other.column_scale = self.column_scale.copy()
@@ -185,7 +197,7 @@ class Reduced:
             return False
         count, parts = connected_components(block, connection="strong")
         entries = block.tocoo()
-        strict = excess > _DOMINANT * block.diagonal()
+        strict = excess > TUNING.dominant * block.diagonal()
         strict[entries.row[parts[entries.row] != parts[entries.col]]] = True
         return len(np.unique(parts[strict])) == count
 
@@ -193,9 +205,11 @@ class Reduced:
     def _factors(self) -> Factors:
         matrix = self._scaled
         if not self._is_square:
-            return LeastSquares(matrix, _DAMPING, self.factoriser)
+            return LeastSquares(matrix, TUNING.damping, self.factoriser)
         if not self.is_dominant:
-            shift = _SHIFT * uneven(len(self.rows))  # an even one is lost in rounding where J is nilpotent
+            shift = TUNING.shift * uneven(
+                len(self.rows)
+            )  # an even one is lost in rounding where J is nilpotent
             matrix = matrix + (np.diag(shift) if is_dense(matrix) else diagonal_matrix(shift))
         return self.factoriser.factorise(matrix)
 
@@ -203,12 +217,12 @@ class Reduced:
     def least_squares(self) -> LeastSquares:
         """Factors for which the weakest direction is a null one. They are for a singular point."""
         slope = 0.0 if self.weakest is None else self.slope(self.weakest)
-        return LeastSquares(self._scaled, max(self.damping, _ABOVE_FLAT * slope), self.factoriser)
+        return LeastSquares(self._scaled, max(self.damping, TUNING.above_flat * slope), self.factoriser)
 
     @property
     def damping(self) -> float:
         """The least singular value that is surely no 0, which is also about the error of a null vector."""
-        return _DAMPING if self._at.function.has_exact_slopes else FLAT
+        return TUNING.damping if self._at.function.has_exact_slopes else FLAT
 
     def _expanded(self, values: Array, places: Array) -> Array:
         whole = np.zeros((self._problem.n, *values.shape[1:]))
@@ -262,7 +276,7 @@ class Reduced:
     @property
     def is_flat(self) -> bool:
         """Whether the equations are singular, to the accuracy of their slopes."""
-        accuracy = 4 * _SHIFT if self._at.function.has_exact_slopes else FLAT / CLEAR
+        accuracy = 4 * TUNING.shift if self._at.function.has_exact_slopes else FLAT / CLEAR
         return self.weakest is not None and self.slope(self.weakest) <= accuracy
 
     def null_direction(self, first: Array) -> Array | None:
@@ -273,24 +287,23 @@ class Reduced:
         return direction if self.slope(direction) <= self.flat else None
 
     def weak_directions(self) -> Iterator[Array]:
-        """The weakest direction, and further weak ones.
+        """Yield the weakest direction, and then further weak ones.
 
-        Where a continuum is also a multiple root, the weakest may lead off it. One along it is flat only on
-        it.
+        On a continuum that is also a multiple root, the weakest direction may lead off the solutions.
         """
         found: list[Array] = []
         direction = self.weakest
         while direction is not None and self.slope(direction) <= np.sqrt(self.flat):
             yield direction
             found.append(direction)
-            if self._problem.linear or len(found) == min(_MOST_DIRECTIONS, len(self.columns)):
+            if self._problem.linear or len(found) == min(TUNING.most_directions, len(self.columns)):
                 return
             direction = self._iterated(scattered(self._problem.n, len(found) + 1)[-1], found)
 
     def _iterated(self, first: Array, apart_from: list[Array]) -> Array:
         direction = first[self.columns]
         others = [other[self.columns] / np.linalg.norm(other) for other in apart_from]
-        for _ in range(_INVERSE_ITERATIONS):
+        for _ in range(TUNING.inverse_iterations):
             direction = self._amplified(direction)
             for other in others * 2:  # once would leave the rounding of the far larger part
                 direction = direction - (direction @ other) * other
@@ -314,12 +327,12 @@ class Reduced:
         if not len(self.columns):
             return np.zeros(self._problem.n)
         right = (errors * self.row_weights)[self.rows]
-        if count <= _LARGEST_INVERTED:
+        if count <= TUNING.largest_inverted:
             moves = np.abs(self._factors.solve(np.eye(count))) @ right
         else:
             block = self._block
             is_monotone = self.is_dominant and (block > 0).nnz == (block.diagonal() > 0).sum() == count
-            signs = [np.ones(count), *scattered(count, 0 if is_monotone else _SAMPLES)]
+            signs = [np.ones(count), *scattered(count, 0 if is_monotone else TUNING.samples)]
             moves = np.max([np.abs(self._factors.solve(right * each)) for each in signs], axis=0)
         moves = np.where(np.isnan(moves), np.inf, moves)
         if self.weakest is not None and self.is_flat:  # the shift or the damping has hidden that direction

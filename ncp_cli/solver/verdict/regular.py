@@ -9,10 +9,10 @@ import numpy as np
 
 from ncp_cli.core.linalg.arrays import SQUARABLE, UNDERFLOW, Array, anywhere, everywhere, largest
 from ncp_cli.core.linalg.lu import Factoriser
-from ncp_cli.core.problem.lifting import Lifting
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.scaling import column_scales, positive
 from ncp_cli.core.problem.tolerances import CLEAR, NOTICEABLE
+from ncp_cli.core.problem.working_form import Lifting
 from .linearisation import Linearisation, is_active, scattered
 
 _BEYOND = 1e3  # times the forward error: a move so long that rounding is lost in its effect
@@ -51,7 +51,7 @@ def _are_regular(problem: Problem, at: Linearisation) -> Array:
     row_scale = at.change_bound(scale)
     errors = at.magnitudes + at.rounding + precision * row_scale + UNDERFLOW
     weights = is_equation / positive(row_scale)
-    matrix = at.jacobian.scale_columns(scale).blend(1.0 * ~is_equation, weights)
+    matrix = at.jacobian.scale_columns(scale).blend(np.where(is_equation, 0.0, 1.0), weights)
     forward_error = matrix.solve(weights * errors * scattered(problem.n), Factoriser())
     is_regular = everywhere(np.abs(forward_error) <= NOTICEABLE)
     if problem.constrained:  # the true solution may lie beyond a bound that no pair enforces

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncp_cli.core.linalg.arrays import Array, anywhere, everywhere, finite, largest
+from ncp_cli.core.linalg.arrays import Array, anywhere, everywhere, finite, largest, mid
 from ncp_cli.core.linalg.caching import cached
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.state import State
@@ -59,7 +59,7 @@ def violations(problem: Problem, points: Points) -> Array:
     """For each pair, |mid(G - l, G - u, F)|, or the distance of x from its bounds if that is more."""
     G = points.G
     F = points.F
-    result = np.abs(np.maximum(G - problem.pair_upper, np.minimum(G - problem.pair_lower, F)))
+    result = np.abs(mid(G - problem.pair_lower, G - problem.pair_upper, F))
     if problem.constrained:
         result = np.maximum(result, np.abs(points.x - problem.project(points.x)))
     return np.where(np.isfinite(F) & np.isfinite(G), result, np.inf)

@@ -11,6 +11,7 @@ underflow or cancellation stays level, and then leaps.
 
 from collections.abc import Iterator
 from itertools import islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,19 +24,26 @@ from .linearisation import Linearisation, directions, inward
 from .noise import estimated_noise
 from .regular import are_regular
 
-# Moves by a share of x, which keep its sign. The short ones suit a root near the edge of the domain.
-_SHARES = (PROBE, 1e-4, 1e-2, 0.25, 1e-9, 1e-12, 1e-14)
-_AMOUNTS = 10.0 ** np.arange(-30, 31)  # moves for an x that has no magnitude of its own
-_STRIDE = 3  # of the amounts, where only a rise is sought and not its manner
-_DOMINANT_NOISE = 1e-3  # with rounding above this share of the terms, x tells nothing of the function's scale
-_LEAP = 1e6  # a tenfold move multiplies a power of up to the sixth by no more
+
+class RiseTuning(NamedTuple):
+    """The moves along which a value must rise, if it is a true zero."""
+
+    # Moves by a share of x, which keep its sign. The short ones suit a root near the edge of the domain.
+    shares: tuple[float, ...] = (PROBE, 1e-4, 1e-2, 0.25, 1e-9, 1e-12, 1e-14)
+    amounts: Array = 10.0 ** np.arange(-30, 31)  # moves for an x that has no magnitude of its own
+    stride: int = 3  # of the amounts, where only a rise is sought and not its manner
+    dominant_noise: float = 1e-3  # with rounding above this share of the terms, x gives no scale
+    leap: float = 1e6  # a tenfold move multiplies a power of up to the sixth by no more
+
+
+TUNING = RiseTuning()
 
 
 def are_plain_zeros(problem: Problem, at: Linearisation, tolerance: float) -> Array:
     """Which values are zero to `tolerance` of their terms, where the slopes are a true measure of those."""
     if at.function.is_affine:
         return at.magnitudes <= tolerance * at.terms + UNDERFLOW
-    return at.is_described(problem) & (at.magnitudes <= tolerance * at.terms)
+    return at.follows_slopes(problem) & (at.magnitudes <= tolerance * at.terms)
 
 
 def are_zeros(
@@ -49,15 +57,15 @@ def are_zeros(
     if not asked.any():
         return np.zeros(at.values.shape, bool)
     zero = asked & are_plain_zeros(problem, at, tolerance)
-    doubtful = asked & ~zero
-    runs = np.flatnonzero(anywhere(doubtful))
+    unclear = asked & ~zero
+    runs = np.flatnonzero(anywhere(unclear))
     if not len(runs):
         return zero
     if isinstance(at.function, Affine):
-        return zero | _is_residue(at, doubtful) | (signed is not None and asked & signed)
-    nearby = _Neighbourhood(
-        problem.take(runs), at.take(runs), doubtful[runs], None if signed is None else signed[runs]
-    )
+        zero |= _is_residue(at, unclear)
+        return zero if signed is None else zero | (asked & signed)
+    own_signs = None if signed is None else signed[runs]
+    nearby = _Neighbourhood(problem.take(runs), at.take(runs), unclear[runs], own_signs)
     zero[runs] |= nearby.zeros(tolerance)
     return zero
 
@@ -71,7 +79,7 @@ def _is_residue(at: Linearisation, asked: Array) -> Array:
     has_terms = at.terms > np.abs(at.function.offset)
     asked = asked & ~has_terms
     if not asked.any() or not has_terms.any():
-        return asked & False
+        return np.zeros_like(asked)
     column_scale = known_column_scales(at.jacobian, at.x, at.function.offset * has_terms)
     return asked & (np.abs(at.values) <= RESIDUE * at.change_bound(column_scale))
 
@@ -84,15 +92,17 @@ class _Neighbourhood:
         self._at = at
         self._asked = asked
         self._is_of_F = signed is not None
-        self._signed = asked & (False if signed is None else signed)
+        self._signed = np.zeros_like(asked) if signed is None else asked & signed
         self._weights = directions(problem, at.x)
-        self._inward = inward(problem, at.x) * (asked & problem.has_own_pair & (signed is not None))
+        self._inward = np.zeros(at.x.shape)  # only F belongs to a variable that could leave its bound
+        if self._is_of_F:
+            self._inward = np.where(asked & problem.has_own_pair, inward(problem, at.x), 0)
         self._moving = (self._weights != 0) | (self._inward != 0)
 
     def zeros(self, tolerance: float) -> Array:
         """Which asked values are exact zeros, or true signs, or rise clear as a zero does."""
         at = self._at
-        met = self._signed & self._are_described_inward()
+        met = self._signed & self._follow_slopes_inward()
         asked = self._asked & ~met
         if not asked.any():
             return met
@@ -108,7 +118,7 @@ class _Neighbourhood:
         level = np.where(in_noise, error, at.magnitudes)
         met |= self._rises_as_a_power(level, rising & (self._inward != 0))
         rising &= ~met
-        unsized = in_noise & (error >= _DOMINANT_NOISE * at.terms) & (error > UNDERFLOW)
+        unsized = in_noise & (error >= TUNING.dominant_noise * at.terms) & (error > UNDERFLOW)
         for sign in (1.0, -1.0):
             rising &= self._rises(sign, level, rising, in_noise, unsized)
         return met | rising
@@ -120,7 +130,7 @@ class _Neighbourhood:
         of_free = at.function.rounding(at.x, self._weights != 0) if is_on_bound.any() else None
         return rounding.varies if of_free is None else np.where(is_on_bound, rounding.varies, of_free.varies)
 
-    def _are_described_inward(self) -> Array:
+    def _follow_slopes_inward(self) -> Array:
         """Which values follow their slopes as the variables leave their bounds, and so are not stuck at 0."""
         at = self._at
         if not self._signed.any():
@@ -148,23 +158,22 @@ class _Neighbourhood:
             x = self._problem.take(runs).project(at.x[runs] + np.vstack(some))
             rounding = function.rounding(x, self._moving[runs])
             errors = noise[runs] if rounding is None else rounding.error
-            yield from zip(
-                np.split(np.abs(function.value(x)), len(some)), np.split(errors, len(some)), strict=True
-            )
+            magnitudes = np.abs(function.value(x))
+            yield from zip(np.split(magnitudes, len(some)), np.split(errors, len(some)), strict=True)
 
     def _rises(self, sign: float, level: Array, asked: Array, in_noise: Array, unsized: Array) -> Array:
         """Whether each value leaves `level` far behind toward `sign`, or becomes exactly zero there."""
         direction = sign * self._weights
-        noise = level * in_noise
+        noise = np.where(in_noise, level, 0)
         waiting = asked.copy()
-        by_shares = (share * direction * self._at.x for share in _SHARES)
+        by_shares = (share * direction * self._at.x for share in TUNING.shares)
         for number, (magnitude, error) in enumerate(self._beside(by_shares, noise, waiting)):
             waiting &= ~_has_risen(magnitude, error, level)
             if number == 0:  # the domain ends just beside x
                 waiting &= ~(np.isnan(magnitude) & in_noise)
         stuck = waiting & ~unsized
         waiting &= unsized
-        by_amounts = (amount * direction for amount in _AMOUNTS[::_STRIDE])
+        by_amounts = (amount * direction for amount in TUNING.amounts[:: TUNING.stride])
         for magnitude, error in self._beside(by_amounts, noise, waiting):
             waiting &= ~_has_risen(magnitude, error, level)
         return asked & ~stuck & ~waiting
@@ -173,12 +182,14 @@ class _Neighbourhood:
         """Whether each value rises clear of `level` off its bound, at once or without a leap."""
         rises = np.zeros_like(asked)
         waiting = asked.copy()
-        profile = self._beside((amount * self._inward for amount in _AMOUNTS), level, waiting)
-        for amount, ((magnitude, error), (farther, _)) in zip(_AMOUNTS, pairwise(profile), strict=False):
+        profile = self._beside((amount * self._inward for amount in TUNING.amounts), level, waiting)
+        for amount, ((magnitude, error), (farther, _)) in zip(
+            TUNING.amounts, pairwise(profile), strict=False
+        ):
             clearance = CLEAR * np.maximum(level, error)
             risen = waiting & (magnitude > clearance)
-            is_gradual = (magnitude <= _LEAP * clearance) & ~(farther > _LEAP * magnitude)
-            is_at_once = amount <= np.maximum(_AMOUNTS[0], RESIDUE * np.abs(self._at.x))
+            is_gradual = (magnitude <= TUNING.leap * clearance) & ~(farther > TUNING.leap * magnitude)
+            is_at_once = amount <= np.maximum(TUNING.amounts[0], RESIDUE * np.abs(self._at.x))
             rises |= risen & (is_gradual | is_at_once)
             waiting &= ~risen
             if not waiting.any():

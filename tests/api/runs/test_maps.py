@@ -5,9 +5,8 @@ import pytest
 from helpers import differences
 
 import ncp_cli as ncp
-from ncp_cli.core.problem.lifting import Lifting
 from ncp_cli.core.problem.maps import Map, Wrapper
-from ncp_cli.core.problem.working_form import working_form
+from ncp_cli.core.problem.working_form import Lifting, working_form
 
 MIXED = """
 var w = 1

@@ -7,7 +7,7 @@ import numpy as np
 from ncp_cli.core.errors import InputError, quoted
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
-from ncp_cli.core.problem.question import Question
+from ncp_cli.core.problem.params import Question
 from ...language import syntax as s
 from ...language.source import Fault
 from ..graphs.forms import Form

@@ -13,7 +13,7 @@ from ncp_cli.core.errors import InputError, counted, offered, quoted, suggestion
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
 from ncp_cli.core.problem.labels import has_labels
-from ncp_cli.core.problem.question import Question
+from ncp_cli.core.problem.params import Question
 from ...language import syntax as s
 from ...language.statements import parse_expression
 from ..expressions.context import Context

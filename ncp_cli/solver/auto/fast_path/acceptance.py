@@ -28,7 +28,7 @@ def signs(size: int) -> Array:
 
 
 def without_residues(problem: Problem, x: Array, column_scale: Array) -> Array:
-    """x within its bounds, and exactly on one, or on zero, where only rounding is between."""
+    """Put x within its bounds, and exactly on a bound or on 0 where it is only a rounding error away."""
     near = RESIDUE * column_scale
     x = x * (np.abs(x) > near)
     np.copyto(x, problem.lower, where=x - problem.lower <= near)
@@ -40,10 +40,10 @@ def without_residues(problem: Problem, x: Array, column_scale: Array) -> Array:
 def accepted(
     problem: Problem, at: Linearisation, is_conditioned: Array, column_scale: Array, settings: Settings
 ) -> tuple[Array, Array]:
-    """Which of the well conditioned points pass the verdict, and which of those are plainly isolated.
+    """Judge the well conditioned points. Return which of them are solutions, and which are isolated ones.
 
-    At either end of a tie the equations are well conditioned too, but a pair is degenerate. They also seem so
-    where a row's slopes are only the rounding of terms that cancel.
+    Good conditioning alone does not show that a solution is isolated. A degenerate pair may lead to other
+    solutions, and slopes that are only rounding errors may look regular.
     """
     solved = judge(problem, Points(at.x, at.values, at.x), settings.rule, at, is_conditioned)
     inside = (at.x > problem.pair_lower) & (at.x < problem.pair_upper)
@@ -52,7 +52,9 @@ def accepted(
         degenerate &= ~problem.fixed
     is_regular = solved
     if not at.function.is_affine:
-        is_regular = solved & everywhere(at.is_described(problem) | (at.terms == 0) | ~(inside | degenerate))
+        is_regular = solved & everywhere(
+            at.follows_slopes(problem) | (at.terms == 0) | ~(inside | degenerate)
+        )
     if np.count_nonzero(degenerate):
         is_regular = is_regular & _is_b_regular(at, inside, degenerate & solved[:, None], column_scale)
     return solved, is_regular

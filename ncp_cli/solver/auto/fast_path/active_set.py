@@ -13,7 +13,7 @@ from ncp_cli.core.problem.problem import Problem
 from ...driver.settings import Settings
 from ...verdict.linearisation import Linearisation
 from .acceptance import WORST_CONDITION, accepted, signs
-from .outcome import FastOutcome, Visit, log
+from .run import FastOutcome, Visit, log
 from .systems import solve_free
 
 _DAMPING = np.array(0.6)  # of the Jacobi sweep that gives the first active set
@@ -28,16 +28,26 @@ class _ActiveSetRule:
         self._problem = problem
         self._lower = problem.lower + margin
         self._upper = np.maximum(problem.upper - margin, self._lower) if problem.has_upper else None
-        self.are_zero = self._upper is None and not np.count_nonzero(problem.lower)
+        self._are_zero = self._upper is None and not np.count_nonzero(problem.lower)
 
     def of(self, target: Array) -> Array:
         """The place of each target. Without upper bounds it is False or True, which is faster."""
         above = target > self._lower
-        return above if self._upper is None else 1 * above + (target > self._upper)
+        return above if self._upper is None else np.where(target > self._upper, 2, above)
 
-    def on_bounds(self, places: Array) -> Array:
-        """x with each active variable on its bound, and the free ones at 0."""
-        return np.where(places == 1, 0.0, np.where(places, self._problem.upper, self._problem.lower))
+    def solve(self, places: Array, slopes: Dense, offset: Array, right: Array) -> tuple[Array, Array]:
+        """Put the active variables on their bounds, and solve F = 0 for the others.
+
+        Return x, and the solutions for both columns of `right`. The second column tests the condition.
+        """
+        if self._are_zero:  # the first column is then the offset, as it stands
+            solved = solve_free(slopes.stack, places, right)
+            return -solved[:, :, 0], solved
+        is_free = places == 1
+        on_bounds = np.where(is_free, 0.0, np.where(places, self._problem.upper, self._problem.lower))
+        right[:, :, 0] = slopes.times(on_bounds) + offset
+        solved = solve_free(slopes.stack, is_free, right)
+        return on_bounds - solved[:, :, 0], solved
 
 
 def primal_dual_active_set(limit: int, problem: Problem, start: Array, settings: Settings) -> FastOutcome:
@@ -67,14 +77,7 @@ def primal_dual_active_set(limit: int, problem: Problem, start: Array, settings:
     for _ in range(min(limit, settings.budget.most)):
         if not np.count_nonzero(changes) or settings.budget.is_over:
             break
-        if rule.are_zero:
-            solved = solve_free(slopes.stack, places, right)
-            x = -solved[:, :, 0]
-        else:
-            on_bounds = rule.on_bounds(places)
-            right[:, :, 0] = slopes.times(on_bounds) + offset
-            solved = solve_free(slopes.stack, places == 1, right)
-            x = on_bounds - solved[:, :, 0]
+        x, solved = rule.solve(places, slopes, offset, right)
         F = slopes.times(x) + offset
         steps += changes
         visits.append((x, F, None, 1.0))
@@ -82,15 +85,15 @@ def primal_dual_active_set(limit: int, problem: Problem, start: Array, settings:
         places = rule.of(x - F / diagonal)
         changes = changes & anywhere(places != before)
     if solved is None:
-        return FastOutcome(start, F, steps, steps > 0, steps > 0, steps > 0)
+        return FastOutcome.unsolved(start, F)
 
     if is_warm or np.count_nonzero(steps == 1):
         is_unmoved = everywhere(np.abs(x - start) <= _UNMOVED * np.abs(x))
         x = np.where(is_unmoved[:, None], start, x)
-        steps = steps * ~is_unmoved
+        steps[is_unmoved] = 0
         F = slopes.times(x) + offset
     log(settings, problem, "opening", visits[: steps[0] + 1])
     holds = (np.abs(solved[:, :, 1]) <= WORST_CONDITION * column_scale) & (x == problem.project(x))
     at = Linearisation(problem.F, x, F, slopes)
     is_accepted, is_regular = accepted(problem, at, everywhere(holds), column_scale, settings)
-    return FastOutcome(x, F, steps, is_accepted, steps < 0, is_regular)
+    return FastOutcome(x, F, steps, is_accepted, np.zeros(len(x), bool), is_regular)

@@ -9,6 +9,7 @@ many times as long without it, which `benchmarks/small.py` measures.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,33 +23,41 @@ from ...driver.settings import Settings
 from ...verdict.linearisation import Linearisation
 from ...verdict.verdict import natural_residual
 from .acceptance import WORST_CONDITION, accepted, signs, without_residues
-from .outcome import FastOutcome, Visit, log
+from .run import FastOutcome, Visit, log
 from .systems import solve_blend, solve_free
 
 _NAMES = {False: "opening", True: "opening, penalised"}
 
-# Merits are sums of squares.
-_NEAR = np.array(1e-10)  # the polish can finish from here
-_FAR = 1e-5  # in the scales of a point that is near in those of the start
-_FLATTENED = 0.5  # of a row's scale at the start: the merit was then too low to time the last step
-_RESCALINGS = 6  # each gains five digits
-_LAST_STEP_FROM = 1e-16  # one more quadratic step leaves only rounding
-_EXACT = 1e-30  # a merit that no step could reduce
-_EXACT_START = 1e-22  # a start that came as a solution is left alone
-_QUADRATIC = 1e-4  # near a solution, a step that leaves more is at a singular one,
-_STEADY = 0.7  # unless it leaves under this share of what the step before left
-_PROGRESS = 0.5  # the merit must fall to this share between two checks of progress
-_PATIENCE = 6  # evaluations between two checks of progress
 
-_SHORTER = 0.4  # of a rejected step; a little under half saves evaluations
-_PROXIMAL = np.array(1e-3)  # the diagonal is shifted by sqrt(this times the merit), to pass singular matrices
-_PENALTY = 0.25  # the paper's weight of 0.8 on Fischer-Burmeister
-_FIRM_PUSH = 0.1  # a scaled F from which a variable leaves its bound by its whole column scale
-_NEGLIGIBLE = 1e-12  # a last step, against the variable's own size
 _NO_BOUND = 1e100  # in column scales: a slack that leaves phi = b to the last digit
 _FEW = 200  # numbers; for more, the plain formula is faster than np.hypot
 _OFF_ORIGIN = np.array(1e-150)  # NumPy takes arrays faster than floats
 _ONE = np.array(1.0)
+
+
+class FastNewtonTuning(NamedTuple):
+    """When the loop steps, stops and begins anew. Merits are sums of squares of the scaled Phi."""
+
+    shorter: float = 0.4  # of a rejected step; a little under half saves evaluations
+    # The diagonal is shifted by the root of this times the merit, to pass singular matrices.
+    proximal: Array = np.array(1e-3)
+    penalty: float = 0.25  # the paper's weight of 0.8 on Fischer-Burmeister
+    firm_push: float = 0.1  # a scaled F from which a variable leaves its bound by its whole column scale
+    patience: int = 6  # evaluations between two checks of progress
+    progress: float = 0.5  # the merit must fall to this share between two checks of progress
+    near: Array = np.array(1e-10)  # a merit from which the polish can finish
+    last_step_from: float = 1e-16  # a merit after which one more quadratic step leaves only rounding
+    exact: float = 1e-30  # a merit that no step could reduce
+    exact_start: float = 1e-22  # a start with this merit came as a solution, and is left alone
+    quadratic: float = 1e-4  # near a solution, a step that leaves more of the merit is at a singular one
+    steady: float = 0.7  # it is not, if it leaves under this share of what the step before left
+    negligible: float = 1e-12  # a last step, against the variable's own size
+    far: float = 1e-5  # a merit in new scales which shows that the old ones misled
+    flattened: float = 0.5  # of a row's scale at the start: the merit was then too low to time the last step
+    rescalings: int = 6  # each gains five digits
+
+
+TUNING = FastNewtonTuning()
 
 
 class _Running(State):
@@ -60,9 +69,11 @@ class _Running(State):
         self.row_scale = row_scale
         self.lower = np.maximum(problem.pair_lower, -_NO_BOUND * column_scale)  # finite, with a row each
         self.x = self.direction = x
-        self.merit = self.earlier = np.full(len(x), np.inf)  # now, and when progress was last checked
-        self.older = self.merit  # two evaluations ago
-        self.length = np.ones(len(x))
+        self.merit = np.full(len(x), np.inf)
+        self.last_merit = self.merit  # one evaluation ago
+        self.older_merit = self.merit  # two evaluations ago
+        self.checked_merit = self.merit  # when progress was last checked
+        self.length: Array | None = None  # of the steps on trial; None while all are full ones
         self.rejected = np.zeros(len(x), int)  # how many evaluations have only shortened a step
 
 
@@ -75,7 +86,7 @@ def _pair(a: Array, b: Array, is_penalised: bool) -> tuple[Array, Array, Array]:
     by_b = _ONE - b / root
     if not is_penalised:
         return phi, by_a, by_b
-    weight = _PENALTY * ((b > 0) & (a < _NO_BOUND / 2))
+    weight = np.where((b > 0) & (a < _NO_BOUND / 2), TUNING.penalty, 0.0)
     return phi + weight * a * b, by_a + weight * b, by_b + weight * a
 
 
@@ -99,15 +110,15 @@ def _scale(x: Array, F: Array, slopes: Matrices) -> tuple[Array, Array]:
     return column_scale, positive(slopes.absolute_times(column_scale))
 
 
-def _pushed(problem: Problem, x: Array, push: Array, column_scale: Array) -> Array | None:
+def _off_bounds(problem: Problem, x: Array, push: Array, column_scale: Array) -> Array | None:
     """x moved off the bounds that F pushes away from, or None if there are none.
 
     On a bound, as at 0, the slopes often say little.
     """
-    leaves = (x == np.where(push < 0, problem.pair_lower, problem.pair_upper)) & (push * push > _NEAR)
+    leaves = (x == np.where(push < 0, problem.pair_lower, problem.pair_upper)) & (push * push > TUNING.near)
     if not np.count_nonzero(leaves):
         return None
-    share = np.minimum(np.abs(push) / _FIRM_PUSH, _ONE) * leaves
+    share = np.minimum(np.abs(push) / TUNING.firm_push, _ONE) * leaves
     half_width = (problem.upper - problem.lower) / 2 if problem.has_upper else np.inf
     room = np.minimum(column_scale, half_width)
     return x - np.copysign(share * room, push)
@@ -119,7 +130,7 @@ def newton(
     problem: Problem,
     x: Array,
     settings: Settings,
-    rescalings: int = _RESCALINGS,
+    rescalings: int = TUNING.rescalings,
 ) -> FastOutcome:
     """Iterate for at most `limit` evaluations, and accept what is beyond doubt.
 
@@ -128,18 +139,18 @@ def newton(
     """
     F, slopes = problem.F.linearised(x)
     column_scale, row_scale = _scale(x, F, slopes)
-    may_push = settings.budget.most and not is_penalised
-    inside = _pushed(problem, x, F / row_scale, column_scale) if may_push else None
+    may_move = settings.budget.most and not is_penalised
+    inside = _off_bounds(problem, x, F / row_scale, column_scale) if may_move else None
     if inside is not None:
         log(settings, problem, _NAMES[is_penalised], [(x, F, None, None)])
         x = inside
         F, slopes = problem.F.linearised(x)
         column_scale, row_scale = _scale(x, F, slopes)
     now = _Running(problem, x, column_scale, row_scale)
-    x, merit, steps = _iterate(problem, now, (F, slopes), limit, settings, is_penalised)
-    is_near = merit <= _NEAR
+    x, merit, steps = _Iteration(problem, now, settings, is_penalised).run(F, slopes, limit)
+    is_near = merit <= TUNING.near
     if not np.count_nonzero(is_near):
-        return FastOutcome(x, F, steps, is_near, is_near, is_near)
+        return replace(FastOutcome.unsolved(x, F), steps=steps)
     x = without_residues(problem, x, column_scale)
     F, slopes = problem.F.linearised(x)
     at = Linearisation(problem.F, x, F, slopes)
@@ -147,114 +158,161 @@ def newton(
     has_converged = is_near & _has_converged(problem, at, column_scale)
     is_accepted, is_regular = accepted(problem, at, has_converged, column_scale, settings)
     found = FastOutcome(x, F, steps, is_accepted, is_near, is_regular)
-    if rescalings and np.count_nonzero(is_accepted) < len(x):
-        stale, row_scale = row_scale, positive(slopes.absolute_times(column_scale))
-        lacks_a_step = (merit <= _LAST_STEP_FROM) & anywhere(row_scale < _FLATTENED * stale)
-        merit = squares(_equations(problem, _Running(problem, x, column_scale, row_scale), x, F, False)[0])
-        if len(runs := np.flatnonzero(is_near & ~is_accepted & ((merit > _FAR) | lacks_a_step))):
-            left = replace(settings.of_runs(runs, steps[runs]), is_continued=True)
-            found.go_on(runs, newton(limit, is_penalised, problem.take(runs), x[runs], left, rescalings - 1))
+    if not rescalings or np.count_nonzero(is_accepted) == len(x):
+        return found
+    is_misled = _only_seems_near(problem, at, merit, column_scale, row_scale)
+    runs = np.flatnonzero(is_near & ~is_accepted & is_misled)
+    if len(runs):
+        left = replace(settings.of_runs(runs, steps[runs]), is_continued=True)
+        found.go_on(runs, newton(limit, is_penalised, problem.take(runs), x[runs], left, rescalings - 1))
     return found
 
 
-def _iterate(
-    problem: Problem,
-    now: _Running,
-    first: tuple[Array, Matrices],
-    limit: int,
-    settings: Settings,
-    is_penalised: bool,
-) -> tuple[Array, Array, Array]:
-    """Each start's last point, its merit, and its count of steps. An evaluation makes or shortens a step."""
-    name = _NAMES[is_penalised]
-    is_watched = settings.trace is not None and settings.trace.is_watched
-    whole = problem
-    done = []
-    visits: list[Visit] = []
-    trial = now.x
-    F, slopes = first
-    is_in_full = True  # whether every step on trial has length 1
-    budget = settings.budget
-    fewest = budget.fewest
-    for evaluation in range(limit + 1):
-        phi, by_x, by_F = _equations(problem, now, trial, F, is_penalised)
-        merit = squares(phi)
-        before = now.merit
-        taken = merit < before
-        all_taken = np.count_nonzero(taken) == len(taken)
-        if settings.trace is not None and all_taken:
-            length = 1.0 if is_in_full else float(now.length[0])
-            visits.append((trial, F, merit, length if evaluation else None))
-        if is_watched:
-            log(settings, whole, name, visits)
-        if all_taken:
+def _only_seems_near(
+    problem: Problem, at: Linearisation, old_merit: Array, column_scale: Array, old_row_scale: Array
+) -> Array:
+    """Which points had a small merit only because their rows were scaled where F was far steeper."""
+    row_scale = positive(at.change_bound(column_scale))
+    rescaled = _Running(problem, at.x, column_scale, row_scale)
+    merit = squares(_equations(problem, rescaled, at.x, at.values, is_penalised=False)[0])
+    lacks_a_step = (old_merit <= TUNING.last_step_from) & anywhere(
+        row_scale < TUNING.flattened * old_row_scale
+    )
+    return (merit > TUNING.far) | lacks_a_step
+
+
+class _Iteration:
+    """The loop over a batch. Each evaluation of F either completes a start's step or shortens it."""
+
+    def __init__(self, problem: Problem, now: _Running, settings: Settings, is_penalised: bool) -> None:
+        self._whole = problem
+        self._problem = problem  # of the starts that are still running
+        self._now = now
+        self._settings = settings
+        self._is_penalised = is_penalised
+        self._visits: list[Visit] = []
+        self._done: list[tuple[Array, ...]] = []  # numbers, points, merits and steps of the finished starts
+
+    def run(self, F: Array, slopes: Matrices, limit: int) -> tuple[Array, ...]:
+        """Iterate from the starts, where F has these values. Return the last points, merits and steps."""
+        trial = self._now.x
+        for evaluation in range(limit + 1):
+            phi, by_x, by_F = _equations(self._problem, self._now, trial, F, self._is_penalised)
+            merit = squares(phi)
+            taken = merit < self._now.merit
+            if self._settings.trace is not None:
+                self._trace(trial, F, merit, taken, evaluation)
+            self._accept_or_shorten(trial, merit, taken)
+            ended = self._finished(trial, F, taken, evaluation, limit)
+            if ended is not None and self._retire(ended, evaluation):
+                break
+            self._renew_direction(slopes, phi, by_x, by_F, merit, taken)
+            if ended is not None:
+                self._keep(np.flatnonzero(~ended))
+            trial = self._next_trial()
+            F, slopes = self._problem.F.linearised(trial)
+        log(self._settings, self._whole, _NAMES[self._is_penalised], self._visits)
+        return self._in_first_order()
+
+    def _trace(self, trial: Array, F: Array, merit: Array, taken: Array, evaluation: int) -> None:
+        """Note an accepted point for the trace, which follows a batch of one."""
+        if taken[0]:
+            length = 1.0 if self._now.length is None else float(self._now.length[0])
+            self._visits.append((trial, F, merit, length if evaluation else None))
+        if self._settings.trace and self._settings.trace.is_watched:
+            log(self._settings, self._whole, _NAMES[self._is_penalised], self._visits)
+
+    def _accept_or_shorten(self, trial: Array, merit: Array, taken: Array) -> None:
+        """Move to the trial points that are `taken`, and shorten the steps of the other starts."""
+        now = self._now
+        now.older_merit = now.last_merit
+        now.last_merit = now.merit
+        if np.count_nonzero(taken) == len(taken):
             now.x = trial
             now.merit = merit
-        else:
-            now.x = np.where(taken[:, None], trial, now.x)
-            now.merit = np.where(taken, merit, before)
-            now.rejected = now.rejected + ~taken
-        is_last = evaluation == limit or budget.is_over
-        exact = _EXACT if evaluation or settings.is_continued else _EXACT_START
-        ended = _ended(now, before, evaluation, is_last, all_taken, exact)
-        now.older = before
-        if evaluation >= fewest:
-            ended = _or(ended, np.broadcast_to(evaluation >= budget.of(now.number), taken.shape))
+            now.length = None
+            return
+        now.x = np.where(taken[:, None], trial, now.x)
+        now.merit = np.where(taken, merit, now.merit)
+        now.rejected = np.where(taken, now.rejected, now.rejected + 1)
+        shortened = TUNING.shorter if now.length is None else TUNING.shorter * now.length
+        now.length = np.where(taken, 1.0, shortened)
+
+    def _finished(self, trial: Array, F: Array, taken: Array, evaluation: int, limit: int) -> Array | None:
+        """A mask of the starts that stop at this evaluation, or None if none does."""
+        settings = self._settings
+        budget = settings.budget
+        if evaluation == limit or budget.is_over:
+            return np.ones(len(taken), bool)
+        ended = self._converged_or_stalled(evaluation)
+        if evaluation >= budget.fewest:
+            ended = _either(ended, np.broadcast_to(evaluation >= budget.of(self._now.number), taken.shape))
         if settings.residual is not None:
-            ended = _or(
-                ended, taken & (natural_residual(problem, Points(trial, F, trial)) <= settings.residual)
-            )
-        if ended is not None:
-            steps = np.maximum(evaluation - now.rejected, 0)
-            if np.count_nonzero(ended) == len(ended):
-                done.append((now.number, now.x, now.merit, steps))
-                break
-            done.append((now.number[ended], now.x[ended], now.merit[ended], steps[ended]))
+            residual = natural_residual(self._problem, Points(trial, F, trial))
+            ended = _either(ended, taken & (residual <= settings.residual))
+        return ended
+
+    def _converged_or_stalled(self, evaluation: int) -> Array | None:
+        """A mask of the starts to which further steps would add nothing, or None if there are none."""
+        now = self._now
+        is_checkpoint = evaluation % TUNING.patience == 0
+        if now.length is None and not is_checkpoint and not np.count_nonzero(now.merit <= TUNING.near):
+            return None
+        last = now.last_merit
+        exact = TUNING.exact if evaluation or self._settings.is_continued else TUNING.exact_start
+        fast_share = np.maximum(TUNING.quadratic, TUNING.steady * last / now.older_merit)
+        is_slow = (last <= TUNING.near) & (now.merit > last * fast_share)
+        ended = (now.merit <= exact) | (last <= TUNING.last_step_from) | is_slow
+        if is_checkpoint:
+            ended |= ~(now.merit < TUNING.progress * now.checked_merit)
+            now.checked_merit = now.merit
+        if now.length is not None:
+            ended |= ~np.isfinite(squares(now.direction))
+        return ended if np.count_nonzero(ended) else None
+
+    def _retire(self, ended: Array, evaluation: int) -> bool:
+        """Put the finished starts aside, and return whether those are all."""
+        now = self._now
+        found = now.number, now.x, now.merit, np.maximum(evaluation - now.rejected, 0)
+        is_all = np.count_nonzero(ended) == len(ended)
+        self._done.append(found if is_all else tuple(part[ended] for part in found))
+        return bool(is_all)
+
+    def _renew_direction(
+        self, slopes: Matrices, phi: Array, by_x: Array, by_F: Array, merit: Array, taken: Array
+    ) -> None:
+        """Give Newton's direction to the starts that have moved. The others keep theirs."""
+        now = self._now
         assert isinstance(slopes, Dense)
-        by_x += by_F * np.sqrt(_PROXIMAL * np.minimum(merit, _ONE))[:, None]
+        by_x += by_F * np.sqrt(TUNING.proximal * np.minimum(merit, _ONE))[:, None]
         direction = solve_blend(slopes.stack, by_x / now.column_scale, by_F / now.row_scale, phi)
-        if not all_taken:
-            now.length = np.where(taken, 1.0, _SHORTER * (1.0 if is_in_full else now.length))
-        now.direction = direction if all_taken else np.where(taken[:, None], direction, now.direction)
-        is_in_full = all_taken
-        if ended is not None:
-            runs = np.flatnonzero(~ended)
-            now = now[runs]
-            problem = problem.take(runs)
-        step = now.direction if is_in_full else now.length[:, None] * now.direction
-        trial = problem.project(now.x - step)
-        if not problem.F.vectorised:  # a user's function never gets a point that is not finite
-            trial = np.where(np.isfinite(trial), trial, now.x)
-        F, slopes = problem.F.linearised(trial)
-    log(settings, whole, name, visits)
-    if len(done) == 1:
-        return done[0][1:]
-    numbers, x, merit, steps = map(np.concatenate, zip(*done, strict=True))
-    order = np.argsort(numbers)
-    return x[order], merit[order], steps[order]
+        now.direction = (
+            direction if now.length is None else np.where(taken[:, None], direction, now.direction)
+        )
+
+    def _keep(self, runs: Array) -> None:
+        self._now = self._now[runs]
+        self._problem = self._problem.take(runs)
+
+    def _next_trial(self) -> Array:
+        now = self._now
+        step = now.direction if now.length is None else now.length[:, None] * now.direction
+        trial = self._problem.project(now.x - step)
+        if self._problem.F.vectorised:
+            return trial
+        return np.where(np.isfinite(trial), trial, now.x)  # a user's function gets only finite points
+
+    def _in_first_order(self) -> tuple[Array, ...]:
+        """The points, merits and steps of all finished starts, in the order in which they were given."""
+        if len(self._done) == 1:
+            return self._done[0][1:]
+        numbers, *found = map(np.concatenate, zip(*self._done, strict=True))
+        order = np.argsort(numbers)
+        return tuple(part[order] for part in found)
 
 
-def _or(ended: Array | None, more: Array) -> Array:
+def _either(ended: Array | None, more: Array) -> Array:
     return more if ended is None else ended | more
-
-
-def _ended(
-    now: _Running, before: Array, evaluation: int, is_last: bool, all_taken: bool, exact: float
-) -> Array | None:
-    """A mask of the starts that stop at this evaluation, or None if none does."""
-    if is_last:
-        return np.ones(len(before), bool)
-    is_checkpoint = evaluation % _PATIENCE == 0
-    if all_taken and not is_checkpoint and not np.count_nonzero(now.merit <= _NEAR):
-        return None
-    is_slow = (before <= _NEAR) & (now.merit > before * np.maximum(_QUADRATIC, _STEADY * before / now.older))
-    ended = (now.merit <= exact) | (before <= _LAST_STEP_FROM) | is_slow
-    if is_checkpoint:
-        ended |= ~(now.merit < _PROGRESS * now.earlier)
-        now.earlier = now.merit
-    if not all_taken:
-        ended |= ~np.isfinite(squares(now.direction))
-    return ended if np.count_nonzero(ended) else None
 
 
 def _has_converged(problem: Problem, at: Linearisation, column_scale: Array) -> Array:
@@ -264,9 +322,8 @@ def _has_converged(problem: Problem, at: Linearisation, column_scale: Array) -> 
     assert isinstance(slopes, Dense)
     magnitude = np.abs(x)
     noise = RESIDUE * at.terms  # a variable that F pushes off its bound has a step to take too
-    free = ((x > problem.pair_lower) | (at.values < -noise)) & (
-        (x < problem.pair_upper) | (at.values > noise)
-    )
+    free = (x > problem.pair_lower) | (at.values < -noise)
+    free &= (x < problem.pair_upper) | (at.values > noise)
     if problem.has_fixed:
         free &= ~problem.fixed
     right = np.empty((*x.shape, 2))
@@ -274,5 +331,5 @@ def _has_converged(problem: Problem, at: Linearisation, column_scale: Array) -> 
     right[:, :, 1] = signs(problem.n) * at.change_bound(column_scale * free)
     solved = np.abs(solve_free(slopes.stack, free, right))
     holds = solved[:, :, 1] <= WORST_CONDITION * column_scale
-    holds &= solved[:, :, 0] <= np.where(magnitude > 0, _NEGLIGIBLE * magnitude, RESIDUE * column_scale)
+    holds &= solved[:, :, 0] <= np.where(magnitude > 0, TUNING.negligible * magnitude, RESIDUE * column_scale)
     return everywhere(holds)

@@ -1,9 +1,10 @@
 """Lemke's pivoting for a small LCP, as contact problems are, after a try of the start's own basis.
 
-This is a second copy of `methods/lemke.py`, without its lexicographic rule, its general bounds and its trace.
-It stays because a pivot takes a fifth of the time, which `benchmarks/full_size.py` measures. The pivots only
-find the basis, whose equations are then solved afresh.
+The data are perturbed a little, so that the ratio test meets no ties and needs no lexicographic rule. The
+pivots only find the basis, whose equations are then solved afresh.
 """
+
+from functools import partial
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from ncp_cli.core.linalg.matrices import Dense
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.tolerances import BACKWARD_ERROR, RESIDUE
 from ...driver.settings import Settings
+from ...methods.lemke import Tableau
 from ...verdict.linearisation import Linearisation, uneven
 from ...verdict.verdict import judge
 from .acceptance import WORST_CONDITION, signs
-from .outcome import FastOutcome, log
+from .run import FastOutcome, log
 from .systems import solve_free
 
 _NAME = "opening, pivoting"
@@ -24,55 +26,33 @@ _ROUNDED = 10.0  # times that: what may be left of the artificial variable
 _LEAST_PIVOT = 1e-9  # in the equilibrated tableau; a smaller entry may be mere rounding
 
 
+def _leaving_row(tie: float, tableau: Tableau, column: Array) -> int | None:
+    """The ratio test for data that are perturbed by `tie`. z0 leaves as soon as it nearly can."""
+    values = tableau.values
+    row = int(((column + _LEAST_PIVOT) / np.abs(values)).argmin())
+    pivot = column.item(row)
+    if not pivot < -_LEAST_PIVOT:
+        return None
+    artificial = tableau.artificial_row
+    slope = column.item(artificial)
+    left_of_artificial = values.item(artificial) - slope * values.item(row) / pivot
+    return artificial if left_of_artificial <= _ROUNDED * tie and slope < -_LEAST_PIVOT else row
+
+
 def _basis(matrix: Array, offset: Array, limit: int) -> Array:
-    """A mask of the variables that are basic where the path ends. On a ray, none is.
-
-    The tableau gives the basic variables in terms of the others, the artificial one and a constant. Variable
-    i is called i, its F is called ~i, and the artificial variable is called n.
-    """
-    from scipy.linalg.blas import dger
-
-    size = len(offset)
-    tableau = np.empty((size, size + 2), order="F")
-    tableau[:, :size] = matrix
-    tableau[:, size] = 1
-    values = tableau[:, -1]
+    """A mask of the variables that are basic where Lemke's path ends. On a ray, none is."""
     tie = _TIES * float(np.abs(offset).max())
-    values[:] = offset + tie * uneven(size)
-    basic = list(range(-1, -size - 1, -1))
-    columns = {variable: variable for variable in range(size + 1)}
-    is_basic = np.zeros(size, bool)
-    entering = size
-    row = first = int(values.argmin())
-    for pivots in range(limit if values[row] < 0 else 0):
-        place = columns.pop(entering)
-        column = tableau[:, place].copy()
-        if pivots:
-            row = int(((column + _LEAST_PIVOT) / np.abs(values)).argmin())
-            if not (pivot := column.item(row)) < -_LEAST_PIVOT:
-                break
-            slope = column.item(first)
-            if (
-                values.item(first) - slope * values.item(row) / pivot <= _ROUNDED * tie
-                and slope < -_LEAST_PIVOT
-            ):
-                row = first  # the artificial variable leaves as soon as it nearly can
-        pivot = column.item(row)
-        new_row = tableau[row] / -pivot
-        new_row[place] = 1 / pivot - 1  # the update then leaves the column of the leaving variable here
-        dger(1.0, column, new_row, 1, 1, tableau, 1, 1, 1)
-        new_row[place] = 1 / pivot
-        tableau[row] = new_row
-        leaving, basic[row] = basic[row], entering
-        if leaving == size:
-            is_basic[[variable for variable in basic if variable >= 0]] = True
+    tableau = Tableau(matrix, offset + tie * uneven(len(offset)), partial(_leaving_row, tie))
+    for _ in range(limit):
+        if tableau.is_finished or not tableau.pivot():
             break
-        columns[leaving] = place
-        entering = ~leaving
+    is_basic = np.zeros(len(offset), bool)
+    if tableau.is_finished:
+        is_basic[[variable for variable in tableau.basic if variable >= 0]] = True
     return is_basic
 
 
-class _System:
+class _Complementarity:
     """A batch of LCPs in the slacks of the variables, with scales that about equilibrate them."""
 
     def __init__(self, slopes: Dense, offset: Array) -> None:
@@ -85,21 +65,31 @@ class _System:
         self._right[:, :, 0] = offset
         self._right[:, :, 1] = signs(offset.shape[1]) * self._row_scale
 
-    def basis(self, run: int, limit: int) -> Array:
-        matrix = self._slopes.stack[run] * self.column_scale[run] / self._row_scale[run, :, None]
-        return _basis(matrix, self._offset[run] / self._row_scale[run], limit)
+    def solve(self, is_basic: Array, is_suited: Array, limit: int) -> tuple[Array, Array]:
+        """Try the given bases, and pivot where they fail. Return the slacks, and which of them solve."""
+        if np.count_nonzero(is_basic):
+            slacks, is_solved = self._slacks(is_basic)
+        else:
+            slacks, is_solved = np.zeros(is_basic.shape), np.zeros(len(is_basic), bool)
+        (failed,) = (is_suited & ~is_solved).nonzero()
+        for run in failed.tolist():
+            matrix = self._slopes.stack[run] * self.column_scale[run] / self._row_scale[run, :, None]
+            is_basic[run] = _basis(matrix, self._offset[run] / self._row_scale[run], limit)
+        if len(failed):
+            slacks, is_solved = self._slacks(is_basic)
+        return slacks, is_solved & is_suited
 
     def complete(self, is_basic: Array, F: Array) -> None:
-        """Add to a start's basis what a degenerate solution hides: the basic variables that are at 0.
+        """Add the basic variables that are at 0 to each start's basis, which its slacks alone do not show.
 
-        A positive variable that enters no basic row is set by the row that would stop its fall first.
+        A positive variable that enters no basic row is determined by the row that would first stop its fall.
         """
         is_unset = is_basic & (self._magnitudes.transposed_times(is_basic) == 0)
         for run, variable in zip(*is_unset.nonzero(), strict=True):
             column = self._slopes.stack[run, :, variable]
             is_basic[run, np.where(column > 0, F[run] / column, np.inf).argmin()] = True
 
-    def solved(self, is_basic: Array) -> tuple[Array, Array]:
+    def _slacks(self, is_basic: Array) -> tuple[Array, Array]:
         """The slacks of these bases, and whether each is feasible and well conditioned."""
         solved = solve_free(self._slopes.stack, is_basic, self._right)
         slacks = -solved[:, :, 0]
@@ -120,28 +110,24 @@ def pivoting(limit: int, problem: Problem, start: Array, settings: Settings) -> 
     slacks = start - problem.lower
     offset = at_start - slopes.times(slacks)
     residual = largest(np.minimum(slacks, at_start))
-    never = residual < 0
     if np.count_nonzero(residual <= RESIDUE * largest(offset)) == len(start):
         at = Linearisation(problem.F, start, at_start, slopes)
-        is_accepted = judge(problem, Points(start, at_start, start), settings.rule, at)
+        found = FastOutcome.unsolved(start, at_start)
+        found.is_accepted = judge(problem, Points(start, at_start, start), settings.rule, at)
         log(settings, problem, _NAME, [(start, at_start, None, None)])
-        return FastOutcome(start, at_start, 1 * never, is_accepted, never, never)
+        return found
     is_basic = slacks > 0
-    is_suited = (residual > settings.tolerance) & ~everywhere(is_basic) & (settings.budget.fewest > 0)
-    if not np.count_nonzero(is_suited):
-        return FastOutcome(start, at_start, 1 * never, never, never, never)
-    system = _System(slopes, offset)
+    is_suited = (residual > settings.tolerance) & ~everywhere(is_basic)
+    if not (settings.budget.fewest and np.count_nonzero(is_suited)):
+        return FastOutcome.unsolved(start, at_start)
+
+    system = _Complementarity(slopes, offset)
     system.complete(is_basic, at_start)
-    slacks, is_solved = system.solved(is_basic) if np.count_nonzero(is_basic) else (slacks, never)
-    if len(runs := (is_suited & ~is_solved).nonzero()[0]):
-        for run in runs.tolist():
-            is_basic[run] = system.basis(run, limit)
-        slacks, is_solved = system.solved(is_basic)
-    is_solved = is_solved & is_suited
+    slacks, is_solved = system.solve(is_basic, is_suited, limit)
     x = np.where(is_solved[:, None], problem.lower + slacks, start)
     at = Linearisation(problem.F, x, problem.F.value(x), slopes)
     is_accepted = judge(problem, Points(x, at.values, x), settings.rule, at, is_solved)
     is_regular = is_accepted & everywhere((slacks > 0) | (at.values > BACKWARD_ERROR * at.terms))
     if is_accepted[0]:
         log(settings, problem, _NAME, [(start, at_start, None, None), (x, at.values, None, 1.0)])
-    return FastOutcome(x, at.values, 1 * is_accepted, is_accepted, never, is_regular)
+    return FastOutcome(x, at.values, is_accepted.astype(int), is_accepted, np.zeros(len(x), bool), is_regular)

@@ -1,18 +1,63 @@
-"""The methods of the fast path in turn, each for the starts that the last one left."""
+"""Runs the methods of the fast path in turn, and records where they leave each start."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ncp_cli.core.host import interruption
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.maps import Affine
-from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.problem import Points, Problem
 from ...driver.driver import Outcome
 from ...driver.settings import Settings
 from ...driver.stops import Stop
+from ...driver.trace import Trace
 from ...verdict.verdict import judge, natural_residual
-from .outcome import FastOutcome
+
+Visit = tuple[Array, Array, Array | None, float | None]  # x, F, the squared merit, and the step's length
+
+
+@dataclass
+class FastOutcome:
+    x: Array
+    F: Array
+    steps: Array
+    is_accepted: Array
+    is_near: Array  # whether the polish can finish from here
+    is_regular: Array  # whether it is accepted, and plainly isolated
+
+    @staticmethod
+    def unsolved(x: Array, F: Array) -> "FastOutcome":
+        """The outcome where no start has taken a step, and none is near a solution."""
+        is_accepted, is_near, is_regular = np.zeros((3, len(x)), bool)
+        return FastOutcome(x, F, np.zeros(len(x), int), is_accepted, is_near, is_regular)
+
+    def go_on(self, runs: Array, further: "FastOutcome") -> None:
+        """Take over where these runs have come to by further steps."""
+        further.steps += self.steps[runs]
+        for name, values in vars(further).items():
+            getattr(self, name)[runs] = values
+
+
+def log(settings: Settings, problem: Problem, name: str, visits: list[Visit]) -> None:
+    """Hand the visits so far to the trace, and forget them."""
+    if settings.trace is not None:
+        settings.trace.defer(partial(_write, settings.trace, problem, name, visits.copy()))
+    visits.clear()
+
+
+def _write(trace: Trace, problem: Problem, name: str, visits: list[Visit]) -> None:
+    trace.strategy = name
+    for x, F, squared, length in visits:
+        residual = natural_residual(problem, Points(x, F, x))[0]
+        merit = residual if squared is None else np.sqrt(squared[0])
+        if length is None:
+            trace.begin(x[0], residual, merit)
+        else:
+            trace.step(x[0], residual, merit, length, "newton")
+
 
 FastMethod = Callable[[Problem, Array, Settings], FastOutcome]
 

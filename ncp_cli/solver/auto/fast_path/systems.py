@@ -38,7 +38,7 @@ def solve_free(jacobian: Array, free: Array, columns: Array) -> Array:
     """Solve in the free rows and variables, and give 0 for the others."""
     count, size = free.shape
     if count > 1 and size < _SMALLEST_REDUCED:
-        return solve_blend(jacobian, 1.0 - free, 1.0 * free, columns * free[:, :, None])
+        return solve_blend(jacobian, (~free).astype(float), free.astype(float), columns * free[:, :, None])
     solutions = np.zeros(columns.shape)
     for case in range(count):
         (chosen,) = free[case].nonzero()

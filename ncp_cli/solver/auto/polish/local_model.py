@@ -1,6 +1,7 @@
 """Newton-min steps on the scaled problem, for points that are near a solution."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,20 @@ from ...driver.cost import Cost
 from ...driver.scaled_stepper import finite_jacobian
 from ...verdict.verdict import natural_residual
 
-_FARTHEST = 1.5  # in column scales: the longest step, since a nearly singular system may point anywhere
-_NOISE = 2 * EPSILON  # the share of its terms that a value has as rounding error
-_FAST = 0.5  # a Newton step that leaves more of the error has met a singular matrix
-_DAMPING = 1e-13  # of a damped step: the least that keeps the normal equations regular
-_PROXIMAL = 1e-8  # the least shift of the scaled diagonal that is safe without pivoting
-_UNSHIFTING = Refinement(steps=4, gain=1.0)  # takes that shift out of the solution again
-_DRAWS = 12  # steps that try for a better rounding
+
+class NewtonMinTuning(NamedTuple):
+    """How far a step may go, and how a singular matrix is met."""
+
+    farthest: float = 1.5  # in column scales; a nearly singular system may point anywhere
+    noise: float = 2 * EPSILON  # the share of its terms that a value has as rounding error
+    fast: float = 0.5  # a Newton step that leaves more of the error has met a singular matrix
+    damping: float = 1e-13  # of a damped step: the least that keeps the normal equations regular
+    proximal: float = 1e-8  # the least shift of the scaled diagonal that is safe without pivoting
+    unshifting: Refinement = Refinement(steps=4, gain=1.0)  # takes that shift out of the solution again
+    draws: int = 12  # steps that try for a better rounding
+
+
+TUNING = NewtonMinTuning()
 
 
 class LocalModel:
@@ -32,7 +40,7 @@ class LocalModel:
         self.points = points
         self.jacobian = finite_jacobian(problem, points.x)
         self.scale = Scale.at(problem, points, self.jacobian, least)
-        self._noise = _NOISE * self.jacobian.absolute_times(np.abs(points.x))
+        self._noise = TUNING.noise * self.jacobian.absolute_times(np.abs(points.x))
         self._residuals = self.scale.residuals(problem, points.x, points.F)
         self._free = (self._residuals == points.F / self.scale.row) & ~problem.fixed
 
@@ -48,20 +56,20 @@ class LocalModel:
     def _solvers(self, factoriser: Factoriser) -> Iterator[Solve]:
         """Solves for the Newton step, from exact to robust.
 
-        A heavy problem gets only the one whose factors stay sparse.
+        Where factors are costly, there is only the one whose factors stay sparse.
         """
         cost = Cost.of(self.problem)
         matrix = self._matrix()
-        if not cost.is_heavy:
+        if not cost.has_costly_factors:
             yield matrix.factorise(factoriser).solve
-        if not cost.is_slight:
-            shifted = self._matrix(_PROXIMAL).stabilised()
+        if not cost.has_cheap_factors:
+            shifted = self._matrix(TUNING.proximal).stabilised()
             pairs = [
                 (matrix.item(run), factoriser.factorise(shifted.item(run))) for run in range(len(matrix))
             ]
-            yield BatchFactors([RefinedFactors(*pair, _UNSHIFTING) for pair in pairs]).solve
-        if not cost.is_heavy:
-            yield lambda right: matrix.solve_damped(right, np.full(len(right), _DAMPING), factoriser)
+            yield BatchFactors([RefinedFactors(*pair, TUNING.unshifting) for pair in pairs]).solve
+        if not cost.has_costly_factors:
+            yield lambda right: matrix.solve_damped(right, np.full(len(right), TUNING.damping), factoriser)
 
     def _on_bounds(self) -> Array:
         """x with every active variable exactly on its bound."""
@@ -71,7 +79,7 @@ class LocalModel:
     def moved(self, x: Array) -> Points:
         """The points x within the bounds, or the model's own where x is too far from it to be trusted."""
         origin = self.points.x
-        usable = largest((x - origin) / self.scale.column) <= _FARTHEST
+        usable = largest((x - origin) / self.scale.column) <= TUNING.farthest
         return self.problem.at(self.problem.project(np.where(usable[:, None], x, origin)))
 
     def newton(self, factoriser: Factoriser) -> Points:
@@ -84,7 +92,7 @@ class LocalModel:
         solvers = self._solvers(factoriser)
         self._solve = next(solvers)
         moved = self.moved(base + column_scale * self._solve(right))
-        while len(runs := np.flatnonzero(~(self.error(moved) <= _FAST * before))):
+        while len(runs := np.flatnonzero(~(self.error(moved) <= TUNING.fast * before))):
             if (solve := next(solvers, None)) is None:
                 break
             self.improve(moved, self.moved(base + column_scale * solve(right)), runs)
@@ -99,7 +107,7 @@ class LocalModel:
         problem = self.problem
         points = start
         best = start.copy()
-        for draw in range(_DRAWS):
+        for draw in range(TUNING.draws):
             step = self.scale.column * self._free * self._solve(-points.F * self._free / self.scale.row)
             points = self.moved(points.x + step * (1 + np.sin(draw) / 2))
             better = np.flatnonzero(natural_residual(problem, points) < natural_residual(problem, best))

@@ -10,6 +10,7 @@ unless the steps did not shrink: those lead to infinity, not to a solution.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,27 +26,32 @@ from ...verdict.verdict import Pairs, judge_pairs
 from .local_model import LocalModel
 from .snapping import snapped_to_bounds
 
-_ACCURATE = 1e-12  # a backward error that is enough for a large problem, and for steps that have stalled
-_NEGLIGIBLE = 1e-12  # a relative step that is not worth taking
-_NEGLIGIBLE_AT_START = 2e-10  # a start that came as a solution is left alone unless it is noticeably off
-_PROGRESS = 0.9  # the share of the error that a step may leave
-_QUADRATIC = 1e-2  # a step that leaves more of the error may be at a multiple root
-_GEOMETRIC = (0.25, 0.97)  # the ratios of steps that are summed as a series
-_DRIFT = 1e-4  # in column scales: shorter steps may be undiminished through rounding alone
-_MOST_DRIFTS = 3  # steps in a row that do not shrink; a root that lies farther on is a strategy's work
-_RESOLVED = 1e-13  # below this error, rounding decides the ratio of two steps
+
+class PolishTuning(NamedTuple):
+    """Which steps are worth taking, and which are extrapolated."""
+
+    accurate: float = 1e-12  # a backward error that is enough for a large problem, or after a stall
+    negligible: float = 1e-12  # a relative step that is not worth taking
+    negligible_at_start: float = 2e-10  # the same from a start that came as a solution
+    progress: float = 0.9  # the share of the error that a step may leave
+    quadratic: float = 1e-2  # a step that leaves more of the error may be at a multiple root
+    geometric: tuple[float, float] = (0.25, 0.97)  # the ratios of steps that are summed as a series
+    drift: float = 1e-4  # in column scales: shorter steps may be undiminished through rounding alone
+    most_drifts: int = 3  # steps in a row that do not shrink; a farther root is a strategy's work
+    resolved: float = 1e-13  # below this error, rounding decides the ratio of two steps
+
+
+TUNING = PolishTuning()
 
 
 @dataclass(frozen=True)
-class Options:
-    least_scale: Callable[
-        [], Array
-    ]  # the least column scales, on demand, since a large problem seldom needs them
+class PolishOptions:
+    least_scale: Callable[[], Array]  # of the columns, on demand, since a large problem seldom needs them
     untouched: Array  # whether the point is the user's own start
 
 
 @dataclass
-class _State(State):
+class _PolishState(State):
     number: Array  # the start's place in the batch
     ahead: Pairs  # where the next step leads; without one, the present point
     pending: Array  # whether there is a next step
@@ -56,13 +62,15 @@ class _State(State):
 class Polish(ScaledStepper):
     """Looks one step ahead, and passes the driver's test only when that step is not worth taking."""
 
-    state: _State
+    state: _PolishState
 
     def begin(self, starts: Array) -> Points:
         count = len(starts)
         judged = judge_pairs(self.problem, self.problem.at(self.problem.project(starts)), self.settings.rule)
         pending, extrapolated = np.zeros((2, count), bool)
-        self.state = _State(np.arange(count), judged, pending, extrapolated, drifts=np.zeros(count, int))
+        self.state = _PolishState(
+            np.arange(count), judged, pending, extrapolated, drifts=np.zeros(count, int)
+        )
         runs = np.flatnonzero(~self._is_final(judged))
         if len(runs):
             model = self._model(judged.points[runs], runs)
@@ -80,7 +88,7 @@ class Polish(ScaledStepper):
             [
                 state.pending,
                 (state.drifts > 0) & state.ahead.met,
-                state.ahead.met & state.ahead.within(_ACCURATE, self.settings.tolerance),
+                state.ahead.met & state.ahead.within(TUNING.accurate, self.settings.tolerance),
             ],
             [Stop.RUNNING, Stop.LIMIT_POINT, Stop.ROUNDING],
             Stop.STALLED,
@@ -88,12 +96,16 @@ class Polish(ScaledStepper):
         return Step(self._arrive(), np.ones(len(points)), kind, stop)
 
     def _is_final(self, judged: Pairs) -> Array:
-        """Which points need no look ahead: good ones under a loose tolerance, or accurate and large ones."""
+        """Which points pass the verdict and need no further step.
+
+        Under a loose tolerance all do. Otherwise only the accurate ones do, and only where a step is costly.
+        """
         good = judged.passed
         if self.settings.tolerance > BACKWARD_ERROR:
             return good
-        is_accurate = judged.within(_ACCURATE, 0.0) & judged.within(0.0, self.settings.tolerance)
-        return good & is_accurate & (not Cost.of(self.problem).is_slight)
+        if Cost.of(self.problem).has_cheap_factors:
+            return np.zeros(len(good), bool)
+        return good & judged.within(TUNING.accurate, 0.0) & judged.within(0.0, self.settings.tolerance)
 
     def _model(self, points: Points, runs: Array) -> LocalModel:
         return LocalModel(self.problem, points, self.options.least_scale()[self.state.number[runs]])
@@ -120,37 +132,50 @@ class Polish(ScaledStepper):
         if not self.problem.linear:
             undiminished = self._accelerate(model, best, runs)
             drifts = state.drifts[runs]
-            state.drifts[runs] = np.where(before > _RESOLVED, (drifts + 1) * undiminished, drifts)
-        was_good = here.passed
-        above = largest(here.violations) > settings.tolerance
-        if (was_good & above).any():
-            best[was_good & above] = model.best_by_rounding(best)[was_good & above]
+            state.drifts[runs] = np.where(
+                before > TUNING.resolved, np.where(undiminished, drifts + 1, 0), drifts
+            )
+        is_inexact = here.passed & (largest(here.violations) > settings.tolerance)
+        if is_inexact.any():
+            best[is_inexact] = model.best_by_rounding(best)[is_inexact]
         ahead = snapped_to_bounds(model, best, settings.rule)
-        negligible = np.where(self.options.untouched[state.number[runs]], _NEGLIGIBLE_AT_START, _NEGLIGIBLE)
-        magnitude = np.where(here.x == 0, model.scale.column, here.x)
-        sizeable = largest((ahead.x - here.x) / magnitude) > negligible
-        nearer = model.error(ahead.points) < _PROGRESS * before
-        smaller = largest(ahead.violations) < _PROGRESS * largest(here.violations)
-        is_good = ahead.passed
-        needed = nearer | is_good | (smaller & ahead.met) | (ahead.met & ~here.met)
-        improves = is_good & ((nearer & sizeable) | (smaller & above))
-        taken = np.flatnonzero(np.where(was_good, improves, needed))
-        taken = taken[state.drifts[runs[taken]] <= _MOST_DRIFTS]
+        is_worth_taking = self._is_worth_taking(model, here, ahead, before, runs)
+        taken = np.flatnonzero(is_worth_taking & (state.drifts[runs] <= TUNING.most_drifts))
         state.pending[runs[taken]] = True
         state.ahead[runs[taken]] = ahead[taken]
 
+    def _is_worth_taking(
+        self, model: LocalModel, here: Pairs, ahead: Pairs, error: Array, runs: Array
+    ) -> Array:
+        """Which steps lead toward the verdict, or clearly improve a point that passes it already."""
+        nearer = model.error(ahead.points) < TUNING.progress * error
+        smaller = largest(ahead.violations) < TUNING.progress * largest(here.violations)
+        leads_on = nearer | ahead.passed | (ahead.met & (smaller | ~here.met))
+
+        is_start = self.options.untouched[self.state.number[runs]]
+        negligible = np.where(is_start, TUNING.negligible_at_start, TUNING.negligible)
+        magnitude = np.where(here.x == 0, model.scale.column, here.x)
+        sizeable = largest((ahead.x - here.x) / magnitude) > negligible
+        above_tolerance = largest(here.violations) > self.settings.tolerance
+        improves = ahead.passed & ((nearer & sizeable) | (smaller & above_tolerance))
+        return np.where(here.passed, improves, leads_on)
+
     def _accelerate(self, model: LocalModel, best: Points, runs: Array) -> Array:
-        """Where a step is slow, sum its series into `best`. Returns where the step after is no shorter."""
+        """Extrapolate the slow steps in `best`, as the rest of a geometric series.
+
+        Return a mask of the runs whose following step would be no shorter.
+        """
         origin = model.points
         before = model.error(model.points)
-        slow = np.flatnonzero(model.error(best) > _QUADRATIC * before)
+        slow = np.flatnonzero(model.error(best) > TUNING.quadratic * before)
         undiminished = np.zeros(len(runs), bool)
         if not len(slow):
             return undiminished
         first = best.x[slow] - origin.x[slow]
         second = self._model(best[slow], runs[slow]).newton(self.factoriser).x - best.x[slow]
-        column_scale, (least, most) = model.scale.column[slow], _GEOMETRIC
-        as_long = np.maximum(most * largest(first / column_scale), _DRIFT)
+        column_scale = model.scale.column[slow]
+        least, most = TUNING.geometric
+        as_long = np.maximum(most * largest(first / column_scale), TUNING.drift)
         undiminished[slow] = largest(second / column_scale) >= as_long
         ratio = second / first
         target = origin.x.copy()

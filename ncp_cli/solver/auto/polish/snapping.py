@@ -44,18 +44,19 @@ def snapped_to_bounds(model: LocalModel, points: Points, rule: Rule) -> Pairs:
             trial_judged = _snap_failing(problem, judged[runs], targets[runs], near[runs], rule)
             solved = np.flatnonzero(trial_judged.met)
             judged[runs[solved]] = trial_judged[solved]
-    spoilt = np.flatnonzero(~judged.met & anywhere(judged.x != given.x))
-    if len(spoilt):
-        untouched = judge_pairs(problem, given[spoilt], rule)
-        judged[spoilt[untouched.met]] = untouched[untouched.met]
+    failing = np.flatnonzero(~judged.met & anywhere(judged.x != given.x))
+    if len(failing):  # these may have passed before they were snapped
+        untouched = judge_pairs(problem, given[failing], rule)
+        judged[failing[untouched.met]] = untouched[untouched.met]
     return judged
 
 
 def _nearness(model: LocalModel, judged: Pairs, targets: Array, slacks: Array, rule: Rule) -> Iterator[Array]:
-    """Ever wider masks of the slacks that may be closed, for as long as some point's pairs are not met.
+    """Yield ever wider masks of the slacks that may be closed, while some point's pairs are not met.
 
-    The last is of those that the met rows would not miss. A few residues that share a failing row take their
-    column scales from one another, and so do not look small.
+    The last mask holds the slacks that are negligible in all the rows that are met. It is needed where
+    several rounding errors share a failing row: they then take their column scales from one another, and do
+    not look small.
     """
     wide, narrow = _RADII
     yield slacks <= narrow

@@ -6,6 +6,8 @@ variables nor their violation falls. A nonlinear F keeps one Jacobian, and so it
 refinement with them converges fast.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import EPSILON, Array, Matrix
@@ -19,26 +21,31 @@ from ...driver.settings import Settings
 from ...driver.stops import Stop
 from .projected_gradient import ProjectedGradient, is_dominant
 
-# Each step must gain a digit, and single-precision factors leave about eight to gain.
-_REFINEMENT = Refinement(steps=8, gain=0.1, keeps_last=True)
-_EXACT = 2 * EPSILON  # a relative error that no refinement could reduce
-_ACCURATE = 100 * EPSILON  # a relative error that is enough, if refinement gains no more
-_EXPLAINS = 1e3  # wrong signs this many times the error are not due to it
 
-_FEWER = 0.75  # a step makes progress if it leaves this share of the wrongly placed variables
-_NEARER = 0.4  # or if it leaves this share of their violation
-_DENSE_PATIENCE = 2
-_SPARSE_PATIENCE = 4
-_FEW_WRONG = 20  # with so few wrongly placed variables, steps reuse the factors and are cheap
-_PATIENCE_FOR_FEW = 3  # the factor on the patience for such cheap steps
+class ActiveSetTuning(NamedTuple):
+    """How far each system is solved, when the steps give up, and when the descent hands over."""
 
-_DIVERGED = 1e6  # such a growth of F in a descent shows an indefinite matrix
-_ROUGH = 1e-13  # a descent that leaves a larger relative error is not the end
-_WELL_CONDITIONED = 1e-2  # a descent that leaves this share of the error needs no factorisation
-_CELLS_OF_A_STEP = 50  # an active-set step moves about one variable in this many along a mesh's edge
-_CELLS_OF_A_ROUND = 10  # a round of projected gradients moves a free boundary by about so many cells
-_SPARE_ROUNDS = 5
-_STRICTER = 1e4  # a factor on the error: the right active set leaves only rounding, so it can wait for that
+    # Each step must gain a digit, and single-precision factors leave about eight to gain.
+    refinement: Refinement = Refinement(steps=8, gain=0.1, keeps_last=True)
+    exact: float = 2 * EPSILON  # a relative error that no refinement could reduce
+    accurate: float = 100 * EPSILON  # a relative error that is enough, if refinement gains no more
+    explains: float = 1e3  # wrong signs this many times the error are not due to it
+    stricter: float = 1e4  # a factor on the error, since the right active set leaves only rounding
+    fewer: float = 0.75  # a step makes progress if it leaves this share of the wrongly placed variables
+    nearer: float = 0.4  # or if it leaves this share of their violation
+    dense_patience: int = 2  # steps without progress
+    sparse_patience: int = 4  # the same where a step costs less
+    few_wrong: int = 20  # with so few wrongly placed variables, steps reuse the factors and are cheap
+    patience_for_few: int = 3  # the factor on the patience for such cheap steps
+    diverged: float = 1e6  # such a growth of F in a descent shows an indefinite matrix
+    rough: float = 1e-13  # a descent that leaves a larger relative error is not the end
+    well_conditioned: float = 1e-2  # a descent that leaves this share of the error needs no factorisation
+    cells_of_a_step: int = 50  # a step moves about one variable in this many along a mesh's edge
+    cells_of_a_round: int = 10  # a round of descent moves a free boundary by about so many cells
+    spare_rounds: int = 5  # beyond those that cross the whole mesh
+
+
+TUNING = ActiveSetTuning()
 
 
 class PrimalDualActiveSet:
@@ -101,18 +108,20 @@ class PrimalDualActiveSet:
 
     def merit(self, x: Array, F: Array) -> float:
         """The error, or infinity after a rough descent: on a fine mesh its error is small while x is off."""
-        return np.inf if self._is_rough else _STRICTER * self.relative_error(x, F)
+        return np.inf if self._is_rough else TUNING.stricter * self.relative_error(x, F)
 
     def _is_idle(self, free: Array, x: Array, F: Array) -> bool:
         wrong = int(np.count_nonzero(self._predicted_set(x, F)[0] != free))
         distance = float(np.linalg.norm(self._violations(x, F)))
         self._idle += 1
-        if wrong < _FEWER * self._fewest or distance < _NEARER * self._nearest:
+        if wrong < TUNING.fewer * self._fewest or distance < TUNING.nearer * self._nearest:
             self._idle = 0
             self._fewest = min(self._fewest, wrong)
             self._nearest = min(self._nearest, distance)
-        patience = _DENSE_PATIENCE if self._problem.F.dense else _SPARSE_PATIENCE
-        return self._idle >= patience * (_PATIENCE_FOR_FEW if 0 < wrong <= _FEW_WRONG else 1)
+        patience = TUNING.dense_patience if self._problem.F.dense else TUNING.sparse_patience
+        if 0 < wrong <= TUNING.few_wrong:
+            patience *= TUNING.patience_for_few
+        return self._idle >= patience
 
     def _descend(self, descent: ProjectedGradient, x: Array, F: Array) -> tuple[Array, Array]:
         """x and F after a round of projected gradients.
@@ -124,13 +133,13 @@ class PrimalDualActiveSet:
         self._rounds += 1
         changes = np.count_nonzero(self._predicted_set(x, F)[0] != self._predicted_set(moved, moved_F)[0])
         mesh_width = np.sqrt(len(x))
-        diverged = not np.abs(moved_F).max() <= _DIVERGED * np.abs(F).max()
+        diverged = not np.abs(moved_F).max() <= TUNING.diverged * np.abs(F).max()
         before = self._violations(x, F).max()
         after = self._violations(moved, moved_F).max()
-        self._is_rough = after > _ROUGH * np.abs(moved).max()
-        is_fast = after < _WELL_CONDITIONED * before and self._is_rough
-        is_spent = changes <= mesh_width / _CELLS_OF_A_STEP and not is_fast
-        if diverged or is_spent or self._rounds >= mesh_width / _CELLS_OF_A_ROUND + _SPARE_ROUNDS:
+        self._is_rough = after > TUNING.rough * np.abs(moved).max()
+        is_fast = after < TUNING.well_conditioned * before and self._is_rough
+        is_spent = changes <= mesh_width / TUNING.cells_of_a_step and not is_fast
+        if diverged or is_spent or self._rounds >= mesh_width / TUNING.cells_of_a_round + TUNING.spare_rounds:
             self._descent = None
             if not self._problem.linear and not diverged:
                 self._system = ReducedSystem(self._jacobian(moved), self._factoriser)
@@ -145,14 +154,14 @@ class PrimalDualActiveSet:
         def evaluate(point: Array) -> Iterate:
             values = self._F(point)
             error = self._error(free, values)
-            is_exact = error <= _EXACT * np.abs(point).max()
-            is_enough = is_exact or self._violations(point, values).max() > _EXPLAINS * error
+            is_exact = error <= TUNING.exact * np.abs(point).max()
+            is_enough = is_exact or self._violations(point, values).max() > TUNING.explains * error
             return Iterate(point, values, error, is_enough)
 
         start = Iterate(x, F, self._error(free, F), is_enough=False)
         for exactly in (False, True):
-            found = refine(start, evaluate, self._system.solver(free, exactly), _REFINEMENT)
-            if found.is_enough or found.error <= _ACCURATE * np.abs(found.x).max():
+            found = refine(start, evaluate, self._system.solver(free, exactly), TUNING.refinement)
+            if found.is_enough or found.error <= TUNING.accurate * np.abs(found.x).max():
                 break
             if not self._problem.linear:
                 self._system = ReducedSystem(self._jacobian(found.x), self._factoriser)
@@ -180,7 +189,7 @@ def solved_from(problem: Problem, x: Array, steps: int, settings: Settings) -> A
     F = problem.F.value(x[None])[0]
     for _ in range(steps):
         x, F, _, stop, _ = iteration.step(x, F)
-        if iteration.relative_error(x, F) <= _ACCURATE:
+        if iteration.relative_error(x, F) <= TUNING.accurate:
             return x
         if stop != Stop.RUNNING:
             break

@@ -6,6 +6,8 @@ x may lie outside the bounds on the way. A proximal term keeps every system regu
 (Friedlander and Orban 2012). The path never reaches a bound, so it ends in a crossover.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
@@ -15,33 +17,37 @@ from ...driver.cost import Cost
 from ...driver.scaled_stepper import Move, OneAtATime
 from ...driver.settings import Settings
 from ...driver.stops import Stop
-from ...methods.mehrotra import PathEquations
+from ...methods.mehrotra import PathEquations, corrected
 from .crossover import cross_over
 from .equilibration import Equilibrated
-from .long_steps import corrected
 from .proximal_weights import FIRST_WEIGHT, ProximalWeights
 
-_LEAST_CENTRING = 1e-6  # with none, a slack could reach 0
-_POOR_PREDICTOR = 0.1  # after a shorter predictor, the second-order term is scaled down with it
-_LEAST_START = 1e-8  # of the size of x, for a first slack or multiplier
 
-_SHORT_STEP = 0.25  # a length below which a step counts as short
-_MOST_SHORT_STEPS = 8  # in a row; so many show that the first slacks and multipliers were far too small
-_ENLARGEMENT = 1e4  # the factor on them when the path begins anew
-_LARGEST_START = 1e8  # the largest such factor in all
-_REDUCTION = 1e-2  # the factor when the path has drifted so far along a ray of solutions that rounding wins
-_FEASIBLE = 1e-9  # with less than this share of the first dual residual left, the start no longer matters
+class CentralPathTuning(NamedTuple):
+    """How the path begins, when it begins anew, and when it tries a crossover."""
 
-_CROSSOVER_FROM = 1e-6  # the relative error from which the Tapia indicator shows the active bounds
-_STEADY = 0.01  # the share of the indicators that may still change from step to step
-_FALL = 1e-2  # degenerate pairs never settle, so such a fall of the error earns a crossover too
-_FIRST_DEAR_FALL = 1e-8  # where a crossover is dear, mu must fall so far before the first
-_DEAR_FALL = 1e-3  # and so far between two
-_IDLE_CROSSOVER = 3  # or else so many steps must have gained nothing
-_PROGRESS = 0.8
-_PATIENCE = 30
-_EXHAUSTED = 1e-30  # the fall of mu beyond which only rounding changes
-_SHIFT = 1.5  # times the most negative slack or multiplier at the start, as Mehrotra has it
+    shift: float = 1.5  # times the most negative slack or multiplier at the start, as Mehrotra has it
+    least_start: float = 1e-8  # of the size of x, for a first slack or multiplier
+    least_centring: float = 1e-6  # with none, a slack could reach 0
+    poor_predictor: float = 0.1  # after a shorter predictor, the second-order term is scaled down with it
+    short_step: float = 0.25  # a length below which a step counts as short
+    most_short_steps: int = 8  # in a row; so many show that the first slacks were far too small
+    enlargement: float = 1e4  # the factor on the first slacks and multipliers when the path begins anew
+    largest_start: float = 1e8  # the largest such factor in all
+    reduction: float = 1e-2  # the factor after the path has drifted far along a ray of solutions
+    feasible: float = 1e-9  # with less of the first dual residual left, the start no longer matters
+    crossover_from: float = 1e-6  # the relative error from which the Tapia indicator can be trusted
+    steady: float = 0.01  # the share of the indicators that may still change from step to step
+    fall: float = 1e-2  # degenerate pairs never settle, so such a fall of the error is enough too
+    first_costly_fall: float = 1e-8  # where a crossover is costly, mu must fall so far before the first
+    costly_fall: float = 1e-3  # and so far between two
+    idle_crossover: int = 3  # or else so many steps must have gained nothing
+    progress: float = 0.8  # the merit must fall to this share of its best to count as progress
+    patience: int = 30  # steps without progress
+    exhausted: float = 1e-30  # the fall of mu beyond which only rounding changes
+
+
+TUNING = CentralPathTuning()
 
 
 def _mean(products: Array) -> float:
@@ -59,20 +65,24 @@ class _PathFollower:
         self._enlargement = 0.0  # of the start; 0 until it is made
         self._error = np.inf
         self._has_arrived = False
-        self._is_dear = Cost.of(scaled.problem).is_heavy
+        self._has_costly_factors = Cost.of(scaled.problem).has_costly_factors
 
     def _begin(self, enlargement: float) -> None:
-        """Start at the solution with a spring for each bound, with its slacks made positive and enlarged."""
+        """Make Mehrotra's start, with its slacks and multipliers multiplied by `enlargement`.
+
+        It solves the problem with a spring in place of each bound, and then shifts all slacks above 0.
+        """
         scaled = self._scaled
         origin = self._origin
-        self._x = origin - scaled.system.factorise(scaled.is_bounded + FIRST_WEIGHT).solve(scaled.F(origin))
+        springs = np.where(scaled.is_bounded, 1 + FIRST_WEIGHT, FIRST_WEIGHT)
+        self._x = origin - scaled.system.factorise(springs).solve(scaled.F(origin))
         self._F = scaled.F(self._x)
         slacks = scaled.bounds.slacks(self._x)
         multipliers = scaled.bounds.signs * (origin - self._x)[scaled.bounds.variables]
         if len(slacks):
-            least = _LEAST_START * (np.abs(self._x).max() or 1.0)
-            slacks = slacks + max(-_SHIFT * slacks.min(), least)
-            multipliers = np.maximum(multipliers, 0) + max(-_SHIFT * multipliers.min(), least)
+            least = TUNING.least_start * (np.abs(self._x).max() or 1.0)
+            slacks = slacks + max(-TUNING.shift * slacks.min(), least)
+            multipliers = np.maximum(multipliers, 0) + max(-TUNING.shift * multipliers.min(), least)
             half = slacks @ multipliers / 2
             slacks, multipliers = slacks + half / multipliers.sum(), multipliers + half / slacks.sum()
         self._enlargement = enlargement
@@ -84,8 +94,8 @@ class _PathFollower:
         self._weights = ProximalWeights(scaled)
         self._progress = Progress(1)
         self._indicated = np.zeros(len(slacks), bool)
-        self._last_crossover = _CROSSOVER_FROM
-        self._fall_at_crossover = _FIRST_DEAR_FALL / _DEAR_FALL
+        self._last_crossover = TUNING.crossover_from
+        self._fall_at_crossover = TUNING.first_costly_fall / TUNING.costly_fall
 
     @property
     def _fall(self) -> float:
@@ -101,27 +111,34 @@ class _PathFollower:
         scaled = self._scaled
         if not self._enlargement:
             self._begin(1.0)
-        elif self._short_steps >= _MOST_SHORT_STEPS and self._enlargement < _LARGEST_START:
-            self._begin(self._enlargement * _ENLARGEMENT)
+        elif self._short_steps >= TUNING.most_short_steps and self._enlargement < TUNING.largest_start:
+            self._begin(self._enlargement * TUNING.enlargement)
         if stop := self._settings.budget.stop:
             return self._move(self._x, stop)
         length, indicated = self._advance()
         if not np.isfinite(self._F).all():
             return self._move(self._origin, Stop.SINGULAR)
         self._error = scaled.error(self._x, self._F)
-        is_short = length < _SHORT_STEP and self._dual_residual > _FEASIBLE
-        self._short_steps = (self._short_steps + 1) * is_short
+        is_short = length < TUNING.short_step and self._dual_residual > TUNING.feasible
+        self._short_steps = self._short_steps + 1 if is_short else 0
         if (found := self._try_crossover(indicated)) is not None:
             self._has_arrived = True
             return Move(found.x[0], found.F[0], "crossover", length=length)
-        merit = self._dual_residual + self._fall
-        idle = self._progress.idle_after(np.array([merit]), _PROGRESS)[0] >= _PATIENCE
-        is_over = idle or (merit < _EXHAUSTED and (len(indicated) or self._progress.idle[0]))
         x = self._x
-        if is_over and self._enlargement == 1 and self._error <= _CROSSOVER_FROM:
-            self._begin(_REDUCTION)
-            is_over = False
-        return self._move(x, Stop.STALLED if is_over else Stop.RUNNING, length)
+        if not self._has_stalled():
+            return self._move(x, Stop.RUNNING, length)
+        if self._enlargement == 1 and self._error <= TUNING.crossover_from:
+            self._begin(TUNING.reduction)
+            return self._move(x, Stop.RUNNING, length)
+        return self._move(x, Stop.STALLED, length)
+
+    def _has_stalled(self) -> bool:
+        """Record the step's progress, and return whether the path has ceased to make any."""
+        merit = self._dual_residual + self._fall
+        idle_steps = self._progress.idle_after(np.array([merit]), TUNING.progress)[0]
+        if idle_steps >= TUNING.patience:
+            return True
+        return merit < TUNING.exhausted and bool(len(self._slacks) or idle_steps)
 
     def _move(self, scaled_x: Array, stop: Stop, length: float = 0.0) -> Move:
         points = self._scaled.point(scaled_x)
@@ -129,15 +146,14 @@ class _PathFollower:
 
     def _try_crossover(self, indicated: Array) -> Points | None:
         """The solution by a crossover, or None if it is too early for one or it fails."""
-        is_steady = np.count_nonzero(indicated != self._indicated) <= _STEADY * len(indicated)
+        is_steady = np.count_nonzero(indicated != self._indicated) <= TUNING.steady * len(indicated)
         self._indicated = indicated
-        if self._error > _CROSSOVER_FROM or not (is_steady or self._error <= _FALL * self._last_crossover):
-            return None
-        if (
-            self._is_dear
-            and self._fall > _DEAR_FALL * self._fall_at_crossover
-            and self._progress.idle[0] < _IDLE_CROSSOVER
+        if self._error > TUNING.crossover_from or not (
+            is_steady or self._error <= TUNING.fall * self._last_crossover
         ):
+            return None
+        is_early = self._fall > TUNING.costly_fall * self._fall_at_crossover
+        if self._has_costly_factors and is_early and self._progress.idle[0] < TUNING.idle_crossover:
             return None
         self._last_crossover = self._error
         self._fall_at_crossover = self._fall
@@ -155,16 +171,15 @@ class _PathFollower:
         equations = PathEquations(scaled.bounds, factors, self._F, slacks, multipliers, misfit)
         mean = _mean(slacks * multipliers)
         share, products, second_order = equations.predict()
-        centring = min(max((_mean(products) / (mean or 1)) ** 3, _LEAST_CENTRING), 1.0)
-        correction = second_order * (1.0 if share > _POOR_PREDICTOR else share)
+        centring = min(max((_mean(products) / (mean or 1)) ** 3, TUNING.least_centring), 1.0)
+        correction = second_order if share > TUNING.poor_predictor else second_order * share
         centre = centring * mean
         is_unpivoted = not scaled.system.is_pivoted
         direction, lengths = corrected(equations, centre - correction, centre, scaled.is_dual, is_unpivoted)
         if is_unpivoted:
             pushes = scaled.bounds.gathered(scaled.bounds.signs * (multipliers + direction.multipliers))
-            self._weights.adapt(
-                self._x, weights * direction.x, self._F + scaled.matrix @ direction.x - pushes
-            )
+            dual_residual = self._F + scaled.matrix @ direction.x - pushes
+            self._weights.adapt(self._x, weights * direction.x, dual_residual)
         self._x = self._x + lengths.x * direction.x
         self._F = scaled.F(self._x)
         self._slacks = slacks + lengths.slacks * direction.slacks

@@ -1,5 +1,7 @@
 """From near the end of an interior path to a solution, whose variables are exactly on their bounds."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import EPSILON, Array
@@ -12,17 +14,25 @@ from ..polish.local_model import LocalModel
 from ..polish.snapping import snapped_to_bounds
 from .equilibration import Equilibrated
 
-_ACTIVE_SET_STEPS = 3  # they go on only while each halves the number of wrongly placed variables
-# Plain steps would crawl along the directions in which the proximal weight exceeds the matrix.
-_REFINEMENT = Refinement(steps=20, patience=3, is_conjugate=True)
-_ROUNDING = 1e-12  # the share of its terms that a value may keep, as a long sum does; the polish takes it out
 _ACTIVE = 1e40  # a diagonal entry that keeps a variable where it is
-_EXACT = 1e-15  # a relative error that no solve would reduce
-_SOLVED = 1e-11  # a relative error after a solve that is worth the verdict's attention
-_NEAR = 1e-9  # a relative error that is worth it too, where the equations are too ill-conditioned to solve
-_LOST = 1e-2  # a relative error which shows that the equations were singular
-_TYPICAL = 1e-3  # of the largest variable: the scale against which a slack counts as tiny
-_VANISHED = EPSILON / 100  # of the size of x: a residual that no step could change
+
+
+class CrossoverTuning(NamedTuple):
+    """How far the equations are solved, and which points go to the verdict. Errors are relative."""
+
+    active_set_steps: int = 3  # they go on only while each halves the wrongly placed variables
+    # Plain steps would crawl along the directions in which the proximal weight exceeds the matrix.
+    refinement: Refinement = Refinement(steps=20, patience=3, is_conjugate=True)
+    vanished: float = EPSILON / 100  # of the size of x: a residual that no step could change
+    exact: float = 1e-15  # an error that no solve would reduce
+    solved: float = 1e-11  # an error after a solve that is worth the verdict's attention
+    near: float = 1e-9  # one that is worth it too, where the equations are too ill conditioned to solve
+    singular: float = 1e-2  # an error which shows that the equations were singular
+    typical: float = 1e-3  # of the largest variable: the scale against which a slack counts as tiny
+    rounding: float = 1e-12  # the share of its terms that a long sum may keep; the polish takes it out
+
+
+TUNING = CrossoverTuning()
 
 
 def cross_over(
@@ -34,26 +44,26 @@ def cross_over(
     """
     x, active = scaled.bounds.onto(np.clip(x, scaled.lower, scaled.upper), indicated)
     error = scaled.error(x, scaled.F(x))
-    if error <= _EXACT and (found := _confirmed(scaled, x, settings)) is not None:
+    if error <= TUNING.exact and (found := _confirmed(scaled, x, settings)) is not None:
         return found
     found = _by_active_sets(scaled, x, active, weight, settings)
-    return _confirmed(scaled, x, settings) if found is None and _EXACT < error <= _NEAR else found
+    return _confirmed(scaled, x, settings) if found is None and TUNING.exact < error <= TUNING.near else found
 
 
 def _by_active_sets(
     scaled: Equilibrated, x: Array, active: Array, weight: Array | float, settings: Settings
 ) -> Points | None:
     wrong_before = len(x)
-    for _ in range(_ACTIVE_SET_STEPS):
+    for _ in range(TUNING.active_set_steps):
         if settings.budget.is_over:
             break
         x, F = _refined(scaled, scaled.system.factorise(np.where(active, _ACTIVE, weight)), x, ~active)
         error = scaled.error(x, F)
-        if error <= _SOLVED and (found := _confirmed(scaled, x, settings)) is not None:
+        if error <= TUNING.solved and (found := _confirmed(scaled, x, settings)) is not None:
             return found
         noise = np.abs(F[~active]).max(initial=0)
         wrong = np.where(active, scaled.violations(x, F) > noise, (x < scaled.lower) | (x > scaled.upper))
-        if not (0 < wrong.sum() < wrong_before / 2 and error < _LOST):
+        if not (0 < wrong.sum() < wrong_before / 2 and error < TUNING.singular):
             break
         x = np.clip(x, scaled.lower, scaled.upper)
         active = active ^ wrong
@@ -67,12 +77,12 @@ def _refined(scaled: Equilibrated, factors: Factors, x: Array, free: Array) -> t
     def evaluate(x: Array) -> Iterate:
         residual = scaled.F(x) * free
         error = float(np.linalg.norm(residual))
-        return Iterate(x, residual, error, error <= _VANISHED * float(np.linalg.norm(x)))
+        return Iterate(x, residual, error, error <= TUNING.vanished * float(np.linalg.norm(x)))
 
     def solve(residual: Array) -> Array:
         return factors.solve(residual) * free
 
-    x = refine(evaluate(x), evaluate, solve, _REFINEMENT, lambda step: (scaled.matrix @ step) * free).x
+    x = refine(evaluate(x), evaluate, solve, TUNING.refinement, lambda step: (scaled.matrix @ step) * free).x
     return x, scaled.F(x)
 
 
@@ -82,6 +92,6 @@ def _confirmed(scaled: Equilibrated, x: Array, settings: Settings) -> Points | N
     judged = judge_pairs(scaled.problem, points, settings.rule)
     if not judged.met[0]:
         least = np.zeros_like(points.x)
-        least[0, scaled.moving] = _TYPICAL * np.abs(x).max() * scaled.column_scale
+        least[0, scaled.moving] = TUNING.typical * np.abs(x).max() * scaled.column_scale
         judged = snapped_to_bounds(LocalModel(scaled.problem, points, least), points, settings.rule)
-    return judged.points if judged.met[0] and judged.within(_ROUNDING, settings.tolerance)[0] else None
+    return judged.points if judged.met[0] and judged.within(TUNING.rounding, settings.tolerance)[0] else None

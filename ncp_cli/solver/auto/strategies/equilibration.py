@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ncp_cli.core.linalg.arrays import TINY, Array, Matrix, block, entry_rows, is_dense
+from ncp_cli.core.linalg.arrays import TINY, Array, Matrix, block, entry_rows, is_dense, mid
 from ncp_cli.core.linalg.kkt import KKTSystem
 from ncp_cli.core.problem.maps import Affine
 from ncp_cli.core.problem.problem import Points, Problem
@@ -21,7 +21,7 @@ def _largest(matrix: Matrix, entries: Array, places: Array, axis: int) -> Array:
     return largest
 
 
-def _equilibrated(matrix: Matrix) -> tuple[Matrix, Array, Array]:
+def _ruiz_scaled(matrix: Matrix) -> tuple[Matrix, Array, Array]:
     """The matrix with rows and columns of largest entry about 1, and the factors on each."""
     size = matrix.shape[0]
     result = matrix.copy()
@@ -52,7 +52,7 @@ class Equilibrated:
         self.problem = problem
         self.moving = np.flatnonzero(~problem.fixed)
         matrix = block(problem.F.matrix, self.moving) if problem.fixed.any() else problem.F.matrix
-        self.matrix, of_rows, self.column_scale = _equilibrated(matrix)
+        self.matrix, of_rows, self.column_scale = _ruiz_scaled(matrix)
         self._fixed_values = np.where(problem.fixed, problem.lower, 0)
         self.offset = of_rows * problem.F.value(self._fixed_values[None])[0, self.moving]
         self.lower = problem.lower[self.moving] / self.column_scale
@@ -81,7 +81,7 @@ class Equilibrated:
         return self.matrix @ x + self.offset
 
     def violations(self, x: Array, F: Array) -> Array:
-        return np.abs(np.maximum(x - self.upper, np.minimum(x - self.lower, F)))
+        return np.abs(mid(x - self.lower, x - self.upper, F))
 
     def error(self, x: Array, F: Array) -> float:
         """The natural residual against the size of x and of the data."""

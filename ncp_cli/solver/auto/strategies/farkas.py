@@ -22,7 +22,7 @@ _NO_WEIGHT = 1e-11  # a scaled multiplier this small is the LP solver's rounding
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _AffineRows:
     """Affine rows as `values + matrix @ d`, for moves d from `origin` within `low` and `high`."""
 
     matrix: Matrix
@@ -46,7 +46,7 @@ def farkas_certificate(problem: Problem, chosen: Array, work: float, settings: S
         return None
     origin = defined_points(problem, np.zeros((1, problem.n)), settings.seed)
     values, slopes = problem.F.without_residues(origin.x)
-    rows = _Rows(
+    rows = _AffineRows(
         matrix=csr_array(slopes.item(0)[chosen]),
         values=values[0, chosen],
         origin=origin.x[0],
@@ -67,7 +67,7 @@ def farkas_certificate(problem: Problem, chosen: Array, work: float, settings: S
 
 
 def _weights(
-    rows: _Rows, column_scale: Array, row_scale: Array, work: float, settings: Settings
+    rows: _AffineRows, column_scale: Array, row_scale: Array, work: float, settings: Settings
 ) -> Array | None:
     """The multipliers of the programme that minimises the rows' parts of the forbidden sign, or None."""
     from scipy.optimize import linprog
@@ -79,7 +79,7 @@ def _weights(
     of_parts = np.tile([0, np.inf], (2 * len(row_scale), 1))
     iterations = int(min(work / (scaled.nnz + len(row_scale)), np.iinfo(np.int32).max))
     found = linprog(
-        np.concatenate([np.zeros(len(column_scale)), 1.0 * ~rows.may_exceed, 1.0 * ~rows.may_fall_short]),
+        np.concatenate([np.zeros(len(column_scale)), ~rows.may_exceed, ~rows.may_fall_short]),
         A_eq=hstack([scaled, -identity, identity], format="csr"),
         b_eq=-rows.values / row_scale,
         bounds=np.vstack([of_moves, of_parts]),
@@ -92,7 +92,7 @@ def _weights(
     return np.clip(weights, np.where(rows.may_exceed, 0, -np.inf), np.where(rows.may_fall_short, 0, np.inf))
 
 
-def _is_certificate(rows: _Rows, weights: Array, rule: Rule) -> bool:
+def _is_certificate(rows: _AffineRows, weights: Array, rule: Rule) -> bool:
     """Whether y'F is negative where it is highest, by more than the verdict would forgive."""
     slopes = rows.matrix.T @ weights
     slopes[np.abs(slopes) <= CANCELLED * (abs(rows.matrix).T @ np.abs(weights))] = 0

@@ -34,7 +34,7 @@ from ...driver.stops import Stop
 from .residuals import Residual
 
 
-class Model(NamedTuple):
+class LinearisedPhi(NamedTuple):
     """Phi and its Jacobian `matrix` at a batch of points, with F's own Jacobian and the column scales."""
 
     problem: Problem
@@ -44,9 +44,11 @@ class Model(NamedTuple):
     jacobian: Matrices
     column_scale: Array
 
-    def take(self, runs: Array) -> Model:
+    def take(self, runs: Array) -> LinearisedPhi:
         matrices = self.matrix.take(runs), self.jacobian.take(runs)
-        return Model(self.problem, self.points[runs], self.phi[runs], *matrices, self.column_scale[runs])
+        return LinearisedPhi(
+            self.problem, self.points[runs], self.phi[runs], *matrices, self.column_scale[runs]
+        )
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class LevenbergMarquardt:
     share: Callable[[Array, int], Array] = lambda merit, n: merit
     longest: float = np.inf  # in column scales
 
-    def direction(self, model: Model, damping: Array, factoriser: Factoriser) -> tuple[Array, Array]:
+    def direction(self, model: LinearisedPhi, damping: Array, factoriser: Factoriser) -> tuple[Array, Array]:
         """The direction, and the rate at which the merit falls along it.
 
         It leaves out the variables that descent would push out of their bounds.
@@ -78,19 +80,19 @@ class LevenbergMarquardt:
         return direction, -dot(gradient, direction) / merit
 
 
-def _straight_path(model: Model, direction: Array) -> SearchPath:
+def _straight_path(model: LinearisedPhi, direction: Array) -> SearchPath:
     return projected_line(model.problem, model.points, direction)
 
 
 class Search(NamedTuple):
     shortest: float  # a direction that needs a shorter step is useless
     sigma: float = ARMIJO
-    path: Callable[[Model, Array], SearchPath] = _straight_path
+    path: Callable[[LinearisedPhi, Array], SearchPath] = _straight_path
     is_strict: bool = False  # whether even a damped step must gain in proportion to the whole merit
 
 
 @dataclass(frozen=True)
-class Recipe:
+class StepRecipe:
     """The parts of a stepper. Newton's direction and the damped one each run only if they have a search."""
 
     residual: Callable[[Problem, Points, int], Residual]  # of the starts and the seed
@@ -103,7 +105,7 @@ class Recipe:
 
 
 @dataclass
-class _State(State):
+class _StepperState(State):
     residual: Residual
     progress: Progress
     merits: Array  # the last few, newest first; 0 for those of an earlier residual
@@ -111,8 +113,8 @@ class _State(State):
 
 
 class FischerBurmeisterStepper(ScaledStepper):
-    options: Recipe
-    state: _State
+    options: StepRecipe
+    state: _StepperState
 
     def begin(self, starts: Array) -> Points:
         recipe = self.options
@@ -120,7 +122,7 @@ class FischerBurmeisterStepper(ScaledStepper):
         points = defined_points(self.problem, starts, self.settings.seed)
         residual = recipe.residual(self.problem, points, self.settings.seed)
         merits = np.zeros((count, recipe.memory))
-        self.state = _State(residual, Progress(count), merits, np.full(count, recipe.damped.first))
+        self.state = _StepperState(residual, Progress(count), merits, np.full(count, recipe.damped.first))
         return residual.starts
 
     def measure(self, points: Points) -> Array:
@@ -133,7 +135,7 @@ class FischerBurmeisterStepper(ScaledStepper):
         jacobian = finite_jacobian(self.problem, points.x)
         state.merits[residual.rescale(points, jacobian)] = 0
         phi, matrix = residual.linearise(points, jacobian)
-        model = Model(self.problem, points, phi, matrix, jacobian, residual.scale.column)
+        model = LinearisedPhi(self.problem, points, phi, matrix, jacobian, residual.scale.column)
         merit = norm(phi)
         state.merits = np.column_stack([merit, state.merits[:, :-1]])
 
@@ -151,7 +153,7 @@ class FischerBurmeisterStepper(ScaledStepper):
         stop = stops((update.stuck, Stop.STATIONARY), (idle, Stop.STALLED))
         return Step(moved, length, np.where(update.gone_back, "back", kind), stop)
 
-    def _newton_step(self, model: Model, merit: Array) -> tuple[Points, Array]:
+    def _newton_step(self, model: LinearisedPhi, merit: Array) -> tuple[Points, Array]:
         """Search along Newton's direction, if the recipe has it. Return the points and the step lengths."""
         search = self.options.newton_search
         if search is None:
@@ -160,7 +162,9 @@ class FischerBurmeisterStepper(ScaledStepper):
         reference = self.state.merits.max(axis=1)
         return self._search(search, model, np.arange(len(merit)), direction, reference, merit)
 
-    def _damped_step(self, search: Search, model: Model, runs: Array, merit: Array) -> tuple[Points, Array]:
+    def _damped_step(
+        self, search: Search, model: LinearisedPhi, runs: Array, merit: Array
+    ) -> tuple[Points, Array]:
         """Search along the damped direction in these runs, and adapt their damping to the step lengths."""
         damped = self.options.damped
         damping = self.state.damping[runs]
@@ -173,7 +177,13 @@ class FischerBurmeisterStepper(ScaledStepper):
         return moved, length
 
     def _search(
-        self, search: Search, model: Model, runs: Array, direction: Array, reference: Array, rate: Array
+        self,
+        search: Search,
+        model: LinearisedPhi,
+        runs: Array,
+        direction: Array,
+        reference: Array,
+        rate: Array,
     ) -> tuple[Points, Array]:
         """The points and lengths that the search accepts for these runs. The length is 0 where it fails."""
 

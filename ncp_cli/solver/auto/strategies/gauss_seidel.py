@@ -4,19 +4,29 @@ On a symmetric matrix every move lowers the quadratic, so the sweeps reach a sol
 indefinite and Newton's steps cycle. Variables that share no entry move at once.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import FLOOR, Array, Matrix, with_diagonal
 from ncp_cli.core.linalg.elimination import independent
 from ncp_cli.core.problem.maps import Affine
 from ncp_cli.core.problem.problem import Points, Problem
+from ncp_cli.core.problem.state import Progress
 from ...driver.scaled_stepper import Move, OneAtATime
 from ...driver.stops import Stop
 
-_MOST_COLOURS = 64  # with more, the matrix is too full for sweeps in Python to pay
-_SWEEPS = 4  # in a step
-_PROGRESS = 0.5  # the moves of a step must fall to this share of the least so far
-_PATIENCE = 4
+
+class SweepTuning(NamedTuple):
+    """How many sweeps make a step, and when they give up."""
+
+    most_colours: int = 64  # with more, the matrix is too full for sweeps in Python to pay
+    sweeps: int = 4  # in a step
+    progress: float = 0.5  # the moves of a step must fall to this share of the least so far
+    patience: int = 4  # steps without progress
+
+
+TUNING = SweepTuning()
 
 
 def _colours(problem: Problem, matrix: Matrix) -> list[tuple[Array, Matrix]] | None:
@@ -25,7 +35,7 @@ def _colours(problem: Problem, matrix: Matrix) -> list[tuple[Array, Matrix]] | N
     left = ~problem.fixed
     colours: list[tuple[Array, Matrix]] = []
     while left.any():
-        if len(colours) == _MOST_COLOURS:
+        if len(colours) == TUNING.most_colours:
             return None
         variables = np.flatnonzero(independent(pattern, left))
         colours.append((variables, matrix[variables]))
@@ -42,8 +52,7 @@ class _Sweeps:
         self._offset = problem.F.offset
         self._diagonal = np.abs(problem.F.matrix.diagonal()) + FLOOR
         self._colours = colours
-        self._least = np.inf
-        self._idle = 0
+        self._progress = Progress(1)
 
     def merit(self, x: Array, F: Array) -> float:
         """The longest move of a variable, against the size of x, in the norm of the diagonal."""
@@ -56,15 +65,12 @@ class _Sweeps:
             return Move(x, F, "sweeps", Stop.STALLED)
         problem = self._problem
         moved = x.copy()
-        for variables, rows in self._colours * _SWEEPS:
+        for variables, rows in self._colours * TUNING.sweeps:
             target = moved[variables] - (rows @ moved + self._offset[variables]) / self._diagonal[variables]
             moved[variables] = np.clip(target, problem.lower[variables], problem.upper[variables])
         distance = float(np.sqrt(self._diagonal) @ np.abs(moved - x))
-        self._idle += 1
-        if distance < _PROGRESS * self._least:
-            self._least = distance
-            self._idle = 0
-        stop = Stop.STALLED if self._idle >= _PATIENCE else Stop.RUNNING
+        idle_steps = self._progress.idle_after(np.array([distance]), TUNING.progress)[0]
+        stop = Stop.STALLED if idle_steps >= TUNING.patience else Stop.RUNNING
         return Move(moved, problem.F.value(moved[None])[0], "sweeps", stop)
 
 

@@ -9,6 +9,8 @@ where it is diagonally dominant.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import FLOOR, Array, Matrix, block, diagonal_matrix
@@ -16,29 +18,37 @@ from ncp_cli.core.linalg.lu import Factoriser
 from ncp_cli.core.problem.maps import stored
 from ncp_cli.core.problem.problem import Problem
 
-_STEPS_IN_A_ROUND = 60  # about the cost of one coarse step
-_AGGREGATE = 32  # variables, on average
-_SMOOTHINGS = 15
-_FEWEST = 1000  # variables; with fewer, a factorisation costs next to nothing
-_NARROW = 4  # a band this narrow is as cheap to factorise
-_MOMENTUM_LOSS = 3.0  # the momentum is 1 less this times the turning, which measures the unsymmetric part
-_MOST_TURNING = 0.01  # with more convection the coarse step overshoots, and the plain steps are fast anyway
-_ROUNDING = 1e-12
-_NEARLY_DOMINANT = 1e-2  # a source term may take this share of the diagonal
-_COARSE_SHIFT = 1e-9  # of the diagonal: aggregates of a singular matrix may be singular too
 _SINGLE_RANGE = 1e30  # well within single precision
 _ABOVE_SUBNORMAL = np.float32(1e-20)  # added to each step, since arithmetic on subnormal numbers is slow
 
 
+class DescentTuning(NamedTuple):
+    """Which matrices suit the descent, and what a round of it holds."""
+
+    fewest: int = 1000  # variables; with fewer, a factorisation costs next to nothing
+    narrow: int = 4  # a band this narrow is as cheap to factorise
+    symmetric: float = 1e-12  # of the diagonal: a difference from the transpose that is only rounding
+    nearly_dominant: float = 1e-2  # a source term may take this share of the diagonal
+    steps_in_a_round: int = 60  # about the cost of one coarse step
+    aggregate: int = 32  # variables, on average
+    smoothings: int = 15  # of the coarse direction, whose edges are rough
+    momentum_loss: float = 3.0  # the momentum is 1 less this times the unsymmetric part
+    most_turning: float = 0.01  # with a larger unsymmetric part, the coarse step overshoots
+    coarse_shift: float = 1e-9  # of the diagonal: aggregates of a singular matrix may be singular too
+
+
+TUNING = DescentTuning()
+
+
 def _is_symmetric(matrix: Matrix) -> bool:
-    return bool(abs(matrix - matrix.T).max() <= _ROUNDING * matrix.diagonal().max())
+    return bool(abs(matrix - matrix.T).max() <= TUNING.symmetric * matrix.diagonal().max())
 
 
 def is_dominant(matrix: Matrix, among: Array) -> bool:
     """Whether each row's diagonal entry is positive and about outweighs the rest, as on a mesh."""
     diagonal = matrix.diagonal()
-    sums = abs(matrix) @ (1.0 * among)
-    return bool(((diagonal > 0) & (sums <= (2 + _NEARLY_DOMINANT) * diagonal))[among].all())
+    sums = abs(matrix) @ (among.astype(float))
+    return bool(((diagonal > 0) & (sums <= (2 + TUNING.nearly_dominant) * diagonal))[among].all())
 
 
 class ProjectedGradient:
@@ -60,8 +70,8 @@ class ProjectedGradient:
         self._aggregates = _aggregates(matrix, seed)
         # Momentum amplifies the part of an error that the matrix turns, rather than shrinks.
         turning = float((abs(matrix - matrix.T) @ np.ones(len(order)) * self._steps).max()) / 2
-        self._momentum = max(1 - _MOMENTUM_LOSS * turning, 0.0)
-        self._has_coarse_step = turning <= _MOST_TURNING
+        self._momentum = max(1 - TUNING.momentum_loss * turning, 0.0)
+        self._has_coarse_step = turning <= TUNING.most_turning
 
     @staticmethod
     def if_suited(problem: Problem, jacobian: Matrix, seed: int) -> ProjectedGradient | None:
@@ -69,18 +79,18 @@ class ProjectedGradient:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         moving = np.flatnonzero(~problem.fixed)
-        if problem.F.dense or len(moving) < _FEWEST:
+        if problem.F.dense or len(moving) < TUNING.fewest:
             return None
         matrix = block(jacobian, moving)
-        if (matrix.diagonal() <= 0).any() or not (
-            _is_symmetric(matrix) or is_dominant(jacobian, ~problem.fixed)
-        ):
+        if (matrix.diagonal() <= 0).any():
+            return None
+        if not (_is_symmetric(matrix) or is_dominant(jacobian, ~problem.fixed)):
             return None
         order = reverse_cuthill_mckee(matrix, symmetric_mode=True)  # neighbours then share the cache
         matrix = block(matrix, order)
         entries = matrix.tocoo()
         bandwidth = int(np.abs(entries.row - entries.col).max())
-        is_wide = bandwidth > _NARROW
+        is_wide = bandwidth > TUNING.narrow
         return ProjectedGradient(problem, moving[order], matrix, bandwidth, seed) if is_wide else None
 
     def round(self, x: Array, F: Array) -> Array:
@@ -97,15 +107,15 @@ class ProjectedGradient:
         free = (point > self._lower) & (point < self._upper)
         if not free.any():
             return point
-        basis = diagonal_matrix(1.0 * free) @ self._aggregates
+        basis = diagonal_matrix(free.astype(float)) @ self._aggregates
         coarse = basis.T.tocsr() @ (self._matrix @ basis)
         diagonal = coarse.diagonal()
-        shift = np.where(diagonal > 0, _COARSE_SHIFT * diagonal, 1)
+        shift = np.where(diagonal > 0, TUNING.coarse_shift * diagonal, 1)
         coarse = stored(coarse + diagonal_matrix(shift), dense=False)
         direction = basis @ self._factoriser.factorise_whole(coarse).solve(-(basis.T @ gradient))
         # The aggregates' edges make it rough, and so too short. Smoothed, it can go several times as far.
         direction = (direction / max(np.abs(direction).max(), FLOOR)).astype(np.float32)
-        for _ in range(_SMOOTHINGS):
+        for _ in range(TUNING.smoothings):
             direction = free * (self._iteration @ direction)
         length = -(gradient * direction).sum() / (direction * (self._matrix @ direction)).sum()
         change = np.clip(point + length * direction, self._lower, self._upper) - point
@@ -132,7 +142,7 @@ class ProjectedGradient:
         velocity = np.zeros_like(push)
         capped = np.isfinite(self._upper).any()
         push += _ABOVE_SUBNORMAL
-        for age in range(_STEPS_IN_A_ROUND):
+        for age in range(TUNING.steps_in_a_round):
             velocity *= np.float32(min(age / (age + 3), self._momentum))
             velocity += change
             moved = self._iteration @ velocity
@@ -152,7 +162,7 @@ def _aggregates(matrix: Matrix, seed: int) -> Matrix:
     from scipy.sparse.csgraph import dijkstra
 
     size = matrix.shape[0]
-    roots = np.sort(np.random.default_rng(seed).choice(size, size // _AGGREGATE, replace=False))
+    roots = np.sort(np.random.default_rng(seed).choice(size, size // TUNING.aggregate, replace=False))
     graph = stored(abs(matrix), dense=False)
     nearest = dijkstra(graph, indices=roots, return_predecessors=True, unweighted=True, min_only=True)[2]
     rows = np.flatnonzero(nearest >= 0).astype(np.int32)

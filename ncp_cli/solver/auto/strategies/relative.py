@@ -9,6 +9,8 @@ The logarithm is exactly linear for one product against another. The floor f kee
 vanishes. With a small weight, little depends on which variable an equation is paired with.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, anywhere
@@ -17,13 +19,20 @@ from ncp_cli.core.problem.domain import defined_points
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.scaling import Scale, column_scales, moved_inside
 from ...driver.search import SearchPath
-from .fischer_burmeister import Model
+from .fischer_burmeister import LinearisedPhi
 from .residuals import ALL, LEAST_SCALE, NONE, Residual, Update
 
-_MARGIN = 1e-2  # in column scales: how far off its bound a variable starts
-_RETREATS = 6  # tries to keep a full step within the domain of F
-_RETREAT = 0.3  # the share of their step that each try leaves to the variables of undefined rows
-_CROSSING = 1.1  # a step that comes within a tenth of zero counts as crossing it
+
+class RelativeTuning(NamedTuple):
+    """How relative steps begin, and how they keep within the domain of F."""
+
+    margin: float = 1e-2  # in column scales: how far off its bound a variable starts
+    retreats: int = 6  # tries to keep a full step within the domain of F
+    retreat: float = 0.3  # the share of their step that each try leaves to the variables of undefined rows
+    crossing: float = 1.1  # a step that comes within a tenth of zero counts as crossing it
+
+
+TUNING = RelativeTuning()
 
 
 class Relative(Residual):
@@ -35,10 +44,9 @@ class Relative(Residual):
         super().__init__(problem, starts, seed)
         on_bound = ((starts.x <= problem.lower) | (starts.x >= problem.upper)) & ~problem.fixed
         if on_bound.any():  # a variable at 0 cannot be multiplied
-            inside = moved_inside(problem, starts.x, _MARGIN * self.scale.column)
-            super().__init__(
-                problem, defined_points(problem, np.where(on_bound, inside, starts.x), seed), seed
-            )
+            inside = moved_inside(problem, starts.x, TUNING.margin * self.scale.column)
+            moved = defined_points(problem, np.where(on_bound, inside, starts.x), seed)
+            super().__init__(problem, moved, seed)
         self.least_scale = LEAST_SCALE * self.scale.column
         self.weight = weight
         self.floor_share = floor_share
@@ -77,7 +85,7 @@ class Relative(Residual):
         return Update(merit_before, stuck=length == 0)
 
 
-def multiplying_path(model: Model, direction: Array) -> SearchPath:
+def multiplying_path(model: LinearisedPhi, direction: Array) -> SearchPath:
     """The path that multiplies each variable as large as its column scale, and adds to the smaller ones."""
     x = model.points.x
     multiplied = np.abs(x) >= model.column_scale
@@ -90,11 +98,12 @@ def multiplying_path(model: Model, direction: Array) -> SearchPath:
         return model.problem.project(origin + np.where(multiplied[runs], origin * growth, change))
 
     # A variable under a root or a logarithm has a bound that nobody declared: often its sign.
-    for retreat in range(_RETREATS):
+    for retreat in range(TUNING.retreats):
         undefined = ~np.isfinite(model.problem.F.value(path(np.arange(len(x)), np.ones(len(x)))))
         if not undefined.any():
             break
         culprits = model.jacobian.columns_in(undefined)
-        multiplied |= anywhere(undefined)[:, None] & (x * (x + _CROSSING * direction) < 0)
-        direction[culprits] *= _RETREAT if retreat else 1
+        multiplied |= anywhere(undefined)[:, None] & (x * (x + TUNING.crossing * direction) < 0)
+        if retreat:  # the first try only multiplies more variables
+            direction[culprits] *= TUNING.retreat
     return path

@@ -1,6 +1,8 @@
-"""How a problem's functions, bounds and quantities vary with one param."""
+"""How a problem varies with its params, and the questions that free some of them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..linalg.arrays import Array, Matrix
@@ -39,3 +41,11 @@ class Dependence(ABC):
     def given(self, values: Array) -> Any:
         """The values as `params` takes them."""
         return self.arranged(values)
+
+
+@dataclass(frozen=True)
+class Question:
+    free: Mapping[str, tuple[float, float]]  # a param, or some of its elements, with its bounds
+    targets: Mapping[str, Any]  # a variable, `let` or report, with numbers or a formula for its value
+    objective: str | None = None
+    sense: float = 1.0  # -1 to maximise
