@@ -10,6 +10,8 @@ from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
 from ncp_cli.core.problem.labels import Finder
 from ncp_cli.core.problem.problem import Problem
+from ncp_cli.modelling.compiler.file_parameters import recipe_of
+from ncp_cli.modelling.compiler.recipe import Recipe
 from ncp_cli.modelling.data.cells import Grid, looks_numeric
 from ncp_cli.modelling.data.files import DataFiles
 from ncp_cli.modelling.data.finding import find_table
@@ -27,18 +29,19 @@ class CaseTable(NamedTuple):
     columns: CaseColumns
     name_head: str | None  # that of the column which names the cases
     names: list[str]
-    doubts: list[str]
+    guesses: list[str]
 
 
 def read_cases(problem: Problem, path: Path) -> CaseTable:
-    if problem.recipe is None:
+    recipe = recipe_of(problem)
+    if recipe is None:
         raise InputError("--cases needs a problem file with 'param' lines; this problem has none.")
     faults = []
     try:
         # Under one head, 1,5 is a number and not two cells; so the grid with decimal commas comes first.
         for grid in reversed(DataFiles().grids(Path(), str(path))):
             try:
-                return _cases(problem, grid)
+                return _cases(problem, recipe, grid)
             except Fault as fault:
                 faults.append(fault)
         raise faults[-1]
@@ -55,20 +58,20 @@ def _key(params: Finder, head: str) -> str | None:
     return f"{params.labels[position]}{'' if labels is None else f'[{labels}]'}"
 
 
-def _cases(problem: Problem, grid: Grid) -> CaseTable:
-    params = Finder(problem.recipe.param_names)
+def _cases(problem: Problem, recipe: Recipe, grid: Grid) -> CaseTable:
+    params = Finder(recipe.param_names)
     tops = (grid.row(row) for row in range(min(DEPTH, len(grid.cells))))
     heads = {cell: None for cells in tops for cell in cells if not looks_numeric(cell) and _key(params, cell)}
     table = find_table(grid, Clues(names=list(heads), is_for_set=True))
     columns = [column for column in table.columns if column is not table.row_numbers]
-    names = next((column for column in columns if _names_cases(problem, params, column)), None)
+    names = next((column for column in columns if _names_cases(recipe, params, column)), None)
     columns = [column for column in columns if column is not names]
     if not columns or table.header is None:
-        listing = ", ".join(problem.recipe.param_names)
+        listing = ", ".join(recipe.param_names)
         raise Fault(f"{table.name} has no header that names a param. The params are: {listing}.")
     keys = {column: _key(params, column.head) or column.head for column in columns}
-    wanted = [_param(problem, table, column, keys[column]) for column in columns]
-    definitions = problem.recipe.definitions("param")
+    wanted = [_param(problem, recipe, table, column, keys[column]) for column in columns]
+    definitions = recipe.definitions("param")
     numeric = [
         c for c, each in zip(columns, wanted, strict=True) if definitions[each.family.name].labels is None
     ]
@@ -83,25 +86,23 @@ def _cases(problem: Problem, grid: Grid) -> CaseTable:
         read = _numbers(table, column, numeric) if column in numeric else _labels(table, column)
         values[keys[column]] = read
     if names is None:
-        return CaseTable(CaseColumns(values), None, [], table.doubts)
-    return CaseTable(CaseColumns(values), names.head or "case", list(map(str, names.cells)), table.doubts)
+        return CaseTable(CaseColumns(values), None, [], table.guesses)
+    return CaseTable(CaseColumns(values), names.head or "case", list(map(str, names.cells)), table.guesses)
 
 
-def _names_cases(problem: Problem, params: Finder, column: Column) -> bool:
+def _names_cases(recipe: Recipe, params: Finder, column: Column) -> bool:
     """Whether a column holds names. One whose head is close to that of a param of labels is a slip."""
     if _key(params, column.head):
         return False
-    of_labels = [
-        name for name, node in problem.recipe.definitions("param").items() if node.labels is not None
-    ]
+    of_labels = [name for name, node in recipe.definitions("param").items() if node.labels is not None]
     return column.head.lower() in _HEADS_OF_NAMES or (
         column.is_text and not suggestion(column.head, of_labels)
     )
 
 
-def _param(problem: Problem, table: Table, column: Column, key: str) -> lookup.Named:
+def _param(problem: Problem, recipe: Recipe, table: Table, column: Column, key: str) -> lookup.Named:
     try:
-        problem.recipe.check_params([key])
+        recipe.check_params([key])
         return lookup.find(problem.layout, problem.quantities, key)
     except (InputError, lookup.UnknownName) as error:
         raise Fault(f"{table.place_of_head(column)}: {error}") from None

@@ -49,7 +49,7 @@ class Bench:
 
     def _chunks(self) -> Iterator[Chunk]:
         for number, (case, runs) in enumerate(zip(self._cases, self._runs, strict=True)):
-            problem = case.problem.changed(recipe=None, parameters=None, quantities={})
+            problem = case.problem.changed(parameters=None, quantities={})
             size = case.solver.method.batch_size(problem)
             for first in range(0, runs, size):
                 count = min(size, runs - first)

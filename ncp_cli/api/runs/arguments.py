@@ -239,7 +239,7 @@ def _of_family(family: Family, value: Any, default: Array, what: str) -> Array:
     if family.axes and names_elements(family, value):
         from ncp_cli.modelling.compiler.statements.labelled import by_labels
         from ncp_cli.modelling.compiler.values.sets import Members
-        from ncp_cli.modelling.compiler.values.spaces import Space
+        from ncp_cli.modelling.compiler.values.value import Space
 
         space = Space(tuple(map(Members, family.axes)), family.members, extents=family.extents)
         try:

@@ -13,6 +13,7 @@ from ncp_cli.core.errors import InputError
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.labels import identity, is_pandas
 from ncp_cli.core.problem.problem import Problem
+from ncp_cli.modelling.compiler.file_parameters import recipe_of
 from .lookup import Named, values_of, variables
 
 _MOMENTS = (datetime.date, datetime.time, datetime.timedelta, np.datetime64)
@@ -116,7 +117,8 @@ def labels_of(problem: Problem, wanted: Named) -> Any:
     family = wanted.family
     if not family.axes:
         return pandas.Index([family.name])
-    given = list(problem.recipe.params.values()) if problem.recipe else []
+    recipe = recipe_of(problem)
+    given = list(recipe.params.values()) if recipe else []
     moments = {identity(str(each)): each for each in dict.fromkeys(_moments(given))}
     positions = family.positions(np.array(wanted.elements, np.intp))
     levels = []

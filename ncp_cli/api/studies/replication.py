@@ -9,6 +9,7 @@ from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.branches import branch_at
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.working_form import extended, working_form
+from ncp_cli.modelling.compiler.file_parameters import recipe_of
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.verdict.verdict import judge, natural_residual, violations
 from ..runs.conclusion import Ending
@@ -62,9 +63,10 @@ def replication(problem: Problem, start: Array, tol: float | None) -> Replicatio
 def _rows_by_line(problem: Problem, counts: Array) -> list[tuple[int, Array]]:
     """For each line, in order: a position in it, and those of its rows that count."""
     rows = np.flatnonzero(counts)
-    if problem.origins is None:
+    recipe = recipe_of(problem)
+    if recipe is None or problem.origins is None:
         return [(-1, rows)]
-    source = problem.recipe.source
+    source = recipe.source
     rows = rows[np.argsort(problem.origins[rows], kind="stable")]
     origins, firsts = np.unique(problem.origins[rows], return_index=True)
     lines: dict[str, list[tuple[int, Array]]] = {}
@@ -82,8 +84,8 @@ def _line(problem: Problem, at: int, rows: Array, fails: Array, sizes: Array) ->
         None if worst is None else problem.pair_name(worst),
         float(0 if worst is None else sizes[worst]),
     )
-    if at < 0:
+    recipe = recipe_of(problem)
+    if recipe is None or at < 0:
         return Line(problem.name, None, "", *figures)
-    source = problem.recipe.source
-    file, offset = source.origin(at)
+    file, offset = recipe.source.origin(at)
     return Line(file.name, file.line_of(offset), file.line_text(offset).strip(), *figures)

@@ -13,6 +13,7 @@ from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.layout import Layout
 from ncp_cli.core.problem.problem import Problem
+from ncp_cli.modelling.compiler.file_parameters import recipe_of
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.driver.trace import Row
 from ..runs import arguments, lookup
@@ -117,8 +118,8 @@ def grid_runner(job: Job, vary: Mapping[str, Iterable[float]], start: Array | No
         raise InputError("A sweep needs a problem with params, such as a file with 'param' lines.")
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("Name a param to vary with its values, as in --vary a=0:10:21.")
-    if problem.recipe is not None:
-        problem.recipe.check_params(vary)  # a set takes no numbers
+    if recipe := recipe_of(problem):
+        recipe.check_params(vary)  # a set takes no numbers
     problem.parameters.check(problem, vary)
     axes = {name: _values(name, values) for name, values in vary.items()}
     counts = list(map(len, axes.values()))

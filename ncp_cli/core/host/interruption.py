@@ -15,13 +15,13 @@ from typing import Any
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-class _Request(threading.local):
+class _StopRequest(threading.local):
     is_deferring = False
     is_requested = False
     holds = 0  # the blocks that not even a second signal may break
 
 
-_state = _Request()
+_state = _StopRequest()
 
 
 def is_requested() -> bool:

@@ -147,3 +147,12 @@ def with_diagonal(matrix: Matrix) -> Matrix:
     places = np.arange(matrix.shape[0], dtype=np.int32)
     cells = np.append(entries.row, places), np.append(entries.col, places)
     return csr_array((np.append(entries.data, np.zeros(len(places))), cells), shape=matrix.shape)
+
+
+def integer_runs(firsts: Array, counts: Array) -> tuple[Array, Array]:
+    """List some runs of consecutive integers, of which run k counts up from `firsts[k]`.
+
+    Returns the run and the value of each entry. It takes the place of a Python loop over the runs.
+    """
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) + (firsts - np.cumsum(counts) + counts)[owners]

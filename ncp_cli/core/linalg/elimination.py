@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from .arrays import Array, Matrix, diagonal_places, entry_rows, with_data
+from .arrays import Array, Matrix, diagonal_places, entry_rows, integer_runs, with_data
 from .factors import Factors
 
 _ROUNDS = 4  # of the search for variables that share no entry; later ones find few
@@ -69,9 +69,7 @@ class Elimination:
         self._corner = corner.data
         self._owners = entry_rows(below.T)
         counts = np.diff(above.indptr)[self._owners]
-        self._left = np.repeat(np.arange(below.nnz), counts)
-        firsts = above.indptr[self._owners] - np.cumsum(counts) + counts
-        self._right = np.arange(len(self._left)) + np.repeat(firsts, counts)
+        self._left, self._right = integer_runs(above.indptr[self._owners], counts)
         size = len(self._rest)
         rows = np.append(entry_rows(corner), below.indices[self._left]).astype(np.int32)
         columns = np.append(corner.indices, above.indices[self._right]).astype(np.int32)

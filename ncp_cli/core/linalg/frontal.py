@@ -142,7 +142,7 @@ class Fronts:
                 return Singular()
             block, passed[number] = eliminated
             blocks.append(block)
-        return Permuted(_FrontalFactors(blocks), self._order)
+        return Permuted(_MultifrontalFactors(blocks), self._order)
 
 
 def _assemble(front: _Front, values: Array, passed: dict[int, Array], workspace: Array) -> Array:
@@ -156,7 +156,7 @@ def _assemble(front: _Front, values: Array, passed: dict[int, Array], workspace:
     return matrix
 
 
-def _eliminate(front: _Front, matrix: Array) -> tuple["_Block", Array] | None:
+def _eliminate(front: _Front, matrix: Array) -> tuple["_FrontFactors", Array] | None:
     """Eliminate a front's pivots. Return its factors and its Schur complement, or None if it is singular."""
     from scipy.linalg.blas import dgemm, dtrsm
     from scipy.linalg.lapack import dgetrf, dlaswp
@@ -173,10 +173,10 @@ def _eliminate(front: _Front, matrix: Array) -> tuple["_Block", Array] | None:
         below = dtrsm(1.0, lu, below, side=True, overwrite_b=True)
         schur = dgemm(-1.0, below, above, 1.0, schur, overwrite_c=True)
     rows = dlaswp(np.arange(count, dtype=float)[:, None], exchanges)[:, 0].astype(np.intp)
-    return _Block(front.pivots, front.border, rows, lu, above, below), schur
+    return _FrontFactors(front.pivots, front.border, rows, lu, above, below), schur
 
 
-class _Block(NamedTuple):
+class _FrontFactors(NamedTuple):
     """A front's part of the factors: P F11 = L U, with `above` = L^-1 P F12 and `below` = F21 U^-1."""
 
     pivots: slice
@@ -188,8 +188,8 @@ class _Block(NamedTuple):
 
 
 @dataclass
-class _FrontalFactors(Factors):
-    blocks: list[_Block]
+class _MultifrontalFactors(Factors):
+    blocks: list[_FrontFactors]
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
         from scipy.linalg.blas import dtrsv

@@ -22,6 +22,11 @@ def split_name(key: str) -> tuple[str, str | None]:
     return (name.strip(), rest[:-1]) if bracket and rest.endswith("]") else (key, None)
 
 
+def is_element_of(key: str, name: str) -> bool:
+    """Whether a key names an element of the param `name`, as `tax[milk]` does of `tax`."""
+    return key != name and split_name(key)[0] == name
+
+
 def readings(text: str, axes: Sequence[Finder]) -> list[tuple[int, ...]]:
     """The positions on the axes that the text between the brackets may mean. It stops at two.
 

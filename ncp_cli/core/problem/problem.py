@@ -135,8 +135,7 @@ class Problem:
     origins: Array | None = None  # of a file: each row's position in the text, or -1
     infinite_rows: Array | None = None  # of constraints with an infinite side, for which F holds a 1
     tables: tuple[str, ...] = ()  # how each table was read
-    doubts: tuple[str, ...] = ()  # where its data were read in a way that may not be meant
-    recipe: Any = None  # what the compiler needs to build it again with other parameters
+    guesses: tuple[str, ...] = ()  # where its data were read in a way that may not be meant
     parameters: Parameters | None = None
 
     @staticmethod
@@ -179,7 +178,7 @@ class Problem:
 
     @property
     def data_notes(self) -> list[Note]:
-        return [Note("data", doubt, []) for doubt in self.doubts]
+        return [Note("data", guess, []) for guess in self.guesses]
 
     @property
     def variables(self) -> list[str]:
@@ -271,9 +270,9 @@ class Problem:
         """The same problem with the form of F that has the least overhead in each call."""
         F = self.F.streamlined()
         other = self if F is self.F else self.changed(F=F)
-        return other._with_objectives(lambda objectives: objectives.streamlined())
+        return other.with_objectives(lambda objectives: objectives.streamlined())
 
-    def _with_objectives(self, change: Callable[[Map], Map]) -> Problem:
+    def with_objectives(self, change: Callable[[Map], Map]) -> Problem:
         name = "programme" if self.programme else "game"
         if (optimisers := getattr(self, name)) is None:
             return self
@@ -288,7 +287,7 @@ class Problem:
         F = self.F.take(runs)
         if not bounds and F is self.F:
             return self
-        return self.changed(F=F, **bounds)._with_objectives(lambda objectives: objectives.take(runs))
+        return self.changed(F=F, **bounds).with_objectives(lambda objectives: objectives.take(runs))
 
     def with_bounds(self, lower: Array, upper: Array) -> Problem:
         own = self.has_own_pair

@@ -7,7 +7,7 @@ c <= 0 for a nonpositive one, and c = 0 for a free one. So F' holds the Hessian 
 constraints' gradients.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,9 @@ class PairConstraints:
     def __len__(self) -> int:
         return len(self.left)
 
+    def where(self, mask: Array) -> "PairConstraints":
+        return PairConstraints(*(column[mask] for column in vars(self).values()))
+
 
 @dataclass(frozen=True, eq=False)
 class Programme:
@@ -50,6 +53,12 @@ class Programme:
     pairs: PairConstraints | None = None
     duals: int = 0  # how many of the last multipliers are those of the conditions below a leader
     functions: tuple[Array, Array] | None = None  # the variables that have a pair there, and their duals
+
+    def with_pairs(self, pairs: PairConstraints) -> "Programme":
+        """The programme of a leader who has these pairs below. One whose left side is free is an equation."""
+        own = pairs.where(~pairs.is_formula)
+        with_bounds = pairs.where(pairs.has_lower | pairs.has_upper)
+        return replace(self, pairs=with_bounds if len(with_bounds) else None, functions=(own.left, own.right))
 
     def objective(self, x: Array) -> Array:
         """The objective at each point of a batch, as the user wrote it."""

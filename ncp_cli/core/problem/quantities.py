@@ -11,7 +11,7 @@ from .layout import Family
 
 _LARGEST = 100_000_000  # elements; only a sparse matrix has more
 
-Formulas = Callable[[Array], Array]  # from a batch of points to many quantities side by side
+BatchFormulas = Callable[[Array], Array]  # from a batch of points to many quantities
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +24,13 @@ class Quantity:
     keyword: str  # report, let, param
     family: Family
     values: Array | Matrix | float | None = None
-    formulas: Formulas | None = None
+    formulas: BatchFormulas | None = None
     span: slice | None = None
 
 
 def evaluate(quantities: Iterable[Quantity], x: Array) -> list[Array]:
-    """Each quantity's elements, with a row for each point. Formulas that several share are computed once."""
-    computed: dict[Formulas, Array] = {}
+    """Each quantity's elements, with a row for each point. BatchFormulas that several share are computed once."""
+    computed: dict[BatchFormulas, Array] = {}
     found = []
     for quantity in quantities:
         if quantity.formulas is None:

@@ -186,10 +186,12 @@ def _report_uncompiled(result: Result, solver: Solver, as_json: bool) -> None:
 
 
 def _check_sensitivity(problem: Problem, names: list[str]) -> None:
-    if names and problem.recipe is None:
+    from ncp_cli.modelling.compiler.file_parameters import recipe_of
+
+    if recipe := recipe_of(problem):
+        recipe.check_params(names)
+    elif names:
         raise InputError("--sensitivity needs a problem file with 'param' lines.")
-    if names:
-        problem.recipe.check_params(names)
 
 
 def _chosen(problem: Problem, names: list[str]) -> tuple[list[Named], list[Named]]:

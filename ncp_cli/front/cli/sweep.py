@@ -76,13 +76,13 @@ def sweep(
     job = Job(model, solver, shown=tuple(show or ()))
     name_head = None
     case_names: list[str] = []
-    doubts = list(model.doubts)
+    guesses = list(model.guesses)
     if cases is None:
         names = list(axes)
         study = grid_runner(job, axes, first)
     else:
         columns, name_head, case_names, case_doubts = read_cases(model, cases)
-        doubts += case_doubts
+        guesses += case_doubts
         names = list(columns.columns)
         study = Runner(job, columns, first)
     for name in params.keys() & names:
@@ -103,7 +103,7 @@ def sweep(
 
     with interruption.deferred():  # from here on, a signal loses no result
         code = study_runner.run_study(study, "cases" if cases else "points", jobs, scheduler)
-        table = SweepTable(names, FinishedPoints(study.results), name_head, case_names, doubts, study.line)
+        table = SweepTable(names, FinishedPoints(study.results), name_head, case_names, guesses, study.line)
         shown = table.chosen(chosen)
         with problem_io.saving_first(save, draw):
             if as_json:

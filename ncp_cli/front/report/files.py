@@ -45,8 +45,11 @@ def check_output(path: Path | None, option: str, endings: Sequence[str]) -> None
 
 def protect_inputs(problem: Problem, *outputs: Path | None, others: Sequence[Path] = ()) -> None:
     """Refuse to write over the problem's own file or data."""
+    from ncp_cli.modelling.compiler.file_parameters import recipe_of
+
+    recipe = recipe_of(problem)
     for path in filter(os.path.exists, filter(None, outputs)):
-        inputs = [*others, *(problem.recipe.files() if problem.recipe else ())]
+        inputs = [*others, *recipe.files()] if recipe else others
         if any(os.path.exists(other) and path.samefile(other) for other in inputs):
             raise InputError(f"{path} is an input, and would be lost. Choose another name.")
 

@@ -94,7 +94,7 @@ def _title_below_leader(problem: Problem, row: int) -> str | None:
 def statement(problem: Problem, full: bool) -> list[Any]:
     about = [f"{key}: {text}" for key, text in (("About", problem.about), ("Source", problem.source)) if text]
     about += [printable(f"Table {table}.") for table in problem.tables]
-    about += [printable(f"Note: {doubt}") for doubt in problem.doubts]
+    about += [printable(f"Note: {doubt}") for doubt in problem.guesses]
     parts: list[Any] = [heading(problem) + "".join(f"\n{line}" for line in about)]
     maps = {"F": problem.F, "G": problem.G, "E": problem.overdetermined}
     if optimisers := problem.game or problem.programme:

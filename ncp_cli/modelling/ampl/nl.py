@@ -50,7 +50,7 @@ class Body:
         return [int(item.value) for item in self.items if item.kind == "variable"]
 
 
-class Range(NamedTuple):
+class Interval(NamedTuple):
     lower: float
     upper: float
     at: int
@@ -65,16 +65,16 @@ class NlFile:
     objectives: list[Body]
     options: list[str]  # the first line's numbers, which the .sol file must repeat
     shared: dict[int, Body] = field(default_factory=dict)  # named expressions, numbered after the variables
-    row_ranges: list[Range] = field(default_factory=list)
-    bounds: list[Range] = field(default_factory=list)
+    row_ranges: list[Interval] = field(default_factory=list)
+    bounds: list[Interval] = field(default_factory=list)
     start: dict[int, float] = field(default_factory=dict)
 
 
 def read_nl(text: str) -> NlFile:
-    return _Reader(text).read()
+    return _NlReader(text).read()
 
 
-class _Reader:
+class _NlReader:
     def __init__(self, text: str) -> None:
         self._lines = text.split("\n")
         self._next = self._at = self._end = 0
@@ -127,43 +127,50 @@ class _Reader:
     def read(self) -> NlFile:
         model = self._model = self._header()
         while words := self._words():
-            letter = words[0][0]
-            fields = [words[0][1:], *words[1:], "", ""]
-            if letter in "CJOG":
-                bodies = model.rows if letter in "CJ" else model.objectives
-                body = bodies[self._index(fields[0], len(bodies))]
-                if letter in "CO":
-                    body.at = self._at
-                    if letter == "O" and self._index(fields[1], 2):
-                        body.sense = -1.0
-                    body.items = self._expression()
-                else:
-                    body.linear = self._entries(fields[1], model.size)
-            elif letter == "V":
-                self._shared(fields)
-            elif letter == "x":
-                model.start = self._entries(fields[0], model.size)
-            elif letter == "r":
-                model.row_ranges = [self._range(is_row=True) for _ in model.rows]
-            elif letter == "b":
-                model.bounds = [self._range(is_row=False) for _ in range(model.size)]
-            elif letter in "kdS":
-                if letter == "S" and fields[2] in ("sosno", "ref", "sos", "sosref"):
-                    raise Fault(
-                        "Special ordered sets are not supported. Remove them from the model.", self._at
-                    )
-                for _ in range(self._index(fields[letter == "S"])):
-                    self._line()
-            elif letter in "FL":
-                what = "External functions" if letter == "F" else "Logical constraints"
-                raise Fault(f"{what} are not supported. Write the model with built-in operators.", self._at)
-            else:
-                raise self._fault(f"{quoted(words[0])} begins no known segment")
+            self._segment(words)
         if len(model.row_ranges) < len(model.rows) or len(model.bounds) < model.size:
             raise self._fault("The segment of ranges (r) or of bounds (b) is missing")
         if sum(len(body.linear) for body in model.rows) < self._nonzeros:
             raise self._fault("The file ends before all the coefficients that its header announces")
         return model
+
+    def _segment(self, words: list[str]) -> None:
+        """Read the segment that begins with this line. Its first letter tells its kind."""
+        model = self._model
+        letter = words[0][0]
+        fields = [words[0][1:], *words[1:], "", ""]
+        if letter in "CJOG":
+            self._body(letter, fields)
+        elif letter == "V":
+            self._shared(fields)
+        elif letter == "x":
+            model.start = self._entries(fields[0], model.size)
+        elif letter == "r":
+            model.row_ranges = [self._range(_COMPLEMENTARY) for _ in model.rows]
+        elif letter == "b":
+            model.bounds = [self._range(_COMPLEMENTARY - 1) for _ in range(model.size)]
+        elif letter == "S" and fields[2] in ("sosno", "ref", "sos", "sosref"):
+            raise Fault("Special ordered sets are not supported. Remove them from the model.", self._at)
+        elif letter in "kdS":  # column counts, first duals and suffixes, none of which is needed
+            for _ in range(self._index(fields[1] if letter == "S" else fields[0])):
+                self._line()
+        elif letter in "FL":
+            what = "External functions" if letter == "F" else "Logical constraints"
+            raise Fault(f"{what} are not supported. Write the model with built-in operators.", self._at)
+        else:
+            raise self._fault(f"{quoted(words[0])} begins no known segment")
+
+    def _body(self, letter: str, fields: list[str]) -> None:
+        """Read the expression of a row (C) or an objective (O), or the linear terms of either (J and G)."""
+        bodies = self._model.rows if letter in "CJ" else self._model.objectives
+        body = bodies[self._index(fields[0], len(bodies))]
+        if letter in "JG":
+            body.linear = self._entries(fields[1], self._model.size)
+            return
+        body.at = self._at
+        if letter == "O" and self._index(fields[1], 2):
+            body.sense = -1.0
+        body.items = self._expression()
 
     def _header(self) -> NlFile:
         first, *options = self._line()
@@ -234,16 +241,16 @@ class _Reader:
                 )
         return items
 
-    def _range(self, is_row: bool) -> Range:
+    def _range(self, last_code: int) -> Interval:
         words = [*self._line(), "", ""]
-        kind = self._index(words[0], _COMPLEMENTARY + is_row)
+        kind = self._index(words[0], last_code + 1)
         if kind == _COMPLEMENTARY:
             if not (partner := self._index(words[2], self._model.size + 1)):
                 raise Fault(
                     "This condition has no variable; was it fixed? Leave the condition out.", self._at
                 )
-            return Range(-math.inf, math.inf, self._at, partner - 1, self._index(words[1], 4))
+            return Interval(-math.inf, math.inf, self._at, partner - 1, self._index(words[1], 4))
         first = self._number(words[1]) if kind != _UNBOUNDED else 0.0
         second = self._number(words[2]) if kind == 0 else 0.0
         ends = [(first, second), (-math.inf, first), (first, math.inf), (-math.inf, math.inf), (first, first)]
-        return Range(*ends[kind], self._at)
+        return Interval(*ends[kind], self._at)

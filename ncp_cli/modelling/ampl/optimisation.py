@@ -9,10 +9,9 @@ from ncp_cli.core.problem.layout import Family, Layout
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.programme import PairConstraints, Programme
 from ..compiler.graphs import forms
-from ..compiler.graphs.adjoint import add_derivatives
 from ..compiler.graphs.forms import Form
 from ..compiler.graphs.graph import Graph
-from ..compiler.graphs.lagrangian import subtract_constraints
+from ..compiler.graphs.lagrangian import Lagrangians
 from ..compiler.programs.program import Program, compile_maps
 from .structure import Structure
 
@@ -25,7 +24,7 @@ class Duals(NamedTuple):
     weights: Array
 
 
-class _Row(NamedTuple):
+class _ConstraintRow(NamedTuple):
     """A constraint: a row's body less one of its sides, or else the function of the variable `paired`."""
 
     number: int
@@ -36,24 +35,28 @@ class _Row(NamedTuple):
     paired: int | None = None
 
 
-def _rows(structure: Structure) -> list[_Row]:
+def _rows(structure: Structure) -> list[_ConstraintRow]:
     ranges = structure.file.row_ranges
     rows = []
     for number in structure.inequalities:
         lower, upper, *_ = ranges[number]
-        rows += [_Row(number, "lower", True, False, lower)] * (lower > -np.inf)
-        rows += [_Row(number, "upper", False, True, upper)] * (upper < np.inf)
-    rows += [_Row(number, "dual", False, False, ranges[number].lower) for number in structure.equalities]
+        if lower > -np.inf:
+            rows.append(_ConstraintRow(number, "lower", True, False, lower))
+        if upper < np.inf:
+            rows.append(_ConstraintRow(number, "upper", False, True, upper))
+    rows += [
+        _ConstraintRow(number, "dual", False, False, ranges[number].lower) for number in structure.equalities
+    ]
     for variable, number in structure.pairs.items():
         lower, upper, *_ = structure.file.bounds[variable]
         is_constraint = structure.further_bounds(variable)
         has_lower = lower > -np.inf and not is_constraint[0]
         has_upper = upper < np.inf and not is_constraint[1]
-        rows.append(_Row(number, "dual", has_lower, has_upper, paired=variable))
+        rows.append(_ConstraintRow(number, "dual", has_lower, has_upper, paired=variable))
     return rows
 
 
-def _duals(structure: Structure, rows: list[_Row], sense: float) -> Duals:
+def _duals(structure: Structure, rows: list[_ConstraintRow], sense: float) -> Duals:
     entries = []
     for position, row in enumerate(rows, len(structure.kept)):
         entries.append((row.number, position, sense))
@@ -81,27 +84,19 @@ def optimisation_problem(structure: Structure) -> tuple[Problem, Duals]:
             function = structure.function(formulas, row.paired)
         graph.add(output, function)
         graph.add(value, function)
-    objective, lagrangian = graph.allocate(1), graph.allocate(1)
-    form = formulas.form(goal)
-    graph.add(int(objective[0]), form)
-    graph.add(int(lagrangian[0]), forms.scale(form, goal.sense))
-    subtract_constraints(graph, lagrangian.repeat(len(rows)), multipliers, Form.of_slots(values))
-    add_derivatives(graph, lagrangian, np.zeros_like(chosen), chosen, outputs[chosen])
+    lagrangian = Lagrangians(graph)
+    lagrangian.add_objective(formulas.form(goal), goal.sense)
+    lagrangian.subtract(multipliers, Form.of_slots(values))
+    lagrangian.add_gradients(outputs, chosen)
     (F,) = compile_maps(graph, [outputs])
     assert F is not None
 
     has_lower, has_upper = np.array([(row.has_lower, row.has_upper) for row in rows], bool).reshape(-1, 2).T
     left = np.array([-1 if row.paired is None else structure.position[row.paired] for row in rows], int)
-    columns = left, multipliers, np.zeros(len(rows), bool), has_lower, has_upper
-    programme = Programme(
-        chosen,
-        multipliers,
-        Program(graph, objective),
-        goal.sense,
-        pairs=PairConstraints(*(column[(left >= 0) & (has_lower | has_upper)] for column in columns)) or None,
-        duals=len(structure.equalities) + len(structure.pairs),
-        functions=(left[left >= 0], multipliers[left >= 0]),
-    )
+    pairs = PairConstraints(left, multipliers, np.zeros(len(rows), bool), has_lower, has_upper)
+    duals = len(structure.equalities) + len(structure.pairs)
+    programme = Programme(chosen, multipliers, Program(graph, lagrangian.objectives), goal.sense, duals=duals)
+    programme = programme.with_pairs(pairs.where(left >= 0))
     lower = np.append(structure.lower, np.where(has_lower & (left < 0), 0, -np.inf))
     upper = np.append(structure.upper, np.where(has_upper & (left < 0), 0, np.inf))
     names = [Family(f"{structure.row_names[row.number]}.{row.suffix}") for row in rows]

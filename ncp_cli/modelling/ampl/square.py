@@ -34,15 +34,15 @@ class SquareSystem:
 
         for index, body in file.shared.items():
             is_fixed[index] = is_constant(body)
-        for row in (row for row in self._structure.inequalities if not is_constant(file.rows[row])):
-            raise Fault(
-                f"The system is not square: the inequality {self._structure.row_names[row]} has no "
-                "complementary variable. Pair it, make it a variable's bound, or add an objective.",
-                file.row_ranges[row].at,
-            )
-        for row, value in zip(
-            self._structure.inequalities, self._constant_values(self._structure.inequalities), strict=True
-        ):
+        rows = self._structure.inequalities
+        for row in rows:
+            if not is_constant(file.rows[row]):
+                raise Fault(
+                    f"The system is not square: the inequality {self._structure.row_names[row]} has no "
+                    "complementary variable. Pair it, make it a variable's bound, or add an objective.",
+                    file.row_ranges[row].at,
+                )
+        for row, value in zip(rows, self._constant_values(rows), strict=True):
             lower, upper, at, *_ = file.row_ranges[row]
             rounding = ROUNDING * max(abs(value), 1)  # Pyomo has moved the fixed terms into the bounds
             if not lower - rounding <= value <= upper + rounding:

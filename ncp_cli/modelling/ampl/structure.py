@@ -5,15 +5,71 @@ row whose body is that variable. The auxiliaries are substituted away, and the o
 """
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
 from ncp_cli.core.problem.layout import Family
 from ..compiler.graphs import forms
+from ..compiler.graphs.forms import Form, Term
 from ..compiler.graphs.graph import Graph
+from ..compiler.graphs.operations import VALUES
+from ..compiler.graphs.shapes import SLOT
 from ..language.source import Fault
-from .formulas import Formulas
-from .nl import NlFile
+from .nl import Body, NlFile
+
+_LONG_SUM = 200  # terms
+
+
+class BodyForms:
+    """Turns bodies into forms. `slots` gives the slot of each variable and named expression of the file."""
+
+    def __init__(self, graph: Graph, slots: dict[int, int]) -> None:
+        self._graph = graph
+        self._slots = slots
+
+    def share(self, index: int, body: Body) -> None:
+        self._slots[index] = int(self._graph.define(self.form(body), None))
+
+    def form(self, body: Body, without: int | None = None) -> Any:
+        stack: list[Any] = []
+        for kind, value in reversed(body.items):
+            if kind == "number":
+                stack.append(np.float64(value))
+            elif kind == "variable":
+                stack.append(Form.of_slots(self._slots[int(value)]))
+            else:
+                stack.append(self._apply(kind, [stack.pop() for _ in range(int(value))]))
+        linear = [Term(c, SLOT, (self._slots[i],)) for i, c in body.linear.items() if c and i != without]
+        return forms.total([*stack, Form(0.0, linear)])
+
+    def _apply(self, name: str, operands: list[Any]) -> Any:
+        if name == "add":
+            # A long sum gets a slot, so that a chain of additions does not copy it again and again.
+            total = forms.total(operands)
+            if isinstance(total, Form) and len(total.terms) > _LONG_SUM > len(operands):
+                return Form.of_slots(self._graph.define(total, None))
+            return np.float64(total) if isinstance(total, float) else total
+        if name in ("neg", "sub"):
+            return self._apply("add", [*operands[:-1], forms.scale(operands[-1], -1.0)])
+        if name == "rem":  # with the sign of the dividend, as C's fmod
+            quotient = self._apply("div", operands)
+            rounded = [self._apply(way, [quotient]) for way in ("ceil", "floor")]
+            whole = self._apply("if", [self._apply("<", [quotient, np.float64(0)]), *rounded])
+            return self._apply("sub", [operands[0], self._apply("mul", [operands[1], whole])])
+        if name in ("not", "!="):
+            tested = operands[0] if name == "not" else self._apply("==", operands)
+            return self._apply("==", [tested, np.float64(0)])
+        if name in (">", ">="):
+            return self._apply(name.replace(">", "<"), operands[::-1])
+        if name in ("min", "max") and len(operands) != 2:
+            if len(operands) == 1:
+                return operands[0]
+            halves = operands[: len(operands) // 2], operands[len(operands) // 2 :]
+            return self._apply(name, [self._apply(name, half) for half in halves])
+        if any(isinstance(operand, Form) for operand in operands):
+            return self._graph.apply(name, operands, None)
+        return np.float64(VALUES[name](*operands))
 
 
 class Structure:
@@ -48,9 +104,9 @@ class Structure:
         self.start = np.clip([file.start.get(index, 0.0) for index in self.kept], self.lower, self.upper)
         self.families = [Family(columns[index]) for index in self.kept]
 
-    def formulas(self, graph: Graph) -> Formulas:
+    def formulas(self, graph: Graph) -> BodyForms:
         """The file's bodies in a graph whose first inputs are the kept variables."""
-        formulas = Formulas(graph, dict(self.position))
+        formulas = BodyForms(graph, dict(self.position))
         for index, body in self.file.shared.items():
             formulas.share(index, body)
         return formulas
@@ -59,11 +115,9 @@ class Structure:
         """Whether a paired variable's lower bound, and its upper one, are constraints beside its pair."""
         lower, upper, *_ = self.file.bounds[variable]
         named = self.file.row_ranges[self.pairs[variable]].paired_bounds
-        is_fixed = lower == upper
-        return (
-            lower > -np.inf and not (named & 1 or is_fixed),
-            upper < np.inf and not (named & 2 or is_fixed),
-        )
+        if lower == upper:
+            return False, False
+        return lower > -np.inf and not named & 1, upper < np.inf and not named & 2
 
     def _auxiliaries(self) -> dict[int, tuple[int, int]]:
         """For each paired variable that has one: its auxiliary, and the equality that defines that."""
@@ -99,7 +153,7 @@ class Structure:
                 self.file.row_ranges[row].at,
             )
 
-    def function(self, formulas: Formulas, variable: int) -> forms.Rows:
+    def function(self, formulas: BodyForms, variable: int) -> forms.Rows:
         """The F of a paired variable: its row, or its auxiliary's equality solved for the auxiliary."""
         file = self.file
         if variable not in self.auxiliaries:

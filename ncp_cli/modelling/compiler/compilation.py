@@ -62,30 +62,43 @@ class Compilation:
         self._freed: Freed | None = None
         self._moving: MovingBounds | None = None
         with self.reporting():
-            self.scope.statements, self.scope.aliases = shorthand.expand(recipe.model)
-            self._declare()
-            self.fixes = list(self.each(s.Fix))
-            self._own_variables = self.variables.size
-            if recipe.question:
-                self._free(recipe.question, tracked)
-            optimisers = self._optimisers()
-            self.inputs = self._number_inputs(tracked)
-            self.scope.graph = Graph(self.variables.size, params=sum(map(len, self.inputs.values())))
-            self.variables.settle(self.fixes)
-            if self._freed:
-                self._freed.settle(self.variables)
-            self.scope.keeps_sparse = keeps_sparse
-            for node in self._definitions("param") if self.inputs or self._freed else ():
-                self._params.track(node, self.inputs, self._freed)
-            if optimisers:
-                optimisers.publish_multipliers()
-            self._share()
-            if recipe.question:  # which may name a report
-                self._report()
-            self._add_conditions(optimisers)
-            if not recipe.question:
-                self._report()
+            self._compile(tracked, keeps_sparse)
         recipe.data_files.forget_cells()
+
+    def _compile(self, tracked: Sequence[str], keeps_sparse: bool) -> None:
+        """Run the passes in order."""
+        question = self.recipe.question
+        self.scope.statements, self.scope.aliases = shorthand.expand(self.recipe.model)
+        self._declare()
+        self.fixes = list(self.each(s.Fix))
+        self._own_variables = self.variables.size
+        if question:
+            self._free(question, tracked)
+        optimisers = self._optimisers()
+        self._begin_graph(tracked)
+        self.scope.keeps_sparse = keeps_sparse
+        self._track_params()
+        if optimisers:
+            optimisers.publish_multipliers()
+        self._define_lets()
+        if question:  # which may name a report
+            self._define_reports()
+        self._add_conditions(optimisers)
+        if not question:
+            self._define_reports()
+
+    def _begin_graph(self, tracked: Sequence[str]) -> None:
+        """Make the graph, now that all its inputs are known, and work out the bounds and the starts."""
+        self.inputs = self._number_inputs(tracked)
+        self.scope.graph = Graph(self.variables.size, params=sum(map(len, self.inputs.values())))
+        self.variables.settle(self.fixes)
+        if self._freed:
+            self._freed.settle(self.variables)
+
+    def _track_params(self) -> None:
+        if self.inputs or self._freed:
+            for node in self._definitions("param"):
+                self._params.track(node, self.inputs, self._freed)
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -115,6 +128,7 @@ class Compilation:
         return (node for node in self.each(s.Definition) if node.keyword == keyword)
 
     def _declare(self) -> None:
+        """Define the sets and the params, and declare the variables, in the order of the file."""
         for node in self.each(s.Node):
             if isinstance(node, s.Definition | s.Variable):
                 self.scope.announce(node.name, getattr(node, "keyword", "var"), node.at)
@@ -131,21 +145,24 @@ class Compilation:
             elif isinstance(node, s.Assertion):
                 self._assertions.append(node)
         if not self.variables.size:
-            for pair in self.each(s.Pair):
-                self.evaluator.value(pair.first.left, self.evaluator.expand(pair.loop, SCALAR))
-            for player in self.each(s.Player):
-                message = "Declare the variables that a player chooses, as in 'var q'."
-                raise Fault(message, player.choices[0].at)
-            raise Fault("There are no variables. A whole problem can be one line: 'x perp x^2 - 2'.")
+            self._refuse_without_variables()
+
+    def _refuse_without_variables(self) -> None:
+        for pair in self.each(s.Pair):  # this names an unknown variable, if there is one
+            self.evaluator.value(pair.first.left, self.evaluator.expand(pair.loop, SCALAR))
+        if player := next(self.each(s.Player), None):
+            raise Fault("Declare the variables that a player chooses, as in 'var q'.", player.choices[0].at)
+        raise Fault("There are no variables. A whole problem can be one line: 'x perp x^2 - 2'.")
 
     def _free(self, question: Question, tracked: Sequence[str]) -> None:
+        """Make variables of the question's params, and of the multipliers of the bounds that follow them."""
         scope = self.scope
         scope.statements = goals.restated(scope.statements, question, len(scope.source.text))
         self._freed = Freed(scope, self.variables, question, self._params.formulas_of)
         self._own_variables = self.variables.size
         self._moving = MovingBounds(self.evaluator, self.variables, self.fixes, self._freed.followers)
         self._assertions.clear()  # they have held for the values that the freed params start from
-        for key in filter(self._freed.moves, tracked):
+        if key := next(filter(self._freed.moves, tracked), None):
             raise InputError(f"{quoted(key)} is freed, or made from what is. Name another param.")
 
     def _optimisers(self) -> Optimisers | None:
@@ -175,7 +192,7 @@ class Compilation:
         if self.inputs:
             definitions.track(self.evaluator, node)
 
-    def _share(self) -> None:
+    def _define_lets(self) -> None:
         for node in self._definitions("let"):
             self._define_formula(node)
         for assertion in self._assertions:
@@ -201,6 +218,7 @@ class Compilation:
         self.objectives = topmost.objectives if topmost and len(topmost.objectives) else None
 
     def _ask(self, question: Question, pairing: Pairing, has_objective: bool) -> None:
+        """Add the question's targets or its objective, and the conditions of the bounds that move."""
         assert self._freed is not None and self._moving is not None
         self._moving.impose(pairing, self._players.owners if self._players else None)
         targets = goals.add_targets(self.evaluator, question, pairing, len(self.scope.source.text))
@@ -217,7 +235,7 @@ class Compilation:
         for equation in self.each(s.Equation):
             pairing.equation(equation)
 
-    def _report(self) -> None:
+    def _define_reports(self) -> None:
         self.scope.is_reporting = True
         for node in self._definitions("report"):
             self._define_formula(node)
@@ -250,6 +268,7 @@ class Compilation:
         return headers
 
     def problem(self) -> Problem:
+        """Turn the graph into maps, and return the Problem."""
         variables = self.variables
         system = self.system
         graph = self.scope.graph
@@ -272,9 +291,8 @@ class Compilation:
             origins=self._origins,
             infinite_rows=self._infinite_rows,
             quantities=quantities(self.scope),
-            recipe=self.recipe,
             tables=tuple(map(str, self.scope.tables.values())),
-            doubts=tuple(self.scope.doubts),
+            guesses=tuple(self.scope.guesses),
             name=headers["name"],
             about=headers["about"],
             source=headers["source"],

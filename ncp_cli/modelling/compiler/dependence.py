@@ -17,7 +17,7 @@ from .graphs.forms import Form
 from .programs.program import Program
 from .recipe import Recipe
 from .statements.given import element_rank
-from .values.spaces import Space
+from .values.value import Space
 
 
 class FileDependence(Dependence):
@@ -48,21 +48,16 @@ class FileDependence(Dependence):
         self.is_frozen = compilation.freezes_inputs()
 
     def _bounds(self) -> dict[str, Array]:
-        compilation = self._compilation
-        graph = compilation.scope.graph
-        size = compilation.variables.size
-        slots = {"lower": np.repeat(graph.copy(0.0, 1), size), "upper": np.repeat(graph.copy(0.0, 1), size)}
-        varying = set()
-        for which, positions, value, _ in compilation.variables.assignments(
-            compilation.fixes, compilation.evaluator.value
-        ):
-            if which in slots:
-                is_form = isinstance(value, Form)
-                slots[which][np.atleast_1d(positions)] = graph.copy(
-                    value if is_form else 0.0, np.size(positions)
-                )
-                varying |= {which} if is_form else set()
-        return {which: graph.copy(Form.of_slots(slots[which]), size) for which in sorted(varying)}
+        """The slots of the lower and the upper bounds, if they vary. An infinite bound is given as 0."""
+        variables = self._compilation.variables
+        graph = self._compilation.scope.graph
+        found = {}
+        for which, slots in variables.as_slots(self._compilation.fixes).items():
+            if which != "start":
+                positions = np.flatnonzero((slots >= 0) & np.isfinite(getattr(variables, which)))
+                found[which] = graph.allocate(variables.size)
+                graph.add(found[which][positions], Form.of_slots(slots[positions]))
+        return found
 
     def _quantities(self, names: Sequence[str]) -> Array:
         scope = self._compilation.scope

@@ -22,7 +22,7 @@ from .dependence import FileDependence
 from .parametric import Parametric
 from .recipe import Recipe
 from .statements.given import element_rank
-from .values.spaces import Space
+from .values.value import Space
 
 _MOST_INPUTS = 100_000  # with more, compiling again costs less than carrying them through every formula
 _MOST_KEPT = 8  # sets of names, each with its own compilation
@@ -38,9 +38,7 @@ def build(recipe: Recipe) -> Problem:
 
 
 def _with_parameters(problem: Problem, recipe: Recipe) -> Problem:
-    return problem.changed(
-        recipe=recipe, parameters=FileParameters(recipe, np.array([problem.lower, problem.upper]))
-    )
+    return problem.changed(parameters=FileParameters(recipe, np.array([problem.lower, problem.upper])))
 
 
 class FileParameters(Parameters):
@@ -51,13 +49,13 @@ class FileParameters(Parameters):
     """
 
     def __init__(self, recipe: Recipe, declared_bounds: Array) -> None:
-        self._recipe = recipe
+        self.recipe = recipe
         self.has_question = recipe.question is not None
         self._declared_bounds = declared_bounds
         self._compiled: dict[tuple[str, ...], Parametric | None] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Recipe, Array]]:
-        return FileParameters, (self._recipe, self._declared_bounds)
+        return FileParameters, (self.recipe, self._declared_bounds)
 
     def _edited_bounds(self, problem: Problem) -> Array:
         """Which lower and upper bounds the user has changed in the problem. They hold for any params."""
@@ -66,19 +64,19 @@ class FileParameters(Parameters):
     def check(self, problem: Problem, names: Iterable[str]) -> None:
         if tuple(names) in self._compiled:
             return
-        self._recipe.check_params(names, sets_too=True)
-        freed = self._recipe.question.free if self._recipe.question else {}
+        self.recipe.check_params(names, sets_too=True)
+        freed = self.recipe.question.free if self.recipe.question else {}
         for key in names:
             name, labels = split_name(key)
-            if key in freed or (name not in problem.quantities and name not in self._recipe.set_names):
+            if key in freed or (name not in problem.quantities and name not in self.recipe.set_names):
                 raise InputError(f"{quoted(key)} is freed, so it takes no other values. Vary another param.")
             if labels is not None and not self._is_resized(name, names):
                 element_rank(key, Space.of_family(problem.quantities[name].family))
 
     def _is_resized(self, name: str, names: Iterable[str]) -> bool:
         """Whether other values may give the param elements that it does not have now."""
-        node = self._recipe.definitions("param")[name]
-        shaping = mentions(node.loop) | set(self._recipe.set_names)
+        node = self.recipe.definitions("param")[name]
+        shaping = mentions(node.loop) | set(self.recipe.set_names)
         return name in names or bool(shaping & set(names))
 
     def _parametric(self, problem: Problem, keys: tuple[str, ...]) -> Parametric | None:
@@ -89,19 +87,24 @@ class FileParameters(Parameters):
         return compiled[keys]
 
     def _compile(self, problem: Problem, keys: tuple[str, ...]) -> Parametric | None:
-        if self._recipe.question:
+        if self.recipe.question:
             return None
         whole = [problem.quantities[key].family.size for key in keys if key in problem.quantities]
         try:
-            return Parametric(self._recipe, problem, keys) if sum(whole) <= _MOST_INPUTS else None
+            return Parametric(self.recipe, problem, keys) if sum(whole) <= _MOST_INPUTS else None
         except InputError:
             return None
 
-    def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem:
-        recipe = self._recipe.with_params(values)
+    def _without_compiling(self, problem: Problem, values: Mapping[str, Any]) -> Problem | None:
         parametric = self._parametric(problem, tuple(values))
-        inputs = None if parametric is None else _inputs(parametric, values)
-        found = None if parametric is None or inputs is None else parametric.problem(inputs)
+        if parametric is None:
+            return None
+        inputs = _inputs(parametric, values)
+        return None if inputs is None else parametric.problem(inputs)
+
+    def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem:
+        recipe = self.recipe.with_params(values)
+        found = self._without_compiling(problem, values)
         found = build(recipe) if found is None else _with_parameters(found, recipe)
         is_edited = self._edited_bounds(problem)
         if not is_edited.any():
@@ -110,15 +113,14 @@ class FileParameters(Parameters):
             raise InputError(
                 "These params change the variables, whose bounds were edited. Bound them in the file."
             )
-        return found.with_bounds(
-            *np.where(is_edited, (problem.lower, problem.upper), (found.lower, found.upper))
-        )
+        bounds = np.where(is_edited, (problem.lower, problem.upper), (found.lower, found.upper))
+        return found.with_bounds(*bounds)
 
     def asked(self, problem: Problem, question: Question) -> Problem:
-        if self._recipe.question:
+        if self.recipe.question:
             raise InputError("This problem has its freed params already. Ask the model that it came from.")
-        self._recipe.check_params(question.free)
-        found = build(replace(self._recipe, question=question))
+        self.recipe.check_params(question.free)
+        found = build(replace(self.recipe, question=question))
         own = problem.n - problem.multipliers
         is_edited = self._edited_bounds(problem)[:, :own]
         if not is_edited.any():
@@ -131,25 +133,34 @@ class FileParameters(Parameters):
         if any(column.dtype == object for column in columns.values()) or self._edited_bounds(problem).any():
             return None
         parametric = self._parametric(problem, tuple(columns))
-        inputs = None if parametric is None else parametric.inputs(columns)
-        return None if parametric is None or inputs is None else parametric.cases(inputs)
+        if parametric is None:
+            return None
+        inputs = parametric.inputs(columns)
+        return None if inputs is None else parametric.cases(inputs)
 
     def dependence(self, problem: Problem, name: str, quantities: Sequence[str]) -> Dependence:
-        self._recipe.check_params([name])
+        self.recipe.check_params([name])
         if name in problem.quantities and problem.quantities[name].family.size > limits.VARIABLES:
             raise InputError(f"{name} has more than {limits.VARIABLES:,} elements. Name one of them.")
-        return FileDependence(self._recipe, problem, name, quantities)
+        return FileDependence(self.recipe, problem, name, quantities)
 
     def takes_objects(self, problem: Problem, name: str) -> bool:
-        node = self._recipe.definitions("param").get(split_name(name)[0])
+        node = self.recipe.definitions("param").get(split_name(name)[0])
         return node is None or node.labels is not None
 
     def shape(self, problem: Problem, name: str) -> tuple[int, ...] | None:
-        nodes = self._recipe.definitions("param")
+        nodes = self.recipe.definitions("param")
         if name not in problem.quantities:
-            return None if name in self._recipe.set_names else ()
+            return None if name in self.recipe.set_names else ()
         family = problem.quantities[name].family
-        return family.extents or family.shape if nodes[name].loop and family.members is None else None
+        if not nodes[name].loop or family.members is not None:
+            return None
+        return family.extents or family.shape
+
+
+def recipe_of(problem: Problem) -> Recipe | None:
+    """The file and the params that a problem was compiled from; None if it has no file."""
+    return problem.parameters.recipe if isinstance(problem.parameters, FileParameters) else None
 
 
 def _inputs(parametric: Parametric, values: Mapping[str, Any]) -> Array | None:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ncp_cli.core.linalg.arrays import Array, everywhere
+from ncp_cli.core.linalg.arrays import Array, anywhere, everywhere
 from ncp_cli.core.problem.problem import Cases, Problem
-from ncp_cli.core.problem.quantities import Formulas, Quantity
+from ncp_cli.core.problem.quantities import BatchFormulas, Quantity
 from ..language import syntax as s
 from ..language.source import Fault
 from .compilation import Compilation
@@ -25,7 +25,7 @@ from .values.domain import SCALAR
 from .values.value import Tensor
 
 
-class _Data:
+class _DerivedData:
     """The bounds, the starts, the derived params and the sides of assertions, as functions of the inputs."""
 
     def __init__(self, compilation: Compilation, base: Problem, names: set[str]) -> None:
@@ -54,18 +54,12 @@ class _Data:
         return slice(self._size - count, self._size)
 
     def _assignments(self) -> list[tuple[str, Array, slice]]:
-        """The bounds and starts that vary with the inputs.
-
-        All of a kind are kept if any varies, since a later one replaces an earlier one.
-        """
-        compilation = self._compilation
-        found = compilation.variables.assignments(compilation.fixes, compilation.evaluator.value)
-        varying = {each.which for each in found if isinstance(each.value, Form)}
-        return [
-            (which, np.atleast_1d(positions), self._kept(value, np.size(positions)))
-            for which, positions, value, _ in found
-            if which in varying
-        ]
+        """For each kind of bound or start that varies: the variables that have one, and its columns."""
+        found = []
+        for which, slots in self._compilation.variables.as_slots(self._compilation.fixes).items():
+            positions = np.flatnonzero(slots >= 0)
+            found.append((which, positions, self._kept(Form.of_slots(slots[positions]), len(positions))))
+        return found
 
     def _point(self, node: s.Point) -> slice | None:
         scope = self._compilation.scope
@@ -93,7 +87,7 @@ class _Data:
     def values(self, inputs: Array) -> tuple[Array, Array]:
         """A row for each case, and whether it is sound: its assertions hold, and its params are numbers."""
         table = self._program.with_params(inputs).value(np.zeros((len(inputs), self._variables)))
-        is_sound = everywhere(table == table)
+        is_sound = ~anywhere(np.isnan(table))
         for span, was_finite in self._derived:
             is_sound &= everywhere(np.isfinite(table[:, span]) == was_finite)
         for operator, left, right in self.tests:
@@ -103,7 +97,7 @@ class _Data:
 
 @dataclass(frozen=True, eq=False)
 class _WithInputs:
-    formulas: Formulas
+    formulas: BatchFormulas
     inputs: Array
 
     def __call__(self, x: Array) -> Array:
@@ -116,7 +110,7 @@ class _BoundQuantities(Mapping[str, Quantity]):
     def __init__(self, free: Mapping[str, Quantity], inputs: Array) -> None:
         self._free = free
         self._inputs = inputs
-        self._formulas: dict[Formulas, Formulas] = {}
+        self._formulas: dict[BatchFormulas, BatchFormulas] = {}
 
     def __getitem__(self, name: str) -> Quantity:
         quantity = self._free[name]
@@ -150,7 +144,7 @@ class Parametric:
         with compilation.reporting():
             names = {name for name, symbol in scope.symbols.items() if symbol.is_tracked}
             _refuse_shaping(compilation)
-            self._data = _Data(compilation, base, names)
+            self._data = _DerivedData(compilation, base, names)
             _refuse_shaping(compilation)  # the bounds and assertions may have read further numbers
             self._quantities = quantities(scope)
             self._maps = compile_programs(scope.graph, compilation.system.outputs, base.n)
@@ -195,14 +189,14 @@ class Parametric:
         return np.reshape(values, space.extents or space.shape) if is_whole else None
 
     def cases(self, inputs: Array) -> Cases:
+        """Make one problem for all the cases that these rows of inputs give."""
         base = self._base
         variables = self._compilation.variables
         with np.errstate(all="ignore"):
             table, included = self._data.values(inputs)
         arrays = {"lower": base.lower, "upper": base.upper, "start": variables.start}
-        for which in {which for which, _, _ in self._data.assignments}:
-            arrays[which] = np.tile(arrays[which], (len(inputs), 1))
         for which, positions, span in self._data.assignments:
+            arrays[which] = np.tile(arrays[which], (len(inputs), 1))
             arrays[which][:, positions] = table[:, span]
         lower = arrays["lower"]
         upper = arrays["upper"]
@@ -211,7 +205,7 @@ class Parametric:
             included &= self._is_of_one_kind(lower, upper)
             problem = base.with_bounds(lower, upper)
         starts = self._starts(table, arrays["start"], lower, upper)
-        F, G, overdetermined = (program and program.with_params(inputs) for program in self._maps)
+        F, G, overdetermined = (program.with_params(inputs) if program else None for program in self._maps)
         if F is not None and F.is_affine and F.dense and len(inputs) > 1:
             with np.errstate(all="ignore"):
                 at_origin = F.streamlined().linearised(np.zeros((len(inputs), base.n)))
@@ -221,23 +215,22 @@ class Parametric:
         )
         if self._objectives is not None:
             objectives = self._objectives.with_params(inputs)
-            problem = problem.changed(
-                programme=base.programme and replace(base.programme, objectives=objectives),
-                game=base.game and replace(base.game, objectives=objectives),
-            )
+            problem = problem.with_objectives(lambda _: objectives)
         first = starts[0] if starts else problem.project(np.zeros(base.n))
         included &= everywhere(np.isfinite(np.atleast_2d(first)))
         return Cases(problem, np.broadcast_to(first, (len(inputs), base.n)), included, inputs)
 
     def _is_of_one_kind(self, lower: Array, upper: Array) -> Array:
-        """Which cases have bounds that leave the pairs as they are read, and are fixed as all others are."""
+        """Which cases can share one batch: the same bounds are finite, and the same variables are fixed.
+
+        Other bounds would change how the file's pairs are read.
+        """
         base = self._base
         same = np.isfinite(lower) == np.isfinite(base.lower)
         same = same & (np.isfinite(upper) == np.isfinite(base.upper))
         is_always_fixed = np.atleast_2d(lower == upper).all(axis=0)
-        is_fixed = np.where(
-            self._compilation.system.may_be_unfixed, is_always_fixed, base.lower == base.upper
-        )
+        may_be_unfixed = self._compilation.system.may_be_unfixed
+        is_fixed = np.where(may_be_unfixed, is_always_fixed, base.lower == base.upper)
         same &= np.where(is_fixed, lower == upper, lower < upper)
         return everywhere(same)
 
@@ -256,9 +249,9 @@ class Parametric:
         return tuple(starts)
 
     def problem(self, inputs: Array) -> Problem | None:
-        """The problem of one case.
+        """Make the problem of one case.
 
-        None if it is not of this form, or if compiling it anew may show an error.
+        Returns None if the case does not fit this compilation, or if compiling it anew may show an error.
         """
         cases = self.cases(inputs)
         if not cases.included[0]:
@@ -268,7 +261,8 @@ class Parametric:
         changes: dict[str, Any] = {}
         with np.errstate(all="ignore"):
             for name in ("F", "G", "overdetermined"):
-                changes[name] = getattr(batch, name) and as_map(getattr(batch, name))
+                program = getattr(batch, name)
+                changes[name] = None if program is None else as_map(program)
             start = np.array(cases.starts)
             is_defined = np.isfinite(changes["F"].streamlined().value(start))
             if not is_defined.all() and (np.isfinite(base.F.value(start)) & ~is_defined).any():

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.problem.element_names import split_name
+from ncp_cli.core.problem.element_names import is_element_of
 from ..language import syntax as s
 from ..language.statements import parse_expression
 from .expressions.context import Context
@@ -58,7 +58,8 @@ class Params:
         """What defines a param, and each of its elements that was given as a text."""
         elements = self._recipe.elements_given(node.name).values() if node.labels is None else ()
         yield from (parse_expression(value) for value in elements if isinstance(value, str))
-        yield from filter(None, [self._formula_of(node)])
+        if formula := self._formula_of(node):
+            yield formula
 
     def track(self, node: s.Definition, inputs: Mapping[str, Array], freed: Freed | None) -> None:
         """Give slots to a param that is an input or freed, has such an element, or depends on one."""
@@ -96,10 +97,11 @@ class Params:
             formula = parse_expression(value) if is_formula else s.Number(0, float(final.numbers()[rank]))
             replaced[rank] = flat(self._context.scope, self._context.value(formula, SCALAR))
         for key, slots in inputs.items():
-            if key != name == split_name(key)[0]:
+            if is_element_of(key, name):
                 replaced[given.element_rank(key, whole.space)] = Form.of_slots(int(slots[0]))
         if name not in (*inputs, *self._recipe.params) and recursion.is_recursive(node):
-            replaced |= freed.elements(name) if freed else {}
+            if freed:
+                replaced |= freed.elements(name)
             found = recursion.evaluate(self._context, node, replaced)[1] if replaced else None
             return found.as_slots() if isinstance(found, Form) else whole.slots
         if not replaced or (whole.slots is None and not any(map(varies, replaced.values()))):

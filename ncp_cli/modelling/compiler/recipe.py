@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ncp_cli.core.errors import InputError, offered, quoted, suggestion
-from ncp_cli.core.problem.element_names import split_name, unquoted
+from ncp_cli.core.problem.element_names import is_element_of, split_name, unquoted
 from ncp_cli.core.problem.params import Question
 from ..data.files import DataFiles, located
 from ..language import syntax as s
@@ -42,14 +42,14 @@ def _lists_elements(value: Any) -> bool:
 
 
 @dataclass
-class _Reading:
+class _ParsedFile:
     """What all the recipes of one file share."""
 
     source: Source
     files: DataFiles = field(default_factory=DataFiles)
 
     def __reduce__(self) -> tuple[type, tuple[Source, DataFiles]]:
-        return _Reading, (self.source, self.files)
+        return _ParsedFile, (self.source, self.files)
 
     @cached_property
     def model(self) -> s.Model:
@@ -63,14 +63,14 @@ class Recipe:
     Recipes for other values share its syntax tree and its data.
     """
 
-    _reading: _Reading
+    _reading: _ParsedFile
     params: Mapping[str, Any]
     keeps_residues: bool = False  # whether numbers that cancel to their rounding keep what is left
     question: Question | None = None
 
     @staticmethod
     def of(source: Source, params: Mapping[str, Any] | None = None) -> Recipe:
-        return Recipe(_Reading(with_included(source)), _owned(params or {}))
+        return Recipe(_ParsedFile(with_included(source)), _owned(params or {}))
 
     @property
     def source(self) -> Source:
@@ -100,7 +100,7 @@ class Recipe:
         return Recipe(self._reading, kept | _owned(params), question=self.question)
 
     def elements_given(self, name: str) -> dict[str, Any]:
-        return {key: value for key, value in self.params.items() if key != name == split_name(key)[0]}
+        return {key: value for key, value in self.params.items() if is_element_of(key, name)}
 
     def definitions(self, keyword: str) -> dict[str, s.Definition]:
         nodes = (node for node in self.model.statements if isinstance(node, s.Definition))
@@ -130,5 +130,5 @@ class Recipe:
             name = split_name(key)[0] if isinstance(key, str) else key
             if name not in known and not (sets_too and key in self.set_names):
                 listing = f"Its params are: {offered(known)}." if known else "It has no 'param' line."
-                hint = suggestion(str(name), known + self.set_names * sets_too)
+                hint = suggestion(str(name), known + self.set_names if sets_too else known)
                 raise InputError(f"{self.source.name} has no param {quoted(name)}.{hint} {listing}")

@@ -116,8 +116,8 @@ def agreed(grids: Sequence[Grid], request: Request) -> Data:
     advice = 'Write delimiter="," or decimal="," inside load(...).'
     if first.account is None or not first.is_matched:
         raise Fault(f"{grids[0].name} is ambiguous: {cause}. {advice}")
-    doubt = f"{grids[0].name}: {cause}. It was taken to separate them, since labels then match. {advice}"
-    return replace(first, account=replace(first.account, doubts=(*first.account.doubts, doubt)))
+    guess = f"{grids[0].name}: {cause}. It was taken to separate them, since labels then match. {advice}"
+    return replace(first, account=replace(first.account, guesses=(*first.account.guesses, guess)))
 
 
 def _check_exists(path: Path, name: str) -> None:

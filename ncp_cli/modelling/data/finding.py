@@ -56,7 +56,7 @@ def _table(frame: Frame) -> Table:
     rows = without_end(frame, rows)
     search = HeaderSearch(grid, rows, frame.margin, frame.clues)
     place, first = search.run()
-    frame.doubts += search.doubts
+    frame.guesses += search.guesses
     header = None if place is None else int(rows[place])
     body = without_second_table(frame, header, without_units(frame, header, rows[first:]))
     if not len(body):
@@ -122,7 +122,7 @@ def _doubt_comments(frame: Frame, comments: Array, table: Table) -> None:
     end = frame.margin + len(table.heads)
     rows = [row for row in comments if _may_be_data(frame, row) and frame.grid.widths[row] <= end]
     if rows:
-        frame.doubts.append(
+        frame.guesses.append(
             f"{table.name}, line {frame.grid.lines[rows[0]]}: {counted(len(rows), 'row')} that may be "
             "data began with a comment sign, and went unread. Put such a label in quotes, or a space "
             "after the sign of a comment."

@@ -11,7 +11,7 @@ class Frame:
     grid: Grid
     clues: Clues
     margin: int = 0  # the empty columns to the left of the table
-    doubts: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
 
     def cells(self, row: int) -> list[str]:
         return self.grid.row(row)[self.margin :]

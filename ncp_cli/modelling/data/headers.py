@@ -54,7 +54,7 @@ class HeaderSearch:
         self._width = widths.most_common(1)[0][0]  # that of a usual row; in a tie, of the lowest
         if not grid.shows_gaps and with_values:
             self._width = len(with_values[-1])  # a title with a year may outvote a short table
-        self.doubts: list[str] = []
+        self.guesses: list[str] = []
 
     def run(self) -> tuple[int | None, int]:
         """The header, if there is one, and the first row of the body."""
@@ -249,7 +249,7 @@ class HeaderSearch:
 
     def _doubt(self, number: int) -> None:
         line = self._grid.lines[self._rows[number]]
-        self.doubts.append(
+        self.guesses.append(
             f"{self._grid.name}, line {line} was read as data, but may be a header of numbers. "
             f"Write header={line} if it is one, or header=0 if not."
         )

@@ -159,7 +159,7 @@ class LabelColumns:
             for axis in best
         )
         if is_reversed or differs:
-            self._table.doubts.append(
+            self._table.guesses.append(
                 f"{self._table.name}: the labels of {self._request.parameter} were taken from "
                 f"{listed([column.title for column in best.values()])}, in that order, but the table allows "
                 "another choice. Name them with by=(...)."
@@ -175,7 +175,7 @@ class LabelColumns:
             is_telling = share > 0.5 or (share > 0 and self.is_named(column, axis))
             is_in_order = bool((self.positions(column, axis) == np.arange(len(column.cells))).all())
             if (is_telling and not is_in_order) or (column.is_text and finder.numbers is None):
-                self._table.doubts.append(
+                self._table.guesses.append(
                     f"{self._table.name}: the rows of {self._request.parameter} were read by position, not "
                     f"by the labels in {column.title}. To match those, name the column with by=(...)."
                 )

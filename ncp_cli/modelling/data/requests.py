@@ -99,7 +99,7 @@ class Account:
     header: int | None  # its line
     labels: tuple[str, ...]  # where they stand
     rows: int
-    doubts: tuple[str, ...] = ()
+    guesses: tuple[str, ...] = ()
 
     def joined(self, other: Account) -> Account:
         """The account of two readings of one table."""

@@ -89,7 +89,7 @@ def doubt_totals(table: Table, labels: list[Column]) -> None:
             is_its_row = column.cells == cell
             others = (other for other in table.columns if other not in labels and other.has_values)
             if any(_sums_the_rest(other, is_its_row) for other in others):
-                table.doubts.append(
+                table.guesses.append(
                     f"{table.name}: {quoted(cell)} was read as a label like any other, but it sums the "
                     "others. Remove its row, or leave it out with 'where'."
                 )

@@ -55,7 +55,7 @@ def without_end(frame: Frame, rows: Array) -> Array:
             rows = rows[: blanks[0]]
         else:
             cause = "the rows below the last blank one have no numbers, but were read as members"
-            frame.doubts.append(f"{frame.grid.name}: {cause}.")
+            frame.guesses.append(f"{frame.grid.name}: {cause}.")
     rows = _without_footnotes(frame, rows, usual)
     return rows[:-1] if len(rows) > 2 and _is_total(frame, rows[-1]) else rows
 
@@ -135,7 +135,7 @@ def without_second_table(frame: Frame, header: int | None, body: Array) -> Array
             )
             if is_header and place + 1 < len(body) and not frame.clues.skips_unknown:
                 line = grid.lines[body[place]]
-                frame.doubts.append(
+                frame.guesses.append(
                     f"{grid.name}, line {line} seems to head another table, which went unread. "
                     f"To read that one, write header={line}."
                 )

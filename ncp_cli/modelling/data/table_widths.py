@@ -35,7 +35,7 @@ def with_heads(frame: Frame, header: int | None, body: Array) -> Table:
     elif (widths == len(heads) + 1).all():
         lasts = grid.cells[body, frame.margin + len(heads)]
         heads += [""] * (not any(map(is_value, lasts)))  # labels may stand last, under an empty corner
-    return Table(grid, header, heads, body, frame.margin, indent, doubts=frame.doubts)
+    return Table(grid, header, heads, body, frame.margin, indent, guesses=frame.guesses)
 
 
 def _lacks_corner(frame: Frame, heads: list[str], body: Array) -> bool:
@@ -69,7 +69,7 @@ def _lacks_corner(frame: Frame, heads: list[str], body: Array) -> bool:
     if may_be_split and len(heads) == 1 and not are_labels:
         return False  # one column of numbers with decimal commas
     if may_be_split and clues.names:
-        frame.doubts.append(
+        frame.guesses.append(
             f"{grid.name} has one head fewer than it has columns, so the first column was taken to have "
             "none. Check that no decimal comma has split a number."
         )

@@ -81,7 +81,7 @@ class Table:
     margin: int = 0  # the empty columns to its left
     indent: int = 0  # 1 if its header lacks a cell above the row names
     decimal: str | None = None  # known once values have been read
-    doubts: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -154,5 +154,5 @@ class Table:
             None if self.header is None else int(self.grid.lines[self.header]),
             (*(column.title for column in labels), *["the header"] * across),
             rows_read,
-            tuple(self.doubts),
+            tuple(self.guesses),
         )

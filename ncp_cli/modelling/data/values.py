@@ -124,7 +124,7 @@ class ValueReader:
         mark = usual if usual == "," else shown or usual
         if mark and not (mark == usual == shown):
             reason = "as is usual with this delimiter" if mark == usual else "as other columns suggest"
-            table.doubts.append(
+            table.guesses.append(
                 f"{table.name}: {quoted(cell)} was read as {number(cell, mark):g}, {reason}. "
                 f'To settle it, write decimal="{mark}" or decimal="{_OTHER_MARK[mark]}" inside load(...), '
                 "or give one value a fourth decimal."

@@ -31,7 +31,7 @@ class LemkeTuning(NamedTuple):
 TUNING = LemkeTuning()
 
 
-class _StandardForm:
+class _NonnegativeForm:
     """A linear problem with any bounds, as an LCP in z >= 0.
 
     A free variable becomes a difference, and a second bound gets a multiplier.
@@ -161,7 +161,7 @@ class Lemke(Stepper):
 
     def begin(self, starts: Array) -> Points:
         self._lifting = Lifting(self.problem)
-        self._form = _StandardForm(self._lifting.problem)
+        self._form = _NonnegativeForm(self._lifting.problem)
         self._tableau = Tableau(self._form.matrix, self._form.offset, _lexicographic_row)
         self._refinements = 0
         return self._points(len(starts))

@@ -8,6 +8,7 @@ from helpers import differences, jacobian, refusal, solved, values
 
 import ncp_cli as ncp
 from ncp_cli.modelling.compiler.compilation import Compilation
+from ncp_cli.modelling.compiler.file_parameters import recipe_of
 
 TAXED = """
 set goods = {milk, wine}
@@ -51,7 +52,7 @@ def test_overrides_combine(given, later, expected):
     ],
 )
 def test_the_compiler_records_what_it_froze(lines, is_frozen):
-    recipe = ncp.parse(f"param a = 2\nparam b = 2*a\n{lines}").recipe
+    recipe = recipe_of(ncp.parse(f"param a = 2\nparam b = 2*a\n{lines}"))
     assert Compilation(recipe, ["a"]).freezes_inputs() == is_frozen
 
 

@@ -79,7 +79,7 @@ def _membership(context: Context, item: s.Node, collection: s.Node, domain: Doma
     parts = item.items if isinstance(item, s.TupleOf) else [item]
     if isinstance(item, s.TupleOf) and not len(found):
         return np.array(False)
-    axes = found.axes[by_row:]
+    axes = found.axes[1:] if by_row else found.axes
     set_expressions.check_length(len(parts), len(axes), item.at)
     indices = [context.index(part, domain, axis) for part, axis in zip(parts, axes, strict=True)]
     holds = found.holds([set_expressions.row_numbers(domain), *indices] if by_row else indices)
@@ -103,19 +103,25 @@ def compare(scope: Scope, operator: str, left: Value, right: Value, domain: Doma
 
 
 def _logic(context: Context, node: s.Logic, domain: Domain) -> Value:
+    """Evaluate `not`, `and` or `or`.
+
+    A later operand is evaluated only in the rows that are still open, so `i > 1 and a[i-1] > 0` is safe.
+    """
     result = condition(context, node.operands[0], domain)
     if node.operator == "not":
         return _negated(context.scope, result, domain)
-    undecided = float(node.operator == "and")
+    is_and = node.operator == "and"
+    undecided = 1.0 if is_and else 0.0
     for operand in node.operands[1:]:
         if isinstance(result, float):
             result = condition(context, operand, domain) if result == undecided else result
-        elif isinstance(result, np.ndarray):  # only where it matters, so that `i > 1 and a[i-1] > 0` is safe
-            rest = on_rows(context.condition, operand, domain, result == undecided)
-            result = forms.total([result * (1 - undecided), rest])
+        elif isinstance(result, np.ndarray):
+            is_open = result == undecided
+            rest = on_rows(context.condition, operand, domain, is_open)
+            result = forms.total([np.where(is_open, 0.0, result), rest])
         else:
             other = condition(context, operand, domain)
-            result = operate(context.scope, "min" if undecided else "max", [result, other], domain)
+            result = operate(context.scope, "min" if is_and else "max", [result, other], domain)
     return result
 
 

@@ -19,8 +19,7 @@ from ..graphs.forms import Constant, Form, Integers
 from ..values.domain import Domain
 from ..values.scope import Scope, Symbol
 from ..values.sets import Index, Labels, Members, Set, index_label
-from ..values.spaces import Space
-from ..values.value import Tensor, Value, varies
+from ..values.value import Space, Tensor, Value, varies
 
 
 class Context(ABC):
@@ -60,19 +59,26 @@ class Context(ABC):
             self.reads_numbers, self.is_deciding = before
 
     def frozen(self) -> AbstractContextManager[None]:
-        """Read every param as its number, and record it in `scope.frozen`: it decides a size or a branch."""
+        """A block that reads every param as its number, because that decides a size or a branch.
+
+        The params that it reads are recorded in `scope.frozen`. Other values for them need a new compilation.
+        """
         return self._reading_numbers(is_deciding=True)
 
     def provisionally(self) -> AbstractContextManager[None]:
-        """Read every param as its number, for a caller that evaluates the formula again with the inputs."""
+        """A block that reads every param as its number, and records nothing.
+
+        It is for a caller that evaluates the formula again later, with the params as inputs.
+        """
         return self._reading_numbers(is_deciding=False)
 
     def constant(self, node: s.Node, domain: Domain) -> Index | Tensor:
+        """Evaluate a constant that shapes the model, and so freezes the params in it."""
         with self.frozen():
             return self.present_value(node, domain)
 
     def present_value(self, node: s.Node, domain: Domain) -> Index | Tensor:
-        """A constant's value, read provisionally."""
+        """Evaluate a constant with the params' present numbers, without freezing them."""
         with self.provisionally():
             value = self.value(node, domain)
         if isinstance(value, Form) or varies(value):
@@ -116,6 +122,7 @@ class Context(ABC):
         return symbol, self.ranks(node, symbol.space, domain)
 
     def ranks(self, node: s.Subscript | s.Picked, space: Space, domain: Domain) -> Integers:
+        """Find the number of the element that the indices name in each row. A missing one is an error."""
         axes = space.axes
         if len(node.indices) != len(axes) or not axes:
             wanted = counted(len(axes), "index").replace("indexs", "indices")
@@ -127,19 +134,22 @@ class Context(ABC):
         if np.min(ranks) >= 0:
             return ranks if np.ndim(ranks) else int(ranks)
         row = int(np.argmin(ranks))
-        outside = [
-            axis for axis, found in zip(axes, positions, strict=True) if found.flat[row % found.size] < 0
-        ]
-        if space.extents:
-            cause = "its set lacks that tuple"
-        elif outside:
-            cause = f"an index is out of the range {outside[0].describe()}"
-        else:
-            cause = "its declaration leaves it out"
+        pairs = zip(axes, positions, strict=True)
+        outside = [axis for axis, found in pairs if found.flat[row % found.size] < 0]
         element = element_name(node.name, [index_label(index, row) for index in indices])
-        remedy = "Narrow the loop, or use 'if'."
-        if any(axis.numbers is not None for axis in outside) and any(
-            isinstance(i, s.Sum) for i in node.indices
-        ):
-            remedy += " On numbers, t - 1 subtracts; the member before t is prev(t)."
-        raise Fault(f"There is no {element}{domain.describe(row)}: {cause}. {remedy}")
+        raise Fault(f"There is no {element}{domain.describe(row)}: {_why_missing(node, space, outside)}")
+
+
+def _why_missing(node: s.Subscript | s.Picked, space: Space, outside: list[Members]) -> str:
+    """The cause and the remedy for a missing element, whose indices are not on the axes `outside`."""
+    if space.extents:
+        cause = "its set lacks that tuple"
+    elif outside:
+        cause = f"an index is out of the range {outside[0].describe()}"
+    else:
+        cause = "its declaration leaves it out"
+    remedy = "Narrow the loop, or use 'if'."
+    has_sum = any(isinstance(index, s.Sum) for index in node.indices)
+    if has_sum and any(axis.numbers is not None for axis in outside):
+        remedy += " On numbers, t - 1 subtracts; the member before t is prev(t)."
+    return f"{cause}. {remedy}"

@@ -17,12 +17,12 @@ from ..graphs import forms
 from ..graphs.operations import SPELLINGS
 from ..values.arithmetic import check_alike, flat, reduce_rows, take
 from ..values.domain import SCALAR, Domain
-from ..values.spaces import Space
-from ..values.value import Tensor, Value
+from ..values.value import Space, Tensor, Value
 from . import conditions
 from .context import Context
 
 _OF_SEVERAL = ("min", "max", "mod")
+_MAKING_ARRAYS = ("'", "transpose", "diag", "identity", "load")
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -57,19 +57,12 @@ class _Elementwise:
         if isinstance(node, s.Name) and not self._domain.binds(node):
             symbol = self._context.scope.symbols.get(node.name)
             return symbol.space if symbol is not None and symbol.space.axes else None
-        if isinstance(node, s.ListOf) and s.mentions(node) & set(self._domain.names):
+        if isinstance(node, s.ListOf) and self._domain.enters(node):
             return Space.of_shape(len(node.items))
         is_algebra = isinstance(node, s.Product) and not _is_elementwise(node)
-        is_made = isinstance(node, s.Call) and node.name.lower() in (
-            "'",
-            "transpose",
-            "diag",
-            "identity",
-            "load",
-        )
-        if isinstance(node, s.ListOf) or (
-            (is_algebra or is_made) and not s.mentions(node) & set(self._domain.names)
-        ):
+        is_made = isinstance(node, s.Call) and node.name.lower() in _MAKING_ARRAYS
+        is_whole = isinstance(node, s.ListOf) or is_algebra or is_made
+        if is_whole and not self._domain.enters(node):
             return getattr(self._context.value(node, SCALAR), "space", None)
         return None
 
@@ -113,7 +106,7 @@ def _with_operands(node: s.Node, change: Callable[[s.Node], s.Node]) -> s.Node:
 
 def reduced(context: Context, operation: str, node: s.Node, domain: Domain) -> Value | None:
     """The sum, product or extreme of the elements in each row; None if the node is no such formula."""
-    if not s.mentions(node) & set(domain.names):
+    if not domain.enters(node):
         return None
     each = _Elementwise(context, node, domain)
     if each.space is None:
@@ -135,7 +128,7 @@ def picked(context: Context, node: s.Picked, domain: Domain) -> Value:
 
 def element(context: Context, node: Element, domain: Domain) -> Value:
     elements = np.asarray(domain.index(node.index.name), np.intp)
-    if isinstance(node.array, s.ListOf) and s.mentions(node.array) & set(domain.names):
+    if isinstance(node.array, s.ListOf) and domain.enters(node.array):
         items = enumerate(node.array.items)
         return forms.total(
             conditions.on_rows(context.value, item, domain, elements == k) for k, item in items

@@ -3,19 +3,19 @@
 import numpy as np
 
 from ncp_cli.core.errors import counted, quoted, suggestion
+from ...language import limits
 from ...language import syntax as s
 from ...language.source import Fault
-from ..graphs.forms import Constant
+from ..graphs.adjoint import add_derivatives
+from ..graphs.forms import Constant, Form, Integers
 from ..graphs.operations import SPELLINGS
 from ..values import linear_algebra
-from ..values.arithmetic import add, operate
+from ..values.arithmetic import add, aligned, operate
 from ..values.domain import SCALAR, Domain
 from ..values.scope import Scope
-from ..values.spaces import Space
-from ..values.value import Tensor, Value
+from ..values.value import Space, Tensor, Value
 from . import elementwise, order, reductions, set_expressions
 from .context import Context
-from .derivatives import derivative
 from .loading import load
 
 _SPELLINGS = {**SPELLINGS, "'": "transpose", "card": "len"}
@@ -83,9 +83,8 @@ def _resolve(scope: Scope, node: s.Call, domain: Domain) -> str:
     fewest, most = _ARGUMENTS[name]
     if not fewest <= len(node.arguments) <= most:
         usage = f": {_USAGES[name]}" if name in _USAGES else ""
-        wanted = (
-            f"up to {most} arguments" if len(node.arguments) > most > fewest else counted(fewest, "argument")
-        )
+        has_too_many = len(node.arguments) > most > fewest
+        wanted = f"up to {most} arguments" if has_too_many else counted(fewest, "argument")
         raise Fault(f"{node.name} takes {wanted}, not {len(node.arguments)}{usage}. Check the commas.")
     return name
 
@@ -101,9 +100,9 @@ def _length(context: Context, node: s.Node, domain: Domain) -> Constant:
             return float(len(set_expressions.members(context, node)))
         rows = set_expressions.members_by_row(context, node, domain).indices[0]
         return np.bincount(np.asarray(rows, np.intp), minlength=domain.size).astype(float)
-    space = elementwise.space_of(context, node, domain) or getattr(
-        context.value(node, SCALAR), "space", Space()
-    )
+    space = elementwise.space_of(context, node, domain)
+    if space is None:
+        space = getattr(context.value(node, SCALAR), "space", Space())
     if not space.axes:
         raise Fault("len needs a set or an array, not a single number.")
     return float(space.size if len(space.axes) == 1 else (space.extents or space.shape)[0])
@@ -130,3 +129,49 @@ def _random(context: Context, name: str, values: list[Value], seed: s.Node, doma
     else:
         draws = generator.standard_normal(domain.count)
     return add(scope, [1, 1], [offset, operate(scope, "mul", [draws, width], domain)], domain)
+
+
+def derivative(context: Context, formula: s.Node, variable: s.Node, domain: Domain) -> Value:
+    """The value of `diff(formula, variable)`.
+
+    By a whole array it is the gradient. Of one array by another, it is taken element by element.
+    """
+    graph = context.scope.graph
+    operands = [context.value(formula, domain), _variable(context, variable, domain)]
+    (value, by), space = aligned(context.scope, operands, domain)
+    count = domain.size if space is None else space.size
+    shared, of = np.unique(graph.define_rows(value, count), return_inverse=True)
+    pairs = np.column_stack([of, graph.define_rows(by, count)])
+    distinct, places = np.unique(pairs, axis=0, return_inverse=True)
+    roots = graph.copy(Form.of_slots(shared), len(shared))
+    targets = graph.allocate(len(distinct))
+    add_derivatives(graph, roots, distinct[:, 0], distinct[:, 1], targets)
+    _check_orders(graph.orders)
+    slots: Integers = targets[places.ravel()]
+    if space is not None:
+        return Tensor(space, Form.of_slots(slots))
+    return Form.of_slots(int(targets[0]) if domain.count is None else slots)
+
+
+def _check_orders(orders: list[int]) -> None:
+    is_deep = max(orders, default=0) > limits.DERIVATIVE_ORDER
+    if is_deep or sum(order > 2 for order in orders) > limits.HIGH_DERIVATIVES:
+        raise Fault(
+            f"A derivative of the order {max(orders)} has too many terms. Write this one as a formula."
+        )
+
+
+def _variable(context: Context, node: s.Node, domain: Domain) -> Value:
+    if not isinstance(node, s.Name | s.Subscript) or domain.binds(node):
+        raise Fault("diff takes a formula and a variable, as in diff(profit[f], q[f]).", node.at)
+    try:
+        symbol = context.symbol(node.name, domain)
+    except Fault as fault:
+        raise fault.placed(node.at) from None
+    if symbol.is_constant:
+        raise Fault(
+            f"{quoted(node.name)} is a constant, and diff needs a variable. "
+            f"To hold a variable at one value, write 'var {node.name} = ...'.",
+            node.at,
+        )
+    return context.value(node, domain)

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.linalg.arrays import Array, integer_runs
 from ...language import syntax as s
 from ...language.source import Fault
-from ..graphs.runs import runs
 from ..values.domain import Domain
 from ..values.scope import Scope
 from ..values.sets import Index, Labels, Tuples, pick_index
@@ -54,7 +53,7 @@ def _equal(
     first = np.searchsorted(own[order], sought, "left")
     counts = np.searchsorted(own[order], sought, "right") - first
     scope.spend(counts.sum(), "This loop")
-    rows, places = runs(first, counts)
+    rows, places = integer_runs(first, counts)
     return rows, order[places]
 
 
@@ -98,7 +97,7 @@ def _by_equality(context: Context, join: Join, test: s.Comparison, alone: Domain
     if is_own is None:
         return
     own, other = test.operands if is_own[0] else test.operands[::-1]
-    if s.mentions(other) & set(domain.names):
+    if domain.enters(other):
         key = context.index(own, alone, None)
         wanted = context.index(other, domain, None)
         if all(isinstance(side, Labels) or np.isfinite(side).all() for side in (key, wanted)):
@@ -112,11 +111,8 @@ def _by_membership(context: Context, join: Join, test: s.Comparison, alone: Doma
     """
     item, collection = test.operands
     names = (*alone.names, *domain.names)
-    if (
-        not isinstance(item, s.TupleOf)
-        or not is_set(context, collection)
-        or depends_on_rows(collection, names)
-    ):
+    is_fixed_set = is_set(context, collection) and not depends_on_rows(collection, names)
+    if not (is_fixed_set and isinstance(item, s.TupleOf)):
         return
     is_own = _sides(item.items, alone, domain)
     tuples = Tuples.of(members(context, collection))

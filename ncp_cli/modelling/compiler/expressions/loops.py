@@ -12,7 +12,7 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..values.domain import SCALAR, Domain
 from ..values.sets import Index, Members, Set, Tuples, axes_of, flat_positions, pick_index
-from ..values.spaces import Space
+from ..values.value import Space
 from .context import Context
 from .joins import Join, anticipate
 from .set_expressions import (
@@ -26,7 +26,7 @@ from .set_expressions import (
 
 
 @dataclass
-class _Axis:
+class _LoopIndex:
     """One index of a declaration."""
 
     members: Members
@@ -35,9 +35,11 @@ class _Axis:
 
 
 @dataclass
-class _Bound:
+class _Expansion:
+    """A domain after one clause of a loop, with the indices that the clause has added."""
+
     domain: Domain
-    axes: list[_Axis]  # without the parts that only select
+    axes: list[_LoopIndex]  # without the parts that only select
     tuples: int | None = None  # the size of a set of tuples
 
 
@@ -47,11 +49,11 @@ def expand(context: Context, loop: s.Loop, domain: Domain) -> Domain:
     return domain
 
 
-def _clause(context: Context, loop: s.Loop, domain: Domain) -> _Bound:
-    """The first of the clauses."""
+def _clause(context: Context, loop: s.Loop, domain: Domain) -> _Expansion:
+    """Expand the domain by the first clause of a loop, which is a binding or a filter."""
     clause = loop[0]
     if not isinstance(clause, s.Binding):
-        return _Bound(domain.select(np.flatnonzero(context.truth(clause, domain))), [])
+        return _Expansion(domain.select(np.flatnonzero(context.truth(clause, domain))), [])
     try:
         if isinstance(clause.index, str) and clause.index in domain.names:
             raise Fault(f"The index {quoted(clause.index)} is already in use. Rename or remove it.")
@@ -72,12 +74,14 @@ def _pattern(binding: s.Binding, length: int) -> list[s.Node | None]:
     return list(items)
 
 
-def _over_ranges(context: Context, binding: s.Binding, node: s.Range, domain: Domain) -> _Bound:
+def _over_ranges(context: Context, binding: s.Binding, node: s.Range, domain: Domain) -> _Expansion:
     (part,) = _pattern(binding, 1)
     name = part.name if isinstance(part, s.Name) else None
     rows, index = ranges_by_row(context, node, domain)
     span = range(int(index.min()), int(index.max()) + 1) if len(rows) else range(0)
-    return _Bound(Domain(domain, rows, {name: index} if name else {}), [_Axis(Members(span), index, name)])
+    return _Expansion(
+        Domain(domain, rows, {name: index} if name else {}), [_LoopIndex(Members(span), index, name)]
+    )
 
 
 def _set_of(context: Context, binding: s.Binding, domain: Domain) -> tuple[Tuples, Join]:
@@ -100,7 +104,7 @@ def _sized(found: Set, binding: s.Binding) -> Set:
     return Tuples.of_columns([[]] * len(binding.index.items))
 
 
-def _over_set(context: Context, binding: s.Binding, later: s.Loop, domain: Domain) -> _Bound:
+def _over_set(context: Context, binding: s.Binding, later: s.Loop, domain: Domain) -> _Expansion:
     """Bind a pattern to a set. A new name is bound to its part of each member, and anything else selects."""
     found, join = _set_of(context, binding, domain)
     named: dict[str, Index] = {}
@@ -111,7 +115,7 @@ def _over_set(context: Context, binding: s.Binding, later: s.Loop, domain: Domai
         if name in named and name not in domain.names:
             repeated.append((name, axis, index))
         elif part is None or (name is not None and name not in domain.names):
-            axes.append(_Axis(axis, index, name))
+            axes.append(_LoopIndex(axis, index, name))
         elif domain.size:
             join.require(index, context.index(part, domain, axis))
         if name is not None:
@@ -127,7 +131,7 @@ def _over_set(context: Context, binding: s.Binding, later: s.Loop, domain: Domai
     is_irregular = len(found.axes) > 1 or depends_on_rows(binding.members, domain.names)
     order = None if is_irregular else found.axes[0]
     inner = Domain(domain, rows, {axis.name: axis.index for axis in axes if axis.name}, order)
-    return _Bound(inner, axes, len(found) if is_irregular else None)
+    return _Expansion(inner, axes, len(found) if is_irregular else None)
 
 
 def product(context: Context, loop: s.Loop) -> Space | None:
@@ -141,7 +145,7 @@ def product(context: Context, loop: s.Loop) -> Space | None:
         found, *more = axes_of(members(context, binding.members))
         if more:
             return None
-        axes.append(_Axis(found, 0.0, binding.index if isinstance(binding.index, str) else None))
+        axes.append(_LoopIndex(found, 0.0, binding.index if isinstance(binding.index, str) else None))
     return _space(axes, loop)
 
 
@@ -152,14 +156,15 @@ def declare(context: Context, loop: s.Loop) -> tuple[Space, Domain]:
             context.scope.spend(space.size, "This declaration")
         return space, expand(context, loop, SCALAR)
     domain = SCALAR
-    axes: list[_Axis] = []
+    axes: list[_LoopIndex] = []
     steps = []
     for number in range(len(loop)):
         bound = _clause(context, loop[number:], domain)
         rows = bound.domain.rows_in(domain)
         axes = [replace(axis, index=pick_index(axis.index, rows)) for axis in axes] + bound.axes
         domain = bound.domain
-        steps += [bound] * bool(bound.axes)
+        if bound.axes:
+            steps.append(bound)
     space = _space(axes, loop)
     is_irregular = any(step.tuples is not None for step in steps)
     if not is_irregular and domain.size == np.prod(space.shape, dtype=float):
@@ -177,7 +182,7 @@ def space_of(context: Context, loop: s.Loop) -> Space:
     return product(context, loop) or declare(context, loop)[0]
 
 
-def _space(axes: list[_Axis], loop: s.Loop) -> Space:
+def _space(axes: list[_LoopIndex], loop: s.Loop) -> Space:
     """The space of these axes.
 
     An index is named by its set, its column or its name in the loop: the first that no other shares.

@@ -75,7 +75,8 @@ def _order_of(context: Context, member: s.Node, domain: Domain, function: str) -
     if isinstance(member, s.Call) and member.arguments:
         name = member.name.lower()
         if name in _ENDS or (name in _DIRECTIONS and member.arguments[1:]):
-            return _plain(context, member.arguments[name not in _ENDS], domain)
+            named_set = member.arguments[0] if name in _ENDS else member.arguments[1]
+            return _plain(context, named_set, domain)
         if name in _DIRECTIONS:
             return _order_of(context, member.arguments[0], domain, function)
     index = context.index(member, domain, None)

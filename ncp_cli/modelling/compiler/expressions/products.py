@@ -38,7 +38,10 @@ def product(context: Context, node: s.Product, domain: Domain) -> Value:
 
 
 def _beginning(context: Context, node: s.Product, domain: Domain) -> tuple[Value, list[tuple[str, s.Node]]]:
-    """The first factor, or else any x with its logarithm; and the factors that are left."""
+    """Evaluate the start of a product, and return it with the factors that are left.
+
+    That is its first factor, unless the product holds some x together with its logarithm.
+    """
     factors = _factors(node)
     if all(operator in "*/" for operator, _ in factors):
         multiplied = [factor for operator, factor in factors if operator == "*"]
@@ -64,9 +67,8 @@ def _is_logarithm_of(context: Context, node: s.Node, x: s.Node) -> bool:
     inner = (pair for each in logarithms for pair in _factors(each.arguments[0]))
     if not any(operator == "*" and s.are_alike(factor, x) for operator, factor in inner):
         return False
-    return scope.varies_with_x(x) and all(
-        each in logarithms or not scope.varies_with_x(each) for each in terms
-    )
+    others = [each for each in terms if each not in logarithms]
+    return scope.varies_with_x(x) and not any(map(scope.varies_with_x, others))
 
 
 def _is_logarithm(context: Context, node: s.Call) -> bool:
@@ -97,5 +99,6 @@ def _has_zero_coefficient(context: Context, node: s.Product, domain: Domain, fau
             continue
         with suppress(Undefined):
             value = context.constant(factor, domain)
-            is_zero |= isinstance(value, float | np.ndarray) and value == 0
+            if isinstance(value, float | np.ndarray):
+                is_zero |= value == 0
     return is_zero

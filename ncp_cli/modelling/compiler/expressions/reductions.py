@@ -23,7 +23,7 @@ def over_loop(context: Context, node: s.Reduction, domain: Domain) -> Value:
     operation = OPERATIONS.get(node.name.lower())
     if operation is None or node.name in scope.definitions:
         raise Fault(f"{quoted(node.name)} cannot take a loop. Use sum, prod, min or max.")
-    if domain.count is not None and not s.mentions(node) & set(domain.names):  # the same in every row
+    if domain.count is not None and not domain.enters(node):  # the same in every row
         return broadcastable(scope, flat(scope, over_loop(context, node, SCALAR)), SCALAR)
     if scope.is_reporting:
         node = _with_choices(scope, node, _NEUTRAL[operation])

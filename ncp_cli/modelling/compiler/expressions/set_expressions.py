@@ -10,12 +10,11 @@ from itertools import groupby
 import numpy as np
 
 from ncp_cli.core.errors import counted, quoted
-from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.linalg.arrays import Array, integer_runs
 from ...language import limits
 from ...language import syntax as s
 from ...language.source import Fault
 from ..graphs.forms import Constant
-from ..graphs.runs import runs
 from ..values.domain import SCALAR, Domain
 from ..values.sets import LARGEST_WHOLE, WHOLE_ENOUGH, Index, Members, Set, Tuples, axes_of, first_of_each
 from .context import Context
@@ -72,7 +71,7 @@ def members(context: Context, node: s.Node) -> Set:
 def members_by_row(context: Context, node: s.Node, domain: Domain) -> Tuples:
     if isinstance(node, s.Sum) and node.terms[0][0] > 0:
         return _combined(node, [members_by_row(context, term, domain) for _, term in node.terms], hidden=1)
-    if isinstance(node, s.Name) or not s.mentions(node) & set(domain.names):
+    if isinstance(node, s.Name) or not domain.enters(node):
         same = _in_full(context, members(context, node))
         context.scope.spend(domain.size * len(same), "This loop")
         rows, places = np.divmod(np.arange(domain.size * len(same)), max(len(same), 1))
@@ -128,7 +127,7 @@ def ranges_by_row(context: Context, node: s.Range, domain: Domain) -> tuple[Arra
     """For each member of each row's range: the row, and the number."""
     first, step, sizes = (np.broadcast_to(each, domain.size) for each in progression(context, node, domain))
     context.scope.spend(sizes.sum(), "This loop")
-    rows, places = runs(np.zeros(domain.size), sizes.astype(np.intp))
+    rows, places = integer_runs(np.zeros(domain.size), sizes.astype(np.intp))
     return rows, first[rows] + step[rows] * places
 
 
@@ -189,11 +188,9 @@ def _labels(context: Context, items: list[s.Node]) -> list[float | str]:
     values: list[float | str] = []
     for item in items:
         symbol = scope.symbols.get(item.name) if isinstance(item, s.Name | s.Subscript) else None
-        if (
-            symbol is not None
-            and symbol.labels is not None
-            and (isinstance(item, s.Subscript) or not symbol.space.axes)
-        ):
+        is_single = isinstance(item, s.Subscript) or (symbol is not None and not symbol.space.axes)
+        is_param_of_labels = symbol is not None and symbol.labels is not None
+        if isinstance(item, s.Call) or (is_param_of_labels and is_single):
             values += Members.distinct(context.index(item, SCALAR, None), 1).values
         elif isinstance(item, s.String):
             values.append(item.text)
@@ -201,8 +198,6 @@ def _labels(context: Context, items: list[s.Node]) -> list[float | str]:
             values.append(item.name)
         elif isinstance(item, s.Range):
             values += _in_full(context, _range(context, item)).axes[0].labels
-        elif isinstance(item, s.Call):
-            values += Members.distinct(context.index(item, SCALAR, None), 1).values
         elif s.mentions(item) <= {*scope.symbols, *scope.sets}:
             values.append(float(context.number(item, SCALAR)))
         else:

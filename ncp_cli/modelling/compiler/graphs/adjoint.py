@@ -14,13 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.linalg.arrays import Array, integer_runs
 from ...language import limits
 from ...language.source import Fault
 from . import shapes
 from .forms import Form, Term
 from .graph import Graph, Group
-from .runs import runs
 from .stages import levels
 
 
@@ -48,7 +47,7 @@ def _by_level(level: Array, top: int) -> list[Array]:
     return np.split(order, np.searchsorted(level[order], np.arange(1, top + 1)))
 
 
-class _Pairs:
+class _AdjointPairs:
     """For each slot, the roots that may need its adjoint. A pair's key is `slot * roots + root`."""
 
     def __init__(self, slots: int, roots: int) -> None:
@@ -77,7 +76,7 @@ class _Pairs:
                 f"These derivatives have more than {limits.ELEMENTS:,} terms, since many rows share a long "
                 "formula. Make the model smaller."
             )
-        owners, places = runs(self._firsts[slots], self.counts[slots])
+        owners, places = integer_runs(self._firsts[slots], self.counts[slots])
         return owners, self._keys[places] % self.roots
 
     def passed(self, origins: Array, destinations: Array) -> Array:
@@ -88,9 +87,9 @@ class _Pairs:
         return np.sort(self._keys[: self._size])
 
 
-def _candidates(links: _Links, level: Array, root_keys: Array, wanted: Array) -> _Pairs:
+def _candidates(links: _Links, level: Array, root_keys: Array, wanted: Array) -> _AdjointPairs:
     """Every pair (root, slot) on a path from a root's variables to the root, and some more."""
-    pairs = _Pairs(len(level), len(root_keys))
+    pairs = _AdjointPairs(len(level), len(root_keys))
     low = 0
     high = int(level.max())
     into = _by_level(level[links.users], high)
@@ -116,7 +115,7 @@ def _find(keys: Array, sought: Array) -> Array:
     return np.where(np.append(keys, -1)[places] == sought, places, -1)
 
 
-def _joined(links: _Links, pairs: _Pairs, keys: Array) -> tuple[Array, Array, Array]:
+def _joined(links: _Links, pairs: _AdjointPairs, keys: Array) -> tuple[Array, Array, Array]:
     """Each link with each root that both its ends have: the link, the user's pair and the used one's."""
     fewer = np.where(pairs.counts[links.users] < pairs.counts[links.used], links.users, links.used)
     link, roots = pairs.listed(fewer)

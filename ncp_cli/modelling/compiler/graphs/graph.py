@@ -64,6 +64,12 @@ class _Pile:
 
 
 class Graph:
+    """The formulas of a model, as slots that each hold a constant plus weighted terms in earlier slots.
+
+    The first slots are the inputs: the variables, and then any params that may change without a new
+    compilation.
+    """
+
     def __init__(self, variables: int, params: int = 0) -> None:
         self.size = variables + params
         self._variables = variables
@@ -178,9 +184,8 @@ class Graph:
         term = value.terms[0]
         if value.is_one_term and term.shape[0] == "scale" and is_exactly(term.weight, 1):
             slots, *leaves = term.leaves
-            return Form(0.0, [Term(1.0, SLOT, (slots,))]), Form(
-                0.0, [Term(1.0, term.shape[2], tuple(leaves))]
-            )
+            coefficient = Form(0.0, [Term(1.0, SLOT, (slots,))])
+            return coefficient, Form(0.0, [Term(1.0, term.shape[2], tuple(leaves))])
         return 1.0, value
 
     def _with_coefficient(self, operation: str, left: Rows, right: Rows, count: int | None) -> Term | None:
@@ -209,7 +214,8 @@ class Graph:
             return CONSTANT, (value,)
         if len(value.terms) <= _INLINED_TERMS and all(map(_is_in_every_row, value.terms)):
             parts = [_weighted(term) for term in value.terms]
-            parts += [] if is_exactly(value.constant, 0) else [(CONSTANT, (value.constant,))]
+            if not is_exactly(value.constant, 0):
+                parts.append((CONSTANT, (value.constant,)))
             shape, leaves = parts[0]
             for other, more in parts[1:]:
                 shape = ("add", shape, other)
@@ -246,7 +252,7 @@ def _is_extreme(weight: Constant) -> bool:
 def _without_weight(value: Rows) -> tuple[Constant, Rows]:
     """A factor's weight, and the rest. The weight is 0 in the rows where the whole factor is absent."""
     if not isinstance(value, Form):
-        return (1.0 * (value != 0) if has_zero(value) else 1.0), value
+        return (np.sign(np.abs(value)) if has_zero(value) else 1.0), value
     if value.is_one_term:
         term = value.terms[0]
         if _is_extreme(term.weight):  # a product of many such weights would overflow, or vanish

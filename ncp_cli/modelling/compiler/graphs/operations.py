@@ -74,6 +74,12 @@ def _choose(condition: Any, then: Any, otherwise: Any) -> Any:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, then, otherwise))
 
 
+def _choose_float(condition: float, then: float, otherwise: float) -> float:
+    if math.isnan(condition):
+        return condition
+    return then if condition else otherwise
+
+
 def _power(base: Any, exponent: Any) -> Any:
     return np.where(np.isnan(exponent), np.nan, np.power(base, exponent))  # NumPy would make 1^NaN 1
 
@@ -206,10 +212,8 @@ NAMESPACE = {CODE_NAMES[name]: value for name, value in VALUES.items()}
 # On single numbers NumPy's overhead is far above the arithmetic. These give the same results to the last bit.
 _ON_FLOATS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
-    "if": lambda condition, then, otherwise: (
-        condition if condition != condition else then if condition else otherwise
-    ),
-    "pow": lambda base, exponent: exponent if exponent != exponent else np.power(base, exponent),
-    **dict.fromkeys(("scale", "times_log"), lambda coefficient, term: coefficient and coefficient * term),
+    "if": _choose_float,
+    "pow": lambda base, exponent: exponent if math.isnan(exponent) else np.power(base, exponent),
+    **dict.fromkeys(("scale", "times_log"), lambda factor, term: factor * term if factor else factor),
 }
 FLOAT_NAMESPACE = NAMESPACE | {CODE_NAMES[name]: value for name, value in _ON_FLOATS.items()}

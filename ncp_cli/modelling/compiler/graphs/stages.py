@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ncp_cli.core.linalg import allowance
-from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.linalg.arrays import Array, integer_runs
 from .graph import Graph, Group
-from .runs import runs
 
 
 @dataclass
@@ -35,7 +34,7 @@ class _Neighbours:
 
     def of(self, nodes: Array) -> Array:
         firsts = self._starts[nodes]
-        return self._heads[runs(firsts, self._ends[nodes] - firsts)[1]]
+        return self._heads[integer_runs(firsts, self._ends[nodes] - firsts)[1]]
 
 
 def levels(graph: Graph, groups: list[Group], outputs: Array) -> Array:
@@ -51,16 +50,9 @@ def levels(graph: Graph, groups: list[Group], outputs: Array) -> Array:
     level = np.zeros(graph.size, np.int32)
     if edges:
         users, used = np.hstack(edges)
-        needs = _Neighbours(users, used, graph.size)
+        needed = _needed(_Neighbours(users, used, graph.size), outputs, graph.size)
         serves = _Neighbours(used, users, graph.size)
-        needed = np.zeros(graph.size, bool)
-        front = outputs
-        while len(front):
-            allowance.check()
-            front = needs.of(front)
-            front = np.unique(front[~needed[front]])
-            needed[front] = True
-        waiting = np.bincount(users, minlength=graph.size)
+        waiting = np.bincount(users, minlength=graph.size)  # for how many other slots
         front = np.flatnonzero(needed & (waiting == 0))
         depth = 0
         while len(front):
@@ -72,6 +64,18 @@ def levels(graph: Graph, groups: list[Group], outputs: Array) -> Array:
             front = front[needed[front] & (waiting[front] == 0)]
     level[outputs] = level.max() + 1
     return level
+
+
+def _needed(needs: _Neighbours, outputs: Array, size: int) -> Array:
+    """A mask of the slots on which the outputs depend."""
+    needed = np.zeros(size, bool)
+    front = outputs
+    while len(front):
+        allowance.check()
+        front = needs.of(front)
+        front = np.unique(front[~needed[front]])
+        needed[front] = True
+    return needed
 
 
 def schedule(graph: Graph, outputs: Array) -> list[Stage]:
@@ -95,8 +99,9 @@ def schedule(graph: Graph, outputs: Array) -> list[Stage]:
             allowance.check()
             stage = stages[depth - 1]
             leaves = list(part.leaves)
-            for position, sources in () if keeps_sources else part.sources():
-                leaves[position] = renumbered[sources]
+            if not keeps_sources:
+                for position, sources in part.sources():
+                    leaves[position] = renumbered[sources]
             own_targets = renumbered[part.targets] - stage.first
             stage.groups.append(Group(part.shape, own_targets, part.weights, leaves))
     return stages

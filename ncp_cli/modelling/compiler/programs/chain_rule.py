@@ -1,29 +1,36 @@
 """The Jacobian from each stage's own partial derivatives: `J = direct + chained @ J_earlier`."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ncp_cli.core.linalg import allowance
-from ncp_cli.core.linalg.arrays import Array, Matrix
+from ncp_cli.core.linalg.arrays import Array, Matrix, integer_runs
 from ...language import limits
 from ...language.source import Fault
-from ..graphs.runs import runs
 from ..graphs.stages import Stage
 from .kernels import kernel
 
-_LONG_ROWS = 50  # from this width for each row, a Python loop over them beats bincount
-_DEEP = 20  # stages; with fewer, the gradients of the slots cannot be many times the Jacobian's size
-_CHEAPER = 10  # times fewer entries, which pay for the further steps of a reverse sweep
-_LISTED_PER_STAGE = 50_000  # products; with more, SciPy's overhead on a stage no longer counts
-_MOST_LISTED = 2_000_000  # products in all the stages; each keeps three indices
-_NEARLY_FULL = 0.1  # with this share of the dense product's work, BLAS is faster
+
+class ChainTuning(NamedTuple):
+    """Where one way to apply the chain rule becomes faster than another."""
+
+    long_rows: int = 50  # from this width for each row, a Python loop over them beats bincount
+    deep: int = 20  # stages; with fewer, the slots' gradients cannot be many times the Jacobian's size
+    cheaper: int = 10  # times fewer entries, which pay for the further steps of a reverse sweep
+    listed_per_stage: int = 50_000  # products; with more, SciPy's overhead on a stage no longer counts
+    most_listed: int = 2_000_000  # products in all the stages; each keeps three indices
+    nearly_full: float = 0.1  # with this share of the dense product's work, BLAS is faster
+
+
+TUNING = ChainTuning()
 
 
 def scatter(targets: Array, values: Array, size: int) -> Array:
     """Add the rows of `values` into `size` rows, in an order that does not depend on the batch."""
     width = values.shape[1]
-    if len(targets) * _LONG_ROWS < width:
+    if len(targets) * TUNING.long_rows < width:
         result = np.zeros((size, width))
         for target, row in zip(targets.tolist(), values, strict=True):
             result[target] += row
@@ -67,9 +74,8 @@ class DenseChain:
         n = self._variables
         inputs = self._inputs
         earlier = np.empty((self._plans[-1][0].first - inputs, n, count))
-        for (stage, direct, cells, chained, targets, sources), slopes in zip(
-            self._plans, partials, strict=True
-        ):
+        for plan, slopes in zip(self._plans, partials, strict=True):
+            stage, direct, cells, chained, targets, sources = plan
             rows = scatter(cells, slopes[direct], stage.size * n).reshape(stage.size, n, count)
             if len(targets):
                 outer = slopes[chained][:, None, :]
@@ -125,12 +131,12 @@ class ListedChain:
         chain = ListedChain(variables)
         firsts = np.arange(stages[-1].first + stages[-1].size)
         counts = (firsts < variables).astype(np.intp)
-        room = min(_LISTED_PER_STAGE * len(stages), _MOST_LISTED)
+        room = min(TUNING.listed_per_stage * len(stages), TUNING.most_listed)
         for stage in stages:
             targets, sources = entries(stage)
             if (room := room - counts[sources].sum()) < 0:
                 return None
-            outer, inner = runs(firsts[sources], counts[sources])
+            outer, inner = integer_runs(firsts[sources], counts[sources])
             cells, places = np.unique(targets[outer] * variables + chain._columns[inner], return_inverse=True)
             span = chain._add_entries(cells % variables)
             chain._row_starts = np.searchsorted(cells, variables * np.arange(stage.size + 1)).astype(np.int32)
@@ -227,7 +233,7 @@ class SparseChain:
 def gradient_sizes(stages: Sequence[Stage], variables: int) -> Array:
     """A bound on the number of variables on which each input and each slot depends."""
     last = stages[-1]
-    most = 1.0 * (np.arange(last.first + last.size) < variables)
+    most = np.where(np.arange(last.first + last.size) < variables, 1.0, 0.0)
     for stage in stages:
         targets, sources = entries(stage)
         counts = np.bincount(targets, most[sources], stage.size)
@@ -237,18 +243,18 @@ def gradient_sizes(stages: Sequence[Stage], variables: int) -> Array:
 
 def _reverse_is_cheaper(stages: Sequence[Stage], variables: int) -> bool:
     """Whether the slots' adjoints have far fewer entries than their gradients."""
-    if len(stages) <= _DEEP:
+    if len(stages) <= TUNING.deep:
         return False
     last = stages[-1]
     targets, sources = entries(last)
     outputs = len(np.unique(targets[sources >= stages[0].first]))  # that use any slot
-    served = 1.0 * (np.arange(last.first + last.size) >= last.first)
+    served = np.where(np.arange(last.first + last.size) >= last.first, 1.0, 0.0)
     for stage in reversed(stages):
         targets, sources = entries(stage)
         np.add.at(served, sources, np.minimum(served[stage.first + targets], outputs))
     slots = slice(stages[0].first, last.first)
     in_reverse = np.minimum(served[slots], outputs).sum()
-    return _CHEAPER * in_reverse < gradient_sizes(stages, variables)[slots].sum()
+    return TUNING.cheaper * in_reverse < gradient_sizes(stages, variables)[slots].sum()
 
 
 def _product(outer: Matrix, inner: Matrix, room: int) -> Matrix:
@@ -261,10 +267,9 @@ def _product(outer: Matrix, inner: Matrix, room: int) -> Matrix:
     if np.minimum(work, inner.shape[1]).sum() > room:
         raise Fault(
             f"The Jacobian would have more than {limits.ELEMENTS:,} entries, since many rows share a "
-            "long sum. "
-            "Make that sum a variable: 'var total free' and 'total perp total = sum(...)'."
+            "long sum. Make that sum a variable: 'var total free' and 'total perp total = sum(...)'."
         )
-    nearly_full = work.sum() > _NEARLY_FULL * outer.shape[0] * outer.shape[1] * inner.shape[1]
+    nearly_full = work.sum() > TUNING.nearly_full * outer.shape[0] * outer.shape[1] * inner.shape[1]
     if nearly_full and np.isfinite(outer.data).all() and np.isfinite(inner.data).all():
         return type(outer)(outer.toarray() @ inner.toarray())
     return outer @ inner

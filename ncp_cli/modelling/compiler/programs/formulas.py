@@ -21,9 +21,9 @@ _LARGEST_WHOLE = 1e15  # beyond, printing every digit would claim too many
 _NOTATION = {"if": "({1} if {0} else {2})", "<": "({} < {})", "<=": "({} <= {})", "==": "({} == {})"}
 
 
-class _Printer(StrPrinter):
+class _FormulaPrinter(StrPrinter):
     def _print(self, node: Any, **settings: Any) -> str:
-        if not isinstance(node, symbolic.Applied):
+        if not isinstance(node, symbolic.KeptOperation):
             return super()._print(node, **settings)
         name = type(node).__name__
         operands = list(map(self._print, node.args))
@@ -104,13 +104,10 @@ class Formulas:
                 return _number(leaf)
             return self._expression(leaf)[0] if self._is_written_out(leaf) else self._symbol(int(leaf))
 
-        parts = [
-            _number(weight)
-            * symbolic.expression(
-                shape, list(map(argument, leaves, shapes.slot_leaves(shape))), symbolic.FOR_READING
-            )
-            for weight, shape, leaves in terms
-        ]
+        parts = []
+        for weight, shape, leaves in terms:
+            arguments = list(map(argument, leaves, shapes.slot_leaves(shape)))
+            parts.append(_number(weight) * symbolic.expression(shape, arguments, symbolic.FOR_READING))
         return sympy.Add(_number(constant), *parts), count - len(terms)
 
     def _affine(self, function: Affine, row: int) -> tuple[Any, int]:
@@ -137,7 +134,7 @@ class Formulas:
 
     def _printed(self, expression: Any, omitted: int) -> tuple[str, list[tuple[str, str]]]:
         def text(formula: Any) -> str:
-            return _Printer().doprint(formula).replace("**", "^")
+            return _FormulaPrinter().doprint(formula).replace("**", "^")
 
         symbols = sorted(expression.free_symbols, key=self._slots.__getitem__)
         slots = map(self._slots.__getitem__, symbols)

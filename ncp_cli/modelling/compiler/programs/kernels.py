@@ -11,7 +11,7 @@ from ..graphs.forms import Constant
 from ..graphs.operations import CODE_NAMES, VALUES
 from ..graphs.shapes import SLOT, Shape
 
-Slopes = Callable[..., list[Constant]]
+SlopeFunction = Callable[..., list[Constant]]
 
 
 def _call(name: str, *operands: Any) -> str:
@@ -68,7 +68,7 @@ class Kernel:
         return symbols, formula, [slopes[leaf] for leaf in self.slots]
 
     @cached_property
-    def partials(self) -> Slopes:
+    def partials(self) -> SlopeFunction:
         """The function that gives one derivative for each of the `slots`."""
         if self.shape == SLOT:
             return lambda argument: [1.0]
@@ -100,7 +100,7 @@ class Kernel:
         return value, [f"({symbolic.to_template(slope)})" for slope in slopes]
 
     @cached_property
-    def _derived(self) -> Slopes:
+    def _derived(self) -> SlopeFunction:
         from . import symbolic
 
         symbols, formula, _ = self._symbolic

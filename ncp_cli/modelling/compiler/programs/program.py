@@ -52,9 +52,8 @@ class _Plans:
     @cached_property
     def largest_number(self) -> float:
         stages = self._arguments[0]
-        numbers = [stage.constants for stage in stages] + [
-            g.weights for stage in stages for g in stage.groups
-        ]
+        numbers = [stage.constants for stage in stages]
+        numbers += [group.weights for stage in stages for group in stage.groups]
         return max(float(np.abs(each).max(initial=1)) for each in numbers)
 
     @cached_property
@@ -148,7 +147,7 @@ class Program(Map):
         """
         last = self.stages[-1]
         most = gradient_sizes(self.stages, self.variables)
-        least = 1.0 * (np.arange(len(most)) < self.variables)
+        least = np.where(np.arange(len(most)) < self.variables, 1.0, 0.0)
         if not suits_dense(self.variables, most[last.first :].sum()) or most.sum() > limits.ELEMENTS:
             return False
         for stage in self.stages:
@@ -199,7 +198,8 @@ class Program(Map):
     def may_have_residues(self, values: Array, slopes: Matrices) -> Array:
         """Which points have a value or a slope so far below the program's numbers that it may be rounding."""
         numbers = np.maximum(self._plans.largest_number, np.abs(self.params).max(axis=1, initial=0))
-        threshold = RESIDUE * float(numbers.max()) ** (1 + (len(self.stages) > 1))
+        degree = 2 if len(self.stages) > 1 else 1  # the chain rule multiplies two of those numbers
+        threshold = RESIDUE * float(numbers.max()) ** degree
         small = slopes.entrywise(lambda entries: (np.abs(entries) < threshold) & (entries != 0))
         counts = small.times(np.ones((len(values), self.variables), bool))
         return anywhere((counts != 0) | ((np.abs(values) < threshold) & (values != 0)))
@@ -253,21 +253,7 @@ class Program(Map):
             table[: self.variables] = np.transpose(inputs)
         slots.value[self.variables : self.inputs] = self.params.T
         for stage in self.stages:
-            value, error, varies, is_kinked = (table[stage.first :][: stage.size] for table in slots)
-            value += stage.constants[:, None]
-            error += EPSILON * np.abs(value)
-            for group in stage.groups:
-                term = rounded(group.shape, _rounded_arguments(group, slots), with_kinks)
-                weights = np.repeat(group.weights[:, None], count, axis=1)
-                lost = np.abs(weights) * (term.error + EPSILON * np.abs(term.value))
-                lost += TINY * ((term.error > 0) & (weights != 0))
-                value += scatter(group.targets, weights * term.value, stage.size)
-                error += scatter(group.targets, lost, stage.size)
-                varies |= scatter(group.targets, 1.0 * (term.varies & (weights != 0)), stage.size) > 0
-                if with_kinks:
-                    is_kinked |= (
-                        scatter(group.targets, 1.0 * (term.is_kinked & (weights != 0)), stage.size) > 0
-                    )
+            _round_stage(stage, slots, with_kinks)
         return Rounded(*(table[last.first :].T for table in slots))
 
     def _shared_values(self, x: Array) -> Array:
@@ -356,6 +342,24 @@ def _arguments(group: Group, slots: Array) -> list[Array]:
     return [slots.take(leaf, axis=0) if is_slot else leaf[:, None] for leaf, is_slot in pairs]
 
 
+def _round_stage(stage: Stage, slots: Rounded, with_kinks: bool) -> None:
+    """Fill in the values of one stage's slots, with their errors, from those of the earlier slots."""
+    value, error, varies, is_kinked = (table[stage.first :][: stage.size] for table in slots)
+    value += stage.constants[:, None]
+    error += EPSILON * np.abs(value)
+    for group in stage.groups:
+        term = rounded(group.shape, _rounded_arguments(group, slots), with_kinks)
+        weights = np.repeat(group.weights[:, None], value.shape[1], axis=1)
+        is_present = weights != 0
+        lost = np.abs(weights) * (term.error + EPSILON * np.abs(term.value))
+        lost += np.where(is_present & (term.error > 0), TINY, 0)
+        value += scatter(group.targets, weights * term.value, stage.size)
+        error += scatter(group.targets, lost, stage.size)
+        varies |= scatter(group.targets, is_present & term.varies, stage.size) > 0
+        if with_kinks:
+            is_kinked |= scatter(group.targets, is_present & term.is_kinked, stage.size) > 0
+
+
 def _rounded_arguments(group: Group, slots: Rounded) -> list[Rounded]:
     return [
         Rounded(*(table.take(leaf, axis=0) for table in slots)) if is_slot else Rounded.exact(leaf[:, None])
@@ -376,7 +380,7 @@ def compile_programs(
 
 
 def compile_maps(graph: Graph, outputs: Sequence[Array | None]) -> list[Map | None]:
-    return [program and as_map(program) for program in compile_programs(graph, outputs)]
+    return [as_map(program) if program else None for program in compile_programs(graph, outputs)]
 
 
 def as_map(program: Program) -> Map:

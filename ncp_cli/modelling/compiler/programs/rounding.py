@@ -53,9 +53,8 @@ def _smooth(operation: Callable[..., Any], *operands: Rounded) -> Rounded:
     error = EPSILON * np.abs(value)
     for low, high in _at_ends(operation, operands):
         error = error + np.fmax(np.fmax(np.abs(low - value), np.abs(high - value)), 0)
-    if np.count_nonzero(
-        (value == 0) & (error == 0)
-    ):  # a product of two differences shows its error only if both move
+    if np.count_nonzero((value == 0) & (error == 0)):
+        # A product of two differences shows its error only if both move.
         moved = (
             each.value + each.error * place if np.count_nonzero(each.error) else each.value
             for place, each in enumerate(operands, 1)

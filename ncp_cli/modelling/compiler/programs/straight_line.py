@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,14 +24,22 @@ from ..graphs.shapes import slot_leaves
 from ..graphs.stages import Stage
 from .kernels import kernel
 
-_MOST_TERMS = 500  # beyond, NumPy's loops win, and compiling would take longer than a solve
 _SIGNS = {1.0: "", -1.0: "-"}  # weights that need no product
-_MOST_PRODUCTS = 4000  # in the chain rule; beyond, NumPy's loops win too
-_CALL_WORK = 110  # in the units of `host/work.py`, with what a caller does around one call
-_WORK_PER_CHARACTER = 0.011
-_FEWEST_DEEP = 40  # stages; NumPy's overhead on fewer does not repay the compiling
-_TERMS_PER_STAGE = 20  # on average; NumPy's overhead on one stage is the time of about so many terms
-_MOST_DEEP_TERMS = 100_000  # Python compiles so many in a few seconds
+
+
+class StraightLineTuning(NamedTuple):
+    """Which programs are worth writing out, and what a call of one costs."""
+
+    most_terms: int = 500  # beyond, NumPy's loops win, and compiling would take longer than a solve
+    most_products: int = 4000  # in the chain rule; beyond, NumPy's loops win too
+    fewest_deep: int = 40  # stages; NumPy's overhead on fewer does not repay the compiling
+    terms_per_stage: int = 20  # on average; NumPy's overhead on a stage is the time of so many terms
+    most_deep_terms: int = 100_000  # Python compiles so many in a few seconds
+    call_work: int = 110  # in the units of `host/work.py`, with what a caller does around one call
+    work_per_character: float = 0.011  # of the source, in the same units
+
+
+TUNING = StraightLineTuning()
 
 
 @lru_cache(maxsize=64)
@@ -45,7 +53,7 @@ def _functions(source: str) -> list[Callable[..., list[Any]]]:
     return [FunctionType(code, {"__builtins__": {}, **names}) for names in (FLOAT_NAMESPACE, NAMESPACE)]
 
 
-class _Writer:
+class _CodeWriter:
     """Writes the lines of the function. Slot k is `v{k}`, and its derivative by variable j is `d{k}_{j}`."""
 
     def __init__(self, variables: int) -> None:
@@ -66,7 +74,8 @@ class _Writer:
             for entry, target in enumerate(group.targets.tolist()):
                 terms[target].append(self._term(group, entry, slopes[target]))
         for own, constant in zip(terms, stage.constants.tolist(), strict=True):
-            own += [self._constant(constant)] if constant or not own else []
+            if constant or not own:
+                own.append(self._constant(constant))
         for slot, (own, by_variable) in enumerate(zip(terms, slopes, strict=True), stage.first):
             self.lines.append(f"v{slot} = {' + '.join(own)}")
             self.lines += [f"d{slot}_{by} = {' + '.join(parts)}" for by, parts in by_variable.items()]
@@ -113,18 +122,18 @@ class StraightLine:
         self._constants = constants
         self._cells = np.array(cells)
         self._width = width
-        self._work = _CALL_WORK + _WORK_PER_CHARACTER * len(source)
+        self._work = TUNING.call_work + TUNING.work_per_character * len(source)
 
     @staticmethod
     def if_short(stages: list[Stage], variables: int, inputs: int) -> StraightLine | None:
         """The code for the last stage's values, and for their slopes by the first `variables` inputs."""
-        if _terms(stages) + inputs > _MOST_TERMS:
+        if _terms(stages) + inputs > TUNING.most_terms:
             return None
-        writer = _Writer(variables)
+        writer = _CodeWriter(variables)
         last = stages[-1]
         for stage in stages:
             writer.stage(stage)
-            if writer.products > _MOST_PRODUCTS:
+            if writer.products > TUNING.most_products:
                 return None
         outputs = {row: f"v{last.first + row}" for row in range(last.size)}
         for row in range(last.size):
@@ -136,14 +145,14 @@ class StraightLine:
     @staticmethod
     def if_deep(stages: list[Stage], inputs: int) -> StraightLine | None:
         """The code for the values of all the stages, if those are many and small, as in a recursion."""
-        most = min(_TERMS_PER_STAGE * len(stages), _MOST_DEEP_TERMS)
-        if len(stages) < _FEWEST_DEEP or _terms(stages) + inputs > most:
+        most = min(TUNING.terms_per_stage * len(stages), TUNING.most_deep_terms)
+        if len(stages) < TUNING.fewest_deep or _terms(stages) + inputs > most:
             return None
-        if any(
-            _terms([stage]) > _MOST_TERMS for stage in stages
-        ):  # so long a sum would overflow the compiler
+        if (
+            max(_terms([stage]) for stage in stages) > TUNING.most_terms
+        ):  # it would overflow Python's compiler
             return None
-        writer = _Writer(0)
+        writer = _CodeWriter(0)
         for stage in stages:
             writer.stage(stage)
         slots = range(inputs, stages[-1].first + stages[-1].size)

@@ -13,18 +13,18 @@ from ..graphs import shapes
 from ..graphs.operations import CODE_NAMES, NAMESPACE, OPERATIONS
 from ..graphs.shapes import Shape
 
-Table = dict[str, Callable[..., Any]]
+SymbolicOperations = dict[str, Callable[..., Any]]
 ONE = sympy.S.One
 _NATIVE = {sympy.Add: "add", sympy.Mul: "mul", sympy.Pow: "whole_power"}  # all that a derivative brings in
 
 
-class Applied(sympy.Function):
+class KeptOperation(sympy.Function):
     """An operation, kept as written, with the derivative of its record. Each has a subclass of its name.
 
     SymPy's own functions would lose a formula's domain, and the accuracy of its slope in the tails.
     """
 
-    table: Table
+    table: SymbolicOperations
 
     def _eval_derivative(self, symbol: Any) -> Any:
         derivative = OPERATIONS[type(self).__name__].derivative
@@ -34,10 +34,12 @@ class Applied(sympy.Function):
         return ONE * formula  # a plain 0 becomes SymPy's
 
 
-def _table(**native: Callable[..., Any]) -> Table:
+def _table(**native: Callable[..., Any]) -> SymbolicOperations:
     """Each operation as a function of SymPy expressions. The `native` ones are SymPy's own."""
-    table: Table = {"mul": operator.mul, "div": operator.truediv, **native}
-    table |= {name: type(name, (Applied,), {"table": table}) for name in OPERATIONS if name not in table}
+    table: SymbolicOperations = {"mul": operator.mul, "div": operator.truediv, **native}
+    table |= {
+        name: type(name, (KeptOperation,), {"table": table}) for name in OPERATIONS if name not in table
+    }
     return table
 
 
@@ -51,7 +53,7 @@ def placeholders(shape: Shape) -> list[Any]:
     return [sympy.Symbol(f"a{leaf}") for leaf in range(len(shapes.slot_leaves(shape)))]
 
 
-def expression(shape: Shape, arguments: Sequence[Any], operations: Table) -> Any:
+def expression(shape: Shape, arguments: Sequence[Any], operations: SymbolicOperations) -> Any:
     if shape[0] != "partial":
         return shapes.fold(shape, operations, arguments)
     symbols = [sympy.Dummy(real=True) for _ in arguments[:-1]]
@@ -70,7 +72,7 @@ def to_shape(formula: Any, symbols: Sequence[Any]) -> tuple[Shape, list[int]]:
         if node.is_Number:
             return shapes.literal(int(node) if node.is_Integer else float(node))
         operands = list(map(shape_of, node.args))
-        if isinstance(node, Applied):
+        if isinstance(node, KeptOperation):
             return (type(node).__name__, *operands)
         name = _NATIVE[type(node)]
         return reduce(lambda left, right: (name, left, right), operands)
@@ -78,7 +80,7 @@ def to_shape(formula: Any, symbols: Sequence[Any]) -> tuple[Shape, list[int]]:
     return shape_of(formula), leaves
 
 
-class _Printer(PythonCodePrinter):
+class _CodePrinter(PythonCodePrinter):
     """Prints code in the bare names of `NAMESPACE`.
 
     SymPy's NumPy mode imports all of NumPy, which slows the start.
@@ -87,7 +89,7 @@ class _Printer(PythonCodePrinter):
     operators = {"add": " + "}
 
     def _print(self, node: Any, **settings: Any) -> str:
-        if isinstance(node, Applied):
+        if isinstance(node, KeptOperation):
             name = type(node).__name__
             operands = list(map(self._print, node.args))
             if name in self.operators:
@@ -100,13 +102,13 @@ class _Printer(PythonCodePrinter):
         return super()._print(node, **settings)
 
 
-class _TemplatePrinter(_Printer):
+class _TemplatePrinter(_CodePrinter):
     """Prints straight-line code, which leaves whatever is not finite to the program."""
 
     operators = {"add": " + ", "scale": " * ", "times_log": " * "}
 
 
-def _printer(kind: type[_Printer] = _Printer) -> _Printer:
+def _printer(kind: type[_CodePrinter] = _CodePrinter) -> _CodePrinter:
     return kind({"fully_qualified_modules": False, "inline": True, "order": "none"})
 
 

@@ -44,7 +44,9 @@ def check(context: Context, node: s.Assertion) -> None:
     if node.message is None:
         raise Fault(f"This assertion fails{failure}. Correct the data.", node.at)
     message = printable(node.message).rstrip()
-    raise Fault(f"{message}{'.' * message[-1:].isalnum()} The assertion fails{failure}.".lstrip(), node.at)
+    if message[-1:].isalnum():
+        message += "."
+    raise Fault(f"{message} The assertion fails{failure}.".lstrip(), node.at)
 
 
 def _failures(context: Context, node: s.Node, domain: Domain) -> Iterator[str]:
@@ -81,8 +83,10 @@ def comparisons(condition: s.Node) -> list[s.Comparison]:
 
 def holds(operator: str, left: Array, right: Array) -> Array:
     """Where a comparison holds. Operands that are equal but for rounding count as equal."""
-    is_close = np.isclose(left, right, rtol=_ROUNDING, atol=0) & (operator in ("==", "<=", ">="))
-    return is_close | _COMPARISONS[operator](left, right)
+    exactly = _COMPARISONS[operator](left, right)
+    if operator not in ("==", "<=", ">="):
+        return exactly
+    return exactly | np.isclose(left, right, rtol=_ROUNDING, atol=0)
 
 
 def _is_false(context: Context, test: Value, node: s.Node) -> Array:

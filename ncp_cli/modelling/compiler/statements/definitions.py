@@ -18,8 +18,7 @@ from ..values.arithmetic import fitted
 from ..values.domain import SCALAR, Domain
 from ..values.scope import Scope, Symbol
 from ..values.sets import Labels, Members, index_label
-from ..values.spaces import Space
-from ..values.value import Tensor, Value
+from ..values.value import Space, Tensor, Value
 from . import recursion
 
 _OF_ARRAYS = ("len", "diag", "transpose", "'", *reductions.OPERATIONS)
@@ -181,10 +180,12 @@ def _shaped_by(scope: Scope, name: str) -> set[str]:
         if not isinstance(node, s.Definition) or node.loop or node.keyword == "set":
             continue
         used = s.mentions(node.value)
-        if used <= names | singles and not any(
-            isinstance(part, s.ListOf | s.Load) for part in s.walk(node.value)
-        ):
-            (names if used & names else singles).add(node.name)
+        if not used <= names | singles or any(isinstance(n, s.ListOf | s.Load) for n in s.walk(node.value)):
+            continue
+        if used & names:
+            names.add(node.name)
+        else:
+            singles.add(node.name)
     return names
 
 

@@ -48,11 +48,9 @@ class Freed:
         self.followers = set(by_param)
         self._derived: set[str] = set()  # the params that are made from a freed one
         for node in scope.statements:
-            if (
-                isinstance(node, s.Definition)
-                and node.keyword == "param"
-                and s.mentions(list(formulas_of(node))) & self.followers
-            ):
+            if not (isinstance(node, s.Definition) and node.keyword == "param"):
+                continue
+            if s.mentions(list(formulas_of(node))) & self.followers:
                 self.followers.add(node.name)
                 self._derived.add(node.name)
         self._refuse_shaping()
@@ -94,15 +92,14 @@ class Freed:
                 deciding = s.mentions(node if is_shape else node.loop) & self._scope.frozen
             elif isinstance(node, s.Constraint | s.Player):  # whose filters run before the param is released
                 deciding = s.mentions([clause for clause in node.loop if not isinstance(clause, s.Binding)])
-            for name in sorted(deciding & self.followers):
-                raise Fault(f"{quoted(name)} decides a set, a size or a label here.", node.at)
+            if names := deciding & self.followers:
+                raise Fault(f"{quoted(min(names))} decides a set, a size or a label here.", node.at)
 
     def settle(self, variables: Variables) -> None:
         """Enter the bounds and the starts."""
         if self._data:
-            variables.lower[self.span], variables.upper[self.span], variables.start[self.span] = np.hstack(
-                self._data
-            )
+            span = self.span
+            variables.lower[span], variables.upper[span], variables.start[span] = np.hstack(self._data)
 
     def elements(self, name: str) -> dict[int, Form]:
         """The variable of each freed element of a param."""

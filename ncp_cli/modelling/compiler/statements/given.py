@@ -24,8 +24,7 @@ from ..expressions.set_expressions import members
 from ..values.domain import SCALAR
 from ..values.scope import Scope
 from ..values.sets import Labels, Members, Tuples, axes_of, first_of_each
-from ..values.spaces import Space
-from ..values.value import Tensor
+from ..values.value import Space, Tensor
 from . import definitions
 from .labelled import by_labels, label_text, refusal
 

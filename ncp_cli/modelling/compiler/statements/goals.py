@@ -39,22 +39,22 @@ def restated(statements: Sequence[s.Node], question: Question, at: int) -> list[
     if question.objective is not None and is_leader:
         raise InputError("This model has a leader already. Leave out the new objective, to let it choose.")
     if has_objective and not is_leader and (question.objective is not None or question.targets):
-        variables = [node for node in statements if isinstance(node, s.Variable)]
-        player = s.Player(
-            at, "optimiser", [], [s.Choice(at, s.Name(at, each.name), []) for each in variables]
-        )
-        equations = [node for node in statements if isinstance(node, s.Equation)]
-        constraints = [s.Constraint(node.at, None, node.relation, node.loop) for node in equations]
-        statements = [
-            player,
-            *(node for node in statements if not isinstance(node, s.Equation)),
-            *constraints,
-        ]
+        statements = _as_player(statements, at)
         first_player = 0
     if question.objective is None:
         return list(statements)
     objective = s.Objective(at, question.sense, s.Name(at, _OBJECTIVE))
     return [*statements[:first_player], objective, *statements[first_player:]]
+
+
+def _as_player(statements: Sequence[s.Node], at: int) -> list[s.Node]:
+    """The statements of an optimisation problem as those of one player, who chooses all its variables."""
+    variables = [node for node in statements if isinstance(node, s.Variable)]
+    choices = [s.Choice(at, s.Name(at, each.name), []) for each in variables]
+    equations = [node for node in statements if isinstance(node, s.Equation)]
+    constraints = [s.Constraint(node.at, None, node.relation, node.loop) for node in equations]
+    others = [node for node in statements if not isinstance(node, s.Equation)]
+    return [s.Player(at, "optimiser", [], choices), *others, *constraints]
 
 
 def _quantity(context: Context, key: str) -> tuple[Symbol, Array]:
@@ -95,13 +95,12 @@ def add_targets(context: Context, question: Question, pairing: Pairing, at: int)
         elements, wanted = _wanted(context, key, symbol, elements, value)
         family = symbol.space.family(name)
         names = [f"the target of {family.element_name(family.labels(each))}" for each in elements.tolist()]
-        for twice in targeted.intersection(names):
-            raise InputError(f"The question sets {twice} twice. Keep one.")
+        if twice := targeted.intersection(names):
+            raise InputError(f"The question sets {min(twice)} twice. Keep one.")
         targeted.update(names)
         slots = np.ravel(np.asarray(symbol.slots))[elements]
-        pairing.add_equations(
-            "target", names, forms.total([Form.of_slots(slots), forms.scale(wanted, -1.0)]), at
-        )
+        misses = forms.total([Form.of_slots(slots), forms.scale(wanted, -1.0)])
+        pairing.add_equations("target", names, misses, at)
     return len(targeted)
 
 
@@ -124,17 +123,16 @@ def _wanted(context: Context, key: str, symbol: Symbol, elements: Array, value: 
     except (TypeError, ValueError, OverflowError):
         numbers = np.array(np.nan)
     if not np.isfinite(numbers).all():
-        wanted = "a finite number" + f", or {len(elements):,} of them" * (len(elements) > 1)
-        raise InputError(f"The target of {key} must be {wanted}.")
+        or_several = f", or {len(elements):,} of them" if len(elements) > 1 else ""
+        raise InputError(f"The target of {key} must be a finite number{or_several}.")
     return elements, numbers
 
 
 def check_counts(freed: int, targets: int) -> None:
     """Refuse a question without an objective that is not square."""
     if freed != targets:
-        remedy = (
-            "Add a target, or an objective to maximize or minimize" if freed > targets else "Free a param"
-        )
+        add_target = "Add a target, or an objective to maximize or minimize"
+        remedy = add_target if freed > targets else "Free a param"
         raise InputError(
             f"The question has {counted(freed, 'freed element')} and {counted(targets, 'target')}, "
             f"but each needs the other. {remedy}."

@@ -10,7 +10,7 @@ from ncp_cli.core.errors import InputError, counted, quoted, suggestion
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.labels import Finder, is_numbered, is_pandas
 from ..values.sets import Members, number_label
-from ..values.spaces import Space
+from ..values.value import Space
 
 Key = tuple[Any, ...]
 
@@ -84,12 +84,11 @@ def by_labels(
         raise refusal(name, f"its set lacks the tuple ({', '.join(map(str, keys[int(ranks.argmin())]))})")
     kept = np.flatnonzero(ranks >= 0)  # a filter of the declaration leaves the rest out
     counts = np.bincount(ranks[kept], minlength=space.size)
-    is_wrong = (counts > 1) | ((counts == 0) & (not has_default))
+    is_wrong = counts > 1 if has_default else counts != 1
     if is_wrong.any():
         rank = int(is_wrong.argmax())
-        raise refusal(
-            name, f"it has {'two values' if counts[rank] else 'no value'} for {space.element(name, rank)}"
-        )
+        values = "two values" if counts[rank] else "no value"
+        raise refusal(name, f"it has {values} for {space.element(name, rank)}")
     return space, ranks[kept], [entries[position][1] for position in kept]
 
 

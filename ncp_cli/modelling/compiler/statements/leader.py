@@ -17,10 +17,9 @@ from ncp_cli.core.problem.programme import PairConstraints, Programme
 from ...language import syntax as s
 from ..expressions import loops
 from ..expressions.context import Context
-from ..graphs.adjoint import add_derivatives
 from ..graphs.forms import Form, Rows
-from ..graphs.lagrangian import subtract_constraints
-from .optimisers import Group
+from ..graphs.lagrangian import Lagrangians
+from .optimisers import OptimiserGroup
 from .pairing import Loose, Pairing, System
 from .variables import Variables
 
@@ -28,14 +27,15 @@ from .variables import Variables
 class Leader:
     """Turns a pairing into the `system` of the leader's conditions. `objectives` is the objective's slot."""
 
-    def __init__(self, context: Context, variables: Variables, group: Group, pairing: Pairing) -> None:
+    def __init__(
+        self, context: Context, variables: Variables, group: OptimiserGroup, pairing: Pairing
+    ) -> None:
         assert group.objective is not None
         self._context = context
         self._variables = variables
         self._sense = group.objective.sign
         self._duals: list[tuple[Family, Rows]] = []
         self._pairs: list[tuple[Array, ...]] = []
-        self._functions: list[tuple[Array, Array]] = []
         self._declared = self._size = variables.size
         is_paired = pairing.is_paired & (variables.lower < variables.upper)
         may_be_unfixed = ~pairing.is_claimed
@@ -48,8 +48,7 @@ class Leader:
                 self._add_own_pairs(family, span.start, np.flatnonzero(is_paired[span]), pairing.F)
         for number, loose in enumerate(sorted(pairing.loose, key=lambda each: each.node.at), 1):
             self._add_loose(loose, number)
-        self.objectives = context.scope.graph.allocate(1)
-        F = self._conditions(group)
+        F, self.objectives = self._conditions(group)
         may_be_unfixed = np.pad(may_be_unfixed, (0, self._size - self._declared))
         self.system = System(F, None, None, variables.lower, variables.upper, [], may_be_unfixed)
 
@@ -68,14 +67,11 @@ class Leader:
             members = elements if family.members is None else family.members[elements]
             family = replace(family, members=members, extents=None)
         right = self._add_dual(family, Form.of_slots(F[left]))
-        self._functions.append((left, right))
-        columns = left, right, np.zeros(len(left), bool), has_lower, has_upper
-        self._pairs.append(tuple(column[has_lower | has_upper] for column in columns))
+        self._pairs.append((left, right, np.zeros(len(left), bool), has_lower, has_upper))
 
     def _add_loose(self, loose: Loose, number: int) -> None:
         node = loose.node
         space = loose.space or loops.declare(self._context, node.loop)[0]
-        never = np.zeros(loose.size, bool)
         if loose.G is None:
             name = node.name if isinstance(node, s.Equation) and node.name else f"equation{number}"
             is_taken = any(family.name == f"{name}.dual" for family, _ in self._duals)
@@ -83,13 +79,14 @@ class Leader:
             return
         left = self._add_dual(space.family(f"pair{number}.left"), loose.G)
         right = self._add_dual(space.family(f"pair{number}.right"), loose.F)
-        self._pairs.append((left, right, ~never, ~never, never))
+        is_formula = has_lower = np.ones(loose.size, bool)
+        self._pairs.append((left, right, is_formula, has_lower, ~has_lower))
 
-    def _conditions(self, group: Group) -> Array:
-        """Add the duals to the variables, and return the slots of F."""
+    def _conditions(self, group: OptimiserGroup) -> tuple[Array, Array]:
+        """Add the duals to the variables, and return the slots of F and that of the objective."""
         graph = self._context.scope.graph
-        lagrangian = graph.allocate(1)
-        group.add_objective(self._context, self.objectives, lagrangian)
+        lagrangian = Lagrangians(graph)
+        lagrangian.add_objective(group.objective_rows(self._context), self._sense)
         rows = [(each.positions, each.positions, each.value(self._context)) for each in group.constraints]
         for family, functions in self._duals:
             positions = self._variables.append(family)
@@ -97,23 +94,15 @@ class Leader:
         F = graph.allocate(self._size)
         for positions, slots, functions in rows:
             graph.add(F[positions], functions)
-            subtract_constraints(graph, lagrangian.repeat(len(slots)), slots, functions)
-        chosen = np.flatnonzero(~self._is_multiplier)
-        add_derivatives(graph, lagrangian, np.zeros_like(chosen), chosen, F[chosen])
-        return F
+            lagrangian.subtract(slots, functions)
+        lagrangian.add_gradients(F, np.flatnonzero(~self._is_multiplier))
+        return F, lagrangian.objectives
 
     def programme(self, objective: Map) -> Programme:
         duals = np.arange(self._declared, self._size)
         multipliers = np.append(np.flatnonzero(self._is_multiplier), duals)
-        pairs = PairConstraints(*map(np.concatenate, zip(*self._pairs, strict=True))) if self._pairs else None
         chosen = np.flatnonzero(~self._is_multiplier)
-        functions = tuple(np.hstack(self._functions)) if self._functions else None
-        return Programme(
-            chosen,
-            multipliers,
-            objective,
-            self._sense,
-            pairs=pairs or None,
-            duals=len(duals),
-            functions=functions,
-        )
+        programme = Programme(chosen, multipliers, objective, self._sense, duals=len(duals))
+        if not self._pairs:
+            return programme
+        return programme.with_pairs(PairConstraints(*map(np.concatenate, zip(*self._pairs, strict=True))))

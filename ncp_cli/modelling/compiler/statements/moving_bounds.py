@@ -25,14 +25,11 @@ class MovingBounds:
         self._context = context
         self._variables = variables
         self._fixes = fixes
-        self._followers = followers
-        formulas = {
-            side: np.zeros(variables.size, np.intp) for side in _SIGNS
-        }  # by their ids; 0 for the rest
+        formulas = {side: np.zeros(variables.size, np.intp) for side in _SIGNS}  # the ids of those that move
         for which, positions, value, formula in variables.assignments(fixes, context.present_value):
             if which in formulas:
-                follows = bool(s.mentions(formula) & followers)
-                formulas[which][positions] = id(formula) * (follows & np.isfinite(np.asarray(value)))
+                own_id = id(formula) if s.mentions(formula) & followers else 0
+                formulas[which][positions] = np.where(np.isfinite(np.asarray(value)), own_id, 0)
         is_pinned = (formulas["lower"] > 0) & (formulas["lower"] == formulas["upper"])
         self.pinned = np.flatnonzero(is_pinned)
         self._sides: list[tuple[str, Array, Array]] = []  # each with its variables, and those that it adds
@@ -44,34 +41,28 @@ class MovingBounds:
                     added = variables.add(s.Variable(node.at, name, []), symbol.space.part(elements))
                     self._sides.append((side, own[elements], np.atleast_1d(np.asarray(added.slots))))
 
-    def _slacks(self) -> dict[str, Array]:
-        """For each side, the slots of the variables' distances from the bounds that follow."""
-        graph = self._context.scope.graph
-        slots = {side: np.zeros(self._variables.size, np.intp) for side in _SIGNS}
-        for which, positions, value, formula in self._variables.assignments(self._fixes, self._context.value):
-            if which in slots and s.mentions(formula) & self._followers:
-                own = np.atleast_1d(positions)
-                distance = forms.total([Form.of_slots(own), forms.scale(value, -1.0)])
-                slots[which][own] = graph.copy(forms.scale(distance, _SIGNS[which]), len(own))
-        return slots
+    def _slacks(self, side: str, bounds: Array, positions: Array) -> Array:
+        """Make slots for the distances of these variables from their bounds on one side."""
+        distance = forms.total([Form.of_slots(positions), Form.of_slots(bounds[positions]).scaled(-1.0)])
+        return self._context.scope.graph.copy(forms.scale(distance, _SIGNS[side]), len(positions))
 
     def impose(self, pairing: Pairing, owners: Array | None) -> None:
         """Lift the bounds, and add their conditions. In a game, each belongs to its variable's owner."""
         graph = self._context.scope.graph
         variables = self._variables
-        slacks = self._slacks()
+        bounds = variables.as_slots(self._fixes, always=_SIGNS)
         moved = np.concatenate([self.pinned, *(positions for _, positions, _ in self._sides)])
         start = np.nan_to_num(variables.start[moved])
         variables.start[moved] = np.clip(start, variables.lower[moved], variables.upper[moved])
         variables.lower[self.pinned] = -np.inf
         variables.upper[self.pinned] = np.inf
-        pairing.pin(Form.of_slots(slacks["lower"][self.pinned]))
+        pairing.pin(Form.of_slots(self._slacks("lower", bounds["lower"], self.pinned)))
         if owners is not None:
             owners[self.pinned] = NOBODY
         for side, positions, added in self._sides:
             getattr(variables, side)[positions] = -_SIGNS[side] * np.inf
             at = variables.declaration(int(positions[0])).at
-            slack = slacks[side][positions]
+            slack = self._slacks(side, bounds[side], positions)
             is_paired = pairing.is_claimed[positions]
             pairing.claim(added[is_paired], at)
             graph.add(pairing.F[added[is_paired]], Form.of_slots(slack[is_paired]))

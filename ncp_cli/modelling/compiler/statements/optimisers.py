@@ -23,15 +23,14 @@ from ..graphs.graph import Graph
 from ..values.arithmetic import fitted
 from ..values.domain import SCALAR, Domain
 from ..values.scope import Symbol
-from ..values.spaces import Space
-from ..values.value import Tensor
+from ..values.value import Space, Tensor
 from .definitions import define_formula
 from .pairing import difference, refuse_infinite, subtracted
 from .variables import Variables
 
 
 @dataclass
-class Constraint:
+class ConstraintRows:
     """One relation of a `subject to` line."""
 
     relation: s.Relation
@@ -71,7 +70,7 @@ class Constraint:
 
 
 @dataclass
-class Group:
+class OptimiserGroup:
     """The players of one line, or the leader, with the lines that follow; or the shared constraints."""
 
     player: s.Player | None = None
@@ -79,7 +78,7 @@ class Group:
     lines: list[s.Constraint] = field(default_factory=list)
     space: Space = Space()
     domain: Domain = field(default_factory=lambda: SCALAR)
-    constraints: list[Constraint] = field(default_factory=list)
+    constraints: list[ConstraintRows] = field(default_factory=list)
 
     def elements(self, context: Context, loop: s.Loop) -> tuple[Space, Domain, Array]:
         """The space and the domain of a loop within the players' own, and the player of each element."""
@@ -89,26 +88,24 @@ class Group:
         axes = zip(self.space.axes, space.axes, space.positions(), strict=False)
         return space, domain, self.space.ranks([own.find(axis.index(places)) for own, axis, places in axes])
 
-    def add_objective(self, context: Context, objectives: Array, lagrangians: Array) -> None:
-        """Add each optimiser's objective to its slots, and turn it to a cost in the second."""
+    def objective_rows(self, context: Context) -> Rows:
+        """Evaluate the objective, with a row for each optimiser of the group."""
         node = self.objective
         assert node is not None
         value = difference(context, s.Relation(node.value.at, node.value), self.domain)
-        rows = fitted(context.scope, value, Space(), "The objective", node.value.at)
-        context.scope.graph.add(objectives, rows)
-        context.scope.graph.add(lagrangians, forms.scale(rows, node.sign))
+        return fitted(context.scope, value, Space(), "The objective", node.value.at)
 
 
-def _grouped(statements: list[s.Node]) -> tuple[Group, Group, list[Group]]:
+def _grouped(statements: list[s.Node]) -> tuple[OptimiserGroup, OptimiserGroup, list[OptimiserGroup]]:
     """The shared constraints, the leader and the players."""
-    shared = group = Group()
-    leader = Group()
-    players: list[Group] = []
+    shared = group = OptimiserGroup()
+    leader = OptimiserGroup()
+    players: list[OptimiserGroup] = []
     for node in statements:
         if isinstance(node, s.Player):
             if any(other.player and other.player.name == node.name for other in players):
                 raise Fault(f"There is a player {quoted(node.name)} already. Rename one.", node.at)
-            players.append(group := Group(node))
+            players.append(group := OptimiserGroup(node))
         elif isinstance(node, s.Objective):
             group = leader if group is shared else group
             if group.objective is not None:
@@ -126,7 +123,7 @@ def _grouped(statements: list[s.Node]) -> tuple[Group, Group, list[Group]]:
     if leader.objective is None:
         raise Fault("A constraint needs an objective. Add a line 'minimize ...'.", shared.lines[0].at)
     leader.lines[:0] = shared.lines
-    return Group(), leader, players
+    return OptimiserGroup(), leader, players
 
 
 class Optimisers:
@@ -151,9 +148,8 @@ class Optimisers:
         for name, (group, node), (own, domain, members) in zip(names, lines, elements, strict=True):
             members = members if spaces[name] is own else np.repeat(members, spaces[name].size)
             for relation, multiplier in self._declare(name, node, spaces[name]):
-                group.constraints += [Constraint(relation, node.at, domain, multiplier, members)][
-                    : len(members)
-                ]
+                if len(members):
+                    group.constraints.append(ConstraintRows(relation, node.at, domain, multiplier, members))
 
     def _find_whole_arrays(self, spaces: dict[str, Space], nodes: dict[str, s.Constraint]) -> None:
         """Enter the space of each constraint between whole arrays.
@@ -230,13 +226,12 @@ def _taken(pending: dict[str, s.Definition], tree: object) -> list[s.Definition]
     return sorted(needed, key=lambda node: node.at)
 
 
-def _own_loop(node: s.Constraint, group: Group) -> s.Loop:
+def _own_loop(node: s.Constraint, group: OptimiserGroup) -> s.Loop:
     """A constraint's loop without the player's own index, which `subject to capacity[f]:` only repeats."""
 
     def repeats(clause: s.Node) -> bool:
-        is_bare = (
-            isinstance(clause, s.Binding) and clause.index is None and isinstance(clause.members, s.Name)
-        )
-        return is_bare and s.mentions(clause) <= set(group.domain.names)
+        if not isinstance(clause, s.Binding) or clause.index is not None:
+            return False
+        return isinstance(clause.members, s.Name) and s.mentions(clause) <= set(group.domain.names)
 
     return [clause for clause in node.loop if not repeats(clause)]

@@ -18,8 +18,7 @@ from ..graphs.forms import Constant, Form, Integers, Rows
 from ..values.arithmetic import Undefined, add, aligned, broadcastable, fitted, flat
 from ..values.domain import SCALAR, Domain
 from ..values.sets import Index, index_label
-from ..values.spaces import Space
-from ..values.value import Tensor, Value
+from ..values.value import Space, Tensor, Value
 from .shorthand import nonnegative_side
 from .variables import Variables
 
@@ -251,28 +250,31 @@ class Pairing:
 
     def origins(self, system: System, objective_at: int) -> Array:
         """For each row of the system, where the text states it. The rest are the objective's."""
-        origins = np.append(self._paired_at, np.full(self._variables.size - len(self._paired_at), -1))
-        origins = np.append(
-            origins, np.full(0 if system.overdetermined is None else len(system.overdetermined), -1)
-        )
-        for loose, (_, rows) in zip(
-            sorted(self.loose, key=lambda each: each.node.at), system.unpaired, strict=False
-        ):
+        surplus = 0 if system.overdetermined is None else len(system.overdetermined)
+        origins = np.full(self._variables.size + surplus, -1)
+        origins[: len(self._paired_at)] = self._paired_at
+        in_order = sorted(self.loose, key=lambda each: each.node.at)
+        for loose, (_, rows) in zip(in_order, system.unpaired, strict=False):
             origins[rows] = loose.node.at
         return np.where(origins < 0, objective_at, origins).astype(np.int32)
 
     def finish(self) -> System:
         """Give the loose rows to the variables without a pair."""
         variables = self._variables
-        graph = self._graph
         spare = np.flatnonzero((self._paired_at < 0) & (variables.lower < variables.upper))
         counts = [loose.size for loose in self.loose]  # the pairs come before the equations
         pairs = sum(loose.size for loose in self.loose if loose.G is not None)
         if not pairs <= len(spare) <= sum(counts):
             raise self._mismatch(spare, pairs if pairs > len(spare) else sum(counts))
         system = System(self.F, None, None, variables.lower, variables.upper, [], self.is_paired)
-        if not self.loose:
-            return system
+        if self.loose:
+            self._place_loose(system, spare, counts)
+        return system
+
+    def _place_loose(self, system: System, spare: Array, counts: list[int]) -> None:
+        """Put the loose rows in the rows of the `spare` variables. Any that are left over follow them."""
+        variables = self._variables
+        graph = self._graph
         system.lower = variables.lower.copy()
         system.upper = variables.upper.copy()
         system.lower[spare] = -np.inf
@@ -298,15 +300,15 @@ class Pairing:
                 own[rows] = False
         if system.G is not None:
             graph.add(system.G[own], Form.of_slots(np.flatnonzero(own)))
-        return system
 
     def _mismatch(self, spare: Array, rows: int) -> Fault:
         variables = self._variables
         names = ", ".join(variables.layout.name(position) for position in spare[:_NAMED])
-        names += f" and {len(spare) - _NAMED:,} more" if len(spare) > _NAMED else ""
+        if len(spare) > _NAMED:
+            names += f" and {len(spare) - _NAMED:,} more"
         if not self.loose:
             first = variables.layout.name(spare[0])
-            or_player = "let a player choose it, " * bool(self._is_chosen.any())
+            or_player = "let a player choose it, " if self._is_chosen.any() else ""
             return Fault(
                 f"{names} {'has' if len(spare) == 1 else 'have'} no pair. "
                 f"Add a line {quoted(first + ' perp ...')}, {or_player}or fix the variable.",

@@ -13,9 +13,9 @@ from ncp_cli.core.problem.layout import Layout
 from ncp_cli.core.problem.programme import EVERYBODY, NOBODY
 from ...language.source import Fault
 from ..expressions.context import Context
-from ..graphs.adjoint import add_derivatives
-from ..graphs.lagrangian import subtract_constraints
-from .optimisers import Constraint, Group, Optimisers
+from ..graphs.forms import Rows
+from ..graphs.lagrangian import Lagrangians
+from .optimisers import ConstraintRows, OptimiserGroup, Optimisers
 from .pairing import Pairing
 from .variables import Variables
 
@@ -34,38 +34,36 @@ class Players:
         signs = [each.objective.sign for each in groups if each.objective]
         self.senses = np.repeat(signs, [each.space.size for each in groups])
         self.owners = np.full(variables.size, NOBODY)
-        graph = context.scope.graph
-        self.objectives = graph.allocate(len(self.senses))
-        lagrangians = graph.allocate(len(self.senses))
+        lagrangians = Lagrangians(context.scope.graph, len(self.senses))
+        self.objectives = lagrangians.objectives
         for group, (_, span) in zip(groups, self.layout, strict=True):
             self._own(group, span.start)
         chosen = np.flatnonzero(self.owners >= 0)
         for group, (_, span) in zip(groups, self.layout, strict=True):
-            group.add_objective(context, self.objectives[span], lagrangians[span])
+            assert group.objective is not None
+            lagrangians.add_objective(group.objective_rows(context), group.objective.sign, span)
             for constraint in group.constraints:
-                self.owners[constraint.positions] = span.start + constraint.members
-                self._add(constraint, lagrangians[span])
-        add_derivatives(graph, lagrangians, self.owners[chosen], chosen, pairing.F[chosen])
+                self.owners[constraint.positions] = owners = span.start + constraint.members
+                lagrangians.subtract(constraint.positions, self._paired(constraint), owners)
+        lagrangians.add_gradients(pairing.F, chosen, self.owners[chosen])
         if optimisers.shared.constraints:
             self._share(optimisers.shared.constraints, chosen)
 
-    def _share(self, constraints: list[Constraint], chosen: Array) -> None:
-        graph = self._context.scope.graph
-        common = graph.allocate(1)
+    def _share(self, constraints: list[ConstraintRows], chosen: Array) -> None:
+        common = Lagrangians(self._context.scope.graph)
         for constraint in constraints:
             self.owners[constraint.positions] = EVERYBODY
-            self._add(constraint, common)
-        add_derivatives(graph, common, np.zeros_like(chosen), chosen, self._pairing.F[chosen])
+            common.subtract(constraint.positions, self._paired(constraint))
+        common.add_gradients(self._pairing.F, chosen)
 
-    def _add(self, constraint: Constraint, lagrangians: Array) -> None:
-        graph = self._context.scope.graph
-        positions = constraint.positions
-        value = constraint.value(self._context)
-        self._pairing.claim(positions, constraint.at)
-        graph.add(self._pairing.F[positions], value)
-        subtract_constraints(graph, lagrangians[constraint.members], positions, value)
+    def _paired(self, constraint: ConstraintRows) -> Rows:
+        """Pair a constraint's multipliers with its functions, and return those."""
+        functions = constraint.value(self._context)
+        self._pairing.claim(constraint.positions, constraint.at)
+        self._context.scope.graph.add(self._pairing.F[constraint.positions], functions)
+        return functions
 
-    def _own(self, group: Group, first: int) -> None:
+    def _own(self, group: OptimiserGroup, first: int) -> None:
         assert group.player is not None
         for choice in group.player.choices:
             _, domain, members = group.elements(self._context, choice.loop)

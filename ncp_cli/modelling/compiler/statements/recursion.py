@@ -22,7 +22,7 @@ from ..graphs.operations import VALUES
 from ..values.arithmetic import Undefined, fitted
 from ..values.domain import Domain
 from ..values.scope import Symbol
-from ..values.spaces import Space
+from ..values.value import Space
 
 _DEEPEST_TRACKED = 2000  # elements; through more, compiling again costs less than evaluating F by levels
 
@@ -80,7 +80,8 @@ def _entered(
         raise
     finally:
         del scope.symbols[node.name]
-        scope.symbols |= {node.name: before} if before else {}
+        if before:
+            scope.symbols[node.name] = before
     targets = slots.copy()
     targets[list(given)] = scope.graph.allocate(len(given))  # which nothing uses
     scope.graph.add(targets, value)

@@ -59,15 +59,10 @@ def _numbered(model: s.Model) -> tuple[list[s.Node], dict[str, str]]:
         names, aliases = _spellings({k: at for k, at in used.items() if k not in defined}, len(rows))
         declared = {aliases[name]: node for name, node in variables.items()}
         ordered = [replace(declared.get(name, s.Variable(rows[0].at, name, [])), name=name) for name in names]
-    pairs = [
-        s.Pair(
-            row.at,
-            s.Relation(row.at, s.Name(row.at, ordered[(row.number or 1) - 1].name)),
-            s.Relation(row.at, row.value),
-            [],
-        )
-        for row in rows
-    ]
+    pairs = []
+    for row in rows:
+        variable = s.Name(row.at, ordered[(row.number or 1) - 1].name)
+        pairs.append(s.Pair(row.at, s.Relation(row.at, variable), s.Relation(row.at, row.value), []))
     # A param may serve a bound, and a second declaration of a name must still be reported.
     declarations = (node for node in model.statements if isinstance(node, s.Variable))
     twice = [node for node in declarations if variables[node.name] is not node]

@@ -1,6 +1,6 @@
 """`var` and `fix`: the variables' order, bounds and starting values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,12 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions import loops
 from ..expressions.context import Context
-from ..graphs.forms import Integers, Rows
+from ..graphs.forms import Form, Integers, Rows
 from ..values.arithmetic import fitted, flat
 from ..values.domain import SCALAR, Domain
 from ..values.scope import Symbol
 from ..values.sets import Labels
-from ..values.spaces import Space
-from ..values.value import Value
+from ..values.value import Space, Value
 
 _DEFAULTS = {"lower": 0.0, "upper": np.inf, "start": np.nan}
 
@@ -77,6 +76,9 @@ class Variables:
         self.lower = arrays["lower"]
         self.upper = arrays["upper"]
         self.start = arrays["start"]
+        self._check_values()
+
+    def _check_values(self) -> None:
         is_empty = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
         wrong = is_empty | np.isinf(self.start)
         if wrong.any():
@@ -121,6 +123,21 @@ class Variables:
                 found += [Assignment(side, positions, value, fix.value) for side in ("lower", "upper")]
         return found
 
+    def as_slots(self, fixes: list[s.Fix], always: Iterable[str] = ()) -> dict[str, Array]:
+        """Put the bounds and the starts into the graph, so that they follow its inputs and variables.
+
+        For each of "lower", "upper" and "start" that depends on any, or is `always` wanted, it returns a slot
+        for each variable. That is -1 where the file gives no value.
+        """
+        found = self.assignments(fixes, self._context.value)
+        varying = {each.which for each in found if isinstance(each.value, Form)}
+        slots = {which: np.full(self.size, -1) for which in sorted({*varying, *always})}
+        for which, positions, value, _ in found:
+            if which in slots:
+                own = np.atleast_1d(positions)
+                slots[which][own] = self._context.scope.graph.copy(value, len(own))
+        return slots
+
     def declaration(self, position: int) -> s.Variable:
         return self.declared[int(np.searchsorted(self.layout.offsets, position, "right")) - 1][0]
 
@@ -133,7 +150,7 @@ class Variables:
             elif isinstance(node, s.Name):
                 symbol = self._context.symbol(node.name, domain)
             else:
-                hint = " To pair two expressions, write '0 <= G perp F >= 0'." * (verb == "paired")
+                hint = " To pair two expressions, write '0 <= G perp F >= 0'." if verb == "paired" else ""
                 raise Fault(f"Only a variable can be {verb}.{hint}")
             if symbol.keyword != "var":
                 raise Fault(f"{quoted(node.name)} is a {symbol.keyword}; only a variable can be {verb}.")
@@ -151,9 +168,8 @@ class Variables:
         pieces = []
         for formula in node.values:
             value = self._context.constant(formula, SCALAR)
-            numbers = np.atleast_1d(
-                np.nan if isinstance(value, Labels) else np.asarray(flat(self._context.scope, value))
-            )
+            rows = np.nan if isinstance(value, Labels) else flat(self._context.scope, value)
+            numbers = np.atleast_1d(np.asarray(rows))
             if not np.isfinite(numbers).all():
                 raise Fault(f"A {node.keyword} must be made of finite numbers.", formula.at)
             pieces.append(numbers)

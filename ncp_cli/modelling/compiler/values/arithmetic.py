@@ -15,8 +15,7 @@ from ..graphs.operations import VALUES, without_residue
 from .domain import SCALAR, Domain
 from .scope import Scope
 from .sets import Labels, Members
-from .spaces import Space
-from .value import Tensor, Value
+from .value import Space, Tensor, Value
 
 _TROUBLE = {
     "div": "This divides by zero or overflows",
@@ -58,19 +57,17 @@ def check_alike(scope: Scope, first: Space, second: Space, what: str) -> None:
                 f"{what} have different labels: {a.describe()} and {b.describe()}. Index them with 'for'."
             )
         if _are_shifted(a, b):
-            doubt = (
-                f"Arrays over {a.describe()} and over {b.describe()} were matched by position, not by label."
+            guess = (
+                f"Arrays over {a.describe()} and over {b.describe()} were matched by position, not by label. "
+                "Index them with 'for' to say which elements belong together."
             )
-            scope.doubts[f"{doubt} Index them with 'for' to say which elements belong together."] = None
+            scope.guesses[guess] = None
 
 
 def _are_shifted(a: Members, b: Members) -> bool:
     """Whether two sets of numbers differ, such as two spans of years. 1..n only counts, so it suits any."""
-    if (
-        a.labels is b.labels
-        or not len(a)
-        or not all(axis.is_range or axis.numbers is not None for axis in (a, b))
-    ):
+    are_numbers = all(axis.is_range or axis.numbers is not None for axis in (a, b))
+    if a.labels is b.labels or not len(a) or not are_numbers:
         return False
     if a.is_range and b.is_range:
         return a.labels != b.labels and 1 not in (a.labels[0], b.labels[0])

@@ -46,6 +46,10 @@ class Domain:
         """Whether a node is one of the indices."""
         return isinstance(node, s.Name) and node.name in self.names and not isinstance(node, s.Outer)
 
+    def enters(self, node: s.Node) -> bool:
+        """Whether a node uses any of the indices, and so may differ from row to row."""
+        return not s.mentions(node).isdisjoint(self.names)
+
     def order_of(self, name: str) -> Members | None:
         """The plain set that an index runs over, or None."""
         return self._orders[name] if name in self._orders or not self.outer else self.outer.order_of(name)

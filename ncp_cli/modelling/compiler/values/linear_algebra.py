@@ -12,8 +12,7 @@ from ..graphs.shapes import SLOT
 from .arithmetic import as_scalar, check_alike, flat, take
 from .scope import Scope
 from .sets import Labels
-from .spaces import Space
-from .value import Tensor, Value
+from .value import Space, Tensor, Value
 
 
 def whole(value: Value, user: str, ranks: Sequence[int] = (1, 2)) -> Tensor:

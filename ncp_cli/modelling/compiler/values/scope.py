@@ -18,7 +18,7 @@ from ...language.syntax import Definition, Load, Node, String, as_written, menti
 from ..graphs.forms import Constant, Integers
 from ..graphs.graph import Graph
 from .sets import Labels, Members, Set
-from .spaces import Space
+from .value import Space
 
 
 @dataclass
@@ -70,7 +70,7 @@ class Scope:
         self.is_reporting = False  # a report may be undefined, and may jump, since nothing is solved for it
         self.keeps_sparse = False  # a sparse matrix must not become dense by being scaled with an input
         self.tables: dict[tuple[str, int | None], Account] = {}  # by file and header line
-        self.doubts: dict[str, None] = {}  # what may not have been meant, once each and in order
+        self.guesses: dict[str, None] = {}  # what may not have been meant, once each and in order
         self.frozen: set[str] = set()  # the names whose numbers have decided a size, a set or a branch
         self.keeps_residues = False  # whether numbers that cancel to their rounding keep what is left
         self.has_cancelled = False
@@ -80,7 +80,7 @@ class Scope:
         if account is not None:
             key = (account.name, account.header)
             self.tables[key] = self.tables.get(key, account).joined(account)
-            self.doubts |= dict.fromkeys(account.doubts)
+            self.guesses |= dict.fromkeys(account.guesses)
 
     def varies_with_x(self, node: Node) -> bool:
         """Whether the node names a variable, or a formula in one."""

@@ -72,12 +72,9 @@ class PrimalDualActiveSet:
 
     def _new_system(self, matrix: Matrix) -> ReducedSystem | IteratedSystem:
         descent = self._descent
-        may_iterate = descent and descent.is_symmetric and self._problem.linear
-        if (
-            descent
-            and may_iterate
-            and iterating_is_cheaper(len(descent.order), matrix.nnz, descent.bandwidth)
-        ):
+        if descent is None or not (self._problem.linear and descent.is_symmetric):
+            return ReducedSystem(matrix, self._factoriser)
+        if iterating_is_cheaper(len(descent.order), matrix.nnz, descent.bandwidth):
             return IteratedSystem(matrix, descent.order)
         return ReducedSystem(matrix, self._factoriser)
 
