@@ -6,7 +6,7 @@ from ncp_cli.core.errors import InputError
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.modelling.data.files import DataFiles, agreed
-from ncp_cli.modelling.data.requests import Axis, Request
+from ncp_cli.modelling.data.requests import Request, RequestedAxis
 from ncp_cli.modelling.language.source import Fault
 from ..runs import arguments
 from . import saved_results
@@ -34,4 +34,4 @@ def _values(problem: Problem, path: Path, what: str) -> object:
         return arguments.matched(problem, saved[0], what)
     if text is not None and ("\n" not in text.strip() or text.lstrip()[0] in "[("):
         return read_numbers(text, str(path))
-    return agreed(grids, Request("start", (Axis(tuple(problem.variables)),))).values
+    return agreed(grids, Request("start", (RequestedAxis(tuple(problem.variables)),))).values

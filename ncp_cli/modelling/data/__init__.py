@@ -1,1 +1,1 @@
-"""Data files as arrays, sets and labels: text tables, workbooks and binary formats."""
+"""LoadedData files as arrays, sets and labels: text tables, workbooks and binary formats."""

@@ -1,6 +1,10 @@
 """The binary formats of NumPy, SciPy and MATLAB, and Matrix Market. Never pickles."""
 
+import bz2
+import gzip
+import io
 import math
+import re
 import zipfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -9,12 +13,59 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ncp_cli.core.errors import offered, quoted
+from ncp_cli.core.errors import counted, offered, quoted
 from ncp_cli.core.host.quiet import without_warnings
 from ..language import limits
 from ..language.source import Fault
-from .matrix_market import read_matrix_market
-from .requests import Data, Request
+from .requests import LoadedData, Request
+
+_OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}
+_FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
+_COLUMNS = {"pattern": 0, "complex": 2}  # for each entry, besides its indices; otherwise 1
+
+
+def _matrix_market(path: Path, key: str | None) -> Any:
+    """Read a Matrix Market file. SciPy would read only part of a bad number, so the text is checked first."""
+    from scipy.io import mminfo, mmread
+
+    with _OPENERS.get(path.suffix.lower(), open)(path, "rb") as stream:
+        text = stream.read(limits.TABLE_BYTES + 1)
+    if len(text) > limits.TABLE_BYTES:
+        raise Fault(f"{path.name} holds more than {limits.TABLE_BYTES:,} bytes of text. Save it as .npz.")
+    heading = re.match(rb"(?:[ \t\r]*(?:%[^\n]*)?\n)*[^\n]*\n?", text)
+    assert heading is not None
+    body = text[heading.end() :].translate(_FORTRAN_EXPONENTS)
+    _, _, entries, layout, field, _ = mminfo(io.BytesIO(heading[0]))
+    if entries > limits.ELEMENTS:
+        raise Fault(f"{path.name} holds more than {limits.ELEMENTS:,} numbers. Save it as a sparse matrix.")
+    indices = 2 if layout == "coordinate" else 0
+    _check_entries(path.name, body, heading[0].count(b"\n"), indices, field)
+    return mmread(io.BytesIO(heading[0] + body))
+
+
+def _check_entries(name: str, body: bytes, lines_before: int, indices: int, field: str) -> None:
+    width = indices + _COLUMNS.get(field, 1)
+    whole = width if field == "integer" else indices
+
+    def fits(text: bytes) -> bool:
+        try:
+            table = np.loadtxt(io.BytesIO(text), comments="%", ndmin=2)
+        except ValueError:
+            return False
+        return not table.size or (table.shape[1] == width and not (table[:, :whole] % 1).any())
+
+    if fits(body):
+        return
+    lines = body.split(b"\n")
+    first = lines_before + 1
+    while len(lines) > 1:  # bisect for the first bad line
+        half = len(lines) // 2
+        if fits(b"\n".join(lines[:half])):
+            lines, first = lines[half:], first + half
+        else:
+            lines = lines[:half]
+    numbers = counted(width, "plain whole number" if field == "integer" else "plain number")
+    raise Fault(f"{name}, line {first}: an entry of this {field} matrix needs {numbers}. Correct the line.")
 
 
 def _reader(path: Path) -> Callable[[Path, str | None], Any] | None:
@@ -72,14 +123,9 @@ def _stored_size(archive: zipfile.ZipFile, name: str) -> float:
     """The count of an archived array's numbers, from its header. A wide type counts as several."""
     with archive.open(f"{name}.npy") as stream:
         is_first_version = npy.read_magic(stream) == (1, 0)
-        shape, _, kind = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(
-            stream
-        )
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        shape, _, kind = read_header(stream)
     return math.prod(shape) * max(kind.itemsize / np.dtype(float).itemsize, 1)
-
-
-def _matrix_market(path: Path, key: str | None) -> Any:
-    return read_matrix_market(path)
 
 
 def _matlab(path: Path, key: str | None) -> Any:
@@ -100,7 +146,7 @@ _READERS: dict[str, Callable[[Path, str | None], Any]] = {
 }
 
 
-def as_data(values: Any, name: str, request: Request) -> Data:
+def as_data(values: Any, name: str, request: Request) -> LoadedData:
     """The values, which must be real and free of NaN.
 
     A single row or column becomes a vector, since MATLAB has no other kind.
@@ -128,4 +174,4 @@ def as_data(values: Any, name: str, request: Request) -> Data:
         undefined = np.argwhere(np.isnan(values))
     if len(undefined):
         raise Fault(f"{name} holds NaN for {request.element(undefined[0] + 1)}. Put a number there.")
-    return Data(values)
+    return LoadedData(values)

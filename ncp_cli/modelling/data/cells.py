@@ -1,9 +1,9 @@
-"""A file's cells as a grid of texts, and what kind of thing a cell holds."""
+"""A file's cells as a grid of texts, and what kind of thing a cell or a column's head holds."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,15 @@ _ERROR = re.compile(r"#[A-Z/]+[!?0A].*")  # as spreadsheets write them: #DIV/0!,
 _MISTYPED_NUMBER = re.compile(r"[-+−]?\.?[0-9]\S*")
 _WHOLE = re.compile(r"-?[0-9]{1,18}(\.0*)?")
 _MISSING = frozenset(("", "nan", "n/a", "na", "null", "none", "-"))
+_UNNAMED = ("", "unnamed: 0")  # the second is pandas' name for an index that it has read as a column
+_INDEX_NAMES = frozenset(
+    "i j k t id no nr index label year quarter month week day hour time period step age node bus zone".split()
+)
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|insgesamt|totaal|totale)\b.*", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"[*†]|.*:(\s|$)|\(?\w\)\s")
+_UNIT = re.compile(r"|-|units?|\[.*\]|\(.*\)", re.IGNORECASE)
+_FEWEST_WORDS = 3  # of a sentence; labels of two are common
+_SHORTEST_STEM = 3  # letters; a shorter one matches by chance
 
 
 class StoredNumber(str):
@@ -123,3 +132,39 @@ class Grid:
 
     def check(self, row: int, column: int) -> None:
         """Refuse a cell that holds neither a number nor a text. Only a workbook has such cells."""
+
+
+def is_unnamed(head: str) -> bool:
+    return head.lower() in _UNNAMED
+
+
+def is_index_name(head: str) -> bool:
+    return head.lower() in _INDEX_NAMES
+
+
+def is_named_after(head: str, names: Iterable[str]) -> bool:
+    """Whether a head is one of the names, in the singular or the plural."""
+    stem = re.sub("(ies|es|y|s|e)$", "", head.lower())
+    pattern = f"{re.escape(stem)}(ies|es|y|s|e)?"
+    return len(stem) >= _SHORTEST_STEM and any(re.fullmatch(pattern, name.lower()) for name in names)
+
+
+def is_total(cell: str) -> bool:
+    return _TOTAL.fullmatch(cell) is not None
+
+
+def totals_among(cells: list[str]) -> list[str]:
+    return list(filter(_TOTAL.fullmatch, cells))
+
+
+def is_footnote(cell: str) -> bool:
+    return _FOOTNOTE.match(cell) is not None
+
+
+def is_sentence(cell: str) -> bool:
+    return len(cell.split()) >= _FEWEST_WORDS
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell is what a row of units has under a column of labels, or is a unit in brackets."""
+    return _UNIT.fullmatch(cell) is not None

@@ -15,8 +15,8 @@ from . import workbooks
 from .binary import as_data, is_binary, read_array
 from .cells import Grid
 from .placement import read_param
-from .requests import Account, Arguments, Data, Request, SetRequest
-from .set_columns import Part, read_set
+from .requests import Account, Arguments, LoadedData, Request, SetRequest
+from .set_columns import SetPart, read_set
 from .splitting import split
 
 _UNSAID = Arguments()
@@ -28,10 +28,10 @@ class DataFiles:
         self._grids: dict[tuple[Path, str | None, str | None], list[Grid]] = {}
         self._texts: dict[Path, str] = {}
         self._arrays: dict[tuple[Path, str | None], Any] = {}
-        self._data: dict[tuple[Path, Request], Data] = {}
-        self._sets: dict[tuple[Path, SetRequest], tuple[list[Part], Account]] = {}
+        self._data: dict[tuple[Path, Request], LoadedData] = {}
+        self._sets: dict[tuple[Path, SetRequest], tuple[list[SetPart], Account]] = {}
 
-    def data(self, folder: Path, name: str, request: Request) -> Data:
+    def data(self, folder: Path, name: str, request: Request) -> LoadedData:
         path = self._path(folder, name)
         data = self._data.get((path, request))
         if data is None and is_binary(path):
@@ -46,7 +46,7 @@ class DataFiles:
             data = self._data[path, request] = agreed(self.grids(folder, name, request.arguments), request)
         return data
 
-    def set_parts(self, folder: Path, name: str, request: SetRequest) -> tuple[list[Part], Account]:
+    def set_parts(self, folder: Path, name: str, request: SetRequest) -> tuple[list[SetPart], Account]:
         path = self._path(folder, name)
         if is_binary(path):
             raise Fault(f"{name} holds numbers only. Load a set from a text table or a workbook.")
@@ -97,7 +97,7 @@ def is_workbook(path: Path) -> bool:
     return path.suffix.lower() in workbooks.ENDINGS
 
 
-def agreed(grids: Sequence[Grid], request: Request) -> Data:
+def agreed(grids: Sequence[Grid], request: Request) -> LoadedData:
     """The param from those of a file's grids that can be read. They must agree, unless labels decide."""
     readings = []
     faults = []
@@ -128,11 +128,7 @@ def _check_exists(path: Path, name: str) -> None:
             )
         if path.is_file():
             return
-        hint = (
-            suggestion(path.name, (other.name for other in path.parent.iterdir()))
-            if path.parent.is_dir()
-            else ""
-        )
+        hint = suggestion(path.name, (other.name for other in path.parent.iterdir()))
     except (OSError, ValueError):
         hint = ""
     raise Fault(f"There is no data file {quoted(name)}.{hint} Paths are relative to the problem file.")

@@ -7,10 +7,8 @@ import numpy as np
 from ncp_cli.core.errors import counted
 from ncp_cli.core.linalg.arrays import Array
 from ..language.source import Fault
-from .cells import Grid, is_error, is_value, is_word, looks_numeric
-from .frames import Frame
-from .headers import DEPTH, Clues, HeaderSearch
-from .heads import is_footnote
+from .cells import Grid, is_error, is_footnote, is_value, is_word, looks_numeric
+from .headers import DEPTH, Clues, Frame, HeaderSearch
 from .row_filters import columns_of, satisfying
 from .table_bodies import without_end, without_second_table, without_units
 from .table_widths import checked, has_row_names, with_heads
@@ -63,7 +61,7 @@ def _table(frame: Frame) -> Table:
         cause = "has no rows under its header" if frame.clues.names else "holds no numbers"
         raise Fault(f"{grid.name} {cause}. Check the file and its delimiter.")
     table = with_heads(frame, header, body)
-    _doubt_comments(frame, comments if header is None else comments[comments > header], table)
+    _note_unread_comments(frame, comments if header is None else comments[comments > header], table)
     return checked(frame, table)
 
 
@@ -78,17 +76,15 @@ def _without_comments(frame: Frame) -> tuple[Array, Array]:
     is_comment = grid.is_commented.copy()
     for row in np.flatnonzero(is_comment).tolist():
         cells = [cell for cell in grid.row(row) if cell]
-        is_header = grid.lines[row] == clues.arguments.header or (
-            row < DEPTH and cells[0] in ("#", "%") and grid.shows_gaps and bool({*clues.names} & {*cells})
-        )
+        is_marked_header = cells[0] in ("#", "%") and grid.shows_gaps and bool({*clues.names} & {*cells})
+        is_header = grid.lines[row] == clues.arguments.header or (row < DEPTH and is_marked_header)
         is_label = any(axis.find(cells[0]) is not None for axis in clues.axes)
         is_comment[row] = not (is_header or is_label or is_error(cells[0]))
     if not clues.axes and _are_only_heads(frame, np.flatnonzero(~is_comment).tolist()):
         comments = np.flatnonzero(is_comment).tolist()
         widths = {grid.widths[row] for row in comments if _may_be_data(frame, row)}
-        is_comment[[row for row in comments if grid.widths[row] in widths and _begins_a_label(grid, row)]] = (
-            False
-        )
+        data = [row for row in comments if grid.widths[row] in widths and _begins_a_label(grid, row)]
+        is_comment[data] = False
     if is_comment.all():
         raise Fault(f"{grid.name} holds no data, since all its lines are comments. Add the numbers.")
     return np.flatnonzero(~is_comment), np.flatnonzero(is_comment)
@@ -118,7 +114,7 @@ def _may_be_data(frame: Frame, comment: int) -> bool:
     return _begins_a_label(grid, comment) and any(map(is_value, rest)) and not is_spaced_prose
 
 
-def _doubt_comments(frame: Frame, comments: Array, table: Table) -> None:
+def _note_unread_comments(frame: Frame, comments: Array, table: Table) -> None:
     end = frame.margin + len(table.heads)
     rows = [row for row in comments if _may_be_data(frame, row) and frame.grid.widths[row] <= end]
     if rows:

@@ -1,18 +1,30 @@
-"""Part of step 2: the one search for a table's header."""
+"""SetPart of step 2: the search for a table's header, and what is known of the table beforehand."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.labels import Finder
 from ..language.source import Fault
-from .cells import Grid, counts_from, is_text, is_value, is_whole, is_word, looks_numeric
-from .heads import is_index_name, is_named_after, is_unit, is_unnamed
+from .cells import (
+    Grid,
+    counts_from,
+    is_index_name,
+    is_named_after,
+    is_text,
+    is_unit,
+    is_unnamed,
+    is_value,
+    is_whole,
+    is_word,
+    looks_numeric,
+)
 from .requests import Arguments
 
 DEPTH = 100  # rows from the top, among which the header is sought
@@ -38,6 +50,16 @@ class Clues:
 
     def heads_labels(self, head: str) -> bool:
         return is_index_name(head) or is_named_after(head, self.set_names)
+
+
+class _NumberRow(NamedTuple):
+    """The first row of a table that holds numbers, which may be its header or its first row of data."""
+
+    number: int
+    cells: list[str]
+    below: int  # how many rows follow it
+    is_first: bool  # whether no row that could be a header stands above it
+    is_headed: bool  # whether the row above it has a cell for each column
 
 
 class HeaderSearch:
@@ -102,7 +124,7 @@ class HeaderSearch:
         is_named = is_unnamed(corner) or self._clues.heads_labels(corner)
         if is_named or is_over_numbers or not any(map(is_value, heads)) or _are_years(heads):
             return first, first + 1
-        self._doubt_if_numbered(first, heads)
+        self._note_if_numbered(first, heads)
         return None, first
 
     def _of_a_param(self) -> tuple[int | None, int]:
@@ -111,7 +133,7 @@ class HeaderSearch:
             first = next((number for number, cells in enumerate(self._top) if len(cells) > 1), 0) + 1
         candidates = (number for number in range(first) if not self._is_dated_title(number))
         above = max(candidates, key=self._merit, default=None)
-        if first < len(self._top) - 1 and self._numbers_columns(first, above):
+        if first < len(self._top) - 1 and self._is_header_of_numbers(first, above):
             return first, first + 1
         return above, first if above is None else above + 1
 
@@ -120,7 +142,7 @@ class HeaderSearch:
         cells = self._top[number]
         labels = max((axis.matches(cells) for axis in self._clues.axes), default=0)
         is_wide = len(cells) > 1 or self._width <= 2
-        return labels * is_wide, not all(map(is_unit, cells)), number
+        return labels if is_wide else 0, not all(map(is_unit, cells)), number
 
     def _is_dated_title(self, number: int) -> bool:
         """Whether a row above the data holds a number, such as a year, and a blank row parts it from them."""
@@ -137,17 +159,15 @@ class HeaderSearch:
         heads_follow = len(following[0]) > 1 and not any(map(is_value, following[0]))
         if self._grid.shows_gaps:
             is_apart = bool(self._grid.follows_blank[self._rows[number + 1]])
-            wider_follows = heads_follow and len(following[0]) > len(cells)
-            return len(cells) < self._width and (
-                wider_follows or (is_apart and len(following[0]) > len(cells))
-            )
+            is_narrower = len(cells) < min(self._width, len(following[0]))
+            return is_narrower and (heads_follow or is_apart)
         last = self._top[-1]
         is_prose = sum(map(is_word, cells)) > 1
         is_unlike_data = list(map(is_word, cells)) != list(map(is_word, last))
         has_other_width = len(cells) != len(last) and is_word(cells[0]) and not is_word(last[0])
-        return (is_prose and (heads_follow or is_unlike_data)) or (
-            has_other_width and any(map(is_value, cells))
-        )
+        if is_prose and (heads_follow or is_unlike_data):
+            return True
+        return has_other_width and any(map(is_value, cells))
 
     def _is_data(self, number: int) -> bool:
         cells = self._top[number]
@@ -170,84 +190,123 @@ class HeaderSearch:
         heads = self._top[number - 1]
         return len(heads) >= max(len(self._top[number]), self._width, 2) and all(map(is_word, heads[1:]))
 
-    def _numbers_columns(self, number: int, above: int | None) -> bool:
-        """Whether the first row with numbers is the header, whose labels are then numbers."""
-        cells = self._top[number]
-        heads = 0 if above is None else len(self._top[above])
-        is_headed = heads == self._width > 1 or (self._grid.shows_gaps and heads > self._width > 1)
-        below = len(self._rows) - number - 1
-        if is_unnamed(cells[0]) and counts_from(cells[1:], 0) and not is_headed:
-            return True  # as pandas numbers them
-        if not self._shape:
-            return not is_headed and self._numbers_own_columns(number)
-        if (
-            counts_from(cells, 0)
-            and above is None
-            and _squeezed((below, len(cells))) == _squeezed(self._shape)
-        ):
-            return True  # pandas again, without its index
-        if (below + 1, self._width) == self._shape and not any(is_word(row[0]) for row in self._top[number:]):
-            return False  # the numbers fill the shape
-        if len(self._shape) == 1:
-            return below == 1 and self._labels_one_row(cells, self._top[number + 1])
-        rows, *_, columns = self._clues.axes
-        is_all_labels = (
-            columns.matches(cells) == len(set(cells)) == self._width > 1 and rows.find(cells[0]) is None
-        )
-        if is_all_labels and (below, len(cells)) == self._shape and not is_headed:
-            return True  # above rows without labels
-        if any(self._labels_columns(number, axis, is_headed) for axis in range(len(self._shape))):
-            return True
-        has_corner = len(cells) < self._width or rows.find(cells[0]) is None
-        return has_corner and not is_headed and (below, self._width - 1) == self._shape
+    def _is_header_of_numbers(self, number: int, above: int | None) -> bool:
+        """Whether the first row with numbers is the header, as a row of years may be.
 
-    def _numbers_own_columns(self, number: int) -> bool:
-        """The same for a param without sets. Only an empty corner above words shows it."""
-        corner, *heads = self._top[number]
-        below = self._top[number + 1 :]
+        The rules are tried in order. Each answers True or False, or None to leave it to the next. In their
+        examples, a slash stands between two rows.
+        """
+        heads = 0 if above is None else len(self._top[above])
+        is_headed = self._width > 1 and (
+            heads == self._width or (self._grid.shows_gaps and heads > self._width)
+        )
+        row = _NumberRow(number, self._top[number], len(self._rows) - number - 1, above is None, is_headed)
+        rules = (
+            self._counts_after_empty_corner,
+            self._has_no_sets,
+            self._counts_without_corner,
+            self._fills_the_shape,
+            self._heads_a_single_row,
+            self._heads_rows_without_labels,
+            self._holds_labels_of_a_set,
+            self._leaves_the_shape_below,
+        )
+        return next((answer for rule in rules if (answer := rule(row)) is not None), False)
+
+    def _counts_after_empty_corner(self, row: _NumberRow) -> bool | None:
+        """`,0,1 / a,5,6` has a header. That is how pandas writes unnamed columns."""
+        if is_unnamed(row.cells[0]) and counts_from(row.cells[1:], 0) and not row.is_headed:
+            return True
+        return None
+
+    def _has_no_sets(self, row: _NumberRow) -> bool | None:
+        """For a param without sets, only `,2020,2021 / a,5,6` has one: an empty corner above words."""
+        if self._shape:
+            return None
+        if row.is_headed:
+            return False
+        corner, *heads = row.cells
+        below = self._top[row.number + 1 :]
         if not corner and all(is_word(cells[0]) for cells in below):
             return True
         if is_word(corner):
-            self._doubt_if_numbered(number, heads)
-        elif counts_from([corner, *heads], 0) and number == 0:
+            self._note_if_numbered(row.number, heads)
+        elif counts_from(row.cells, 0) and row.number == 0:
             is_written_otherwise = not any(cell.lstrip("-").isdigit() for cells in below for cell in cells)
             if is_written_otherwise or (heads and self._grid.shows_gaps):
-                self._doubt(number)
+                self._note_possible_header(row.number)
         return False
 
-    def _labels_one_row(self, cells: list[str], values: list[str]) -> bool:
-        (axis,) = self._clues.axes
-        heads = cells[1:] if not looks_numeric(cells[0]) and axis.find(cells[0]) is None else cells
-        if len(cells) == 2 and axis.find(values[0]) is not None:
-            return False  # two rows of a label and a value
-        return axis.matches(heads) == len(heads) > 1 or len(cells) == len(axis) != 2
+    def _counts_without_corner(self, row: _NumberRow) -> bool | None:
+        """`0,1 / 5,6 / 7,8` has a header, for a 2 x 2 param. That is pandas without its index."""
+        leaves_shape = _squeezed((row.below, len(row.cells))) == _squeezed(self._shape)
+        return True if row.is_first and counts_from(row.cells, 0) and leaves_shape else None
 
-    def _labels_columns(self, number: int, across: int, is_headed: bool) -> bool:
+    def _fills_the_shape(self, row: _NumberRow) -> bool | None:
+        """`1,2 / 5,6` has no header, for a 2 x 2 param. All its numbers are needed as values."""
+        has_labels = any(is_word(cells[0]) for cells in self._top[row.number :])
+        return False if (row.below + 1, self._width) == self._shape and not has_labels else None
+
+    def _heads_a_single_row(self, row: _NumberRow) -> bool | None:
+        """For a param over one set, only `2020,2021,2022 / 5,6,7` has one: labels above one row."""
+        if len(self._shape) != 1:
+            return None
+        if row.below != 1:
+            return False
+        (axis,) = self._clues.axes
+        cells = row.cells
+        if len(cells) == 2 and axis.find(self._top[row.number + 1][0]) is not None:
+            return False  # two rows of a label and a value
+        heads = cells[1:] if not looks_numeric(cells[0]) and axis.find(cells[0]) is None else cells
+        are_labels = len(heads) > 1 and axis.matches(heads) == len(heads)
+        return are_labels or (len(cells) == len(axis) and len(cells) != 2)
+
+    def _heads_rows_without_labels(self, row: _NumberRow) -> bool | None:
+        """`2020,2021 / 5,6 / 7,8` has a header, if those years are the labels of the columns."""
+        rows, *_, columns = self._clues.axes
+        cells = row.cells
+        are_labels = self._width > 1 and columns.matches(cells) == len(set(cells)) == self._width
+        leaves_shape = (row.below, len(cells)) == self._shape
+        if are_labels and leaves_shape and rows.find(cells[0]) is None and not row.is_headed:
+            return True
+        return None
+
+    def _holds_labels_of_a_set(self, row: _NumberRow) -> bool | None:
+        """`plant,2020,2021 / a,5,6` has a header, if those years are labels of one of the sets."""
+        return True if any(self._labels_columns(row, axis) for axis in range(len(self._shape))) else None
+
+    def _leaves_the_shape_below(self, row: _NumberRow) -> bool | None:
+        """`x,10,20 / a,5,6 / b,7,8` has a header, for a 2 x 2 param whose rows have no label x."""
+        has_corner = len(row.cells) < self._width or self._clues.axes[0].find(row.cells[0]) is None
+        return has_corner and not row.is_headed and (row.below, self._width - 1) == self._shape
+
+    def _labels_columns(self, row: _NumberRow, across: int) -> bool:
         """Whether a row holds labels of the axis `across`, rather than a label of another and its values."""
-        cells = self._top[number]
+        cells = row.cells
         axis = self._clues.axes[across]
         others = [other for position, other in enumerate(self._clues.axes) if position != across]
-        has_corner = len(cells) >= self._width
-        labels = [cell for place, cell in enumerate(cells) if not looks_numeric(cell) or place < has_corner]
-        if any(other.matches(labels) for other in others) or axis.matches(cells[:has_corner]):
+        corner = cells[:1] if len(cells) >= self._width else []
+        rest = cells[len(corner) :]
+        labels = corner + [cell for cell in rest if not looks_numeric(cell)]
+        if any(other.matches(labels) for other in others) or axis.matches(corner):
             return False
-        heads = [cell for cell in cells[has_corner:] if looks_numeric(cell)]
+        heads = list(filter(looks_numeric, rest))
         positions = axis.positions(heads)
         matches = len(set(positions[positions >= 0].tolist()))
-        second = [row[1] for row in self._top[number + 1 :] if len(row) > 1]
+        second = [cells[1] for cells in self._top[row.number + 1 :] if len(cells) > 1]
         is_narrow = self._width == len(self._shape) + 1 and len(second) not in self._shape
         if is_narrow and 2 * axis.matches(second) > len(second) and cells[0]:
             return False  # a long table, whose first label is unknown
-        if is_headed:
-            return matches == len(axis) == len(heads) and not (has_corner and looks_numeric(cells[0]))
+        if row.is_headed:
+            return matches == len(axis) == len(heads) and not any(map(looks_numeric, corner))
         return matches > 0 and (matches == len(heads) or _are_ordered(heads))
 
-    def _doubt_if_numbered(self, number: int, heads: list[str]) -> None:
+    def _note_if_numbered(self, number: int, heads: list[str]) -> None:
         are_counted = len(heads) > 1 and (counts_from(heads, 0) or counts_from(heads, 1))
         if are_counted or _are_years(heads) or _are_years(heads[::-1]):
-            self._doubt(number)
+            self._note_possible_header(number)
 
-    def _doubt(self, number: int) -> None:
+    def _note_possible_header(self, number: int) -> None:
         line = self._grid.lines[self._rows[number]]
         self.guesses.append(
             f"{self._grid.name}, line {line} was read as data, but may be a header of numbers. "
@@ -268,3 +327,18 @@ def _are_ordered(cells: list[str]) -> bool:
 def _are_years(cells: list[str]) -> bool:
     are_years = len(cells) > 1 and all(is_whole(cell) and int(float(cell)) in _YEARS for cell in cells)
     return are_years and cells == sorted(set(cells))
+
+
+@dataclass
+class Frame:
+    grid: Grid
+    clues: Clues
+    margin: int = 0  # the empty columns to the left of the table
+    guesses: list[str] = field(default_factory=list)
+
+    def cells(self, row: int) -> list[str]:
+        return self.grid.row(row)[self.margin :]
+
+    def is_prose(self, cells: list[str]) -> bool:
+        """Whether cells are the words of a sentence, which spaces have parted."""
+        return not self.grid.shows_gaps and sum(map(is_word, cells)) > sum(map(is_value, cells)) + 1

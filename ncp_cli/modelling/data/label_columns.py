@@ -1,4 +1,4 @@
-"""Part of step 3: which columns hold the labels of which sets.
+"""SetPart of step 3: which columns hold the labels of which sets.
 
 A table without labels is read by position. So a column that is meant as labels must be known for one even
 when they are wrong, or a shifted or misspelt label would be a silent misread.
@@ -14,8 +14,7 @@ from ncp_cli.core.errors import listed, suggestion
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.labels import Finder
 from ncp_cli.core.problem.layout import flat_positions
-from .cells import NO_DELIMITER, is_whole, looks_numeric
-from .heads import is_index_name, is_named_after
+from .cells import NO_DELIMITER, is_index_name, is_named_after, is_whole, looks_numeric
 from .requests import Request
 from .tables import Column, Table
 
@@ -40,7 +39,9 @@ def resemble(cells: Sequence[str], finder: Finder) -> bool:
 
 def counts_from_one(finder: Finder) -> bool:
     numbers = finder.numbers
-    return bool(numbers) and numbers is not None and (numbers[0], numbers[-1]) == (1, len(numbers))
+    if not numbers:
+        return False
+    return (numbers[0], numbers[-1]) == (1, len(numbers))
 
 
 class LabelColumns:
@@ -69,7 +70,7 @@ class LabelColumns:
             return found[0] if found else None
         merits = list(map(self._merit, found))
         best, *rivals = (each for each, merit in zip(found, merits, strict=True) if merit == max(merits))
-        self._doubt_rivals(best, rivals)
+        self._note_rivals(best, rivals)
         return best
 
     def is_named(self, column: Column, axis: int) -> bool:
@@ -102,7 +103,7 @@ class LabelColumns:
         """Whether a column of numbers is meant to hold an axis's labels, rightly or not."""
         table = self._table
         finder = self._finders[axis]
-        is_first = column.number - table.margin <= (table.row_numbers is not None)
+        is_first = column.number - table.margin <= (0 if table.row_numbers is None else 1)
         is_named = self.is_named(column, axis) and column.is_whole
         if not (is_first or is_named or finder.matches(column.sample)):
             return False
@@ -148,7 +149,7 @@ class LabelColumns:
         heads = sum(self._is_named_after(column, axis) for axis, column in arrangement.items())
         return len(named), -len(counters), heads
 
-    def _doubt_rivals(self, best: Arrangement, rivals: list[Arrangement]) -> None:
+    def _note_rivals(self, best: Arrangement, rivals: list[Arrangement]) -> None:
         """Note a choice between columns that serve equally well, unless it follows the indices' order."""
         heads = [column.head.lower() for column in best.values()]
         is_reversed = bool(rivals) and heads[0] in _DESTINATIONS and heads[-1] in _ORIGINS
@@ -165,7 +166,7 @@ class LabelColumns:
                 "another choice. Name them with by=(...)."
             )
 
-    def doubt_position(self, axis: int, spare: Sequence[Column]) -> None:
+    def note_reading_by_position(self, axis: int, spare: Sequence[Column]) -> None:
         """Note that rows are read by position, if a column beside them could be meant as their labels."""
         finder = self._finders[axis]
         for column in spare:

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 from ncp_cli.core.errors import counted, offered
 from ncp_cli.core.problem.labels import Finder
+from ..language import limits
 from ..language.source import Fault
-from .cells import counts_from, is_word
-from .heads import is_total, is_unnamed
+from .cells import counts_from, is_total, is_unnamed, is_whole, is_word
 from .label_columns import Arrangement, LabelColumns, counts_from_one, heads_are_labels
 from .requests import Request
 from .row_filters import columns_of
@@ -19,7 +19,7 @@ from .tables import Column, Table
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """An axis that has no column of labels, and does not run across, runs down the rows by position."""
 
     values: Sequence[Column]
@@ -41,17 +41,15 @@ class LayoutSearch:
         self._by = [table.column(name) for name in request.arguments.by]
         tested = [table.column(name) for name in columns_of(request.arguments.where)]
         # The columns that may hold values.
+        taken = [table.row_numbers, *tested, *self._by]
         self._numeric = [
-            column
-            for column in table.columns
-            if not (
-                _is_descriptive(table, column) or column is table.row_numbers or column in tested + self._by
-            )
+            each for each in table.columns if not (each in taken or _is_descriptive(table, each))
         ]
 
-    def run(self) -> Layout:
+    def run(self) -> TableLayout:
         request = self._request
-        if len(self._by) not in (0, len(self._axes), len(self._axes) - (request.key is None)):
+        is_wide = request.key is None and len(self._by) == len(self._axes) - 1  # one index runs across
+        if self._by and len(self._by) != len(self._axes) and not is_wide:
             raise Fault(
                 f"by= names {counted(len(self._by), 'column')}, but {request.parameter} has "
                 f"{counted(len(self._axes), 'label')} for each element. Name a column for each."
@@ -98,7 +96,7 @@ class LayoutSearch:
             return {axes[0]: unknown}
         if not fits or (len(axes) > 1 and any(column is not self._table.row_numbers for column in spare)):
             return None
-        self.labels.doubt_position(axes[0], spare)
+        self.labels.note_reading_by_position(axes[0], spare)
         return {}
 
     def _unknown_labels(self, axis: int, spare: list[Column], values: Column, fits: bool) -> Column | None:
@@ -109,7 +107,7 @@ class LayoutSearch:
         is_by_position = fits and counts_from_one(self._finders[axis]) and not self._request.skips_unknown
         return None if is_by_position else first
 
-    def _of_one_column(self, values: Column) -> Layout:
+    def _of_one_column(self, values: Column) -> TableLayout:
         labels = self._down(self._axes, [values])
         if labels is None and len(self._axes) > 1:
             texts = [column for column in self._table.columns if column.is_text and column is not values]
@@ -122,7 +120,7 @@ class LayoutSearch:
                 f"{self._request.parameter}. Its columns are: {offered(self._table.heads)}. "
                 "Name them with by=(...)."
             )
-        return Layout([values], labels)
+        return TableLayout([values], labels)
 
     def _partly_matched(self, others: list[Column], values: Column) -> Arrangement | None:
         """Columns in their own order, if they are as many as the axes. Wrong labels are refused later."""
@@ -130,7 +128,7 @@ class LayoutSearch:
         chosen = next((each for each in (columns, others) if len(each) == len(self._axes)), None)
         return None if chosen is None else dict(enumerate(chosen))
 
-    def _wide(self) -> Layout | None:
+    def _wide(self) -> TableLayout | None:
         """The layout in which the heads are labels."""
         table = self._table
         if table.header is None or self._has_numbered_heads() or len(self._by) == len(self._axes):
@@ -151,7 +149,7 @@ class LayoutSearch:
         labels = self._down(down, matched) if down else {}
         if labels is None:
             return None
-        return Layout(self._with_unknown_heads(matched, labels, across), labels, across, by_heads=True)
+        return TableLayout(self._with_unknown_heads(matched, labels, across), labels, across, by_heads=True)
 
     def _is_head_of_long_table(self, column: Column) -> bool:
         """Whether the one head that is a label is so by chance."""
@@ -190,29 +188,28 @@ class LayoutSearch:
         unknown = [column for column in self._numeric if column not in taken and is_meant(column)]
         return sorted(matched + unknown, key=lambda column: column.number)
 
-    def _long_or_plain(self) -> Layout | None:
+    def _long_or_plain(self) -> TableLayout | None:
         """The layout in which the heads are no labels. Columns beyond one then count by their position."""
         table = self._table
         request = self._request
         numeric = [column for column in self._numeric if column.sample]
         values = numeric or self._numeric[-1:] or table.columns[-1:]
         if len(values) == 1 and values[0] is not table.columns[-1] and self._lists_the_set(values[0]):
-            return Layout(table.columns[-1:], {0: values[0]})  # no value is a number
+            return TableLayout(table.columns[-1:], {0: values[0]})  # no value is a number
         plain = self._plain(values) or self._plain(self._numeric)
         fits = plain is not None and (len(self._axes) == 1 or len(table) == self._shape[0])
         has_header = table.header is not None
-        may_be_sparse = request.elements is not None or (
-            request.may_omit and has_header and not self._has_numbered_heads()
-        )
+        may_omit_rows = request.may_omit and has_header and not self._has_numbered_heads()
+        may_be_sparse = request.elements is not None or may_omit_rows
         if may_be_sparse or has_header or not fits:
             # The values stand last, unless a header shows that labels do.
             for column in values[::-1][: len(self._axes) + 1 if has_header else 1]:
                 if long := self._long(values, column, strictly=fits and not may_be_sparse):
                     return long
         if plain is None and len(values) == 1 and (labels := self._down(self._axes, values)) is not None:
-            return Layout(values, labels)
+            return TableLayout(values, labels)
         if plain is None and (labels := self._partly_matched([], values[-1])) and self._begins_with_labels():
-            return Layout(values[-1:], labels)
+            return TableLayout(values[-1:], labels)
         return plain
 
     def _lists_the_set(self, column: Column) -> bool:
@@ -227,15 +224,15 @@ class LayoutSearch:
         first = next(column for column in self._table.columns if column is not self._table.row_numbers)
         return first.is_text or self._finders[0].matches(first.sample[:1]) > 0
 
-    def _long(self, numeric: list[Column] | None, values: Column, strictly: bool) -> Layout | None:
+    def _long(self, numeric: list[Column] | None, values: Column, strictly: bool) -> TableLayout | None:
         """The long layout with these values, if no other of the `numeric` columns is left over."""
         fits = len(self._axes) == 1 and len(self._table) == self._shape[0] and not self._request.may_omit
         labels = self._arranged(self._axes, [values], strictly or fits)
         if labels is None or any(c is not values and c not in labels.values() for c in numeric or ()):
             return None
-        return Layout([values], labels)
+        return TableLayout([values], labels)
 
-    def _plain(self, numeric: list[Column]) -> Layout | None:
+    def _plain(self, numeric: list[Column]) -> TableLayout | None:
         """The layout with a column for each label of an axis, in the order of its set."""
         table = self._table
         if len(self._axes) > 2 or not numeric:
@@ -257,13 +254,15 @@ class LayoutSearch:
             return False
         return self._finders[0].matches(first.sample) > 0
 
-    def _across(self, values: list[Column], labels: Arrangement, across: int) -> Layout:
+    def _across(self, values: list[Column], labels: Arrangement, across: int) -> TableLayout:
         """The layout with these columns by position, unless their heads are meant as labels."""
         finder = self._finders[across]
         heads = [column.head for column in values]
         is_headed = any(heads) and not self._has_numbered_heads()
         needs_labels = bool(labels) and labels[0] is not self._table.row_numbers and finder.numbers is None
-        return Layout(values, labels, across, is_headed and (needs_labels or heads_are_labels(heads, finder)))
+        return TableLayout(
+            values, labels, across, is_headed and (needs_labels or heads_are_labels(heads, finder))
+        )
 
     def _no_choices(self) -> Fault:
         return Fault(
@@ -284,3 +283,49 @@ class LayoutSearch:
 def _is_descriptive(table: Table, column: Column) -> bool:
     """Whether a column holds words. Without a header, one word among numbers is likelier a mistake."""
     return column.is_text and (table.header is not None or len(table) > 1 or column is table.columns[0])
+
+
+def own_layout(table: Table, request: Request) -> tuple[TableLayout, list[Finder]]:
+    """The layout for a param without sets, and the labels that the table gives it."""
+    labels = [table.column(name) for name in request.arguments.by] or _leading_texts(table, request)
+    if len(labels) > limits.INDICES:
+        raise Fault(f"{table.name} has more than {limits.INDICES} columns of labels. Check its delimiter.")
+    values = _own_values(table, request, labels)
+    finders = [Finder(_own_labels(column.distinct[0])) for column in labels]
+    if not labels and (len(table) > 1 or len(values) == 1):
+        finders = [Finder(range(1, len(table) + 1))]
+    if len(values) == 1:
+        return TableLayout(values, dict(enumerate(labels))), finders
+    heads = [column.head for column in values]
+    by_heads = bool(labels) and any(heads) and not counts_from(heads, 0)
+    across = Finder(_own_labels(list(dict.fromkeys(heads))) if by_heads else range(1, len(values) + 1))
+    return TableLayout(values, dict(enumerate(labels)), len(finders), by_heads), [*finders, across]
+
+
+def _own_labels(cells: list[str]) -> list[int | str]:
+    """The cells as labels, which are numbers if all are written as whole ones."""
+    are_numbers = all(is_whole(cell) and cell == str(int(float(cell))) for cell in cells)
+    return [int(cell) if are_numbers else cell for cell in cells if cell]
+
+
+def _leading_texts(table: Table, request: Request) -> list[Column]:
+    columns = [column for column in table.columns[:-1] if column is not table.row_numbers]
+    count = next((number for number, column in enumerate(columns) if not column.is_text), len(columns))
+    if request.key is None or not count:
+        return columns[:count]
+    is_remark = table.row_numbers is not None and len(columns[0].distinct[0]) < len(table)
+    return [] if is_remark else columns[:1]
+
+
+def _own_values(table: Table, request: Request, labels: list[Column]) -> list[Column]:
+    if request.key is not None:
+        return [table.column(request.key)]
+    tested = [table.column(name) for name in columns_of(request.arguments.where)]
+    values = [column for column in table.columns if column not in labels + tested]
+    if table.header is not None and len(values) > 1:
+        if values[0] is table.columns[0] and is_unnamed(values[0].head):  # an index, as pandas writes it
+            values = values[1:]
+        values = [c for c in values if c.has_values or not c.is_text] or values
+        while len(values) > 1 and not values[-1].sample and request.default is None and not labels:
+            values.pop()  # a title with commas is wider than the table
+    return values or table.columns[-1:]

@@ -12,21 +12,19 @@ from ncp_cli.core.problem.labels import Finder
 from ncp_cli.core.problem.layout import Ranks, flat_positions
 from ..language import limits
 from ..language.source import Fault
-from .cells import Grid
+from .cells import Grid, is_total
 from .finding import find_table
 from .headers import Clues
-from .heads import is_total
-from .layouts import Layout, LayoutSearch
-from .own_layouts import own_layout
-from .requests import Data, Request
-from .set_columns import doubt_totals
+from .layouts import LayoutSearch, TableLayout, own_layout
+from .requests import LoadedData, Request
+from .set_columns import note_totals
 from .tables import Column, Table
 from .values import DEFAULT_ADVICE, ValueReader, bad_number
 
 _SKIP_ADVICE = 'To read only the rows that the sets name, add unknown="skip" inside load(...).'
 
 
-def read_param(grid: Grid, request: Request) -> Data:
+def read_param(grid: Grid, request: Request) -> LoadedData:
     finders = [Finder(axis.labels) for axis in request.axes]
     clues = Clues(
         request.arguments,
@@ -40,13 +38,15 @@ def read_param(grid: Grid, request: Request) -> Data:
     if finders:
         return _Placement(table, request, finders, LayoutSearch(table, request, finders).run()).data()
     layout, finders = own_layout(table, request)
-    doubt_totals(table, list(layout.labels.values()))
+    note_totals(table, list(layout.labels.values()))
     data = _Placement(table, request, finders, layout).data()
     return replace(data, axes=tuple(finder.labels for finder in finders) if layout.labels else None)
 
 
 class _Placement:
-    def __init__(self, table: Table, request: Request, finders: Sequence[Finder], layout: Layout) -> None:
+    def __init__(
+        self, table: Table, request: Request, finders: Sequence[Finder], layout: TableLayout
+    ) -> None:
         self._table = table
         self._request = request
         self._finders = finders
@@ -57,7 +57,7 @@ class _Placement:
         if self._size > limits.ELEMENTS:
             raise Fault(f"The labels of {table.name} span more than {limits.ELEMENTS:,} elements.")
 
-    def data(self) -> Data:
+    def data(self) -> LoadedData:
         layout = self._layout
         columns, across = self._columns()
         rows, down = self._rows()
@@ -77,7 +77,7 @@ class _Placement:
         are_telling = (self._request.may_omit or not column.counts_rows for column in layout.labels.values())
         is_matched = bool(self._request.axes) and (layout.by_heads or any(are_telling))
         shaped = values.reshape(self._shape) if self._elements is None else values
-        return Data(shaped, account=account, is_matched=is_matched)
+        return LoadedData(shaped, account=account, is_matched=is_matched)
 
     @property
     def _axes(self) -> range:

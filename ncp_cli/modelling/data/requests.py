@@ -22,11 +22,11 @@ class Test(NamedTuple):
     values: tuple[float | str, ...]
 
 
-class Logic(NamedTuple):
+class JoinedTests(NamedTuple):
     """Parts of `where` that are joined by "and" or "or", or one after "not"."""
 
     operator: str
-    operands: tuple[Test | Logic, ...]
+    operands: tuple[Test | JoinedTests, ...]
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,11 @@ class Arguments:
     decimal: str | None = None
     header: int | None = None  # its line, or 0 if there is none
     by: tuple[str, ...] = ()
-    where: Test | Logic | None = None
+    where: Test | JoinedTests | None = None
 
 
 @dataclass(frozen=True)
-class Axis:
+class RequestedAxis:
     """A set that a param is declared over."""
 
     labels: Labels
@@ -55,7 +55,7 @@ class Request:
     """A param's numbers or labels."""
 
     parameter: str = "the table"
-    axes: tuple[Axis, ...] = ()
+    axes: tuple[RequestedAxis, ...] = ()
     key: str | None = None  # a column's or a stored array's name
     arguments: Arguments = Arguments()
     default: float | None = None  # for empty cells and absent rows
@@ -104,9 +104,8 @@ class Account:
     def joined(self, other: Account) -> Account:
         """The account of two readings of one table."""
         labels = tuple(dict.fromkeys(self.labels + other.labels))
-        return replace(
-            self, decimal=self.decimal or other.decimal, labels=labels, rows=max(self.rows, other.rows)
-        )
+        rows = max(self.rows, other.rows)
+        return replace(self, decimal=self.decimal or other.decimal, labels=labels, rows=rows)
 
     def __str__(self) -> str:
         parts = [
@@ -120,7 +119,7 @@ class Account:
 
 
 @dataclass
-class Data:
+class LoadedData:
     values: Array | Matrix  # in the shape of the axes; flat where the request lists its elements
     axes: tuple[Labels, ...] | None = None  # the table's own labels, for a param without sets
     account: Account | None = None

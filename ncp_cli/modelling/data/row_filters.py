@@ -9,22 +9,22 @@ from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.labels import Finder, loose
 from ..language.source import Fault
 from .cells import is_text
-from .requests import Logic, Test
+from .requests import JoinedTests, Test
 from .tables import Table
 from .values import ValueReader
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-def columns_of(condition: Test | Logic | None) -> list[str]:
-    if isinstance(condition, Logic):
+def columns_of(condition: Test | JoinedTests | None) -> list[str]:
+    if isinstance(condition, JoinedTests):
         return [name for operand in condition.operands for name in columns_of(operand)]
     return [] if condition is None else [condition.column]
 
 
-def satisfying(table: Table, condition: Test | Logic, decimal: str | None) -> Array:
+def satisfying(table: Table, condition: Test | JoinedTests, decimal: str | None) -> Array:
     """For each row, whether the condition holds."""
-    if isinstance(condition, Logic):
+    if isinstance(condition, JoinedTests):
         parts = [satisfying(table, operand, decimal) for operand in condition.operands]
         if condition.operator == "not":
             return ~parts[0]

@@ -11,10 +11,9 @@ from ncp_cli.core.errors import quoted
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.labels import loose
 from ..language.source import Fault
-from .cells import Grid, looks_numeric
+from .cells import Grid, looks_numeric, totals_among
 from .finding import find_table
 from .headers import Clues
-from .heads import totals_among
 from .requests import Account, SetRequest
 from .tables import Column, Table
 from .values import number
@@ -25,7 +24,7 @@ _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,14})(\.0*)?")
 _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 
 
-class Part(NamedTuple):
+class SetPart(NamedTuple):
     """One part of a set's tuples."""
 
     head: str
@@ -33,14 +32,14 @@ class Part(NamedTuple):
     positions: Array  # for each row
 
 
-def read_set(grid: Grid, request: SetRequest) -> tuple[list[Part], Account]:
+def read_set(grid: Grid, request: SetRequest) -> tuple[list[SetPart], Account]:
     set_names = (request.name, PurePath(grid.name.partition(",")[0]).stem, "name")
     table = find_table(grid, Clues(request.arguments, request.columns, set_names=set_names, is_for_set=True))
     columns = [table.column(name) for name in request.columns] or [_row_labels(table)]
     for column in columns:
         _check_cells(table, column)
     _refuse_respellings(table, columns)
-    doubt_totals(table, columns)
+    note_totals(table, columns)
     return list(map(_part, columns)), table.account(columns, len(table))
 
 
@@ -82,7 +81,7 @@ def _plainest(cells: list[str]) -> list[str]:
     return loose(re.sub(r"\.+\0", "\0", text).split("\0")[:-1])
 
 
-def doubt_totals(table: Table, labels: list[Column]) -> None:
+def note_totals(table: Table, labels: list[Column]) -> None:
     """Note a label such as "Total" whose numbers are the sums of the others'."""
     for column in labels:
         for cell in totals_among(column.distinct[0]):
@@ -105,14 +104,16 @@ def _sums_the_rest(column: Column, is_total: Array) -> bool:
     return False
 
 
-def _part(column: Column) -> Part:
+def _part(column: Column) -> SetPart:
     """The column's labels. Two cells, such as 1 and 1.0, may give the same one."""
     cells, rows = column.distinct
     labels = [_label(cell) if cell[0] in "-0123456789" else cell for cell in cells]
     if labels == cells:
-        return Part(column.head, labels, rows)
+        return SetPart(column.head, labels, rows)
     positions = {label: position for position, label in enumerate(dict.fromkeys(labels))}
-    return Part(column.head, list(positions), np.array([positions[label] for label in labels], np.intp)[rows])
+    return SetPart(
+        column.head, list(positions), np.array([positions[label] for label in labels], np.intp)[rows]
+    )
 
 
 def _label(cell: str) -> float | str:
@@ -124,8 +125,8 @@ def _label(cell: str) -> float | str:
 def _row_labels(table: Table) -> Column:
     """The words under an empty corner; or else the first column, unless it only numbers the rows."""
     columns = table.columns
-    for column in columns if table.heads[0] else ():
-        if not column.head and all(column.cells) and not column.has_values:
-            return column
+    unheaded = [each for each in columns if not each.head and all(each.cells) and not each.has_values]
+    if table.heads[0] and unheaded:
+        return unheaded[0]
     is_numbering = table.row_numbers is not None and columns[0].counts_rows and not columns[1].has_values
-    return columns[is_numbering]
+    return columns[1] if is_numbering else columns[0]

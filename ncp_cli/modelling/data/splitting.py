@@ -41,9 +41,8 @@ def _grid(text: str, name: str, delimiter: str) -> Grid:
         lines = np.arange(1, len(texts) + 1)
     else:
         cells, lengths, lines = _records(text, delimiter) or _line_by_line(texts, name, delimiter)
-    return Grid.of(
-        name, delimiter, _stripped(cells, text, delimiter), lengths, lines, _openings(texts)[lines - 1]
-    )
+    cells = _stripped(cells, text, delimiter)
+    return Grid.of(name, delimiter, cells, lengths, lines, _openings(texts)[lines - 1])
 
 
 def _flattened(rows: Iterable[list[str]]) -> tuple[list[str], Array]:
@@ -143,7 +142,8 @@ def _comma_or_spaces(lines: list[str], late: list[str]) -> list[str]:
         return [","]
     with_commas = [word for line in late for word in line.split() if "," in word]
     counts = {len(line.split()) for line in late}
-    is_headed = any("," not in line and {len(line.split())} == counts != {1} for line in lines)
+    has_spaced_head = any("," not in line and {len(line.split())} == counts for line in lines)
+    is_headed = has_spaced_head and counts != {1}
     if is_headed and with_commas and all(looks_numeric(word) and word[-1] != "," for word in with_commas):
         return [SPACES]
     if not all(map(_COMMA_NUMBER.fullmatch, with_commas)):

@@ -1,19 +1,18 @@
-"""Part of step 2: the rows that are no data. They are units, totals, footnotes, or a second table."""
+"""SetPart of step 2: the rows that are no data. They are units, totals, footnotes, or a second table."""
 
 from collections import Counter
+from itertools import compress
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
-from .cells import is_text, is_value, is_word
-from .frames import Frame
-from .headers import DEPTH
-from .heads import is_footnote, is_sentence, is_total, is_unit
+from .cells import is_footnote, is_sentence, is_text, is_total, is_unit, is_value, is_word
+from .headers import DEPTH, Frame
 
 _UNIT_ROWS = 2  # under a header
 _TELLING_CELLS = 50  # at the end of a row, which show its kind however wide it is
 
-_Pattern = tuple[bool, ...]  # for each cell of a row, whether it is a value
+_RowPattern = tuple[bool, ...]  # for each cell of a row, whether it is a value
 
 
 def without_units(frame: Frame, header: int | None, body: Array) -> Array:
@@ -60,11 +59,11 @@ def without_end(frame: Frame, rows: Array) -> Array:
     return rows[:-1] if len(rows) > 2 and _is_total(frame, rows[-1]) else rows
 
 
-def _pattern(frame: Frame, row: int) -> _Pattern:
+def _pattern(frame: Frame, row: int) -> _RowPattern:
     return tuple(map(is_value, frame.cells(row)[-_TELLING_CELLS:]))
 
 
-def _is_record(frame: Frame, row: int, usual: _Pattern) -> bool:
+def _is_record(frame: Frame, row: int, usual: _RowPattern) -> bool:
     """Whether a row has a label or a value, and is no footnote."""
     cells = frame.cells(row)
     pattern = _pattern(frame, row)
@@ -90,7 +89,7 @@ def _is_note(frame: Frame, row: int) -> bool:
     return _is_footnote(frame, row) or is_sentence(cells[0] if frame.grid.shows_gaps else " ".join(cells))
 
 
-def _without_footnotes(frame: Frame, rows: Array, usual: _Pattern) -> Array:
+def _without_footnotes(frame: Frame, rows: Array, usual: _RowPattern) -> Array:
     """The rows above the footnotes. In a list of labels, a blank row must stand before those."""
     grid = frame.grid
     end = len(rows)
@@ -130,9 +129,7 @@ def without_second_table(frame: Frame, header: int | None, body: Array) -> Array
                 repeats.append(place)
             if cells == heads or any(map(is_value, cells)) or frame.clues.has_label(cells[:1]):
                 break
-            is_header = any(
-                is_word(cell) and over for cell, over in zip(cells[1:], numeric[1:], strict=False)
-            )
+            is_header = any(map(is_word, compress(cells[1:], numeric[1:])))
             if is_header and place + 1 < len(body) and not frame.clues.skips_unknown:
                 line = grid.lines[body[place]]
                 frame.guesses.append(

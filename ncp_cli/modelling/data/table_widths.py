@@ -1,4 +1,4 @@
-"""Part of step 2: which head stands above which column, and the rows that have too many cells."""
+"""SetPart of step 2: which head stands above which column, and the rows that have too many cells."""
 
 from dataclasses import replace
 
@@ -7,8 +7,7 @@ import numpy as np
 from ncp_cli.core.linalg.arrays import Array
 from ..language.source import Fault
 from .cells import Grid, counts_from, is_text, is_value, is_whole, is_word
-from .frames import Frame
-from .headers import DEPTH
+from .headers import DEPTH, Frame
 from .tables import Table
 
 
@@ -23,8 +22,10 @@ def with_heads(frame: Frame, header: int | None, body: Array) -> Table:
     widths = grid.widths[body] - frame.margin
     widest = int(widths.max())
     heads = [] if header is None else frame.cells(header)
-    indent = int(len(heads) == widest - 1 > 0 and _lacks_corner(frame, heads, body))
-    heads = [""] * indent + heads
+    indent = 0
+    if heads and len(heads) == widest - 1 and _lacks_corner(frame, heads, body):
+        indent = 1
+        heads = ["", *heads]
     is_asked = bool(frame.clues.names) or frame.clues.arguments.header is not None
     if heads and not is_asked and _is_only_a_title(frame, heads, body):
         header = None
@@ -34,7 +35,8 @@ def with_heads(frame: Frame, header: int | None, body: Array) -> Table:
         heads = [""] * (widest if frame.clues.has_default else usual)
     elif (widths == len(heads) + 1).all():
         lasts = grid.cells[body, frame.margin + len(heads)]
-        heads += [""] * (not any(map(is_value, lasts)))  # labels may stand last, under an empty corner
+        if not any(map(is_value, lasts)):  # labels may stand last, under an empty corner
+            heads.append("")
     return Table(grid, header, heads, body, frame.margin, indent, guesses=frame.guesses)
 
 
@@ -45,9 +47,8 @@ def _lacks_corner(frame: Frame, heads: list[str], body: Array) -> bool:
     are_all_longer = bool((grid.widths[body] - frame.margin == len(heads) + 1).all())
     is_unasked_word = len(heads) == 1 and not (clues.names or clues.has_label(heads))
     is_title = is_unasked_word and grid.follows_blank[body[0]]
-    may_be_title = is_title or not (
-        len(heads) == 1 or grid.shows_gaps or clues.names or clues.has_label(heads)
-    )
+    may_be_prose = len(heads) > 1 and not (grid.shows_gaps or clues.names or clues.has_label(heads))
+    may_be_title = is_title or may_be_prose
     is_telling = len(body) > 1 or grid.openings[body[0]] == '"' or not may_be_title
     if are_all_longer and is_telling and has_row_names(grid, body, frame.margin):
         return True

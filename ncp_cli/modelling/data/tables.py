@@ -14,8 +14,17 @@ from ncp_cli.core.errors import offered, quoted, suggestion
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.labels import Finder
 from ..language.source import Fault
-from .cells import NO_DELIMITER, SPACES, Grid, counts_from, is_text, is_value, is_whole, looks_numeric
-from .heads import is_unnamed
+from .cells import (
+    NO_DELIMITER,
+    SPACES,
+    Grid,
+    counts_from,
+    is_text,
+    is_unnamed,
+    is_value,
+    is_whole,
+    looks_numeric,
+)
 from .requests import Account
 
 _SAMPLE = 50  # cells, which show what kind of column it is
@@ -147,12 +156,13 @@ class Table:
         """How the table was read, with labels in these columns and perhaps `across` its header."""
         delimiter = self.grid.delimiter
         name = _DELIMITER_NAMES.get(delimiter, f"'{delimiter}'")
+        titles = tuple(column.title for column in labels)
         return Account(
             self.name,
             "a workbook" if delimiter == NO_DELIMITER else f"delimiter {name}",
             self.decimal,
             None if self.header is None else int(self.grid.lines[self.header]),
-            (*(column.title for column in labels), *["the header"] * across),
+            (*titles, "the header") if across else titles,
             rows_read,
             tuple(self.guesses),
         )

@@ -83,14 +83,11 @@ def read_sheet(path: Path, name: str, sheet: str | None) -> Grid:
     lengths = np.array([len(row) for row in rows], np.intp)
     lines = np.arange(1, len(rows) + 1)
     cells = list(chain.from_iterable(rows))
-    grid = Sheet.of(
-        f"{name}, sheet {survey.title}", NO_DELIMITER, cells, lengths, lines, np.full(len(rows), "")
-    )
-    if sheet is None and survey.others:
-        return replace(
-            grid, advice=f' The other sheets are {offered(survey.others)}: name one with sheet="...".'
-        )
-    return grid
+    openings = np.full(len(rows), "")
+    grid = Sheet.of(f"{name}, sheet {survey.title}", NO_DELIMITER, cells, lengths, lines, openings)
+    if sheet is not None or not survey.others:
+        return grid
+    return replace(grid, advice=f' The other sheets are {offered(survey.others)}: name one with sheet="...".')
 
 
 def _too_many_cells(name: str) -> Fault:

@@ -132,8 +132,7 @@ class _Calls:
                 raise Fault(f"{quoted(clause.index)} is already in use. Rename this index.", clause.at)
             new = {name: f"{s.as_written(name)}'{next(self._marks)}" for name in s.bound_names([clause])}
             inner = {name: s.Name(clause.at, own) for name, own in new.items()} | inner
-            index = (
-                new[clause.index] if isinstance(clause.index, str) else self._substituted(clause.index, inner)
-            )
+            old = clause.index
+            index = new[old] if isinstance(old, str) else self._substituted(old, inner)
             clauses.append(s.Binding(clause.at, index, members))
         return clauses, inner

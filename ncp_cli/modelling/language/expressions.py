@@ -85,7 +85,10 @@ class ExpressionParser:
         outside, self._in_range = self._in_range, True
         last = self._sum()
         self._in_range = outside
-        return s.Range(first.at, first, last, self._sum() if self._at_step() and self.advance() else None)
+        if not self._at_step():
+            return s.Range(first.at, first, last, None)
+        self.advance()
+        return s.Range(first.at, first, last, self._sum())
 
     def _at_step(self) -> bool:
         """Whether `by` and a value come next. Without one, `2 by` is a product with a name."""
@@ -125,13 +128,13 @@ class ExpressionParser:
     def _binds(self, ahead: int) -> bool:
         if self.peek(ahead).kind not in ("name", "("):
             return False
-        depth = int(self.peek(ahead).kind == "(")
+        depth = 1 if self.peek(ahead).kind == "(" else 0
         while depth:
             ahead += 1
             kind = self.peek(ahead).kind
             if kind == "end":
                 return False
-            depth += (kind == "(") - (kind == ")")
+            depth += {"(": 1, ")": -1}.get(kind, 0)
         return self.peek(ahead + 1).is_word("in")
 
     def _binds_after_comma(self) -> bool:

@@ -25,14 +25,15 @@ def parse_point(tokens: list[Token]) -> list[s.Node]:
     others = gaps + [position for position in top if body[position].kind == ";"]
     if others:
         parser = ExpressionParser([*body, end])
-        for position in filter(parser.at_decimal_comma, commas):
-            raise Fault(DECIMAL_COMMA, body[position].at)
+        if decimal_commas := list(filter(parser.at_decimal_comma, commas)):
+            raise Fault(DECIMAL_COMMA, body[decimal_commas[0]].at)
     if commas:  # then a space separates only two plain numbers: `2 pi, 1 -2` has two values
         gaps = [gap for gap in gaps if body[gap].kind == "number"]
     cuts = sorted({*gaps, *(position for position in top if body[position].kind in (",", ";"))})
     values = []
     for first, last in pairwise([0, *cuts, len(body)]):
-        piece = body[first + (first > 0 and body[first].kind in (",", ";")) : last]
+        is_after_separator = first > 0 and body[first].kind in (",", ";")
+        piece = body[first + 1 : last] if is_after_separator else body[first:last]
         parser = ExpressionParser([*piece, end._replace(at=body[last].at) if last < len(body) else end])
         if not piece:
             raise Fault("A value is missing here. Give one number for each variable.", parser.token.at)
@@ -46,9 +47,11 @@ def _depths(tokens: list[Token]) -> list[int]:
     depths = []
     depth = 0
     for token in tokens:
-        depth -= token.kind in (")", "]", "}")
+        if token.kind in (")", "]", "}"):
+            depth -= 1
         depths.append(depth)
-        depth += token.kind in ("(", "[", "{")
+        if token.kind in ("(", "[", "{"):
+            depth += 1
     return depths
 
 

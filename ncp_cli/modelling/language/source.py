@@ -57,7 +57,8 @@ class Source:
 
     def line(self, at: int) -> str:
         """A position's line in words, with its file if that was included."""
-        return f"line {self.line_of(at)}" + f" of {self.origin(at)[0].name}" * self.is_included(at)
+        line = f"line {self.line_of(at)}"
+        return f"{line} of {self.origin(at)[0].name}" if self.is_included(at) else line
 
     def _span(self, at: int) -> tuple[int, int]:
         end = self.text.find("\n", at)

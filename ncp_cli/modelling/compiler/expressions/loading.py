@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ncp_cli.core.errors import quoted, suggestion
-from ...data.requests import Arguments, Axis, Logic, Request, SetRequest, Test
+from ...data.requests import Arguments, JoinedTests, Request, RequestedAxis, SetRequest, Test
 from ...language import limits
 from ...language import syntax as s
 from ...language.source import Fault
@@ -86,7 +86,7 @@ def load(
     dropped = frozenset[str]().union(*(axis.replaced for axis in space.axes))
     request = Request(
         name,
-        tuple(Axis(axis.labels, axis.name, axis.column) for axis in space.axes),
+        tuple(RequestedAxis(axis.labels, axis.name, axis.column) for axis in space.axes),
         key=keys[0] if keys else None,
         arguments=arguments_of(context, node),
         default=default_of(context, node, choices),
@@ -170,22 +170,22 @@ def _by(node: s.Load) -> tuple[str, ...]:
     return names
 
 
-def _condition(context: Context, node: s.Node) -> Test | Logic:
+def _condition(context: Context, node: s.Node) -> Test | JoinedTests:
     if isinstance(node, s.Logic):
-        return Logic(node.operator, tuple(_condition(context, operand) for operand in node.operands))
+        return JoinedTests(node.operator, tuple(_condition(context, operand) for operand in node.operands))
     if not isinstance(node, s.Comparison):
         raise Fault(_WHERE, node.at)
     if len(node.operators) == 2:  # low <= column <= high
         low, column, high = node.operands
         mirrored = node.operators[0].translate(str.maketrans("<>", "><"))
         tests = _test(context, column, mirrored, low), _test(context, column, node.operators[1], high)
-        return Logic("and", tests)
+        return JoinedTests("and", tests)
     if len(node.operators) > 1:
         raise Fault(_WHERE, node.at)
     return _test(context, node.operands[0], node.operators[0], node.operands[1])
 
 
-def _test(context: Context, column: s.Node, operator: str, value: s.Node) -> Test | Logic:
+def _test(context: Context, column: s.Node, operator: str, value: s.Node) -> Test | JoinedTests:
     if not isinstance(column, s.Name | s.String):
         raise Fault(_WHERE, column.at)
     name = column.name if isinstance(column, s.Name) else column.text
@@ -195,7 +195,7 @@ def _test(context: Context, column: s.Node, operator: str, value: s.Node) -> Tes
             raise Fault("A column holds single labels, not tuples. Test each column by itself.", value.at)
         return Test(name, "==", tuple(found.values))
     test = Test(name, "==" if operator == "!=" else operator, (_value(context, value),))
-    return Logic("not", (test,)) if operator == "!=" else test
+    return JoinedTests("not", (test,)) if operator == "!=" else test
 
 
 def _value(context: Context, node: s.Node) -> float | str:
