@@ -95,9 +95,8 @@ def _names_cases(recipe: Recipe, params: Finder, column: Column) -> bool:
     if _key(params, column.head):
         return False
     of_labels = [name for name, node in recipe.definitions("param").items() if node.labels is not None]
-    return column.head.lower() in _HEADS_OF_NAMES or (
-        column.is_text and not suggestion(column.head, of_labels)
-    )
+    is_other_text = column.is_text and not suggestion(column.head, of_labels)
+    return is_other_text or column.head.lower() in _HEADS_OF_NAMES
 
 
 def _param(problem: Problem, recipe: Recipe, table: Table, column: Column, key: str) -> lookup.Named:

@@ -12,9 +12,8 @@ from ncp_cli.core.errors import InputError, quoted, suggestion
 _ENDINGS = (".txt", ".nl")  # of the problem files in a folder
 _PACKAGE = Path(__file__).resolve().parents[2]
 # Inside the package in a wheel, beside it in a checkout.
-FOLDER = (
-    _PACKAGE / "problem_files" if (_PACKAGE / "problem_files").is_dir() else _PACKAGE.parent / "problem_files"
-)
+_HOME = _PACKAGE if (_PACKAGE / "problem_files").is_dir() else _PACKAGE.parent
+FOLDER = _HOME / "problem_files"
 
 
 @dataclass(frozen=True)

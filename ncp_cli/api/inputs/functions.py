@@ -58,9 +58,8 @@ def _problem(
         raise InputError("params must be a mapping of names to values, such as {'a': 1.0}.")
     functions = Functions(F, jacobian, lower, upper, pattern, bool(vectorized), are_equations)
     function = Callables(functions, dict(params or {}))
-    return Problem.standard(function, lower, upper, "mcp", _Keywords() if params else None).changed(
-        **fields_of(function)
-    )
+    problem = Problem.standard(function, lower, upper, "mcp", _Keywords() if params else None)
+    return problem.changed(**fields_of(function))
 
 
 def equations(

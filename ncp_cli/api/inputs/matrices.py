@@ -52,7 +52,7 @@ def lcp(
     _check_finite("M", _finite_rows(matrix))
     _check_finite("q", np.isfinite(offset))
     bounds = arguments.bounds(lower, upper, size)
-    problem = Problem.standard(Affine(matrix, offset), *bounds, "lcp", _Data(sparse))
+    problem = Problem.standard(Affine(matrix, offset), *bounds, "lcp", _LcpArguments(sparse))
     return arguments.described(problem, name, starts, solutions)
 
 
@@ -90,9 +90,10 @@ class _DataDependence(Dependence):
         else:
             elements = np.arange(len(values))
             given = self._given
-            rows, columns = (
-                np.divmod(elements, size) if is_dense(given) else (entry_rows(given), given.indices)
-            )
+            if is_dense(given):
+                rows, columns = np.divmod(elements, size)
+            else:
+                rows, columns = entry_rows(given), given.indices
             slopes = csr_array((x[columns], (rows, elements)), shape=(size, len(values)))
         part = self._name if self._name in ("lower", "upper") else "F"
         return {part: Slopes(np.zeros(size), csr_array((size, size)), slopes)}
@@ -106,7 +107,7 @@ class _DataDependence(Dependence):
         return with_data(self._given, values).copy() if values.ndim == 1 else values
 
 
-class _Data(Parameters):
+class _LcpArguments(Parameters):
     """The arguments of `lcp` are its params."""
 
     def __init__(self, is_sparse: bool) -> None:

@@ -67,9 +67,8 @@ def _names(family: Family, labels: list[np.ndarray]) -> list[str]:
     found = [
         finder.positions(list(texts)).tolist() for finder, texts in zip(family.finders, labels, strict=True)
     ]
-    return [
-        ""
-        if -1 in places
-        else family.element_name([axis[k] for axis, k in zip(family.axes, places, strict=True)])
-        for places in zip(*found, strict=True)
-    ]
+    names = []
+    for places in zip(*found, strict=True):
+        own = [axis[place] for axis, place in zip(family.axes, places, strict=True) if place >= 0]
+        names.append(family.element_name(own) if len(own) == len(places) else "")
+    return names

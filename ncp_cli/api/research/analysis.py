@@ -1,6 +1,6 @@
 """What kind of solution a point is: section 5 of Fischer, Izmailov and Jelitte (2023)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,18 @@ from .regularity import Activity, Regularity
 
 _LARGEST = 1500  # the ranks need dense decompositions
 _MOST_NAMED = 1000  # pairs without a variable of their own; each name is a search
-_DISTANCE = 0.1  # of the starts beside the solution
-_ASIDE = 0.002  # off the line, on which a Jacobian may be exactly singular
-_ARRIVED = 1e-2  # the papers' methods stop up to this far from a singular solution
-_STANDSTILL = 0.99  # a run that ends with a larger ratio has settled on a neighbouring solution
+
+
+class RateTuning(NamedTuple):
+    """Where the runs that show the rate of convergence begin, and which of them count."""
+
+    distance: float = 0.1  # of the starts beside the solution
+    aside: float = 0.002  # off the line, on which a Jacobian may be exactly singular
+    arrived: float = 1e-2  # the papers' methods stop up to this far from a singular solution
+    standstill: float = 0.99  # a run that ends with a larger ratio has settled on a neighbouring solution
+
+
+TUNING = RateTuning()
 
 
 def solution_at(problem: Problem, given: Array | None, start: Array, seed: int) -> Result:
@@ -67,9 +75,9 @@ def analyze(solution: Result, solver: Solver, start: Array) -> dict[str, Any]:
                 report["two_regular"], report["direction"] = regularity.two_regular_direction(solver.seed)
     starts = {"the start": start}
     if report["direction"] is not None:
-        aside = _ASIDE * np.cos(np.arange(1, problem.n + 1))
-        offset = _DISTANCE * report["direction"] + aside
-        starts |= {f"x + {_DISTANCE} v": x + offset, f"x - {_DISTANCE} v": x - offset}
+        aside = TUNING.aside * np.cos(np.arange(1, problem.n + 1))
+        offset = TUNING.distance * report["direction"] + aside
+        starts |= {f"x + {TUNING.distance} v": x + offset, f"x - {TUNING.distance} v": x - offset}
     if solver.refusal(problem) is None:
         rates = {name: _rate(problem, solver, point, x) for name, point in starts.items()}
         report["rates"] = [{"from": name, **rate} for name, rate in rates.items()]
@@ -82,10 +90,10 @@ def _rate(problem: Problem, solver: Solver, start: Array, solution: Array) -> di
     outcome = solver.run(
         problem, start[None], observe=lambda _, x: distances.append(float(np.linalg.norm(x - solution)))
     )
-    converged = bool(outcome.solved[0]) and np.linalg.norm(outcome.x[0] - solution) <= _ARRIVED
+    converged = bool(outcome.solved[0]) and np.linalg.norm(outcome.x[0] - solution) <= TUNING.arrived
     distances = [d for d, following in zip(distances, [*distances[1:], None], strict=True) if d != following]
     ratio = distances[-1] / distances[-2] if converged and len(distances) > 1 and distances[-2] else None
-    if ratio is not None and ratio > _STANDSTILL:
+    if ratio is not None and ratio > TUNING.standstill:
         converged = False
         ratio = None
     iterations = int(outcome.iterations[0])

@@ -53,10 +53,8 @@ class Bench:
             size = case.solver.method.batch_size(problem)
             for first in range(0, runs, size):
                 count = min(size, runs - first)
-                wanted = self._lists_runs, case.counts_programmes
-                yield Chunk(
-                    number, problem, case.solver, self._sampling, self._measure, first, count, *wanted
-                )
+                shared = problem, case.solver, self._sampling, self._measure
+                yield Chunk(number, *shared, first, count, self._lists_runs, case.counts_programmes)
 
     def run(self, executor: Executor | None, advance: Callable[[int], None] = lambda count: None) -> None:
         chunks = self._chunks()
@@ -65,7 +63,7 @@ class Bench:
             advance(part.runs)
 
     def _row(self, case: Case, tally: Tally) -> dict[str, Any]:
-        has_iterations = tally.solved and tally.counts_iterations
+        has_iterations = tally.solved > 0 and tally.counts_iterations
         row = {
             "problem": case.problem.name,
             "method": case.solver.method.name,

@@ -8,7 +8,7 @@ from ncp_cli.core.linalg.matrices import Matrices
 from ncp_cli.core.problem.maps import Affine, Map, Wrapper
 from ncp_cli.core.problem.problem import Problem
 
-_DEAR = 10**9  # at this much work for a value, a line search tries no length ahead of need
+_COSTLY = 10**9  # at this much work for a value, a line search tries no length ahead of need
 
 
 class Counter:
@@ -35,7 +35,7 @@ class _CountedAffine(Affine):
 
     @property
     def value_work(self) -> int:
-        return _DEAR
+        return _COSTLY
 
     def uncounted(self) -> AbstractContextManager[object]:
         return self._counter.paused()
@@ -56,7 +56,7 @@ class _Counted(Wrapper):
 
     @property
     def value_work(self) -> int:
-        return _DEAR
+        return _COSTLY
 
     def uncounted(self) -> AbstractContextManager[object]:
         return self._counter.paused()

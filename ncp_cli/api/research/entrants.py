@@ -15,7 +15,7 @@ from ncp_cli.core.errors import InputError
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.solver.driver.options import describe_options
 from ..runs import registry
-from ..runs.method_files import names_a_file
+from ..runs.registry import names_a_file
 from ..runs.solver import Solver
 
 

@@ -47,8 +47,8 @@ def case_label(row: Row) -> str:
     """A row's problem, with the size and the start where a paper's table fixes them."""
     params = [f"{name}={value:g}" for name, value in row.get("params", {}).items()]
     start = [f"from {row['start']}"] if row.get("start") else []
-    doubt = ["(inferred)"] if row.get("published", {}).get("inferred") else []
-    return " ".join([row["problem"], *params, *start, *doubt])
+    remark = ["(inferred)"] if row.get("published", {}).get("inferred") else []
+    return " ".join([row["problem"], *params, *start, *remark])
 
 
 def method_label(row: Row) -> str:

@@ -11,29 +11,33 @@ from ncp_cli.core.problem.problem import Problem
 from ncp_cli.solver.driver.reformulation import Reformulation, Smooth
 from ncp_cli.solver.verdict.local import LocalAnalysis
 
-_MOST_DEGENERATE = 8  # pairs; each doubles the matrices to examine
-_SINGULAR = 1e-9  # relative to the largest singular value, after the rows are brought to norm 1
-_DIFFERENCE = 1e-4  # with extrapolation, this step gives about eight digits
-_MOST_OPERATIONS = 2e10  # for all those matrices: a few seconds
-_LARGEST_EXHAUSTED = 100  # variables, for a search of every cone
-_LONGEST = 1e6  # a direction that must be longer lies in a cone that is flat but for rounding
-_NEARLY_ONE = 0.99
 
-# The directions that are tried.
-_AXES = 4
-_IN_EACH_CONE = 3
-_AROUND_CENTRE = 0.9  # the centre is 1 from each wall, so these stay inside
-_AT_RANDOM = 6
+class RegularityTuning(NamedTuple):
+    """How much is examined, in which directions, and which margins decide."""
 
-_REGULAR = 1e-4  # a margin well above the differences' error
-_IRREGULAR = 1e-7  # a margin within the differences' error
-_AFAR = 0.1  # the distance at which Phi' shows its scale, if its slope at the solution is 0
-_DIGITS = 12  # of a direction that is reported
+    most_degenerate: int = 8  # pairs; each doubles the matrices to examine
+    most_operations: float = 2e10  # for all those matrices: a few seconds
+    largest_exhausted: int = 100  # variables, for a search of every cone
+    singular: float = 1e-9  # of the largest singular value, after the rows are brought to norm 1
+    longest: float = 1e6  # a direction that must be longer lies in a cone that is flat but for rounding
+    nearly_one: float = 0.99  # the least product with each wall's normal, of a direction well inside a cone
+    axes: int = 4  # directions along the longest rows of the kernel
+    in_each_cone: int = 3  # random directions
+    around_centre: float = 0.9  # the centre is 1 from each wall, so these stay inside
+    at_random: int = 6  # directions, where there are too many cones to search
+    difference: float = 1e-4  # with extrapolation, this step gives about eight digits
+    regular: float = 1e-4  # a margin well above the differences' error
+    irregular: float = 1e-7  # a margin within the differences' error
+    afar: float = 0.1  # the distance at which Phi' shows its scale, if its slope at the solution is 0
+    digits: int = 12  # of a direction that is reported
+
+
+TUNING = RegularityTuning()
 
 
 def _unit_rows(matrix: Array) -> Array:
     norms = np.linalg.norm(matrix, axis=1, keepdims=True)
-    return matrix / np.where(norms > _SINGULAR, norms, np.inf)
+    return matrix / np.where(norms > TUNING.singular, norms, np.inf)
 
 
 def _interior(normals: Array) -> Array | None:
@@ -43,11 +47,22 @@ def _interior(normals: Array) -> Array | None:
     if not len(normals):
         return np.zeros(normals.shape[1])
     rows = _unit_rows(normals)
-    found = linprog(np.zeros(normals.shape[1]), -rows, -np.ones(len(rows)), bounds=(-_LONGEST, _LONGEST))
+    found = linprog(
+        np.zeros(normals.shape[1]), -rows, -np.ones(len(rows)), bounds=(-TUNING.longest, TUNING.longest)
+    )
     if found.status != 0:
         return None
     shortest = np.linalg.lstsq(rows, np.ones(len(rows)), rcond=None)[0]
-    return shortest if (rows @ shortest > _NEARLY_ONE).all() else found.x
+    return shortest if (rows @ shortest > TUNING.nearly_one).all() else found.x
+
+
+def _in_each_cone(normals: Array, random: np.random.Generator) -> Iterator[Array]:
+    """Yield a few random directions from each cone in which the products with the normals keep a sign."""
+    size = normals.shape[1]
+    for signs in product((-1, 1), repeat=len(normals)):
+        if (centre := _interior(np.array(signs)[:, None] * normals)) is not None:
+            offsets = random.uniform(-TUNING.around_centre, TUNING.around_centre, (TUNING.in_each_cone, size))
+            yield from centre + offsets / np.sqrt(size)
 
 
 class Activity(NamedTuple):
@@ -80,7 +95,7 @@ class Regularity:
             chosen = np.where(activity.strictly_active[:, None], self._G, self._F)
             rows = _unit_rows(chosen * ~activity.degenerate[:, None])
             values, basis = np.linalg.svd(rows)[1:]
-            self.rank = int(np.count_nonzero(values > _SINGULAR))
+            self.rank = int(np.count_nonzero(values > TUNING.singular))
             self._kernel = basis[self.rank :].T
 
     def _choices(self) -> Iterator[Array]:
@@ -90,7 +105,7 @@ class Regularity:
         free = self._activity.inside.copy()
         free[self._degenerate] = released
         matrix = _unit_rows(np.where(free[:, None], self._F, self._G))
-        is_regular = np.linalg.svd(matrix, compute_uv=False)[-1] > _SINGULAR
+        is_regular = np.linalg.svd(matrix, compute_uv=False)[-1] > TUNING.singular
         return float(np.linalg.slogdet(matrix)[0]) if is_regular else 0.0
 
     def bd_and_r(self) -> tuple[bool | None, bool | None]:
@@ -101,13 +116,12 @@ class Regularity:
         """
         count = len(self._degenerate)
         rows = self._degenerate
-        if count > _MOST_DEGENERATE or 2**count * self._problem.n**3 > _MOST_OPERATIONS:
+        if count > TUNING.most_degenerate or 2**count * self._problem.n**3 > TUNING.most_operations:
             free = np.flatnonzero(~self._activity.strictly_active)
             block = self._F[np.ix_(free, free)]
-            is_standard = self._problem.G is None
-            definite = (
-                is_standard and np.linalg.eigvalsh(block + block.T)[0] > _SINGULAR * np.abs(block).max()
-            )
+            if self._problem.G is not None:
+                return None, None
+            definite = np.linalg.eigvalsh(block + block.T)[0] > TUNING.singular * np.abs(block).max()
             return (True, True) if definite else (None, None)
         signs = [(released, self._determinant_sign(released)) for released in self._choices()]
         singular = [released for released, sign in signs if sign == 0]
@@ -136,39 +150,37 @@ class Regularity:
             return None, None
         self._cokernel = np.linalg.svd(self._base)[0][:, self.rank :]
         longest_first = np.argsort(-np.linalg.norm(kernel, axis=1), kind="stable")
-        axes = kernel[longest_first[: min(size, _AXES)]]
+        axes = kernel[longest_first[: min(size, TUNING.axes)]]
         inward = kernel.T @ (self._activity.sign * self._activity.degenerate)
         candidates = [sign * axis for axis in [*axes, inward] for sign in (-1, 1)]
         normals = (self._G + self._F)[self._degenerate] @ kernel
-        normals = normals[np.linalg.norm(normals, axis=1) > _SINGULAR]
-        exhaustive = len(normals) <= _MOST_DEGENERATE and self._problem.n <= _LARGEST_EXHAUSTED
-        for signs in product((-1, 1), repeat=len(normals)) if exhaustive else ():
-            if (centre := _interior(np.array(signs)[:, None] * normals)) is not None:
-                offsets = random.uniform(-_AROUND_CENTRE, _AROUND_CENTRE, (_IN_EACH_CONE, size))
-                candidates += list(centre + offsets / np.sqrt(size))
-        if not exhaustive:
-            candidates += list(random.standard_normal((_AT_RANDOM, size)))
-        doubt = not exhaustive
+        normals = normals[np.linalg.norm(normals, axis=1) > TUNING.singular]
+        exhaustive = len(normals) <= TUNING.most_degenerate and self._problem.n <= TUNING.largest_exhausted
+        if exhaustive:
+            candidates += _in_each_cone(normals, random)
+        else:
+            candidates += list(random.standard_normal((TUNING.at_random, size)))
+        is_undecided = not exhaustive
         for candidate in candidates:
-            if np.linalg.norm(candidate) > _SINGULAR:
+            if np.linalg.norm(candidate) > TUNING.singular:
                 direction = kernel @ candidate / np.linalg.norm(candidate)
                 margin = self._margin(direction)
-                if margin > _REGULAR:
-                    return True, direction.round(_DIGITS) + 0.0
-                doubt = doubt or not margin < _IRREGULAR
-        return None if doubt else False, None
+                if margin > TUNING.regular:
+                    return True, direction.round(TUNING.digits) + 0.0
+                is_undecided = is_undecided or not margin < TUNING.irregular
+        return None if is_undecided else False, None
 
     def _smooth_jacobian(self, x: Array) -> Array:
         return to_dense(self._phi.linearise(self._problem.at(x[None]))[1].item(0))
 
     def _margin(self, direction: Array) -> float:
         """The least singular value of B(v), by extrapolated one-sided differences of the exact Phi'."""
-        steps = _DIFFERENCE / np.array([1, 2, 4])
+        steps = TUNING.difference / np.array([1, 2, 4])
         slopes = [(self._smooth_jacobian(self._x + t * direction) - self._base) / t for t in steps]
         second = (slopes[0] - 6 * slopes[1] + 8 * slopes[2]) / 3
         if not np.isfinite(second).all():
             return np.nan
         least = np.linalg.svd(self._cokernel.T @ second @ self._kernel, compute_uv=False)[-1]
-        afar = self._smooth_jacobian(self._x + _AFAR * direction) - self._base
-        from_afar = np.abs(afar).max(where=np.isfinite(afar), initial=0) / _AFAR
+        afar = self._smooth_jacobian(self._x + TUNING.afar * direction) - self._base
+        from_afar = np.abs(afar).max(where=np.isfinite(afar), initial=0) / TUNING.afar
         return float(least / max(np.abs(second).max(), from_afar, FLOOR))

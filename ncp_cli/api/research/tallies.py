@@ -149,7 +149,7 @@ def _run_starts(chunk: Chunk) -> Tally:
     tally = Tally()
     if chunk.measure is ITERATIONS and not (chunk.lists_runs or chunk.counts_programmes):
         outcome = chunk.solver.run(chunk.problem, starts)
-        is_left = (outcome.stop == Stop.TIME_LIMIT) & (chunk.count > 1)
+        is_left = outcome.stop == Stop.TIME_LIMIT if chunk.count > 1 else np.zeros(1, bool)
         tally = _tallied(chunk.problem, outcome, ~is_left)
     elif chunk.measure is TIME:  # imports and derivatives are made once, and are not timed
         replace(chunk.solver, max_iter=1).run(chunk.problem, starts[:1])

@@ -135,7 +135,7 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
 
 def described(problem: Problem, name: Any, starts: Any, solutions: Any) -> Problem:
     """The problem with the name, the starts and the known solutions that a file would give it."""
-    if name is starts is solutions is None:
+    if name is None and starts is None and solutions is None:
         return problem
     if not isinstance(name, str | None):
         raise InputError(f"The name must be a text, not a {type(name).__name__}.")
@@ -198,10 +198,12 @@ def _series_by_name(problem: Problem, series: Any) -> dict[str, Any] | None:
 def names_elements(family: Family, given: Any) -> bool:
     """Whether a dict, a Series or a DataFrame is labelled by a family's sets, and so is not read by position.
 
-    One word shows it. Whole numbers must all be labels, since pandas leaves them on rows that were filtered.
+    One matching word is enough. Whole numbers must all match, since they may be only pandas' row numbers.
     """
-    if isinstance(given, Mapping) or not has_labels(given):
-        return isinstance(given, Mapping)
+    if isinstance(given, Mapping):
+        return True
+    if not has_labels(given):
+        return False
     from ncp_cli.modelling.compiler.statements.labelled import label_text
 
     index = given.axes[0]

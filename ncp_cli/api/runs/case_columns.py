@@ -77,11 +77,9 @@ def _columns(problem: Problem, given: Mapping[str, Any]) -> dict[str, Array]:
 
 def _is_one_value(problem: Problem, name: str, values: Any) -> bool:
     is_series = is_pandas(values) and values.ndim == 1 and values.index.dtype.kind not in "iu"
-    return (
-        is_series
-        and name in problem.quantities
-        and arguments.names_elements(problem.quantities[name].family, values)
-    )
+    if not is_series or name not in problem.quantities:
+        return False
+    return arguments.names_elements(problem.quantities[name].family, values)
 
 
 def _aligned(given: dict[str, Any]) -> dict[str, Any]:
@@ -99,9 +97,8 @@ def _aligned(given: dict[str, Any]) -> dict[str, Any]:
 def _column(name: str, values: Any) -> Array:
     if hasattr(values, "to_numpy"):  # a DataFrame's rows are matched by its labels
         values = [row for _, row in values.iterrows()] if values.ndim == 2 else values.to_numpy()
-    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Sequence | np.ndarray):
-        raise InputError(f"{quoted(name)} needs a list or an array, with one value for each case.")
-    if isinstance(values, np.ndarray) and not values.ndim:
+    is_list = isinstance(values, Sequence) and not isinstance(values, str | bytes)
+    if not (is_list or (isinstance(values, np.ndarray) and values.ndim)):
         raise InputError(f"{quoted(name)} needs a list or an array, with one value for each case.")
     if len(values) and _are_tables(values):
         return np.fromiter(values, object, len(values))

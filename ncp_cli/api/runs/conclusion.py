@@ -103,14 +103,13 @@ def _solution(
             F = _stated_F(problem, working, points)
             residual = float(natural_residual(working, points)[0])
             message = collapse_warning(working, points, rule) or message
-    local = ending.local or LocalAnalysis(form, x.copy(), seed, max(residual, TINY) * rule.is_published)
+    leeway = max(residual, TINY) if rule.is_published else 0.0
+    local = ending.local or LocalAnalysis(form, x.copy(), seed, leeway)
     review = Review(problem, local, ending.is_regular, ending.findings, ending.seconds_left)
     notes: list[Note] = []
     if not problem.F.vectorised:
         notes = _on_jacobian(problem, ending, x, seed)
         review.notes  # noqa: B018 - now, since a user's own function may change later
-    objective = _objective(problem, x)
-    iterations = ending.iterations
     return Result(
         problem,
         method,
@@ -118,14 +117,13 @@ def _solution(
         message,
         x,
         F,
-        iterations,
+        ending.iterations,
         residual,
-        objective,
-        (),
-        trace,
-        notes,
-        review,
-        local,
+        _objective(problem, x),
+        _trace=trace,
+        _notes=notes,
+        _review=review,
+        _local=local,
     )
 
 

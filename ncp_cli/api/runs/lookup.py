@@ -156,5 +156,7 @@ def reported(layout: Layout, quantities: Mapping[str, Quantity], names: Iterable
     wanted = reports(quantities)
     for name in names:
         with suppress(UnknownName):
-            wanted += [each for each in [find(layout, quantities, name)] if each.keyword in ("let", "param")]
+            found = find(layout, quantities, name)
+            if found.keyword in ("let", "param"):
+                wanted.append(found)
     return wanted

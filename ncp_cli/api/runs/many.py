@@ -15,7 +15,7 @@ from ncp_cli.core.problem.problem import Problem
 from ncp_cli.solver.driver.trace import Row
 from . import arguments
 from .case_columns import CaseColumns
-from .questions import asked
+from .questions import asked, read_question
 from .results import Results
 from .runner import Job, Runner
 from .solver import Solver
@@ -64,7 +64,7 @@ def solve_many(
     After Ctrl-C, the cases that were not reached have the status "interrupted".
     """
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
-    problem = asked(arguments.a_problem(problem), free, target, maximize, minimize)
+    problem = asked(arguments.a_problem(problem), read_question(free, target, maximize, minimize))
     columns = CaseColumns.of(problem, params)
     job = Job(problem, solver, arguments.a_callback(callback))
     runner = Runner(job, columns, _starts(problem, start, len(columns)))

@@ -101,14 +101,15 @@ class Result:
         reports = list(self.reports.items())[:_PRINTED_VARIABLES]
         return [("variable", "value", "F"), *rows, *((name, f"{value:.10g}", "") for name, value in reports)]
 
-    def _remarks(self) -> list[str]:
-        return [self.message] * (not self.success) + [f"Note: {note.message}" for note in self.notes]
+    def _note_lines(self) -> list[str]:
+        return [f"Note: {note.message}" for note in self.notes]
 
     def __repr__(self) -> str:
         rows = self._rows()
         width = max(len(row[0]) for row in rows)
         lines = [f"  {name:<{width}} {value:>17} {F:>11}".rstrip() for name, value, F in rows]
-        return "\n".join([self._headline(), *self._remarks(), *lines])
+        failure = [] if self.success else [self.message]
+        return "\n".join([self._headline(), *failure, *self._note_lines(), *lines])
 
     def _repr_html_(self) -> str:
         def line(cells: tuple[str, ...], tag: str) -> str:
@@ -116,7 +117,7 @@ class Result:
 
         header, *rows = self._rows()
         table = line(header, "th") + "".join(line(row, "td") for row in rows)
-        remarks = [self.message] * self.success + self._remarks()
+        remarks = [self.message, *self._note_lines()]
         heading = "<br>".join([f"<b>{html.escape(self._headline())}</b>", *map(html.escape, remarks)])
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p><table>{table}</table></div>'
 
@@ -128,5 +129,5 @@ def states_of(result: Result) -> Array:
 
 def table_of(
     result: Result, quantities: Sequence[lookup.Named], extra: Mapping[str, Array]
-) -> tabulation.Table:
-    return tabulation.Table(result.problem, result.x, result.F, states_of(result), quantities, extra)
+) -> tabulation.ResultTable:
+    return tabulation.ResultTable(result.problem, result.x, result.F, states_of(result), quantities, extra)

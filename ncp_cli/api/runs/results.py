@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -31,15 +33,101 @@ def case_problem(problem: Problem, columns: CaseColumns, row: int) -> Problem:
     return problem.parameters.one(problem, columns.case(row))
 
 
-@dataclass
-class Detail:
-    """What the arrays do not hold of a case."""
+class CaseRecord:
+    """One case of a run, as a point of a sweep is. Its numbers are in one row of the run's arrays.
 
-    message: str
-    ending: Ending | None = None  # None for a case that has no point at all
-    resized: tuple[Layout, Array] | None = None  # its variables, where they are not the problem's
-    reports: dict[str, Any] = field(default_factory=dict)  # these two only for a run that describes its cases
-    notes: list[Note] = field(default_factory=list)
+    Whatever else a Result has comes from the case's own Result, which is made on demand. The status is
+    "invalid" where the model cannot be built, and the `x` of such a point of a grid is empty.
+    """
+
+    _results: Results  # these two are set once the record is back from its worker
+    row: int
+
+    def __init__(
+        self, message: str, ending: Ending | None = None, resized: tuple[Layout, Array] | None = None
+    ) -> None:
+        self.message = message
+        self._ending = ending  # None unless the case had a run of its own
+        self._resized = resized  # its variables, where they are not the problem's
+
+    @cached_property
+    def parameters(self) -> dict[str, float | str]:
+        values = self._results.columns.case(self.row).items()
+        return {name: value.strip('"') if isinstance(value, str) else float(value) for name, value in values}
+
+    @property
+    def _stop(self) -> Stop:
+        return Stop(self._results.stops[self.row] or Stop.INTERRUPTED)
+
+    @property
+    def status(self) -> str:
+        return self._stop.status
+
+    @property
+    def success(self) -> bool:
+        return self._stop == Stop.SOLVED
+
+    @property
+    def iterations(self) -> int:
+        return int(self._results.iterations[self.row])
+
+    @property
+    def residual(self) -> float:
+        return float(self._results.residual[self.row])
+
+    @property
+    def objective(self) -> float | None:
+        results = self._results
+        return float(results.objective[self.row]) if results.problem.programme and len(self.x) else None
+
+    @property
+    def layout(self) -> Layout:
+        return self._resized[0] if self._resized else self._results.problem.layout
+
+    @property
+    def x(self) -> Array:
+        return self._resized[1] if self._resized else self._results.x[self.row]
+
+    @property
+    def variables(self) -> list[str]:
+        return self.layout.names()
+
+    @cached_property
+    def result(self) -> Result:
+        """The case's Result, without a trace."""
+        results = self._results
+        if np.isnan(self.x).all():
+            x = np.full(results.problem.n, np.nan)
+            return Result(results.problem, results.method, self.status, self.message, x, x.copy(), 0, np.inf)
+        ending = self._ending or Ending(self._stop, self.iterations, bool(results.records.regular[self.row]))
+        return results._solver.result(
+            case_problem(results.problem, results.columns, self.row), ending, self.x
+        )
+
+    @cached_property
+    def reports(self) -> dict[str, Any]:
+        """The reports. A run for a table fills these in beforehand, and the notes too."""
+        return self.result.reports if len(self.x) else {}
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        return self.result.notes
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "result":
+            raise AttributeError(name)
+        return getattr(self.result, name)
+
+    def __getitem__(self, name: str) -> Any:
+        if len(self.x) and not lookup.has(self.layout, {}, name):
+            return self.result[name]
+        return lookup.find(self.layout, {}, name).arranged(self.x)
+
+    def __contains__(self, name: object) -> bool:
+        return bool(len(self.x)) and name in self.result
+
+    def __repr__(self) -> str:
+        return f"<SweepPoint {self.parameters}: {self.status}>"
 
 
 class Records(State):
@@ -52,8 +140,8 @@ class Records(State):
         self.residual = np.full(count, np.inf)
         self.objective = np.full(count, np.nan)
         self.regular = np.zeros(count, bool)
-        self.reports = np.full((count, reports), np.nan)  # of the cases without a detail
-        self.details = np.full(count, None, object)
+        self.reports = np.full((count, reports), np.nan)  # of the cases that the fast path solved
+        self.cases = np.full(count, None, object)  # a CaseRecord for each of the others
 
 
 class Results:
@@ -63,13 +151,13 @@ class Results:
     """
 
     def __init__(
-        self, problem: Problem, columns: CaseColumns, solver: Solver, report_names: list[str]
+        self, problem: Problem, columns: CaseColumns, solver: Solver, report_names: list[str] | None
     ) -> None:
         self.problem = problem
         self.columns = columns
         self.method = solver.method.name
-        self.report_names = report_names
-        self.records = records = Records(len(columns), problem.n, len(report_names))
+        self._report_names = report_names  # None unless the run is for a table
+        self.records = records = Records(len(columns), problem.n, len(report_names or ()))
         self.x = records.x
         self.stops = records.stops
         self.iterations = records.iterations
@@ -90,14 +178,27 @@ class Results:
         return self.problem.variables
 
     def message(self, row: int) -> str:
-        detail = self.records.details[row]
-        return detail.message if detail else Stop(self.stops[row] or Stop.INTERRUPTED).message
+        return self.record(row).message
+
+    def record(self, row: int) -> CaseRecord:
+        """The record of one case. There may be millions, so that of a plain case is made only now."""
+        record = copy(self.records.cases[row])
+        if record is None:
+            record = CaseRecord(Stop(self.stops[row] or Stop.INTERRUPTED).message)
+            if self._report_names is not None:
+                record.reports = dict(
+                    zip(self._report_names, self.records.reports[row].tolist(), strict=True)
+                )
+                record.notes = self.problem.data_notes
+        record._results = self
+        record.row = row
+        return record
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __iter__(self) -> Iterator[Result]:
-        return map(self._case, range(len(self)))
+        return (self.record(row).result for row in range(len(self)))
 
     def __repr__(self) -> str:
         return f"<{self.problem.name}: {self.success.sum():,} of {counted(len(self), 'case')} solved>"
@@ -107,7 +208,7 @@ class Results:
 
     def __getitem__(self, key: int | str) -> Any:
         if isinstance(key, Integral):
-            return self._case(range(len(self))[int(key)])
+            return self.record(range(len(self))[int(key)]).result
         wanted = lookup.find(self.problem.layout, self.problem.quantities, str(key))
         if wanted.quantity is None:
             return wanted.arranged(self.x)
@@ -126,25 +227,14 @@ class Results:
             return tabulation.by_case(values, self.columns.index, tabulation.labels_of(problem, wanted))
         reports = lookup.reports(problem.quantities)
         outcome = {"status": self.status, "iterations": self.iterations, "residual": self.residual}
-        outcome |= {"objective": self.objective} if problem.programme else {}
+        if problem.programme:
+            outcome["objective"] = self.objective
         names = [*self.variables, *(name for each in reports for name in each.names())]
         table = tabulation.by_case(np.hstack([self.x, *self.quantities(reports)]), self.columns.index, names)
         params = {key: column for key, column in self.columns.columns.items() if column.ndim == 1}
         for place, (head, column) in enumerate([*params.items(), *outcome.items()]):
             table.insert(place, f"_{head}" if head in table else head, column)
         return table
-
-    def _case(self, row: int) -> Result:
-        """The Result of one case, without a trace."""
-        stop = Stop(self.stops[row] or Stop.INTERRUPTED)
-        detail = self.records.details[row]
-        x = detail.resized[1] if detail and detail.resized else self.x[row]
-        if np.isnan(x).all():
-            x = np.full(self.problem.n, np.nan)
-            return Result(self.problem, self.method, stop.status, self.message(row), x, x.copy(), 0, np.inf)
-        plain = Ending(stop, int(self.iterations[row]), bool(self.records.regular[row]))
-        problem = case_problem(self.problem, self.columns, row)
-        return self._solver.result(problem, detail.ending if detail else plain, x)
 
     def quantities(self, wanted: list[lookup.Named]) -> list[Array]:
         """For each wanted quantity, a row of its elements for each case; NaN for a case that has no point."""
@@ -155,9 +245,8 @@ class Results:
             rows = first + np.flatnonzero(~np.isnan(self.x[first : first + _CHUNK, 0]))
             for part, problem, points in self._problems(rows):
                 own = [replace(each, quantity=problem.quantities[each.family.name]) for each in wanted]
-                if any(
-                    each.quantity is None or each.quantity.family.size != each.family.size for each in own
-                ):
+                sizes = [problem.quantities[each.family.name].family.size for each in wanted]
+                if sizes != [each.family.size for each in wanted]:
                     raise InputError(
                         f"Case {part[0]} changes the size of what is asked for. Look at it alone."
                     )
@@ -180,5 +269,5 @@ class Results:
 
 def _kind(wanted: lookup.Named) -> type:
     """The type of a quantity's values: object for labels, and else float."""
-    values = wanted.quantity and wanted.quantity.values
+    values = wanted.quantity.values if wanted.quantity else None
     return object if getattr(values, "dtype", None) == np.dtype(object) else float

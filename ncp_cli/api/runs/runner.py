@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,22 +36,34 @@ from . import arguments, lookup
 from .case_columns import CaseColumns
 from .conclusion import Ending
 from .result import Result
-from .results import Detail, Records, Results, case_problem
+from .results import CaseRecord, Records, Results, case_problem
 from .solver import Solver
 from .workers import completed_with
 
-_WORKING_SET = 100_000  # numbers in the Jacobians of a chunk, which then stay in the cache
-_LARGEST_CHUNK = 4096
-_LONGEST_PIECE = 200  # cases of a line that are sent to a worker at once
-_TASK_SECONDS = 0.25  # short enough for a progress bar, and for an interruption to lose little
 _STOPS = {stop.status: stop for stop in reversed(Stop)}
 
 Solution = tuple[Layout, Array]
 
 
+class RunnerTuning(NamedTuple):
+    """How the cases are cut into tasks."""
+
+    working_set: int = 100_000  # numbers in the Jacobians of a chunk, which then stay in the cache
+    largest_chunk: int = 4096  # cases; more spread the overhead no further
+    longest_piece: int = 200  # cases of a line that are sent to a worker at once
+    task_seconds: float = 0.25  # short enough for a progress bar, and for an interruption to lose little
+
+
+TUNING = RunnerTuning()
+
+
 @dataclass(frozen=True)
 class Job:
-    """What all the cases share. With `shown`, each is described by its notes, its reports and these."""
+    """What all the cases share.
+
+    `shown` is given for a run that fills a table. Each case's notes and reports, and the quantities named
+    there, are then worked out where it is solved.
+    """
 
     problem: Problem
     solver: Solver
@@ -62,7 +75,7 @@ class Job:
 
     def results(self, columns: CaseColumns) -> Results:
         names = [name for each in self.reported(self.problem) for name in each.names()]
-        return Results(self.problem, columns, self.solver, names)
+        return Results(self.problem, columns, self.solver, None if self.shown is None else names)
 
 
 @dataclass(frozen=True)
@@ -115,7 +128,7 @@ class Runner:
         if self.line is not None:
             origin = None if self._start is None else (problem.layout, self._start)
             return (self._piece(first, origin) for first in range(0, self.total, self.line))
-        size = int(np.clip(_WORKING_SET // problem.n**2, 1, _LARGEST_CHUNK))
+        size = int(np.clip(TUNING.working_set // problem.n**2, 1, TUNING.largest_chunk))
         chunks = (np.arange(first, min(first + size, self.total)) for first in range(0, self.total, size))
         return (replace(self._chunk(rows), is_fresh=True) for rows in chunks)
 
@@ -126,7 +139,7 @@ class Runner:
 
     def _piece(self, first: int, last: Solution | None) -> _Task:
         assert self.line is not None
-        rows = np.arange(first, min(first + _LONGEST_PIECE, (first // self.line + 1) * self.line))
+        rows = np.arange(first, min(first + TUNING.longest_piece, (first // self.line + 1) * self.line))
         return _Task(rows, self.results.columns.part(rows), is_line=True, last=last)
 
     def _following(self, task: _Task, left: Array, last: Solution | None) -> list[_Task]:
@@ -154,9 +167,10 @@ class _Worker:
         self.last = task.last
 
     def run(self) -> None:
-        deadline = time.monotonic() + _TASK_SECONDS
+        deadline = time.monotonic() + TUNING.task_seconds
         problem = self._job.problem
-        needs_own_run = problem.programme or problem.overdetermined or problem.G or self._job.callback
+        special = (problem.programme, problem.overdetermined, problem.G, self._job.callback)
+        needs_own_run = any(each is not None for each in special)
         if self._task.is_fresh and self._job.solver.method.fast_path is not None and not needs_own_run:
             self._run_fast_path(np.arange(len(self._results)))
         for row in np.flatnonzero(self.records.stops == Stop.RUNNING).tolist():
@@ -175,8 +189,9 @@ class _Worker:
         except Exception:
             if self._job.problem.F.vectorised:
                 raise
-            for half in np.array_split(rows, 2) if len(rows) > 1 else []:
-                self._run_fast_path(half)
+            if len(rows) > 1:
+                for half in np.array_split(rows, 2):
+                    self._run_fast_path(half)
 
     def _run_together(self, rows: Array) -> None:
         job = self._job
@@ -195,9 +210,8 @@ class _Worker:
         solved = outcome.solved
         if problem.game is not None and len(runs := np.flatnonzero(solved)):
             with np.errstate(all="ignore"):
-                solved[runs] = ~anywhere(
-                    nonconvexity_counts(problem.take(runs), outcome.x[runs], int(solver.seed)) > 0
-                )
+                counts = nonconvexity_counts(problem.take(runs), outcome.x[runs], int(solver.seed))
+            solved[runs] = ~anywhere(counts > 0)
         if job.shown is not None:  # a case that may have a note is described on its own
             solved = solved & outcome.regular & ~_may_have_notes(problem, outcome.x)
         records = self.records
@@ -231,7 +245,7 @@ class _Worker:
                 "Solve such cases one at a time, with solve(problem, params=...) or sweep's --vary."
             )
         try:
-            trace = job.callback and Trace(problem.n, job.callback, problem.solutions)
+            trace = Trace(problem.n, job.callback, problem.solutions) if job.callback else None
             outcome = solver.run(problem, self._start(problem, row)[None].copy(), trace)
             if self.last is not None and outcome.solved[0] and _may_hide_rays(problem):
                 outcome = _as_from_own_start(problem, solver, outcome)
@@ -275,23 +289,28 @@ class _Worker:
         records = self.records
         problem = result.problem
         solution = problem.layout, result.x
-        detail = Detail(result.message, ending.bare, solution if is_resized else None)
+        record = CaseRecord(result.message, ending.bare, solution if is_resized else None)
         if self._job.shown is not None:
-            detail.reports = lookup.by_element(self._job.reported(problem), result.x)
-            detail.notes = result.notes
+            record.reports = lookup.by_element(self._job.reported(problem), result.x)
+            record.notes = result.notes
         if self._task.is_line and result.success:
             self.last = solution
         records.x[row] = np.nan if is_resized else result.x
         records.residual[row] = result.residual
         records.iterations[row] = result.iterations
         records.objective[row] = np.nan if result.objective is None else result.objective
-        records.details[row] = detail
+        records.cases[row] = record
         records.stops[row] = _STOPS[result.status]
 
     def _record_failure(self, row: int, stop: Stop, message: str) -> None:
         """Record a case that has no point at all."""
         nothing = Layout([]), np.empty(0)
-        self.records.details[row] = Detail(message, resized=nothing if self._task.is_line else None)
+        record = self.records.cases[row] = CaseRecord(
+            message, resized=nothing if self._task.is_line else None
+        )
+        if self._job.shown is not None:
+            record.reports = {}
+            record.notes = []
         self.records.stops[row] = stop
 
 
@@ -302,9 +321,10 @@ def _may_hide_rays(problem: Problem) -> bool:
 
 
 def _as_from_own_start(problem: Problem, solver: Solver, warm: Outcome) -> Outcome:
-    """The warm outcome, with the findings of a run from the problem's own start if that ends there too.
+    """Give a warm outcome the findings of a run from the problem's own start, if that ends there too.
 
-    A run notes the better points that it has passed, so the notes would else differ from those of `solve`.
+    A run notes the better points that it has passed. Without this, the notes would differ from those of
+    `solve`.
     """
     cold = solver.run(problem, problem.default_start[None].copy())
     with np.errstate(all="ignore"):

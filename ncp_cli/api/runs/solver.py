@@ -30,7 +30,7 @@ from ncp_cli.solver.methods.method import Method
 from ncp_cli.solver.verdict.verdict import Rule
 from . import arguments, registry
 from .conclusion import Ending, conclude
-from .questions import asked
+from .questions import asked, read_question
 from .result import Result
 
 _LEAST_COMPILING = 1.0  # seconds; loading SymPy takes about half of that
@@ -86,9 +86,8 @@ class Solver:
             return Rule(float(self.residual), is_binding=True, is_published=True)
         is_published = self.method.is_published
         is_binding = self.tol is not None and not is_published
-        return Rule(
-            float(self.tol or 0) if is_binding else TOLERANCE, is_binding, self.max_iter == 0, is_published
-        )
+        tolerance = float(self.tol or 0) if is_binding else TOLERANCE
+        return Rule(tolerance, is_binding, is_waived=self.max_iter == 0, is_published=is_published)
 
     def refusal(self, problem: Problem) -> str | None:
         """The reason why the method, with these options, does not apply to a problem, if so."""
@@ -108,8 +107,9 @@ class Solver:
             budget = Budget.from_now(method.iteration_limit(problem), self.time_limit, most_work)
         else:
             budget = Budget.from_now(int(self.max_iter), self.time_limit)
+        given = self.tol if self.residual is None else self.residual
         return Settings(
-            float(self.tol or self.residual or method.tolerance),
+            method.tolerance if given is None else float(given),
             budget,
             int(self.seed),
             trace,
@@ -175,9 +175,8 @@ class Solver:
         """The result of a question that was not compiled in time. It holds the stated problem's start."""
         stop = Stop.COMPILE_LIMIT
         x = problem.default_start.copy()
-        return Result(
-            problem, self.method.name, stop.status, stop.message, x, x * np.nan, 0, np.inf, _stop=stop
-        )
+        F = np.full(problem.n, np.nan)
+        return Result(problem, self.method.name, stop.status, stop.message, x, F, 0, np.inf, _stop=stop)
 
     def solve(self, problem: Problem, start: Array, watch: Callable[[Row], object] | None = None) -> Result:
         """The result from one start, with its trace and its notes."""
@@ -199,6 +198,17 @@ class Solver:
 @lru_cache(maxsize=8)
 def _plain_solver(method: str, seed: int) -> Solver:
     return Solver(method, seed=seed)
+
+
+def _solver(
+    method: Any, tol: Any, max_iter: Any, time_limit: Any, options: Any, seed: Any, residual: Any
+) -> Solver:
+    """Check the arguments of `solve`. The solver for plain ones is kept, since making it takes time."""
+    is_bundled = type(method) is str and ".py" not in method
+    has_limits = any(each is not None for each in (tol, max_iter, time_limit, options, residual))
+    if is_bundled and type(seed) is int and not has_limits:
+        return _plain_solver(method, seed)
+    return Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
 
 
 def solve(
@@ -227,14 +237,11 @@ def solve(
     `method` may be a function of your own. With `residual`, any method stops at that natural residual.
     `free` makes params variables, which then meet each `target`, or else `maximize` or `minimize` a quantity.
     """
-    has_defaults = tol is max_iter is time_limit is options is residual is None
-    if has_defaults and type(method) is str and type(seed) is int and ".py" not in method:
-        solver = _plain_solver(method, seed)
-    else:
-        solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
+    solver = _solver(method, tol, max_iter, time_limit, options, seed, residual)
     problem = arguments.a_problem(problem, params)
-    if not free is target is maximize is minimize is None:
-        freed, solver = solver.after_compiling(partial(asked, problem, free, target, maximize, minimize))
+    question = read_question(free, target, maximize, minimize)
+    if not question.is_empty:
+        freed, solver = solver.after_compiling(partial(asked, problem, question))
         if freed is None:
             return solver.uncompiled(problem)
         problem = freed

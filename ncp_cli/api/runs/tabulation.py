@@ -30,7 +30,7 @@ def states(problem: Problem, x: Array, at_fault: Array | None) -> Array:
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     """The rows of a result.
 
     F is empty for a variable without a pair, and a quantity has only a value, with its kind as its state.
@@ -66,18 +66,12 @@ class Table:
             for element, value in zip(each.elements, values[0].tolist(), strict=True):
                 labels = family.labels(element)
                 by_index = dict(zip(family.index_names, labels, strict=False))
-                yield [
-                    family.element_name(labels),
-                    family.name,
-                    *(by_index.get(name, "") for name in indices),
-                    value,
-                    *(
-                        next(of_variables)
-                        if each.quantity is None
-                        else (np.nan, np.nan, np.nan, each.keyword)
-                    ),
-                    *(next(column, np.nan) for column in extra),
-                ]
+                by_index_order = [by_index.get(name, "") for name in indices]
+                described = (
+                    next(of_variables) if each.quantity is None else (np.nan, np.nan, np.nan, each.keyword)
+                )
+                further = [next(column, np.nan) for column in extra]
+                yield [family.element_name(labels), family.name, *by_index_order, value, *described, *further]
 
 
 def _pandas() -> Any:
@@ -88,7 +82,7 @@ def _pandas() -> Any:
     return pandas
 
 
-def data_frame(table: Table) -> Any:
+def data_frame(table: ResultTable) -> Any:
     return _pandas().DataFrame(list(table.rows()), columns=table.columns).set_index("name")
 
 
@@ -102,11 +96,8 @@ def _moments(given: Any) -> Iterator[Any]:
         parts = [*given.axes, *([given.array] if given.ndim == 1 else [each for _, each in given.items()])]
     else:
         may_hold_one = getattr(getattr(given, "dtype", None), "kind", "O") in "OMm"
-        parts = (
-            given
-            if isinstance(given, Collection) and not isinstance(given, str | range) and may_hold_one
-            else ()
-        )
+        is_collection = isinstance(given, Collection) and not isinstance(given, str | range)
+        parts = given if is_collection and may_hold_one else ()
     for part in parts:
         yield from _moments(part)
 

@@ -93,7 +93,7 @@ def completed(
             future.cancel()
 
 
-class _Errand(NamedTuple):
+class _Dispatch(NamedTuple):
     """A task on its way to a worker. It carries the shared data only where they were missed."""
 
     work: Callable[[Any, Any], Any]
@@ -111,15 +111,15 @@ _OWN: dict[str, Any] = {}  # the shared data of this process's runs, which its t
 _RECEIVED: dict[str, Any] = {}
 
 
-def _run_errand(errand: _Errand) -> Any:
-    shared = _OWN.get(errand.token) or _RECEIVED.get(errand.token)
-    if shared is None and errand.shared is None:
+def _run_dispatch(dispatch: _Dispatch) -> Any:
+    shared = _OWN.get(dispatch.token) or _RECEIVED.get(dispatch.token)
+    if shared is None and dispatch.shared is None:
         return _Missed(f"{platform.node()} {os.getpid()}")
     if shared is None:
         for token in list(_RECEIVED)[:-_KEPT_RUNS]:
             _RECEIVED.pop(token, None)
-        shared = _RECEIVED[errand.token] = pickle.loads(errand.shared or b"")
-    return errand.work(shared, errand.task)
+        shared = _RECEIVED[dispatch.token] = pickle.loads(dispatch.shared or b"")
+    return dispatch.work(shared, dispatch.task)
 
 
 def completed_with(
@@ -135,25 +135,25 @@ def completed_with(
     """
     token = uuid.uuid4().hex
     pickled = cache(lambda: pickle.dumps(shared))
-    again: list[_Errand] = []
+    again: list[_Dispatch] = []
     supplied: set[str] = set()  # the workers for which the data are on their way
 
-    def next_errand() -> _Errand | None:
+    def next_dispatch() -> _Dispatch | None:
         if again:
             return again.pop(0)
         task = next_task()
-        return None if task is None else _Errand(work, task, token)
+        return None if task is None else _Dispatch(work, task, token)
 
     _OWN[token] = shared
     try:
-        for errand, answer in completed(executor, _run_errand, next_errand):
-            supplied.discard(errand.missed_by or "")
+        for dispatch, answer in completed(executor, _run_dispatch, next_dispatch):
+            supplied.discard(dispatch.missed_by or "")
             if not isinstance(answer, _Missed):
-                yield errand.task, answer
+                yield dispatch.task, answer
             elif answer.worker in supplied:
-                again.append(errand)
+                again.append(dispatch)
             else:
                 supplied.add(answer.worker)
-                again.insert(0, errand._replace(shared=pickled(), missed_by=answer.worker))
+                again.insert(0, dispatch._replace(shared=pickled(), missed_by=answer.worker))
     finally:
         del _OWN[token]

@@ -29,13 +29,20 @@ from ..runs.result import Result
 from ..runs.solver import Solver
 from .response import Response
 
-_SHORTER = 16  # each step over the next
-_SHARES = PROBE / _SHORTER ** np.arange(4)  # of a param's scale; a model with large offsets needs the last
-_STEADY = 0.1  # the share by which the slopes at two steps may differ, and have a limit
-_STEPS = 200  # of a solve from a solution that is so near
-_DIRECTIONS = 3  # one would show a single switch, but not every piece of several
-_MOST_MOVED_ALONE = 100  # elements of a param; each takes four solves or more
-_MOST_SLOPES = 50_000_000  # numbers in a matrix of derivatives
+
+class SideTuning(NamedTuple):
+    """How a param is moved to find a one-sided derivative."""
+
+    shorter: int = 16  # each step over the next
+    steady: float = 0.1  # the share by which the slopes at two steps may differ, and have a limit
+    steps: int = 200  # of a solve from a solution that is so near
+    directions: int = 3  # one would show a single switch, but not every piece of several
+    most_moved_alone: int = 100  # elements of a param; each takes four solves or more
+    most_slopes: int = 50_000_000  # numbers in a matrix of derivatives
+
+
+TUNING = SideTuning()
+_SHARES = PROBE / TUNING.shorter ** np.arange(4)  # of a param's scale; large offsets need the last
 
 
 class _Estimate(NamedTuple):
@@ -44,7 +51,7 @@ class _Estimate(NamedTuple):
 
     @staticmethod
     def extrapolated(far: Array, near: Array, least_errors: Array) -> "_Estimate":
-        change = (near - far) / (_SHORTER - 1)
+        change = (near - far) / (TUNING.shorter - 1)
         return _Estimate(near + change, np.abs(change) + least_errors)
 
     def agrees(self, slopes: Array, errors: Array | float = 0.0) -> Array:
@@ -56,7 +63,7 @@ class _Estimate(NamedTuple):
         return np.where(self.agrees(plain), plain, self.slopes) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
-class _Side(NamedTuple):
+class _Displacement(NamedTuple):
     along: _Estimate  # of the outputs, along the direction
     far: Response
     near: Response
@@ -97,10 +104,9 @@ class Derivatives:
         moves it, since the pairs' states decide the slopes.
         """
         assert self._result._local is not None
+        seed = self._result._local.seed
         for options in (None, {"skip": "opening"}):
-            solver = Solver(
-                max_iter=_STEPS, options=options, seed=self._result._local.seed, any_solution=True
-            )
+            solver = Solver(max_iter=TUNING.steps, options=options, seed=seed, any_solution=True)
             outcome = solver.run(problem, start[None])
             interruption.check()
             if not outcome.solved[0]:
@@ -145,9 +151,9 @@ class Derivatives:
         local = self._solved(moved, self.base.local.x[: problem.n])
         return None if local is None else Response(local, dependence, values, self._count)
 
-    def _side(self, direction: Array, wanted: Array) -> _Side | None:
+    def _side(self, direction: Array, wanted: Array) -> _Displacement | None:
         """The side toward `direction`, from the two steps that explain the most wanted outputs."""
-        found: list[_Side] = []
+        found: list[_Displacement] = []
         far = None
         for share in _SHARES:
             near = self._displaced(share * direction)
@@ -155,7 +161,7 @@ class Derivatives:
                 break
             if near is not None and far is not None:
                 along = self._estimate(direction, far, near, share)
-                found.append(_Side(along, far, near))
+                found.append(_Displacement(along, far, near))
                 if not np.isnan(along.slopes[wanted]).any():
                     break
             far = near
@@ -168,9 +174,11 @@ class Derivatives:
         scale = np.fmax(base.output_scale, near.output_scale)  # at a kink, each shows one branch only
         least_errors = RESIDUE * scale
         along = _Estimate.extrapolated(at_far, at_near, least_errors)
-        is_steady = np.abs(at_near - at_far) <= _STEADY * np.abs(at_near) + least_errors
-        vanishes = (np.abs(at_near) <= np.abs(at_far) / 2) & (np.abs(at_far) <= _STEADY * scale)
-        vanishes |= np.abs(at_near) <= np.abs(at_far) / (_SHORTER - 1)  # in step with the distance, or faster
+        is_steady = np.abs(at_near - at_far) <= TUNING.steady * np.abs(at_near) + least_errors
+        vanishes = (np.abs(at_near) <= np.abs(at_far) / 2) & (np.abs(at_far) <= TUNING.steady * scale)
+        vanishes |= np.abs(at_near) <= np.abs(at_far) / (
+            TUNING.shorter - 1
+        )  # in step with the distance, or faster
         mean = (self._outputs(near.local) - self._outputs(base.local)) / share
         noise = np.minimum(CLEAR * (base.output_error + near.output_error) / share, KINK * scale)
         # By the trapezoid rule, the mean slope is half way between those at both ends.
@@ -189,9 +197,9 @@ class Derivatives:
         They are of each output, or of the one sum that has these `weights`.
         """
         size = len(self.dependence.values)
-        if size * (self._problem.n + self._count) > _MOST_SLOPES:
+        if size * (self._problem.n + self._count) > TUNING.most_slopes:
             raise InputError(
-                f"The derivatives by all of {self._key} would be more than {_MOST_SLOPES:,} numbers. "
+                f"The derivatives by all of {self._key} would be more than {TUNING.most_slopes:,} numbers. "
                 "Name one element, or take ncp.gradient of one output."
             )
         base = self.base
@@ -237,14 +245,14 @@ class Derivatives:
         if (is_plain and np.isfinite(plain).all()) or not base.determines(weights):
             return plain
         used = weights != 0
-        if len(plain) <= _MOST_MOVED_ALONE and base.is_unique[used].all():
+        if len(plain) <= TUNING.most_moved_alone and base.is_unique[used].all():
             _, right, agree = self.sides(weights)
             return np.where(agree, right, np.nan)[0]
         wanted = used & base.is_unique
         scale = np.abs(weights[used]) @ base.output_scale[used]
         least_errors = RESIDUE * scale / positive(base.param_scale)
         found = []
-        for direction, sign in product(scattered(len(plain), _DIRECTIONS), (1, -1)):
+        for direction, sign in product(scattered(len(plain), TUNING.directions), (1, -1)):
             side = self._side(sign * direction * base.param_scale, wanted)
             if side is None or np.isnan(side.along.slopes[wanted]).any():
                 return np.where(is_plain, plain, np.nan)

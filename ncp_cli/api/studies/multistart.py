@@ -21,29 +21,32 @@ from ncp_cli.solver.methods.deflation import DeflatedNewton, Known
 from ncp_cli.solver.verdict.local import LocalAnalysis, distinct
 from ..runs import arguments
 from ..runs.conclusion import Ending
-from ..runs.questions import asked
+from ..runs.questions import asked, read_question
 from ..runs.result import Result
 from ..runs.solver import Solver
 
-_SAMPLES = 8  # solutions that are listed of a continuum
-_MOST_SOLUTIONS = 200  # more are of use to no reader, and each slows the deflation
-_SORTED_DIGITS = 8  # so that rounding does not decide the order
 
-# By default there are fewer starts as they grow dearer.
-_FEW_VARIABLES = 30
-_STARTS_FOR_FEW = 400
-_STARTS_FOR_MANY = (8, 100)  # the least and the most
-_DRAWN_NUMBERS = 20_000
+class MultistartTuning(NamedTuple):
+    """How many starts are drawn and where, how long each runs, and what is listed."""
 
-_DECADES = (-3, 2)  # of a start's distance from its bound or centre
-_ACROSS_BOX = 0.7  # the share of the starts that spread evenly between two bounds
-_BEYOND_BOX = 0.1  # of its width, so that some land on the bounds
-_ON_BOUND = (-0.5, 0.8)  # the share of a start's variables; below 0 for over a third of the starts
+    starts_for_few: int = 400  # by default, for a problem of few variables
+    few_variables: int = 30  # beyond, each start costs more, and there are fewer
+    drawn_numbers: int = 20_000  # in all the starts of a larger problem
+    starts_for_many: tuple[int, int] = (8, 100)  # the least and the most
+    decades: tuple[int, int] = (-3, 2)  # of a start's distance from its bound or centre
+    across_box: float = 0.7  # the share of the starts that spread evenly between two bounds
+    beyond_box: float = 0.1  # of its width, so that some land on the bounds
+    # The share of a start's variables; below 0 for over a third of them.
+    on_bound: tuple[float, float] = (-0.5, 0.8)
+    search_steps: int = 120  # with so many starts, none deserves a long struggle
+    deflated_steps: int = 40  # of a run that is repelled from the known solutions
+    polish_steps: int = 100  # before two solutions are compared
+    samples: int = 8  # solutions that are listed of a continuum
+    most_solutions: int = 200  # more are of use to no reader, and each slows the deflation
+    sorted_digits: int = 8  # so that rounding does not decide the order
 
-# With so many starts, none deserves a long struggle.
-_SEARCH_STEPS = 120
-_POLISH_STEPS = 100
-_DEFLATED_STEPS = 40
+
+TUNING = MultistartTuning()
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +77,9 @@ class Solutions:
 
 
 def _default_count(size: int) -> int:
-    if size <= _FEW_VARIABLES:
-        return _STARTS_FOR_FEW
-    return int(np.clip(_DRAWN_NUMBERS // size, *_STARTS_FOR_MANY))
+    if size <= TUNING.few_variables:
+        return TUNING.starts_for_few
+    return int(np.clip(TUNING.drawn_numbers // size, *TUNING.starts_for_many))
 
 
 class _Found(NamedTuple):
@@ -89,7 +92,7 @@ class _Found(NamedTuple):
         return self.local.is_isolated
 
 
-class Search:
+class SolutionSearch:
     def __init__(self, problem: Problem, solver: Solver, count: int | None = None) -> None:
         self._problem = problem
         self._solver = solver
@@ -98,9 +101,11 @@ class Search:
         self.count = arguments.whole_number(count, "The number of starts", 1)
         self._seed = int(solver.seed)
         tolerance = solver.tol if solver.rule.is_binding and solver.rule.tolerance < TOLERANCE else None
-        self._polisher = Solver(tol=tolerance, max_iter=_POLISH_STEPS, seed=self._seed, any_solution=True)
+        self._polisher = Solver(
+            tol=tolerance, max_iter=TUNING.polish_steps, seed=self._seed, any_solution=True
+        )
         self._random = np.random.default_rng(self._seed)
-        self._budget = Budget.from_now(_DEFLATED_STEPS, solver.time_limit)
+        self._budget = Budget.from_now(TUNING.deflated_steps, solver.time_limit)
         self._found: list[_Found] = []
         self._tried = 0
 
@@ -123,9 +128,11 @@ class Search:
 
     def _solutions(self, first: Result) -> Solutions:
         sizes = positive(np.abs([each.x for each in self._found]).max(axis=0, initial=0))
-        found = sorted(
-            self._found, key=lambda each: (not each.is_isolated, list((each.x / sizes).round(_SORTED_DIGITS)))
-        )
+
+        def rank(each: _Found) -> tuple[bool, list[float]]:
+            return not each.is_isolated, list((each.x / sizes).round(TUNING.sorted_digits))
+
+        found = sorted(self._found, key=rank)
         results = tuple(map(self._result, found))
         isolated = tuple(each.is_isolated for each in found)
         from_starts = counted(self._tried + 1, "start")
@@ -149,7 +156,7 @@ class Search:
             self._collect(*self._solve(self._solver, starts))
             self._tried += len(starts)
             advance(len(starts))
-        while 0 < len(self._found) < _MOST_SOLUTIONS and all(each.is_isolated for each in self._found):
+        while 0 < len(self._found) < TUNING.most_solutions and all(each.is_isolated for each in self._found):
             known = np.array([each.x for each in self._found])
             settings = Settings(TOLERANCE, self._budget)
             scale = np.max([each.local.size[: problem.n] for each in self._found], axis=0)
@@ -166,21 +173,29 @@ class Search:
         shape = count, problem.n
         is_relative = random.random((count, 1)) < 0.5
         magnitudes = np.where(is_relative, 1 + np.abs(centre), np.abs(centre).max() or 1.0)
-        offsets = magnitudes * 10 ** random.uniform(*_DECADES, (count, 1)) * random.standard_normal(shape)
+        offsets = (
+            magnitudes * 10 ** random.uniform(*TUNING.decades, (count, 1)) * random.standard_normal(shape)
+        )
         has_lower = np.isfinite(problem.lower)
         has_upper = np.isfinite(problem.upper)
         of_free = centre * random.integers(0, 2, (count, 1))
         origin = np.select([has_lower, has_upper], [problem.lower, problem.upper], of_free)
         x = origin + np.select([has_lower, has_upper], [np.abs(offsets), -np.abs(offsets)], offsets)
         width = np.where(has_lower & has_upper, problem.upper - origin, 0)
-        is_spread = has_lower & has_upper & (random.random((count, 1)) < _ACROSS_BOX)
-        x = np.where(is_spread, origin + width * random.uniform(-_BEYOND_BOX, 1 + _BEYOND_BOX, shape), x)
-        on_bound = (has_lower | has_upper) & (random.random(shape) < random.uniform(*_ON_BOUND, (count, 1)))
+        is_spread = has_lower & has_upper & (random.random((count, 1)) < TUNING.across_box)
+        x = np.where(
+            is_spread, origin + width * random.uniform(-TUNING.beyond_box, 1 + TUNING.beyond_box, shape), x
+        )
+        on_bound = (has_lower | has_upper) & (
+            random.random(shape) < random.uniform(*TUNING.on_bound, (count, 1))
+        )
         return problem.project(np.where(on_bound, origin, x))
 
     def _solve(self, solver: Solver, starts: Array) -> tuple[Array, Array]:
         """The solutions reached, and their iterations."""
-        limit = min(_SEARCH_STEPS, solver.method.max_iter) if solver.max_iter is None else solver.max_iter
+        limit = (
+            min(TUNING.search_steps, solver.method.max_iter) if solver.max_iter is None else solver.max_iter
+        )
         limited = replace(solver, max_iter=limit, time_limit=self._budget.seconds, any_solution=True)
         outcome = limited.run(self._problem, starts)
         return outcome.x[outcome.solved], outcome.iterations[outcome.solved]
@@ -198,9 +213,9 @@ class Search:
         known = [each.local for each in self._found]
         for local, (first, *_) in distinct(self._problem, x, self._seed, known):
             samples = sum(not each.is_isolated for each in self._found)
-            if len(self._found) >= _MOST_SOLUTIONS or (self._found and self._budget.is_over):
+            if len(self._found) >= TUNING.most_solutions or (self._found and self._budget.is_over):
                 return
-            if local not in known and (local.is_isolated or samples < _SAMPLES):
+            if local not in known and (local.is_isolated or samples < TUNING.samples):
                 known.append(local)
                 self._found.append(_Found(x[first], int(iterations[first]), local))
 
@@ -231,11 +246,12 @@ def solve_all(
     """
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     problem = arguments.a_problem(problem, params)
-    freed, solver = solver.after_compiling(partial(asked, problem, free, target, maximize, minimize))
+    question = read_question(free, target, maximize, minimize)
+    freed, solver = solver.after_compiling(partial(asked, problem, question))
     if freed is None:
         first = solver.uncompiled(problem)
         return Solutions((), (), first.message, first)
-    search = Search(freed, solver, starts)
+    search = SolutionSearch(freed, solver, starts)
     point = arguments.point(freed, start)
     with interruption.deferred(answers=True):
         return search.run(point, callback=arguments.a_callback(callback))

@@ -47,11 +47,9 @@ def replication(problem: Problem, start: Array, tol: float | None) -> Replicatio
     with np.errstate(all="ignore"):
         points = working.at(extended(working, x[None]))
         success = bool(judge(working, points, solver.rule)[0])
-        fails = (
-            np.zeros(working.n, bool)
-            if success
-            else Failure(working, points, Stop.STALLED, solver.rule).at_fault
-        )
+        fails = np.zeros(working.n, bool)
+        if not success:
+            fails = Failure(working, points, Stop.STALLED, solver.rule).at_fault
         sizes = violations(working, points)[0]
         residual = float(natural_residual(working, points)[0])
     notes = solver.result(problem, Ending(Stop.SOLVED, 0), x).notes if success else problem.data_notes

@@ -145,7 +145,7 @@ class Response:
         by_x, by_param = self._outputs
         slopes = by_x @ moves + to_dense(by_param @ directions)
         stays = np.isfinite(moves).all(axis=0) & np.isfinite(slopes[self.is_defined]).all(axis=0)
-        stays &= abs(directions).T @ (1.0 * ~self.is_consistent) == 0
+        stays &= abs(directions).T @ (~self.is_consistent).astype(float) == 0
         if self.is_at_a_switch:
             stays &= self._keeps_states(directions, change, moves)
         return np.where(self.is_unique[:, None], slopes, np.nan), stays

@@ -129,8 +129,9 @@ def _message(
         )
     without = np.flatnonzero((np.isnan(left) & np.isnan(right)).all(axis=1))
     undetermined = names(without, result.problem.layout.name)
-    remark = f" There is none for {undetermined}, which the model does not determine smoothly."
-    remark *= bool(len(without))
+    remark = ""
+    if len(without):
+        remark = f" There is none for {undetermined}, which the model does not determine smoothly."
     if is_two_sided:
         if len(degenerate):
             return f"{state}, yet the two one-sided derivatives agree.{remark}"
@@ -151,7 +152,8 @@ def gradient(result: Result, of: Any, parameter: str) -> Any:
     quantities = []
     if isinstance(of, str):
         wanted = _one_number(result, of)
-        quantities = [wanted] * (wanted.span is None)
+        if wanted.span is None:
+            quantities.append(wanted)
         weights = np.zeros(size + sum(each.family.size for each in quantities))
         weights[_rows_of(result, quantities, wanted)] = 1
     else:

@@ -49,3 +49,7 @@ class Question:
     targets: Mapping[str, Any]  # a variable, `let` or report, with numbers or a formula for its value
     objective: str | None = None
     sense: float = 1.0  # -1 to maximise
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.free and not self.targets and self.objective is None

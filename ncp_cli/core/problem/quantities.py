@@ -29,7 +29,7 @@ class Quantity:
 
 
 def evaluate(quantities: Iterable[Quantity], x: Array) -> list[Array]:
-    """Each quantity's elements, with a row for each point. BatchFormulas that several share are computed once."""
+    """Each quantity's elements, with a row for each point. Formulas that several share are computed once."""
     computed: dict[BatchFormulas, Array] = {}
     found = []
     for quantity in quantities:

@@ -13,6 +13,17 @@ _MODULES = {
     "list-problems": "listings",
     "list-methods": "listings",
 }
+_MOST_UNGROUPED = 10  # a command with more options lists them in panels
+_PANELS = {
+    "Model": "--set --start --param --random --radius --xlim --ylim --grid",
+    "Method": "--method --option --tol --residual --max-iter --time-limit --seed --jobs --scheduler",
+    "Questions": "--vary --cases --free --target --maximize --minimize --all --starts --sensitivity",
+}
+_OUTPUT = "Output"  # the panel of all other options
+
+
+def _panel(flags: list[str]) -> str:
+    return next((title for title, own in _PANELS.items() if flags[0] in own.split()), _OUTPUT)
 
 
 class _Command(TyperCommand):
@@ -29,16 +40,16 @@ class _Command(TyperCommand):
         return ["[OPTIONS]", *names]
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        own = [param for param in self.get_params(ctx) if param not in self._arguments()]
-        options = (param.get_help_record(ctx) for param in own)
-        sections = {
-            "Arguments": [(each.metavar, each.help) for each in self._arguments()],
-            "Options": list(filter(None, options)),
-        }
-        for title, records in sections.items():
-            if records:
+        sections = {"Arguments": [(each.metavar, each.help) for each in self._arguments()]}
+        options = [param for param in self.get_params(ctx) if param not in self._arguments()]
+        for param in options:
+            panel = _panel(param.opts) if len(options) > _MOST_UNGROUPED else "Options"
+            if record := param.get_help_record(ctx):
+                sections.setdefault(panel, []).append(record)
+        for title in ("Arguments", "Options", *_PANELS, _OUTPUT):
+            if sections.get(title):
                 with formatter.section(title):
-                    formatter.write_dl(records)
+                    formatter.write_dl(sections[title])
 
 
 def _version(wanted: bool) -> None:

@@ -34,13 +34,13 @@ def basins(
     seed: flags.Seed = 0,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Draw which start reaches which solution, for two variables."""
+    """Draw which start reaches which solution."""
     from ncp_cli.api.research import basins as study
     from ncp_cli.api.runs.arguments import positive_number
     from ncp_cli.api.runs.solver import Solver
     from ..report import files, formats, plots, solution, terminal
     from ..report.progress import progress
-    from ..report.tables import Table
+    from ..report.tables import ScreenTable
 
     files.check_plot(output, "--output")
     model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
@@ -56,7 +56,7 @@ def basins(
             terminal.write(formats.as_json(found.document()))
         else:
             cells = [[label, f"{share:.1%}"] for _, label, share in found.shares()]
-            listing = Table([f"{grid * grid:,} starts", "share"], cells)
+            listing = ScreenTable([f"{grid * grid:,} starts", "share"], cells)
             terminal.show(solution.heading(model, found.method), listing)
 
 

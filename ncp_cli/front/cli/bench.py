@@ -85,8 +85,8 @@ def bench(
     cases: list[Case] = []
     for name in _problem_names(problems or [], sets or []):
         cases += selection.published(name, bool(method)) if published else selection.plain(name)
-    for name in selection.unused:
-        raise InputError(f"None of these problems has a param {quoted(name)}.")
+    if selection.unused:
+        raise InputError(f"None of these problems has a param {quoted(next(iter(selection.unused)))}.")
     if published and not (method or problems):  # of a set, only the members that a paper has run
         cases = [case for case in cases if "published" in case.extra] or cases
     for case in cases:

@@ -14,7 +14,7 @@ def check(
     as_json: flags.AsJson = False,
     full: flags.Full = False,
 ) -> None:
-    """Tell whether the start solves the model, and which lines fail."""
+    """Test whether the start solves the model."""
     from ncp_cli.api.inputs.starts import read_point
     from ncp_cli.api.studies.replication import replication
     from ..report import formats, terminal

@@ -49,7 +49,11 @@ MethodNames = Annotated[
 ]
 Start = Annotated[
     str | None,
-    typer.Option("--start", metavar="POINT", help="Numbers such as 1,2,3; one for all; or a saved result."),
+    typer.Option(
+        "--start",
+        metavar="POINT",
+        help="A list such as 1,2,3, one number for every variable, or a saved result.",
+    ),
 ]
 Params = Annotated[
     list[str] | None,
@@ -113,11 +117,12 @@ Scheduler = Annotated[
 
 
 def assignments(items: Sequence[str] | None, option: str, needs_value: bool = True) -> dict[str, str]:
+    """Read the values of a repeated option, each of which is NAME=VALUE."""
     result = {}
     for item in items or ():
-        labels_end = (
-            f"{item}=".find("]=") + 1 if "[" in item.partition("=")[0] else 0
-        )  # a label may hold a "="
+        labels_end = 0
+        if "[" in item.partition("=")[0]:  # a label may hold a "="
+            labels_end = f"{item}=".find("]=") + 1
         rest, equals, value = (part.strip() for part in item[labels_end:].partition("="))
         name = (item[:labels_end] + rest).strip()
         if not name or (not value and (equals or needs_value)):

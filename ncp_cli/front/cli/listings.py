@@ -16,7 +16,7 @@ def list_problems(
 ) -> None:
     """List the bundled problems."""
     from ..report import formats, terminal
-    from ..report.tables import Table
+    from ..report.tables import ScreenTable
 
     keys = ("name", "set", "size", "kind", "source")
     rows = [
@@ -33,7 +33,7 @@ def list_problems(
     if as_json:
         terminal.write(formats.as_json(rows))
         return
-    terminal.show(Table(keys, [[str(row[key]) for key in keys] for row in rows], left=(0, 1, 3, 4)))
+    terminal.show(ScreenTable(keys, [[str(row[key]) for key in keys] for row in rows], left=(0, 1, 3, 4)))
 
 
 def list_methods(as_json: flags.AsJson = False) -> None:
@@ -41,7 +41,7 @@ def list_methods(as_json: flags.AsJson = False) -> None:
     from ncp_cli.api.runs.registry import methods
     from ncp_cli.solver.driver.options import describe_options
     from ..report import formats, terminal
-    from ..report.tables import Table
+    from ..report.tables import ScreenTable
 
     rows = [
         {
@@ -68,7 +68,7 @@ def list_methods(as_json: flags.AsJson = False) -> None:
         if not method.name.endswith("-ep")
     ]
     extrapolated = ", ".join(name for name in methods() if name.endswith("-ep"))
-    listing = Table(["name", "suits", "options", "source"], cells, left=range(4))
+    listing = ScreenTable(["name", "suits", "options", "source"], cells, left=range(4))
     terminal.show(
         listing,
         f"The same with extrapolation, for singular solutions: {extrapolated}.",

@@ -44,11 +44,12 @@ def asked(
 
     texts = flags.assignments(free, "--free", needs_value=False)
     bounds = {name: _bounds(name, text) for name, text in texts.items()}
-    return questions.asked(problem, bounds, flags.assignments(target, "--target"), maximize, minimize)
+    targets = flags.assignments(target, "--target")
+    return questions.asked(problem, questions.read_question(bounds, targets, maximize, minimize))
 
 
 def _bounds(name: str, text: str) -> list[float | None]:
-    from ncp_cli.api.inputs.numbers import read_numbers
+    from ncp_cli.api.inputs.starts import read_numbers
 
     sides = [
         read_numbers(side, f"--free {name}") if side.strip() else [None] for side in (text or ":").split(":")

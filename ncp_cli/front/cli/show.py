@@ -14,7 +14,7 @@ def show(
     source: Annotated[bool, typer.Option("--source", help="Print the file itself.")] = False,
     full: flags.Full = False,
 ) -> None:
-    """Show a problem as it was understood, with its derivatives."""
+    """Show how a problem was read, with its derivatives."""
     from ..report import terminal
 
     if source:

@@ -61,7 +61,7 @@ def solve(
         Path | None, typer.Option(metavar="FILE", help="Plot the residuals as .png, .svg or .pdf.")
     ] = None,
     order_plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Plot each error against the one before.")
+        Path | None, typer.Option(metavar="FILE", help="Plot the order of convergence.")
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print no trace.")] = False,
     full: flags.Full = False,
@@ -96,14 +96,7 @@ def solve(
         first = read_point(model, start)
         raise typer.Exit(compare_methods(model, method, limits, options, first, as_json, plot, order_plot))
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
-    if starts is not None and not find_all:
-        raise InputError("--starts is the number of starts for --all. For one starting point, write --start.")
-    if sensitivity and find_all:
-        raise InputError(
-            "--sensitivity is for one solution. Leave out --all, and choose the solution with --start."
-        )
-    if find_all and (compare or chart):
-        raise InputError("--compare and --chart are for one solution. Leave out --all, and use --start.")
+    _check_all(find_all, starts, bool(sensitivity), bool(compare or chart))
     model, solver = opened(solver)
     files.protect_inputs(model, output, chart, plot, order_plot, others=[compare] if compare else [])
     _check_sensitivity(model, sensitivity or [])
@@ -141,18 +134,29 @@ def solve(
                 tables = solution.solutions(list(found), found.isolated, shown, full)
                 terminal.show(solution.heading(model, result.method), *additions.remarks, *tables)
             else:
+                values = blocks(result, shown, quantities, additions.columns)
                 terminal.show(
                     solution.heading(model, result.method),
                     *([] if quiet else history.trace(result, full)),
                     solution.verdict(result),
                     solution.violations(result),
-                    *value_tables(
-                        result, blocks(result, shown, quantities, additions.columns), full, bool(show)
-                    ),
+                    *value_tables(result, values, full, bool(show)),
                     *additions.remarks,
                     advice(result, solver, start is not None),
                 )
     raise typer.Exit(0 if result.success else NOT_SOLVED)
+
+
+def _check_all(find_all: bool, starts: int | None, has_sensitivity: bool, has_comparison: bool) -> None:
+    """Refuse the options that need `--all` without it, and those for one solution with it."""
+    if starts is not None and not find_all:
+        raise InputError("--starts is the number of starts for --all. For one starting point, write --start.")
+    if find_all and has_sensitivity:
+        raise InputError(
+            "--sensitivity is for one solution. Leave out --all, and choose the solution with --start."
+        )
+    if find_all and has_comparison:
+        raise InputError("--compare and --chart are for one solution. Leave out --all, and use --start.")
 
 
 def _run(
@@ -167,12 +171,14 @@ def _run(
                 bar.advance(1, f"iteration {row['iteration']}, residual {row['residual']:.1e}")
 
             return solver.solve(problem, start, watch), None
-    from ncp_cli.api.studies.multistart import Search
+    from ncp_cli.api.studies.multistart import SolutionSearch
 
-    search = Search(problem, solver, starts)
+    search = SolutionSearch(problem, solver, starts)
     with progress("starts", search.count) as bar:
         found = search.run(start, bar.advance)
-    return found.first if found.first.success or not found else found[0], found
+    if found and not found.first.success:
+        return found[0], found
+    return found.first, found
 
 
 def _report_uncompiled(result: Result, solver: Solver, as_json: bool) -> None:

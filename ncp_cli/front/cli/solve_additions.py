@@ -26,9 +26,9 @@ class Additions:
 def add_comparison(
     additions: Additions, result: Result, quantities: list[Named], saved: dict[str, float]
 ) -> None:
-    from ..report.changes import Comparison
+    from ..report.changes import Changes
 
-    comparison = Comparison.of(result, quantities, saved)
+    comparison = Changes.of(result, quantities, saved)
     additions.fields["compare"] = comparison.document
     additions.columns |= comparison.columns
 

@@ -49,7 +49,7 @@ def sweep(
     scheduler: flags.Scheduler = None,
     full: flags.Full = False,
 ) -> None:
-    """Solve along params, each point from the last; or solve a table of cases."""
+    """Solve for a range of param values, or a table of cases."""
     if bool(vary) == bool(cases):
         raise InputError("Give either --vary, as in --vary a=0:10:21, or --cases with a table.")
     if cases or len(vary or ()) > 1:
@@ -59,7 +59,7 @@ def sweep(
     from ncp_cli.api.runs import lookup
     from ncp_cli.api.runs.runner import Job, Runner
     from ncp_cli.api.runs.solver import Solver
-    from ncp_cli.api.studies.sweep import FinishedPoints, grid_runner
+    from ncp_cli.api.studies.sweep import grid_runner
     from ..report import charts, files, solution, terminal
     from ..report.sweeps import SweepTable
 
@@ -81,12 +81,13 @@ def sweep(
         names = list(axes)
         study = grid_runner(job, axes, first)
     else:
-        columns, name_head, case_names, case_doubts = read_cases(model, cases)
-        guesses += case_doubts
+        columns, name_head, case_names, case_guesses = read_cases(model, cases)
+        guesses += case_guesses
         names = list(columns.columns)
         study = Runner(job, columns, first)
-    for name in params.keys() & names:
-        raise InputError(f"{quoted(name)} has both {'--cases' if cases else '--vary'} and --param. Keep one.")
+    if twice := params.keys() & names:
+        other = "--cases" if cases else "--vary"
+        raise InputError(f"{quoted(min(twice))} has both {other} and --param. Keep one.")
 
     chosen = [name for each in wanted for name in ([each.family.name] if each.is_whole else each.names())]
 
@@ -94,29 +95,31 @@ def sweep(
         return table.as_csv() if ending == ".csv" else table.as_json(model.name, solver.method.name, not code)
 
     def save() -> None:
-        if output and len(table.points):
+        if output and len(table):
             files.save(output, as_text(output.suffix.lower()))
 
     def draw() -> None:
-        if plot and len(table.points):
+        if plot and len(table):
             charts.sweep(model.name, table, shown, plot, are_lines=not cases)
 
     with interruption.deferred():  # from here on, a signal loses no result
         code = study_runner.run_study(study, "cases" if cases else "points", jobs, scheduler)
-        table = SweepTable(names, FinishedPoints(study.results), name_head, case_names, guesses, study.line)
+        table = SweepTable(names, study.results, name_head, case_names, guesses, study.line)
         shown = table.chosen(chosen)
         with problem_io.saving_first(save, draw):
             if as_json:
                 terminal.write_pieces(as_text(".json"))
-            elif len(table.points):
+            elif len(table):
                 terminal.show(solution.heading(model, solver.method.name), *table.on_screen(shown, full))
-    raise typer.Exit(code or (NOT_SOLVED if table.failures else 0))
+    if table.failures and not code:
+        code = NOT_SOLVED
+    raise typer.Exit(code)
 
 
 def _values(name: str, text: str) -> list[float]:
     import numpy as np
 
-    from ncp_cli.api.inputs.numbers import read_numbers
+    from ncp_cli.api.inputs.starts import read_numbers
     from ncp_cli.api.studies.sweep import MOST_POINTS
 
     if ":" not in text:

@@ -5,7 +5,7 @@ from typing import Any
 from ncp_cli.core.errors import listed
 from ncp_cli.core.problem.problem import Problem
 from .solution import heading
-from .tables import Table
+from .tables import ScreenTable
 from .terminal import point, small
 
 _ANSWERS = {True: "yes", False: "no", None: "not decided"}
@@ -52,4 +52,4 @@ def on_screen(problem: Problem, report: dict[str, Any]) -> list[Any]:
         ["R-regular", _ANSWERS[report["r_regular"]]],
         *([f"{report['method']} from {run['from']}", _rate(run)] for run in report["rates"]),
     ]
-    return [heading(problem), Table(["property", "finding"], rows, left=(0, 1))]
+    return [heading(problem), ScreenTable(["property", "finding"], rows, left=(0, 1))]

@@ -19,7 +19,7 @@ _PROBES = 3  # random moves of that size; all of them leave a report's terms in 
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Changes:
     """The saved values beside ours, for each variable and then each quantity.
 
     They are NaN for a name that was not saved. So is the change from a base that is 0 but for rounding.
@@ -30,7 +30,7 @@ class Comparison:
     change: Array
 
     @staticmethod
-    def of(result: Result, quantities: list[Named], saved: Mapping[str, float]) -> Comparison:
+    def of(result: Result, quantities: list[Named], saved: Mapping[str, float]) -> Changes:
         names = [*result.variables, *(name for each in quantities for name in each.names())]
         base = np.array([saved.get(name, np.nan) for name in names])
         new = _numbers(quantities, result.x[None])[0]
@@ -38,7 +38,7 @@ class Comparison:
             rounding = _rounding(result, quantities, new)
             change = np.where(np.abs(base) <= rounding, np.nan, 100 * (new - base) / np.abs(base))
             is_same = (new == base) | (np.maximum(np.abs(new), np.abs(base)) <= rounding)
-        return Comparison(names, base, np.where(is_same, 0, np.where(np.isinf(change), np.nan, change)))
+        return Changes(names, base, np.where(is_same, 0, np.where(np.isinf(change), np.nan, change)))
 
     @property
     def columns(self) -> dict[str, Array]:

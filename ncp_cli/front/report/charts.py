@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle, groupby
@@ -21,10 +22,11 @@ if TYPE_CHECKING:
     from ncp_cli.core.linalg.arrays import Array
     from .sweeps import SweepTable
 
-_MOST_PANELS = 8
+_MOST_PANELS = 8  # of a figure that can still be read
+_MOST_STACKED = 3  # more panels stand in two columns
 _MOST_NAMED = 10  # lines or kinds of bar in a panel: as many as colours that can be told apart
 _MOST_LINES = 200  # more only fill the panel
-_MOST_BARS = 40
+_MOST_BARS = 40  # as many as a page holds
 _BAR_SHARE = 0.8  # of the room between two labels
 _PANEL = (6.4, 3.0)  # inches
 _INCHES_FOR_A_BAR = 0.17
@@ -35,17 +37,17 @@ _BASE_STYLE = {"linestyle": "--", "linewidth": 1.1, "alpha": 0.8}
 
 @contextmanager
 def _panels(title: str, count: int, path: Path, height: float = _PANEL[1]) -> Iterator[list[Any]]:
-    """The panels for so many families, or for the first few."""
+    """Open a figure with a panel for each of so many families, or for the first few."""
     shown = min(count, _MOST_PANELS)
-    across = 1 + (shown > 3)
-    down = -(-shown // across)
+    across = 1 if shown <= _MOST_STACKED else 2
+    down = math.ceil(shown / across)
     with new_figure(path, (_PANEL[0] * across + 1.5, height * down + 0.5)) as figure:
         panels = list(figure.subplots(down, across, squeeze=False).ravel())
         if len(panels) > shown:
             panels.pop().remove()
-        figure.suptitle(
-            title + f" (the first {shown} of {count} families; choose with --show)" * (shown < count)
-        )
+        if shown < count:
+            title += f" (the first {shown} of {count} families; choose with --show)"
+        figure.suptitle(title)
         yield panels
 
 
@@ -68,9 +70,10 @@ def _styles(names: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def _finish(axes: Any, title: str, shown: int, count: int, noun: str) -> None:
-    axes.set_title(
-        printable(title) + f" (the first {shown} of {count:,} {noun})" * (shown < count), fontsize="medium"
-    )
+    """Give a panel its title, grid and legend."""
+    if shown < count:
+        title += f" (the first {shown} of {count:,} {noun})"
+    axes.set_title(printable(title), fontsize="medium")
     axes.grid(alpha=0.3, axis="x" if noun == "bars" else "both")
     axes.set_axisbelow(True)
     add_legend(axes, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
@@ -141,9 +144,11 @@ class _Bars:
         count = len(self._values)
         self._title = first.named.title if first.axes else "single values"
         axes = first.axes or [Axis("", [block.named.title for block in blocks], np.arange(count))]
-        is_grouped = len(axes) > 1 and len(axes[-1].labels) <= _MOST_NAMED
-        self._groups = _combined(axes[:-1] if is_grouped else axes, count)
-        self._kinds = _combined(axes[-1:] * is_grouped, count)
+        coloured: list[Axis] = []
+        if len(axes) > 1 and len(axes[-1].labels) <= _MOST_NAMED:
+            axes, coloured = axes[:-1], axes[-1:]
+        self._groups = _combined(axes, count)
+        self._kinds = _combined(coloured, count)
         self._shown = min(len(self._groups.labels), _MOST_BARS // len(self._kinds.labels))
         self.height = 1 + _INCHES_FOR_A_BAR * self._shown * len(self._kinds.labels)
 
@@ -166,7 +171,7 @@ class _Bars:
 
 
 def chart(title: str, shown: Sequence[Block], path: Path) -> None:
-    """Draw lines along time, and else bars. Single values share a panel."""
+    """Draw a family over time as lines, and any other as bars. Single values share a panel."""
     blocks = [block for block in shown if len(block.values) and block.values.dtype != object]
     if not blocks:
         raise InputError("--chart: what --show names holds no numbers.")
@@ -195,8 +200,8 @@ def sweep(title: str, table: SweepTable, shown: Sequence[int], path: Path, are_l
     families: dict[str, list[int]] = {}
     for column in shown:
         families.setdefault(split_name(table.names[column])[0], []).append(column)
-    step = 1 if are_lines else 1 + len(table.points) // MOST_DOTS
-    points = [table.points[number] for number in range(0, len(table.points), step)]
+    step = 1 if are_lines else 1 + len(table) // MOST_DOTS
+    points = list(table.points(slice(None, None, step)))
     along = np.array([point.parameters[last] for point in points])
     rows = [table.values(point) if point.success else [np.nan] * len(table.names) for point in points]
     settings = [
@@ -211,17 +216,11 @@ def sweep(title: str, table: SweepTable, shown: Sequence[int], path: Path, are_l
             names = [_text(split_name(table.names[column])[1]) for column in drawn]
             _draw_curves(axes, along, heights, names, curves, are_lines)
             if failed:
-                axes.plot(
-                    failed,
-                    [0.03] * len(failed),
-                    "rx",
-                    transform=axes.get_xaxis_transform(),
-                    label="not solved",
-                )
+                at_the_foot = [0.03] * len(failed)
+                axes.plot(failed, at_the_foot, "rx", transform=axes.get_xaxis_transform(), label="not solved")
             axes.set_xlabel(printable(last))
-            _finish(
-                axes, family if columns[1:] else table.names[columns[0]], len(drawn), len(columns), "elements"
-            )
+            name = family if len(columns) > 1 else table.names[columns[0]]
+            _finish(axes, name, len(drawn), len(columns), "elements")
 
 
 def _draw_curves(
@@ -236,7 +235,12 @@ def _draw_curves(
     is_family = len(names) > 1
     styles = _styles(names if is_family else [name for name, _ in curves])
     for number, ((name, run), dashes) in enumerate(zip(curves, cycle(_DASHES if is_family else "-"))):
-        form = ("." if len(run) <= MOST_MARKERS or not are_lines else "") + dashes * are_lines
+        if not are_lines:
+            form = "."
+        elif len(run) <= MOST_MARKERS:
+            form = "." + dashes
+        else:
+            form = dashes
         for column, style in enumerate(styles if is_family else [styles[number]]):
             own = style if number == 0 or not is_family else {"color": style["color"]}
             axes.plot(along[run], heights[run, column].tolist(), form, **own)

@@ -17,7 +17,7 @@ from ncp_cli.api.research.profiles import (
     method_label,
 )
 from .formats import as_csv, as_json, as_latex, as_markdown
-from .tables import Table
+from .tables import ScreenTable
 
 ENDINGS = (".json", ".csv", ".md", ".tex")
 _FIELDS = ("problem", "method", "runs", "solved", "mean_iterations", "mean_distance", "applicable")
@@ -31,7 +31,7 @@ Cell = list[str]  # its figures; or one word in place of all, or none
 
 
 @dataclass
-class _Grid:
+class _BenchTable:
     title: str
     heads: list[str]
     figures: list[list[str]]  # for each head, the names of its cells' figures
@@ -44,7 +44,7 @@ class _Grid:
         return [self.title, *self.heads], rows
 
     def as_latex(self) -> str:
-        """The grid as a LaTeX table, with a column for each figure."""
+        """The table as a LaTeX table, with a column for each figure."""
         if all(len(names) == 1 for names in self.figures):
             return as_latex(*self.packed())
         rows = [[label] for label in self.labels]
@@ -95,14 +95,14 @@ def _theirs(row: Row, several: bool) -> Cell:
         cell = [count, *_programmes(paper)]
     else:
         mean = paper["mean_iterations"]
-        cell = _statistics(
-            paper["percent_solved"], mean, paper["mean_distance"], int(isinstance(mean, float))
-        )
-    cell[-1] += "" if row["agrees"] else " *"
+        decimals = 1 if isinstance(mean, float) else 0
+        cell = _statistics(paper["percent_solved"], mean, paper["mean_distance"], decimals)
+    if not row["agrees"]:
+        cell[-1] += " *"
     return cell
 
 
-def _grid(title: str, rows: list[Row]) -> _Grid:
+def _bench_table(title: str, rows: list[Row]) -> _BenchTable:
     several = any(row["runs"] > 1 for row in rows)
     figures = ["solved %", "iterations", "distance"] if several else ["iterations"]
     programmes = _PROGRAMMES if "programmes" in rows[0] else []
@@ -110,25 +110,24 @@ def _grid(title: str, rows: list[Row]) -> _Grid:
     lines: dict[str, dict[str, Row]] = {}
     for row in rows:
         lines.setdefault(case_label(row), {})[method_label(row)] = row
-    grid = _Grid(title, [], [], list(lines), [[] for _ in lines])
+    table = _BenchTable(title, [], [], list(lines), [[] for _ in lines])
     for method in dict.fromkeys(map(method_label, rows)):
         own = [line.get(method) for line in lines.values()]
         papers = [row["published"] for row in own if row and "published" in row]
         columns = [(method, figures + [name for field, name in _COSTS.items() if field in rows[0]], _ours)]
         if papers:
-            columns.append(
-                (_PAPER, ["iterations", *programmes] if "iterations" in papers[0] else figures, _theirs)
-            )
+            published = ["iterations", *programmes] if "iterations" in papers[0] else figures
+            columns.append((_PAPER, published, _theirs))
         for head, names, cell_of in columns:
-            grid.heads.append(head)
-            grid.figures.append(names)
-            for cells, found in zip(grid.cells, own, strict=True):
+            table.heads.append(head)
+            table.figures.append(names)
+            for cells, found in zip(table.cells, own, strict=True):
                 cells.append(cell_of(found, several) if found else [])
-    return grid
+    return table
 
 
-def _grids(rows: Sequence[Row]) -> list[_Grid]:
-    """The rows as grids: one for each published table and set of methods, and one for the rest."""
+def _bench_tables(rows: Sequence[Row]) -> list[_BenchTable]:
+    """The rows as tables: one for each published table and set of methods, and one for the rest."""
     methods: dict[tuple[str, str], list[str]] = {}
     for row in rows:
         methods.setdefault((_source(row), case_label(row)), []).append(method_label(row))
@@ -137,7 +136,7 @@ def _grids(rows: Sequence[Row]) -> list[_Grid]:
         source = _source(row)
         own = [] if source == _UNPUBLISHED else methods[source, case_label(row)]
         groups.setdefault((source, *own), []).append(row)
-    return [_grid(key[0], members) for key, members in groups.items()]
+    return [_bench_table(key[0], members) for key, members in groups.items()]
 
 
 def _source(row: Row) -> str:
@@ -179,21 +178,23 @@ def _agreement(rows: Sequence[Row]) -> list[str]:
     sentences = [
         f"{sum(own)} of {len(own)} entries agree with the papers {rule}." for rule, own in marks.items()
     ]
-    return sentences + ["A * marks the others."] * (not all(map(all, marks.values())))
+    if not all(map(all, marks.values())):
+        sentences.append("A * marks the others.")
+    return sentences
 
 
-def _on_screen(columns: list[str], rows: list[list[str]]) -> Table:
+def _on_screen(columns: list[str], rows: list[list[str]]) -> ScreenTable:
     """The table, with each paper's column kept beside ours."""
     papers = [place for place, head in enumerate(columns) if head == _PAPER]
-    return Table(columns, rows, keys_may_wrap=True, attached=papers)
+    return ScreenTable(columns, rows, keys_may_wrap=True, attached=papers)
 
 
 def on_screen(document: dict[str, Any]) -> list[Any]:
     rows = document["rows"]
     if not rows:
         return []
-    tables = [_on_screen(*grid.packed()) for grid in _grids(rows)]
-    return [*tables, _legend(rows), Table(*_summary(document))]
+    tables = [_on_screen(*table.packed()) for table in _bench_tables(rows)]
+    return [*tables, _legend(rows), ScreenTable(*_summary(document))]
 
 
 def as_file(document: dict[str, Any], ending: str) -> str:
@@ -205,9 +206,9 @@ def as_file(document: dict[str, Any], ending: str) -> str:
         columns = list(dict.fromkeys([*_FIELDS, *(key for row in flat for key in row)]))
         return as_csv(columns, ([row.get(key) for key in columns] for row in flat))
     if ending == ".md":
-        tables = [as_markdown(*grid.packed()) for grid in _grids(rows)]
+        tables = [as_markdown(*table.packed()) for table in _bench_tables(rows)]
         return "\n".join([*tables, f"{_legend(rows)}\n", as_markdown(*_summary(document))])
-    tables = [grid.as_latex() for grid in _grids(rows)]
+    tables = [table.as_latex() for table in _bench_tables(rows)]
     return "\n".join([*tables, f"% {_legend(rows).replace(' / ', ', ')}\n", as_latex(*_summary(document))])
 
 

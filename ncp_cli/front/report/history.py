@@ -5,16 +5,14 @@ from typing import Any
 
 from ncp_cli.api.runs.result import Result
 from ncp_cli.solver.driver.trace import Row
-from .tables import GAP, Table
+from .tables import GAP, ScreenTable
 from .terminal import console, number, small
 
 _MOST_ROWS = 40  # a longer trace loses its middle
 _ROWS_AT_EACH_END = 15
-_DIGITS = {1: 6, 2: 4}  # of each coordinate, by the number of variables
-_FEWEST_DIGITS = 3
+_DIGITS = (6, 5, 4, 3)  # of each coordinate: the most that fit the screen
 _MOST_COORDINATES = 4  # more do not fit 80 columns
 _SMALLEST_PLAIN_RATIO = 0.01  # below it, decimals would show no digits
-_ROUNDING = 4e-16  # a share of x that only its last digit holds
 
 
 def trace(result: Result, full: bool) -> list[Any]:
@@ -23,16 +21,19 @@ def trace(result: Result, full: bool) -> list[Any]:
     is_long = len(rows) > _MOST_ROWS and not full
     if is_long and len(attempts) > 1:
         cells = list(map(_attempt, attempts))
-        return [Table(["strategy", "iterations", "best residual"], cells), "--full shows every iteration."]
+        return [
+            ScreenTable(["strategy", "iterations", "best residual"], cells),
+            "--full shows every iteration.",
+        ]
     columns = ["k", "strategy", "residual", "step", "kind", "ratio", "extrapolated", "distance", "QP", "x"]
     cells = [_cells(row, row is steps[0]) for steps in attempts for row in steps]
-    if not _fits(columns, cells):
-        cells = [[*row[:-1], ""] for row in cells]
+    for line, coordinates in zip(cells, _coordinates(rows, _room(columns[:-1], cells)), strict=True):
+        line.append(coordinates)
     note = None
     if is_long:
         note = f"{len(rows) - 2 * _ROWS_AT_EACH_END:,} iterations are left out; --full shows them."
         cells[_ROWS_AT_EACH_END:-_ROWS_AT_EACH_END] = [["...", *[""] * (len(columns) - 1)]]
-    return [Table(columns, cells, left=(1, 4, len(columns) - 1)), note]
+    return [ScreenTable(columns, cells, left=(1, 4, len(columns) - 1)), note]
 
 
 def _attempt(steps: list[Row]) -> list[str]:
@@ -42,8 +43,6 @@ def _attempt(steps: list[Row]) -> list[str]:
 
 def _cells(row: Row, is_first: bool) -> list[str]:
     ratio = row["ratio"]
-    x = row["x"] or []
-    digits = _DIGITS.get(len(x), _FEWEST_DIGITS)
     return [
         str(row["iteration"]),
         row.get("strategy", "") if is_first else "",
@@ -54,18 +53,21 @@ def _cells(row: Row, is_first: bool) -> list[str]:
         small(row["extrapolated_residual"]),
         small(row.get("distance")),
         str(row.get("qp_size") or ""),
-        ", ".join(_coordinate(value, digits) for value in x) if len(x) <= _MOST_COORDINATES else "",
     ]
 
 
-def _coordinate(value: float, digits: int) -> str:
-    """A coordinate as text. One that only looks round keeps what is left of it, as in 1+2e-06."""
-    text = number(value, digits)
-    rest = value - float(text)
-    looks_round = text == number(value, digits - 2) and "e" not in text
-    return f"{text}{rest:+.0e}" if looks_round and abs(rest) > _ROUNDING * abs(value) else text
+def _coordinates(rows: list[Row], room: int) -> list[str]:
+    """Each iterate's x with as many digits as fit the room; or nothing, if too few fit."""
+    points = [row["x"] or [] for row in rows]
+    if max(map(len, points), default=0) <= _MOST_COORDINATES:
+        for digits in _DIGITS:
+            texts = [", ".join(number(value, digits) for value in x) for x in points]
+            if max(map(len, texts), default=0) <= room:
+                return texts
+    return [""] * len(rows)
 
 
-def _fits(columns: list[str], cells: list[list[str]]) -> bool:
+def _room(columns: list[str], cells: list[list[str]]) -> int:
+    """How many characters of the screen's width these columns leave."""
     used = [column for column in zip(columns, *cells, strict=True) if any(column[1:])]
-    return sum(max(map(len, column)) + GAP for column in used) <= console().width + GAP
+    return console().width - sum(max(map(len, column)) + GAP for column in used)

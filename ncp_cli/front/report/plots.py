@@ -61,15 +61,8 @@ def _draw_methods(axes: Any, results: Sequence[Result], floor: float) -> None:
         label = result.method if result.success else f"{result.method} ({result.status})"
         style = {"color": f"C{number}", "linewidth": 1 + 2 * (1 - number / len(results))}
         _draw(axes, result.trace, "residual", floor, "-", label=label, **style)
-        _draw(
-            axes,
-            result.trace,
-            "extrapolated_residual",
-            floor,
-            "--",
-            label=f"{result.method}, extrapolated",
-            **style,
-        )
+        label = f"{result.method}, extrapolated"
+        _draw(axes, result.trace, "extrapolated_residual", floor, "--", label=label, **style)
 
 
 def convergence(results: Sequence[Result], path: Path) -> None:
@@ -87,9 +80,8 @@ def convergence(results: Sequence[Result], path: Path) -> None:
         else:
             _draw_methods(axes, results, floor)
             axes.set_title(first.problem.name)
-        if zeros := [
-            row["iteration"] for row in rows if 0 in (row["residual"], row["extrapolated_residual"])
-        ]:
+        zeros = [row["iteration"] for row in rows if 0 in (row["residual"], row["extrapolated_residual"])]
+        if zeros:
             axes.plot(zeros, [floor] * len(zeros), "kv", label="exactly 0")
         axes.set(yscale="log", xlabel="iteration", ylabel="natural residual")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

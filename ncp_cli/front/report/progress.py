@@ -14,7 +14,7 @@ _REFRESH = 0.1  # seconds between two drawings of it
 _WIDTH = 30  # with its label and times, it fits 80 columns
 
 
-class Progress:
+class ProgressBar:
     """A bar on standard error, on a terminal only. It has no thread of its own, so forking stays safe."""
 
     def __init__(self, label: str, total: int | None) -> None:
@@ -51,8 +51,8 @@ class Progress:
 
 
 @contextmanager
-def progress(label: str, total: int | None = None) -> Iterator[Progress]:
-    bar = Progress(label, total)
+def progress(label: str, total: int | None = None) -> Iterator[ProgressBar]:
+    bar = ProgressBar(label, total)
     try:
         yield bar
     finally:

@@ -10,7 +10,7 @@ from ncp_cli.api.studies.replication import Line, Replication
 from ncp_cli.core.errors import counted, listed
 from ncp_cli.core.problem.problem import Problem
 from .solution import heading, with_notes
-from .tables import Table
+from .tables import ScreenTable
 from .terminal import small
 from .values import ROWS
 
@@ -48,14 +48,18 @@ def on_screen(problem: Problem, found: Replication, full: bool) -> list[Any]:
     shown = found.lines if full or len(found.lines) <= ROWS else failing[:ROWS]
     several = len({line.file for line in found.lines}) > 1
     heads = ["line", "begins", "rows", "violated", "worst", "by"]
-    table = Table(heads, [_cells(line, several) for line in shown], left=(0, 1, 4))
+    table = ScreenTable(heads, [_cells(line, several) for line in shown], left=(0, 1, 4))
     hidden = len(found.lines) - len(shown)
-    rest = f"{counted(hidden, 'more line')}: --full shows all." * bool(hidden)
+    rest = f"{counted(hidden, 'more line')}: --full shows all." if hidden else None
     return [heading(problem), with_notes(verdict, found.notes), table if shown else None, rest]
 
 
 def _cells(line: Line, with_file: bool) -> list[str]:
-    place = "" if line.line is None else f"{line.file}:" * with_file + str(line.line)
+    place = ""
+    if line.line is not None:
+        place = f"{line.file}:{line.line}" if with_file else str(line.line)
     text = line.text if len(line.text) <= _BEGINNING else line.text[: _BEGINNING - 3] + "..."
-    size = (small(line.violation) if np.isfinite(line.violation) else "undefined") * bool(line.violated)
+    size = ""
+    if line.violated:
+        size = small(line.violation) if np.isfinite(line.violation) else "undefined"
     return [place, text, f"{line.rows:,}", f"{line.violated:,}", line.worst or "", size]

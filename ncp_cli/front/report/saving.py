@@ -69,7 +69,8 @@ def _save_results(results: Sequence[Result], is_single: bool, path: Path, plot: 
     for result in results:
         files.protect_inputs(result.problem, path)
     first = results[0]
-    if _is_figure(path, [] if plot else saved_result.ENDINGS if is_single else [".json"]):
+    endings = saved_result.ENDINGS if is_single else (".json",)
+    if _is_figure(path, () if plot else endings):
         if not all(result.trace for result in results):
             raise InputError("A figure needs the trace, which only the results of solve have.")
         _PLOTS_OF_RUNS[plot or "residual"](results, path)

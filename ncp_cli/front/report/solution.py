@@ -11,7 +11,7 @@ from ncp_cli.core.errors import counted
 from ncp_cli.core.errors.note import Note
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.solver.driver.stops import Stop
-from .tables import Table
+from .tables import ScreenTable
 from .terminal import number, small
 from .values import ROWS
 
@@ -56,7 +56,7 @@ def methods(results: list[Result]) -> Any:
         distances = [float(np.linalg.norm(result.x - known)) for known in result.problem.solutions]
         figures = [str(result.iterations), small(result.residual), small(min(distances, default=None))]
         rows.append([result.method, result.status, *figures])
-    return Table(["method", "status", "iterations", "residual", "distance"], rows, left=(0, 1))
+    return ScreenTable(["method", "status", "iterations", "residual", "distance"], rows, left=(0, 1))
 
 
 def violations(result: Result) -> Any:
@@ -65,7 +65,7 @@ def violations(result: Result) -> Any:
     cells = [
         [name, small(value) if np.isfinite(value) else "undefined"] for name, value in result.worst_pairs
     ]
-    return Table(["pair", "violation"], cells)
+    return ScreenTable(["pair", "violation"], cells)
 
 
 def solutions(results: list[Result], isolated: tuple[bool, ...], shown: list[Named], full: bool) -> list[Any]:
@@ -82,7 +82,7 @@ def solutions(results: list[Result], isolated: tuple[bool, ...], shown: list[Nam
     parts: list[Any] = []
     for first in range(0, len(columns), _ACROSS):
         heads, *rows = zip(["variable", *names, "residual"], *columns[first : first + _ACROSS], strict=True)
-        parts.append(Table(heads, rows))
+        parts.append(ScreenTable(heads, rows))
     if len(listed) < len(results) or len(names) < len(variables) + len(others):
         parts.append("This is a part: --full shows all, and --output FILE saves it.")
     return parts

@@ -92,10 +92,12 @@ def _title_below_leader(problem: Problem, row: int) -> str | None:
 
 
 def statement(problem: Problem, full: bool) -> list[Any]:
+    """The paragraphs of `ncp show`."""
     about = [f"{key}: {text}" for key, text in (("About", problem.about), ("Source", problem.source)) if text]
     about += [printable(f"Table {table}.") for table in problem.tables]
-    about += [printable(f"Note: {doubt}") for doubt in problem.guesses]
+    about += [printable(f"Note: {guess}") for guess in problem.guesses]
     parts: list[Any] = [heading(problem) + "".join(f"\n{line}" for line in about)]
+
     maps = {"F": problem.F, "G": problem.G, "E": problem.overdetermined}
     if optimisers := problem.game or problem.programme:
         maps["f"] = optimisers.objectives
@@ -105,31 +107,34 @@ def statement(problem: Problem, full: bool) -> list[Any]:
     elif "f" in formulas:
         title = "objective; each variable's F is its derivative of the Lagrangian"
         parts.append(_block(title, [("f", formulas["f"].row(0)[0], [])]))
+
     rows = _shown_rows(problem, full)
-    for row in rows:
-        title = _bounded(problem.layout.name(row), problem.lower[row], problem.upper[row])
-        names = ["F"]
-        if below_leader := _title_below_leader(problem, row):
-            title = below_leader
-        elif problem.has_own_pair[row]:
-            title += "  perp  F" + _derivation(problem, row)
-        elif problem.pair_lower[row] == 0:
-            title = f"{problem.pair_name(row)}: 0 <= G  perp  F >= 0  (in the place of {title})"
-            names = ["G", "F"]
-        else:
-            title = f"{problem.pair_name(row)}: F = 0  (in the place of {title})"
-        parts.append(_block(title, [(name, *formulas[name].row(row)) for name in names]))
-    for row in range(
-        problem.overdetermined_count if full else min(problem.overdetermined_count, _OF_A_FAMILY)
-    ):
+    parts += [_pair(problem, row, formulas) for row in rows]
+    for row in range(problem.overdetermined_count)[: None if full else _OF_A_FAMILY]:
         title = f"{problem.pair_name(problem.n + row)}: E = 0  (beyond the number of variables)"
         parts.append(_block(title, [("E", *formulas["E"].row(row))]))
     for each in formulas.values():
         if shared := list(each.definitions(len(each.shared) * _SHARED_IN_FULL if full else _SHARED)):
-            parts.append(_block("shared values, joined by the chain rule", list(shared)))
+            parts.append(_block("shared values, joined by the chain rule", shared))
     if len(rows) < problem.n:
         parts.append(f"{problem.n - len(rows):,} more pairs: --full shows all.")
     return [*parts, _points(problem, full)]
+
+
+def _pair(problem: Problem, row: int, formulas: dict[str, Formulas]) -> Text:
+    """One row: what it says, its formulas and their derivatives."""
+    title = _bounded(problem.layout.name(row), problem.lower[row], problem.upper[row])
+    names = ["F"]
+    if below_leader := _title_below_leader(problem, row):
+        title = below_leader
+    elif problem.has_own_pair[row]:
+        title += "  perp  F" + _derivation(problem, row)
+    elif problem.pair_lower[row] == 0:
+        title = f"{problem.pair_name(row)}: 0 <= G  perp  F >= 0  (in the place of {title})"
+        names = ["G", "F"]
+    else:
+        title = f"{problem.pair_name(row)}: F = 0  (in the place of {title})"
+    return _block(title, [(name, *formulas[name].row(row)) for name in names])
 
 
 def _points(problem: Problem, full: bool) -> str:

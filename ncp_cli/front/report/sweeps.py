@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ncp_cli.api.studies.sweep import FinishedPoints, SweepPoint
+from ncp_cli.api.runs.results import CaseRecord, Results
 from ncp_cli.core.errors import counted
 from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
 from ncp_cli.core.problem.layout import Layout
+from ncp_cli.solver.driver.stops import Stop
 from .formats import as_json, csv_lines
-from .tables import GAP, Table
+from .tables import GAP, ScreenTable
 from .terminal import console, number
 
 _ROWS = 50  # a longer table is cut
@@ -24,77 +25,91 @@ _UNSEARCHED = ("invalid", "time_limit", "interrupted")  # statuses that say noth
 
 
 class SweepTable:
-    """The points of a sweep as a table.
-
-    Its columns are every variable of any point, and then every report.
-    """
+    """The finished points of a sweep. Its columns are every variable of any point, and then every report."""
 
     def __init__(
         self,
         parameters: Sequence[str],
-        points: FinishedPoints,
+        results: Results,
         name_head: str | None = None,
         case_names: Sequence[str] = (),
-        doubts: Sequence[str] = (),
+        guesses: Sequence[str] = (),
         line: int | None = None,
     ) -> None:
         """With a `line`, so many points in turn differ only in the last param."""
         self.parameters = list(parameters)
-        self.points = points
+        self._results = results
+        self._rows = np.flatnonzero(results.stops != Stop.RUNNING)
         self._name_heads = [] if name_head is None else [name_head]
         self._case_names = case_names
-        self._notes = [Note("data", doubt, []) for doubt in doubts]
-        variables: dict[str, int] = {}
-        reports: dict[str, Any] = {}
-        self._places: dict[Layout, list[int]] = {}
+        self._guesses = guesses
+        self._variables: dict[str, int] = {}  # the column of each
+        self._places: dict[Layout, list[int]] = {}  # the columns of each layout's variables
+        self._has_objective = False
+        self._noted: dict[str, tuple[CaseRecord, Note]] = {}  # the first point with each kind of note
+        self._note_counts: Counter[str] = Counter()
+        self._ends: list[tuple[CaseRecord, CaseRecord]] = []  # neighbours on a line: solved, and not
         self.failures = 0
         self.first_failure = None
-        self._has_objective = False
-        self._noted: dict[str, tuple[SweepPoint, Note]] = {}  # the first point with each kind of note
-        self._note_counts: Counter[str] = Counter()
-        self._ends: list[tuple[SweepPoint, SweepPoint]] = []  # neighbours on a line: solved, and not
-        last = None
+        reports: dict[str, Any] = {}
         before = None
-        for point in points:
+        for point in self.points():
             if line and before and point.row == before.row + 1 and point.row % line:
                 self._note_end(before, point)
-            before = point
-            for kind, note in {
-                note.kind: note for note in reversed(point.notes) if note.message not in doubts
-            }.items():
-                self._noted.setdefault(kind, (point, note))
-                self._note_counts[kind] += 1
-            if point.layout not in self._places:
-                if last is None or not point.layout.same_as(last):
-                    places = [variables.setdefault(name, len(variables)) for name in point.variables]
-                self._places[point.layout] = places
-                last = point.layout
+            self._count_notes(point)
+            self._place_variables(point, before)
             reports |= point.reports
             self._has_objective |= point.objective is not None
             if not point.success:
                 self.failures += 1
                 self.first_failure = self.first_failure or point
-        self.variables = list(variables)
+            before = point
+        self.variables = list(self._variables)
         self.reports = list(reports)
         self.names = self.variables + self.reports
 
-    def _note_end(self, *neighbours: SweepPoint) -> None:
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def points(self, which: slice | Array = slice(None)) -> Iterator[CaseRecord]:
+        """Yield the finished points, or some of them."""
+        return map(self._results.record, self._rows[which].tolist())
+
+    def _count_notes(self, point: CaseRecord) -> None:
+        """Count each kind of note that the point has. The guesses about tables belong to the whole sweep."""
+        own = [note for note in point.notes if note.message not in self._guesses]
+        first_of_kind = {note.kind: note for note in reversed(own)}
+        for kind, note in first_of_kind.items():
+            self._noted.setdefault(kind, (point, note))
+            self._note_counts[kind] += 1
+
+    def _place_variables(self, point: CaseRecord, before: CaseRecord | None) -> None:
+        """Find the column of each of the point's variables, and add those that are new."""
+        if point.layout in self._places:
+            return
+        if before is not None and point.layout.same_as(before.layout):
+            self._places[point.layout] = self._places[before.layout]
+            return
+        columns = self._variables
+        self._places[point.layout] = [columns.setdefault(name, len(columns)) for name in point.variables]
+
+    def _note_end(self, *neighbours: CaseRecord) -> None:
         """Record two neighbours if one is solved, and the search at the other has run its course in vain."""
         unsolved, solved = sorted(neighbours, key=lambda point: point.success)
         if solved.success and not unsolved.success and unsolved.status not in _UNSEARCHED:
             self._ends.append((solved, unsolved))
 
-    def _name(self, point: SweepPoint) -> list[str]:
+    def _name(self, point: CaseRecord) -> list[str]:
         """The point's cell in the column that names the cases, if there is one."""
         return [self._case_names[point.row] for _ in self._name_heads]
 
-    def _x(self, point: SweepPoint) -> Array:
+    def _x(self, point: CaseRecord) -> Array:
         """A point's value in each variable's column, with NaN where it has no such variable."""
         x = np.full(len(self.variables), np.nan)
         x[self._places[point.layout]] = point.x
         return x
 
-    def values(self, point: SweepPoint) -> list[Any]:
+    def values(self, point: CaseRecord) -> list[Any]:
         return [*self._x(point).tolist(), *(point.reports.get(name, np.nan) for name in self.reports)]
 
     def chosen(self, wanted: Sequence[str]) -> list[int]:
@@ -108,13 +123,14 @@ class SweepTable:
 
     def as_json(self, problem: str, method: str, complete: bool) -> Iterator[str]:
         head: dict[str, Any] = {"format": 1, "problem": problem, "method": method, "complete": complete}
-        head |= {"notes": list(map(dict, self._notes))} if self._notes else {}
+        if self._guesses:
+            head["notes"] = [dict(Note("data", guess, [])) for guess in self._guesses]
         if self._ends:
             head["ends"] = [
                 {"solved": one.parameters, "unsolved": other.parameters} for one, other in self._ends
             ]
         yield as_json({**head, "variables": self.variables, "rows": []}).removesuffix("]}\n")
-        for count, point in enumerate(self.points):
+        for count, point in enumerate(self.points()):
             row = {
                 **dict(zip(["name"], self._name(point), strict=False)),
                 "parameters": point.parameters,
@@ -126,48 +142,50 @@ class SweepTable:
                 "x": self._x(point),
                 "reports": point.reports,
                 "notes": list(map(dict, point.notes)),
-                **({} if point.objective is None else {"objective": point.objective}),
             }
-            yield ", " * (count > 0) + as_json(row).rstrip()
+            if point.objective is not None:
+                row["objective"] = point.objective
+            if count > 0:
+                yield ", "
+            yield as_json(row).rstrip()
         yield "]}\n"
 
     def as_csv(self) -> Iterator[str]:
-        fields = ["status", "iterations", "residual"] + ["objective"] * self._has_objective
-        heads = [f"_{field}" if field in (*self.parameters, *self.names) else field for field in fields]
-        rows = (
-            [
-                *self._name(point),
-                *point.parameters.values(),
-                *(getattr(point, field) for field in fields),
-                *self.values(point),
-                *[" ".join(dict.fromkeys(note.kind for note in point.notes))] * bool(self._noted),
-            ]
-            for point in self.points
-        )
-        names = [f"_{head}" if head in (*heads, *self.names) else head for head in self._name_heads]
-        notes_head = "_notes" if "notes" in (*names, *self.parameters, *self.names) else "notes"
-        notes = [notes_head] if self._noted else []
-        return csv_lines([*names, *self.parameters, *heads, *self.names, *notes], rows)
+        fields = ["status", "iterations", "residual"]
+        if self._has_objective:
+            fields.append("objective")
+        outcome = [f"_{field}" if field in (*self.parameters, *self.names) else field for field in fields]
+        names = [f"_{head}" if head in (*outcome, *self.names) else head for head in self._name_heads]
+        heads = [*names, *self.parameters, *outcome, *self.names]
+        if self._noted:
+            heads.append("_notes" if "notes" in heads else "notes")
+        return csv_lines(heads, (self._csv_row(point, fields) for point in self.points()))
+
+    def _csv_row(self, point: CaseRecord, fields: list[str]) -> list[Any]:
+        outcome = [getattr(point, field) for field in fields]
+        row = [*self._name(point), *point.parameters.values(), *outcome, *self.values(point)]
+        if self._noted:
+            row.append(" ".join(dict.fromkeys(note.kind for note in point.notes)))
+        return row
 
     def on_screen(self, shown: list[int], full: bool) -> list[Any]:
         """The table with as many of the `shown` columns as fit, and its summary."""
-        total = len(self.points)
+        total = len(self)
         is_whole = full or total <= _ROWS
         numbers = np.arange(total) if is_whole else np.linspace(0, total - 1, _ROWS // 2).astype(int)
-        picked = [self.points[number] for number in numbers.tolist()]
+        picked = list(self.points(numbers))
         columns = [[head, *(self._name(point)[0] for point in picked)] for head in self._name_heads]
         columns += [[name, *(_cell(point.parameters[name]) for point in picked)] for name in self.parameters]
         left = (*range(len(self._name_heads)), len(columns))
         columns.append(["status", *(point.status for point in picked)])
         columns.append(["iter", *(str(point.iterations) for point in picked)])
         if self._has_objective:
-            columns.append(["objective", *(_cell(point.objective) * point.success for point in picked)])
+            columns.append(["objective", *_solved_cells([point.objective for point in picked], picked)])
         room = console().width + GAP - sum(map(_width, columns))
         values = [self.values(point) for point in picked]
         count = 0
         for position in shown:
-            cells = (_cell(row[position]) * point.success for row, point in zip(values, picked, strict=True))
-            column = [self.names[position], *cells]
+            column = [self.names[position], *_solved_cells([row[position] for row in values], picked)]
             room -= _width(column)
             if room < 0 and count:
                 break
@@ -175,13 +193,13 @@ class SweepTable:
             count += 1
         heads, *rows = zip(*columns, strict=True)
         summary = self._summary(len(picked), len(shown) - count)
-        return [Table(heads, rows, left, keys=len(self._name_heads) or len(self.parameters)), summary]
+        return [ScreenTable(heads, rows, left, keys=len(self._name_heads) or len(self.parameters)), summary]
 
-    def _place(self, point: SweepPoint) -> str:
+    def _place(self, point: CaseRecord) -> str:
         values = (f"{name} = {_cell(value)}" for name, value in point.parameters.items())
         return ", ".join([*self._name(point), *values])
 
-    def _end(self, solved: SweepPoint, unsolved: SweepPoint) -> str:
+    def _end(self, solved: CaseRecord, unsolved: CaseRecord) -> str:
         *held, name = self.parameters
         values = [f"{name} = {_cell(point.parameters[name])}" for point in (solved, unsolved)]
         which = "The solutions" if unsolved.status == "infeasible" else "The solutions found"
@@ -189,7 +207,7 @@ class SweepTable:
         return f"{which} end between {values[0]} and {values[1]}{where}."
 
     def _summary(self, rows: int, hidden_columns: int) -> str:
-        total = len(self.points)
+        total = len(self)
         lines = [f"Solved {total - self.failures:,} of {counted(total, 'point')}."]
         if rows < total:
             lines.append(f"{rows} are shown; --full shows all.")
@@ -205,15 +223,20 @@ class SweepTable:
             )
         for kind, (point, note) in self._noted.items():
             others = self._note_counts[kind] - 1
-            elsewhere = f" and likewise at {counted(others, 'more point')}" * bool(others)
+            elsewhere = f" and likewise at {counted(others, 'more point')}" if others else ""
             lines.append(f"Note, at {self._place(point)}{elsewhere}: {note.message}")
-        return "\n".join([*lines, *(f"Note: {note.message}" for note in self._notes)])
+        return "\n".join([*lines, *(f"Note: {guess}" for guess in self._guesses)])
 
 
 def _cell(value: float | str | None) -> str:
     if isinstance(value, str):
         return value
     return "" if value is None or np.isnan(value) else number(value)
+
+
+def _solved_cells(values: list[Any], points: list[CaseRecord]) -> list[str]:
+    """A cell for each point. It is empty where the point is not solved."""
+    return [_cell(value) if point.success else "" for value, point in zip(values, points, strict=True)]
 
 
 def _width(column: list[str]) -> int:

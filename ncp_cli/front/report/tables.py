@@ -7,7 +7,7 @@ from itertools import chain
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table as RichTable
+from rich.table import Table
 from rich.text import Text
 
 from ncp_cli.core.errors import printable
@@ -20,7 +20,7 @@ def longest_word(text: str) -> int:
     return max(map(cell_len, text.split()), default=0)
 
 
-class _Column:
+class _ScreenColumn:
     def __init__(self, cells: list[str | Text], is_left: bool, may_wrap: bool) -> None:
         self.cells = [Text(printable(cell)) if isinstance(cell, str) else cell for cell in cells]
         self.is_left = is_left
@@ -39,12 +39,12 @@ class _Column:
         return list(map(Text("\n").join, cells))
 
 
-def _least_width(columns: list[_Column]) -> int:
+def _least_width(columns: list[_ScreenColumn]) -> int:
     return sum(column.least + GAP for column in columns) - GAP
 
 
 @dataclass(frozen=True)
-class Table:
+class ScreenTable:
     """A table without its empty columns. Those in `left` hold words, and the others numbers.
 
     The first `keys` columns name the rows, and stand in each part of a split table.
@@ -57,10 +57,10 @@ class Table:
     keys_may_wrap: bool = False  # whether they are phrases rather than names
     attached: Collection[int] = ()  # the columns that stay beside the one before
 
-    def parts(self, width: int) -> Iterator[tuple[RichTable, int]]:
+    def parts(self, width: int) -> Iterator[tuple[Table, int]]:
         """The parts for a screen of this width. One that cannot fit has the larger width that it needs."""
         columns = {
-            place: _Column(
+            place: _ScreenColumn(
                 [head, *(row[place] for row in self.rows)],
                 is_left=place in self.left,
                 may_wrap=place in self.left and (place >= self.keys or self.keys_may_wrap),
@@ -69,12 +69,12 @@ class Table:
             if place == 0 or any(str(row[place]) for row in self.rows)
         }
         keys = [column for place, column in columns.items() if place < self.keys]
-        units: list[list[_Column]] = []
+        units: list[list[_ScreenColumn]] = []
         for place in (place for place in columns if place >= self.keys):
             if not (units and place in self.attached):
                 units.append([])
             units[-1].append(columns[place])
-        part: list[_Column] = []
+        part: list[_ScreenColumn] = []
         for unit in units:
             if part and _least_width(keys + part + unit) > width:
                 yield _rendered(keys + part, width)
@@ -83,15 +83,15 @@ class Table:
         yield _rendered(keys + part, width)
 
 
-def _rendered(columns: list[_Column], width: int) -> tuple[RichTable, int]:
+def _rendered(columns: list[_ScreenColumn], width: int) -> tuple[Table, int]:
     """The columns within this width if they can be, by wrapping the widest prose first."""
     width = max(width, _least_width(columns))
     widths = [column.width for column in columns]
     for _ in range(sum(widths) + GAP * (len(widths) - 1) - width):
         may_shrink = [place for place, column in enumerate(columns) if widths[place] > column.least]
         widths[max(may_shrink, key=widths.__getitem__)] -= 1
-    result = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    heads, *rows = zip(*map(_Column.wrapped, columns, widths), strict=True)
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    heads, *rows = zip(*map(_ScreenColumn.wrapped, columns, widths), strict=True)
     for column, head in zip(columns, heads, strict=True):
         result.add_column(head, justify="left" if column.is_left else "right", no_wrap=True)
     for row in rows:

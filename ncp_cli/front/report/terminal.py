@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ncp_cli.core.errors import InputError, printable
-from .tables import Table, longest_word
+from .tables import ScreenTable, longest_word
 
 COORDINATES = 8  # of a point on one line
 
@@ -44,9 +44,9 @@ def show(*parts: Any) -> None:
     write("\n".join(blocks))
 
 
-def _fitted(part: Table | Text | str, width: int) -> Iterable[tuple[Any, int]]:
+def _fitted(part: ScreenTable | Text | str, width: int) -> Iterable[tuple[Any, int]]:
     """The blocks to print, each with the width at which none of its words is cut."""
-    if isinstance(part, Table):
+    if isinstance(part, ScreenTable):
         return part.parts(width)
     text = Text(part) if isinstance(part, str) else part
     return [(text, max(width, longest_word(text.plain)))]

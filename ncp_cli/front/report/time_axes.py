@@ -37,7 +37,9 @@ def timeline(axis: Axis) -> Timeline:
     with suppress(ValueError):
         numbers = list(map(float, texts))
         is_time = is_named or all(_YEARS[0] <= number <= _YEARS[1] for number in numbers)
-        return Timeline(Evidence.TIME if is_time else Evidence(len(numbers) > _MOST_KINDS), numbers)
+        if is_time:
+            return Timeline(Evidence.TIME, numbers)
+        return Timeline(Evidence.LONG_RUN if len(numbers) > _MOST_KINDS else Evidence.NONE, numbers)
     with suppress(ValueError, OverflowError):
         dates = list(map(datetime.datetime.fromisoformat, texts))
         zone = dates[0].tzinfo  # one for all, so that the clocks' change in autumn does not turn a line back

@@ -9,7 +9,7 @@ import numpy as np
 from ncp_cli.api.runs.result import Result, states_of
 from .blocks import Block
 from .changes import CHANGE
-from .tables import Table
+from .tables import ScreenTable
 from .terminal import console, number
 
 ROWS = 24  # of a table that is not cut: a screen
@@ -64,25 +64,27 @@ class _Tables:
         of_F = number(self._result.F[row], 3) if problem.has_own_pair[row] else ""
         return [*cells, of_F, self._states[row]]
 
-    def _table(self, head: str, rows: list[list[str]], block: Block) -> Table:
+    def _table(self, head: str, rows: list[list[str]], block: Block) -> ScreenTable:
         """A table of rows like this block's. Further columns take the place of the bounds."""
         is_variable = block.named.span is not None
         columns = [head, "value", *block.extra]
         if is_variable:
-            columns += ["lower", "upper"] * (not block.extra) + ["F", "state"]
+            columns += ["F", "state"] if block.extra else ["lower", "upper", "F", "state"]
         padded = [row + [""] * (len(columns) - len(row)) for row in rows]
-        return Table(columns, padded, left=(0, len(columns) - 1) if is_variable else (0,))
+        return ScreenTable(columns, padded, left=(0, len(columns) - 1) if is_variable else (0,))
 
     def _shown(self, count: int) -> int:
         return count if self._full or count <= ROWS else ROWS // 2
 
-    def _long(self, block: Block) -> Table:
+    def _long(self, block: Block) -> ScreenTable:
         count = self._shown(len(block.values))
         self.hidden -= count
-        rows = [self._row(block, place) for place in range(count)] + [["..."]] * (count < len(block.values))
+        rows = [self._row(block, place) for place in range(count)]
+        if count < len(block.values):
+            rows.append(["..."])
         return self._table(_head(block), rows, block)
 
-    def _two_way(self, block: Block) -> Table | None:
+    def _two_way(self, block: Block) -> ScreenTable | None:
         """A family over two sets as a matrix, either way round; None if neither fits the screen."""
         width = console().width
         if len(block.axes) != 2 or block.extra or min(len(axis.labels) for axis in block.axes) > width:
@@ -96,21 +98,23 @@ class _Tables:
             rows = [
                 [str(label), *(_value_cell(each, _TWO_WAY_DIGITS) for each in row)] for label, row in lines
             ]
-            rows += [["...", *[""] * len(across.labels)]] * (count < len(down.labels))
-            table = Table([_head(block), *map(str, across.labels)], rows)
+            if count < len(down.labels):
+                rows.append(["...", *[""] * len(across.labels)])
+            table = ScreenTable([_head(block), *map(str, across.labels)], rows)
             if len(list(table.parts(width))) == 1:
                 self.hidden -= int(np.count_nonzero(down.places < count))
                 return table
         return None
 
-    def of_kind(self, keyword: str, blocks: list[Block]) -> list[Table]:
+    def of_kind(self, keyword: str, blocks: list[Block]) -> list[ScreenTable]:
         singles = [block for block in blocks if not block.named.axes]
         families = [block for block in blocks if block.named.axes and len(block.values)]
         rows = [self._row(block, 0) for block in singles[: None if self._full else ROWS]]
         tables = [self._table(keyword, rows, singles[0])] if rows else []
         self.hidden += sum(len(block.values) for block in blocks) - len(rows)
         for block in families[: None if self._full else _FAMILIES]:
-            tables.append((self._is_chosen and self._two_way(block)) or self._long(block))
+            two_way = self._two_way(block) if self._is_chosen else None
+            tables.append(self._long(block) if two_way is None else two_way)
         return tables
 
 

@@ -36,7 +36,7 @@ _DATE_WIDTH = 20
 _SAMPLE = 50  # rows whose cells set the widths
 
 
-class _Sheet(NamedTuple):
+class _ResultSheet(NamedTuple):
     name: str
     kind: str
     layout: str
@@ -76,7 +76,7 @@ def _label(label: int | str) -> Any:
     return text
 
 
-def _sheets(result: Result, found: list[Block]) -> Iterator[_Sheet]:
+def _sheets(result: Result, found: list[Block]) -> Iterator[_ResultSheet]:
     problem = result.problem
     F = np.where(problem.has_own_pair, result.F, np.nan)
     of_variables = {"lower": problem.lower, "upper": problem.upper, "F": F, "state": states_of(result)}
@@ -89,12 +89,14 @@ def _sheets(result: Result, found: list[Block]) -> Iterator[_Sheet]:
         singles = [block for block in found if not block.named.axes and block.named.keyword == kind]
         if singles:
             rows = [[each.named.title, *(cells[0] for cells in columns(each).values())] for each in singles]
-            yield _Sheet(f"single {kind}s", kind, SINGLE, "value", [[kind, *columns(singles[0])], *rows])
+            yield _ResultSheet(
+                f"single {kind}s", kind, SINGLE, "value", [[kind, *columns(singles[0])], *rows]
+            )
     for block in (each for each in found if each.named.axes and len(each.values)):
         yield from _of_family(block, columns(block))
 
 
-def _of_family(block: Block, columns: Mapping[str, Array]) -> Iterator[_Sheet]:
+def _of_family(block: Block, columns: Mapping[str, Array]) -> Iterator[_ResultSheet]:
     named = block.named
     name = named.family.name if named.is_whole else named.title
     labels = [list(map(_label, axis.labels)) for axis in block.axes]
@@ -104,29 +106,32 @@ def _of_family(block: Block, columns: Mapping[str, Array]) -> Iterator[_Sheet]:
             for own, axis in zip(labels, block.axes, strict=True)
         ]
         rows = map(list, zip(*keys, *(column.tolist() for column in columns.values()), strict=True))
-        yield _Sheet(
+        yield _ResultSheet(
             name, named.keyword, LONG, "value", [[*(axis.head for axis in block.axes), *columns], *rows]
         )
         return
     for shows in ("value", *block.extra):
         lines = zip(labels[0], block.two_way(columns[shows]), strict=True)
         heads = [named.title, *labels[1]]
-        yield _Sheet(name, named.keyword, TWO_WAY, shows, [heads, *([label, *line] for label, line in lines)])
+        yield _ResultSheet(
+            name, named.keyword, TWO_WAY, shows, [heads, *([label, *line] for label, line in lines)]
+        )
 
 
-def _titles(sheets: list[_Sheet]) -> Iterator[str]:
+def _titles(sheets: list[_ResultSheet]) -> Iterator[str]:
     """A title for each sheet. Excel takes only short ones, and `P` for the same as `p`."""
     taken = {SUMMARY, "history"}  # Excel keeps the second for itself
     for sheet in sheets:
-        wanted = _NO_TITLE.sub(" ", printable(sheet.name + f" {sheet.shows}" * (sheet.shows != "value")))
-        endings = (f" ({number})" * (number > 1) for number in count(1))
+        name = sheet.name if sheet.shows == "value" else f"{sheet.name} {sheet.shows}"
+        wanted = _NO_TITLE.sub(" ", printable(name))
+        endings = (f" ({number})" if number > 1 else "" for number in count(1))
         titles = (wanted[: _LONGEST_TITLE - len(ending)].strip() + ending for ending in endings)
         title = next(each for each in titles if each.casefold() not in taken)
         taken.add(title.casefold())
         yield title
 
 
-def _summary(result: Result, titles: list[str], sheets: list[_Sheet]) -> list[list[Any]]:
+def _summary(result: Result, titles: list[str], sheets: list[_ResultSheet]) -> list[list[Any]]:
     facts = {"problem": result.problem.name, "status": result.status, "message": result.message}
     facts |= {key: getattr(result, key) for key in ("method", "iterations", "residual", "objective")}
     return [
@@ -172,9 +177,8 @@ def save(result: Result, quantities: list[lookup.Named], extra: Mapping[str, Arr
     titles = list(_titles(sheets))
     book = Workbook(write_only=True)
     contents = {SUMMARY: _summary(result, titles, sheets)}
-    for title, rows in (
-        contents | {title: each.rows for title, each in zip(titles, sheets, strict=True)}
-    ).items():
+    contents |= {title: each.rows for title, each in zip(titles, sheets, strict=True)}
+    for title, rows in contents.items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = None if title == SUMMARY else "B2"
         for place in range(max(map(len, rows[:_SAMPLE]))):

@@ -1,7 +1,7 @@
 """What `auto` tries: its strategies in order, and their budgets.
 
 Each start goes down the list until a strategy solves it. A strategy stays on the list only while it wins
-something: `tests/auto/test_strategies.py` has a model for each that fails or crawls without it.
+something: `tests/solver/auto/test_strategies.py` has a model for each that fails or crawls without it.
 """
 
 from __future__ import annotations
@@ -302,11 +302,8 @@ class Plan:
         if problem.F.is_affine and not problem.unpaired:
             if not isinstance(problem.F, Affine) or problem.F.matrix.diagonal().min() > 0:
                 methods.append(partial(primal_dual_active_set, self.fast_active_set_steps))
-            if (
-                self.largest_unpivoted < size <= SMALL
-                and not problem.has_upper
-                and problem.lower.min() > -np.inf
-            ):
+            has_only_lower_bounds = not problem.has_upper and problem.lower.min() > -np.inf
+            if has_only_lower_bounds and self.largest_unpivoted < size <= SMALL:
                 methods.append(partial(pivoting, self.pivots_per_variable * size))
         if size <= SMALL:
             methods += [partial(newton, self.fast_evaluations, penalised) for penalised in (False, True)]

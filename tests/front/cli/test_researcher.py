@@ -12,7 +12,7 @@ def test_several_methods_in_one_plot(cli, folder):
 
 def test_the_trace_shows_the_way_to_a_singular_solution(cli):
     shown = cli("solve", "dis61", "--method", "snm-ep").out
-    assert "distance" in shown and "1+1e-04" in shown and max(map(len, shown.splitlines())) <= 80
+    assert "distance" in shown and "1.00011" in shown and max(map(len, shown.splitlines())) <= 80
     trace = cli("solve", "dis61", "--method", "snm", "--json").json["trace"]
     assert trace[-1]["distance"] / trace[-2]["distance"] == pytest.approx(0.5, abs=0.01)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ncp_cli.front.report import terminal
-from ncp_cli.front.report.tables import Table
+from ncp_cli.front.report.tables import ScreenTable
 
 LETTERS = list("abcxyz_[],é価格")
 
@@ -25,7 +25,7 @@ def drawn_table(random):
         [f"{word(40)}@{row}", *(" ".join(word(9) for _ in range(6)) if p else figure() for p in is_prose)]
         for row in range(random.integers(1, 6))
     ]
-    return Table(heads, rows, left=(0, *(np.flatnonzero(is_prose) + 1).tolist()))
+    return ScreenTable(heads, rows, left=(0, *(np.flatnonzero(is_prose) + 1).tolist()))
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("NCP_SCREEN_DRAWS", 25))))

@@ -5,7 +5,7 @@ import pytest
 from helpers import differences, jacobian, values
 
 import ncp_cli as ncp
-from ncp_cli.front.cli.ampl_protocol import read_options
+from ncp_cli.front.cli.ampl import read_options
 
 pyo = pytest.importorskip("pyomo.environ")
 mpec = pytest.importorskip("pyomo.mpec")

@@ -28,24 +28,34 @@ ALL = slice(None)  # every run of a batch
 NONE = np.zeros(0, np.intp)
 LEAST_SCALE = 0.1  # a column scale keeps this share of an earlier one, so that a variable can cross zero
 
-_SPARSE_DIAGONAL = 1e-11  # a full diagonal keeps a sparse LU sparse
-_OUTGROWN = 1e3  # a variable this many times its column scale calls for a new one
 
-_NEARLY_SOLVED = 0.3  # a proximal problem is, once its merit is this share of the centre's pull
-_MOST_PROXIMAL_STEPS = 8  # on one proximal problem; if they do not nearly solve it, it needs more weight
-_SHORT_STEP = 0.1  # a proximal problem that allows no longer step needs more weight too
-_LIGHTER = 0.4  # the factor on the weight after a proximal problem is nearly solved
-_HEAVIER = 4.0  # and after one resists
-_HEAVIEST = 1e8  # such a weight leaves no room to move
+class ResidualTuning(NamedTuple):
+    """How each residual changes between steps."""
 
-_FIRST_STRIDE = 0.1  # the share of the shock that the first stage takes away
-_SHORTEST_STRIDE = 1e-5  # as a share of what is left; below it, the path has turned back
-_ON_PATH = 1e-3  # the scaled residual that ends a stage
-_EASY_STAGE = 2  # after a stage of so few steps, the stride grows
-_MOST_STAGE_STEPS = 6  # a stage that needs more steps fails
-_LONGER = 2.0  # the factor on the stride after an easy stage
-_SHORTER = 0.25  # and after a failed one
-_STAGE_DIAGONAL = 1e-10  # keeps the matrix regular where the solutions are not isolated
+    sparse_diagonal: float = 1e-11  # a full diagonal keeps a sparse LU sparse
+    outgrown: float = 1e3  # a variable this many times its column scale calls for a new one
+
+    # The proximal residual.
+    nearly_solved: float = 0.3  # a proximal problem is, once its merit is this share of the centre's pull
+    # On one proximal problem; if they do not nearly solve it, it needs more weight.
+    most_proximal_steps: int = 8
+    short_step: float = 0.1  # a proximal problem that allows no longer step needs more weight too
+    lighter: float = 0.4  # the factor on the weight after a proximal problem is nearly solved
+    heavier: float = 4.0  # and after one resists
+    heaviest: float = 1e8  # such a weight leaves no room to move
+
+    # Continuation.
+    first_stride: float = 0.1  # the share of the shock that the first stage takes away
+    shortest_stride: float = 1e-5  # as a share of what is left; below it, the path has turned back
+    on_path: float = 1e-3  # the scaled residual that ends a stage
+    easy_stage: int = 2  # after a stage of so few steps, the stride grows
+    most_stage_steps: int = 6  # a stage that needs more steps fails
+    longer: float = 2.0  # the factor on the stride after an easy stage
+    shorter: float = 0.25  # and after a failed one
+    stage_diagonal: float = 1e-10  # keeps the matrix regular where the solutions are not isolated
+
+
+TUNING = ResidualTuning()
 
 
 class Update(NamedTuple):
@@ -75,7 +85,7 @@ class Residual(State):
 
     def diagonal(self) -> Array | float:
         """What is added to the diagonal of the scaled Jacobian."""
-        return 0.0 if self.problem.F.dense else _SPARSE_DIAGONAL
+        return 0.0 if self.problem.F.dense else TUNING.sparse_diagonal
 
     def phi(self, points: Points, runs: Array | slice = ALL) -> Array:
         pairs = Points(points.x, self.values(points, runs), points.x)
@@ -89,7 +99,7 @@ class Residual(State):
 
     def rescale(self, points: Points, jacobian: Matrices) -> Array:
         """Renew the scales before a step, where that is due, and return those runs."""
-        runs = np.flatnonzero(largest(points.x / self.scale.column) > _OUTGROWN)
+        runs = np.flatnonzero(largest(points.x / self.scale.column) > TUNING.outgrown)
         if len(runs):
             least = self.scale.column[runs]
             self.scale[runs] = Scale.at(self.problem, points[runs], jacobian.take(runs), least)
@@ -130,13 +140,15 @@ class Proximal(Residual):
         """Move the centre here: with less weight if the problem is nearly solved, and more if it resists."""
         pull = self.weight * norm((points.x - self.centre) / self.scale.column)
         self.steps += 1
-        solved = norm(self.phi(points)) <= _NEARLY_SOLVED * pull
-        resists = ~solved & ((length < _SHORT_STEP) | (self.steps >= _MOST_PROXIMAL_STEPS))
-        self.weight = self.weight * np.select([solved, resists], [_LIGHTER, _HEAVIER], 1.0)
+        solved = norm(self.phi(points)) <= TUNING.nearly_solved * pull
+        resists = ~solved & ((length < TUNING.short_step) | (self.steps >= TUNING.most_proximal_steps))
+        self.weight = self.weight * np.select([solved, resists], [TUNING.lighter, TUNING.heavier], 1.0)
         renewed = solved | resists
         self.centre[renewed] = points.x[renewed]
         self.steps[renewed] = 0
-        return Update(np.where(renewed, norm(self.phi(points)), np.inf), self.weight > _HEAVIEST, renewed)
+        return Update(
+            np.where(renewed, norm(self.phi(points)), np.inf), self.weight > TUNING.heaviest, renewed
+        )
 
 
 class Continuation(Residual):
@@ -148,7 +160,7 @@ class Continuation(Residual):
         self.shock = np.where(active, 0, starts.F)
         self.anchor = starts.x.copy()  # the last point on the path, where the scales are taken
         self.left = np.ones(len(starts))  # the share of the shock at the anchor
-        self.stride = np.full(len(starts), _FIRST_STRIDE)  # the share that this stage takes away
+        self.stride = np.full(len(starts), TUNING.first_stride)  # the share that this stage takes away
         self.steps = np.zeros(len(starts), int)  # in this stage
 
     @property
@@ -160,7 +172,7 @@ class Continuation(Residual):
         return staged * self.scale.column[runs] / self.scale.row[runs]
 
     def diagonal(self) -> Array | float:
-        return _STAGE_DIAGONAL
+        return TUNING.stage_diagonal
 
     def rescale(self, points: Points, jacobian: Matrices) -> Array:
         return NONE
@@ -168,17 +180,17 @@ class Continuation(Residual):
     def update(self, points: Points, length: Array, merit_before: Array) -> Update:
         """Begin the next stage where this one is solved. Where it fails, put the point back on its anchor."""
         self.steps += 1
-        arrived = (largest(self.phi(points)) <= _ON_PATH) & (length > 0)
-        failed = ~arrived & ((length == 0) | (self.steps >= _MOST_STAGE_STEPS))
+        arrived = (largest(self.phi(points)) <= TUNING.on_path) & (length > 0)
+        failed = ~arrived & ((length == 0) | (self.steps >= TUNING.most_stage_steps))
         if arrived.any():
             self.anchor[arrived] = points.x[arrived]
             self.left[arrived] = self._share[arrived]
-            self.stride[arrived & (self.steps <= _EASY_STAGE)] *= _LONGER
+            self.stride[arrived & (self.steps <= TUNING.easy_stage)] *= TUNING.longer
             least = LEAST_SCALE * self.scale.column[arrived]
             self.scale[arrived] = scale_at(self.problem, points[arrived], least)
         if failed.any():
             points[failed] = self.problem.at(self.anchor[failed])
-            self.stride[failed] = _SHORTER * np.minimum(self.stride, self.left)[failed]
+            self.stride[failed] = TUNING.shorter * np.minimum(self.stride, self.left)[failed]
         self.steps[arrived | failed] = 0
-        has_turned = self.stride < _SHORTEST_STRIDE * self.left
+        has_turned = self.stride < TUNING.shortest_stride * self.left
         return Update(merit_before, has_turned | (failed & (self.left == 0)), gone_back=failed)
