@@ -1,11 +1,11 @@
 """Seeded models with a planted solution, to be restated in other units, at offsets and in any order."""
 
-import os
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from draws import seeds
 
-DRAWS = range(*map(int, os.environ.get("NCP_MODEL_DRAWS", "12").split(":")))
+DRAWS = seeds(12)
 
 
 @dataclass(frozen=True)

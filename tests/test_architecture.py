@@ -132,3 +132,9 @@ def test_a_command_loads_only_what_it_needs(command, absent):
         check=True,
     )
     assert not absent & {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")]
+    names = [node.name.strip("_") for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert sorted(name for name in set(names) if names.count(name) > 1) == []

@@ -9,7 +9,7 @@ from helpers import ROOT
 
 import ncp_cli as ncp
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def fences(page):
@@ -23,7 +23,7 @@ def words(output):
 
     def read(word):
         try:
-            return pytest.approx(float(word.rstrip(".")), rel=1e-5, abs=1e-8)
+            return pytest.approx(float(word.rstrip(".,")), rel=1e-5, abs=1e-8)
         except ValueError:
             return word
 
@@ -57,3 +57,11 @@ def test_ci_runs_the_readmes_test_command():
         line.strip() for line in PAGES[0].read_text(encoding="utf-8").splitlines() if "bin/pytest" in line
     )
     assert command in (ROOT / ".ci/run").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_files_that_a_page_names_exist(page):
+    named = re.findall(r"[` ]((?:[a-z_]+/)+[a-z_]+\.py)\b", page.read_text(encoding="utf-8"))
+    folders = ("ncp_cli", "tests", "benchmarks", "docs")
+    files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []

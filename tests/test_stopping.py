@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 
 import numpy as np
 import pytest
+from draws import seeds
 
 import ncp_cli as ncp
 from ncp_cli.api.runs import registry
@@ -22,7 +23,7 @@ from ncp_cli.core.host import interruption
 from ncp_cli.core.host.quiet import without_warnings
 from ncp_cli.front.report import files
 
-DRAWS = int(os.environ.get("NCP_STOP_DRAWS", 4))
+DRAWS = len(seeds(4))
 WELLS = "param a = 1\nvar x, y free start 0.1\nminimize (x^2 - a)^2 + y^2"
 MARKET = "param a = 1\nx perp x^3 + a*x - 5 + y\ny perp y - x/2\nreport r = x + y"
 

@@ -1,15 +1,15 @@
 """`free`, `target`, `maximize` and `minimize`, against solves of the plain model and closed forms."""
 
-import os
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
+from draws import seeds
 
 import ncp_cli as ncp
 
-SEEDS = range(int(os.environ.get("NCP_QUESTION_DRAWS", 10)))
+SEEDS = seeds(10)
 MARKET = """param t = 1
 param a = 10
 var q, p start 1

@@ -1,10 +1,10 @@
 """The orders and factors of large sparse matrices, on drawn patterns, against dense algebra and SuperLU."""
 
-import os
 import time
 
 import numpy as np
 import pytest
+from draws import seeds
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -15,7 +15,7 @@ from ncp_cli.core.linalg.matched import matched_gmres
 from ncp_cli.core.linalg.ordering import dissection, elimination_tree, minimum_degree, symmetric_pattern
 from ncp_cli.core.linalg.symmetric import Entries, SymmetricSystem
 
-SEEDS = range(int(os.environ.get("NCP_MATRIX_DRAWS", 6)))
+SEEDS = seeds(6)
 
 
 def mesh(*sides):

@@ -1,7 +1,6 @@
 """`ncp check`, slices, two-way tables, workbooks, charts and pandas."""
 
 import datetime
-import os
 import random
 import re
 from pathlib import Path
@@ -10,10 +9,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from draws import seeds
 
 import ncp_cli as ncp
 
-SEEDS = range(int(os.environ.get("NCP_WORKBOOK_DRAWS", 8)))
+SEEDS = seeds(8)
 TOWNS = """set towns = {york, hull}
 param rise = 0
 var price[t in towns, y in 2020..2022] start y - 2000 + (10 if t == hull else 0)

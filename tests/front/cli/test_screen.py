@@ -1,9 +1,10 @@
 """No number and no name is cut, at any width."""
 
-import os
+import re
 
 import numpy as np
 import pytest
+from draws import seeds
 
 from ncp_cli.front.report import terminal
 from ncp_cli.front.report.tables import ScreenTable
@@ -28,7 +29,7 @@ def drawn_table(random):
     return ScreenTable(heads, rows, left=(0, *(np.flatnonzero(is_prose) + 1).tolist()))
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("NCP_SCREEN_DRAWS", 25))))
+@pytest.mark.parametrize("seed", seeds(25))
 def test_every_cell_can_be_read_back(seed, monkeypatch, capsys):
     random = np.random.default_rng(seed)
     table = drawn_table(random)
@@ -50,3 +51,14 @@ def test_a_long_name_in_a_paragraph_stays_whole(monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", "20")
     terminal.show("See ship[san_diego,new_york,2030] there.")
     assert "ship[san_diego,new_york,2030]" in capsys.readouterr().out.split()
+
+
+def test_no_description_of_a_command_is_cut_off(cli):
+    assert "..." not in cli("--help").out.partition("Commands:")[2]
+
+
+def test_the_options_of_solve_stand_in_panels(cli):
+    panels = re.split(r"^(\w+):$", cli("solve", "--help").out, flags=re.MULTILINE)
+    options = dict(zip(panels[1::2], panels[2::2], strict=True))
+    assert list(options) == ["Arguments", "Model", "Method", "Questions", "Output"]
+    assert "--tol" in options["Method"] and "--target" in options["Questions"]

@@ -1,18 +1,18 @@
 """Ordered sets and recursive definitions, against plain Python lists."""
 
 import datetime
-import os
 import random
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from draws import seeds
 from helpers import refusal, solved
 
 import ncp_cli as ncp
 
-SEEDS = range(int(os.environ.get("NCP_ORDER_DRAWS", 12)))
+SEEDS = seeds(12)
 SEASONS = "set S = {spring, summer, autumn, winter}\nparam use[S] = [1, 2, 4, 8]\nx perp x - 1\n"
 
 

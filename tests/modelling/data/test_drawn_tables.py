@@ -1,18 +1,17 @@
 """A table of known content gives that content back, in any layout and dialect."""
 
-import os
-
 import drawn_tables
 import pytest
+from draws import seeds
 
 import ncp_cli as ncp
 
-DRAWS = int(os.environ.get("NCP_TABLE_DRAWS", 300))
+SEEDS = seeds(300)
 
 
 def test_drawn_tables_give_back_their_content(folder):
     refused = 0
-    for seed in range(DRAWS):
+    for seed in SEEDS:
         table = drawn_tables.draw(seed, folder)
         try:
             result = ncp.solve(ncp.load(folder / "model.txt"))
@@ -23,4 +22,4 @@ def test_drawn_tables_give_back_their_content(folder):
         notes = [note for note in result.notes if note.kind == "data"]
         assert table.may_be_refused or not notes, (seed, table.traits)
         assert notes or result.x == pytest.approx(list(table.truth.values()), rel=1e-9), (seed, table.traits)
-    assert refused < DRAWS / 10
+    assert refused < len(SEEDS) / 10

@@ -1,16 +1,16 @@
 """A file's own functions, `include`, and the errors for the idioms of GAMS."""
 
-import os
 import pickle
 import random
 
 import numpy as np
 import pytest
+from draws import seeds
 from helpers import refusal, solved, values
 
 import ncp_cli as ncp
 
-SEEDS = range(int(os.environ.get("NCP_CALL_DRAWS", 15)))
+SEEDS = seeds(15)
 CES = "let ces(share, price, s) = prod(price^share) if s == 1 else sum(share * price^(1 - s))^(1/(1 - s))\n"
 
 

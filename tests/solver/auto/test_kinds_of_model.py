@@ -1,16 +1,15 @@
 """Kinds of model with a difficulty of their own: long sums, degenerate contacts, stiff rows, warm starts."""
 
-import os
-
 import numpy as np
 import pytest
+from draws import seeds
 from helpers import residual, solved
 from scipy import optimize, sparse
 
 import ncp_cli as ncp
 from ncp_cli.solver.auto.strategies import central_path
 
-SEEDS = range(int(os.environ.get("NCP_KIND_DRAWS", 4)))
+SEEDS = seeds(4)
 
 
 @pytest.mark.parametrize(

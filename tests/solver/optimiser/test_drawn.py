@@ -1,15 +1,13 @@
 """Drawn programmes, leaders and games. SciPy or a grid looks for a better point beside each answer."""
 
-import os
-
 import numpy as np
 import pytest
+from draws import seeds
 from scipy.optimize import minimize
 
 import ncp_cli as ncp
 
-FIRST, LAST = map(int, os.environ.get("NCP_OPTIMUM_DRAWS", "0:12").split(":"))
-SEEDS = range(FIRST, LAST)
+SEEDS = seeds(12)
 NAMES = {"sin": np.sin, "exp": np.exp, "abs": np.abs, "max": np.maximum}
 
 
