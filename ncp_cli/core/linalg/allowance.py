@@ -90,7 +90,7 @@ def affords(work: float, entries: float) -> bool:
             "which is more than there is. Make the problem smaller, or use a machine with more memory."
         )
     allowance = _PRESENT.get()
-    if allowance is None or allowance.deadline == math.inf:
+    if allowance is None or allowance.deadline == math.inf:  # shortcut
         return True
     if time.monotonic() + work / _operations_per_second() > allowance.deadline:
         allowance.has_refused = True

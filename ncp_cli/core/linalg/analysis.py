@@ -141,7 +141,7 @@ class BandAnalysis(Analysis):
 
         size = pattern.shape[0]
         least_height = 3 * (np.diff(pattern.indptr).max() // 2)  # of a band round the longest row
-        if size * least_height > TUNING.narrow_band * (pattern.nnz + size):
+        if size * least_height > TUNING.narrow_band * (pattern.nnz + size):  # shortcut
             return None
         band = BandAnalysis(pattern, reverse_cuthill_mckee(abs(pattern)))
         return band if band.is_narrow else None

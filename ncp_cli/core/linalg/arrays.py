@@ -37,7 +37,7 @@ def norm(rows: Array) -> Array:
 
 def largest(rows: Array) -> Array:
     """The infinity norm of each row; NaN where the row has one."""
-    if rows.shape[1] <= _SHORT_AXIS < len(rows):
+    if rows.shape[1] <= _SHORT_AXIS < len(rows):  # shortcut
         return np.abs(rows.T, order="C").max(axis=0)
     return np.maximum.reduce(np.abs(rows), axis=1)
 
@@ -74,7 +74,7 @@ def product(matrix: Matrix, right: Array) -> Array:
     NumPy and SciPy each bring a BLAS, whose idle threads spin. A product by one between factorisations
     by the other would take the cores from them.
     """
-    if not is_dense(matrix) or matrix.size < _LARGE_PRODUCT or not matrix.flags.forc:
+    if not is_dense(matrix) or matrix.size < _LARGE_PRODUCT or not matrix.flags.forc:  # shortcut
         return matrix @ right
     from scipy.linalg import get_blas_funcs
 
@@ -98,7 +98,7 @@ def block(matrix: Matrix, indices: Array, dtype: type = np.float64) -> Matrix:
     """A copy of the principal submatrix on `indices`. A dense one is given in `dtype`."""
     if not is_dense(matrix):
         return matrix[indices][:, indices]
-    if matrix.flags.f_contiguous and not matrix.flags.c_contiguous:
+    if matrix.flags.f_contiguous and not matrix.flags.c_contiguous:  # shortcut
         return block(matrix.T, indices, dtype).T
     result: Array = np.empty((len(indices), len(indices)), dtype)
     for rows in strips(len(indices)):

@@ -42,7 +42,7 @@ def independent(pattern: Matrix, eligible: Array) -> Array:
         is_open &= ~winners
         is_open[rows[winners[columns]]] = False
         is_open[columns[winners[rows]]] = False
-        if not is_open.any():
+        if not is_open.any():  # shortcut
             break
     return chosen
 

@@ -209,7 +209,7 @@ def _by_partial_pivoting(matrix: Matrix) -> Factors:
     if structural_rank(nonzero) < matrix.shape[0]:  # SuperLU would fail inside, and print
         return Singular()
     long = long_rows(matrix)
-    if not long.any():
+    if not long.any():  # shortcut
         return SparseLU(matrix)
     weights = np.where(long, TUNING.long_weight, 1.0)
     scaled = with_data(matrix, matrix.data * np.repeat(weights, np.diff(matrix.indptr)))

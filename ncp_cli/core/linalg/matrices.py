@@ -140,7 +140,7 @@ class Dense(Matrices):
         return self if np.array_equal(runs, np.arange(len(self.stack))) else Dense(self.stack[runs])
 
     def times(self, vectors: Array) -> Array:
-        if self.stack.shape[1] > _LARGEST_STACKED:
+        if self.stack.shape[1] > _LARGEST_STACKED:  # shortcut
             return np.stack([product(*pair) for pair in zip(self.stack, vectors, strict=True)])
         return (self.stack @ vectors[:, :, None])[:, :, 0]
 
@@ -153,7 +153,7 @@ class Dense(Matrices):
     def absolute_times(self, vectors: Array) -> Array:
         """`|A| v`, for a large matrix a few rows at a time, so that it is not copied."""
         count, size, _ = self.stack.shape
-        if size <= _LARGEST_STACKED:
+        if size <= _LARGEST_STACKED:  # shortcut
             return (np.abs(self.stack) @ vectors[:, :, None])[:, :, 0]
         result = np.empty((count, size))
         for matrix, vector, sums in zip(self.stack, vectors, result, strict=True):
@@ -163,7 +163,7 @@ class Dense(Matrices):
 
     def finite(self, among: Array | None = None) -> Matrices:
         kept = np.isfinite(self.stack)
-        if kept.all():
+        if kept.all():  # shortcut
             return self
         if among is not None:
             kept |= ~(among | among[:, None])
@@ -178,7 +178,7 @@ class Dense(Matrices):
     def scaled_row_norms(self, factors: Array) -> Array:
         """The scaled row norms, for a large matrix a few rows at a time, so that it is not copied."""
         size = self.stack.shape[1]
-        if size <= _LARGEST_STACKED:
+        if size <= _LARGEST_STACKED:  # shortcut
             return super().scaled_row_norms(factors)
         parts = (Dense(self.stack[:, rows]) for rows in strips(size))
         return np.hstack([part.scale_columns(factors).row_norms() for part in parts])
@@ -198,12 +198,12 @@ class Dense(Matrices):
         return result
 
     def factorise(self, factoriser: Factoriser) -> Factors:
-        if self.stack.shape[1] > _LARGEST_STACKED:
+        if self.stack.shape[1] > _LARGEST_STACKED:  # shortcut
             return BatchFactors([factoriser.factorise(matrix) for matrix in self.stack])
         return _Stacked(self.stack)
 
     def solve_damped(self, right: Array, damping: Array, factoriser: Factoriser) -> Array:
-        if self.stack.shape[1] > _LARGEST_STACKED:
+        if self.stack.shape[1] > _LARGEST_STACKED:  # shortcut
             normal = np.stack([product(matrix.T, matrix) for matrix in self.stack])
         else:
             normal = self.stack.transpose(0, 2, 1) @ self.stack
@@ -310,7 +310,7 @@ def augmented(matrix: Matrix, damping: float) -> Matrix:
 def _damped(matrix: Matrix, right: Array, damping: float, factoriser: Factoriser) -> Array:
     """The damped least-squares solution, by the normal equations or else by the augmented system."""
     size = len(right)
-    if (np.diff(matrix.indptr).astype(float) ** 2).sum() <= _MOST_NORMAL_FILL * matrix.nnz:
+    if (np.diff(matrix.indptr).astype(float) ** 2).sum() <= _MOST_NORMAL_FILL * matrix.nnz:  # shortcut
         normal = matrix.T @ matrix + diagonal_matrix(np.full(size, damping))
         return factoriser.factorise_whole(normal.tocsr()).solve(matrix.T @ right)
     # A long row would fill the normal equations; the augmented system stays sparse.

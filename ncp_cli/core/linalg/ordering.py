@@ -103,12 +103,12 @@ def dissection(pattern: Matrix) -> Array:
         graph = block(pattern, inside)
         parts = connected_components(graph, connection="strong")[1]
         is_large = np.bincount(parts)[parts] > TUNING.smallest_part
-        if not is_large.any():
+        if not is_large.any():  # shortcut
             break
         separates = _separators(graph, parts) & is_large
         depth[inside[separates]] = round_
         inside = inside[is_large & ~separates]
-        if not len(inside):
+        if not len(inside):  # shortcut
             break
     order = np.argsort(-depth, kind="stable")
     in_parts = order[: np.count_nonzero(depth == size)]

@@ -77,7 +77,7 @@ class Review:
     @cached
     def _found(self) -> list[Note]:
         problem = self._problem
-        if self._is_regular and not _may_have_notes(problem):
+        if self._is_regular and not _may_have_notes(problem):  # shortcut
             return []
         found: list[Note | None] = []
         if problem.programme or problem.game:

@@ -92,7 +92,7 @@ def nonconvexity_counts(problem: Problem, x: Array, seed: int) -> Array:
     F = problem.F.streamlined()
     values, jacobians = F.linearised(x)
     count_indefinite(jacobians)
-    if F.is_affine:
+    if F.is_affine:  # shortcut
         return counts
     columns = column_scales(jacobians.finite(), x, np.nan_to_num(values))
     all_ways, movers = _ways(problem, game, chosen, seed)

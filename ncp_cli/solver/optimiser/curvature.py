@@ -43,7 +43,7 @@ def indefinite(hessian: Entries, size: int) -> Array:
     diagonal = np.bincount(hessian.rows[is_diagonal], hessian.values[is_diagonal], size)
     if (diagonal < 0).any() and is_diagonal.all():
         return diagonal < 0
-    if (2 * diagonal >= (1 - _FLAT) * sums).all():  # Gershgorin's discs hold no negative number
+    if (2 * diagonal >= (1 - _FLAT) * sums).all():  # shortcut: Gershgorin's discs hold no negative number
         return np.zeros(size, bool)
     unit = 1 / np.sqrt(np.where(diagonal > 0, diagonal, sums) + FLOOR)
     system = SymmetricSystem(size, is_dense=False)
@@ -105,7 +105,7 @@ def _has_kink(local: LocalAnalysis, programme: Programme, columns: Array) -> boo
     The Hessian is then that of one side only. At 0, the left side of -x*abs(x) is a minimum's.
     """
     problem = local.problem
-    if problem.linear:
+    if problem.linear:  # shortcut
         return False
     chosen = programme.variables
     at = local.at
@@ -130,7 +130,7 @@ def _change_nearby(local: LocalAnalysis, moving: Array, hessian: Entries) -> Arr
     Beside a point of inflection the curvature is positive, but no more than this.
     """
     problem = local.problem
-    if problem.linear:
+    if problem.linear:  # shortcut
         return 0.0
     scale = local.column_scale[moving]
     reach = np.clip(np.nan_to_num(CLEAR * local.forward_error[moving] / scale, nan=np.inf), PROBE, _FARTHEST)

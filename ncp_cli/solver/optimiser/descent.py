@@ -123,7 +123,7 @@ def descend(problem: Problem, start: Array, settings: Settings, route: Route) ->
 def _is_feasible(problem: Problem, programme: Programme, points: Points, units: Units) -> bool:
     rows = programme.multipliers
     excess = violations(problem, rows, points.F[0])
-    if not excess.any():
+    if not excess.any():  # shortcut
         return True
     jacobian = finite_jacobian(problem, points.x)
     chosen = programme.variables

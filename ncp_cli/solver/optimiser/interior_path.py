@@ -268,7 +268,7 @@ class InteriorPath:
         direction, solve, shift = found
         kind = "shifted" if shift else "newton"
         slope = float(gradient @ direction[:size] - at.y @ (residuals + TUNING.proximal * direction[size:]))
-        now = self._now or self._trial(at)
+        now = self._now or self._trial(at)  # shortcut
         longest = length = self._longest(self._slacks, self._slack_changes(direction))
         is_tiny = (np.abs(direction[:size]) <= TUNING.tiny_step * (1 + np.abs(at.w))).all()
         shortest = max(TUNING.shortest * longest, self._filter.shortest(now, slope))

@@ -111,7 +111,7 @@ def _scales(problem: Problem, columns: Array, found: Curvature) -> Iterator[tupl
 def branch_columns(problem: Problem, local: LocalAnalysis) -> Array:
     """The column scales at a solution, also of the variables that its branch has fixed."""
     is_held = local.given.fixed & ~problem.fixed
-    if not is_held.any():
+    if not is_held.any():  # shortcut
         return local.column_scale
     return np.where(is_held, scale_at(problem, local.points).column[0], local.column_scale)
 

@@ -191,7 +191,7 @@ class StandardForm:
 
     def matrix(self, at: Evaluation) -> Entries:
         """[[W, -J'], [-J, 0]], with the Hessian W of the Lagrangian and the Jacobian J of h."""
-        jacobian = (at.jacobian or self._problem.F.jacobian(at.x[None])).item(0)
+        jacobian = (at.jacobian or self._problem.F.jacobian(at.x[None])).item(0)  # shortcut
         if is_dense(jacobian):
             own = Entries(
                 self._dense.rows, self._dense.columns, self._dense.values * jacobian[self._dense_cells]
@@ -202,7 +202,7 @@ class StandardForm:
             first = np.minimum(own.rows, own.columns)
             own = own.where((first >= 0) & (first < self.size))
         own.values[~np.isfinite(own.values)] = 0
-        if self.size == self._first_product:
+        if self.size == self._first_product:  # shortcut
             return Entries.joined(own, self._constant)
         left, right, bound, _ = self.products
         of_products = Entries(

@@ -105,7 +105,7 @@ _ORIGINS: WeakKeyDictionary[Problem, _Origin] = WeakKeyDictionary()
 def _origin(problem: Problem) -> _Origin:
     if not problem.F.vectorised:  # a user's function may have changed since
         return _Origin(problem)
-    return _ORIGINS.get(problem) or _ORIGINS.setdefault(problem, _Origin(problem))
+    return _ORIGINS.get(problem) or _ORIGINS.setdefault(problem, _Origin(problem))  # shortcut
 
 
 def _data(problem: Problem, x: Array) -> Array:
@@ -239,7 +239,7 @@ def has_faded(problem: Problem, at: Linearisation, violation: Array) -> Array:
     origin = _origin(problem)
     is_inside = (x > problem.lower) & (x < problem.upper)
     faded = _suspects(problem, at, lambda: anywhere((origin.growth(x) > TUNING.far) & is_inside))
-    if not faded.any():
+    if not faded.any():  # shortcut
         return faded
     growth = origin.growth(x)
     far = (growth > TUNING.far) & is_inside

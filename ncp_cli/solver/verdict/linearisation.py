@@ -31,7 +31,7 @@ class Linearisation:
 
     def take(self, runs: Array) -> "Linearisation":
         """The linearisation at some of the points. `runs` must increase."""
-        if len(runs) == len(self.x):
+        if len(runs) == len(self.x):  # shortcut
             return self
         slopes = self.jacobian.take(runs) if "jacobian" in vars(self) else None
         return Linearisation(self.function.take(runs), self.x[runs], self.values[runs], slopes)
@@ -63,7 +63,7 @@ class Linearisation:
     @cached
     def terms(self) -> Array:
         """The size of each value's terms: |F'| |x| + |F - F'x|."""
-        if isinstance(self.function, Affine):
+        if isinstance(self.function, Affine):  # shortcut
             return self.change_bound(np.abs(self.x)) + np.abs(self.function.offset)
         magnitudes = self.change_bound(np.abs(self.x)) + np.abs(self.values - self.jacobian.times(self.x))
         return np.where(np.isfinite(magnitudes), magnitudes, 0)

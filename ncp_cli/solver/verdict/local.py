@@ -78,7 +78,7 @@ class LocalAnalysis:
         """
         problem = self.problem
         x = self.lifted(self._given_x)
-        if self.given.G is None and not self._leeway:
+        if self.given.G is None and not self._leeway:  # shortcut
             return x
         points = problem.at(x[None])
         scale = Scale.at(problem, points, problem.F.jacobian(points.x).finite())

@@ -116,7 +116,7 @@ class Reduced:
         scale = known_column_scales(at.jacobian, origin, self._terms * has_data)
         is_full_size = magnitudes >= MOVED * scale
         is_inflated = ~is_full_size & (magnitudes > HIDDEN_ROUNDING * scale)
-        if not is_inflated.any():
+        if not is_inflated.any():  # shortcut
             return scale
         has_data |= at.change_bound(magnitudes * is_full_size) > MOVED * at.terms
         return np.where(is_inflated, known_column_scales(at.jacobian, origin, self._terms * has_data), scale)

@@ -120,7 +120,7 @@ def judge(
     conditioned says so in `regular`, and only those points are judged; it also sees to it that G(x) = x, and
     that x is within its bounds. Most then need no closer look.
     """
-    at = at or Linearisation(problem.F, points.x, points.F)
+    at = at or Linearisation(problem.F, points.x, points.F)  # shortcut
     if regular is None:
         solved = _pass_pairs(problem, points, rule, at)
         # A paper's test is absolute, so only a far point can have passed it by its size.
@@ -171,7 +171,7 @@ def judge_pairs(problem: Problem, points: Points, rule: Rule, at: Linearisation 
     x = points.x
     F = points.F
     G = points.G
-    at = at or Linearisation(problem.F, x, F)
+    at = at or Linearisation(problem.F, x, F)  # shortcut
     violation = violations(problem, points)
     broken = ~(np.isfinite(x) & np.isfinite(F) & np.isfinite(G)) | (x != problem.project(x))
     on_lower = G <= problem.pair_lower

@@ -54,7 +54,7 @@ def are_zeros(
     `signed` is given for the values of F, and marks those that have the sign which their variable's bound
     allows. They pass too if that sign is no accident of rounding.
     """
-    if not asked.any():
+    if not asked.any():  # shortcut
         return np.zeros(at.values.shape, bool)
     zero = asked & are_plain_zeros(problem, at, tolerance)
     unclear = asked & ~zero
@@ -78,7 +78,7 @@ def _is_residue(at: Linearisation, asked: Array) -> Array:
     assert isinstance(at.function, Affine)
     has_terms = at.terms > np.abs(at.function.offset)
     asked = asked & ~has_terms
-    if not asked.any() or not has_terms.any():
+    if not asked.any() or not has_terms.any():  # shortcut
         return np.zeros_like(asked)
     column_scale = known_column_scales(at.jacobian, at.x, at.function.offset * has_terms)
     return asked & (np.abs(at.values) <= RESIDUE * at.change_bound(column_scale))
@@ -104,7 +104,7 @@ class _Neighbourhood:
         at = self._at
         met = self._signed & self._follow_slopes_inward()
         asked = self._asked & ~met
-        if not asked.any():
+        if not asked.any():  # shortcut
             return met
         rounding = at.function.rounding(at.x, self._moving) or self._measured(asked)
         error = rounding.error
@@ -133,7 +133,7 @@ class _Neighbourhood:
     def _follow_slopes_inward(self) -> Array:
         """Which values follow their slopes as the variables leave their bounds, and so are not stuck at 0."""
         at = self._at
-        if not self._signed.any():
+        if not self._signed.any():  # shortcut
             return self._signed
         moved = self._problem.project(at.x + PROBE * self._inward * np.where(at.x == 0, 1, np.abs(at.x)))
         return at.unexplained(moved) < SLOPE_ERROR * np.abs(at.jacobian.times(moved - at.x))
@@ -192,7 +192,7 @@ class _Neighbourhood:
             is_at_once = amount <= np.maximum(TUNING.amounts[0], RESIDUE * np.abs(self._at.x))
             rises |= risen & (is_gradual | is_at_once)
             waiting &= ~risen
-            if not waiting.any():
+            if not waiting.any():  # shortcut
                 break
         return rises
 

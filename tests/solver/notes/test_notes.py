@@ -96,3 +96,37 @@ def test_only_a_common_move_is_called_a_shift(sign, is_shift):
     text = f"var x, y free, start 1\nequation x {sign} y = 3\nequation 2*x {sign} 2*y = 6"
     (note,) = ncp.solve(ncp.parse(text)).notes
     assert ("shifted by one amount" in note.message) == is_shift
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("var x, y free, start 1\nequation x + y = 2\nequation x + (1 + 3e-14)*y = 2", "lost to rounding"),
+        ("var x, y free, start 1\nequation x + y = 2\nequation 2*x + 2*y = 4", "stated twice"),
+        ("var x, y start 1\nequation x - y = 0\nequation (x - y)*x = 0", "as the numeraire"),
+        ("var x, y free, start 1\nx perp x - 2\ny perp 0*y", "No equation that binds depends on it"),
+        (
+            "var x, y >= -inf, <= 0, start -1\nvar p free\nx perp p - 1\ny perp p - 1\np perp x + y + 4",
+            "a tie",
+        ),
+    ],
+)
+def test_not_unique_names_its_cause(text, words):
+    (note,) = solved(text).notes
+    assert words in note.message
+
+
+FIRM = "var K = 4\nvar L start 1\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        FIRM + "K perp 0.1 - 0.5*sqrt(L/K)\nL perp 1 - 0.5*sqrt(K/L)",
+        FIRM + "minimize 0.1*K + L - sqrt(K*L)",
+        FIRM + "player firm chooses K, L\nminimize 0.1*K + L - sqrt(K*L)",
+    ],
+)
+def test_a_firms_fixed_capital_is_no_numeraire(text):
+    result = solved(text)
+    assert result["L"] == pytest.approx(1) and result.notes == []

@@ -8,7 +8,7 @@ from ncp_cli.core.problem.working_form import extended, working_form
 from ncp_cli.solver.verdict import zeros
 from ncp_cli.solver.verdict.linearisation import Linearisation
 from ncp_cli.solver.verdict.regular import are_regular
-from ncp_cli.solver.verdict.verdict import Rule, judge
+from ncp_cli.solver.verdict.verdict import Rule, judge, natural_residual
 
 
 def free(*rows):
@@ -205,3 +205,71 @@ def test_hock_and_schittkowskis_problem_7():
 def test_the_rounding_of_an_objective_does_not_stall_its_descent(start):
     result = ncp.solve(ncp.parse(f"var x >= -1, start {start}\nminimize log(cosh(x))"), max_iter=30)
     assert result.success and result.x == pytest.approx([0], abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "refused", "accepted"),
+    [
+        ("var x free\n0 <= x - 1 perp 3 - x >= 0", 0, 1),
+        ("var x free\n0 <= x - 1 perp 1 >= 0", -3, 1),
+        ("var x free\n0 <= log(x) perp 1 >= 0", 0, 1),
+        ("var x free\n0 <= 1/x perp x >= 0", 0, None),
+        ("x perp 1/x", 0, None),
+        ("var x free\nx perp 0*x", np.inf, 1),
+    ],
+)
+def test_a_side_that_is_negative_or_not_finite_is_refused(text, refused, accepted):
+    assert not is_accepted(text, [refused])
+    assert accepted is None or is_accepted(text, [accepted])
+
+
+def test_an_objective_is_finite():
+    assert not is_accepted("var x = 0\nminimize log(x)", [0])
+    assert is_accepted("var x = 1\nminimize log(x)", [1])
+
+
+@pytest.mark.parametrize(
+    ("text", "x"), [("x perp 1/x", 0), ("var x free\n0 <= 1/x perp x >= 0", 0), ("x perp 0*x", np.inf)]
+)
+def test_the_residual_is_infinite_where_anything_is_not_finite(text, x):
+    problem = working_form(ncp.parse(text))
+    with np.errstate(all="ignore"):
+        assert natural_residual(problem, problem.at(np.array([[x]], float))) == np.inf
+
+
+@pytest.mark.parametrize(
+    ("text", "x", "expected"),
+    [
+        ("x perp x^2 - 4", 2 + 1e-7, True),
+        ("x perp x^2 - 4", 2.1, False),
+        ("x perp 1 + x^2", 0, True),
+        ("x perp 1e6 + x^2", 1e-7, True),  # F keeps its sign as the slack closes
+        ("var x >= -inf, <= 0\nx perp -1e6 - x^2", -1e-7, True),
+        ("x perp 1e20*x^2 - 1", 1e-7, False),  # and here it does not
+        ("x perp 1/x", 1e-7, False),
+        ("x perp 1/x", 1e7, False),
+        ("var x = 1\nx perp log(x) - 5", 1, True),
+        ("x perp x^3", 0, True),
+        ("var x >= -inf, <= 0\nx perp x^3", 0, True),
+        ("var x free\nx perp exp(-x)", 800, False),
+    ],
+)
+def test_a_papers_method_is_held_to_its_residual_and_finds_no_pole(text, x, expected):
+    problem = working_form(ncp.parse(text))
+    with np.errstate(all="ignore"):
+        points = problem.at(np.array([[x]], float))
+        assert judge(problem, points, Rule(1e-5, is_published=True))[0] == expected
+
+
+@pytest.mark.parametrize(("constant", "expected"), [(5e-17, True), (1e-9, False), (-1e-9, True)])
+def test_a_row_of_a_matrix_may_hold_a_residue_or_the_right_sign(constant, expected):
+    problem = ncp.lcp([[1, 0], [1, 1]], [-constant, -1])
+    with np.errstate(all="ignore"):
+        assert judge(problem, problem.at(np.array([[0.0, 1]])), Rule())[0] == expected
+
+
+def test_a_point_on_a_bound_that_no_pair_enforces_is_not_regular():
+    for bounds, x, expected in ((">= 1", 1, False), ("<= 1", 1, False), ("<= 2", 1, True)):
+        problem = working_form(ncp.parse(f"var x {bounds}\nequation x^2 = 1"))
+        at = Linearisation.of(problem.F, np.array([[x]], float))
+        assert are_regular(problem, at, np.ones(1, bool))[0] == expected
