@@ -27,6 +27,15 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def quiet_arithmetic():
+    """Switches off NumPy's warnings, as the solver does around its parts."""
+    import numpy as np
+
+    with np.errstate(all="ignore"):
+        yield
+
+
+@pytest.fixture
 def retune(monkeypatch):
     """Changes fields of a module's record of settings, for one test."""
 

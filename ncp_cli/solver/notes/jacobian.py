@@ -68,7 +68,7 @@ def wrong_entry(problem: Problem, x: Array, seed: int) -> Note | None:
     if function is None or function.precision > EPSILON:  # differences would be the less accurate
         return None
     has_jacobian = function.functions.jacobian is not None
-    if not has_jacobian and function.functions.pattern is None:
+    if not has_jacobian and function.functions.pattern is None:  # shortcut
         return None
     with np.errstate(all="ignore"):
         probe = _JacobianProbe(problem.changed(F=function), x, seed)

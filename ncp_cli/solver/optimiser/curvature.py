@@ -41,7 +41,7 @@ def indefinite(hessian: Entries, size: int) -> Array:
     sums = _row_sums(hessian, size)
     is_diagonal = hessian.rows == hessian.columns
     diagonal = np.bincount(hessian.rows[is_diagonal], hessian.values[is_diagonal], size)
-    if (diagonal < 0).any() and is_diagonal.all():
+    if (diagonal < 0).any() and is_diagonal.all():  # shortcut
         return diagonal < 0
     if (2 * diagonal >= (1 - _FLAT) * sums).all():  # shortcut: Gershgorin's discs hold no negative number
         return np.zeros(size, bool)

@@ -88,7 +88,7 @@ class _PathStepper(OneAtATime):
 
 def alone(problem: Problem, programme: Programme, x: Array) -> Problem:
     """The problem of one optimiser, with all that it does not choose fixed at its value in x."""
-    if programme is problem.programme:
+    if programme is problem.programme:  # shortcut
         return problem
     is_own = np.zeros(problem.n, bool)
     is_own[programme.variables] = is_own[programme.multipliers] = True

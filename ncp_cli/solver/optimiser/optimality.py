@@ -78,7 +78,7 @@ def gains_nearby(
     A small problem tries both sides, in several scales. With many variables one side is enough, since it is
     as good a draw for each of them.
     """
-    if found == Curvature.POSITIVE or (found == Curvature.FLAT and local.problem.linear):
+    if found == Curvature.POSITIVE or (found == Curvature.FLAT and local.problem.linear):  # shortcut
         return
     x = local.x[: local.given.n]
     columns = local.column_scale[: len(x)]

@@ -10,7 +10,7 @@ from ncp_cli.core.linalg import allowance, analysis, frontal, lu, ordering, redu
 from ncp_cli.core.linalg.arrays import with_diagonal
 from ncp_cli.core.linalg.caching import cached
 from ncp_cli.core.linalg.elimination import independent, positions
-from ncp_cli.core.linalg.factors import DenseLU
+from ncp_cli.core.linalg.factors import DenseLU, Singular
 from ncp_cli.core.linalg.kkt import KKTSystem
 from ncp_cli.core.linalg.krylov import Bicgstab, is_mesh_like
 from ncp_cli.core.linalg.matched import matched_gmres
@@ -18,7 +18,7 @@ from ncp_cli.core.linalg.matrices import Matrices, solve_stacked
 from ncp_cli.core.linalg.refinement import Iterate, Refinement, refine
 from ncp_cli.core.linalg.symmetric import Entries, SymmetricSystem
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the solver switches them off too
+pytestmark = pytest.mark.usefixtures("quiet_arithmetic")
 
 
 def mesh(*sides):
@@ -249,3 +249,28 @@ def test_a_cached_property_keeps_its_docstring_on_the_class():
             """The answer."""
 
     assert Owner.answer.__doc__ == "The answer."
+
+
+def test_a_krylov_method_that_has_failed_is_not_tried_again(retune, monkeypatch):
+    retune(analysis, small_size=0, small_envelope=0)
+    retune(ordering, cheap_work=0, most_work=0)
+    tries = []
+    monkeypatch.setattr(lu, "matched_gmres", lambda matrix: tries.append(1) or Singular())
+    factoriser = lu.Factoriser()
+    for shift in (5.5, 5.4):
+        matrix = sparse.csr_array(mesh(9, 9, 9) - shift * sparse.eye(729))
+        x = np.cos(np.arange(729))
+        assert factoriser.factorise(matrix).solve(matrix @ x) == pytest.approx(x, abs=1e-6)
+    assert len(tries) == 1
+
+
+def test_partial_pivoting_runs_only_where_it_must(monkeypatch):
+    calls = []
+    pivoted = lu._by_partial_pivoting
+    monkeypatch.setattr(lu, "_by_partial_pivoting", lambda matrix: calls.append(1) or pivoted(matrix))
+    lu.Factoriser().factorise(sparse.csr_array(mesh(30, 30) - 0.3 * sparse.eye(900))).solve(np.ones(900))
+    assert not calls
+    hollow = sparse.csr_array(mesh(30, 30) - 4 * sparse.eye(900))
+    lu.Factoriser().factorise(hollow)
+    lu.Prediction().factorise(hollow)
+    assert len(calls) == 2

@@ -6,6 +6,8 @@ from helpers import solved
 from scipy import sparse
 
 import ncp_cli as ncp
+from ncp_cli.solver.notes import numeraire
+from ncp_cli.solver.notes.jacobian import wrong_entry
 
 ECONOMY = """\
 param labour = 200
@@ -130,3 +132,18 @@ FIRM = "var K = 4\nvar L start 1\n"
 def test_a_firms_fixed_capital_is_no_numeraire(text):
     result = solved(text)
     assert result["L"] == pytest.approx(1) and result.notes == []
+
+
+def test_a_wrong_jacobian_and_a_wrong_pattern_are_told_apart():
+    def F(x):
+        return x**2 + x[::-1] + 1
+
+    wrong = {"jacobian": lambda x: np.eye(2)}, {"sparsity": np.eye(2)}, {}
+    notes = [wrong_entry(ncp.equations(F, 2, **given), np.ones(2), 0) for given in wrong]
+    assert notes[0].message.startswith("The Jacobian") and notes[1].message.startswith("The pattern")
+    assert notes[2] is None
+
+
+def test_many_fixed_variables_are_no_numeraires(monkeypatch):
+    monkeypatch.setattr(numeraire, "_MOST_CANDIDATES", 0)
+    assert ncp.solve(ncp.parse(NUMERAIRE, {"tax": 0.1})).notes == []

@@ -6,7 +6,7 @@ from helpers import solved
 
 import ncp_cli as ncp
 from ncp_cli.core.linalg.symmetric import Entries
-from ncp_cli.core.problem.branches import relaxation
+from ncp_cli.core.problem.branches import Side, branch, relaxation
 from ncp_cli.core.problem.working_form import working_form
 from ncp_cli.solver.driver.settings import Budget, Settings
 from ncp_cli.solver.driver.stops import Stop
@@ -22,7 +22,7 @@ from ncp_cli.solver.optimiser.start import Route, Units
 from ncp_cli.solver.verdict.findings import Shown
 from ncp_cli.solver.verdict.local import LocalAnalysis
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the solver switches them off too
+pytestmark = pytest.mark.usefixtures("quiet_arithmetic")
 
 
 def settings(seconds=np.inf):
@@ -224,3 +224,18 @@ def test_a_player_without_a_best_reply_stays_finite_and_feasible_or_put(goal):
     x = problem.default_start
     reply = best_reply(problem, 0, x, np.ones(problem.n), settings())
     assert 1 <= reply[0] < 1e5
+
+
+def test_a_path_in_the_models_own_units_has_scales_of_one():
+    text = "var x free, start 500\nminimize (x - 1)^4"
+    assert descended(text, Route(in_own_units=True)).units.columns.tolist() == [1]
+    assert descended(text, Route(in_own_units=True)).units.cost > 1e5  # a steep cost is scaled down
+    assert descended("var x free, start 0.5\nminimize x^4/1e9", Route(in_own_units=True)).units.cost == 1
+
+
+def test_a_point_with_a_better_branch_gets_a_gain():
+    problem = relaxation(ncp.parse("var x, y <= 1\nminimize x - y\ny perp x"))
+    sides = np.array([Side.LOWER])
+    local = LocalAnalysis(branch(problem, sides), np.array([0.0, 0, 0]))
+    (gain,) = examine(problem, local, settings()).gains
+    assert gain.amount == pytest.approx(1, abs=1e-5)
