@@ -34,4 +34,4 @@ def test_basins_tell_solutions_apart(cli, problem, method, outcomes):
 @pytest.mark.parametrize("command", ["solve", "sweep", "show", "bench", "analyze", "basins", "list-problems"])
 def test_the_help_shows_no_python_types(cli, command):
     shown = cli(command, "--help").out
-    assert "Options:" in shown and not any(mark in shown for mark in ("<str>", "<list", "[[", "{PROBLEM"))
+    assert "--help" in shown and not any(mark in shown for mark in ("<str>", "<list", "[[", "{PROBLEM"))
