@@ -181,7 +181,7 @@ def test_a_spent_time_is_the_status(method, monkeypatch):
         problem = ncp.parse("var x, y free start 3\nminimize x^4 + y^2\nsubject to x^2 + y^4 = 1")
     looks = iter(range(10**6))
     monkeypatch.setattr(
-        "ncp_cli.solver.driver.budget.time", type("Clock", (), {"monotonic": lambda: next(looks)})
+        "ncp_cli.solver.driver.settings.time", type("Clock", (), {"monotonic": lambda: next(looks)})
     )
     result = ncp.solve(problem, method, time_limit=1.5)
     assert result.status == "time_limit" and result.iterations <= 1
