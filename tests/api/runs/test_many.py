@@ -236,7 +236,24 @@ def test_straight_line_code_agrees_with_its_program(name):
 
 
 def test_straight_line_code_holds_nothing_from_the_file(monkeypatch):
-    sources, make = [], straight_line._functions
-    monkeypatch.setattr(straight_line, "_functions", lambda *given: sources.append(given[0]) or make(*given))
+    sources, make = [], straight_line._compiled
+    monkeypatch.setattr(straight_line, "_compiled", lambda *given: sources.append(given[0]) or make(*given))
     assert ncp.solve(ncp.parse("let secret = 12345 * exp(hidden)\nhidden perp secret - 67890")).success
     assert sources and not any(word in sources[0] for word in ("secret", "hidden", "12345", "67890"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "x", "expected"),
+    [
+        ("sqrt(x) if x > 0 else 7", -1, 7),
+        ("x*log(x) + 1", 0, 1),
+        ("1/(1 + exp(x))", 1000, 0),
+        ("max(log(x), 1)", -1, np.nan),
+        ("x^0.5", -1, np.nan),
+        ("floor(x)*floor(x)", 1e200, np.inf),
+    ],
+)
+def test_straight_line_code_gives_numpys_value_where_floats_raise(formula, x, expected):
+    F = ncp.parse(f"var x free\nx perp {formula}").F.streamlined()
+    with np.errstate(all="ignore"):
+        assert F.value(np.array([[x]], float))[0, 0] == pytest.approx(expected, nan_ok=True)

@@ -8,7 +8,6 @@ A derivative is a formula. It gets `f`, which applies an operation by name, as i
 """
 
 import math
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -209,11 +208,29 @@ VALUES = {name: operation.value for name, operation in OPERATIONS.items()}
 # Generated code calls each operation by a numbered name, since "<" and "if" are no names in Python.
 CODE_NAMES = {name: f"operation{number}" for number, name in enumerate(OPERATIONS)}
 NAMESPACE = {CODE_NAMES[name]: value for name, value in VALUES.items()}
-# On single numbers NumPy's overhead is far above the arithmetic. These give the same results to the last bit.
+
+
+def _least(a: float, b: float) -> float:
+    return a if a <= b or math.isnan(a) else b
+
+
+def _greatest(a: float, b: float) -> float:
+    return a if a >= b or math.isnan(a) else b
+
+
+# On single numbers NumPy's overhead is far above the arithmetic. These may raise where NumPy gives NaN.
 _ON_FLOATS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
+    **{name: getattr(math, name) for name in OPERATIONS if hasattr(math, name)},
+    "abs": abs,
+    "floor": lambda a: float(math.floor(a)),
+    "ceil": lambda a: float(math.ceil(a)),
+    "min": _least,
+    "max": _greatest,
     "if": _choose_float,
-    "pow": lambda base, exponent: exponent if math.isnan(exponent) else np.power(base, exponent),
-    **dict.fromkeys(("scale", "times_log"), lambda factor, term: factor * term if factor else factor),
+    "pow": lambda base, exponent: exponent if math.isnan(exponent) else math.pow(base, exponent),
+    "bare_pow": math.pow,
+    "<": lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(a < b),
+    "<=": lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(a <= b),
+    "times_log": lambda factor, term: factor * term if factor else factor,
 }
 FLOAT_NAMESPACE = NAMESPACE | {CODE_NAMES[name]: value for name, value in _ON_FLOATS.items()}

@@ -1,32 +1,18 @@
 """A shape's value and partial derivatives as NumPy functions, derived once in a process."""
 
 from collections.abc import Callable
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from ..graphs import shapes
 from ..graphs.forms import Constant
-from ..graphs.operations import CODE_NAMES, VALUES
+from ..graphs.operations import VALUES
 from ..graphs.shapes import SLOT, Shape
 
 SlopeFunction = Callable[..., list[Constant]]
-
-
-def _call(name: str, *operands: Any) -> str:
-    if name == "whole_power" and operands[1] == 2:
-        return f"({operands[0]} * {operands[0]})"
-    return f"{CODE_NAMES[name]}({', '.join(map(str, operands))})"
-
-
-_AS_CODE: dict[str, Callable[..., str]] = {
-    **{name: partial(_call, name) for name in CODE_NAMES},
-    "add": "({} + {})".format,
-    "mul": "({} * {})".format,
-    "scale": "({} * {})".format,  # where that is not finite, the program itself decides
-    "div": "({} / {})".format,
-}
+Formula = tuple[Shape, list[int]]  # a shape, with the kernel's argument for each of its leaves
 
 
 class Kernel:
@@ -86,18 +72,14 @@ class Kernel:
         return [[leaf for leaf in self.slots if slope.has(symbols[leaf])] for slope in slopes]
 
     @cached_property
-    def templates(self) -> tuple[str, list[str]]:
-        """Python code for the value and for each derivative, with `{k}` for argument k."""
+    def slope_formulas(self) -> list[Formula]:
+        """SymPy's derivative by each of the `slots`."""
         if self.shape == SLOT:
-            return "{0}", ["1.0"]
+            return [(shapes.literal(1.0), [])]
         from . import symbolic
 
-        symbols, formula, slopes = self._symbolic
-        if self.shape[0] == "partial":
-            value = f"({symbolic.to_template(formula)} + 0 * {kernel(self.shape[1]).templates[0]})"
-        else:
-            value = shapes.fold(self.shape, _AS_CODE, [f"{{{leaf}}}" for leaf in range(len(symbols))])
-        return value, [f"({symbolic.to_template(slope)})" for slope in slopes]
+        symbols, _, slopes = self._symbolic
+        return [symbolic.to_shape(slope, symbols) for slope in slopes]
 
     @cached_property
     def _derived(self) -> SlopeFunction:
@@ -107,7 +89,7 @@ class Kernel:
         return symbolic.to_numpy(symbols, [formula])
 
     @cached_property
-    def slope_as_written(self) -> tuple[Shape, list[int]]:
+    def slope_as_written(self) -> Formula:
         """A derivative's formula without its outer factor, as a shape with the argument of each leaf."""
         from . import symbolic
 

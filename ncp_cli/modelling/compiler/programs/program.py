@@ -97,7 +97,7 @@ class Program(Map):
         self.variables = graph.inputs if variables is None else variables
         self.params = np.zeros((1, self.inputs - self.variables))
         self.stages = schedule(graph, outputs)
-        self._plans = _Plans(self.stages, self.variables, self.inputs)
+        self.plans = _Plans(self.stages, self.variables, self.inputs)
         self._kernels = [[kernel(group.shape) for group in stage.groups] for stage in self.stages]
         sources = [slots for stage in self.stages for group in stage.groups for _, slots in group.sources()]
         self._entries = sum(map(len, sources))
@@ -115,11 +115,9 @@ class Program(Map):
         return self if len(self.params) == 1 else self.with_params(self.params[runs])
 
     def streamlined(self) -> Map:
-        if self.stages[-1].size != self.variables or not self.dense:
-            code = self._plans.values_in_line
-            return self if code is None else _StreamlinedValues(self, code)
-        code = self._plans.straight_line
-        return self if code is None else _Streamlined(self, code)
+        if self.stages[-1].size == self.variables and self.dense:
+            return self if self.plans.straight_line is None else _Streamlined(self)
+        return self if self.plans.values_in_line is None else _StreamlinedValues(self)
 
     @property
     def footprint(self) -> int:  # type: ignore[override]
@@ -138,7 +136,7 @@ class Program(Map):
         if len(self.stages) > 1 and self._is_surely_dense():
             return True
         ones = (np.ones(len(entries(stage)[0])) for stage in self.stages)
-        return suits_dense(self.variables, self._plans.sparse_chain(ones).nnz)
+        return suits_dense(self.variables, self.plans.sparse_chain(ones).nnz)
 
     def _is_surely_dense(self) -> bool:
         """Whether bounds on each slot's number of entries show the Jacobian to be dense.
@@ -185,19 +183,19 @@ class Program(Map):
         return self._chained(list(self._partials(self._shared_values(x))), len(x))
 
     def _count(self, rates: _Rates, points: int) -> None:
-        work.add(rates.call + rates.operation * self._plans.operations + rates.entry * self._entries * points)
+        work.add(rates.call + rates.operation * self.plans.operations + rates.entry * self._entries * points)
 
     def _chained(self, partials: list[Array], count: int) -> Matrices:
         self._count(_SLOPES, count)
         if self.dense and self._chain_work <= _DENSE_CHAIN_WORK:
-            return Dense(self._plans.dense_chain(partials, count))
-        chain = self._plans.sparse_chain
+            return Dense(self.plans.dense_chain(partials, count))
+        chain = self.plans.sparse_chain
         matrices = [chain(slopes[:, point] for slopes in partials) for point in range(count)]
         return Matrices.of([matrix.toarray() for matrix in matrices] if self.dense else matrices)
 
     def may_have_residues(self, values: Array, slopes: Matrices) -> Array:
         """Which points have a value or a slope so far below the program's numbers that it may be rounding."""
-        numbers = np.maximum(self._plans.largest_number, np.abs(self.params).max(axis=1, initial=0))
+        numbers = np.maximum(self.plans.largest_number, np.abs(self.params).max(axis=1, initial=0))
         degree = 2 if len(self.stages) > 1 else 1  # the chain rule multiplies two of those numbers
         threshold = RESIDUE * float(numbers.max()) ** degree
         small = slopes.entrywise(lambda entries: (np.abs(entries) < threshold) & (entries != 0))
@@ -261,7 +259,7 @@ class Program(Map):
         slots = np.empty((self.stages[-1].first, len(x)))
         slots[: self.variables] = x.T
         slots[self.variables : self.inputs] = self.params.T
-        if code := self._plans.shared_in_line:
+        if code := self.plans.shared_in_line:
             shared, is_finite = code(x, self.params)
             if is_finite:
                 slots[self.inputs :] = shared.T
@@ -300,10 +298,6 @@ class _StreamlinedValues(Wrapper):
 
     inner: Program
 
-    def __init__(self, program: Program, code: StraightLine) -> None:
-        super().__init__(program)
-        self._code = code
-
     def __reduce__(self) -> tuple[Callable[[Program], Map], tuple[Program]]:
         return Program.streamlined, (self.inner,)
 
@@ -311,7 +305,9 @@ class _StreamlinedValues(Wrapper):
         return self
 
     def value(self, x: Array) -> Array:
-        values, is_finite = self._code(x, self.inner.params)
+        code = self.inner.plans.values_in_line
+        assert code is not None
+        values, is_finite = code(x, self.inner.params)
         return values if is_finite else self.inner.value(x)
 
 
@@ -320,14 +316,13 @@ class _Streamlined(_StreamlinedValues):
 
     dense = True
 
-    def value(self, x: Array) -> Array:
-        return self.linearised(x)[0]
-
     def jacobian(self, x: Array) -> Matrices:
         return self.linearised(x)[1]
 
     def linearised(self, x: Array) -> tuple[Array, Matrices]:
-        table, is_finite = self._code(x, self.inner.params)
+        code = self.inner.plans.straight_line
+        assert code is not None
+        table, is_finite = code(x, self.inner.params)
         size = x.shape[1]
         values = table[:, :size]
         slopes = table[:, size:].reshape(-1, size, size)

@@ -1,7 +1,6 @@
 """Shapes as SymPy expressions, and SymPy expressions as NumPy functions."""
 
 import operator
-import re
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
@@ -71,6 +70,13 @@ def to_shape(formula: Any, symbols: Sequence[Any]) -> tuple[Shape, list[int]]:
             return shapes.SLOT
         if node.is_Number:
             return shapes.literal(int(node) if node.is_Integer else float(node))
+        divisors = [each for each in node.args if each.is_Pow and each.exp < 0] if node.is_Mul else []
+        if divisors:  # x/x is exactly 1, which x*(1/x) is not
+            factors = sympy.Mul(*(each for each in node.args if each not in divisors))
+            quotient = shape_of(factors)
+            for each in divisors:
+                quotient = ("div", quotient, shape_of(1 / each))
+            return quotient
         operands = list(map(shape_of, node.args))
         if isinstance(node, KeptOperation):
             return (type(node).__name__, *operands)
@@ -86,14 +92,12 @@ class _CodePrinter(PythonCodePrinter):
     SymPy's NumPy mode imports all of NumPy, which slows the start.
     """
 
-    operators = {"add": " + "}
-
     def _print(self, node: Any, **settings: Any) -> str:
         if isinstance(node, KeptOperation):
             name = type(node).__name__
             operands = list(map(self._print, node.args))
-            if name in self.operators:
-                return f"({self.operators[name].join(f'({operand})' for operand in operands)})"
+            if name == "add":
+                return f"({' + '.join(f'({operand})' for operand in operands)})"
             return f"{CODE_NAMES[name]}({', '.join(operands)})"
         if isinstance(node, sympy.Pow) and node.exp.is_Integer:
             return f"{CODE_NAMES['whole_power']}({self._print(node.base)}, {node.exp})"
@@ -102,20 +106,6 @@ class _CodePrinter(PythonCodePrinter):
         return super()._print(node, **settings)
 
 
-class _TemplatePrinter(_CodePrinter):
-    """Prints straight-line code, which leaves whatever is not finite to the program."""
-
-    operators = {"add": " + ", "scale": " * ", "times_log": " * "}
-
-
-def _printer(kind: type[_CodePrinter] = _CodePrinter) -> _CodePrinter:
-    return kind({"fully_qualified_modules": False, "inline": True, "order": "none"})
-
-
 def to_numpy(symbols: Sequence[Any], expressions: Sequence[Any]) -> Callable[..., list[Any]]:
-    return sympy.lambdify(symbols, list(expressions), [NAMESPACE], _printer(), docstring_limit=0)
-
-
-def to_template(expression: Any) -> str:
-    """Python code in the names of `NAMESPACE`, with `{k}` for leaf k."""
-    return re.sub(r"\ba([0-9]+)\b", r"{\1}", _printer(_TemplatePrinter).doprint(expression))
+    printer = _CodePrinter({"fully_qualified_modules": False, "inline": True, "order": "none"})
+    return sympy.lambdify(symbols, list(expressions), [NAMESPACE], printer, docstring_limit=0)
