@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .api.runs.many import solve_many as solve_many
     from .api.runs.result import Result as Result
     from .api.runs.solver import solve as solve
+    from .api.steps.simulation import simulate as simulate
     from .api.studies.multistart import solve_all as solve_all
     from .api.studies.sensitivity import gradient as gradient
     from .api.studies.sensitivity import sensitivity as sensitivity
@@ -46,6 +47,7 @@ _HOMES = {
     "solve_all": "api.studies.multistart",
     "sensitivity": "api.studies.sensitivity",
     "gradient": "api.studies.sensitivity",
+    "simulate": "api.steps.simulation",
     "sweep": "api.studies.sweep",
 }
 __all__ = sorted(["InputError", "NotApplicable", *_HOMES])

@@ -23,26 +23,27 @@ class CaseColumns:
     index: Any = None  # of the pandas table that named the cases
 
     @staticmethod
-    def of(problem: Problem, given: Any) -> CaseColumns:
+    def of(problem: Problem, given: Any, noun: str = "case") -> CaseColumns:
+        """Check what the user gave. The messages call a row by the `noun`."""
         if hasattr(given, "columns") and hasattr(given, "to_numpy"):  # a DataFrame with a case in each row
             given = {name: given[name] for name in given.columns}
         parameters = arguments.parameters(problem, given)
         if parameters is None:
-            raise InputError("Name a param with a value for each case, such as {'a': [1, 2, 3]}.")
+            raise InputError(f"Name a param with a value for each {noun}, such as {{'a': [1, 2, 3]}}.")
         columns = _columns(problem, given)
         first = next(iter(columns))
         for name, column in columns.items():
             if len(column) != len(columns[first]):
                 raise InputError(
-                    f"{quoted(name)} has {counted(len(column), 'case')}, but {quoted(first)} has "
-                    f"{len(columns[first]):,}. The first axis is the case: give each a value for each."
+                    f"{quoted(name)} has {counted(len(column), noun)}, but {quoted(first)} has "
+                    f"{len(columns[first]):,}. The first axis is the {noun}: give each a value for each."
                 )
             shape = parameters.shape(problem, name)
             if not parameters.takes_objects(problem, name):
-                _check_numbers(name, column)
+                _check_numbers(name, column, noun)
             if column.ndim > 1 and shape is not None and column.shape[1:] != shape:
                 raise InputError(
-                    f"{quoted(name)} has the shape {column.shape}; for {counted(len(column), 'case')} "
+                    f"{quoted(name)} has the shape {column.shape}; for {counted(len(column), noun)} "
                     f"it must be {(len(column), *shape)}."
                 )
         tables = (
@@ -99,7 +100,7 @@ def _column(name: str, values: Any) -> Array:
         values = [row for _, row in values.iterrows()] if values.ndim == 2 else values.to_numpy()
     is_list = isinstance(values, Sequence) and not isinstance(values, str | bytes)
     if not (is_list or (isinstance(values, np.ndarray) and values.ndim)):
-        raise InputError(f"{quoted(name)} needs a list or an array, with one value for each case.")
+        raise InputError(f"{quoted(name)} needs a list or an array, with a value for each case or step.")
     if len(values) and _are_tables(values):
         return np.fromiter(values, object, len(values))
     try:
@@ -113,14 +114,15 @@ def _column(name: str, values: Any) -> Array:
     return array.astype(float)  # a copy, since the caller may fill the array again
 
 
-def _check_numbers(name: str, column: Array) -> None:
+def _check_numbers(name: str, column: Array, noun: str) -> None:
     if column.dtype == object:
         is_bad = np.array([value is None or isinstance(value, str | complex) for value in column], bool)
     else:
         is_bad = np.isnan(column.reshape(len(column), -1).min(axis=1)) if column.size else np.zeros(0, bool)
     if is_bad.any():
         case = int(is_bad.argmax())
-        raise InputError(f"Case {case} of {quoted(name)} holds {quoted(column[case])}. Give real numbers.")
+        place = f"{noun.capitalize()} {case} of {quoted(name)}"
+        raise InputError(f"{place} holds {quoted(column[case])}. Give real numbers.")
 
 
 def _are_tables(values: Sequence[Any] | Array) -> bool:

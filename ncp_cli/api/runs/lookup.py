@@ -14,7 +14,7 @@ from ncp_cli.core.errors import InputError, offered, quoted, suggestion
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
 from ncp_cli.core.problem.layout import ANY, Family, Layout
-from ncp_cli.core.problem.quantities import Quantity, evaluate
+from ncp_cli.core.problem.quantities import NEXT, Quantity, evaluate
 
 
 class UnknownName(KeyError):
@@ -111,18 +111,23 @@ def reports(quantities: Mapping[str, Quantity]) -> list[Named]:
     return [Named(each.family, quantity=each) for each in quantities.values() if each.keyword == "report"]
 
 
+def _whole(layout: Layout, quantities: Mapping[str, Quantity], name: str) -> Named | None:
+    if quantity := quantities.get(name):
+        return Named(quantity.family, quantity=quantity)
+    return next((Named(family, span) for family, span in layout if family.name == name), None)
+
+
 def find(layout: Layout, quantities: Mapping[str, Quantity], name: str) -> Named:
-    known = {each.family.name: each for each in variables(layout)}
-    known |= {key: Named(each.family, quantity=each) for key, each in quantities.items()}
-    if name in known:
-        return known[name]
+    if whole := _whole(layout, quantities, name):
+        return whole
     family, labels = split_name(str(name))
-    whole = known.get(family)
+    whole = _whole(layout, quantities, family)
     if whole is None or labels is None:
+        known = [each.name for each in layout.families]
+        known += [key for key, each in quantities.items() if each.keyword != NEXT]
         hint = suggestion(family, known)
         raise UnknownName(
-            f"No variable, report, let or param is named {quoted(name)}.{hint} "
-            f"There are: {offered(list(known))}."
+            f"No variable, report, let or param is named {quoted(name)}.{hint} There are: {offered(known)}."
         )
     element = whole.family.element_at(labels)
     if element is not None:

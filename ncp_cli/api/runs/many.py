@@ -16,6 +16,7 @@ from ncp_cli.solver.driver.trace import Row
 from . import arguments
 from .case_columns import CaseColumns
 from .questions import asked, read_question
+from .result import Result
 from .results import Results
 from .runner import Job, Runner
 from .solver import Solver
@@ -38,6 +39,10 @@ def _starts(problem: Problem, given: Any, count: int) -> Array | None:
     if not np.isfinite(starts).all():
         raise InputError(f"The start of case {int(np.isfinite(starts).all(axis=1).argmin())} is not finite.")
     return starts
+
+
+def _is_solved(start: Any) -> bool:
+    return isinstance(start, Result | Results) and bool(np.any(start.success))
 
 
 def solve_many(
@@ -66,7 +71,7 @@ def solve_many(
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     problem = asked(arguments.a_problem(problem), read_question(free, target, maximize, minimize))
     columns = CaseColumns.of(problem, params)
-    job = Job(problem, solver, arguments.a_callback(callback))
+    job = Job(problem, solver.warm if _is_solved(start) else solver, arguments.a_callback(callback))
     runner = Runner(job, columns, _starts(problem, start, len(columns)))
     with interruption.deferred(answers=True), interruption.absorbed():
         runner.run()

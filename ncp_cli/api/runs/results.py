@@ -18,6 +18,7 @@ from ncp_cli.core.problem.layout import Layout
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.state import State
 from ncp_cli.solver.driver.stops import Stop
+from ncp_cli.solver.verdict.findings import Findings
 from . import lookup, tabulation
 from .case_columns import CaseColumns
 from .conclusion import Ending
@@ -68,6 +69,11 @@ class CaseRecord:
         return self._stop == Stop.SOLVED
 
     @property
+    def has_gains(self) -> bool:
+        """Whether its run has found a point at which an optimiser does better."""
+        return bool(self._ending and self._ending.findings and self._ending.findings.gains)
+
+    @property
     def iterations(self) -> int:
         return int(self._results.iterations[self.row])
 
@@ -99,7 +105,8 @@ class CaseRecord:
         if np.isnan(self.x).all():
             x = np.full(results.problem.n, np.nan)
             return Result(results.problem, results.method, self.status, self.message, x, x.copy(), 0, np.inf)
-        ending = self._ending or Ending(self._stop, self.iterations, bool(results.records.regular[self.row]))
+        is_regular = bool(results.records.regular[self.row])
+        ending = self._ending or Ending(self._stop, self.iterations, is_regular, findings=results.findings)
         return results._solver.result(
             case_problem(results.problem, results.columns, self.row), ending, self.x
         )
@@ -150,14 +157,21 @@ class Results:
     `many["price"]` gives values by name, with a first axis for the case, and `many[3]` gives one Result.
     """
 
+    findings: Findings | None = None  # of each solution that had no run of its own
+
     def __init__(
-        self, problem: Problem, columns: CaseColumns, solver: Solver, report_names: list[str] | None
+        self,
+        problem: Problem,
+        columns: CaseColumns,
+        solver: Solver,
+        report_names: list[str] | None = None,
+        records: Records | None = None,
     ) -> None:
         self.problem = problem
         self.columns = columns
         self.method = solver.method.name
         self._report_names = report_names  # None unless the run is for a table
-        self.records = records = Records(len(columns), problem.n, len(report_names or ()))
+        self.records = records = records or Records(len(columns), problem.n, len(report_names or ()))
         self.x = records.x
         self.stops = records.stops
         self.iterations = records.iterations

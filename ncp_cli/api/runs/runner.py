@@ -42,7 +42,13 @@ from .workers import completed_with
 
 _STOPS = {stop.status: stop for stop in reversed(Stop)}
 
-Solution = tuple[Layout, Array]
+
+class Solution(NamedTuple):
+    """The point from which the next case of a line starts."""
+
+    layout: Layout
+    x: Array
+    is_solution: bool = True  # and not the user's own start
 
 
 class RunnerTuning(NamedTuple):
@@ -55,6 +61,11 @@ class RunnerTuning(NamedTuple):
 
 
 TUNING = RunnerTuning()
+
+
+def chunk_size(problem: Problem) -> int:
+    """How many cases advance together."""
+    return int(np.clip(TUNING.working_set // problem.n**2, 1, TUNING.largest_chunk))
 
 
 @dataclass(frozen=True)
@@ -126,9 +137,9 @@ class Runner:
     def _first_tasks(self) -> Iterator[_Task]:
         problem = self._job.problem
         if self.line is not None:
-            origin = None if self._start is None else (problem.layout, self._start)
+            origin = None if self._start is None else Solution(problem.layout, self._start, is_solution=False)
             return (self._piece(first, origin) for first in range(0, self.total, self.line))
-        size = int(np.clip(TUNING.working_set // problem.n**2, 1, TUNING.largest_chunk))
+        size = chunk_size(problem)
         chunks = (np.arange(first, min(first + size, self.total)) for first in range(0, self.total, size))
         return (replace(self._chunk(rows), is_fresh=True) for rows in chunks)
 
@@ -199,9 +210,12 @@ class _Worker:
         fast_path = solver.method.fast_path
         assert job.problem.parameters is not None and fast_path is not None
         cases = job.problem.parameters.many(job.problem, self._task.columns.part(rows).columns)
-        if cases is None or not cases.included.any():
+        if cases is None:
             return
-        included = np.flatnonzero(cases.included)
+        with np.errstate(all="ignore"):
+            included = np.flatnonzero(np.where(cases.problem.F.may_have_residues(), False, cases.included))
+        if not len(included):
+            return
         problem = working_form(cases.problem if len(included) == len(rows) else cases.problem.take(included))
         starts = cases.starts[included] if self._task.starts is None else self._task.starts[rows[included]]
         outcome = fast_path(problem, starts, solver.method_options, solver.settings(problem, len(starts)))
@@ -246,6 +260,8 @@ class _Worker:
             )
         try:
             trace = Trace(problem.n, job.callback, problem.solutions) if job.callback else None
+            if self.last is not None and self.last.is_solution:
+                solver = solver.warm
             outcome = solver.run(problem, self._start(problem, row)[None].copy(), trace)
             if self.last is not None and outcome.solved[0] and _may_hide_rays(problem):
                 outcome = _as_from_own_start(problem, solver, outcome)
@@ -277,7 +293,7 @@ class _Worker:
             return self._task.starts[row]
         if self.last is None:
             return problem.default_start
-        layout, x = self.last
+        layout, x, _ = self.last
         if layout is problem.layout or layout.same_as(problem.layout):
             return x
         try:
@@ -294,7 +310,7 @@ class _Worker:
             record.reports = lookup.by_element(self._job.reported(problem), result.x)
             record.notes = result.notes
         if self._task.is_line and result.success:
-            self.last = solution
+            self.last = Solution(*solution)
         records.x[row] = np.nan if is_resized else result.x
         records.residual[row] = result.residual
         records.iterations[row] = result.iterations

@@ -48,6 +48,8 @@ class Solver:
     seed: int = 0
     any_solution: bool = False  # for a study of all solutions, or of the one that a point is near
     residual: float | None = None  # one stopping test for all methods
+    is_warm: bool = False  # whether the starts are solutions of problems much like the one at hand
+    deadline: float = math.inf  # for all its runs together, on the clock time.monotonic
     label: str | None = None  # in place of the method's name, where two methods share one
 
     def __post_init__(self) -> None:
@@ -89,6 +91,11 @@ class Solver:
         tolerance = float(self.tol or 0) if is_binding else TOLERANCE
         return Rule(tolerance, is_binding, is_waived=self.max_iter == 0, is_published=is_published)
 
+    @cached
+    def warm(self) -> Solver:
+        """The same solver for starts that are earlier solutions."""
+        return replace(self, is_warm=True)
+
     def refusal(self, problem: Problem) -> str | None:
         """The reason why the method, with these options, does not apply to a problem, if so."""
         return self.method.refusal(problem) or self.method.options_refusal(self.method_options, problem)
@@ -102,11 +109,12 @@ class Solver:
     ) -> Settings:
         """The settings for a batch of so many runs, whose limits count from now."""
         method = self.method
+        seconds = self.time_limit if self.deadline == math.inf else self.deadline - time.monotonic()
         if self.max_iter is None:
             most_work = runs * method.work_limit(problem)
-            budget = Budget.from_now(method.iteration_limit(problem), self.time_limit, most_work)
+            budget = Budget.from_now(method.iteration_limit(problem), seconds, most_work)
         else:
-            budget = Budget.from_now(int(self.max_iter), self.time_limit)
+            budget = Budget.from_now(int(self.max_iter), seconds)
         given = self.tol if self.residual is None else self.residual
         return Settings(
             method.tolerance if given is None else float(given),
@@ -117,6 +125,7 @@ class Solver:
             rule=self.rule,
             any_solution=self.any_solution or self.residual is not None,
             residual=self.residual,
+            is_warm=self.is_warm,
         )
 
     def run(
@@ -246,5 +255,7 @@ def solve(
             return solver.uncompiled(problem)
         problem = freed
     point = arguments.point(problem, start)
+    if isinstance(start, Result) and start.success:
+        solver = solver.warm
     with interruption.deferred(answers=True):
         return solver.solve(problem, point, arguments.a_callback(callback))

@@ -126,6 +126,12 @@ def series(problem: Problem, wanted: Named, x: Array) -> Any:
     return _pandas().Series(values, labels_of(problem, wanted), name=wanted.family.name)
 
 
+def index_of(levels: Mapping[str, Any]) -> Any:
+    """A pandas index with these levels."""
+    index = _pandas().MultiIndex.from_arrays(list(levels.values()), names=list(levels))
+    return index if len(levels) > 1 else index.get_level_values(0)
+
+
 def by_case(values: Array, cases: Any, columns: Any) -> Any:
     pandas = _pandas()
     index = pandas.RangeIndex(len(values), name="case") if cases is None else cases

@@ -146,9 +146,12 @@ class BandAnalysis(Analysis):
         band = BandAnalysis(pattern, reverse_cuthill_mckee(abs(pattern)))
         return band if band.is_narrow else None
 
-    def factorise(self, values: Array) -> Factors:
+    def factorise(self, values: Array, diagonal: Array | None = None) -> Factors:
+        """The factors of the matrix with these entries. A `diagonal` to add must be in the band's order."""
         band = np.zeros(self._shape)
         band.ravel()[self._cells] = values
+        if diagonal is not None:
+            band[:, self._below + self._above] += diagonal
         factors = BandLU(band.T, self._below, self._above)
         return factors if self._order is None else Permuted(factors, self._order)
 

@@ -8,12 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .analysis import BandAnalysis
 from .arrays import Array, Matrix, diagonal_matrix, is_dense, product, strips, with_data
+from .caching import cached
 from .factors import BatchFactors, Factors
 from .lu import Factoriser
 
 _LARGEST_STACKED = 200  # above this order, keeping each LU pays for a Python loop over the batch
 _CANCELLATION = 4e-15  # the share of the updates to a pivot that their rounding stays well below
+_MOST_KEPT = 100_000  # entries; the magnitudes of a larger matrix cost more memory than they save time
 _MOST_NORMAL_FILL = 50  # entries of A'A for each of A; beyond, the augmented system is cheaper
 
 
@@ -30,7 +33,7 @@ class Matrices(ABC):
     def repeat(matrix: Matrix, count: int) -> Matrices:
         if is_dense(matrix):
             return Dense(matrix[None] if count == 1 else np.broadcast_to(matrix, (count, *matrix.shape)))
-        return Sparse([matrix] * count)
+        return Repeated(matrix, count)
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -218,6 +221,11 @@ class Sparse(Matrices):
     def __len__(self) -> int:
         return len(self.matrices)
 
+    @cached
+    def band(self) -> BandAnalysis:
+        """The analysis of the first matrix as a band."""
+        return BandAnalysis(self.matrices[0])
+
     def item(self, run: int) -> Matrix:
         return self.matrices[run]
 
@@ -261,6 +269,36 @@ class Sparse(Matrices):
     def solve_damped(self, right: Array, damping: Array, factoriser: Factoriser) -> Array:
         systems = zip(self.matrices, right, damping, strict=True)
         return np.stack([_damped(*system, factoriser) for system in systems])
+
+
+class Repeated(Sparse):
+    """One sparse matrix for all runs, which multiplies all their vectors at once."""
+
+    def __init__(self, matrix: Matrix, count: int) -> None:
+        super().__init__([matrix] * count)
+        self._matrix = matrix
+
+    def take(self, runs: Array) -> Matrices:
+        return self if len(runs) == len(self) else Repeated(self._matrix, len(runs))
+
+    def times(self, vectors: Array) -> Array:
+        return (self._matrix @ vectors[0])[None] if len(vectors) == 1 else (self._matrix @ vectors.T).T
+
+    def transposed_times(self, vectors: Array) -> Array:
+        return self._transposed.times(vectors)
+
+    @cached
+    def _transposed(self) -> Matrices:
+        return Repeated(self._matrix.T, len(self))
+
+    @cached
+    def _magnitudes(self) -> Matrices:
+        return Repeated(with_data(self._matrix, np.abs(self._matrix.data)), len(self))
+
+    def entrywise(self, function: Callable[[Array], Array]) -> Matrices:
+        if function is np.abs and self._matrix.nnz <= _MOST_KEPT:  # shortcut
+            return self._magnitudes
+        return Repeated(with_data(self._matrix, function(self._matrix.data)), len(self))
 
 
 def _stabilised(matrix: Matrix) -> Matrix:

@@ -41,6 +41,10 @@ class Assembled(Map):
     def precision(self) -> float:  # type: ignore[override]
         return max(part.precision for part in self._parts)
 
+    @property
+    def runs(self) -> int:  # type: ignore[override]
+        return max(part.runs for part in self._parts)
+
     def simplified(self) -> Map:
         """The map itself, or a plain matrix where all parts are one."""
         if not all(isinstance(part, Affine) for part in self._parts):

@@ -38,7 +38,7 @@ def defined_points(problem: Problem, starts: Array, seed: int | None) -> Points:
         runs = np.flatnonzero(~finite(points.F))
         if not len(runs):
             break
-        points[runs] = repair(problem, points[runs])
+        points[runs] = repair(problem.take(runs), points[runs])
     return points
 
 

@@ -39,6 +39,11 @@ class Family:
     def size(self) -> int:
         return math.prod(self.shape) if self.members is None else len(self.members)
 
+    @property
+    def given_shape(self) -> tuple[int, ...]:
+        """The shape of an array that has a number for each element, and no other."""
+        return self.extents or (self.shape if self.members is None else (self.size,))
+
     def labels(self, element: int) -> tuple[int | str, ...]:
         flat = element if self.members is None else int(self.members[element])
         labels = []

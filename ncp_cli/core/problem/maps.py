@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 from copy import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Map(ABC):
     is_affine = False
     precision = EPSILON  # of its arithmetic
     has_exact_slopes = True  # and none from differences
+    runs = 1  # of a batch, that have data of their own
 
     @property
     def value_work(self) -> int:
@@ -57,6 +58,10 @@ class Map(ABC):
     def without_residues(self, x: Array) -> tuple[Array, Matrices]:
         """The values and the Jacobian, with exactly 0 where coefficients cancel but for their rounding."""
         return self.linearised(x)
+
+    def may_have_residues(self) -> Array | bool:
+        """Which runs of an affine map may have coefficients that are only what rounding has left of 0."""
+        return False
 
     def streamlined(self) -> Map:
         """A map of the same function, up to rounding, with the least overhead in each call."""
@@ -128,6 +133,10 @@ class Wrapper(Map):
         return self.inner.precision
 
     @property
+    def runs(self) -> int:  # type: ignore[override]
+        return self.inner.runs
+
+    @property
     def footprint(self) -> int:  # type: ignore[override]
         return self.inner.footprint
 
@@ -180,7 +189,10 @@ class Wrapper(Map):
 
 
 class Affine(Map):
-    """`matrix @ x + offset`. A problem is linear when its maps are of this class."""
+    """`matrix @ x + offset`. A problem is linear when its maps are of this class.
+
+    For the verdict on a batch, the offset may have a row for each run.
+    """
 
     is_affine = True
 
@@ -190,11 +202,29 @@ class Affine(Map):
         self.dense = is_dense(matrix)
         self.footprint = matrix.size + len(offset)
 
+    def with_offset(self, offset: Array) -> Affine:
+        """The map with the same matrix, and with all that is known of that."""
+        other = object.__new__(Affine)
+        vars(other).update(self._of_matrix, offset=offset)
+        return other
+
+    @cached
+    def _of_matrix(self) -> dict[str, Any]:
+        shared = ["matrix", "dense", "footprint", "_slopes", *([] if self.dense else ["_long_sums"])]
+        return {name: getattr(self, name) for name in shared}
+
+    @property
+    def runs(self) -> int:  # type: ignore[override]
+        return len(self.offset) if self.offset.ndim == 2 else 1
+
+    def take(self, runs: Array) -> Map:
+        return self if self.runs == 1 else self.with_offset(self.offset[runs])
+
     def value(self, x: Array) -> Array:
         if not self.dense:
             return self._sparse_times(x) + self.offset
         if len(x) == 1:
-            return (product(self.matrix, x[0]) + self.offset)[None]
+            return product(self.matrix, x[0])[None] + self.offset
         # One product a start, so that rounding does not depend on the batch.
         return self.jacobian(x).times(x) + self.offset
 
@@ -211,11 +241,15 @@ class Affine(Map):
             sums[:, rows] = [np.add.reduceat(long.data * each[long.indices], long.indptr[:-1]) for each in x]
         return sums
 
+    @cached
+    def _slopes(self) -> Matrices:
+        return Matrices.repeat(self.matrix, 1)
+
     def jacobian(self, x: Array) -> Matrices:
-        return Matrices.repeat(self.matrix, len(x))
+        return self._slopes if len(x) == 1 else Matrices.repeat(self.matrix, len(x))
 
     def affine_rows(self) -> Array:
-        return np.arange(len(self.offset))
+        return np.arange(self.offset.shape[-1])
 
     def rounding(self, x: Array, moving: Array) -> Rounding:
         slopes = self.jacobian(x)

@@ -136,6 +136,7 @@ class Problem:
     infinite_rows: Array | None = None  # of constraints with an infinite side, for which F holds a 1
     tables: tuple[str, ...] = ()  # how each table was read
     guesses: tuple[str, ...] = ()  # where its data were read in a way that may not be meant
+    states: tuple[str, ...] = ()  # the params that have a `next` line
     parameters: Parameters | None = None
 
     @staticmethod

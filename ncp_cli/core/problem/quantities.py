@@ -11,6 +11,9 @@ from .layout import Family
 
 _LARGEST = 100_000_000  # elements; only a sparse matrix has more
 
+NEXT = "next"  # the keyword of the quantities that only a simulation reads
+UNTIL = "the end of the steps"  # the name of the one that ends it; no file can declare such a name
+
 BatchFormulas = Callable[[Array], Array]  # from a batch of points to many quantities
 
 
@@ -21,11 +24,16 @@ class Quantity:
     A constant one has `values`; any other is the columns `span` of its `formulas`.
     """
 
-    keyword: str  # report, let, param
+    keyword: str  # report, let, param or next
     family: Family
     values: Array | Matrix | float | None = None
     formulas: BatchFormulas | None = None
     span: slice | None = None
+
+
+def next_name(state: str) -> str:
+    """The name of the quantity that holds a state's value in the following step."""
+    return f"{NEXT} {state}"
 
 
 def evaluate(quantities: Iterable[Quantity], x: Array) -> list[Array]:

@@ -77,7 +77,7 @@ def _probed_scale(problem: Problem, x: Array, F: Array, variable: int) -> float:
 
     It is 0 if no move does.
     """
-    sign = 1.0 if problem.upper[variable] > 0 else -1.0
+    sign = 1.0 if problem.upper.flat[variable] > 0 else -1.0
     moved = np.tile(x, (len(_PROBED_AMOUNTS), 1))
     moved[:, variable] = sign * _PROBED_AMOUNTS
     changes = np.nan_to_num(np.abs(problem.F.value(problem.project(moved)) - F) * _inverse(np.abs(F)))
@@ -107,7 +107,8 @@ class Scale(State):
         unknown = (column_scale == 0) & ~problem.fixed
         for run in np.flatnonzero(unknown.any(axis=1) & (unknown.sum(axis=1) <= _MOST_PROBES)):
             for variable in np.flatnonzero(unknown[run]).tolist():
-                column_scale[run, variable] = _probed_scale(problem, points.x[run], F[run], variable)
+                own = problem.take(np.array([run]))
+                column_scale[run, variable] = _probed_scale(own, points.x[run], F[run], variable)
         width = problem.upper - problem.lower
         within_bounds = np.minimum(column_scale, np.maximum(width, np.abs(points.x)))
         column_scale = np.where(is_scale(width), within_bounds, column_scale)

@@ -1,5 +1,6 @@
 """What a method remembers about each running start."""
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Any, TypeVar
 
@@ -15,6 +16,14 @@ class State:
 
     Any other field is shared by all starts.
     """
+
+    @staticmethod
+    def joined(parts: Sequence[_Self]) -> _Self:
+        """The states of several batches as one."""
+        whole = copy(parts[0])
+        for name in vars(whole):
+            setattr(whole, name, np.concatenate([vars(part)[name] for part in parts]))
+        return whole
 
     def __getitem__(self: _Self, runs: Array) -> _Self:
         """The state of some of the starts."""

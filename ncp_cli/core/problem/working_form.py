@@ -51,7 +51,7 @@ def working_form(problem: Problem) -> Problem:
     One that needs no change is returned as it is.
     """
     if not isinstance(problem.F, Affine | _Masked) and problem.has_fixed:
-        problem = replace(problem, F=_Masked(problem.F, np.atleast_2d(problem.fixed)[0]))
+        problem = problem.changed(F=_Masked(problem.F, np.logical_and.reduce(np.atleast_2d(problem.fixed))))
     if problem.overdetermined is None:
         return problem
     size = problem.n
@@ -66,14 +66,19 @@ def working_form(problem: Problem) -> Problem:
         problem,
         F=_padded(problem.F, problem.overdetermined, size, count),
         G=G,
-        lower=np.append(problem.lower, zeros),
-        upper=np.append(problem.upper, zeros),
-        pair_lower=np.append(problem.pair_lower, -unbounded),
-        pair_upper=np.append(problem.pair_upper, unbounded),
+        lower=_appended(problem.lower, zeros),
+        upper=_appended(problem.upper, zeros),
+        pair_lower=_appended(problem.pair_lower, -unbounded),
+        pair_upper=_appended(problem.pair_upper, unbounded),
         layout=Layout([*problem.layout.families, Family("surplus", (range(1, count + 1),))]),
-        starts=tuple(np.append(start, zeros) for start in problem.starts),
+        starts=tuple(_appended(start, zeros) for start in problem.starts),
         overdetermined=None,
     )
+
+
+def _appended(values: Array, more: Array) -> Array:
+    """A vector, or each row of a batch, with more entries at its end."""
+    return np.concatenate([values, np.broadcast_to(more, (*values.shape[:-1], len(more)))], axis=-1)
 
 
 def extended(working: Problem, x: Array) -> Array:

@@ -26,7 +26,7 @@ from .outputs import quantities
 from .params import Params
 from .programs.program import Program, compile_maps
 from .recipe import Recipe
-from .statements import assertions, definitions, goals, shorthand
+from .statements import assertions, definitions, goals, shorthand, states
 from .statements.freed import Freed
 from .statements.leader import Leader
 from .statements.moving_bounds import MovingBounds
@@ -46,9 +46,18 @@ class NeedsResidues(InputError):
 
 
 class Compilation:
-    """The graph of a file. The `tracked` params, or elements, become more inputs after the variables."""
+    """The graph of a file. The `tracked` params, or elements, become more inputs after the variables.
 
-    def __init__(self, recipe: Recipe, tracked: Sequence[str] = (), keeps_sparse: bool = False) -> None:
+    With `defers_choices`, a condition or an index in them is decided only when the graph is evaluated.
+    """
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        tracked: Sequence[str] = (),
+        keeps_sparse: bool = False,
+        defers_choices: bool = False,
+    ) -> None:
         recipe.check_params(recipe.params, sets_too=True)
         recipe.check_params(tracked)
         self.recipe = recipe
@@ -58,6 +67,10 @@ class Compilation:
         self._at = 0
         self._params = Params(recipe, self.evaluator)
         self.scope.keeps_residues = recipe.keeps_residues
+        if defers_choices:
+            self.scope.deferred = s.made_from(
+                {split_name(key)[0] for key in tracked}, recipe.model.statements
+            )
         self._assertions: list[s.Assertion] = []  # that use a name which is defined later
         self._freed: Freed | None = None
         self._moving: MovingBounds | None = None
@@ -86,6 +99,7 @@ class Compilation:
         self._add_conditions(optimisers)
         if not question:
             self._define_reports()
+        self._define_steps()
 
     def _begin_graph(self, tracked: Sequence[str]) -> None:
         """Make the graph, now that all its inputs are known, and work out the bounds and the starts."""
@@ -241,6 +255,13 @@ class Compilation:
             self._define_formula(node)
         self.scope.is_reporting = False
 
+    def _define_steps(self) -> None:
+        self.scope.is_reporting = True
+        states.define(self.evaluator, self.each(s.Next))
+        if self.recipe.until is not None:
+            states.define_until(self.evaluator, self.recipe.until)
+        self.scope.is_reporting = False
+
     def _points(self, keyword: str) -> list[Array]:
         nodes = (node for node in self.each(s.Point) if node.keyword == keyword)
         if self._freed is None:
@@ -293,6 +314,7 @@ class Compilation:
             quantities=quantities(self.scope),
             tables=tuple(map(str, self.scope.tables.values())),
             guesses=tuple(self.scope.guesses),
+            states=tuple(dict.fromkeys(line.target.name for line in self.each(s.Next))),
             name=headers["name"],
             about=headers["about"],
             source=headers["source"],

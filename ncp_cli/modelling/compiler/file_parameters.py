@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -90,14 +91,14 @@ class FileParameters(Parameters):
         if self.recipe.question:
             return None
         whole = [problem.quantities[key].family.size for key in keys if key in problem.quantities]
-        try:
-            return Parametric(self.recipe, problem, keys) if sum(whole) <= _MOST_INPUTS else None
-        except InputError:
-            return None
+        for defers_choices in (False, True) if sum(whole) <= _MOST_INPUTS else ():
+            with suppress(InputError):
+                return Parametric(self.recipe, problem, keys, defers_choices)
+        return None
 
     def _without_compiling(self, problem: Problem, values: Mapping[str, Any]) -> Problem | None:
         parametric = self._parametric(problem, tuple(values))
-        if parametric is None:
+        if parametric is None or parametric.defers_choices:  # with its choices made, F may be far simpler
             return None
         inputs = _inputs(parametric, values)
         return None if inputs is None else parametric.problem(inputs)
@@ -120,7 +121,15 @@ class FileParameters(Parameters):
         if self.recipe.question:
             raise InputError("This problem has its freed params already. Ask the model that it came from.")
         self.recipe.check_params(question.free)
-        found = build(replace(self.recipe, question=question))
+        return self._extended(problem, replace(self.recipe, question=question))
+
+    def with_until(self, problem: Problem, condition: str) -> Problem:
+        """The problem with a quantity that tells whether a simulation has reached its end."""
+        return self._extended(problem, replace(self.recipe, until=condition))
+
+    def _extended(self, problem: Problem, recipe: Recipe) -> Problem:
+        """Compile a recipe that adds to this one. The bounds that the user has edited are kept."""
+        found = build(recipe)
         own = problem.n - problem.multipliers
         is_edited = self._edited_bounds(problem)[:, :own]
         if not is_edited.any():
@@ -130,13 +139,18 @@ class FileParameters(Parameters):
         return found.with_bounds(*bounds)
 
     def many(self, problem: Problem, columns: Mapping[str, Array]) -> Cases | None:
+        found = self.for_columns(problem, columns)
+        return None if found is None else found[0].cases(found[1])
+
+    def for_columns(self, problem: Problem, columns: Mapping[str, Array]) -> tuple[Parametric, Array] | None:
+        """The compilation that takes these cases, with a row of inputs for each; None if there is none."""
         if any(column.dtype == object for column in columns.values()) or self._edited_bounds(problem).any():
             return None
         parametric = self._parametric(problem, tuple(columns))
         if parametric is None:
             return None
         inputs = parametric.inputs(columns)
-        return None if inputs is None else parametric.cases(inputs)
+        return None if inputs is None else (parametric, inputs)
 
     def dependence(self, problem: Problem, name: str, quantities: Sequence[str]) -> Dependence:
         self.recipe.check_params([name])

@@ -5,15 +5,16 @@ from functools import cached_property
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.problem.quantities import Quantity
+from ncp_cli.core.problem.maps import Map
+from ncp_cli.core.problem.quantities import NEXT, Quantity
 from .graphs.forms import Form
 from .graphs.graph import Graph
-from .programs.program import Program
+from .programs.program import Program, as_map
 from .values.scope import Scope, Symbol
 
 
 class Outputs:
-    """Some slots as a function. It is scheduled when first called, which most `let`s never are."""
+    """Some slots as a function of all the inputs. It is scheduled on first use, as few `let`s need it."""
 
     def __init__(self, graph: Graph, slots: Array) -> None:
         self._graph = graph
@@ -23,13 +24,22 @@ class Outputs:
     def program(self) -> Program:
         return Program(self._graph, self._slots)
 
+    @cached_property
+    def quick(self) -> Map:
+        """The form for many calls: straight-line code if that is short, or else a matrix if one will do."""
+        program = self.program
+        if (streamlined := program.streamlined()) is not program:
+            return streamlined
+        program.is_affine = len(program.affine_rows()) == len(self._slots)
+        return as_map(program)
+
     def __call__(self, x: Array) -> Array:
         return self.program.value(x)
 
 
 def quantities(scope: Scope) -> dict[str, Quantity]:
     found: dict[str, Quantity] = {}
-    for keyword in ("report", "let", "param"):
+    for keyword in ("report", "let", "param", NEXT):
         symbols = {name: symbol for name, symbol in scope.symbols.items() if symbol.keyword == keyword}
         slots = [np.ravel(symbol.slots) for symbol in symbols.values() if symbol.slots is not None]
         formulas = Outputs(scope.graph, np.concatenate(slots)) if sum(map(len, slots)) else None

@@ -67,6 +67,7 @@ class Recipe:
     params: Mapping[str, Any]
     keeps_residues: bool = False  # whether numbers that cancel to their rounding keep what is left
     question: Question | None = None
+    until: str | None = None  # the condition that ends a simulation
 
     @staticmethod
     def of(source: Source, params: Mapping[str, Any] | None = None) -> Recipe:
@@ -97,7 +98,7 @@ class Recipe:
             for key, value in self.params.items()
             if _spelling(key) not in given and split_name(key)[0] not in listed
         }
-        return Recipe(self._reading, kept | _owned(params), question=self.question)
+        return Recipe(self._reading, kept | _owned(params), question=self.question, until=self.until)
 
     def elements_given(self, name: str) -> dict[str, Any]:
         return {key: value for key, value in self.params.items() if is_element_of(key, name)}

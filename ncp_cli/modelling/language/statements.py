@@ -18,7 +18,7 @@ _RELATIONS = {">=": ">=", "<=": "<=", "=": "=", "==": "="}
 _SENSES = {"minimize": 1.0, "minimise": 1.0, "maximize": -1.0, "maximise": -1.0}
 _LINE_FORMS = (
     "A line is a pair ('x perp F'), 'F1 = ...', or begins with var, param, let, set, fix, equation, "
-    "assert, report, player, minimize or maximize."
+    "assert, report, next, player, minimize or maximize."
 )
 _MAY_NAME_A_VARIABLE = ("report", "assert", "player")  # even at the start of a constraint
 
@@ -41,6 +41,10 @@ def parse_set(text: str, names: Container[str]) -> s.Node:
 
 def parse_expression(text: str) -> s.Node:
     return _whole(text, ExpressionParser.expression)
+
+
+def parse_condition(text: str) -> s.Node:
+    return _whole(text, ExpressionParser.condition)
 
 
 def _whole(text: str, read: Callable[[ExpressionParser], s.Node]) -> s.Node:
@@ -69,6 +73,7 @@ class _StatementParser(ExpressionParser):
             **dict.fromkeys(_SENSES, self._objective),
             "var": self._variables,
             "fix": self._fix,
+            "next": self._next,
             "equation": self._equation,
             "subject": self._constraint,
             "assert": self._assertion,
@@ -128,6 +133,8 @@ class _StatementParser(ExpressionParser):
 
         Below `subject to`, `report + x <= 1` is a constraint, so there a value must follow the word.
         """
+        if first.is_word("next"):
+            return second.kind == "name" and not second.is_word("if")
         if self._in_constraints and first.is_word(*_MAY_NAME_A_VARIABLE):
             return second.kind in ("name", "number", "string", "(") and not second.is_word("if")
         return first.text.lower() in self._keywords
@@ -263,6 +270,16 @@ class _StatementParser(ExpressionParser):
         target = self.expression()
         self.expect("=", "'=', as in 'fix x = 1'")
         return [s.Fix(target.at, target, self.expression(), self.loop())]
+
+    def _next(self, keyword: Token) -> list[s.Node]:
+        target = self.expression()
+        if not isinstance(target, s.Name | s.Subscript):
+            raise Fault("Only a param has a next value, as in 'next stock = stock - use'.", target.at)
+        self.expect("=", "'=', as in 'next stock = stock - use'")
+        value = self.expression()
+        if self.token.kind in (*_RELATIONS, "<", ">"):
+            raise Fault("Put a comparison in brackets, to take it as 1 or 0.", self.token.at)
+        return [s.Next(target.at, target, value, self.loop())]
 
     def _equation(self, keyword: Token) -> list[s.Node]:
         self.accept(":")

@@ -209,6 +209,15 @@ class Fix(Node):
 
 
 @dataclass(slots=True, eq=False, repr=False)
+class Next(Node):
+    """The value of a param, or of some of its elements, in the following step."""
+
+    target: Name | Subscript
+    value: Node
+    loop: Loop
+
+
+@dataclass(slots=True, eq=False, repr=False)
 class Relation(Node):
     """`left`, or `left operator right` with one of >=, <=, =."""
 
@@ -318,6 +327,15 @@ def as_written(name: str) -> str:
 def mentions(tree: object) -> set[str]:
     """Every name that a piece of the tree uses."""
     return {node.name for node in walk(tree) if isinstance(node, Name | Subscript)}
+
+
+def made_from(names: set[str], statements: list[Node]) -> set[str]:
+    """These names, and those of all the definitions that use them, directly or not."""
+    found = set(names)
+    for node in statements:
+        if isinstance(node, Definition) and mentions(node.value) & found:
+            found.add(node.name)
+    return found
 
 
 def bound_names(loop: Loop) -> set[str]:

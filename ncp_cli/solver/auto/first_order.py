@@ -15,7 +15,8 @@ from .polyalgorithm import Polyalgorithm
 
 def fast_path(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome | None:
     """Run the fast path. None if it does not suit, or if the caller follows the iterates, which it hides."""
-    methods = plan.fast_methods(problem)
+    is_suited = problem.F.dense or len(starts) == 1
+    methods = plan.fast_methods(problem, settings.is_warm) if is_suited else []
     return run_fast_path(problem, starts, settings, methods) if methods and not settings.observe else None
 
 
@@ -60,7 +61,8 @@ class Run:
     def within(self, steps: float) -> Settings:
         """The settings for at most so many of the steps that are left."""
         spent = self.outcome.iterations[self._runs]
-        return replace(self.settings.of_runs(self._runs, spent, steps), is_continued=bool(spent[0]))
+        left = self.settings.of_runs(self._runs, spent, steps)
+        return replace(left, is_continued=bool(spent[0]), is_warm=False)
 
     def spend(self, steps: int) -> None:
         self.outcome.iterations[self.number] += steps

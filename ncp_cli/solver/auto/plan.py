@@ -16,6 +16,7 @@ import numpy as np
 
 from ncp_cli.core.linalg.analysis import has_narrow_envelope
 from ncp_cli.core.linalg.caching import cached
+from ncp_cli.core.linalg.matrices import Sparse
 from ncp_cli.core.problem.maps import Affine
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.working_form import Lifting, working_form
@@ -23,8 +24,8 @@ from ..driver.cost import SMALL, Cost
 from ..driver.options import list_option
 from ..methods import interior
 from .attempt import Attempt, CertificateSearch, RestartPoint
-from .fast_path.active_set import primal_dual_active_set
 from .fast_path.newton import newton
+from .fast_path.newton_min import newton_min
 from .fast_path.pivoting import pivoting
 from .fast_path.run import FastMethod
 from .strategies import recipes
@@ -102,6 +103,12 @@ def _has_diagonal(problem: Problem) -> bool:
     """Whether each row of a linear problem can be solved for its own variable, within the bounds."""
     is_boxed = np.isfinite(problem.upper - problem.lower)
     return isinstance(problem.F, Affine) and bool(((problem.F.matrix.diagonal() > 0) | is_boxed).all())
+
+
+def _is_band_with_diagonal(problem: Problem) -> bool:
+    slopes = problem.F.jacobian(problem.lower[None])
+    assert isinstance(slopes, Sparse)
+    return slopes.band.is_narrow and bool((problem.fixed | (slopes.item(0).diagonal() > 0)).all())
 
 
 def _suits_active_sets(problem: Problem, cost: Cost) -> bool:
@@ -292,16 +299,23 @@ class Plan:
         by_name = {strategy.name: strategy for strategy in STRATEGIES}
         return [by_name[name] for name in self.chosen if name in by_name]
 
-    def fast_methods(self, problem: Problem) -> list[FastMethod]:
-        """The methods of the fast path that suit a problem; none unless it is small and dense."""
+    def fast_methods(self, problem: Problem, is_warm: bool = False) -> list[FastMethod]:
+        """The methods of the fast path that suit a problem. From a cold start it must be small and dense."""
         size = problem.n
-        is_suited = size <= self.largest_fast_linear and problem.F.dense and problem.G is None
-        if not is_suited or FAST_PATH not in self.chosen:
+        if problem.G is not None or FAST_PATH not in self.chosen:
             return []
         methods: list[FastMethod] = []
+        if is_warm and (size <= SMALL or not Cost.of(problem).has_costly_factors):
+            methods.append(partial(newton_min, self.fast_active_set_steps, True))
+        if size > self.largest_fast_linear:
+            return methods
+        if not problem.F.dense:
+            if isinstance(problem.F, Affine) and not problem.unpaired and _is_band_with_diagonal(problem):
+                methods.append(partial(newton_min, self.fast_active_set_steps, False))
+            return methods
         if problem.F.is_affine and not problem.unpaired:
             if not isinstance(problem.F, Affine) or problem.F.matrix.diagonal().min() > 0:
-                methods.append(partial(primal_dual_active_set, self.fast_active_set_steps))
+                methods.append(partial(newton_min, self.fast_active_set_steps, False))
             has_only_lower_bounds = not problem.has_upper and problem.lower.min() > -np.inf
             if has_only_lower_bounds and self.largest_unpivoted < size <= SMALL:
                 methods.append(partial(pivoting, self.pivots_per_variable * size))

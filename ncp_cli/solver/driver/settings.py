@@ -91,6 +91,7 @@ class Settings:
     any_solution: bool = False  # whether a saddle or a far point of a continuum is as welcome as any other
     residual: float | None = None  # the natural residual at which to stop, in place of the method's own test
     is_continued: bool = False  # whether the starts are another stage's points, and not the user's own
+    is_warm: bool = False  # whether the starts are solutions of problems much like this one
     factoriser: Factoriser = field(default_factory=Factoriser)  # one for the whole solve
 
     def of_runs(self, runs: Array, spent: Array, limit: float = math.inf) -> Settings:

@@ -56,6 +56,7 @@ class Stop(IntEnum):
     ENDED = "stationary", "The method ended at a point that is no solution."
     NOT_FINITE = "undefined", "The method gave a point that is not finite."
     WORK_LIMIT = "iteration_limit", "No strategy found a solution within the default amount of work."
+    STEP_LIMIT = "iteration_limit", "The condition was not met within the default number of steps."
     COMPILE_LIMIT = (
         "time_limit",
         "The time limit was reached while the model was compiled with what is freed.",

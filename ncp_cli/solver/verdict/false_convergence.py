@@ -52,11 +52,11 @@ def _unasked(problem: Problem) -> AbstractContextManager[None]:
 
 
 class _Origin:
-    """The model at the point of its bounds that is nearest to 0."""
+    """The model at the point of its bounds that is nearest to 0. In a batch of cases, each has its own."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem.changed()  # a copy, so that the cache does not keep the problem alive
-        self.x = problem.project(np.zeros((1, problem.n)))
+        self.x = problem.project(np.zeros((problem.F.runs, problem.n)))
 
     @cached_property
     def data(self) -> Array:
@@ -64,8 +64,12 @@ class _Origin:
         return _data(self._problem, self.x)
 
     @cached_property
+    def largest_datum(self) -> Array:
+        return self.data.max(axis=1, keepdims=True)
+
+    @cached_property
     def is_datum(self) -> Array:
-        return self.data > RESIDUE * self.data.max()
+        return self.data > RESIDUE * self.largest_datum
 
     @cached_property
     def column_scale(self) -> Array:
@@ -150,7 +154,7 @@ def rounding_hides_data(
     origin = _origin(problem)
 
     def have_large_errors() -> Array:
-        trace = TUNING.trace * origin.data.max() if origin.data.any() else TOLERANCE
+        trace = np.where(origin.largest_datum > 0, TUNING.trace * origin.largest_datum, TOLERANCE)
         is_noticeable = origin.is_noticeable(errors, at.terms, noticeable)
         return anywhere(is_noticeable | origin.is_coarse(errors) | (errors > trace))
 
@@ -158,9 +162,17 @@ def rounding_hides_data(
     for run in np.flatnonzero(hidden)[:, None]:
         one = at.take(run)
         own_errors = errors[run[0]]
-        if not _bends_within_rounding(problem, one, own_errors):
-            hidden[run] = _loose_variables_hide_data(problem, one, own_errors, noticeable)
+        own = _single(problem.take(run))
+        if not _bends_within_rounding(own, one, own_errors):
+            hidden[run] = _loose_variables_hide_data(own, one, own_errors, noticeable)
     return hidden
+
+
+def _single(problem: Problem) -> Problem:
+    """A batch of one case as a plain problem, whose bounds are vectors."""
+    if problem.lower.ndim == problem.upper.ndim == 1:
+        return problem
+    return problem.with_bounds(problem.lower.ravel(), problem.upper.ravel())
 
 
 def _bends_within_rounding(problem: Problem, at: Linearisation, errors: Array) -> bool:
@@ -248,15 +260,16 @@ def has_faded(problem: Problem, at: Linearisation, violation: Array) -> Array:
 
     def breaks(factor: Array | float) -> Array:
         moved = problem.project(np.where(far, origin.x + factor * (x - origin.x), x))[faded]
-        there = Linearisation.of(problem.F, moved)
-        allowed = np.maximum(share[faded] * origin.terms_of(there), HIDDEN_ROUNDING * there.terms)
+        own = problem.take(np.flatnonzero(faded))
+        there = Linearisation.of(own.F, moved)
+        allowed = np.maximum(share[faded] * _origin(own).terms_of(there), HIDDEN_ROUNDING * there.terms)
         return is_equation[faded] & ~(there.magnitudes <= allowed)
 
     for factor in (2.0, 0.5):
         if faded.any():
             faded[faded] = ~anywhere(breaks(factor))
     if faded.any():
-        rounding = problem.F.rounding(x[faded], far[faded])
+        rounding = problem.F.take(np.flatnonzero(faded)).rounding(x[faded], far[faded])
         is_flat_as_written = (at.terms[faded] if rounding is None else rounding.error) == 0
         faded[faded] = ~everywhere(is_flat_as_written | ~breaks(1 / growth.max(axis=1, keepdims=True)))
     return faded

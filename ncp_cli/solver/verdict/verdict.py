@@ -128,7 +128,7 @@ def judge(
         if np.count_nonzero(is_suspect) == len(solved):
             solved = ~is_false_convergence(problem, points, rule, at)
         elif len(runs := np.flatnonzero(is_suspect)):
-            solved[runs] = ~is_false_convergence(problem, points[runs], rule, at.take(runs))
+            solved[runs] = ~is_false_convergence(problem.take(runs), points[runs], rule, at.take(runs))
     else:
         solved = regular & everywhere(_plainly_met(problem, at, rule))
         if np.count_nonzero(solved) < len(solved) and len(runs := np.flatnonzero(regular & ~solved)):

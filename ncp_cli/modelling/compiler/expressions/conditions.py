@@ -24,7 +24,8 @@ def condition(context: Context, node: s.Node, domain: Domain) -> Value:
     """The value of a condition. One on the variables is a formula like any other, so it freezes no param."""
     if isinstance(node, s.Logic):
         return _logic(context, node, domain)
-    with nullcontext() if context.scope.varies_with_x(node) else context.frozen():
+    is_formula = context.scope.varies_with_x(node) or context.scope.is_deferred(node)
+    with nullcontext() if is_formula else context.frozen():
         if isinstance(node, s.Comparison):
             return _comparison(context, node, domain)
         return compare(context.scope, "!=", context.value(node, domain), 0.0, domain)
@@ -32,7 +33,7 @@ def condition(context: Context, node: s.Node, domain: Domain) -> Value:
 
 def condition_as_number(context: Context, node: s.Node, domain: Domain) -> Value:
     value = condition(context, node, domain)
-    if varies(value) and not context.scope.is_reporting:
+    if varies(value) and context.scope.varies_with_x(node) and not context.scope.is_reporting:
         raise Fault("A comparison of variables is not a number. Write 'A if condition else B', min or max.")
     return value
 

@@ -92,7 +92,8 @@ class Context(ABC):
         return value
 
     def truth(self, node: s.Node, domain: Domain) -> Array:
-        value = self.condition(node, domain) if domain.size else 0.0
+        with self.frozen():
+            value = self.condition(node, domain) if domain.size else 0.0
         if isinstance(value, Tensor | Form | Labels):
             raise Fault("A filter may test only indices and single elements of params.", node.at)
         return np.broadcast_to(value != 0, domain.size)

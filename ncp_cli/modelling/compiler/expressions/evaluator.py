@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,8 @@ class Evaluator(Context):
         return Tensor(symbol.space, data) if symbol.space.axes else data
 
     def _subscript(self, node: s.Subscript, domain: Domain) -> Value:
+        if self.scope.deferred and not self.is_deciding and (chosen := self._as_choice(node, domain)):
+            return self.value(chosen, domain)
         symbol, ranks = self.elements(node, domain)
         if symbol.labels is not None:
             return Labels(symbol.labels.names, np.asarray(symbol.labels.positions)[ranks])
@@ -78,6 +81,22 @@ class Evaluator(Context):
             cells = np.divmod(np.atleast_1d(ranks), symbol.space.shape[1])
             values = np.asarray(Tensor(symbol.space, symbol.values).matrix[cells])
         return values.ravel() if np.ndim(ranks) else float(values.item())
+
+    def _as_choice(self, node: s.Subscript, domain: Domain) -> s.Node | None:
+        """Write `table[year]` as a sum of choices, if the index is deferred. For a missing year it is 0/0."""
+        symbol = self.symbol(node.name, domain)
+        for place, (index, axis) in enumerate(zip(node.indices, symbol.space.axes, strict=False)):
+            has_numbers = symbol.labels is None and (axis.is_range or axis.numbers is not None)
+            if has_numbers and self.scope.is_deferred(index):
+                at = index.at
+                member = s.Name(at, f"member'{at}")
+                members = s.SetOf(at, [s.Number(at, float(value)) for value in axis.values])
+                loop: s.Loop = [s.Binding(at, member.name, members)]
+                is_chosen = s.Comparison(at, [member, index], ["=="])
+                element = replace(node, indices=[*node.indices[:place], member, *node.indices[place + 1 :]])
+                total = s.Reduction(at, "sum", s.Conditional(at, is_chosen, element, s.Number(at, 0.0)), loop)
+                return s.Product(at, total, [("/", s.Reduction(at, "sum", is_chosen, loop))])
+        return None
 
     def _sum(self, node: s.Sum, domain: Domain) -> Value:
         values = [self.value(term, domain) for _, term in node.terms]

@@ -8,6 +8,7 @@ A derivative is a formula. It gets `f`, which applies an operation by name, as i
 """
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -210,6 +211,10 @@ CODE_NAMES = {name: f"operation{number}" for number, name in enumerate(OPERATION
 NAMESPACE = {CODE_NAMES[name]: value for name, value in VALUES.items()}
 
 
+def _float_test(compare: Callable[[float, float], bool]) -> Callable[[float, float], float]:
+    return lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(compare(a, b))
+
+
 def _least(a: float, b: float) -> float:
     return a if a <= b or math.isnan(a) else b
 
@@ -222,6 +227,10 @@ def _greatest(a: float, b: float) -> float:
 _ON_FLOATS: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in OPERATIONS if hasattr(math, name)},
     "abs": abs,
+    "magnitude": abs,
+    "without_residue": lambda total, size: (
+        0.0 if abs(total) <= CANCELLED * size and 0 < abs(total) % 1 else total
+    ),
     "floor": lambda a: float(math.floor(a)),
     "ceil": lambda a: float(math.ceil(a)),
     "min": _least,
@@ -229,8 +238,9 @@ _ON_FLOATS: dict[str, Callable[..., Any]] = {
     "if": _choose_float,
     "pow": lambda base, exponent: exponent if math.isnan(exponent) else math.pow(base, exponent),
     "bare_pow": math.pow,
-    "<": lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(a < b),
-    "<=": lambda a, b: math.nan if math.isnan(a) or math.isnan(b) else float(a <= b),
+    "<": _float_test(operator.lt),
+    "<=": _float_test(operator.le),
+    "==": _float_test(operator.eq),
     "times_log": lambda factor, term: factor * term if factor else factor,
 }
 FLOAT_NAMESPACE = NAMESPACE | {CODE_NAMES[name]: value for name, value in _ON_FLOATS.items()}

@@ -157,7 +157,22 @@ class Program(Map):
         return suits_dense(self.variables, least[last.first :].sum())
 
     def affine_rows(self) -> Array:
-        """The affine components, found by propagating each slot's degree: 0, 1, or 2 for anything higher."""
+        return np.flatnonzero(self._degrees()[self.stages[-1].first :] < 2)
+
+    def has_constant_slopes(self) -> bool:
+        """Whether the program is affine, with a matrix that no param enters."""
+        if not self.is_affine:
+            return False
+        degree = self._degrees()
+        for stage, kernels in zip(self.stages, self._kernels, strict=True):
+            for group, derived in zip(stage.groups, kernels, strict=True):
+                for leaf, others in zip(derived.slots, derived.couples, strict=True):
+                    if others and degree[group.leaves[leaf]].any():
+                        return False
+        return True
+
+    def _degrees(self) -> Array:
+        """Each slot's degree in the variables: 0, 1, or 2 for anything higher."""
         degree = np.zeros(self.stages[-1].first + self.stages[-1].size, np.int8)
         degree[: self.variables] = 1
         for stage, kernels in zip(self.stages, self._kernels, strict=True):
@@ -172,7 +187,7 @@ class Program(Map):
                 for value in (1, 2):
                     slots = stage.first + group.targets[highest == value]
                     degree[slots] = np.maximum(degree[slots], value)
-        return np.flatnonzero(degree[self.stages[-1].first :] < 2)
+        return degree
 
     def value(self, x: Array) -> Array:
         self._count(_VALUES, len(x))
@@ -193,7 +208,16 @@ class Program(Map):
         matrices = [chain(slopes[:, point] for slopes in partials) for point in range(count)]
         return Matrices.of([matrix.toarray() for matrix in matrices] if self.dense else matrices)
 
-    def may_have_residues(self, values: Array, slopes: Matrices) -> Array:
+    @property
+    def runs(self) -> int:  # type: ignore[override]
+        return len(self.params)
+
+    def may_have_residues(self) -> Array | bool:
+        if not (self.is_affine and self.dense):
+            return False
+        return self._has_small_numbers(*self.streamlined().linearised(np.zeros((self.runs, self.variables))))
+
+    def _has_small_numbers(self, values: Array, slopes: Matrices) -> Array:
         """Which points have a value or a slope so far below the program's numbers that it may be rounding."""
         numbers = np.maximum(self.plans.largest_number, np.abs(self.params).max(axis=1, initial=0))
         degree = 2 if len(self.stages) > 1 else 1  # the chain rule multiplies two of those numbers
@@ -204,7 +228,7 @@ class Program(Map):
 
     def without_residues(self, x: Array) -> tuple[Array, Matrices]:
         values, slopes = (self.streamlined() if self.params.size else self).linearised(x)
-        if not self.may_have_residues(values, slopes).any():
+        if not self._has_small_numbers(values, slopes).any():
             return values, slopes
         magnitudes = self._chained(list(map(np.abs, self._partials(self._shared_values(x)))), len(x))
         pairs = ((slopes.item(run), magnitudes.item(run)) for run in range(len(x)))

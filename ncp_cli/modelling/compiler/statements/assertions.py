@@ -69,7 +69,8 @@ def _failures(context: Context, node: s.Node, domain: Domain) -> Iterator[str]:
                 sides_there = " and ".join(_text(side, row) for side in shown)
                 yield f"{_place(test, domain, row)}: it has {sides_there}"
     else:
-        test = context.condition(node, domain)
+        with context.frozen():
+            test = context.condition(node, domain)
         if (wrong := _is_false(context, test, node)).any():
             yield _place(test, domain, int(wrong.argmax()))
 

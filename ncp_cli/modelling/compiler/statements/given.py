@@ -112,6 +112,8 @@ def elements_of(context: Context, node: s.Definition, space: Space, given: Any) 
     choices = definitions.choices_of(context, node)
     if not has_labels(given):
         values = _numbers(node.name, given, choices)
+        if space.members is not None and values.shape == (space.size,):  # one for each element that is left
+            return space, values
         value = Tensor(Space.of_shape(*values.shape), values if hasattr(values, "tocsr") else values.ravel())
         return definitions.shaped(context.scope, node, space, value if values.shape else float(values))
     load = node.value if isinstance(node.value, s.Load) else s.Load(node.at, "load", [])

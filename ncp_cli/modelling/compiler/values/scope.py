@@ -72,6 +72,7 @@ class Scope:
         self.tables: dict[tuple[str, int | None], Account] = {}  # by file and header line
         self.guesses: dict[str, None] = {}  # what may not have been meant, once each and in order
         self.frozen: set[str] = set()  # the names whose numbers have decided a size, a set or a branch
+        self.deferred: set[str] = set()  # the names on which a branch or an index may depend, unfrozen
         self.keeps_residues = False  # whether numbers that cancel to their rounding keep what is left
         self.has_cancelled = False
         self._spent = 0
@@ -85,6 +86,10 @@ class Scope:
     def varies_with_x(self, node: Node) -> bool:
         """Whether the node names a variable, or a formula in one."""
         return any(not self.symbols[name].is_constant for name in mentions(node) & self.symbols.keys())
+
+    def is_deferred(self, node: Node) -> bool:
+        """Whether a choice that the node makes is left until the graph is evaluated."""
+        return bool(self.deferred and mentions(node) & self.deferred)
 
     @cached_property
     def loaded_keys(self) -> dict[str, frozenset[str]]:

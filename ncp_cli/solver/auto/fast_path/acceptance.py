@@ -65,8 +65,9 @@ def _is_b_regular(at: Linearisation, inside: Array, degenerate: Array, column_sc
 
     Such a solution is isolated (Pang and Gabriel 1993).
     """
-    assert isinstance(at.jacobian, Dense)
     counts = degenerate.sum(axis=1)
+    if not isinstance(at.jacobian, Dense):
+        return counts == 0
     is_regular = counts <= _MOST_DEGENERATE
     if not np.count_nonzero(is_regular):
         return is_regular

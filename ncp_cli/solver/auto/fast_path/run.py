@@ -16,7 +16,8 @@ from ...driver.stops import Stop
 from ...driver.trace import Trace
 from ...verdict.verdict import judge, natural_residual
 
-Visit = tuple[Array, Array, Array | None, float | None]  # x, F, the squared merit, and the step's length
+# x, F if it is at hand, the squared merit, and the step's length.
+Visit = tuple[Array, Array | None, Array | None, float | None]
 
 
 @dataclass
@@ -51,7 +52,7 @@ def log(settings: Settings, problem: Problem, name: str, visits: list[Visit]) ->
 def _write(trace: Trace, problem: Problem, name: str, visits: list[Visit]) -> None:
     trace.strategy = name
     for x, F, squared, length in visits:
-        residual = natural_residual(problem, Points(x, F, x))[0]
+        residual = natural_residual(problem, problem.at(x) if F is None else Points(x, F, x))[0]
         merit = residual if squared is None else np.sqrt(squared[0])
         if length is None:
             trace.begin(x[0], residual, merit)
