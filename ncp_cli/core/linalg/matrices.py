@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .analysis import BandAnalysis
-from .arrays import Array, Matrix, diagonal_matrix, is_dense, product, strips, with_data
+from .arrays import Array, Matrix, diagonal_matrix, entry_rows, is_dense, product, strips, with_data
 from .caching import cached
 from .factors import BatchFactors, Factors
 from .lu import Factoriser
 
 _LARGEST_STACKED = 200  # above this order, keeping each LU pays for a Python loop over the batch
 _CANCELLATION = 4e-15  # the share of the updates to a pivot that their rounding stays well below
+_MOST_LISTED = 1000  # entries; on so few, SciPy spends most of a product on checks
 _MOST_KEPT = 100_000  # entries; the magnitudes of a larger matrix cost more memory than they save time
 _MOST_NORMAL_FILL = 50  # entries of A'A for each of A; beyond, the augmented system is cheaper
 
@@ -222,6 +223,11 @@ class Sparse(Matrices):
         return len(self.matrices)
 
     @cached
+    def rows(self) -> Array:
+        """The row of each entry of the first matrix."""
+        return entry_rows(self.matrices[0])
+
+    @cached
     def band(self) -> BandAnalysis:
         """The analysis of the first matrix as a band."""
         return BandAnalysis(self.matrices[0])
@@ -277,26 +283,30 @@ class Repeated(Sparse):
     def __init__(self, matrix: Matrix, count: int) -> None:
         super().__init__([matrix] * count)
         self._matrix = matrix
+        self._shape = matrix.shape
+        self._is_short = 0 < len(matrix.data) <= _MOST_LISTED
 
     def take(self, runs: Array) -> Matrices:
         return self if len(runs) == len(self) else Repeated(self._matrix, len(runs))
 
     def times(self, vectors: Array) -> Array:
-        return (self._matrix @ vectors[0])[None] if len(vectors) == 1 else (self._matrix @ vectors.T).T
+        matrix = self._matrix
+        if len(vectors) == 1 and self._is_short:  # shortcut
+            return np.bincount(self.rows, matrix.data * vectors.take(matrix.indices), self._shape[0])[None]
+        return (matrix @ vectors[0])[None] if len(vectors) == 1 else (matrix @ vectors.T).T
 
     def transposed_times(self, vectors: Array) -> Array:
-        return self._transposed.times(vectors)
-
-    @cached
-    def _transposed(self) -> Matrices:
-        return Repeated(self._matrix.T, len(self))
+        matrix = self._matrix
+        if len(vectors) == 1 and self._is_short:  # shortcut
+            return np.bincount(matrix.indices, matrix.data * vectors.take(self.rows), self._shape[1])[None]
+        return (matrix.T @ vectors.T).T
 
     @cached
     def _magnitudes(self) -> Matrices:
         return Repeated(with_data(self._matrix, np.abs(self._matrix.data)), len(self))
 
     def entrywise(self, function: Callable[[Array], Array]) -> Matrices:
-        if function is np.abs and self._matrix.nnz <= _MOST_KEPT:  # shortcut
+        if function is np.abs and len(self._matrix.data) <= _MOST_KEPT:  # shortcut
             return self._magnitudes
         return Repeated(with_data(self._matrix, function(self._matrix.data)), len(self))
 

@@ -16,6 +16,7 @@ from ..linalg.matrices import Dense, Matrices
 _FREE_WORK = 20_000  # an evaluation of about this many numbers costs no more than its Python overhead
 _SHORT_SUM = 8  # terms, whose errors together stay within a unit in the last place of their magnitudes
 _LONG_SUM = 2000  # terms; beyond, errors that all fall one way may exceed that walk many times
+_LARGEST_DIRECT = 20_000  # entries; so small a product is lost in the choice of a library
 _SAMPLED_ROWS = 16  # of a large array; so few already show that most dense matrices are dense
 
 
@@ -224,6 +225,8 @@ class Affine(Map):
         if not self.dense:
             return self._sparse_times(x) + self.offset
         if len(x) == 1:
+            if self.footprint <= _LARGEST_DIRECT:  # shortcut
+                return x.dot(self.matrix.T) + self.offset
             return product(self.matrix, x[0])[None] + self.offset
         # One product a start, so that rounding does not depend on the batch.
         return self.jacobian(x).times(x) + self.offset
@@ -235,7 +238,7 @@ class Affine(Map):
 
     def _sparse_times(self, x: Array) -> Array:
         """The products, with long rows summed pairwise. Term by term, equal terms would all err one way."""
-        sums = product(self.matrix, x[0])[None] if len(x) == 1 else (self.matrix @ x.T).T
+        sums = self._slopes.times(x)
         rows, long = self._long_sums
         if len(rows):
             sums[:, rows] = [np.add.reduceat(long.data * each[long.indices], long.indptr[:-1]) for each in x]

@@ -12,6 +12,8 @@ from .graphs.graph import Graph
 from .programs.program import Program, as_map
 from .values.scope import Scope, Symbol
 
+_FEW_INPUTS = 50  # straight-line code passes so many in the time of a sparse product
+
 
 class Outputs:
     """Some slots as a function of all the inputs. It is scheduled on first use, as few `let`s need it."""
@@ -26,12 +28,12 @@ class Outputs:
 
     @cached_property
     def quick(self) -> Map:
-        """The form for many calls: straight-line code if that is short, or else a matrix if one will do."""
+        """The form for many calls: a matrix if one will do and there are many inputs, or else code."""
         program = self.program
-        if (streamlined := program.streamlined()) is not program:
-            return streamlined
-        program.is_affine = len(program.affine_rows()) == len(self._slots)
-        return as_map(program)
+        if program.inputs > _FEW_INPUTS and len(program.affine_rows()) == len(self._slots):
+            program.is_affine = True
+            return as_map(program)
+        return program.streamlined()
 
     def __call__(self, x: Array) -> Array:
         return self.program.value(x)

@@ -45,6 +45,8 @@ class Budget:
 
     @property
     def is_over(self) -> bool:
+        if self.deadline == math.inf:  # shortcut
+            return interruption.is_requested() or work.done() >= self.work_limit
         return self.stop != Stop.RUNNING
 
     @property

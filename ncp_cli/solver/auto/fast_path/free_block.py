@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ncp_cli.core.linalg.arrays import Array, diagonal_matrix, entry_rows, everywhere, with_data
+from ncp_cli.core.linalg.arrays import Array, diagonal_matrix, everywhere, with_data
 from ncp_cli.core.linalg.matrices import Dense, Matrices, Sparse
 from ncp_cli.core.problem.scaling import positive
 from ncp_cli.core.problem.tolerances import ROUNDING
@@ -129,16 +129,14 @@ class _StackedBlock(FreeBlock):
 class _SparseBlock(FreeBlock):
     """The block within the whole matrix, whose other rows and columns are those of the identity."""
 
-    def __init__(self, slopes: Matrices, column_scale: Array, settings: Settings) -> None:
-        super().__init__(slopes, column_scale, settings)
-        self._rows = entry_rows(slopes.item(0))
-
     def _factorise(self, free: Array, shift: Array | None) -> None:
         assert isinstance(self._slopes, Sparse)
         matrix = self._slopes.item(0)
+        rows = self._slopes.rows
         self._free = free
-        is_inside = free.take(self._rows) & free.take(matrix.indices)
-        values = np.where(is_inside, matrix.data * self.weights.take(self._rows), 0)
+        values = np.where(
+            free.take(rows) & free.take(matrix.indices), matrix.data * self.weights.take(rows), 0
+        )
         diagonal = np.where(free, 0.0 if shift is None else shift, 1.0)[0]
         if self._slopes.band.is_narrow:
             self._factors = self._slopes.band.factorise(values, diagonal)

@@ -123,7 +123,13 @@ class NewtonMin:
         run = Run(F, x, is_linearised)
         if self.block is None:
             self._renew(run)
-        for step in range(limit + 1):
+        first = 0
+        if (
+            self._is_factorised and limit
+        ):  # from one step in time to the next, a test would nearly always fail
+            self._step(run, None if len(x) == 1 else np.ones(len(x), bool))
+            first = 1
+        for step in range(first, limit + 1):
             wrong = self._wrong(run)
             if run.crossed is None and not np.count_nonzero(wrong):
                 break
@@ -207,6 +213,9 @@ class NewtonMin:
     def _goes_on(self, run: Run, is_moving: Array | None) -> bool:
         """After a step that kept the active set, renew slow factors, and stop the runs that stall."""
         assert self.block is not None
+        if run.F.is_affine and not run.is_scaled:  # with its own matrix and scales, one step would have done
+            self._renew(run)
+            return True
         residual = largest(np.where(self._free, run.values * self.block.weights, 0))
         before = largest(np.where(self._free, run.last_values * self.block.weights, 0))
         is_slow = ~(residual <= TUNING.fast * before)
