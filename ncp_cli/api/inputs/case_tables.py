@@ -1,5 +1,6 @@
 """A table with a case in each row, a param's name above each column, and perhaps a name for each case."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,7 +23,10 @@ from ncp_cli.modelling.language.source import Fault
 from ..runs import lookup
 from ..runs.case_columns import CaseColumns
 
-_HEADS_OF_NAMES = ("case", "name", "scenario", "id", "run")  # under these, a name may be a number
+_OF_CASES = ("case", "name", "scenario", "id", "run")
+_OF_STEPS = ("step", "year", "quarter", "month", "week", "date", "day", "hour", "time", "t", "period")
+# Under these heads, the name of a row may be a number. The first stands in for an empty head.
+_HEADS_OF_NAMES = {"--cases": _OF_CASES, "--inputs": _OF_STEPS + _OF_CASES}
 
 
 class CaseTable(NamedTuple):
@@ -32,21 +36,21 @@ class CaseTable(NamedTuple):
     guesses: list[str]
 
 
-def read_cases(problem: Problem, path: Path) -> CaseTable:
+def read_cases(problem: Problem, path: Path, option: str = "--cases") -> CaseTable:
     recipe = recipe_of(problem)
     if recipe is None:
-        raise InputError("--cases needs a problem file with 'param' lines; this problem has none.")
+        raise InputError(f"{option} needs a problem file with 'param' lines; this problem has none.")
     faults = []
     try:
         # Under one head, 1,5 is a number and not two cells; so the grid with decimal commas comes first.
         for grid in reversed(DataFiles().grids(Path(), str(path))):
             try:
-                return _cases(problem, recipe, grid)
+                return _cases(problem, recipe, grid, _HEADS_OF_NAMES[option])
             except Fault as fault:
                 faults.append(fault)
         raise faults[-1]
     except Fault as fault:
-        raise InputError(f"--cases: {fault.message}") from None
+        raise InputError(f"{option}: {fault.message}") from None
 
 
 def _key(params: Finder, head: str) -> str | None:
@@ -58,13 +62,13 @@ def _key(params: Finder, head: str) -> str | None:
     return f"{params.labels[position]}{'' if labels is None else f'[{labels}]'}"
 
 
-def _cases(problem: Problem, recipe: Recipe, grid: Grid) -> CaseTable:
+def _cases(problem: Problem, recipe: Recipe, grid: Grid, heads_of_names: tuple[str, ...]) -> CaseTable:
     params = Finder(recipe.param_names)
     tops = (grid.row(row) for row in range(min(DEPTH, len(grid.cells))))
     heads = {cell: None for cells in tops for cell in cells if not looks_numeric(cell) and _key(params, cell)}
     table = find_table(grid, Clues(names=list(heads), is_for_set=True))
     columns = [column for column in table.columns if column is not table.row_numbers]
-    names = next((column for column in columns if _names_cases(recipe, params, column)), None)
+    names = next((each for each in columns if _names_cases(recipe, params, each, heads_of_names)), None)
     columns = [column for column in columns if column is not names]
     if not columns or table.header is None:
         listing = ", ".join(recipe.param_names)
@@ -87,16 +91,17 @@ def _cases(problem: Problem, recipe: Recipe, grid: Grid) -> CaseTable:
         values[keys[column]] = read
     if names is None:
         return CaseTable(CaseColumns(values), None, [], table.guesses)
-    return CaseTable(CaseColumns(values), names.head or "case", list(map(str, names.cells)), table.guesses)
+    head = names.head or heads_of_names[0]
+    return CaseTable(CaseColumns(values), head, list(map(str, names.cells)), table.guesses)
 
 
-def _names_cases(recipe: Recipe, params: Finder, column: Column) -> bool:
+def _names_cases(recipe: Recipe, params: Finder, column: Column, heads_of_names: tuple[str, ...]) -> bool:
     """Whether a column holds names. One whose head is close to that of a param of labels is a slip."""
     if _key(params, column.head):
         return False
     of_labels = [name for name, node in recipe.definitions("param").items() if node.labels is not None]
     is_other_text = column.is_text and not suggestion(column.head, of_labels)
-    return is_other_text or column.head.lower() in _HEADS_OF_NAMES
+    return is_other_text or column.head.lower() in heads_of_names
 
 
 def _param(problem: Problem, recipe: Recipe, table: Table, column: Column, key: str) -> lookup.Named:
@@ -127,4 +132,8 @@ def _labels(table: Table, column: Column) -> Array:
         table.check(row, column)
         if not cell:
             raise _bad_cell(table, row, column)
-    return np.array([str(cell) if looks_numeric(cell) else f'"{cell}"' for cell in column.cells], object)
+    return as_typed(column.cells)
+
+
+def as_typed(labels: Iterable[str]) -> Array:
+    return np.array([str(label) if looks_numeric(label) else f'"{label}"' for label in labels], object)

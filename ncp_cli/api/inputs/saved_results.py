@@ -46,11 +46,15 @@ def parsed(text: str, what: str) -> Any:
         raise InputError(f"{what} is not valid JSON: {error}. Save the result again.") from None
 
 
-def variables(document: dict[str, Any], what: str) -> dict[str, float]:
+def check_format(document: dict[str, Any], what: str) -> None:
     if document["format"] != 1:
         raise InputError(
             f"{what} has the format {quoted(document['format'])}; this version reads 1. Upgrade ncp."
         )
+
+
+def variables(document: dict[str, Any], what: str) -> dict[str, float]:
+    check_format(document, what)
     names = document.get("variables")
     x = document.get("x")
     lacking = InputError(f"{what} lacks matching lists 'variables' and 'x'. {_REMEDY}")

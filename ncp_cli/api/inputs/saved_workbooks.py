@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,13 @@ LONG = "a row for each"
 TWO_WAY = "two-way"
 
 
-def read(problem: Problem, path: Path, grid: Grid) -> tuple[dict[str, float], bool] | None:
-    """The values by name, and whether they are a solution. None if `grid` is no result's first sheet."""
+class Contents(NamedTuple):
+    facts: dict[str, str]
+    sheets: list[list[str]]  # for each, the cells under the heads `CONTENTS`
+
+
+def contents(path: Path, grid: Grid) -> Contents | None:
+    """What a workbook's first sheet says, or None if the workbook is no saved result."""
     rows = [list(cells) for cells in grid.cells[:, : len(CONTENTS)]]
     if CONTENTS not in rows:
         return None
@@ -30,14 +36,22 @@ def read(problem: Problem, path: Path, grid: Grid) -> tuple[dict[str, float], bo
         raise Fault(
             f"{path} has the format {quoted(facts.get('format'))}; this version reads 1. Upgrade ncp."
         )
+    return Contents(facts, rows[rows.index(CONTENTS) + 1 :])
+
+
+def read(problem: Problem, path: Path, grid: Grid) -> tuple[dict[str, float], bool] | None:
+    """The values by name, and whether they are a solution. None if `grid` is no result's first sheet."""
+    found = contents(path, grid)
+    if found is None:
+        return None
     families = {family.name: family for family in problem.layout.families}
     families |= {name: quantity.family for name, quantity in problem.quantities.items()}
     values: dict[str, float] = {}
-    for title, name, kind, layout, shows in rows[rows.index(CONTENTS) + 1 :]:
+    for title, name, kind, layout, shows in found.sheets:
         if shows == "value" and (layout == SINGLE or name in families):
             sheet = workbooks.read_sheet(path, str(path), title)
             values.update(_values(sheet, layout, families.get(name), is_strict=kind == "variable"))
-    return values, facts.get("status") == "solved"
+    return values, found.facts.get("status") == "solved"
 
 
 def _values(sheet: Grid, layout: str, family: Family | None, is_strict: bool) -> Iterator[tuple[str, float]]:

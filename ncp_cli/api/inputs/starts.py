@@ -19,6 +19,7 @@ from ncp_cli.modelling.language.point_lists import parse_point
 from ncp_cli.modelling.language.source import Fault, Source
 from ncp_cli.modelling.language.tokens import tokenize
 from ..runs import arguments
+from ..runs.case_columns import MOST_POINTS
 from . import saved_results
 
 _FILE_ENDINGS = (".json", ".csv", ".txt", ".npy", ".xlsx")
@@ -47,6 +48,24 @@ def read_numbers(text: str, name: str) -> list[float]:
         expected = "Expected numbers such as 1,2,3 or the name of a file."
         message = expected if "Unknown name" in fault.message else fault.message
         raise source.error(fault.at or 0, message) from None
+
+
+def read_series(text: str, option: str) -> list[float]:
+    """The numbers of a list such as `1,2,5`, or of `first:last:count`."""
+    if ":" not in text:
+        return read_numbers(text, option)
+    parts = [read_numbers(part, option) for part in text.split(":")]
+    if [len(part) for part in parts] != [1, 1, 1] or not np.isfinite(parts).all():
+        raise InputError(
+            f"{option} takes first:last:count, as in 0:10:21, or a list such as 1,2,5; not {quoted(text)}."
+        )
+    (first,), (last,), (count,) = parts
+    if not (count.is_integer() and 1 <= count <= MOST_POINTS):
+        raise InputError(
+            f"{option}: the third number is the count of points, from 1 to {MOST_POINTS:,}, not a step."
+        )
+    # Rounded, to give 0.3 and not 0.30000000000000004.
+    return [float(f"{value:.15g}") for value in np.linspace(first, last, int(count))]
 
 
 def read_point_file(problem: Problem, path: Path, what: str) -> Array:

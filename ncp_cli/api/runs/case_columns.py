@@ -14,6 +14,8 @@ from ncp_cli.core.problem.labels import is_pandas
 from ncp_cli.core.problem.problem import Problem
 from . import arguments
 
+MOST_POINTS = 1_000_000  # of a grid; each keeps its x
+
 
 @dataclass(frozen=True)
 class CaseColumns:

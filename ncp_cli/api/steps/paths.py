@@ -13,7 +13,6 @@ import numpy as np
 from ncp_cli.core.errors import counted
 from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.problem.layout import Layout
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.verdict.findings import Findings, Shown
 from ..runs import lookup, tabulation
@@ -28,7 +27,7 @@ class States(Mapping[str, Any]):
     """The states by name. An element, such as `capital[farm]`, may be asked for too."""
 
     def __init__(self, scenario: Scenario, values: Array) -> None:
-        self._layout = Layout(scenario.families)
+        self._layout = scenario.state_layout
         self._values = values
 
     def __getitem__(self, name: str) -> Any:
@@ -68,15 +67,6 @@ class _Steps:
         """Each kind of note once, from a sample of the steps."""
         return notes_on(self.scenario, self.results, self.walk.keys, self._shown)
 
-    def named(self, names: Sequence[str] = ()) -> list[lookup.Named]:
-        """What these names stand for; by default the variables, the reports, the states and the inputs."""
-        problem = self.problem
-        if names:
-            return lookup.shown(problem.layout, problem.quantities, names)
-        params = [key for key in (*self.scenario.states, *self.scenario.inputs.columns) if key in self]
-        own = lookup.shown(problem.layout, problem.quantities, params)
-        return [*lookup.variables(problem.layout), *lookup.reports(problem.quantities), *own]
-
     def values(self, wanted: Sequence[lookup.Named]) -> list[Array]:
         """For each name, a row of its elements for each kept step."""
         computed = iter(self.results.quantities([each for each in wanted if each.quantity is not None]))
@@ -87,7 +77,8 @@ class _Steps:
         if name is not None:
             wanted = lookup.find(problem.layout, problem.quantities, name)
             return tabulation.by_case(self.values([wanted])[0], index, tabulation.labels_of(problem, wanted))
-        named = self.named()
+        inputs = [key for key in self.scenario.inputs.columns if key in self]
+        named = lookup.shown(problem.layout, problem.quantities, inputs) + self.scenario.named()
         heads = [head for each in named for head in each.names()]
         table = tabulation.by_case(np.hstack(self.values(named)), index, heads).infer_objects()
         outcome = {"status": self.results.status, "iterations": self.results.iterations}

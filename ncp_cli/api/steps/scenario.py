@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +12,7 @@ import numpy as np
 from ncp_cli.core.errors import InputError, quoted
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
-from ncp_cli.core.problem.layout import Family
+from ncp_cli.core.problem.layout import Family, Layout
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.quantities import UNTIL, next_name
 from ncp_cli.modelling.compiler.file_parameters import recipe_of
@@ -52,6 +52,18 @@ class Scenario:
     @cached_property
     def families(self) -> list[Family]:
         return [self.problem.quantities[name].family for name in self.states]
+
+    @cached_property
+    def state_layout(self) -> Layout:
+        return Layout(self.families)
+
+    def named(self, names: Sequence[str] = ()) -> list[lookup.Named]:
+        """What these names stand for; by default the reports, the states and the variables."""
+        problem = self.problem
+        if names:
+            return lookup.shown(problem.layout, problem.quantities, names)
+        states = lookup.shown(problem.layout, problem.quantities, self.states)
+        return [*lookup.reports(problem.quantities), *states, *lookup.variables(problem.layout)]
 
     @property
     def count(self) -> int:

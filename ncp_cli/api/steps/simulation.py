@@ -30,11 +30,11 @@ from .paths import Path, Paths
 from .scenario import Scenario
 from .stepping import Ends, Keys, Stepping, Walk
 
-MOST_OPEN_STEPS = 1_000_000  # where only a condition ends the steps, which may never hold
-NO_COLUMNS = CaseColumns({})
+_MOST_OPEN_STEPS = 1_000_000  # where only a condition ends the steps, which may never hold
+_NO_COLUMNS = CaseColumns({})
 
 
-def with_condition(problem: Problem, until: Any) -> Problem:
+def _with_condition(problem: Problem, until: Any) -> Problem:
     """The problem with the condition that ends its steps, if there is one."""
     if until is None:
         return problem
@@ -45,7 +45,7 @@ def with_condition(problem: Problem, until: Any) -> Problem:
     return problem.parameters.with_until(problem, until)
 
 
-def count_steps(problem: Problem, steps: Any, inputs: CaseColumns, has_condition: bool) -> int | None:
+def _count_steps(problem: Problem, steps: Any, inputs: CaseColumns, has_condition: bool) -> int | None:
     """How many steps to take; None if only the condition ends them."""
     if not (problem.states or inputs.columns):
         raise InputError(
@@ -64,6 +64,29 @@ def count_steps(problem: Problem, steps: Any, inputs: CaseColumns, has_condition
     return count
 
 
+def scenario_of(
+    problem: Problem,
+    solver: Solver,
+    steps: Any,
+    inputs: CaseColumns,
+    until: Any,
+    every: Any,
+    first_step: int = 1,
+) -> Scenario:
+    """Check what the user gave, and make the scenario of a single path."""
+    count = _count_steps(problem, steps, inputs, until is not None)
+    return Scenario(
+        _with_condition(problem, until),
+        solver,
+        count or _MOST_OPEN_STEPS,
+        inputs,
+        _NO_COLUMNS,
+        arguments.whole_number(every, "every", 1),
+        first_step,
+        is_open_ended=count is None,
+    )
+
+
 class Simulation:
     """Runs the paths of a scenario, a chunk at a time. `walk` holds the finished ones at any moment."""
 
@@ -73,7 +96,9 @@ class Simulation:
         count = scenario.count
         states = scenario.first_states() if state is None else np.tile(state, (count, 1))
         self.scenario = scenario.without_given_elements(states[0]) if count else scenario
-        self.total = scenario.steps if count == 1 else count
+        self.total: int | None = count  # of what the progress counts: the paths, or the steps of a single one
+        if count == 1:
+            self.total = None if scenario.is_open_ended else scenario.steps
         x = np.full((count, scenario.problem.n), np.nan if start is None else start)
         first = np.full(count, scenario.first_step)
         self._ends = Ends(np.full(count, Stop.INTERRUPTED, np.int8), first - 1, first, states, x)
@@ -153,16 +178,10 @@ def simulate(
     """
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     problem = asked(arguments.a_problem(problem, params), read_question(free, target, maximize, minimize))
-    driven = NO_COLUMNS if inputs is None else CaseColumns.of(problem, inputs, "step")
-    count = count_steps(problem, steps, driven, until is not None)
-    scenario = Scenario(
-        with_condition(problem, until),
-        solver,
-        count or MOST_OPEN_STEPS,
-        driven,
-        NO_COLUMNS if cases is None else CaseColumns.of(problem, cases),
-        arguments.whole_number(every, "every", 1),
-        is_open_ended=count is None,
+    driven = _NO_COLUMNS if inputs is None else CaseColumns.of(problem, inputs, "step")
+    scenario = replace(
+        scenario_of(problem, solver, steps, driven, until, every),
+        cases=_NO_COLUMNS if cases is None else CaseColumns.of(problem, cases),
         callback=arguments.a_callback(callback),
     )
     simulation = Simulation(scenario, None if start is None else arguments.point(problem, start))

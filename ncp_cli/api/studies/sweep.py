@@ -13,13 +13,11 @@ from ncp_cli.core.problem.problem import Problem
 from ncp_cli.modelling.compiler.file_parameters import recipe_of
 from ncp_cli.solver.driver.trace import Row
 from ..runs import arguments
-from ..runs.case_columns import CaseColumns
+from ..runs.case_columns import MOST_POINTS, CaseColumns
 from ..runs.questions import asked, read_question
 from ..runs.results import CaseRecord
 from ..runs.runner import Job, Runner
 from ..runs.solver import Solver
-
-MOST_POINTS = 1_000_000  # each keeps its x
 
 
 def grid_runner(job: Job, vary: Mapping[str, Iterable[float]], start: Array | None) -> Runner:

@@ -9,13 +9,14 @@ from typer.core import TyperCommand
 from ncp_cli import __version__
 
 _MODULES = {
-    **{name: name for name in ("solve", "check", "sweep", "show", "bench", "analyze", "basins")},
+    **{name: name for name in ("solve", "check", "sweep", "simulate", "show", "bench", "analyze", "basins")},
     "list-problems": "listings",
     "list-methods": "listings",
 }
 _MOST_UNGROUPED = 10  # a command with more options lists them in panels
 _PANELS = {
     "Model": "--set --start --param --random --radius --xlim --ylim --grid",
+    "Steps": "--steps --over --inputs --until --every --resume",
     "Method": "--method --option --tol --residual --max-iter --time-limit --seed --jobs --scheduler",
     "Questions": "--vary --cases --free --target --maximize --minimize --all --starts --sensitivity",
 }

@@ -55,7 +55,7 @@ def sweep(
     if cases or len(vary or ()) > 1:
         study_runner.one_thread_for_each_worker()
     from ncp_cli.api.inputs.case_tables import read_cases
-    from ncp_cli.api.inputs.starts import read_point
+    from ncp_cli.api.inputs.starts import read_point, read_series
     from ncp_cli.api.runs import lookup
     from ncp_cli.api.runs.runner import Job, Runner
     from ncp_cli.api.runs.solver import Solver
@@ -67,7 +67,9 @@ def sweep(
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     files.check_output(output, "--output", (".json", ".csv"))
     files.check_plot(plot, "--plot")
-    axes = {name: _values(name, text) for name, text in flags.assignments(vary, "--vary").items()}
+    axes = {
+        name: read_series(text, f"--vary {name}") for name, text in flags.assignments(vary, "--vary").items()
+    }
     params = flags.assignments(param, "--param")
     model = problem_io.asked(problem_io.open_problem(problem, params), free, target, maximize, minimize)
     files.protect_inputs(model, output, plot, others=[cases] if cases else [])
@@ -114,26 +116,3 @@ def sweep(
     if table.failures and not code:
         code = NOT_SOLVED
     raise typer.Exit(code)
-
-
-def _values(name: str, text: str) -> list[float]:
-    import numpy as np
-
-    from ncp_cli.api.inputs.starts import read_numbers
-    from ncp_cli.api.studies.sweep import MOST_POINTS
-
-    if ":" not in text:
-        return read_numbers(text, f"--vary {name}")
-    parts = [read_numbers(part, f"--vary {name}") for part in text.split(":")]
-    if [len(part) for part in parts] != [1, 1, 1] or not np.isfinite(parts).all():
-        raise InputError(
-            f"--vary {name} takes first:last:count, as in 0:10:21, or a list such as 1,2,5; "
-            f"not {quoted(text)}."
-        )
-    (first,), (last,), (count,) = parts
-    if not (count.is_integer() and 1 <= count <= MOST_POINTS):
-        raise InputError(
-            f"--vary {name}: the third number is the count of points, from 1 to {MOST_POINTS:,}, not a step."
-        )
-    # Rounded, to give 0.3 and not 0.30000000000000004.
-    return [float(f"{value:.15g}") for value in np.linspace(first, last, int(count))]

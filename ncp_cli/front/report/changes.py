@@ -35,10 +35,7 @@ class Changes:
         base = np.array([saved.get(name, np.nan) for name in names])
         new = _numbers(quantities, result.x[None])[0]
         with np.errstate(all="ignore"):
-            rounding = _rounding(result, quantities, new)
-            change = np.where(np.abs(base) <= rounding, np.nan, 100 * (new - base) / np.abs(base))
-            is_same = (new == base) | (np.maximum(np.abs(new), np.abs(base)) <= rounding)
-        return Changes(names, base, np.where(is_same, 0, np.where(np.isinf(change), np.nan, change)))
+            return Changes(names, base, _percent(new, base, _rounding(result, quantities, new)))
 
     @property
     def columns(self) -> dict[str, Array]:
@@ -48,6 +45,19 @@ class Changes:
     def document(self) -> dict[str, dict[str, float]]:
         rows = zip(self.names, self.base.tolist(), self.change.tolist(), strict=True)
         return {name: {"base": base, "change_percent": change} for name, base, change in rows}
+
+
+def _percent(new: Array, base: Array, rounding: Array) -> Array:
+    change = np.where(np.abs(base) <= rounding, np.nan, 100 * (new - base) / np.abs(base))
+    is_same = (new == base) | (np.maximum(np.abs(new), np.abs(base)) <= rounding)
+    return np.where(is_same, 0, np.where(np.isinf(change), np.nan, change))
+
+
+def over_steps(new: Array, base: Array) -> Array:
+    """The change in percent of columns with a row for each step. Each column's own size is its scale."""
+    sizes = np.abs(np.vstack([new, base]))
+    with np.errstate(all="ignore"):
+        return _percent(new, base, _ACCURACY * sizes.max(axis=0, initial=0, where=np.isfinite(sizes)))
 
 
 def _numbers(quantities: list[Named], x: Array) -> Array:

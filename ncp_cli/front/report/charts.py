@@ -1,4 +1,4 @@
-"""Charts of a model's values, with a panel for each family: those of one result, and those of a sweep."""
+"""Charts of a model's values, with a panel for each family: of one result, of a path and of a sweep."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from .time_axes import timeline
 
 if TYPE_CHECKING:
     from ncp_cli.core.linalg.arrays import Array
+    from .paths import PathTable
     from .sweeps import SweepTable
 
 _MOST_PANELS = 8  # of a figure that can still be read
@@ -105,33 +106,40 @@ def _time_of(block: Block) -> int | None:
 
 
 def _draw_lines(axes: Any, block: Block, place: int) -> None:
+    time = block.axes[place]
+    lines = _combined([axis for axis in block.axes if axis is not time], len(block.values))
+    heights = _matrix(block.values, lines, time, _MOST_LINES)
+    base = _matrix(block.extra[BASE], lines, time, _MOST_LINES) if BASE in block.extra else None
+    _draw_over_time(axes, time, list(map(str, lines.labels[:_MOST_LINES])), heights, base)
+    _finish(axes, block.named.title, len(heights), len(lines.labels), "lines")
+
+
+def _draw_over_time(axes: Any, time: Axis, names: list[str], heights: Array, base: Array | None) -> None:
+    """Draw a line for each row of heights, and a dashed one for each row of the base."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    time = block.axes[place]
-    lines = _combined([axis for axis in block.axes if axis is not time], len(block.values))
     points = timeline(time).points
     along = np.arange(len(time.labels)) if points is None else np.array(points)
     order = np.argsort(along, kind="stable")
-    styles = _styles(list(map(str, lines.labels[:_MOST_LINES])))
+    styles = _styles(names)
     marker = "." if len(along) <= MOST_MARKERS else ""
-    for values, style in zip(_matrix(block.values, lines, time, _MOST_LINES), styles, strict=True):
+    for values, style in zip(heights, styles, strict=True):
         axes.plot(along[order], values[order], marker=marker, **style)
-    if BASE in block.extra:
-        for values, style in zip(_matrix(block.extra[BASE], lines, time, _MOST_LINES), styles, strict=True):
+    if base is not None:
+        for values, style in zip(base, styles, strict=True):
             axes.plot(along[order], values[order], color=style["color"], **_BASE_STYLE)
         axes.plot([], [], color="0.3", label=BASE, **_BASE_STYLE)
     if along.dtype == object:
         axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=9))
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, formats=_DATE_FORMATS))
     elif points is None:
-        names = dict(enumerate(map(_text, time.labels)))
+        ticks = dict(enumerate(map(_text, time.labels)))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: names.get(value, "")))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: ticks.get(value, "")))
     else:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     axes.set_xlabel("" if along.dtype == object else printable(time.head))
-    _finish(axes, block.named.title, len(styles), len(lines.labels), "lines")
 
 
 class _Bars:
@@ -189,6 +197,22 @@ def chart(title: str, shown: Sequence[Block], path: Path) -> None:
                 _draw_lines(axes, block, place)
         for axes, each in zip(panels[len(families) :], last, strict=False):
             each.draw(axes)
+
+
+def steps(table: PathTable, path: Path) -> None:
+    """Draw each family over the solved steps, with a line for each element."""
+    families = [each for each in table.families if each.values.dtype != object and each.values.size]
+    if not families:
+        raise InputError("--chart: what --show names holds no numbers.")
+    rows = np.flatnonzero(table.is_solved)
+    head, labels = table.time
+    time = Axis(head, [labels[row] for row in rows.tolist()], rows)
+    with _panels(table.title, len(families), path) as panels:
+        for axes, (named, values, base, _) in zip(panels, families, strict=False):
+            names = [_text(split_name(name)[1]) if named.axes else "" for name in named.names()[:_MOST_LINES]]
+            own_base = None if base is None else base[rows, :_MOST_LINES].T
+            _draw_over_time(axes, time, names, values[rows, :_MOST_LINES].T, own_base)
+            _finish(axes, named.title, len(names), values.shape[1], "lines")
 
 
 def sweep(title: str, table: SweepTable, shown: Sequence[int], path: Path, are_lines: bool) -> None:

@@ -5,18 +5,21 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ncp_cli.api.inputs.saved_paths import NAME
+from ncp_cli.api.inputs.step_inputs import StepInputs
 from ncp_cli.api.research import profiles
 from ncp_cli.api.research.basins import Basins
 from ncp_cli.api.runs import lookup
 from ncp_cli.api.runs.result import Result
+from ncp_cli.api.steps.paths import Path as Steps
 from ncp_cli.core.errors import InputError, quoted
-from . import comparison, files, formats, plots, saved_result
+from . import charts, comparison, files, formats, paths, plots, saved_result, workbook
 
 _PLOTS_OF_RUNS = {"residual": plots.convergence, "order": plots.order}
 
 
 def save(what: Any, path: str | os.PathLike[str], *, plot: str | None = None) -> None:
-    """Write a bench's table, a result, a list of results or basins, in the form that the name's ending says.
+    """Write a bench's table, a result or a list of them, a path or basins, as the name's ending says.
 
     A figure of results shows their residuals, or with `plot="order"` each error against the one before.
     """
@@ -32,8 +35,11 @@ def save(what: Any, path: str | os.PathLike[str], *, plot: str | None = None) ->
         return _save_bench(dict(what), path)
     if isinstance(what, Basins):
         return _save_basins(what, path)
+    if isinstance(what, Steps):
+        return _save_steps(what, path)
     raise InputError(
-        f"save takes what bench, solve or basins returns, or a list of results, not a {type(what).__name__}."
+        "save takes what bench, solve or basins returns, one path of simulate, or a list of results, "
+        f"not a {type(what).__name__}."
     )
 
 
@@ -61,6 +67,22 @@ def _save_basins(found: Basins, path: Path) -> None:
         plots.basins(found, path)
     else:
         files.save(path, formats.as_json(found.document()))
+
+
+def _save_steps(steps: Steps, path: Path) -> None:
+    files.protect_inputs(steps.problem, path)
+    scenario = steps.scenario
+    index = scenario.inputs.index
+    inputs = StepInputs(scenario.inputs)
+    if index is not None:
+        inputs = StepInputs(scenario.inputs, str(index.name or NAME), list(map(str, index.astype(str))))
+    table = paths.PathTable(steps, scenario.named(), inputs)
+    if _is_figure(path, paths.ENDINGS):
+        charts.steps(table, path)
+        return
+    if path.suffix.lower() == ".xlsx":
+        workbook.check_steps(len(table), scenario.named(), "save")
+    table.save(path)
 
 
 def _save_results(results: Sequence[Result], is_single: bool, path: Path, plot: str | None) -> None:

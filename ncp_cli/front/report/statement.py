@@ -5,6 +5,7 @@ from typing import Any
 
 from rich.text import Text
 
+from ncp_cli.api.runs.lookup import Named
 from ncp_cli.core.errors import listed, printable
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.programme import EVERYBODY, NOBODY, Game
@@ -94,6 +95,9 @@ def _title_below_leader(problem: Problem, row: int) -> str | None:
 def statement(problem: Problem, full: bool) -> list[Any]:
     """The paragraphs of `ncp show`."""
     about = [f"{key}: {text}" for key, text in (("About", problem.about), ("Source", problem.source)) if text]
+    if problem.states:
+        states = [Named(problem.quantities[name].family).title for name in problem.states]
+        about.append(printable(f"States, which 'ncp simulate' moves on: {', '.join(states)}."))
     about += [printable(f"Table {table}.") for table in problem.tables]
     about += [printable(f"Note: {guess}") for guess in problem.guesses]
     parts: list[Any] = [heading(problem) + "".join(f"\n{line}" for line in about)]

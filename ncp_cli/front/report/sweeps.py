@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,9 @@ from ncp_cli.core.problem.element_names import split_name
 from ncp_cli.core.problem.layout import Layout
 from ncp_cli.solver.driver.stops import Stop
 from .formats import as_json, csv_lines
-from .tables import GAP, ScreenTable
-from .terminal import console, number
+from .long_tables import cell, fitting, omissions, picked_rows
+from .tables import ScreenTable
 
-_ROWS = 50  # a longer table is cut
 _MOST_ENDS = 4  # of the solutions, under the table
 _UNSEARCHED = ("invalid", "time_limit", "interrupted")  # statuses that say nothing of the solutions
 
@@ -170,50 +170,36 @@ class SweepTable:
 
     def on_screen(self, shown: list[int], full: bool) -> list[Any]:
         """The table with as many of the `shown` columns as fit, and its summary."""
-        total = len(self)
-        is_whole = full or total <= _ROWS
-        numbers = np.arange(total) if is_whole else np.linspace(0, total - 1, _ROWS // 2).astype(int)
-        picked = list(self.points(numbers))
+        picked = list(self.points(picked_rows(len(self), full)))
         columns = [[head, *(self._name(point)[0] for point in picked)] for head in self._name_heads]
-        columns += [[name, *(_cell(point.parameters[name]) for point in picked)] for name in self.parameters]
+        columns += [[name, *(cell(point.parameters[name]) for point in picked)] for name in self.parameters]
         left = (*range(len(self._name_heads)), len(columns))
         columns.append(["status", *(point.status for point in picked)])
         columns.append(["iter", *(str(point.iterations) for point in picked)])
         if self._has_objective:
             columns.append(["objective", *_solved_cells([point.objective for point in picked], picked)])
-        room = console().width + GAP - sum(map(_width, columns))
         values = [self.values(point) for point in picked]
-        count = 0
-        for position in shown:
-            column = [self.names[position], *_solved_cells([row[position] for row in values], picked)]
-            room -= _width(column)
-            if room < 0 and count:
-                break
-            columns.append(column)
-            count += 1
-        heads, *rows = zip(*columns, strict=True)
-        summary = self._summary(len(picked), len(shown) - count)
+        wanted = ([[self.names[k], *_solved_cells([row[k] for row in values], picked)]] for k in shown)
+        groups = fitting(columns, wanted)
+        heads, *rows = zip(*columns, *chain.from_iterable(groups), strict=True)
+        summary = self._summary(len(picked), len(shown) - len(groups))
         return [ScreenTable(heads, rows, left, keys=len(self._name_heads) or len(self.parameters)), summary]
 
     def _place(self, point: CaseRecord) -> str:
-        values = (f"{name} = {_cell(value)}" for name, value in point.parameters.items())
+        values = (f"{name} = {cell(value)}" for name, value in point.parameters.items())
         return ", ".join([*self._name(point), *values])
 
     def _end(self, solved: CaseRecord, unsolved: CaseRecord) -> str:
         *held, name = self.parameters
-        values = [f"{name} = {_cell(point.parameters[name])}" for point in (solved, unsolved)]
+        values = [f"{name} = {cell(point.parameters[name])}" for point in (solved, unsolved)]
         which = "The solutions" if unsolved.status == "infeasible" else "The solutions found"
-        where = "".join(f", at {other} = {_cell(solved.parameters[other])}" for other in held)
+        where = "".join(f", at {other} = {cell(solved.parameters[other])}" for other in held)
         return f"{which} end between {values[0]} and {values[1]}{where}."
 
     def _summary(self, rows: int, hidden_columns: int) -> str:
         total = len(self)
         lines = [f"Solved {total - self.failures:,} of {counted(total, 'point')}."]
-        if rows < total:
-            lines.append(f"{rows} are shown; --full shows all.")
-        if hidden_columns:
-            advice = "choose with --show NAME, or save all with --output FILE.csv."
-            lines.append(f"{counted(hidden_columns, 'more column')}: {advice}")
+        lines += omissions(rows, total, hidden_columns)
         if failure := self.first_failure:
             lines.append(f"The first failure, at {self._place(failure)}: {failure.message}")
         lines += [self._end(*neighbours) for neighbours in self._ends[:_MOST_ENDS]]
@@ -228,16 +214,6 @@ class SweepTable:
         return "\n".join([*lines, *(f"Note: {guess}" for guess in self._guesses)])
 
 
-def _cell(value: float | str | None) -> str:
-    if isinstance(value, str):
-        return value
-    return "" if value is None or np.isnan(value) else number(value)
-
-
 def _solved_cells(values: list[Any], points: list[CaseRecord]) -> list[str]:
     """A cell for each point. It is empty where the point is not solved."""
-    return [_cell(value) if point.success else "" for value, point in zip(values, points, strict=True)]
-
-
-def _width(column: list[str]) -> int:
-    return max(map(len, column)) + GAP
+    return [cell(value) if point.success else "" for value, point in zip(values, points, strict=True)]

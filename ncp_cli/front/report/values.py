@@ -19,7 +19,7 @@ _TWO_WAY_DIGITS = 6
 _NARROWEST_COLUMN = 3  # characters, with its gap
 
 
-def _extra_cell(head: str, value: float) -> str:
+def extra_cell(head: str, value: float) -> str:
     if np.isnan(value):
         return ""
     if head != CHANGE:
@@ -55,7 +55,7 @@ class _Tables:
             family.element_name(family.labels(block.named.elements[place])),
             _value_cell(block.values[place]),
         ]
-        cells += [_extra_cell(head, column[place]) for head, column in block.extra.items()]
+        cells += [extra_cell(head, column[place]) for head, column in block.extra.items()]
         if block.named.span is None:
             return cells
         row = block.rows[place]

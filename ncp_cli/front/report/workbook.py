@@ -18,6 +18,7 @@ from ncp_cli.api.inputs.saved_workbooks import CONTENTS, FORMAT, LONG, SINGLE, S
 from ncp_cli.api.runs import lookup
 from ncp_cli.api.runs.result import Result, states_of
 from ncp_cli.core.errors import InputError, printable
+from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.problem import Problem
 from . import files
@@ -36,7 +37,7 @@ _DATE_WIDTH = 20
 _SAMPLE = 50  # rows whose cells set the widths
 
 
-class _ResultSheet(NamedTuple):
+class Sheet(NamedTuple):
     name: str
     kind: str
     layout: str
@@ -44,12 +45,28 @@ class _ResultSheet(NamedTuple):
     rows: list[list[Any]]
 
 
-def check(problem: Problem, quantities: Sequence[lookup.Named], option: str) -> None:
-    """Refuse, before the solve, a workbook that cannot be written."""
+def _check_library(option: str) -> None:
     if find_spec("openpyxl") is None:
         raise InputError(
             f'{option}: a workbook needs openpyxl. In the folder of ncp, run: pip install ".[excel]"'
         )
+
+
+def check_steps(rows: int, wanted: Sequence[lookup.Named], option: str) -> None:
+    """Refuse, before a simulation, a workbook that cannot be written."""
+    _check_library(option)
+    if rows > _MOST_ROWS:
+        raise InputError(f"{option}: there are more steps than a sheet has rows. Save a CSV, or use --every.")
+    for each in wanted:
+        if len(each.elements) >= _MOST_COLUMNS:
+            raise InputError(
+                f"{option}: {each.family.name} has more elements than a sheet has columns. Save a CSV."
+            )
+
+
+def check(problem: Problem, quantities: Sequence[lookup.Named], option: str) -> None:
+    """Refuse, before the solve, a workbook that cannot be written."""
+    _check_library(option)
     for each in [*lookup.variables(problem.layout), *quantities]:
         sides = [each.family.shape[axis] for axis in each.axes]
         if len(each.elements) > _MOST_ROWS and not _suits_two_ways(sides, len(each.elements)):
@@ -63,7 +80,7 @@ def _suits_two_ways(sides: Sequence[int], size: int) -> bool:
     return len(sides) == 2 and sides[0] <= _MOST_ROWS and sides[1] <= _MOST_COLUMNS and is_full_enough
 
 
-def _label(label: int | str) -> Any:
+def label_cell(label: int | str) -> Any:
     """A label as a number or a date, if it is one."""
     text = str(label)
     if _NUMBER.fullmatch(text) and "." not in text:
@@ -76,7 +93,7 @@ def _label(label: int | str) -> Any:
     return text
 
 
-def _sheets(result: Result, found: list[Block]) -> Iterator[_ResultSheet]:
+def _sheets(result: Result, found: list[Block]) -> Iterator[Sheet]:
     problem = result.problem
     F = np.where(problem.has_own_pair, result.F, np.nan)
     of_variables = {"lower": problem.lower, "upper": problem.upper, "F": F, "state": states_of(result)}
@@ -89,36 +106,32 @@ def _sheets(result: Result, found: list[Block]) -> Iterator[_ResultSheet]:
         singles = [block for block in found if not block.named.axes and block.named.keyword == kind]
         if singles:
             rows = [[each.named.title, *(cells[0] for cells in columns(each).values())] for each in singles]
-            yield _ResultSheet(
-                f"single {kind}s", kind, SINGLE, "value", [[kind, *columns(singles[0])], *rows]
-            )
+            yield Sheet(f"single {kind}s", kind, SINGLE, "value", [[kind, *columns(singles[0])], *rows])
     for block in (each for each in found if each.named.axes and len(each.values)):
         yield from _of_family(block, columns(block))
 
 
-def _of_family(block: Block, columns: Mapping[str, Array]) -> Iterator[_ResultSheet]:
+def _of_family(block: Block, columns: Mapping[str, Array]) -> Iterator[Sheet]:
     named = block.named
     name = named.family.name if named.is_whole else named.title
-    labels = [list(map(_label, axis.labels)) for axis in block.axes]
+    labels = [list(map(label_cell, axis.labels)) for axis in block.axes]
     if not _suits_two_ways(list(map(len, labels)), len(block.values)):
         keys = [
             [own[place] for place in axis.places.tolist()]
             for own, axis in zip(labels, block.axes, strict=True)
         ]
         rows = map(list, zip(*keys, *(column.tolist() for column in columns.values()), strict=True))
-        yield _ResultSheet(
+        yield Sheet(
             name, named.keyword, LONG, "value", [[*(axis.head for axis in block.axes), *columns], *rows]
         )
         return
     for shows in ("value", *block.extra):
         lines = zip(labels[0], block.two_way(columns[shows]), strict=True)
         heads = [named.title, *labels[1]]
-        yield _ResultSheet(
-            name, named.keyword, TWO_WAY, shows, [heads, *([label, *line] for label, line in lines)]
-        )
+        yield Sheet(name, named.keyword, TWO_WAY, shows, [heads, *([label, *line] for label, line in lines)])
 
 
-def _titles(sheets: list[_ResultSheet]) -> Iterator[str]:
+def _titles(sheets: list[Sheet]) -> Iterator[str]:
     """A title for each sheet. Excel takes only short ones, and `P` for the same as `p`."""
     taken = {SUMMARY, "history"}  # Excel keeps the second for itself
     for sheet in sheets:
@@ -131,12 +144,12 @@ def _titles(sheets: list[_ResultSheet]) -> Iterator[str]:
         yield title
 
 
-def _summary(result: Result, titles: list[str], sheets: list[_ResultSheet]) -> list[list[Any]]:
-    facts = {"problem": result.problem.name, "status": result.status, "message": result.message}
-    facts |= {key: getattr(result, key) for key in ("method", "iterations", "residual", "objective")}
+def _summary(
+    facts: Mapping[str, Any], notes: list[Note], titles: list[str], sheets: list[Sheet]
+) -> list[list[Any]]:
     return [
         *([key, value] for key, value in facts.items() if value is not None),
-        *(["note", note.message] for note in result.notes),
+        *(["note", note.message] for note in notes),
         ["format", FORMAT],
         [],
         list(CONTENTS),
@@ -169,14 +182,20 @@ def _width(cells: Iterable[Any]) -> int:
 
 
 def save(result: Result, quantities: list[lookup.Named], extra: Mapping[str, Array], path: Path) -> None:
+    wanted = [*lookup.variables(result.problem.layout), *quantities]
+    facts = {"problem": result.problem.name, "status": result.status, "message": result.message}
+    facts |= {key: getattr(result, key) for key in ("method", "iterations", "residual", "objective")}
+    write(facts, result.notes, list(_sheets(result, blocks(result, wanted, quantities, extra))), path)
+
+
+def write(facts: Mapping[str, Any], notes: list[Note], sheets: list[Sheet], path: Path) -> None:
+    """Write these sheets, after one that gives the facts and the notes and lists the others."""
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 
-    wanted = [*lookup.variables(result.problem.layout), *quantities]
-    sheets = list(_sheets(result, blocks(result, wanted, quantities, extra)))
     titles = list(_titles(sheets))
     book = Workbook(write_only=True)
-    contents = {SUMMARY: _summary(result, titles, sheets)}
+    contents = {SUMMARY: _summary(facts, notes, titles, sheets)}
     contents |= {title: each.rows for title, each in zip(titles, sheets, strict=True)}
     for title, rows in contents.items():
         sheet = book.create_sheet(title)

@@ -22,7 +22,8 @@ from .compilation import Compilation, NeedsResidues
 from .dependence import FileDependence
 from .parametric import Parametric
 from .recipe import Recipe
-from .statements.given import element_rank
+from .statements.given import element_rank, read_set
+from .values.sets import Members
 from .values.value import Space
 
 _MOST_INPUTS = 100_000  # with more, compiling again costs less than carrying them through every formula
@@ -170,6 +171,16 @@ class FileParameters(Parameters):
         if not nodes[name].loop or family.members is not None:
             return None
         return family.extents or family.shape
+
+
+def members_of(recipe: Recipe, text: str, what: str) -> Members:
+    """The members of a set that is given as text. It may use the file's sets and params."""
+    compilation = Compilation(recipe)
+    with compilation.reporting():
+        found = read_set(compilation.evaluator, text, what)
+    if not isinstance(found, Members):
+        raise InputError(f"{what} takes single members, but {quoted(text)} is a set of tuples.")
+    return found
 
 
 def recipe_of(problem: Problem) -> Recipe | None:

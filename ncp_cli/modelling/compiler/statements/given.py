@@ -73,8 +73,13 @@ def _members(context: Context, node: s.Definition, given: Any) -> Members | Tupl
         return Members(given)
     if not isinstance(given, str):
         return _collected(node.name, given).simplified()
-    with reading(context.scope, given, f"set {node.name}"):
-        return members(context, parse_set(given, context.scope.sets))
+    return read_set(context, given, f"set {node.name}")
+
+
+def read_set(context: Context, text: str, what: str) -> Members | Tuples:
+    """The set that a text such as `{a, b}`, `1..5` or `Goods` stands for."""
+    with reading(context.scope, text, what):
+        return members(context, parse_set(text, context.scope.sets))
 
 
 def _collected(name: str, given: Any) -> Tuples:
