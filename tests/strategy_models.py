@@ -31,6 +31,23 @@ def small_with_mixed_sizes(random):
     return ncp.lcp(M, F - M @ (x * 10 ** random.uniform(-3, 3, n)))
 
 
+def option_over_time(random):
+    """An American put with all its steps in one matrix."""
+    return ncp.load("american-put", {"n": 60, "steps": 40, "volatility": random.uniform(0.2, 0.4)})
+
+
+def bouncing(random):
+    """A ball on a floor, with all its steps in one file. Each step has one solution."""
+    return ncp.parse(
+        f"""param bounce = {random.uniform(0.6, 0.8)}
+        var height[-1..80] free
+        var push[1..80]
+        fix height[t] = 1 for t in -1..0
+        height[t] perp height[t] - 2*height[t-1] + height[t-2] = push[t] - 0.004 for t in 1..80
+        push[t] perp height[t] + bounce*height[t-2] for t in 1..80"""
+    )
+
+
 def film_that_breaks(random):
     """Oil in a wavy gap, in SI units: where its pressure falls to 0, a share of the gap is empty instead."""
     return ncp.parse(
@@ -167,12 +184,14 @@ def indefinite_chain(random):
 MODELS = {
     "optimiser": charges_in_a_disc,
     "opening": small_with_mixed_sizes,
+    "periods": option_over_time,
     "active-set": film_that_breaks,
     "gauss-seidel": indefinite_chain,
     "interior-guess": dense_with_one_positive,
     "central-path": linear_programme,
     "newton": small_shock,
     "equations-first": rippled_equations,
+    "blocks": bouncing,
     "interior-point": nearly_linear_programme,
     "proof": short_supply,
     "pivoting": symmetric_game,

@@ -155,3 +155,27 @@ def test_the_battery_earns_what_a_linear_programme_can_at_its_prices():
     best = optimize.linprog(price - 0.995 * np.roll(price, -1), bounds=(0, 150))
     assert result["profit"] == pytest.approx(-best.fun)
     assert not result.notes
+
+
+def test_the_put_in_steps_is_the_put_in_one_file():
+    steps = ncp.simulate(ncp.load("early-exercise", {"n": 50, "dt": 0.05}), 20)
+    assert steps["value"] == pytest.approx(answer("american-put")["value"][1:], abs=1e-10)
+
+
+def test_the_rectifier_against_its_recurrence():
+    voltage, voltages = 0.0, []
+    for source in 12 * np.sin(2 * np.pi * 50 * 1e-4 * np.arange(1, 301)):
+        voltage = max(4.7 * voltage / 4.705, (4.7 * voltage + source / 2) / 5.205)
+        voltages.append(voltage)
+    assert ncp.simulate(ncp.load("half-wave"), 300)["voltage"] == pytest.approx(voltages)
+
+
+def test_the_block_sticks_until_the_spring_beats_the_friction():
+    path = ncp.simulate(ncp.load("stick-slip"), until="velocity < 0.9999")
+    assert path["position"][-1] == pytest.approx(0.4 * 9.81 / 10, abs=0.01)
+
+
+def test_the_carbon_tax_cuts_coal_and_brings_wind():
+    base, taxed = ncp.simulate(ncp.load("carbon-tax"), 30, cases={"rise": [0, 0.08]})
+    assert base[0].x == pytest.approx([1, 7, 0]) and not base["built"].any()
+    assert taxed["built"][-1] > 0 and (taxed["coal"][1:] < base["coal"][1:]).all()

@@ -176,7 +176,7 @@ def test_each_start_has_its_own_iterations(max_iter):
 
 @pytest.mark.parametrize("method", list(registry.methods()))
 def test_a_spent_time_is_the_status(method, monkeypatch):
-    problem = ncp.load("fathi", params={"n": 120})
+    problem = ncp.load("fathi", params={"n": 320})
     if Solver(method).refusal(problem):
         problem = ncp.parse("var x, y free start 3\nminimize x^4 + y^2\nsubject to x^2 + y^4 = 1")
     looks = iter(range(10**6))

@@ -16,6 +16,7 @@ def test_the_public_names():
         *released,
         "equations",
         "solve_many",
+        "simulate",
         "gradient",
         "save",
         "basins",
@@ -160,3 +161,28 @@ def test_a_mistake_in_the_function_is_not_an_undefined_value(message):
 
     with pytest.raises(ValueError, match=message):
         ncp.solve(ncp.mcp(F, 2))
+
+
+@pytest.mark.parametrize("size", [3, 150])
+def test_later_changes_to_the_callers_arrays_alter_no_result(size):
+    def facts(spoils):
+        M = np.eye(size) + 1
+        M[:2] = M[0]
+        M[:, 1] = M[:, 0]
+        q, start = -M.sum(axis=1), np.full(size, 2.0)
+        result = ncp.solve(ncp.lcp(M, q), start=start)
+        if spoils:
+            for array in (M, q, start, result.F):
+                array[...] = np.random.default_rng(0).random(array.shape)
+        return result.trace, list(map(dict, result.notes)), result.error
+
+    assert facts(spoils=True) == facts(spoils=False)
+
+
+def test_the_error_of_a_function_that_has_changed_is_unknown():
+    target = np.ones(2)
+    problem = ncp.mcp(lambda x: x**3 + x - target, 2)
+    read_in_time, read_late = ncp.solve(problem), ncp.solve(problem)
+    assert read_in_time.error < 1e-12
+    target *= 2
+    assert read_late.error is None and read_late.notes == []

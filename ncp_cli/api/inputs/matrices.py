@@ -1,6 +1,7 @@
 """A linear problem from its matrix."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,31 @@ from ncp_cli.core.linalg.arrays import (
 from ncp_cli.core.problem.maps import Affine, AffineCases, stored
 from ncp_cli.core.problem.params import Dependence, Slopes
 from ncp_cli.core.problem.problem import Cases, Parameters, Problem
+from ncp_cli.solver.driver.cost import SMALL
 from ..runs import arguments
 
 _LARGEST_SCANNED = 300  # variables; up to here, a look at each entry is faster than a product
+_LARGEST_COPIED = 1000  # variables; beyond, the memory for a second matrix counts
+
+
+class _InPlace(Affine):
+    """A linear map whose dense matrix is the caller's own array."""
+
+    is_borrowed = True
+    _last_copy: Callable[[], Array | None] = staticmethod(lambda: None)  # a weak reference
+
+    def snapshot(self) -> Affine:
+        """A map with a copy of the matrix. A loop's results share one large copy while it is the same."""
+        size = len(self.offset)
+        if size > _LARGEST_COPIED:
+            return self
+        if size <= SMALL:
+            return Affine(self.matrix.copy("K"), self.offset)
+        matrix = _InPlace._last_copy()
+        if matrix is None or matrix.strides != self.matrix.strides or not np.array_equal(matrix, self.matrix):
+            matrix = self.matrix.copy("K")
+            _InPlace._last_copy = weakref.ref(matrix)
+        return Affine(matrix, self.offset)
 
 
 def lcp(
@@ -52,7 +75,8 @@ def lcp(
     _check_finite("M", _finite_rows(matrix))
     _check_finite("q", np.isfinite(offset))
     bounds = arguments.bounds(lower, upper, size)
-    problem = Problem.standard(Affine(matrix, offset), *bounds, "lcp", _LcpArguments(sparse))
+    F = _InPlace(matrix, offset) if is_dense(matrix) and not sparse else Affine(matrix, offset)
+    problem = Problem.standard(F, *bounds, "lcp", _LcpArguments(sparse))
     return arguments.described(problem, name, starts, solutions)
 
 

@@ -12,6 +12,7 @@ from ncp_cli.core.problem.branches import as_stated, branch_at
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.working_form import extended, working_form
 from ncp_cli.solver.driver.driver import Outcome
+from ncp_cli.solver.driver.free_block import FreeBlock
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.driver.trace import Trace
 from ncp_cli.solver.notes.jacobian import SLOW_RUN, wrong_entry
@@ -26,7 +27,7 @@ _CUT_SHORT = (Stop.INTERRUPTED, Stop.INFEASIBLE)
 
 
 class Ending(NamedTuple):
-    """How a run ended. The last two fields only save work."""
+    """How a run ended. The last three fields only save work."""
 
     stop: Stop
     iterations: int
@@ -36,6 +37,7 @@ class Ending(NamedTuple):
     seconds_left: float = math.inf  # of the time limit, for the notes
     evaluation: tuple[Array, float] | None = None  # F and the residual
     local: LocalAnalysis | None = None
+    block: FreeBlock | None = None
 
     @staticmethod
     def of(outcome: Outcome, run: int) -> "Ending":
@@ -51,11 +53,12 @@ class Ending(NamedTuple):
             outcome.deadline - time.monotonic(),
             evaluation,
             outcome.local,
+            outcome.block,
         )
 
     @property
     def bare(self) -> "Ending":
-        return self._replace(evaluation=None, local=None)
+        return self._replace(evaluation=None, local=None, block=None)
 
 
 def conclude(
@@ -95,7 +98,7 @@ def _solution(
     message = solved_message(problem, ending.findings)
     if ending.evaluation is not None:
         F, residual = ending.evaluation
-        F = as_stated(problem, F)
+        F = as_stated(problem, F).copy()  # the trace may still read the method's own
     else:
         working = working_form(form)
         with np.errstate(all="ignore"):
@@ -109,7 +112,8 @@ def _solution(
     notes: list[Note] = []
     if not problem.F.vectorised:
         notes = _on_jacobian(problem, ending, x, seed)
-        review.notes  # noqa: B018 - now, since a user's own function may change later
+    if problem.F.is_borrowed or not problem.F.vectorised:
+        review.look_now(x, F)
     return Result(
         problem,
         method,
@@ -124,6 +128,7 @@ def _solution(
         _notes=notes,
         _review=review,
         _local=local,
+        _block=ending.block,
     )
 
 

@@ -86,6 +86,8 @@ class Named:
 
     def arranged(self, x: Array) -> Any:
         """The values in the family's shape, or a single value. A batch of points adds a first axis."""
+        if x.ndim == 1 and self.span is not None and self.is_whole:  # shortcut
+            return self.family.arrange(x[self.span]) if self.family.axes else x.item(self.span.start)
         shaped = self.shaped(self.values(np.atleast_2d(x)))
         if x.ndim == 2:
             return shaped

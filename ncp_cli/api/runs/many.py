@@ -71,7 +71,9 @@ def solve_many(
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     problem = asked(arguments.a_problem(problem), read_question(free, target, maximize, minimize))
     columns = CaseColumns.of(problem, params)
-    job = Job(problem, solver.warm if _is_solved(start) else solver, arguments.a_callback(callback))
+    job = Job(
+        problem.snapshot(), solver.warm if _is_solved(start) else solver, arguments.a_callback(callback)
+    )
     runner = Runner(job, columns, _starts(problem, start, len(columns)))
     with interruption.deferred(answers=True), interruption.absorbed():
         runner.run()

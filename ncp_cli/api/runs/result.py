@@ -12,6 +12,7 @@ from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.linalg.caching import cached
 from ncp_cli.core.problem.problem import Problem
+from ncp_cli.solver.driver.free_block import FreeBlock
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.driver.trace import Row, Trace
 from ncp_cli.solver.notes.review import Review
@@ -41,6 +42,16 @@ class Result:
     _local: LocalAnalysis | None = None  # likewise
     _at_fault: Array | None = None  # a mask of the pairs that a failure is blamed on
     _stop: Stop = Stop.SOLVED
+    _block: FreeBlock | None = None  # the last factors, for a solve that starts here
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_block": None}
+
+    def _of_problem(self, problem: Problem) -> Result:
+        """The same result, for the problem of which a snapshot was solved."""
+        other = object.__new__(Result)
+        vars(other).update(vars(self), problem=problem)
+        return other
 
     @property
     def trace(self) -> list[Row]:
@@ -56,6 +67,7 @@ class Result:
         """An estimate of the largest error in x, each relative to its variable's size.
 
         It is None where the model does not determine x, without a solution, and after the note `cut_short`.
+        So it is if a Python function has changed between the solve and the first look.
         """
         return None if self._review is None else self._review.error
 

@@ -22,6 +22,7 @@ from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.tolerances import TOLERANCE
 from ncp_cli.core.problem.working_form import extended, working_form
 from ncp_cli.solver.driver.driver import Outcome
+from ncp_cli.solver.driver.free_block import FreeBlock
 from ncp_cli.solver.driver.options import read_options
 from ncp_cli.solver.driver.settings import Budget, Observer, Settings
 from ncp_cli.solver.driver.stops import Stop
@@ -49,6 +50,7 @@ class Solver:
     any_solution: bool = False  # for a study of all solutions, or of the one that a point is near
     residual: float | None = None  # one stopping test for all methods
     is_warm: bool = False  # whether the starts are solutions of problems much like the one at hand
+    earlier_block: FreeBlock | None = None  # the factors with which the last of those ended
     deadline: float = math.inf  # for all its runs together, on the clock time.monotonic
     label: str | None = None  # in place of the method's name, where two methods share one
 
@@ -96,6 +98,14 @@ class Solver:
         """The same solver for starts that are earlier solutions."""
         return replace(self, is_warm=True)
 
+    def after(self, result: Result) -> Solver:
+        """The same solver for a start at this solution."""
+        if result._block is None:
+            return self.warm
+        other = object.__new__(Solver)  # `replace` would check the arguments again
+        vars(other).update(vars(self.warm), rule=self.rule, earlier_block=result._block)
+        return other
+
     def refusal(self, problem: Problem) -> str | None:
         """The reason why the method, with these options, does not apply to a problem, if so."""
         return self.method.refusal(problem) or self.method.options_refusal(self.method_options, problem)
@@ -126,6 +136,7 @@ class Solver:
             any_solution=self.any_solution or self.residual is not None,
             residual=self.residual,
             is_warm=self.is_warm,
+            earlier_block=self.earlier_block,
         )
 
     def run(
@@ -214,8 +225,10 @@ def _solver(
 ) -> Solver:
     """Check the arguments of `solve`. The solver for plain ones is kept, since making it takes time."""
     is_bundled = type(method) is str and ".py" not in method
-    has_limits = any(each is not None for each in (tol, max_iter, time_limit, options, residual))
-    if is_bundled and type(seed) is int and not has_limits:
+    is_plain = (
+        tol is None and max_iter is None and time_limit is None and options is None and residual is None
+    )
+    if is_bundled and is_plain and type(seed) is int:
         return _plain_solver(method, seed)
     return Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
 
@@ -248,14 +261,15 @@ def solve(
     """
     solver = _solver(method, tol, max_iter, time_limit, options, seed, residual)
     problem = arguments.a_problem(problem, params)
-    question = read_question(free, target, maximize, minimize)
-    if not question.is_empty:
+    has_question = not (free is None and target is None and maximize is None and minimize is None)
+    if has_question and not (question := read_question(free, target, maximize, minimize)).is_empty:
         freed, solver = solver.after_compiling(partial(asked, problem, question))
         if freed is None:
             return solver.uncompiled(problem)
         problem = freed
     point = arguments.point(problem, start)
     if isinstance(start, Result) and start.success:
-        solver = solver.warm
+        solver = solver.after(start)
     with interruption.deferred(answers=True):
-        return solver.solve(problem, point, arguments.a_callback(callback))
+        result = solver.solve(problem.snapshot(), point, arguments.a_callback(callback))
+    return result if result.problem is problem else result._of_problem(problem)

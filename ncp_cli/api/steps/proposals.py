@@ -14,7 +14,7 @@ from ncp_cli.core.linalg.arrays import Array, anywhere
 from ncp_cli.core.problem.working_form import extended, working_form
 from ncp_cli.modelling.compiler.file_parameters import FileParameters
 from ncp_cli.modelling.compiler.parametric import Parametric
-from ncp_cli.solver.auto.fast_path.newton_min import NewtonMin
+from ncp_cli.solver.auto.fast_path.newton_min import KeptNewtonMin
 from ncp_cli.solver.auto.plan import FAST_PATH
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.optimiser.convexity import nonconvexity_counts
@@ -41,7 +41,7 @@ class Proposer:
         self._scenario = scenario
         self._parametric = parametric
         self._following = parametric.outputs(scenario.following) if scenario.following else None
-        self._iteration: NewtonMin | None = None
+        self._iteration: KeptNewtonMin | None = None
 
     @staticmethod
     def if_suited(scenario: Scenario, states: Array, cases: Array) -> Proposer | None:
@@ -97,7 +97,7 @@ class Proposer:
         limit = min(_MOST_STEPS, budget.most)
         if self._iteration is None:
             problem = parametric.bounded(table[0])
-            self._iteration = NewtonMin.at(problem, problem.project(x), settings)
+            self._iteration = KeptNewtonMin.at(problem, problem.project(x), settings)
             x = self._iteration.on_bounds(x)
         iteration = self._iteration
         following: list[Array] = []

@@ -91,6 +91,7 @@ class Callables(Map):
     """
 
     vectorised = False
+    is_borrowed = True
 
     def __init__(
         self, functions: Functions, params: Mapping[str, Any], columns: Mapping[str, Array] | None = None

@@ -35,6 +35,7 @@ class Map(ABC):
     precision = EPSILON  # of its arithmetic
     has_exact_slopes = True  # and none from differences
     runs = 1  # of a batch, that have data of their own
+    is_borrowed = False  # whether the caller may change it after a solve, as they may a function's data
 
     @property
     def value_work(self) -> int:
@@ -66,6 +67,10 @@ class Map(ABC):
 
     def streamlined(self) -> Map:
         """A map of the same function, up to rounding, with the least overhead in each call."""
+        return self
+
+    def snapshot(self) -> Map:
+        """The map as it is now, with a copy of what is borrowed if that can be had."""
         return self
 
     def uncounted(self) -> AbstractContextManager[object]:
@@ -107,6 +112,7 @@ class Wrapper(Map):
         self.inner = inner
         self.vectorised = inner.vectorised
         self.is_affine = inner.is_affine
+        self.is_borrowed = inner.is_borrowed
         self.has_exact_slopes = inner.has_exact_slopes
 
     def _around(self, inner: Map) -> Map:
@@ -162,6 +168,12 @@ class Wrapper(Map):
     def without_residues(self, x: Array) -> tuple[Array, Matrices]:
         values, slopes = self.inner.without_residues(x)
         return self._values(values), self._slopes(slopes)
+
+    def may_have_residues(self) -> Array | bool:
+        return self.inner.may_have_residues()
+
+    def snapshot(self) -> Map:
+        return self._around(self.inner.snapshot())
 
     def streamlined(self) -> Map:
         return self._around(self.inner.streamlined())

@@ -266,12 +266,28 @@ class Problem:
         vars(other).update(self.__getstate__(), **fields)
         return other
 
+    def within_same_bounds(self, **fields: Any) -> Problem:
+        """A copy with other functions. It keeps what is known of the bounds, which must be settled."""
+        other = object.__new__(Problem)
+        vars(other).update(self._with_facts_of_bounds, **fields)
+        return other
+
+    @cached
+    def _with_facts_of_bounds(self) -> dict[str, Any]:
+        facts = ("n", "fixed", "has_fixed", "has_upper", "constrained")
+        return self.__getstate__() | {name: getattr(self, name) for name in facts}
+
     @cached
     def streamlined(self) -> Problem:
         """The same problem with the form of F that has the least overhead in each call."""
         F = self.F.streamlined()
         other = self if F is self.F else self.changed(F=F)
         return other.with_objectives(lambda objectives: objectives.streamlined())
+
+    def snapshot(self) -> Problem:
+        """The problem as it is now, for results that are worked out later."""
+        F = self.F.snapshot()
+        return self if F is self.F else self.changed(F=F)
 
     def with_objectives(self, change: Callable[[Map], Map]) -> Problem:
         name = "programme" if self.programme else "game"

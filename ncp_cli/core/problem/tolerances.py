@@ -31,3 +31,4 @@ FLAT = 1e-6  # the same for a Jacobian, which holds only near the point, and may
 MOVED = 1e-4  # of the largest entry of a direction: less is an effect of rounding or of a correction
 ALIKE = 1e-3  # the relative spread of moves that count as one factor, or one amount
 KINK = 1e-4  # the share by which slopes a probe apart may differ, and be those of one smooth function
+WORST_CONDITION = 1e5  # of plainly regular equations; well below where the notes seek a second solution

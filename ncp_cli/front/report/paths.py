@@ -99,7 +99,7 @@ class PathTable:
         head = self._inputs.head
         if head is None:
             return [(STEP, self._steps)]
-        names = self._driven[head].tolist() if head in self._driven else self._names
+        names = list(map(_whole, self._driven[head].tolist())) if head in self._driven else self._names
         return [(STEP, self._steps), (f"_{head}" if head == STEP else head, names)]
 
     def _other_inputs(self) -> list[tuple[str, Array]]:
@@ -170,14 +170,14 @@ class PathTable:
                     fields.setdefault("compare", {}).update(compared)
             yield fields
 
-    def _sheets(self) -> Iterator[workbook.Sheet]:
+    def _sheets(self) -> Iterator[workbook.ResultSheet]:
         """One sheet with the single values, and one for each family. `--compare` adds two to each."""
         keys = [(head, list(map(_key_cell, cells))) for head, cells in self._keys()]
 
-        def sheet(name: str, kind: str, shows: str, columns: list[tuple[str, Any]]) -> workbook.Sheet:
+        def sheet(name: str, kind: str, shows: str, columns: list[tuple[str, Any]]) -> workbook.ResultSheet:
             heads, cells = zip(*keys, *columns, strict=True)
             rows = map(list, zip(*map(_items, cells), strict=True))
-            return workbook.Sheet(name, kind, BY_STEP, shows, [list(heads), *rows])
+            return workbook.ResultSheet(name, kind, BY_STEP, shows, [list(heads), *rows])
 
         singles: dict[str, list[tuple[str, Any]]] = {"value": [*self._outcome(), *self._other_inputs()]}
         for each in self.families:
@@ -253,6 +253,11 @@ def _plain(column: Array) -> Array:
     if column.dtype != object:
         return column
     return np.array([each.strip('"') if isinstance(each, str) else each for each in column], object)
+
+
+def _whole(value: float | str) -> float | str:
+    """A year as 2030, and not as 2030.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _items(column: Any) -> Iterator[Any]:

@@ -37,7 +37,7 @@ _DATE_WIDTH = 20
 _SAMPLE = 50  # rows whose cells set the widths
 
 
-class Sheet(NamedTuple):
+class ResultSheet(NamedTuple):
     name: str
     kind: str
     layout: str
@@ -93,7 +93,7 @@ def label_cell(label: int | str) -> Any:
     return text
 
 
-def _sheets(result: Result, found: list[Block]) -> Iterator[Sheet]:
+def _sheets(result: Result, found: list[Block]) -> Iterator[ResultSheet]:
     problem = result.problem
     F = np.where(problem.has_own_pair, result.F, np.nan)
     of_variables = {"lower": problem.lower, "upper": problem.upper, "F": F, "state": states_of(result)}
@@ -106,12 +106,12 @@ def _sheets(result: Result, found: list[Block]) -> Iterator[Sheet]:
         singles = [block for block in found if not block.named.axes and block.named.keyword == kind]
         if singles:
             rows = [[each.named.title, *(cells[0] for cells in columns(each).values())] for each in singles]
-            yield Sheet(f"single {kind}s", kind, SINGLE, "value", [[kind, *columns(singles[0])], *rows])
+            yield ResultSheet(f"single {kind}s", kind, SINGLE, "value", [[kind, *columns(singles[0])], *rows])
     for block in (each for each in found if each.named.axes and len(each.values)):
         yield from _of_family(block, columns(block))
 
 
-def _of_family(block: Block, columns: Mapping[str, Array]) -> Iterator[Sheet]:
+def _of_family(block: Block, columns: Mapping[str, Array]) -> Iterator[ResultSheet]:
     named = block.named
     name = named.family.name if named.is_whole else named.title
     labels = [list(map(label_cell, axis.labels)) for axis in block.axes]
@@ -121,17 +121,19 @@ def _of_family(block: Block, columns: Mapping[str, Array]) -> Iterator[Sheet]:
             for own, axis in zip(labels, block.axes, strict=True)
         ]
         rows = map(list, zip(*keys, *(column.tolist() for column in columns.values()), strict=True))
-        yield Sheet(
+        yield ResultSheet(
             name, named.keyword, LONG, "value", [[*(axis.head for axis in block.axes), *columns], *rows]
         )
         return
     for shows in ("value", *block.extra):
         lines = zip(labels[0], block.two_way(columns[shows]), strict=True)
         heads = [named.title, *labels[1]]
-        yield Sheet(name, named.keyword, TWO_WAY, shows, [heads, *([label, *line] for label, line in lines)])
+        yield ResultSheet(
+            name, named.keyword, TWO_WAY, shows, [heads, *([label, *line] for label, line in lines)]
+        )
 
 
-def _titles(sheets: list[Sheet]) -> Iterator[str]:
+def _titles(sheets: list[ResultSheet]) -> Iterator[str]:
     """A title for each sheet. Excel takes only short ones, and `P` for the same as `p`."""
     taken = {SUMMARY, "history"}  # Excel keeps the second for itself
     for sheet in sheets:
@@ -145,7 +147,7 @@ def _titles(sheets: list[Sheet]) -> Iterator[str]:
 
 
 def _summary(
-    facts: Mapping[str, Any], notes: list[Note], titles: list[str], sheets: list[Sheet]
+    facts: Mapping[str, Any], notes: list[Note], titles: list[str], sheets: list[ResultSheet]
 ) -> list[list[Any]]:
     return [
         *([key, value] for key, value in facts.items() if value is not None),
@@ -188,7 +190,7 @@ def save(result: Result, quantities: list[lookup.Named], extra: Mapping[str, Arr
     write(facts, result.notes, list(_sheets(result, blocks(result, wanted, quantities, extra))), path)
 
 
-def write(facts: Mapping[str, Any], notes: list[Note], sheets: list[Sheet], path: Path) -> None:
+def write(facts: Mapping[str, Any], notes: list[Note], sheets: list[ResultSheet], path: Path) -> None:
     """Write these sheets, after one that gives the facts and the notes and lists the others."""
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from numbers import Real
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ import numpy as np
 from ncp_cli.core.errors import InputError, quoted
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
-from ncp_cli.core.problem.labels import has_labels
 from ncp_cli.core.problem.params import Dependence, Question
 from ncp_cli.core.problem.problem import Cases, Parameters, Problem
 from ..language import limits
@@ -36,11 +35,8 @@ def build(recipe: Recipe) -> Problem:
     except NeedsResidues:  # such as 1/(1 - sigma), for a sigma of 0.9999999999999999
         return build(replace(recipe, keeps_residues=True))
     with compilation.reporting():
-        return _with_parameters(compilation.problem(), recipe)
-
-
-def _with_parameters(problem: Problem, recipe: Recipe) -> Problem:
-    return problem.changed(parameters=FileParameters(recipe, np.array([problem.lower, problem.upper])))
+        problem = compilation.problem()
+    return problem.changed(parameters=FileParameters.of(recipe, problem))
 
 
 class FileParameters(Parameters):
@@ -55,6 +51,10 @@ class FileParameters(Parameters):
         self.has_question = recipe.question is not None
         self._declared_bounds = declared_bounds
         self._compiled: dict[tuple[str, ...], Parametric | None] = {}
+
+    @staticmethod
+    def of(recipe: Recipe, problem: Problem) -> FileParameters:
+        return FileParameters(recipe, np.array([problem.lower, problem.upper]))
 
     def __reduce__(self) -> tuple[type, tuple[Recipe, Array]]:
         return FileParameters, (self.recipe, self._declared_bounds)
@@ -97,17 +97,20 @@ class FileParameters(Parameters):
                 return Parametric(self.recipe, problem, keys, defers_choices)
         return None
 
-    def _without_compiling(self, problem: Problem, values: Mapping[str, Any]) -> Problem | None:
+    def _without_compiling(
+        self, problem: Problem, values: Mapping[str, Any], recipe: Recipe
+    ) -> Problem | None:
         parametric = self._parametric(problem, tuple(values))
         if parametric is None or parametric.defers_choices:  # with its choices made, F may be far simpler
             return None
-        inputs = _inputs(parametric, values)
-        return None if inputs is None else parametric.problem(inputs)
+        origin = parametric.origin_of(values)
+        return None if origin is None else parametric.problem(origin, partial(FileParameters.of, recipe))
 
     def one(self, problem: Problem, values: Mapping[str, Any]) -> Problem:
         recipe = self.recipe.with_params(values)
-        found = self._without_compiling(problem, values)
-        found = build(recipe) if found is None else _with_parameters(found, recipe)
+        found = self._without_compiling(problem, values, recipe) or build(recipe)
+        if self._declared_bounds.tobytes() == problem.lower.tobytes() + problem.upper.tobytes():  # shortcut
+            return found
         is_edited = self._edited_bounds(problem)
         if not is_edited.any():
             return found
@@ -186,20 +189,3 @@ def members_of(recipe: Recipe, text: str, what: str) -> Members:
 def recipe_of(problem: Problem) -> Recipe | None:
     """The file and the params that a problem was compiled from; None if it has no file."""
     return problem.parameters.recipe if isinstance(problem.parameters, FileParameters) else None
-
-
-def _inputs(parametric: Parametric, values: Mapping[str, Any]) -> Array | None:
-    columns = {}
-    for key, value in values.items():
-        if has_labels(value):
-            value = parametric.numbers(key, value)
-        if not isinstance(value, Real | list | tuple | np.ndarray):
-            return None
-        try:
-            column = np.array([value])
-        except ValueError:
-            return None
-        if column.dtype.kind not in "biuf":
-            return None
-        columns[key] = column.astype(float)
-    return parametric.inputs(columns)

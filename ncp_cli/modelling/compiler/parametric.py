@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, anywhere, everywhere
+from ncp_cli.core.problem.labels import has_labels
 from ncp_cli.core.problem.maps import Affine, Map
-from ncp_cli.core.problem.problem import Cases, Problem
+from ncp_cli.core.problem.problem import Cases, Parameters, Problem
 from ncp_cli.core.problem.quantities import BatchFormulas, Quantity
 from ncp_cli.core.problem.tolerances import RESIDUE
 from ..language import syntax as s
@@ -47,6 +49,7 @@ class _DerivedData:
             self._kept(Form.of_slots(symbol.slots), symbol.space.size)
         self._derived = slice(first, self._size)
         self._was_finite = np.isfinite(np.concatenate([symbol.numbers() for symbol in derived]))
+        self._is_plain = not self.tests and bool(self._was_finite.all())
         self._outputs = Outputs(self._graph, np.concatenate(self._slots))
 
     def _kept(self, value: Rows, count: int) -> slice:
@@ -97,6 +100,12 @@ class _DerivedData:
             is_sound &= everywhere(assertions.holds(operator, table[:, left], table[:, right]))
         return is_sound
 
+    def is_sound(self, table: Array) -> bool:
+        """The same for a single case."""
+        if self._is_plain and np.count_nonzero(np.isfinite(table)) == table.size:  # shortcut
+            return True
+        return bool(self.are_sound(table)[0])
+
 
 @dataclass(frozen=True, eq=False)
 class _WithInputs:
@@ -129,6 +138,14 @@ class _BoundQuantities(Mapping[str, Quantity]):
         return len(self._free)
 
 
+class _GivenShape(NamedTuple):
+    """What a param that is an input may be given."""
+
+    size: int
+    takes_one_number: bool  # for all its elements
+    of_list: tuple[int, ...] | None  # the shape of an array with a number for each; None if it takes none
+
+
 def _refuse_shaping(compilation: Compilation) -> None:
     if compilation.freezes_inputs():
         raise Fault("These params shape the model.")
@@ -156,8 +173,11 @@ class Parametric:
             self._objectives = None if objectives is None else Program(scope.graph, objectives, base.n)
         self._outputs: dict[tuple[str, ...], Outputs] = {}
         self._nodes = {node.name: node for node in compilation.each(s.Definition)}
+        self._input_shapes = {key: self._given_shape(key) for key in keys}
         self._has_var_starts = not np.isnan(compilation.variables.start).all()
         self.has_moving_bounds = any(which != "start" for which, _, _ in self._data.assignments)
+        self._has_moving_points = bool(self._data.assignments) or any(self._data.points)
+        self._problem = base.changed(solutions=())  # the known ones are for the file's own values
 
     @cached_property
     def _offsets(self) -> Outputs | None:
@@ -192,28 +212,60 @@ class Parametric:
             self._outputs[key] = Outputs(scope.graph, np.concatenate(slots))
         return self._outputs[key].quick
 
-    def shape(self, key: str) -> tuple[int, ...]:
-        symbol = self._compilation.scope.symbols.get(key)
-        return () if symbol is None else symbol.space.family(key).arrange(np.zeros(symbol.space.size)).shape
+    def _given_shape(self, key: str) -> _GivenShape:
+        compilation = self._compilation
+        size = len(compilation.inputs[key])
+        symbol = compilation.scope.symbols.get(key)
+        if symbol is None:  # an element
+            return _GivenShape(size, takes_one_number=True, of_list=None)
+        family = symbol.space.family(key)
+        takes_one_number = bool(self._nodes[key].loop) or not family.axes
+        has_elements_compiled_in = bool(compilation.recipe.elements_given(key))  # which a list would replace
+        return _GivenShape(size, takes_one_number, None if has_elements_compiled_in else family.given_shape)
 
     def inputs(self, columns: Mapping[str, Array]) -> Array | None:
         """A row of inputs for each case, or None if a column has a shape that its param does not."""
         pieces = []
-        for key, slots in self._compilation.inputs.items():
+        for key, shape in self._input_shapes.items():
             column = columns[key]
-            symbol = self._compilation.scope.symbols.get(key)
-            is_indexed = symbol is None or bool(self._nodes[key].loop)
-            if column.ndim == 1 and (is_indexed or not self.shape(key)):
-                pieces.append(column[:, None].repeat(len(slots), axis=1))
-            elif self._compilation.recipe.elements_given(key):  # compiled in, but a list replaces them
-                return None
-            elif symbol is not None and column.shape[1:] == symbol.space.family(key).given_shape:
+            if column.ndim == 1 and shape.takes_one_number:
+                pieces.append(column[:, None].repeat(shape.size, axis=1))
+            elif column.shape[1:] == shape.of_list:
                 pieces.append(column.reshape(len(column), -1))
             else:
                 return None
         return np.concatenate(pieces, axis=1)
 
-    def numbers(self, key: str, value: Any) -> Array | None:
+    def origin_of(self, values: Mapping[str, Any]) -> Array | None:
+        """The row of `at_origin` for one case, or None if a value is not numbers of its param's shape."""
+        row = np.zeros(len(self._compilation.scope.graph.input_slots))
+        first = self._base.n
+        for key, shape in self._input_shapes.items():
+            value = values[key]
+            if not (isinstance(value, float) and shape.takes_one_number):
+                value = self._numbers(key, value)
+                if value is None or not (
+                    value.shape == shape.of_list or (shape.takes_one_number and not value.ndim)
+                ):
+                    return None
+                value = value.ravel()
+            row[first : first + shape.size] = value
+            first += shape.size
+        return row[None]
+
+    def _numbers(self, key: str, value: Any) -> Array | None:
+        """A value as an array of real numbers, if it is one."""
+        if type(value) is not np.ndarray:
+            value = self._by_labels(key, value) if has_labels(value) else value
+            if not isinstance(value, Real | list | tuple | np.ndarray):
+                return None
+        try:
+            numbers = np.asarray(value)
+        except ValueError:
+            return None
+        return numbers if numbers.dtype.kind in "biuf" else None
+
+    def _by_labels(self, key: str, value: Any) -> Array | None:
         """A labelled table's numbers in the order of the param's elements; None if they lack its shape."""
         compilation = self._compilation
         node = self._nodes.get(key)
@@ -244,25 +296,32 @@ class Parametric:
 
     def cases(self, inputs: Array) -> Cases:
         """Make one problem for all the cases that these rows of inputs give."""
-        base = problem = self._base
         with np.errstate(all="ignore"):
             table = self._data.table(self.at_origin(inputs))
-            included = self._data.are_sound(table)
-        lower, upper, declared = self._assigned(table).values()
-        if self.has_moving_bounds:
-            included &= self._is_of_one_kind(lower, upper)
-            problem = base.with_bounds(lower, upper)
-        starts = self._starts(table, declared, lower, upper)
+            is_sound = self._data.are_sound(table)
+        problem, first, fits = self._with_points(table)
         F, G, overdetermined = (program.with_params(inputs) if program else None for program in self._maps)
-        problem = problem.changed(
-            F=F, G=G, overdetermined=overdetermined, starts=starts, quantities=self._quantities
-        )
-        if self._objectives is not None:
-            objectives = self._objectives.with_params(inputs)
-            problem = problem.with_objectives(lambda _: objectives)
-        first = np.empty((len(inputs), base.n))
+        problem = problem.changed(F=F, G=G, overdetermined=overdetermined, quantities=self._quantities)
+        return Cases(self._with_objectives(problem, inputs), first, is_sound & fits, inputs)
+
+    def _with_points(self, table: Array) -> tuple[Problem, Array, Array]:
+        """The problem with the cases' bounds and starts, the first start of each, and which of them fit."""
+        problem = self._problem
+        lower, upper, declared = self._assigned(table).values()
+        fits = np.ones(len(table), bool)
+        if self.has_moving_bounds:
+            fits = self._is_of_one_kind(lower, upper)
+            problem = problem.with_bounds(lower, upper)
+        problem = problem.changed(starts=self._starts(table, declared, lower, upper))
+        first = np.empty((len(table), problem.n))
         first[:] = problem.default_start
-        return Cases(problem, first, included & everywhere(np.isfinite(first)), inputs)
+        return problem, first, fits & everywhere(np.isfinite(first))
+
+    def _with_objectives(self, problem: Problem, inputs: Array) -> Problem:
+        if self._objectives is None:
+            return problem
+        objectives = self._objectives.with_params(inputs)
+        return problem.with_objectives(lambda _: objectives)
 
     def _is_of_one_kind(self, lower: Array, upper: Array) -> Array:
         """Which cases can share one batch: the same bounds are finite, and no variable gains or loses a row.
@@ -289,43 +348,59 @@ class Parametric:
             starts.append(np.where(np.isnan(declared), np.clip(0, lower, upper), declared))
         return tuple(starts)
 
-    def problem(self, inputs: Array) -> Problem | None:
-        """Make the problem of one case.
+    def problem(self, origin: Array, parameters: Callable[[Problem], Parameters]) -> Problem | None:
+        """Make the problem of one case, from its row of `origin_of`. `parameters` gets one with its bounds.
 
         Returns None if the case does not fit this compilation, or if compiling it anew may show an error.
         """
-        cases = self.cases(inputs)
-        if not cases.included[0]:
-            return None
-        batch = cases.problem
+        inputs = origin[:, self._base.n :]
         with np.errstate(all="ignore"):
-            F = self._without_residues(batch.F, inputs)
-            others = (batch.G, batch.overdetermined)
-            G, overdetermined = (as_map(each) if isinstance(each, Program) else None for each in others)
-            is_defined = np.isfinite(F.streamlined().value(cases.starts))
-            if not is_defined.all() and (np.isfinite(self._base.F.value(cases.starts)) & ~is_defined).any():
+            table = self._data.table(origin)
+            problem = self._with_own_points(table) if self._data.is_sound(table) else None
+            F = None if problem is None else self._own_F(origin, problem)
+            if problem is None or F is None:
                 return None
-        if self.has_moving_bounds:
-            batch = batch.with_bounds(batch.lower.ravel(), batch.upper.ravel())
-        return batch.changed(
+            G, overdetermined = (
+                as_map(each.with_params(inputs)) if each else None for each in self._maps[1:]
+            )
+        return self._with_objectives(problem, inputs).within_same_bounds(
             F=F,
             G=G,
             overdetermined=overdetermined,
-            starts=tuple(start.ravel() for start in batch.starts),
-            solutions=(),
             quantities=_BoundQuantities(self._quantities, inputs),
+            parameters=parameters(problem),
         )
 
-    def _without_residues(self, F: Map, inputs: Array) -> Map:
-        """One case's F, with exactly 0 where numbers cancel but for rounding, as compiling gives it."""
+    def _with_own_points(self, table: Array) -> Problem | None:
+        """The problem with the bounds and the starts of a single case, if they fit."""
+        if not self._has_moving_points:
+            return self._problem
+        problem, _, fits = self._with_points(table)
+        if self.has_moving_bounds:
+            problem = problem.with_bounds(problem.lower.ravel(), problem.upper.ravel())
+        return problem.changed(starts=tuple(start.ravel() for start in problem.starts)) if fits[0] else None
+
+    def _own_F(self, origin: Array, problem: Problem) -> Map | None:
+        """One case's F, or None if its params leave a value undefined at the start."""
         if self._offsets is None:
-            assert isinstance(F, Program)
-            return as_map(F)
-        assert isinstance(self._base.F, Affine)
-        origin = self.at_origin(inputs)
+            assert self._maps[0] is not None
+            F = as_map(self._maps[0].with_params(origin[:, self._base.n :]))
+        else:
+            F = self._without_residues(origin)
+            if np.count_nonzero(np.isfinite(F.offset)) == problem.n:  # shortcut
+                return F
+        start = problem.default_start[None]
+        is_defined = np.isfinite(F.streamlined().value(start))
+        if not is_defined.all() and (np.isfinite(self._base.F.value(start)) & ~is_defined).any():
+            return None
+        return F
+
+    def _without_residues(self, origin: Array) -> Affine:
+        """One case's linear F, with exactly 0 where numbers cancel but for rounding, as in a compilation."""
+        assert self._offsets is not None and isinstance(self._base.F, Affine)
         offset = self._offsets.quick.value(origin)
-        largest = max(self._offsets.program.plans.largest_number, np.abs(inputs).max())
-        if np.count_nonzero((np.abs(offset) < RESIDUE * largest**2) & (offset != 0)):
+        largest = max(self._offsets.program.plans.largest_number**2, float(origin[0].dot(origin[0])))
+        if np.count_nonzero(offset[np.abs(offset) < RESIDUE * largest]):
             rounding = self._offsets.quick.rounding(origin, np.zeros(origin.shape, bool))
             assert rounding is not None
             offset[(np.abs(offset) <= rounding.error) & (offset != np.rint(offset))] = 0

@@ -25,6 +25,8 @@ def _owned(params: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _copied(value: Any) -> Any:
+    if isinstance(value, float):  # shortcut
+        return value
     return list(value) if isinstance(value, Iterator | KeysView | ValuesView) else copy(value)
 
 
@@ -39,6 +41,13 @@ def _lists_elements(value: Any) -> bool:
     if isinstance(value, str):
         return value.lstrip().startswith(("[", "load("))
     return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+
+
+def _is_replaced(key: str, params: Mapping[str, Any]) -> bool:
+    name, labels = split_name(key)
+    if labels is None:
+        return key in params
+    return _lists_elements(params.get(name)) or _spelling(key) in map(_spelling, params)
 
 
 @dataclass
@@ -91,13 +100,7 @@ class Recipe:
         The more specific value wins, and of two as specific the later. So an earlier value for an element
         outlasts one number for the whole param, but not a list that gives each element its own.
         """
-        given = {_spelling(key) for key in params}
-        listed = {key for key, value in params.items() if _lists_elements(value)}
-        kept = {
-            key: value
-            for key, value in self.params.items()
-            if _spelling(key) not in given and split_name(key)[0] not in listed
-        }
+        kept = {key: value for key, value in self.params.items() if not _is_replaced(key, params)}
         return Recipe(self._reading, kept | _owned(params), question=self.question, until=self.until)
 
     def elements_given(self, name: str) -> dict[str, Any]:

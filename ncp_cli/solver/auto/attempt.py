@@ -118,3 +118,12 @@ class CertificateSearch:
     """A search for a Farkas certificate, which proves that there is no solution."""
 
     is_restart = False
+
+
+@dataclass(frozen=True)
+class BlockSearch:
+    """A search for a block triangular form, whose parts are then solved in order."""
+
+    most_parts: int
+    may_rematch: bool  # whether to pair equations anew with variables, which takes time
+    is_restart = False

@@ -16,8 +16,8 @@ from ..verdict.continuum import STEP
 from ..verdict.local import LocalAnalysis
 from ..verdict.rays import Ray
 from ..verdict.verdict import Rule, judge_pairs
-from .first_order import Run
 from .plan import Plan
+from .run import Run
 
 
 class DriftTuning(NamedTuple):
@@ -37,9 +37,9 @@ def undo_drift(problem: Problem, starts: Array, outcome: Outcome, plan: Plan, se
     if problem.linear and problem.lower.min() > -np.inf:  # only free variables drift there
         return
     starts = problem.project(starts)
-    settings = settings.once_solved()
     has_moved = outcome.solved & ~outcome.regular & (outcome.iterations > 0)
     for number in np.flatnonzero(has_moved & _has_drifted(problem, outcome.x, starts)).tolist():
+        settings = settings.once_solved()
         if settings.budget.is_over:
             return
         run = Run(outcome, number, plan, settings)

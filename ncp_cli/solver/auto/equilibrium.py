@@ -12,8 +12,8 @@ from ..driver.stops import Stop
 from ..optimiser.replies import affordable_players, best_reply, examine_game
 from ..verdict.findings import Findings
 from ..verdict.local import LocalAnalysis
-from .first_order import Run
 from .plan import RESTARTS
+from .run import Run
 
 _SAME = 1e-6  # gains this alike are those of one solution
 _WORTH_REPLIES = (Stop.SOLVED, Stop.STALLED, Stop.LIMIT_POINT, Stop.UNDEFINED, Stop.ROUNDING, Stop.WORK_LIMIT)

@@ -11,8 +11,8 @@ from ..driver.driver import Outcome
 from ..driver.stops import Stop
 from ..optimiser.descent import Descent, descend
 from ..optimiser.start import Barrier, Route
-from .first_order import Run
 from .plan import OPTIMISER
+from .run import Run
 
 NEAR = 1e-2  # the largest scaled violation at the end of a path from which a solution is sought
 _PROVED = (Stop.INFEASIBLE, Stop.UNBOUNDED)

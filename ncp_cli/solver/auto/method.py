@@ -14,9 +14,10 @@ from ..optimiser.curvature import is_convex_quadratic
 from ..verdict.findings import Findings, Shown
 from .drift import undo_drift
 from .equilibrium import EquilibriumSearch
-from .first_order import Run, fast_path, solve
 from .optimisation import Optimisation
 from .plan import OPTIMISER, RESTARTS, Plan, work_limit
+from .polyalgorithm import fast_path, solve
+from .run import Run
 
 
 def _run(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:

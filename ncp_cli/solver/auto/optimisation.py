@@ -25,8 +25,8 @@ from ..optimiser.start import Barrier, Route, Units
 from ..verdict.findings import Findings, Shown
 from ..verdict.linearisation import Linearisation, is_active
 from ..verdict.local import LocalAnalysis
-from .first_order import Run
 from .incumbent import NEAR, Incumbent
+from .run import Run
 
 
 class OptimisationTuning(NamedTuple):

@@ -23,7 +23,7 @@ from ncp_cli.core.problem.working_form import Lifting, working_form
 from ..driver.cost import SMALL, Cost
 from ..driver.options import list_option
 from ..methods import interior
-from .attempt import Attempt, CertificateSearch, RestartPoint
+from .attempt import Attempt, BlockSearch, CertificateSearch, RestartPoint
 from .fast_path.newton import newton
 from .fast_path.newton_min import newton_min
 from .fast_path.pivoting import pivoting
@@ -57,7 +57,7 @@ _BOLD = (
 _INTERIOR = Attempt("interior point", Interior, interior.InteriorOptions(scaling="relative"))
 _INTERIOR_IN_OWN_UNITS = Attempt("interior, own units", Interior, interior.InteriorOptions())
 
-Attempts = Iterable[Attempt | CertificateSearch]
+Attempts = Iterable[Attempt | BlockSearch | CertificateSearch]
 
 
 class Need(NamedTuple):
@@ -132,6 +132,7 @@ _LINEAR = Need("a linear problem", lambda problem: problem.linear)
 _PAIRED = Need("a pair for every variable with bounds", lambda problem: not problem.constrained)
 _MOVING = Need("a variable that is not fixed", lambda problem: not problem.fixed.all())
 _BOUNDED = Need("a variable with a bound", _has_interior)
+_FORMULAS = Need("formulas or a matrix", lambda problem: problem.F.vectorised)
 _DENSE = Need("a dense Jacobian", lambda problem: problem.F.dense)
 _SPARSE = Need("a sparse Jacobian", lambda problem: not problem.F.dense)
 _OUTSIDE = Need(
@@ -206,7 +207,14 @@ def _restarts(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
 FAST_PATH = "opening"  # its name in traces and options; it runs before the strategies, in a loop of its own
 OPTIMISER = "optimiser"  # it runs before all, on an objective that is not a convex quadratic one
 RESTARTS = "restarts"
+BY_PARTS = ("periods", "blocks")
 STRATEGIES = (
+    Strategy(
+        "periods",
+        lambda problem, cost, plan: [BlockSearch(problem.n // plan.narrowest_period, may_rematch=False)],
+        needs=(_LINEAR, _MOVING, _SPARSE),
+        pays=lambda problem, cost: not cost.has_cheap_factors,
+    ),
     Strategy(
         "active-set",
         lambda problem, cost, plan: [Attempt("active set", ActiveSet)],
@@ -239,6 +247,11 @@ STRATEGIES = (
         lambda problem, cost, plan: [_NEWTON, *_proximal(problem, cost, plan)],
         pays=_is_mostly_equations,
     ),
+    Strategy(
+        "blocks",
+        lambda problem, cost, plan: [BlockSearch(plan.most_blocks, may_rematch=True)],
+        needs=(_FORMULAS, _MOVING),
+    ),
     Strategy("interior-point", _interior_point, needs=(_BOUNDED,)),
     Strategy("proof", lambda problem, cost, plan: [CertificateSearch()]),
     Strategy("pivoting", _pivoting, needs=(_LINEAR, _PAIRED)),
@@ -267,6 +280,11 @@ class Plan:
     steps: int = 150  # of an attempt; one that needs more is crawling, and another will do better
     path_steps: int = 400  # following a path takes many short steps
     interior_guess_steps: int = 2  # a guess that needs more saves nothing
+    narrowest_period: int = (
+        40  # variables; with fewer in each on average, one factorisation of all is cheaper
+    )
+    part_steps: int = 2000  # for one part, which leave room for some restarts
+    most_blocks: int = 20_000  # each costs a small solve
     pivots_per_variable: int = 3  # Lemke's method seldom needs more
     pivoting_cost: float = 12_000  # enough for a thousand variables
     certificate_work: float = 5e9  # simplex iterations times the entries of the matrix
@@ -299,31 +317,38 @@ class Plan:
         by_name = {strategy.name: strategy for strategy in STRATEGIES}
         return [by_name[name] for name in self.chosen if name in by_name]
 
-    def fast_methods(self, problem: Problem, is_warm: bool = False) -> list[FastMethod]:
-        """The methods of the fast path that suit a problem. From a cold start it must be small and dense."""
+    def fast_methods(self, problem: Problem, is_warm: bool = False) -> Iterator[FastMethod]:
+        """Yield the methods of the fast path that suit a problem. From a cold start it must be small."""
         size = problem.n
         if problem.G is not None or FAST_PATH not in self.chosen:
-            return []
-        methods: list[FastMethod] = []
-        if is_warm and (size <= SMALL or not Cost.of(problem).has_costly_factors):
-            methods.append(partial(newton_min, self.fast_active_set_steps, True))
+            return
+        if is_warm and self._suits_warm_steps(problem):
+            yield partial(newton_min, self.fast_active_set_steps, True)
         if size > self.largest_fast_linear:
-            return methods
+            return
         if not problem.F.dense:
             if isinstance(problem.F, Affine) and not problem.unpaired and _is_band_with_diagonal(problem):
-                methods.append(partial(newton_min, self.fast_active_set_steps, False))
-            return methods
+                yield partial(newton_min, self.fast_active_set_steps, False)
+            return
         if problem.F.is_affine and not problem.unpaired:
             if not isinstance(problem.F, Affine) or problem.F.matrix.diagonal().min() > 0:
-                methods.append(partial(newton_min, self.fast_active_set_steps, False))
+                yield partial(newton_min, self.fast_active_set_steps, False)
             has_only_lower_bounds = not problem.has_upper and problem.lower.min() > -np.inf
             if has_only_lower_bounds and self.largest_unpivoted < size <= SMALL:
-                methods.append(partial(pivoting, self.pivots_per_variable * size))
+                yield partial(pivoting, self.pivots_per_variable * size)
         if size <= SMALL:
-            methods += [partial(newton, self.fast_evaluations, penalised) for penalised in (False, True)]
-        return methods
+            for is_penalised in (False, True):
+                yield partial(newton, self.fast_evaluations, is_penalised)
 
-    def attempts(self, problem: Problem) -> Iterator[Attempt | CertificateSearch]:
+    def _suits_warm_steps(self, problem: Problem) -> bool:
+        """Whether to try Newton-min first. On a mesh, the active-set strategy moves a boundary faster."""
+        if problem.n <= self.largest_fast_linear:
+            return True
+        if Cost.of(problem).has_costly_factors:
+            return False
+        return not problem.linear or problem.F.dense or _is_band_with_diagonal(problem)
+
+    def attempts(self, problem: Problem) -> Iterator[Attempt | BlockSearch | CertificateSearch]:
         """The attempts of each strategy that suits a problem, without one that would only repeat itself."""
         cost = Cost.of(problem)
         made = []
@@ -339,7 +364,7 @@ class Plan:
         if not self.chosen:
             return "the option skip leaves it no strategy. Skip fewer"
         optimises = OPTIMISER in self.chosen and problem.programme is not None
-        if not self.strategy or optimises or self.fast_methods(working := working_form(problem)):
+        if not self.strategy or optimises or any(self.fast_methods(working := working_form(problem))):
             return None
         lifted = Lifting(working).problem
         unmet = {strategy.name: strategy.unmet_need(lifted) for strategy in self._strategies}

@@ -1,24 +1,46 @@
-"""The polyalgorithm: it runs the plan's attempts on the unsolved starts, and keeps each one's best point."""
+"""Finding any solution: the fast path, and then the polyalgorithm for the starts that it left.
+
+The polyalgorithm runs the plan's attempts in turn, and keeps each start's best point.
+"""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, everywhere, largest
-from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.working_form import Lifting
 from ..driver.cost import Cost
 from ..driver.driver import Outcome, drive
 from ..driver.settings import Settings
 from ..driver.stops import Stop
 from ..verdict.verdict import judge, judge_pairs, natural_residual
-from .attempt import Attempt, CertificateSearch, GivenStarts, restart_points
-from .plan import Plan
+from .attempt import Attempt, BlockSearch, CertificateSearch, GivenStarts, restart_points
+from .blocks import order_of, solve_in_order
+from .fast_path.run import run_fast_path
+from .plan import BY_PARTS, Plan
 from .polish.local_model import LocalModel
 from .polish.polish import Polish, PolishOptions
 from .strategies.farkas import farkas_certificate
 
 _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE, Stop.UNBOUNDED)
+
+
+def fast_path(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome | None:
+    """Run the fast path. None if it does not suit, or if the caller follows the iterates, which it hides."""
+    if settings.observe or not (problem.F.dense or len(starts) == 1):
+        return None
+    methods = plan.fast_methods(problem, settings.is_warm)
+    first = next(methods, None)
+    return None if first is None else run_fast_path(problem, starts, settings, chain([first], methods))
+
+
+def solve(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
+    fast_outcome = fast_path(problem, starts, plan, settings)
+    if fast_outcome is not None and np.count_nonzero(fast_outcome.stop) == len(starts):
+        return fast_outcome
+    return Polyalgorithm(problem, starts, plan, settings).run(fast_outcome)
 
 
 class Polyalgorithm:
@@ -50,6 +72,8 @@ class Polyalgorithm:
                     break
                 if isinstance(attempt, CertificateSearch):
                     self._seek_certificate(runs)
+                elif isinstance(attempt, BlockSearch):
+                    self._try_by_parts(attempt, runs)
                 else:
                     self._try(attempt, runs)
                     if attempt.begins_afresh:
@@ -137,6 +161,42 @@ class Polyalgorithm:
             x = found.nearest[again]
             if not len(runs):
                 return
+
+    def _try_by_parts(self, search: BlockSearch, runs: Array) -> None:
+        """Solve the parts of a block triangular problem in order, which counts as one step."""
+        problem = self._problem
+        settings = self._settings
+        order = None if settings.observe else order_of(problem, self._starts[runs[0]], search)
+        if order is None:
+            return
+        plan = replace(self._plan, strategy=(), skip=BY_PARTS)
+        budget = settings.budget.with_half_the_work().inner(plan.part_steps)
+        inner = Settings(settings.tolerance, budget, settings.seed, rule=self._rule, is_warm=settings.is_warm)
+        for run in runs[:, None]:
+            start = self._starts[run]
+            x = solve_in_order(
+                problem, order, start[0], lambda part, x, own: solve(part, x, plan, own), inner
+            )
+            if x is not None:
+                self._take_parts(run, start, problem.at(x[None]))
+
+    def _take_parts(self, run: Array, start: Array, points: Points) -> None:
+        """Record the point that the parts have given, and polish it unless the verdict takes it as it is."""
+        problem = self._problem
+        found = Outcome(points.x)
+        found.residual = natural_residual(problem, points)
+        if not np.array_equal(points.x, start):
+            self._outcome.iterations[run] += 1
+            if trace := self._settings.trace:
+                trace.strategy = "block by block"
+                before = natural_residual(problem, problem.at(start))[0]
+                trace.begin(start[0], before, before)
+                trace.step(points.x[0], found.residual[0], found.residual[0], 1.0, "blocks")
+        is_solved = problem is self._lifting.original and judge(problem, points, self._rule)[0]
+        found.stop.fill(Stop.SOLVED if is_solved else Stop.STALLED)
+        self._merge(run, found)
+        if not is_solved:
+            self._polish(run, points.x, own_scale=False)
 
     def _is_near(self, runs: Array, found: Outcome, tolerance: float) -> Array:
         """Which runs are near a solution, in the strategy's own scales or in those of its last point."""

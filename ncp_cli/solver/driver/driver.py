@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from ncp_cli.core.host import interruption, work
-from ncp_cli.core.linalg.arrays import Array, largest, mid
+from ncp_cli.core.linalg.arrays import Array, largest
 from ncp_cli.core.problem.problem import Points, Problem
 from ..verdict.findings import Findings
 from ..verdict.local import LocalAnalysis
 from .cost import Cost
+from .free_block import FreeBlock
 from .settings import Budget
 from .stepper import Step, Stepper
 from .stops import Stop
@@ -25,6 +26,7 @@ class Outcome:
     certificate: Array | None = None  # each pair's weight in a Farkas certificate of infeasibility
     F: Array | None = None  # at x, where the method has it at hand
     local: LocalAnalysis | None = None  # of a single run's solution, where the method has begun it
+    block: FreeBlock | None = None  # the last factors of a warm run, for the next
     deadline = math.inf  # of the time limit, on the clock time.monotonic
     counts_iterations = True  # not so where the method wraps another solver
 
@@ -37,13 +39,17 @@ class Outcome:
         self.findings: dict[int, Findings] = {}  # by run: what a check of its optimisers has shown
         self.regular = np.zeros(count, bool)  # whether well conditioned equations show the solution isolated
         # `refused_at` is the magnitude of the first x that passed the method's test, but not the verdict.
-        self.residual, self.merit, self.refused_at = np.full((3, count), np.inf)
+        self.refused_at = np.empty(count)
+        self.refused_at.fill(np.inf)
+        self.residual = self.refused_at.copy()
+        self.merit = self.refused_at.copy()
 
     @staticmethod
     def accepted(problem: Problem, x: Array, F: Array, iterations: Array, regular: Array) -> Outcome:
         """The outcome where every start has reached a solution. G must be x, and all finite."""
         outcome = Outcome(x)
-        outcome.residual = largest(mid(x - problem.pair_lower, x - problem.pair_upper, F))
+        inner = np.maximum(x - problem.pair_upper, F) if problem.has_upper else F
+        outcome.residual = largest(np.minimum(x - problem.pair_lower, inner))
         outcome.stop.fill(Stop.SOLVED)
         outcome.regular = regular
         outcome.iterations = iterations

@@ -14,6 +14,7 @@ from ncp_cli.core.linalg import allowance
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.linalg.lu import Factoriser
 from ..verdict.verdict import Rule
+from .free_block import FreeBlock
 from .stops import Stop
 from .trace import Trace
 
@@ -94,6 +95,7 @@ class Settings:
     residual: float | None = None  # the natural residual at which to stop, in place of the method's own test
     is_continued: bool = False  # whether the starts are another stage's points, and not the user's own
     is_warm: bool = False  # whether the starts are solutions of problems much like this one
+    earlier_block: FreeBlock | None = None  # the factors with which that solve ended
     factoriser: Factoriser = field(default_factory=Factoriser)  # one for the whole solve
 
     def of_runs(self, runs: Array, spent: Array, limit: float = math.inf) -> Settings:

@@ -10,15 +10,17 @@ import numpy as np
 from ncp_cli.core.errors import counted, listed
 from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg import allowance
+from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.linalg.caching import cached
-from ncp_cli.core.problem.branches import relaxation
+from ncp_cli.core.problem.branches import as_stated, relaxation
 from ncp_cli.core.problem.problem import Problem
-from ncp_cli.core.problem.tolerances import MOVED, TOLERANCE
+from ncp_cli.core.problem.tolerances import BACKWARD_ERROR, MOVED, TOLERANCE
 from ..driver.settings import Budget, Settings
 from ..driver.stops import Stop
 from ..optimiser.optimality import examine
 from ..optimiser.replies import examine_game
 from ..verdict.findings import Findings, Gain
+from ..verdict.linearisation import Linearisation
 from ..verdict.local import LocalAnalysis
 from .numeraire import dropped_rows
 from .uniqueness import not_unique
@@ -62,6 +64,7 @@ class Review:
         self._findings = findings
         self._seconds = seconds
         self._is_cut_short = False
+        self._seen: tuple[Array, Array] | None = None
 
     @property
     def notes(self) -> list[Note]:
@@ -71,8 +74,21 @@ class Review:
     @cached
     def error(self) -> float | None:
         with self._in_time():
-            return self._local.error
+            return None if self._has_changed() else self._local.error
         return None
+
+    def look_now(self, x: Array, F: Array) -> None:
+        """Find the notes at once, since F is borrowed. F's values at x will show if it has changed since."""
+        self._seen = x.copy(), F.copy()
+        self.notes  # noqa: B018
+
+    def _has_changed(self) -> bool:
+        if self._seen is None:
+            return False
+        x, F = self._seen
+        now = Linearisation.of(self._problem.F, x[None])
+        changes = np.abs(as_stated(self._problem, now.values[0]) - F)
+        return bool(changes.any() and (changes > BACKWARD_ERROR * now.terms[0]).any())
 
     @cached
     def _found(self) -> list[Note]:

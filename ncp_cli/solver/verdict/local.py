@@ -21,6 +21,8 @@ from .linearisation import Linearisation, directions
 from .noise import scatter
 from .reduced import Reduced
 
+_LARGEST_STREAMLINED = 12  # variables; for more, writing the code may take longer than one analysis
+
 
 def _lazy(compute: Any) -> Any:
     """A cached property, in whose arithmetic NumPy warns of nothing."""
@@ -52,7 +54,8 @@ class LocalAnalysis:
 
     @cached_property
     def lifting(self) -> Lifting:
-        return Lifting(working_form(self.given))
+        is_small = self.given.n <= _LARGEST_STREAMLINED and not self.given.linear
+        return Lifting(working_form(self.given.streamlined if is_small else self.given))
 
     @property
     def problem(self) -> Problem:

@@ -12,7 +12,7 @@ def test_a_sweep_is_warm_started_and_repeats_no_symbolic_work(monkeypatch):
     monkeypatch.setattr(sympy, "lambdify", lambda *_, **__: pytest.fail("derived again"))
     points = ncp.sweep(problem, {"a": np.linspace(0, 12, 241)})
     assert [point["x"] for point in points] == pytest.approx(np.linspace(0, 12, 241))
-    assert max(point.iterations for point in points) <= 4
+    assert max(point.iterations for point in points) <= 5  # of which the last few reuse the factors
 
 
 def test_a_grid_goes_on_past_failures():

@@ -146,4 +146,4 @@ def test_a_running_total_is_differentiated_in_reverse(seed):
     problem = ncp.parse("\n".join(lines))
     x = random.uniform(0.5, 1, problem.n)
     assert jacobian(problem, x) == pytest.approx(differences(problem, x), abs=1e-7)
-    assert problem.F._plans.sparse_chain._is_reversed
+    assert problem.F.plans.sparse_chain._is_reversed

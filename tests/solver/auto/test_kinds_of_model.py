@@ -103,7 +103,7 @@ def test_a_degenerate_start_keeps_its_basis(monkeypatch):
     monkeypatch.setattr(
         "ncp_cli.solver.auto.fast_path.pivoting._basis", lambda *_: pytest.fail("it pivots anew")
     )
-    after = ncp.solve(ncp.lcp(M, 1.1 * q), start=before)
+    after = ncp.solve(ncp.lcp(M, 1.1 * q), start=before.x)
     assert after.x == pytest.approx(1.1 * before.x)
     assert {row["strategy"] for row in after.trace} == {"opening, pivoting"}
 

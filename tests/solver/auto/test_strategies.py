@@ -14,13 +14,17 @@ DRAWS = 12  # at most; over half of each kind's draws need the strategy, so no o
 
 
 def needs(name, problem):
-    """Whether `auto`, which must decide the problem rightly, fails or crawls without the strategy."""
-    result = ncp.solve(problem)
+    """Whether `auto`, which must decide the problem rightly, fails or crawls without the strategy.
+
+    Some models repeat one hard piece many times. They are solved whole, and not piece by piece.
+    """
+    unsplit = [] if name == "blocks" else ["blocks"]
+    result = ncp.solve(problem, options={"skip": unsplit})
     if name == "proof":
         assert result.status == "infeasible"
     else:
         assert result.success and residual(problem, result.x) <= 1e-6
-    without = ncp.solve(problem, options={"skip": name}, max_iter=SEVERAL * result.iterations - 1)
+    without = ncp.solve(problem, options={"skip": [name, *unsplit]}, max_iter=SEVERAL * result.iterations - 1)
     return without.status != result.status or "not_optimal" in [note.kind for note in without.notes]
 
 

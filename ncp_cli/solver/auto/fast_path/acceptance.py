@@ -4,27 +4,18 @@ It must pass the verdict. Its equations must be well conditioned, so that it has
 linear, one more Newton step must be negligible.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, everywhere
 from ncp_cli.core.linalg.matrices import Dense
+from ncp_cli.core.linalg.small_systems import signs, solve_free
 from ncp_cli.core.problem.problem import Points, Problem
-from ncp_cli.core.problem.tolerances import BACKWARD_ERROR, RESIDUE
+from ncp_cli.core.problem.tolerances import BACKWARD_ERROR, RESIDUE, WORST_CONDITION
 from ...driver.settings import Settings
 from ...verdict.linearisation import Linearisation
 from ...verdict.verdict import judge
-from .systems import solve_free
 
-WORST_CONDITION = 1e5  # of accepted equations; well below where the notes look for a second solution
 _MOST_DEGENERATE = 3  # pairs whose subsets are tried here; with more, the local analysis costs less
-
-
-@lru_cache(maxsize=8)
-def signs(size: int) -> Array:
-    """A right side whose solution estimates a condition number. Any pattern that no model shares will do."""
-    return np.cos(np.arange(size) ** 2)[None]
 
 
 def without_residues(problem: Problem, x: Array, column_scale: Array) -> Array:

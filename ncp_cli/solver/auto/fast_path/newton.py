@@ -8,6 +8,7 @@ This is a second copy of the loop in `strategies/fischer_burmeister.py`. It stay
 many times as long without it, which `benchmarks/small.py` measures.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,16 +16,16 @@ import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, anywhere, everywhere, squares
 from ncp_cli.core.linalg.matrices import Dense, Matrices
+from ncp_cli.core.linalg.small_systems import signs, solve_blend, solve_free
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.scaling import column_scales, positive
 from ncp_cli.core.problem.state import State
-from ncp_cli.core.problem.tolerances import RESIDUE
+from ncp_cli.core.problem.tolerances import RESIDUE, WORST_CONDITION
 from ...driver.settings import Settings
 from ...verdict.linearisation import Linearisation
 from ...verdict.verdict import natural_residual
-from .acceptance import WORST_CONDITION, accepted, signs, without_residues
+from .acceptance import accepted, without_residues
 from .run import FastOutcome, Visit, log
-from .systems import solve_blend, solve_free
 
 _NAMES = {False: "opening", True: "opening, penalised"}
 
@@ -54,7 +55,12 @@ class FastNewtonTuning(NamedTuple):
     negligible: float = 1e-12  # a last step, against the variable's own size
     far: float = 1e-5  # a merit in new scales which shows that the old ones misled
     flattened: float = 0.5  # of a row's scale at the start: the merit was then too low to time the last step
-    rescalings: int = 6  # each gains five digits
+    rescalings: int = 24  # each gains at least five digits, and down an exponential fourteen
+    overshoot: float = 1e6  # a trial with this many times the merit has run up an exponential
+    most_overshoots: int = 60  # such trials, which count neither as evaluations nor as a lack of progress
+    repeated: float = 4e-4  # of its square: a step so like the last is crawling down an exponential
+    gain: float = 0.9  # the share of its first merit below which such a run goes on in new scales
+    stride_checks: int = 3  # evaluations between two looks for such steps
 
 
 TUNING = FastNewtonTuning()
@@ -75,6 +81,10 @@ class _Running(State):
         self.checked_merit = self.merit  # when progress was last checked
         self.length: Array | None = None  # of the steps on trial; None while all are full ones
         self.rejected = np.zeros(len(x), int)  # how many evaluations have only shortened a step
+        self.overshoots = self.rejected  # how many of those had run up an exponential
+        self.is_steep = np.zeros(len(x), bool)  # whether it has run up or down an exponential
+        self.first_merit = self.merit
+        self.stride: Array | None = None  # the multiple of Newton's step that is taken; None while all are 1
 
 
 def _pair(a: Array, b: Array, is_penalised: bool) -> tuple[Array, Array, Array]:
@@ -134,8 +144,8 @@ def newton(
 ) -> FastOutcome:
     """Iterate for at most `limit` evaluations, and accept what is beyond doubt.
 
-    The plain form first leaves the bounds. The penalised one takes the start as it is. Where F was far
-    steeper at the start, as an exponential is, a point only seems near; the iteration goes on in new scales.
+    The plain form first leaves the bounds. The penalised one takes the start as it is. On an exponential,
+    the scales of the start mislead, so the iteration goes on in new ones for as long as it gains.
     """
     F, slopes = problem.F.linearised(x)
     column_scale, row_scale = _scale(x, F, slopes)
@@ -147,9 +157,9 @@ def newton(
         F, slopes = problem.F.linearised(x)
         column_scale, row_scale = _scale(x, F, slopes)
     now = _Running(problem, x, column_scale, row_scale)
-    x, merit, steps = _Iteration(problem, now, settings, is_penalised).run(F, slopes, limit)
+    x, merit, steps, is_steep = _Iteration(problem, now, settings, is_penalised).run(F, slopes, limit)
     is_near = merit <= TUNING.near
-    if not np.count_nonzero(is_near):
+    if not np.count_nonzero(is_near | is_steep):
         return replace(FastOutcome.unsolved(x, F), steps=steps)
     x = without_residues(problem, x, column_scale)
     F, slopes = problem.F.linearised(x)
@@ -161,7 +171,7 @@ def newton(
     if not rescalings or np.count_nonzero(is_accepted) == len(x):
         return found
     is_misled = _only_seems_near(problem, at, merit, column_scale, row_scale)
-    runs = np.flatnonzero(is_near & ~is_accepted & is_misled)
+    runs = np.flatnonzero(~is_accepted & (is_steep | (is_near & is_misled)))
     if len(runs):
         left = replace(settings.of_runs(runs, steps[runs]), is_continued=True)
         found.go_on(runs, newton(limit, is_penalised, problem.take(runs), x[runs], left, rescalings - 1))
@@ -191,22 +201,29 @@ class _Iteration:
         self._settings = settings
         self._is_penalised = is_penalised
         self._visits: list[Visit] = []
-        self._done: list[tuple[Array, ...]] = []  # numbers, points, merits and steps of the finished starts
+        self._done: list[tuple[Array, ...]] = []  # the numbers of the finished starts, and what `run` returns
 
     def run(self, F: Array, slopes: Matrices, limit: int) -> tuple[Array, ...]:
-        """Iterate from the starts, where F has these values. Return the last points, merits and steps."""
+        """Iterate from the starts, where F has these values.
+
+        Returns the last points, merits and steps, and which starts have gained on an exponential.
+        """
         trial = self._now.x
-        for evaluation in range(limit + 1):
+        for evaluation in range(limit + TUNING.most_overshoots + 1):
             phi, by_x, by_F = _equations(self._problem, self._now, trial, F, self._is_penalised)
             merit = squares(phi)
             taken = merit < self._now.merit
+            if evaluation == 0:
+                self._now.first_merit = merit
             if self._settings.trace is not None:
                 self._trace(trial, F, merit, taken, evaluation)
             self._accept_or_shorten(trial, merit, taken)
             ended = self._finished(trial, F, taken, evaluation, limit)
             if ended is not None and self._retire(ended, evaluation):
                 break
+            last_direction = self._now.direction
             self._renew_direction(slopes, phi, by_x, by_F, merit, taken)
+            self._renew_stride(last_direction, taken, evaluation)
             if ended is not None:
                 self._keep(np.flatnonzero(~ended))
             trial = self._next_trial()
@@ -217,7 +234,8 @@ class _Iteration:
     def _trace(self, trial: Array, F: Array, merit: Array, taken: Array, evaluation: int) -> None:
         """Note an accepted point for the trace, which follows a batch of one."""
         if taken[0]:
-            length = 1.0 if self._now.length is None else float(self._now.length[0])
+            factors = (self._now.length, self._now.stride)
+            length = math.prod((float(each[0]) for each in factors if each is not None), start=1.0)
             self._visits.append((trial, F, merit, length if evaluation else None))
         if self._settings.trace and self._settings.trace.is_watched:
             log(self._settings, self._whole, _NAMES[self._is_penalised], self._visits)
@@ -232,6 +250,10 @@ class _Iteration:
             now.merit = merit
             now.length = None
             return
+        has_overshot = ~(merit < TUNING.overshoot * now.merit) & (now.overshoots < TUNING.most_overshoots)
+        now.overshoots = now.overshoots + has_overshot
+        now.is_steep = now.is_steep | (has_overshot & ~np.isnan(merit))
+        now.checked_merit = np.where(has_overshot, np.inf, now.checked_merit)
         now.x = np.where(taken[:, None], trial, now.x)
         now.merit = np.where(taken, merit, now.merit)
         now.rejected = np.where(taken, now.rejected, now.rejected + 1)
@@ -242,9 +264,11 @@ class _Iteration:
         """A mask of the starts that stop at this evaluation, or None if none does."""
         settings = self._settings
         budget = settings.budget
-        if evaluation == limit or budget.is_over:
+        if budget.is_over:
             return np.ones(len(taken), bool)
         ended = self._converged_or_stalled(evaluation)
+        if evaluation >= limit:
+            ended = _either(ended, evaluation >= limit + self._now.overshoots)
         if evaluation >= budget.fewest:
             ended = _either(ended, np.broadcast_to(evaluation >= budget.of(self._now.number), taken.shape))
         if settings.residual is not None:
@@ -256,13 +280,15 @@ class _Iteration:
         """A mask of the starts to which further steps would add nothing, or None if there are none."""
         now = self._now
         is_checkpoint = evaluation % TUNING.patience == 0
-        if now.length is None and not is_checkpoint and not np.count_nonzero(now.merit <= TUNING.near):
+        is_any_near = np.count_nonzero(now.merit <= TUNING.near)
+        if now.length is None and not is_checkpoint and not is_any_near:
             return None
-        last = now.last_merit
         exact = TUNING.exact if evaluation or self._settings.is_continued else TUNING.exact_start
-        fast_share = np.maximum(TUNING.quadratic, TUNING.steady * last / now.older_merit)
-        is_slow = (last <= TUNING.near) & (now.merit > last * fast_share)
-        ended = (now.merit <= exact) | (last <= TUNING.last_step_from) | is_slow
+        ended = now.merit <= exact
+        last = now.last_merit
+        if is_any_near and np.count_nonzero(was_near := last <= TUNING.near):
+            fast_share = np.maximum(TUNING.quadratic, TUNING.steady * last / now.older_merit)
+            ended |= (last <= TUNING.last_step_from) | (was_near & (now.merit > last * fast_share))
         if is_checkpoint:
             ended |= ~(now.merit < TUNING.progress * now.checked_merit)
             now.checked_merit = now.merit
@@ -273,7 +299,8 @@ class _Iteration:
     def _retire(self, ended: Array, evaluation: int) -> bool:
         """Put the finished starts aside, and return whether those are all."""
         now = self._now
-        found = now.number, now.x, now.merit, np.maximum(evaluation - now.rejected, 0)
+        is_gaining = now.is_steep & (now.merit < TUNING.gain * now.first_merit)
+        found = now.number, now.x, now.merit, np.maximum(evaluation - now.rejected, 0), is_gaining
         is_all = np.count_nonzero(ended) == len(ended)
         self._done.append(found if is_all else tuple(part[ended] for part in found))
         return bool(is_all)
@@ -290,6 +317,23 @@ class _Iteration:
             direction if now.length is None else np.where(taken[:, None], direction, now.direction)
         )
 
+    def _renew_stride(self, last_direction: Array, taken: Array, evaluation: int) -> None:
+        """Double the stride of each start whose steps repeat. Down exp(x), each would only lower x by 1."""
+        now = self._now
+        is_checked = evaluation > 0 and evaluation % TUNING.stride_checks == 0
+        if now.stride is None and not is_checked:
+            return
+        change = squares((now.direction - last_direction) / now.column_scale)
+        repeats = taken & (change < TUNING.repeated * squares(now.direction / now.column_scale))
+        if now.stride is None and not np.count_nonzero(repeats):
+            return
+        stride = np.ones(len(taken)) if now.stride is None else now.stride
+        if not is_checked:
+            repeats &= stride > 1
+        now.is_steep = now.is_steep | repeats
+        stride[taken] = np.where(repeats, 2 * stride, 1)[taken]
+        now.stride = stride if np.count_nonzero(stride > 1) else None
+
     def _keep(self, runs: Array) -> None:
         self._now = self._now[runs]
         self._problem = self._problem.take(runs)
@@ -297,13 +341,15 @@ class _Iteration:
     def _next_trial(self) -> Array:
         now = self._now
         step = now.direction if now.length is None else now.length[:, None] * now.direction
+        if now.stride is not None:
+            step = now.stride[:, None] * step
         trial = self._problem.project(now.x - step)
         if self._problem.F.vectorised:
             return trial
         return np.where(np.isfinite(trial), trial, now.x)  # a user's function gets only finite points
 
     def _in_first_order(self) -> tuple[Array, ...]:
-        """The points, merits and steps of all finished starts, in the order in which they were given."""
+        """The results of all finished starts, in the order in which they were given."""
         if len(self._done) == 1:
             return self._done[0][1:]
         numbers, *found = map(np.concatenate, zip(*self._done, strict=True))

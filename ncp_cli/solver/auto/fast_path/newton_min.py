@@ -21,28 +21,33 @@ from ncp_cli.core.problem.maps import Affine, Map
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.scaling import column_scales, positive
 from ncp_cli.core.problem.tolerances import RESIDUE
+from ...driver.free_block import FreeBlock
 from ...driver.settings import Settings
 from ...verdict.linearisation import Linearisation
 from ...verdict.verdict import judge
 from .acceptance import accepted
-from .free_block import FreeBlock
 from .run import FastOutcome, Visit, log
 
 
-class NewtonMinTuning(NamedTuple):
+class KeptNewtonMinTuning(NamedTuple):
     """When the steps end, and when they need a new Jacobian."""
 
     fast: float = 3e-3  # old factors serve while a step leaves at most this share of the residual
     progress: float = 0.5  # a step with new factors that leaves more has stalled, at rounding or far away
     stalled: float = 1e-9  # a scaled residual up to which rounding may explain that, so the verdict decides
     unmoved: float = 1e-11  # of its own size: a start that is this near the solution is left alone
-    damping: Array = np.array(0.6)  # of the Jacobi sweep that gives a cold start its first active set
+    largest_kept: int = 5000  # entries of a matrix whose factors a result keeps; a loop may keep many results
+    damping: Array = np.array(0.5)  # of the Jacobi sweeps that give a cold start its first active set
+    momentum: Array = np.array(0.5)  # likewise
+    sweeps: int = 12  # so many cost as much as a step, and save two on Harker-Pang matrices
+    smallest_swept: int = 16  # variables; with fewer, one sweep finds the active set as often
+    settled: float = 0.25  # the square of the last sweep's move over that of the first
 
 
-TUNING = NewtonMinTuning()
+TUNING = KeptNewtonMinTuning()
 
 
-class Run:
+class NewtonRun:
     """One run of the iteration, and where it has ended. Only the verdict can call its point a solution."""
 
     crossed: Array | None = None  # the variables that the last step took beyond a bound, if any
@@ -70,8 +75,10 @@ class Run:
             self.has_failed = failed if self.has_failed is None else self.has_failed | failed
 
 
-class NewtonMin:
+class KeptNewtonMin:
     """The iteration for a batch of problems with G(x) = x, whose F and bounds may change between runs."""
+
+    may_shift = True  # whether to pass singular blocks; a cold start leaves those to other methods
 
     def __init__(self, problem: Problem, off_lower: Array, off_upper: Array, settings: Settings) -> None:
         """At first each variable is held on a bound, unless it is off both."""
@@ -82,9 +89,9 @@ class NewtonMin:
         self.visits: list[Visit] | None = None  # for a trace
 
     @staticmethod
-    def at(problem: Problem, x: Array, settings: Settings) -> NewtonMin:
+    def at(problem: Problem, x: Array, settings: Settings) -> KeptNewtonMin:
         """The iteration whose first active set is that of x."""
-        return NewtonMin(problem, x > problem.pair_lower, x < problem.pair_upper, settings)
+        return KeptNewtonMin(problem, x > problem.pair_lower, x < problem.pair_upper, settings)
 
     def _hold(self, off_lower: Array, off_upper: Array) -> None:
         self._off_lower = off_lower
@@ -107,27 +114,34 @@ class NewtonMin:
 
     def linearise(self, slopes: Matrices, column_scale: Array) -> None:
         """Take a new Jacobian, with the scales in which it is factorised."""
-        self.block = FreeBlock.of(slopes, column_scale, self._settings)
+        self.block = FreeBlock.of(
+            slopes, column_scale, self._settings.rule.tolerance, self._settings.factoriser
+        )
         self._residue = RESIDUE * column_scale
         self._is_factorised = False
+
+    def take_over(self, block: FreeBlock) -> None:
+        """Go on with the scales of an earlier solve, and with its factors if the active set is the same."""
+        self.block = block
+        self._residue = RESIDUE * block.column_scale
+        self._is_factorised = block.free.tobytes() == self._free.tobytes()
 
     def factorised(self) -> FreeBlock:
         assert self.block is not None
         if not self._is_factorised:
-            self.block.factorise(self._free)
+            self.block.factorise(self._free, self.may_shift)
             self._is_factorised = True
         return self.block
 
-    def run(self, F: Map, x: Array, limit: int, is_linearised: bool = False) -> Run:
+    def run(self, F: Map, x: Array, limit: int, is_linearised: bool = False) -> NewtonRun:
         """Iterate from x, which has the held variables on their bounds, for at most `limit` steps."""
-        run = Run(F, x, is_linearised)
+        run = NewtonRun(F, x, is_linearised)
         if self.block is None:
             self._renew(run)
         first = 0
-        if (
-            self._is_factorised and limit
-        ):  # from one step in time to the next, a test would nearly always fail
-            self._step(run, None if len(x) == 1 else np.ones(len(x), bool))
+        is_set_trusted = self._is_factorised or is_linearised  # a test of the start would only undo it
+        if is_set_trusted and limit and np.count_nonzero(self._free):
+            self._step(run, None if len(x) == 1 else anywhere(self._free))
             first = 1
         for step in range(first, limit + 1):
             wrong = self._wrong(run)
@@ -146,7 +160,7 @@ class NewtonMin:
             self._step(run, is_moving)
         return run
 
-    def _wrong(self, run: Run) -> Array:
+    def _wrong(self, run: NewtonRun) -> Array:
         """Which values have a sign that their variable's place does not allow, beyond their rounding."""
         assert self.block is not None
         values = run.values
@@ -156,7 +170,7 @@ class NewtonMin:
         )
         return wrong if run.has_stalled is None else wrong & ~run.has_stalled[:, None]
 
-    def _step(self, run: Run, is_moving: Array | None) -> None:
+    def _step(self, run: NewtonRun, is_moving: Array | None) -> None:
         """Take Newton's step. Only an affine F is evaluated beyond the bounds."""
         problem = self._problem
         x = run.x - self.factorised().solve(run.values)
@@ -179,7 +193,7 @@ class NewtonMin:
         if self.visits is not None:
             self.visits.append((x, run.values, None, 1.0))
 
-    def _change_set(self, run: Run, wrong: Array) -> None:
+    def _change_set(self, run: NewtonRun, wrong: Array) -> None:
         """Hold the variables that have crossed a bound, and free those that F pushes off theirs."""
         problem = self._problem
         off_lower = self._off_lower | wrong
@@ -195,7 +209,7 @@ class NewtonMin:
         if not run.has_slopes and not isinstance(run.F, Affine):
             self._renew(run)
 
-    def _renew(self, run: Run) -> None:
+    def _renew(self, run: NewtonRun) -> None:
         """Take the Jacobian at the present point. The scales are taken once in a run, at its start."""
         problem = self._problem
         slopes = run.F.jacobian(run.x)
@@ -210,7 +224,7 @@ class NewtonMin:
         run.is_scaled = True
         run.age = 0
 
-    def _goes_on(self, run: Run, is_moving: Array | None) -> bool:
+    def _goes_on(self, run: NewtonRun, is_moving: Array | None) -> bool:
         """After a step that kept the active set, renew slow factors, and stop the runs that stall."""
         assert self.block is not None
         if run.F.is_affine and not run.is_scaled:  # with its own matrix and scales, one step would have done
@@ -244,19 +258,22 @@ def newton_min(limit: int, is_warm: bool, problem: Problem, start: Array, settin
     """
     F = problem.F
     if is_warm:
-        iteration = NewtonMin.at(problem, start, settings)
+        iteration = KeptNewtonMin.at(problem, start, settings)
         x = start
+        earlier = settings.earlier_block
+        if earlier and isinstance(F, Affine) and (own := earlier.copy_for(F.jacobian(start))):
+            iteration.take_over(own)
     else:
-        iteration, x = _from_jacobi_sweep(problem, start, settings)
+        iteration, x = _from_jacobi_sweeps(problem, start, settings)
     iteration.visits = [] if settings.trace else None
     run = iteration.run(F, x, min(limit, settings.budget.fewest), not is_warm)
-    x = run.x
-    values = run.values
+    x, values = _onto_near_bounds(problem, run)
     steps = np.zeros(len(x), int) + run.steps
     if np.count_nonzero(start):
         x, values, steps = _unless_unmoved(problem, start, x, values, steps)
     if iteration.visits is not None:
-        log(settings, problem, "opening", [(start, None, None, None), *iteration.visits[: steps[0]]])
+        first = (start, run.first_values if is_warm else None, None, None)
+        log(settings, problem, "opening", [first, *iteration.visits[: steps[0]]])
     has_ended = np.ones(len(x), bool) if run.has_failed is None else ~run.has_failed
     if not np.count_nonzero(has_ended):
         return replace(FastOutcome.unsolved(x, values), steps=steps)
@@ -269,13 +286,16 @@ def newton_min(limit: int, is_warm: bool, problem: Problem, start: Array, settin
         points = Points(x, values, x)[runs]
         is_accepted = is_accepted.copy()
         is_accepted[runs] = judge(problem.take(runs), points, settings.rule, at.take(runs))
-    return FastOutcome(x, values, steps, is_accepted, np.zeros(len(x), bool), is_regular)
+    found = FastOutcome(x, values, steps, is_accepted, np.zeros(len(x), bool), is_regular)
+    if is_warm and isinstance(F, Affine) and F.footprint <= TUNING.largest_kept:
+        found.block = block
+    return found
 
 
-def _from_jacobi_sweep(problem: Problem, start: Array, settings: Settings) -> tuple[NewtonMin, Array]:
+def _from_jacobi_sweeps(problem: Problem, start: Array, settings: Settings) -> tuple[KeptNewtonMin, Array]:
     """The iteration for a linear problem, in the scales that make its diagonal 1, and its first point.
 
-    A variable begins on its bound where x - F / diag(M) lies beyond it. From 0, a damped sweep saves a step.
+    A variable begins on its bound where x - F / diag(M) lies beyond it. From 0, sweeps save some steps.
     """
     values, slopes = problem.F.linearised(start)
     diagonal = (
@@ -285,18 +305,59 @@ def _from_jacobi_sweep(problem: Problem, start: Array, settings: Settings) -> tu
         diagonal = np.where(problem.fixed, np.inf, diagonal)
     target = start - values / diagonal
     if not np.count_nonzero(start):
-        swept = problem.project(TUNING.damping * target)
-        target = swept - (slopes.times(swept) + values) / diagonal
+        target = _after_sweeps(problem, slopes, target, diagonal)
     if isinstance(slopes, Dense):
-        iteration = NewtonMin.at(problem, target, settings)
+        iteration = KeptNewtonMin.at(problem, target, settings)
     else:  # along a mesh, a degenerate variable would be freed only once its neighbour is
         is_open = ~problem.fixed
         off_bounds = (target >= problem.lower) & is_open, (target <= problem.upper) & is_open
-        iteration = NewtonMin(problem, *off_bounds, settings)
+        iteration = KeptNewtonMin(problem, *off_bounds, settings)
+    iteration.may_shift = False
     root = np.sqrt(diagonal)
     size = np.sqrt(squares(values / root))
     iteration.linearise(slopes, positive(np.maximum(size[:, None] / root, np.abs(start))))
     return iteration, iteration.on_bounds(start)
+
+
+def _after_sweeps(problem: Problem, slopes: Matrices, first: Array, diagonal: Array) -> Array:
+    """Jacobi's target after some damped sweeps with momentum (Polyak 1964). `first` is the target from 0.
+
+    A sweep costs a small share of a factorisation. Where they do not settle, only the first counts.
+    """
+    push = TUNING.damping * first
+    x = problem.project(push)
+    if isinstance(slopes, Dense) and problem.n >= TUNING.smallest_swept:
+        sweep = np.multiply(slopes.stack, (-TUNING.damping / diagonal)[:, :, None], order="C")
+        sweep.reshape(len(x), -1)[:, :: problem.n + 1] += 1 + TUNING.momentum
+        for run, matrix in enumerate(sweep):
+            own = problem if len(x) == 1 else problem.take(np.array([run]))
+            x[run] = _swept(own, matrix, push[run], x[run])
+    return x + first - slopes.times(x) / diagonal
+
+
+def _swept(problem: Problem, sweep: Array, push: Array, once: Array) -> Array:
+    lower = problem.lower.ravel()
+    upper = problem.upper.ravel() if problem.has_upper else None
+    x = once
+    rest = push
+    for _ in range(TUNING.sweeps):
+        last = x
+        x = np.maximum(sweep.dot(last) + rest, lower)
+        if upper is not None:
+            x = np.minimum(x, upper)
+        rest = push - TUNING.momentum * last
+    move = x - last
+    return x if move.dot(move) < TUNING.settled * once.dot(once) else once
+
+
+def _onto_near_bounds(problem: Problem, run: NewtonRun) -> tuple[Array, Array]:
+    """The last point and its values, with each variable on a bound that only its last digits differ from."""
+    x = run.x
+    for bound in (problem.lower, problem.upper) if problem.has_upper else (problem.lower,):
+        is_near = np.abs(x - bound) < RESIDUE * np.abs(x)
+        if np.count_nonzero(is_near) and np.count_nonzero(is_near & (x != bound)):
+            x = np.where(is_near, bound, x)
+    return x, run.values if x is run.x else run.F.value(x)
 
 
 def _unless_unmoved(

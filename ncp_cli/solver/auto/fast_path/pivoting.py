@@ -10,15 +10,14 @@ import numpy as np
 
 from ncp_cli.core.linalg.arrays import FLOOR, Array, everywhere, largest
 from ncp_cli.core.linalg.matrices import Dense
+from ncp_cli.core.linalg.small_systems import signs, solve_free
 from ncp_cli.core.problem.problem import Points, Problem
-from ncp_cli.core.problem.tolerances import BACKWARD_ERROR, RESIDUE
+from ncp_cli.core.problem.tolerances import BACKWARD_ERROR, RESIDUE, WORST_CONDITION
 from ...driver.settings import Settings
 from ...methods.lemke import Tableau
 from ...verdict.linearisation import Linearisation, uneven
 from ...verdict.verdict import judge
-from .acceptance import WORST_CONDITION, signs
 from .run import FastOutcome, log
-from .systems import solve_free
 
 _NAME = "opening, pivoting"
 _TIES = 1e-10  # of the scaled data, added unevenly: no two rows then block a pivot at once

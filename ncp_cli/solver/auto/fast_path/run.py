@@ -1,6 +1,6 @@
 """Runs the methods of the fast path in turn, and records where they leave each start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,6 +11,7 @@ from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.maps import Affine
 from ncp_cli.core.problem.problem import Points, Problem
 from ...driver.driver import Outcome
+from ...driver.free_block import FreeBlock
 from ...driver.settings import Settings
 from ...driver.stops import Stop
 from ...driver.trace import Trace
@@ -28,6 +29,7 @@ class FastOutcome:
     is_accepted: Array
     is_near: Array  # whether the polish can finish from here
     is_regular: Array  # whether it is accepted, and plainly isolated
+    block: FreeBlock | None = None  # the last factors, if they may serve the next solve
 
     @staticmethod
     def unsolved(x: Array, F: Array) -> "FastOutcome":
@@ -38,8 +40,8 @@ class FastOutcome:
     def go_on(self, runs: Array, further: "FastOutcome") -> None:
         """Take over where these runs have come to by further steps."""
         further.steps += self.steps[runs]
-        for name, values in vars(further).items():
-            getattr(self, name)[runs] = values
+        for name in ("x", "F", "steps", "is_accepted", "is_near", "is_regular"):
+            getattr(self, name)[runs] = getattr(further, name)
 
 
 def log(settings: Settings, problem: Problem, name: str, visits: list[Visit]) -> None:
@@ -64,7 +66,7 @@ FastMethod = Callable[[Problem, Array, Settings], FastOutcome]
 
 
 def run_fast_path(
-    problem: Problem, starts: Array, settings: Settings, fast_methods: list[FastMethod]
+    problem: Problem, starts: Array, settings: Settings, fast_methods: Iterable[FastMethod]
 ) -> Outcome:
     """The outcome of the fast methods.
 
@@ -80,7 +82,9 @@ def run_fast_path(
             if settings.residual is not None:
                 found = _by_residual(problem, found, settings)
             if outcome is None and np.count_nonzero(found.is_accepted) == len(starts):
-                return Outcome.accepted(problem, found.x, found.F, found.steps, found.is_regular)
+                outcome = Outcome.accepted(problem, found.x, found.F, found.steps, found.is_regular)
+                outcome.block = found.block
+                return outcome
             outcome = outcome or Outcome(starts)
             _record(problem, outcome, runs, found)
             left = np.flatnonzero(~(found.is_accepted | found.is_near))

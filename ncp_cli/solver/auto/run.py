@@ -1,6 +1,7 @@
-"""Finding any solution: the fast path, and then the polyalgorithm for the starts that it left."""
+"""One run of an outcome, with the further solves that may improve it."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -10,21 +11,7 @@ from ..driver.driver import Outcome
 from ..driver.settings import Settings
 from .fast_path.run import run_fast_path
 from .plan import Plan
-from .polyalgorithm import Polyalgorithm
-
-
-def fast_path(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome | None:
-    """Run the fast path. None if it does not suit, or if the caller follows the iterates, which it hides."""
-    is_suited = problem.F.dense or len(starts) == 1
-    methods = plan.fast_methods(problem, settings.is_warm) if is_suited else []
-    return run_fast_path(problem, starts, settings, methods) if methods and not settings.observe else None
-
-
-def solve(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
-    fast_outcome = fast_path(problem, starts, plan, settings)
-    if fast_outcome is not None and np.count_nonzero(fast_outcome.stop) == len(starts):
-        return fast_outcome
-    return Polyalgorithm(problem, starts, plan, settings).run(fast_outcome)
+from .polyalgorithm import Polyalgorithm, solve
 
 
 class Run:
@@ -72,7 +59,7 @@ class Run:
 
     def newton(self, problem: Problem, x: Array) -> Outcome | None:
         """A few steps of the fast path's first method; None where that does not suit."""
-        methods = self.plan.fast_methods(problem)[:1]
+        methods = list(islice(self.plan.fast_methods(problem), 1))
         if not methods or self.settings.observe:
             return None
         return self._counted(run_fast_path(problem, x[None], self.within(self.plan.steps_from_near), methods))

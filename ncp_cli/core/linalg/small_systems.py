@@ -1,15 +1,21 @@
 """Small dense systems, by the routine with the least overhead. NaN shows a singular matrix."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
-from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.linalg.matrices import solve_stacked
+from .arrays import Array
+from .matrices import solve_stacked
 
 _SMALLEST_REDUCED = 24  # variables; from here, leaving out those on a bound pays for a Python loop
+
+
+@lru_cache(maxsize=8)
+def signs(size: int) -> Array:
+    """A right side whose solution estimates a condition number. Any pattern that no model shares will do."""
+    return np.cos(np.arange(size) ** 2)[None]
 
 
 @cache

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, diagonal_matrix, everywhere, with_data
+from ncp_cli.core.linalg.caching import cached
+from ncp_cli.core.linalg.lu import Factoriser
 from ncp_cli.core.linalg.matrices import Dense, Matrices, Sparse
+from ncp_cli.core.linalg.small_systems import signs, solve_free
 from ncp_cli.core.problem.scaling import positive
-from ncp_cli.core.problem.tolerances import ROUNDING
-from ...driver.settings import Settings
-from .acceptance import WORST_CONDITION, signs
-from .systems import solve_free
+from ncp_cli.core.problem.tolerances import ROUNDING, WORST_CONDITION
 
 
 class FreeBlockTuning(NamedTuple):
@@ -34,37 +34,57 @@ TUNING = FreeBlockTuning()
 class FreeBlock(ABC):
     """The blocks of one Jacobian, for one set of free variables after another."""
 
-    def __init__(self, slopes: Matrices, column_scale: Array, settings: Settings) -> None:
+    free: Array  # the last such set
+
+    def __init__(
+        self, slopes: Matrices, column_scale: Array, tolerance: float, factoriser: Factoriser
+    ) -> None:
         self.column_scale = column_scale
         self._slopes = slopes
         self._magnitudes = slopes.entrywise(np.abs)
-        self._factoriser = settings.factoriser
+        self._factoriser = factoriser
         row_scale = positive(self._magnitudes.times(column_scale))
         self.weights = np.ldexp(1.0, -np.frexp(row_scale)[1])
         self._probe = signs(column_scale.shape[1]) * row_scale
         # The verdict also wants each value within its tolerance, unless rounding forbids that.
-        self._accuracy = np.minimum(
-            np.maximum(settings.rule.tolerance / 2 / row_scale, ROUNDING), TUNING.accurate
-        )
+        self._accuracy = np.minimum(np.maximum(tolerance / 2 / row_scale, ROUNDING), TUNING.accurate)
 
     @staticmethod
-    def of(slopes: Matrices, column_scale: Array, settings: Settings) -> "FreeBlock":
+    def of(slopes: Matrices, column_scale: Array, tolerance: float, factoriser: Factoriser) -> "FreeBlock":
         if not isinstance(slopes, Dense):
-            return _SparseBlock(slopes, column_scale, settings)
-        return (_DenseBlock if len(slopes) == 1 else _StackedBlock)(slopes, column_scale, settings)
+            return _SparseBlock(slopes, column_scale, tolerance, factoriser)
+        return (_DenseBlock if len(slopes) == 1 else _StackedBlock)(
+            slopes, column_scale, tolerance, factoriser
+        )
+
+    def copy_for(self, slopes: Matrices) -> "FreeBlock | None":
+        """A copy to go on with, which shares the factors; None unless it is of this very Jacobian."""
+        if slopes is not self._slopes:
+            return None
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
 
     def allowance(self, x: Array) -> Array:
         """How far from 0 each value may be at x, and count as 0."""
         return self._accuracy * self._magnitudes.times(np.abs(x))
 
-    def factorise(self, free: Array) -> None:
-        """Factorise the block of the `free` variables, and estimate its condition by one solve."""
+    def factorise(self, free: Array, may_shift: bool) -> None:
+        """Factorise the block of the `free` variables. With `may_shift`, a singular one is made regular."""
+        self.free = free
         self._factorise(free, None)
-        self._growth = np.abs(self.solve(self._probe)) / self.column_scale
+        vars(self).pop("_growth", None)
+        if not may_shift:
+            return
         is_sound = self._growth < TUNING.singular
         if np.count_nonzero(is_sound) < is_sound.size:
             shift = np.where(everywhere(is_sound)[:, None], 0.0, TUNING.shift / self.column_scale)
             self._factorise(free, shift)
+
+    @cached
+    def _growth(self) -> Array:
+        """An estimate of the block's condition, by one solve."""
+        return np.abs(self.solve(self._probe)) / self.column_scale
 
     @property
     def is_conditioned(self) -> Array:
@@ -86,8 +106,10 @@ def _lapack() -> tuple[Any, Any]:
 
 
 class _DenseBlock(FreeBlock):
-    def __init__(self, slopes: Matrices, column_scale: Array, settings: Settings) -> None:
-        super().__init__(slopes, column_scale, settings)
+    def __init__(
+        self, slopes: Matrices, column_scale: Array, tolerance: float, factoriser: Factoriser
+    ) -> None:
+        super().__init__(slopes, column_scale, tolerance, factoriser)
         self._matrix = slopes.item(0) * self.weights.T
         self._columns = self._magnitudes.item(0).T
         self._getrf, self._getrs = _lapack()
@@ -116,14 +138,13 @@ class _StackedBlock(FreeBlock):
 
     def _factorise(self, free: Array, shift: Array | None) -> None:
         assert isinstance(self._slopes, Dense)
-        self._free = free
         self._stack = self._slopes.stack * self.weights[:, :, None]
         if shift is not None:
             np.einsum("bii->bi", self._stack)[...] += shift
 
     def solve(self, values: Array) -> Array:
-        right = np.where(self._free, values * self.weights, 0)
-        return solve_free(self._stack, self._free, right[:, :, None])[:, :, 0]
+        right = np.where(self.free, values * self.weights, 0)
+        return solve_free(self._stack, self.free, right[:, :, None])[:, :, 0]
 
 
 class _SparseBlock(FreeBlock):
@@ -133,7 +154,6 @@ class _SparseBlock(FreeBlock):
         assert isinstance(self._slopes, Sparse)
         matrix = self._slopes.item(0)
         rows = self._slopes.rows
-        self._free = free
         values = np.where(
             free.take(rows) & free.take(matrix.indices), matrix.data * self.weights.take(rows), 0
         )
@@ -144,4 +164,4 @@ class _SparseBlock(FreeBlock):
             self._factors = self._factoriser.factorise(with_data(matrix, values) + diagonal_matrix(diagonal))
 
     def solve(self, values: Array) -> Array:
-        return self._factors.solve(np.where(self._free, values * self.weights, 0)[0])[None]
+        return self._factors.solve(np.where(self.free, values * self.weights, 0)[0])[None]
