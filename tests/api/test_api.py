@@ -174,7 +174,7 @@ def test_later_changes_to_the_callers_arrays_alter_no_result(size):
         if spoils:
             for array in (M, q, start, result.F):
                 array[...] = np.random.default_rng(0).random(array.shape)
-        return result.trace, list(map(dict, result.notes)), result.error
+        return repr((result.trace, list(map(dict, result.notes)), result.error))
 
     assert facts(spoils=True) == facts(spoils=False)
 
