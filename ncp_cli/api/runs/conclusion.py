@@ -9,7 +9,7 @@ import numpy as np
 from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg.arrays import TINY, Array
 from ncp_cli.core.problem.branches import as_stated, branch_at
-from ncp_cli.core.problem.problem import Points, Problem
+from ncp_cli.core.problem.problem import Points, Problem, Restated
 from ncp_cli.core.problem.working_form import extended, working_form
 from ncp_cli.solver.driver.driver import Outcome
 from ncp_cli.solver.driver.free_block import FreeBlock
@@ -34,6 +34,7 @@ class Ending(NamedTuple):
     is_regular: bool = False  # whether the method has found the solution plainly isolated
     certificate: Array | None = None
     findings: Findings | None = None
+    restated: Restated | None = None
     seconds_left: float = math.inf  # of the time limit, for the notes
     evaluation: tuple[Array, float] | None = None  # F and the residual
     local: LocalAnalysis | None = None
@@ -50,6 +51,7 @@ class Ending(NamedTuple):
             bool(outcome.regular[run]),
             outcome.certificate,
             outcome.findings.get(run),
+            outcome.restated.get(run),
             outcome.deadline - time.monotonic(),
             evaluation,
             outcome.local,
@@ -94,7 +96,8 @@ def conclude(
 def _solution(
     problem: Problem, method: str, rule: Rule, seed: int, ending: Ending, x: Array, trace: Trace | None
 ) -> Result:
-    form = ending.local.given if ending.local else branch_at(problem, x)
+    judged, point = ending.restated or (problem, x)
+    form = ending.local.given if ending.local else branch_at(judged, point)
     message = solved_message(problem, ending.findings)
     if ending.evaluation is not None:
         F, residual = ending.evaluation
@@ -102,12 +105,12 @@ def _solution(
     else:
         working = working_form(form)
         with np.errstate(all="ignore"):
-            points = working.at(extended(working, x[None]))
-            F = _stated_F(problem, working, points)
+            points = working.at(extended(working, point[None]))
+            F = _stated_F(judged, working, points)[: problem.n]
             residual = float(natural_residual(working, points)[0])
             message = collapse_warning(working, points, rule) or message
     leeway = max(residual, TINY) if rule.is_published else 0.0
-    local = ending.local or LocalAnalysis(form, x.copy(), seed, leeway)
+    local = ending.local or LocalAnalysis(form, point.copy(), seed, leeway)
     review = Review(problem, local, ending.is_regular, ending.findings, ending.seconds_left)
     notes: list[Note] = []
     if not problem.F.vectorised:
@@ -129,6 +132,7 @@ def _solution(
         _review=review,
         _local=local,
         _block=ending.block,
+        _restated=ending.restated,
     )
 
 
@@ -147,7 +151,7 @@ def _on_jacobian(problem: Problem, ending: Ending, x: Array, seed: int) -> list[
 
 
 def _objective(problem: Problem, x: Array) -> float | None:
-    if problem.programme is None:
-        return None
     with np.errstate(all="ignore"):
-        return float(problem.programme.objective(x[None])[0])
+        if problem.superior is not None:
+            return float(problem.superior.objective(x[None])[0, 0])
+        return None if problem.programme is None else float(problem.programme.objective(x[None])[0])

@@ -17,7 +17,7 @@ from ncp_cli.core.problem.tolerances import (
 )
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.verdict.false_convergence import has_faded, rounding_hides_data
-from ncp_cli.solver.verdict.findings import Findings, Shown
+from ncp_cli.solver.verdict.findings import Findings, Replies, Shown
 from ncp_cli.solver.verdict.linearisation import Linearisation, directions
 from ncp_cli.solver.verdict.noise import rounding_error
 from ncp_cli.solver.verdict.published import illusory
@@ -27,7 +27,15 @@ _WORST = 5  # pairs that a failure names
 _COMPARABLE = 1e-3  # a pair is named only if its violation is this share of the worst, or more
 _IN_CONFLICT = 12
 _STRICTLY_ACTIVE = 1e-4  # an F this large holds its variable on the bound, at any residual that is accepted
-_CUT_SHORT = (Stop.INTERRUPTED, Stop.TIME_LIMIT, Stop.INFEASIBLE, Stop.UNBOUNDED)  # the point shows no cause
+# The point shows no cause of these.
+_CUT_SHORT = (
+    Stop.INTERRUPTED,
+    Stop.TIME_LIMIT,
+    Stop.INFEASIBLE,
+    Stop.UNBOUNDED,
+    Stop.REPLIES_CYCLE,
+    Stop.REPLIES_UNSETTLED,
+)
 
 _SHOWN = {
     Shown.FIRST_ORDER: (
@@ -43,7 +51,17 @@ _SHOWN = {
     ),
     Shown.LOCAL: "This is a local {0}, by its curvature. Another start may lead to a better one.",
     Shown.GLOBAL: "This is a global {0}, since the problem is convex.",
+    Shown.FEASIBLE: "This is the best point found at which all conditions hold. It need not be a {0}.",
+    Shown.SEARCHED: "This is the best that a search over the freed params found. It may be only a local {0}.",
 }
+_OF_FOLLOWERS = {
+    Replies.UNCHECKED: "The followers meet their first-order conditions; better replies are not ruled out.",
+    Replies.CONVEX: "The followers reply best, since their problems are convex wherever they were sampled.",
+    Replies.UNBEATEN: "A search found no better reply for any follower.",
+}
+_BEATEN = (
+    "The first-order conditions hold, but a follower has a better reply. Nothing is shown for the leader."
+)
 _COLLAPSED = (
     "The point passes the method's own test, but F is undefined with the variables on the bounds that "
     "they approach: prices may have collapsed to zero. Check with auto."
@@ -52,9 +70,15 @@ _COLLAPSED = (
 
 def solved_message(problem: Problem, findings: Findings | None = None) -> str:
     """What was shown of a solution."""
-    if problem.programme is not None:
-        shown = findings.shown if findings else Shown.FIRST_ORDER
-        return _SHOWN[shown].format("minimum" if problem.programme.sense > 0 else "maximum")
+    if (optimiser := problem.superior or problem.programme) is not None:
+        findings = findings or Findings()
+        if findings.replies == Replies.BEATEN:
+            return _BEATEN
+        message = _SHOWN[findings.shown].format("minimum" if optimiser.sense > 0 else "maximum")
+        has_followers = problem.programme is not None and problem.programme.followers is not None
+        return f"{message} {_OF_FOLLOWERS[findings.replies]}" if has_followers else message
+    if problem.pair_constraints:
+        return "Each leader meets its first-order conditions, and a search found no better reply for any."
     if findings and findings.unsearched:
         players = counted(findings.unsearched, "player")
         return f"The first-order conditions hold. No better reply was sought for {players} who may have one."

@@ -11,7 +11,7 @@ from ncp_cli.core.errors import counted
 from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.linalg.caching import cached
-from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.problem import Problem, Restated
 from ncp_cli.solver.driver.free_block import FreeBlock
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.driver.trace import Row, Trace
@@ -42,6 +42,7 @@ class Result:
     _local: LocalAnalysis | None = None  # likewise
     _at_fault: Array | None = None  # a mask of the pairs that a failure is blamed on
     _stop: Stop = Stop.SOLVED
+    _restated: Restated | None = None  # the form that passed the verdict, if it is another
     _block: FreeBlock | None = None  # the last factors, for a solve that starts here
 
     def __getstate__(self) -> dict[str, Any]:
@@ -135,7 +136,7 @@ class Result:
 
 
 def states_of(result: Result) -> Array:
-    x = result.x if result._local is None else result._local.x[: result.problem.n]
+    x = result.x if result._local is None or result._restated else result._local.x[: result.problem.n]
     return tabulation.states(result.problem, x, result._at_fault)
 
 

@@ -180,7 +180,14 @@ class _Worker:
     def run(self) -> None:
         deadline = time.monotonic() + TUNING.task_seconds
         problem = self._job.problem
-        special = (problem.programme, problem.overdetermined, problem.G, self._job.callback)
+        special = (
+            problem.programme,
+            problem.pair_constraints,
+            problem.superior,
+            problem.overdetermined,
+            problem.G,
+            self._job.callback,
+        )
         needs_own_run = any(each is not None for each in special)
         if self._task.is_fresh and self._job.solver.method.fast_path is not None and not needs_own_run:
             self._run_fast_path(np.arange(len(self._results)))

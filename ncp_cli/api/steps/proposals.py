@@ -51,7 +51,8 @@ class Proposer:
         is_auto = solver.method.fast_path is not None and FAST_PATH in solver.method_options.chosen
         if not is_auto or solver.residual is not None or scenario.callback is not None:
             return None
-        if problem.G is not None or not isinstance(problem.parameters, FileParameters):
+        has_leader = problem.pair_constraints or (problem.programme and problem.programme.followers)
+        if has_leader or problem.G is not None or not isinstance(problem.parameters, FileParameters):
             return None
         columns = scenario.columns(states, np.full(len(cases), scenario.first_step), cases)
         found = problem.parameters.for_columns(problem, columns.columns)

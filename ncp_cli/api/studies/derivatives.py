@@ -85,12 +85,16 @@ class Derivatives:
     """The derivatives of the variables, and then of the `quantities`, by the param `key`."""
 
     def __init__(self, result: Result, key: str, quantities: Sequence[Named]) -> None:
-        self._problem = result.problem
+        self._problem, self._x = result._restated or (result.problem, result.x)
+        self.are_known = self._problem.parameters is not None and result.problem.superior is None
+        if not self.are_known:  # a cut or a held decision has no slope by the param
+            self._problem = result.problem
+        self._hidden = np.arange(result.problem.n, self._problem.n)
         self._key = key
         self._quantities = [Named(each.family, quantity=each.quantity) for each in quantities]
         self._count = sum(each.family.size for each in quantities)
         self._result = result
-        self.dependence = self._dependence(result.problem)
+        self.dependence = self._dependence(self._problem)
 
     def _dependence(self, problem: Problem) -> Dependence:
         parameters = arguments.parameters(problem, {self._key: None})
@@ -122,7 +126,7 @@ class Derivatives:
         local = self._result._local
         assert local is not None
         if not local.is_accurate:
-            local = self._solved(self._problem, self._result.x) or local
+            local = self._solved(self._problem, self._x) or local
         return Response(local, self.dependence, self.dependence.values, self._count)
 
     def _outputs(self, local: LocalAnalysis) -> Array:
@@ -215,7 +219,13 @@ class Derivatives:
             right[:, element] = rising.or_exactly(plain[:, element])
             has_neither = np.isnan(falling.slopes) & np.isnan(rising.slopes)
             agree[:, element] = falling.agrees(*rising) | has_neither
-        return left, right, agree
+        if weights is not None:
+            return left, right, agree
+        return (
+            np.delete(left, self._hidden, 0),
+            np.delete(right, self._hidden, 0),
+            np.delete(agree, self._hidden, 0),
+        )
 
     def _one_sided(self, element: int, sign: int, weights: Array | None) -> _Estimate:
         """The slopes of the outputs, or of their weighted sum, by one element on one side."""
@@ -240,6 +250,7 @@ class Derivatives:
         whose slopes differ among them has none.
         """
         base = self.base
+        weights = np.insert(weights, self._result.problem.n, np.zeros(len(self._hidden)))
         plain = base.gradient(weights) + 0.0
         is_plain = base.is_smooth and not base.is_at_a_switch
         if (is_plain and np.isfinite(plain).all()) or not base.determines(weights):

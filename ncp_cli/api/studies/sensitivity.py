@@ -59,10 +59,11 @@ def sensitivity(result: Result, parameter: str) -> Sensitivity:
 def sensitivity_of(result: Result, parameter: str, quantities: Sequence[Named]) -> Sensitivity:
     """As `sensitivity`, with these quantities for the reports."""
     derivatives = Derivatives(result, parameter, quantities)
-    if not result.success:
-        return Sensitivity(
-            parameter, None, None, None, False, "There is no derivative, since there is no solution."
+    if not (result.success and derivatives.are_known):
+        cause = (
+            "the leader's optimum meets no smooth conditions" if result.success else "there is no solution"
         )
+        return Sensitivity(parameter, None, None, None, False, f"There is no derivative, since {cause}.")
     with np.errstate(all="ignore"):
         left, right, agree = derivatives.sides()
     size = result.problem.n
@@ -75,7 +76,7 @@ def sensitivity_of(result: Result, parameter: str, quantities: Sequence[Named]) 
         dict(zip(names, _listed(arranged(side[size:])), strict=True)) for side in (two_sided, left, right)
     )
     local = derivatives.base.local
-    degenerate = np.flatnonzero(local.degenerate[local.pair_rows])
+    degenerate = np.flatnonzero(local.degenerate[local.pair_rows[:size]])
     message = _message(result, parameter, degenerate, left[:size], right[:size], is_two_sided)
     by_name = partial(_by_name, result, parameter, quantities, arranged(two_sided))
     derivative = of_x[1] if is_two_sided else None
@@ -160,7 +161,7 @@ def gradient(result: Result, of: Any, parameter: str) -> Any:
         weights = arguments.weights(result.problem, of)
     derivatives = Derivatives(result, parameter, quantities)
     slopes = np.full(len(derivatives.dependence.values), np.nan)
-    if result.success:
+    if result.success and derivatives.are_known:
         with np.errstate(all="ignore"):
             slopes = derivatives.gradient(weights)
     arranged = derivatives.dependence.arranged(slopes)

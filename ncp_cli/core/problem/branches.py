@@ -7,13 +7,16 @@ judged and described as any other problem.
 
 from dataclasses import replace
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.arrays import Array, mid
 from .assembled import Assembled, Part
 from .forcing import with_forced_fixed
+from .maps import Map
 from .problem import Problem
+from .programme import NOBODY
 from .working_form import unmasked
 
 
@@ -42,7 +45,7 @@ def relaxation(problem: Problem) -> Problem:
 def branch(problem: Problem, sides: Array) -> Problem:
     """The programme in which each pair keeps to its side."""
     pairs = problem.pair_constraints
-    assert pairs is not None and problem.programme is not None
+    assert pairs is not None
     lower = problem.lower.copy()
     upper = problem.upper.copy()
     on_lower = sides == Side.LOWER
@@ -55,7 +58,8 @@ def branch(problem: Problem, sides: Array) -> Problem:
     upper[pairs.right] = np.where(on_upper, 0, np.inf)
     is_void = ~pairs.is_formula & problem.fixed[pairs.left]
     lower[pairs.right[is_void]] = upper[pairs.right[is_void]] = 0
-    ordinary = problem.changed(F=unmasked(problem.F), programme=replace(problem.programme, pairs=None))
+    name = "programme" if problem.programme else "game"
+    ordinary = problem.changed(F=unmasked(problem.F), **{name: replace(getattr(problem, name), pairs=None)})
     return ordinary.with_bounds(lower, upper)
 
 
@@ -84,8 +88,8 @@ def side_violations(problem: Problem, x: Array, F: Array) -> Array:
 
 
 def branch_at(problem: Problem, x: Array) -> Problem:
-    """The form in which a point is judged. It is the problem itself, unless that has a programme."""
-    if problem.programme is None:
+    """The form in which a point is judged. Without a programme or a leader, it is the problem itself."""
+    if problem.programme is None and not problem.pair_constraints:
         return problem
     with np.errstate(all="ignore"):
         F = problem.F.value(x[None])[0]
@@ -108,18 +112,26 @@ def as_stated(problem: Problem, F: Array) -> Array:
     A variable with a pair below a leader gets the function of that pair, and a constraint with an infinite
     side is infinite.
     """
-    if problem.programme is None and problem.game is None:
+    optimisers = problem.programme or problem.game
+    if optimisers is None:
         return F
     F = F.copy()
-    if problem.programme is not None and problem.programme.functions is not None:
-        variables, rows = problem.programme.functions
+    if optimisers.functions is not None:
+        variables, rows = optimisers.functions
         F[variables] = F[rows]
     if problem.infinite_rows is not None:
         F[problem.infinite_rows] = np.inf
     return F
 
 
-def equilibrium_at(problem: Problem, x: Array) -> Problem | None:
+class Equilibrium(NamedTuple):
+    """The conditions below a leader."""
+
+    problem: Problem
+    with_constraints: Problem  # for the verdict on all that binds the leader, with multipliers of 0
+
+
+def equilibrium_at(problem: Problem, x: Array) -> Equilibrium | None:
     """The leader's pairs and equations, with its decisions fixed as in x. None with pairs of two expressions.
 
     The equations determine as many of the unpaired variables as they can, and the others are the decisions.
@@ -129,7 +141,7 @@ def equilibrium_at(problem: Problem, x: Array) -> Problem | None:
 
     programme = problem.programme
     assert programme is not None
-    if not programme.duals or (programme.pairs and programme.pairs.is_formula.any()):
+    if not programme.duals or problem.hidden or (programme.pairs and programme.pairs.is_formula.any()):
         return None
     paired, functions = programme.functions or np.empty((2, 0), int)
     equations = np.setdiff1d(np.arange(problem.n - programme.duals, problem.n), functions)
@@ -143,14 +155,33 @@ def equilibrium_at(problem: Problem, x: Array) -> Problem | None:
     rows = np.append(functions, equations[matched[matched >= 0]])
     if not len(rows):
         return None
-    picks = np.arange(problem.n)
-    picks[variables] = rows
-    picks[rows] = variables
-    F = Assembled([Part(unmasked(problem.F), problem.n)], problem.n, picks, picks[:0], 1.0)
+    F = _with_rows_swapped(problem, variables, rows)
     held = np.where(np.isin(np.arange(problem.n), programme.multipliers), 0, x)
     lower, upper = np.where(np.isin(np.arange(problem.n), variables), [problem.lower, problem.upper], held)
     pair_lower, pair_upper = lower.copy(), upper.copy()
     pair_lower[determined] = -np.inf
     pair_upper[determined] = np.inf
     unpaired = (("an equation", determined),) if len(determined) else ()
-    return Problem(F, lower, upper, pair_lower, pair_upper, problem.layout, unpaired=unpaired)
+    below = Problem(F, lower, upper, pair_lower, pair_upper, problem.layout, unpaired=unpaired)
+    is_constraint = np.isin(np.arange(problem.n), np.setdiff1d(programme.multipliers, rows))
+    bounds = np.where(is_constraint, [problem.lower, problem.upper], [lower, upper])
+    return Equilibrium(below, below.with_bounds(*bounds))
+
+
+def _with_rows_swapped(problem: Problem, variables: Array, rows: Array) -> Map:
+    picks = np.arange(problem.n)
+    picks[variables] = rows
+    picks[rows] = variables
+    return Assembled([Part(unmasked(problem.F), problem.n)], problem.n, picks, picks[:0], 1.0).simplified()
+
+
+def followers_at(problem: Problem, x: Array) -> Problem:
+    """The game of a leader's followers, with all that they do not choose fixed as in x."""
+    programme = problem.programme
+    assert programme is not None and programme.followers is not None
+    owners = programme.followers.owners
+    owners = np.pad(owners, (0, problem.n - len(owners)), constant_values=NOBODY)
+    game = replace(programme.followers, owners=owners, objectives=programme.objectives)
+    F = _with_rows_swapped(problem, *(programme.functions or np.empty((2, 0), int)))
+    lower, upper = np.where(owners != NOBODY, [problem.lower, problem.upper], x)
+    return Problem(F, lower, upper, lower, upper, problem.layout, game=game)

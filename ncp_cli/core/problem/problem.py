@@ -19,11 +19,12 @@ from ..errors.note import Note
 from ..linalg.arrays import Array
 from ..linalg.caching import cached
 from ..linalg.matrices import Matrices
-from .layout import Layout
+from .layout import Family, Layout
 from .maps import Affine, Map
 from .params import Dependence, Question
-from .programme import Game, PairConstraints, Programme
+from .programme import Game, PairConstraints, Programme, Superior
 from .quantities import Quantity
+from .tolerances import ROUNDING
 
 # One name for a run of rows, or the name of each by its place in the run.
 RowName = str | Callable[[int], str]
@@ -31,6 +32,7 @@ RowName = str | Callable[[int], str]
 NEEDS_A_FILE = "free, target, maximize and minimize need a problem from a file or a text."
 _BOUNDS = ("lower", "upper", "pair_lower", "pair_upper")
 _WORKING_SET = 2_000_000  # numbers in a batch's Jacobians: some tens of megabytes with their copies
+_DEEPEST_KINK = 40  # within others; the maximum of a trillion values is no deeper
 _LARGEST_BATCH = 4096  # starts; more spread Python's overhead no further
 
 
@@ -68,6 +70,37 @@ class Cases(NamedTuple):
     starts: Array
     included: Array  # whether the case is of this problem's form; if not, it must be made on its own
     inputs: Array  # what the problem's quantities take after x
+
+
+class Restated(NamedTuple):
+    """A solution of another form of a problem. That has the same variables first, and perhaps hidden ones."""
+
+    problem: Problem
+    x: Array
+
+
+class Restatement(NamedTuple):
+    """A smooth form of a problem, in which hidden variables stand for its kinks.
+
+    Such a variable is held beyond both sides of its kink by two constraints, whose multipliers follow it.
+    """
+
+    problem: Problem
+    kinks: Array  # a column for each: the positions of its variable and of its two multipliers
+    signs: Array  # 1 for a maximum, and -1 for a minimum
+    is_convex: bool  # whether no kink needs a pair
+
+    def lifted(self, x: Array) -> Array:
+        """A point with each variable of a kink on its exact value. It may lack the hidden ones."""
+        x = self.problem.project(np.pad(x, (0, self.problem.n - len(x))))
+        for _ in range(_DEEPEST_KINK if len(self.signs) else 0):
+            slacks = np.nan_to_num(
+                self.problem.F.value(x[None])[0][self.kinks[1:]].min(axis=0), posinf=0, neginf=0
+            )
+            x[self.kinks[0]] -= self.signs * slacks
+            if (np.abs(slacks) <= ROUNDING * np.abs(x[self.kinks[0]])).all():
+                break
+        return x
 
 
 class Parameters(ABC):
@@ -124,6 +157,9 @@ class Problem:
     multipliers: int = 0  # how many of the last variables its optimisers added
     programme: Programme | None = None
     game: Game | None = None
+    superior: Superior | None = None
+    restate: Callable[[Problem], Restatement | None] | None = None  # if it has kinks, or pairs as products
+    hidden: int = 0  # how many of the last variables a restatement added, after the multipliers
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     name: str = "problem"
     about: str = ""
@@ -224,15 +260,16 @@ class Problem:
 
     @property
     def pair_constraints(self) -> PairConstraints | None:
-        """The pairs below a leader. The conditions then hold only on a branch; see `branches.py`."""
-        return self.programme.pairs if self.programme else None
+        """The pairs below any leader. The conditions then hold only on a branch; see `branches.py`."""
+        optimisers = self.programme or self.game
+        return optimisers.pairs if optimisers else None
 
     @property
     def kind(self) -> str:
         if self.programme is not None:
             return "MPEC" if self.pair_constraints else "optimisation"
         if self.game is not None:
-            return "game"
+            return "EPEC" if self.pair_constraints else "game"
         if self.G is not None:
             return "general pairs"
         if np.isinf(self.pair_lower).all() and np.isinf(self.pair_upper).all():
@@ -311,6 +348,26 @@ class Problem:
         pair_lower = np.where(own, lower, self.pair_lower).reshape(lower.shape) if self.unpaired else lower
         pair_upper = np.where(own, upper, self.pair_upper).reshape(upper.shape) if self.unpaired else upper
         return self.changed(lower=lower, upper=upper, pair_lower=pair_lower, pair_upper=pair_upper)
+
+    def with_fixed(self, variables: Array, x: Array) -> Problem:
+        """The problem with these variables held at their values in x."""
+        lower = self.lower.copy()
+        upper = self.upper.copy()
+        lower[variables] = upper[variables] = x[variables]
+        return self.with_bounds(lower, upper)
+
+    def with_hidden(self, lower: Array, upper: Array) -> Problem:
+        """The problem with the bounds and the names of further variables. Its F must be made to match."""
+        added = {"lower": lower, "upper": upper, "pair_lower": lower, "pair_upper": upper}
+        bounds = {name: np.append(vars(self)[name], more) for name, more in added.items()}
+        return self.changed(
+            **bounds,
+            layout=Layout([*self.layout.families, Family(f"hidden{self.hidden}", (range(len(lower)),))]),
+            starts=tuple(np.append(start, np.clip(0, lower, upper)) for start in self.starts),
+            solutions=(),
+            hidden=self.hidden + len(lower),
+            restate=None,
+        )
 
     def with_bounds_times(self, factors: Array) -> Problem:
         return self.changed(**{name: vars(self)[name] * factors for name in _BOUNDS})

@@ -108,9 +108,9 @@ def statement(problem: Problem, full: bool) -> list[Any]:
     formulas = {name: Formulas(problem, function, f"#{name}") for name, function in maps.items() if function}
     if problem.game is not None:
         parts += _players(problem, problem.game, formulas["f"], full)
-    elif "f" in formulas:
+    elif problem.programme is not None:
         title = "objective; each variable's F is its derivative of the Lagrangian"
-        parts.append(_block(title, [("f", formulas["f"].row(0)[0], [])]))
+        parts.append(_block(title, [("f", formulas["f"].row(problem.programme.number)[0], [])]))
 
     rows = _shown_rows(problem, full)
     parts += [_pair(problem, row, formulas) for row in rows]

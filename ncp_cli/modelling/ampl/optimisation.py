@@ -1,17 +1,19 @@
 """A .nl file with an objective as a Problem: its first-order conditions, and its programme."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.layout import Family, Layout
-from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.problem import Problem, Restatement
 from ncp_cli.core.problem.programme import PairConstraints, Programme
 from ..compiler.graphs import forms
 from ..compiler.graphs.forms import Form
 from ..compiler.graphs.graph import Graph
 from ..compiler.graphs.lagrangian import Lagrangians
+from ..compiler.graphs.smoothing import Smoothing, products_in
 from ..compiler.programs.program import Program, compile_maps
 from .structure import Structure
 
@@ -68,41 +70,67 @@ def _duals(structure: Structure, rows: list[_ConstraintRow], sense: float) -> Du
 
 
 def optimisation_problem(structure: Structure) -> tuple[Problem, Duals]:
+    rows = _rows(structure)
+    return _problem(structure, rows, is_smoothed=False)[0], _duals(
+        structure, rows, structure.file.objectives[0].sense
+    )
+
+
+def _restatement(structure: Structure, stated: Problem) -> Restatement | None:
+    """The smooth form of the file's problem, unless the user has changed its bounds."""
+    with np.errstate(all="ignore"):
+        problem, smoothing = _problem(structure, _rows(structure), is_smoothed=True)
+    assert smoothing is not None
+    is_unedited = np.array_equal((stated.lower, stated.upper), (problem.lower, problem.upper))
+    return smoothing.restatement(problem) if is_unedited else None
+
+
+def _problem(
+    structure: Structure, rows: list[_ConstraintRow], is_smoothed: bool
+) -> tuple[Problem, Smoothing | None]:
     file = structure.file
     goal = file.objectives[0]
-    rows = _rows(structure)
+    has_lower, has_upper = np.array([(row.has_lower, row.has_upper) for row in rows], bool).reshape(-1, 2).T
+    left = np.array([-1 if row.paired is None else structure.position[row.paired] for row in rows], int)
+    lower = np.append(structure.lower, np.where(has_lower & (left < 0), 0, -np.inf))
+    upper = np.append(structure.upper, np.where(has_upper & (left < 0), 0, np.inf))
+
     chosen = np.arange(len(structure.kept))
     multipliers = len(chosen) + np.arange(len(rows))
     graph = Graph(len(chosen) + len(rows))
+    smoothing = Smoothing(graph) if is_smoothed else None
     formulas = structure.formulas(graph)
+    products = []
     outputs = graph.allocate(graph.inputs)
     values = graph.allocate(len(rows))
-    for row, output, value in zip(rows, outputs[multipliers].tolist(), values.tolist(), strict=True):
+    for row, multiplier, value in zip(rows, multipliers.tolist(), values.tolist(), strict=True):
         if row.paired is None:
             function = forms.total([formulas.form(file.rows[row.number]), -row.side])
+            if found := products_in(function, np.array([multiplier]), lower, upper):
+                products.append(found)
         else:
             function = structure.function(formulas, row.paired)
-        graph.add(output, function)
+        graph.add(int(outputs[multiplier]), function)
         graph.add(value, function)
     lagrangian = Lagrangians(graph)
     lagrangian.add_objective(formulas.form(goal), goal.sense)
     lagrangian.subtract(multipliers, Form.of_slots(values))
-    lagrangian.add_gradients(outputs, chosen)
-    (F,) = compile_maps(graph, [outputs])
+    if smoothing:
+        smoothing.complete_leader(lagrangian, products)
+    lagrangian.add_gradients(outputs[chosen], chosen)
+    (F,) = compile_maps(graph, [smoothing.outputs(outputs) if smoothing else outputs])
     assert F is not None
 
-    has_lower, has_upper = np.array([(row.has_lower, row.has_upper) for row in rows], bool).reshape(-1, 2).T
-    left = np.array([-1 if row.paired is None else structure.position[row.paired] for row in rows], int)
     pairs = PairConstraints(left, multipliers, np.zeros(len(rows), bool), has_lower, has_upper)
     duals = len(structure.equalities) + len(structure.pairs)
     programme = Programme(chosen, multipliers, Program(graph, lagrangian.objectives), goal.sense, duals=duals)
     programme = programme.with_pairs(pairs.where(left >= 0))
-    lower = np.append(structure.lower, np.where(has_lower & (left < 0), 0, -np.inf))
-    upper = np.append(structure.upper, np.where(has_upper & (left < 0), 0, np.inf))
     names = [Family(f"{structure.row_names[row.number]}.{row.suffix}") for row in rows]
     start = np.pad(structure.start, (0, len(rows)))
     layout = Layout([*structure.families, *names])
     problem = Problem(
         F, lower, upper, lower, upper, layout, multipliers=len(rows), programme=programme, starts=(start,)
     )
-    return problem, _duals(structure, rows, goal.sense)
+    if products or graph.has_differentiated_kinks:
+        problem = problem.changed(restate=partial(_restatement, structure))
+    return problem, smoothing

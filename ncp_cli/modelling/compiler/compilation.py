@@ -16,13 +16,14 @@ from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
 from ncp_cli.core.problem.params import Question
 from ncp_cli.core.problem.problem import Problem
-from ncp_cli.core.problem.programme import Game
+from ncp_cli.core.problem.programme import Superior
 from ..language import syntax as s
 from ..language.limits import room_to_nest
 from ..language.source import Fault
 from .expressions.evaluator import Evaluator
 from .graphs.graph import Graph
-from .outputs import quantities
+from .graphs.smoothing import Smoothing
+from .outputs import Outputs, quantities
 from .params import Params
 from .programs.program import Program, compile_maps
 from .recipe import Recipe
@@ -30,7 +31,7 @@ from .statements import assertions, definitions, goals, shorthand, states
 from .statements.freed import Freed
 from .statements.leader import Leader
 from .statements.moving_bounds import MovingBounds
-from .statements.optimisers import Optimisers
+from .statements.optimisers import Optimisers, pairs_of_players
 from .statements.pairing import Pairing
 from .statements.players import Players
 from .statements.variables import Variables
@@ -74,6 +75,9 @@ class Compilation:
         self._assertions: list[s.Assertion] = []  # that use a name which is defined later
         self._freed: Freed | None = None
         self._moving: MovingBounds | None = None
+        self._superior: Superior | None = None
+        self._is_below_superior = False
+        self.smoothing: Smoothing | None = None
         with self.reporting():
             self._compile(tracked, keeps_sparse)
         recipe.data_files.forget_cells()
@@ -93,11 +97,16 @@ class Compilation:
         self._track_params()
         if optimisers:
             optimisers.publish_multipliers()
+        if self.recipe.is_smoothed:
+            self.smoothing = Smoothing(self.scope.graph)
         self._define_lets()
         if question:  # which may name a report
             self._define_reports()
         self._add_conditions(optimisers)
-        if not question:
+        if self.smoothing:
+            self.system.F = self.smoothing.outputs(self.system.F)
+            self._define_lets()  # anew, since a report sees the user's own formulas
+        if self.smoothing or not question:
             self._define_reports()
         self._define_steps()
 
@@ -171,6 +180,7 @@ class Compilation:
     def _free(self, question: Question, tracked: Sequence[str]) -> None:
         """Make variables of the question's params, and of the multipliers of the bounds that follow them."""
         scope = self.scope
+        self._is_below_superior = question.objective is not None and goals.has_leaders(scope.statements)
         scope.statements = goals.restated(scope.statements, question, len(scope.source.text))
         self._freed = Freed(scope, self.variables, question, self._params.formulas_of)
         self._own_variables = self.variables.size
@@ -218,18 +228,20 @@ class Compilation:
         self._players: Players | None = None
         self._leader: Leader | None = None
         if optimisers and optimisers.players:
-            self._players = Players(self.evaluator, self.variables, optimisers, pairing)
-        self._pair(pairing)
+            self._players = Players(self.evaluator, self.variables, optimisers, pairing, self.smoothing)
+        self._pair(pairing, optimisers)
         if self.recipe.question:
             self._ask(self.recipe.question, pairing, bool(optimisers and optimisers.leader.objective))
         if optimisers and optimisers.leader.objective:
-            self._leader = Leader(self.evaluator, self.variables, optimisers.leader, pairing)
+            self._leader = Leader(self.evaluator, self.variables, optimisers.leader, pairing, self.smoothing)
+        elif self.smoothing:
+            self.smoothing.complete_game()
         self.system = self._leader.system if self._leader else pairing.finish()
         objective = optimisers.leader.objective if optimisers else None
         self._infinite_rows = optimisers.infinite_rows if optimisers else None
         self._origins = pairing.origins(self.system, objective.at if objective else -1)
-        topmost = self._leader or self._players
-        self.objectives = topmost.objectives if topmost and len(topmost.objectives) else None
+        own = [each.objectives for each in (self._players, self._leader) if each]
+        self.objectives = np.concatenate(own) if sum(map(len, own)) else None
 
     def _ask(self, question: Question, pairing: Pairing, has_objective: bool) -> None:
         """Add the question's targets or its objective, and the conditions of the bounds that move."""
@@ -237,14 +249,28 @@ class Compilation:
         self._moving.impose(pairing, self._players.owners if self._players else None)
         targets = goals.add_targets(self.evaluator, question, pairing, len(self.scope.source.text))
         if question.objective is not None:
-            goals.name_objective(self.evaluator, question.objective)
-        if not has_objective:
+            slot = goals.name_objective(self.evaluator, question.objective)
+        if self._is_below_superior:
+            freed = np.arange(self._freed.span.start, self._freed.span.stop)
+            self._superior = Superior(freed, Outputs(self.scope.graph, np.array([slot])), question.sense)
+            if not has_objective:
+                pairing.claim(freed, len(self.scope.source.text))
+        elif not has_objective:
             goals.check_counts(self._freed.span.stop - self._freed.span.start, targets)
 
-    def _pair(self, pairing: Pairing) -> None:
+    def _pair(self, pairing: Pairing, optimisers: Optimisers | None) -> None:
+        """Add the market's pairs, and the equations."""
+        foreseen = {
+            pair for group in (optimisers.players if optimisers else ()) for pair in group.pairs.values()
+        }
+        for pair in pairs_of_players(self.scope.statements):
+            if pair not in foreseen and optimisers and optimisers.leader.objective:
+                line = self.scope.source.line(pair.at)
+                guess = f"The pair of {line} is taken as the market's. A player below a leader foresees none."
+                self.scope.guesses[guess] = None
         for two_sided in (False, True):  # `0 <= x perp F >= 0` must know whether x has another pair
             for pair in self.each(s.Pair):
-                if (pair.first.operator is not None) == two_sided:
+                if (pair.first.operator is not None) == two_sided and pair not in foreseen:
                     pairing.pair(pair)
         for equation in self.each(s.Equation):
             pairing.equation(equation)
@@ -314,6 +340,7 @@ class Compilation:
             quantities=quantities(self.scope),
             tables=tuple(map(str, self.scope.tables.values())),
             guesses=tuple(self.scope.guesses),
+            superior=self._superior,
             states=tuple(dict.fromkeys(line.target.name for line in self.each(s.Next))),
             name=headers["name"],
             about=headers["about"],
@@ -321,12 +348,27 @@ class Compilation:
         )
         if self.objectives is None:
             return problem
-        objectives = Program(graph, self.objectives)
+        objectives = self.objectives_program(F.dense)
+        players = self._players if self._players and len(self._players.senses) else None
+        game = players.game(self._own_variables, objectives) if players else None
+        if self._leader is None:
+            return replace(problem, game=game)
+        problem = replace(problem, programme=self._leader.programme(objectives, game))
+        problem.streamlined  # noqa: B018 - every descent needs this code, so it is part of compiling
+        return problem
+
+    def objectives_program(self, is_dense: bool, variables: int | None = None) -> Program:
+        """The objectives of the players, and then that of the leader."""
+        assert self.objectives is not None
+        program = Program(self.scope.graph, self.objectives, variables)
+        program.dense = is_dense and bool(self._leader and self._players)  # only cuts take its Jacobian
+        return program
+
+    @property
+    def can_be_smoothed(self) -> bool:
+        """Whether optimisers meet kinks, or pairs that are written as products."""
+        has_kinks = self.scope.graph.has_differentiated_kinks
         if self._leader:
-            problem = replace(problem, programme=self._leader.programme(objectives))
-            problem.streamlined  # noqa: B018 - every descent needs this code, so it is part of compiling
-            return problem
-        players = self._players
-        assert players is not None
-        game = Game(players.layout, players.owners, self._own_variables, players.senses, objectives)
-        return replace(problem, game=game)
+            return has_kinks or bool(self._leader.products)
+        is_plain_game = self._players and not (self._players.pairs or self.system.unpaired)
+        return has_kinks and bool(is_plain_game)

@@ -39,6 +39,10 @@ class FileDependence(Dependence):
             recipe = recipe.with_params({key: self.given(self.values)})
         compilation = self._compilation = Compilation(recipe, [key])
         system = compilation.system
+        if len(system.F) != problem.n:
+            raise InputError(
+                f"{quoted(key)} decides which kinks the model has, so it has no derivative here."
+            )
         with compilation.reporting():
             outputs = {"F": system.F, "overdetermined": system.overdetermined, "G": system.G}
             outputs |= self._bounds() | {"quantities": self._quantities(quantities)}

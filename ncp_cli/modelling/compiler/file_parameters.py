@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ncp_cli.core.errors import InputError, quoted
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
 from ncp_cli.core.problem.params import Dependence, Question
-from ncp_cli.core.problem.problem import Cases, Parameters, Problem
+from ncp_cli.core.problem.problem import Cases, Parameters, Problem, Restatement
 from ..language import limits
 from ..language.syntax import mentions
 from .compilation import Compilation, NeedsResidues
@@ -30,13 +30,38 @@ _MOST_KEPT = 8  # sets of names, each with its own compilation
 
 
 def build(recipe: Recipe) -> Problem:
+    built = _built(recipe)
+    return built.problem if isinstance(built, Restatement) else built
+
+
+def _built(recipe: Recipe) -> Problem | Restatement:
     try:
         compilation = Compilation(recipe)
     except NeedsResidues:  # such as 1/(1 - sigma), for a sigma of 0.9999999999999999
-        return build(replace(recipe, keeps_residues=True))
+        return _built(replace(recipe, keeps_residues=True))
     with compilation.reporting():
         problem = compilation.problem()
-    return problem.changed(parameters=FileParameters.of(recipe, problem))
+        if compilation.smoothing is None:
+            restate = _restatement if compilation.can_be_smoothed else None
+            return problem.changed(parameters=FileParameters.of(recipe, problem), restate=restate)
+        found = compilation.smoothing.restatement(problem)
+    return found._replace(problem=found.problem.changed(parameters=FileParameters.of(recipe, found.problem)))
+
+
+def _restatement(problem: Problem) -> Restatement | None:
+    """The smooth form of a file's problem, with its params and its bounds as they are now."""
+    parameters = problem.parameters
+    if not isinstance(parameters, FileParameters) or (found := parameters.smoothed) is None:
+        return None
+    is_edited = parameters.edited_bounds(problem)
+    if not is_edited.any():
+        return found
+    bounds = np.array([found.problem.lower, found.problem.upper])
+    pairs = found.problem.pair_constraints
+    if pairs and np.isin(pairs.left[pairs.right >= problem.n], np.flatnonzero(is_edited[0])).any():
+        return None  # a product is a pair only while its factors have the lower bound 0
+    np.copyto(bounds[:, : problem.n], (problem.lower, problem.upper), where=is_edited)
+    return found._replace(problem=found.problem.with_bounds(*bounds))
 
 
 class FileParameters(Parameters):
@@ -56,10 +81,18 @@ class FileParameters(Parameters):
     def of(recipe: Recipe, problem: Problem) -> FileParameters:
         return FileParameters(recipe, np.array([problem.lower, problem.upper]))
 
+    @cached_property
+    def smoothed(self) -> Restatement | None:
+        """The file compiled with hidden variables for its kinks; None if that would add none, or too many."""
+        with suppress(InputError):
+            found = _built(replace(self.recipe, is_smoothed=True))
+            return found if isinstance(found, Restatement) and found.problem.hidden else None
+        return None
+
     def __reduce__(self) -> tuple[type, tuple[Recipe, Array]]:
         return FileParameters, (self.recipe, self._declared_bounds)
 
-    def _edited_bounds(self, problem: Problem) -> Array:
+    def edited_bounds(self, problem: Problem) -> Array:
         """Which lower and upper bounds the user has changed in the problem. They hold for any params."""
         return self._declared_bounds != (problem.lower, problem.upper)
 
@@ -89,7 +122,7 @@ class FileParameters(Parameters):
         return compiled[keys]
 
     def _compile(self, problem: Problem, keys: tuple[str, ...]) -> Parametric | None:
-        if self.recipe.question:
+        if self.recipe.question or self.recipe.is_smoothed:
             return None
         whole = [problem.quantities[key].family.size for key in keys if key in problem.quantities]
         for defers_choices in (False, True) if sum(whole) <= _MOST_INPUTS else ():
@@ -111,7 +144,7 @@ class FileParameters(Parameters):
         found = self._without_compiling(problem, values, recipe) or build(recipe)
         if self._declared_bounds.tobytes() == problem.lower.tobytes() + problem.upper.tobytes():  # shortcut
             return found
-        is_edited = self._edited_bounds(problem)
+        is_edited = self.edited_bounds(problem)
         if not is_edited.any():
             return found
         if not found.layout.same_as(problem.layout):
@@ -135,7 +168,7 @@ class FileParameters(Parameters):
         """Compile a recipe that adds to this one. The bounds that the user has edited are kept."""
         found = build(recipe)
         own = problem.n - problem.multipliers
-        is_edited = self._edited_bounds(problem)[:, :own]
+        is_edited = self.edited_bounds(problem)[:, :own]
         if not is_edited.any():
             return found
         bounds = np.array([found.lower, found.upper])
@@ -148,7 +181,7 @@ class FileParameters(Parameters):
 
     def for_columns(self, problem: Problem, columns: Mapping[str, Array]) -> tuple[Parametric, Array] | None:
         """The compilation that takes these cases, with a row of inputs for each; None if there is none."""
-        if any(column.dtype == object for column in columns.values()) or self._edited_bounds(problem).any():
+        if any(column.dtype == object for column in columns.values()) or self.edited_bounds(problem).any():
             return None
         parametric = self._parametric(problem, tuple(columns))
         if parametric is None:

@@ -22,7 +22,7 @@ from ..language.source import Fault
 from .compilation import Compilation
 from .graphs.forms import Form, Rows
 from .outputs import Outputs, quantities
-from .programs.program import Program, as_map, compile_programs
+from .programs.program import as_map, compile_programs
 from .recipe import Recipe
 from .statements import assertions, given
 from .values.arithmetic import aligned, flat
@@ -169,8 +169,10 @@ class Parametric:
             _refuse_shaping(compilation)  # the bounds and assertions may have read further numbers
             self._quantities = quantities(scope)
             self._maps = compile_programs(scope.graph, compilation.system.outputs, base.n)
-            objectives = compilation.objectives
-            self._objectives = None if objectives is None else Program(scope.graph, objectives, base.n)
+            has_objectives = compilation.objectives is not None
+            self._objectives = (
+                compilation.objectives_program(base.F.dense, base.n) if has_objectives else None
+            )
         self._outputs: dict[tuple[str, ...], Outputs] = {}
         self._nodes = {node.name: node for node in compilation.each(s.Definition)}
         self._input_shapes = {key: self._given_shape(key) for key in keys}

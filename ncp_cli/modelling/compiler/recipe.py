@@ -77,6 +77,7 @@ class Recipe:
     keeps_residues: bool = False  # whether numbers that cancel to their rounding keep what is left
     question: Question | None = None
     until: str | None = None  # the condition that ends a simulation
+    is_smoothed: bool = False  # whether hidden variables stand for its kinks
 
     @staticmethod
     def of(source: Source, params: Mapping[str, Any] | None = None) -> Recipe:
@@ -101,7 +102,9 @@ class Recipe:
         outlasts one number for the whole param, but not a list that gives each element its own.
         """
         kept = {key: value for key, value in self.params.items() if not _is_replaced(key, params)}
-        return Recipe(self._reading, kept | _owned(params), question=self.question, until=self.until)
+        return Recipe(
+            self._reading, kept | _owned(params), False, self.question, self.until, self.is_smoothed
+        )
 
     def elements_given(self, name: str) -> dict[str, Any]:
         return {key: value for key, value in self.params.items() if is_element_of(key, name)}

@@ -80,6 +80,7 @@ class _StatementParser(ExpressionParser):
             "player": self._player,
         }
         self._in_constraints = False
+        self._in_block = False  # of the lines that follow a `subject to` which stands alone
         self.functions = {
             name.text
             for before, name, after in zip(self.tokens, self.tokens[1:], self.tokens[2:], strict=False)
@@ -101,6 +102,7 @@ class _StatementParser(ExpressionParser):
         paired = self._line_has("perp")
         if first.kind == "name" and not paired:
             if self._is_keyword(first, second):
+                self._in_block = False
                 return self._keywords[first.text.lower()](self.advance())
             if self._in_constraints:
                 return self._constraint_body(first)
@@ -322,13 +324,15 @@ class _StatementParser(ExpressionParser):
             raise self.unexpected("'to', as in 'subject to budget: x + y <= 2'")
         self.accept(":")
         self._in_constraints = True
-        return [] if self.token.kind == "end" else self._constraint_body(self.token)
+        self._in_block = self.token.kind == "end"
+        return [] if self._in_block else self._constraint_body(self.token, has_keyword=True)
 
-    def _constraint_body(self, first: Token) -> list[s.Node]:
+    def _constraint_body(self, first: Token, has_keyword: bool = False) -> list[s.Node]:
         name, indices = self._title("constraint")
         relation = self._relation_from(self.expression())
         if self.accept("perp"):
-            return [s.Pair(relation.at, relation, self._relation(), self._loop_after(indices))]
+            is_constraint = has_keyword or self._in_block
+            return [s.Pair(relation.at, relation, self._relation(), self._loop_after(indices), is_constraint)]
         if relation.right is None:
             raise self.unexpected("'<=', '>=' or '=' in this constraint")
         self._refuse_strict()

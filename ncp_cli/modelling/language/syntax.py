@@ -231,6 +231,7 @@ class Pair(Node):
     first: Relation
     second: Relation
     loop: Loop
+    is_constraint: bool = False  # whether it follows `subject to`
 
 
 @dataclass(slots=True, eq=False, repr=False)

@@ -19,6 +19,7 @@ from ncp_cli.core.problem.working_form import working_form
 from ..driver.cost import Cost
 from ..driver.stops import Stop
 from ..optimiser.descent import Descent
+from ..optimiser.duals import with_least_duals
 from ..optimiser.linearised_pairs import LinearisedPairs, Undecided
 from ..optimiser.optimality import NEARBY, branch_columns, corners, examine, gain_of
 from ..optimiser.start import Barrier, Route, Units
@@ -59,6 +60,10 @@ class Optimisation:
         self._run = run
         self._best = Incumbent(problem.programme, run)
         self._solved_branches: set[bytes] = set()
+
+    @property
+    def descents(self) -> list[Descent]:
+        return self._best.descents
 
     def optimise(self) -> None:
         run = self._run
@@ -182,7 +187,7 @@ class Optimisation:
         below = equilibrium_at(self._problem, self._start)
         if below is None:
             return None
-        found = self._run.solve(working_form(below), below.project(self._start), steps)
+        found = self._run.solve(working_form(below.problem), below.problem.project(self._start), steps)
         return found.x[0] if found.solved[0] else None
 
     def _descend_from_equilibrium(self) -> None:
@@ -239,6 +244,9 @@ class Optimisation:
             findings = replace(findings, gains=(max(gains, key=lambda gain: gain.amount),))
         run.outcome.findings[run.number] = findings
         run.outcome.local = local if len(run.outcome.x) == 1 else None
+        if not run.is_regular and (least := with_least_duals(local, run.settings)) is not None:
+            run.outcome.x[run.number] = least
+            run.outcome.local = None
 
     def _go_on(self, local: LocalAnalysis, findings: Findings) -> None:
         """Solve at the better point that a check has found, or else on the best branch in a wide box."""

@@ -170,7 +170,7 @@ class Polyalgorithm:
         if order is None:
             return
         plan = replace(self._plan, strategy=(), skip=BY_PARTS)
-        budget = settings.budget.with_half_the_work().inner(plan.part_steps)
+        budget = settings.budget.with_share_of_work(1 / 2).inner(plan.part_steps)
         inner = Settings(settings.tolerance, budget, settings.seed, rule=self._rule, is_warm=settings.is_warm)
         for run in runs[:, None]:
             start = self._starts[run]

@@ -1,17 +1,23 @@
 """One run of an outcome, with the further solves that may improve it."""
 
+import math
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.problem import Problem, Restated
 from ..driver.driver import Outcome
 from ..driver.settings import Settings
+from ..driver.stops import Stop
 from .fast_path.run import run_fast_path
 from .plan import Plan
 from .polyalgorithm import Polyalgorithm, solve
+
+Search = Callable[[Problem, Array, Plan, Settings], Outcome]  # from a batch of starts
 
 
 class Run:
@@ -72,6 +78,14 @@ class Run:
         """The outcome at x of a search for a proof that the constraints cannot be met."""
         return Polyalgorithm(problem, x[None], self.plan, self.within(0)).seek_certificate()
 
+    def search(self, search: Search, problem: Problem, x: Array, share: float = 1.0) -> Outcome:
+        """The outcome of a whole search, which may spend this share of the work that is left."""
+        settings = self.within(math.inf)
+        settings = replace(
+            settings, budget=settings.budget.with_share_of_work(share), is_warm=self._settings.is_warm
+        )
+        return self._counted(search(problem, x[None], self.plan, settings.on_first(self.outcome.x.shape[1])))
+
     def _counted(self, found: Outcome) -> Outcome:
         self.spend(found.iterations[0])
         return found
@@ -83,3 +97,29 @@ class Run:
             getattr(outcome, name)[self._runs] = getattr(found, name)
         outcome.certificate = found.certificate
         outcome.F = outcome.local = None
+
+    def adopt_whole(self, found: Outcome, form: Problem | None = None) -> None:
+        """Take the outcome of a search with its findings. It may be of another `form` of the problem."""
+        outcome = self.outcome
+        number = self.number
+        size = outcome.x.shape[1]
+        restated = found.restated.get(0)
+        if restated is None and form is not None and found.solved[0]:
+            restated = Restated(form, found.x[0])
+        stated = copy(found)
+        stated.x = found.x[:, :size]
+        stated.certificate = None if found.certificate is None else found.certificate[:size]
+        self.adopt(stated)
+        outcome.local = found.local if len(outcome.x) == 1 else None
+        outcome.findings.pop(number, None)
+        outcome.restated.pop(number, None)
+        if 0 in found.findings:
+            outcome.findings[number] = found.findings[0]
+        if restated is not None:
+            outcome.restated[number] = restated
+
+    def note_limits(self) -> None:
+        """Give an unsolved run the limit that has ended it as its reason, unless it has a proof."""
+        stop = self.outcome.stop[self.number]
+        if self.is_spent and stop not in (Stop.SOLVED, Stop.INFEASIBLE, Stop.UNBOUNDED):
+            self.outcome.stop[self.number] = self.settings.budget.stop or Stop.ITERATION_LIMIT

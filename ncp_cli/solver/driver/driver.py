@@ -8,7 +8,7 @@ import numpy as np
 
 from ncp_cli.core.host import interruption, work
 from ncp_cli.core.linalg.arrays import Array, largest
-from ncp_cli.core.problem.problem import Points, Problem
+from ncp_cli.core.problem.problem import Points, Problem, Restated
 from ..verdict.findings import Findings
 from ..verdict.local import LocalAnalysis
 from .cost import Cost
@@ -37,6 +37,7 @@ class Outcome:
         self.iterations = np.zeros(count, int)
         self.nearest = starts.copy()  # the best point by the method's own measure, which is its `merit`
         self.findings: dict[int, Findings] = {}  # by run: what a check of its optimisers has shown
+        self.restated: dict[int, Restated] = {}  # by run: the form whose verdict it passed, if another
         self.regular = np.zeros(count, bool)  # whether well conditioned equations show the solution isolated
         # `refused_at` is the magnitude of the first x that passed the method's test, but not the verdict.
         self.refused_at = np.empty(count)

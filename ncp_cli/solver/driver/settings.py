@@ -74,9 +74,9 @@ class Budget:
         """The budget for a batch of these runs, which have `spent` so much, with at most `limit` for each."""
         return self.inner(np.clip(self.of(runs) - spent, 0, min(limit, self.most)))
 
-    def with_half_the_work(self) -> Budget:
+    def with_share_of_work(self, share: float) -> Budget:
         """The budget of a first stage, which must leave some work for the next."""
-        return Budget(self.iterations, self.deadline, (work.done() + self.work_limit) / 2)
+        return Budget(self.iterations, self.deadline, work.done() + share * (self.work_limit - work.done()))
 
     def inner(self, iterations: int | Array) -> Budget:
         """The budget of a subproblem, whose iterations are its own."""

@@ -57,6 +57,14 @@ class Stop(IntEnum):
     NOT_FINITE = "undefined", "The method gave a point that is not finite."
     WORK_LIMIT = "iteration_limit", "No strategy found a solution within the default amount of work."
     STEP_LIMIT = "iteration_limit", "The condition was not met within the default number of steps."
+    REPLIES_CYCLE = (
+        "stationary",
+        "The leaders' best replies go round in a cycle. The game may have no equilibrium.",
+    )
+    REPLIES_UNSETTLED = (
+        "stationary",
+        "The leaders' best replies did not settle. The game may have no equilibrium.",
+    )
     COMPILE_LIMIT = (
         "time_limit",
         "The time limit was reached while the model was compiled with what is freed.",

@@ -47,7 +47,7 @@ class Method:
             return (
                 "it needs as many equations as unknowns. Leave out those that the others imply, or use auto"
             )
-        if problem.pair_constraints and not self.takes_pair_constraints:
+        if (problem.pair_constraints or problem.superior) and not self.takes_pair_constraints:
             return "it solves pairs, and cannot optimise an objective over them. Use auto"
         return next(filter(None, (requirement(problem) for requirement in self.requires)), None)
 

@@ -14,12 +14,13 @@ from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.linalg.caching import cached
 from ncp_cli.core.problem.branches import as_stated, relaxation
 from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.programme import Game
 from ncp_cli.core.problem.tolerances import BACKWARD_ERROR, MOVED, TOLERANCE
 from ..driver.settings import Budget, Settings
 from ..driver.stops import Stop
 from ..optimiser.optimality import examine
-from ..optimiser.replies import examine_game
-from ..verdict.findings import Findings, Gain
+from ..optimiser.replies import examine_followers, examine_game, with_replies
+from ..verdict.findings import Findings, Gain, Shown
 from ..verdict.linearisation import Linearisation
 from ..verdict.local import LocalAnalysis
 from .numeraire import dropped_rows
@@ -28,6 +29,11 @@ from .uniqueness import not_unique
 _CUT_SHORT = Note(
     "cut_short",
     "The time limit cut short the checks of this solution, so other notes or its error may be missing.",
+    [],
+)
+_ONLY_FEASIBLE = Note(
+    "only_feasible",
+    "All conditions hold at this point, but it is not shown to be an optimum. Another start may do better.",
     [],
 )
 _MOST_NOTES = 3  # players of one family mostly share their fault
@@ -40,7 +46,9 @@ def _may_have_notes(problem: Problem) -> bool:
 
 
 def _may_drop_rows(problem: Problem) -> bool:
-    return problem.has_fixed and not problem.linear  # any linear model doubles with its boundary values
+    return problem.has_fixed and not (
+        problem.linear or problem.programme
+    )  # any linear model doubles with its boundary values
 
 
 class Review:
@@ -98,7 +106,9 @@ class Review:
         found: list[Note | None] = []
         if problem.programme or problem.game:
             with self._in_time() as budget:
-                found += not_optimal(self._local, self._findings or self._examined(budget))
+                found += not_optimal(problem, self._local, self._findings or self._examined(budget))
+        if self._findings and self._findings.shown == Shown.FEASIBLE:
+            found.append(_ONLY_FEASIBLE)
         if not self._is_regular:
             with self._in_time():
                 found.append(not_unique(self._local))
@@ -127,6 +137,8 @@ class Review:
             findings = examine_game(local, settings)
         else:
             findings = examine(relaxation(self._problem), local, settings)
+        if self._problem.programme and self._problem.programme.followers:
+            findings = with_replies(findings, examine_followers(self._problem, local.x, settings))
         if budget.stop == Stop.TIME_LIMIT:
             self._is_cut_short = True
         return findings
@@ -140,13 +152,16 @@ def _redundant(problem: Problem) -> Note | None:
     return Note("redundant", message, [problem.pair_name(problem.n + row) for row in range(count)])
 
 
-def _gain_note(local: LocalAnalysis, gain: Gain) -> Note:
-    problem = local.given
-    game = problem.game
+def _players(problem: Problem) -> Game | None:
+    return problem.programme.followers if problem.programme else problem.game
+
+
+def _gain_note(problem: Problem, local: LocalAnalysis, gain: Gain) -> Note:
+    game = _players(problem)
     programme = game.programme(gain.player) if game and gain.player is not None else problem.programme
     assert programme is not None
     chosen = programme.variables
-    distances = np.abs(gain.x - local.x[: problem.n])[chosen] / local.column_scale[chosen]
+    distances = np.abs(gain.x[chosen] - local.x[chosen]) / local.column_scale[chosen]
     moved = chosen[distances > MOVED * distances.max()].tolist()
     names = list(map(problem.layout.name, moved))
     who = f"The player {programme.player}" if programme.player else "The objective"
@@ -157,17 +172,22 @@ def _gain_note(local: LocalAnalysis, gain: Gain) -> Note:
     else:
         values = [f"{name} = {gain.x[position]:.6g}" for name, position in zip(names, moved, strict=True)]
         how = f"by {gain.amount:.6g}, at {listed(values, _MOST_VALUES)}."
-        how += " The game may have no equilibrium in pure strategies." if game else " Try that as a start."
+        if problem.game:
+            how += " The game may have no equilibrium in pure strategies."
+        elif programme.player:
+            how += " No point was found at which all followers reply best."
+        else:
+            how += " Try that as a start."
     message = f"{who} is not at a {wanted}, and can do better {how}"
     return Note("not_optimal", message, [programme.player, *names] if programme.player else names)
 
 
-def not_optimal(local: LocalAnalysis, findings: Findings) -> list[Note]:
+def not_optimal(problem: Problem, local: LocalAnalysis, findings: Findings) -> list[Note]:
     gains = findings.gains
     if len(gains) <= _MOST_NOTES:
-        return [_gain_note(local, gain) for gain in gains]
-    game = local.given.game
+        return [_gain_note(problem, local, gain) for gain in gains]
+    game = _players(problem)
     assert game is not None
     others = [game.players.name(gain.player or 0) for gain in gains[_MOST_NOTES - 1 :]]
     rest = Note("not_optimal", f"These players can do better too: {listed(others)}.", others)
-    return [*(_gain_note(local, gain) for gain in gains[: _MOST_NOTES - 1]), rest]
+    return [*(_gain_note(problem, local, gain) for gain in gains[: _MOST_NOTES - 1]), rest]

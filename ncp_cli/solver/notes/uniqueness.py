@@ -83,4 +83,7 @@ def _pair_names(local: LocalAnalysis, mask: Array) -> str:
     given = local.given
     rows = np.append(local.pair_rows, given.n + np.arange(given.overdetermined_count))
     chosen = np.flatnonzero(mask[rows] | mask[: len(rows)])
+    chosen = chosen[(chosen < given.n - given.hidden) | (chosen >= given.n)]
+    if not len(chosen):
+        return "its kinks"
     return listed([given.pair_name(row) for row in chosen[:_MOST_NAMES].tolist()])

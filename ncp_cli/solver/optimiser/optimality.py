@@ -11,7 +11,7 @@ from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.branches import branch, slacks
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.programme import Programme
-from ncp_cli.core.problem.tolerances import CLEAR
+from ncp_cli.core.problem.tolerances import ACCEPTED_RESIDUAL, CLEAR, LOOSEST_BACKWARD_ERROR
 from ncp_cli.core.problem.working_form import working_form
 from ..driver.cost import Cost
 from ..driver.scaled_stepper import scale_at
@@ -61,7 +61,9 @@ def gain_of(local: LocalAnalysis, programme: Programme, descent: Descent) -> Gai
     chosen = programme.variables
     bought = np.abs(descent.x[rows]) @ violations(problem, rows, descent.F)
     bought += np.abs(x[rows]) @ violations(problem, rows, local.F)
-    unsettled = np.nan_to_num(np.abs(local.F) * local.inside)[chosen] @ np.abs(descent.x - x)[chosen]
+    residuals = np.nan_to_num(np.abs(local.F) * local.inside)
+    is_at_kink = residuals > np.maximum(ACCEPTED_RESIDUAL, LOOSEST_BACKWARD_ERROR * local.at.terms[0])
+    unsettled = np.where(is_at_kink, 0, residuals)[chosen] @ np.abs(descent.x - x)[chosen]
     both = np.array([x, descent.x])
     rounding = programme.objectives.rounding(both, both != 0)
     noise = CLEAR * rounding.error[:, programme.number].sum() if rounding else 0

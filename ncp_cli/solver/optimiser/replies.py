@@ -6,18 +6,20 @@ other valley of the scan, and further along it.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, everywhere
+from ncp_cli.core.problem.branches import followers_at
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.programme import Programme
 from ncp_cli.core.problem.scaling import column_scales
 from ..driver.cost import Cost
 from ..driver.settings import Settings
 from ..driver.stops import Stop
-from ..verdict.findings import Findings, Gain
+from ..verdict.findings import Findings, Gain, Replies
 from ..verdict.local import LocalAnalysis
 from .convexity import nonconvexity_counts, toward_bounds
 from .curvature import curvature
@@ -112,4 +114,25 @@ def examine_game(local: LocalAnalysis, settings: Settings) -> Findings:
             break
         gains.append(best_gain(local, player, settings))
     largest_first = sorted(filter(None, gains), key=lambda gain: -gain.amount)
-    return Findings(gains=tuple(largest_first), unsearched=len(nonconvex) - len(gains))
+    unsearched = len(nonconvex) - len(gains)
+    if largest_first:
+        replies = Replies.BEATEN
+    elif unsearched or settings.budget.is_over:
+        replies = Replies.UNCHECKED
+    else:
+        replies = Replies.UNBEATEN if gains else Replies.CONVEX
+    return Findings(gains=tuple(largest_first), unsearched=unsearched, replies=replies)
+
+
+def examine_followers(problem: Problem, x: Array, settings: Settings) -> Findings:
+    """Search for better replies of a leader's followers."""
+    return examine_game(
+        LocalAnalysis(followers_at(problem.streamlined, x), x.copy(), settings.seed), settings
+    )
+
+
+def with_replies(leader: Findings, followers: Findings) -> Findings:
+    """What is shown of a leader and of its followers. Nothing is of a leader whose follower can gain."""
+    if followers.gains:
+        return followers
+    return replace(leader, unsearched=followers.unsearched, replies=followers.replies)

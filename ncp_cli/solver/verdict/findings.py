@@ -12,6 +12,17 @@ class Shown(Enum):
     B_STATIONARY = auto()
     LOCAL = auto()
     GLOBAL = auto()
+    FEASIBLE = auto()  # below a leader, all conditions hold; its own first-order ones were not met
+    SEARCHED = auto()  # by a superior, who has tried other values of its variables
+
+
+class Replies(Enum):
+    """What is known of the replies of a leader's followers."""
+
+    UNCHECKED = auto()
+    CONVEX = auto()  # their problems are convex at all samples
+    UNBEATEN = auto()
+    BEATEN = auto()
 
 
 @dataclass(frozen=True)
@@ -29,3 +40,4 @@ class Findings:
     shown: Shown = Shown.FIRST_ORDER
     gains: tuple[Gain, ...] = ()
     unsearched: int = 0  # players who may have a better reply, and whom the budget did not cover
+    replies: Replies = Replies.UNCHECKED

@@ -178,9 +178,9 @@ class LocalAnalysis:
 
     @property
     def own(self) -> slice:
-        """The given variables, without a leader's duals. Those are seldom unique, and seldom wanted."""
+        """The given variables, without hidden ones and a leader's duals, which are seldom unique."""
         programme = self.given.programme
-        return slice(self.given.n - (programme.duals if programme else 0))
+        return slice(self.given.n - self.given.hidden - (programme.duals if programme else 0))
 
     @property
     def is_isolated(self) -> bool:

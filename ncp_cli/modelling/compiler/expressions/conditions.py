@@ -1,7 +1,6 @@
 """Comparisons, logic and `A if condition else B`. A condition's value is 1 or 0."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from itertools import pairwise
 
 import numpy as np
@@ -23,9 +22,10 @@ from .context import Context
 def condition(context: Context, node: s.Node, domain: Domain) -> Value:
     """The value of a condition. One on the variables is a formula like any other, so it freezes no param."""
     if isinstance(node, s.Logic):
-        return _logic(context, node, domain)
+        with context.scope.graph.keeping_kinks():
+            return _logic(context, node, domain)
     is_formula = context.scope.varies_with_x(node) or context.scope.is_deferred(node)
-    with nullcontext() if is_formula else context.frozen():
+    with context.scope.graph.keeping_kinks() if is_formula else context.frozen():
         if isinstance(node, s.Comparison):
             return _comparison(context, node, domain)
         return compare(context.scope, "!=", context.value(node, domain), 0.0, domain)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.layout import Family
 from . import shapes
-from .forms import Constant, Form, Integers, Rows, Term, has_zero, is_exactly
+from .forms import Constant, Form, Integers, Rows, Term, constant_magnitude, has_zero, is_exactly, scale
 from .operations import OPERATIONS
 from .shapes import CONSTANT, SLOT, Shape
 
@@ -37,6 +39,18 @@ class Group:
     def sources(self) -> list[tuple[int, Array]]:
         """The leaves that are slots, with their positions."""
         return [(i, self.leaves[i]) for i, is_slot in enumerate(shapes.slot_leaves(self.shape)) if is_slot]
+
+
+class Kinks(NamedTuple):
+    """Slots that each hold the larger of two others, or with a sign of -1 the smaller."""
+
+    slots: Array
+    first: Array
+    second: Array
+    signs: Array
+
+    def where(self, mask: Array) -> Kinks:
+        return Kinks(*(column[mask] for column in self))
 
 
 class _Pile:
@@ -79,6 +93,8 @@ class Graph:
         self._terms: dict[Shape, _Pile] = defaultdict(_Pile)
         self._constants = _Pile()
         self.named: list[tuple[int, Family]] = []  # the first slot of each `let`, for printing formulas
+        self.lists_kinks = False  # whether each kink from now on gets a slot, so that it can be replaced
+        self.kinks: list[Kinks] = []
 
     def allocate(self, count: int) -> Array:
         self.size += count
@@ -90,6 +106,11 @@ class Graph:
         self.input_slots = np.insert(self.input_slots, self._variables, slots)
         self._variables += count
         return slots
+
+    def move_last(self, variables: Array) -> None:
+        """Put these variables after all others."""
+        own, params = np.split(self.input_slots, [self._variables])
+        self.input_slots = np.concatenate([own[~np.isin(own, variables)], variables, params])
 
     @property
     def inputs(self) -> int:
@@ -165,6 +186,8 @@ class Graph:
             if self.has_params and (term := self._with_coefficient(operation, left, right, count)):
                 return Form(0.0, [term._replace(weight=weight)])
             operands = [left, right]
+        if self.lists_kinks and operation in shapes.KINKS and self._can_be_listed(operands):
+            return self._listed_kink(operation, operands, count)
         if operation == "pow" and isinstance(left, Form) and not isinstance(right, Form | np.ndarray):
             if right == 1:
                 return left
@@ -174,6 +197,32 @@ class Graph:
         parts = [self._operand(operand, count, OPERATIONS[operation].is_steep) for operand in operands]
         shape = (operation, *(shape for shape, _ in parts))
         return Form(0.0, [Term(weight, shape, tuple(leaf for _, leaves in parts for leaf in leaves))])
+
+    @contextmanager
+    def keeping_kinks(self) -> Iterator[None]:
+        """A block whose kinks are not listed, since they only decide a condition."""
+        was_listing = self.lists_kinks
+        self.lists_kinks = False
+        try:
+            yield
+        finally:
+            self.lists_kinks = was_listing
+
+    def _can_be_listed(self, operands: Sequence[Rows]) -> bool:
+        has_variables = any(isinstance(each, Form) and not self.is_of_params(each) for each in operands)
+        return has_variables and all(np.isfinite(constant_magnitude(each)).all() for each in operands)
+
+    def _listed_kink(self, operation: str, operands: Sequence[Rows], count: int | None) -> Form:
+        size = 1 if count is None else count
+        sides = [operands[0], scale(operands[0], -1.0)] if operation == "abs" else operands
+        first, second = (self.copy(side, size) for side in sides)
+        slots = self.allocate(size)
+        self.kinks.append(Kinks(slots, first, second, np.full(size, -1.0 if operation == "min" else 1.0)))
+        return Form.of_slots(int(slots[0]) if count is None else slots)
+
+    @property
+    def has_differentiated_kinks(self) -> bool:
+        return any(shapes.order(shape) and shapes.has_kink(shape) for shape in self._terms)
 
     def _split(self, value: Rows) -> tuple[Rows, Rows]:
         """A factor as a coefficient that is made of params, and the rest. Either may be 1."""
@@ -231,6 +280,11 @@ class Graph:
             targets, weights, *leaves = pile.columns([np.intp, float, *types])
             group = Group(shape, targets, weights, leaves)
             groups.append(group if weights.all() else group[weights != 0])  # a zero term is absent
+        for kinks in self.kinks:
+            for name, own in (("max", kinks.where(kinks.signs > 0)), ("min", kinks.where(kinks.signs < 0))):
+                groups.append(
+                    Group((name, SLOT, SLOT), own.slots, np.abs(own.signs), [own.first, own.second])
+                )
         return [group for group in groups if len(group.targets)]
 
     def constants(self) -> Array:

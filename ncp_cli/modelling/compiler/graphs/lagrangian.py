@@ -17,11 +17,11 @@ class Lagrangians:
     def __init__(self, graph: Graph, count: int = 1) -> None:
         self._graph = graph
         self.objectives = graph.allocate(count)
-        self._slots = graph.allocate(count)
+        self.slots = graph.allocate(count)
 
     def add_objective(self, objective: Rows, sense: float, owners: slice = slice(None)) -> None:
         self._graph.add(self.objectives[owners], objective)
-        self._graph.add(self._slots[owners], scale(objective, sense))
+        self._graph.add(self.slots[owners], scale(objective, sense))
 
     def subtract(self, multipliers: Array, constraints: Rows, owners: Integers = 0) -> None:
         """Subtract each constraint, times the slot of its multiplier, from its owner's Lagrangian."""
@@ -29,9 +29,9 @@ class Lagrangians:
         count = len(multipliers)
         if isinstance(constraints, Form) and count:
             factors = [Form.of_slots(multipliers), Form.of_slots(graph.define_rows(constraints, count))]
-            slots = self._slots[np.broadcast_to(owners, count)]
+            slots = self.slots[np.broadcast_to(owners, count)]
             graph.add(slots, graph.apply("mul", factors, count).scaled(-1.0))
 
     def add_gradients(self, F: Array, chosen: Array, owners: Integers = 0) -> None:
-        """Add the derivative of its owner's Lagrangian to the slot of F of each `chosen` variable."""
-        add_derivatives(self._graph, self._slots, np.broadcast_to(owners, len(chosen)), chosen, F[chosen])
+        """Add the derivative of its owner's Lagrangian by each `chosen` variable to its slot in `F`."""
+        add_derivatives(self._graph, self.slots, np.broadcast_to(owners, len(chosen)), chosen, F)

@@ -13,6 +13,7 @@ Shape = tuple[Any, ...]
 SLOT: Shape = ("slot",)
 CONSTANT: Shape = ("constant",)
 _GUARDS = ("min", "max", "if", "scale", "times_log")
+KINKS = ("abs", "min", "max")
 _RING = ("add", "mul", "scale")
 
 
@@ -34,6 +35,11 @@ def order(shape: Shape) -> int:
 def has_guard(shape: Shape) -> bool:
     """Whether a shape holds a choice, which may keep a steep function away from its edge."""
     return shape[0] in _GUARDS or (shape[0] != "literal" and any(map(has_guard, shape[1:])))
+
+
+@cache
+def has_kink(shape: Shape) -> bool:
+    return shape[0] in KINKS or any(has_kink(part) for part in shape[1:] if isinstance(part, tuple))
 
 
 @cache

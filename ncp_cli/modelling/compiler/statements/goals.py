@@ -5,6 +5,7 @@ player, who takes them as given.
 """
 
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -25,24 +26,37 @@ from ..values.scope import Symbol
 from . import given
 from .freed import named_elements
 from .labelled import by_labels
+from .optimisers import pairs_of_players
 from .pairing import Pairing
 
 _OBJECTIVE = "the objective"  # a name that no file can declare
 
 
-def restated(statements: Sequence[s.Node], question: Question, at: int) -> list[s.Node]:
-    """The file's statements with the question's objective, and with its own optimiser as a follower."""
+def has_leaders(statements: Sequence[s.Node]) -> bool:
+    """Whether the file's objective, or one of its players, foresees some conditions."""
     players = [place for place, node in enumerate(statements) if isinstance(node, s.Player)]
-    first_player = players[0] if players else len(statements)
-    has_objective = any(isinstance(node, s.Objective) for node in statements[:first_player])
-    is_leader = has_objective and bool(players or any(isinstance(node, s.Pair) for node in statements))
-    if question.objective is not None and is_leader:
-        raise InputError("This model has a leader already. Leave out the new objective, to let it choose.")
-    if has_objective and not is_leader and (question.objective is not None or question.targets):
+    has_conditions = bool(players) or any(isinstance(node, s.Pair) for node in statements)
+    return (_has_objective(statements) and has_conditions) or bool(pairs_of_players(list(statements)))
+
+
+def _has_objective(statements: Sequence[s.Node]) -> bool:
+    above_players = takewhile(lambda node: not isinstance(node, s.Player), statements)
+    return any(isinstance(node, s.Objective) for node in above_players)
+
+
+def restated(statements: Sequence[s.Node], question: Question, at: int) -> list[s.Node]:
+    """The file's statements with the question's objective, and with its own optimiser as a follower.
+
+    A file with leaders stays as it is. A new objective is then a `Superior`.
+    """
+    if has_leaders(statements):
+        return list(statements)
+    if _has_objective(statements) and (question.objective is not None or question.targets):
         statements = _as_player(statements, at)
-        first_player = 0
     if question.objective is None:
         return list(statements)
+    players = (place for place, node in enumerate(statements) if isinstance(node, s.Player))
+    first_player = next(players, len(statements))
     objective = s.Objective(at, question.sense, s.Name(at, _OBJECTIVE))
     return [*statements[:first_player], objective, *statements[first_player:]]
 
@@ -75,7 +89,8 @@ def _quantity(context: Context, key: str) -> tuple[Symbol, Array]:
     return symbol, named_elements(key, symbol)
 
 
-def name_objective(context: Context, key: str) -> None:
+def name_objective(context: Context, key: str) -> int:
+    """Enter the question's objective in the scope, and return its slot."""
     symbol, elements = _quantity(context, key)
     if len(elements) > 1:
         first = symbol.space.element(split_name(key)[0], elements[0])
@@ -84,6 +99,7 @@ def name_objective(context: Context, key: str) -> None:
         )
     slot = int(np.ravel(np.asarray(symbol.slots))[elements[0]])
     context.scope.symbols[_OBJECTIVE] = Symbol("objective", symbol.at, symbol.space.of_shape(), slots=slot)
+    return slot
 
 
 def add_targets(context: Context, question: Question, pairing: Pairing, at: int) -> int:

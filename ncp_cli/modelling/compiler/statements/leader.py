@@ -13,12 +13,13 @@ import numpy as np
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.layout import Family
 from ncp_cli.core.problem.maps import Map
-from ncp_cli.core.problem.programme import PairConstraints, Programme
+from ncp_cli.core.problem.programme import Game, PairConstraints, Programme
 from ...language import syntax as s
 from ..expressions import loops
 from ..expressions.context import Context
 from ..graphs.forms import Form, Rows
 from ..graphs.lagrangian import Lagrangians
+from ..graphs.smoothing import Products, Smoothing, products_in
 from .optimisers import OptimiserGroup
 from .pairing import Loose, Pairing, System
 from .variables import Variables
@@ -28,14 +29,19 @@ class Leader:
     """Turns a pairing into the `system` of the leader's conditions. `objectives` is the objective's slot."""
 
     def __init__(
-        self, context: Context, variables: Variables, group: OptimiserGroup, pairing: Pairing
+        self,
+        context: Context,
+        variables: Variables,
+        group: OptimiserGroup,
+        pairing: Pairing,
+        smoothing: Smoothing | None,
     ) -> None:
         assert group.objective is not None
         self._context = context
         self._variables = variables
         self._sense = group.objective.sign
         self._duals: list[tuple[Family, Rows]] = []
-        self._pairs: list[tuple[Array, ...]] = []
+        self._pairs: list[PairConstraints] = []
         self._declared = self._size = variables.size
         is_paired = pairing.is_paired & (variables.lower < variables.upper)
         may_be_unfixed = ~pairing.is_claimed
@@ -48,7 +54,7 @@ class Leader:
                 self._add_own_pairs(family, span.start, np.flatnonzero(is_paired[span]), pairing.F)
         for number, loose in enumerate(sorted(pairing.loose, key=lambda each: each.node.at), 1):
             self._add_loose(loose, number)
-        F, self.objectives = self._conditions(group)
+        F, self.objectives = self._conditions(group, smoothing)
         may_be_unfixed = np.pad(may_be_unfixed, (0, self._size - self._declared))
         self.system = System(F, None, None, variables.lower, variables.upper, [], may_be_unfixed)
 
@@ -60,14 +66,16 @@ class Leader:
 
     def _add_own_pairs(self, family: Family, first: int, elements: Array, F: Array) -> None:
         left = first + elements
-        has_lower = np.isfinite(self._variables.lower[left])
-        has_upper = np.isfinite(self._variables.upper[left])
         family = replace(family, name=f"{family.name}.dual")
         if len(elements) < family.size:
             members = elements if family.members is None else family.members[elements]
             family = replace(family, members=members, extents=None)
         right = self._add_dual(family, Form.of_slots(F[left]))
-        self._pairs.append((left, right, np.zeros(len(left), bool), has_lower, has_upper))
+        self._pairs.append(
+            PairConstraints.of_variables(
+                left, right, self._variables.lower[left], self._variables.upper[left]
+            )
+        )
 
     def _add_loose(self, loose: Loose, number: int) -> None:
         node = loose.node
@@ -79,10 +87,9 @@ class Leader:
             return
         left = self._add_dual(space.family(f"pair{number}.left"), loose.G)
         right = self._add_dual(space.family(f"pair{number}.right"), loose.F)
-        is_formula = has_lower = np.ones(loose.size, bool)
-        self._pairs.append((left, right, is_formula, has_lower, ~has_lower))
+        self._pairs.append(PairConstraints.of_formulas(left, right))
 
-    def _conditions(self, group: OptimiserGroup) -> tuple[Array, Array]:
+    def _conditions(self, group: OptimiserGroup, smoothing: Smoothing | None) -> tuple[Array, Array]:
         """Add the duals to the variables, and return the slots of F and that of the objective."""
         graph = self._context.scope.graph
         lagrangian = Lagrangians(graph)
@@ -95,14 +102,28 @@ class Leader:
         for positions, slots, functions in rows:
             graph.add(F[positions], functions)
             lagrangian.subtract(slots, functions)
-        lagrangian.add_gradients(F, np.flatnonzero(~self._is_multiplier))
+        self.products = self._products(rows)
+        if smoothing:
+            smoothing.complete_leader(lagrangian, self.products)
+        chosen = np.flatnonzero(~self._is_multiplier)
+        lagrangian.add_gradients(F[chosen], chosen)
         return F, lagrangian.objectives
 
-    def programme(self, objective: Map) -> Programme:
+    def _products(self, rows: list[tuple[Array, Array, Rows]]) -> list[Products]:
+        """The constraints and equations that are pairs, written as products."""
+        of_pairs = [side for pairs in self._pairs for side in (pairs.left, pairs.right)]
+        is_in_pair = np.isin(np.arange(self._size), np.concatenate([np.empty(0, np.intp), *of_pairs]))
+        bounds = self._variables.lower, self._variables.upper
+        plain = ((positions, function) for positions, _, function in rows if not is_in_pair[positions].any())
+        found = (products_in(function, positions, *bounds) for positions, function in plain)
+        return [each for each in found if each and max(each.left.max(), each.right.max()) < self._declared]
+
+    def programme(self, objectives: Map, followers: Game | None) -> Programme:
         duals = np.arange(self._declared, self._size)
         multipliers = np.append(np.flatnonzero(self._is_multiplier), duals)
         chosen = np.flatnonzero(~self._is_multiplier)
-        programme = Programme(chosen, multipliers, objective, self._sense, duals=len(duals))
-        if not self._pairs:
-            return programme
-        return programme.with_pairs(PairConstraints(*map(np.concatenate, zip(*self._pairs, strict=True))))
+        number = len(followers.senses) if followers else 0
+        programme = Programme(
+            chosen, multipliers, objectives, self._sense, number, duals=len(duals), followers=followers
+        )
+        return programme.with_pairs(PairConstraints.joined(*self._pairs))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import dropwhile
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class ConstraintRows:
     domain: Domain
     multiplier: Symbol
     members: Array  # for each element, the number of its optimiser within the group
+    pair: s.Pair | None = None  # of which the relation is a side
     infinite: Array = field(default_factory=lambda: np.empty(0, np.intp))  # positions with an infinite side
 
     @property
@@ -51,8 +53,8 @@ class ConstraintRows:
             with context.provisionally():
                 present = self._rows(context)
         constant = np.asarray(present.constant if isinstance(present, Form) else present)
-        if self.relation.operator == "=":
-            rows = forms.scale(rows, -1.0)
+        if self.relation.operator == "=" or self.pair:
+            rows = rows if self.pair else forms.scale(rows, -1.0)
         elif (constant == -np.inf).any():
             raise Fault("No point can meet this constraint, since it has an infinite side.", self.relation.at)
         elif (is_infinite := constant == np.inf).any():
@@ -76,9 +78,27 @@ class OptimiserGroup:
     player: s.Player | None = None
     objective: s.Objective | None = None
     lines: list[s.Constraint] = field(default_factory=list)
+    pairs: dict[s.Constraint, s.Pair] = field(default_factory=dict)  # the lines that are sides of a pair
     space: Space = Space()
     domain: Domain = field(default_factory=lambda: SCALAR)
     constraints: list[ConstraintRows] = field(default_factory=list)
+
+    def add_pair(self, node: s.Pair, taken: set[str]) -> None:
+        """Add a line for each side of a pair that is a formula. Their multipliers are named as a leader's."""
+        left = node.first.left
+        if node.first.operator is None and isinstance(left, s.Name | s.Subscript):
+            sides = {f"{left.name}.dual": node.second}
+        else:
+            sides = {"pair.left": node.first, "pair.right": node.second}
+        for name, relation in sides.items():
+            free = next(
+                each
+                for each in (name, *(f"{name}{k}" for k in range(2, len(taken) + 2)))
+                if each not in taken
+            )
+            taken.add(free)
+            self.lines.append(line := s.Constraint(node.at, free, relation, node.loop))
+            self.pairs[line] = node
 
     def elements(self, context: Context, loop: s.Loop) -> tuple[Space, Domain, Array]:
         """The space and the domain of a loop within the players' own, and the player of each element."""
@@ -96,11 +116,19 @@ class OptimiserGroup:
         return fitted(context.scope, value, Space(), "The objective", node.value.at)
 
 
+def pairs_of_players(statements: list[s.Node]) -> list[s.Pair]:
+    """The pairs that stand among some player's constraints."""
+    below = dropwhile(lambda node: not isinstance(node, s.Player), statements)
+    return [node for node in below if isinstance(node, s.Pair) and node.is_constraint]
+
+
 def _grouped(statements: list[s.Node]) -> tuple[OptimiserGroup, OptimiserGroup, list[OptimiserGroup]]:
     """The shared constraints, the leader and the players."""
     shared = group = OptimiserGroup()
     leader = OptimiserGroup()
     players: list[OptimiserGroup] = []
+    foreseen = set(pairs_of_players(statements))
+    names: set[str] = set()
     for node in statements:
         if isinstance(node, s.Player):
             if any(other.player and other.player.name == node.name for other in players):
@@ -114,6 +142,8 @@ def _grouped(statements: list[s.Node]) -> tuple[OptimiserGroup, OptimiserGroup, 
             group.objective = node
         elif isinstance(node, s.Constraint):
             group.lines.append(node)
+        elif isinstance(node, s.Pair) and node in foreseen and leader.objective is None:
+            group.add_pair(node, names)
     for group in players:
         if group.player and group.objective is None:
             remedy = "Add a line 'minimize ...' or 'maximize ...' below it."
@@ -147,9 +177,12 @@ class Optimisers:
         self._find_whole_arrays(spaces, dict(zip(names, (node for _, node in lines), strict=True)))
         for name, (group, node), (own, domain, members) in zip(names, lines, elements, strict=True):
             members = members if spaces[name] is own else np.repeat(members, spaces[name].size)
-            for relation, multiplier in self._declare(name, node, spaces[name]):
+            pair = group.pairs.get(node)
+            for relation, multiplier in self._declare(name, node, spaces[name], is_free=pair is not None):
                 if len(members):
-                    group.constraints.append(ConstraintRows(relation, node.at, domain, multiplier, members))
+                    group.constraints.append(
+                        ConstraintRows(relation, node.at, domain, multiplier, members, pair)
+                    )
 
     def _find_whole_arrays(self, spaces: dict[str, Space], nodes: dict[str, s.Constraint]) -> None:
         """Enter the space of each constraint between whole arrays.
@@ -182,14 +215,16 @@ class Optimisers:
                     enter(name)
         scope.symbols = before
 
-    def _declare(self, name: str, node: s.Constraint, space: Space) -> Iterator[tuple[s.Relation, Symbol]]:
+    def _declare(
+        self, name: str, node: s.Constraint, space: Space, is_free: bool
+    ) -> Iterator[tuple[s.Relation, Symbol]]:
         """Declare the multiplier of each relation of a line."""
         relations = {name: node.relation}
         if node.lower is not None:
             relations = {f"{name}.lower": node.lower, f"{name}.upper": node.relation}
         for own, relation in relations.items():
             multiplier = s.Variable(node.at, own, [])
-            if relation.operator == "=":
+            if relation.operator == "=" or is_free:
                 multiplier.attributes["lower"] = s.Number(node.at, -np.inf)
             self._variables.add(multiplier, space)
             self._symbols[own] = self._context.scope.symbols.pop(own)  # no bound and no `fix` may name it

@@ -152,7 +152,7 @@ class Pairing:
         rows = fitted(self._context.scope, value, space, "The variable", node.second.at)
         self.claim(positions, target.at)
         if node.second.operator in (">=", "<="):
-            rows = forms.scale(rows, self._orientation(positions, node.second))
+            rows = forms.scale(rows, self.orientation(positions, node.second))
         self._graph.add(self.F[positions], rows)
 
     def _function(self, relation: s.Relation, domain: Domain, positions: Integers) -> Value:
@@ -196,7 +196,7 @@ class Pairing:
             return f"{name} has two owners: the player of {line} chooses it, and this pairs it. Keep one."
         return f"{name} is paired twice, on {line} and here. Keep one pair."
 
-    def _orientation(self, positions: Integers, relation: s.Relation) -> Constant:
+    def orientation(self, positions: Integers, relation: s.Relation) -> Constant:
         no_lower = np.isinf(self._variables.lower[positions])
         free = np.atleast_1d(no_lower & np.isinf(self._variables.upper[positions]))
         if free.any():
