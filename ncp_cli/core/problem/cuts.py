@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..host import work
 from ..linalg.arrays import Array, to_dense
 from ..linalg.matrices import Dense, Matrices
 from .maps import Map, Rounding, Wrapper
@@ -16,6 +17,7 @@ from .problem import Problem
 from .programme import Programme
 from .working_form import unmasked
 
+_WORK = 100  # of an evaluation of one cut, besides that of its formulas
 _STEP = 1e-5  # in column scales, of the central differences that give a cut's second derivatives
 
 
@@ -23,6 +25,10 @@ class Cut(NamedTuple):
     follower: Programme
     reply: Array  # a point with that follower's reply
     columns: Array  # the scales there
+
+    def distance(self, x: Array) -> float:
+        """How far the follower's choice in x is from the reply, in column scales."""
+        return float((np.abs(x - self.reply) / self.columns)[self.follower.variables].max())
 
     def linearised(self, x: Array) -> tuple[Array, Array]:
         """By how much the follower does better at each point than with the reply, and the slopes of that."""
@@ -57,26 +63,48 @@ class _WithCuts(Map):
         self.footprint = F.footprint + len(cuts) * size**2
 
     def value(self, x: Array) -> Array:
+        return self._values(x, self._F.value(x[:, : self._size]))[0]
+
+    def _values(self, x: Array, uncut: Array) -> tuple[Array, list[Array]]:
+        """The values, and the slopes of each cut."""
+        work.add(_WORK * len(self._cuts))
         values = np.zeros(x.shape)
-        values[:, : self._size] = self._F.value(x[:, : self._size])
+        values[:, : self._size] = uncut
+        all_slopes = []
         for row, cut in enumerate(self._cuts, self._size):
             values[:, row], slopes = cut.linearised(x[:, : self._stated])
             values[:, : self._stated] -= x[:, row, None] * slopes
-        return values
+            all_slopes.append(slopes)
+        return values, all_slopes
 
     def jacobian(self, x: Array) -> Matrices:
+        return self.linearised(x)[1]
+
+    def linearised(self, x: Array) -> tuple[Array, Matrices]:
         size = self._size
         stated = self._stated
+        uncut, own = self._F.linearised(x[:, :size])
+        values, all_slopes = self._values(x, uncut)
         stack = np.zeros((*x.shape, x.shape[1]))
-        own = self._F.jacobian(x[:, :size])
         stack[:, :size, :size] = [to_dense(own.item(run)) for run in range(len(x))]
-        for row, cut in enumerate(self._cuts, size):
-            slopes = cut.linearised(x[:, :stated])[1]
+        for row, (cut, slopes) in enumerate(zip(self._cuts, all_slopes, strict=True), size):
             stack[:, row, :stated] = slopes
             stack[:, :stated, row] = -slopes
             for run in np.flatnonzero(x[:, row]):
                 stack[run, :stated, :stated] -= x[run, row] * cut.curvature(x[run, :stated])
-        return Dense(stack)
+        return values, Dense(stack)
+
+    def rounding(self, x: Array, moving: Array) -> Rounding | None:
+        """The errors of the conditions, and twice that of its objective for each cut."""
+        uncut = self._F.rounding(x[:, : self._size], moving[:, : self._size])
+        of_objectives = self._cuts[0].follower.objectives.rounding(
+            x[:, : self._stated], moving[:, : self._stated]
+        )
+        if uncut is None or of_objectives is None:
+            return None
+        numbers = [cut.follower.number for cut in self._cuts]
+        error = np.hstack([uncut.error, 2 * of_objectives.error[:, numbers]])
+        return Rounding(error, np.hstack([uncut.varies, of_objectives.varies[:, numbers]]))
 
 
 class _OfFirst(Wrapper):

@@ -34,14 +34,13 @@ from .run import Run
 class BilevelTuning(NamedTuple):
     """How long the search goes on, and what it spends on each part."""
 
-    rounds: int = 8  # of cuts; each about squares the follower's gain
+    rounds: int = 10  # searches from one start; each cut about squares the follower's gain
     share: float = 0.3  # of the work that is left, for one search of the leader's
+    leisure: float = 0.6  # the share of all work after which a solved run takes no further start
     further_starts: int = 3  # for a small leader whose problem is not linear
     largest_restarted: int = 60  # variables
     largest_cut: int = 300  # variables; a cut's second derivatives take two evaluations for each
-    same_reply: float = (
-        0.3  # of its distance from the point that it beats: a reply so near an older one replaces it
-    )
+    same_reply: float = 0.3  # of its distance from the beaten point: a reply so near replaces an older one
     better: float = 1e-6  # the share by which a leader's cost must fall to count
     much_better: float = 1e-4  # likewise, for a point that is only feasible to replace an optimum
     ends: int = 3  # of a search that has failed, which are tried as candidates
@@ -59,7 +58,9 @@ class BilevelSearch:
         self._programme = stated.programme
         self._form = form
         self._start = form.project(start)
-        self._run = run
+        self._run = run.with_firm_limit()
+        self._checking = run.settings.once_solved()
+        self._leisure = run.settings.budget.with_share_of_work(TUNING.leisure)
         self._cuts: list[Cut] = []
         self._ends: list[Array] = []  # of the last search's descents
         self._cost = math.inf  # of the best point at which the followers reply best
@@ -69,9 +70,9 @@ class BilevelSearch:
         run = self._run
         self._rounds(self._start)
         for start in self._further_starts():
-            if run.is_spent:
-                break
             self._rounds(start)
+            if run.is_spent or (run.is_solved and self._leisure.is_over):
+                break
         run.note_limits()
 
     def _further_starts(self) -> Iterator[Array]:
@@ -80,6 +81,7 @@ class BilevelSearch:
         stated = self._stated
         has_stayed = run.is_solved and not run.outcome.iterations[run.number]
         is_settled = has_stayed or run.settings.is_warm or run.outcome.stop[run.number] == Stop.INFEASIBLE
+        is_settled = is_settled or run.is_spent or (run.is_solved and self._leisure.is_over)
         if is_settled or stated.linear or stated.n > TUNING.largest_restarted:
             return
         random = np.random.default_rng(run.settings.seed)
@@ -106,24 +108,28 @@ class BilevelSearch:
             x = best_reply(followers, player, x, columns, self._run.settings)
         return x
 
-    def _rounds(self, x: Array) -> None:
-        """Optimise from x, and again from each better reply of a follower."""
+    def _rounds(self, start: Array) -> None:
+        """Optimise from a start. Where a follower gains, add a cut, and go on from both its points."""
         run = self._run
         size = self._stated.n
+        waiting = [start]
         for _ in range(TUNING.rounds):
+            if not waiting or run.is_spent:
+                return
+            x = waiting.pop()
             form = with_cuts(self._form, self._cuts)
             found = run.search(self._optimised, form, np.pad(x, (0, form.n - len(x))), TUNING.share)
-            if not found.solved[0]:
+            if found.solved[0]:
+                gains = self._offer(found, form)
+            else:
                 self._offer_failure(found)
                 gains = [gain for end in self._ends[: TUNING.ends] for gain in self._offer_feasible(end)]
-            else:
-                gains = self._offer(found, form)
             gains = [gain for gain in gains if not gain.is_unbounded]
-            if not gains or run.is_spent or size > TUNING.largest_cut:
-                return
-            x = gains[0].x
-            self._offer_feasible(x)
-            self._add_cuts(gains, found.x[0, :size])
+            if gains:
+                self._offer_feasible(gains[0].x)
+            if gains and size <= TUNING.largest_cut:
+                self._add_cuts(gains, found.x[0, :size])
+                waiting += [gains[0].x, found.x[0, : self._form.n]]
 
     def _optimised(self, form: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:
         outcome = Outcome(form.project(starts))
@@ -137,17 +143,14 @@ class BilevelSearch:
         game = followers_at(self._stated.streamlined, beaten).game
         assert game is not None
         for gain in {gain.player: gain for gain in reversed(gains)}.values():
-            follower = game.programme(gain.player or 0)
-            cut = Cut(follower, gain.x, self._columns(gain.x))
-            own = follower.variables
-            near = TUNING.same_reply * np.abs((gain.x - beaten)[own] / cut.columns[own]).max()
-            self._cuts = [
+            cut = Cut(game.programme(gain.player or 0), gain.x, self._columns(gain.x))
+            near = TUNING.same_reply * cut.distance(beaten)
+            others = [
                 old
                 for old in self._cuts
-                if old.follower.number != gain.player
-                or np.abs((old.reply - gain.x)[own] / cut.columns[own]).max() > near
+                if old.follower.number != gain.player or cut.distance(old.reply) > near
             ]
-            self._cuts.append(cut)
+            self._cuts = [*others, cut]
 
     def _offer_failure(self, found: Outcome) -> None:
         """Keep the first miss, which is that of the stated problem and so may be a proof."""
@@ -155,7 +158,7 @@ class BilevelSearch:
             self._run.adopt_whole(found)
 
     def _examined(self, x: Array) -> Findings:
-        return examine_followers(self._stated, x[: self._stated.n], self._run.settings.once_solved())
+        return examine_followers(self._stated, x[: self._stated.n], self._checking)
 
     def _cost_at(self, x: Array) -> float:
         return float(self._programme.cost(x[None, : self._stated.n])[0])

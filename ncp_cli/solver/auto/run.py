@@ -1,5 +1,7 @@
 """One run of an outcome, with the further solves that may improve it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from copy import copy
@@ -89,6 +91,11 @@ class Run:
     def _counted(self, found: Outcome) -> Outcome:
         self.spend(found.iterations[0])
         return found
+
+    def with_firm_limit(self) -> Run:
+        """The same run, with a limit on work that a first solution does not lift."""
+        settings = replace(self._settings, budget=replace(self._settings.budget, is_firm=True))
+        return Run(self.outcome, self.number, self.plan, settings)
 
     def adopt(self, found: Outcome) -> None:
         """Take the outcome of a single start as the run's answer."""

@@ -29,6 +29,7 @@ class Budget:
     iterations: int | Array  # for every run of a batch, or for each
     deadline: float = math.inf  # on the clock time.monotonic
     work_limit: float = math.inf  # on the clock of `host/work.py`
+    is_firm: bool = False  # whether that limit holds even once a solution is found
 
     @staticmethod
     def from_now(iterations: int, seconds: float | None, most_work: float = math.inf) -> Budget:
@@ -76,11 +77,11 @@ class Budget:
 
     def with_share_of_work(self, share: float) -> Budget:
         """The budget of a first stage, which must leave some work for the next."""
-        return Budget(self.iterations, self.deadline, work.done() + share * (self.work_limit - work.done()))
+        return replace(self, work_limit=work.done() + share * (self.work_limit - work.done()))
 
     def inner(self, iterations: int | Array) -> Budget:
         """The budget of a subproblem, whose iterations are its own."""
-        return Budget(iterations, self.deadline, self.work_limit)
+        return Budget(iterations, self.deadline, self.work_limit, self.is_firm)
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,9 @@ class Settings:
 
     def once_solved(self) -> Settings:
         """The settings for checking or improving a solution. The limit on work is only for finding one."""
-        return replace(self, budget=replace(self.budget, work_limit=math.inf))
+        return (
+            self if self.budget.is_firm else replace(self, budget=replace(self.budget, work_limit=math.inf))
+        )
 
     def on_first(self, count: int) -> Settings:
         """The settings for a problem with added variables. The observer still sees only the first `count`."""

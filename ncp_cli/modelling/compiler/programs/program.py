@@ -115,7 +115,7 @@ class Program(Map):
         return self if len(self.params) == 1 else self.with_params(self.params[runs])
 
     def streamlined(self) -> Map:
-        if self.stages[-1].size == self.variables and self.dense:
+        if self.dense:
             return self if self.plans.straight_line is None else _Streamlined(self)
         return self if self.plans.values_in_line is None else _StreamlinedValues(self)
 
@@ -336,7 +336,7 @@ class _StreamlinedValues(Wrapper):
 
 
 class _Streamlined(_StreamlinedValues):
-    """A square program whose Jacobian comes from that code too."""
+    """A dense program whose Jacobian comes from that code too."""
 
     dense = True
 
@@ -347,9 +347,9 @@ class _Streamlined(_StreamlinedValues):
         code = self.inner.plans.straight_line
         assert code is not None
         table, is_finite = code(x, self.inner.params)
-        size = x.shape[1]
-        values = table[:, :size]
-        slopes = table[:, size:].reshape(-1, size, size)
+        rows = self.inner.stages[-1].size
+        values = table[:, :rows]
+        slopes = table[:, rows:].reshape(len(table), rows, x.shape[1])
         if not is_finite and len(runs := np.flatnonzero(~np.isfinite(table).all(axis=1))):
             values[runs], jacobian = self.inner.take(runs).linearised(x[runs])
             slopes[runs] = [jacobian.item(run) for run in range(len(runs))]
