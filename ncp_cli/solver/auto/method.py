@@ -77,9 +77,10 @@ def _lead(stated: Problem, form: Problem, starts: Array, plan: Plan, settings: S
     assert stated.programme is not None
     if stated.programme.followers is None:
         return _optimise(form, starts, plan, settings)
-    return _one_by_one(
-        lambda start, run: BilevelSearch(stated, form, start, run).run(), form, starts, plan, settings
-    )
+    outcome = Outcome(stated.project(starts[:, : stated.n]))
+    for number, start in enumerate(starts):
+        BilevelSearch(stated, form, start, Run(outcome, number, plan, settings)).run()
+    return outcome
 
 
 def _play(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Outcome:

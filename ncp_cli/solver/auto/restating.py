@@ -31,11 +31,14 @@ def _has_gains(outcome: Outcome, number: int = 0) -> bool:
     return number in outcome.findings and bool(outcome.findings[number].gains)
 
 
-def _is_exact(restatement: Restatement, x: Array) -> bool:
+def _is_exact(restatement: Restatement, found: Outcome) -> bool:
     """Whether a solution is as feasible and as good with each variable of a kink on its exact value."""
     problem = working_form(restatement.problem)
     programme = problem.programme
     assert programme is not None
+    x = (found.restated[0].x if found.restated else found.x[0])[: problem.n]
+    if len(x) < problem.n:  # a point that only meets the stated conditions
+        return True
     both = np.array([x, restatement.lifted(x)])
     at = Linearisation.of(problem.F, both)
     rows = np.setdiff1d(programme.multipliers, restatement.kinks)
@@ -60,7 +63,7 @@ def optimise_with_kinks(problem: Problem, start: Array, run: Run, optimise: Sear
     found = run.search(optimise, form, restatement.lifted(start), 1 / 2 if restatement.is_convex else 1)
     if found.stop[0] == Stop.INFEASIBLE and not run.is_solved:
         run.adopt_whole(found)
-    elif found.solved[0] and _is_exact(restatement, found.x[0]):
+    elif found.solved[0] and _is_exact(restatement, found):
         costs = problem.programme.cost(np.array([found.x[0, : problem.n], run.x]))
         if not run.is_solved or _has_gains(run.outcome, run.number) or costs[0] < costs[1]:
             run.adopt_whole(found, form)

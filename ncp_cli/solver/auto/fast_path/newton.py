@@ -175,6 +175,7 @@ def newton(
     if len(runs):
         left = replace(settings.of_runs(runs, steps[runs]), is_continued=True)
         found.go_on(runs, newton(limit, is_penalised, problem.take(runs), x[runs], left, rescalings - 1))
+        found.is_near &= ~is_steep  # such a run may be following an F that fades, where a polish is wasted
     return found
 
 
