@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -18,6 +19,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def pytest_collection_finish():
+    """Keep the imported libraries out of the garbage collector's rounds, which would slow every test."""
+    gc.freeze()
 
 
 @pytest.fixture

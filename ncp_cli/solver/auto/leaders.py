@@ -4,6 +4,7 @@ After each round, the first-order conditions of all are solved together, with ea
 replies have chosen. Such a game often has no equilibrium, so nothing is claimed unless no leader can gain.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..driver.driver import Outcome
 from ..driver.stops import Stop
 from ..optimiser.convexity import toward_bounds
 from ..optimiser.descent import alone
+from ..optimiser.optimality import checking
 from ..optimiser.replies import best_gain
 from ..verdict.findings import Findings, Replies
 from ..verdict.local import LocalAnalysis
@@ -32,6 +34,7 @@ class LeadersTuning(NamedTuple):
     share: float = 0.25  # of the work that is left, for one reply
     same: float = 1e-7  # of its size: a decision that has changed no more has come back
     ways: tuple[float, ...] = (-0.9, -0.1, 0.1, 0.3)  # toward the bounds, for further starts of a reply
+    checking_steps: int = 1000  # of a search from one of those
     noticeable: float = 1e-7  # the share of its objective that counts as a gain
 
 
@@ -88,8 +91,9 @@ class LeaderRounds:
         """The point after each player has replied in turn, and then the market."""
         run = self._run
         for player in self._players:
-            if not run.is_spent and (reply := self._reply(player, x, x)) is not None:
-                x = reply
+            if not run.is_spent:
+                found = run.search(self._optimise, self._alone(player, x), x, TUNING.share)
+                x = found.x[0] if found.solved[0] else x
         is_market = self._game.owners == NOBODY
         if (is_market & ~self._problem.fixed).any():
             market = self._problem.with_fixed(np.flatnonzero(~is_market), x).changed(game=None)
@@ -97,16 +101,14 @@ class LeaderRounds:
             x = found.x[0] if found.solved[0] else x
         return x
 
-    def _reply(self, player: Programme, x: Array, start: Array) -> Array | None:
-        """An optimum of one player with the others as in x, or None if the search from the start fails."""
-        own = alone(self._problem, player, x).changed(restate=None, starts=())
-        found = self._run.search(self._optimise, own, own.project(start), TUNING.share)
-        return found.x[0] if found.solved[0] else None
+    def _alone(self, player: Programme, x: Array) -> Problem:
+        return alone(self._problem, player, x).changed(restate=None, starts=())
 
     def _better_reply(self, x: Array) -> Array | None:
         """A point at which one player does better than at this solution; None if none is found."""
         problem = self._problem
         settings = self._run.settings
+        uncounted = replace(checking(settings), budget=settings.budget.inner(TUNING.checking_steps))
         local = LocalAnalysis(problem, x.copy(), settings.seed)
         columns = column_scales(local.at.jacobian, local.at.x, local.at.values)[0, : problem.n]
         for player in self._players:
@@ -119,8 +121,9 @@ class LeaderRounds:
             starts = toward_bounds(problem, cold, columns, np.array(TUNING.ways)[:, None] * is_chosen)
             cost = player.cost(x[None])[0]
             scale = max(abs(cost), (np.abs(local.at.terms[0, : problem.n] * x) * is_chosen).max())
+            own = self._alone(player, x)
             for start in (x, *starts):
-                reply = self._reply(player, x, start)
-                if reply is not None and player.cost(reply[None])[0] < cost - TUNING.noticeable * scale:
-                    return reply
+                found = self._optimise(own, own.project(start[None]), self._run.plan, uncounted)
+                if found.solved[0] and player.cost(found.x)[0] < cost - TUNING.noticeable * scale:
+                    return found.x[0]
         return None

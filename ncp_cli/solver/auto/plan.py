@@ -37,6 +37,7 @@ from .strategies.gauss_seidel import GaussSeidel
 
 _QUICK_WORK = 3.7e6  # a few seconds, in the units of `host/work.py`
 _LARGEST_QUICK = 50  # variables; whoever writes so small a model waits for the answer
+_LARGEST_UNSPLIT = 12  # variables; so few are as easy whole, and many starts then stay in one batch
 _MOST_MULTIPLIERS = 150  # a programme with more constraints is a large one
 
 _NEWTON = Attempt("newton", FischerBurmeisterStepper, recipes.NEWTON)
@@ -251,6 +252,7 @@ STRATEGIES = (
         "blocks",
         lambda problem, cost, plan: [BlockSearch(plan.most_blocks, may_rematch=True)],
         needs=(_FORMULAS, _MOVING),
+        pays=lambda problem, cost: problem.n > _LARGEST_UNSPLIT,
     ),
     Strategy("interior-point", _interior_point, needs=(_BOUNDED,)),
     Strategy("proof", lambda problem, cost, plan: [CertificateSearch()]),

@@ -86,4 +86,4 @@ def test_the_curvature_on_one_side_of_a_kink_proves_no_minimum(cost, start):
 
 def test_a_minimum_beside_a_kink_is_proved():
     result = solved("var t free\nminimize (t - 1)^2 + abs(t - 0.9)/10")
-    assert result["t"] == pytest.approx(0.95) and "This is a local minimum" in result.message
+    assert result["t"] == pytest.approx(0.95) and "This is a global minimum" in result.message

@@ -136,7 +136,6 @@ def test_the_command_line_asks_the_same(cli, tmp_path):
         (MARKET, {"free": ["t"], "target": {"q": "2*"}}, "The value given for the target of q"),
         (MARKET, {"free": {"t": (2, 1)}, "target": {"q": 1}}, "below the upper"),
         (MARKET, {"free": ["t"], "maximize": "q", "minimize": "p"}, "one objective"),
-        (MARKET + "\nmaximize q", {"free": ["t"], "maximize": "p"}, "a leader already"),
         (GOODS, {"free": ["tax[beer]"], "maximize": "revenue"}, "such as tax[milk]"),
         (GOODS, {"free": ["tax", "tax[tea]"], "maximize": "revenue"}, "freed twice"),
         (

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -59,11 +60,12 @@ def test_strategies_that_never_leave_the_start_are_not_returns():
 def test_the_limit_on_work_ends_a_run_at_the_same_step_each_time(text, little_work):
     problem = ncp.parse(text)
     before = work.done()
-    first = ncp.solve(problem, time_limit=60)
+    solve = partial(ncp.solve, options={"skip": "blocks"})  # apart, each equation holds to rounding far out
+    first = solve(problem, time_limit=60)
     assert LITTLE_WORK <= work.done() - before < 1.2 * LITTLE_WORK
     assert not first.success and first.status != "time_limit"
-    assert ncp.solve(ncp.parse(text)).iterations == first.iterations
-    assert ncp.solve(problem, max_iter=2 * first.iterations).iterations > first.iterations
+    assert solve(ncp.parse(text)).iterations == first.iterations
+    assert solve(problem, max_iter=2 * first.iterations).iterations > first.iterations
 
 
 def test_a_solve_inside_a_function_is_no_work_of_the_run(little_work):

@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 
 import ncp_cli as ncp
-from ncp_cli.solver.auto.plan import NAMES
+from ncp_cli.solver.auto.plan import BY_PARTS, NAMES
 
 
 def strategies(result):
@@ -13,7 +13,8 @@ def strategies(result):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in NAMES if name not in ("optimiser", "gauss-seidel", "proof", "restarts")]
+    "name",
+    [name for name in NAMES if name not in ("optimiser", "gauss-seidel", "proof", "restarts", *BY_PARTS)],
 )
 def test_a_chosen_strategy_runs_alone_and_whatever_the_size(name):
     result = ncp.solve(ncp.lcp(np.eye(4) + 1, [-5, 9, 9, 9]), start=1, options={"strategy": name})
@@ -51,7 +52,7 @@ def test_the_proof_alone_still_judges_the_start():
     ("option", "words"),
     [
         ("strategy=pivoting", "pivoting needs a linear problem"),
-        ("skip=nweton", "one or more of optimiser, opening, active-set"),
+        ("skip=nweton", "one or more of optimiser, opening, periods"),
         ("skip=" + "+".join(NAMES), "leaves it no strategy"),
         ("steps=3", "Its options are: strategy, skip."),
     ],

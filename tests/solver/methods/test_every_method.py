@@ -16,6 +16,7 @@ SMALLER = {
     **{name: {"n": 8} for name in ("murty", "murty-upper", "fathi", "geiger-kanzow", "ahn", "harker-pang")},
     "obstacle": {"m": 4},
     "american-put": {"n": 6, "steps": 2},
+    "early-exercise": {"n": 4},
     "contact": {"n": 5},
     "growth": {"years": range(2025, 2028)},
     "storage": {"hours": ["2025-06-02 12:00", "2025-06-02 19:00"]},
@@ -36,7 +37,8 @@ def failures(method):
         if methods()[method].refusal(problem) is None:
             result = ncp.solve(problem, method)
             if result.success:
-                assert residual(branch_at(problem, result.x), result.x) <= 1e-5, result
+                judged, x = result._restated or (problem, result.x)
+                assert residual(branch_at(judged, x), x) <= 1e-5, result
             else:
                 failed.add(problem.name)
     return failed

@@ -28,7 +28,7 @@ _DECADES = 4  # on each side of 1, over which the samples and their multipliers 
 _MOST_NESTED = 3  # rounds; a pair makes the kinks within it pairs too
 
 
-class Products(NamedTuple):
+class ZeroProducts(NamedTuple):
     """Constraints that some products of two nonnegative variables be 0."""
 
     multipliers: Array
@@ -36,7 +36,7 @@ class Products(NamedTuple):
     right: Array
 
 
-def products_in(function: Rows, multipliers: Array, lower: Array, upper: Array) -> Products | None:
+def products_in(function: Rows, multipliers: Array, lower: Array, upper: Array) -> ZeroProducts | None:
     """The products, if these constraints hold only where each is 0. The bounds are those of all variables."""
     if not isinstance(function, Form) or np.any(function.constant) or not function.terms:
         return None
@@ -53,7 +53,7 @@ def products_in(function: Rows, multipliers: Array, lower: Array, upper: Array) 
         return None
     is_held_down = (weights >= 0).all() and np.isinf(lower[rows]).all()
     is_held_up = (weights <= 0).all() and np.isinf(upper[rows]).all()
-    return Products(multipliers, *factors) if is_held_down or is_held_up else None
+    return ZeroProducts(multipliers, *factors) if is_held_down or is_held_up else None
 
 
 def _difference(first: Array, second: Array, signs: Array) -> Rows:
@@ -72,7 +72,7 @@ class Smoothing:
         self._weights = self._duals_of_weights = np.empty(0, np.intp)
         self._kinks = np.empty((3, 0), np.intp)
         self._signs = np.empty(0)
-        self._products: list[tuple[Products, Array]] = []
+        self._products: list[tuple[ZeroProducts, Array]] = []
 
     def _add(self, count: int, lower: float, upper: float, is_multiplier: bool = False) -> Array:
         self._slots = np.append(self._slots, self._graph.add_variables(count))
@@ -113,7 +113,7 @@ class Smoothing:
         if len(self._weights):
             self._graph.add(self._F[self._weights], Form.of_slots(self._gaps))
 
-    def complete_leader(self, lagrangian: Lagrangians, products: list[Products]) -> None:
+    def complete_leader(self, lagrangian: Lagrangians, products: list[ZeroProducts]) -> None:
         """Add the variables and constraints of an objective, and the derivatives by those variables."""
         if len(self._weights):
             gaps = Form.of_slots(self._gaps)
@@ -180,7 +180,7 @@ def _need_pairs(restatement: Restatement) -> Array:
     needs_pair = np.zeros(len(own), bool)
     if not len(own):
         return needs_pair
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed=0)  # how a file is read must not depend on the user's seed
     shape = _SAMPLES, problem.n
     sizes = 10 ** random.uniform(-_DECADES, _DECADES, (_SAMPLES, 1)) * random.normal(size=shape)
     around = problem.default_start + sizes * np.maximum(np.abs(problem.default_start), 1)

@@ -19,7 +19,7 @@ from ..expressions import loops
 from ..expressions.context import Context
 from ..graphs.forms import Form, Rows
 from ..graphs.lagrangian import Lagrangians
-from ..graphs.smoothing import Products, Smoothing, products_in
+from ..graphs.smoothing import Smoothing, ZeroProducts, products_in
 from .optimisers import OptimiserGroup
 from .pairing import Loose, Pairing, System
 from .variables import Variables
@@ -109,7 +109,7 @@ class Leader:
         lagrangian.add_gradients(F[chosen], chosen)
         return F, lagrangian.objectives
 
-    def _products(self, rows: list[tuple[Array, Array, Rows]]) -> list[Products]:
+    def _products(self, rows: list[tuple[Array, Array, Rows]]) -> list[ZeroProducts]:
         """The constraints and equations that are pairs, written as products."""
         of_pairs = [side for pairs in self._pairs for side in (pairs.left, pairs.right)]
         is_in_pair = np.isin(np.arange(self._size), np.concatenate([np.empty(0, np.intp), *of_pairs]))
