@@ -215,7 +215,7 @@ def names_elements(family: Family, given: Any) -> bool:
 
 def _by_name(problem: Problem, values: Mapping[str, Any], what: str) -> Array:
     x = problem.default_start.copy()
-    families = {family.name: (family, span) for family, span in problem.layout}
+    families = problem.layout.by_name
     for key, value in values.items():
         if key in families:
             family, span = families[key]

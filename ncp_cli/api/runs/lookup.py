@@ -86,8 +86,6 @@ class Named:
 
     def arranged(self, x: Array) -> Any:
         """The values in the family's shape, or a single value. A batch of points adds a first axis."""
-        if x.ndim == 1 and self.span is not None and self.is_whole:  # shortcut
-            return self.family.arrange(x[self.span]) if self.family.axes else x.item(self.span.start)
         shaped = self.shaped(self.values(np.atleast_2d(x)))
         if x.ndim == 2:
             return shaped
@@ -116,7 +114,7 @@ def reports(quantities: Mapping[str, Quantity]) -> list[Named]:
 def _whole(layout: Layout, quantities: Mapping[str, Quantity], name: str) -> Named | None:
     if quantity := quantities.get(name):
         return Named(quantity.family, quantity=quantity)
-    return next((Named(family, span) for family, span in layout if family.name == name), None)
+    return Named(*layout.by_name[name]) if name in layout.by_name else None
 
 
 def find(layout: Layout, quantities: Mapping[str, Quantity], name: str) -> Named:

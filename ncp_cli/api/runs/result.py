@@ -81,6 +81,9 @@ class Result:
         return self.problem.variables
 
     def __getitem__(self, name: str) -> Any:
+        if isinstance(name, str) and name in self.problem.layout.by_name:  # shortcut
+            family, span = self.problem.layout.by_name[name]
+            return family.arrange(self.x[span]) if family.axes else self.x.item(span.start)
         return self._find(name).arranged(self.x)
 
     def __contains__(self, name: object) -> bool:

@@ -193,6 +193,10 @@ class Layout:
         return [name for family in self.families for name in family.names()]
 
     @cached_property
+    def by_name(self) -> dict[str, tuple[Family, slice]]:
+        return {family.name: (family, span) for family, span in self}
+
+    @cached_property
     def positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names())}
 

@@ -238,6 +238,11 @@ class Problem:
         return bool(np.count_nonzero(self.upper < np.inf))
 
     @cached
+    def bounds_off_zero(self) -> list[Array]:
+        """Those of the two arrays of bounds that hold a finite number other than 0."""
+        return [each for each in (self.lower, self.upper) if np.count_nonzero(each[np.isfinite(each)])]
+
+    @cached
     def has_own_pair(self) -> Array:
         own = np.ones(self.n, bool)
         for _, rows in self.unpaired:
@@ -311,7 +316,7 @@ class Problem:
 
     @cached
     def _with_facts_of_bounds(self) -> dict[str, Any]:
-        facts = ("n", "fixed", "has_fixed", "has_upper", "constrained")
+        facts = ("n", "fixed", "has_fixed", "has_upper", "constrained", "bounds_off_zero")
         return self.__getstate__() | {name: getattr(self, name) for name in facts}
 
     @cached

@@ -50,6 +50,8 @@ class _DerivedData:
         self._derived = slice(first, self._size)
         self._was_finite = np.isfinite(np.concatenate([symbol.numbers() for symbol in derived]))
         self._is_plain = not self.tests and bool(self._was_finite.all())
+        inputs = sum(map(len, compilation.inputs.values()))
+        self.is_only_inputs = self._size == inputs and names == set(compilation.inputs)  # nothing is derived
         self._outputs = Outputs(self._graph, np.concatenate(self._slots))
 
     def _kept(self, value: Rows, count: int) -> slice:
@@ -100,11 +102,11 @@ class _DerivedData:
             is_sound &= everywhere(assertions.holds(operator, table[:, left], table[:, right]))
         return is_sound
 
-    def is_sound(self, table: Array) -> bool:
+    def is_sound(self, table: Array, origin: Array) -> bool:
         """The same for a single case."""
         if self._is_plain and np.count_nonzero(np.isfinite(table)) == table.size:  # shortcut
             return True
-        return bool(self.are_sound(table)[0])
+        return bool(self.are_sound(self.table(origin))[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -357,8 +359,7 @@ class Parametric:
         """
         inputs = origin[:, self._base.n :]
         with np.errstate(all="ignore"):
-            table = self._data.table(origin)
-            problem = self._with_own_points(table) if self._data.is_sound(table) else None
+            problem = self._with_own_points(origin)
             F = None if problem is None else self._own_F(origin, problem)
             if problem is None or F is None:
                 return None
@@ -373,8 +374,11 @@ class Parametric:
             parameters=parameters(problem),
         )
 
-    def _with_own_points(self, table: Array) -> Problem | None:
-        """The problem with the bounds and the starts of a single case, if they fit."""
+    def _with_own_points(self, origin: Array) -> Problem | None:
+        """The problem with the bounds and the starts of a single case, if its data are sound and fit."""
+        table = origin if self._data.is_only_inputs else self._data.table(origin)
+        if not self._data.is_sound(table, origin):
+            return None
         if not self._has_moving_points:
             return self._problem
         problem, _, fits = self._with_points(table)

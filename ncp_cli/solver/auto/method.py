@@ -34,7 +34,8 @@ def _run(problem: Problem, starts: Array, plan: Plan, settings: Settings) -> Out
             if outcome := _with_optimisers(problem, starts, plan, settings, wants_best):
                 return outcome
     outcome = solve(problem, starts, plan, settings)
-    if wants_best and np.count_nonzero(outcome.regular) < len(starts):
+    may_have_drifted = outcome.block is None  # warm linear steps leave alone what is not determined
+    if wants_best and may_have_drifted and np.count_nonzero(outcome.regular) < len(starts):
         with np.errstate(all="ignore"):
             undo_drift(problem, starts, outcome, plan, settings)
     return outcome

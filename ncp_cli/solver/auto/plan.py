@@ -282,9 +282,7 @@ class Plan:
     steps: int = 150  # of an attempt; one that needs more is crawling, and another will do better
     path_steps: int = 400  # following a path takes many short steps
     interior_guess_steps: int = 2  # a guess that needs more saves nothing
-    narrowest_period: int = (
-        40  # variables; with fewer in each on average, one factorisation of all is cheaper
-    )
+    narrowest_period: int = 40  # variables, on average; with fewer, one factorisation of all is cheaper
     part_steps: int = 2000  # for one part, which leave room for some restarts
     most_blocks: int = 20_000  # each costs a small solve
     pivots_per_variable: int = 3  # Lemke's method seldom needs more

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncp_cli.core.linalg.arrays import ZERO, Array, anywhere, everywhere, largest, squares
+from ncp_cli.core.linalg.arrays import ZERO, Array, anywhere, largest, squares
 from ncp_cli.core.linalg.matrices import Dense, Matrices
 from ncp_cli.core.problem.maps import Affine, Map
 from ncp_cli.core.problem.problem import Points, Problem
@@ -281,9 +281,11 @@ def newton_min(limit: int, is_warm: bool, problem: Problem, start: Array, settin
     at = Linearisation(F, x, values, slopes if F.is_affine else slopes.finite())
     block = iteration.factorised()
     is_conditioned = block.is_conditioned & has_ended
-    is_accepted, is_regular = accepted(problem, at, is_conditioned, block.column_scale, settings)
+    is_accepted = is_regular = is_conditioned
+    if np.count_nonzero(is_conditioned):
+        is_accepted, is_regular = accepted(problem, at, is_conditioned, block.column_scale, settings)
     if is_warm and len(runs := (has_ended & ~is_conditioned).nonzero()[0]):
-        points = Points(x, values, x)[runs]
+        points = Points(x, values, x) if len(runs) == len(x) else Points(x, values, x)[runs]
         is_accepted = is_accepted.copy()
         is_accepted[runs] = judge(problem.take(runs), points, settings.rule, at.take(runs))
     found = FastOutcome(x, values, steps, is_accepted, np.zeros(len(x), bool), is_regular)
@@ -353,7 +355,7 @@ def _swept(problem: Problem, sweep: Array, push: Array, once: Array) -> Array:
 def _onto_near_bounds(problem: Problem, run: NewtonRun) -> tuple[Array, Array]:
     """The last point and its values, with each variable on a bound that only its last digits differ from."""
     x = run.x
-    for bound in (problem.lower, problem.upper) if problem.has_upper else (problem.lower,):
+    for bound in problem.bounds_off_zero:
         is_near = np.abs(x - bound) < RESIDUE * np.abs(x)
         if np.count_nonzero(is_near) and np.count_nonzero(is_near & (x != bound)):
             x = np.where(is_near, bound, x)
@@ -364,7 +366,10 @@ def _unless_unmoved(
     problem: Problem, start: Array, x: Array, values: Array, steps: Array
 ) -> tuple[Array, Array, Array]:
     """Go back to each start that was a solution already, but for its last digits."""
-    is_unmoved = everywhere(np.abs(x - start) <= TUNING.unmoved * np.abs(x)) & (steps > 0)
+    has_moved = np.abs(x - start) > TUNING.unmoved * np.abs(x)
+    if len(x) == 1 and np.count_nonzero(has_moved):  # shortcut
+        return x, values, steps
+    is_unmoved = ~anywhere(has_moved | ~np.isfinite(x)) & (steps > 0)
     if not np.count_nonzero(is_unmoved):
         return x, values, steps
     x = np.where(is_unmoved[:, None], start, x)
