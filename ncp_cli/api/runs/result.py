@@ -81,8 +81,9 @@ class Result:
         return self.problem.variables
 
     def __getitem__(self, name: str) -> Any:
-        if isinstance(name, str) and name in self.problem.layout.by_name:  # shortcut
-            family, span = self.problem.layout.by_name[name]
+        variables = self.problem.layout.by_name
+        if isinstance(name, str) and name in variables and name not in self.problem.quantities:  # shortcut
+            family, span = variables[name]
             return family.arrange(self.x[span]) if family.axes else self.x.item(span.start)
         return self._find(name).arranged(self.x)
 

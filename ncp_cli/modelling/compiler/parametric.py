@@ -133,6 +133,9 @@ class _BoundQuantities(Mapping[str, Quantity]):
         bound = self._formulas.setdefault(quantity.formulas, _WithInputs(quantity.formulas, self._inputs))
         return replace(quantity, formulas=bound)
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._free
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._free)
 
