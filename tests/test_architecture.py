@@ -22,6 +22,8 @@ WINGS = {  # each with those that it may import
 LIBRARIES = {
     "sympy": {"modelling/compiler/programs"},
     "openpyxl": {"modelling/data", "front/report"},
+    "python_calamine": {"modelling/data"},
+    "pyarrow": {"modelling/data"},
     "pandas": {"api/runs"},
     "distributed": {"api/runs"},
     "rich": {"front/report"},

@@ -13,10 +13,13 @@ from ncp_cli.core.problem.labels import Finder
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.modelling.compiler.file_parameters import recipe_of
 from ncp_cli.modelling.compiler.recipe import Recipe
-from ncp_cli.modelling.data.cells import Grid, looks_numeric
+from ncp_cli.modelling.data.cells import Grid
 from ncp_cli.modelling.data.files import DataFiles
 from ncp_cli.modelling.data.finding import find_table
 from ncp_cli.modelling.data.headers import DEPTH, Clues
+from ncp_cli.modelling.data.numerals import looks_numeric
+from ncp_cli.modelling.data.readings import Ambiguity
+from ncp_cli.modelling.data.requests import Arguments
 from ncp_cli.modelling.data.tables import Column, Table
 from ncp_cli.modelling.data.values import ValueReader
 from ncp_cli.modelling.language.source import Fault
@@ -36,16 +39,22 @@ class CaseTable(NamedTuple):
     guesses: list[str]
 
 
-def read_cases(problem: Problem, path: Path, option: str = "--cases") -> CaseTable:
+def read_cases(
+    problem: Problem, path: Path, option: str = "--cases", decimal: str | None = None
+) -> CaseTable:
     recipe = recipe_of(problem)
     if recipe is None:
         raise InputError(f"{option} needs a problem file with 'param' lines; this problem has none.")
+    arguments = Arguments(decimal=decimal, is_for_command=True)
     faults = []
     try:
         # Under one head, 1,5 is a number and not two cells; so the grid with decimal commas comes first.
-        for grid in reversed(DataFiles().grids(Path(), str(path))):
+        grids = DataFiles().grids(Path(), str(path), arguments)
+        for grid in sorted(grids, key=lambda each: each.delimiter == ","):
             try:
-                return _cases(problem, recipe, grid, _HEADS_OF_NAMES[option])
+                return _cases(problem, recipe, grid, arguments, _HEADS_OF_NAMES[option])
+            except Ambiguity:
+                raise
             except Fault as fault:
                 faults.append(fault)
         raise faults[-1]
@@ -62,11 +71,13 @@ def _key(params: Finder, head: str) -> str | None:
     return f"{params.labels[position]}{'' if labels is None else f'[{labels}]'}"
 
 
-def _cases(problem: Problem, recipe: Recipe, grid: Grid, heads_of_names: tuple[str, ...]) -> CaseTable:
+def _cases(
+    problem: Problem, recipe: Recipe, grid: Grid, arguments: Arguments, heads_of_names: tuple[str, ...]
+) -> CaseTable:
     params = Finder(recipe.param_names)
     tops = (grid.row(row) for row in range(min(DEPTH, len(grid.cells))))
     heads = {cell: None for cells in tops for cell in cells if not looks_numeric(cell) and _key(params, cell)}
-    table = find_table(grid, Clues(names=list(heads), is_for_set=True))
+    table = find_table(grid, Clues(arguments, list(heads), is_for_set=True))
     columns = [column for column in table.columns if column is not table.row_numbers]
     names = next((each for each in columns if _names_cases(recipe, params, each, heads_of_names)), None)
     columns = [column for column in columns if column is not names]

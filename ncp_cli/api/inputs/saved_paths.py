@@ -14,11 +14,11 @@ from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.modelling.data import workbooks
 from ncp_cli.modelling.data.cells import Grid
-from ncp_cli.modelling.data.files import is_workbook
 from ncp_cli.modelling.data.finding import find_table
 from ncp_cli.modelling.data.headers import Clues
 from ncp_cli.modelling.data.tables import Table
 from ncp_cli.modelling.data.values import ValueReader
+from ncp_cli.modelling.data.workbooks import is_workbook
 from ncp_cli.modelling.language.source import Fault
 from . import saved_results, saved_workbooks
 from .step_inputs import StepInputs

@@ -2,8 +2,9 @@
 
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from ncp_cli.core.errors import InputError, quoted
 from ncp_cli.core.problem.labels import Finder
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.modelling.data.cells import Grid
-from ncp_cli.modelling.data.files import DataFiles, is_workbook
+from ncp_cli.modelling.data.files import DataFiles
 from ncp_cli.modelling.data.finding import find_table
 from ncp_cli.modelling.data.headers import DEPTH, Clues
+from ncp_cli.modelling.data.parquet import is_parquet
+from ncp_cli.modelling.data.requests import Arguments
 from ncp_cli.modelling.data.splitting import split
 from ncp_cli.modelling.data.tables import Table
 from ncp_cli.modelling.data.values import ValueReader
+from ncp_cli.modelling.data.workbooks import is_workbook
 from ncp_cli.modelling.language import limits
 from ncp_cli.modelling.language.decoding import read_text
 from ncp_cli.modelling.language.source import Fault
@@ -31,8 +35,8 @@ _QUANTITIES = ("report", "let", "param")  # the states of rows whose value may b
 
 
 def text_of(path: Path) -> str | None:
-    """The file's text, or None for a workbook."""
-    return None if is_workbook(path) else read_text(path, _LARGEST)
+    """The file's text, or None for a workbook or a Parquet file."""
+    return None if is_workbook(path) or is_parquet(path) else read_text(path, _LARGEST)
 
 
 def is_json(path: Path, text: str) -> bool:
@@ -68,24 +72,27 @@ def variables(document: dict[str, Any], what: str) -> dict[str, float]:
     return dict(zip(names, values.tolist(), strict=True))
 
 
-def grids_of(path: Path, text: str | None) -> list[Grid]:
+def grids_of(path: Path, text: str | None, decimal: str | None = None) -> list[Grid]:
     """The cells of a file whose text is given, or of a workbook."""
-    return DataFiles().grids(Path(), str(path)) if text is None else split(text, str(path))
+    return DataFiles().grids(Path(), str(path)) if text is None else split(text, str(path), decimal=decimal)
 
 
-def from_grids(problem: Problem, path: Path, grids: list[Grid]) -> tuple[dict[str, float], bool] | None:
-    """The values of a saved workbook or table, and whether they may be a solution; None for any other."""
+class SavedValues(NamedTuple):
+    values: dict[str, float]  # by name
+    may_be_solution: bool
+    guesses: Sequence[str] = ()
+
+
+def from_grids(
+    problem: Problem, path: Path, grids: list[Grid], decimal: str | None = None
+) -> SavedValues | None:
+    """The values of a saved workbook, or of a table with the columns "name" and "value"; else None."""
     if is_workbook(path) and (saved := saved_workbooks.read(problem, path, grids[0])):
-        return saved
-    values = _from_table(grids)
-    return None if values is None else (values, True)
-
-
-def _from_table(grids: list[Grid]) -> dict[str, float] | None:
-    """The columns "name" and "value", if the table has them."""
+        return SavedValues(*saved)
     for grid in grids:
         if any(Finder(grid.row(row)).matches(_HEADS) == 2 for row in range(min(DEPTH, len(grid.cells)))):
-            return _values(find_table(grid, Clues(names=_HEADS)))
+            table = find_table(grid, Clues(Arguments(decimal=decimal, is_for_command=True), _HEADS))
+            return SavedValues(_values(table), True, table.guesses)
     return None
 
 
@@ -116,9 +123,9 @@ def read_values(problem: Problem, path: Path, what: str) -> dict[str, float]:
             raise InputError(fault.message) from None
         if saved is None:
             raise InputError(f"{what} lacks the columns 'name' and 'value'. {_REMEDY}")
-        if not saved[1]:
+        if not saved.may_be_solution:
             raise InputError(f"{what} {_UNSOLVED}")
-        return saved[0]
+        return saved.values
     document = parsed(text, what)
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{what} is no saved result. {_REMEDY}")

@@ -10,7 +10,8 @@ from ncp_cli.core.errors import quoted
 from ncp_cli.core.problem.layout import Family
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.modelling.data import workbooks
-from ncp_cli.modelling.data.cells import Grid, StoredNumber
+from ncp_cli.modelling.data.cells import Grid
+from ncp_cli.modelling.data.numerals import StoredNumber
 from ncp_cli.modelling.language.source import Fault
 
 FORMAT = 1

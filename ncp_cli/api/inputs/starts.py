@@ -1,7 +1,9 @@
 """A point as the command line gives it: numbers, a saved result or a table."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +13,10 @@ from ncp_cli.core.problem.problem import Problem
 from ncp_cli.modelling.compiler.expressions.evaluator import Evaluator
 from ncp_cli.modelling.compiler.values.domain import SCALAR
 from ncp_cli.modelling.compiler.values.scope import Scope
-from ncp_cli.modelling.data.files import DataFiles, agreed
-from ncp_cli.modelling.data.requests import Request, RequestedAxis
+from ncp_cli.modelling.data.cells import Grid, is_value
+from ncp_cli.modelling.data.files import DataFiles
+from ncp_cli.modelling.data.params import read_param
+from ncp_cli.modelling.data.requests import Arguments, Request, RequestedAxis
 from ncp_cli.modelling.language import limits
 from ncp_cli.modelling.language.decoding import normalise
 from ncp_cli.modelling.language.point_lists import parse_point
@@ -25,16 +29,28 @@ from . import saved_results
 _FILE_ENDINGS = (".json", ".csv", ".txt", ".npy", ".xlsx")
 
 
-def read_point(problem: Problem, given: str | None, option: str = "--start") -> Array:
+class GivenPoint(NamedTuple):
+    x: Array
+    guesses: Sequence[str] = ()  # where its table was read in a way that may not be meant
+
+
+def read_point(
+    problem: Problem, given: str | None, option: str = "--start", decimal: str | None = None
+) -> GivenPoint:
     if given is None:
-        return problem.default_start.copy()
+        return GivenPoint(problem.default_start.copy())
     if os.path.isfile(given):
-        return read_point_file(problem, Path(given), f"{option} {given}")
+        what = f"{option} {given}"
+        try:
+            values, guesses = _from_file(problem, Path(given), what, decimal)
+        except Fault as fault:
+            raise InputError(fault.message) from None
+        return GivenPoint(arguments.point(problem, values, what), guesses)
     if given.lower().endswith(_FILE_ENDINGS):
         raise InputError(
             f"{option}: there is no file {quoted(given)}. Give numbers, or a result saved with --output."
         )
-    return arguments.point(problem, read_numbers(given, option), option)
+    return GivenPoint(arguments.point(problem, read_numbers(given, option), option))
 
 
 def read_numbers(text: str, name: str) -> list[float]:
@@ -68,25 +84,32 @@ def read_series(text: str, option: str) -> list[float]:
     return [float(f"{value:.15g}") for value in np.linspace(first, last, int(count))]
 
 
-def read_point_file(problem: Problem, path: Path, what: str) -> Array:
-    try:
-        return arguments.point(problem, _values(problem, path, what), what)
-    except Fault as fault:
-        raise InputError(fault.message) from None
-
-
-def _values(problem: Problem, path: Path, what: str) -> object:
+def _from_file(problem: Problem, path: Path, what: str, decimal: str | None) -> tuple[object, Sequence[str]]:
+    """The values of a saved result, a table or a list of numbers, and the notes on how they were read."""
     if path.suffix.lower() == ".npy":
-        return DataFiles().data(Path(), str(path), Request("start")).values
+        return DataFiles().data(Path(), str(path), Request("start")).values, ()
     text = saved_results.text_of(path)
     if text is not None and saved_results.is_json(path, text):
         document = saved_results.parsed(text, what)
         if not isinstance(document, dict) or "format" not in document:
-            return document
-        return arguments.matched(problem, saved_results.variables(document, what), what)
-    grids = saved_results.grids_of(path, text)
-    if saved := saved_results.from_grids(problem, path, grids):
-        return arguments.matched(problem, saved[0], what)
-    if text is not None and ("\n" not in text.strip() or text.lstrip()[0] in "[("):
-        return read_numbers(text, str(path))
-    return agreed(grids, Request("start", (RequestedAxis(tuple(problem.variables)),))).values
+            return document, ()
+        return arguments.matched(problem, saved_results.variables(document, what), what), ()
+    grids = saved_results.grids_of(path, text, decimal)
+    if saved := saved_results.from_grids(problem, path, grids, decimal):
+        return arguments.matched(problem, saved.values, what), saved.guesses
+    if text is not None and _is_a_list(text, grids[-1], problem.n, decimal):
+        return read_numbers(text, str(path)), ()
+    axes = (RequestedAxis(tuple(problem.variables)),)
+    data = read_param(
+        grids, Request("start", axes, arguments=Arguments(decimal=decimal, is_for_command=True))
+    )
+    return data.values, data.account.guesses if data.account else ()
+
+
+def _is_a_list(text: str, grid: Grid, size: int, decimal: str | None) -> bool:
+    """Whether a text is a list as one would type it. A line such as `0,85;1,25` is a row of a table."""
+    if "\n" in text.strip():
+        return text.lstrip()[0] in "[("
+    cells = grid.row(0)
+    has_decimal_commas = "," in text and grid.delimiter != "," and all(map(is_value, cells))
+    return not (has_decimal_commas and (len(cells) == size or decimal == ","))

@@ -38,14 +38,16 @@ class StepInputs:
         return hashlib.sha256(repr((first, self.names[:rows])).encode()).hexdigest()[:16]
 
 
-def read_inputs(problem: Problem, over: Mapping[str, str], table: Path | None) -> StepInputs:
+def read_inputs(
+    problem: Problem, over: Mapping[str, str], table: Path | None, decimal: str | None = None
+) -> StepInputs:
     """Read the values of `--over`, and the table of `--inputs`. The first of them names the steps."""
     columns = {name: _values_over(problem, name, text) for name, text in over.items()}
     head = next(iter(columns), None)
     names = [] if head is None else [_name(value) for value in columns[head].tolist()]
     guesses: list[str] = []
     if table is not None:
-        read = read_cases(problem, table, "--inputs")
+        read = read_cases(problem, table, "--inputs", decimal)
         if twice := columns.keys() & read.columns.columns.keys():
             raise InputError(f"{quoted(min(twice))} has both --over and --inputs. Keep one.")
         columns |= read.columns.columns

@@ -94,7 +94,7 @@ def tabulated_runs(
             problem = problems[record["params"]]
             options = {**_settings(record["options"]), **varied}
             yield Case(
-                replace(problem, starts=(read_point(problem, record["start"]),)),
+                replace(problem, starts=(read_point(problem, record["start"]).x,)),
                 replace(solver, options={**(solver.options or {}), **options}),
                 {
                     "params": params,

@@ -10,7 +10,7 @@ import numpy as np
 from ncp_cli.core.errors import InputError, counted, printable, quoted, suggestion
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
-from ncp_cli.core.problem.labels import has_labels, is_pandas
+from ncp_cli.core.problem.labels import has_labels, in_usual_form, is_pandas
 from ncp_cli.core.problem.layout import Family
 from ncp_cli.core.problem.problem import Parameters, Problem
 from .result import Result
@@ -22,6 +22,7 @@ def real_array(values: Any, what: str) -> Array:
     """The values as an array of floats. It is no copy where they are one already."""
     if type(values) is np.ndarray and values.dtype == np.float64:
         return values
+    values = in_usual_form(values)
     try:
         if np.iscomplexobj(values):
             raise TypeError("it is complex")
@@ -113,6 +114,7 @@ def point(problem: Problem, given: Any, what: str = "The start") -> Array:
     """A point from numbers, from a mapping of names to values, or from a result, matched by name."""
     if given is None:
         return problem.default_start.copy()
+    given = in_usual_form(given)
     if isinstance(given, Result):
         x = given.x.copy()
         if not given.problem.layout.same_as(problem.layout):

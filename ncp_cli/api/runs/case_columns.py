@@ -10,7 +10,7 @@ import numpy as np
 
 from ncp_cli.core.errors import InputError, counted, quoted
 from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.problem.labels import is_pandas
+from ncp_cli.core.problem.labels import in_usual_form, is_pandas, is_polars_frame
 from ncp_cli.core.problem.problem import Problem
 from . import arguments
 
@@ -32,6 +32,7 @@ class CaseColumns:
         parameters = arguments.parameters(problem, given)
         if parameters is None:
             raise InputError(f"Name a param with a value for each {noun}, such as {{'a': [1, 2, 3]}}.")
+        given = {name: in_usual_form(values) for name, values in given.items()}
         columns = _columns(problem, given)
         first = next(iter(columns))
         for name, column in columns.items():
@@ -98,8 +99,12 @@ def _aligned(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _column(name: str, values: Any) -> Array:
-    if hasattr(values, "to_numpy"):  # a DataFrame's rows are matched by its labels
-        values = [row for _, row in values.iterrows()] if values.ndim == 2 else values.to_numpy()
+    if is_polars_frame(values):  # the rows of a frame are matched by its heads
+        values = list(values.iter_rows(named=True))
+    elif hasattr(values, "iterrows"):
+        values = [row for _, row in values.iterrows()]
+    elif hasattr(values, "to_numpy"):
+        values = values.to_numpy()
     is_list = isinstance(values, Sequence) and not isinstance(values, str | bytes)
     if not (is_list or (isinstance(values, np.ndarray) and values.ndim)):
         raise InputError(f"{quoted(name)} needs a list or an array, with a value for each case or step.")
@@ -128,10 +133,14 @@ def _check_numbers(name: str, column: Array, noun: str) -> None:
 
 
 def _are_tables(values: Sequence[Any] | Array) -> bool:
-    """Whether the values are labelled or sparse tables, which NumPy would strip or choke on."""
+    """Whether the values are labelled, masked or sparse tables, which NumPy would strip or choke on."""
     if isinstance(values, np.ndarray) and values.dtype != object:
         return False
     kinds = set(map(type, values))
     return any(
-        issubclass(kind, Mapping) or hasattr(kind, "to_numpy") or hasattr(kind, "tocsr") for kind in kinds
+        issubclass(kind, Mapping)
+        or hasattr(kind, "to_numpy")
+        or hasattr(kind, "tocsr")
+        or hasattr(kind, "mask")
+        for kind in kinds
     )

@@ -105,6 +105,25 @@ def is_pandas(given: Any) -> bool:
     return hasattr(given, "axes") and hasattr(given, "to_numpy")
 
 
+def is_polars_frame(given: Any) -> bool:
+    return hasattr(given, "iter_rows") and hasattr(given, "columns")
+
+
+def in_usual_form(given: Any, missing: float = np.nan) -> Any:
+    """An xarray as a Series or a DataFrame, and a masked array with `missing` for each masked entry.
+
+    NumPy would strip the labels from the first, and the mask from the second.
+    """
+    if hasattr(given, "mask") and isinstance(given, np.ndarray):
+        is_real = given.dtype.kind in "biuf"
+        return np.ma.filled(given.astype(float if is_real else object), missing)
+    if hasattr(given, "dims") and hasattr(given, "to_series"):
+        if not given.indexes:
+            return given.values
+        return given.to_pandas() if given.ndim <= 2 else given.to_series()
+    return given
+
+
 def is_numbered(axis: Any) -> bool:
     """Whether an axis only counts from 0, as pandas does when nobody has labelled it."""
     return type(axis).__name__ == "RangeIndex" and (axis.start, axis.step) == (0, 1)

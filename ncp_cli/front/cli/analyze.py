@@ -18,6 +18,7 @@ def analyze(
     ] = None,
     method: flags.MethodName = "nm",
     start: flags.Start = None,
+    decimal: flags.Decimal = None,
     param: flags.Params = None,
     option: flags.Options = None,
     seed: flags.Seed = 0,
@@ -32,8 +33,10 @@ def analyze(
 
     solver = Solver(method, options=flags.assignments(option, "--option"), seed=seed)
     model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
-    origin = read_point(model, start)
-    given = None if at is None else read_point(model, at, "--at")
+    origin, guesses = read_point(model, start, decimal=decimal)
+    given, more = (None, ()) if at is None else read_point(model, at, "--at", decimal)
+    for guess in (*guesses, *more):
+        terminal.warn(guess)
     solution = analysis.solution_at(model, given, origin, seed)
     if not solution.success:
         what = "The point is not a solution" if at else "No solution was found to analyze"

@@ -15,7 +15,7 @@ _MODULES = {
 }
 _MOST_UNGROUPED = 10  # a command with more options lists them in panels
 _PANELS = {
-    "Model": "--set --start --param --random --radius --xlim --ylim --grid",
+    "Model": "--set --start --decimal --param --random --radius --xlim --ylim --grid",
     "Steps": "--steps --over --inputs --until --every --resume",
     "Method": "--method --option --tol --residual --max-iter --time-limit --seed --jobs --scheduler",
     "Questions": "--vary --cases --free --target --maximize --minimize --all --starts --sensitivity",

@@ -9,19 +9,20 @@ from .exit_codes import NOT_SOLVED
 def check(
     problem: flags.ProblemName,
     start: flags.Start = None,
+    decimal: flags.Decimal = None,
     param: flags.Params = None,
     tol: flags.Tolerance = None,
     as_json: flags.AsJson = False,
     full: flags.Full = False,
 ) -> None:
     """Test whether the start solves the model."""
-    from ncp_cli.api.inputs.starts import read_point
     from ncp_cli.api.studies.replication import replication
     from ..report import formats, terminal
     from ..report.replication import document, on_screen
 
     model = problem_io.open_problem(problem, flags.assignments(param, "--param"))
-    found = replication(model, read_point(model, start), tol)
+    model, point = problem_io.with_start(model, start, decimal)
+    found = replication(model, point, tol)
     if as_json:
         terminal.write(formats.as_json(document(model, found)))
     else:

@@ -24,6 +24,13 @@ def _complete_method(incomplete: str) -> list[str]:
     return [name for name in methods() if name.startswith(incomplete)]
 
 
+def _decimal_mark(given: str | None) -> str | None:
+    mark = {"comma": ",", "point": "."}.get(given.lower(), given) if given else given
+    if mark not in (None, ",", "."):
+        raise InputError(f"--decimal takes comma or point, not {quoted(given)}.")
+    return mark
+
+
 _METHODS = "See 'ncp list-methods'. FILE.py:NAME is a function of your own."
 
 ProblemName = Annotated[
@@ -53,6 +60,15 @@ Start = Annotated[
         "--start",
         metavar="POINT",
         help="A list such as 1,2,3, one number for every variable, or a saved result.",
+    ),
+]
+Decimal = Annotated[
+    str | None,
+    typer.Option(
+        "--decimal",
+        metavar="MARK",
+        help="The decimal mark of the tables that options name: comma or point.",
+        callback=_decimal_mark,
     ),
 ]
 Params = Annotated[

@@ -12,6 +12,7 @@ from ncp_cli.core.errors import InputError, quoted
 from . import flags
 
 if TYPE_CHECKING:
+    from ncp_cli.core.linalg.arrays import Array
     from ncp_cli.core.problem.problem import Problem
     from ncp_cli.modelling.language.source import Source
 
@@ -30,6 +31,14 @@ def open_problem(name: str, params: dict[str, Any]) -> Problem:
     from ncp_cli.api.inputs.problems import compile_source, load
 
     return compile_source(standard_input(), params) if name == "-" else load(name, params)
+
+
+def with_start(problem: Problem, start: str | None, decimal: str | None) -> tuple[Problem, Array]:
+    """The point of `--start`, and the problem with the notes on how its table was read."""
+    from ncp_cli.api.inputs.starts import read_point
+
+    point, guesses = read_point(problem, start, decimal=decimal)
+    return problem.changed(guesses=(*problem.guesses, *guesses)) if guesses else problem, point
 
 
 def asked(

@@ -37,6 +37,7 @@ def simulate(
     ] = None,
     method: flags.MethodName = "auto",
     start: flags.Start = None,
+    decimal: flags.Decimal = None,
     param: flags.Params = None,
     free: flags.Free = None,
     target: flags.Targets = None,
@@ -63,7 +64,6 @@ def simulate(
 ) -> None:
     """Solve a model step by step in time."""
     from ncp_cli.api.inputs import saved_paths
-    from ncp_cli.api.inputs.starts import read_point
     from ncp_cli.api.inputs.step_inputs import read_inputs
     from ncp_cli.api.runs.solver import Solver
     from ncp_cli.api.steps.paths import Path as Steps
@@ -77,11 +77,12 @@ def simulate(
     params = flags.assignments(param, "--param")
     model = problem_io.asked(problem_io.open_problem(problem, params), free, target, maximize, minimize)
     files.protect_inputs(model, output, chart, others=[each for each in (inputs, compare, resume) if each])
-    driven = read_inputs(model, flags.assignments(over, "--over"), inputs)
+    driven = read_inputs(model, flags.assignments(over, "--over"), inputs, decimal)
     if twice := params.keys() & driven.columns.columns.keys():
         raise InputError(f"{quoted(min(twice))} has both a value for each step and --param. Keep one.")
 
-    first = None if start is None else read_point(model, start)
+    model, point = problem_io.with_start(model, start, decimal)
+    first = None if start is None else point
     if resume is None:
         simulation = Simulation(scenario_of(model, solver, steps, driven.remaining, until, every), first)
     else:

@@ -29,6 +29,7 @@ def solve(
     problem: flags.ProblemName,
     method: flags.MethodNames = "auto",
     start: flags.Start = None,
+    decimal: flags.Decimal = None,
     param: flags.Params = None,
     free: flags.Free = None,
     target: flags.Targets = None,
@@ -67,7 +68,6 @@ def solve(
     full: flags.Full = False,
 ) -> None:
     """Solve a problem."""
-    from ncp_cli.api.inputs.starts import read_point
     from ncp_cli.api.runs.solver import Solver
     from ..report import files, formats, history, plots, saved_result, solution, terminal
     from ..report.blocks import blocks
@@ -93,7 +93,7 @@ def solve(
         if find_all or starts or sensitivity or show or compare or output or chart:
             raise InputError("Several methods give only a summary, --json and --plot. Name one for the rest.")
         model, limits = opened(Solver("auto", tol, max_iter, time_limit, seed=seed, residual=residual))
-        first = read_point(model, start)
+        model, first = problem_io.with_start(model, start, decimal)
         raise typer.Exit(compare_methods(model, method, limits, options, first, as_json, plot, order_plot))
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     _check_all(find_all, starts, bool(sensitivity), bool(compare or chart))
@@ -103,7 +103,7 @@ def solve(
     shown, quantities = _chosen(model, show or [])
     saved_result.check(model, quantities, output, "--output")
     saved = None if compare is None else _saved_values(model, compare)
-    first = read_point(model, start)
+    model, first = problem_io.with_start(model, start, decimal)
     with interruption.deferred():  # from here on, a signal loses no result
         result, found = _run(model, solver, first, find_all, starts)
         additions = Additions() if found is None else of_solutions(found, quantities)

@@ -26,6 +26,7 @@ def sweep(
     ] = None,
     method: flags.MethodName = "auto",
     start: flags.Start = None,
+    decimal: flags.Decimal = None,
     param: flags.Params = None,
     free: flags.Free = None,
     target: flags.Targets = None,
@@ -55,7 +56,7 @@ def sweep(
     if cases or len(vary or ()) > 1:
         study_runner.one_thread_for_each_worker()
     from ncp_cli.api.inputs.case_tables import read_cases
-    from ncp_cli.api.inputs.starts import read_point, read_series
+    from ncp_cli.api.inputs.starts import read_series
     from ncp_cli.api.runs import lookup
     from ncp_cli.api.runs.runner import Job, Runner
     from ncp_cli.api.runs.solver import Solver
@@ -74,7 +75,8 @@ def sweep(
     model = problem_io.asked(problem_io.open_problem(problem, params), free, target, maximize, minimize)
     files.protect_inputs(model, output, plot, others=[cases] if cases else [])
     wanted = lookup.shown(model.layout, model.quantities, show or [])
-    first = None if start is None else read_point(model, start)
+    model, point = problem_io.with_start(model, start, decimal)
+    first = None if start is None else point
     job = Job(model, solver, shown=tuple(show or ()))
     name_head = None
     case_names: list[str] = []
@@ -83,7 +85,7 @@ def sweep(
         names = list(axes)
         study = grid_runner(job, axes, first)
     else:
-        columns, name_head, case_names, case_guesses = read_cases(model, cases)
+        columns, name_head, case_names, case_guesses = read_cases(model, cases, decimal=decimal)
         guesses += case_guesses
         names = list(columns.columns)
         study = Runner(job, columns, first)

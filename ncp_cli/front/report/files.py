@@ -33,6 +33,8 @@ def check_output(path: Path | None, option: str, endings: Sequence[str]) -> None
             raise InputError(f"{option} {path}: there is no folder {path.parent}. Make it first.")
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"{option} {path}: the file is read-only. Choose another name.")
+        if target.is_file():
+            _check_closed(target, f"{option} {path}")
         if target.is_file() or not target.exists():
             with interruption.held():
                 _draft(target).touch()
@@ -41,6 +43,24 @@ def check_output(path: Path | None, option: str, endings: Sequence[str]) -> None
         raise InputError(
             f"{option} {path} cannot be written: {error.strerror}. Choose another place."
         ) from None
+
+
+def _check_closed(target: Path, what: str) -> None:
+    """Refuse a file that a spreadsheet program has open.
+
+    Windows would not let it be replaced. Elsewhere the program would later save its own copy over it, and
+    only the lock file of Excel or LibreOffice shows that.
+    """
+    advice = "Close it there, or choose another name."
+    for lock in (f"~${target.name}", f".~lock.{target.name}#"):
+        if os.path.exists(target.with_name(lock)):
+            raise InputError(
+                f"{what} is open in a spreadsheet program. {advice} If it is not, delete {lock}."
+            )
+    try:
+        target.open("r+b").close()
+    except PermissionError:
+        raise InputError(f"{what} is open in another program. {advice}") from None
 
 
 def protect_inputs(problem: Problem, *outputs: Path | None, others: Sequence[Path] = ()) -> None:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, anywhere, everywhere
-from ncp_cli.core.problem.labels import has_labels
+from ncp_cli.core.problem.labels import has_labels, in_usual_form
 from ncp_cli.core.problem.maps import Affine, Map
 from ncp_cli.core.problem.problem import Cases, Parameters, Problem
 from ncp_cli.core.problem.quantities import BatchFormulas, Quantity
@@ -263,6 +263,7 @@ class Parametric:
     def _numbers(self, key: str, value: Any) -> Array | None:
         """A value as an array of real numbers, if it is one."""
         if type(value) is not np.ndarray:
+            value = in_usual_form(value)
             value = self._by_labels(key, value) if has_labels(value) else value
             if not isinstance(value, Real | list | tuple | np.ndarray):
                 return None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -12,36 +14,46 @@ import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
 from ..language import limits
+from ..language.decoding import normalise
 from ..language.source import Fault
+from .numerals import StoredNumber, looks_numeric, numeral
+from .requests import Ruling
 
 SPACES = " "  # the delimiter of a table whose cells stand between runs of white space
 NO_DELIMITER = ""  # that of a workbook
 
-_NUMBER_LIKE = re.compile(
-    r"[-+−–]?(?:[.,]?[0-9][0-9.,\s']*(?:[ed][-+−]?[0-9]+)?|inf|infinity)", re.IGNORECASE | re.DOTALL
-)
-_DATE = re.compile(r"[0-9]{1,4}\.[0-9]{1,2}\.[0-9]{1,4}")
 _ERROR = re.compile(r"#[A-Z/]+[!?0A].*")  # as spreadsheets write them: #DIV/0!, #N/A
 _MISTYPED_NUMBER = re.compile(r"[-+−]?\.?[0-9]\S*")
 _WHOLE = re.compile(r"-?[0-9]{1,18}(\.0*)?")
-_MISSING = frozenset(("", "nan", "n/a", "na", "null", "none", "-"))
+# Signs for a missing value. Eurostat writes a flag after its colon, and the British office one in brackets.
+_MISSING = re.compile(
+    r"|nan|n/?a|n\.\s?[ad]\.?|null|none|[-–—…]|--|\.{1,3}|:(\s*[a-z@]{1,4})?|\[[cxz]\]", re.I
+)
 _UNNAMED = ("", "unnamed: 0")  # the second is pandas' name for an index that it has read as a column
 _INDEX_NAMES = frozenset(
     "i j k t id no nr index label year quarter month week day hour time period step age node bus zone".split()
 )
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|insgesamt|totaal|totale)\b.*", re.IGNORECASE)
-_FOOTNOTE = re.compile(r"[*†]|.*:(\s|$)|\(?\w\)\s")
-_UNIT = re.compile(r"|-|units?|\[.*\]|\(.*\)", re.IGNORECASE)
+_TOTAL_WORDS = (
+    r"(sub-?)?(totals?|totaa?l[et]?)|sum|summ[ae]|suma|(ins)?gesamt|(gesamt)?ergebnis|zusammen|ensemble|razem"
+    r"|ogółem|celkem|összesen|yhteensä|toplam|итого?|всего|[合総总小]?[计計]|합계"
+)
+_TOTAL = re.compile(rf"(grand )?({_TOTAL_WORDS})\b.*|.*\s({_TOTAL_WORDS})", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"[*†]|.*(:(\s|$)|：)|\(?\w\)\s")
+_UNIT = re.compile(r"|-|units?|\[.*\]|\(.*\)|.* \((labels|codes)\)", re.IGNORECASE)
 _FEWEST_WORDS = 3  # of a sentence; labels of two are common
 _SHORTEST_STEM = 3  # letters; a shorter one matches by chance
 
 
-class StoredNumber(str):
-    """A number from a workbook. Its decimal mark is a point, whatever the sheet shows."""
-
-
-def looks_numeric(cell: str) -> bool:
-    return _NUMBER_LIKE.fullmatch(cell) is not None and _DATE.fullmatch(cell) is None
+def stored_text(value: object) -> str:
+    """The text of a cell whose format stores numbers and dates as such."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, int | float | Decimal):
+        is_whole = isinstance(value, int) or (abs(float(value)) < 2**53 and value == int(value))
+        return StoredNumber(int(value) if is_whole else float(value))
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    return normalise(str(value)).strip()
 
 
 def is_whole(cell: str) -> bool:
@@ -54,12 +66,21 @@ def is_error(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number, or the error of a formula that should have given one."""
-    return looks_numeric(cell) or is_error(cell)
+    return numeral(cell) is not None or is_error(cell)
+
+
+def is_marked(cell: str) -> bool:
+    """Whether a cell holds a number with marks, such as 12%. Such a cell may as well be a label."""
+    return not looks_numeric(cell) and numeral(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None
 
 
 def is_text(cell: str) -> bool:
     """Whether a cell holds something that is neither a value nor a sign for a missing one."""
-    return cell.lower() not in _MISSING and not is_value(cell)
+    return not is_missing(cell) and not is_value(cell)
 
 
 def is_word(cell: str) -> bool:
@@ -88,6 +109,11 @@ class Grid:
     widths: Array  # up to the last filled cell
     follows_blank: Array
     openings: Array  # the first character of the row's line, which shows comments and quotes
+    header_line: int | None = None  # where the format itself has a header
+    added: int = 0  # columns in front that the file does not have
+    ruling: Ruling = Ruling("")  # how it was split, where there are two ways
+    is_1252_guessed: bool = False  # whether its text is no Unicode, and nothing showed its code page
+    hides_errors: bool = False  # whether a cell with an error looks empty
     advice: str = ""  # where else a missing column may be
     columns: dict[Hashable, Any] = field(default_factory=dict)  # so that all requests share the work on one
 
@@ -128,7 +154,7 @@ class Grid:
         return self.cells[row, : self.widths[row]].tolist()
 
     def place(self, row: int, column: int) -> str:
-        return f"{self.name}, line {self.lines[row]}, column {column + 1}"
+        return f"{self.name}, line {self.lines[row]}, column {max(column - self.added, 0) + 1}"
 
     def check(self, row: int, column: int) -> None:
         """Refuse a cell that holds neither a number nor a text. Only a workbook has such cells."""
@@ -151,10 +177,6 @@ def is_named_after(head: str, names: Iterable[str]) -> bool:
 
 def is_total(cell: str) -> bool:
     return _TOTAL.fullmatch(cell) is not None
-
-
-def totals_among(cells: list[str]) -> list[str]:
-    return list(filter(_TOTAL.fullmatch, cells))
 
 
 def is_footnote(cell: str) -> bool:

@@ -1,23 +1,23 @@
 """`load(...)`: the data files of one problem. Each is read once, and stays with the problem."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ncp_cli.core.errors import InputError, quoted, suggestion
-from ..language import limits
-from ..language.decoding import read_text
+from ..language import decoding, limits
 from ..language.source import Fault
-from . import workbooks
+from . import parquet, workbooks
 from .binary import as_data, is_binary, read_array
 from .cells import Grid
-from .placement import read_param
+from .params import read_param
 from .requests import Account, Arguments, LoadedData, Request, SetRequest
+from .row_filters import words_of
 from .set_columns import SetPart, read_set
 from .splitting import split
+from .workbooks import is_workbook
 
 _UNSAID = Arguments()
 
@@ -25,8 +25,9 @@ _UNSAID = Arguments()
 class DataFiles:
     def __init__(self) -> None:
         self.paths: set[Path] = set()
-        self._grids: dict[tuple[Path, str | None, str | None], list[Grid]] = {}
-        self._texts: dict[Path, str] = {}
+        self._grids: dict[tuple[Path, Arguments], list[Grid]] = {}
+        self._bytes: dict[Path, bytes] = {}  # of the text tables
+        self._code_pages: dict[Path, str] = {}  # those that were stated, or that labels have shown
         self._arrays: dict[tuple[Path, str | None], Any] = {}
         self._data: dict[tuple[Path, Request], LoadedData] = {}
         self._sets: dict[tuple[Path, SetRequest], tuple[list[SetPart], Account]] = {}
@@ -43,7 +44,10 @@ class DataFiles:
                 self._arrays[path, request.key] = read_array(path, name, request.key)
             data = self._data[path, request] = as_data(self._arrays[path, request.key], name, request)
         elif data is None:
-            data = self._data[path, request] = agreed(self.grids(folder, name, request.arguments), request)
+            sets = [*(axis.labels for axis in request.axes), request.choices or ()]
+            words = chain([request.key or ""], *(each for each in sets if not isinstance(each, range)))
+            grids = self.grids(folder, name, request.arguments, map(str, words))
+            data = self._data[path, request] = read_param(grids, request)
         return data
 
     def set_parts(self, folder: Path, name: str, request: SetRequest) -> tuple[list[SetPart], Account]:
@@ -51,35 +55,62 @@ class DataFiles:
         if is_binary(path):
             raise Fault(f"{name} holds numbers only. Load a set from a text table or a workbook.")
         if (path, request) not in self._sets:
-            self._sets[path, request] = read_set(self.grids(folder, name, request.arguments)[0], request)
+            grids = self.grids(folder, name, request.arguments, request.columns)
+            self._sets[path, request] = read_set(grids[0], request)
         return self._sets[path, request]
 
-    def grids(self, folder: Path, name: str, arguments: Arguments = _UNSAID) -> list[Grid]:
-        """The file's cells as a grid, or as two where a comma may be a decimal comma."""
+    def grids(
+        self, folder: Path, name: str, arguments: Arguments = _UNSAID, words: Iterable[str] = ()
+    ) -> list[Grid]:
+        """The file's cells, split in each way that it allows. The expected words show its code page."""
         path = self._path(folder, name)
-        key = (path, arguments.sheet, arguments.delimiter)
-        if key not in self._grids:
-            self._grids[key] = self._read_grids(path, name, arguments)
-        grids = self._grids[key]
-        return grids if arguments.decimal is None else [grids[0] if arguments.decimal == "." else grids[-1]]
-
-    def forget_cells(self) -> None:
-        """Free the cells of the text tables. Their texts stay, which take a small part of that memory."""
-        self._grids = {key: grids for key, grids in self._grids.items() if key[0] not in self._texts}
-
-    def _read_grids(self, path: Path, name: str, arguments: Arguments) -> list[Grid]:
-        if is_workbook(path) and arguments.delimiter is not None:
-            raise Fault(f"{name} is a workbook, so it has no delimiter. Remove delimiter=.")
-        if is_workbook(path):
-            return [workbooks.read_sheet(path, name, arguments.sheet)]
-        if arguments.sheet is not None:
-            raise Fault(f"{name} is no workbook, so it has no sheets. Remove sheet=.")
         try:
-            if path not in self._texts:
-                self._texts[path] = read_text(path, limits.TABLE_BYTES)
-            return split(self._texts[path], name, arguments.delimiter)
+            if is_workbook(path) or parquet.is_parquet(path):
+                encoding = arguments.encoding
+            else:
+                encoding = self._encoding(
+                    path, arguments, chain(words, arguments.by, words_of(arguments.where))
+                )
+            key = Arguments(arguments.sheet, arguments.delimiter, arguments.decimal, encoding=encoding)
+            if (path, key) not in self._grids:
+                self._grids[path, key] = self._read_grids(path, name, key)
         except InputError as error:
             raise Fault(str(error)) from None
+        return self._grids[path, key]
+
+    def forget_cells(self) -> None:
+        """Free the cells of the text tables. Their bytes stay, which take a small part of that memory."""
+        self._grids = {key: grids for key, grids in self._grids.items() if key[0] not in self._bytes}
+
+    def _encoding(self, path: Path, arguments: Arguments, words: Iterable[str]) -> str | None:
+        if path not in self._bytes:
+            self._bytes[path] = decoding.read_bytes(path, limits.TABLE_BYTES)
+        data = self._bytes[path]
+        if arguments.encoding is None and decoding.is_unicode(data):
+            return None
+        if found := arguments.encoding or decoding.code_page(data, words):
+            self._code_pages[path] = found
+        return self._code_pages.get(path)
+
+    def _read_grids(self, path: Path, name: str, arguments: Arguments) -> list[Grid]:
+        if arguments.sheet is not None and not is_workbook(path):
+            raise Fault(f"{name} is no workbook, so it has no sheets. Remove sheet=.")
+        if path not in self._bytes and (arguments.delimiter or arguments.encoding):
+            argument = "delimiter" if arguments.delimiter else "encoding"
+            raise Fault(f"{name} is no text, so it has no {argument}. Remove {argument}=.")
+        if is_workbook(path):
+            return [workbooks.read_sheet(path, name, arguments.sheet)]
+        if parquet.is_parquet(path):
+            return [parquet.read_grid(path, name)]
+        data = self._bytes[path]
+        is_guessed = arguments.encoding is None and not decoding.is_unicode(data)
+        try:
+            text = decoding.decode(data, str(path), arguments.encoding)
+        except InputError as error:
+            advice = ' Or name its code page inside load(...), as in encoding="cp1250".'
+            raise Fault(f"{error}{advice if is_guessed and 'not text in' in str(error) else ''}") from None
+        grids = split(text, name, arguments.delimiter, arguments.decimal)
+        return [replace(grid, is_1252_guessed=is_guessed) for grid in grids]
 
     def _path(self, folder: Path, name: str) -> Path:
         path = located(folder, name)
@@ -91,33 +122,6 @@ class DataFiles:
 
 def located(folder: Path, name: str) -> Path:
     return folder / name.replace("\\", "/")
-
-
-def is_workbook(path: Path) -> bool:
-    return path.suffix.lower() in workbooks.ENDINGS
-
-
-def agreed(grids: Sequence[Grid], request: Request) -> LoadedData:
-    """The param from those of a file's grids that can be read. They must agree, unless labels decide."""
-    readings = []
-    faults = []
-    for grid in grids:
-        try:
-            readings.append(read_param(grid, request))
-        except Fault as fault:
-            faults.append(fault)
-    if not readings:
-        raise faults[0]
-    first = readings[0]
-    # Two rows of two integers are far likelier a matrix; as a vector they would fail by their shape.
-    if np.array_equal(first.values, readings[-1].values) or first.values.shape == (2, 2):
-        return first
-    cause = "each comma may separate two cells or be a decimal comma"
-    advice = 'Write delimiter="," or decimal="," inside load(...).'
-    if first.account is None or not first.is_matched:
-        raise Fault(f"{grids[0].name} is ambiguous: {cause}. {advice}")
-    guess = f"{grids[0].name}: {cause}. It was taken to separate them, since labels then match. {advice}"
-    return replace(first, account=replace(first.account, guesses=(*first.account.guesses, guess)))
 
 
 def _check_exists(path: Path, name: str) -> None:

@@ -1,5 +1,7 @@
 """Step 2 of reading a table: finding it in its grid, among titles, comments, units, totals and footnotes."""
 
+import operator
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,22 +9,53 @@ import numpy as np
 from ncp_cli.core.errors import counted
 from ncp_cli.core.linalg.arrays import Array
 from ..language.source import Fault
-from .cells import Grid, is_error, is_footnote, is_value, is_word, looks_numeric
-from .headers import DEPTH, Clues, Frame, HeaderSearch
+from .cells import Grid, is_error, is_footnote, is_value, is_word
+from .headers import DEPTH, Clues, HeaderRow, HeaderSearch
+from .label_forms import filled_down, unpacked
+from .numerals import looks_numeric
+from .readings import Reading, decide
+from .requests import Arguments, Ruling
 from .row_filters import columns_of, satisfying
-from .table_bodies import without_end, without_second_table, without_units
+from .table_bodies import Frame, without_end, without_second_table, without_units
 from .table_widths import checked, has_row_names, with_heads
 from .tables import Table
 
 
 def find_table(grid: Grid, clues: Clues) -> Table:
-    """The table in a grid, with only the rows that `where` asks for."""
-    where = clues.arguments.where
-    clues = replace(clues, names=[*clues.names, *clues.arguments.by, *columns_of(where)])
-    table = _table(Frame(_as_a_list(grid, clues), clues))
-    if where is None:
+    """The table in a grid, where no sets can tell the possible ones apart."""
+    readings = [Reading(table, (table.ruling,)) for table in possible_tables(grid, clues)]
+    table, notes = decide(grid.name, readings, operator.is_, clues.arguments)
+    table.guesses += notes
+    return table
+
+
+def possible_tables(grid: Grid, clues: Clues) -> list[Table]:
+    """A table for each possible header, with only the rows that `where` asks for."""
+    arguments = clues.arguments
+    clues = replace(clues, names=[*clues.names, *arguments.by, *columns_of(arguments.where)])
+    if clues.names or clues.axes:
+        grid = unpacked(grid)
+    frame = Frame(_as_a_list(grid, clues), clues)
+    rows, comments = _without_comments(frame)
+    frame.margin = _margin_of(frame, rows)
+    rows = without_end(frame, rows[frame.grid.widths[rows] > frame.margin])
+    tables = []
+    faults = []
+    for header in HeaderSearch(frame.grid, rows, frame.margin, clues).run():
+        try:
+            table = _under(replace(frame, guesses=list(frame.guesses)), header, rows, comments)
+            tables.append(_chosen_rows(filled_down(table), arguments))
+        except Fault as fault:
+            faults.append(fault)
+    if not tables or (faults and not clues.axes):
+        raise faults[0]
+    return tables
+
+
+def _chosen_rows(table: Table, arguments: Arguments) -> Table:
+    if arguments.where is None:
         return table
-    rows = table.rows[satisfying(table, where, clues.arguments.decimal)]
+    rows = table.rows[satisfying(table, arguments.where)]
     if not len(rows):
         raise Fault(f"No row of {table.name} satisfies 'where'. Check its values against the table's.")
     return replace(table, rows=rows)
@@ -46,21 +79,19 @@ def _as_a_list(grid: Grid, clues: Clues) -> Grid:
     return replace(grid, cells=cells, filled=cells.astype(bool), widths=np.ones_like(grid.widths), columns={})
 
 
-def _table(frame: Frame) -> Table:
+def _under(frame: Frame, found: HeaderRow, rows: Array, comments: Array) -> Table:
+    """The table under one header."""
     grid = frame.grid
-    rows, comments = _without_comments(frame)
-    frame.margin = _margin_of(frame, rows)
-    rows = rows[grid.widths[rows] > frame.margin]
-    rows = without_end(frame, rows)
-    search = HeaderSearch(grid, rows, frame.margin, frame.clues)
-    place, first = search.run()
-    frame.guesses += search.guesses
-    header = None if place is None else int(rows[place])
-    body = without_second_table(frame, header, without_units(frame, header, rows[first:]))
+    header = None if found.row is None else int(rows[found.row])
+    body = without_second_table(frame, header, without_units(frame, header, rows[found.body :]))
     if not len(body):
         cause = "has no rows under its header" if frame.clues.names else "holds no numbers"
         raise Fault(f"{grid.name} {cause}. Check the file and its delimiter.")
     table = with_heads(frame, header, body)
+    table.arguments = frame.clues.arguments
+    table.has_numbers_as_heads = found.may_be_data
+    line = 0 if table.header is None else grid.lines[table.header]
+    table.ruling = Ruling(found.rule if line else "no header", f"header={line}")
     _note_unread_comments(frame, comments if header is None else comments[comments > header], table)
     return checked(frame, table)
 
@@ -84,6 +115,9 @@ def _without_comments(frame: Frame) -> tuple[Array, Array]:
         comments = np.flatnonzero(is_comment).tolist()
         widths = {grid.widths[row] for row in comments if _may_be_data(frame, row)}
         data = [row for row in comments if grid.widths[row] in widths and _begins_a_label(grid, row)]
+        data += [
+            row for row in comments if data and re.fullmatch("#[0-9]+", grid.row(row)[-1])
+        ]  # "#2" with no value
         is_comment[data] = False
     if is_comment.all():
         raise Fault(f"{grid.name} holds no data, since all its lines are comments. Add the numbers.")

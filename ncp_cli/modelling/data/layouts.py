@@ -1,35 +1,54 @@
-"""Step 3 of reading a table: which way each of a param's indices runs through it.
+"""Step 3 of reading a table: the ways in which a param's indices may run through it.
 
-An index runs down the rows or across the columns, and either by labels or by position. A long table has all
-its indices down the rows, and one column of values. A wide table has one across.
+An index runs down the rows or across the columns, and either by labels or by position. Each rule lists the
+layouts of one kind. In their examples, a slash stands between two rows.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ncp_cli.core.errors import counted, offered
+from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.labels import Finder
 from ..language import limits
 from ..language.source import Fault
-from .cells import counts_from, is_total, is_unnamed, is_whole, is_word
-from .label_columns import Arrangement, LabelColumns, counts_from_one, heads_are_labels
-from .requests import Request
+from .cells import counts_from, is_marked, is_total, is_unnamed, is_whole, is_word
+from .label_columns import Arrangement, LabelColumns, counts_from_one, is_telling, resemble
+from .label_spellings import named_numbers, positions_among
+from .numerals import looks_numeric
+from .requests import Request, Ruling
 from .row_filters import columns_of
 from .tables import Column, Table
 
+_NUMBERED_BY_R = re.compile("[VX][0-9]+")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class TableLayout:
     """An axis that has no column of labels, and does not run across, runs down the rows by position."""
 
+    rule: str
     values: Sequence[Column]
     labels: Arrangement = field(default_factory=dict)
     across: int | None = None  # the axis that has a column of values for each of its labels
-    by_heads: bool = False  # whether those columns are matched by their heads
+    heads: Array | None = None  # the position of each such column's head on it; None if they go by position
+    has_unread_heads: bool = False  # whether they go by position under heads that are not mere numbering
+
+    @property
+    def ruling(self) -> Ruling:
+        """The rule and the labels, with the `by=` that asks for them."""
+        if not self.labels:
+            return Ruling(self.rule, "by=()")
+        titles = " and ".join(column.title for column in self.labels.values())
+        heads = ", ".join(f'"{column.head or "..."}"' for column in self.labels.values())
+        return Ruling(f"{self.rule}, labelled by {titles}", f"by=({heads})")
 
 
 class LayoutSearch:
-    """Finds the layout of a table for a param that is declared over sets."""
+    """Lists the layouts that a table allows for a param that is declared over sets."""
 
     def __init__(self, table: Table, request: Request, finders: Sequence[Finder]) -> None:
         self._table = table
@@ -40,13 +59,12 @@ class LayoutSearch:
         self.labels = LabelColumns(table, request, finders)
         self._by = [table.column(name) for name in request.arguments.by]
         tested = [table.column(name) for name in columns_of(request.arguments.where)]
-        # The columns that may hold values.
         taken = [table.row_numbers, *tested, *self._by]
-        self._numeric = [
-            each for each in table.columns if not (each in taken or _is_descriptive(table, each))
-        ]
+        # The columns that may hold values.
+        self._numeric = [c for c in table.columns if not (c in taken or _is_descriptive(table, c))]
 
-    def run(self) -> TableLayout:
+    def run(self) -> list[TableLayout]:
+        """The layouts, of which the first is the custom. Heads that are labels leave no other kind."""
         request = self._request
         is_wide = request.key is None and len(self._by) == len(self._axes) - 1  # one index runs across
         if self._by and len(self._by) != len(self._axes) and not is_wide:
@@ -54,112 +72,106 @@ class LayoutSearch:
                 f"by= names {counted(len(self._by), 'column')}, but {request.parameter} has "
                 f"{counted(len(self._axes), 'label')} for each element. Name a column for each."
             )
-        if request.key is not None:
-            return self._of_one_column(self._table.column(request.key))
-        if request.choices is not None:
-            others = [column for column in self._table.columns if column not in self._by]
-            long = self._long(None, others[-1], strictly=False) if others else None
-            if long is None:
-                raise self._no_choices()
-            return long
-        layout = self._wide() or self._long_or_plain()
-        if layout is None:
-            raise self._wrong_shape()
-        return layout
-
-    def _arranged(
-        self, axes: list[int], values: Sequence[Column], strictly: bool, first: Column | None = None
-    ) -> Arrangement | None:
-        if self._by:
-            return dict(zip(axes, self._by, strict=True)) if len(axes) == len(self._by) else None
-        columns = self._beside(values)
-        return self.labels.arrange(axes, columns, first or next(iter(values), None), strictly)
-
-    def _beside(self, values: Sequence[Column]) -> list[Column]:
-        taken = set(values)
-        return [column for column in self._table.columns if column not in taken]
-
-    def _down(self, axes: list[int], values: Sequence[Column]) -> Arrangement | None:
-        """The columns of labels beside these values, or None. There are none for a reading by position."""
-        rows = len(self._table)
-        elements = self._request.elements
-        if elements is not None and len(axes) == len(self._axes):
-            fits = rows == len(elements[0])
+        if request.key is not None or request.choices is not None:
+            others = [column for column in self._table.columns if column not in self._by] or self._by
+            values = others[-1] if request.key is None else self._table.column(request.key)
+            layouts = self._long([values], [values]) or self._in_their_order(values)
         else:
-            fits = len(axes) == 1 and rows == self._shape[axes[0]]
-        strictly = fits and len(axes) == 1 and not (self._request.skips_unknown or self._request.dropped)
-        found = self._arranged(axes, values, strictly)
-        if found is not None or self._by:
-            return found
-        spare = self._beside(values)
-        if len(axes) == 1 and (unknown := self._unknown_labels(axes[0], spare, values[0], fits)):
-            return {axes[0]: unknown}
-        if not fits or (len(axes) > 1 and any(column is not self._table.row_numbers for column in spare)):
-            return None
-        self.labels.note_reading_by_position(axes[0], spare)
-        return {}
+            filled = [column for column in self._numeric if column.sample]
+            bare = [column for column in filled if not column.is_marked]  # a share in % may only describe
+            layouts = self._wide() or self._long_or_plain(filled) or self._long_or_plain(bare)
+            layouts = layouts or self._plain(self._numeric) or self._in_their_order(self._table.columns[-1])
+        if self._table.has_numbers_as_heads:
+            layouts = list(filter(self._accounts_for_heads, layouts))
+        if not layouts:
+            raise self._misfit()
+        return layouts
 
-    def _unknown_labels(self, axis: int, spare: list[Column], values: Column, fits: bool) -> Column | None:
-        """The words that the rows begin with. Though none is a label, they are meant as labels."""
-        first = next((column for column in spare if column is not self._table.row_numbers), None)
-        if first is None or not first.is_text or first.number > values.number:
-            return None
-        is_by_position = fits and counts_from_one(self._finders[axis]) and not self._request.skips_unknown
-        return None if is_by_position else first
+    def _accounts_for_heads(self, layout: TableLayout) -> bool:
+        """Whether a header of numbers has labels, has pandas' 0, 1, 2, or is named as in `plant,2020`."""
+        if any(self._finders[axis].find(column.head) is not None for axis, column in layout.labels.items()):
+            return False
+        if layout.heads is not None:
+            return layout.heads.max() >= 0 or len(self._table) == self._shape[0]
+        is_named = any(self.labels.is_named(column, axis) for axis, column in layout.labels.items())
+        are_counted = counts_from([column.head for column in layout.values], 0)
+        return is_named or self._has_numbered_heads() or (are_counted and self._request.default is None)
 
-    def _of_one_column(self, values: Column) -> TableLayout:
-        labels = self._down(self._axes, [values])
-        if labels is None and len(self._axes) > 1:
-            texts = [column for column in self._table.columns if column.is_text and column is not values]
-            labels = self._partly_matched(texts, values)
-        if labels is None and len(self._axes) == 1:
-            raise self._wrong_shape(1)
-        if labels is None:
-            raise Fault(
-                f"{self._table.name} needs {counted(len(self._axes), 'column')} with the labels of "
-                f"{self._request.parameter}. Its columns are: {offered(self._table.heads)}. "
-                "Name them with by=(...)."
-            )
-        return TableLayout([values], labels)
-
-    def _partly_matched(self, others: list[Column], values: Column) -> Arrangement | None:
-        """Columns in their own order, if they are as many as the axes. Wrong labels are refused later."""
-        columns = [c for c in self._table.columns if c is not values and c is not self._table.row_numbers]
-        chosen = next((each for each in (columns, others) if len(each) == len(self._axes)), None)
-        return None if chosen is None else dict(enumerate(chosen))
-
-    def _wide(self) -> TableLayout | None:
-        """The layout in which the heads are labels."""
+    def _down(self, axes: list[int], values: Sequence[Column], strictly: bool = False) -> list[Arrangement]:
+        """The columns of labels beside these values. An empty arrangement reads the rows by position."""
+        if self._by or not axes:
+            return [dict(zip(axes, self._by, strict=True))] if len(axes) == len(self._by) else []
         table = self._table
-        if table.header is None or self._has_numbered_heads() or len(self._by) == len(self._axes):
-            return None
-        counts = [finder.matches([head for head in table.heads if head]) for finder in self._finders]
-        across = max(self._axes, key=lambda axis: (counts[axis], axis))
-        if not counts[across]:
-            return None
-        is_matched = self._finders[across].positions(table.heads) >= 0
-        matched = [column for column, match in zip(table.columns, is_matched, strict=True) if match]
-        if matched[0] is table.columns[0] and matched[0].is_text and len(self._axes) > 1:
-            matched = matched[1:]  # the corner happens to be a label
-        if not matched or (len(matched) == 1 and self._is_head_of_long_table(matched[0])):
-            return None
-        down = [axis for axis in self._axes if axis != across]
-        if not down and len(table) > 1:
-            return None
-        labels = self._down(down, matched) if down else {}
-        if labels is None:
-            return None
-        return TableLayout(self._with_unknown_heads(matched, labels, across), labels, across, by_heads=True)
+        request = self._request
+        if request.elements is not None and len(axes) == len(self._axes):
+            fits = len(table) == len(request.elements[0])
+        else:
+            fits = len(axes) == 1 and len(table) == self._shape[axes[0]]
+        if request.arguments.is_by_position:
+            return [{}] if fits else []
+        taken = set(values)
+        spare = [column for column in table.columns if column not in taken]
+        strictly = strictly or (fits and len(axes) == 1 and not (request.skips_unknown or request.dropped))
+        if found := self.labels.arrangements(axes, spare, values[0], strictly):
+            return found
+        spare = [column for column in spare if column is not table.row_numbers]
+        if len(axes) > 1:
+            return [{}] if fits and not spare else []
+        # Words in front of the values are meant as labels, though none is one. Only 1..n can do without.
+        is_counted = fits and counts_from_one(self._finders[axes[0]]) and not request.skips_unknown
+        if spare and spare[0].is_text and spare[0].number < values[0].number and not is_counted:
+            return [{axes[0]: spare[0]}]
+        return [{}] if fits else []
 
-    def _is_head_of_long_table(self, column: Column) -> bool:
-        """Whether the one head that is a label is so by chance."""
-        values = self._numeric[-1] if self._numeric else column
-        return not self._by and self._arranged(self._axes, [values], strictly=True) is not None
+    def _wide(self) -> list[TableLayout]:
+        """`,york,leeds / north,1,2`: the heads are the labels of one set."""
+        table = self._table
+        is_by_position = self._request.arguments.is_by_position
+        if table.header is None or self._has_numbered_heads() or len(self._by) == len(self._axes):
+            return []
+        if is_by_position or (len(self._axes) == 1 and len(table) > 1):
+            return []
+        found = {axis: self._heads_on(axis) for axis in self._axes}
+        layouts = []
+        for across in sorted(found, key=lambda axis: (len(found[axis]), axis), reverse=True):
+            matched = list(found[across])
+            if not matched or (len(matched) == 1 and self._long(self._numeric, self._numeric[-1:], True)):
+                continue  # the head of a long table may be a label by chance
+            for labels in self._down([axis for axis in self._axes if axis != across], matched):
+                values = self._with_unknown_heads(matched, labels, across)
+                heads = np.array([found[across].get(column, -1) for column in values])
+                layouts.append(TableLayout("labels across the header", values, labels, across, heads))
+        return layouts
+
+    def _heads_on(self, axis: int) -> dict[Column, int]:
+        """The columns whose heads are labels, with their positions. `H1,H2` must all be, and no `H0`."""
+        table = self._table
+        finder = self._finders[axis]
+        columns = [c for c in table.columns if c.head and not (c.is_text and c is table.columns[0])]
+        columns = columns if len(self._axes) > 1 else [c for c in table.columns if c.head]
+        heads = [column.head for column in columns]
+        exact = finder.positions(heads)
+        positions = positions_among(heads, finder, table.arguments.dates)
+        positions[(exact < 0) & np.isin(positions, exact)] = -1
+        if not is_telling(finder):
+            numbered = np.array([each is not None for each in named_numbers(heads)], bool)
+            is_whole_set = np.count_nonzero(positions >= 0) == len(finder)
+            has_other_numbers = (positions[numbered] < 0).any() and not is_whole_set
+            has_labels_down = axis == self._axes[-1] or len(table.columns) > len(finder)
+            if has_other_numbers or not has_labels_down or not numbered[-1:].any():
+                positions = exact
+        found = {c: int(position) for c, position in zip(columns, positions, strict=True) if position >= 0}
+        with_values = {position for column, position in found.items() if column.has_values}
+        # A year that is merged over two columns also heads the one with its flags.
+        return {c: position for c, position in found.items() if c.has_values or position not in with_values}
 
     def _has_numbered_heads(self) -> bool:
-        """Whether the heads are pandas' 0, 1, 2, which are labels only of a set that has them all."""
+        """Whether the heads are R's V1, V2; or pandas' 0, 1, which are labels only of a set of just those."""
         heads = self._table.heads
         numbers = heads[1:] if is_unnamed(heads[0]) else heads
+        by_r = [head for head in heads if _NUMBERED_BY_R.fullmatch(head)]
+        if len(by_r) == self._shape[-1] and counts_from([head[1:] for head in by_r], 1):
+            return not any(finder.matches(by_r) for finder in self._finders)
         fits = len(numbers) in (*self._shape, 1, len(self._shape) + 1)
         row_numbers = self._table.row_numbers
         is_as_pandas = row_numbers and counts_from(row_numbers.cells, 0) and len(numbers) == self._shape[-1]
@@ -176,108 +188,111 @@ class LayoutSearch:
         is_numeric = self._finders[across].numbers is not None
         is_complete = len(matched) >= self._shape[across]
 
-        def describes(column: Column) -> bool:
-            is_beside = is_complete or column.number < matched[0].number
-            return is_total(column.head) or (is_numeric and is_beside and is_word(column.head))
-
         def is_meant(column: Column) -> bool:
-            may_be_misspelt = bool(column.head) and not is_complete and not column.is_text
-            return (column.has_values or may_be_misspelt) and not describes(column)
+            is_beside = is_complete or column.number < matched[0].number
+            if is_total(column.head) or (
+                is_beside and (column.is_marked or (is_numeric and is_word(column.head)))
+            ):
+                return False
+            return column.has_values or (bool(column.head) and not is_complete and not column.is_text)
 
         taken = {*matched, *labels.values()}
         unknown = [column for column in self._numeric if column not in taken and is_meant(column)]
         return sorted(matched + unknown, key=lambda column: column.number)
 
-    def _long_or_plain(self) -> TableLayout | None:
-        """The layout in which the heads are no labels. Columns beyond one then count by their position."""
+    def _long_or_plain(self, numeric: list[Column]) -> list[TableLayout]:
+        """The layouts whose heads are no labels. Under a header, a long one leaves no other."""
+        request = self._request
+        has_header = self._table.header is not None and not self._has_numbered_heads()
+        if numeric == self._table.columns[:1] and self._lists_the_set(numeric[0]):
+            return []
+        plain = self._plain(numeric)
+        fills_the_shape = bool(plain) and (len(self._axes) == 1 or len(self._table) == self._shape[0])
+        may_be_sparse = request.elements is not None or (request.may_omit and has_header)
+        # The values stand last, unless a header shows that labels do.
+        lasts = numeric[::-1][: len(self._axes) + 1 if has_header else 1]
+        long = self._long(numeric, lasts, strictly=fills_the_shape and not may_be_sparse)
+        return plain + long if fills_the_shape and not (has_header or may_be_sparse) else long or plain
+
+    def _lists_the_set(self, first: Column) -> bool:
+        """`2020,low / 2021,high`: the only numbers are just the labels, and no other column has any."""
+        others = self._table.columns[1:]
+        if len(self._axes) > 1 or not others or any(self._finders[0].matches(c.sample) for c in others):
+            return False
+        return sorted(self.labels.positions(first, 0).tolist()) == list(range(self._shape[0]))
+
+    def _long(self, numeric: list[Column], lasts: list[Column], strictly: bool = False) -> list[TableLayout]:
+        """`north,york,1 / north,leeds,2`: one of `lasts` has the values, and the other numbers are labels."""
+        return [
+            TableLayout("a row for each element", [values], labels)
+            for values in lasts
+            for labels in self._down(self._axes, [values], strictly)
+            if {*numeric} <= {values, *labels.values()}
+        ]
+
+    def _plain(self, numeric: list[Column]) -> list[TableLayout]:
+        """`1,2 / 3,4`, or `north,1,2`: a column for each label of the last set, in the order of that set."""
+        table = self._table
+        if len(self._axes) == 1 and len(table) == 1 and len(numeric) == self._shape[0] > 1:
+            return [self._across(numeric, {})]
+        if len(self._axes) != 2 or not numeric:
+            return []
+        if any(column.is_text and self._is_list_of(column, 1) for column in table.columns):
+            return []  # the table is turned
+        if len(numeric) == self._shape[1] + 1 and len(table) == self._shape[0] and not self._by:
+            found = self.labels.arrangements([0], numeric[:1], numeric[1], fits_by_position=False)
+            return [self._across(numeric[1:], labels) for labels in found]
+        first = numeric[0]
+        begins_with_labels = self.labels.is_named(first, 0) and self._finders[0].matches(first.sample)
+        if len(numeric) != self._shape[1] or (begins_with_labels and first.is_whole):
+            return []
+        return [self._across(numeric, labels) for labels in self._down([0], numeric)]
+
+    def _is_list_of(self, column: Column, axis: int) -> bool:
+        """Whether a column has labels of this axis, and none of the first."""
+        return self._finders[axis].matches(column.sample) > 1 and not self._finders[0].matches(column.sample)
+
+    def _across(self, values: list[Column], labels: Arrangement) -> TableLayout:
+        """The layout with these columns by position, unless their heads are meant as labels."""
+        finder = self._finders[-1]
+        heads = [column.head for column in values]
+        is_headed = any(heads) and not (self._has_numbered_heads() or self._request.arguments.is_by_position)
+        needs_labels = bool(labels) and labels[0] is not self._table.row_numbers and finder.numbers is None
+        are_meant = (
+            needs_labels or finder.matches(heads) or looks_numeric(heads[0]) or resemble(heads, finder)
+        )
+        positions = finder.positions(heads) if is_headed and are_meant else None
+        rule = "columns in the order of the set"
+        return TableLayout(rule, values, labels, self._axes[-1], positions, has_unread_heads=is_headed)
+
+    def _in_their_order(self, values: Column) -> list[TableLayout]:
+        """`nort,yrk,1`: the other columns are as many as the sets. Their wrong labels are refused later."""
+        others = [c for c in self._table.columns if c is not values and c is not self._table.row_numbers]
+        if self._request.key is not None and len(others) != len(self._axes):
+            others = [column for column in others if column.is_text]
+        if len(others) != len(self._axes) or self._request.arguments.is_by_position:
+            return []
+        is_keyed = self._request.key is not None and len(others) > 1
+        if not (is_keyed or others[0].is_text or self._finders[0].matches(others[0].sample[:1])):
+            return []
+        return [TableLayout("a row for each element", [values], dict(enumerate(others)))]
+
+    def _misfit(self) -> Fault:
         table = self._table
         request = self._request
-        numeric = [column for column in self._numeric if column.sample]
-        values = numeric or self._numeric[-1:] or table.columns[-1:]
-        if len(values) == 1 and values[0] is not table.columns[-1] and self._lists_the_set(values[0]):
-            return TableLayout(table.columns[-1:], {0: values[0]})  # no value is a number
-        plain = self._plain(values) or self._plain(self._numeric)
-        fits = plain is not None and (len(self._axes) == 1 or len(table) == self._shape[0])
-        has_header = table.header is not None
-        may_omit_rows = request.may_omit and has_header and not self._has_numbered_heads()
-        may_be_sparse = request.elements is not None or may_omit_rows
-        if may_be_sparse or has_header or not fits:
-            # The values stand last, unless a header shows that labels do.
-            for column in values[::-1][: len(self._axes) + 1 if has_header else 1]:
-                if long := self._long(values, column, strictly=fits and not may_be_sparse):
-                    return long
-        if plain is None and len(values) == 1 and (labels := self._down(self._axes, values)) is not None:
-            return TableLayout(values, labels)
-        if plain is None and (labels := self._partly_matched([], values[-1])) and self._begins_with_labels():
-            return TableLayout(values[-1:], labels)
-        return plain
-
-    def _lists_the_set(self, column: Column) -> bool:
-        """Whether the first column holds just the labels of the only set."""
-        if len(self._axes) > 1 or column is not self._table.columns[0] or self._by:
-            return False
-        is_followed_by_labels = any(self._finders[0].matches(c.sample) for c in self._table.columns[1:])
-        positions = sorted(self.labels.positions(column, 0).tolist())
-        return positions == list(range(self._shape[0])) and not is_followed_by_labels
-
-    def _begins_with_labels(self) -> bool:
-        first = next(column for column in self._table.columns if column is not self._table.row_numbers)
-        return first.is_text or self._finders[0].matches(first.sample[:1]) > 0
-
-    def _long(self, numeric: list[Column] | None, values: Column, strictly: bool) -> TableLayout | None:
-        """The long layout with these values, if no other of the `numeric` columns is left over."""
-        fits = len(self._axes) == 1 and len(self._table) == self._shape[0] and not self._request.may_omit
-        labels = self._arranged(self._axes, [values], strictly or fits)
-        if labels is None or any(c is not values and c not in labels.values() for c in numeric or ()):
-            return None
-        return TableLayout([values], labels)
-
-    def _plain(self, numeric: list[Column]) -> TableLayout | None:
-        """The layout with a column for each label of an axis, in the order of its set."""
-        table = self._table
-        if len(self._axes) > 2 or not numeric:
-            return None
-        if len(self._axes) == 1:
-            is_one_row = len(table) == 1 and len(numeric) == self._shape[0] > 1
-            return self._across(numeric, {}, 0) if is_one_row else None
-        if len(numeric) == self._shape[1] and not self._has_labels_first(numeric[0]):
-            labels = self._down([0], numeric)
-            if labels is not None:
-                return self._across(numeric, labels, 1)
-        has_one_more = len(numeric) == self._shape[1] + 1 and len(table) == self._shape[0]
-        labels = self._arranged([0], numeric[1:], strictly=False) if has_one_more else None
-        return self._across(numeric[1:], labels, 1) if labels else None
-
-    def _has_labels_first(self, first: Column) -> bool:
-        """Whether numbers that fill the shape begin with a column of labels after all."""
-        if self._table.header is None or not self.labels.is_named(first, 0) or not first.is_whole:
-            return False
-        return self._finders[0].matches(first.sample) > 0
-
-    def _across(self, values: list[Column], labels: Arrangement, across: int) -> TableLayout:
-        """The layout with these columns by position, unless their heads are meant as labels."""
-        finder = self._finders[across]
-        heads = [column.head for column in values]
-        is_headed = any(heads) and not self._has_numbered_heads()
-        needs_labels = bool(labels) and labels[0] is not self._table.row_numbers and finder.numbers is None
-        return TableLayout(
-            values, labels, across, is_headed and (needs_labels or heads_are_labels(heads, finder))
-        )
-
-    def _no_choices(self) -> Fault:
-        return Fault(
-            f"{self._table.name} needs a column of labels for each index of {self._request.parameter}, and "
-            'one for its values. Name that one: load("file", "column").'
-        )
-
-    def _wrong_shape(self, width: int | None = None) -> Fault:
-        table = self._table
-        has_several = width is None and table.header is not None and len(self._numeric) > 1
-        remedy = ' Name a column: load("file", "column").' if has_several else ""
-        found = f"{counted(len(table), 'row')} and {counted(width or len(self._numeric), 'column')}"
+        if request.choices is not None or (request.key is not None and len(self._axes) > 1):
+            return Fault(
+                f"{table.name} needs {counted(len(self._axes), 'column')} with the labels of "
+                f"{request.parameter}, and one for its values. Its columns are: {offered(table.heads)}. "
+                'Name them: load("file", "column", by=(...)).'
+            )
+        width = len(self._numeric) if request.key is None else 1
+        remedy = ' Name a column: load("file", "column").' if width > 1 and table.header is not None else ""
+        found = f"{counted(len(table), 'row')} and {counted(width, 'column')}"
         shape = " x ".join(map(str, self._shape))
-        name = self._request.parameter
-        return Fault(f"{table.name} has {found} of data, but {name} has the shape {shape}.{remedy}")
+        return Fault(
+            f"{table.name} has {found} of data, but {request.parameter} has the shape {shape}.{remedy}"
+        )
 
 
 def _is_descriptive(table: Table, column: Column) -> bool:
@@ -295,11 +310,13 @@ def own_layout(table: Table, request: Request) -> tuple[TableLayout, list[Finder
     if not labels and (len(table) > 1 or len(values) == 1):
         finders = [Finder(range(1, len(table) + 1))]
     if len(values) == 1:
-        return TableLayout(values, dict(enumerate(labels))), finders
+        return TableLayout("a row for each element", values, dict(enumerate(labels))), finders
     heads = [column.head for column in values]
     by_heads = bool(labels) and any(heads) and not counts_from(heads, 0)
     across = Finder(_own_labels(list(dict.fromkeys(heads))) if by_heads else range(1, len(values) + 1))
-    return TableLayout(values, dict(enumerate(labels)), len(finders), by_heads), [*finders, across]
+    positions = across.positions(heads) if by_heads else None
+    layout = TableLayout("the table's own shape", values, dict(enumerate(labels)), len(finders), positions)
+    return layout, [*finders, across]
 
 
 def _own_labels(cells: list[str]) -> list[int | str]:
@@ -310,7 +327,9 @@ def _own_labels(cells: list[str]) -> list[int | str]:
 
 def _leading_texts(table: Table, request: Request) -> list[Column]:
     columns = [column for column in table.columns[:-1] if column is not table.row_numbers]
-    count = next((number for number, column in enumerate(columns) if not column.is_text), len(columns))
+    marks_label = not table.columns[-1].is_marked  # 5% labels a row of plain numbers
+    are_labels = [column.is_text or (column.is_marked and marks_label) for column in columns]
+    count = [*are_labels, False].index(False)
     if request.key is None or not count:
         return columns[:count]
     is_remark = table.row_numbers is not None and len(columns[0].distinct[0]) < len(table)
@@ -326,6 +345,13 @@ def _own_values(table: Table, request: Request, labels: list[Column]) -> list[Co
         if values[0] is table.columns[0] and is_unnamed(values[0].head):  # an index, as pandas writes it
             values = values[1:]
         values = [c for c in values if c.has_values or not c.is_text] or values
+        marked = [column for column in values if all(map(is_marked, column.sample)) and column.sample]
+        if marked and len(marked) < len(values):
+            values = [column for column in values if column not in marked]
+            table.guesses.append(
+                f"{table.name}: {marked[0].title} was taken to describe the rows, and went unread. "
+                f"To read it, name it, or declare {request.parameter} over sets."
+            )
         while len(values) > 1 and not values[-1].sample and request.default is None and not labels:
             values.pop()  # a title with commas is wider than the table
     return values or table.columns[-1:]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,41 +11,27 @@ from ncp_cli.core.problem.labels import Finder
 from ncp_cli.core.problem.layout import Ranks, flat_positions
 from ..language import limits
 from ..language.source import Fault
-from .cells import Grid, is_total
-from .finding import find_table
-from .headers import Clues
-from .layouts import LayoutSearch, TableLayout, own_layout
+from .cells import is_missing, is_total
+from .layouts import TableLayout
 from .requests import LoadedData, Request
-from .set_columns import note_totals
 from .tables import Column, Table
 from .values import DEFAULT_ADVICE, ValueReader, bad_number
 
 _SKIP_ADVICE = 'To read only the rows that the sets name, add unknown="skip" inside load(...).'
 
 
-def read_param(grid: Grid, request: Request) -> LoadedData:
-    finders = [Finder(axis.labels) for axis in request.axes]
-    clues = Clues(
-        request.arguments,
-        names=[] if request.key is None else [request.key],
-        axes=finders,
-        set_names=[name for axis in request.axes for name in (axis.name, axis.column) if name],
-        has_default=request.default is not None,
-        skips_unknown=request.skips_unknown,
-    )
-    table = find_table(grid, clues)
-    if finders:
-        return _Placement(table, request, finders, LayoutSearch(table, request, finders).run()).data()
-    layout, finders = own_layout(table, request)
-    note_totals(table, list(layout.labels.values()))
-    data = _Placement(table, request, finders, layout).data()
-    return replace(data, axes=tuple(finder.labels for finder in finders) if layout.labels else None)
-
-
-class _Placement:
+class Placement:
     def __init__(
-        self, table: Table, request: Request, finders: Sequence[Finder], layout: TableLayout
+        self,
+        table: Table,
+        request: Request,
+        finders: Sequence[Finder],
+        layout: TableLayout,
+        down: dict[int, Array],
     ) -> None:
+        """`down` has, for each column of labels, the position of each row on its axis, or -1."""
+        self._down = down
+        self._skipped = 0
         self._table = table
         self._request = request
         self._finders = finders
@@ -73,11 +58,12 @@ class _Placement:
         values = np.full(self._size, np.nan)
         values[ranks[ranks >= 0]] = numbers[ranks >= 0]
         self._fill(values)
-        account = self._table.account(list(layout.labels.values()), len(rows), layout.by_heads)
+        by_heads = layout.heads is not None
+        account = self._table.account(list(layout.labels.values()), len(rows), by_heads, layout.rule)
         are_telling = (self._request.may_omit or not column.counts_rows for column in layout.labels.values())
-        is_matched = bool(self._request.axes) and (layout.by_heads or any(are_telling))
+        is_matched = bool(self._request.axes) and (by_heads or any(are_telling))
         shaped = values.reshape(self._shape) if self._elements is None else values
-        return LoadedData(shaped, account=account, is_matched=is_matched)
+        return LoadedData(shaped, account=account, is_matched=is_matched, skipped=self._skipped)
 
     @property
     def _axes(self) -> range:
@@ -99,14 +85,15 @@ class _Placement:
         """The columns of values that are read, and the position of each on the axis that runs across."""
         table = self._table
         layout = self._layout
-        if layout.across is None or not layout.by_heads:
+        if layout.across is None or layout.heads is None:
             return list(layout.values), np.arange(len(layout.values))
         finder = self._finders[layout.across]
         found: dict[int, Column] = {}
-        positions = finder.positions([column.head for column in layout.values])
-        for column, position in zip(layout.values, positions.tolist(), strict=True):
+        for column, position in zip(layout.values, layout.heads.tolist(), strict=True):
             if position < 0 and not self._is_passed_over(column.head):
                 raise self._unknown(table.place_of_head(column), column.head, layout.across)
+            if position < 0:
+                self._skipped += 1
             if position >= 0 and found.setdefault(position, column) is not column:
                 raise Fault(f"{table.place_of_head(column)}: {quoted(column.head)} heads two columns.")
         is_whole = self._request.default is None and self._elements is None
@@ -127,9 +114,10 @@ class _Placement:
             if self._elements is not None and self._layout.across is None:
                 return everything, dict(enumerate(self._elements))
             return everything, {axis: everything for axis in self._axes if axis != self._layout.across}
-        positions = {axis: column.positions(self._finders[axis]) for axis, column in labels.items()}
+        positions = self._down
         is_known = np.all([each >= 0 for each in positions.values()], axis=0)
-        for row in np.flatnonzero(~is_known).tolist():
+        has_cells = np.any([column.filled for column in self._layout.values], axis=0)
+        for row in np.flatnonzero(~is_known & has_cells).tolist():  # a heading holds nothing to lose
             self._check_labels(row, [axis for axis in labels if positions[axis][row] < 0])
         for axis, column in labels.items():
             if (positions[axis] < 0).all() and len(self._finders[axis]) and not self._request.dropped:
@@ -148,6 +136,7 @@ class _Placement:
             self._table.check(row, columns[axis])
             if not self._is_passed_over(cell := columns[axis].cells[row]):
                 raise self._unknown(self._table.place(row, columns[axis]), cell, axis)
+        self._skipped += 1
 
     def _ranks(self, positions: list[Array]) -> Array:
         """The elements' numbers, or -1 for a tuple that the set lacks."""
@@ -207,19 +196,28 @@ class _Placement:
             related = [column for key in request.other_keys if (column := table.find(key)) is not None]
             labels = list(self._layout.labels.values())
             related = [column for column in related if column not in labels]
-            numbers = ValueReader(table, request.arguments.decimal, related, labels).numbers(columns, rows)
+            numbers = ValueReader(table, related, labels).numbers(columns, rows)
         for number in np.flatnonzero((np.isnan(numbers) | (ranks < 0)).any(axis=0)).tolist():
             column = columns[number]
             is_undefined = np.isnan(numbers[:, number])
             is_element = ranks[:, number] >= 0
             is_wrong = is_undefined & is_element
             if request.default is not None and is_wrong.any():
-                is_wrong &= column.filled[rows]
+                cells, numbering = column.distinct
+                is_wrong &= ~np.array(list(map(is_missing, cells)))[numbering[rows]]
+                self._note_hidden_errors()
             if is_wrong.any():
                 row = int(is_wrong.argmax())
                 raise self._bad_value(rows[row], column, self._element(ranks[row, number]))
             self._check_tuples(rows[~is_element & ~is_undefined & (numbers[:, number] != 0)], column)
         return numbers
+
+    def _note_hidden_errors(self) -> None:
+        if self._table.grid.hides_errors:
+            self._table.guesses.append(
+                f"{self._table.name}: empty cells took the default. In this format, a cell with an error "
+                "looks empty too. To have those refused, save the workbook as .xlsx."
+            )
 
     def _bad_value(self, row: int, column: Column, element: str) -> Fault:
         choices = self._request.choices
@@ -235,11 +233,11 @@ class _Placement:
 
     def _fill(self, values: Array) -> None:
         """Give the default to the elements without a value."""
-        is_missing = np.isnan(values)
+        is_empty = np.isnan(values)
         if self._request.default is not None:
-            values[is_missing] = self._request.default
-        elif is_missing.any():
+            values[is_empty] = self._request.default
+        elif is_empty.any():
             across = self._layout.across if self._elements is None else None
-            missing = self._element(int(is_missing.argmax()), without=across)
+            missing = self._element(int(is_empty.argmax()), without=across)
             kind = "row" if across == self._layout.across else "value"
             raise Fault(f"{self._table.name} has no {kind} for {missing}. Add it, {DEFAULT_ADVICE}.")

@@ -29,6 +29,13 @@ class JoinedTests(NamedTuple):
     operands: tuple[Test | JoinedTests, ...]
 
 
+class Ruling(NamedTuple):
+    """How one step read a table."""
+
+    rule: str  # in words that may follow "read with"
+    argument: str = ""  # of `load`, which asks for it
+
+
 @dataclass(frozen=True)
 class Arguments:
     """What the user has said about a table. Whatever is None is found from the table itself."""
@@ -39,6 +46,18 @@ class Arguments:
     header: int | None = None  # its line, or 0 if there is none
     by: tuple[str, ...] = ()
     where: Test | JoinedTests | None = None
+    is_by_position: bool = False  # whether by=() says that there are no labels
+    encoding: str | None = None
+    dates: str | None = None  # the order of day, month and year
+    is_for_command: bool = False  # whether the table is given from outside, so that there is no load(...)
+
+    def advice(self, *arguments: str) -> str:
+        """A sentence that says how to give one of these arguments. A command has only the decimal mark."""
+        if not self.is_for_command:
+            return f"To settle it, write {' or '.join(filter(None, arguments))} inside load(...)."
+        if any(argument.startswith("decimal=") for argument in arguments):
+            return "To settle it, add --decimal comma or --decimal point."
+        return "To settle it, give each column a head and each row a label."
 
 
 @dataclass(frozen=True)
@@ -99,13 +118,15 @@ class Account:
     header: int | None  # its line
     labels: tuple[str, ...]  # where they stand
     rows: int
+    rules: tuple[str, ...] = ()  # those that decided
     guesses: tuple[str, ...] = ()
 
     def joined(self, other: Account) -> Account:
         """The account of two readings of one table."""
         labels = tuple(dict.fromkeys(self.labels + other.labels))
         rows = max(self.rows, other.rows)
-        return replace(self, decimal=self.decimal or other.decimal, labels=labels, rows=rows)
+        rules = tuple(dict.fromkeys(self.rules + other.rules))
+        return replace(self, decimal=self.decimal or other.decimal, labels=labels, rows=rows, rules=rules)
 
     def __str__(self) -> str:
         parts = [
@@ -115,7 +136,7 @@ class Account:
             f"labels in {' and '.join(self.labels)}" if self.labels else "no label columns",
             f"{counted(self.rows, 'row')} read",
         ]
-        return f"{self.name}: {', '.join(parts)}"
+        return f"{self.name}: {', '.join(parts)}. Rules: {'; '.join(self.rules)}"
 
 
 @dataclass
@@ -124,3 +145,9 @@ class LoadedData:
     axes: tuple[Labels, ...] | None = None  # the table's own labels, for a param without sets
     account: Account | None = None
     is_matched: bool = False  # whether labels bore the reading out, beyond counting the rows
+    skipped: int = 0  # rows and columns with numbers that no label of the sets names
+
+    def noted(self, guesses: Sequence[str]) -> LoadedData:
+        if self.account is None:
+            return self
+        return replace(self, account=replace(self.account, guesses=(*self.account.guesses, *guesses)))

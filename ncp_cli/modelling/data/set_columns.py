@@ -11,15 +11,15 @@ from ncp_cli.core.errors import quoted
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.labels import loose
 from ..language.source import Fault
-from .cells import Grid, looks_numeric, totals_among
+from .cells import Grid
 from .finding import find_table
 from .headers import Clues
+from .members import note_doubtful_members
+from .numerals import StoredNumber, as_shown, is_flag, looks_numeric
 from .requests import Account, SetRequest
 from .tables import Column, Table
-from .values import number
 
 _SYMBOL = 2  # characters; in labels as short as p and P, case is meant
-_ROUNDING = 0.02  # the share by which a published total may miss the sum of its rounded parts
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,14})(\.0*)?")
 _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 
@@ -39,7 +39,7 @@ def read_set(grid: Grid, request: SetRequest) -> tuple[list[SetPart], Account]:
     for column in columns:
         _check_cells(table, column)
     _refuse_respellings(table, columns)
-    note_totals(table, columns)
+    note_doubtful_members(table, columns)
     return list(map(_part, columns)), table.account(columns, len(table))
 
 
@@ -81,29 +81,6 @@ def _plainest(cells: list[str]) -> list[str]:
     return loose(re.sub(r"\.+\0", "\0", text).split("\0")[:-1])
 
 
-def note_totals(table: Table, labels: list[Column]) -> None:
-    """Note a label such as "Total" whose numbers are the sums of the others'."""
-    for column in labels:
-        for cell in totals_among(column.distinct[0]):
-            is_its_row = column.cells == cell
-            others = (other for other in table.columns if other not in labels and other.has_values)
-            if any(_sums_the_rest(other, is_its_row) for other in others):
-                table.guesses.append(
-                    f"{table.name}: {quoted(cell)} was read as a label like any other, but it sums the "
-                    "others. Remove its row, or leave it out with 'where'."
-                )
-                break
-
-
-def _sums_the_rest(column: Column, is_total: Array) -> bool:
-    for mark in ".,":
-        numbers = np.nan_to_num([number(cell, mark) for cell in column.cells], posinf=0, neginf=0)
-        total = numbers[is_total].sum()
-        if total and abs(numbers[~is_total].sum() - total) <= _ROUNDING * abs(total):
-            return True
-    return False
-
-
 def _part(column: Column) -> SetPart:
     """The column's labels. Two cells, such as 1 and 1.0, may give the same one."""
     cells, rows = column.distinct
@@ -118,6 +95,8 @@ def _part(column: Column) -> SetPart:
 
 def _label(cell: str) -> float | str:
     """A cell as a label. It is a number only if it is written as one, so the postcode 007 keeps its zeros."""
+    if isinstance(cell, StoredNumber):
+        cell = as_shown(cell)
     is_number = _WHOLE.fullmatch(cell) or (_DECIMAL.fullmatch(cell) and repr(float(cell)) == cell)
     return float(cell) if is_number else str(cell)
 
@@ -126,6 +105,7 @@ def _row_labels(table: Table) -> Column:
     """The words under an empty corner; or else the first column, unless it only numbers the rows."""
     columns = table.columns
     unheaded = [each for each in columns if not each.head and all(each.cells) and not each.has_values]
+    unheaded = [each for each in unheaded if not all(map(is_flag, each.sample))]
     if table.heads[0] and unheaded:
         return unheaded[0]
     is_numbering = table.row_numbers is not None and columns[0].counts_rows and not columns[1].has_values

@@ -5,13 +5,16 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import starmap
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
 from ..language.source import Fault
-from .cells import SPACES, Grid, check_size, looks_numeric
+from .cells import SPACES, Grid, check_size, is_value
+from .numerals import looks_numeric
+from .requests import Ruling
 
 _SAMPLE = 50_000  # characters, from which the delimiter is told
 _SAMPLED_LINES = 50
@@ -21,15 +24,49 @@ _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 _COMMA_NUMBER = re.compile(r"[-+−]?[0-9]+(?:,[0-9]+)?(?:[eE][-+]?[0-9]+)?")
 _COMMA_HEADER = re.compile(r"([^\W\d]\w*)?(,\w+)+")  # "year,price" or ",0"
 
+_DIGIT_GROUPS = re.compile(r"(?<![^\s])[-+−]?[1-9][0-9]{0,2}(?:[ \xa0\u202f][0-9]{3})+(?:[.,][0-9]+)?(?!\S)")
+_COMMAS = (Ruling("commas between its cells", 'delimiter=","'), Ruling("decimal commas", 'decimal=","'))
+_GROUPS = (Ruling("a cell between any two spaces", 'delimiter="space"'), Ruling("spaces between thousands"))
+
 _Rows = tuple[list[str], Array, Array]  # all cells, and for each row its length and its first line
 
 
-def split(text: str, name: str, delimiter: str | None = None) -> list[Grid]:
-    """The text as a grid; or as two, where each comma may as well be a decimal comma."""
+def split(text: str, name: str, delimiter: str | None = None, decimal: str | None = None) -> list[Grid]:
+    """The text as a grid; or as two, where a comma or a space may as well stand inside a number."""
     if declared := _DECLARATION.match(text):
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
         delimiter = delimiter or declared[1]
-    return [_grid(text, name, each) for each in ([delimiter] if delimiter else _delimiters(text))]
+    if delimiter:
+        return [_grid(text, name, delimiter)]
+    delimiters = _delimiters(text)
+    if len(delimiters) > 1 and decimal is None:
+        pairs = zip(delimiters, _COMMAS, strict=True)
+        return [replace(_grid(text, name, each), ruling=ruling) for each, ruling in pairs]
+    delimiter = delimiters[-1] if decimal == "," else delimiters[0]
+    grid = _grid(text, name, delimiter)
+    return _with_digit_groups(text, grid) if delimiter == SPACES else [grid]
+
+
+def _with_digit_groups(text: str, grid: Grid) -> list[Grid]:
+    """The grid, and that with `1 200` as one cell if each row then has as many as a header of words.
+
+    That one comes first if wider gaps part the columns, as in `dam    1 200`.
+    """
+    heads = next((grid.row(row) for row in range(len(grid.cells)) if grid.widths[row] > 1), [])
+    if not heads or any(map(is_value, heads[:1])) or not _DIGIT_GROUPS.search(text, 0, _SAMPLE):
+        return [grid]
+    joined = _grid(_DIGIT_GROUPS.sub(lambda found: re.sub(r"\s", "'", found[0]), text), grid.name, SPACES)
+    widths = set(joined.widths[joined.widths > 1].tolist())
+    if len(widths) > 1 or (grid.widths[grid.widths > 1] == len(heads)).all():
+        return [grid]
+    parted, grouped = (
+        replace(each, ruling=ruling) for each, ruling in zip((grid, joined), _GROUPS, strict=True)
+    )
+    has_wide_gaps = all(
+        re.search(r"\s\s$", text[max(found.start() - 2, 0) : found.start()])
+        for found in _DIGIT_GROUPS.finditer(text)
+    )
+    return [grouped, parted] if has_wide_gaps else [parted, grouped]
 
 
 def _grid(text: str, name: str, delimiter: str) -> Grid:
@@ -188,7 +225,7 @@ def _has_a_number(line: str) -> bool:
     cells = re.split("[,;|\t]", line)
     words = line.split()
     is_spaced = 2 * sum(map(looks_numeric, words)) >= len(words)
-    return is_spaced or any(looks_numeric(cell.strip()) or cell == "q1" for cell in cells)
+    return is_spaced or any(is_value(cell.strip()) or cell == "q1" for cell in cells)
 
 
 def _share(delimiter: str, lines: list[str]) -> float:

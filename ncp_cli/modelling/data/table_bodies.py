@@ -1,18 +1,37 @@
-"""SetPart of step 2: the rows that are no data. They are units, totals, footnotes, or a second table."""
+"""Part of step 2: the rows that are no data. They are units, totals, footnotes, or a second table."""
 
 from collections import Counter
+from dataclasses import dataclass, field
 from itertools import compress
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
-from .cells import is_footnote, is_sentence, is_text, is_total, is_unit, is_value, is_word
-from .headers import DEPTH, Frame
+from .cells import Grid, is_footnote, is_sentence, is_text, is_total, is_unit, is_value, is_word
+from .headers import DEPTH, Clues
+from .numerals import looks_numeric
 
 _UNIT_ROWS = 2  # under a header
 _TELLING_CELLS = 50  # at the end of a row, which show its kind however wide it is
 
 _RowPattern = tuple[bool, ...]  # for each cell of a row, whether it is a value
+
+
+@dataclass
+class Frame:
+    """A grid in which a table is being sought."""
+
+    grid: Grid
+    clues: Clues
+    margin: int = 0  # the empty columns to the left of the table
+    guesses: list[str] = field(default_factory=list)
+
+    def cells(self, row: int) -> list[str]:
+        return self.grid.row(row)[self.margin :]
+
+    def is_prose(self, cells: list[str]) -> bool:
+        """Whether cells are the words of a sentence, which spaces have parted."""
+        return not self.grid.shows_gaps and sum(map(is_word, cells)) > sum(map(is_value, cells)) + 1
 
 
 def without_units(frame: Frame, header: int | None, body: Array) -> Array:
@@ -29,8 +48,10 @@ def _is_units(frame: Frame, header: int, body: Array) -> bool:
     below = frame.cells(body[min(_UNIT_ROWS, len(body) - 1)])
     over_values = [cell for cell, other in zip(cells, below, strict=False) if is_value(other)]
     lacks_a_label = any(not cell and is_text(other) for cell, other in zip(cells, below, strict=False))
-    has_units = any(map(is_word, over_values)) or (lacks_a_label and "-" in over_values)
-    if any(map(is_value, cells)) or not has_units or frame.clues.has_label(cells):
+    has_units = any(map(is_word, over_values)) or (lacks_a_label and any(over_values))
+    has_units = has_units or (not over_values and is_unit(cells[0]) and any(map(is_value, below)))
+    has_values = any(map(looks_numeric if lacks_a_label else is_value, cells))
+    if has_values or not has_units or frame.clues.has_label(cells):
         return False
     if frame.clues.axes:
         return True
@@ -102,6 +123,11 @@ def _without_footnotes(frame: Frame, rows: Array, usual: _RowPattern) -> Array:
             end = number
         elif np.count_nonzero(grid.filled[row]) > 1:
             break
+    if frame.clues.is_for_set and end < len(rows) and not grid.follows_blank[rows[end]]:
+        frame.guesses.append(
+            f"{grid.name}, line {grid.lines[rows[end]]} was taken for a footnote, and is no member. "
+            "Put a blank row above it, or give it a value."
+        )
     return rows[:end]
 
 

@@ -1,4 +1,4 @@
-"""SetPart of step 2: which head stands above which column, and the rows that have too many cells."""
+"""Part of step 2: which head stands above which column, and the rows that have too many cells."""
 
 from dataclasses import replace
 
@@ -7,7 +7,8 @@ import numpy as np
 from ncp_cli.core.linalg.arrays import Array
 from ..language.source import Fault
 from .cells import Grid, counts_from, is_text, is_value, is_whole, is_word
-from .headers import DEPTH, Frame
+from .headers import DEPTH
+from .table_bodies import Frame
 from .tables import Table
 
 
@@ -55,15 +56,15 @@ def _lacks_corner(frame: Frame, heads: list[str], body: Array) -> bool:
     if is_title:
         return False
     firsts = grid.cells[body[:DEPTH], frame.margin].tolist()
+    lasts = grid.cells[body[:DEPTH], frame.margin + len(heads)]
     may_match = not is_unasked_word or len(clues.axes) == 1
     are_labels = all(map(is_text, firsts)) or (may_match and all(clues.has_label([cell]) for cell in firsts))
     if any(axis.matches(heads[:1]) for axis in clues.axes):
-        return are_labels or (are_all_longer and not grid.shows_gaps)
+        return are_labels or (are_all_longer and (not grid.shows_gaps or all(map(is_value, lasts))))
     if not are_all_longer or not (are_labels or clues.names):
         return False
     if not grid.shows_gaps:
-        return True
-    lasts = grid.cells[body[:DEPTH], frame.margin + len(heads)]
+        return are_labels or not all(clues.has_label([cell]) and is_text(cell) for cell in lasts)
     if clues.is_for_set or clues.heads_labels(heads[0]) or not all(map(is_value, lasts)):
         return False
     may_be_split = grid.delimiter == "," and all(map(is_whole, lasts))

@@ -19,13 +19,14 @@ from .cells import (
     SPACES,
     Grid,
     counts_from,
+    is_marked,
     is_text,
     is_unnamed,
     is_value,
     is_whole,
-    looks_numeric,
 )
-from .requests import Account
+from .numerals import looks_numeric
+from .requests import Account, Arguments, Ruling
 
 _SAMPLE = 50  # cells, which show what kind of column it is
 _GLANCE = 10  # cells; if all are numbers, a wide table is spared the rest
@@ -60,6 +61,12 @@ class Column:
         return sum(map(is_text, self.sample)) > sum(map(is_value, self.sample))
 
     @cached_property
+    def is_marked(self) -> bool:
+        """Whether most of its cells are numbers with marks, such as 12%."""
+        glance = self.sample[:: len(self.sample) // _GLANCE + 1]
+        return 2 * sum(map(is_marked, glance)) > len(glance)
+
+    @cached_property
     def is_whole(self) -> bool:
         """Whether most of its cells are whole numbers."""
         return 2 * sum(map(is_whole, self.sample)) > len(self.sample)
@@ -89,6 +96,9 @@ class Table:
     rows: Array  # those of the grid that are its body
     margin: int = 0  # the empty columns to its left
     indent: int = 0  # 1 if its header lacks a cell above the row names
+    arguments: Arguments = Arguments()
+    ruling: Ruling = Ruling("")  # of its header
+    has_numbers_as_heads: bool = False  # whether its header might as well be a row of data
     decimal: str | None = None  # known once values have been read
     guesses: list[str] = field(default_factory=list)
 
@@ -152,7 +162,9 @@ class Table:
     def check(self, row: int, column: Column) -> None:
         self.grid.check(self.rows[row], column.number)
 
-    def account(self, labels: Sequence[Column], rows_read: int, across: bool = False) -> Account:
+    def account(
+        self, labels: Sequence[Column], rows_read: int, across: bool = False, rule: str = ""
+    ) -> Account:
         """How the table was read, with labels in these columns and perhaps `across` its header."""
         delimiter = self.grid.delimiter
         name = _DELIMITER_NAMES.get(delimiter, f"'{delimiter}'")
@@ -164,5 +176,6 @@ class Table:
             None if self.header is None else int(self.grid.lines[self.header]),
             (*titles, "the header") if across else titles,
             rows_read,
+            tuple(filter(None, (self.grid.ruling.rule, self.ruling.rule, rule))),
             tuple(self.guesses),
         )

@@ -121,7 +121,7 @@ def test_a_workbook_may_have_errors_in_cells_that_are_not_read(folder):
         ("#N/A", BOOK + " default 0", "b.xlsx, sheet Plants, cell C3: it holds the error '#N/A'"),
         ("=1+1", BOOK + " default 0", "cell C3: its formula has never been computed"),
         ("=1+1", 'param v = load("b.xlsx", sheet="Plants")', "cell C3: its formula has never been computed"),
-        ("1,500", BOOK, "cell C3: the cell for v[coal] holds '1,500'"),
+        ("1,500", BOOK, "cell C3: '1,500' is ambiguous"),
         (1, BOOK.replace("Plants", "Plant"), "no sheet 'Plant'. Did you mean 'Plants'?"),
         (1, 'set v = load("b.xlsx", "plant")', "The other sheets are Plants"),
     ],

@@ -90,7 +90,7 @@ def test_tables_that_are_read_without_doubt(folder, table, lines, expected):
         ("k,c\na,5\nb,6\nTotal,11", LOADED, [5, 6, 11], "sums the others"),
         ("k,c\n#1,5\n#2,6\nspare,7", LOADED, [7], "2 rows that may be data"),
         ("k,c\na,5\nb,6\n\nk,size\na,1", LOADED, [5, 6], "header=5"),
-        ("2020,35\n2021,81", 'param v[2020..2021] = load("t.csv")', [35, 81], "labels then match"),
+        ("2020,35\n2021,81", 'param v[2020..2021] = load("t.csv")', [35, 81], "may have decimal commas"),
         ("0\n5.0\n6.5", 'param v = load("t.csv")', [0, 5, 6.5], "header=1"),
         ("t,c\n0,5\n1,6\n2,7", 'param v[1..3] = load("t.csv", "c")', [5, 6, 7], "by position"),
         ("c,rank\n5,2\n6,1", 'param v[1..2] = load("t.csv", "c")', [5, 6], "by position"),

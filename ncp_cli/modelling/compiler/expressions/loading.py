@@ -1,13 +1,18 @@
 """`load(...)` with its arguments, as an array, as the labels of a param, or as a set."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ncp_cli.core.errors import quoted, suggestion
+from ...data.dates import ORDERS
+from ...data.params import read_param
+from ...data.parquet import grid_of_rows
 from ...data.requests import Arguments, JoinedTests, Request, RequestedAxis, SetRequest, Test
 from ...language import limits
 from ...language import syntax as s
+from ...language.decoding import is_encoding
 from ...language.source import Fault
 from ..values.domain import SCALAR
 from ..values.sets import Members, Set, Tuples
@@ -21,6 +26,8 @@ _EXAMPLES = {
     "delimiter": 'delimiter=";"',
     "decimal": 'decimal=","',
     "header": "header=3",
+    "encoding": 'encoding="cp1250"',
+    "dates": 'dates="dmy"',
     "by": 'by=("from", "to")',
 }
 _SPELT_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -39,7 +46,7 @@ def load_set(context: Context, node: s.Load, name: str) -> Set:
     scope = context.scope
     file, *columns = _texts(node, limits.INDICES)
     arguments = arguments_of(context, node)
-    if node.default is not None or "unknown" in node.options or arguments.by:
+    if node.default is not None or node.options.keys() & {"unknown", "by"}:
         raise Fault("A set takes every label of its columns. Remove 'default', 'unknown' and 'by'.", node.at)
     try:
         parts, account = scope.files.set_parts(
@@ -75,20 +82,24 @@ def load(
     name: str = "the table",
     space: Space | None = None,
     choices: Members | None = None,
+    frame: Any = None,
 ) -> float | Tensor:
     """The value of `load(...)`.
 
-    With a space, the table is matched to its sets. With choices, the values are positions among them.
+    With a space, the table is matched to its sets. With choices, the values are positions among them. A
+    polars frame is read in place of the file.
     """
     scope = context.scope
     space = space or Space()
-    file, *keys = _texts(node, 1)
+    file, *keys = _texts(node, 1) if node.arguments or frame is None else [""]
+    if frame is not None:
+        keys = [key for key in keys if key in frame.columns]
     dropped = frozenset[str]().union(*(axis.replaced for axis in space.axes))
     request = Request(
         name,
         tuple(RequestedAxis(axis.labels, axis.name, axis.column) for axis in space.axes),
         key=keys[0] if keys else None,
-        arguments=arguments_of(context, node),
+        arguments=arguments_of(context, node) if frame is None else Arguments(is_for_command=True),
         default=default_of(context, node, choices),
         skips_unknown="unknown" in node.options,
         dropped=dropped,
@@ -97,7 +108,10 @@ def load(
         choices=None if choices is None else choices.labels,
         other_keys=scope.loaded_keys.get(file, frozenset()),
     )
-    data = scope.files.data(scope.source.folder_at(node.at), file, request)
+    if frame is None:
+        data = scope.files.data(scope.source.folder_at(node.at), file, request)
+    else:
+        data = read_param([grid_of_rows(f"The frame for {name}", frame.columns, frame.iter_rows())], request)
     scope.record(data.account)
     values = data.values
     if not values.shape:
@@ -129,7 +143,29 @@ def arguments_of(context: Context, node: s.Load) -> Arguments:
     if decimal not in (None, ".", ","):
         raise Fault('The decimal mark is "." or ",".', node.options["decimal"].at)
     where = None if node.where is None else _condition(context, node.where)
-    return Arguments(_text(node, "sheet"), _delimiter(node), decimal, _header(node), _by(node), where)
+    dates = _text(node, "dates")
+    if dates is not None and dates not in ORDERS:
+        raise Fault('The order in a date is "dmy", "mdy" or "ymd".', node.options["dates"].at)
+    by = _by(node)
+    return Arguments(
+        _text(node, "sheet"),
+        _delimiter(node),
+        decimal,
+        _header(node),
+        by,
+        where,
+        is_by_position="by" in node.options and not by,
+        encoding=_encoding(node),
+        dates=dates,
+    )
+
+
+def _encoding(node: s.Load) -> str | None:
+    name = _text(node, "encoding")
+    if name is not None and not is_encoding(name):
+        advice = f"Name a code page, as in {_EXAMPLES['encoding']}."
+        raise Fault(f"There is no encoding {quoted(name)}. {advice}", node.options["encoding"].at)
+    return name
 
 
 def _text(node: s.Load, name: str) -> str | None:
@@ -165,7 +201,7 @@ def _by(node: s.Load) -> tuple[str, ...]:
         return ()
     items = value.items if isinstance(value, s.TupleOf) else [value]
     names = tuple(item.text for item in items if isinstance(item, s.String))
-    if not len(set(names)) == len(items) > 0:
+    if len(set(names)) != len(items):
         raise Fault(f"by takes the names of different columns, as in {_EXAMPLES['by']}.", value.at)
     return names
 

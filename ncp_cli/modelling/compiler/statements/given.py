@@ -12,14 +12,14 @@ import numpy as np
 from ncp_cli.core.errors import InputError, counted, quoted, suggestion
 from ncp_cli.core.linalg.arrays import Array, Matrix
 from ncp_cli.core.problem.element_names import readings, split_name, unquoted
-from ncp_cli.core.problem.labels import Finder, has_labels, is_pandas
+from ncp_cli.core.problem.labels import Finder, has_labels, in_usual_form, is_pandas, is_polars_frame
 from ncp_cli.core.problem.maps import stored
 from ...language import syntax as s
 from ...language.source import Fault, Source
 from ...language.statements import parse_expression, parse_set
 from ..expressions import loops
 from ..expressions.context import Context
-from ..expressions.loading import default_of
+from ..expressions.loading import default_of, load
 from ..expressions.set_expressions import members
 from ..values.domain import SCALAR
 from ..values.scope import Scope
@@ -83,6 +83,7 @@ def read_set(context: Context, text: str, what: str) -> Members | Tuples:
 
 
 def _collected(name: str, given: Any) -> Tuples:
+    given = given.rows() if is_polars_frame(given) else in_usual_form(given)
     items = given.to_numpy().tolist() if is_pandas(given) and given.ndim == 2 else given
     if not isinstance(given, Iterable) or isinstance(given, Mapping | bytes):
         raise refusal(name, "it must be a list of labels, or of tuples", keyword="set")
@@ -115,15 +116,22 @@ def define_param(context: Context, node: s.Definition, given: Any) -> None:
 
 def elements_of(context: Context, node: s.Definition, space: Space, given: Any) -> definitions.Elements:
     choices = definitions.choices_of(context, node)
+    line = node.value if isinstance(node.value, s.Load) else s.Load(node.at, "load", [])
+    default = default_of(context, line, choices)
+    if is_polars_frame(given):
+        try:
+            loaded = load(context, line, node.name, space, choices, frame=given)
+        except Fault as fault:
+            raise InputError(fault.message) from None
+        return definitions.shaped(context.scope, node, space, loaded)
+    given = in_usual_form(given, np.nan if default is None else default)
     if not has_labels(given):
         values = _numbers(node.name, given, choices)
         if space.members is not None and values.shape == (space.size,):  # one for each element that is left
             return space, values
         value = Tensor(Space.of_shape(*values.shape), values if hasattr(values, "tocsr") else values.ravel())
         return definitions.shaped(context.scope, node, space, value if values.shape else float(values))
-    load = node.value if isinstance(node.value, s.Load) else s.Load(node.at, "load", [])
-    default = default_of(context, load, choices)
-    space, ranks, entries = by_labels(node.name, given, space, default is not None, "unknown" in load.options)
+    space, ranks, entries = by_labels(node.name, given, space, default is not None, "unknown" in line.options)
     context.scope.learn(space.axes)
     listed = _numbers(node.name, entries, choices)
     if listed.ndim != 1:
@@ -141,6 +149,7 @@ def _numbers(name: str, given: Any, choices: Members | None) -> Array:
         positions = [_position(name, finder, label_text(label), choices.describe()) for label in labels.flat]
         return np.reshape(positions, labels.shape).astype(float)
     is_sparse = hasattr(given, "tocsr")
+    given = in_usual_form(given)
     try:
         if np.iscomplexobj(given):
             raise TypeError
@@ -148,7 +157,7 @@ def _numbers(name: str, given: Any, choices: Members | None) -> Array:
     except (TypeError, ValueError, OverflowError):
         raise refusal(name, "it is not a real number or an array of them") from None
     if np.isnan(values.data if is_sparse else values).any():
-        raise refusal(name, "it holds NaN")
+        raise refusal(name, "it holds NaN, or a masked entry")
     return values
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ncp_cli.core.errors import InputError, counted, offered, quoted, suggestion
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
-from ncp_cli.core.problem.labels import has_labels
+from ncp_cli.core.problem.labels import has_labels, in_usual_form
 from ncp_cli.core.problem.params import Question
 from ...language import syntax as s
 from ...language.statements import parse_expression
@@ -122,6 +122,7 @@ def add_targets(context: Context, question: Question, pairing: Pairing, at: int)
 
 def _wanted(context: Context, key: str, symbol: Symbol, elements: Array, value: Any) -> tuple[Array, Rows]:
     """The elements that have a target, and their values."""
+    value = in_usual_form(value)
     if isinstance(value, str):
         with given.reading(context.scope, value, f"the target of {key}"):
             formula = context.value(parse_expression(value), SCALAR)

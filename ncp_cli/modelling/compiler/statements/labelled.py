@@ -76,8 +76,7 @@ def by_labels(
         raise refusal(name, f"{quoted(', '.join(map(str, wrong)))} is no element, since each has {needed}")
     columns = [list(map(label_text, parts)) for parts in zip(*keys, strict=True)]
     finders = [Finder(axis.labels) for axis in space.axes]
-    if len(finders) == 2 and not finders[0].matches(columns[0]) and finders[0].matches(columns[1]):
-        columns.reverse()  # a table may stand either way round
+    columns = [columns[part] for part in _order(columns, finders, _index_names(given), space)]
     by_axis = zip(finders, columns, strict=True)
     ranks = space.ranks([_positions(name, *pair, skips_unknown) for pair in by_axis])
     if space.extents and not skips_unknown and ranks.min() < 0:
@@ -90,6 +89,25 @@ def by_labels(
         values = "two values" if counts[rank] else "no value"
         raise refusal(name, f"it has {values} for {space.element(name, rank)}")
     return space, ranks[kept], [entries[position][1] for position in kept]
+
+
+def _index_names(given: Any) -> list[Any]:
+    return [name for axis in given.axes for name in axis.names] if is_pandas(given) else []
+
+
+def _order(columns: list[list[str]], finders: list[Finder], names: list[Any], space: Space) -> list[int]:
+    """For each axis, which part of the keys holds its labels. A table may stand any way round.
+
+    The names of a table's indices decide if they are those of the sets.
+    """
+    sets = [axis.name for axis in space.axes]
+    if len(set(sets)) == len(sets) == len(names) and set(names) == set(sets):
+        return [names.index(name) for name in sets]
+    order: list[int] = []
+    for finder in finders:
+        left = [part for part in range(len(columns)) if part not in order]
+        order.append(next((part for part in left if finder.matches(columns[part])), left[0]))
+    return order
 
 
 def _positions(name: str, finder: Finder, labels: list[str], skips_unknown: bool) -> Array:
