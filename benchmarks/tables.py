@@ -12,7 +12,7 @@ from modelling import cost_of
 import ncp_cli as ncp
 
 HOURS = 200
-RUNS = 5
+RUNS = 3
 COST = '\nparam cost[{}] = load("long.csv", "cost")\nx perp x - sum(cost)'
 TWO_SETS = 'set P = load("long.csv", "plant")\nset H = load("long.csv", "hour")' + COST.format("P, H")
 TUPLES = 'set S = load("long.csv", "plant", "hour")' + COST.format("S")
@@ -37,7 +37,7 @@ def write_table(path, rows, hours, dialect):
 def main():
     with tempfile.TemporaryDirectory() as name:
         table, model = Path(name, "long.csv"), Path(name, "model.txt")
-        for rows in (20_000, 200_000):
+        for rows in (200_000, 2_000_000):
             for title, (text, hours, dialect) in CASES.items():
                 write_table(table, rows, hours, dialect)
                 model.write_text(text)

@@ -13,12 +13,13 @@ from ..linalg.arrays import Array
 Labels = Sequence[int | str]
 
 # Labels are respelt many at once, in one text. Each stands between two \0, which no text file holds.
+# Each pattern is tried only if the text has one of its signs.
 _RESPELLINGS = (
-    (re.compile(r"(?<=\0)([0-9]{4}-[0-9]{2}-[0-9]{2})t(?=[0-9])"), r"\1 "),  # ISO's T before a time
-    (re.compile(r"(:[0-9]{2}):00(?:\.0+)?(?=\0)"), r"\1"),  # no seconds
-    (re.compile(r" 0?0:00(?=\0)(?<=[0-9] 00:00)"), ""),  # midnight is the day itself
-    (re.compile(r"[\s_-]+(?<!\0-)"), "_"),
-    (re.compile(r"(\0-?[0-9]+)[.,]0*(?=\0)"), r"\1"),
+    ("-", re.compile(r"(?<=\0)([0-9]{4}-[0-9]{2}-[0-9]{2})t(?=[0-9])"), r"\1 "),  # ISO's T before a time
+    (":", re.compile(r"(:[0-9]{2}):00(?:\.0+)?(?=\0)"), r"\1"),  # no seconds
+    (":", re.compile(r" 0?0:00(?=\0)(?<=[0-9] 00:00)"), ""),  # midnight is the day itself
+    (" \t\n\f\v_-", re.compile(r"[\s_-]+(?<!\0-)"), "_"),
+    (".,", re.compile(r"(\0-?[0-9]+)[.,]0*(?=\0)"), r"\1"),
 )
 _MOMENT = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:$|[ T][0-9])|[0-9]{2}:[0-9]{2}(?:$|:)")
 _WHOLE = re.compile(r"(-?[0-9]{1,18})|[a-z]{1,4}_?([0-9]{4})")  # R writes the year 2020 as X2020
@@ -29,12 +30,14 @@ def loose(labels: Sequence[str]) -> list[str]:
 
     Letter case, spaces against underscores, 1.0 against 1, and the forms of a date with its time are lost.
     """
-    text = "\0".join(["", *labels, ""]).casefold()
+    joined = "\0".join(["", *labels, ""])
+    text = joined.casefold()
     if text.count("\0") > len(labels) + 1:
         return loose([label.replace("\0", " ") for label in labels])
-    for pattern, replacement in _RESPELLINGS:
-        text = pattern.sub(replacement, text)
-    return text.split("\0")[1:-1]
+    for signs, pattern, replacement in _RESPELLINGS:
+        if not text.isascii() or any(sign in text for sign in signs):
+            text = pattern.sub(replacement, text)
+    return list(labels) if text == joined else text.split("\0")[1:-1]
 
 
 def identity(label: int | str) -> str:
@@ -74,6 +77,8 @@ class Finder:
         """The position of each text, or -1."""
         if isinstance(self.labels, range):
             return _positions_in_range(self.labels, texts)
+        if len(texts) == len(self.labels) and tuple(texts) == self.labels:  # as for the set's own column
+            return np.arange(len(texts))
         found = np.fromiter(map(self._exact.get, texts, repeat(-1)), np.intp, len(texts))
         others = np.flatnonzero(found < 0)
         if len(others):

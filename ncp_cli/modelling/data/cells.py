@@ -5,9 +5,10 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -109,6 +110,7 @@ class Grid:
     widths: Array  # up to the last filled cell
     follows_blank: Array
     openings: Array  # the first character of the row's line, which shows comments and quotes
+    codes: Array | None = None  # a number for each cell, which equal cells share
     header_line: int | None = None  # where the format itself has a header
     added: int = 0  # columns in front that the file does not have
     ruling: Ruling = Ruling("")  # how it was split, where there are two ways
@@ -119,26 +121,45 @@ class Grid:
 
     @classmethod
     def of(
-        cls, name: str, delimiter: str, cells: list[str], lengths: Array, lines: Array, openings: Array
+        cls,
+        name: str,
+        delimiter: str,
+        texts: list[str],
+        lengths: Array,
+        lines: Array,
+        openings: Array,
+        codes: Array | None = None,
     ) -> Grid:
-        """The grid of rows of these lengths, whose cells are given in one list."""
+        """The grid of rows of these lengths, whose cells are given in one list.
+
+        With `codes`, that list has each different text once, and they give the number of each cell's.
+        """
         width = int(lengths.max(initial=1))
         rows = np.flatnonzero(lengths)
         check_size(name, len(rows) * width)
-        padded = np.fromiter(cells, object, len(cells))
-        if len(cells) < len(rows) * width:
-            ragged, padded = padded, np.full(len(rows) * width, "", object)
-            padded[(np.arange(width) < lengths[rows, None]).ravel()] = ragged
-        padded = padded.reshape(len(rows), width)
-        filled = padded.astype(bool)
-        kept = np.flatnonzero(filled.any(axis=1))
-        if not len(kept):
+        known = np.fromiter(chain(texts, [""]), object, len(texts) + 1)
+        numbers = np.arange(len(texts)) if codes is None else codes
+        if len(numbers) < len(rows) * width:
+            empty = texts.index("") if codes is not None and "" in texts else len(texts)
+            ragged, numbers = numbers, np.full(len(rows) * width, empty, np.int32)
+            numbers[(np.arange(width) < lengths[rows, None]).ravel()] = ragged
+        numbers = numbers.reshape(len(rows), width)
+        filled = known.astype(bool)[numbers]
+        widths = np.full(len(rows), width)
+        short = np.flatnonzero(~filled[:, -1])
+        widths[short] = np.where(filled[short].any(axis=1), width - filled[short, ::-1].argmax(axis=1), 0)
+        if not widths.any():
             raise Fault(f"{name} holds no data. Add the numbers.")
-        if len(kept) < len(rows):
-            rows, padded, filled = rows[kept], padded[kept], filled[kept]
-        widths = width - filled[:, ::-1].argmax(axis=1)
+        if not widths.all():
+            rows, numbers, filled, widths = (each[widths > 0] for each in (rows, numbers, filled, widths))
         follows_blank = np.diff(rows, prepend=rows[0]) > 1
-        return cls(name, delimiter, padded, filled, lines[rows], widths, follows_blank, openings[rows])
+        grid = cls(
+            name, delimiter, known[numbers], filled, lines[rows], widths, follows_blank, openings[rows]
+        )
+        return grid if codes is None else replace(grid, codes=numbers)
+
+    def with_cells(self, cells: Array, **changes: Any) -> Grid:
+        return replace(self, cells=cells, filled=cells.astype(bool), codes=None, columns={}, **changes)
 
     @property
     def shows_gaps(self) -> bool:

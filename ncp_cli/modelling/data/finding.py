@@ -76,7 +76,7 @@ def _as_a_list(grid: Grid, clues: Clues) -> Grid:
     if not is_list:
         return grid
     cells = np.array([[" ".join(grid.row(row))] for row in range(len(grid.cells))], object)
-    return replace(grid, cells=cells, filled=cells.astype(bool), widths=np.ones_like(grid.widths), columns={})
+    return grid.with_cells(cells, widths=np.ones_like(grid.widths))
 
 
 def _under(frame: Frame, found: HeaderRow, rows: Array, comments: Array) -> Table:
@@ -111,7 +111,7 @@ def _without_comments(frame: Frame) -> tuple[Array, Array]:
         is_header = grid.lines[row] == clues.arguments.header or (row < DEPTH and is_marked_header)
         is_label = any(axis.find(cells[0]) is not None for axis in clues.axes)
         is_comment[row] = not (is_header or is_label or is_error(cells[0]))
-    if not clues.axes and _are_only_heads(frame, np.flatnonzero(~is_comment).tolist()):
+    if not clues.axes and _are_only_heads(frame, np.flatnonzero(~is_comment)[:DEPTH].tolist()):
         comments = np.flatnonzero(is_comment).tolist()
         widths = {grid.widths[row] for row in comments if _may_be_data(frame, row)}
         data = [row for row in comments if grid.widths[row] in widths and _begins_a_label(grid, row)]
@@ -127,7 +127,7 @@ def _without_comments(frame: Frame) -> tuple[Array, Array]:
 def _are_only_heads(frame: Frame, rows: list[int]) -> bool:
     """Whether these rows hold no numbers, but for those of a header."""
     clues = frame.clues
-    for cells in map(frame.grid.row, rows[:DEPTH]):
+    for cells in map(frame.grid.row, rows):
         is_header = not cells[0] or clues.heads_labels(cells[0]) or {*clues.names} & {*cells}
         if any(map(is_value, cells)) and not (is_header or frame.is_prose(cells)):
             return False

@@ -81,9 +81,9 @@ class HeaderSearch:
                 return [self._at_line(line)]
         if named := self._by_names():
             return [named]
-        if self._clues.is_for_set and max(map(len, self._top)) == 1:
-            return self._of_a_list()
-        first = self._first_of_a_set() if self._clues.is_for_set else self._first_of_values()
+        if self._clues.is_for_set:
+            return self._of_a_list() if max(map(len, self._top)) == 1 else self._of_a_set()
+        first = self._first_of_values()
         words = self._above_the_values(first)
         if first >= len(self._top) - 1 or not any(map(is_value, self._top[first])):
             return [words]
@@ -119,25 +119,37 @@ class HeaderSearch:
 
     def _of_a_list(self) -> list[HeaderRow]:
         """`town / york / leeds` has a header for a set of towns, `n1 / n2` has none, and others may."""
-        head, *rest = (cells[0] for cells in self._top)
+        (head,) = self._top[0]
         header = HeaderRow("a header on its first line", 0, 1)
-        is_over_numbers = bool(rest) and not looks_numeric(head) and all(map(looks_numeric, rest))
-        if is_over_numbers or (len(head) > 1 and self._clues.heads_labels(head)):
+        is_a_letter = len(head) == 1 and not all(looks_numeric(cell) for (cell,) in self._top[1:])
+        if self._heads_members(0) and not is_a_letter:
             return [header]
-        is_like_a_member = not rest or len(head) == 1 or any(map(str.isdigit, head))
+        is_like_a_member = len(self._top) == 1 or is_a_letter or any(map(str.isdigit, head))
         return [HeaderRow("no header", None, 0), *([] if is_like_a_member else [header])]
 
-    def _first_of_a_set(self) -> int:
-        """The first row that may hold a member. Those of a set need no values."""
+    def _of_a_set(self) -> list[HeaderRow]:
+        """`plant,1,2 / dam,5,6` has a header for a set of plants, and `coal,20 / gas,45` has none."""
         wide = [number for number, cells in enumerate(self._top) if len(cells) > 1]
         first = next((number for number in wide if not self._is_title(number)), wide[0])
+        header = HeaderRow("a header above the members", first, first + 1)
         corner, *heads = self._top[first]
-        below = [cells[0] for cells in self._top[first + 1 :]]
-        is_over_numbers = bool(below) and not looks_numeric(corner) and all(map(looks_numeric, below))
-        is_named = is_unnamed(corner) or self._clues.heads_labels(corner)
-        is_header = is_named or is_over_numbers or not any(map(is_value, heads)) or are_years(heads)
-        self._top[:first] = [[]] * first
-        return first + 1 if is_header else first
+        if (
+            is_unnamed(corner)
+            or self._heads_members(first)
+            or not any(map(is_value, heads))
+            or are_years(heads)
+        ):
+            return [header]
+        if self._is_sure_header(first, is_headed=False):
+            return [header]
+        may_be_header = is_word(corner) and _are_counted(heads)
+        return [HeaderRow("no header", None, first), *([header] if may_be_header else [])]
+
+    def _heads_members(self, number: int) -> bool:
+        """Whether a row begins with a word above numbers, or with one that is named after the set."""
+        head, *below = (cells[0] for cells in self._top[number:])
+        is_over_numbers = bool(below) and not looks_numeric(head) and all(map(looks_numeric, below))
+        return is_over_numbers or self._clues.heads_labels(head)
 
     def _first_of_values(self) -> int:
         """The first row of data. If all rows are words, the first wide one heads the others."""
@@ -157,9 +169,9 @@ class HeaderSearch:
 
         def is_dated_title(number: int) -> bool:
             is_apart = any(self._grid.follows_blank[self._rows[number + 1 : number + 2]])
-            return not self._clues.is_for_set and is_apart and any(map(is_value, self._top[number]))
+            return is_apart and any(map(is_value, self._top[number]))
 
-        candidates = [number for number in range(first) if self._top[number] and not is_dated_title(number)]
+        candidates = [number for number in range(first) if not is_dated_title(number)]
         if not candidates:
             return HeaderRow("no header", None, first)
         header = max(candidates, key=merit)
@@ -244,7 +256,11 @@ class HeaderSearch:
         if is_headed:
             return False
         if is_word(corner):
-            return are_years(heads) or (len(heads) > 1 and (counts_from(heads, 0) or counts_from(heads, 1)))
+            return are_years(heads) or _are_counted(heads)
         has_decimals_below = not any(cell.lstrip("-").isdigit() for row in self._top[1:] for cell in row)
         is_as_pandas = has_decimals_below or (bool(heads) and self._grid.shows_gaps)
-        return number == 0 and counts_from(cells, 0) and is_as_pandas and not self._clues.is_for_set
+        return number == 0 and counts_from(cells, 0) and is_as_pandas
+
+
+def _are_counted(heads: list[str]) -> bool:
+    return len(heads) > 1 and (counts_from(heads, 0) or counts_from(heads, 1))

@@ -23,9 +23,7 @@ def unpacked(grid: Grid) -> Grid:
         if len(set(map(len, parts))) == 1:
             cells = np.hstack([np.array(parts, object), grid.cells])
             widths = grid.widths + len(parts[0])
-            grid.columns["unpacked"] = replace(
-                grid, cells=cells, filled=cells.astype(bool), widths=widths, added=len(parts[0]), columns={}
-            )
+            grid.columns["unpacked"] = grid.with_cells(cells, widths=widths, added=len(parts[0]))
     return grid.columns["unpacked"]
 
 
@@ -60,7 +58,7 @@ def filled_down(table: Table) -> Table:
             return table  # a pivot table never repeats an outer label in the next row that has one
         opens_group |= column.filled
         cells[table.rows, column.number] = column.cells[rows[np.cumsum(column.filled) - 1]]
-    grid = replace(table.grid, cells=cells, filled=cells.astype(bool), columns={})
+    grid = table.grid.with_cells(cells)
     ruling = table.ruling._replace(rule=f"{table.ruling.rule}; labels that hold for the blank cells below")
     return replace(table, grid=grid, rows=table.rows[~is_subtotal], ruling=ruling)
 

@@ -17,7 +17,7 @@ from ..language import limits
 from ..language.source import Fault
 from .cells import counts_from, is_marked, is_total, is_unnamed, is_whole, is_word
 from .label_columns import Arrangement, LabelColumns, counts_from_one, is_telling, resemble
-from .label_spellings import named_numbers, positions_among
+from .label_spellings import are_rising, named_numbers, positions_among
 from .numerals import looks_numeric
 from .requests import Request, Ruling
 from .row_filters import columns_of
@@ -92,7 +92,12 @@ class LayoutSearch:
         if any(self._finders[axis].find(column.head) is not None for axis, column in layout.labels.items()):
             return False
         if layout.heads is not None:
-            return layout.heads.max() >= 0 or len(self._table) == self._shape[0]
+            heads = [column.head for column in layout.values]
+            has_labels = bool(layout.labels) or len(self._axes) == 1
+            is_in_order = has_labels and (are_rising(heads) or are_rising(heads[::-1]))
+            if layout.heads.max() < 0:  # shifted labels, which are refused later
+                return len(self._table) == self._shape[0]
+            return layout.heads.min() >= 0 or is_in_order
         is_named = any(self.labels.is_named(column, axis) for axis, column in layout.labels.items())
         are_counted = counts_from([column.head for column in layout.values], 0)
         return is_named or self._has_numbered_heads() or (are_counted and self._request.default is None)
@@ -210,7 +215,7 @@ class LayoutSearch:
         fills_the_shape = bool(plain) and (len(self._axes) == 1 or len(self._table) == self._shape[0])
         may_be_sparse = request.elements is not None or (request.may_omit and has_header)
         # The values stand last, unless a header shows that labels do.
-        lasts = numeric[::-1][: len(self._axes) + 1 if has_header else 1]
+        lasts = numeric[::-1][: len(self._axes) + 1 if has_header and not self._table.indent else 1]
         long = self._long(numeric, lasts, strictly=fills_the_shape and not may_be_sparse)
         return plain + long if fills_the_shape and not (has_header or may_be_sparse) else long or plain
 

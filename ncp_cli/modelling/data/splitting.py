@@ -12,7 +12,8 @@ import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
 from ..language.source import Fault
-from .cells import SPACES, Grid, check_size, is_value
+from .cells import SPACES, Grid, is_value
+from .cutting import CutText, cut
 from .numerals import looks_numeric
 from .requests import Ruling
 
@@ -50,28 +51,25 @@ def split(text: str, name: str, delimiter: str | None = None, decimal: str | Non
 def _with_digit_groups(text: str, grid: Grid) -> list[Grid]:
     """The grid, and that with `1 200` as one cell if each row then has as many as a header of words.
 
-    That one comes first if wider gaps part the columns, as in `dam    1 200`.
+    That one comes first if wider gaps part the columns, as in `dam    1 200`, and the header has a corner.
     """
-    heads = next((grid.row(row) for row in range(len(grid.cells)) if grid.widths[row] > 1), [])
-    if not heads or any(map(is_value, heads[:1])) or not _DIGIT_GROUPS.search(text, 0, _SAMPLE):
+    wide = np.flatnonzero(grid.widths > 1)
+    groups = list(_DIGIT_GROUPS.finditer(text, 0, _SAMPLE))
+    if not groups or not len(wide) or is_value(grid.cells[wide[0], 0]) or np.ptp(grid.widths[wide]) == 0:
         return [grid]
-    joined = _grid(_DIGIT_GROUPS.sub(lambda found: re.sub(r"\s", "'", found[0]), text), grid.name, SPACES)
-    widths = set(joined.widths[joined.widths > 1].tolist())
-    if len(widths) > 1 or (grid.widths[grid.widths > 1] == len(heads)).all():
+    joined = _grid(_DIGIT_GROUPS.sub(lambda group: re.sub(r"\s", "'", group[0]), text), grid.name, SPACES)
+    if len(np.unique(joined.widths[joined.widths > 1])) > 1:
         return [grid]
-    parted, grouped = (
-        replace(each, ruling=ruling) for each, ruling in zip((grid, joined), _GROUPS, strict=True)
-    )
-    has_wide_gaps = all(
-        re.search(r"\s\s$", text[max(found.start() - 2, 0) : found.start()])
-        for found in _DIGIT_GROUPS.finditer(text)
-    )
-    return [grouped, parted] if has_wide_gaps else [parted, grouped]
+    parted = replace(grid, ruling=_GROUPS[0])
+    grouped = replace(joined, ruling=_GROUPS[1])
+    has_wide_gaps = all(text[: group.start()].endswith(("  ", "\t")) for group in groups)
+    has_corner = not text.split("\n", grid.lines[wide[0]])[grid.lines[wide[0]] - 1][0].isspace()
+    return [grouped, parted] if has_wide_gaps and has_corner else [parted, grouped]
 
 
 def _grid(text: str, name: str, delimiter: str) -> Grid:
-    if delimiter != SPACES and delimiter.isascii() and '"' not in text:
-        return _without_quotes(text, name, delimiter)
+    if delimiter != SPACES and delimiter.isascii() and (found := cut(text, name, delimiter)):
+        return _from_cut(found, text, name, delimiter)
     texts = text.split("\n")
     if delimiter == SPACES:
         cells, lengths = _flattened(_between_spaces(line) if '"' in line else line.split() for line in texts)
@@ -97,17 +95,13 @@ def _stripped(cells: list[str], text: str, delimiter: str) -> list[str]:
     return list(map(str.strip, cells)) if has_spaces or not text.isascii() or delimiter == SPACES else cells
 
 
-def _without_quotes(text: str, name: str, delimiter: str) -> Grid:
-    """The grid of a text whose every delimiter parts two cells. It is cut in one go, for speed."""
-    text = text.rstrip("\n")
-    codes = np.frombuffer(text.encode(errors="replace") + b"\n", np.uint8)
-    ends = codes[(codes == ord(delimiter)) | (codes == ord("\n"))]
-    check_size(name, len(ends))
-    lengths = np.diff(np.flatnonzero(ends == ord("\n")), prepend=-1)
-    cells = _stripped(text.replace("\n", delimiter).split(delimiter), text, delimiter)
-    has_comments = "#" in text or "%" in text
-    openings = _openings(text.split("\n")) if has_comments else np.full(len(lengths), "")
-    return Grid.of(name, delimiter, cells, lengths, np.arange(1, len(lengths) + 1), openings)
+def _from_cut(found: CutText, text: str, name: str, delimiter: str) -> Grid:
+    openings = found.openings.astype(np.uint32).view("U1")
+    may_be_indented = np.isin(openings, (" ", "\t")) | (found.openings > 127)
+    if may_be_indented.any() and any(sign in text for sign in '#%"'):
+        openings = _openings(text.split("\n"))
+    lines = np.arange(1, len(found.lengths) + 1)
+    return Grid.of(name, delimiter, found.texts, found.lengths, lines, openings, found.codes)
 
 
 def _openings(lines: list[str]) -> Array:

@@ -30,6 +30,7 @@ from .requests import Account, Arguments, Ruling
 
 _SAMPLE = 50  # cells, which show what kind of column it is
 _GLANCE = 10  # cells; if all are numbers, a wide table is spared the rest
+_SPARSEST = 50  # codes for each cell of a column, up to which an array of them is faster than a dict
 _DELIMITER_NAMES = {SPACES: "spaces", "\t": "tabs"}
 
 
@@ -39,6 +40,7 @@ class Column:
     head: str  # empty where it has none
     cells: Array
     filled: Array
+    codes: Array | None = None  # which equal cells share
 
     @property
     def title(self) -> str:
@@ -78,9 +80,23 @@ class Column:
     @cached_property
     def distinct(self) -> tuple[list[str], Array]:
         """Its different cells in their order, and for each row the number of its cell among them."""
+        if self.codes is not None and len(self.codes) > _SAMPLE:
+            low = self.codes.min()
+            span = self.codes.max() - low + 1
+            if span < _SPARSEST * len(self.codes):
+                return self._distinct_by_codes(self.codes - low, span)
         numbers: dict[str, int] = defaultdict(count().__next__)
         rows = np.fromiter(map(numbers.__getitem__, self.cells.tolist()), np.intp, len(self.cells))
         return list(numbers), rows
+
+    def _distinct_by_codes(self, codes: Array, span: int) -> tuple[list[str], Array]:
+        rows = np.arange(len(codes))
+        first_rows = np.full(span, len(codes))
+        np.minimum.at(first_rows, codes, rows)
+        firsts = np.flatnonzero(first_rows[codes] == rows)
+        numbers = np.empty(span, np.intp)
+        numbers[codes[firsts]] = np.arange(len(firsts))
+        return self.cells[firsts].tolist(), numbers[codes]
 
     def positions(self, finder: Finder) -> Array:
         """For each row, the position of its cell among the labels, or -1."""
@@ -111,17 +127,22 @@ class Table:
 
     @cached_property
     def columns(self) -> list[Column]:
-        key = (self.margin, tuple(self.heads), self.rows.tobytes())
+        rows = (self.rows[0], self.rows[-1]) if self._is_unbroken else self.rows.tobytes()
+        key = (self.margin, tuple(self.heads), rows)
         if key not in self.grid.columns:
             self.grid.columns[key] = [self._column(*each) for each in enumerate(self.heads, self.margin)]
         return self.grid.columns[key]
 
+    @property
+    def _is_unbroken(self) -> bool:
+        return self.rows[-1] - self.rows[0] == len(self) - 1
+
     def _column(self, number: int, head: str) -> Column:
         if number >= self.grid.cells.shape[1]:
             return Column(number, head, np.full(len(self), "", object), np.zeros(len(self), bool))
-        is_unbroken = self.rows[-1] - self.rows[0] == len(self) - 1
-        rows = slice(self.rows[0], self.rows[-1] + 1) if is_unbroken else self.rows
-        return Column(number, head, self.grid.cells[rows, number], self.grid.filled[rows, number])
+        rows = slice(self.rows[0], self.rows[-1] + 1) if self._is_unbroken else self.rows
+        codes = None if self.grid.codes is None else self.grid.codes[rows, number]
+        return Column(number, head, self.grid.cells[rows, number], self.grid.filled[rows, number], codes)
 
     @cached_property
     def row_numbers(self) -> Column | None:

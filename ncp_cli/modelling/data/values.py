@@ -56,9 +56,7 @@ class ValueReader:
     def numbers(self, columns: Sequence[Column], rows: Array) -> Array:
         """The numbers in these rows and columns, with NaN for any other cell."""
         table = self._table
-        is_filled = np.array([column.filled[rows] for column in columns])
-        pairs = zip(columns, is_filled, strict=True)
-        cells = list(chain.from_iterable(column.cells[rows[filled]].tolist() for column, filled in pairs))
+        cells, places = _filled_cells(columns, rows)
         text = "\n".join(cells)
         if table.grid.delimiter == NO_DELIMITER:
             typed = [cell for cell in cells if not isinstance(cell, StoredNumber)]
@@ -66,9 +64,8 @@ class ValueReader:
             self._note_stale_zeros(cells, columns, rows)
         else:
             mark = table.decimal = table.arguments.decimal or self._mark(cells, text, columns, rows)
-        values = np.full(is_filled.shape, np.nan)
         plain = plain_numbers(cells, text, mark)
-        values[is_filled] = any_numbers(cells, mark) if plain is None else plain
+        values = np.append(any_numbers(cells, mark) if plain is None else plain, np.nan)[places]
         if plain is None and _UNITS.search(text):
             for column in columns:
                 self._note_mixed_units(column, rows, mark)
@@ -146,6 +143,20 @@ class ValueReader:
                 f"{self._table.name}: {column.title} holds both {first} and {second}, and each was read "
                 "as it stands. Write them in one unit."
             )
+
+
+def _filled_cells(columns: Sequence[Column], rows: Array) -> tuple[list[str], Array]:
+    """The filled cells, and for each column and row the number of its cell among them, or -1.
+
+    A whole column of a text gives each of its cells once.
+    """
+    first = columns[0]
+    if len(columns) == 1 and first.codes is not None and len(rows) == len(first.cells) and first.filled.all():
+        return first.distinct[0], first.distinct[1][None, rows]
+    is_filled = np.array([column.filled[rows] for column in columns])
+    pairs = zip(columns, is_filled, strict=True)
+    cells = list(chain.from_iterable(column.cells[rows[filled]].tolist() for column, filled in pairs))
+    return cells, np.where(is_filled, np.cumsum(is_filled).reshape(is_filled.shape) - 1, -1)
 
 
 def _common_mark(columns: list[Column]) -> str | None:

@@ -201,3 +201,16 @@ def test_timestamps_come_back(times):
     result = ncp.solve(ncp.parse(text, params={"T": times, "d": load}))
     assert (result.to_pandas("price[2,*]") * load).sum() == 26
     assert list(result.to_pandas("price").index.get_level_values(1)[:2]) == list(times[1:])
+
+
+def test_a_chart_says_which_letters_its_font_lacks(cli, folder):
+    (folder / "m.txt").write_text('var x[{"東京", "Łódź"}]\nx perp x - 1', encoding="utf-8")
+    assert "lacks the letters 東京," in cli("solve", "m.txt", "--chart", "c.png").err
+    assert not cli("solve", "m.txt", "--chart", "c.svg").err
+
+
+def test_a_workbook_that_is_open_is_refused_before_the_solve(cli, folder):
+    (folder / "r.xlsx").write_text("earlier")
+    (folder / "~$r.xlsx").touch()
+    finished = cli("solve", "josephy", "--output", "r.xlsx")
+    assert finished.code == 2 and "is open in a spreadsheet program" in finished.err and not finished.out

@@ -63,7 +63,8 @@ class Scope:
         self.statements: list[Node] = []
         self.symbols: dict[str, Symbol] = {}
         self.sets: dict[str, Set] = {}
-        self.labels: set[str] = set()
+        self._labels: set[str] = set()
+        self._unlisted: list[Members] = []
         self.aliases: dict[str, str] = {}
         self.definitions: dict[str, tuple[str, int]] = {}  # every declared name, reached yet or not
         self.graph = Graph(0)
@@ -104,7 +105,14 @@ class Scope:
 
     def learn(self, axes: Iterable[Members]) -> None:
         """Allow the labels of these axes to stand in formulas without quotes."""
-        self.labels.update(label for axis in axes for label in axis.by_text)
+        self._unlisted += axes
+
+    @property
+    def labels(self) -> set[str]:
+        """The labels that may stand without quotes. They are listed late, since a loaded set may be huge."""
+        while self._unlisted:
+            self._labels.update(self._unlisted.pop().by_text)
+        return self._labels
 
     def announce(self, name: str, keyword: str, at: int) -> None:
         if name in self.definitions:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -69,6 +69,8 @@ class Members:
 
     @staticmethod
     def of(values: Sequence[float | str]) -> Members:
+        if set(map(type, values)) == {str}:
+            return Members(tuple(cast(Sequence[str], values)))
         labels = tuple(value if isinstance(value, str) else number_label(value) for value in values)
         is_numeric = not any(isinstance(value, str) for value in values)
         return Members(labels, np.array(values, float) if is_numeric else None)
@@ -99,7 +101,7 @@ class Members:
 
     @cached_property
     def by_text(self) -> dict[str, int]:
-        return {} if self.is_range else {str(label): position for position, label in enumerate(self.labels)}
+        return {} if self.is_range else dict(zip(map(str, self.labels), range(len(self)), strict=True))
 
     @cached_property
     def _by_identity(self) -> dict[str, int]:
