@@ -9,7 +9,8 @@ from pathlib import Path
 
 from ncp_cli.core.errors import InputError, quoted, suggestion
 
-_ENDINGS = (".txt", ".nl")  # of the problem files in a folder
+MPS_ENDINGS = (".mps", ".qps", ".mps.gz", ".qps.gz")
+_ENDINGS = (".txt", ".nl", *MPS_ENDINGS)  # of the problem files in a folder
 _PACKAGE = Path(__file__).resolve().parents[2]
 # Inside the package in a wheel, beside it in a checkout.
 _HOME = _PACKAGE if (_PACKAGE / "problem_files").is_dir() else _PACKAGE.parent
@@ -50,10 +51,10 @@ def in_set(name: str) -> list[Entry]:
 def members(name: str) -> list[str]:
     """The problems that a name stands for in a bench: the files of a folder, a bundled set, or itself."""
     if os.path.isdir(name) and name.lower() not in entries():
-        found = sorted(path for path in Path(name).iterdir() if path.suffix.lower() in _ENDINGS)
+        found = sorted(path for path in Path(name).iterdir() if path.name.lower().endswith(_ENDINGS))
         if not (files := [str(path) for path in found if path.is_file() and not path.name.startswith(".")]):
             raise InputError(
-                f"The folder {quoted(name)} has no problem files, whose names end in .txt or .nl."
+                f"The folder {quoted(name)} has no problem files, whose names end in .txt, .nl, .mps or .qps."
             )
         return files
     is_set = name == "all" or any(entry.set == name for entry in entries().values())

@@ -16,19 +16,21 @@ from . import catalogue
 
 
 def load(problem: str | os.PathLike[str], params: Mapping[str, Any] | None = None) -> Problem:
-    """Read a problem file, an AMPL `.nl` file or a bundled problem. `params` overrides `param` lines."""
+    """Read a problem file, an `.nl` or MPS file, or a bundled problem. `params` overrides `param` lines."""
     if not isinstance(problem, str | os.PathLike):
         raise InputError(f"Expected a path or a bundled problem's name, not a {type(problem).__name__}.")
     path = catalogue.locate(os.fspath(problem))
-    if path.suffix.lower() == ".nl":
-        from ncp_cli.modelling.ampl.model import load_nl
+    if not _holds_only_numbers(path):
+        return compile_source(_source(path), params)
+    from ncp_cli.modelling.ampl.model import load_mps, load_nl
 
-        if params:
-            raise InputError(
-                f"{path} has no params: a .nl file holds only numbers. Change them in the model."
-            )
-        return load_nl(path).problem
-    return compile_source(_source(path), params)
+    if params:
+        raise InputError(f"{path} has no params: such a file holds only numbers. Change them in the model.")
+    return load_nl(path).problem if path.suffix.lower() == ".nl" else load_mps(path)
+
+
+def _holds_only_numbers(path: Path) -> bool:
+    return path.name.lower().endswith((".nl", *catalogue.MPS_ENDINGS))
 
 
 def _source(path: Path) -> Source:
@@ -39,7 +41,7 @@ def _source(path: Path) -> Source:
 def param_names(problem: str) -> list[str]:
     """The names of a file's params, found without compiling it."""
     path = catalogue.locate(problem)
-    return [] if path.suffix.lower() == ".nl" else Recipe.of(_source(path)).param_names
+    return [] if _holds_only_numbers(path) else Recipe.of(_source(path)).param_names
 
 
 def parse(text: str, params: Mapping[str, Any] | None = None) -> Problem:

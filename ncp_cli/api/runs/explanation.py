@@ -173,7 +173,8 @@ class Failure:
         if certificate is not None:
             rows = np.flatnonzero(certificate).tolist()
             names = [given.pair_name(row) for row in rows[:_IN_CONFLICT]] + [""] * (len(rows) - _IN_CONFLICT)
-            message += f" In conflict: {listed(names, _IN_CONFLICT)}."
+            lead = "It does so along a ray of" if self.stop == Stop.UNBOUNDED else "In conflict:"
+            message += f" {lead} {listed(names, _IN_CONFLICT)}."
         elif worst := self.worst_pairs:
             message += f" Most violated: {', '.join(name for name, _ in worst)}."
         if given.overdetermined_count and self.stop.status in ("stationary", "infeasible"):

@@ -6,7 +6,7 @@ linear programme, that leaves the matrix of the normal equations (Wright 1997, c
 
 import numpy as np
 
-from .analysis import BandAnalysis, analyse
+from .analysis import Analysis, BandAnalysis, PredictedAnalysis, analyse
 from .arrays import Array, Matrix, diagonal_places, is_dense, with_diagonal
 from .elimination import Elimination, independent, products
 from .factors import DenseLU, Factors, Singular
@@ -34,6 +34,7 @@ class KKTSystem:
     def __init__(self, matrix: Matrix, safe_pivots: Array) -> None:
         self._matrix = matrix
         self.is_pivoted = True  # whether the back end chooses its pivots, so that D may be tiny
+        self._analysis: Analysis | None = None
         if is_dense(matrix):
             return
         self.is_pivoted = BandAnalysis.if_narrow(matrix) is not None
@@ -47,6 +48,11 @@ class KKTSystem:
         schur = self._elimination.schur
         self._updated = diagonal_places(schur) if chosen.any() else np.zeros(0, np.intp)
         self._analysis = analyse(schur) if schur.shape[0] else None
+
+    @property
+    def work(self) -> float:
+        """The operations of a factorisation, or 0 if the factors are too small to be worth predicting."""
+        return self._analysis.work if isinstance(self._analysis, PredictedAnalysis) else 0.0
 
     def factorise(self, diagonal: Array) -> Factors:
         """The factors of M + diag(diagonal)."""

@@ -1,7 +1,7 @@
 """`ncp stub.nl -AMPL key=value ...`, as Pyomo and AMPL call a solver: its options, and the .sol file."""
 
 import os
-import shlex
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,15 @@ import numpy as np
 from ncp_cli import __version__
 from ncp_cli.api.runs.result import Result
 from ncp_cli.api.runs.solver import Solver
-from ncp_cli.core.errors import InputError, counted, printable, quoted
+from ncp_cli.core.errors import InputError, counted, listed, printable, quoted
 from ncp_cli.core.host import interruption
-from ncp_cli.modelling.ampl.model import NlModel, load_nl
+from ncp_cli.modelling.ampl.model import EmptyBounds, NlModel, NlSizes, load_nl
 from ncp_cli.solver.driver.stops import Stop
 from ..report import files, terminal
 
 _VARIABLES = ("path_options", "pathampl_options", "ncp_options")
+# A quote counts only at the start of a word or a value, since Pyomo passes o'neil.log as it is.
+_WORD = re.compile(r"""(?:[^\s="']*=)?(?:"[^"]*"|'[^']*')(?!\S)|\S+""")
 _SETTINGS = {
     "method": "name",
     "seed": "seed",
@@ -46,12 +48,46 @@ def answer(stub: str, words: list[str]) -> None:
     solver, ignored = read_options(words, os.environ)
     if ignored:
         terminal.write(f"ncp: ignoring the options {', '.join(ignored)}.\n")
-    model = load_nl(path)
+    try:
+        model = load_nl(path)
+    except EmptyBounds as error:
+        message = f"ncp {__version__}: infeasible. {error.reason}"
+        values = [0.0] * error.sizes.variables
+        lines = [message, "", "Options", *_counts(error.sizes, 0), *values, f"objno 0 {_CODES['infeasible']}"]
+        files.save(path.with_suffix(".sol"), "".join(f"{line}\n" for line in lines))
+        terminal.write(message + "\n")
+        return
     for_pyomo = path.name.endswith(".pyomo.nl")  # so Pyomo names the files that it passes to a solver
     with interruption.deferred(answers=True):
         result = solver.solve(model.problem, model.problem.default_start)
-        files.save(path.with_suffix(".sol"), solution_text(model, result, for_pyomo))
-    terminal.write(summary(result) + "\n")
+        message = summary(result) + _on_bounds_outside_pairs(model, solver, result)
+        files.save(path.with_suffix(".sol"), solution_text(model, result, message, for_pyomo))
+    terminal.write(message + "\n")
+
+
+def _on_bounds_outside_pairs(model: NlModel, solver: Solver, result: Result) -> str:
+    """Sentences on the bounds that no pair names, if the model has a solution once its pairs take them in."""
+    has_failed = result.status in ("stationary", "infeasible") or result._stop == Stop.WORK_LIMIT
+    other = model.with_all_bounds_in_pairs if has_failed else None
+    found = None if other is None else solver.solve(other, other.default_start)
+    if found is None or not found.success:
+        return ""
+    problem = model.problem
+    is_held = {
+        "lower": (found.x == problem.lower) & (found.F > 0) & np.isinf(problem.pair_lower),
+        "upper": (found.x == problem.upper) & (found.F < 0) & np.isinf(problem.pair_upper),
+    }
+    names = [
+        f"the {side} bound of {problem.layout.name(position)}"
+        for side, mask in is_held.items()
+        for position in np.flatnonzero(mask).tolist()
+    ]
+    if not names:
+        return ""
+    return (
+        f" There is a solution if a pair may rest on {listed(names)}. A bound that its pair does not name is "
+        "only a constraint. Name it there, as in complements(inequality(0, x, cap), F)."
+    )
 
 
 def _abbreviated(key: str) -> tuple[str, ...]:
@@ -71,7 +107,7 @@ def _assignments(words: Sequence[str]) -> Iterator[tuple[str, str]]:
     """The keys and values of `key=value`, `key = value` and `key value`. A value may be in quotes."""
     pending = [part for word in words for part in word.partition("=") if part.strip()][::-1]
     while pending:
-        key = pending.pop().strip()
+        key = pending.pop().strip().strip("\"'")
         value = ""
         has_equals = pending[-1:] == ["="]
         if has_equals:
@@ -84,10 +120,7 @@ def _assignments(words: Sequence[str]) -> Iterator[tuple[str, str]]:
 
 def read_options(words: Sequence[str], environment: Mapping[str, str]) -> tuple[Solver, list[str]]:
     """The solver that the words ask for, and the keys that it ignores. The command line wins."""
-    try:
-        words = [*(word for name in _VARIABLES for word in shlex.split(environment.get(name, ""))), *words]
-    except ValueError as error:
-        raise InputError(f"The solver options in the environment cannot be read: {error}.") from None
+    words = [*(word for name in _VARIABLES for word in _WORD.findall(environment.get(name, ""))), *words]
     given = list(_assignments(words))
     latest = {_abbreviated(key): (key, value, setting) for key, value in given if (setting := _setting(key))}
     settings: dict[str, Any] = {}
@@ -111,11 +144,11 @@ def summary(result: Result) -> str:
     return " ".join(parts)
 
 
-def _counts(model: NlModel, duals: int) -> list[str | int]:
+def _counts(model: NlSizes, duals: int) -> list[str | int]:
     """The header's options and the sizes. As in ASL, a second option of 3 brings a tolerance after them."""
     count, *options = model.options if model.options[0] != "0" else _USUAL_OPTIONS
     options, tolerance = options[: int(count)], options[int(count) :][:1]
-    sizes = [model.rows, duals, model.size, model.size]
+    sizes = [model.rows, duals, model.variables, model.variables]
     if options[1:2] == ["3"]:
         return [int(count) + 2, *options, *sizes, *(tolerance or ["0"])]
     return [count, *options, *sizes]
@@ -129,7 +162,7 @@ def _code(result: Result, for_pyomo: bool) -> int:
     return _CODES.get(result.status, _FAILURE_FOR_PYOMO if for_pyomo else _FAILURE)
 
 
-def solution_text(model: NlModel, result: Result, for_pyomo: bool) -> str:
+def solution_text(model: NlModel, result: Result, message: str, for_pyomo: bool) -> str:
     """The text of the .sol file.
 
     It holds no NaN, which Pyomo would load silently, and always the line `objno`, without which Pyomo reads
@@ -143,9 +176,17 @@ def solution_text(model: NlModel, result: Result, for_pyomo: bool) -> str:
             model.reduced_costs(result.x),
         )
     )
-    lines = [summary(result), "", "Options", *_counts(model, len(duals)), *duals, *values]
+    lines = [message, "", "Options", *_counts(model.sizes, len(duals)), *duals, *values]
     lines.append(f"objno 0 {_code(result, for_pyomo)}")
     if costs:
-        lines += [f"suffix {_REALS_OF_VARIABLES} {len(costs)} {len('rc') + 1} 0 0", "rc"]
-        lines += [f"{index} {cost}" for index, cost in enumerate(costs)]
+        # JuMP reads the duals of bounds only by Ipopt's names. A lower bound's has the sign of the sense.
+        sense = result.problem.programme.sense if result.problem.programme else 1.0
+        suffixes = {
+            "rc": costs,
+            "ipopt_zL_out": [cost if sense * cost > 0 else 0.0 for cost in costs],
+            "ipopt_zU_out": [cost if sense * cost < 0 else 0.0 for cost in costs],
+        }
+        for name, entries in suffixes.items():
+            lines += [f"suffix {_REALS_OF_VARIABLES} {len(entries)} {len(name) + 1} 0 0", name]
+            lines += [f"{index} {entry}" for index, entry in enumerate(entries)]
     return "".join(f"{line}\n" for line in lines)

@@ -64,6 +64,7 @@ class NlFile:
     rows: list[Body]
     objectives: list[Body]
     options: list[str]  # the first line's numbers, which the .sol file must repeat
+    has_comments: bool = False  # on its first line
     shared: dict[int, Body] = field(default_factory=dict)  # named expressions, numbered after the variables
     row_ranges: list[Interval] = field(default_factory=list)
     bounds: list[Interval] = field(default_factory=list)
@@ -176,7 +177,7 @@ class _NlReader:
         first, *options = self._line()
         if not first.startswith("g"):
             raise Fault(
-                "This is not a text .nl file, which begins with 'g'. Write the model in that format.", 0
+                "This is not a .nl file, which begins with 'g' or 'b'. Write the model in that format.", 0
             )
         count = self._index(first[1:] or "0", _MOST_OPTIONS + 1)
         if len(options) < count:
@@ -194,7 +195,8 @@ class _NlReader:
         self._nonzeros = self._index(self._line()[0])
         for _ in range(2):  # the lengths of names, and the counts of named expressions
             self._line()
-        return NlFile(size, [Body() for _ in range(rows)], [Body() for _ in range(objectives)], options)
+        bodies = [Body() for _ in range(rows)]
+        return NlFile(size, bodies, [Body() for _ in range(objectives)], options, "#" in self._lines[0])
 
     def _entries(self, count: str, limit: int) -> dict[int, float]:
         entries = {}

@@ -19,29 +19,53 @@ from .nl import Body
 from .structure import Structure
 
 
+def _variables_of(body: Body) -> list[int]:
+    return body.variables() + [index for index, weight in body.linear.items() if weight]
+
+
 class SquareSystem:
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
+        file = structure.file
+        bodies = (*file.rows, *file.shared.values())
+        used = {index for body in bodies for index in _variables_of(body)} | structure.pairs.keys()
+        # JuMP writes even a variable that occurs nowhere. It stays at its start.
+        self._unused = [structure.position[index] for index in structure.kept if index not in used]
+        self._spare = [
+            index
+            for index in structure.kept
+            if index in used
+            and index not in structure.pairs
+            and file.bounds[index].lower < file.bounds[index].upper
+        ]
 
-    def _check_inequalities(self) -> None:
-        """Refuse an inequality without a pair, unless it holds only fixed variables, and they satisfy it."""
+    @property
+    def is_square(self) -> bool:
+        """Whether each inequality has a pair, and each variable without one has an equation."""
+        return not self._unpaired_inequalities() and len(self._spare) <= len(self._structure.equalities)
+
+    def _unpaired_inequalities(self) -> list[int]:
+        """The inequalities without a pair, but for those that hold only fixed variables."""
         file = self._structure.file
         is_fixed = {index: lower == upper for index, (lower, upper, *_) in enumerate(file.bounds)}
 
         def is_constant(body: Body) -> bool:
-            used = body.variables() + [index for index, weight in body.linear.items() if weight]
-            return all(is_fixed.get(index, False) for index in used)
+            return all(is_fixed.get(index, False) for index in _variables_of(body))
 
         for index, body in file.shared.items():
             is_fixed[index] = is_constant(body)
+        return [row for row in self._structure.inequalities if not is_constant(file.rows[row])]
+
+    def _check_inequalities(self) -> None:
+        """Refuse an inequality without a pair, unless it holds only fixed variables, and they satisfy it."""
+        file = self._structure.file
+        for row in self._unpaired_inequalities():
+            raise Fault(
+                f"The system is not square: the inequality {self._structure.row_names[row]} has no "
+                "complementary variable. Pair it, make it a variable's bound, or add an objective.",
+                file.row_ranges[row].at,
+            )
         rows = self._structure.inequalities
-        for row in rows:
-            if not is_constant(file.rows[row]):
-                raise Fault(
-                    f"The system is not square: the inequality {self._structure.row_names[row]} has no "
-                    "complementary variable. Pair it, make it a variable's bound, or add an objective.",
-                    file.row_ranges[row].at,
-                )
         for row, value in zip(rows, self._constant_values(rows), strict=True):
             lower, upper, at, *_ = file.row_ranges[row]
             rounding = ROUNDING * max(abs(value), 1)  # Pyomo has moved the fixed terms into the bounds
@@ -93,16 +117,17 @@ class SquareSystem:
         size = len(position)
         if structure.inequalities:
             self._check_inequalities()
-        spare = [
-            i for i in position if i not in structure.pairs and file.bounds[i].lower < file.bounds[i].upper
-        ]
+        spare = self._spare
         if len(spare) > len(structure.equalities) or not size:
             raise self._not_square(len(structure.equalities), spare)
         graph = Graph(size)
         formulas = structure.formulas(graph)
         outputs = graph.allocate(size)
-        pair_lower = structure.lower.copy()
-        pair_upper = structure.upper.copy()
+        lower = structure.lower.copy()
+        upper = structure.upper.copy()
+        lower[self._unused] = upper[self._unused] = structure.start[self._unused]
+        pair_lower = lower.copy()
+        pair_upper = upper.copy()
         unpaired = []
         for variable in structure.pairs:
             place = position[variable]
@@ -127,8 +152,8 @@ class SquareSystem:
         assert F is not None
         return Problem(
             F,
-            structure.lower,
-            structure.upper,
+            lower,
+            upper,
             pair_lower,
             pair_upper,
             Layout(structure.families),

@@ -21,6 +21,10 @@ from .nl import Body, NlFile
 _LONG_SUM = 200  # terms
 
 
+class CrossedBounds(Fault):
+    pass
+
+
 class BodyForms:
     """Turns bodies into forms. `slots` gives the slot of each variable and named expression of the file."""
 
@@ -90,7 +94,7 @@ class Structure:
                 self.inequalities.append(row)
         for name, (lower, upper, at, *_) in zip(columns, file.bounds, strict=True):
             if lower > upper or lower == np.inf or upper == -np.inf:
-                raise Fault(
+                raise CrossedBounds(
                     f"No value of {name} lies between its bounds {lower:g} and {upper:g}. Correct them.", at
                 )
         self.auxiliaries = self._auxiliaries()
@@ -130,7 +134,10 @@ class Structure:
         }
         found = {}
         taken = set()
+        is_from_jump = file.objectives and not file.has_comments  # Pyomo comments its header
         for variable, row in self.pairs.items():
+            if is_from_jump and not file.row_ranges[row].paired_bounds:
+                continue
             body = file.rows[row]
             if list(body.linear.values()) == [1] and body.items in ([], [("number", 0)]):
                 (index,) = body.linear

@@ -127,3 +127,11 @@ class BlockSearch:
     most_parts: int
     may_rematch: bool  # whether to pair equations anew with variables, which takes time
     is_restart = False
+
+
+@dataclass(frozen=True)
+class LibraryCall:
+    """A call of a library, if the problem is a linear or quadratic programme that suits one."""
+
+    is_last_resort: bool  # if not, it is made only where the library is the faster
+    is_restart = False

@@ -23,7 +23,7 @@ from ncp_cli.core.problem.working_form import Lifting, working_form
 from ..driver.cost import SMALL, Cost
 from ..driver.options import list_option
 from ..methods import interior
-from .attempt import Attempt, BlockSearch, CertificateSearch, RestartPoint
+from .attempt import Attempt, BlockSearch, CertificateSearch, LibraryCall, RestartPoint
 from .fast_path.newton import newton
 from .fast_path.newton_min import newton_min
 from .fast_path.pivoting import pivoting
@@ -58,7 +58,8 @@ _BOLD = (
 _INTERIOR = Attempt("interior point", Interior, interior.InteriorOptions(scaling="relative"))
 _INTERIOR_IN_OWN_UNITS = Attempt("interior, own units", Interior, interior.InteriorOptions())
 
-Attempts = Iterable[Attempt | BlockSearch | CertificateSearch]
+AnyAttempt = Attempt | BlockSearch | CertificateSearch | LibraryCall
+Attempts = Iterable[AnyAttempt]
 
 
 class Need(NamedTuple):
@@ -211,6 +212,12 @@ RESTARTS = "restarts"
 BY_PARTS = ("periods", "blocks")
 STRATEGIES = (
     Strategy(
+        "library",
+        lambda problem, cost, plan: [LibraryCall(is_last_resort=bool(plan.strategy))],
+        needs=(_LINEAR, _PAIRED, _MOVING),
+        pays=lambda problem, cost: not cost.is_small,
+    ),
+    Strategy(
         "periods",
         lambda problem, cost, plan: [BlockSearch(problem.n // plan.narrowest_period, may_rematch=False)],
         needs=(_LINEAR, _MOVING, _SPARSE),
@@ -255,6 +262,11 @@ STRATEGIES = (
         pays=lambda problem, cost: problem.n > _LARGEST_UNSPLIT,
     ),
     Strategy("interior-point", _interior_point, needs=(_BOUNDED,)),
+    Strategy(
+        "late-library",
+        lambda problem, cost, plan: [LibraryCall(is_last_resort=True)],
+        needs=(_LINEAR, _PAIRED, _MOVING),
+    ),
     Strategy("proof", lambda problem, cost, plan: [CertificateSearch()]),
     Strategy("pivoting", _pivoting, needs=(_LINEAR, _PAIRED)),
     Strategy("relative-steps", _relative_steps),
@@ -287,7 +299,6 @@ class Plan:
     most_blocks: int = 20_000  # each costs a small solve
     pivots_per_variable: int = 3  # Lemke's method seldom needs more
     pivoting_cost: float = 12_000  # enough for a thousand variables
-    certificate_work: float = 5e9  # simplex iterations times the entries of the matrix
     restart_cost: float = 40_000  # of all restarts together
     restarts: int = 14  # besides those for each variable
     restarts_per_variable: int = 4  # few variables have few places to hide a solution
@@ -348,7 +359,7 @@ class Plan:
             return False
         return not problem.linear or problem.F.dense or _is_band_with_diagonal(problem)
 
-    def attempts(self, problem: Problem) -> Iterator[Attempt | BlockSearch | CertificateSearch]:
+    def attempts(self, problem: Problem) -> Iterator[AnyAttempt]:
         """The attempts of each strategy that suits a problem, without one that would only repeat itself."""
         cost = Cost.of(problem)
         made = []

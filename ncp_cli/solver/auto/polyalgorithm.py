@@ -16,13 +16,15 @@ from ..driver.driver import Outcome, drive
 from ..driver.settings import Settings
 from ..driver.stops import Stop
 from ..verdict.verdict import judge, judge_pairs, natural_residual
-from .attempt import Attempt, BlockSearch, CertificateSearch, GivenStarts, restart_points
+from .attempt import Attempt, BlockSearch, CertificateSearch, GivenStarts, LibraryCall, restart_points
 from .blocks import order_of, solve_in_order
 from .fast_path.run import run_fast_path
 from .plan import BY_PARTS, Plan
 from .polish.local_model import LocalModel
 from .polish.polish import Polish, PolishOptions
-from .strategies.farkas import farkas_certificate
+from .programmes import ProgrammeRoute
+from .strategies.central_path import CentralPath
+from .strategies.farkas import seek_farkas
 
 _FINAL = (Stop.SOLVED, Stop.TIME_LIMIT, Stop.INTERRUPTED, Stop.INFEASIBLE, Stop.UNBOUNDED)
 
@@ -59,6 +61,8 @@ class Polyalgorithm:
         self._least_scale = lambda: self._given.scale.column
         self._ends: list[Array] = []  # of each fresh start so far, with NaN for a run that it did not have
         self._returns = np.zeros(len(starts), int)  # how many fresh starts have ended where the last one did
+        self._has_sought_certificate = False
+        self._route = ProgrammeRoute(self._problem, self._settings)
         self._random = np.random.default_rng(settings.seed)
 
     def run(self, fast_outcome: Outcome | None) -> Outcome:
@@ -67,6 +71,9 @@ class Polyalgorithm:
         with np.errstate(all="ignore"):
             if fast_outcome is not None:
                 self._take_over(fast_outcome)
+            may_be_warm = self._problem.linear and self._starts.any() and not self._plan.strategy
+            if may_be_warm and not Cost.of(self._problem).is_small:
+                self._try_starts()
             for attempt in self._plan.attempts(self._problem):
                 if not len(runs := self._unfinished()):
                     break
@@ -74,6 +81,8 @@ class Polyalgorithm:
                     self._seek_certificate(runs)
                 elif isinstance(attempt, BlockSearch):
                     self._try_by_parts(attempt, runs)
+                elif isinstance(attempt, LibraryCall):
+                    self._try_libraries(attempt, runs)
                 else:
                     self._try(attempt, runs)
                     if attempt.begins_afresh:
@@ -178,25 +187,58 @@ class Polyalgorithm:
                 problem, order, start[0], lambda part, x, own: solve(part, x, plan, own), inner
             )
             if x is not None:
-                self._take_parts(run, start, problem.at(x[None]))
+                self._take_or_polish(run, problem.at(x[None]), "block by block", "blocks")
 
-    def _take_parts(self, run: Array, start: Array, points: Points) -> None:
-        """Record the point that the parts have given, and polish it unless the verdict takes it as it is."""
+    def _try_starts(self) -> None:
+        """Keep a start that is a solution, and try the active bounds of one that solves a similar problem."""
         problem = self._problem
-        found = Outcome(points.x)
-        found.residual = natural_residual(problem, points)
-        if not np.array_equal(points.x, start):
-            self._outcome.iterations[run] += 1
-            if trace := self._settings.trace:
-                trace.strategy = "block by block"
+        for run in [] if self._settings.observe else self._unfinished()[:, None]:
+            points = problem.at(self._starts[run])
+            if not self._route.is_near(points) or self._take(run, points, "", ""):
+                continue
+            if not self._is_spent[run[0]] and (found := self._route.finished(points.x[0])) is not None:
+                self._take_or_polish(run, found, "warm start", "crossover")
+
+    def _try_libraries(self, call: LibraryCall, runs: Array) -> None:
+        """Have a library find a point, and finish it. Each of the two counts as a step."""
+        route = self._route
+        for name in [] if self._settings.observe else route.libraries(call.is_last_resort):
+            runs = runs[~self._is_spent[runs]]
+            if not len(runs) or self._settings.budget.is_over:
+                return
+            x, finds_no_optimum = route.by_library(name)
+            if finds_no_optimum:
+                self._seek_certificate(runs)
+            if x is None or self._take(runs, self._problem.at(x[None]), name, "library", name == "HiGHS"):
+                continue
+            runs = runs[~self._is_spent[runs]]
+            if len(runs) and (found := route.finished(x)) is not None:
+                self._take_or_polish(runs, found, name, "crossover")
+
+    def _take_or_polish(self, runs: Array, points: Points, strategy: str, kind: str) -> None:
+        if not self._take(runs, points, strategy, kind):
+            self._polish(runs, points.x.repeat(len(runs), axis=0), own_scale=False)
+
+    def _take(self, runs: Array, points: Points, strategy: str, kind: str, may_solve: bool = True) -> bool:
+        """Record one point as a step of these runs, and return whether the verdict takes it as it is."""
+        problem = self._problem
+        start = self._starts[runs[:1]]
+        found = Outcome(points.x.repeat(len(runs), axis=0))
+        residual = found.residual[:] = natural_residual(problem, points)[0]
+        is_step = not np.array_equal(points.x, start)
+        if is_step:
+            self._outcome.iterations[runs] += 1
+        if trace := self._settings.trace:
+            trace.strategy = strategy
+            if not trace.rows:
                 before = natural_residual(problem, problem.at(start))[0]
                 trace.begin(start[0], before, before)
-                trace.step(points.x[0], found.residual[0], found.residual[0], 1.0, "blocks")
-        is_solved = problem is self._lifting.original and judge(problem, points, self._rule)[0]
+            if is_step:
+                trace.step(points.x[0], residual, residual, 1.0, kind)
+        is_solved = may_solve and problem is self._lifting.original and judge(problem, points, self._rule)[0]
         found.stop.fill(Stop.SOLVED if is_solved else Stop.STALLED)
-        self._merge(run, found)
-        if not is_solved:
-            self._polish(run, points.x, own_scale=False)
+        self._merge(runs, found)
+        return bool(is_solved)
 
     def _is_near(self, runs: Array, found: Outcome, tolerance: float) -> Array:
         """Which runs are near a solution, in the strategy's own scales or in those of its last point."""
@@ -247,7 +289,8 @@ class Polyalgorithm:
             settings.trace.strategy = attempt.name
         settings = settings.of_runs(runs, self._outcome.iterations[runs], attempt.limit or self._plan.steps)
         settings = settings.on_first(self._lifting.original.n)
-        found = drive(attempt.stepper(self._problem, attempt.options, settings), x)
+        options = self._route.scaled if attempt.stepper is CentralPath else attempt.options
+        found = drive(attempt.stepper(self._problem, options, settings), x)
         self._outcome.iterations[runs] += found.iterations
         return found
 
@@ -255,24 +298,27 @@ class Polyalgorithm:
         """Mark the runs infeasible if there is a Farkas certificate.
 
         Of an optimisation problem, only the constraints count. Where they can be met, and linear first-order
-        conditions cannot, the objective is unbounded (Frank and Wolfe 1956); below a leader, the pairs may
-        yet bound it.
+        conditions cannot, the objective is unbounded (Frank and Wolfe 1956), and that certificate is the ray.
+        Below a leader, the pairs may yet bound it.
         """
         problem = self._problem
+        programme = problem.programme
+        if self._has_sought_certificate:
+            return
+        self._has_sought_certificate = True
         rows = problem.F.affine_rows()
-        weights = farkas_certificate(problem, rows, self._plan.certificate_work, self._settings)
-        if weights is not None and problem.programme and weights[problem.programme.variables].any():
-            constraints = np.intersect1d(rows, problem.programme.multipliers)
-            weights = farkas_certificate(problem, constraints, self._plan.certificate_work, self._settings)
-            is_quadratic = problem.linear and not problem.pair_constraints
-            if weights is None and is_quadratic and not self._settings.budget.is_over:
-                self._outcome.stop[runs] = Stop.UNBOUNDED
+        chosen = rows if programme is None else np.intersect1d(rows, programme.multipliers)
+        weights, can_be_met = seek_farkas(problem, chosen, self._settings)
+        stop = Stop.INFEASIBLE
+        if programme is not None and can_be_met and problem.linear and not problem.pair_constraints:
+            weights = seek_farkas(problem, programme.variables, self._settings).weights
+            stop = Stop.UNBOUNDED
         if weights is not None:
             size = self._lifting.original.n
             self._outcome.certificate = np.abs(weights[:size])
             if len(weights) > size:
                 self._outcome.certificate[self._lifting.rows] += np.abs(weights[size:])
-            self._outcome.stop[runs] = Stop.INFEASIBLE
+            self._outcome.stop[runs] = stop
 
     def _conclude(self) -> Outcome:
         """The outcome in the user's own problem.

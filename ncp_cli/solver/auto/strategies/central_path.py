@@ -189,7 +189,9 @@ class _PathFollower:
 
 
 class CentralPath(OneAtATime):
+    """Its options are the equilibrated problem, if an earlier stage has made that."""
+
     def begin(self, starts: Array) -> Points:
-        scaled = Equilibrated(self.problem)
+        scaled = self.options or Equilibrated(self.problem)
         self.runs = [_PathFollower(scaled, start, self.settings) for start in starts]
         return self.problem.at(self.problem.project(starts))

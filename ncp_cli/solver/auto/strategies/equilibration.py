@@ -59,7 +59,10 @@ class Equilibrated:
         self.upper = problem.upper[self.moving] / self.column_scale
         self.bounds = FiniteBounds(self.lower, self.upper)
         self.is_bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
-        self.system = KKTSystem(self.matrix, self.is_bounded | (self.matrix.diagonal() > 0))
+
+    @cached_property
+    def system(self) -> KKTSystem:
+        return KKTSystem(self.matrix, self.is_bounded | (self.matrix.diagonal() > 0))
 
     @cached_property
     def is_dual(self) -> Array | None:

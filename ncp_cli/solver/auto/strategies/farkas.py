@@ -6,18 +6,22 @@ weights are checked here, so that the certificate does not rest on the tolerance
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array, Matrix, diagonal_matrix
 from ncp_cli.core.problem.domain import defined_points
 from ncp_cli.core.problem.problem import Problem
+from ncp_cli.core.problem.quadratic import QuadraticProgramme
 from ncp_cli.core.problem.tolerances import CANCELLED, ROUNDING
 from ...driver.scaled_stepper import scale_at
-from ...driver.settings import Settings
+from ...driver.settings import Budget, Settings
 from ...verdict.verdict import Rule
+from .libraries import QUICK_FOR_HIGHS, call
 
 _MOST_ENTRIES = 2_000_000  # of the Jacobian; a larger programme would outlast all the other strategies
+_CANCELLING = 1e-6  # the share of its terms below which a slope is meant to be 0
 _NO_WEIGHT = 1e-11  # a scaled multiplier this small is the LP solver's rounding
 
 
@@ -34,16 +38,20 @@ class _AffineRows:
     may_fall_short: Array
 
 
-def farkas_certificate(problem: Problem, chosen: Array, work: float, settings: Settings) -> Array | None:
-    """The weight of each pair in a certificate, or None if none is found within the budget of `work`.
+class Feasibility(NamedTuple):
+    """What a search has shown of some rows. It may have shown nothing."""
 
-    It is made of the affine rows `chosen`.
-    """
+    weights: Array | None = None  # of each pair, in a certificate
+    can_be_met: bool = False
+
+
+def seek_farkas(problem: Problem, chosen: Array, settings: Settings) -> Feasibility:
+    """Seek a certificate among the affine rows `chosen`."""
     from scipy.sparse import csr_array
 
     chosen = chosen[np.isinf(problem.pair_lower[chosen]) | np.isinf(problem.pair_upper[chosen])]
     if not len(chosen) or problem.F.footprint > _MOST_ENTRIES:
-        return None
+        return Feasibility(can_be_met=not len(chosen))
     origin = defined_points(problem, np.zeros((1, problem.n)), settings.seed)
     values, slopes = problem.F.without_residues(origin.x)
     rows = _AffineRows(
@@ -56,40 +64,74 @@ def farkas_certificate(problem: Problem, chosen: Array, work: float, settings: S
         may_fall_short=np.isfinite(problem.pair_upper[chosen]),
     )
     if not (np.isfinite(rows.matrix.data).all() and np.isfinite(rows.values).all()):
-        return None
+        return Feasibility()
     scale = scale_at(problem, origin)
-    weights = _weights(rows, scale.column[0], scale.row[0, chosen], work, settings)
-    if weights is None or not _is_certificate(rows, weights, settings.rule):
-        return None
-    result = np.zeros(problem.n)
-    result[chosen] = weights
-    return result
+    # The LP solver's tolerances are absolute, so other units may show a conflict that the first hide.
+    units = [(scale.column[0], scale.row[0, chosen]), (np.ones(problem.n), np.ones(len(chosen)))]
+    can_be_met = False
+    for column_scale, row_scale in units:
+        weights = _weights(rows, column_scale, row_scale, settings.budget)
+        if weights is None:
+            continue
+        can_be_met = not weights.any()
+        for tried in (weights, _balanced(rows, weights)) if weights.any() else ():
+            if _is_certificate(rows, tried, settings.rule):
+                result = np.zeros(problem.n)
+                result[chosen] = tried
+                return Feasibility(result)
+    return Feasibility(can_be_met=can_be_met)
 
 
-def _weights(
-    rows: _AffineRows, column_scale: Array, row_scale: Array, work: float, settings: Settings
-) -> Array | None:
-    """The multipliers of the programme that minimises the rows' parts of the forbidden sign, or None."""
-    from scipy.optimize import linprog
-    from scipy.sparse import hstack
+def _weights(rows: _AffineRows, column_scale: Array, row_scale: Array, budget: Budget) -> Array | None:
+    """The multipliers of the programme that minimises the worst violation t. None if it is not solved.
 
-    scaled = diagonal_matrix(1 / row_scale) @ rows.matrix @ diagonal_matrix(column_scale)
-    identity = diagonal_matrix(np.ones(len(row_scale)))
-    of_moves = np.column_stack([rows.low / column_scale, rows.high / column_scale])
-    of_parts = np.tile([0, np.inf], (2 * len(row_scale), 1))
-    iterations = int(min(work / (scaled.nnz + len(row_scale)), np.iinfo(np.int32).max))
-    found = linprog(
-        np.concatenate([np.zeros(len(column_scale)), ~rows.may_exceed, ~rows.may_fall_short]),
-        A_eq=hstack([scaled, -identity, identity], format="csr"),
-        b_eq=-rows.values / row_scale,
-        bounds=np.vstack([of_moves, of_parts]),
-        method="highs",
-        options={"maxiter": iterations, "time_limit": settings.budget.seconds},
+    At a vertex, no row can be left out of their conflict (Gleeson and Ryan 1990). They are 0 if t is.
+    """
+    from scipy.sparse import csr_array, hstack
+
+    from_below = np.flatnonzero(~rows.may_fall_short)
+    sides = np.append(from_below, np.flatnonzero(~rows.may_exceed))
+    factors = np.where(np.arange(len(sides)) < len(from_below), 1.0, -1.0) / row_scale[sides]
+    scaled = diagonal_matrix(factors) @ rows.matrix[sides] @ diagonal_matrix(column_scale)
+    size = len(column_scale) + 1
+    programme = QuadraticProgramme(
+        hessian=csr_array((size, size)),
+        cost=np.append(np.zeros(size - 1), 1),
+        rows=csr_array(hstack([scaled, np.ones((len(sides), 1))])),
+        row_lower=-factors * rows.values[sides],
+        row_upper=np.full(len(sides), np.inf),
+        lower=np.append(rows.low / column_scale, 0),
+        upper=np.append(rows.high / column_scale, np.inf),
+        variables=np.arange(size),
+        multipliers=np.arange(len(sides)),
     )
-    if found.status != 0:
+    answer = call("HiGHS", programme, budget, is_long=len(sides) > QUICK_FOR_HIGHS)
+    if answer.variables is None or answer.multipliers is None:
         return None
-    weights = np.where(np.abs(found.eqlin.marginals) > _NO_WEIGHT, found.eqlin.marginals, 0) / row_scale
-    return np.clip(weights, np.where(rows.may_exceed, 0, -np.inf), np.where(rows.may_fall_short, 0, np.inf))
+    multipliers = np.where(answer.multipliers > _NO_WEIGHT, answer.multipliers, 0) * (
+        answer.variables[-1] > 0
+    )
+    return np.bincount(sides, factors * multipliers, len(row_scale))
+
+
+def _balanced(rows: _AffineRows, weights: Array) -> Array:
+    """The weights, changed so that the slopes which should cancel do so to rounding.
+
+    The LP solver leaves them far larger, and toward an infinite bound any slope spoils the proof.
+    """
+    from scipy.linalg import lstsq
+
+    used = np.flatnonzero(weights)
+    weighted = (diagonal_matrix(weights[used]) @ rows.matrix[used]).T.tocsr()
+    terms = abs(weighted).sum(axis=1)
+    cancelling = np.flatnonzero((np.abs(weighted.sum(axis=1)) <= _CANCELLING * terms) & (terms > 0))
+    if not 0 < len(cancelling) * len(used) <= _MOST_ENTRIES:
+        return weights
+    shares = weighted[cancelling].toarray() / terms[cancelling, None]
+    factors = 1 - lstsq(shares, shares.sum(axis=1), cond=_CANCELLING**2, lapack_driver="gelsy")[0]
+    balanced = weights.copy()
+    balanced[used] *= np.maximum(factors, 0)
+    return balanced
 
 
 def _is_certificate(rows: _AffineRows, weights: Array, rule: Rule) -> bool:
