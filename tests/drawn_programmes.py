@@ -58,8 +58,11 @@ class Programme:
         )
 
 
-def draw(random, rows, decades=0, is_quadratic=False, is_doubled=False):
-    """A degenerate programme whose entries span so many decades. A doubled equation is two inequalities."""
+def draw(random, rows, decades=0, is_quadratic=False, is_doubled=False, is_planted=True):
+    """A degenerate programme whose entries span so many decades. A doubled equation is two inequalities.
+
+    If it is not planted, it only has an optimum, which is not degenerate and not known.
+    """
     size = 3 * rows // 2
 
     def spread(count):
@@ -85,10 +88,13 @@ def draw(random, rows, decades=0, is_quadratic=False, is_doubled=False):
     H.eliminate_zeros()
     c = A.T @ y - H @ x + random.uniform(1, 9, size) * (x == 0)
     b = A @ x - random.uniform(1, 9, rows) * ~binds
+    if not is_planted:
+        b = A @ (x + random.uniform(1, 2, size)) - random.uniform(1, 9, rows) * ~equal
+        c = A.T @ y + random.uniform(1, 9, size)
     if is_doubled:
         A, b = sparse.csr_array(sparse.vstack([A, -A[equal]])), np.append(b, -b[equal])
         equal = np.zeros(len(b), bool)
-    return Programme(H, c, A, b, equal, x @ (H @ x) / 2 + c @ x)
+    return Programme(H, c, A, b, equal, x @ (H @ x) / 2 + c @ x if is_planted else np.nan)
 
 
 def with_conflict(random, programme):

@@ -184,6 +184,7 @@ def indefinite_chain(random):
 MODELS = {
     "optimiser": charges_in_a_disc,
     "opening": small_with_mixed_sizes,
+    "library": linear_programme,
     "periods": option_over_time,
     "active-set": film_that_breaks,
     "gauss-seidel": indefinite_chain,

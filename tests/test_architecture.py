@@ -23,6 +23,7 @@ LIBRARIES = {
     "sympy": {"modelling/compiler/programs"},
     "openpyxl": {"modelling/data", "front/report"},
     "python_calamine": {"modelling/data"},
+    "piqp": {"solver/auto/strategies"},
     "pyarrow": {"modelling/data"},
     "pandas": {"api/runs"},
     "distributed": {"api/runs"},

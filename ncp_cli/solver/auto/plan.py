@@ -163,6 +163,13 @@ def _interior_point(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
         yield replace(_INTERIOR_IN_OWN_UNITS, options=interior.InteriorOptions(margin=WIDE_MARGIN))
 
 
+def _proof(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
+    """The search for a certificate. A library that was passed over as the slower way has its turn first."""
+    if problem.linear and LIBRARY in plan.chosen:
+        yield LibraryCall(is_last_resort=True)
+    yield CertificateSearch()
+
+
 def _pivoting(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
     """Lemke's method, if the budget allows the pivots that it usually needs."""
     pivots = plan.steps + plan.pivots_per_variable * problem.n
@@ -209,10 +216,12 @@ def _restarts(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
 FAST_PATH = "opening"  # its name in traces and options; it runs before the strategies, in a loop of its own
 OPTIMISER = "optimiser"  # it runs before all, on an objective that is not a convex quadratic one
 RESTARTS = "restarts"
+PROOF = "proof"
+LIBRARY = "library"
 BY_PARTS = ("periods", "blocks")
 STRATEGIES = (
     Strategy(
-        "library",
+        LIBRARY,
         lambda problem, cost, plan: [LibraryCall(is_last_resort=bool(plan.strategy))],
         needs=(_LINEAR, _PAIRED, _MOVING),
         pays=lambda problem, cost: not cost.is_small,
@@ -262,12 +271,7 @@ STRATEGIES = (
         pays=lambda problem, cost: problem.n > _LARGEST_UNSPLIT,
     ),
     Strategy("interior-point", _interior_point, needs=(_BOUNDED,)),
-    Strategy(
-        "late-library",
-        lambda problem, cost, plan: [LibraryCall(is_last_resort=True)],
-        needs=(_LINEAR, _PAIRED, _MOVING),
-    ),
-    Strategy("proof", lambda problem, cost, plan: [CertificateSearch()]),
+    Strategy(PROOF, _proof),
     Strategy("pivoting", _pivoting, needs=(_LINEAR, _PAIRED)),
     Strategy("relative-steps", _relative_steps),
     Strategy("proximal", _proximal),

@@ -19,7 +19,7 @@ from ..verdict.verdict import judge, judge_pairs, natural_residual
 from .attempt import Attempt, BlockSearch, CertificateSearch, GivenStarts, LibraryCall, restart_points
 from .blocks import order_of, solve_in_order
 from .fast_path.run import run_fast_path
-from .plan import BY_PARTS, Plan
+from .plan import BY_PARTS, PROOF, Plan
 from .polish.local_model import LocalModel
 from .polish.polish import Polish, PolishOptions
 from .programmes import ProgrammeRoute
@@ -62,6 +62,7 @@ class Polyalgorithm:
         self._ends: list[Array] = []  # of each fresh start so far, with NaN for a run that it did not have
         self._returns = np.zeros(len(starts), int)  # how many fresh starts have ended where the last one did
         self._has_sought_certificate = False
+        self._proof: tuple[Array, Stop] | None = None  # a narrow one counts only once all else has failed
         self._route = ProgrammeRoute(self._problem, self._settings)
         self._random = np.random.default_rng(settings.seed)
 
@@ -82,7 +83,7 @@ class Polyalgorithm:
                 elif isinstance(attempt, BlockSearch):
                     self._try_by_parts(attempt, runs)
                 elif isinstance(attempt, LibraryCall):
-                    self._try_libraries(attempt, runs)
+                    self._try_library(attempt, runs)
                 else:
                     self._try(attempt, runs)
                     if attempt.begins_afresh:
@@ -100,7 +101,9 @@ class Polyalgorithm:
 
     def seek_certificate(self) -> Outcome:
         """Only look for a proof of infeasibility. Without one, the starts are left RUNNING."""
-        self._seek_certificate(np.arange(len(self._starts)))
+        runs = np.arange(len(self._starts))
+        self._seek_certificate(runs)
+        self._apply_proof(runs)
         return self._outcome
 
     def _take_over(self, fast_outcome: Outcome) -> None:
@@ -197,23 +200,32 @@ class Polyalgorithm:
             if not self._route.is_near(points) or self._take(run, points, "", ""):
                 continue
             if not self._is_spent[run[0]] and (found := self._route.finished(points.x[0])) is not None:
-                self._take_or_polish(run, found, "warm start", "crossover")
+                self._take_crossover(run, found, "warm start")
 
-    def _try_libraries(self, call: LibraryCall, runs: Array) -> None:
+    def _try_library(self, call: LibraryCall, runs: Array) -> None:
         """Have a library find a point, and finish it. Each of the two counts as a step."""
         route = self._route
-        for name in [] if self._settings.observe else route.libraries(call.is_last_resort):
-            runs = runs[~self._is_spent[runs]]
+        runs = runs[~self._is_spent[runs]]
+        name = None if self._settings.observe or not len(runs) else route.library(call.is_last_resort)
+        if name is None or self._settings.budget.is_over:
+            return
+        for x, finds_no_optimum in route.answers(name):
+            if finds_no_optimum and PROOF not in self._plan.skip:
+                self._seek_certificate(runs)
+            is_vertex = name == "HiGHS"  # an interior method's point is never on its bounds
+            if x is not None and not self._take(runs, self._problem.at(x[None]), name, "library", is_vertex):
+                runs = runs[~self._is_spent[runs]]
+                if len(runs) and (found := route.finished(x)) is not None:
+                    self._take_crossover(runs, found, name)
+            runs = np.intersect1d(runs, self._unfinished())
             if not len(runs) or self._settings.budget.is_over:
                 return
-            x, finds_no_optimum = route.by_library(name)
-            if finds_no_optimum:
-                self._seek_certificate(runs)
-            if x is None or self._take(runs, self._problem.at(x[None]), name, "library", name == "HiGHS"):
-                continue
-            runs = runs[~self._is_spent[runs]]
-            if len(runs) and (found := route.finished(x)) is not None:
-                self._take_or_polish(runs, found, name, "crossover")
+
+    def _take_crossover(self, runs: Array, points: Points, strategy: str) -> None:
+        """Take a crossover's point. If rounding stops it, a smaller solution may yet be found another way."""
+        self._take_or_polish(runs, points, strategy, "crossover")
+        stop = self._outcome.stop
+        stop[runs[stop[runs] == Stop.ROUNDING]] = Stop.STALLED
 
     def _take_or_polish(self, runs: Array, points: Points, strategy: str, kind: str) -> None:
         if not self._take(runs, points, strategy, kind):
@@ -308,17 +320,24 @@ class Polyalgorithm:
         self._has_sought_certificate = True
         rows = problem.F.affine_rows()
         chosen = rows if programme is None else np.intersect1d(rows, programme.multipliers)
-        weights, can_be_met = seek_farkas(problem, chosen, self._settings)
+        found = seek_farkas(problem, chosen, self._settings)
         stop = Stop.INFEASIBLE
-        if programme is not None and can_be_met and problem.linear and not problem.pair_constraints:
-            weights = seek_farkas(problem, programme.variables, self._settings).weights
+        if programme is not None and found.can_be_met and problem.linear and not problem.pair_constraints:
+            found = seek_farkas(problem, programme.variables, self._settings)
             stop = Stop.UNBOUNDED
-        if weights is not None:
-            size = self._lifting.original.n
-            self._outcome.certificate = np.abs(weights[:size])
-            if len(weights) > size:
-                self._outcome.certificate[self._lifting.rows] += np.abs(weights[size:])
-            self._outcome.stop[runs] = stop
+        if found.weights is not None:
+            self._proof = found.weights, stop
+            if not found.is_narrow:
+                self._apply_proof(runs)
+
+    def _apply_proof(self, runs: Array) -> None:
+        if self._proof is None or not len(runs):
+            return
+        weights, self._outcome.stop[runs] = self._proof
+        size = self._lifting.original.n
+        self._outcome.certificate = np.abs(weights[:size])
+        if len(weights) > size:
+            self._outcome.certificate[self._lifting.rows] += np.abs(weights[size:])
 
     def _conclude(self) -> Outcome:
         """The outcome in the user's own problem.
@@ -327,6 +346,7 @@ class Polyalgorithm:
         """
         outcome = self._outcome
         original = self._lifting.original
+        self._apply_proof(np.flatnonzero(~np.isin(outcome.stop, _FINAL)))
         unfinished = ~np.isin(outcome.stop, _FINAL)
         outcome.stop[unfinished & ~np.isin(outcome.stop, (Stop.LIMIT_POINT, Stop.ROUNDING))] = Stop.STALLED
         if stop := self._settings.budget.stop:

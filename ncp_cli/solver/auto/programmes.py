@@ -1,6 +1,7 @@
 """The short ways to solve a linear problem: from a start near its solution, and through a library."""
 
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from ncp_cli.core.linalg.analysis import has_small_factors
@@ -21,6 +22,7 @@ class RouteTuning(NamedTuple):
     near: float = 0.05  # the share of their terms by which a start's pairs may be violated
     largest_for_highs: int = 20_000  # unknowns; on a year of dispatch it takes ten times an interior path
     most_work: float = 3e9  # of a factorisation; beyond, our fronts are several times faster than PIQP
+    zooms: tuple[float, ...] = (1e4, 1e6, 1e3, 1e5, 1e7)  # of refinements; HiGHS often fails at one of them
     quick_for_piqp: int = 30_000  # unknowns; up to here a call ends within seconds, if the factors are small
     quick_entries: int = 200_000  # of the matrices, likewise
 
@@ -67,22 +69,25 @@ class ProgrammeRoute:
         is_small = not self._problem.F.dense and self._has_small_factors
         return cross_over_from(self.scaled, x, is_small, self._settings)
 
-    def libraries(self, is_last_resort: bool) -> list[str]:
-        """The libraries that are left to call: those that are faster than our own path, or else all."""
+    def library(self, is_last_resort: bool) -> str | None:
+        """The library that is faster than our own path, or else any that suits and has not been called."""
         programme = self._programme
         if programme is None:
-            return []
-        has_constraints = len(programme.multipliers) > 0  # without any, active-set steps are the faster
+            return None
+        # Without constraints, active-set steps are faster than PIQP. On a dense matrix, LAPACK is.
+        suits_piqp = len(programme.multipliers) > 0 and not self._problem.F.dense
+        name = None
         if programme.is_linear and (is_last_resort or self._problem.n <= TUNING.largest_for_highs):
-            names = ["HiGHS"]
-        elif has_constraints and (is_last_resort or not self._problem.F.dense) and libraries.has_piqp():
-            names = ["PIQP"] if self._work <= TUNING.most_work else []
-        else:
-            names = []
-        return [name for name in names if name not in self._called]
+            name = "HiGHS"
+        elif (is_last_resort or suits_piqp) and libraries.has_piqp():
+            name = "PIQP" if self._work <= TUNING.most_work else None
+        return None if name in self._called else name
 
-    def by_library(self, name: str) -> tuple[Array | None, bool]:
-        """A library's point, if it has one, and whether it finds that there is no optimum."""
+    def answers(self, name: str) -> Iterator[tuple[Array | None, bool]]:
+        """A library's point, if it has one, and whether it finds that there is no optimum.
+
+        HiGHS then refines its point, for as long as the caller asks for more.
+        """
         programme = self._programme
         assert programme is not None
         self._called.append(name)
@@ -91,5 +96,10 @@ class ProgrammeRoute:
         else:
             is_long = self._problem.n > TUNING.quick_for_piqp or self._work > 0
         is_long = is_long or programme.entries > TUNING.quick_entries
-        answer = libraries.call(name, programme, self._settings.budget, is_long)
-        return libraries.point_of(self._problem, programme, answer), answer.finds_no_optimum
+        solve = partial(libraries.call, name, budget=self._settings.budget, is_long=is_long)
+        answer = solve(programme)
+        yield libraries.point_of(self._problem, programme, answer), answer.finds_no_optimum
+        for zoom in TUNING.zooms if name == "HiGHS" and answer.variables is not None else ():
+            better = libraries.refined(programme, answer, zoom, solve)
+            answer = answer if better.variables is None else better
+            yield libraries.point_of(self._problem, programme, better), False

@@ -142,7 +142,7 @@ def test_refusals(cli, folder, words):
     ("damage", "words"),
     [
         (lambda text: text.replace("\n5 1 ", "\n5 0 ", 1), "lost its bound"),
-        (lambda text: "b" + text[1:], "option ncp_oopt g;"),
+        (lambda text: "b" + text[1:], "binary .nl file that ends too early"),
         (lambda text: text.replace("\no5", "\no99", 1), "not supported"),
         (lambda text: text.rpartition("\nJ")[0], "ends before"),
     ],

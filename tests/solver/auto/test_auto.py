@@ -207,7 +207,7 @@ def programme(seed, quadratic, size):
 @pytest.mark.parametrize("seed", range(3))
 def test_degenerate_programmes_follow_the_central_path(seed, quadratic, size):
     problem, objective, known = programme(seed, quadratic, size)
-    result = ncp.solve(problem)
+    result = ncp.solve(problem, options={"skip": "library"})
     assert result.success and result.iterations < 60
     assert objective(result.x) == pytest.approx(objective(known), rel=1e-9)
     assert {row["strategy"] for row in result.trace} <= {"central path", "polish"}

@@ -19,7 +19,9 @@ def strategies(result):
 def test_a_chosen_strategy_runs_alone_and_whatever_the_size(name):
     result = ncp.solve(ncp.lcp(np.eye(4) + 1, [-5, 9, 9, 9]), start=1, options={"strategy": name})
     assert result.success and result.x == pytest.approx([2.5, 0, 0, 0])
-    assert strategies(result) == ["newton" if name == "equations-first" else name.replace("-", " ")]
+    assert strategies(result) == [
+        {"equations-first": "newton", "library": "PIQP"}.get(name, name.replace("-", " "))
+    ]
 
 
 @pytest.mark.parametrize("given", ["continuation+interior-point", "Continuation, interior point"])
@@ -52,7 +54,7 @@ def test_the_proof_alone_still_judges_the_start():
     ("option", "words"),
     [
         ("strategy=pivoting", "pivoting needs a linear problem"),
-        ("skip=nweton", "one or more of optimiser, opening, periods"),
+        ("skip=nweton", "one or more of optimiser, opening, library"),
         ("skip=" + "+".join(NAMES), "leaves it no strategy"),
         ("steps=3", "Its options are: strategy, skip."),
     ],

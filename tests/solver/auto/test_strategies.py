@@ -16,9 +16,11 @@ DRAWS = 12  # at most; over half of each kind's draws need the strategy, so no o
 def needs(name, problem):
     """Whether `auto`, which must decide the problem rightly, fails or crawls without the strategy.
 
-    Some models repeat one hard piece many times. They are solved whole, and not piece by piece.
+    Some models repeat one hard piece many times. They are solved whole, and not piece by piece. The central
+    path is for the programmes that no library serves.
     """
     unsplit = [] if name == "blocks" else ["blocks"]
+    unsplit += ["library"] if name == "central-path" else []
     result = ncp.solve(problem, options={"skip": unsplit})
     if name == "proof":
         assert result.status == "infeasible"

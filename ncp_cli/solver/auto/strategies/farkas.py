@@ -17,11 +17,11 @@ from ncp_cli.core.problem.quadratic import QuadraticProgramme
 from ncp_cli.core.problem.tolerances import CANCELLED, ROUNDING
 from ...driver.scaled_stepper import scale_at
 from ...driver.settings import Budget, Settings
-from ...verdict.verdict import Rule
 from .libraries import QUICK_FOR_HIGHS, call
 
 _MOST_ENTRIES = 2_000_000  # of the Jacobian; a larger programme would outlast all the other strategies
 _CANCELLING = 1e-6  # the share of its terms below which a slope is meant to be 0
+_NARROW = 1e-12  # the share of their terms by which rows must conflict; sums of decimal data miss by less
 _NO_WEIGHT = 1e-11  # a scaled multiplier this small is the LP solver's rounding
 
 
@@ -43,6 +43,7 @@ class Feasibility(NamedTuple):
 
     weights: Array | None = None  # of each pair, in a certificate
     can_be_met: bool = False
+    is_narrow: bool = False  # whether the conflict is so slight that the verdict may yet accept a point
 
 
 def seek_farkas(problem: Problem, chosen: Array, settings: Settings) -> Feasibility:
@@ -68,18 +69,21 @@ def seek_farkas(problem: Problem, chosen: Array, settings: Settings) -> Feasibil
     scale = scale_at(problem, origin)
     # The LP solver's tolerances are absolute, so other units may show a conflict that the first hide.
     units = [(scale.column[0], scale.row[0, chosen]), (np.ones(problem.n), np.ones(len(chosen)))]
-    can_be_met = False
+    found = Feasibility()
     for column_scale, row_scale in units:
         weights = _weights(rows, column_scale, row_scale, settings.budget)
         if weights is None:
             continue
-        can_be_met = not weights.any()
+        if found.weights is None:
+            found = Feasibility(can_be_met=not weights.any())
         for tried in (weights, _balanced(rows, weights)) if weights.any() else ():
-            if _is_certificate(rows, tried, settings.rule):
-                result = np.zeros(problem.n)
-                result[chosen] = tried
+            result = np.zeros(problem.n)
+            result[chosen] = tried
+            if _is_certificate(rows, tried, settings.rule.backward_error, settings.rule.tolerance):
                 return Feasibility(result)
-    return Feasibility(can_be_met=can_be_met)
+            if _is_certificate(rows, tried, _NARROW, np.inf):
+                found = Feasibility(result, is_narrow=True)
+    return found
 
 
 def _weights(rows: _AffineRows, column_scale: Array, row_scale: Array, budget: Budget) -> Array | None:
@@ -134,12 +138,15 @@ def _balanced(rows: _AffineRows, weights: Array) -> Array:
     return balanced
 
 
-def _is_certificate(rows: _AffineRows, weights: Array, rule: Rule) -> bool:
-    """Whether y'F is negative where it is highest, by more than the verdict would forgive."""
+def _is_certificate(rows: _AffineRows, weights: Array, share: float, tolerance: float) -> bool:
+    """Whether y'F is negative where it is highest, by more than rows may be off.
+
+    Each may be off by that share of its terms, up to the tolerance or its rounding.
+    """
     slopes = rows.matrix.T @ weights
     slopes[np.abs(slopes) <= CANCELLED * (abs(rows.matrix).T @ np.abs(weights))] = 0
     move = np.select([slopes > 0, slopes < 0], [rows.high, rows.low], 0)
     highest = weights @ rows.values + slopes @ move
     terms = np.abs(rows.values) + abs(rows.matrix) @ (np.abs(move + rows.origin) + np.abs(rows.origin))
-    forgiven = np.minimum(rule.backward_error * terms, np.maximum(ROUNDING * terms, rule.tolerance))
+    forgiven = np.minimum(share * terms, np.maximum(ROUNDING * terms, tolerance))
     return bool(highest < -np.abs(weights) @ forgiven)

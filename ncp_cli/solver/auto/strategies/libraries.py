@@ -6,6 +6,7 @@ Huangfu and Hall (2018), Math. Prog. Comp. 10; Schwan, Jiang, Kuhn and Jones (20
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
 from typing import NamedTuple
@@ -26,6 +27,7 @@ class LibraryTuning(NamedTuple):
     largest_for_simplex: int = 20_000  # unknowns; beyond, HiGHS's interior method is the faster
     pivots_per_unknown: int = 20  # the simplex method seldom needs more than 2
     most_work: float = 5e10  # its pivots times the entries of the matrix
+    play: float = 1e-10  # by which a refinement may violate a row; a hundredth of what the verdict allows
     interior_steps: int = 200  # PIQP needs about 20, and seldom recovers after so many
     # PIQP's tolerances. With looser ones the crossover often fails, and it may miss tighter ones.
     absolute: float = 1e-9
@@ -132,6 +134,45 @@ def call(name: str, programme: QuadraticProgramme, budget: Budget, is_long: bool
             return job()
     except (ValueError, RuntimeError):  # it refuses the data, as HiGHS does an entry of 1e15
         return LibraryAnswer()
+
+
+def refined(
+    programme: QuadraticProgramme,
+    answer: LibraryAnswer,
+    zoom: float,
+    solve: Callable[[QuadraticProgramme], LibraryAnswer],
+) -> LibraryAnswer:
+    """A linear programme's answer, corrected by the programme of its errors, which are magnified by `zoom`.
+
+    HiGHS's tolerances are absolute, and leave a row with small terms unmet (Gleixner, Steffy and Wolter
+    2016). Each row gets a variable for its value, and a little play, since rounded data may just conflict.
+    """
+    from scipy.sparse import csr_array, hstack, identity
+
+    assert answer.variables is not None and answer.multipliers is not None
+    sides = np.where(np.isfinite(programme.row_lower), programme.row_lower, programme.row_upper)
+    play = TUNING.play * np.minimum(np.abs(sides), 1)
+    lower = np.append(programme.lower, programme.row_lower - play)
+    upper = np.append(programme.upper, programme.row_upper + play)
+    point = np.clip(np.append(answer.variables, programme.rows @ answer.variables), lower, upper)
+    rows = csr_array(hstack([programme.rows, -identity(len(sides))]))
+    errors = replace(
+        programme,
+        cost=zoom * (np.pad(programme.cost, (0, len(sides))) - rows.T @ answer.multipliers),
+        rows=rows,
+        row_lower=-zoom * (rows @ point),
+        row_upper=-zoom * (rows @ point),
+        lower=zoom * (lower - point),
+        upper=zoom * (upper - point),
+    )
+    moves, changes, _ = solve(errors)
+    if moves is None or changes is None:
+        return LibraryAnswer()
+    size = len(answer.variables)
+    moved = np.select([moves <= errors.lower, moves >= errors.upper], [lower, upper], point + moves / zoom)
+    is_slack = (moved[size:] > lower[size:]) & (moved[size:] < upper[size:])
+    has_multiplier = ~is_slack | (programme.row_lower == programme.row_upper)
+    return LibraryAnswer(moved[:size], (answer.multipliers + changes / zoom) * has_multiplier)
 
 
 def point_of(problem: Problem, programme: QuadraticProgramme, answer: LibraryAnswer) -> Array | None:
