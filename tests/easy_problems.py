@@ -41,6 +41,11 @@ RISING = [
     "({t} + ceil({t}/4 - 0.5))",
     "max({t}, -1 + {t}/2)",
     "min({t}, 1 + {t}/2)",
+    "expm1({t})",
+    "log1p({t})",
+    "atan2({t}, 2 - {t})",
+    "(norm([3 + {t}, 4]) - 5)",
+    "(powermean([1 + {t}, 1], [0.5, 0.5], 0.01) - 1)",
 ]
 # Functions of g with a regular minimum at 0, whose values cancel there.
 BOWLS = ["{g}^2", "log(1 + {g}^2)", "(cosh({g}) - 1)", "(exp({g}) - 1 - {g})", "(sqrt(1 + {g}^2) - 1)"]

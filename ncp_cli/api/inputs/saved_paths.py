@@ -26,6 +26,7 @@ from .step_inputs import StepInputs
 STEP = "step"  # the head of a table's first column
 NAME = "name"  # the field of a row that `--over` or `--inputs` has named
 BY_STEP = "a row for each step"  # the layout of a sheet
+SOLVED_DRAWS = "solved draws"  # the head of the column that a run with draws has in place of the status
 _REMEDY = "Use a file saved by 'ncp simulate --output'."
 
 
@@ -83,6 +84,8 @@ def _document(text: str, what: str) -> dict[str, Any]:
     if not isinstance(document, dict) or "format" not in document:
         raise refusal
     saved_results.check_format(document, what)
+    if "summary" in document:
+        raise InputError(f"{what} is a summary of draws, which holds no state. Use a run without --draw.")
     kinds = {"steps": int, "state": dict, "rows": list}
     if not all(isinstance(document.get(field), kind) for field, kind in kinds.items()):
         raise refusal
@@ -112,6 +115,9 @@ def read_end(path: Path, what: str) -> Resumed:
 def read_baseline(path: Path, what: str) -> Baseline:
     text = saved_results.text_of(path)
     if text is not None and saved_results.is_json(path, text):
+        document = saved_results.parsed(text, what)
+        if isinstance(document, dict) and "summary" in document:
+            return _from_means(document, what)
         return _from_rows(_document(text, what)["rows"])
     try:
         grids = saved_results.grids_of(path, text)
@@ -130,6 +136,22 @@ def _from_rows(rows: list[dict[str, Any]]) -> Baseline:
         values[name] = np.array([cell if _is_number(cell) else np.nan for cell in cells], float)
     names = [str(row[NAME]) for row in rows] if all(NAME in row for row in rows) else []
     return Baseline([row[STEP] for row in rows], names, values)
+
+
+def _from_means(document: dict[str, Any], what: str) -> Baseline:
+    """The means of a run with draws."""
+    saved_results.check_format(document, what)
+    try:
+        rows = document["rows"]
+        means = {
+            name: np.array(each["mean"], float).reshape(len(rows))
+            for name, each in document["summary"].items()
+        }
+        return Baseline(
+            [int(row[STEP]) for row in rows], [str(row[NAME]) for row in rows if NAME in row], means
+        )
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
+        raise InputError(f"{what} is no saved simulation. {_REMEDY}") from None
 
 
 def _sheets(path: Path, first: Grid, what: str) -> Iterator[Grid]:
@@ -159,10 +181,14 @@ def _from_tables(tables: list[Table]) -> Baseline:
         values |= {each.head: column for each, column in zip(columns, numbers.T, strict=True)}
     first = tables[0]
     heads = [each for each in first.columns if each is not first.row_numbers]
-    status = next((each for each in heads[1:3] if each.head.lstrip("_") == "status"), None)
+    status = next((each for each in heads[1:3] if each.head.lstrip("_") in ("status", SOLVED_DRAWS)), None)
     if status is None or STEP not in values or any(len(table) != len(first) for table in tables):
         raise Fault(f"{first.name} lacks a number and a status for each step. {_REMEDY}")
-    is_solved = np.array([cell == "solved" for cell in status.cells], bool) & np.isfinite(values[STEP])
+    is_solved = np.isfinite(values[STEP])
+    if status.head == SOLVED_DRAWS:
+        values = {head.removesuffix(" mean"): column for head, column in values.items()}
+    else:
+        is_solved &= np.array([cell == "solved" for cell in status.cells], bool)
     names = [] if status is heads[1] else [str(cell).removeprefix("'") for cell in heads[1].cells]
     return Baseline(
         values[STEP][is_solved].astype(int).tolist(),

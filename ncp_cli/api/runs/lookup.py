@@ -13,7 +13,7 @@ import numpy as np
 from ncp_cli.core.errors import InputError, offered, quoted, suggestion
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
-from ncp_cli.core.problem.layout import ANY, Family, Layout
+from ncp_cli.core.problem.layout import ANY, Family, Layout, Slice
 from ncp_cli.core.problem.quantities import NEXT, Quantity, evaluate
 
 
@@ -32,7 +32,7 @@ class Named:
     span: slice | None = None
     quantity: Quantity | None = None
     element: int | None = None  # if only one is meant
-    places: tuple[int | None, ...] | None = None  # if a slice is meant: its position on each axis, or None
+    part: Slice | None = None  # if a slice is meant
 
     @property
     def keyword(self) -> str:
@@ -40,18 +40,18 @@ class Named:
 
     @property
     def is_whole(self) -> bool:
-        return self.element is None and self.places is None
+        return self.element is None and self.part is None
 
     @property
     def axes(self) -> list[int]:
         """The family's axes along which the elements differ. A single value has none."""
-        places = self.places or [self.element] * len(self.family.axes)
-        return [axis for axis, place in enumerate(places) if place is None]
+        places = self.part.places if self.part else [self.element] * len(self.family.axes)
+        return [axis for axis, place in enumerate(places) if not isinstance(place, int)]
 
     @cached_property
     def elements(self) -> Sequence[int]:
-        if self.places is not None:
-            return self.family.elements_in(self.places).tolist()
+        if self.part is not None:
+            return self.part.elements.tolist()
         return range(self.family.size) if self.element is None else range(self.element, self.element + 1)
 
     @property
@@ -60,9 +60,13 @@ class Named:
         family = self.family
         if self.element is not None:
             return self.names()[0]
-        places = self.places or [None] * len(family.axes)
+        places = self.part.places if self.part else [None] * len(family.axes)
+        if self.part and ANY not in self.part.text:
+            return f"{family.name}[{self.part.text.strip()}]"
         parts = zip(family.index_names or [ANY] * len(places), family.axes, places, strict=True)
-        return family.element_name([head if place is None else axis[place] for head, axis, place in parts])
+        return family.element_name(
+            [axis[place] if isinstance(place, int) else head for head, axis, place in parts]
+        )
 
     def names(self) -> list[str]:
         if self.is_whole:
@@ -73,11 +77,14 @@ class Named:
         """Rows of the elements in the shape of their axes, with NaN for a combination that is none."""
         if not self.axes:
             return values[:, 0].copy()
-        if self.places is None:
+        if self.part is None:
             return self.family.arrange(values)
         positions = self.family.positions(np.array(self.elements, np.intp))
         grid = np.full((len(values), *(self.family.shape[axis] for axis in self.axes)), np.nan, values.dtype)
         np.moveaxis(grid, 0, -1)[tuple(positions[axis] for axis in self.axes)] = values.T
+        for number, axis in enumerate(self.axes, 1):
+            if (kept := self.part.places[axis]) is not None:
+                grid = grid.take(kept, axis=number)
         return grid
 
     def values(self, x: Array) -> Array:
@@ -132,10 +139,10 @@ def find(layout: Layout, quantities: Mapping[str, Quantity], name: str) -> Named
     element = whole.family.element_at(labels)
     if element is not None:
         return replace(whole, element=element)
-    places = whole.family.slice_at(labels)
-    if places is None:
+    part = whole.family.slice_at(labels, layout.sets)
+    if part is None:
         raise UnknownName(whole.family.refusal(name))
-    return replace(whole, places=tuple(places))
+    return replace(whole, part=part)
 
 
 def has(layout: Layout, quantities: Mapping[str, Quantity], name: object) -> bool:

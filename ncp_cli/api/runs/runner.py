@@ -287,7 +287,7 @@ class _Worker:
             self.records.x[row] = result.x  # the best point; the case stays among those not reached
 
     def _case(self, row: int) -> tuple[Problem | None, Solver]:
-        """A case's problem, and its solver. A question is compiled for each case, within its time limit."""
+        """A case's problem, and its solver. Compiling a question counts toward the time limit."""
         job = self._job
         compiled = partial(case_problem, job.problem, self._task.columns, row)
         assert job.problem.parameters is not None

@@ -3,22 +3,33 @@
 from __future__ import annotations
 
 import math
+import re
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate, product
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import quoted
 from ..linalg.arrays import Array
-from .element_names import element_name, readings
+from .element_names import element_name, readings, split_name
 from .labels import Finder
 
 ANY = "*"  # in place of a label, in a slice
+_RANGE = re.compile(r"(-?\d{1,15}) *\.\. *(-?\d{1,15})(?: +by +([1-9]\d{0,14}))?")
 _LARGEST_FLAT = 2**62  # beyond, a flat position needs Python's integers
 _LARGEST_SHARED = 1000  # variables; a larger layout would keep its names in memory
+
+
+class Slice(NamedTuple):
+    """Some elements of a family."""
+
+    text: str  # between the brackets
+    places: tuple[int | Array | None, ...]  # on each axis: one position, several, or None for all
+    elements: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,17 +89,39 @@ class Family:
             found = [int(rank) for flat in found for rank in np.flatnonzero(self.members == flat)]
         return found[0] if len(found) == 1 else None
 
-    def slice_at(self, text: str) -> list[int | None] | None:
-        """For each axis, the position that a text such as `hull,*` names, or None for a `*`.
+    def slice_at(self, text: str, sets: Mapping[str, Family] | None = None) -> Slice | None:
+        """The slice that a text such as `hull,*`, `1..2` or `Coastal` names, or None.
 
-        It is None for a text that is no slice of this family.
+        `sets` are those of the model, each as a family of its members.
         """
-        if ANY not in map(str.strip, text.split(",")):
-            return None
-        found = readings(text, [Finder([*axis, ANY]) for axis in self.axes])
+        sets = sets or {}
+        if (tuples := sets.get(text.strip())) and len(tuples.axes) == len(self.axes) > 1:
+            elements = [self.element_at(split_name(name)[1] or "") for name in tuples.names()]
+            if None in elements:
+                return None
+            return Slice(text, (None,) * len(self.axes), np.array(elements, np.intp))
+        parts = [part.strip() for part in text.split(",")]
+        words = [
+            part for part in dict.fromkeys(parts) if part == ANY or part in sets or _RANGE.fullmatch(part)
+        ]
+        extras = [
+            [word for word in words if word == ANY or axis.find_exactly(word) is None]
+            for axis in self.finders
+        ]
+        finders = [Finder([*axis, *more]) for axis, more in zip(self.axes, extras, strict=True)]
+        found = readings(text, finders) if words else []
         if len(found) != 1:
             return None
-        return [None if place == side else place for place, side in zip(found[0], self.shape, strict=True)]
+        places: list[int | Array | None] = []
+        for position, axis, more in zip(found[0], self.finders, extras, strict=True):
+            word = None if position < len(axis) else more[position - len(axis)]
+            if word is None or word == ANY:
+                places.append(position if word is None else None)
+            elif (kept := _positions_of(word, axis, sets)) is not None:
+                places.append(kept)
+            else:
+                return None
+        return Slice(text, tuple(places), self._elements_in(places))
 
     def positions(self, elements: Array | None = None) -> list[Array]:
         """The position of each element, or of these, on each axis."""
@@ -100,11 +133,17 @@ class Family:
             flat = flat // max(side, 1)
         return found[::-1]
 
-    def elements_in(self, places: Sequence[int | None]) -> Array:
-        """The elements of a slice."""
-        pairs = zip(self.positions(), places, strict=True)
-        agreements = [positions == place for positions, place in pairs if place is not None]
-        return np.flatnonzero(np.all([np.ones(self.size, bool), *agreements], axis=0))
+    def _elements_in(self, places: Sequence[int | Array | None]) -> Array:
+        """The elements at these places on the axes, in the order of those places."""
+        pairs = zip(self.positions(), places, self.shape, strict=True)
+        ranks = [
+            each if place is None else _ranks_among(np.atleast_1d(place), side)[each]
+            for each, place, side in pairs
+        ]
+        elements = np.flatnonzero(np.min(ranks, axis=0) >= 0)
+        if not any(isinstance(place, np.ndarray) for place in places):
+            return elements
+        return elements[np.lexsort([each[elements] for each in reversed(ranks)])]
 
     def elements_at(self, text: str | None) -> Array | None:
         """The elements that a text between brackets names: one, or a slice. Without a text, all."""
@@ -112,8 +151,8 @@ class Family:
             return np.arange(self.size)
         if (element := self.element_at(text)) is not None:
             return np.array([element])
-        places = self.slice_at(text)
-        return None if places is None else self.elements_in(places)
+        found = self.slice_at(text)
+        return None if found is None else found.elements
 
     def refusal(self, key: str) -> str:
         """The message for a key that names none of the elements."""
@@ -133,6 +172,27 @@ class Family:
         result = np.full((*cases, math.prod(self.shape)), np.nan, values.dtype)
         result[..., self.members] = values
         return result.reshape(cases + self.shape)
+
+
+def _positions_of(word: str, axis: Finder, sets: Mapping[str, Family]) -> Array | None:
+    """The positions of the members of a range or a set; None unless the axis has them all."""
+    labels: Sequence[int | str] = ()
+    if ends := _RANGE.fullmatch(word):
+        first, last, step = int(ends[1]), int(ends[2]), int(ends[3] or 1)
+        labels = range(first, last + 1, step)
+    elif len(sets[word].axes) == 1:
+        labels = sets[word].axes[0]
+    if not 0 < len(labels) <= len(axis):
+        return None
+    positions = axis.positions(list(map(str, labels)))
+    return positions if positions.min() >= 0 else None
+
+
+def _ranks_among(kept: Array, side: int) -> Array:
+    """For each position on an axis, its place among the kept ones, or -1."""
+    ranks = np.full(side, -1)
+    ranks[kept] = np.arange(len(kept))
+    return ranks
 
 
 def flat_positions(shape: Sequence[int], positions: Sequence[Array | int]) -> Array:
@@ -164,8 +224,10 @@ class Ranks:
 class Layout:
     """Families in the order of their elements in x."""
 
-    def __init__(self, families: Sequence[Family]) -> None:
+    def __init__(self, families: Sequence[Family], sets: Mapping[str, Family] | None = None) -> None:
+        """The model's `sets` may name slices."""
         self.families = tuple(families)
+        self.sets = sets or {}
         self.offsets = [0, *accumulate(family.size for family in families)]
 
     @staticmethod

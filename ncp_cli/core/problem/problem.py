@@ -79,6 +79,15 @@ class Restated(NamedTuple):
     x: Array
 
 
+class Cones(NamedTuple):
+    """The positions of the hidden variables of norms. They are all fixed at 0 until they are needed."""
+
+    switch: Array  # one variable; where it is 1, each norm(v) is direction . v
+    directions: Array  # paired with length * direction - v
+    lengths: Array  # paired with (1 - direction . direction)/2
+    rows: Array  # for each entry of the directions, the number of its norm
+
+
 class Restatement(NamedTuple):
     """A smooth form of a problem, in which hidden variables stand for its kinks.
 
@@ -89,6 +98,23 @@ class Restatement(NamedTuple):
     kinks: Array  # a column for each: the positions of its variable and of its two multipliers
     signs: Array  # 1 for a maximum, and -1 for a minimum
     is_convex: bool  # whether no kink needs a pair
+    cones: Cones | None = None
+
+    def with_cones(self, x: Array) -> tuple[Problem, Array]:
+        """The problem in which a norm has any slope of its apex, and x as a start for it."""
+        x = self.lifted(x)
+        if self.cones is None:
+            return self.problem, x
+        switch, directions, lengths, rows = self.cones
+        vectors = np.nan_to_num(-self.problem.F.value(x[None])[0, directions], posinf=0, neginf=0)
+        x[lengths] = np.sqrt(np.bincount(rows, vectors**2, len(lengths)))
+        x[directions] = vectors / np.where(x[lengths] > 0, x[lengths], 1)[rows]
+        lower = self.problem.lower.copy()
+        upper = self.problem.upper.copy()
+        x[switch] = lower[switch] = upper[switch] = 1
+        lower[directions] = -np.inf
+        upper[directions] = upper[lengths] = np.inf
+        return self.problem.changed(programme=None).with_bounds(lower, upper), x
 
     def lifted(self, x: Array) -> Array:
         """A point with each variable of a kink on its exact value. It may lack the hidden ones."""

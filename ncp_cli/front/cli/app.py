@@ -17,6 +17,7 @@ _MOST_UNGROUPED = 10  # a command with more options lists them in panels
 _PANELS = {
     "Model": "--set --start --decimal --param --random --radius --xlim --ylim --grid",
     "Steps": "--steps --over --inputs --until --every --resume",
+    "Draws": "--draw --draws --quantiles",
     "Method": "--method --option --tol --residual --max-iter --time-limit --seed --jobs --scheduler",
     "Questions": "--vary --cases --free --target --maximize --minimize --all --starts --sensitivity",
 }

@@ -118,6 +118,21 @@ MaxIter = Annotated[
 TimeLimit = Annotated[
     float | None, typer.Option("--time-limit", metavar="SECONDS", help="Time limit for solving.")
 ]
+Laws = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--draw",
+        metavar="NAME=LAW",
+        help="Draw a param from uniform(low,high), normal(mean,sd), lognormal(mu,sigma) or "
+        "triangular(low,mode,high). Repeatable.",
+    ),
+]
+DrawCount = Annotated[
+    int | None, typer.Option("--draws", metavar="N", help="How many draws; by default 256.")
+]
+Quantiles = Annotated[
+    str | None, typer.Option("--quantiles", metavar="LIST", help="In percent; by default 5,50,95.")
+]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", help="Seed of every random choice.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Full = Annotated[bool, typer.Option("--full", help="Do not cut long tables.")]
@@ -147,6 +162,14 @@ def assignments(items: Sequence[str] | None, option: str, needs_value: bool = Tr
             raise InputError(f"{option} sets {quoted(name)} twice. Keep one.")
         result[name] = value
     return result
+
+
+def laws(draw: Sequence[str] | None, count: int | None, quantiles: str | None) -> dict[str, str]:
+    """The law of each param of `--draw`, without which the other two options mean nothing."""
+    if not draw and (count is not None or quantiles is not None):
+        option = "--quantiles" if count is None else "--draws"
+        raise InputError(f"{option} needs a param to draw, as in --draw 'a=uniform(0,1)'.")
+    return assignments(draw, "--draw")
 
 
 def listed(texts: Sequence[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -35,6 +36,9 @@ def simulate(
     resume: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Go on from the end of a saved .json.")
     ] = None,
+    draw: flags.Laws = None,
+    draws: flags.DrawCount = None,
+    quantiles: flags.Quantiles = None,
     method: flags.MethodName = "auto",
     start: flags.Start = None,
     decimal: flags.Decimal = None,
@@ -60,15 +64,24 @@ def simulate(
     chart: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw what --show names as .png, .svg or .pdf.")
     ] = None,
+    jobs: flags.Jobs = None,
+    scheduler: flags.Scheduler = None,
     full: flags.Full = False,
 ) -> None:
     """Solve a model step by step in time."""
+    laws = flags.laws(draw, draws, quantiles)
+    if laws and resume:
+        raise InputError("--resume goes on with one path, so it takes no --draw.")
+    if laws:
+        study_runner.one_thread_for_each_worker()
     from ncp_cli.api.inputs import saved_paths
     from ncp_cli.api.inputs.step_inputs import read_inputs
     from ncp_cli.api.runs.solver import Solver
     from ncp_cli.api.steps.paths import Path as Steps
+    from ncp_cli.api.steps.paths import Paths
     from ncp_cli.api.steps.simulation import Simulation, scenario_of
-    from ..report import charts, files, paths, solution, terminal, workbook
+    from ncp_cli.api.studies import draws as drawing
+    from ..report import charts, drawn, files, paths, solution, terminal, workbook
 
     options = flags.assignments(option, "--option")
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
@@ -83,8 +96,13 @@ def simulate(
 
     model, point = problem_io.with_start(model, start, decimal)
     first = None if start is None else point
+    sample = None
     if resume is None:
-        simulation = Simulation(scenario_of(model, solver, steps, driven.remaining, until, every), first)
+        scenario = scenario_of(model, solver, steps, driven.remaining, until, every)
+        if laws:
+            sample = drawing.draw(model, laws, draws, seed, quantiles, [*params, *driven.columns.columns])
+            scenario = replace(scenario, cases=sample.columns)
+        simulation = Simulation(scenario, first)
     else:
         what = f"--resume {resume}"
         saved = saved_paths.read_end(resume, what)
@@ -96,27 +114,38 @@ def simulate(
     wanted = scenario.named(show or [])
     baseline = None if compare is None else _baseline(compare, wanted)
     if output is not None and output.suffix.lower() == ".xlsx":
-        workbook.check_steps(scenario.steps // every, wanted, "--output")
+        each = len(drawing.heads(sample.percents)) + 2 if sample else 1  # columns, with those of --compare
+        widest = max(len(named.elements) for named in wanted)
+        workbook.check_table(scenario.steps // every, widest * each, "--output")
 
     def save() -> None:
         if output and len(table):
             table.save(output)
 
-    def draw() -> None:
+    def save_chart() -> None:
         if chart and table.is_solved.any():
             charts.steps(table, chart)
 
     with interruption.deferred():  # from here on, a signal loses no result
-        code = study_runner.run_study(simulation, "steps", jobs=1, scheduler=None)
-        path = Steps(scenario, simulation.walk, show or [])
-        with interruption.suspended():
-            table = paths.PathTable(path, wanted, driven, baseline)
-        with problem_io.saving_first(save, draw):
+        table: paths.StepTable
+        if sample:
+            code = study_runner.run_study(simulation, "draws", jobs, scheduler)
+            many = Paths(scenario, simulation.walk, show or [])
+            is_solved = bool(many.success.all())
+            with interruption.suspended():
+                table = drawn.DrawnPaths(many, wanted, driven, sample, baseline)
+        else:
+            code = study_runner.run_study(simulation, "steps", jobs=1, scheduler=None)
+            path = Steps(scenario, simulation.walk, show or [])
+            is_solved = path.success
+            with interruption.suspended():
+                table = paths.PathTable(path, wanted, driven, baseline)
+        with problem_io.saving_first(save, save_chart):
             if as_json:
                 terminal.write_pieces(table.as_json())
             else:
                 terminal.show(solution.heading(model, solver.method.name), *table.on_screen(full))
-    raise typer.Exit(code or (0 if path.success else NOT_SOLVED))
+    raise typer.Exit(code or (0 if is_solved else NOT_SOLVED))
 
 
 def _baseline(file: Path, wanted: list[Named]) -> Baseline:

@@ -20,7 +20,8 @@ from .time_axes import timeline
 
 if TYPE_CHECKING:
     from ncp_cli.core.linalg.arrays import Array
-    from .paths import PathTable
+    from .drawn import DrawnSweep
+    from .paths import StepTable
     from .sweeps import SweepTable
 
 _MOST_PANELS = 8  # of a figure that can still be read
@@ -31,13 +32,17 @@ _MOST_BARS = 40  # as many as a page holds
 _BAR_SHARE = 0.8  # of the room between two labels
 _PANEL = (6.4, 3.0)  # inches
 _INCHES_FOR_A_BAR = 0.17
+_SHADE = 0.2  # of each band of a fan
+_ROUNDING = 1e-12  # a spread within this share of the values is too narrow for bins
 _DASHES = ("-", "--", "-.", ":")
 _DATE_FORMATS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]  # for ticks a year apart, a month, and so on
 _BASE_STYLE = {"linestyle": "--", "linewidth": 1.1, "alpha": 0.8}
 
 
 @contextmanager
-def _panels(title: str, count: int, path: Path, height: float = _PANEL[1]) -> Iterator[list[Any]]:
+def _panels(
+    title: str, count: int, path: Path, height: float = _PANEL[1], noun: str = "families"
+) -> Iterator[list[Any]]:
     """Open a figure with a panel for each of so many families, or for the first few."""
     shown = min(count, _MOST_PANELS)
     across = 1 if shown <= _MOST_STACKED else 2
@@ -47,7 +52,7 @@ def _panels(title: str, count: int, path: Path, height: float = _PANEL[1]) -> It
         if len(panels) > shown:
             panels.pop().remove()
         if shown < count:
-            title += f" (the first {shown} of {count} families; choose with --show)"
+            title += f" (the first {shown} of {count} {noun}; choose with --show)"
         figure.suptitle(title)
         yield panels
 
@@ -114,8 +119,8 @@ def _draw_lines(axes: Any, block: Block, place: int) -> None:
     _finish(axes, block.named.title, len(heights), len(lines.labels), "lines")
 
 
-def _draw_over_time(axes: Any, time: Axis, names: list[str], heights: Array, base: Array | None) -> None:
-    """Draw a line for each row of heights, and a dashed one for each row of the base."""
+def _draw_over_time(axes: Any, time: Axis, names: list[str], heights: Array, base: Array | None) -> Array:
+    """Draw a line for each row of heights, and a dashed one for each of the base. Returns the abscissae."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -140,6 +145,7 @@ def _draw_over_time(axes: Any, time: Axis, names: list[str], heights: Array, bas
     else:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     axes.set_xlabel("" if along.dtype == object else printable(time.head))
+    return along
 
 
 class _Bars:
@@ -199,7 +205,7 @@ def chart(title: str, shown: Sequence[Block], path: Path) -> None:
             each.draw(axes)
 
 
-def steps(table: PathTable, path: Path) -> None:
+def steps(table: StepTable, path: Path) -> None:
     """Draw each family over the solved steps, with a line for each element."""
     families = [each for each in table.families if each.values.dtype != object and each.values.size]
     if not families:
@@ -208,11 +214,54 @@ def steps(table: PathTable, path: Path) -> None:
     head, labels = table.time
     time = Axis(head, [labels[row] for row in rows.tolist()], rows)
     with _panels(table.title, len(families), path) as panels:
-        for axes, (named, values, base, _) in zip(panels, families, strict=False):
-            names = [_text(split_name(name)[1]) if named.axes else "" for name in named.names()[:_MOST_LINES]]
-            own_base = None if base is None else base[rows, :_MOST_LINES].T
-            _draw_over_time(axes, time, names, values[rows, :_MOST_LINES].T, own_base)
+        for axes, (named, values, figures, base, _) in zip(panels, families, strict=False):
+            most = _MOST_NAMED if figures else _MOST_LINES
+            single = "mean" if figures else ""
+            names = [_text(split_name(name)[1]) if named.axes else single for name in named.names()[:most]]
+            own_base = None if base is None else base[rows, :most].T
+            along = _draw_over_time(axes, time, names, values[rows, :most].T, own_base)
+            _draw_fans(axes, along, {head: each[:, :most].T for head, each in figures.items() if "%" in head})
             _finish(axes, named.title, len(names), values.shape[1], "lines")
+
+
+def _draw_fans(axes: Any, along: Array, quantiles: dict[str, Array]) -> None:
+    """Shade between the outermost quantiles, then between the next, and so on. A middle one is dotted."""
+    order = np.argsort(along, kind="stable")
+    heads = list(quantiles)
+    for depth in range(len(heads) // 2):
+        low, high = heads[depth], heads[-1 - depth]
+        for number, ends in enumerate(zip(quantiles[low], quantiles[high], strict=True)):
+            band = (each[order] for each in ends)
+            axes.fill_between(along[order], *band, color=f"C{number}", alpha=_SHADE, linewidth=0)
+        colour = "C0" if len(quantiles[low]) == 1 else "0.3"
+        axes.plot(
+            [], [], color=colour, alpha=1 - (1 - _SHADE) ** (depth + 1), linewidth=8, label=f"{low} to {high}"
+        )
+    if len(heads) % 2:
+        middle = heads[len(heads) // 2]
+        for number, heights in enumerate(quantiles[middle]):
+            axes.plot(along[order], heights[order], ":", color=f"C{number}")
+        axes.plot([], [], ":", color="0.3", label=middle)
+
+
+def histograms(title: str, summary: DrawnSweep, path: Path) -> None:
+    """Draw a histogram of each element, with its mean and its quantiles."""
+    if not summary.names:
+        raise InputError("--chart: what --show names holds no numbers.")
+    percents = ", ".join(f"{each:g}%" for each in summary.draws.percents)
+    with _panels(title, len(summary.names), path, noun="values") as panels:
+        for axes, name, values, figures in zip(
+            panels, summary.names, summary.values.T, summary.figures.T, strict=False
+        ):
+            finite = values[np.isfinite(values)]
+            is_constant = not len(finite) or np.ptp(finite) <= _ROUNDING * np.abs(finite).max()
+            bins = 1 if is_constant else min(math.ceil(math.sqrt(len(finite))), _MOST_BARS)
+            axes.hist(finite[:1].repeat(len(finite)) if is_constant else finite, bins, alpha=0.7)
+            axes.axvline(figures[0], color="black", label="mean")
+            for number, quantile in enumerate(figures[2:]):
+                axes.axvline(quantile, color="0.3", linestyle=":", **({} if number else {"label": percents}))
+            axes.set_ylabel("draws")
+            _finish(axes, name, 1, 1, "values")
 
 
 def sweep(title: str, table: SweepTable, shown: Sequence[int], path: Path, are_lines: bool) -> None:

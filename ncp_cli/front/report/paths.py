@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path as File
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from rich.text import Text
 from ncp_cli.api.inputs.saved_paths import BY_STEP, NAME, STEP, Baseline
 from ncp_cli.api.inputs.step_inputs import StepInputs
 from ncp_cli.api.runs.lookup import Named
-from ncp_cli.api.steps.paths import Path
+from ncp_cli.api.steps.paths import Path, Paths
 from ncp_cli.core.errors import counted
 from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg.arrays import Array
@@ -31,16 +32,22 @@ class FamilyPath(NamedTuple):
     """The values of one name, with a row for each step and a column for each element."""
 
     named: Named
-    values: Array
+    values: Array  # of draws, the means
+    figures: Mapping[str, Array] = {}  # of draws
     base: Array | None = None
     change: Array | None = None
 
     @property
     def kinds(self) -> dict[str, Array]:
         """The values, and what `--compare` adds to them."""
+        own = dict(self.figures) or {"value": self.values}
         if self.base is None or self.change is None:
-            return {"value": self.values}
-        return {"value": self.values, BASE: self.base, CHANGE: self.change}
+            return own
+        return {**own, BASE: self.base, CHANGE: self.change}
+
+    @property
+    def sheet_name(self) -> str:
+        return self.named.family.name if self.named.is_whole else self.named.title
 
     def columns(self) -> Iterator[list[tuple[str, str, Array]]]:
         """For each element its columns, each with the element's name and the kind of its numbers."""
@@ -48,33 +55,42 @@ class FamilyPath(NamedTuple):
             yield [(name, kind, table[:, place]) for kind, table in self.kinds.items()]
 
 
-class PathTable:
-    """The kept steps of a path, with the values that are shown."""
+class StepTable(ABC):
+    """Some steps, with the names that the inputs give them, and the `families` that are shown."""
 
-    def __init__(
-        self, path: Path, wanted: Sequence[Named], inputs: StepInputs, baseline: Baseline | None = None
-    ) -> None:
-        self._path = path
+    def __init__(self, path: Path | Paths, kept: Array, is_solved: Array, inputs: StepInputs) -> None:
         self._inputs = inputs
-        self.is_solved = path.results.success
-        self._steps: list[int] = path.kept.tolist()
-        rows = path.kept - path.scenario.first_step + inputs.skipped
+        self.is_solved = is_solved
+        self._steps: list[int] = kept.tolist()
+        rows = kept - path.scenario.first_step + inputs.skipped
         self._names = [inputs.names[row] for row in rows.tolist()] if inputs.names else []
         driven = inputs.columns.part(rows).columns
         self._driven = {name: _plain(column) for name, column in driven.items() if column.ndim == 1}
-        self.families = list(map(FamilyPath, wanted, path.values(wanted)))
-        if baseline is not None:
-            matches = baseline.rows_for(self._steps, self._names)
-            self.families = [self._beside(each, baseline, matches) for each in self.families]
+        self.families: list[FamilyPath] = []
         self._notes = path.notes + [Note("data", guess, []) for guess in inputs.guesses]
+
+    @property
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @abstractmethod
+    def _outcome(self) -> list[tuple[str, Array]]:
+        """The columns that say how each step has ended."""
+
+    @abstractmethod
+    def _book_facts(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _sheets(self) -> Iterator[workbook.ResultSheet]: ...
+
+    @abstractmethod
+    def as_json(self) -> Iterator[str]: ...
+
+    @abstractmethod
+    def on_screen(self, full: bool) -> list[Any]: ...
 
     def __len__(self) -> int:
         return len(self._steps)
-
-    @property
-    def title(self) -> str:
-        path = self._path
-        return path.problem.name if path.success else f"{path.problem.name}: not finished ({path.status})"
 
     @property
     def time(self) -> tuple[str, Sequence[int | str]]:
@@ -82,6 +98,11 @@ class PathTable:
         if self._inputs.head is not None and len(set(self._names)) == len(self):
             return self._inputs.head, self._names
         return STEP, self._steps
+
+    def _compare(self, baseline: Baseline | None) -> None:
+        if baseline is not None:
+            matches = baseline.rows_for(self._steps, self._names)
+            self.families = [self._beside(each, baseline, matches) for each in self.families]
 
     def _beside(self, family: FamilyPath, baseline: Baseline, matches: Array) -> FamilyPath:
         if family.values.dtype == object:
@@ -107,14 +128,6 @@ class PathTable:
         listed = {self._inputs.head, *(each.named.title for each in self.families)}
         return [(name, column) for name, column in self._driven.items() if name not in listed]
 
-    def _outcome(self) -> list[tuple[str, Array]]:
-        results = self._path.results
-        columns = {"status": results.status, "iterations": results.iterations}
-        if self._path.problem.programme:
-            columns["objective"] = results.objective
-        taken = {*self._driven, *(each.named.title for each in self.families)}
-        return [(f"_{head}" if head in taken else head, column) for head, column in columns.items()]
-
     def _element_columns(self) -> Iterator[list[tuple[str, str, Array]]]:
         """The columns of each element, but for the param that names the steps, which is a key."""
         own = (each for each in self.families if each.named.title != self._inputs.head)
@@ -127,6 +140,66 @@ class PathTable:
             columns.append((head if kind == "value" else f"{head} {kind}", column))
         heads, cells = zip(*columns, strict=True)
         return csv_lines(heads, zip(*map(_items, cells), strict=True))
+
+    def _sheet(
+        self, name: str, kind: str, shows: str, columns: list[tuple[str, Any]]
+    ) -> workbook.ResultSheet:
+        keys = [(head, list(map(_key_cell, cells))) for head, cells in self._keys()]
+        heads, cells = zip(*keys, *columns, strict=True)
+        rows = map(list, zip(*map(_items, cells), strict=True))
+        return workbook.ResultSheet(name, kind, BY_STEP, shows, [list(heads), *rows])
+
+    def save(self, file: File) -> None:
+        """Write the steps in the form that the name's ending says."""
+        ending = file.suffix.lower()
+        if ending == ".xlsx":
+            workbook.write(self._book_facts(), self._notes, list(self._sheets()), file)
+        else:
+            files.save(file, self.as_csv() if ending == ".csv" else self.as_json())
+
+    def _screen_table(self, more: list[tuple[str, Array]], full: bool) -> tuple[list[Any], int, int]:
+        """The table with as many values as fit, the number of its rows, and that of the other values."""
+        rows = picked_rows(len(self), full).tolist()
+        if not rows:
+            return [], 0, 0
+        keys = [[head, *(_key_text(cells[row]) for row in rows)] for head, cells in self._keys()]
+        left = [1] if self._names else []
+        others = [[(name, "value", column)] for name, column in [*self._other_inputs(), *more]]
+        groups = others + list(self._element_columns())
+        shown = fitting(keys, ([self._texts(*each, rows) for each in group] for group in groups))
+        heads, *cells = zip(*keys, *chain.from_iterable(shown), strict=True)
+        return [ScreenTable(heads, cells, left, keys=len(keys))], len(rows), len(groups) - len(shown)
+
+    def _texts(self, name: str, kind: str, column: Array, rows: list[int]) -> TextColumn:
+        """A column for the screen. It is empty where the step is not solved."""
+        cells = [cell(column[row]) if kind != CHANGE else extra_cell(kind, column[row]) for row in rows]
+        solved = (text if self.is_solved[row] else "" for text, row in zip(cells, rows, strict=True))
+        return [{"value": name, "mean": f"{name} mean"}.get(kind, kind), *solved]
+
+
+class PathTable(StepTable):
+    """The kept steps of a path."""
+
+    def __init__(
+        self, path: Path, wanted: Sequence[Named], inputs: StepInputs, baseline: Baseline | None = None
+    ) -> None:
+        super().__init__(path, path.kept, path.results.success, inputs)
+        self._path = path
+        self.families = list(map(FamilyPath, wanted, path.values(wanted)))
+        self._compare(baseline)
+
+    @property
+    def title(self) -> str:
+        path = self._path
+        return path.problem.name if path.success else f"{path.problem.name}: not finished ({path.status})"
+
+    def _outcome(self) -> list[tuple[str, Array]]:
+        results = self._path.results
+        columns = {"status": results.status, "iterations": results.iterations}
+        if self._path.problem.programme:
+            columns["objective"] = results.objective
+        taken = {*self._driven, *(each.named.title for each in self.families)}
+        return [(f"_{head}" if head in taken else head, column) for head, column in columns.items()]
 
     def as_json(self) -> Iterator[str]:
         path = self._path
@@ -162,7 +235,7 @@ class PathTable:
             if self._driven:
                 fields["inputs"] = {name: column[row] for name, column in self._driven.items()}
             fields["values"] = {}
-            for own, (_, values, base, change) in zip(names, self.families, strict=True):
+            for own, (_, values, _, base, change) in zip(names, self.families, strict=True):
                 fields["values"].update(zip(own, values[row].tolist(), strict=True))
                 if base is not None and change is not None:
                     pairs = zip(own, base[row].tolist(), change[row].tolist(), strict=True)
@@ -170,64 +243,32 @@ class PathTable:
                     fields.setdefault("compare", {}).update(compared)
             yield fields
 
+    def _book_facts(self) -> dict[str, Any]:
+        path = self._path
+        facts = {"problem": path.problem.name, "status": path.status, "message": path.message}
+        return {**facts, "method": path.results.method, "steps": path.steps}
+
     def _sheets(self) -> Iterator[workbook.ResultSheet]:
         """One sheet with the single values, and one for each family. `--compare` adds two to each."""
-        keys = [(head, list(map(_key_cell, cells))) for head, cells in self._keys()]
-
-        def sheet(name: str, kind: str, shows: str, columns: list[tuple[str, Any]]) -> workbook.ResultSheet:
-            heads, cells = zip(*keys, *columns, strict=True)
-            rows = map(list, zip(*map(_items, cells), strict=True))
-            return workbook.ResultSheet(name, kind, BY_STEP, shows, [list(heads), *rows])
-
         singles: dict[str, list[tuple[str, Any]]] = {"value": [*self._outcome(), *self._other_inputs()]}
         for each in self.families:
             if not each.named.axes and each.named.title != self._inputs.head:
                 for name, shows, column in next(each.columns()):
                     singles.setdefault(shows, []).append((f"_{name}" if name == STEP else name, column))
         for shows, columns in singles.items():
-            yield sheet("steps", "", shows, columns)
+            yield self._sheet("steps", "", shows, columns)
         for each in (each for each in self.families if each.named.axes):
             named = each.named
             for shows, table in each.kinds.items():
                 columns = list(zip(named.names(), table.T, strict=True))
-                yield sheet(
-                    named.family.name if named.is_whole else named.title, named.keyword, shows, columns
-                )
-
-    def save(self, file: File) -> None:
-        """Write the steps in the form that the name's ending says."""
-        ending = file.suffix.lower()
-        if ending == ".xlsx":
-            path = self._path
-            facts = {"problem": path.problem.name, "status": path.status, "message": path.message}
-            facts |= {"method": path.results.method}
-            workbook.write({**facts, "steps": path.steps}, self._notes, list(self._sheets()), file)
-        else:
-            files.save(file, self.as_csv() if ending == ".csv" else self.as_json())
+                yield self._sheet(each.sheet_name, named.keyword, shows, columns)
 
     def on_screen(self, full: bool) -> list[Any]:
-        """The table with as many values as fit, and its summary."""
-        rows = picked_rows(len(self), full).tolist()
-        keys = [[head, *(_key_text(cells[row]) for row in rows)] for head, cells in self._keys()]
-        left = [1] if self._names else []
-        others = self._other_inputs()
-        if self._path.problem.programme:
-            others.append(("objective", self._path.results.objective))
-        groups = [[(name, "value", column)] for name, column in others] + list(self._element_columns())
-        shown = fitting(keys, ([self._texts(*each, rows) for each in group] for group in groups))
-        heads, *cells = zip(*keys, *chain.from_iterable(shown), strict=True)
-        parts: list[Any] = [ScreenTable(heads, cells, left, keys=len(keys))] if rows else []
-        cuts = omissions(len(rows), len(self), len(groups) - len(shown)) if rows else []
-        return [
-            *parts,
-            solution.with_notes(self._summary() + "".join(f"\n{line}" for line in cuts), self._notes),
-        ]
-
-    def _texts(self, name: str, kind: str, column: Array, rows: list[int]) -> TextColumn:
-        """A column for the screen. It is empty where the step is not solved."""
-        cells = [cell(column[row]) if kind != CHANGE else extra_cell(kind, column[row]) for row in rows]
-        solved = (text if self.is_solved[row] else "" for text, row in zip(cells, rows, strict=True))
-        return [name if kind == "value" else kind, *solved]
+        objective = [("objective", self._path.results.objective)] if self._path.problem.programme else []
+        parts, rows, hidden = self._screen_table(objective, full)
+        cuts = omissions(rows, len(self), hidden)
+        summary = self._summary() + "".join(f"\n{line}" for line in cuts)
+        return [*parts, solution.with_notes(summary, self._notes)]
 
     def _summary(self) -> Text:
         path = self._path

@@ -81,7 +81,7 @@ def _save_steps(steps: Steps, path: Path) -> None:
         charts.steps(table, path)
         return
     if path.suffix.lower() == ".xlsx":
-        workbook.check_steps(len(table), scenario.named(), "save")
+        workbook.check_table(len(table), max(len(each.elements) for each in scenario.named()), "save")
     table.save(path)
 
 

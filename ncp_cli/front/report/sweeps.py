@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -19,8 +19,10 @@ from ncp_cli.solver.driver.stops import Stop
 from .formats import as_json, csv_lines
 from .long_tables import cell, fitting, omissions, picked_rows
 from .tables import ScreenTable
+from .workbook import ResultSheet
 
 _MOST_ENDS = 4  # of the solutions, under the table
+_MOST_PARAMS = 8  # whose values name a point in a sentence
 _UNSEARCHED = ("invalid", "time_limit", "interrupted")  # statuses that say nothing of the solutions
 
 
@@ -45,7 +47,7 @@ class SweepTable:
         self._guesses = guesses
         self._variables: dict[str, int] = {}  # the column of each
         self._places: dict[Layout, list[int]] = {}  # the columns of each layout's variables
-        self._has_objective = False
+        self.has_objective = False
         self._noted: dict[str, tuple[CaseRecord, Note]] = {}  # the first point with each kind of note
         self._note_counts: Counter[str] = Counter()
         self._ends: list[tuple[CaseRecord, CaseRecord]] = []  # neighbours on a line: solved, and not
@@ -59,7 +61,7 @@ class SweepTable:
             self._count_notes(point)
             self._place_variables(point, before)
             reports |= point.reports
-            self._has_objective |= point.objective is not None
+            self.has_objective |= point.objective is not None
             if not point.success:
                 self.failures += 1
                 self.first_failure = self.first_failure or point
@@ -121,7 +123,7 @@ class SweepTable:
                 columns.setdefault(key, []).append(column)
         return [column for name in wanted for column in columns.get(name, ())] or everything
 
-    def as_json(self, problem: str, method: str, complete: bool) -> Iterator[str]:
+    def as_json(self, problem: str, method: str, complete: bool, more: Mapping[str, Any]) -> Iterator[str]:
         head: dict[str, Any] = {"format": 1, "problem": problem, "method": method, "complete": complete}
         if self._guesses:
             head["notes"] = [dict(Note("data", guess, [])) for guess in self._guesses]
@@ -129,7 +131,7 @@ class SweepTable:
             head["ends"] = [
                 {"solved": one.parameters, "unsolved": other.parameters} for one, other in self._ends
             ]
-        yield as_json({**head, "variables": self.variables, "rows": []}).removesuffix("]}\n")
+        yield as_json({**head, **more, "variables": self.variables, "rows": []}).removesuffix("]}\n")
         for count, point in enumerate(self.points()):
             row = {
                 **dict(zip(["name"], self._name(point), strict=False)),
@@ -151,15 +153,30 @@ class SweepTable:
         yield "]}\n"
 
     def as_csv(self) -> Iterator[str]:
+        return csv_lines(*self._cells())
+
+    def sheet(self, name: str) -> ResultSheet:
+        heads, rows = self._cells()
+        return ResultSheet(name, "", "a row for each point", "value", [heads, *rows])
+
+    @property
+    def notes(self) -> list[Note]:
+        """The first note of each kind, and the guesses about tables."""
+        return [
+            *(note for _, note in self._noted.values()),
+            *(Note("data", each, []) for each in self._guesses),
+        ]
+
+    def _cells(self) -> tuple[list[str], Iterator[list[Any]]]:
         fields = ["status", "iterations", "residual"]
-        if self._has_objective:
+        if self.has_objective:
             fields.append("objective")
         outcome = [f"_{field}" if field in (*self.parameters, *self.names) else field for field in fields]
         names = [f"_{head}" if head in (*outcome, *self.names) else head for head in self._name_heads]
         heads = [*names, *self.parameters, *outcome, *self.names]
         if self._noted:
             heads.append("_notes" if "notes" in heads else "notes")
-        return csv_lines(heads, (self._csv_row(point, fields) for point in self.points()))
+        return heads, (self._csv_row(point, fields) for point in self.points())
 
     def _csv_row(self, point: CaseRecord, fields: list[str]) -> list[Any]:
         outcome = [getattr(point, field) for field in fields]
@@ -176,7 +193,7 @@ class SweepTable:
         left = (*range(len(self._name_heads)), len(columns))
         columns.append(["status", *(point.status for point in picked)])
         columns.append(["iter", *(str(point.iterations) for point in picked)])
-        if self._has_objective:
+        if self.has_objective:
             columns.append(["objective", *_solved_cells([point.objective for point in picked], picked)])
         values = [self.values(point) for point in picked]
         wanted = ([[self.names[k], *_solved_cells([row[k] for row in values], picked)]] for k in shown)
@@ -186,7 +203,9 @@ class SweepTable:
         return [ScreenTable(heads, rows, left, keys=len(self._name_heads) or len(self.parameters)), summary]
 
     def _place(self, point: CaseRecord) -> str:
-        values = (f"{name} = {cell(value)}" for name, value in point.parameters.items())
+        values = [f"{name} = {cell(value)}" for name, value in point.parameters.items()]
+        if len(values) > _MOST_PARAMS:
+            values[_MOST_PARAMS:] = ["..."]
         return ", ".join([*self._name(point), *values])
 
     def _end(self, solved: CaseRecord, unsolved: CaseRecord) -> str:
@@ -199,7 +218,11 @@ class SweepTable:
     def _summary(self, rows: int, hidden_columns: int) -> str:
         total = len(self)
         lines = [f"Solved {total - self.failures:,} of {counted(total, 'point')}."]
-        lines += omissions(rows, total, hidden_columns)
+        return "\n".join([*lines, *omissions(rows, total, hidden_columns), *self.remarks()])
+
+    def remarks(self) -> list[str]:
+        """Sentences on the first failure, on where the solutions end, and on the notes."""
+        lines = []
         if failure := self.first_failure:
             lines.append(f"The first failure, at {self._place(failure)}: {failure.message}")
         lines += [self._end(*neighbours) for neighbours in self._ends[:_MOST_ENDS]]
@@ -211,7 +234,7 @@ class SweepTable:
             others = self._note_counts[kind] - 1
             elsewhere = f" and likewise at {counted(others, 'more point')}" if others else ""
             lines.append(f"Note, at {self._place(point)}{elsewhere}: {note.message}")
-        return "\n".join([*lines, *(f"Note: {guess}" for guess in self._guesses)])
+        return [*lines, *(f"Note: {guess}" for guess in self._guesses)]
 
 
 def _solved_cells(values: list[Any], points: list[CaseRecord]) -> list[str]:

@@ -52,16 +52,13 @@ def _check_library(option: str) -> None:
         )
 
 
-def check_steps(rows: int, wanted: Sequence[lookup.Named], option: str) -> None:
-    """Refuse, before a simulation, a workbook that cannot be written."""
+def check_table(rows: int, columns: int, option: str) -> None:
+    """Refuse, before a sweep or a simulation, a workbook whose largest sheet cannot be written."""
     _check_library(option)
     if rows > _MOST_ROWS:
-        raise InputError(f"{option}: there are more steps than a sheet has rows. Save a CSV, or use --every.")
-    for each in wanted:
-        if len(each.elements) >= _MOST_COLUMNS:
-            raise InputError(
-                f"{option}: {each.family.name} has more elements than a sheet has columns. Save a CSV."
-            )
+        raise InputError(f"{option}: there are more rows than a sheet holds. Save a CSV, or keep fewer.")
+    if columns >= _MOST_COLUMNS:
+        raise InputError(f"{option}: there are more elements than a sheet has columns. Save a CSV.")
 
 
 def check(problem: Problem, quantities: Sequence[lookup.Named], option: str) -> None:

@@ -14,12 +14,14 @@ from ncp_cli.core.errors import InputError, listed, printable, quoted
 from ncp_cli.core.linalg import allowance
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.element_names import split_name
+from ncp_cli.core.problem.layout import Family, Layout
 from ncp_cli.core.problem.params import Question
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.programme import Superior
 from ..language import syntax as s
 from ..language.limits import room_to_nest
 from ..language.source import Fault
+from .expressions.elementwise import spread
 from .expressions.evaluator import Evaluator
 from .graphs.graph import Graph
 from .graphs.smoothing import Smoothing
@@ -38,6 +40,8 @@ from .statements.variables import Variables
 from .values.arithmetic import Undefined
 from .values.domain import SCALAR
 from .values.scope import Scope
+from .values.sets import Tuples, axes_of
+from .values.value import Space
 
 Statement = TypeVar("Statement", bound=s.Node)
 
@@ -87,7 +91,7 @@ class Compilation:
         question = self.recipe.question
         self.scope.statements, self.scope.aliases = shorthand.expand(self.recipe.model)
         self._declare()
-        self.fixes = list(self.each(s.Fix))
+        self.fixes = [spread(self.evaluator, fix) for fix in self.each(s.Fix)]
         self._own_variables = self.variables.size
         if question:
             self._free(question, tracked)
@@ -203,6 +207,11 @@ class Compilation:
             first += size
         return inputs
 
+    @property
+    def followers(self) -> set[str]:
+        """The freed params, and those that are made from them."""
+        return self._freed.followers if self._freed else set()
+
     def freezes_inputs(self) -> bool:
         """Whether an input has decided a size, a set or a branch. The graph then holds for one value."""
         symbols = self.scope.symbols
@@ -314,6 +323,14 @@ class Compilation:
         headers["name"] = headers["name"] or printable(Path(source.name).stem)
         return headers
 
+    def _sets(self) -> dict[str, Family]:
+        """Each set as a family of its members, by which a slice can be named later."""
+        found = {}
+        for name, members in self.scope.sets.items():
+            flat = members.flat if isinstance(members, Tuples) else None
+            found[name] = Space(axes_of(members), flat).family(name)
+        return found
+
     def problem(self) -> Problem:
         """Turn the graph into maps, and return the Problem."""
         variables = self.variables
@@ -328,7 +345,7 @@ class Compilation:
             variables.upper,
             system.lower,
             system.upper,
-            variables.layout,
+            Layout(variables.layout.families, self._sets()),
             G=G,
             overdetermined=overdetermined,
             multipliers=variables.size - self._own_variables,

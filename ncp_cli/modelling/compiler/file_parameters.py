@@ -122,7 +122,7 @@ class FileParameters(Parameters):
         return compiled[keys]
 
     def _compile(self, problem: Problem, keys: tuple[str, ...]) -> Parametric | None:
-        if self.recipe.question or self.recipe.is_smoothed:
+        if problem.superior is not None or self.recipe.is_smoothed:
             return None
         whole = [problem.quantities[key].family.size for key in keys if key in problem.quantities]
         for defers_choices in (False, True) if sum(whole) <= _MOST_INPUTS else ():

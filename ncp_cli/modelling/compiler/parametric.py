@@ -20,6 +20,7 @@ from ncp_cli.core.problem.tolerances import RESIDUE
 from ..language import syntax as s
 from ..language.source import Fault
 from .compilation import Compilation
+from .expressions.elementwise import spread
 from .graphs.forms import Form, Rows
 from .outputs import Outputs, quantities
 from .programs.program import as_map, compile_programs
@@ -48,11 +49,11 @@ class _DerivedData:
             assert symbol.slots is not None
             self._kept(Form.of_slots(symbol.slots), symbol.space.size)
         self._derived = slice(first, self._size)
-        self._was_finite = np.isfinite(np.concatenate([symbol.numbers() for symbol in derived]))
+        self._was_finite = np.isfinite(np.concatenate([[], *(symbol.numbers() for symbol in derived)]))
         self._is_plain = not self.tests and bool(self._was_finite.all())
         inputs = sum(map(len, compilation.inputs.values()))
         self.is_only_inputs = self._size == inputs and names == set(compilation.inputs)  # nothing is derived
-        self._outputs = Outputs(self._graph, np.concatenate(self._slots))
+        self._outputs = Outputs(self._graph, np.concatenate([np.empty(0, np.intp), *self._slots]))
 
     def _kept(self, value: Rows, count: int) -> slice:
         self._slots.append(self._graph.copy(value, count))
@@ -61,8 +62,11 @@ class _DerivedData:
 
     def _assignments(self) -> list[tuple[str, Array, slice]]:
         """For each kind of bound or start that varies: the variables that have one, and its columns."""
+        compilation = self._compilation
         found = []
-        for which, slots in self._compilation.variables.as_slots(self._compilation.fixes).items():
+        for which, slots in compilation.variables.as_slots(
+            compilation.fixes, without=compilation.followers
+        ).items():
             positions = np.flatnonzero(slots >= 0)
             found.append((which, positions, self._kept(Form.of_slots(slots[positions]), len(positions))))
         return found
@@ -71,7 +75,9 @@ class _DerivedData:
         scope = self._compilation.scope
         first = self._size
         values = [self._compilation.evaluator.value(formula, SCALAR) for formula in node.values]
-        if not any(isinstance(flat(scope, value), Form) for value in values):
+        if self._compilation.recipe.question or not any(
+            isinstance(flat(scope, each), Form) for each in values
+        ):
             return None
         for value in values:
             self._kept(flat(scope, value), value.space.size if isinstance(value, Tensor) else 1)
@@ -79,7 +85,8 @@ class _DerivedData:
 
     def _tests(self, names: set[str]) -> Iterator[tuple[str, slice, slice]]:
         evaluator = self._compilation.evaluator
-        for node in self._compilation.each(s.Assertion):
+        for line in self._compilation.each(s.Assertion):
+            node = spread(evaluator, line)
             domain = evaluator.expand(node.loop, SCALAR)
             for test in assertions.comparisons(node.condition):
                 if not s.mentions(test) & names:

@@ -10,7 +10,19 @@ from .tokens import Token
 
 _COMPARISONS = {"<": "<", "<=": "<=", "=": "==", "==": "==", "!=": "!=", ">=": ">=", ">": ">"}
 _KEYWORDS = ("for", "if", "else", "and", "or", "in", "start", "free", "integer", "binary")
-_SEVERAL_ARGUMENTS = ("min", "max", "mod", "uniform", "normal", "ord", "prev", "next", "prevw", "nextw")
+_SEVERAL_ARGUMENTS = (
+    "min",
+    "max",
+    "mod",
+    "atan2",
+    "uniform",
+    "normal",
+    "ord",
+    "prev",
+    "next",
+    "prevw",
+    "nextw",
+)
 DECIMAL_COMMA = (
     "This looks like a decimal comma. Write a decimal point, as in 1.5, and no thousands separator."
 )

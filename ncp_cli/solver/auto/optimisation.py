@@ -92,7 +92,7 @@ class Optimisation:
         if limit and run.outcome.stop[run.number] != Stop.INFEASIBLE:
             self._best.offer(run.seek_certificate(self._problem, run.x))
         stop = Stop(run.outcome.stop[run.number])
-        return limit if limit and stop in (Stop.STALLED, Stop.ITERATION_LIMIT) else stop
+        return limit if limit and stop in (Stop.RUNNING, Stop.STALLED, Stop.ITERATION_LIMIT) else stop
 
     def _solve_if_warm(self) -> None:
         """Solve the conditions from a start that nearly meets them, as in a sweep."""

@@ -4,6 +4,8 @@ No point passes the verdict there. So another form of the problem is solved and 
 variables for its kinks, or one in which a phase that vanishes keeps a trace of each of its parts.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
@@ -12,11 +14,12 @@ from ncp_cli.core.problem.tolerances import BACKWARD_ERROR
 from ncp_cli.core.problem.working_form import working_form
 from ..driver.driver import Outcome
 from ..driver.stops import Stop
+from ..optimiser.curvature import Curvature
 from ..optimiser.descent import descend, violations
-from ..optimiser.optimality import checking
+from ..optimiser.optimality import checking, gains_nearby
 from ..optimiser.replies import examine_game
 from ..optimiser.start import Route
-from ..verdict.findings import Shown
+from ..verdict.findings import Findings, Shown
 from ..verdict.linearisation import Linearisation
 from ..verdict.local import LocalAnalysis
 from ..verdict.verdict import judge
@@ -24,6 +27,7 @@ from .polyalgorithm import fast_path, solve
 from .run import Run, Search
 
 _VANISHED = 1e-5  # of its scale: what a path leaves of a variable that belongs on its bound
+_SMOOTH_DESCENT = 20  # steps; a descent that needs more is, as a rule, creeping toward an apex
 _TRACE = 1e-20  # of that: what is kept of it, which is far below the rounding of any total
 
 
@@ -49,15 +53,53 @@ def _is_exact(restatement: Restatement, found: Outcome) -> bool:
     return bool(is_feasible and abs(costs[1] - costs[0]) <= BACKWARD_ERROR * scale)
 
 
+def _is_shown(run: Run) -> bool:
+    findings = run.outcome.findings.get(run.number)
+    return run.is_solved and findings is not None and findings.shown == Shown.LOCAL and not findings.gains
+
+
 def optimise_with_kinks(problem: Problem, start: Array, run: Run, optimise: Search) -> None:
-    """Solve the smooth form first if its kinks are convex. Otherwise they seldom hold the optimum."""
-    assert problem.restate is not None and problem.programme is not None
+    assert problem.restate is not None
     restatement = problem.restate(problem)
-    if restatement is None or not restatement.is_convex:
-        run.adopt_whole(run.search(optimise, problem, start, 1 if restatement is None else 1 / 2))
-        findings = run.outcome.findings.get(run.number)
-        is_shown = findings is not None and findings.shown == Shown.LOCAL and not findings.gains
-        if restatement is None or (run.is_solved and is_shown):
+    if restatement is None:
+        run.adopt_whole(run.search(optimise, problem, start))
+        return
+    if restatement.cones is not None and not restatement.problem.pair_constraints:
+        _optimise_with_norms(problem, restatement, start, run)
+        if run.is_solved and not _has_gains(run.outcome, run.number):
+            return
+    _optimise_with_epigraphs(problem, restatement, start, run, optimise)
+
+
+def _optimise_with_norms(problem: Problem, restatement: Restatement, start: Array, run: Run) -> None:
+    """Where a short descent does not end, solve the conditions that also hold at the apex of a norm."""
+    assert problem.programme is not None
+    budget = run.settings.budget.inner(_SMOOTH_DESCENT).with_share_of_work(1 / 4)
+    short = replace(checking(run.settings), budget=budget)
+    end = descend(working_form(restatement.problem.streamlined), restatement.lifted(start), short, Route())
+    stated = None, slice(problem.n)
+    if end.stop == Stop.SOLVED and not problem.F.kinks(end.x[stated], _VANISHED * end.columns[stated]).any():
+        return
+    form, near = restatement.with_cones(end.x)
+    found = run.search(solve, working_form(form), near, 1 / 3)
+    if not found.solved[0]:
+        return
+    local = LocalAnalysis(problem, found.x[0, : problem.n].copy(), run.settings.seed)
+    settings = run.settings.once_solved()
+    gain = next(gains_nearby(local, problem.programme, Curvature.FLAT, settings), None)
+    if gain is None:
+        found.findings[0] = Findings() if settings.budget.is_over else Findings(Shown.UNBEATEN)
+        run.adopt_whole(found, form)
+
+
+def _optimise_with_epigraphs(
+    problem: Problem, restatement: Restatement, start: Array, run: Run, optimise: Search
+) -> None:
+    """Solve the smooth form first if its kinks are convex. Otherwise they seldom hold the optimum."""
+    assert problem.programme is not None
+    if not restatement.is_convex:
+        run.adopt_whole(run.search(optimise, problem, start, 1 / 2))
+        if _is_shown(run):
             return
     form = restatement.problem
     found = run.search(optimise, form, restatement.lifted(start), 1 / 2 if restatement.is_convex else 1)
@@ -77,8 +119,8 @@ def play_with_kinks(problem: Problem, start: Array, run: Run, stated: Search) ->
     quick = fast_path(problem, start[None], run.plan, checking(run.settings))
     restatement = None if quick is not None and quick.solved[0] else problem.restate(problem)
     if restatement is not None:
-        form = restatement.problem
-        found = run.search(solve, working_form(form), restatement.lifted(start), 1 / 3)
+        form, lifted = restatement.with_cones(start)
+        found = run.search(solve, working_form(form), lifted, 1 / 3)
         if found.solved[0]:
             local = LocalAnalysis(problem, found.x[0, : problem.n].copy(), run.settings.seed)
             found.findings[0] = examine_game(local, run.settings.once_solved())

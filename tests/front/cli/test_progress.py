@@ -29,9 +29,7 @@ class Terminal(io.StringIO):
 
 
 @pytest.mark.parametrize("interrupted_write", range(3))
-def test_ctrl_c_while_the_bar_is_drawn_restores_the_terminal(monkeypatch, request, interrupted_write):
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
+def test_ctrl_c_while_the_bar_is_drawn_restores_the_terminal(monkeypatch, interrupted_write):
     terminal = Terminal(interrupted_write)
     monkeypatch.setattr(sys, "stderr", terminal)
     monkeypatch.setattr(progress, "_DELAY", 0)

@@ -11,7 +11,7 @@ import ncp_cli as ncp
 from ncp_cli.modelling.compiler.graphs.operations import OPERATIONS, SPELLINGS
 
 IN_MPMATH = {"abs": "fabs", "normcdf": "ncdf"}  # where its name differs
-FUNCTIONS = sorted(set(SPELLINGS.values()))
+FUNCTIONS = sorted({name for name in SPELLINGS.values() if OPERATIONS[name].arguments == 1})
 SIZES = (1e-9, 0.3, 1 - 1e-9, 1 + 1e-9, 2.7, 8.5, 25.5, 36.5, 300.5)
 POINTS = [sign * size for size in SIZES for sign in (1, -1)]
 
@@ -56,15 +56,26 @@ def test_the_rounding_bound_holds(name):
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_every_spelling_works_in_any_case_and_is_hidden_by_the_users_own_name(spelling):
     x = 1.5 if spelling == "acosh" else 0.5
-    expected = pytest.approx(OPERATIONS[SPELLINGS[spelling]].value(x))
-    assert values(ncp.parse(f"x perp {spelling.upper()}(x)"), [x]).item() == expected
-    assert values(ncp.parse(f"x perp x - {x} + {spelling}({x})"), [x]).item() == expected
+    operation = OPERATIONS[SPELLINGS[spelling]]
+    others = [2] * (operation.arguments - 1)
+    expected = pytest.approx(operation.value(x, *others))
+    rest = "".join(f",{other}" for other in others)
+    assert values(ncp.parse(f"x perp {spelling.upper()}(x{rest})"), [x]).item() == expected
+    assert values(ncp.parse(f"x perp x - {x} + {spelling}({x}{rest})"), [x]).item() == expected
     assert solved(f"param {spelling} = 3\nx perp x - {spelling}").x == pytest.approx([3])
+
+
+@pytest.mark.parametrize("point", [(1, 2), (3, -1e-9), (-1e-9, -4), (-1e100, 1e100)])
+def test_an_angle_has_its_value_and_slopes_in_every_quadrant(point):
+    problem = ncp.parse("var y, x free\ny perp atan2(y, x)\nx perp x")
+    y, x = point
+    assert values(problem, point)[0] == pytest.approx(float(mpmath.atan2(y, x)), rel=1e-15)
+    assert jacobian(problem, point)[0] == pytest.approx(np.array([x, -y]) / (x * x + y * y), rel=1e-14, abs=0)
 
 
 def test_the_manual_lists_every_function():
     words = set(re.findall(r"\w+", (ROOT / "docs/language.md").read_text(encoding="utf-8")))
-    assert set(FUNCTIONS) <= words
+    assert {*SPELLINGS.values(), "mean", "norm", "cross", "powermean"} <= words
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,7 @@ def test_a_long_call_is_ended(limit, monkeypatch, retune):
     def endless(form, seconds):
         if limit == "interrupted":
             os.kill(os.getppid(), signal.SIGINT)
-        time.sleep(3600)
+        time.sleep(60)
 
     retune(programmes, quick_entries=0)
     monkeypatch.setitem(libraries.LIBRARIES, "HiGHS", endless)

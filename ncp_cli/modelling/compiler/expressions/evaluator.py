@@ -17,7 +17,7 @@ from ..values.domain import SCALAR, Domain
 from ..values.scope import Symbol
 from ..values.sets import Labels, Set
 from ..values.value import Tensor, Value
-from . import conditions, elementwise, functions, loops, order, products, reductions, set_expressions
+from . import conditions, elementwise, functions, loops, order, products, reductions, set_expressions, slices
 from .context import Context
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf, "infinity": math.inf}
@@ -68,6 +68,8 @@ class Evaluator(Context):
         return Tensor(symbol.space, data) if symbol.space.axes else data
 
     def _subscript(self, node: s.Subscript, domain: Domain) -> Value:
+        if slices.sets_in(self, node, domain):
+            return elementwise.whole_of(self, node, domain)
         if self.scope.deferred and not self.is_deciding and (chosen := self._as_choice(node, domain)):
             return self.value(chosen, domain)
         symbol, ranks = self.elements(node, domain)
@@ -86,7 +88,7 @@ class Evaluator(Context):
         """Write `table[year]` as a sum of choices, if the index is deferred. For a missing year it is 0/0."""
         symbol = self.symbol(node.name, domain)
         for place, (index, axis) in enumerate(zip(node.indices, symbol.space.axes, strict=False)):
-            has_numbers = symbol.labels is None and (axis.is_range or axis.numbers is not None)
+            has_numbers = symbol.labels is None and axis.has_numbers
             if has_numbers and self.scope.is_deferred(index):
                 at = index.at
                 member = s.Name(at, f"member'{at}")
@@ -136,6 +138,7 @@ _RULES: dict[type, Callable[[Evaluator, Any, Domain], Value]] = {
     s.Applied: Evaluator._applied,
     s.Picked: elementwise.picked,
     elementwise.Element: elementwise.element,
+    slices.Member: slices.member,
     s.Sum: Evaluator._sum,
     s.Product: products.product,
     s.Power: Evaluator._power,

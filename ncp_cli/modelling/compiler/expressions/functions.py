@@ -8,7 +8,7 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..graphs.adjoint import add_derivatives
 from ..graphs.forms import Constant, Form, Integers
-from ..graphs.operations import SPELLINGS
+from ..graphs.operations import OPERATIONS, SPELLINGS
 from ..values import linear_algebra
 from ..values.arithmetic import add, aligned, operate
 from ..values.domain import SCALAR, Domain
@@ -17,14 +17,18 @@ from ..values.value import Space, Tensor, Value
 from . import elementwise, order, reductions, set_expressions
 from .context import Context
 from .loading import load
+from .power_mean import power_mean
 
 _SPELLINGS = {**SPELLINGS, "'": "transpose", "card": "len"}
-_ARGUMENTS = {
-    **dict.fromkeys((*SPELLINGS, "len", "diag", "identity", "transpose"), (1, 1)),
-    **dict.fromkeys(reductions.OPERATIONS, (1, 10**9)),
+_ARGUMENTS: dict[str, tuple[int, ...]] = {
+    **{spelling: (OPERATIONS[name].arguments,) * 2 for spelling, name in SPELLINGS.items()},
+    **dict.fromkeys(reductions.NAMES, (1, 10**9)),
+    **dict.fromkeys(("norm", "len", "diag", "identity", "transpose"), (1, 1)),
     **order.ARGUMENTS,
     "mod": (2, 2),
     "diff": (2, 2),
+    "cross": (2, 2),
+    "powermean": (3, 3),
     "load": (1, 2),
     "uniform": (3, 3),
     "normal": (3, 3),
@@ -33,6 +37,9 @@ _USAGES = {
     "uniform": "uniform(low, high, seed)",
     "normal": "normal(mean, deviation, seed)",
     "diff": "diff(formula, variable)",
+    "norm": "norm(v), or norm([a, b])",
+    "atan2": "atan2(y, x)",
+    "powermean": "powermean(values, weights, power)",
 }
 NAMES = (*_ARGUMENTS, "card")
 
@@ -52,10 +59,12 @@ def call(context: Context, node: s.Call, domain: Domain) -> Value:
         size = _whole_number(context, node.arguments[0], "A size")
         scope.spend(size, "This matrix")
         return linear_algebra.diagonal(scope, Tensor(Space.of_shape(size), np.ones(size)))
-    if name in reductions.OPERATIONS and len(node.arguments) == 1:
-        by_row = elementwise.reduced(context, reductions.OPERATIONS[name], node.arguments[0], domain)
-        if by_row is not None:
-            return by_row
+    if name in reductions.NAMES:
+        return reductions.call(context, name, node.arguments, domain)
+    if name == "cross":
+        return elementwise.whole_of(context, node, domain)
+    if name == "powermean":
+        return power_mean(context, node, domain)
     values = [context.value(argument, domain) for argument in node.arguments]
     if name in ("uniform", "normal"):
         return _random(context, name, values, node.arguments[2], domain)
@@ -65,9 +74,7 @@ def call(context: Context, node: s.Call, domain: Domain) -> Value:
         return linear_algebra.diagonal(scope, values[0])
     if name == "mod":
         return remainder(scope, values, domain)
-    if name in SPELLINGS:
-        return operate(scope, name, values, domain)
-    return reductions.of_values(scope, name, values, domain)
+    return operate(scope, name, values, domain)
 
 
 def _resolve(scope: Scope, node: s.Call, domain: Domain) -> str:
@@ -100,9 +107,10 @@ def _length(context: Context, node: s.Node, domain: Domain) -> Constant:
             return float(len(set_expressions.members(context, node)))
         rows = set_expressions.members_by_row(context, node, domain).indices[0]
         return np.bincount(np.asarray(rows, np.intp), minlength=domain.size).astype(float)
-    space = elementwise.space_of(context, node, domain)
-    if space is None:
-        space = getattr(context.value(node, SCALAR), "space", Space())
+    array = elementwise.array_of(context, node, domain)
+    if array and array.span:
+        return _length(context, array.span, domain)
+    space = array.space if array else getattr(context.value(node, SCALAR), "space", Space())
     if not space.axes:
         raise Fault("len needs a set or an array, not a single number.")
     return float(space.size if len(space.axes) == 1 else (space.extents or space.shape)[0])

@@ -190,7 +190,7 @@ def _space(axes: list[_LoopIndex], loop: s.Loop) -> Space:
     if len(axes) > limits.INDICES:
         raise Fault("This declaration has too many indices or elements. Make it smaller.", loop[0].at)
     names = [
-        axis.members.name or axis.members.column or axis.name or f"index{number}"
+        axis.members.name or axis.members.column or s.as_written(axis.name or f"index{number}")
         for number, axis in enumerate(axes, 1)
     ]
     distinct = [

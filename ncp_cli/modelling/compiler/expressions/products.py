@@ -15,12 +15,14 @@ from ..values import linear_algebra
 from ..values.arithmetic import Undefined, broadcastable, flat, operate
 from ..values.domain import SCALAR, Domain
 from ..values.value import Tensor, Value
-from . import conditions, functions
+from . import conditions, elementwise, functions
 from .context import Context
 
 
 def product(context: Context, node: s.Product, domain: Domain) -> Value:
     """The value of a product. The graph leaves out the zero terms that are undefined only for some x."""
+    if (by_row := elementwise.product(context, node, domain)) is not None:
+        return by_row
     try:
         result, rest = _beginning(context, node, domain)
         for operator, factor in rest:

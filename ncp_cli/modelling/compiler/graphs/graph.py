@@ -53,6 +53,15 @@ class Kinks(NamedTuple):
         return Kinks(*(column[mask] for column in self))
 
 
+class Norms(NamedTuple):
+    """Slots that each hold the root of a slot of `squares`. Entry k of all vectors is in norm `rows[k]`."""
+
+    slots: Array
+    squares: Array
+    entries: Array
+    rows: Array
+
+
 class _Pile:
     """Rows of a table, given one at a time or as whole columns."""
 
@@ -95,6 +104,7 @@ class Graph:
         self.named: list[tuple[int, Family]] = []  # the first slot of each `let`, for printing formulas
         self.lists_kinks = False  # whether each kink from now on gets a slot, so that it can be replaced
         self.kinks: list[Kinks] = []
+        self.norms: list[Norms] = []
 
     def allocate(self, count: int) -> Array:
         self.size += count
@@ -220,6 +230,12 @@ class Graph:
         self.kinks.append(Kinks(slots, first, second, np.full(size, -1.0 if operation == "min" else 1.0)))
         return Form.of_slots(int(slots[0]) if count is None else slots)
 
+    def listed_norms(self, entries: Rows, rows: Array, squares: Form, count: int | None) -> Form:
+        size = 1 if count is None else count
+        slots = self.allocate(size)
+        self.norms.append(Norms(slots, self.copy(squares, size), self.copy(entries, len(rows)), rows))
+        return Form.of_slots(int(slots[0]) if count is None else slots)
+
     @property
     def has_differentiated_kinks(self) -> bool:
         return any(shapes.order(shape) and shapes.has_kink(shape) for shape in self._terms)
@@ -285,6 +301,9 @@ class Graph:
                 groups.append(
                     Group((name, SLOT, SLOT), own.slots, np.abs(own.signs), [own.first, own.second])
                 )
+        groups += [
+            Group(("root", SLOT), each.slots, np.ones(len(each.slots)), [each.squares]) for each in self.norms
+        ]
         return [group for group in groups if len(group.targets)]
 
     def constants(self) -> Array:

@@ -18,6 +18,8 @@ import numpy as np
 
 from ncp_cli.core.problem.tolerances import CANCELLED
 
+_LARGEST_EXPONENT = 750.0  # exp has left the range of floats by here, and SciPy's hyp1f1 never ends at inf
+
 
 class RoundingRule(Enum):
     """How an operation passes on the errors of its operands; see `programs/rounding.py`."""
@@ -36,7 +38,8 @@ class Operation:
     value: Callable[..., Any]  # of numbers or arrays; NaN where it is undefined
     derivative: Callable[..., Any] | None  # of f, the operands and their derivatives; None for SymPy's own
     rounding: RoundingRule = RoundingRule.SMOOTH
-    spellings: tuple[str, ...] = ()  # by which a problem file calls it with one argument
+    spellings: tuple[str, ...] = ()  # by which a problem file calls it
+    arguments: int = 1  # of such a call
     ampl_code: int | None = None  # of a function of one argument
     is_steep: bool = False  # whether its slope is infinite somewhere
 
@@ -54,13 +57,13 @@ def _stepwise(name: str, value: Callable[..., Any], **facts: Any) -> Operation:
     return Operation(name, value, lambda f, *operands: 0, RoundingRule.STEPWISE, **facts)
 
 
-def _special(name: str) -> Callable[[Any], Any]:
+def _special(name: str) -> Callable[..., Any]:
     """A function of `scipy.special`, which is imported on first use."""
 
-    def value(a: Any) -> Any:
+    def value(*operands: Any) -> Any:
         import scipy.special
 
-        return getattr(scipy.special, name)(a)
+        return getattr(scipy.special, name)(*operands)
 
     return value
 
@@ -143,6 +146,19 @@ def _of_area_cosine(f: Any, a: Any) -> Any:
     return 1 / f("sqrt", -f("one_minus_square", a))
 
 
+def _of_angle(f: Any, y: Any, x: Any, dy: Any, dx: Any) -> Any:
+    return (x * dy - y * dx) / (_square(f, y) + _square(f, x))
+
+
+def _exprel(a: Any, k: Any) -> Any:
+    bounded = np.clip(a, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+    return _special("hyp1f1")(k + 1, k + 2, bounded) / (k + 1)
+
+
+def _log1prel(a: Any, k: Any) -> Any:
+    return (-1.0) ** k * _special("gamma")(k + 1) / (k + 1) * _special("hyp2f1")(k + 1, k + 1, k + 2, -a)
+
+
 def _gaussian(f: Any, a: Any) -> Any:
     return 2 / math.sqrt(math.pi) * f("exp", -_square(f, a))
 
@@ -150,6 +166,8 @@ def _gaussian(f: Any, a: Any) -> Any:
 _FUNCTIONS = (
     _function("exp", np.exp, lambda f, a: f("exp", a), ampl_code=44),
     _function("log ln", np.log, lambda f, a: 1 / a, ampl_code=43, is_steep=True),
+    _function("expm1", np.expm1, lambda f, a: f("exp", a)),
+    _function("log1p", np.log1p, lambda f, a: 1 / f("add", 1, a), is_steep=True),
     _function("log10", np.log10, lambda f, a: 1 / (a * f("log", 10)), ampl_code=42, is_steep=True),
     _function("sqrt", np.sqrt, lambda f, a: 1 / (2 * f("sqrt", a)), ampl_code=39, is_steep=True),
     _function("sin", np.sin, lambda f, a: f("cos", a), ampl_code=41),
@@ -158,6 +176,7 @@ _FUNCTIONS = (
     _function("asin arcsin", np.arcsin, _of_arcsine, ampl_code=51, is_steep=True),
     _function("acos arccos", np.arccos, lambda f, a: -_of_arcsine(f, a), ampl_code=53, is_steep=True),
     _function("atan arctan", np.arctan, lambda f, a: 1 / (1 + _square(f, a)), ampl_code=49),
+    Operation("atan2", np.arctan2, _of_angle, spellings=("atan2",), arguments=2),
     _function("sinh", np.sinh, lambda f, a: f("cosh", a), ampl_code=40),
     _function("cosh", np.cosh, lambda f, a: f("sinh", a), ampl_code=45),
     _function("tanh", np.tanh, lambda f, a: _square(f, f("sech", a)), ampl_code=37),
@@ -188,9 +207,11 @@ _OPERATORS = (
     Operation("div", np.divide, None, RoundingRule.PRODUCT, is_steep=True),
     Operation("pow", _power, _of_power, is_steep=True),
     Operation("whole_power", _whole_power, _of_whole_power),
-    Operation(
-        "atan2", np.arctan2, lambda f, a, b, da, db: (b * da - a * db) / (_square(f, a) + _square(f, b))
-    ),
+    # The square root in a norm, whose slope at 0 is taken as 0.
+    Operation("root", np.sqrt, lambda f, a, da: _either(f, a, da / (2 * f("root", a)), 0), is_steep=True),
+    # The k-th derivatives of expm1(a)/a and of log1p(a)/a, which are smooth through a = 0.
+    Operation("exprel", _exprel, lambda f, a, k, da, dk: f("exprel", a, k + 1) * da),
+    Operation("log1prel", _log1prel, lambda f, a, k, da, dk: f("log1prel", a, k + 1) * da),
     Operation("min", np.minimum, lambda f, a, b, *d: _either(f, f("<=", a, b), *d), RoundingRule.EXTREME),
     Operation("max", np.maximum, lambda f, a, b, *d: _either(f, f("<=", b, a), *d), RoundingRule.EXTREME),
     Operation("if", _choose, lambda f, c, a, b, dc, *d: _either(f, c, *d), RoundingRule.CHOICE),
@@ -227,6 +248,7 @@ def _greatest(a: float, b: float) -> float:
 _ON_FLOATS: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in OPERATIONS if hasattr(math, name)},
     "abs": abs,
+    "root": math.sqrt,
     "magnitude": abs,
     "without_residue": lambda total, size: (
         0.0 if abs(total) <= CANCELLED * size and 0 < abs(total) % 1 else total

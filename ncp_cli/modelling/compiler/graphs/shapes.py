@@ -39,7 +39,8 @@ def has_guard(shape: Shape) -> bool:
 
 @cache
 def has_kink(shape: Shape) -> bool:
-    return shape[0] in KINKS or any(has_kink(part) for part in shape[1:] if isinstance(part, tuple))
+    parts = (part for part in shape[1:] if isinstance(part, tuple))
+    return shape[0] in (*KINKS, "root") or any(map(has_kink, parts))
 
 
 @cache

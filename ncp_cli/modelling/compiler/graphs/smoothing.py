@@ -5,6 +5,8 @@ always better, that is the epigraph. Elsewhere the two constraints are a pair, s
 
 A player would take such a t as given. So in a game max(a, b) becomes b + w (a - b), with a weight w in [0, 1]
 that is paired with b - a. The player's slope is then any mean of those on the two sides of the kink.
+
+Likewise norm(v) becomes w . v. Here w is v over its length, or where v = 0, any point of the unit ball.
 """
 
 from dataclasses import replace
@@ -13,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ncp_cli.core.linalg.arrays import Array
-from ncp_cli.core.problem.problem import Problem, Restatement
+from ncp_cli.core.problem.problem import Cones, Problem, Restatement
 from ncp_cli.core.problem.programme import PairConstraints, Programme
 from ncp_cli.core.problem.tolerances import CANCELLED
 from . import forms
 from .forms import Form, Rows
-from .graph import Graph, Kinks
+from .graph import Graph, Kinks, Norms
 from .lagrangian import Lagrangians
 from .shapes import SLOT
 from .stages import levels
@@ -72,6 +74,7 @@ class Smoothing:
         self._weights = self._duals_of_weights = np.empty(0, np.intp)
         self._kinks = np.empty((3, 0), np.intp)
         self._signs = np.empty(0)
+        self._cones: Cones | None = None
         self._products: list[tuple[ZeroProducts, Array]] = []
 
     def _add(self, count: int, lower: float, upper: float, is_multiplier: bool = False) -> Array:
@@ -98,9 +101,48 @@ class Smoothing:
         graph.kinks = [kinks.where(~is_used)]
         return kinks.where(is_used) if is_used.any() else None
 
+    def _add_cones(self, *lagrangians: Lagrangians) -> None:
+        """Give the norms on which these depend their second form, which a fixed variable switches on."""
+        graph = self._graph
+        if not graph.norms:
+            return
+        is_used = levels(graph, graph.groups(), np.concatenate([each.slots for each in lagrangians])) > 0
+        used = [each for each in graph.norms if is_used[each.slots].any()]
+        if not used or self._cones is not None:
+            return
+        graph.norms = [each for each in graph.norms if not is_used[each.slots].any()]
+        firsts = np.cumsum([0, *(len(each.slots) for each in used[:-1])])
+        used = [each._replace(rows=each.rows + first) for each, first in zip(used, firsts, strict=True)]
+        slots, squares, entries, rows = Norms(*map(np.concatenate, zip(*used, strict=True)))
+        count = len(slots)
+        cones = Cones(self._add(1, 0, 0), self._add(len(rows), 0, 0), self._add(count, 0, 0), rows)
+        self._cones = cones
+        directions = Form.of_slots(self._slots[cones.directions])
+
+        def times_direction(factors: Array) -> Form:
+            return graph.apply("mul", [directions, Form.of_slots(factors)], len(rows))
+
+        is_on = Form.of_slots(int(self._slots[cones.switch[0]]))
+        projections = forms.spread(times_direction(entries), rows, count)
+        roots = graph.apply("root", [Form.of_slots(squares)], count)
+        graph.add(slots, graph.apply("if", [is_on, projections, roots], count))
+        graph.add(self._F[cones.directions], times_direction(self._slots[cones.lengths[rows]]))
+        graph.add(self._F[cones.directions], Form.of_slots(entries).scaled(-1.0))
+        halves = times_direction(self._slots[cones.directions]).scaled(-0.5)
+        graph.add(self._F[cones.lengths], forms.total([0.5, forms.spread(halves, rows, count)]))
+
+    @property
+    def _is_chosen(self) -> Array:
+        """Which hidden variables an objective is optimised over."""
+        is_chosen = ~self._is_multiplier
+        if self._cones is not None:
+            is_chosen[np.concatenate(self._cones[:3])] = False
+        return is_chosen
+
     def add_weights(self, *lagrangians: Lagrangians) -> None:
         """Replace the kinks of players, before their Lagrangians are differentiated."""
         graph = self._graph
+        self._add_cones(*lagrangians)
         if (kinks := self._taken(*lagrangians)) is None:
             return
         count = len(kinks.slots)
@@ -121,6 +163,7 @@ class Smoothing:
         for each in products:
             duals = self._constrain(lagrangian, Form.of_slots(each.right), len(each.right), -np.inf)
             self._products.append((each, duals))
+        self._add_cones(lagrangian)
         if (kinks := self._taken(lagrangian)) is not None:
             count = len(kinks.slots)
             own = self._add(count, -np.inf, np.inf)
@@ -128,7 +171,7 @@ class Smoothing:
             sides = (_difference(kinks.slots, side, kinks.signs) for side in (kinks.first, kinks.second))
             self._kinks = np.array([own, *(self._constrain(lagrangian, side, count, 0) for side in sides)])
             self._signs = kinks.signs
-        lagrangian.add_gradients(self._F[~self._is_multiplier], self._slots[~self._is_multiplier])
+        lagrangian.add_gradients(self._F[self._is_chosen], self._slots[self._is_chosen])
 
     def outputs(self, F: Array) -> Array:
         """The slots of the whole F, once all variables have been added."""
@@ -141,6 +184,9 @@ class Smoothing:
         first = stated.n
         problem = stated.with_hidden(*self._bounds).changed(game=None)
         found = Restatement(problem, first + self._kinks, self._signs, is_convex=True)
+        if self._cones is not None:
+            switch, directions, lengths, rows = self._cones
+            found = found._replace(cones=Cones(first + switch, first + directions, first + lengths, rows))
         if stated.programme is None:
             return found
         problem = problem.changed(programme=self._programme(stated.programme, first))
@@ -165,7 +211,7 @@ class Smoothing:
             pairs.append(PairConstraints.of_variables(products.left, first + duals, 0 * duals, unbounded))
         return replace(
             stated,
-            variables=np.append(stated.variables, first + np.flatnonzero(~self._is_multiplier)),
+            variables=np.append(stated.variables, first + np.flatnonzero(self._is_chosen)),
             multipliers=np.append(stated.multipliers, first + np.flatnonzero(self._is_multiplier)),
             pairs=PairConstraints.joined(stated.pairs, *pairs),
         )

@@ -18,7 +18,13 @@ from .program import Program
 _MOST_TERMS = 40  # that are printed of one formula; the rest are counted
 _EXPANDED_TERMS = 12  # beyond this, shared values keep a name of their own
 _LARGEST_WHOLE = 1e15  # beyond, printing every digit would claim too many
-_NOTATION = {"if": "({1} if {0} else {2})", "<": "({} < {})", "<=": "({} <= {})", "==": "({} == {})"}
+_NOTATION = {
+    "root": "sqrt({})",
+    "if": "({1} if {0} else {2})",
+    "<": "({} < {})",
+    "<=": "({} <= {})",
+    "==": "({} == {})",
+}
 
 
 class _FormulaPrinter(StrPrinter):

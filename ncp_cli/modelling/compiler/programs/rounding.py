@@ -116,7 +116,7 @@ def _switches(operation: Operation, operands: Sequence[Rounded], value: Any) -> 
     if operation.rounding == RoundingRule.EXTREME:
         left, right = operands
         return np.abs(left.value - right.value) <= left.error + right.error
-    if operation.name == "abs":
+    if operation.name in ("abs", "root"):
         return np.abs(operands[0].value) <= operands[0].error
     ends = [end for both in _at_ends(operation.value, operands) for end in both]
     if operation.rounding == RoundingRule.STEPWISE:

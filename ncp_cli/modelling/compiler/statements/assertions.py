@@ -11,6 +11,7 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions.conditions import compare, operands_of
 from ..expressions.context import Context
+from ..expressions.elementwise import spread
 from ..graphs.forms import Constant, Form
 from ..values.arithmetic import aligned, flat
 from ..values.domain import SCALAR, Domain
@@ -36,6 +37,7 @@ def is_ready(context: Context, node: s.Assertion) -> bool:
 
 
 def check(context: Context, node: s.Assertion) -> None:
+    node = spread(context, node)
     domain = context.expand(node.loop, SCALAR)
     with context.provisionally():
         failure = next(_failures(context, node.condition, domain), None) if domain.size else None

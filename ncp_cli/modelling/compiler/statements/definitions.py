@@ -9,7 +9,7 @@ from ncp_cli.core.errors import quoted, suggestion
 from ncp_cli.core.linalg.arrays import Array, Matrix
 from ...language import syntax as s
 from ...language.source import Fault
-from ..expressions import loops, reductions
+from ..expressions import elementwise, loops, reductions
 from ..expressions.context import Context
 from ..expressions.loading import load, load_set
 from ..expressions.set_expressions import members
@@ -21,7 +21,7 @@ from ..values.sets import Labels, Members, index_label
 from ..values.value import Space, Tensor, Value
 from . import recursion
 
-_OF_ARRAYS = ("len", "diag", "transpose", "'", *reductions.OPERATIONS)
+_OF_ARRAYS = ("len", "diag", "transpose", "'", *reductions.NAMES)
 
 Elements = tuple[Space, Rows | Matrix]  # a row for each element, one for all, or a sparse matrix
 
@@ -110,7 +110,8 @@ def evaluate(context: Context, node: s.Definition) -> Elements:
         return shaped(scope, node, space, loaded)
     space, domain = loops.declare(context, node.loop)
     if choices is None:
-        return shaped(scope, node, space, context.value(node.value, domain))
+        formula = elementwise.element_by_row(context, node.value, space, domain)
+        return shaped(scope, node, space, context.value(*formula))
     if isinstance(node.value, s.ListOf):
         return shaped(scope, node, space, _listed_choices(context, node.value, choices))
     positions = _choices(context, node.value, domain, choices)

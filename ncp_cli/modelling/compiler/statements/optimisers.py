@@ -7,7 +7,7 @@ and `name.upper`; its own name stands for the second multiplier less the first, 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import dropwhile
 
 import numpy as np
@@ -18,6 +18,7 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions import loops
 from ..expressions.context import Context
+from ..expressions.elementwise import has_slices, spread
 from ..graphs import forms
 from ..graphs.forms import Form, Rows
 from ..graphs.graph import Graph
@@ -174,22 +175,29 @@ class Optimisers:
         spaces = {name: space for name, (space, _, _) in zip(names, elements, strict=True)}
         for name, (_, node) in zip(names, lines, strict=True):
             context.scope.announce(name, "constraint", node.at)
-        self._find_whole_arrays(spaces, dict(zip(names, (node for _, node in lines), strict=True)))
-        for name, (group, node), (own, domain, members) in zip(names, lines, elements, strict=True):
+        nodes = self._find_arrays(spaces, dict(zip(names, lines, strict=True)))
+        for name, (group, line), (own, domain, members) in zip(names, lines, elements, strict=True):
+            node = nodes[name]
+            if node is not line:
+                own, domain, members = group.elements(context, node.loop)
+                spaces[name] = own
             members = members if spaces[name] is own else np.repeat(members, spaces[name].size)
-            pair = group.pairs.get(node)
+            pair = group.pairs.get(line)
             for relation, multiplier in self._declare(name, node, spaces[name], is_free=pair is not None):
                 if len(members):
                     group.constraints.append(
                         ConstraintRows(relation, node.at, domain, multiplier, members, pair)
                     )
 
-    def _find_whole_arrays(self, spaces: dict[str, Space], nodes: dict[str, s.Constraint]) -> None:
-        """Enter the space of each constraint between whole arrays.
+    def _find_arrays(
+        self, spaces: dict[str, Space], lines: dict[str, tuple[OptimiserGroup, s.Constraint]]
+    ) -> dict[str, s.Constraint]:
+        """Enter the space of each constraint between whole arrays, and spread those between slices in a loop.
 
         Only evaluating one shows it. That is done on a spare graph, with the `let`s that it needs.
         """
         scope = self._context.scope
+        nodes = {name: node for name, (_, node) in lines.items()}
         before = scope.symbols
         scope.symbols = dict(before)
         scope.graph = graph = Graph(self._variables.size)
@@ -203,17 +211,22 @@ class Optimisers:
 
         for name in nodes:
             enter(name)
-        for name, node in nodes.items():
-            if node.loop or spaces[name].axes:
+        for name, (group, node) in lines.items():
+            is_in_loop = node.loop or spaces[name].axes
+            if is_in_loop and not has_slices(self._context, node, group.domain):
                 continue
             relations = list(filter(None, (node.lower, node.relation)))
             for let in _taken(pending, relations):
                 define_formula(self._context, let)
+            if is_in_loop:
+                nodes[name] = spread(self._context, replace(node, loop=_own_loop(node, group)), group.domain)
+                continue
             for value in (subtracted(self._context, relation, SCALAR) for relation in relations):
                 if isinstance(value, Tensor):
                     spaces[name] = value.space
                     enter(name)
         scope.symbols = before
+        return nodes
 
     def _declare(
         self, name: str, node: s.Constraint, space: Space, is_free: bool

@@ -13,6 +13,7 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions.conditions import on_rows
 from ..expressions.context import Context
+from ..expressions.elementwise import spread
 from ..graphs import forms
 from ..graphs.forms import Constant, Form, Integers, Rows
 from ..values.arithmetic import Undefined, add, aligned, broadcastable, fitted, flat
@@ -138,6 +139,7 @@ class Pairing:
             self._paired_at[position] = self._variables.declaration(position).at
 
     def pair(self, node: s.Pair) -> None:
+        node = spread(self._context, node)
         domain = self._context.expand(node.loop, SCALAR)
         if not domain.size:
             return
@@ -230,6 +232,7 @@ class Pairing:
         self._add_loose(node, sides, domain)
 
     def equation(self, node: s.Equation) -> None:
+        node = spread(self._context, node)
         domain = self._context.expand(node.loop, SCALAR)
         if domain.size:
             self._add_loose(node, [difference(self._context, node.relation, domain)], domain)

@@ -19,6 +19,7 @@ from ncp_cli.core.problem.programme import EVERYBODY, NOBODY, Game, PairConstrai
 from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions.context import Context
+from ..expressions.elementwise import spread
 from ..graphs.forms import Constant, Rows, scale
 from ..graphs.lagrangian import Lagrangians
 from ..graphs.smoothing import Smoothing
@@ -123,7 +124,8 @@ class Players:
 
     def _own(self, group: OptimiserGroup, first: int) -> None:
         assert group.player is not None
-        for choice in group.player.choices:
+        for line in group.player.choices:
+            choice = spread(self._context, line, group.domain)
             _, domain, members = group.elements(self._context, choice.loop)
             if not domain.size:
                 continue

@@ -13,7 +13,7 @@ from ncp_cli.core.errors import quoted
 from ncp_cli.core.linalg.arrays import Array
 from ...language import syntax as s
 from ...language.source import Fault
-from ..expressions import loops
+from ..expressions import elementwise, loops
 from ..expressions.context import Context
 from ..graphs import shapes
 from ..graphs.forms import Form, Rows
@@ -74,7 +74,8 @@ def _entered(
     before = scope.symbols.get(node.name)
     scope.symbols[node.name] = Symbol(node.keyword, node.at, space, slots=slots)
     try:
-        value = fitted(scope, context.value(node.value, domain), space, quoted(node.name), node.value.at)
+        formula = context.value(*elementwise.element_by_row(context, node.value, space, domain))
+        value = fitted(scope, formula, space, quoted(node.name), node.value.at)
     except Fault as fault:
         fault.message = fault.message.replace("a variable", f"a variable or on {node.name} itself")
         raise

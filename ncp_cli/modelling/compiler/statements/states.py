@@ -11,6 +11,7 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ...language.statements import parse_condition
 from ..expressions.context import Context
+from ..expressions.elementwise import spread
 from ..values.arithmetic import fitted, flat
 from ..values.domain import SCALAR, Domain
 from ..values.scope import Scope, Symbol
@@ -30,6 +31,7 @@ def define(context: Context, lines: Iterable[s.Next]) -> None:
             present = flat(scope, context.value(s.Name(line.at, name), SCALAR))
             slots[name] = np.array(scope.graph.copy(present, space.size))
             is_named[name] = np.zeros(space.size, bool)
+        line = spread(context, line)
         domain = context.expand(line.loop, SCALAR)
         if not domain.size:
             continue

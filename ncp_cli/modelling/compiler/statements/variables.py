@@ -1,6 +1,6 @@
 """`var` and `fix`: the variables' order, bounds and starting values."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions import loops
 from ..expressions.context import Context
+from ..expressions.elementwise import element_by_row
 from ..graphs.forms import Form, Integers, Rows
 from ..values.arithmetic import fitted, flat
 from ..values.domain import SCALAR, Domain
@@ -113,7 +114,8 @@ class Variables:
         for (node, symbol), domain in zip(self.declared, self._domains, strict=True):
             assert symbol.slots is not None
             for key, formula in node.attributes.items():
-                value = fitted(scope, evaluate(formula, domain), symbol.space, quoted(node.name), formula.at)
+                own = element_by_row(self._context, formula, symbol.space, domain)
+                value = fitted(scope, evaluate(*own), symbol.space, quoted(node.name), formula.at)
                 found.append(Assignment(key, symbol.slots, value, formula))
         for fix in fixes:
             domain = self._context.expand(fix.loop, SCALAR)
@@ -123,19 +125,22 @@ class Variables:
                 found += [Assignment(side, positions, value, fix.value) for side in ("lower", "upper")]
         return found
 
-    def as_slots(self, fixes: list[s.Fix], always: Iterable[str] = ()) -> dict[str, Array]:
+    def as_slots(
+        self, fixes: list[s.Fix], always: Iterable[str] = (), without: Collection[str] = ()
+    ) -> dict[str, Array]:
         """Put the bounds and the starts into the graph, so that they follow its inputs and variables.
 
         For each of "lower", "upper" and "start" that depends on any, or is `always` wanted, it returns a slot
-        for each variable. That is -1 where the file gives no value.
+        for each variable. That is -1 where the file gives no value, or one that uses a name of `without`.
         """
         found = self.assignments(fixes, self._context.value)
         varying = {each.which for each in found if isinstance(each.value, Form)}
         slots = {which: np.full(self.size, -1) for which in sorted({*varying, *always})}
-        for which, positions, value, _ in found:
+        for which, positions, value, formula in found:
             if which in slots:
                 own = np.atleast_1d(positions)
-                slots[which][own] = self._context.scope.graph.copy(value, len(own))
+                is_wanted = s.mentions(formula).isdisjoint(without)
+                slots[which][own] = self._context.scope.graph.copy(value, len(own)) if is_wanted else -1
         return slots
 
     def declaration(self, position: int) -> s.Variable:

@@ -52,6 +52,8 @@ def check_alike(scope: Scope, first: Space, second: Space, what: str) -> None:
         remedy = "Make them equal." if same_rank else "For a matrix product write '@'."
         raise Fault(f"{what} differ: {first.describe()} and {second.describe()}. {remedy}")
     for a, b in zip(first.axes, second.axes, strict=True):
+        if all(axis.is_slice and axis.has_numbers for axis in (a, b)):  # as in x[2..n] - x[1..n - 1]
+            continue
         if not (a.is_range or b.is_range or a.labels is b.labels or a.labels == b.labels):
             raise Fault(
                 f"{what} have different labels: {a.describe()} and {b.describe()}. Index them with 'for'."
@@ -66,8 +68,7 @@ def check_alike(scope: Scope, first: Space, second: Space, what: str) -> None:
 
 def _are_shifted(a: Members, b: Members) -> bool:
     """Whether two sets of numbers differ, such as two spans of years. 1..n only counts, so it suits any."""
-    are_numbers = all(axis.is_range or axis.numbers is not None for axis in (a, b))
-    if a.labels is b.labels or not len(a) or not are_numbers:
+    if a.labels is b.labels or not len(a) or not (a.has_numbers and b.has_numbers):
         return False
     if a.is_range and b.is_range:
         return a.labels != b.labels and 1 not in (a.labels[0], b.labels[0])
@@ -145,7 +146,7 @@ def add(scope: Scope, signs: Sequence[float], operands: Sequence[Value], domain:
     def function(values: list[Rows], count: int | None) -> Rows:
         result = forms.total(map(forms.scale, values, signs))
         if not isinstance(result, Form):
-            result = _checked(scope, "add", result, values, domain)
+            result = checked(scope, "add", result, values, domain)
         elif len(values) > 1 and scope.graph.is_of_params(result) and not scope.keeps_residues:
             apply = scope.graph.apply
             sizes = (apply("magnitude", [v], count) if isinstance(v, Form) else np.abs(v) for v in values)
@@ -174,20 +175,20 @@ def operate(scope: Scope, operation: str, operands: Sequence[Value], domain: Dom
             left, right = right, left
         if isinstance(right, float) and isinstance(left, Tensor) and left.is_sparse:
             scaled = left.matrix.copy()
-            scaled.data = _checked(scope, operation, VALUES[operation](scaled.data, right), [right], domain)
+            scaled.data = checked(scope, operation, VALUES[operation](scaled.data, right), [right], domain)
             return Tensor(left.space, scaled)
 
     def function(values: list[Rows], count: int | None) -> Rows:
         if not any(isinstance(value, Form) for value in values):
-            return _checked(scope, operation, VALUES[operation](*values), values, domain)
+            return checked(scope, operation, VALUES[operation](*values), values, domain)
         if operation == "div" and not isinstance(values[1], Form):
-            _checked(scope, operation, np.divide(1.0, values[1]), values[1:], domain)
+            checked(scope, operation, np.divide(1.0, values[1]), values[1:], domain)
         return scope.graph.apply(operation, values, count)
 
     return _elementwise(scope, function, operands, domain)
 
 
-def _checked(
+def checked(
     scope: Scope, operation: str, result: Constant, operands: Sequence[Rows], domain: Domain
 ) -> Constant:
     """The result of an operation on constants.
@@ -233,7 +234,7 @@ def reduce_rows(scope: Scope, operation: str, value: Rows, rows: Array, domain: 
             combined, rows = _halved(scope, operation, combined, rows)
         result = forms.total([forms.spread(combined, rows, domain.size), is_empty.astype(float)])
     if not isinstance(result, Form) and not isinstance(value, Form):
-        result = _checked(scope, "add", result, [np.abs(value).max(initial=0)], domain)
+        result = checked(scope, "add", result, [np.abs(value).max(initial=0)], domain)
     return as_scalar(result) if domain.count is None else result
 
 
@@ -257,5 +258,7 @@ def _halved(scope: Scope, operation: str, value: Rows, rows: Array) -> tuple[Row
 def as_scalar(value: Rows) -> Rows:
     """A value of one row, with its constant as a Python float."""
     if isinstance(value, Form):
-        return Form(float(np.ravel(value.constant)[0]), value.terms)
+        first = np.zeros(1, np.intp)
+        terms = [term._replace(rows=first) if term.rows is None else term for term in value.terms]
+        return Form(float(np.ravel(value.constant)[0]), terms)
     return float(np.ravel(value)[0])

@@ -66,19 +66,23 @@ def diagonal(scope: Scope, value: Value) -> Tensor:
     return Tensor(space, forms.total([forms.spread(vector.data, places, space.size), np.zeros(space.size)]))
 
 
-def matrix_product(scope: Scope, first: Value, second: Value) -> Value:
-    left = whole(first, "'@'")
-    right = whole(second, "'@'")
-    inner = Space(left.space.axes[-1:]), Space(right.space.axes[:1])
+def product_space(scope: Scope, left: Space, right: Space) -> Space:
+    inner = Space(left.axes[-1:]), Space(right.axes[:1])
     if inner[0].shape != inner[1].shape:
         raise Fault(
-            f"'@' cannot multiply {left.space.describe()} by {right.space.describe()}: "
+            f"'@' cannot multiply {left.describe()} by {right.describe()}: "
             "the inner sizes differ. Check the sizes of the data and the variables."
         )
     check_alike(scope, *inner, "The inner indices of '@'")
-    space = Space(left.space.axes[:-1] + right.space.axes[1:])
+    return Space(left.axes[:-1] + right.axes[1:])
+
+
+def matrix_product(scope: Scope, first: Value, second: Value) -> Value:
+    left = whole(first, "'@'")
+    right = whole(second, "'@'")
+    space = product_space(scope, left.space, right.space)
     height = Space(left.space.axes[:-1]).size
-    depth = inner[0].size
+    depth = left.space.shape[-1]
     width = Space(right.space.axes[1:]).size
     if isinstance(left.data, Form) and isinstance(right.data, Form):
         data = _formula_product(scope, left.data, right.data, (height, width, depth))

@@ -66,6 +66,7 @@ class Members:
     name: str = ""
     column: str | None = None  # the header that it was loaded from, by which other tables are matched
     replaced: frozenset[str] = frozenset()  # if it was given from outside: the file's own labels
+    is_slice: bool = False  # two slices by numbers are matched by position
 
     @staticmethod
     def of(values: Sequence[float | str]) -> Members:
@@ -88,6 +89,10 @@ class Members:
     @property
     def is_range(self) -> bool:
         return isinstance(self.labels, range)
+
+    @property
+    def has_numbers(self) -> bool:
+        return self.is_range or self.numbers is not None
 
     @property
     def values(self) -> list[float | str]:
