@@ -4,6 +4,10 @@ The peer is `root` on Fischer-Burmeister with a lambdified Jacobian, warm starte
 iteration with a band solver. Each pair of runs must end at the same point.
 """
 
+import resource
+import subprocess
+import sys
+import time
 from functools import partial
 
 import numpy as np
@@ -67,6 +71,49 @@ def block():
     return by_root(equations, [position + 0.01 * velocity, velocity], variables, states, [1, 0], [0, 1])
 
 
+SLAB = """
+set Feet = 1..4
+param dt = 0.002
+param corner[Feet, 1..2] = [[-0.2, -0.1], [0.2, -0.1], [0.2, 0.1], [-0.2, 0.1]]
+param inertia[1..6] = [1, 1, 1, 0.02, 0.02, 0.02]
+param angle = 0
+param before[1..6] = [1, 0.3, 0, 0, 0, 8]
+param turn[1..2, 1..3] = [[cos(angle), sin(angle), 0], [-sin(angle), cos(angle), 0]]
+param arm[c in Feet, 1..3] = corner[c, 1..2] @ turn - [0, 0, 0.1]
+var v[1..6], grip[Feet, 1..2] free
+var push[Feet], slip[Feet]
+let blow[c in Feet, 1..3] = push[c]*[0, 0, 1] + grip[c, 1..2] @ [[1, 0, 0], [0, 1, 0]]
+let foot[c in Feet, 1..3] = v[1..3] + cross(v[4..6], arm[c, 1..3])
+let change = inertia*(v - before)
+v[1..3] perp change[1..3] = sum(blow[c, 1..3] for c in Feet) - [0, 0, 9.81*dt]
+v[4..6] perp change[4..6] = sum(cross(arm[c, 1..3], blow[c, 1..3]) for c in Feet)
+push[c] perp foot[c, 3] >= 0  for c in Feet
+grip[c, 1..2] perp slip[c]*grip[c, 1..2] + 0.3*push[c]*foot[c, 1..2] = 0  for c in Feet
+slip[c] perp 0.3*push[c] >= norm(grip[c, 1..2])  for c in Feet
+next before = v
+next angle = angle + dt*v[6]
+"""
+
+
+def slab():
+    """The peer, which gets a good guess for its first step."""
+    variables, states = sympy.symbols("x:22"), sympy.symbols("s:7")
+    moving, spin = sympy.Matrix(variables[:3]), sympy.Matrix(variables[3:6])
+    force, torque, contacts = sympy.Matrix([0, 0, -9.81 * 0.002]), sympy.zeros(3, 1), []
+    for c, corner in enumerate([(-0.2, -0.1), (0.2, -0.1), (0.2, 0.1), (-0.2, 0.1)]):
+        along, across, push, slip = variables[6 + 4 * c : 10 + 4 * c]
+        arm = sympy.rot_axis3(-states[6]) * sympy.Matrix([*corner, -0.1])
+        blow, foot = sympy.Matrix([along, across, push]), moving + spin.cross(arm)
+        force, torque = force + blow, torque + arm.cross(blow)
+        contacts += [slip * blow[k] + 0.3 * push * foot[k] for k in range(2)]
+        contacts += [fischer(push, foot[2]), fischer(slip, 0.3 * push - sympy.sqrt(along**2 + across**2))]
+    changes = sympy.Matrix(variables[:6]) - sympy.Matrix(states[:6])
+    equations = [*(changes[:3, 0] - force), *(0.02 * changes[3:, 0] - torque), *contacts]
+    following = [*variables[:6], states[6] + 0.002 * variables[5]]
+    first = [1, 0.3, 0, 0, 0, 8]
+    return by_root(equations, following, variables, states, first + [-1e-3, -1e-3, 5e-3, 2] * 4, [*first, 0])
+
+
 def put(steps, n=100):
     i = np.arange(n + 1)
     payoff = np.maximum(40 - i * 100 / n, 0)
@@ -119,8 +166,37 @@ def jobs():
     yield "option, one file", 200, partial(in_one_file, whole), partial(put, n=200)
 
 
+def cones(steps=400):
+    """The slab slides to rest. Four feet share its weight in many ways, so the paths may differ."""
+    ours, peer = partial(ncp.simulate, ncp.parse(SLAB), steps), partial(slab(), steps)
+    assert ours().success and np.allclose(ours()["v"][-1], 0, atol=1e-6)
+    own, theirs = best_times(ours, peer, rounds=3, repeats=1)
+    rest = f"whose last speed is {np.abs(peer()[:6]).max():.0e}"
+    print(f"slab: {1e6 * own / steps:.0f} us a step, {own / theirs:.2f} times the peer, {rest}")
+
+
+def draws():
+    """Time `ncp simulate --draw` as a whole process, beside the peer's loop run as often."""
+    peer = economy()
+    (once,) = best_times(partial(peer, 30), rounds=5, repeats=1)
+    words = "-m ncp_cli simulate carbon-tax --steps 30 --param rise=0.06 --draw sigma=uniform(0.4,1.6)"
+    for count in (1000, 10_000):
+        began = time.perf_counter()
+        subprocess.run(
+            [sys.executable, *words.split(), "--draws", str(count), "--jobs", "1"],
+            check=True,
+            capture_output=True,
+        )
+        seconds = time.perf_counter() - began
+        memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+        ratio = seconds / (count * once)
+        print(f"{count:,} draws: {seconds:.1f} s, {memory:.0f} MiB, {ratio:.2f} times the peer")
+
+
 if __name__ == "__main__":
     for name, steps, ours, peer in jobs():
         assert np.allclose(ours(steps), peer(steps), atol=1e-6), name
         own, theirs = best_times(partial(ours, steps), partial(peer, steps), rounds=5, repeats=1)
         print(f"{name}: {1e6 * own / steps:.0f} us a step, {own / theirs:.2f} times the peer")
+    cones()
+    draws()

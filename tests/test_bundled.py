@@ -176,6 +176,20 @@ def test_the_block_sticks_until_the_spring_beats_the_friction():
     assert path["position"][-1] == pytest.approx(0.4 * 9.81 / 10, abs=0.01)
 
 
+def test_the_ball_slides_against_its_direction_and_then_rolls_at_five_sevenths():
+    path = ncp.simulate(ncp.load("rolling-ball"), 100)
+    speeds = np.maximum(5 - 0.2 * 9.81 * 0.01 * path.kept, 5 * 5 / 7)
+    assert path["velocity"] == pytest.approx(np.outer(speeds, [0.6, 0.8, 0]), abs=1e-8)
+    assert path.notes == [] and path["sliding"][-1] == pytest.approx(0, abs=1e-8)
+
+
+def test_the_economy_is_smooth_through_an_elasticity_of_one():
+    paths = ncp.simulate(
+        ncp.load("carbon-tax"), 5, cases={"sigma": [1 - 1e-12, 1, 1 + 1e-12], "rise": [0.1] * 3}
+    )
+    assert paths.success.all() and np.ptp(paths["gdp"][:, -1]) < 1e-7
+
+
 def test_the_carbon_tax_cuts_coal_and_brings_wind():
     base, taxed = ncp.simulate(ncp.load("carbon-tax"), 30, cases={"rise": [0, 0.08]})
     assert base[0].x == pytest.approx([1, 7, 0]) and not base["built"].any()

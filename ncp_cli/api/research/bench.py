@@ -14,6 +14,7 @@ from ncp_cli import __version__
 from ncp_cli.core.problem.problem import Problem
 from ..inputs import catalogue
 from ..inputs.problems import load
+from ..runs import notebook
 from ..runs.solver import Solver
 from ..runs.workers import completed
 from .entrants import Case, distinct_name, entrants, settings_of
@@ -22,6 +23,14 @@ from .tallies import Chunk, Sampling, Tally, run_chunk
 
 DEFAULT_SET = "singular"
 DEFAULT_METHODS = ("nm", "nm-ep", "snm", "snm-ep")
+
+
+class BenchDocument(dict[str, Any]):
+    """What `ncp bench --json` prints. A notebook shows its rows as a table."""
+
+    def _repr_html_(self) -> str:
+        heads = list(dict.fromkeys(head for row in self["rows"] for head in row))
+        return notebook.table("bench", [], heads, ([row.get(head) for head in heads] for row in self["rows"]))
 
 
 class Bench:
@@ -148,7 +157,7 @@ def bench(
     cases = [each.case(problem) for problem in loaded for each in columns]
     study = Bench(cases, Sampling(random, radius, seed), named_measure(cost, "cost"), bool(runs))
     study.run(executor)
-    return study.table(settings_of(asked, columns, values))
+    return BenchDocument(study.table(settings_of(asked, columns, values)))
 
 
 def _as_list(given: Any) -> list[Any]:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 from ncp_cli.core.errors import counted
 from ncp_cli.core.errors.note import Note
@@ -17,7 +16,7 @@ from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.driver.trace import Row, Trace
 from ncp_cli.solver.notes.review import Review
 from ncp_cli.solver.verdict.local import LocalAnalysis
-from . import lookup, tabulation
+from . import lookup, notebook, tabulation
 
 _PRINTED_VARIABLES = 20  # in a result's repr
 
@@ -80,7 +79,7 @@ class Result:
     def variables(self) -> list[str]:
         return self.problem.variables
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> float | Array:
         variables = self.problem.layout.by_name
         if isinstance(name, str) and name in variables and name not in self.problem.quantities:  # shortcut
             family, span = variables[name]
@@ -98,7 +97,11 @@ class Result:
         """Each element of each `report` line. One that is undefined at `x` is NaN."""
         return lookup.by_element(lookup.reports(self.problem.quantities), self.x)
 
-    def to_pandas(self, name: str | None = None) -> Any:
+    @overload
+    def to_pandas(self, name: None = None) -> tabulation.DataFrame: ...
+    @overload
+    def to_pandas(self, name: str) -> tabulation.Series: ...
+    def to_pandas(self, name: str | None = None) -> tabulation.DataFrame | tabulation.Series:
         """One variable, report, `let` or param as a Series by its labels; or else the whole table."""
         if name is None:
             return tabulation.data_frame(table_of(self, lookup.reports(self.problem.quantities), {}))
@@ -129,14 +132,8 @@ class Result:
         return "\n".join([self._headline(), *failure, *self._note_lines(), *lines])
 
     def _repr_html_(self) -> str:
-        def line(cells: tuple[str, ...], tag: str) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-        header, *rows = self._rows()
-        table = line(header, "th") + "".join(line(row, "td") for row in rows)
-        remarks = [self.message, *self._note_lines()]
-        heading = "<br>".join([f"<b>{html.escape(self._headline())}</b>", *map(html.escape, remarks)])
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p><table>{table}</table></div>'
+        heads, *rows = self._rows()
+        return notebook.table(self._headline(), [self.message, *self._note_lines()], heads, rows)
 
 
 def states_of(result: Result) -> Array:

@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ncp_cli.core.problem.problem import Problem
 from ncp_cli.core.problem.state import State
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.verdict.findings import Findings
-from . import lookup, tabulation
+from . import lookup, notebook, tabulation
 from .case_columns import CaseColumns
 from .conclusion import Ending
 from .result import Result
@@ -125,13 +125,26 @@ class CaseRecord:
             raise AttributeError(name)
         return getattr(self.result, name)
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> float | Array:
         if len(self.x) and not lookup.has(self.layout, {}, name):
             return self.result[name]
         return lookup.find(self.layout, {}, name).arranged(self.x)
 
     def __contains__(self, name: object) -> bool:
         return bool(len(self.x)) and name in self.result
+
+    def _cells(self) -> dict[str, Any]:
+        """The outcome, and the values of a solution, as a row of a notebook's table."""
+        outcome = {"status": self.status, "iterations": self.iterations}
+        if not self.success:
+            return outcome
+        objective = {} if self.objective is None else {"objective": self.objective}
+        values = self.reports | dict(zip(self.variables, self.x.tolist(), strict=True))
+        return (
+            outcome
+            | objective
+            | {f"_{name}" if name in outcome else name: each for name, each in values.items()}
+        )
 
     def __repr__(self) -> str:
         return f"<SweepPoint {self.parameters}: {self.status}>"
@@ -217,10 +230,21 @@ class Results:
     def __repr__(self) -> str:
         return f"<{self.problem.name}: {self.success.sum():,} of {counted(len(self), 'case')} solved>"
 
+    def _repr_html_(self) -> str:
+        def row(number: int) -> dict[str, Any]:
+            single = {key: column[number] for key, column in self.columns.columns.items() if column.ndim == 1}
+            return {"case": number, **single, **self.record(number)._cells()}
+
+        return notebook.long_table(repr(self)[1:-1], [], len(self), row)
+
     def __contains__(self, name: object) -> bool:
         return lookup.has(self.problem.layout, self.problem.quantities, name)
 
-    def __getitem__(self, key: int | str) -> Any:
+    @overload
+    def __getitem__(self, key: int) -> Result: ...
+    @overload
+    def __getitem__(self, key: str) -> Array: ...
+    def __getitem__(self, key: int | str) -> Result | Array:
         if isinstance(key, Integral):
             return self.record(range(len(self))[int(key)]).result
         wanted = lookup.find(self.problem.layout, self.problem.quantities, str(key))
@@ -229,7 +253,7 @@ class Results:
         (values,) = self.quantities([wanted])
         return wanted.shaped(values)
 
-    def to_pandas(self, name: str | None = None) -> Any:
+    def to_pandas(self, name: str | None = None) -> tabulation.DataFrame:
         """A DataFrame with a row for each case.
 
         Its columns are the params, the outcome, the variables and the reports; or the labels of one name.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from ncp_cli.core.problem.labels import identity, is_pandas
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.modelling.compiler.file_parameters import recipe_of
 from .lookup import Named, values_of, variables
+
+if TYPE_CHECKING:
+    from pandas import DataFrame as DataFrame
+    from pandas import Series as Series
 
 _MOMENTS = (datetime.date, datetime.time, datetime.timedelta, np.datetime64)
 _COLUMNS = ("value", "lower", "upper", "F", "state")
@@ -82,7 +86,7 @@ def _pandas() -> Any:
     return pandas
 
 
-def data_frame(table: ResultTable) -> Any:
+def data_frame(table: ResultTable) -> DataFrame:
     return _pandas().DataFrame(list(table.rows()), columns=table.columns).set_index("name")
 
 
@@ -121,7 +125,7 @@ def labels_of(problem: Problem, wanted: Named) -> Any:
     return pandas.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
 
 
-def series(problem: Problem, wanted: Named, x: Array) -> Any:
+def series(problem: Problem, wanted: Named, x: Array) -> Series:
     values = wanted.values(x[None])[0].copy()
     return _pandas().Series(values, labels_of(problem, wanted), name=wanted.family.name)
 
@@ -132,7 +136,7 @@ def index_of(levels: Mapping[str, Any]) -> Any:
     return index if len(levels) > 1 else index.get_level_values(0)
 
 
-def by_case(values: Array, cases: Any, columns: Any) -> Any:
+def by_case(values: Array, cases: Any, columns: Any) -> DataFrame:
     pandas = _pandas()
     index = pandas.RangeIndex(len(values), name="case") if cases is None else cases
     return pandas.DataFrame(values, index, columns, copy=True)

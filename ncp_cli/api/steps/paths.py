@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ncp_cli.core.errors.note import Note
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.verdict.findings import Findings, Shown
-from ..runs import lookup, tabulation
+from ..runs import lookup, notebook, tabulation
 from ..runs.result import Result
 from ..runs.results import Results
 from .notes import notes_on
@@ -30,7 +30,7 @@ class States(Mapping[str, Any]):
         self._layout = scenario.state_layout
         self._values = values
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> float | Array:
         return lookup.find(self._layout, {}, name).arranged(self._values)
 
     def __iter__(self) -> Iterator[str]:
@@ -72,7 +72,21 @@ class _Steps:
         computed = iter(self.results.quantities([each for each in wanted if each.quantity is not None]))
         return [each.values(self.results.x) if each.quantity is None else next(computed) for each in wanted]
 
-    def _frame(self, index: Any, name: str | None) -> Any:
+    def _repr_html_(self) -> str:
+        keys = self.walk.keys
+        changing = [key for key in (*self.scenario.inputs.columns, *self.scenario.states) if key in self]
+
+        def row(number: int) -> dict[str, Any]:
+            record = self.results.record(number)
+            own = record.result.problem
+            changed = lookup.by_element(lookup.shown(own.layout, own.quantities, changing), record.x)
+            case = {"case": keys.case[number]} if self.scenario.cases.columns else {}
+            return {**case, "step": keys.step[number], **record._cells(), **changed}
+
+        notes = (f"Note: {note.message}" for note in self.notes)
+        return notebook.long_table(repr(self)[1:-1], notes, len(keys.step), row)
+
+    def _frame(self, index: Any, name: str | None) -> tabulation.DataFrame:
         problem = self.problem
         if name is not None:
             wanted = lookup.find(problem.layout, problem.quantities, name)
@@ -136,13 +150,17 @@ class Path(_Steps):
     def __iter__(self) -> Iterator[Result]:
         return iter(self.results)
 
-    def __getitem__(self, key: int | str) -> Any:
+    @overload
+    def __getitem__(self, key: int) -> Result: ...
+    @overload
+    def __getitem__(self, key: str) -> Array: ...
+    def __getitem__(self, key: int | str) -> Result | Array:
         return self.results[key]
 
     def __repr__(self) -> str:
         return f"<{self.problem.name}: {self.status} after {counted(self.steps, 'step')}>"
 
-    def to_pandas(self, name: str | None = None) -> Any:
+    def to_pandas(self, name: str | None = None) -> tabulation.DataFrame:
         """A DataFrame with a row for each kept step: of all values, or of the elements of one name."""
         labels = self.scenario.inputs.index
         if labels is None:
@@ -194,9 +212,13 @@ class Paths(_Steps):
         grid[keys.case[is_listed], np.searchsorted(self.kept, keys.step[is_listed])] = values[is_listed]
         return grid
 
-    def __getitem__(self, key: int | str) -> Any:
+    @overload
+    def __getitem__(self, key: int) -> Path: ...
+    @overload
+    def __getitem__(self, key: str) -> Array: ...
+    def __getitem__(self, key: int | str) -> Path | Array:
         if not isinstance(key, Integral):
-            return self.by_case(self.results[key])
+            return self.by_case(self.results[str(key)])
         case = np.array([range(len(self))[int(key)]])
         rows = np.arange(*np.searchsorted(self.walk.keys.case, [case[0], case[0] + 1]))
         keys = self.walk.keys[rows]
@@ -207,7 +229,7 @@ class Paths(_Steps):
     def __repr__(self) -> str:
         return f"<{self.problem.name}: {self.success.sum():,} of {counted(len(self), 'path')} solved>"
 
-    def to_pandas(self, name: str | None = None) -> Any:
+    def to_pandas(self, name: str | None = None) -> tabulation.DataFrame:
         """A DataFrame with a row for each kept step of each case."""
         keys = self.walk.keys
         labels = self.scenario.cases.index

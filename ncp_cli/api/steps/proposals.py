@@ -14,12 +14,13 @@ from ncp_cli.core.linalg.arrays import Array, anywhere
 from ncp_cli.core.problem.working_form import extended, working_form
 from ncp_cli.modelling.compiler.file_parameters import FileParameters
 from ncp_cli.modelling.compiler.parametric import Parametric
+from ncp_cli.solver.auto.fast_path.acceptance import judge_batch
 from ncp_cli.solver.auto.fast_path.newton_min import KeptNewtonMin
 from ncp_cli.solver.auto.plan import FAST_PATH
 from ncp_cli.solver.driver.stops import Stop
 from ncp_cli.solver.optimiser.convexity import nonconvexity_counts
 from ncp_cli.solver.optimiser.curvature import is_convex_quadratic
-from ncp_cli.solver.verdict.verdict import judge, natural_residual
+from ncp_cli.solver.verdict.verdict import natural_residual
 from ..runs.results import Records
 from .scenario import Scenario
 
@@ -125,7 +126,7 @@ class Proposer:
             cases.problem.changed(F=self._parametric.quick_F(self._parametric.at_origin(inputs)))
         )
         points = problem.at(extended(problem, x))
-        is_solved = cases.included & judge(problem, points, solver.rule)
+        is_solved = cases.included & judge_batch(problem, points, solver.settings(problem, len(x)))
         if problem.game is not None:  # a player who may have a better reply needs the search for it
             is_solved &= ~anywhere(nonconvexity_counts(problem, points.x, int(solver.seed)) > 0)
         records = Records(len(x), x.shape[1], 0)

@@ -7,17 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from ncp_cli.core.errors import InputError, quoted
+from ncp_cli.core.errors import InputError, counted, quoted
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.problem import Problem
 from ncp_cli.modelling.compiler.file_parameters import recipe_of
 from ncp_cli.solver.driver.trace import Row
-from ..runs import arguments
+from ..runs import arguments, notebook
 from ..runs.case_columns import MOST_POINTS, CaseColumns
 from ..runs.questions import asked, read_question
 from ..runs.results import CaseRecord
 from ..runs.runner import Job, Runner
 from ..runs.solver import Solver
+
+
+class SweepPoints(list[CaseRecord]):
+    """The points of a sweep. A notebook shows them as a table."""
+
+    def _repr_html_(self) -> str:
+        title = f"{sum(point.success for point in self):,} of {counted(len(self), 'point')} solved"
+        return notebook.long_table(title, [], len(self), lambda k: self[k].parameters | self[k]._cells())
 
 
 def grid_runner(job: Job, vary: Mapping[str, Iterable[float]], start: Array | None) -> Runner:
@@ -79,4 +87,4 @@ def sweep(
     if twice := (params or {}).keys() & vary.keys():
         raise InputError(f"{quoted(min(twice))} is both in vary and in params. Keep one.")
     runner.run(executor)
-    return list(map(runner.results.record, range(runner.total)))
+    return SweepPoints(map(runner.results.record, range(runner.total)))

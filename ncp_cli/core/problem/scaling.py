@@ -23,6 +23,7 @@ _LARGEST = np.array(SQUARABLE)  # of a scale, whose square must be finite
 _SMALLEST = np.array(1 / SQUARABLE)
 _MOST_PASSES = 12  # each passes scales on by one row; a variable still without one gets a typical scale
 _PROBED_AMOUNTS = 10.0 ** np.arange(-30, 31, 2)
+_PROBED_TOGETHER = 64  # runs; more would only take memory
 _MOST_PROBES = 20  # variables whose scale is probed; each takes an evaluation of F for every amount
 
 
@@ -72,22 +73,23 @@ def column_scales(jacobian: Matrices, x: Array, F: Array | float = 0.0) -> Array
     return _completed(known_column_scales(jacobian, x, F))
 
 
-def _probed_scale(problem: Problem, x: Array, F: Array, variable: int) -> float:
-    """The scale of a variable at 0 on which F is flat: the move that changes some row by all of its value.
+def _probed_scales(problem: Problem, points: Points, F: Array, runs: Array, variable: int) -> Array:
+    """In some runs, the scale of a variable at 0 on which F is flat.
 
-    It is 0 if no move does.
+    That is the move that changes some row by all of its value. It is 0 if no move does.
     """
-    sign = 1.0 if problem.upper.flat[variable] > 0 else -1.0
-    moved = np.tile(x, (len(_PROBED_AMOUNTS), 1))
-    moved[:, variable] = sign * _PROBED_AMOUNTS
-    changes = np.nan_to_num(np.abs(problem.F.value(problem.project(moved)) - F) * _inverse(np.abs(F)))
-    change = changes.max(axis=1)
-    first = int(np.argmax(change >= 1))
-    if first == 0:
-        return 0.0
-    around = slice(first - 1, first + 1)
-    logarithms = np.log(np.clip(change[around], _SMALLEST, _LARGEST))
-    return float(np.exp(np.interp(0, logarithms, np.log(_PROBED_AMOUNTS[around]))))
+    repeated = runs.repeat(len(_PROBED_AMOUNTS))
+    own = problem.take(runs if len(runs) == 1 else repeated)
+    moved = points.x[repeated]
+    moved[:, variable] = np.where(own.upper[..., variable] > 0, 1, -1) * np.tile(_PROBED_AMOUNTS, len(runs))
+    changes = np.abs(own.F.value(own.project(moved)) - F[repeated]) * _inverse(np.abs(F[repeated]))
+    scales = np.zeros(len(runs))
+    for number, change in enumerate(np.nan_to_num(changes).max(axis=1).reshape(len(runs), -1)):
+        if first := int(np.argmax(change >= 1)):
+            around = slice(first - 1, first + 1)
+            logarithms = np.log(np.clip(change[around], _SMALLEST, _LARGEST))
+            scales[number] = np.exp(np.interp(0, logarithms, np.log(_PROBED_AMOUNTS[around])))
+    return scales
 
 
 @dataclass
@@ -105,10 +107,11 @@ class Scale(State):
         if least is not None:
             column_scale = np.maximum(column_scale, least)
         unknown = (column_scale == 0) & ~problem.fixed
-        for run in np.flatnonzero(unknown.any(axis=1) & (unknown.sum(axis=1) <= _MOST_PROBES)):
-            for variable in np.flatnonzero(unknown[run]).tolist():
-                own = problem.take(np.array([run]))
-                column_scale[run, variable] = _probed_scale(own, points.x[run], F[run], variable)
+        unknown[unknown.sum(axis=1) > _MOST_PROBES] = False
+        for variable in np.flatnonzero(unknown.any(axis=0)).tolist():
+            wanting = np.flatnonzero(unknown[:, variable])
+            for runs in np.array_split(wanting, 1 + len(wanting) // _PROBED_TOGETHER):
+                column_scale[runs, variable] = _probed_scales(problem, points, F, runs, variable)
         width = problem.upper - problem.lower
         within_bounds = np.minimum(column_scale, np.maximum(width, np.abs(points.x)))
         column_scale = np.where(is_scale(width), within_bounds, column_scale)

@@ -54,7 +54,7 @@ def sweep(
     scheduler: flags.Scheduler = None,
     full: flags.Full = False,
 ) -> None:
-    """Solve for a range of param values, a table of cases, or draws."""
+    """Solve for many values of params: ranges, cases or draws."""
     laws = flags.laws(draw, draws, quantiles)
     if sum(map(bool, (vary, cases, laws))) != 1:
         raise InputError("Give either --vary, as in --vary a=0:10:21, or --cases with a table, or --draw.")

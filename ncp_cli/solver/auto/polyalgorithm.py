@@ -197,10 +197,13 @@ class Polyalgorithm:
         problem = self._problem
         for run in [] if self._settings.observe else self._unfinished()[:, None]:
             points = problem.at(self._starts[run])
-            if not self._route.is_near(points) or self._take(run, points, "", ""):
+            is_near, is_exact = self._route.nearness(points)
+            if not is_near or (is_exact and self._take(run, points, "", "")):
                 continue
             if not self._is_spent[run[0]] and (found := self._route.finished(points.x[0])) is not None:
                 self._take_crossover(run, found, "warm start")
+            elif not is_exact:
+                self._take(run, points, "", "")
 
     def _try_library(self, call: LibraryCall, runs: Array) -> None:
         """Have a library find a point, and finish it. Each of the two counts as a step."""

@@ -8,6 +8,7 @@ from ncp_cli.core.linalg.analysis import has_small_factors
 from ncp_cli.core.linalg.arrays import Array
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.quadratic import QuadraticProgramme, quadratic_programme
+from ncp_cli.core.problem.tolerances import RESIDUE
 from ..driver.settings import Settings
 from ..verdict.linearisation import Linearisation
 from ..verdict.verdict import violations
@@ -55,14 +56,18 @@ class ProgrammeRoute:
     def _has_small_factors(self) -> bool:
         return self._problem.F.dense or has_small_factors(self.scaled.matrix)
 
-    def is_near(self, points: Points) -> bool:
-        """Whether a start is a solution, or may be that of a similar problem."""
+    def nearness(self, points: Points) -> tuple[bool, bool]:
+        """Whether a start may be the solution of a similar problem, and whether only rounding is left.
+
+        Passing the verdict is not enough to stay, since a tiny change of a param must still move the answer.
+        """
         problem = self._problem
         if problem.constrained or problem.fixed.all():
-            return False
+            return False, False
         violation = violations(problem, points)
         terms = Linearisation(problem.F, points.x, points.F).terms
-        return bool(violation.sum() <= TUNING.near * terms[violation > 0].sum())
+        is_near = violation.sum() <= TUNING.near * terms[violation > 0].sum()
+        return bool(is_near), bool((violation <= RESIDUE * terms).all())
 
     def finished(self, x: Array) -> Points | None:
         """The solution with the bounds that are active at x, or with nearly those."""

@@ -18,6 +18,7 @@ from ncp_cli.core.problem.scaling import Scale, column_scales, moved_inside, pos
 from ncp_cli.core.problem.state import Progress, State
 from ncp_cli.core.problem.working_form import Lifting
 from ..driver.options import option
+from ..driver.scaled_stepper import finite_jacobian
 from ..driver.search import ARMIJO, backtrack, projected_line
 from ..driver.stepper import Step, Stepper, stops
 from ..driver.stops import Stop
@@ -91,7 +92,7 @@ class InteriorPoint(Stepper):
         self.factoriser = self.factoriser.reusing_order()
 
         points, column_scale = self._inside(starts)
-        row_scale = positive(inner.F.jacobian(points.x).scaled_row_norms(column_scale))
+        row_scale = positive(finite_jacobian(inner, points.x).scaled_row_norms(column_scale))
         slacks = self.bounds.slacks(points.x)
         wanted = self._wanted_multipliers(starts, points, row_scale)[:, self.bounds.variables]
         weights = slacks * wanted if self.options.scaling == "relative" else np.ones_like(slacks)
@@ -165,7 +166,7 @@ class InteriorPoint(Stepper):
         diagonal = self.bounds.gathered(state.multipliers / state.slacks)
         diagonal += trace * state.scale.row / state.scale.column
         moving = np.broadcast_to((~fixed).astype(float), diagonal.shape)
-        matrix = self._inner.F.jacobian(state.x).blend(np.where(fixed, 1, diagonal), moving)
+        matrix = finite_jacobian(self._inner, state.x).blend(np.where(fixed, 1, diagonal), moving)
         return (matrix.stabilised() if self.avoids_pivoting else matrix).factorise(self.factoriser)
 
     def _merit(self, runs: Array, F: Array, slacks: Array, multipliers: Array, target: Array) -> Array:

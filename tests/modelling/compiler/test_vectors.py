@@ -183,6 +183,8 @@ def test_a_label_wins_over_a_set_of_its_name():
         ("report r[c in C, 1..3] = x[c, 1..2]", "length 3 and length 2"),
         ("report r[c in C] = sum(u[1..k[c]] * w)", "length . and length . .at c = a"),
         ("report r[c in C] = sum(k[C - {c}] * k[c]) + sum(k[{d in C if d != c}])", "Write a loop"),
+        ("fix u[k[c]] = x[c, 1..2] for c in C", "array for each turn"),
+        ("next w = x[c, 1..3] for c in C", "needs indices on the left"),
         ("report r = cross(u[1..2], u[3..4])", "two vectors of three"),
         ("report r = norm(u, 2)", "norm takes 1 argument"),
         ("report r = norm(3)", "norm needs an array"),

@@ -131,6 +131,7 @@ def test_files_as_people_save_them(folder, encoding, line_end):
         ("x perp x + log(-1)", "1, column 12", "undefined"),
         ("let a = b\nlet b = x\nx perp a", "1, column 9", "line 2"),
         ("var x\nparam a = x\nx perp a", "2, column 7", "'let'"),
+        ("var x, y, z free\nlet t = exp(y)\nequation x = t + 0*z", "3, column 1", "z stands in no equation"),
         ("var x, y free\nequation x = y", "2, column 1", "2 variables without a pair"),
         ("# nothing", "1, column 1", "no variables"),
         ("x perp __import__('os').system('true')", "1, column 24", "no meaning"),

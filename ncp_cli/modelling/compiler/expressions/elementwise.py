@@ -323,11 +323,17 @@ def whole_of(context: Context, node: s.Node, domain: Domain) -> Tensor:
 
 def spread(context: Context, line: Statement, outer: Domain = SCALAR) -> Statement:
     """A line between slices, with one more clause in its loop that runs over their elements."""
-    if not has_slices(context, line, outer):
+    target = getattr(line, "target", None)
+    if isinstance(line, s.Pair) and line.first.operator is None:
+        target = line.first.left
+    if not has_slices(context, target or line, outer):
         return line
-    is_between_arrays = isinstance(line, s.Equation | s.Constraint | s.Assertion)
     domain = context.expand(line.loop, outer)
-    if not domain.size or (is_between_arrays and domain.count is None):
+    if target is None:  # outside a loop its sides are whole arrays, unless one is the variable of a pair
+        is_needed = domain.count is not None or (isinstance(line, s.Pair) and has_slices(context, line.first))
+    else:
+        is_needed = isinstance(target, s.Subscript) and bool(slices.sets_in(context, target, domain))
+    if not (domain.size and is_needed):
         return line
     try:
         array = array_of(context, line, domain)

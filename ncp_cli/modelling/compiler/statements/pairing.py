@@ -16,6 +16,7 @@ from ..expressions.context import Context
 from ..expressions.elementwise import spread
 from ..graphs import forms
 from ..graphs.forms import Constant, Form, Integers, Rows
+from ..graphs.stages import levels
 from ..values.arithmetic import Undefined, add, aligned, broadcastable, fitted, flat
 from ..values.domain import SCALAR, Domain
 from ..values.sets import Index, index_label
@@ -304,11 +305,27 @@ class Pairing:
         if system.G is not None:
             graph.add(system.G[own], Form.of_slots(np.flatnonzero(own)))
 
+    def _named(self, positions: Array) -> str:
+        names = ", ".join(self._variables.layout.name(position) for position in positions[:_NAMED])
+        return f"{names} and {len(positions) - _NAMED:,} more" if len(positions) > _NAMED else names
+
+    def _in_no_equation(self, spare: Array) -> Array:
+        """Those of some variables on which none of the loose rows depends."""
+        graph = self._graph
+        sides = [
+            graph.copy(side, each.size)
+            for each in self.loose
+            for side in (each.F, each.G)
+            if side is not None
+        ]
+        groups = graph.groups()
+        is_needed = levels(graph, groups, np.concatenate(sides)) > 0
+        used = [slots[is_needed[group.targets]] for group in groups for _, slots in group.sources()]
+        return np.setdiff1d(spare, np.concatenate([spare[:0], *used]))
+
     def _mismatch(self, spare: Array, rows: int) -> Fault:
         variables = self._variables
-        names = ", ".join(variables.layout.name(position) for position in spare[:_NAMED])
-        if len(spare) > _NAMED:
-            names += f" and {len(spare) - _NAMED:,} more"
+        names = self._named(spare)
         if not self.loose:
             first = variables.layout.name(spare[0])
             or_player = "let a player choose it, " if self._is_chosen.any() else ""
@@ -324,10 +341,13 @@ class Pairing:
                 "Make the two numbers equal.",
                 self.loose[0].node.at,
             )
+        absent = self._in_no_equation(spare)
+        verb = "stands" if len(absent) == 1 else "stand"
+        remark = f"{self._named(absent)} {verb} in no equation. " if len(absent) else ""
         return Fault(
             f"The file has {counted(rows, 'equation')} or two-expression "
             f"{'pair' if rows == 1 else 'pairs'}, but "
             f"{counted(len(spare), 'variable')} without a pair ({names}). "
-            "Add equations, or fix variables.",
+            f"{remark}Add equations, or fix variables.",
             self.loose[-1].node.at,
         )

@@ -52,7 +52,7 @@ def evaluate(context: Context, node: s.Definition, given: Mapping[int, Rows]) ->
     try:
         first = scope.graph.size
         slots = _entered(context, node, space, domain, given)
-        terms = _Terms(scope.graph, first)
+        terms = _Recurrence(scope.graph, first)
     finally:
         scope.graph = graph
     order = terms.order(lambda slot: space.element(node.name, slot), space.size, node.at)
@@ -91,7 +91,7 @@ def _entered(
     return slots
 
 
-class _Terms:
+class _Recurrence:
     """The terms that add to the slots of a graph from `first` on. Those slots are counted from 0 here."""
 
     def __init__(self, graph: Graph, first: int) -> None:

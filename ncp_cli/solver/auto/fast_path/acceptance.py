@@ -10,7 +10,9 @@ from ncp_cli.core.linalg.arrays import Array, everywhere
 from ncp_cli.core.linalg.matrices import Dense
 from ncp_cli.core.linalg.small_systems import signs, solve_free
 from ncp_cli.core.problem.problem import Points, Problem
+from ncp_cli.core.problem.scaling import column_scales
 from ncp_cli.core.problem.tolerances import BACKWARD_ERROR, RESIDUE, WORST_CONDITION
+from ...driver.free_block import FreeBlock
 from ...driver.settings import Settings
 from ...verdict.linearisation import Linearisation
 from ...verdict.verdict import judge
@@ -49,6 +51,22 @@ def accepted(
     if np.count_nonzero(degenerate):
         is_regular = is_regular & _is_b_regular(at, inside, degenerate & solved[:, None], column_scale)
     return solved, is_regular
+
+
+def judge_batch(problem: Problem, points: Points, settings: Settings) -> Array:
+    """The verdict on many points at once. As on the fast path, well conditioned ones need no closer look."""
+    if problem.linear or problem.constrained or not problem.F.dense:  # shortcut
+        return judge(problem, points, settings.rule)
+    x = points.x
+    at = Linearisation(problem.F, x, points.F)
+    column_scale = column_scales(at.jacobian, x, np.where(problem.fixed, 0, points.F))
+    block = FreeBlock.of(at.jacobian, column_scale, settings.rule.tolerance, settings.factoriser)
+    block.factorise((x > problem.lower) & (x < problem.upper), may_shift=False)
+    is_conditioned = block.is_conditioned & everywhere(x == problem.project(x))
+    solved = judge(problem, points, settings.rule, at, is_conditioned)
+    if len(runs := np.flatnonzero(~is_conditioned)):
+        solved[runs] = judge(problem.take(runs), points[runs], settings.rule, at.take(runs))
+    return solved
 
 
 def _is_b_regular(at: Linearisation, inside: Array, degenerate: Array, column_scale: Array) -> Array:
