@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .core.problem.problem import Problem as Problem
     from .front.report.saving import save as save
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "load": "api.inputs.problems",

@@ -20,7 +20,18 @@ FILES = {
     "none.txt": "x perp -1 - x",
     "wrong.txt": "x perp y",
 }
-COMMANDS = ["solve", "check", "bench", "sweep", "analyze", "basins", "show", "list-problems", "list-methods"]
+COMMANDS = [
+    "simulate",
+    "solve",
+    "check",
+    "bench",
+    "sweep",
+    "analyze",
+    "basins",
+    "show",
+    "list-problems",
+    "list-methods",
+]
 CALLS = [
     "solve spatial-price --json --output out.csv",
     "solve dis61 --method snm-ep --json",
@@ -39,6 +50,9 @@ CALLS = [
     "solve kojshin --no-such-flag",
     "sweep wardrop --vary toll=0:13:3 --jobs 1 --json --output out.csv",
     "sweep wardrop --vary toll=0,1 --max-iter 0 --jobs 1 --json",
+    "sweep wardrop --draw toll=uniform(0,1) --draws 2 --jobs 1 --json --output out.csv",
+    "simulate carbon-tax --over year=2025..2026 --json --output out.csv",
+    "simulate half-wave --steps 2 --draw before=normal(0,1) --draws 2 --jobs 1 --json --output out.csv",
     "bench dis61 --published --jobs 1 --json --output out.csv",
     "bench dis61 --random 5 --published --jobs 1 --json",
     "bench kojshin --method fsn --published --jobs 1 --json",

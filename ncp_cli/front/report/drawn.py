@@ -19,7 +19,7 @@ from ncp_cli.core.linalg.arrays import Array
 from . import solution, workbook
 from .formats import as_json, csv_lines
 from .long_tables import cell, omissions, picked_rows
-from .paths import FamilyPath, StepTable
+from .paths import DEVIATION_DIGITS, FamilyPath, StepTable
 from .sweeps import SweepTable
 from .tables import ScreenTable
 
@@ -52,7 +52,10 @@ def _undefined(names: Sequence[str], table: Array) -> list[str]:
 
 
 def _on_screen(head: str, names: Sequence[str], table: Array, draws: Draws, full: bool) -> list[Any]:
-    rows = [[names[k], *map(cell, table[:, k])] for k in picked_rows(len(names), full).tolist()]
+    rows = []
+    for k in picked_rows(len(names), full).tolist():
+        mean, deviation, *quantiles = table[:, k]
+        rows.append([names[k], cell(mean), cell(deviation, DEVIATION_DIGITS), *map(cell, quantiles)])
     return [ScreenTable([head, *heads(draws.percents)], rows), *omissions(len(rows), len(names), 0)]
 
 

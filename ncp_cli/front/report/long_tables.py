@@ -14,10 +14,10 @@ _ROWS = 50  # a longer table is cut
 TextColumn = list[str]  # the head, and then the cells
 
 
-def cell(value: float | str | None) -> str:
+def cell(value: float | str | None, digits: int = 6) -> str:
     if isinstance(value, str):
         return value
-    return "" if value is None or np.isnan(value) else number(value)
+    return "" if value is None or np.isnan(value) else number(value, digits)
 
 
 def picked_rows(total: int, full: bool) -> Array:

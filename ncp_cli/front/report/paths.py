@@ -25,6 +25,7 @@ from .long_tables import TextColumn, cell, fitting, omissions, picked_rows
 from .tables import ScreenTable
 from .values import extra_cell
 
+DEVIATION_DIGITS = 3  # some hundreds of draws determine no more
 ENDINGS = (".json", ".csv", ".xlsx")
 
 
@@ -172,7 +173,10 @@ class StepTable(ABC):
 
     def _texts(self, name: str, kind: str, column: Array, rows: list[int]) -> TextColumn:
         """A column for the screen. It is empty where the step is not solved."""
-        cells = [cell(column[row]) if kind != CHANGE else extra_cell(kind, column[row]) for row in rows]
+        digits = DEVIATION_DIGITS if kind == "sd" else 6
+        cells = [
+            cell(column[row], digits) if kind != CHANGE else extra_cell(kind, column[row]) for row in rows
+        ]
         solved = (text if self.is_solved[row] else "" for text, row in zip(cells, rows, strict=True))
         return [{"value": name, "mean": f"{name} mean"}.get(kind, kind), *solved]
 

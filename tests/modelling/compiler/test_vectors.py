@@ -110,7 +110,7 @@ def test_a_slice_keeps_its_labels_and_two_slices_match_by_position():
 def test_slices_serve_every_kind_of_line():
     problem = ncp.parse("""
         set C = {a, b}
-        param top[C, 1..3] = [[1, 2, 3], [4, 5, 6]]
+        param top[c in C, 1..3] = [1, 2, 3] + 3*(c == b)
         assert top[c, 2..3] > top[c, 1..2] for c in C
         var x[c in C, 1..3] <= top[c, 1..3]
         var y[C, 1..2] free
@@ -143,7 +143,7 @@ def test_a_slice_by_a_param_follows_it_and_a_guard_protects_a_slice():
         param n = 2
         var x[1..3, 1..2] free
         x[i, 1..2] perp x[i, 1..2] = [1, 2] + (x[i - 1, 1..2] if i > 1 else 0) for i in 1..3
-        report total = sum(x[1..n, 2])
+        report total = sum(x[1..n, 2]) + sum(sum(x[1..i, 1]) for i in 1..0)
     """)
     assert [ncp.solve(problem, params={"n": n})["total"] for n in (0, 2, 3)] == pytest.approx([0, 6, 12])
 

@@ -183,7 +183,8 @@ def _total(context: Context, node: s.Reduction, domain: Domain) -> ArrayFormula 
     """The sum of arrays over a loop, as of the forces on a body; and likewise their mean or extreme."""
     if node.name.lower() == "norm" or not has_slices(context, node.body, domain):
         return None
-    body = array_of(context, node.body, context.expand(node.loop, domain))
+    inner = context.expand(node.loop, domain)
+    body = array_of(context, node.body, inner) if inner.size else None
     if body is None:
         return None
     if body.span:
@@ -347,7 +348,8 @@ def spread(context: Context, line: Statement, outer: Domain = SCALAR) -> Stateme
 
 def element_by_row(context: Context, node: s.Node, space: Space, domain: Domain) -> tuple[s.Node, Domain]:
     """A declaration's formula and domain, where an array for each turn of the loop fills its last indices."""
-    is_by_row = domain.size and has_slices(context, node, domain) and domain.enters(node)
+    may_be_array = len(domain.names) < len(space.axes) or (domain.names and has_slices(context, node, domain))
+    is_by_row = may_be_array and domain.size and domain.enters(node)
     array = array_of(context, node, domain) if is_by_row else None
     if array is None:
         return node, domain
