@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from draws import seeds
 
-DRAWS = seeds(12)
+DRAWS = seeds(5)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import graphlib
 import re
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 from helpers import ROOT
@@ -34,6 +35,11 @@ LIBRARIES = {
 WITHOUT_NUMERICS = ("core/errors", "modelling/language")
 
 
+@cache
+def tree_of(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
+
+
 def folder_of(path):
     return path.parent.relative_to(PACKAGE).as_posix()
 
@@ -43,7 +49,7 @@ def files_of(folder):
 
 
 def libraries_used(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in ast.walk(tree_of(path)):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".")[0] for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and not node.level:
@@ -79,7 +85,7 @@ def test_a_library_stays_in_its_folder(folder):
 
 def modules_used(path):
     """Those of the package, wherever in the file they are imported."""
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in ast.walk(tree_of(path)):
         if isinstance(node, ast.Import):
             assert not [alias for alias in node.names if alias.name.startswith("ncp_cli")], path
         elif isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("ncp_cli")):
@@ -109,7 +115,7 @@ def test_a_subfolder_stands_above_its_parent():
 
 
 def test_no_text_is_ever_run():
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")]
+    trees = [tree_of(path) for path in PACKAGE.rglob("*.py")]
     names = {getattr(node, "id", getattr(node, "attr", None)) for tree in trees for node in ast.walk(tree)}
     assert not names & {"eval", "exec", "sympify", "parse_expr"}
     compilers = [
@@ -138,6 +144,6 @@ def test_a_command_loads_only_what_it_needs(command, absent):
 
 
 def test_no_two_classes_share_a_name():
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")]
+    trees = [tree_of(path) for path in PACKAGE.rglob("*.py")]
     names = [node.name.strip("_") for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
     assert sorted(name for name in set(names) if names.count(name) > 1) == []

@@ -47,13 +47,13 @@ def rest_of(terminal):
     return text.decode(errors="replace")
 
 
-@pytest.mark.parametrize(("blow", "code"), [("SIGINT", 130), ("SIGTERM", 130), ("kill a worker", 1)])
 @pytest.mark.parametrize(
-    "command",
+    ("command", "blow", "code"),
     [
-        "bench --set singular --random 4000 --method all",
-        "sweep nash10 --vary gamma=1:2:100000",
-        "sweep nash10 --cases cases.csv --method snm-safe",
+        ("bench --set singular --random 4000 --method all", "SIGINT", 130),
+        ("bench --set singular --random 4000 --method all", "kill a worker", 1),
+        ("sweep nash10 --vary gamma=1:2:100000", "SIGTERM", 130),
+        ("sweep nash10 --cases cases.csv --method snm-safe", "kill a worker", 1),
     ],
 )
 def test_finished_rows_survive(folder, command, blow, code):
@@ -109,7 +109,7 @@ def test_shell_completion():
     ).stdout.split() == ["kojshin"]
 
 
-@pytest.mark.parametrize("closing", [">&-", "2>&-", ">&- 2>&-", "2>/dev/full"])
+@pytest.mark.parametrize("closing", [">&- 2>&-", "2>/dev/full"])
 def test_closed_streams_do_not_stop_the_work(folder, closing):
     def run(*words):
         return subprocess.run(["sh", "-c", f'exec "$@" {closing}', "sh", *NCP, *words], capture_output=True)

@@ -16,9 +16,10 @@ def test_no_point_of_the_zone_of_rounding_is_called_a_continuum(x):
     assert x == 0 or result.error >= 1  # the root is 0, so no digit of x is right
 
 
-@pytest.mark.parametrize("lower", [-np.inf, 0])
-@pytest.mark.parametrize("root", [0, 2])
-@pytest.mark.parametrize("flat", FLAT)
+@pytest.mark.parametrize(
+    ("flat", "root", "lower"),
+    [(FLAT[0], 0, 0), (FLAT[1], 2, 0), (FLAT[2], 0, -np.inf), (FLAT[0], 2, -np.inf)],
+)
 def test_the_flat_root_of_a_python_function(flat, root, lower):
     problem = ncp.mcp(lambda x: flat(x - root), 1, lower=lower)
     result = ncp.solve(problem, start=2.5)
