@@ -21,7 +21,6 @@ from ncp_cli.core.problem.programme import Superior
 from ..language import syntax as s
 from ..language.limits import room_to_nest
 from ..language.source import Fault
-from .expressions.elementwise import spread
 from .expressions.evaluator import Evaluator
 from .graphs.graph import Graph
 from .graphs.smoothing import Smoothing
@@ -36,6 +35,7 @@ from .statements.moving_bounds import MovingBounds
 from .statements.optimisers import Optimisers, pairs_of_players
 from .statements.pairing import Pairing
 from .statements.players import Players
+from .statements.spreading import spread
 from .statements.variables import Variables
 from .values.arithmetic import Undefined
 from .values.domain import SCALAR

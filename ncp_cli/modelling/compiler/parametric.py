@@ -20,12 +20,12 @@ from ncp_cli.core.problem.tolerances import RESIDUE
 from ..language import syntax as s
 from ..language.source import Fault
 from .compilation import Compilation
-from .expressions.elementwise import spread
 from .graphs.forms import Form, Rows
 from .outputs import Outputs, quantities
 from .programs.program import as_map, compile_programs
 from .recipe import Recipe
 from .statements import assertions, given
+from .statements.spreading import spread
 from .values.arithmetic import aligned, flat
 from .values.domain import SCALAR
 from .values.value import Tensor

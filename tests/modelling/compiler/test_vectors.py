@@ -150,7 +150,8 @@ def test_a_slice_by_a_param_follows_it_and_a_guard_protects_a_slice():
 
 def test_a_mean_in_a_report_may_filter_by_the_answer():
     text = "var q[1..3]\nq perp q - [-1, 2, 4]\nreport m = mean(q[i] for i in 1..3 if q[i] > 0)"
-    assert solved(text)["m"] == pytest.approx(3)
+    result = solved(f"{text}\nreport total = sum(i*q[2..3] for i in 1..3 if q[i] > 0)")
+    assert result["m"] == pytest.approx(3) and result["total"] == pytest.approx([10, 20])
 
 
 def test_a_norm_has_the_slope_0_at_0():
@@ -179,7 +180,8 @@ def test_a_label_wins_over_a_set_of_its_name():
     [
         ("report r = sum(u[5..7])", "There is no u.7."),
         ("report r = u[1..2] + u[1..3]", "length 2 and length 3"),
-        ("report r[c in C] = x[c, 1..2]", "an index for its elements"),
+        ("report r[c in C] = x[c, 1..2]", "index for its elements"),
+        ("report r[1..3, c in C] = x[c, 1..3]", "a last index"),
         ("report r[c in C, 1..3] = x[c, 1..2]", "length 3 and length 2"),
         ("report r[c in C] = sum(u[1..k[c]] * w)", "length . and length . .at c = a"),
         ("report r[c in C] = sum(k[C - {c}] * k[c]) + sum(k[{d in C if d != c}])", "Write a loop"),

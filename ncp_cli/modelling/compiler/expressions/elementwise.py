@@ -7,7 +7,7 @@ index of the loop says which. A slice, a cross product and a sum of arrays are m
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import chain, count
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,6 @@ from ..values.linear_algebra import product_space
 from ..values.value import Space, Tensor, Value
 from . import conditions, set_expressions, slices
 from .context import Context
-
-Statement = TypeVar("Statement", s.Pair, s.Equation, s.Fix, s.Next, s.Constraint, s.Choice, s.Assertion)
 
 _MARKS = count()  # so that the indices of nested products differ
 _OF_SEVERAL = ("min", "max", "mod", "mean")
@@ -183,7 +181,9 @@ def _total(context: Context, node: s.Reduction, domain: Domain) -> ArrayFormula 
     """The sum of arrays over a loop, as of the forces on a body; and likewise their mean or extreme."""
     if node.name.lower() == "norm" or not has_slices(context, node.body, domain):
         return None
-    inner = context.expand(node.loop, domain)
+    scope = context.scope
+    loop = [each for each in node.loop if isinstance(each, s.Binding) or not scope.varies_with_x(each)]
+    inner = context.expand(loop, domain)
     body = array_of(context, node.body, inner) if inner.size else None
     if body is None:
         return None
@@ -320,46 +320,6 @@ def whole_of(context: Context, node: s.Node, domain: Domain) -> Tensor:
     array = array_of(context, node, domain)
     assert array is not None
     return whole(context, node, array, domain)
-
-
-def spread(context: Context, line: Statement, outer: Domain = SCALAR) -> Statement:
-    """A line between slices, with one more clause in its loop that runs over their elements."""
-    target = getattr(line, "target", None)
-    if isinstance(line, s.Pair) and line.first.operator is None:
-        target = line.first.left
-    if not has_slices(context, target or line, outer):
-        return line
-    domain = context.expand(line.loop, outer)
-    if target is None:  # outside a loop its sides are whole arrays, unless one is the variable of a pair
-        is_needed = domain.count is not None or (isinstance(line, s.Pair) and has_slices(context, line.first))
-    else:
-        is_needed = isinstance(target, s.Subscript) and bool(slices.sets_in(context, target, domain))
-    if not (domain.size and is_needed):
-        return line
-    try:
-        array = array_of(context, line, domain)
-    except Fault as fault:
-        raise fault.placed(line.at) from None
-    if array is None:
-        return line
-    binding, element = array.looped(domain, line.at)
-    return replace(element, loop=[*line.loop, binding])
-
-
-def element_by_row(context: Context, node: s.Node, space: Space, domain: Domain) -> tuple[s.Node, Domain]:
-    """A declaration's formula and domain, where an array for each turn of the loop fills its last indices."""
-    may_be_array = len(domain.names) < len(space.axes) or (domain.names and has_slices(context, node, domain))
-    is_by_row = may_be_array and domain.size and domain.enters(node)
-    array = array_of(context, node, domain) if is_by_row else None
-    if array is None:
-        return node, domain
-    rank = len(array.space.axes)
-    last = Space(space.axes[-rank:])
-    if array.span or len(domain.names) > len(space.axes) - rank:
-        remedy = "Give the declaration an index for its elements, as in 'let v[c in C, 1..3] = ...'."
-        raise Fault(f"This has {array.space.describe()} for each turn of the loop. {remedy}", node.at)
-    check_alike(context.scope, last, array.space, "The last indices and this value")
-    return array.picked(domain, np.arange(domain.size) % last.size)
 
 
 def picked(context: Context, node: s.Picked, domain: Domain) -> Value:

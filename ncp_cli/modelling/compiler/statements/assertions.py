@@ -11,12 +11,12 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions.conditions import compare, operands_of
 from ..expressions.context import Context
-from ..expressions.elementwise import spread
 from ..graphs.forms import Constant, Form
 from ..values.arithmetic import aligned, flat
 from ..values.domain import SCALAR, Domain
 from ..values.sets import Labels, index_label
 from ..values.value import Tensor, Value, varies
+from .spreading import spread
 
 _COMPARISONS = {
     "==": np.equal,

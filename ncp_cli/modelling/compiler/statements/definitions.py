@@ -9,7 +9,7 @@ from ncp_cli.core.errors import quoted, suggestion
 from ncp_cli.core.linalg.arrays import Array, Matrix
 from ...language import syntax as s
 from ...language.source import Fault
-from ..expressions import elementwise, loops, reductions
+from ..expressions import loops, reductions
 from ..expressions.context import Context
 from ..expressions.loading import load, load_set
 from ..expressions.set_expressions import members
@@ -20,6 +20,7 @@ from ..values.scope import Scope, Symbol
 from ..values.sets import Labels, Members, index_label
 from ..values.value import Space, Tensor, Value
 from . import recursion
+from .spreading import element_by_row
 
 _OF_ARRAYS = ("len", "diag", "transpose", "'", *reductions.NAMES)
 
@@ -110,7 +111,7 @@ def evaluate(context: Context, node: s.Definition) -> Elements:
         return shaped(scope, node, space, loaded)
     space, domain = loops.declare(context, node.loop)
     if choices is None:
-        formula = elementwise.element_by_row(context, node.value, space, domain)
+        formula = element_by_row(context, node.value, space, domain)
         return shaped(scope, node, space, context.value(*formula))
     if isinstance(node.value, s.ListOf):
         return shaped(scope, node, space, _listed_choices(context, node.value, choices))

@@ -18,7 +18,7 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions import loops
 from ..expressions.context import Context
-from ..expressions.elementwise import has_slices, spread
+from ..expressions.elementwise import has_slices
 from ..graphs import forms
 from ..graphs.forms import Form, Rows
 from ..graphs.graph import Graph
@@ -28,6 +28,7 @@ from ..values.scope import Symbol
 from ..values.value import Space, Tensor
 from .definitions import define_formula
 from .pairing import difference, refuse_infinite, subtracted
+from .spreading import spread
 from .variables import Variables
 
 

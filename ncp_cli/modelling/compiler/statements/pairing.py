@@ -13,7 +13,6 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions.conditions import on_rows
 from ..expressions.context import Context
-from ..expressions.elementwise import spread
 from ..graphs import forms
 from ..graphs.forms import Constant, Form, Integers, Rows
 from ..graphs.stages import levels
@@ -22,6 +21,7 @@ from ..values.domain import SCALAR, Domain
 from ..values.sets import Index, index_label
 from ..values.value import Space, Tensor, Value
 from .shorthand import nonnegative_side
+from .spreading import spread
 from .variables import Variables
 
 _NAMED = 5  # unpaired variables that a message names; there may be millions

@@ -19,13 +19,13 @@ from ncp_cli.core.problem.programme import EVERYBODY, NOBODY, Game, PairConstrai
 from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions.context import Context
-from ..expressions.elementwise import spread
 from ..graphs.forms import Constant, Rows, scale
 from ..graphs.lagrangian import Lagrangians
 from ..graphs.smoothing import Smoothing
 from .optimisers import ConstraintRows, OptimiserGroup, Optimisers
 from .pairing import Pairing
 from .shorthand import nonnegative_side
+from .spreading import spread
 from .variables import Variables
 
 _ONE_COPY_EACH = "A player owns the variable of a pair that it foresees. Give each player a copy of its own."

@@ -13,7 +13,7 @@ from ncp_cli.core.errors import quoted
 from ncp_cli.core.linalg.arrays import Array
 from ...language import syntax as s
 from ...language.source import Fault
-from ..expressions import elementwise, loops
+from ..expressions import loops
 from ..expressions.context import Context
 from ..graphs import shapes
 from ..graphs.forms import Form, Rows
@@ -23,6 +23,7 @@ from ..values.arithmetic import Undefined, fitted
 from ..values.domain import Domain
 from ..values.scope import Symbol
 from ..values.value import Space
+from .spreading import element_by_row
 
 _DEEPEST_TRACKED = 2000  # elements; through more, compiling again costs less than evaluating F by levels
 
@@ -74,7 +75,7 @@ def _entered(
     before = scope.symbols.get(node.name)
     scope.symbols[node.name] = Symbol(node.keyword, node.at, space, slots=slots)
     try:
-        formula = context.value(*elementwise.element_by_row(context, node.value, space, domain))
+        formula = context.value(*element_by_row(context, node.value, space, domain))
         value = fitted(scope, formula, space, quoted(node.name), node.value.at)
     except Fault as fault:
         fault.message = fault.message.replace("a variable", f"a variable or on {node.name} itself")

@@ -11,12 +11,12 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ...language.statements import parse_condition
 from ..expressions.context import Context
-from ..expressions.elementwise import spread
 from ..values.arithmetic import fitted, flat
 from ..values.domain import SCALAR, Domain
 from ..values.scope import Scope, Symbol
 from ..values.value import Labels, Space, Tensor
 from . import given
+from .spreading import spread
 
 
 def define(context: Context, lines: Iterable[s.Next]) -> None:

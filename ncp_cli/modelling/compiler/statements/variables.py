@@ -13,13 +13,13 @@ from ...language import syntax as s
 from ...language.source import Fault
 from ..expressions import loops
 from ..expressions.context import Context
-from ..expressions.elementwise import element_by_row
 from ..graphs.forms import Form, Integers, Rows
 from ..values.arithmetic import fitted, flat
 from ..values.domain import SCALAR, Domain
 from ..values.scope import Symbol
 from ..values.sets import Labels
 from ..values.value import Space, Value
+from .spreading import element_by_row
 
 _DEFAULTS = {"lower": 0.0, "upper": np.inf, "start": np.nan}
 
