@@ -126,6 +126,7 @@ class BlockSearch:
 
     most_parts: int
     may_rematch: bool  # whether to pair equations anew with variables, which takes time
+    fewest_parts: int = 0  # an earlier search has had the forms with fewer
     is_restart = False
 
 

@@ -21,7 +21,8 @@ def order_of(problem: Problem, start: Array, search: BlockSearch) -> Stages | No
     point = start
     if not problem.linear:  # where no slope is 0 by accident
         point = problem.project(start + uneven(problem.n) * np.where(start < problem.upper, 1, -1))
-    return stages(problem, problem.F.jacobian(point[None]).item(0), search.most_parts, search.may_rematch)
+    found = stages(problem, problem.F.jacobian(point[None]).item(0), search.most_parts, search.may_rematch)
+    return found if found and len(found.ends) > search.fewest_parts else None
 
 
 def solve_in_order(

@@ -163,8 +163,16 @@ def _interior_point(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
         yield replace(_INTERIOR_IN_OWN_UNITS, options=interior.InteriorOptions(margin=WIDE_MARGIN))
 
 
+def _early_blocks(problem: Problem, plan: Plan) -> int:
+    """The most parts that are solved before the interior path, which is faster than many tiny solves."""
+    return min(max(plan.few_blocks, problem.n // plan.smallest_early_block), plan.most_blocks)
+
+
 def _proof(problem: Problem, cost: Cost, plan: Plan) -> Attempts:
-    """The search for a certificate. A library that was passed over as the slower way has its turn first."""
+    """The search for a certificate. What was passed over as the slower way has its turn first."""
+    early = _early_blocks(problem, plan)
+    if "blocks" in plan.chosen and problem.F.vectorised and early < min(problem.n, plan.most_blocks):
+        yield BlockSearch(plan.most_blocks, may_rematch=True, fewest_parts=early + 1)
     if problem.linear and LIBRARY in plan.chosen:
         yield LibraryCall(is_last_resort=True)
     yield CertificateSearch()
@@ -266,7 +274,7 @@ STRATEGIES = (
     ),
     Strategy(
         "blocks",
-        lambda problem, cost, plan: [BlockSearch(plan.most_blocks, may_rematch=True)],
+        lambda problem, cost, plan: [BlockSearch(_early_blocks(problem, plan), may_rematch=True)],
         needs=(_FORMULAS, _MOVING),
         pays=lambda problem, cost: problem.n > _LARGEST_UNSPLIT,
     ),
@@ -300,6 +308,8 @@ class Plan:
     interior_guess_steps: int = 2  # a guess that needs more saves nothing
     narrowest_period: int = 40  # variables, on average; with fewer, one factorisation of all is cheaper
     part_steps: int = 2000  # for one part, which leave room for some restarts
+    few_blocks: int = 200  # so many small solves take under a second
+    smallest_early_block: int = 2  # variables in a part, on average, where there are more parts
     most_blocks: int = 20_000  # each costs a small solve
     pivots_per_variable: int = 3  # Lemke's method seldom needs more
     pivoting_cost: float = 12_000  # enough for a thousand variables

@@ -72,7 +72,8 @@ class Polyalgorithm:
         with np.errstate(all="ignore"):
             if fast_outcome is not None:
                 self._take_over(fast_outcome)
-            may_be_warm = self._problem.linear and self._starts.any() and not self._plan.strategy
+            is_cold = np.array_equal(self._starts, self._problem.project(np.zeros_like(self._starts)))
+            may_be_warm = self._problem.linear and not is_cold and not self._plan.strategy
             if may_be_warm and not Cost.of(self._problem).is_small:
                 self._try_starts()
             for attempt in self._plan.attempts(self._problem):

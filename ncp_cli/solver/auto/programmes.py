@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ncp_cli.core.linalg.analysis import has_small_factors
 from ncp_cli.core.linalg.arrays import Array
+from ncp_cli.core.problem.maps import Affine
 from ncp_cli.core.problem.problem import Points, Problem
 from ncp_cli.core.problem.quadratic import QuadraticProgramme, quadratic_programme
 from ncp_cli.core.problem.tolerances import RESIDUE
@@ -44,6 +45,14 @@ class ProgrammeRoute:
         return quadratic_programme(self._problem)
 
     @cached_property
+    def is_for_active_sets(self) -> bool:
+        """Whether the diagonal is positive, as on a mesh. Then active-set steps suit any start best."""
+        problem = self._problem
+        return isinstance(problem.F, Affine) and bool(
+            (problem.fixed | (problem.F.matrix.diagonal() > 0)).all()
+        )
+
+    @cached_property
     def scaled(self) -> Equilibrated:
         return Equilibrated(self._problem)
 
@@ -67,7 +76,8 @@ class ProgrammeRoute:
         violation = violations(problem, points)
         terms = Linearisation(problem.F, points.x, points.F).terms
         is_near = violation.sum() <= TUNING.near * terms[violation > 0].sum()
-        return bool(is_near), bool((violation <= RESIDUE * terms).all())
+        is_exact = bool((violation <= RESIDUE * terms).all())
+        return is_exact or (bool(is_near) and not self.is_for_active_sets), is_exact
 
     def finished(self, x: Array) -> Points | None:
         """The solution with the bounds that are active at x, or with nearly those."""
@@ -76,6 +86,8 @@ class ProgrammeRoute:
 
     def library(self, is_last_resort: bool) -> str | None:
         """The library that is faster than our own path, or else any that suits and has not been called."""
+        if self.is_for_active_sets and not is_last_resort:  # shortcut
+            return None
         programme = self._programme
         if programme is None:
             return None

@@ -61,3 +61,13 @@ def test_a_diode_stays_in_its_batch(start):
     roots = [optimize.brentq(lambda v, V=V: 1e-11 * np.expm1(v / 0.026) - V + v, 0, 1) for V in volts]
     assert many["v"] == pytest.approx(roots, rel=1e-10)
     assert np.count_nonzero(many.records.cases) <= 1  # the cases that needed a run of their own
+
+
+def test_a_long_chain_of_single_variables_is_split_only_after_the_interior_path():
+    chain = ncp.parse(
+        "var x[0..300]\nx[k] perp (k % 7 + 2)*x[k]^2 + exp(x[max(k - 1, 0)]/9) - 3 for k in 0..300"
+    )
+    slower = ["opening", "active-set", "newton"]
+    for skip, is_split in ((slower, False), ([*slower, "interior-point"], True)):
+        result = ncp.solve(chain, options={"skip": skip})
+        assert result.success and any(row["kind"] == "blocks" for row in result.trace) == is_split

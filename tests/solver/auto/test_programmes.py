@@ -133,6 +133,14 @@ def test_a_warm_start_is_used(seed):
     assert changed.success and changed.trace[-1]["strategy"] == "warm start"
 
 
+@pytest.mark.parametrize("start", [None, 1.0])
+def test_a_smooth_start_on_a_mesh_costs_no_search_for_a_programme(start, monkeypatch):
+    """Its residual is small beside the terms of a Laplacian, as if it were a warm start."""
+    for name in ("quadratic_programme", "cross_over_from"):
+        monkeypatch.setattr(programmes, name, lambda *given: pytest.fail("The mesh was analysed."))
+    assert ncp.solve(ncp.load("obstacle", {"m": 60}), start=start).success
+
+
 @pytest.mark.parametrize("seed", seeds(2))
 @pytest.mark.parametrize("rows", [20, 200])
 def test_infeasible_is_told_from_unbounded(folder, rows, seed):
