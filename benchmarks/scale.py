@@ -60,6 +60,7 @@ def main():
     print(f"  the solve takes {solve / (time.perf_counter() - began):.2f} times one splu(M)")
     report("obstacle", 1000)
     M, q = families.shuffled(*families.harker_pang(4096))
+    M.flags.writeable = False  # or it is copied
     tracemalloc.start()
     ncp.solve(ncp.lcp(M, q))
     print(

@@ -24,7 +24,6 @@ from ncp_cli.solver.driver.cost import SMALL
 from ..runs import arguments
 
 _LARGEST_SCANNED = 300  # variables; up to here, a look at each entry is faster than a product
-_LARGEST_COPIED = 1000  # variables; beyond, the memory for a second matrix counts
 
 
 class _InPlace(Affine):
@@ -35,10 +34,9 @@ class _InPlace(Affine):
 
     def snapshot(self) -> Affine:
         """A map with a copy of the matrix. A loop's results share one large copy while it is the same."""
-        size = len(self.offset)
-        if size > _LARGEST_COPIED:
-            return self
-        if size <= SMALL:
+        if not self.matrix.flags.writeable and self.matrix.flags.owndata:  # it cannot change
+            return Affine(self.matrix, self.offset)
+        if len(self.offset) <= SMALL:
             return Affine(self.matrix.copy("K"), self.offset)
         matrix = _InPlace._last_copy()
         if matrix is None or matrix.strides != self.matrix.strides or not np.array_equal(matrix, self.matrix):
