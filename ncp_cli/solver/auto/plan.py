@@ -358,15 +358,27 @@ class Plan:
         if problem.F.is_affine and not problem.unpaired:
             if not isinstance(problem.F, Affine) or problem.F.matrix.diagonal().min() > 0:
                 yield partial(newton_min, self.fast_active_set_steps, False)
-            has_only_lower_bounds = not problem.has_upper and problem.lower.min() > -np.inf
-            if has_only_lower_bounds and self.largest_unpivoted < size <= SMALL:
+            if self._suits_pivots(problem):
                 yield partial(pivoting, self.pivots_per_variable * size)
         if size <= SMALL:
             for is_penalised in (False, True):
                 yield partial(newton, self.fast_evaluations, is_penalised)
 
+    def _suits_pivots(self, problem: Problem) -> bool:
+        """Whether the size and the bounds of a linear problem suit Lemke's method."""
+        is_small = self.largest_unpivoted < problem.n <= SMALL
+        return is_small and not problem.has_upper and bool(problem.lower.min() > -np.inf)
+
     def _suits_warm_steps(self, problem: Problem) -> bool:
-        """Whether to try Newton-min first. On a mesh, the active-set strategy moves a boundary faster."""
+        """Whether to try Newton-min first.
+
+        Without a diagonal, as with friction, it cycles where pivots from the last basis end at once. On a
+        mesh, the active-set strategy moves a boundary faster.
+        """
+        F = problem.F
+        may_pivot = F.dense and not problem.unpaired and self._suits_pivots(problem)
+        if may_pivot and isinstance(F, Affine) and F.matrix.diagonal().min() <= 0:
+            return False
         if problem.n <= self.largest_fast_linear:
             return True
         if Cost.of(problem).has_costly_factors:

@@ -127,3 +127,13 @@ def test_a_slight_slope_in_one_budget_does_not_set_the_scale_of_a_market():
         income perp income = 1 + 1e-8*trade"""
     )
     assert result._local.column_scale.max() < 10
+
+
+def test_a_warm_step_of_a_body_with_friction_pivots_from_its_last_basis():
+    turns = np.pi * np.arange(16) / 8
+    slides = np.column_stack([np.cos(turns), np.sin(turns)])
+    M = np.block([[slides @ slides.T, np.ones((16, 1))], [-np.ones((1, 16)), np.zeros((1, 1))]])
+    result = None
+    for angle in np.linspace(0.1, 2, 6):
+        result = ncp.solve(ncp.lcp(M, np.append(slides @ [np.cos(angle), np.sin(angle)], 0.3)), start=result)
+        assert result.success and {row["strategy"] for row in result.trace} == {"opening, pivoting"}
