@@ -19,6 +19,7 @@ from peers import far_starts
 import ncp_cli as ncp
 from ncp_cli.api.inputs import catalogue
 from ncp_cli.solver.auto import plan
+from ncp_cli.solver.optimiser.curvature import is_convex_quadratic
 
 ALL = plan.STRATEGIES
 MUCH_SLOWER = 2  # well above the noise of a timing
@@ -45,7 +46,12 @@ def decided_by(problem, start, limit, without=None):
     options = {"skip": without} if without else None
     began = time.perf_counter()
     status = ncp.solve(problem, start=start, time_limit=limit, options=options).status
-    return asked[-1] if status in ("solved", "infeasible") else None, time.perf_counter() - began
+    seconds = time.perf_counter() - began
+    if status not in ("solved", "infeasible"):
+        return None, seconds
+    if problem.programme is not None and not is_convex_quadratic(problem):
+        return plan.OPTIMISER, seconds  # any other strategy worked for it
+    return asked[-1], seconds
 
 
 def opened(name):
