@@ -73,7 +73,7 @@ def sweep(
     options = flags.assignments(option, "--option")
     solver = Solver(method, tol, max_iter, time_limit, options, seed, residual=residual)
     files.check_output(output, "--output", (".json", ".csv", ".xlsx"))
-    files.check_plot(plot, "--plot")
+    files.check_plot(plot, "--plot or --chart")
     axes = {
         name: read_series(text, f"--vary {name}") for name, text in flags.assignments(vary, "--vary").items()
     }
