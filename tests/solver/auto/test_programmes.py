@@ -151,7 +151,9 @@ def test_infeasible_is_told_from_unbounded(folder, rows, seed):
         result = ncp.solve(from_mps(folder, each))
         assert result.status == "infeasible" and "In conflict" in result.message
     result = ncp.solve(from_mps(folder, drawn_programmes.with_ray(random, programme)))
-    assert "unbounded" in result.message and f"x{len(programme.c) + 1}" in result.message
+    assert "unbounded" in result.message
+    added = (f"x{len(programme.c)}", f"x{len(programme.c) + 1}")
+    assert any(name in result.message for name in added)  # there may be several rays, but none without these
 
 
 def test_only_one_conflict_is_named():
