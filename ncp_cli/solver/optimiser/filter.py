@@ -19,6 +19,8 @@ class FilterTuning(NamedTuple):
     violation_power: float = 1.1  # s_theta, in the same
     safety: float = 0.05  # gamma_alpha: a factor on the shortest step
     rounding: float = 10 * EPSILON  # the share by which a value may rise, since rounding does as much
+    most_blocked: int = 5  # steps in a row that old entries alone may shorten, before they are forgotten
+    most_resets: int = 5  # a filter that is emptied without end would not prevent cycles
 
 
 TUNING = FilterTuning()
@@ -36,6 +38,9 @@ class Filter:
         self._largest = TUNING.largest * max(1, first_violation)
         self._small = TUNING.small * max(1, first_violation)
         self._entries: list[Trial] = []
+        self._is_blocked = False  # whether an old entry alone refused the last trial
+        self._blocked_steps = 0
+        self._resets = 0
 
     def clear(self) -> None:
         self._entries = []
@@ -58,15 +63,33 @@ class Filter:
         A step that is taken for its descent leaves the filter as it is. Any other adds the point `now` to it.
         """
         value = trial.value - TUNING.rounding * abs(now.value)
-        is_dominated = any(trial.violation >= old.violation and value >= old.value for old in self._entries)
-        if is_dominated or not trial.violation <= self._largest:
-            return False
-        if length > self._descending_from(now, slope):
-            return value <= now.value + TUNING.armijo * length * slope
+        is_for_descent = length > self._descending_from(now, slope)
         corner = Trial(
             (1 - TUNING.less_violation) * now.violation, now.value - TUNING.less_value * now.violation
         )
-        if trial.violation >= corner.violation and not value <= corner.value:
+        if is_for_descent:
+            is_better = value <= now.value + TUNING.armijo * length * slope
+        else:
+            is_better = trial.violation < corner.violation or value <= corner.value
+        if not (is_better and trial.violation <= self._largest):
+            self._is_blocked = False
             return False
-        self._entries.append(corner)
+        if any(trial.violation >= old.violation and value >= old.value for old in self._entries):
+            self._is_blocked = True
+            return False
+        self._reset_if_blocking()
+        if not is_for_descent:
+            self._entries.append(corner)
         return True
+
+    def _reset_if_blocking(self) -> None:
+        """Forget the entries once they have shortened several steps in a row (section 3.2 of the paper).
+
+        A path that has left the valley of an old entry would otherwise creep along at that entry's violation.
+        """
+        self._blocked_steps = self._blocked_steps + 1 if self._is_blocked else 0
+        self._is_blocked = False
+        if self._blocked_steps >= TUNING.most_blocked and self._resets < TUNING.most_resets:
+            self.clear()
+            self._blocked_steps = 0
+            self._resets += 1

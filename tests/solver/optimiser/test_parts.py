@@ -60,6 +60,30 @@ def test_the_filter_refuses_a_step_back_behind_an_earlier_point(trial, is_accept
     assert held.accepts(Trial(0.5, 20), trial, slope=-1, length=1) == is_accepted
 
 
+@pytest.mark.parametrize(("blocked", "is_forgotten"), [([True] * 5, True), ([True, True, False] * 4, False)])
+def test_the_filter_forgets_an_entry_only_if_it_blocks_step_after_step(blocked, is_forgotten):
+    held = Filter(1)
+    assert held.accepts(Trial(1e-5, 0), Trial(0, 30), slope=0, length=1)
+    for value, is_blocked in zip(range(30, 0, -1), blocked, strict=False):
+        now = Trial(0, value)
+        if is_blocked:
+            assert not held.accepts(now, Trial(1e-3, value - 2), slope=-2, length=1)
+        assert held.accepts(now, Trial(0, value - 1), slope=-2, length=0.5)
+    assert held.accepts(Trial(0, 10), Trial(1e-3, 8), slope=-2, length=1) == is_forgotten
+
+
+def test_a_path_follows_a_spiral_valley_to_its_end():
+    end = descended(
+        "var x free, start -1\nvar y free, start -1\nvar worst free, start 1\nlet r = sqrt(x^2 + y^2)\n"
+        "minimize worst\n"
+        "subject to worst >= (x - r*cos(r))^2 + 0.005*(r - 1)^2\n"
+        "subject to worst >= (y - r*sin(r))^2 + 0.005*(r - 1)^2",
+        Route(in_own_units=True),
+    )
+    assert end.stop == Stop.SOLVED
+    assert end.x[:2] == pytest.approx([np.cos(1), np.sin(1)], abs=1e-2)
+
+
 def test_near_feasibility_a_descending_step_must_descend():
     assert not Filter(1).accepts(Trial(1e-6, 10), Trial(0, 11), slope=-1, length=1)
     assert Filter(1).accepts(Trial(1e-2, 10), Trial(0, 11), slope=-1, length=1)
