@@ -123,7 +123,7 @@ def symmetric_game(random):
 def products_of_powers(random):
     """Equations between products of powers, from a start that is wrong by factors of up to 1,000."""
     n = 20
-    powers = 3 * np.eye(n)[random.permutation(n)] + random.uniform(-1, 1, (n, n)) * (
+    powers = 2 * np.eye(n)[random.permutation(n)] + random.uniform(-1, 1, (n, n)) * (
         random.random((n, n)) < 0.2
     )
     x = 10 ** random.uniform(-3, 3, n)

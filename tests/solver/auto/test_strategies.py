@@ -10,7 +10,7 @@ from ncp_cli.solver.auto import plan
 from ncp_cli.solver.auto.plan import NAMES
 
 SEVERAL = 3  # times the iterations
-DRAWS = 12  # at most; over half of each kind's draws need the strategy, so no one draw's rounding decides
+DRAWS = 12  # at most; half or more of a kind's draws need the strategy, so no one draw's rounding decides
 
 
 def needs(name, problem):
