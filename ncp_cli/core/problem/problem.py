@@ -400,9 +400,6 @@ class Problem:
             restate=None,
         )
 
-    def with_bounds_times(self, factors: Array) -> Problem:
-        return self.changed(**{name: vars(self)[name] * factors for name in _BOUNDS})
-
     def project(self, x: Array) -> Array:
         x = np.maximum(x, self.lower)
         return np.minimum(x, self.upper) if self.has_upper else x
