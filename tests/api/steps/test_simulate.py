@@ -144,3 +144,14 @@ def test_a_result_that_keeps_factors_can_be_sent():
 def test_refusals(text, arguments, words):
     with pytest.raises(ncp.InputError, match=words):
         ncp.simulate(ncp.parse(text), **arguments)
+
+
+def test_many_paths_keep_the_labels_of_their_cases():
+    paths = ncp.simulate(ncp.parse(TANK), 2, cases=pd.DataFrame({"rain": [1, 2]}, index=["dry", "wet"]))
+    assert paths.to_pandas()["level"].to_dict() == {
+        ("dry", 1): 5,
+        ("dry", 2): 3,
+        ("wet", 1): 5,
+        ("wet", 2): 4,
+    }
+    assert {name: values.tolist() for name, values in paths.state.items()} == {"level": [1, 3]}

@@ -87,3 +87,10 @@ def test_the_curvature_on_one_side_of_a_kink_proves_no_minimum(cost, start):
 def test_a_minimum_beside_a_kink_is_proved():
     result = solved("var t free\nminimize (t - 1)^2 + abs(t - 0.9)/10")
     assert result["t"] == pytest.approx(0.95) and "This is a global minimum" in result.message
+
+
+def test_the_gradient_by_a_long_param_lacks_only_the_element_at_a_kink():
+    q = np.append(0, -np.ones(150))
+    gradient = ncp.gradient(ncp.solve(ncp.lcp(np.eye(len(q)), q)), np.ones(len(q)), "q")
+    assert np.isnan(gradient[0])
+    assert gradient[1:] == pytest.approx(-1)

@@ -35,3 +35,8 @@ def test_basins_tell_solutions_apart(cli, problem, method, outcomes):
 def test_the_help_shows_no_python_types(cli, command):
     shown = cli(command, "--help").out
     assert "--help" in shown and not any(mark in shown for mark in ("<str>", "<list", "[[", "{PROBLEM"))
+
+
+def test_several_methods_in_one_table(cli):
+    rows = [line.split()[:3] for line in cli("solve", "dis61", "--method", "nm,snm-ep").out.splitlines()]
+    assert rows[-2:] == [["nm", "solved", "19"], ["snm-ep", "solved", "12"]]

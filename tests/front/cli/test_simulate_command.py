@@ -109,3 +109,14 @@ def test_refusals(cli, tank, words, cause):
     cli("simulate", "stick-slip", "--steps", 1, "--output", "other.json")
     run = cli("simulate", "tank.txt", *words.split())
     assert run.code == 2 and cause in run.err
+
+
+@pytest.mark.parametrize(
+    ("stored", "shown", "is_noted"), [("a + b", "total", False), ("a + b", "a", True), ("a", "total", True)]
+)
+def test_a_tie_is_noted_only_if_it_moves_a_state_or_what_is_shown(cli, stored, shown, is_noted):
+    Path("tie.txt").write_text(
+        "param stock = 0\nvar price free\na perp 1 >= price\nb perp 1 >= price\nprice perp a + b = 3\n"
+        f"report total = a + b\nnext stock = stock + {stored}"
+    )
+    assert ("not unique" in cli("simulate", "tie.txt", "--steps", "3", "--show", shown).out) == is_noted

@@ -238,3 +238,12 @@ def test_a_bound_that_its_pair_does_not_name_is_blamed(cli, folder):
 def test_an_option_may_hold_an_apostrophe():
     solver, ignored = read_options([], {"ncp_options": "log=o'neil.log tol=\"1e-5\" file='a b' seed = 3"})
     assert (solver.tol, solver.seed, ignored) == (1e-5, 3, ["log", "file"])
+
+
+def test_objname_chooses_among_the_objectives(folder):
+    rows = "ROWS\n N first\n N second\n G need\n"
+    columns = (
+        "COLUMNS\n x first 1 second 2\n x need 1\n y first 2 second 1\n y need 1\nRHS\n need 1\nENDATA\n"
+    )
+    assert solved(folder, f"NAME two\n{rows}{columns}")["x"] == pytest.approx(1)
+    assert solved(folder, f"NAME two\nOBJNAME\n second\n{rows}{columns}")["y"] == pytest.approx(1)

@@ -86,3 +86,11 @@ def test_an_unbounded_objective_is_called_so():
     model.goal = pyo.Objective(expr=model.x, sense=pyo.maximize)
     results = pyo.SolverFactory("ncp").solve(model, load_solutions=False)
     assert str(results.solver.termination_condition) == "unbounded"
+
+
+def test_a_sum_of_distances_is_least_at_the_median():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=0)
+    model.goal = pyo.Objective(expr=sum(abs(model.x - place) for place in (1, 2, 3, 7, 50)))
+    assert optimum(model) == pytest.approx(54)
+    assert model.x.value == pytest.approx(3)

@@ -179,3 +179,11 @@ def test_a_phase_may_vanish(gas, has_bubble):
 def test_a_dual_that_is_not_determined_is_least():
     result = solve("var x, y\nminimize (y - 3)^2 + x\nx perp 0*y\nequation 2*y = 6\nequation y = 3")
     assert result.success and np.abs(result.x[2:]).max() < 1e-9
+
+
+@pytest.mark.parametrize(("lower", "best"), [(2, 3), (7, 7)])
+def test_an_edited_bound_holds_for_an_objective_with_kinks(lower, best):
+    problem = ncp.parse("param d = [1, 2, 3, 7, 50]\nvar m free\nminimize sum(abs(m - d))")
+    problem.lower[0] = lower
+    result = ncp.solve(problem)
+    assert result.success and result["m"] == pytest.approx(best)
