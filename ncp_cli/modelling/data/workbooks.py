@@ -148,6 +148,8 @@ def _other_format(path: Path, name: str, sheet: str | None) -> _Content:
         raise _too_many_cells(name)
     values = found.to_python(skip_empty_area=False)
     rows = [[stored_text(_without_drift(value)) for value in row] for row in values]
+    if path.suffix.lower() == ".ods":  # calamine does not read its merged cells, and may raise if asked
+        return _Content(title, visible, rows, [])
     ranges = found.merged_cell_ranges or []
     merged = [(left + 1, top + 1, right + 1, bottom + 1) for (top, left), (bottom, right) in ranges]
     return _Content(title, visible, rows, merged)

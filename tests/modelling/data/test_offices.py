@@ -201,6 +201,18 @@ def test_times_and_decimals_match_as_excel_shows_them(folder):
     assert read(folder, None, 'param v = load("t.xlsx", "c") where rate == 0.3') == ([5], [])
 
 
+def test_a_cell_that_a_merge_covers_in_ods_is_never_filled_in_silence(folder):
+    save_ods(folder / "plain.ods", [["k", "c"], ["a", 5.0], ["b", ""]])
+    with zipfile.ZipFile(folder / "plain.ods") as plain, zipfile.ZipFile(folder / "t.ods", "w") as merged:
+        for name in plain.namelist():
+            part = plain.read(name).replace(b'value="5.0"', b'value="5.0" table:number-rows-spanned="2"')
+            merged.writestr(name, part.replace(b"<table:table-cell/>", b"<table:covered-table-cell/>"))
+    lines = 'param v[{a, b}] = load("t.ods", "c")'
+    assert "cell B3: the cell for v[b] is empty" in refusal(lines)
+    values, (note,) = read(folder, None, f"{lines} default 9")
+    assert values == [5, 9] and "empty cells took the default" in note
+
+
 def test_an_old_workbook_and_a_text_that_is_named_like_one(folder):
     (folder / "old.xls").write_bytes(gzip.decompress((ROOT / "tests/formats/plants.xls.gz").read_bytes()))
     lines = 'param v[{dam, coal, gas}] = load("old.xls", "cost", sheet="Plants")'
