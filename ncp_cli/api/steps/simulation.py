@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -146,6 +146,54 @@ def _walk(scenario: Scenario, task: tuple[Array, Ends]) -> Walk:
     return Stepping(scenario, *task).run(lambda count: None)
 
 
+@overload
+def simulate(
+    problem: Problem,
+    steps: int | None = None,
+    *,
+    inputs: Mapping[str, Any] | None = None,
+    until: str | None = None,
+    every: int = 1,
+    cases: None = None,
+    method: str | Callable[..., Any] = "auto",
+    start: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    params: Mapping[str, Any] | None = None,
+    callback: Callable[[Row], object] | None = None,
+    residual: float | None = None,
+    free: Any = None,
+    target: Mapping[str, Any] | None = None,
+    maximize: str | None = None,
+    minimize: str | None = None,
+) -> Path: ...
+@overload
+def simulate(
+    problem: Problem,
+    steps: int | None = None,
+    *,
+    inputs: Mapping[str, Any] | None = None,
+    until: str | None = None,
+    every: int = 1,
+    cases: Mapping[str, Any],
+    method: str | Callable[..., Any] = "auto",
+    start: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    params: Mapping[str, Any] | None = None,
+    callback: Callable[[Row], object] | None = None,
+    residual: float | None = None,
+    free: Any = None,
+    target: Mapping[str, Any] | None = None,
+    maximize: str | None = None,
+    minimize: str | None = None,
+) -> Paths: ...
 def simulate(
     problem: Problem,
     steps: int | None = None,
@@ -168,7 +216,7 @@ def simulate(
     target: Mapping[str, Any] | None = None,
     maximize: str | None = None,
     minimize: str | None = None,
-) -> Any:
+) -> Path | Paths:
     """Solve a model again and again. Between the solves, its `next` lines give the states their new values.
 
     `inputs` gives params a value for each step. The steps end after the first that meets the condition
