@@ -213,8 +213,8 @@ class Polyalgorithm:
         name = None if self._settings.observe or not len(runs) else route.library(call.is_last_resort)
         if name is None or self._settings.budget.is_over:
             return
-        for x, finds_no_optimum in route.answers(name):
-            if finds_no_optimum and PROOF not in self._plan.skip:
+        for x, calls_for_proof in route.answers(name):
+            if calls_for_proof and PROOF not in self._plan.skip:
                 self._seek_certificate(runs)
             is_vertex = name == "HiGHS"  # an interior method's point is never on its bounds
             if x is not None and not self._take(runs, self._problem.at(x[None]), name, "library", is_vertex):

@@ -101,8 +101,9 @@ class ProgrammeRoute:
         return None if name in self._called else name
 
     def answers(self, name: str) -> Iterator[tuple[Array | None, bool]]:
-        """A library's point, if it has one, and whether it finds that there is no optimum.
+        """A library's point, if it has one, and whether to seek a proof now that there is no optimum.
 
+        PIQP takes very large multipliers for infeasibility. So on its word alone no long search begins.
         HiGHS then refines its point, for as long as the caller asks for more.
         """
         programme = self._programme
@@ -115,7 +116,9 @@ class ProgrammeRoute:
         is_long = is_long or programme.entries > TUNING.quick_entries
         solve = partial(libraries.call, name, budget=self._settings.budget, is_long=is_long)
         answer = solve(programme)
-        yield libraries.point_of(self._problem, programme, answer), answer.finds_no_optimum
+        is_worth_proof = name == "HiGHS" or self._problem.n <= libraries.QUICK_FOR_HIGHS
+        point = libraries.point_of(self._problem, programme, answer)
+        yield point, answer.finds_no_optimum and is_worth_proof
         for zoom in TUNING.zooms if name == "HiGHS" and answer.variables is not None else ():
             better = libraries.refined(programme, answer, zoom, solve)
             answer = answer if better.variables is None else better

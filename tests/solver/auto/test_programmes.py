@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 from draws import seeds
 from helpers import residual
+from scipy import sparse
 
 import ncp_cli as ncp
 from ncp_cli.core.host import apart
 from ncp_cli.core.problem.quadratic import quadratic_programme
-from ncp_cli.solver.auto import programmes
+from ncp_cli.solver.auto import polyalgorithm, programmes
 from ncp_cli.solver.auto.strategies import libraries
 
 WITHOUT = {"skip": "library"}
@@ -98,6 +99,26 @@ def test_a_library_is_not_believed(answer, monkeypatch):
     monkeypatch.setitem(libraries.LIBRARIES, "PIQP", lambda form, seconds: libraries.LibraryAnswer(**answer))
     result = ncp.solve(programme.as_lcp())
     assert result.success and programme.cost(result.x[: len(programme.c)]) == pytest.approx(programme.optimum)
+
+
+@pytest.mark.parametrize("seed", seeds(1))
+def test_large_multipliers_start_no_long_search_for_a_conflict(seed, monkeypatch):
+    """Powell's problem 20 in other units. It is feasible, but PIQP often gives it up as infeasible."""
+    monkeypatch.setattr(polyalgorithm, "seek_farkas", lambda *given: pytest.fail("A conflict was sought."))
+    n = 7000
+    rises = sparse.eye(n, k=1) - sparse.eye(n) + sparse.eye(n, k=1 - n)
+    least_rises = np.arange(1, n + 1) * np.resize([-1, 1], n) - 0.5
+    units = sparse.diags(2.0 ** np.random.default_rng(seed).integers(-2, 3, 2 * n))
+    matrix = units @ sparse.bmat([[sparse.eye(n), -rises.T], [rises, None]]) @ units
+    offset = units @ np.append(np.zeros(n), -least_rises)
+    assert ncp.solve(ncp.lcp(matrix, offset, np.repeat([-np.inf, 0], n))).success
+
+
+def test_a_short_search_for_a_conflict_comes_before_our_own_path(folder):
+    random = np.random.default_rng(0)
+    programme = drawn_programmes.draw(random, 200, is_quadratic=True, is_planted=False)
+    result = ncp.solve(from_mps(folder, drawn_programmes.with_conflict(random, programme)))
+    assert (result.status, result.iterations) == ("infeasible", 0)
 
 
 @pytest.mark.parametrize("limit", ["time_limit", "interrupted"])
