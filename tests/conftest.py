@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -23,9 +24,14 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job of 
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
+def pytest_collection():
+    gc.disable()  # imports make many objects and little garbage
+
+
 def pytest_collection_finish():
     """Keep the imported libraries out of the garbage collector's rounds, which would slow every test."""
     gc.freeze()
+    gc.enable()
 
 
 @pytest.fixture
@@ -66,3 +72,18 @@ def cli(capsys, folder, monkeypatch):
         return Finished(code, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def solver_in_process(monkeypatch):
+    """Answers Pyomo's call of `ncp -AMPL` in this process, which spares each solve a second of imports."""
+    run_apart = subprocess.run
+
+    def run_here(command, **settings):
+        if "-AMPL" not in command:
+            return run_apart(command, **settings)
+        with monkeypatch.context() as during_call:
+            during_call.setattr(os, "environ", dict(settings["env"]))
+            return subprocess.CompletedProcess(command, run(command[1:]))
+
+    monkeypatch.setattr(subprocess, "run", run_here)

@@ -5,6 +5,7 @@ import pytest
 
 pyo = pytest.importorskip("pyomo.environ")
 mpec = pytest.importorskip("pyomo.mpec")
+pytestmark = pytest.mark.usefixtures("solver_in_process")
 
 
 def pair(first, second):

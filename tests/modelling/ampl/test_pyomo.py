@@ -53,6 +53,7 @@ def test_one_changed_line(name):
         (lambda x: x**3 - 1e6, {"major_iteration_limit": 1}, "maxIterations"),
     ],
 )
+@pytest.mark.usefixtures("solver_in_process")
 def test_an_unsolved_model_is_never_optimal(formula, options, condition):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(initialize=1)
@@ -114,6 +115,7 @@ def test_every_operator(folder):
     )
 
 
+@pytest.mark.usefixtures("solver_in_process")
 def test_a_square_system(folder):
     model = pyo.ConcreteModel()
     model.x, model.y = pyo.Var(initialize=1), pyo.Var()
@@ -164,6 +166,7 @@ def exchange(share):
     return model
 
 
+@pytest.mark.usefixtures("solver_in_process")
 def test_a_fixed_numeraire_leaves_one_equation_more():
     model = exchange(0.5)
     model.p["milk"].fix(1)
@@ -172,6 +175,7 @@ def test_a_fixed_numeraire_leaves_one_equation_more():
     assert "redundant" in results.solver.message
 
 
+@pytest.mark.usefixtures("solver_in_process")
 def test_the_reason_for_a_failure_reaches_the_default_call(caplog):
     model = exchange(0.4)
     model.p["milk"].fix(1)
@@ -235,6 +239,7 @@ def test_options_are_read_as_asl_reads_them(words, environment, expected, ignore
 
 @pytest.mark.parametrize(("floor", "expected"), [(2, None), (0.5, 0.5), (-1, 0)])
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.usefixtures("solver_in_process")
 def test_a_further_bound_is_a_constraint(floor, expected, sign):
     model = pyo.ConcreteModel()
     x = model.x = pyo.Var(bounds=sorted([0, sign]), initialize=sign)
