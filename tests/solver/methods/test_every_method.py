@@ -44,7 +44,10 @@ def failures(method):
     return failed
 
 
-@pytest.mark.parametrize("method", methods())
+@pytest.mark.parametrize(
+    "method",
+    [pytest.param(name, marks=pytest.mark.slow) if name.startswith("lpn-") else name for name in methods()],
+)
 def test_a_method_fails_on_its_known_failures_and_on_no_others(method):
     known = KNOWN_FAILURES.get(method, set())
     by_rounding = {name.rstrip("?") for name in known if name.endswith("?")}
