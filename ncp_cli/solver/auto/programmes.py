@@ -101,10 +101,10 @@ class ProgrammeRoute:
         return None if name in self._called else name
 
     def answers(self, name: str) -> Iterator[tuple[Array | None, bool]]:
-        """A library's point, if it has one, and whether to seek a proof now that there is no optimum.
+        """A library's point, if it has one, and whether to seek a certificate at once.
 
-        PIQP takes very large multipliers for infeasibility. So on its word alone no long search begins.
         HiGHS then refines its point, for as long as the caller asks for more.
+        PIQP mistakes very large multipliers for infeasibility, so its claim starts no long search.
         """
         programme = self._programme
         assert programme is not None
